@@ -1,0 +1,371 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * monsync: monitors, semaphores and reader/writer locks that survive a kill.
+ *
+ * Rules for every ioctl:
+ *
+ * - Structs have one layout for 32-bit and 64-bit callers. Fields named pad or
+ *   reserved, unknown flags, and the argument of an ioctl that takes none must
+ *   be zero (EINVAL).
+ * - An unknown ioctl is ENOTTY, and one for another kind of object is EINVAL.
+ * - INFO works on any handle, INSPECT and CYCLE need a readable one, and the
+ *   rest need one that is open for reading and writing (EBADF).
+ * - A deadline is absolute CLOCK_MONOTONIC nanoseconds in the caller's time
+ *   namespace. 0 never waits, and all ones waits for ever.
+ * - An ioctl that acquires returns 0 or MONSYNC_RESULT_OWNER_DIED.
+ * - New descriptors are close-on-exec.
+ */
+#ifndef _UAPI_LINUX_MONSYNC_H
+#define _UAPI_LINUX_MONSYNC_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define MONSYNC_DIRECTORY	"/dev/monsync"
+#define MONSYNC_CONTROL		MONSYNC_DIRECTORY "/control"
+
+#define MONSYNC_NAME_LEN	128	/* the longest name */
+#define MONSYNC_NAME_SIZE	136	/* a name, padded with zeroes */
+#define MONSYNC_NR_CONDS	1024
+#define MONSYNC_NR_ITEMS	64	/* objects in one ANY or ALL */
+#define MONSYNC_NR_STEPS	256	/* recorded steps of a cycle */
+#define MONSYNC_TOKENS_MAX	0x7fffffffU
+
+#define MONSYNC_RESULT_OWNER_DIED 1
+
+#define MONSYNC_KIND_MONITOR	1
+#define MONSYNC_KIND_SEM	2
+#define MONSYNC_KIND_RWLOCK	3
+
+#define MONSYNC_F_TEMPORARY	 (1U << 2)	/* unlink when the last handle goes */
+#define MONSYNC_F_FIFO		 (1U << 3)	/* nobody overtakes a waiter */
+#define MONSYNC_F_HOARE		 (1U << 4)	/* monitor */
+#define MONSYNC_F_RECURSIVE	 (1U << 5)	/* monitor */
+#define MONSYNC_F_PREFER_READERS (1U << 6)	/* rwlock; excludes FIFO and the next */
+#define MONSYNC_F_PREFER_WRITERS (1U << 7)	/* rwlock; excludes FIFO */
+
+#define MONSYNC_OP_ENTER	1
+#define MONSYNC_OP_DOWN		2
+#define MONSYNC_OP_BORROW	3
+#define MONSYNC_OP_READ		4
+#define MONSYNC_OP_WRITE	5
+#define MONSYNC_OP_WAIT		6	/* only reported: in a condition wait */
+#define MONSYNC_OP_SIGNAL	7	/* only reported: in a Hoare signal */
+
+/**
+ * struct monsync_ioc_create - make an object
+ * @name: empty for an anonymous object
+ * @kind: MONSYNC_KIND_*
+ * @flags: MONSYNC_F_*
+ * @mode: the node's permission bits; 0 means 0600
+ * @value: a semaphore's first tokens
+ * @max: a semaphore's most tokens; 0 means MONSYNC_TOKENS_MAX
+ * @pad: zero
+ * @data_size: bytes of zeroed data to carry
+ * @existing: out, with EEXIST only: the id of the object that has the name
+ * @reserved: zero
+ */
+struct monsync_ioc_create {
+	char name[MONSYNC_NAME_SIZE];
+	__u32 kind;
+	__u32 flags;
+	__u32 mode;
+	__u32 value;
+	__u32 max;
+	__u32 pad;
+	__aligned_u64 data_size;
+	__aligned_u64 existing;
+	__aligned_u64 reserved[4];
+};
+
+struct monsync_ioc_unlink {
+	char name[MONSYNC_NAME_SIZE];
+};
+
+/**
+ * struct monsync_ioc_info - what never changes about an object; all out
+ * @name: the name that it was made with
+ * @kind: MONSYNC_KIND_*
+ * @flags: MONSYNC_F_*
+ * @max: a semaphore's most tokens, else 0
+ * @page_version: the layout of the shared page
+ * @data_size: bytes of data, to be mapped at MONSYNC_MAP_DATA
+ * @id: unique among all objects since the module was loaded
+ * @reserved: zero
+ */
+struct monsync_ioc_info {
+	char name[MONSYNC_NAME_SIZE];
+	__u32 kind;
+	__u32 flags;
+	__u32 max;
+	__u32 page_version;
+	__aligned_u64 data_size;
+	__aligned_u64 id;
+	__aligned_u64 reserved[4];
+};
+
+/**
+ * struct monsync_ioc_acquire - enter, down, borrow, read-lock or write-lock
+ * @op: MONSYNC_OP_*
+ * @count: tokens for a semaphore, else 1
+ * @deadline: when to give up with ETIMEDOUT
+ * @place: 0 in a new call. When a signal interrupts the call, the module notes
+ *	the caller's place in the queue here, so that the restarted call gets
+ *	it back. Any other end of the call leaves 0.
+ * @reserved: zero
+ */
+struct monsync_ioc_acquire {
+	__u32 op;
+	__u32 count;
+	__aligned_u64 deadline;
+	__aligned_u64 place;
+	__aligned_u64 reserved;
+};
+
+/* A pollable request: @op and @count as in struct monsync_ioc_acquire. */
+struct monsync_ioc_request {
+	__u32 op;
+	__u32 count;
+	__aligned_u64 reserved;
+};
+
+/* One object of an ANY or ALL: @op and @count as in struct monsync_ioc_acquire. */
+struct monsync_ioc_item {
+	__s32 fd;
+	__u32 op;
+	__u32 count;
+	__u32 pad;
+};
+
+/**
+ * struct monsync_ioc_many - acquire any or all of several objects
+ * @items: address of an array of struct monsync_ioc_item
+ * @nr_items: 1 to MONSYNC_NR_ITEMS (more is E2BIG), no object twice (EINVAL)
+ * @pad: zero
+ * @deadline: when to give up with ETIMEDOUT
+ * @place: as in struct monsync_ioc_acquire
+ * @acquired: out: bit i is set if item i was acquired
+ * @died: out: bit i is set if item i was acquired with a dead owner
+ * @reserved: zero
+ */
+struct monsync_ioc_many {
+	__aligned_u64 items;
+	__u32 nr_items;
+	__u32 pad;
+	__aligned_u64 deadline;
+	__aligned_u64 place;
+	__aligned_u64 acquired;
+	__aligned_u64 died;
+	__aligned_u64 reserved;
+};
+
+struct monsync_ioc_wait {
+	__u32 cond;
+	__u32 pad;
+	__aligned_u64 deadline;
+};
+
+#define MONSYNC_STATE_HOLDING	1	/* holds it, or has been granted it */
+#define MONSYNC_STATE_URGENT	2	/* on a Hoare monitor's urgent queue */
+#define MONSYNC_STATE_QUEUED	3	/* waits for the object itself */
+#define MONSYNC_STATE_CONDITION	4	/* waits for a signal */
+
+/**
+ * struct monsync_ioc_party - a holder or a waiter
+ * @pid: its process in the caller's PID namespace, or 0 if it is outside
+ * @tid: its thread, likewise; 0 where a whole process holds or asks for tokens
+ * @state: MONSYNC_STATE_*
+ * @op: MONSYNC_OP_*
+ * @count: tokens, or the levels of nesting that the module knows of
+ * @cond: the condition of a MONSYNC_OP_WAIT or MONSYNC_OP_SIGNAL
+ * @waited_ns: how long a waiter has been in its present queue
+ */
+struct monsync_ioc_party {
+	__s32 pid;
+	__s32 tid;
+	__u32 state;
+	__u32 op;
+	__u32 count;
+	__u32 cond;
+	__aligned_u64 waited_ns;
+};
+
+/**
+ * struct monsync_ioc_inspect - a snapshot of an object
+ * @parties: address of an array of struct monsync_ioc_party, which gets the
+ *	holders, then the waiters: urgent, queued, and condition by condition,
+ *	each in order
+ * @capacity: the array's length. If it is too short the result is ERANGE, with
+ *	the array untouched and the fields below filled in. With @parties and
+ *	@capacity both 0, only those fields are asked for.
+ * @pad: zero
+ * @nr_holders: out
+ * @nr_waiters: out
+ * @value: out: a semaphore's free tokens
+ * @consistent: out: 0 from an owner's death until MARK_CONSISTENT, else 1
+ * @contended: out: acquisitions that had to queue
+ * @deaths: out: holders and Hoare signallers that ended without a release
+ * @deadlocks: out: broken cycles that this object was part of
+ * @reserved: zero
+ */
+struct monsync_ioc_inspect {
+	__aligned_u64 parties;
+	__u32 capacity;
+	__u32 pad;
+	__u32 nr_holders;
+	__u32 nr_waiters;
+	__u32 value;
+	__u32 consistent;
+	__aligned_u64 contended;
+	__aligned_u64 deaths;
+	__aligned_u64 deadlocks;
+	__aligned_u64 reserved[4];
+};
+
+/* Thread @tid of @pid waited in @op for the object @id, called @name. */
+struct monsync_ioc_step {
+	__s32 pid;
+	__s32 tid;
+	__u32 op;
+	__u32 pad;
+	__aligned_u64 id;
+	char name[MONSYNC_NAME_SIZE];
+};
+
+/**
+ * struct monsync_ioc_cycle - the last deadlock that an object was part of
+ * @steps: address of an array of struct monsync_ioc_step. The victim comes
+ *	first, and each step was kept waiting by the next.
+ * @capacity: the array's length; ERANGE, with @nr_steps set, if too short
+ * @nr_steps: out: 0 if there was no deadlock; at most MONSYNC_NR_STEPS
+ */
+struct monsync_ioc_cycle {
+	__aligned_u64 steps;
+	__u32 capacity;
+	__u32 nr_steps;
+};
+
+/* For the shared page; all out. @seat is a bit of the word, or 0 for none. */
+struct monsync_ioc_join {
+	__aligned_u64 id;
+	__aligned_u64 seat;
+};
+
+#define MONSYNC_IOC_TYPE 0xBB
+
+/* On the control node. CREATE returns a read-write handle. */
+#define MONSYNC_IOC_CREATE	_IOWR(MONSYNC_IOC_TYPE, 0x00, struct monsync_ioc_create)
+#define MONSYNC_IOC_UNLINK	_IOW(MONSYNC_IOC_TYPE, 0x01, struct monsync_ioc_unlink)
+
+/* On any object. ANY and ALL go to any handle, whether it is an item or not. */
+#define MONSYNC_IOC_INFO	_IOR(MONSYNC_IOC_TYPE, 0x10, struct monsync_ioc_info)
+#define MONSYNC_IOC_INSPECT	_IOWR(MONSYNC_IOC_TYPE, 0x11, struct monsync_ioc_inspect)
+#define MONSYNC_IOC_CYCLE	_IOWR(MONSYNC_IOC_TYPE, 0x12, struct monsync_ioc_cycle)
+#define MONSYNC_IOC_JOIN	_IOR(MONSYNC_IOC_TYPE, 0x13, struct monsync_ioc_join)
+#define MONSYNC_IOC_ACQUIRE	_IOWR(MONSYNC_IOC_TYPE, 0x14, struct monsync_ioc_acquire)
+#define MONSYNC_IOC_ANY		_IOWR(MONSYNC_IOC_TYPE, 0x15, struct monsync_ioc_many)
+#define MONSYNC_IOC_ALL		_IOWR(MONSYNC_IOC_TYPE, 0x16, struct monsync_ioc_many)
+#define MONSYNC_IOC_REQUEST	_IOW(MONSYNC_IOC_TYPE, 0x17, struct monsync_ioc_request)
+
+/* On a monitor or an rwlock, by its exclusive holder. */
+#define MONSYNC_IOC_MARK_CONSISTENT _IO(MONSYNC_IOC_TYPE, 0x18)
+
+/*
+ * On a monitor. SIGNAL, BROADCAST and SIGNAL_LEAVE take the condition by value.
+ *
+ * After EINTR from WAIT or a Hoare SIGNAL, the caller is still queued. It
+ * resumes by repeating the call, or gives up the condition with CANCEL_WAIT;
+ * until one of them ends with another result, its other calls get EBUSY.
+ * CANCEL_WAIT returns inside the monitor, with the result that the call had
+ * reached, or else ECANCELED. With no interrupted call, it is EPERM.
+ */
+#define MONSYNC_IOC_LEAVE	 _IO(MONSYNC_IOC_TYPE, 0x20)
+#define MONSYNC_IOC_WAIT	 _IOW(MONSYNC_IOC_TYPE, 0x21, struct monsync_ioc_wait)
+#define MONSYNC_IOC_CANCEL_WAIT	 _IO(MONSYNC_IOC_TYPE, 0x22)
+#define MONSYNC_IOC_SIGNAL	 _IO(MONSYNC_IOC_TYPE, 0x23)
+#define MONSYNC_IOC_BROADCAST	 _IO(MONSYNC_IOC_TYPE, 0x24)
+#define MONSYNC_IOC_SIGNAL_LEAVE _IO(MONSYNC_IOC_TYPE, 0x25)
+
+/*
+ * On a semaphore; both take the number of tokens by value.
+ *
+ * A semaphore also speaks the protocol of make's jobserver: read() borrows one
+ * token, poll() tells when it would not block, and write() gives back one token
+ * for each byte, out of those that the process read through any handle. To
+ * read, whoever opened the handle must have had write permission (EACCES).
+ */
+#define MONSYNC_IOC_UP		_IO(MONSYNC_IOC_TYPE, 0x30)
+#define MONSYNC_IOC_GIVE_BACK	_IO(MONSYNC_IOC_TYPE, 0x31)
+
+/* On an rwlock. */
+#define MONSYNC_IOC_UNLOCK	_IO(MONSYNC_IOC_TYPE, 0x40)
+#define MONSYNC_IOC_DOWNGRADE	_IO(MONSYNC_IOC_TYPE, 0x41)
+#define MONSYNC_IOC_TRY_UPGRADE	_IO(MONSYNC_IOC_TYPE, 0x42)
+
+/*
+ * On the descriptor that REQUEST returns, which is readable once FINISH would
+ * not say EAGAIN. FINISH is for the thread that asked (for a semaphore, any
+ * thread of its process) and CANCEL for any thread of that process; others get
+ * EPERM. After either has succeeded, both are EALREADY. The process's last
+ * close cancels too. If the handle was closed or the asker ended, FINISH is
+ * EBADF.
+ */
+#define MONSYNC_IOC_FINISH	_IO(MONSYNC_IOC_TYPE, 0x50)
+#define MONSYNC_IOC_CANCEL	_IO(MONSYNC_IOC_TYPE, 0x51)
+
+/* Offsets for mmap(), which must be MAP_SHARED. */
+#define MONSYNC_MAP_PAGE	0
+#define MONSYNC_MAP_DATA	0x100000
+
+/*
+ * The shared page. Everything below is private to libmonsync, and may change
+ * whenever MONSYNC_PAGE_VERSION does.
+ *
+ * While the word is open, it is the state of the object, and one
+ * compare-and-swap both takes the object and names the taker:
+ *
+ *   monitor	VALUE is the id of the owner, or 0.
+ *   rwlock	VALUE is the id of the writer, or with READING of one reader who
+ *		has no seat. Each set seat is a reader.
+ *   semaphore	VALUE is the free tokens. Each set seat has borrowed one.
+ *
+ * UNSEATED says that the module knows of more readers or borrowed tokens than
+ * the word shows. While CLOSED is set, only the module changes the word, which
+ * still shows a thread its own hold.
+ */
+#define MONSYNC_PAGE_VERSION	1
+
+#define MONSYNC_NR_SEATS	30
+#define MONSYNC_SEAT_SHIFT	32
+
+#define MONSYNC_WORD_VALUE	0x000000007fffffffULL
+#define MONSYNC_WORD_READING	0x0000000080000000ULL
+#define MONSYNC_WORD_SEATS	0x3fffffff00000000ULL
+#define MONSYNC_WORD_UNSEATED	0x4000000000000000ULL
+#define MONSYNC_WORD_CLOSED	0x8000000000000000ULL
+
+#define MONSYNC_POST_COND	0x03ffU
+#define MONSYNC_POST_SIGNAL	0x1000U
+#define MONSYNC_POST_BROADCAST	0x2000U
+
+/**
+ * struct monsync_page - what an object shares with the library
+ * @word: see above
+ * @posted: a Mesa signal or broadcast (MONSYNC_POST_*) that the owner has left
+ *	for the module, which delivers it before it does anything else with the
+ *	object. While one is here, the owner must leave through an ioctl.
+ * @inconsistent: an owner died; the word stays closed meanwhile
+ * @spare_seats: JOIN would lend a seat now
+ * @pad: zero
+ * @awaited: a bit for each condition that has a waiter
+ */
+struct monsync_page {
+	__aligned_u64 word;
+	__u32 posted;
+	__u32 inconsistent;
+	__u32 spare_seats;
+	__u32 pad;
+	__u32 awaited[MONSYNC_NR_CONDS / 32];
+};
+
+#endif /* _UAPI_LINUX_MONSYNC_H */

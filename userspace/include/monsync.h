@@ -1,0 +1,278 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libmonsync: monitors, semaphores and reader/writer locks for processes, which
+ * keep working when any participant is killed.
+ *
+ * A result of 0 or more means that it happened. A negative errno means that it
+ * did not, and that the caller holds what it held before. A valid release never
+ * fails. No call changes errno or is a cancellation point.
+ *
+ *   -ETIMEDOUT   the deadline passed; what can be granted at once always is
+ *   -EINTR       a signal handler without SA_RESTART ran
+ *   -EPERM       the caller lacks the hold that this needs, or may not unlink
+ *   -EDEADLK     the thread holds it already, or was chosen to end a deadlock
+ *   -EOVERFLOW   free plus borrowed tokens would pass the semaphore's max
+ *   -ENODEV      the module is not loaded
+ *   -ENOENT, -EACCES, -EEXIST   as for a file
+ *   -EPROTOTYPE  the object exists as another kind, or does not match
+ *   -EINVAL      a bad name, flag, condition or count, or the wrong kind
+ *   -ENOSPC      past the user's limit on objects or data
+ *   -EBADF       the handle is read-only
+ *
+ * Any thread may use a handle. Monitors and rwlocks are held by a thread and a
+ * handle, and tokens are borrowed by a process and a handle. After fork(), the
+ * child can use the parent's handles, and holds nothing.
+ */
+#ifndef MONSYNC_H
+#define MONSYNC_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+#define MONSYNC_VERSION "1.0.0"
+
+struct monsync;
+
+/* You hold it, and its data may be half-written. */
+#define MONSYNC_OWNER_DIED 1
+
+/* Deadlines are absolute CLOCK_MONOTONIC nanoseconds. */
+#define MONSYNC_NOWAIT	UINT64_C(0)
+#define MONSYNC_FOREVER	UINT64_MAX
+
+/* The deadline @ms from now. It saturates at MONSYNC_FOREVER. */
+uint64_t monsync_after_ms(uint64_t ms);
+
+/* A constant description of any result of this library. */
+const char *monsync_strerror(int result);
+
+/* Objects */
+
+enum {
+	MONSYNC_CREATE		= 1 << 0,
+	MONSYNC_EXCL		= 1 << 1,	/* with MONSYNC_CREATE: it must be new */
+	MONSYNC_TEMPORARY	= 1 << 2,	/* unlink when the last handle is gone */
+	MONSYNC_FIFO		= 1 << 3,	/* any kind: nobody overtakes a waiter */
+	MONSYNC_HOARE		= 1 << 4,	/* monitor; without it, Mesa */
+	MONSYNC_RECURSIVE	= 1 << 5,	/* monitor */
+	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock; with neither, phase-fair */
+	MONSYNC_PREFER_WRITERS	= 1 << 7,
+	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect */
+};
+
+/* NULL or zeroes give the defaults. */
+struct monsync_attr {
+	uint32_t mode;		/* 0 means 0600 */
+	uint32_t value, max;	/* semaphore; max 0 means INT32_MAX */
+	uint32_t reserved0;
+	uint64_t data_size;
+	uint64_t reserved[5];	/* must be zero */
+};
+
+/*
+ * Open or create NAME, /NAME or /dev/monsync/NAME, where NAME is 1 to 128 of
+ * A-Z a-z 0-9 . _ - and neither starts with a dot nor is "control". A NULL name
+ * makes an anonymous object. mode, value and MONSYNC_TEMPORARY apply only at
+ * creation. A policy flag, max or data_size that is given must match an
+ * existing object; with MONSYNC_CREATE, so must the defaults.
+ */
+int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
+			 const struct monsync_attr *attr);
+int monsync_sem_open(struct monsync **out, const char *name, unsigned int flags,
+		     const struct monsync_attr *attr);
+int monsync_rwlock_open(struct monsync **out, const char *name, unsigned int flags,
+			const struct monsync_attr *attr);
+
+/* Open an existing object of any kind. @flags is 0 or MONSYNC_READ_ONLY. */
+int monsync_open(struct monsync **out, const char *name, unsigned int flags);
+
+/* Owns @fd on success. A descriptor that is not an object's is -EINVAL. */
+int monsync_from_fd(struct monsync **out, int fd);
+
+/* The handle's descriptor, which is not the caller's to close. */
+int monsync_fd(const struct monsync *obj);
+
+/* The object's data, or NULL if it has none. @size may be NULL. */
+void *monsync_data(struct monsync *obj, size_t *size);
+
+/* The exclusive holder says that it has repaired what a dead owner left. */
+int monsync_mark_consistent(struct monsync *obj);
+
+/* Ends the holds as a death would. Must not race with other calls on @obj. NULL is fine. */
+void monsync_close(struct monsync *obj);
+
+/* Removes the name. Open handles keep working. */
+int monsync_unlink(const char *name);
+
+/* Monitors. Conditions are the numbers 0 to 1023. */
+
+int monsync_enter(struct monsync *monitor, uint64_t deadline);
+int monsync_leave(struct monsync *monitor);
+
+/*
+ * Returns inside the monitor, after -ETIMEDOUT and -EINTR too. 0 means
+ * signalled. MONSYNC_OWNER_DIED does not: test the condition again.
+ */
+int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline);
+
+/* Under Hoare, the waiter runs first, and the result can be MONSYNC_OWNER_DIED. */
+int monsync_signal(struct monsync *monitor, unsigned int cond);
+
+/* Mesa only. */
+int monsync_broadcast(struct monsync *monitor, unsigned int cond);
+
+/* Passes the monitor straight to the first waiter, if any, and returns outside. */
+int monsync_signal_leave(struct monsync *monitor, unsigned int cond);
+
+/* Semaphores. All @n tokens are taken at once, or none. */
+
+/* P and V, which a death does not undo. monsync_up() is async-signal-safe. */
+int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline);
+int monsync_up(struct monsync *sem, uint32_t n);
+
+/* P and V for a resource: what a process has borrowed comes back when it dies. */
+int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline);
+int monsync_give_back(struct monsync *sem, uint32_t n);
+
+/* Reader/writer locks */
+
+int monsync_read_lock(struct monsync *rwlock, uint64_t deadline);
+int monsync_write_lock(struct monsync *rwlock, uint64_t deadline);
+int monsync_unlock(struct monsync *rwlock);
+int monsync_downgrade(struct monsync *rwlock);
+
+/* Turns the only read lock into the write lock; -ETIMEDOUT if there are other readers. */
+int monsync_try_upgrade(struct monsync *rwlock);
+
+/* Acquiring from an event loop, or several objects at once */
+
+enum monsync_op {
+	MONSYNC_ENTER = 1,
+	MONSYNC_DOWN,
+	MONSYNC_BORROW,
+	MONSYNC_READ,
+	MONSYNC_WRITE,
+	MONSYNC_WAIT,		/* only reported: in monsync_wait() */
+	MONSYNC_SIGNAL,		/* only reported: in a Hoare monsync_signal() */
+};
+
+/*
+ * Joins the queue without blocking. @n is the tokens for a semaphore, else 1.
+ * Returns a descriptor that becomes readable when the request is granted. The
+ * caller closes it, which cancels a request that is not finished.
+ */
+int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n);
+
+/*
+ * Takes up the grant, with the result that the blocking call would have had, or
+ * says -EAGAIN. Only the thread that started it may (-EPERM); for a semaphore,
+ * any thread of its process.
+ */
+int monsync_request_finish(int request);
+
+/* Leaves the queue, or passes the grant on. After a finish or a cancel, both say -EALREADY. */
+int monsync_request_cancel(int request);
+
+#define MONSYNC_MAX_ITEMS 64
+
+struct monsync_item {
+	struct monsync *obj;
+	uint32_t op;		/* enum monsync_op */
+	uint32_t n;		/* tokens for a semaphore, else 1 */
+};
+
+/*
+ * Acquires whichever item comes first (of those that are free now, the
+ * earliest), and stores its position in @index. More than MONSYNC_MAX_ITEMS is
+ * -E2BIG; none, or one object twice, is -EINVAL.
+ */
+int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
+			size_t *index);
+
+/*
+ * Acquires every item or none, and holds none while it sleeps. Bit i of @died,
+ * which may be NULL, tells that item i had a dead owner.
+ */
+int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
+			uint64_t *died);
+
+/* Inspection, which takes nothing and needs only read permission */
+
+enum monsync_kind {
+	MONSYNC_MONITOR = 1,
+	MONSYNC_SEM,
+	MONSYNC_RWLOCK,
+};
+
+enum monsync_state {
+	MONSYNC_HOLDING = 1,	/* holds it, or has been granted it */
+	MONSYNC_URGENT,		/* on a Hoare monitor's urgent queue */
+	MONSYNC_QUEUED,		/* waits for the object itself */
+	MONSYNC_ON_CONDITION,	/* waits for a signal */
+};
+
+struct monsync_info {
+	char name[136];		/* empty if anonymous */
+	uint64_t id;		/* unique while the module stays loaded */
+	uint64_t data_size;
+	uint32_t kind;		/* enum monsync_kind */
+	uint32_t flags;		/* the policy flags and MONSYNC_TEMPORARY */
+	uint32_t value, max;	/* semaphore: the free tokens, and the most */
+	uint32_t consistent;
+	uint32_t holders, waiters;
+	uint32_t reserved0;
+	uint64_t contended;	/* acquisitions that had to queue */
+	uint64_t deaths;	/* holders and Hoare signallers that ended without a release */
+	uint64_t deadlocks;	/* broken cycles that it was part of */
+	uint64_t reserved[6];
+};
+
+struct monsync_party {
+	int32_t pid, tid;	/* 0 outside the caller's PID namespace; tokens have no tid */
+	uint32_t state;		/* enum monsync_state */
+	uint32_t op;		/* enum monsync_op */
+	uint32_t n;		/* tokens; for a lock, at least 1 */
+	uint32_t cond;		/* for MONSYNC_WAIT and MONSYNC_SIGNAL */
+	uint64_t waited_ns;	/* in its present queue */
+};
+
+/*
+ * Takes a snapshot. @parties, which may be NULL, gets the holders and then the
+ * waiters: urgent, queued, and condition by condition, each in order. If they
+ * are more than @capacity the result is -ERANGE, and only @info is filled in.
+ */
+int monsync_inspect(struct monsync *obj, struct monsync_info *info,
+		    struct monsync_party *parties, size_t capacity);
+
+#define MONSYNC_MAX_STEPS 256
+
+/* A thread that waited in @op for the object @id, called @name. */
+struct monsync_step {
+	int32_t pid, tid;
+	uint32_t op;		/* enum monsync_op */
+	uint32_t reserved;
+	uint64_t id;
+	char name[136];
+};
+
+/*
+ * The last deadlock that @obj was part of: the victim comes first, and each
+ * step was kept waiting by the next. Returns the number of steps (0 if there
+ * was none, and at most MONSYNC_MAX_STEPS), or -ERANGE if that is more than
+ * @capacity.
+ */
+int monsync_last_deadlock(struct monsync *obj, struct monsync_step *steps, size_t capacity);
+
+#pragma GCC visibility pop
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* MONSYNC_H */
