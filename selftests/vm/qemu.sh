@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash disable=SC2154
+# Boot one guest and judge it. The caller supplies the kernel and the root, and
+# sources common.sh first. Whatever its root, a guest has three channels:
+#
+#   ttyS0   the kernel's console, searched for reports
+#   hvc0    the command's output, or the terminal of a shell
+#   ttyS1   "exit STATUS", written last, and only if all else went well
+
+# The caller may change these, and add to kernel_args.
+timeout=300
+memory=2048
+cpus=2
+interactive=false
+
+# A private directory for this run.
+work=$(mktemp -d)
+qemu_pid=
+trap '[ -z "$qemu_pid" ] || kill "$qemu_pid" 2>/dev/null; wait; rm -rf "$work"' EXIT
+trap 'exit 130' INT
+trap 'exit 143' TERM HUP
+
+kernel_args=(
+	console=ttyS0 loglevel=5 printk.time=1 no_timer_check tsc=reliable
+	panic=-1 oops=panic panic_on_warn=1 sysctl.kernel.panic_on_rcu_stall=1
+	sysctl.kernel.hung_task_panic=1 sysctl.kernel.softlockup_panic=1
+)
+
+# Not every report panics: lockdep's, for one.
+reports='\] +(WARNING:|BUG:|kernel BUG|Oops|UBSAN:|ODEBUG:|Kernel panic|watchdog: BUG|'
+reports+='INFO: (task|trying)|rcu: INFO:|kmemleak: .*(leak|Cannot|disabled))'
+
+# Print kvm or tcg. MONSYNC_ACCEL overrides the choice.
+accelerator() {
+	if [ -n "${MONSYNC_ACCEL:-}" ]; then
+		echo "$MONSYNC_ACCEL"
+	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo &&
+		qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -S \
+			-monitor stdio <<<quit &>/dev/null; then
+		echo kvm
+	else
+		echo tcg
+	fi
+}
+
+# run_qemu QEMU-ARG...: return 124 if the guest ran out of time.
+run_qemu() {
+	local args=(
+		-nodefaults -no-user-config -display none -nic none -no-reboot
+		-m "$memory" -smp "$cpus" -append "${kernel_args[*]}"
+		-serial "file:$work/console" -serial "file:$work/result"
+		-device virtio-serial-pci -device "virtconsole,chardev=output"
+	)
+	local input=/dev/null status=0
+
+	case $(accelerator) in
+	kvm) args+=(-accel kvm -cpu host) ;;
+	# Five-level paging and "fast" string instructions are slow to emulate.
+	*) args+=(-accel "tcg,thread=multi" -cpu "max,la57=off,erms=off") ;;
+	esac
+	if $interactive; then
+		args+=(-chardev "stdio,id=output,signal=off")
+		input=/dev/stdin
+	else
+		# A file, because QEMU drops what a full pipe does not take.
+		args+=(-chardev "file,id=output,path=$work/output")
+	fi
+
+	touch "$work"/{console,result,output}
+	timeout --foreground -k 5 "$timeout" qemu-system-x86_64 "${args[@]}" "$@" <"$input" &
+	qemu_pid=$!
+	tail -c +1 -f -s 0.05 --pid="$qemu_pid" "$work/output" &
+	wait "$qemu_pid" || status=$?
+	qemu_pid=
+	wait
+	return "$status"
+}
+
+# boot LOG QEMU-ARG...: run the guest, keep its console in LOG, and
+# return its command's status; or 124 if it hung, or 125 if it failed otherwise.
+boot() {
+	local log=$1 status=0 result
+
+	shift
+	lock guest "another guest to finish"
+	run_qemu "$@" || status=$?
+	tr -d '\r' <"$work/console" >"$log"
+	result=$(tr -d '\r' <"$work/result")
+
+	if grep -aqE "$reports" "$log"; then
+		grep -aE -m1 -B3 -A100 "$reports" "$log" >&2
+		die "FAILED: the kernel reported a problem (console in $log)"
+	elif [ "$status" = 0 ] && [[ $result =~ ^exit\ ([0-9]+)$ ]]; then
+		return "${BASH_REMATCH[1]}"
+	fi
+	tail -n 40 "$log" >&2
+	if [ "$status" = 124 ]; then
+		say "FAILED: the guest timed out after $timeout s (console in $log)"
+		exit 124
+	fi
+	die "FAILED: the guest did not boot, or did not end cleanly (console in $log)"
+}
