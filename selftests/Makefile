@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: MIT
+# Each NAME_test.c becomes $(BUILD)/selftests/NAME_test. "make run_tests" runs
+# every suite, or those in TESTS, against the module that is already loaded.
+
+all:
+	@:
+
+include ../userspace/rules.mk
+
+# The directory of kselftest_harness.h; by default, fetched into the cache.
+ifeq ($(KSELFTEST),)
+KSELFTEST := $(shell vm/fetch-source tools)/tools/testing/selftests
+ifneq ($(.SHELLSTATUS),0)
+$(error no kselftest_harness.h: set KSELFTEST to tools/testing/selftests of Linux 6.12)
+endif
+endif
+
+includes += -I. -isystem $(KSELFTEST)
+tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard *_test.c))
+
+all: $(tests) | user
+
+$(tests): $(out)/selftests/%: $(obj)/%.o $(call objects,support) $(out)/libmonsync.a
+	$(link)
+
+$(out)/libmonsync.a: user ;
+
+user:
+	@$(MAKE) --no-print-directory -C ../userspace BUILD=$(out)
+
+run_tests: all
+	@MONSYNC_BUILD=$(out) ./run-tests $(TESTS)
+
+.PHONY: all user run_tests

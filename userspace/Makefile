@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: MIT
+# The library and the programs, built into $(BUILD). No kernel headers are needed.
+
+all:
+	@:
+
+include rules.mk
+
+soname := libmonsync.so.1
+lib := $(call objects,lib)
+cli := $(call objects,cli)
+bench := $(call objects,bench)
+demos := $(patsubst %.c,$(out)/%,$(wildcard demos/*.c))
+
+all: $(if $(lib),$(out)/libmonsync.a $(out)/libmonsync.so)
+all: $(if $(cli),$(out)/monsync) $(if $(bench),$(out)/monsync-bench) $(demos)
+
+$(lib): flags += -fPIC -fvisibility=hidden
+
+$(out)/libmonsync.a: $(lib)
+	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
+
+$(out)/$(soname): $(lib) lib/libmonsync.map
+	$(link) -shared -Wl,-soname,$(soname),--version-script,lib/libmonsync.map,-z,defs
+
+$(out)/libmonsync.so: $(out)/$(soname)
+	$(call step,LN) ln -sf $(soname) $@
+
+$(out)/monsync: $(cli) $(out)/libmonsync.a
+	$(link)
+
+$(out)/monsync-bench: $(bench) $(out)/libmonsync.a
+	$(link) -lm
+
+$(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
+	$(link)
+
+.PHONY: all
