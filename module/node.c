@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Nodes in /dev/monsync. The registry calls these one at a time.
+ *
+ * device_add() would show a node before it has its owner, and hide a failure to
+ * make one. So a node is drafted in devtmpfs under a name that no object can
+ * have, and renamed once it is whole. With no struct device behind it, udev
+ * never hears of it either.
+ */
+#include <linux/cred.h>
+#include <linux/mount.h>
+#include <linux/namei.h>
+#include <linux/sched/task.h>
+
+#include "core.h"
+
+#define DIRECTORY	"monsync"
+#define DRAFT		".draft"
+
+static struct vfsmount *devtmpfs;
+static struct cred *root_cred;
+
+/* The directory, locked for a change, and the caller's own credentials. */
+struct edit {
+	struct dentry *dir;
+	const struct cred *cred;
+};
+
+static int edit_begin(struct edit *edit)
+{
+	int err = mnt_want_write(devtmpfs);
+
+	if (err)
+		return err;
+	edit->cred = override_creds(root_cred);
+	edit->dir = lookup_positive_unlocked(DIRECTORY, devtmpfs->mnt_root, strlen(DIRECTORY));
+	if (!IS_ERR(edit->dir) && !d_is_dir(edit->dir)) {
+		dput(edit->dir);
+		edit->dir = ERR_PTR(-ENOTDIR);
+	}
+	if (IS_ERR(edit->dir)) {
+		revert_creds(edit->cred);
+		mnt_drop_write(devtmpfs);
+		return PTR_ERR(edit->dir);
+	}
+	inode_lock_nested(d_inode(edit->dir), I_MUTEX_PARENT);
+	return 0;
+}
+
+static void edit_end(struct edit *edit)
+{
+	inode_unlock(d_inode(edit->dir));
+	dput(edit->dir);
+	revert_creds(edit->cred);
+	mnt_drop_write(devtmpfs);
+}
+
+/* root is free to rm or mv a node. */
+static bool is_in(const struct dentry *dir, const struct dentry *node)
+{
+	return node->d_parent == dir && !d_unlinked(node);
+}
+
+/* A draft is left over only if an earlier one could not be removed. */
+static struct dentry *lookup_free_draft(struct dentry *dir)
+{
+	struct dentry *node = lookup_one_len(DRAFT, dir, strlen(DRAFT));
+
+	if (IS_ERR(node) || d_really_is_negative(node))
+		return node;
+	vfs_unlink(NO_IDMAP, d_inode(dir), node, NULL);
+	dput(node);
+	return lookup_one_len(DRAFT, dir, strlen(DRAFT));
+}
+
+static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct iattr *attr)
+{
+	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev);
+
+	if (err)
+		return err;
+	inode_lock(d_inode(node));
+	err = notify_change(NO_IDMAP, node, attr, NULL);
+	inode_unlock(d_inode(node));
+	if (err)
+		vfs_unlink(NO_IDMAP, d_inode(dir), node, NULL);
+	return err;
+}
+
+struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gid)
+{
+	struct iattr attr = {
+		.ia_valid = ATTR_MODE | ATTR_UID | ATTR_GID,
+		.ia_mode = S_IFCHR | mode,
+		.ia_uid = uid,
+		.ia_gid = gid,
+	};
+	struct dentry *node;
+	struct edit edit;
+	int err;
+
+	err = edit_begin(&edit);
+	if (err)
+		return ERR_PTR(err);
+	node = lookup_free_draft(edit.dir);
+	if (!IS_ERR(node)) {
+		err = make_node(edit.dir, node, dev, &attr);
+		if (err) {
+			dput(node);
+			node = ERR_PTR(err);
+		}
+	}
+	edit_end(&edit);
+	return node;
+}
+
+/* For the creator, who gets a read-write handle whatever the mode. */
+struct file *monsync_node_open(struct dentry *node)
+{
+	const struct path path = { .mnt = devtmpfs, .dentry = node };
+
+	return dentry_open(&path, O_RDWR, current_cred());
+}
+
+static int rename_node(struct dentry *dir, struct dentry *node, const char *name)
+{
+	struct renamedata rename = {
+		RENAME_NO_IDMAP,
+		.old_dir = d_inode(dir),
+		.old_dentry = node,
+		.new_dir = d_inode(dir),
+		.new_dentry = lookup_one_len(name, dir, strlen(name)),
+	};
+	int err;
+
+	if (IS_ERR(rename.new_dentry))
+		return PTR_ERR(rename.new_dentry);
+	err = is_in(dir, node) ? vfs_rename(&rename) : -ENOENT;
+	dput(rename.new_dentry);
+	return err;
+}
+
+int monsync_node_publish(struct dentry *node, const char *name)
+{
+	struct edit edit;
+	int err = edit_begin(&edit);
+
+	if (err)
+		return err;
+	err = rename_node(edit.dir, node, name);
+	edit_end(&edit);
+	return err;
+}
+
+struct removal {
+	struct work_struct work;
+	struct dentry *node;
+};
+
+/* A node that cannot be removed is stale, opens nothing, and can be replaced. */
+static void remove_work(struct work_struct *work)
+{
+	struct dentry *node = container_of(work, struct removal, work)->node;
+	struct edit edit;
+
+	if (edit_begin(&edit))
+		return;
+	if (is_in(edit.dir, node))
+		vfs_unlink(NO_IDMAP, d_inode(edit.dir), node, NULL);
+	edit_end(&edit);
+}
+
+/*
+ * Also drops the reference. A worker does it, because vfs_unlink() may consult
+ * the caller's mount namespace, and an exiting caller no longer has one.
+ */
+void monsync_node_remove(struct dentry *node)
+{
+	struct removal removal = { .node = node };
+
+	INIT_WORK_ONSTACK(&removal.work, remove_work);
+	schedule_work(&removal.work);
+	flush_work(&removal.work);
+	destroy_work_on_stack(&removal.work);
+	dput(node);
+}
+
+int monsync_node_init(void)
+{
+	/* It is built in, so there is no module reference to drop. */
+	struct file_system_type *type = get_fs_type("devtmpfs");
+
+	if (!type)
+		return -ENODEV;
+	root_cred = prepare_kernel_cred(&init_task);
+	if (!root_cred)
+		return -ENOMEM;
+	devtmpfs = kern_mount(type);
+	if (IS_ERR(devtmpfs))
+		put_cred(root_cred);
+	return PTR_ERR_OR_ZERO(devtmpfs);
+}
+
+void monsync_node_exit(void)
+{
+	kern_unmount(devtmpfs);
+	put_cred(root_cred);
+}

@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Named objects: their names, their minors, and the way from a node to its object. */
+#include <linux/capability.h>
+#include <linux/file.h>
+#include <linux/xarray.h>
+
+#include "core.h"
+
+#define NAME_CHARS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
+
+/* Guards the names, each of which holds a reference, and all changes to nodes. */
+static DEFINE_MUTEX(registry_lock);
+static struct rb_root names;
+
+/* The objects that can be opened. Its lock guards their node and nr_handles. */
+static DEFINE_XARRAY_ALLOC(minors);
+static u32 next_minor;
+static int major;
+
+bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE])
+{
+	size_t len = strnlen(name, MONSYNC_NAME_SIZE);
+
+	return len && len <= MONSYNC_NAME_LEN &&
+	       !memchr_inv(name + len, 0, MONSYNC_NAME_SIZE - len) &&
+	       strspn(name, NAME_CHARS) == len && name[0] != '.' && strcmp(name, "control");
+}
+
+static struct monsync_object *object_at(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct monsync_object, by_name);
+}
+
+static int compare_name(const void *name, const struct rb_node *node)
+{
+	return strcmp(name, object_at(node)->name);
+}
+
+static bool name_is_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_name(object_at(a)->name, b) < 0;
+}
+
+static struct monsync_object *find(const char *name)
+{
+	lockdep_assert_held(&registry_lock);
+	return object_at(rb_find(name, &names, compare_name));
+}
+
+/* Makes @node the only one that opens the object, and returns the one that did. */
+static struct dentry *swap_node(struct monsync_object *obj, struct dentry *node)
+{
+	xa_lock(&minors);
+	swap(obj->node, node);
+	xa_unlock(&minors);
+	return node;
+}
+
+static void unlink(struct monsync_object *obj)
+{
+	lockdep_assert_held(&registry_lock);
+	xa_erase(&minors, obj->minor);
+	if (obj->node)
+		monsync_node_remove(swap_node(obj, NULL));
+	rb_erase(&obj->by_name, &names);
+	RB_CLEAR_NODE(&obj->by_name);
+	monsync_object_put(obj);
+}
+
+/* Gives the object a new draft node, in place of any that it had. */
+static int draft(struct monsync_object *obj, umode_t mode, kuid_t uid, kgid_t gid)
+{
+	struct dentry *node = monsync_node_draft(MKDEV(major, obj->minor), mode, uid, gid);
+
+	if (IS_ERR(node))
+		return PTR_ERR(node);
+	dput(swap_node(obj, node));
+	return 0;
+}
+
+/* rm is not unlink: the object is still there, and whoever asks for it gets it back. */
+static int restore_node(struct monsync_object *obj)
+{
+	const struct inode *old = d_inode(obj->node);
+	int err;
+
+	if (!d_unlinked(obj->node))
+		return 0;
+	err = draft(obj, old->i_mode & 0777, old->i_uid, old->i_gid) ?:
+	      monsync_node_publish(obj->node, obj->name);
+	if (err && !d_unlinked(obj->node))
+		monsync_node_remove(dget(obj->node));
+	return err;
+}
+
+/* The creator has its handle before anyone can find the node. */
+static struct file *make_node(struct monsync_object *obj, umode_t mode)
+{
+	struct file *file;
+	int err;
+
+	err = draft(obj, mode, current_fsuid(), current_fsgid());
+	if (err)
+		return ERR_PTR(err);
+	file = monsync_node_open(obj->node);
+	if (IS_ERR(file))
+		return file;
+	err = monsync_node_publish(obj->node, obj->name);
+	if (err) {
+		fput(file); /* its ->release runs later, outside registry_lock */
+		return ERR_PTR(err);
+	}
+	return file;
+}
+
+static struct file *create(const struct monsync_ioc_create *args)
+{
+	struct monsync_object *obj = monsync_object_create(args);
+	struct file *file;
+	int err;
+
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+	err = xa_alloc_cyclic(&minors, &obj->minor, obj, XA_LIMIT(0, MINORMASK), &next_minor,
+			      GFP_KERNEL);
+	if (err < 0) {
+		monsync_object_put(obj);
+		return ERR_PTR(err == -EBUSY ? -ENOSPC : err);
+	}
+	rb_add(&obj->by_name, &names, name_is_less);
+	file = make_node(obj, args->mode ?: 0600);
+	if (IS_ERR(file))
+		unlink(obj);
+	return file;
+}
+
+struct file *monsync_registry_create(struct monsync_ioc_create *args)
+{
+	struct monsync_object *obj;
+	struct file *file;
+
+	if (mutex_lock_killable(&registry_lock))
+		return ERR_PTR(-EINTR);
+	obj = find(args->name);
+	if (obj) {
+		args->existing = obj->id;
+		file = ERR_PTR(restore_node(obj) ?: -EEXIST);
+	} else {
+		file = create(args);
+	}
+	mutex_unlock(&registry_lock);
+	return file;
+}
+
+int monsync_registry_unlink(const char *name)
+{
+	struct monsync_object *obj;
+	int err = 0;
+
+	if (mutex_lock_killable(&registry_lock))
+		return -EINTR;
+	obj = find(name);
+	if (!obj)
+		err = -ENOENT;
+	else if (!uid_eq(obj->creator, current_fsuid()) && !capable(CAP_FOWNER))
+		err = -EPERM;
+	else
+		unlink(obj);
+	mutex_unlock(&registry_lock);
+	return err;
+}
+
+/*
+ * Returns a reference. Minors come round again, so only the very inode that was
+ * made for an object opens it: no stale node does, and no copy made with mknod.
+ */
+struct monsync_object *monsync_registry_open(struct inode *inode)
+{
+	struct monsync_object *obj;
+
+	xa_lock(&minors);
+	obj = xa_load(&minors, iminor(inode));
+	if (obj && obj->node && d_inode(obj->node) == inode && inode->i_nlink) {
+		obj->nr_handles++;
+		kref_get(&obj->ref);
+	} else {
+		obj = NULL;
+	}
+	xa_unlock(&minors);
+	return obj;
+}
+
+/* A temporary object goes out of reach of open() at the moment that it becomes idle. */
+void monsync_registry_close(struct monsync_object *obj)
+{
+	bool idle;
+
+	if (!(obj->flags & MONSYNC_F_TEMPORARY))
+		return;
+	mutex_lock(&registry_lock);
+	xa_lock(&minors);
+	idle = !--obj->nr_handles && !RB_EMPTY_NODE(&obj->by_name);
+	if (idle)
+		__xa_erase(&minors, obj->minor);
+	xa_unlock(&minors);
+	if (idle)
+		unlink(obj);
+	mutex_unlock(&registry_lock);
+}
+
+int monsync_registry_init(void)
+{
+	major = __register_chrdev(0, 0, MINORMASK + 1, "monsync", &monsync_handle_fops);
+	return min(major, 0);
+}
+
+void monsync_registry_exit(void)
+{
+	mutex_lock(&registry_lock);
+	while (!RB_EMPTY_ROOT(&names))
+		unlink(object_at(names.rb_node));
+	mutex_unlock(&registry_lock);
+	xa_destroy(&minors);
+	__unregister_chrdev(major, 0, MINORMASK + 1, "monsync");
+}

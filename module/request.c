@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The life of a request, whatever it asks for and however it is waited on:
+ *
+ *   init, attach --> [enqueue] --> grant --> claim
+ *                        |           |
+ *                        +-----------+--> withdraw, detach or fail
+ *
+ * All but init and attach need the object locked.
+ */
+#include "core.h"
+#include "trace.h"
+
+int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op,
+			 u32 count)
+{
+	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
+		return -EINVAL;
+	if (!count || count > (obj->max ?: 1))
+		return -EINVAL;
+	*req = (struct monsync_request){ .obj = obj, .op = op, .count = count };
+	return 0;
+}
+
+/* Does the client ask for one more level of what it has? */
+static bool nests(const struct monsync_request *req)
+{
+	const struct monsync_client *client = req->client;
+
+	if (req->op == MONSYNC_OP_READ)
+		return req->obj->owner != client && (client->held || client->promised);
+	return req->obj->flags & MONSYNC_F_RECURSIVE && client->held;
+}
+
+/* Makes it the caller's request. Returns with the object locked, unless it fails. */
+int monsync_request_attach(struct monsync_request *req, struct monsync_handle *handle)
+{
+	struct monsync_client *client = monsync_client_lock(handle);
+	int err = 0;
+
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	req->client = client;
+	if (monsync_suspended(client))
+		err = -EBUSY;
+	else if (client->thread && client->held && !nests(req))
+		err = -EDEADLK;
+	if (err) {
+		req->client = NULL;
+		monsync_unlock(req->obj);
+		return err;
+	}
+	list_add(&req->of_client, &client->requests);
+	return 0;
+}
+
+/* Can it be granted without queueing? */
+bool monsync_request_admitted(struct monsync_request *req)
+{
+	struct monsync_object *obj = req->obj;
+
+	while (!obj->rules->admits(obj, req) && !nests(req)) {
+		if (!monsync_client_reap_holder(obj))
+			return false;
+		monsync_queue_serve(obj);
+	}
+	return true;
+}
+
+void monsync_request_enqueue(struct monsync_request *req)
+{
+	if (!req->place)
+		req->obj->contended++;
+	trace_monsync_block(req->client, req->op, req->count);
+	monsync_queue_add(req, req->op == MONSYNC_OP_READ ? MONSYNC_Q_READERS : MONSYNC_Q_ENTRY);
+}
+
+/* Sets the object aside for a request that is not queued. */
+void monsync_request_promise(struct monsync_request *req)
+{
+	struct monsync_object *obj = req->obj;
+
+	if (monsync_op_is_exclusive(req->op))
+		obj->owner = req->client;
+	else if (obj->kind == MONSYNC_KIND_SEM)
+		obj->tokens -= req->count;
+	monsync_hold_adjust(req->client, 0, req->count);
+	req->state = MONSYNC_GRANTED;
+	req->result = obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
+	trace_monsync_grant(req->client, req->op, req->count);
+}
+
+/* Promises and tells the waiter, unless another of its requests has won. */
+void monsync_request_grant(struct monsync_request *req)
+{
+	if (req->state == MONSYNC_QUEUED)
+		monsync_queue_del(req);
+	if (monsync_waiter_settle(req))
+		monsync_request_promise(req);
+}
+
+/* Turns the promise into a hold. A request that has failed gives its error. */
+int monsync_request_claim(struct monsync_request *req)
+{
+	if (req->state == MONSYNC_GRANTED) {
+		monsync_hold_adjust(req->client, req->op == MONSYNC_OP_DOWN ? 0 : req->count,
+				    -req->count);
+		req->state = MONSYNC_IDLE;
+	}
+	monsync_request_detach(req);
+	return req->result;
+}
+
+/* Leaves the queue, or gives the promise back. */
+void monsync_request_withdraw(struct monsync_request *req)
+{
+	if (req->state == MONSYNC_QUEUED) {
+		monsync_queue_del(req);
+	} else if (req->state == MONSYNC_GRANTED) {
+		if (req->obj->kind == MONSYNC_KIND_SEM)
+			req->obj->tokens += req->count;
+		monsync_hold_adjust(req->client, 0, -req->count);
+		req->state = MONSYNC_IDLE;
+	}
+}
+
+/* Afterwards nothing in the object points to the request. Harmless twice. */
+void monsync_request_detach(struct monsync_request *req)
+{
+	lockdep_assert_held(&req->obj->lock);
+	if (!req->client)
+		return;
+	monsync_request_withdraw(req);
+	list_del(&req->of_client);
+	req->client = NULL;
+}
+
+void monsync_request_fail(struct monsync_request *req, int error)
+{
+	monsync_request_detach(req);
+	req->result = error;
+	monsync_waiter_settle(req);
+}
