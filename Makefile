@@ -73,6 +73,9 @@ test:
 	@$(locked) $(MAKE) -C selftests
 	@$(vm)/test $(or $(KERNEL),6.1 6.12)
 
+test-all soak test-install:
+	@selftests/$@
+
 lint:
 	@selftests/lint
 
@@ -83,4 +86,4 @@ clean:
 help:
 	@: $(info $(help))
 
-.PHONY: all module user guest-programs shell run demo bench test lint clean help
+.PHONY: all module user guest-programs shell run demo bench test test-all soak test-install lint clean help

@@ -28,6 +28,9 @@ $(out)/libmonsync.a: user ;
 user:
 	@$(MAKE) --no-print-directory -C ../userspace BUILD=$(out)
 
+# Programs that a suite needs, built in some other way.
+-include $(wildcard */build.mk)
+
 run_tests: all
 	@MONSYNC_BUILD=$(out) ./run-tests $(TESTS)
 

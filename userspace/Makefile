@@ -20,8 +20,9 @@ $(lib): flags += -fPIC -fvisibility=hidden
 $(out)/libmonsync.a: $(lib)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
 
+# nodelete: every thread that used it runs its destructor, even after dlclose().
 $(out)/$(soname): $(lib) lib/libmonsync.map
-	$(link) -shared -Wl,-soname,$(soname),--version-script,lib/libmonsync.map,-z,defs
+	$(link) -shared -Wl,-soname,$(soname),--version-script,lib/libmonsync.map,-z,defs,-z,nodelete
 
 $(out)/libmonsync.so: $(out)/$(soname)
 	$(call step,LN) ln -sf $(soname) $@

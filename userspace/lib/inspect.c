@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: MIT
+/* Inspection. The module fills the caller's arrays directly. */
+#include <string.h>
+
+#include "internal.h"
+
+#define SAME_FIELD(ours, a, b) \
+	(offsetof(struct monsync_##ours, a) == offsetof(struct monsync_ioc_##ours, b))
+
+_Static_assert(sizeof(struct monsync_party) == sizeof(struct monsync_ioc_party) &&
+	       SAME_FIELD(party, n, count) && SAME_FIELD(party, waited_ns, waited_ns), "party");
+_Static_assert(sizeof(struct monsync_step) == sizeof(struct monsync_ioc_step) &&
+	       SAME_FIELD(step, id, id) && SAME_FIELD(step, name, name), "step");
+
+static uint32_t clamp(size_t capacity)
+{
+	return capacity < UINT32_MAX ? (uint32_t)capacity : UINT32_MAX;
+}
+
+int monsync_inspect(struct monsync *obj, struct monsync_info *info,
+		    struct monsync_party *parties, size_t capacity)
+{
+	struct monsync_ioc_inspect now = {
+		.parties = (uintptr_t)parties,
+		.capacity = clamp(capacity),
+	};
+	struct monsync_ioc_info fixed;
+	int err;
+
+	if (!info || (!parties && capacity))
+		return -EINVAL;
+	err = monsync_ioctl(obj->fd, MONSYNC_IOC_INFO, (uintptr_t)&fixed) ?:
+	      monsync_ioctl(obj->fd, MONSYNC_IOC_INSPECT, (uintptr_t)&now);
+	if (err && err != -ERANGE)
+		return err;
+
+	*info = (struct monsync_info){
+		.id = fixed.id,
+		.data_size = fixed.data_size,
+		.kind = fixed.kind,
+		.flags = fixed.flags,
+		.value = now.value,
+		.max = fixed.max,
+		.consistent = now.consistent,
+		.holders = now.nr_holders,
+		.waiters = now.nr_waiters,
+		.contended = now.contended,
+		.deaths = now.deaths,
+		.deadlocks = now.deadlocks,
+	};
+	memcpy(info->name, fixed.name, sizeof(info->name));
+	return err;
+}
+
+int monsync_last_deadlock(struct monsync *obj, struct monsync_step *steps, size_t capacity)
+{
+	struct monsync_ioc_cycle args = { .steps = (uintptr_t)steps, .capacity = clamp(capacity) };
+
+	if (!steps && capacity)
+		return -EINVAL;
+	return monsync_ioctl(obj->fd, MONSYNC_IOC_CYCLE, (uintptr_t)&args) ?: (int)args.nr_steps;
+}

@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: MIT
+/* Pollable requests, and acquiring any or all of several objects. */
+#include "internal.h"
+
+int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
+{
+	struct monsync_ioc_request args = { .op = op, .count = n };
+
+	return monsync_ioctl(obj->fd, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
+}
+
+static int conclude(int request, unsigned int cmd)
+{
+	int ret = monsync_ioctl(request, cmd, 0);
+
+	return ret == -ENOTTY ? -EINVAL : ret;
+}
+
+int monsync_request_finish(int request)
+{
+	return conclude(request, MONSYNC_IOC_FINISH);
+}
+
+int monsync_request_cancel(int request)
+{
+	return conclude(request, MONSYNC_IOC_CANCEL);
+}
+
+static int acquire_many(unsigned int cmd, const struct monsync_item *items, size_t count,
+			struct monsync_ioc_many *args)
+{
+	struct monsync_ioc_item list[MONSYNC_MAX_ITEMS];
+
+	if (count > MONSYNC_MAX_ITEMS)
+		return -E2BIG;
+	if (!items || !count)
+		return -EINVAL;
+	for (size_t i = 0; i < count; i++) {
+		if (!items[i].obj)
+			return -EINVAL;
+		list[i] = (struct monsync_ioc_item){
+			.fd = items[i].obj->fd, .op = items[i].op, .count = items[i].n
+		};
+	}
+	args->items = (uintptr_t)list;
+	args->nr_items = (uint32_t)count;
+	return monsync_ioctl(list[0].fd, cmd, (uintptr_t)args);
+}
+
+int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
+			size_t *index)
+{
+	struct monsync_ioc_many args = { .deadline = deadline };
+	int ret = index ? acquire_many(MONSYNC_IOC_ANY, items, count, &args) : -EINVAL;
+
+	if (ret >= 0)
+		*index = (size_t)__builtin_ctzll(args.acquired);
+	return ret;
+}
+
+int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
+			uint64_t *died)
+{
+	struct monsync_ioc_many args = { .deadline = deadline };
+	int ret = acquire_many(MONSYNC_IOC_ALL, items, count, &args);
+
+	if (ret >= 0 && died)
+		*died = args.died;
+	return ret;
+}

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: MIT
+/* What results mean here, which is often more than errno's own words say. */
+#include <errno.h>
+#include <monsync.h>
+
+static const struct {
+	int result;
+	const char *text;
+} meanings[] = {
+	{ 0, "success" },
+	{ MONSYNC_OWNER_DIED, "an owner died, and the data may be half-written" },
+	{ -ETIMEDOUT, "timed out" },
+	{ -EINTR, "interrupted by a signal handler" },
+	{ -EPERM, "not permitted: the caller does not hold the object, or did not create it" },
+	{ -EDEADLK, "deadlock: the caller holds the object already, or is in a cycle of waits" },
+	{ -EOVERFLOW, "more tokens than the semaphore's maximum" },
+	{ -ENODEV, "the monsync module is not loaded" },
+	{ -ENOENT, "no such object" },
+	{ -EACCES, "permission denied on the object's node, or on /dev/monsync/control" },
+	{ -EEXIST, "the object already exists" },
+	{ -EPROTOTYPE, "the object exists as another kind, or with another policy, max or size" },
+	{ -EINVAL, "invalid name, flag, condition, count or descriptor, or the wrong kind" },
+	{ -ENOSPC, "past the user's limit on objects or data" },
+	{ -EBADF, "the handle is closed or read-only" },
+	{ -EAGAIN, "the request has not been granted yet" },
+	{ -EALREADY, "the request has already been finished or cancelled" },
+	{ -EBUSY, "the caller has an unfinished wait or request on this monitor" },
+	{ -E2BIG, "more than 64 objects" },
+	{ -ERANGE, "the buffer is too small" },
+	{ -EFAULT, "bad address" },
+	{ -ENOMEM, "out of memory" },
+	{ -EMFILE, "too many open files in the process" },
+	{ -ENFILE, "too many open files in the system" },
+	{ 0, NULL }
+};
+
+const char *monsync_strerror(int result)
+{
+	for (size_t i = 0; meanings[i].text; i++)
+		if (meanings[i].result == result)
+			return meanings[i].text;
+	return result > 0 ? "success" : "unexpected system error";
+}
