@@ -44,10 +44,11 @@ accelerator() {
 }
 
 # run_qemu QEMU-ARG...: return 124 if the guest ran out of time.
+# The default board routes interrupts with ACPI loops that take a minute under KASAN.
 run_qemu() {
 	local args=(
 		-nodefaults -no-user-config -display none -nic none -no-reboot
-		-m "$memory" -smp "$cpus" -append "${kernel_args[*]}"
+		-machine q35 -m "$memory" -smp "$cpus" -append "${kernel_args[*]}"
 		-serial "file:$work/console" -serial "file:$work/result"
 		-device virtio-serial-pci -device "virtconsole,chardev=output"
 	)
