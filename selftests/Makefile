@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 # Each NAME_test.c becomes $(BUILD)/selftests/NAME_test. "make run_tests" runs
-# every suite, or those in TESTS, against the module that is already loaded.
+# every suite but those in extra/, or else those that TESTS names, against the
+# module that is already loaded.
 
 all:
 	@:
@@ -16,7 +17,7 @@ endif
 endif
 
 includes += -I. -isystem $(KSELFTEST)
-tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard *_test.c))
+tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard *_test.c extra/*_test.c))
 
 all: $(tests) | user
 
