@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "objects.h"
+#include "ops.h"
+
+void give_up(const char *file, int line, const char *what)
+{
+	fprintf(stderr, "# %s:%d: failed: %s (errno: %s)\n", file, line, what, strerror(errno));
+	abort();
+}
+
+bool pause_before(uint64_t deadline)
+{
+	usleep(100);
+	return monsync_after_ms(0) < deadline;
+}
+
+void *shared_memory(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	must(memory != MAP_FAILED);
+	return memory;
+}
+
+static struct monsync *new_object(typeof(monsync_sem_open) *open, unsigned int flags,
+				  const struct monsync_attr *attr)
+{
+	struct monsync *obj;
+
+	errno = -open(&obj, NULL, flags | MONSYNC_CREATE, attr);
+	must(!errno);
+	return obj;
+}
+
+struct monsync *new_monitor(unsigned int flags)
+{
+	return new_object(monsync_monitor_open, flags, NULL);
+}
+
+struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max)
+{
+	struct monsync_attr attr = { .value = value, .max = max };
+
+	return new_object(monsync_sem_open, flags, &attr);
+}
+
+struct monsync *new_rwlock(unsigned int flags)
+{
+	return new_object(monsync_rwlock_open, flags, NULL);
+}
+
+struct monsync_info info_of(struct monsync *obj)
+{
+	struct monsync_info info;
+
+	memset(&info, POISON_BYTE, sizeof(info));
+	must(monsync_inspect(obj, &info, NULL, 0) == 0);
+	return info;
+}
+
+bool await_holders(struct monsync *obj, uint32_t count)
+{
+	return eventually(info_of(obj).holders == count);
+}
+
+bool await_waiters(struct monsync *obj, uint32_t count)
+{
+	return eventually(info_of(obj).waiters == count);
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* Anonymous objects, and what inspection says about them. */
+#ifndef SUPPORT_OBJECTS_H
+#define SUPPORT_OBJECTS_H
+
+#include <monsync.h>
+#include <stdbool.h>
+
+/* How long to wait for what is bound to happen; short of the harness's own limit. */
+#define PATIENCE_MS 20000
+
+/* Aborts, and so fails the test, if a step that is not under test goes wrong. */
+#define must(ok) ((ok) ? (void)0 : give_up(__FILE__, __LINE__, #ok))
+_Noreturn void give_up(const char *file, int line, const char *what);
+
+/* Polls @condition until it is true, or is false after PATIENCE_MS. */
+#define eventually(condition) ({					\
+	uint64_t limit_ = monsync_after_ms(PATIENCE_MS);		\
+	bool met_;							\
+									\
+	do {								\
+		met_ = (condition);					\
+	} while (!met_ && pause_before(limit_));			\
+	met_;								\
+})
+bool pause_before(uint64_t deadline);
+
+/* Zeroed memory that stays shared across fork(). */
+void *shared_memory(size_t size);
+
+struct monsync *new_monitor(unsigned int flags);
+struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max);
+struct monsync *new_rwlock(unsigned int flags);
+
+struct monsync_info info_of(struct monsync *obj);
+bool await_holders(struct monsync *obj, uint32_t count);
+bool await_waiters(struct monsync *obj, uint32_t count);
+
+#endif

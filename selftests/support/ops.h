@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: MIT */
+/* Every operation, through the library or through raw ioctls. */
+#ifndef SUPPORT_OPS_H
+#define SUPPORT_OPS_H
+
+#include <linux/monsync.h>
+#include <monsync.h>
+
+#define POISON_BYTE	0xa5
+#define POISON		UINT64_C(0xa5a5a5a5a5a5a5a5)
+
+enum api { LIBRARY, IOCTLS };
+
+/* The acquisitions have the values of enum monsync_op. */
+enum op {
+	ENTER = MONSYNC_ENTER, DOWN, BORROW, READ_LOCK, WRITE_LOCK, WAIT, SIGNAL,
+	LEAVE, BROADCAST, SIGNAL_LEAVE, UP, GIVE_BACK, UNLOCK, DOWNGRADE, TRY_UPGRADE,
+	MARK_CONSISTENT, REQUEST, FINISH, CANCEL, ANY, ALL, FUNCTION,
+};
+
+struct call {
+	enum op op;
+	struct monsync *obj;
+	uint32_t n;		/* tokens, a condition, a request's descriptor, or how many items */
+	uint64_t deadline;	/* left out, it is MONSYNC_NOWAIT */
+	enum op what;		/* the acquisition that REQUEST starts */
+	const struct monsync_item *items;
+	uint64_t *out;		/* ANY's index, or ALL's dead owners */
+	int (*function)(const struct call *call);
+	enum api api;
+};
+
+/* CALL(ENTER, monitor), CALL(DOWN, sem, 2, MONSYNC_FOREVER), CALL(FINISH, .n = fd) */
+#define CALL(...) ((struct call){ .op = __VA_ARGS__ })
+
+/* Gives the library's result either way. IOCTLS takes only the descriptor from a handle. */
+int perform(enum api api, struct call call);
+
+/* An ioctl that returns a negative errno. */
+int raw_ioctl(int fd, unsigned long cmd, uintptr_t arg);
+
+#endif

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: MIT */
+/* Which puppets hold an object, and which wait for it. */
+#ifndef SUPPORT_STATE_H
+#define SUPPORT_STATE_H
+
+#include "puppet.h"
+
+/*
+ * The holders by name, then after a bar the waiters in order: "A B | C! D E@7".
+ * C is on the urgent queue, D waits for the object, and E for condition 7.
+ * "A*2" has or wants two tokens, "me" is the caller, "?" is a stranger, and ""
+ * is an idle object. The next call overwrites the text.
+ */
+const char *state_of(struct monsync *obj);
+
+/* Starts a call, by default with no deadline. True once it waits; false if it returns. */
+bool puppet_blocks(struct puppet *p, struct call call);
+
+#define BLOCKS(p, ...) puppet_blocks(p, CALL(__VA_ARGS__))
+
+#endif
