@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: MIT
+/* What Linux already has, process-shared, behind the benchmark's interface. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/sem.h>
+#include <unistd.h>
+
+#include "bench.h"
+
+static void create_mutex(int robustness)
+{
+	pthread_mutexattr_t mutex;
+	pthread_condattr_t cond;
+
+	pthread_mutexattr_init(&mutex);
+	pthread_mutexattr_setpshared(&mutex, PTHREAD_PROCESS_SHARED);
+	pthread_mutexattr_setrobust(&mutex, robustness);
+	check(!pthread_mutex_init(&shared->mutex, &mutex));
+	pthread_condattr_init(&cond);
+	pthread_condattr_setpshared(&cond, PTHREAD_PROCESS_SHARED);
+	for (int i = 0; i < NR_CONDS; i++)
+		check(!pthread_cond_init(&shared->conds[i], &cond));
+}
+
+static void create_robust(void)
+{
+	create_mutex(PTHREAD_MUTEX_ROBUST);
+}
+
+static void create_plain(void)
+{
+	create_mutex(PTHREAD_MUTEX_STALLED);
+}
+
+static bool mutex_lock(void)
+{
+	int result = pthread_mutex_lock(&shared->mutex);
+
+	check(!result || result == EOWNERDEAD);
+	return result;
+}
+
+static void mutex_unlock(void)
+{
+	check(!pthread_mutex_unlock(&shared->mutex));
+}
+
+static void cond_wait(int cond)
+{
+	check(!pthread_cond_wait(&shared->conds[cond], &shared->mutex));
+}
+
+static void signal_early(int cond)
+{
+	pthread_cond_signal(&shared->conds[cond]);
+	mutex_unlock();
+}
+
+static void broadcast_early(int cond)
+{
+	pthread_cond_broadcast(&shared->conds[cond]);
+	mutex_unlock();
+}
+
+/* The expert's order, which spares the waiter from waking only to block on the mutex. */
+static void signal_late(int cond)
+{
+	mutex_unlock();
+	pthread_cond_signal(&shared->conds[cond]);
+}
+
+static void broadcast_late(int cond)
+{
+	mutex_unlock();
+	pthread_cond_broadcast(&shared->conds[cond]);
+}
+
+#define MUTEX(how, when) { \
+	.create = how, .enter = mutex_lock, .leave = mutex_unlock, .wait = cond_wait, \
+	.signal_and_go = signal_##when, .broadcast_and_go = broadcast_##when, \
+}
+
+const struct lock robust_mutex = MUTEX(create_robust, early);
+const struct lock robust_mutex_late = MUTEX(create_robust, late);
+const struct lock plain_mutex = MUTEX(create_plain, early);
+const struct lock plain_mutex_late = MUTEX(create_plain, late);
+
+static void create_rwlock(int preference)
+{
+	pthread_rwlockattr_t attr;
+
+	pthread_rwlockattr_init(&attr);
+	pthread_rwlockattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	pthread_rwlockattr_setkind_np(&attr, preference);
+	check(!pthread_rwlock_init(&shared->rwlock, &attr));
+}
+
+static void create_default_rwlock(void)
+{
+	create_rwlock(PTHREAD_RWLOCK_DEFAULT_NP);
+}
+
+/* glibc ignores the plain PTHREAD_RWLOCK_PREFER_WRITER_NP. */
+static void create_writers_rwlock(void)
+{
+	create_rwlock(PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+}
+
+static void rdlock(void)
+{
+	check(!pthread_rwlock_rdlock(&shared->rwlock));
+}
+
+static bool wrlock(void)
+{
+	check(!pthread_rwlock_wrlock(&shared->rwlock));
+	return false;
+}
+
+static void rwunlock(void)
+{
+	check(!pthread_rwlock_unlock(&shared->rwlock));
+}
+
+const struct lock default_rwlock = { .create = create_default_rwlock };
+const struct lock writers_rwlock = {
+	.create = create_writers_rwlock, .enter = wrlock, .leave = rwunlock, .read_lock = rdlock,
+};
+
+static void create_sems(void)
+{
+	check(!sem_init(&shared->sem, 1, 1) && !sem_init(&shared->urgent, 1, 0));
+	for (int i = 0; i < NR_CONDS; i++)
+		check(!sem_init(&shared->cond_sems[i], 1, 0));
+}
+
+const struct lock posix_sem = { .create = create_sems };
+
+/* Hoare's own construction. */
+static bool hoare_enter(void)
+{
+	check(!sem_wait(&shared->sem));
+	return false;
+}
+
+static void hoare_leave(void)
+{
+	check(!sem_post(shared->nr_urgent ? &shared->urgent : &shared->sem));
+}
+
+static void hoare_wait(int cond)
+{
+	shared->nr_waiting[cond]++;
+	hoare_leave();
+	check(!sem_wait(&shared->cond_sems[cond]));
+	shared->nr_waiting[cond]--;
+}
+
+static void hoare_signal_and_go(int cond)
+{
+	if (shared->nr_waiting[cond]) {
+		shared->nr_urgent++;
+		check(!sem_post(&shared->cond_sems[cond]) && !sem_wait(&shared->urgent));
+		shared->nr_urgent--;
+	}
+	hoare_leave();
+}
+
+const struct lock hoare_from_sems = {
+	.create = create_sems, .enter = hoare_enter, .leave = hoare_leave, .wait = hoare_wait,
+	.signal_and_go = hoare_signal_and_go,
+};
+
+static int sysv_id;
+
+static void create_sysv(void)
+{
+	sysv_id = semget(IPC_PRIVATE, 1, 0600);
+	check(sysv_id >= 0 && !semctl(sysv_id, 0, SETVAL, 1));
+}
+
+static void destroy_sysv(void)
+{
+	semctl(sysv_id, 0, IPC_RMID);
+}
+
+static bool sysv_down(void)
+{
+	check(!semop(sysv_id, &(struct sembuf){ .sem_op = -1, .sem_flg = SEM_UNDO }, 1));
+	return false;
+}
+
+static void sysv_up(void)
+{
+	check(!semop(sysv_id, &(struct sembuf){ .sem_op = 1, .sem_flg = SEM_UNDO }, 1));
+}
+
+const struct lock sysv_sem = {
+	.create = create_sysv, .destroy = destroy_sysv, .enter = sysv_down, .leave = sysv_up,
+};
+
+static int file_fd;
+
+static void create_file(void)
+{
+	file_fd = memfd_create("lock", 0);
+	check(file_fd >= 0);
+}
+
+/* The lock belongs to the open file description, so each worker needs its own. */
+static void reopen_file(void)
+{
+	char path[32];
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", file_fd);
+	file_fd = open(path, O_RDWR);
+	check(file_fd >= 0);
+}
+
+static void destroy_file(void)
+{
+	close(file_fd);
+}
+
+static bool lock_file(void)
+{
+	check(!flock(file_fd, LOCK_EX));
+	return false;
+}
+
+static void unlock_file(void)
+{
+	check(!flock(file_fd, LOCK_UN));
+}
+
+const struct lock file_lock = {
+	.create = create_file, .attach = reopen_file, .destroy = destroy_file,
+	.enter = lock_file, .leave = unlock_file,
+};
+
+static void create_nothing(void)
+{
+}
+
+const struct lock no_lock = { .create = create_nothing };

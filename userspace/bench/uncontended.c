@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: MIT
+/* Take and release in a loop, with direct calls, since an indirect one would weigh too much. */
+#include "bench.h"
+
+static long tally_loop(const struct side *side, int workers, long n)
+{
+	(void)side, (void)workers;
+	check(shared->count == n);
+	return n;
+}
+
+/* @take and @release are 0 on success. */
+#define LOOP(name, source, take, release) \
+static void name##_work(const struct side *side, int who, int workers, long n) \
+{ \
+	__auto_type it = source; \
+	long done = 0; \
+\
+	(void)side, (void)who, (void)workers; \
+	while (done < n && !(take) && !(release)) \
+		done++; \
+	shared->count = done; \
+} \
+const struct workload name = { .work = name##_work, .tally = tally_loop }
+
+static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
+{
+	return !__atomic_compare_exchange_n(word, &from, to, false, __ATOMIC_ACQ_REL,
+					    __ATOMIC_RELAXED);
+}
+
+#define EVER MONSYNC_FOREVER
+
+LOOP(loop_enter, object, monsync_enter(it, EVER), monsync_leave(it));
+LOOP(loop_read, object, monsync_read_lock(it, EVER), monsync_unlock(it));
+LOOP(loop_write, object, monsync_write_lock(it, EVER), monsync_unlock(it));
+LOOP(loop_borrow, object, monsync_borrow(it, 1, EVER), monsync_give_back(it, 1));
+LOOP(loop_down, object, monsync_down(it, 1, EVER), monsync_up(it, 1));
+
+LOOP(loop_mutex, &shared->mutex, pthread_mutex_lock(it), pthread_mutex_unlock(it));
+LOOP(loop_swaps, &shared->word, swap_fails(it, 0, 1), swap_fails(it, 1, 0));
+LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it),
+     pthread_rwlock_unlock(it));
+LOOP(loop_wrlock, &shared->rwlock, pthread_rwlock_wrlock(it),
+     pthread_rwlock_unlock(it));
+LOOP(loop_sem, &shared->sem, sem_wait(it), sem_post(it));
