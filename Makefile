@@ -3,16 +3,27 @@
 define help
 make [KDIR=DIR]      build the module ($$BUILD/host/monsync.ko) and user space
 make user            build only the library and the programs
+make install         install both [DESTDIR=DIR] [PREFIX=DIR] [LIBDIR=DIR] [KDIR=DIR]
+make install-user    install only user space
+make uninstall       remove them again; uninstall-user likewise
 make clean           remove what was built
 
-These install what is missing, and all but lint boot a guest:
+These install the Debian packages that they need:
+
+make deb             build Debian packages in $$BUILD/deb, and run lintian
+make lint            run the linters
+make abi             check that the ABI is kept; abi-update records additions
+
+These also boot a guest:
 
 make demo            run a demo [DEMO=name] [FILE=path]
 make test            run the selftests on 6.1 and 6.12 [TESTS='suite ...']
 make bench           run the benchmark [ARGS='...']
 make shell           open a shell
 make run CMD='...'   run a command, which sees this machine's files read-only
-make lint            run the linters
+make test-all        run every check, on every kernel
+make soak            run the storms for a long time
+make test-install    install in a fresh Debian, from packages and from a clone
 
 KERNEL=6.1|6.12|rt|debug chooses the guest's kernel, TIMEOUT=SECONDS its time
 limit, and BUILD=DIR where everything is built (by default, build).
@@ -22,6 +33,10 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 BUILD ?= build
 override BUILD := $(abspath $(BUILD))
 export BUILD
+
+# Where the module is built, and more arguments for kbuild.
+MODULE_BUILD := $(BUILD)/host
+KBUILD_ARGS :=
 
 DEMO ?= pipeline
 FILE ?= $(if $(filter pipeline,$(DEMO)),README.md)
@@ -35,19 +50,63 @@ unexport CMD
 # Two makes in one checkout take turns.
 locked = mkdir -p $(BUILD) && flock $(BUILD)/.lock
 
+# For another project's make, which must not inherit this one's variables.
+apart := env -u MAKEFLAGS -u MFLAGS -u MAKELEVEL -u BUILD
+
+release = $(shell cut -d'"' -f2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null || uname -r)
+installed_module = $(DESTDIR)/lib/modules/$(release)/extra/monsync.ko
+destination = $(if $(filter-out /%,$(firstword $(DESTDIR))),$(CURDIR)/)$(DESTDIR)
+depmod = $(if $(DESTDIR),,PATH="$$PATH:/usr/sbin:/sbin" depmod $(release))
+
 all: module user
 
+# Before 6.13 kbuild writes a module's objects beside its sources, so it gets a
+# tree of links to them. Objects built for another kernel can be newer than this
+# one's headers. There is no vmlinux to make BTF from, and kbuild would say so.
 module:
 	@test -e $(KDIR)/Makefile || { \
 		echo "There are no kernel headers in $(KDIR)."; \
 		echo "Install them (on Debian, linux-headers-$$(uname -r)) or set KDIR."; \
-		echo "'make user', 'make demo' and 'make test' do not need them."; \
+		echo "'make user', 'make install-user' and 'make test' do not need them."; \
 		exit 1; } >&2
-	@$(vm)/build-module $(KDIR) $(BUILD)/host
-	@echo "  KO  host/monsync.ko"
+	@set -e; mkdir -p $(MODULE_BUILD)/module; cd $(MODULE_BUILD); exec 9>>.lock; flock 9; \
+	if [ "$$(cat .kdir 2>/dev/null)" != $(realpath $(KDIR)) ]; then \
+		find . -name '*.o' -delete; \
+		echo $(realpath $(KDIR)) >.kdir; \
+	fi; \
+	find module -xtype l -delete; \
+	ln -sf -t module $(abspath $(filter-out %.mod.c,$(wildcard module/*.[ch]))); \
+	ln -sf -t . $(abspath Kbuild uapi); \
+	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) -j$$(nproc) \
+		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_ARGS) modules
+	@echo "  KO  $(MODULE_BUILD:$(BUILD)/%=%)/monsync.ko"
 
 user:
 	@$(locked) $(MAKE) -C userspace
+
+install: install-module install-user
+uninstall: uninstall-module uninstall-user
+
+install-module: module
+	install -D -m 644 $(MODULE_BUILD)/monsync.ko "$(installed_module)"
+	$(depmod)
+
+uninstall-module:
+	rm -f "$(installed_module)"
+	$(depmod)
+
+install-user: user
+install-user uninstall-user:
+	@$(MAKE) -C userspace $(@:-user=) DESTDIR=$(call quote,$(destination))
+
+# dpkg-buildpackage writes in the tree and beside it, so it gets a copy.
+deb:
+	@$(vm)/install-deps deb
+	rm -rf $(BUILD)/deb
+	mkdir -p $(BUILD)/deb/monsync
+	cp -a Kbuild Makefile README.md debian docs module uapi userspace $(BUILD)/deb/monsync
+	cd $(BUILD)/deb/monsync && $(apart) dpkg-buildpackage --build=binary --no-sign
+	lintian --fail-on error $(BUILD)/deb/*.changes
 
 guest-programs:
 	@$(vm)/install-deps build guest
@@ -79,6 +138,15 @@ test-all soak test-install:
 lint:
 	@selftests/lint
 
+abi:
+	@$(vm)/install-deps build abi
+	@selftests/abi/check
+	@selftests/abi/prove
+
+abi-update:
+	@$(vm)/install-deps build abi
+	@selftests/abi/check --update
+
 clean:
 	$(if $(filter $(BUILD:/=)/%,$(CURDIR)/),$(error BUILD=$(BUILD) holds the sources))
 	rm -rf $(BUILD)
@@ -86,4 +154,6 @@ clean:
 help:
 	@: $(info $(help))
 
-.PHONY: all module user guest-programs shell run demo bench test test-all soak test-install lint clean help
+.PHONY: all module user deb clean help
+.PHONY: install install-module install-user uninstall uninstall-module uninstall-user
+.PHONY: guest-programs shell run demo bench test test-all soak test-install lint abi abi-update

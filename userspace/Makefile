@@ -11,9 +11,9 @@ lib := $(call objects,lib)
 cli := $(call objects,cli)
 bench := $(call objects,bench)
 demos := $(patsubst %.c,$(out)/%,$(wildcard demos/*.c))
+programs := $(if $(cli),$(out)/monsync) $(if $(bench),$(out)/monsync-bench)
 
-all: $(if $(lib),$(out)/libmonsync.a $(out)/libmonsync.so)
-all: $(if $(cli),$(out)/monsync) $(if $(bench),$(out)/monsync-bench) $(demos)
+all: $(out)/libmonsync.a $(out)/libmonsync.so $(programs) $(demos)
 
 $(lib): flags += -fPIC -fvisibility=hidden
 
@@ -35,5 +35,7 @@ $(out)/monsync-bench: $(bench) $(out)/libmonsync.a
 
 $(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
 	$(link)
+
+include install.mk
 
 .PHONY: all

@@ -22,6 +22,10 @@ die() {
 	exit 125
 }
 
+as_root() {
+	if [ "$EUID" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
 # lock NAME WHAT: hold the machine-wide lock NAME until this shell exits.
 lock() {
 	local fd
