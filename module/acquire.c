@@ -29,22 +29,31 @@ static int queue_and_sleep(struct monsync_request *req, ktime_t deadline)
 	return ret;
 }
 
-/* Takes an attached request to its end, and unlocks the object. */
-int monsync_acquire(struct monsync_request *req, ktime_t deadline)
+/* Called with the object locked, though a sleep drops the lock. */
+int monsync_acquire(struct monsync_request *req, struct monsync_client *client, u64 user_deadline)
 {
-	int ret;
+	ktime_t deadline;
+	int err;
 
+	err = monsync_request_attach(req, client);
+	if (err)
+		return err;
 	if (monsync_request_admitted(req)) {
 		monsync_request_promise(req);
-		ret = monsync_request_claim(req);
-	} else if (monsync_deadline_passed(deadline)) {
-		monsync_request_detach(req);
-		ret = -ETIMEDOUT;
-	} else {
-		ret = queue_and_sleep(req, deadline);
+		return monsync_request_claim(req);
 	}
-	monsync_unlock(req->obj);
-	return ret;
+	deadline = monsync_deadline(user_deadline);
+	if (!monsync_deadline_passed(deadline))
+		return queue_and_sleep(req, deadline);
+	monsync_request_detach(req);
+	return -ETIMEDOUT;
+}
+
+/* No rule of any kind has a say then. */
+static bool is_idle_for(const struct monsync_object *obj, const struct monsync_request *req)
+{
+	return list_empty(&obj->holders) && RB_EMPTY_ROOT(&obj->queues) &&
+	       (obj->kind != MONSYNC_KIND_SEM || obj->tokens >= req->count);
 }
 
 /*
@@ -70,6 +79,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_acquire __user *user = (void __user *)arg;
 	struct monsync_ioc_acquire args;
+	struct monsync_client *client;
 	struct monsync_request req;
 	int ret;
 
@@ -82,8 +92,12 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 		return ret;
 	req.place = monsync_place_from_user(args.place);
 
-	ret = monsync_request_attach(&req, handle) ?:
-	      monsync_acquire(&req, monsync_deadline(args.deadline));
+	client = monsync_client_lock(handle);
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	ret = is_idle_for(req.obj, &req) ? monsync_request_take(&req, client) :
+					   monsync_acquire(&req, client, args.deadline);
+	monsync_unlock(req.obj);
 	monsync_place_to_user(&user->place, args.place, req.place, ret);
 	return ret;
 }

@@ -15,7 +15,7 @@ static struct monsync_client *client_at(const struct rb_node *node)
 	return rb_entry_safe(node, struct monsync_client, by_key);
 }
 
-static int compare_key(const void *data, const struct rb_node *node)
+static __always_inline int compare_key(const void *data, const struct rb_node *node)
 {
 	const struct monsync_client *client = client_at(node);
 	const struct client_key *key = data;
@@ -83,7 +83,7 @@ struct monsync_client *monsync_client_sibling(struct monsync_client *client)
  * The news of a death comes through a workqueue, and pthread_join() returns even
  * before it is sent. Whoever could tell the difference ends the client itself.
  */
-static bool reap(struct monsync_client *client)
+static __always_inline bool reap(struct monsync_client *client)
 {
 	if (!READ_ONCE(client->process->dead) &&
 	    !(client->thread && READ_ONCE(client->thread->task->flags) & PF_EXITING))
@@ -109,7 +109,7 @@ void monsync_client_reap_all(struct monsync_object *obj)
 }
 
 /* The caller's client. One from before an exec has the same key, and is reaped. */
-static struct monsync_client *find(struct monsync_handle *handle)
+static __always_inline struct monsync_client *find(struct monsync_handle *handle)
 {
 	struct monsync_object *obj = handle->obj;
 	const struct client_key key = {

@@ -79,7 +79,7 @@ struct monsync_object {
 	 */
 	spinlock_t lock;
 	u64 published;		/* the word as the module last wrote it */
-	bool mapped;		/* the page has been mapped, so the word may open */
+	bool mapped;		/* until the page is mapped, the word is of no interest */
 
 	/* Holds. There is an owner or there are shares, never both. */
 	struct monsync_client *owner;
@@ -100,6 +100,10 @@ struct monsync_object {
 	ktime_t last_place, last_handover;
 	struct monsync_request *nudged;		/* woken to compete, and on its way */
 	struct task_struct *to_wake;		/* once the lock is dropped */
+
+	/* A hint, kept with no lock: waits have been ending in quick succession. */
+	ktime_t last_wake;
+	bool brisk;
 
 	wait_queue_head_t pollers;		/* of a semaphore's node */
 	u64 offered;				/* the tokens that they were told of */
@@ -172,6 +176,7 @@ struct monsync_waiter {
 	struct monsync_request *winner;	/* the first to be granted or to fail */
 	struct task_struct *task;	/* who sleeps, if anyone does */
 	wait_queue_head_t *pollers;	/* or who polls */
+	bool asleep;			/* the task needs waking, and is not just spinning */
 	bool competes;			/* it can be nudged instead of granted */
 	struct monsync_actor *thread;	/* set if it could be part of a deadlock */
 	ktime_t since;			/* when it first queued */
@@ -233,7 +238,7 @@ static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
 }
 
 /* acquire.c */
-int monsync_acquire(struct monsync_request *req, ktime_t deadline);
+int monsync_acquire(struct monsync_request *req, struct monsync_client *client, u64 user_deadline);
 ktime_t monsync_place_from_user(u64 place);
 void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int result);
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
@@ -326,8 +331,7 @@ void monsync_node_exit(void);
 bool monsync_object_args_are_valid(const struct monsync_ioc_create *args);
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args);
 void monsync_object_put(struct monsync_object *obj);
-void monsync_lock(struct monsync_object *obj);
-void monsync_unlock(struct monsync_object *obj);
+void monsync_unlock(struct monsync_object *obj) __releases(&obj->lock);
 
 /* pollable.c */
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg);
@@ -357,7 +361,8 @@ void monsync_registry_exit(void);
 /* request.c */
 int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op,
 			 u32 count);
-int monsync_request_attach(struct monsync_request *req, struct monsync_handle *handle);
+int monsync_request_attach(struct monsync_request *req, struct monsync_client *client);
+int monsync_request_take(const struct monsync_request *req, struct monsync_client *client);
 bool monsync_request_admitted(struct monsync_request *req);
 void monsync_request_enqueue(struct monsync_request *req);
 void monsync_request_promise(struct monsync_request *req);
@@ -389,5 +394,14 @@ void monsync_word_close(struct monsync_object *obj);
 void monsync_word_publish(struct monsync_object *obj);
 void monsync_word_unseat(struct monsync_client *client);
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
+
+/* Stops the library's fast paths, and catches up with what they have done. */
+static inline void monsync_lock(struct monsync_object *obj)
+	__acquires(&obj->lock)
+{
+	spin_lock(&obj->lock);
+	if (obj->mapped)
+		monsync_word_close(obj);
+}
 
 #endif /* MONSYNC_CORE_H */

@@ -3,6 +3,7 @@
 #include <linux/anon_inodes.h>
 #include <linux/fdtable.h>
 #include <linux/file.h>
+#include <linux/indirect_call_wrapper.h>
 #include <linux/module.h>
 #include <linux/nospec.h>
 #include <linux/slab.h>
@@ -163,7 +164,8 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return -EBADF;
 	if (!(ioctl->kinds & BIT(handle->obj->kind)) || (arg && !ioctl->has_arg))
 		return -EINVAL;
-	return ioctl->run(handle, arg);
+	return INDIRECT_CALL_2(ioctl->run, monsync_ioctl_acquire, monsync_ioctl_release,
+			       handle, arg);
 }
 
 const struct file_operations monsync_handle_fops = {

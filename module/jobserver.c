@@ -7,6 +7,7 @@
 ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
+	struct monsync_client *client;
 	struct monsync_request req;
 	int err;
 
@@ -21,11 +22,12 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	if (put_user(TOKEN, buf))
 		return -EFAULT;
 
-	err = monsync_request_attach(&req, handle);
-	if (err)
-		return err;
-	req.client->reads_tokens = true;
-	err = monsync_acquire(&req, file->f_flags & O_NONBLOCK ? 0 : KTIME_MAX);
+	client = monsync_client_lock(handle);
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	client->reads_tokens = true;
+	err = monsync_acquire(&req, client, file->f_flags & O_NONBLOCK ? 0 : U64_MAX);
+	monsync_unlock(handle->obj);
 	if (err)
 		return err == -ETIMEDOUT ? -EAGAIN : err;
 	return 1;

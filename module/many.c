@@ -206,38 +206,49 @@ static int claim_all(struct many *m)
 	return ret;
 }
 
-static int add_item(struct many *m, const struct monsync_ioc_item __user *user)
+static int add_request(struct many *m, struct file *file, const struct monsync_ioc_item *item)
 {
 	struct monsync_request *req = &m->requests[m->nr], *other;
+	struct monsync_handle *handle = file->private_data;
+	struct monsync_client *client;
+	int err;
+
+	if (item->pad || file->f_op != &monsync_handle_fops)
+		return -EINVAL;
+	if (!monsync_file_allows(file, FMODE_READ | FMODE_WRITE))
+		return -EBADF;
+	for_each_request(other, m)
+		if (other->obj == handle->obj)
+			return -EINVAL;
+	err = monsync_request_init(req, handle->obj, item->op, item->count);
+	if (err)
+		return err;
+	req->waiter = &m->waiter;
+
+	client = monsync_client_lock(handle);
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	err = monsync_request_attach(req, client);
+	monsync_unlock(req->obj);
+	return err;
+}
+
+static int add_item(struct many *m, const struct monsync_ioc_item __user *user)
+{
 	struct monsync_ioc_item item;
-	struct monsync_handle *handle;
 	struct file *file;
-	int err = -EINVAL;
+	int err;
 
 	if (copy_from_user(&item, user, sizeof(item)))
 		return -EFAULT;
 	file = fget(item.fd);
 	if (!file)
 		return -EBADF;
-	if (item.pad || file->f_op != &monsync_handle_fops)
-		goto put;
-	handle = file->private_data;
-	for_each_request(other, m)
-		if (other->obj == handle->obj)
-			goto put;
-	err = monsync_file_allows(file, FMODE_READ | FMODE_WRITE) ?
-	      monsync_request_init(req, handle->obj, item.op, item.count) : -EBADF;
+	err = add_request(m, file, &item);
 	if (err)
-		goto put;
-	req->waiter = &m->waiter;
-	err = monsync_request_attach(req, handle);
-	if (err)
-		goto put;
-	monsync_unlock(req->obj);
-	m->files[m->nr++] = file;
-	return 0;
-put:
-	fput(file);
+		fput(file);
+	else
+		m->files[m->nr++] = file;
 	return err;
 }
 

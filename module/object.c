@@ -122,14 +122,6 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	return obj;
 }
 
-/* Stops the library's fast paths, and catches up with what they have done. */
-void monsync_lock(struct monsync_object *obj)
-	__acquires(&obj->lock)
-{
-	spin_lock(&obj->lock);
-	monsync_word_close(obj);
-}
-
 /* Serves whoever can be served now, so that no caller can forget to. */
 void monsync_unlock(struct monsync_object *obj)
 	__releases(&obj->lock)
@@ -140,7 +132,8 @@ void monsync_unlock(struct monsync_object *obj)
 		monsync_queue_serve(obj);
 	if (monsync_is_polled(obj))
 		monsync_jobserver_offer(obj);
-	monsync_word_publish(obj);
+	if (obj->mapped)
+		monsync_word_publish(obj);
 	task = obj->to_wake;
 	obj->to_wake = NULL;
 	spin_unlock(&obj->lock);

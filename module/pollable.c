@@ -133,19 +133,21 @@ static struct file *pollable_file(const struct monsync_request *req)
 
 static int start(struct pollable *p, struct monsync_handle *handle)
 {
+	struct monsync_client *client = monsync_client_lock(handle);
 	struct monsync_request *req = &p->request;
-	int err = monsync_request_attach(req, handle);
+	int err;
 
-	if (err)
-		return err;
-	if (req->client->thread)
-		req->client->thread->polls = true;
-	if (monsync_request_admitted(req))
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	if (client->thread)
+		client->thread->polls = true;
+	err = monsync_request_attach(req, client);
+	if (!err && monsync_request_admitted(req))
 		monsync_request_grant(req);
-	else
+	else if (!err)
 		monsync_request_enqueue(req);
 	monsync_unlock(req->obj);
-	return 0;
+	return err;
 }
 
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)

@@ -6,7 +6,7 @@
  *                        |           |
  *                        +-----------+--> withdraw, detach or fail
  *
- * All but init and attach need the object locked.
+ * All but init need the object locked.
  */
 #include "core.h"
 #include "trace.h"
@@ -23,33 +23,21 @@ int monsync_request_init(struct monsync_request *req, struct monsync_object *obj
 }
 
 /* Does the client ask for one more level of what it has? */
-static bool nests(const struct monsync_request *req)
+static bool nests(const struct monsync_request *req, const struct monsync_client *client)
 {
-	const struct monsync_client *client = req->client;
-
 	if (req->op == MONSYNC_OP_READ)
 		return req->obj->owner != client && (client->held || client->promised);
 	return req->obj->flags & MONSYNC_F_RECURSIVE && client->held;
 }
 
-/* Makes it the caller's request. Returns with the object locked, unless it fails. */
-int monsync_request_attach(struct monsync_request *req, struct monsync_handle *handle)
+/* Makes it @client's request. */
+int monsync_request_attach(struct monsync_request *req, struct monsync_client *client)
 {
-	struct monsync_client *client = monsync_client_lock(handle);
-	int err = 0;
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	req->client = client;
 	if (monsync_suspended(client))
-		err = -EBUSY;
-	else if (client->thread && client->held && !nests(req))
-		err = -EDEADLK;
-	if (err) {
-		req->client = NULL;
-		monsync_unlock(req->obj);
-		return err;
-	}
+		return -EBUSY;
+	if (client->thread && client->held && !nests(req, client))
+		return -EDEADLK;
+	req->client = client;
 	list_add(&req->of_client, &client->requests);
 	return 0;
 }
@@ -59,7 +47,7 @@ bool monsync_request_admitted(struct monsync_request *req)
 {
 	struct monsync_object *obj = req->obj;
 
-	while (!obj->rules->admits(obj, req) && !nests(req)) {
+	while (!obj->rules->admits(obj, req) && !nests(req, req->client)) {
 		if (!monsync_client_reap_holder(obj))
 			return false;
 		monsync_queue_serve(obj);
@@ -75,19 +63,39 @@ void monsync_request_enqueue(struct monsync_request *req)
 	monsync_queue_add(req, req->op == MONSYNC_OP_READ ? MONSYNC_Q_READERS : MONSYNC_Q_ENTRY);
 }
 
-/* Sets the object aside for a request that is not queued. */
-void monsync_request_promise(struct monsync_request *req)
+static int set_aside(const struct monsync_request *req, struct monsync_client *client)
 {
 	struct monsync_object *obj = req->obj;
 
 	if (monsync_op_is_exclusive(req->op))
-		obj->owner = req->client;
+		obj->owner = client;
 	else if (obj->kind == MONSYNC_KIND_SEM)
 		obj->tokens -= req->count;
-	monsync_hold_adjust(req->client, 0, req->count);
+	trace_monsync_grant(client, req->op, req->count);
+	return obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
+}
+
+/* A down leaves nothing to hold. */
+static u64 kept(const struct monsync_request *req)
+{
+	return req->op == MONSYNC_OP_DOWN ? 0 : req->count;
+}
+
+/* Every step at once, for an object that is idle. */
+int monsync_request_take(const struct monsync_request *req, struct monsync_client *client)
+{
+	int result = set_aside(req, client);
+
+	monsync_hold_adjust(client, kept(req), 0);
+	return result;
+}
+
+/* For a request that is not queued. */
+void monsync_request_promise(struct monsync_request *req)
+{
+	req->result = set_aside(req, req->client);
 	req->state = MONSYNC_GRANTED;
-	req->result = obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
-	trace_monsync_grant(req->client, req->op, req->count);
+	monsync_hold_adjust(req->client, 0, req->count);
 }
 
 /* Promises and tells the waiter, unless another of its requests has won. */
@@ -103,8 +111,7 @@ void monsync_request_grant(struct monsync_request *req)
 int monsync_request_claim(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
-		monsync_hold_adjust(req->client, req->op == MONSYNC_OP_DOWN ? 0 : req->count,
-				    -req->count);
+		monsync_hold_adjust(req->client, kept(req), -req->count);
 		req->state = MONSYNC_IDLE;
 	}
 	monsync_request_detach(req);

@@ -6,10 +6,16 @@
  * each of its requests before it goes away. So a waiter can live on the stack.
  */
 #include <linux/hrtimer.h>
+#include <linux/module.h>
+#include <linux/sched/stat.h>
 #include <linux/sched/task.h>
 #include <linux/time_namespace.h>
 
 #include "core.h"
+
+static unsigned short spin_us = 50;
+module_param(spin_us, ushort, 0644);
+MODULE_PARM_DESC(spin_us, "Microseconds that a waiter may spin on an idle CPU (default 50)");
 
 /* A user's deadline on the kernel's clock: 0 to never wait, KTIME_MAX for none. */
 ktime_t monsync_deadline(u64 user_ns)
@@ -38,7 +44,9 @@ void monsync_waiter_wake(struct monsync_request *req)
 	lockdep_assert_held(&obj->lock);
 	if (waiter->pollers)
 		wake_up_interruptible_poll(waiter->pollers, EPOLLIN | EPOLLRDNORM);
-	if (!waiter->task || waiter->task == current)
+	/* Pairs with doze(): either it sees the news, or we see it asleep. */
+	smp_mb();
+	if (!READ_ONCE(waiter->asleep))
 		return;
 	/* Its first act is to take the lock, so it is best woken after that is free. */
 	if (obj->to_wake)
@@ -66,16 +74,45 @@ static bool has_news(const struct monsync_waiter *waiter)
 	return READ_ONCE(waiter->winner) || is_nudged(waiter) || signal_pending(current);
 }
 
+/*
+ * Putting a CPU to sleep and waking it again costs more than a short wait. So on
+ * a brisk object, a waiter spins for as long as nobody else wants its CPU.
+ */
+static bool spin(struct monsync_waiter *waiter, ktime_t until)
+{
+	if (!READ_ONCE(waiter->requests->obj->brisk) || !single_task_running())
+		return false;
+	until = min(until, ktime_add_us(ktime_get(), READ_ONCE(spin_us)));
+	while (!has_news(waiter)) {
+		if (need_resched() || !single_task_running() || ktime_get() >= until)
+			return false;
+		cpu_relax();
+	}
+	return true;
+}
+
+static void note_pace(struct monsync_object *obj)
+{
+	ktime_t now = ktime_get();
+
+	WRITE_ONCE(obj->brisk,
+		   now - READ_ONCE(obj->last_wake) < 8 * NSEC_PER_USEC * READ_ONCE(spin_us));
+	WRITE_ONCE(obj->last_wake, now);
+}
+
 /* Returns false if @until has passed. */
 static bool doze(struct monsync_waiter *waiter, ktime_t until)
 {
 	bool in_time = true;
 
+	WRITE_ONCE(waiter->asleep, true);
 	set_current_state(TASK_INTERRUPTIBLE);
 	if (!has_news(waiter))
 		in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
 						   current->timer_slack_ns, HRTIMER_MODE_ABS);
 	__set_current_state(TASK_RUNNING);
+	WRITE_ONCE(waiter->asleep, false);
+	note_pace(waiter->requests->obj);
 	return in_time;
 }
 
@@ -93,7 +130,7 @@ int monsync_waiter_sleep(struct monsync_waiter *waiter, ktime_t deadline)
 			monsync_queue_compete(waiter->requests);
 		else if (signal_pending(current))
 			err = -ERESTARTSYS;
-		else if (doze(waiter, min(deadline, look)))
+		else if (spin(waiter, deadline) || doze(waiter, min(deadline, look)))
 			continue;
 		else if (deadline <= look)
 			err = -ETIMEDOUT;

@@ -95,7 +95,7 @@ static u64 encode(const struct monsync_object *obj)
 /* Could a release go unnoticed by the module, with nobody the worse for it? */
 static bool may_open(struct monsync_object *obj)
 {
-	if (!obj->mapped || obj->inconsistent || monsync_is_polled(obj))
+	if (obj->inconsistent || monsync_is_polled(obj))
 		return false;
 	if (obj->owner && (obj->owner->held != 1 || obj->owner->promised))
 		return false;
