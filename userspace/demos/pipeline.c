@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: MIT
+/*
+ * pipeline FILE [KILLS]: a bounded buffer whose users are killed at random.
+ *
+ * monsync frees a dead owner's monitor, wakes the waiters and tells them. Repair
+ * is the program's part. Here each update first saves the counters, so that a
+ * survivor can roll it back, whichever instruction its maker died at. Workers
+ * keep nothing of their own between updates, so a new one can simply take over.
+ */
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+#include "support/killer.h"
+#include "support/text.h"
+
+#define SLOTS		16
+#define SLOT_SIZE	4096
+#define MAX_PIECES	4096	/* for as long as they fit in the slots */
+#define DEFAULT_KILLS	11
+#define MAX_KILLS	100000
+
+enum { NOT_FULL, NOT_EMPTY, FINISHED };
+
+struct counters {
+	size_t puts, takes;
+	size_t bytes_in, bytes_out;
+};
+
+struct slot {
+	size_t offset, length;
+	char text[SLOT_SIZE];
+};
+
+/* The monitor's data. */
+static struct buffer {
+	struct counters now, saved;
+	bool updating;
+	int rollbacks;
+	struct slot slots[SLOTS];
+} *b;
+
+static struct monsync *monitor;
+static const char *input;
+static char *output;	/* shared, and guarded by the monitor too */
+static size_t size;
+
+/* A kill is like a signal: only the compiler could put the stores out of order. */
+static void set_updating(bool updating)
+{
+	atomic_signal_fence(memory_order_seq_cst);
+	b->updating = updating;
+	atomic_signal_fence(memory_order_seq_cst);
+}
+
+static void begin(void)
+{
+	b->saved = b->now;
+	set_updating(true);
+}
+
+static void commit(void)
+{
+	set_updating(false);
+}
+
+static void show_damage(void)
+{
+	const struct counters *now = &b->now, *saved = &b->saved;
+
+	if (now->puts != saved->puts)
+		show_torn("buffer", count_lines(input, now->bytes_in),
+			  b->slots[saved->puts % SLOTS].text, now->bytes_in - saved->bytes_in);
+	else if (now->takes != saved->takes)
+		show_torn("output", count_lines(input, now->bytes_out),
+			  output + saved->bytes_out, now->bytes_out - saved->bytes_out);
+}
+
+/* Takes the result of an enter or a wait. If it is cut short, the next owner does it again. */
+static void recover(int result)
+{
+	/* Every waiter hears of a death, and the first one back has done the repair. */
+	if (result != MONSYNC_OWNER_DIED || inspect(monitor).consistent)
+		return;
+	if (b->updating) {
+		show_damage();
+		b->now = b->saved;
+		commit();
+		b->rollbacks++;
+		say("rolls the update back, and marks the monitor consistent");
+	} else {
+		say("finds the data whole, and marks the monitor consistent");
+	}
+	must(monsync_mark_consistent(monitor));
+}
+
+static void copy(char *to, const char *from, size_t length, size_t *progress)
+{
+	size_t half = length / 2;
+
+	memcpy(to, from, half);
+	*progress += half;
+	half_way(b->saved.puts + b->saved.takes);
+	memcpy(to + half, from + half, length - half);
+	*progress += length - half;
+}
+
+/* A slot takes a line. A long line is cut up, and a large file goes several lines at a time. */
+static size_t piece_at(size_t offset)
+{
+	return piece_length(input + offset, MIN(size - offset, SLOT_SIZE), size / MAX_PIECES);
+}
+
+static void put(void)
+{
+	struct slot *slot = &b->slots[b->now.puts++ % SLOTS];
+
+	slot->offset = b->now.bytes_in;
+	slot->length = piece_at(slot->offset);
+	copy(slot->text, input + slot->offset, slot->length, &b->now.bytes_in);
+}
+
+static void take(void)
+{
+	const struct slot *slot = &b->slots[b->now.takes++ % SLOTS];
+
+	/* Only the offset tells apart lines that read the same. */
+	check(slot->offset == b->now.bytes_out, "a line was lost or repeated at byte %zu",
+	      b->now.bytes_out);
+	copy(output + b->now.bytes_out, slot->text, slot->length, &b->now.bytes_out);
+}
+
+static bool finished(void)
+{
+	return b->now.bytes_in == size && b->now.takes == b->now.puts;
+}
+
+static void producer(void)
+{
+	for (;;) {
+		recover(enter(monitor));
+		while (b->now.puts - b->now.takes == SLOTS || b->now.bytes_in == size)
+			recover(cond_wait(monitor, NOT_FULL));
+		begin();
+		put();
+		commit();
+		cond_signal(monitor, NOT_EMPTY);
+		leave(monitor);
+	}
+}
+
+static void consumer(void)
+{
+	for (;;) {
+		recover(enter(monitor));
+		while (b->now.takes == b->now.puts)
+			recover(cond_wait(monitor, NOT_EMPTY));
+		begin();
+		take();
+		commit();
+		cond_signal(monitor, finished() ? FINISHED : NOT_FULL);
+		leave(monitor);
+	}
+}
+
+static int parse_kills(const char *text)
+{
+	char *end;
+	long kills = strtol(text, &end, 10);
+
+	check(end != text && !*end && kills >= 0 && kills <= MAX_KILLS,
+	      "KILLS must be a number from 0 to %d, not '%s'", MAX_KILLS, text);
+	return kills;
+}
+
+static int run(int kills)
+{
+	static const char *const waits_for[] = {
+		[NOT_FULL] = "waiting for room",
+		[NOT_EMPTY] = "waiting for a line",
+	};
+	struct job job = { .monitor = monitor, .waits_for = waits_for, .kills = kills };
+
+	for (size_t offset = 0; offset < size; offset += piece_at(offset))
+		job.updates += 2;	/* a put and a take */
+
+	hire("producer", producer);
+	hire("producer", producer);
+	hire("consumer", consumer);
+	hire("consumer", consumer);
+	kills = kill_at_random(&job);
+
+	recover(enter(monitor));
+	while (!finished())
+		recover(cond_wait(monitor, FINISHED));
+	dismiss_workers();
+	leave(monitor);
+	return kills;
+}
+
+int main(int argc, char **argv)
+{
+	int kills;
+
+	check(argc == 2 || argc == 3, "usage: pipeline FILE [KILLS]");
+	kills = argc == 3 ? parse_kills(argv[2]) : DEFAULT_KILLS;
+	input = load_file(argv[1], &size);
+	output = shared(size);
+	monitor = new_monitor(0, sizeof(*b));
+	b = monsync_data(monitor, NULL);
+
+	introduce("Two producers and two consumers move the lines of a file through a bounded\n"
+		  "buffer in a monitor. They are killed with SIGKILL at random, and replaced.\n");
+	alarm(0);	/* a large file may take any time */
+	kills = run(kills);
+
+	printf("\nKills: %d. Inside the monitor: %llu. Updates rolled back: %d.\n", kills,
+	       (unsigned long long)inspect(monitor).deaths, b->rollbacks);
+	printf("%s: lines %zu, bytes %zu. Arrived: lines %zu, bytes %zu.\n", argv[1],
+	       count_lines(input, size), size, count_lines(output, b->now.bytes_out), b->now.bytes_out);
+	check(b->now.bytes_out == size && !memcmp(output, input, size),
+	      "what arrived differs from the file");
+	conclude("every line arrived exactly once, in order, byte for byte.");
+}

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: MIT
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "killer.h"
+
+#define MAX_WORKERS 8
+
+static struct worker {
+	const char *role;
+	void (*body)(void);
+	int id;
+	pid_t pid;
+} workers[MAX_WORKERS];
+
+static int nr_workers, last_id;
+
+/* No update gets past this one, so the job cannot end before the kills do. */
+static atomic_size_t *trap;
+
+void hire(const char *role, void (*body)(void))
+{
+	check(nr_workers < MAX_WORKERS, "too many workers");
+	workers[nr_workers++] = (struct worker){ .role = role, .body = body };
+}
+
+void half_way(size_t update)
+{
+	while (update == *trap)
+		raise(SIGSTOP);
+}
+
+static void start(struct worker *worker)
+{
+	worker->id = ++last_id;
+	worker->pid = spawn(worker->role, worker->body, worker->id);
+}
+
+/* Each kill falls somewhere in its own share of the job. */
+static void set_trap(const struct job *job, int kill)
+{
+	uint64_t at = (uint64_t)kill * job->updates + arc4random() % (job->updates ?: 1);
+
+	*trap = kill < job->kills ? at / job->kills : SIZE_MAX;
+}
+
+static struct worker *await_trapped(void)
+{
+	int status, i = 0;
+	pid_t pid = waitpid(-1, &status, WUNTRACED);
+
+	check(pid > 0 && WIFSTOPPED(status), "a worker ended by itself");
+	while (workers[i].pid != pid)
+		i++;
+	return &workers[i];
+}
+
+static const char *whereabouts(const struct job *job, const struct worker *worker)
+{
+	struct monsync_party party = party_of(job->monitor, worker->pid);
+
+	switch (party.state) {
+	case MONSYNC_HOLDING:
+		return "inside the monitor";
+	case MONSYNC_QUEUED:
+		return "waiting to enter";
+	case MONSYNC_ON_CONDITION:
+		return job->waits_for[party.cond];
+	default:
+		return "outside the monitor";
+	}
+}
+
+static void replace(struct worker *victim, int kill, const char *how, const char *where)
+{
+	printf("kill %d: %s %d, %s %s; %s %d takes over\n", kill + 1, victim->role, victim->id,
+	       how, where, victim->role, last_id + 1);
+	kill_and_join(victim->pid);
+	start(victim);
+}
+
+static void kill_blindly(const struct job *job, int kill)
+{
+	struct worker *victim = &workers[arc4random_uniform(nr_workers)];
+
+	usleep(arc4random_uniform(1000));
+	replace(victim, kill, "last seen", whereabouts(job, victim));
+}
+
+int kill_at_random(const struct job *job)
+{
+	int kills = job->updates ? job->kills : 0;
+
+	trap = shared(sizeof(*trap));
+	set_trap(job, 0);
+	for (int i = 0; i < nr_workers; i++)
+		start(&workers[i]);
+
+	for (int i = 0; i < kills; i++) {
+		struct worker *trapped = await_trapped();
+
+		set_trap(job, i + 1);
+		if ((kills - i) % 2) {
+			replace(trapped, i, "in mid-update", "inside the monitor");
+		} else {
+			kill(trapped->pid, SIGCONT);
+			kill_blindly(job, i);
+		}
+	}
+	return kills;
+}
+
+void dismiss_workers(void)
+{
+	for (int i = 0; i < nr_workers; i++)
+		kill_and_join(workers[i].pid);
+}

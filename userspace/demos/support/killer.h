@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Kills the workers of a monitor at random, and replaces them.
+ *
+ * An update takes so little time that a blind kill seldom lands in one. So every
+ * other kill is aimed: a worker stops itself in the middle of an update that was
+ * drawn at random, and is killed there. The rest hit any worker, anywhere.
+ */
+#ifndef KILLER_H
+#define KILLER_H
+
+#include "demo.h"
+
+struct job {
+	struct monsync *monitor;
+	const char *const *waits_for;	/* what each condition means */
+	size_t updates;			/* how many the whole job takes */
+	int kills;
+};
+
+/* A worker runs until it is killed. */
+void hire(const char *role, void (*body)(void));
+
+/* A worker calls this half-way through each update. They are numbered from 0. */
+void half_way(size_t update);
+
+/* Starts the workers, and returns after the last kill, with how many there were. */
+int kill_at_random(const struct job *job);
+
+void dismiss_workers(void);
+
+#endif /* KILLER_H */
