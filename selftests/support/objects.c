@@ -21,6 +21,15 @@ bool pause_before(uint64_t deadline)
 	return monsync_after_ms(0) < deadline;
 }
 
+const char *own_name(void)
+{
+	static char name[32];
+
+	if (!name[0])
+		snprintf(name, sizeof(name), "selftest-%d", getpid());
+	return name;
+}
+
 void *shared_memory(size_t size)
 {
 	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -54,6 +63,15 @@ struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max)
 struct monsync *new_rwlock(unsigned int flags)
 {
 	return new_object(monsync_rwlock_open, flags, NULL);
+}
+
+struct monsync *open_named(const char *name, unsigned int flags)
+{
+	struct monsync *obj;
+
+	errno = -monsync_open(&obj, name, flags);
+	must(!errno);
+	return obj;
 }
 
 struct monsync_info info_of(struct monsync *obj)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Anonymous objects, and what inspection says about them. */
+/* Objects to test with, and what inspection says about them. */
 #ifndef SUPPORT_OBJECTS_H
 #define SUPPORT_OBJECTS_H
 
@@ -25,12 +25,18 @@ _Noreturn void give_up(const char *file, int line, const char *what);
 })
 bool pause_before(uint64_t deadline);
 
+/* A name for an object, which no other running process is given. */
+const char *own_name(void);
+
 /* Zeroed memory that stays shared across fork(). */
 void *shared_memory(size_t size);
 
 struct monsync *new_monitor(unsigned int flags);
 struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max);
 struct monsync *new_rwlock(unsigned int flags);
+
+/* A second handle of a named object, with the flags of monsync_open(). */
+struct monsync *open_named(const char *name, unsigned int flags);
 
 struct monsync_info info_of(struct monsync *obj);
 bool await_holders(struct monsync *obj, uint32_t count);

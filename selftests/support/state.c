@@ -92,3 +92,8 @@ bool puppet_blocks(struct puppet *p, struct call call)
 	eventually((waiting = is_waiting(p, &call)) || puppet_returned(p));
 	return waiting;
 }
+
+bool puppet_waits_on(struct puppet *p, struct monsync *monitor, unsigned int cond)
+{
+	return DO(p, ENTER, monitor) == 0 && BLOCKS(p, WAIT, monitor, cond);
+}

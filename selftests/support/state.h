@@ -18,4 +18,7 @@ bool puppet_blocks(struct puppet *p, struct call call);
 
 #define BLOCKS(p, ...) puppet_blocks(p, CALL(__VA_ARGS__))
 
+/* Enters a free monitor, and waits on @cond with no deadline. */
+bool puppet_waits_on(struct puppet *p, struct monsync *monitor, unsigned int cond);
+
 #endif

@@ -21,6 +21,7 @@
 
 #include <kselftest_harness.h>
 
+#include "locks.h"
 #include "objects.h"
 #include "state.h"
 
@@ -30,28 +31,40 @@
 
 #define ASSERT_STATE(expected, obj) ASSERT_STREQ(expected, state_of(obj))
 
+#define AWAIT_STATE(expected, obj) do {					\
+	if (!eventually(!strcmp(expected, state_of(obj))))		\
+		ASSERT_STATE(expected, obj);				\
+} while (0)
+
+/* A deadline that is meant to pass. */
+#define SOON monsync_after_ms(2)
+
 /* A fixture with no variant yet. Puppets take the variant's two APIs in turn. */
 #define PUPPET_FIXTURE(name)						\
 	FIXTURE(name) { int turn; };					\
 	FIXTURE_VARIANT(name) { enum api api[2]; };			\
 	FIXTURE_SETUP(name) {}						\
 	FIXTURE_TEARDOWN(name) { puppets_end(); }			\
-	struct puppet
+	struct needs_a_semicolon
 
 #define API_VARIANT(name, label, first, second)				\
-	FIXTURE_VARIANT_ADD(name, label) { { first, second } }
+	FIXTURE_VARIANT_ADD(name, label) { { first, second } };		\
+	struct needs_a_semicolon
 
 #define FIXTURE_FOR_LIBRARY(name)					\
 	PUPPET_FIXTURE(name);						\
-	API_VARIANT(name, library, LIBRARY, LIBRARY)
+	API_VARIANT(name, library, LIBRARY, LIBRARY);			\
+	struct needs_a_semicolon
 
 #define FIXTURE_FOR_BOTH_APIS(name)					\
 	FIXTURE_FOR_LIBRARY(name);					\
-	API_VARIANT(name, ioctls, IOCTLS, IOCTLS)
+	API_VARIANT(name, ioctls, IOCTLS, IOCTLS);			\
+	struct needs_a_semicolon
 
 #define FIXTURE_FOR_EACH_API(name)					\
 	FIXTURE_FOR_BOTH_APIS(name);					\
-	API_VARIANT(name, mixed, LIBRARY, IOCTLS)
+	API_VARIANT(name, mixed, LIBRARY, IOCTLS);			\
+	struct needs_a_semicolon
 
 /* In a test of such a fixture: a new puppet, and a call by the test itself. */
 #define PROCESS(name)	puppet_process(name, variant->api[self->turn++ % 2])

@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
+#include "locks.h"
+#include "objects.h"
+
+struct lock *new_locks(unsigned int flags)
+{
+	struct lock *locks = calloc(4, sizeof(*locks));
+
+	must(locks);
+	locks[0] = (struct lock){ new_monitor(flags), ENTER, LEAVE, MONSYNC_OWNER_DIED };
+	locks[1] = (struct lock){ new_rwlock(flags), WRITE_LOCK, UNLOCK, MONSYNC_OWNER_DIED };
+	locks[2] = (struct lock){ new_sem(flags, 1, 1), BORROW, GIVE_BACK, 0 };
+	return locks;
+}

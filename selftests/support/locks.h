@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: MIT */
+/* One object of each kind, used as a mutex, for what all three promise alike. */
+#ifndef SUPPORT_LOCKS_H
+#define SUPPORT_LOCKS_H
+
+#include "ops.h"
+
+struct lock {
+	struct monsync *obj;
+	enum op take, release;
+	int after_death;	/* what taking it gives once a holder has died */
+};
+
+/* A monitor, an rwlock and a semaphore with one token, then a NULL object. */
+struct lock *new_locks(unsigned int flags);
+
+#define for_each_lock(l, locks) for (struct lock *l = (locks); l->obj; l++)
+
+/* DO(p, TAKE(l)), BLOCKS(p, TAKE(l)), DO(p, RELEASE(l)) */
+#define TAKE(l)		(l)->take, .obj = (l)->obj, .n = 1
+#define RELEASE(l)	(l)->release, .obj = (l)->obj, .n = 1
+
+#endif
