@@ -9,7 +9,7 @@
 #include "demo.h"
 #include "text.h"
 
-#define EXCERPT 12
+#define EXCERPT 14
 
 char *load_file(const char *path, size_t *size)
 {
@@ -66,7 +66,8 @@ void show_torn(const char *place, size_t line, const char *text, size_t size)
 		tail[i - from] = isprint((unsigned char)text[i]) ? text[i] : '?';
 
 	if (*tail)
-		say("finds line %zu half-written in the %s, up to \"%s\"", line, place, tail);
+		say("finds line %zu half-written in the %s: \"%s%s\"", line, place,
+		    from && text[from - 1] != '\n' ? "..." : "", tail);
 	else
 		say("finds an update of the %s cut short, before line %zu", place, line + 1);
 }

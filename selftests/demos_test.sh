@@ -1,0 +1,122 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# The demos check their own results. This runs them all, and gives pipeline
+# the files that people will.
+
+set -u
+
+demos=$MONSYNC_BUILD/demos
+PATH=$MONSYNC_BUILD:$PATH
+dir=$(mktemp -d)
+trap 'rm -rf "$dir"' EXIT
+out=$dir/out
+number=0
+failures=0
+
+# check NAME COMMAND...
+check() {
+	if "${@:2}"; then
+		echo "ok $((++number)) $1"
+	else
+		tail -n 60 "$out" | cat -v | sed 's/^/# /'
+		echo "not ok $((++number)) $1"
+		failures=$((failures + 1))
+	fi
+}
+
+# says REGEX...: the last demo's output has a match for each, in this order.
+says() {
+	local text regex
+
+	IFS= read -rd '' text <"$out"
+	printf -v regex '%s.*' "$@"
+	[[ $text =~ $regex ]]
+}
+
+passes() {
+	"$demos/$1" "${@:2}" &>"$out" && says $'\nOK: '
+}
+
+# moves LINES BYTES [KILLS]: the lines and bytes of $dir/in all arrive.
+moves() {
+	passes pipeline "$dir/in" "${@:3}" && says "Arrived: lines $1, bytes $2\\."
+}
+
+# moves_text FORMAT LINES BYTES
+moves_text() {
+	# shellcheck disable=SC2059
+	printf "$1" >"$dir/in" && moves "$2" "$3" 3
+}
+
+# refuses MESSAGE ARGUMENT...
+refuses() {
+	"$demos/pipeline" "${@:2}" &>"$out"
+	[ $? = 1 ] && says "$1"
+}
+
+repairs_half_written_lines() {
+	printf 'this is line %03d\n' {1..100} >"$dir/in"
+	moves 100 1700 &&
+		says 'kill 1: ' 'half-written in the [a-z]+: "this is "' 'rolls the update back' \
+			'kill 11: ' 'Updates rolled back: ([6-9]|1[01])\.'
+}
+
+keeps_control_bytes_off_the_terminal() {
+	moves_text '\033[2J\377\a\b\r and the rest\n' 1 22 && ! LC_ALL=C grep -q '[^ -~]' "$out"
+}
+
+moves_a_large_file() {
+	seq 100000 >"$dir/in" && moves 100000 588895 "$1"
+}
+
+shows_the_deadlock() {
+	says 'show mutex' producer consumer 'show empty' producer 'Each waits'
+}
+
+leaves_nothing() {
+	ls /dev/monsync >"$out" && [ "$(<"$out")" = "$nodes" ] &&
+		! find /proc/[0-9]*/exe -lname "$demos/*" 2>/dev/null | grep . >"$out"
+}
+
+is_documented() {
+	local name
+
+	for name in "${names[@]}"; do
+		echo "docs/demos.md lacks $name" >"$out"
+		[[ $(<docs/demos.md) == *"| \`$name\` |"* ]] || return
+	done
+}
+
+names=(userspace/demos/*.c)
+names=("${names[@]##*/}")
+names=("${names[@]%.c}")
+nodes=$(ls /dev/monsync)
+
+echo "TAP version 13"
+for name in "${names[@]}"; do
+	[ "$name" = pipeline ] || check "$name passes its own checks" passes "$name"
+	[ "$name" != flipped-p ] || check "monsync show names the deadlocked pair" shows_the_deadlock
+done
+
+check "pipeline repairs half-written lines" repairs_half_written_lines
+check "pipeline moves an empty file" moves_text '' 0 0
+check "pipeline moves one line" moves_text 'one line\n' 1 9
+check "pipeline moves one byte" moves_text '\n' 1 1
+check "pipeline moves a last line with no newline" moves_text 'one\ntwo' 2 7
+check "pipeline moves CRLF lines" moves_text 'one\r\n\r\ntwo\r\n' 3 12
+check "pipeline moves NUL bytes" moves_text '\0a\0\n\0\0\n' 2 7
+check "pipeline moves repeated lines" moves_text 'same\nsame\nsame\n\n\nsame\n' 6 22
+check "pipeline moves lines as long as a slot, and longer" \
+	moves_text '%4095s\n%4096s\n%200000s\nend\n' 4 208198
+check "pipeline prints no control bytes" keeps_control_bytes_off_the_terminal
+check "pipeline moves a large file through many kills" moves_a_large_file 60
+check "pipeline names a missing file" refuses "$dir/none: No such file" "$dir/none"
+check "pipeline refuses a directory" refuses "$dir is a directory" "$dir"
+check "pipeline refuses an endless device" refuses "not a regular file" /dev/zero
+check "pipeline refuses a bad number of kills" refuses "KILLS must be a number" "$dir/in" 3x
+check "pipeline with no file says how to use it" refuses "usage: pipeline FILE"
+
+check "the demos leave no object and no process behind" leaves_nothing
+check "the manual lists every demo" is_documented
+echo "1..$number"
+[ $failures = 0 ]

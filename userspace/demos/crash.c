@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The same kills against pthread, POSIX and monsync objects. Every cell of the
+ * table is tried here and now. Only monsync's column has to come out right.
+ */
+#include <errno.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "support/tools.h"
+
+#define MANY		3000
+#define BROADCASTS	3
+#define PATIENCE_MS	500
+#define COLUMNS		3
+#define CELL_SIZE	32
+#define ROW		"%-22s %-18s %-18s %s\n"
+
+/* Each cell is tried in a process of its own, which has these to itself. */
+static const struct tool *tool;
+static void *locks[MANY];
+static int nr_locks;
+static struct monsync *ready, *release;
+static char *cell;
+
+static void report(const char *text)
+{
+	snprintf(cell, CELL_SIZE, "%s", text);
+}
+
+static void create_locks(int count)
+{
+	while (nr_locks < count)
+		locks[nr_locks++] = tool->create();
+}
+
+static void holder(void)
+{
+	for (int i = 0; i < nr_locks; i++)
+		must(tool->take(locks[i]));
+	V(ready);
+	pause();
+}
+
+/* Kills a holder of every lock, and then tries them all. */
+static void kill_and_try(void (*body)(void), int count)
+{
+	int stuck = 0, warned = 0;
+	pid_t victim;
+
+	create_locks(count);
+	victim = spawn("victim", body, 0);
+	P(ready);
+	kill_and_join(victim);
+
+	for (int i = 0; i < count; i++) {
+		int result = tool->try_exclusive(locks[i]);
+
+		if (result == -EBUSY)
+			stuck++;
+		else if (result == -EOWNERDEAD)
+			warned++;
+		else
+			must(result);
+	}
+	if (stuck && count > 1)
+		snprintf(cell, CELL_SIZE, "%d STAY HELD", stuck);
+	else
+		report(stuck ? "STAYS HELD" : warned == count ? "freed, warns" : "freed");
+}
+
+static void kill_holder(void)
+{
+	kill_and_try(holder, 1);
+}
+
+static void kill_holder_of_many(void)
+{
+	struct rlimit files;
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	files.rlim_cur = files.rlim_max;
+	check(files.rlim_max > MANY + 64 && !setrlimit(RLIMIT_NOFILE, &files),
+	      "%d monitors need more open files than \"ulimit -Hn\" allows", MANY);
+	kill_and_try(holder, MANY);
+}
+
+static void parent(void)
+{
+	pid_t child;
+
+	must(tool->take(locks[0]));
+	child = fork();
+	check(child >= 0, "fork: %m");
+	if (child) {
+		V(ready);
+		pause();
+	}
+	/* The child lives on. The deadline is for a demo that is interrupted. */
+	monsync_down(release, 1, monsync_after_ms(60000));
+}
+
+static void kill_parent(void)
+{
+	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	release = new_semaphore(0, 1);
+	kill_and_try(parent, 1);
+	V(release);
+	join_all();
+}
+
+static void waiter(void)
+{
+	must(tool->take(locks[0]));
+	V(ready);
+	must(tool->wait(locks[0]));
+}
+
+/* A pthread condition cannot be asked who waits, so ask the kernel who sleeps. */
+static pid_t start_waiter(void)
+{
+	pid_t pid = spawn("waiter", waiter, 0);
+
+	P(ready);
+	while (!is_asleep(pid))
+		relax();
+	return pid;
+}
+
+static void broadcaster(void)
+{
+	must(tool->take(locks[0]));
+	must(tool->broadcast(locks[0]));
+	V(ready);
+}
+
+/* One who is merely slow is not asleep. */
+static bool hangs(pid_t pid)
+{
+	while (monsync_down(ready, 1, monsync_after_ms(PATIENCE_MS)) == -ETIMEDOUT)
+		if (is_asleep(pid))
+			return true;
+	return false;
+}
+
+/* Several broadcasts, since glibc meets the dead waiter only when it reuses its group. */
+static void kill_waiter(void)
+{
+	create_locks(1);
+	kill_and_join(start_waiter());
+	for (int i = 0; i < BROADCASTS; i++) {
+		pid_t sleeper = start_waiter(), waker = spawn("broadcaster", broadcaster, 0);
+
+		if (hangs(waker)) {
+			kill_and_join(sleeper);
+			kill_and_join(waker);
+			report("BROADCAST HANGS");
+			return;
+		}
+		join_all();
+	}
+	report("carries on");
+}
+
+static const struct trial {
+	const char *victim;
+	void (*run)(void);
+	const struct tool *tools[COLUMNS];
+	const char *promised;
+} trials[] = {
+	{ "an owner", kill_holder,
+	  { &robust_mutex, &flock_owner, &monsync_monitor }, "freed, warns" },
+	{ "a condition waiter", kill_waiter,
+	  { &pthread_condition, NULL, &monsync_monitor }, "carries on" },
+	{ "a reader", kill_holder,
+	  { &pthread_reader, &fcntl_reader, &monsync_reader }, "freed" },
+	{ "a writer", kill_holder,
+	  { &pthread_writer, &fcntl_writer, &monsync_writer }, "freed, warns" },
+	{ "a token holder", kill_holder,
+	  { NULL, &posix_semaphore, &monsync_semaphore }, "freed" },
+	{ "an owner with a child", kill_parent,
+	  { &robust_mutex, &flock_owner, &monsync_monitor }, "freed, warns" },
+	{ "owner of 3,000 locks", kill_holder_of_many,
+	  { &robust_mutex, NULL, &monsync_monitor }, "freed, warns" },
+};
+
+static void run(const struct trial *trial)
+{
+	char (*cells)[CELL_SIZE] = shared(COLUMNS * CELL_SIZE);
+	const char *names[COLUMNS];
+
+	for (int i = 0; i < COLUMNS; i++) {
+		tool = trial->tools[i];
+		cell = cells[i];
+		names[i] = tool ? tool->name : "-";
+		if (tool)
+			join(spawn("trial", trial->run, 0));
+	}
+	printf("\n" ROW, trial->victim, names[0], names[1], names[2]);
+	printf(ROW, "", cells[0], cells[1], cells[2]);
+	check(!strcmp(cells[2], trial->promised), "monsync promises \"%s\"", trial->promised);
+}
+
+int main(void)
+{
+	introduce("A process is killed with SIGKILL, and another then tries what it was using.\n"
+		  "\"Warns\" means that the next owner is told that the data may be half-written.\n");
+	ready = new_semaphore(0, 1);
+	printf(ROW, "Killed", "pthread", "POSIX and flock", "monsync");
+	for (int i = 0; i < ARRAY_SIZE(trials); i++)
+		run(&trials[i]);
+	conclude("monsync recovered from every kill.");
+}

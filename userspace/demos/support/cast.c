@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+#include <string.h>
+
+#include "cast.h"
+
+#define MAX_ACTORS	8
+#define ROW		"  %-13s %-10s %-10s "
+
+/* In order of arrival. One who is inside sleeps on its cue. */
+static struct actor {
+	const char *name;
+	struct monsync *cue;
+	pid_t pid;
+} actors[MAX_ACTORS];
+
+static int nr_actors;
+static struct monsync *stage;
+static void (*print_notes)(void);
+static bool has_heading;
+
+/* For the process that is spawned next. */
+static const struct role *part;
+
+void set_stage(struct monsync *obj, void (*notes)(void))
+{
+	stage = obj;
+	print_notes = notes;
+}
+
+static bool is_inside(const struct actor *actor)
+{
+	return sleepers(actor->cue);
+}
+
+/* Those inside stay there, so if the rest are then all asleep, nobody can move. */
+static void settle(void)
+{
+	for (;; relax()) {
+		int inside = 0;
+
+		for (int i = 0; i < nr_actors; i++)
+			inside += is_inside(&actors[i]);
+		if (inside + sleepers(stage) == nr_actors)
+			return;
+	}
+}
+
+static struct actor *find(const char *name)
+{
+	for (int i = 0; i < nr_actors; i++)
+		if (!strcmp(actors[i].name, name))
+			return &actors[i];
+	return NULL;
+}
+
+enum place place_of(const char *name)
+{
+	const struct actor *actor = find(name);
+
+	if (!actor)
+		return AWAY;
+	return is_inside(actor) ? INSIDE : WAITING;
+}
+
+static void act(void)
+{
+	part->acquire();
+	P(actors[nr_actors].cue);
+	part->release();
+}
+
+void arrive(const char *name, const struct role *role)
+{
+	struct actor *actor = &actors[nr_actors];
+
+	check(nr_actors < MAX_ACTORS, "too many actors");
+	part = role;
+	actor->name = name;
+	actor->cue = new_semaphore(0, 1);
+	actor->pid = spawn("actor", act, atoi(name + 1));
+	nr_actors++;
+	settle();
+}
+
+void depart(const char *name)
+{
+	struct actor *actor = find(name);
+
+	check(place_of(name) == INSIDE, "%s should be inside", name);
+	V(actor->cue);
+	join(actor->pid);
+	monsync_close(actor->cue);
+	nr_actors--;
+	memmove(actor, actor + 1, (actors + nr_actors - actor) * sizeof(*actor));
+	settle();
+}
+
+void clear_stage(void)
+{
+	for (int i = 0; i < nr_actors; i++)
+		V(actors[i].cue);
+	join_all();
+	while (nr_actors)
+		monsync_close(actors[--nr_actors].cue);
+}
+
+static void list(char *names, bool inside)
+{
+	char *end = names;
+
+	*end = '\0';
+	for (int i = 0; i < nr_actors; i++)
+		if (is_inside(&actors[i]) == inside)
+			end += sprintf(end, "%s%.3s", end == names ? "" : " ", actors[i].name);
+}
+
+static void print_row(const char *name, const char *verb, const char *expected)
+{
+	char event[16], inside[4 * MAX_ACTORS], waiting[4 * MAX_ACTORS];
+
+	if (!has_heading)
+		printf(ROW "\n", "", "inside", "waiting");
+	has_heading = true;
+
+	snprintf(event, sizeof(event), "%s %s", name, verb);
+	list(inside, true);
+	list(waiting, false);
+	printf(ROW, event, *inside ? inside : "-", *waiting ? waiting : "-");
+	if (print_notes)
+		print_notes();
+	printf("\n");
+	check(!strcmp(inside, expected), "\"%s\" should be inside", expected);
+}
+
+void arrives(const char *name, const struct role *role, const char *inside)
+{
+	arrive(name, role);
+	print_row(name, "arrives", inside);
+}
+
+void departs(const char *name, const char *inside)
+{
+	depart(name);
+	print_row(name, "leaves", inside);
+}
+
+void run_readers_and_writers(const struct role *reader, const struct role *writer)
+{
+	const struct role roles[] = { *reader, *writer };
+
+	arrives("R1", reader, "R1");
+	arrives("R2", reader, "R1 R2");
+	arrives("W1", writer, "R1 R2");
+	arrives("R3", reader, "R1 R2");
+	departs("R2", "R1");
+	departs("R1", "W1");
+	departs("W1", "R3");
+	departs("R3", "");
+	stampede(roles, ARRAY_SIZE(roles), 5, 5);
+	conclude("readers shared the lock, a writer was always alone, and R3 waited for W1.");
+}

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: MIT
+/* Tries a lock under whatever schedule the kernel makes. */
+#include <sched.h>
+#include <stdatomic.h>
+
+#include "cast.h"
+
+#define ROUNDS 100
+
+/* For the process that is spawned next. */
+static const struct role *part;
+
+static struct crowd {
+	struct monsync *start;
+	int capacity;
+	atomic_int load;
+} *crowd;
+
+static void rush(void)
+{
+	int weight = part->exclusive ? crowd->capacity : 1;
+
+	P(crowd->start);
+	for (int i = 0; i < ROUNDS; i++) {
+		part->acquire();
+		check((crowd->load += weight) <= crowd->capacity, "too many are inside at once");
+		sched_yield();
+		crowd->load -= weight;
+		part->release();
+	}
+}
+
+void stampede(const struct role *roles, int nr_roles, int count, int capacity)
+{
+	printf("\nNow with no script: %d processes go in and out %d times each.\n", count, ROUNDS);
+	crowd = shared(sizeof(*crowd));
+	crowd->start = new_semaphore(0, count);
+	crowd->capacity = capacity;
+	for (int i = 0; i < count; i++) {
+		part = &roles[i % nr_roles];
+		spawn("actor", rush, i + 1);
+	}
+	await_sleepers(crowd->start, count);
+	must(monsync_up(crowd->start, count));
+	join_all();
+}

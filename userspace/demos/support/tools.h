@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: MIT */
+/* Locks of several makes behind one interface, so that they can be given the same kills. */
+#ifndef TOOLS_H
+#define TOOLS_H
+
+#include "demo.h"
+
+/* Results are 0 or a negative errno: -EBUSY if it is held, -EOWNERDEAD for a dead owner. */
+struct tool {
+	const char *name;
+	void *(*create)(void);
+	int (*take)(void *lock);
+	int (*try_exclusive)(void *lock);
+
+	/* Only with a condition. Both are called with the lock, and release it. */
+	int (*wait)(void *lock);
+	int (*broadcast)(void *lock);
+};
+
+/* A tool with no condition. */
+#define TOOL(name, create, take, try_exclusive) { name, create, take, try_exclusive, NULL, NULL }
+
+/* tools-libc.c */
+extern const struct tool robust_mutex, pthread_condition, pthread_reader, pthread_writer;
+extern const struct tool posix_semaphore, fcntl_reader, fcntl_writer, flock_owner;
+
+/* tools-monsync.c */
+extern const struct tool monsync_monitor, monsync_reader, monsync_writer, monsync_semaphore;
+
+#endif /* TOOLS_H */
