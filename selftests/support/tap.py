@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: MIT
+"""What the Python suites share. Importing unittest takes seconds under emulation."""
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import time
+from contextlib import contextmanager
+from typing import Any, Callable, Iterator, NoReturn
+
+PATIENCE = 120
+
+sys.path.insert(0, os.path.abspath("userspace/python"))
+
+
+def equal(actual: object, expected: object) -> None:
+    assert actual == expected, f"{actual!r} is not {expected!r}"
+
+
+@contextmanager
+def raises(kind: type[BaseException], text: str = "") -> Iterator[None]:
+    try:
+        yield
+    except kind as error:
+        assert text in str(error), error
+    else:
+        raise AssertionError(f"no {kind.__name__}")
+
+
+def eventually(condition: Callable[[], Any]) -> Any:
+    """Poll until condition() is true, and return it. The case's time limit ends the wait."""
+    while not (value := condition()):
+        time.sleep(0.005)
+    return value
+
+
+def _give_up(*_: object) -> None:
+    raise AssertionError(f"still running after {PATIENCE} s")
+
+
+def run(names: dict[str, Any], clean_up: Callable[[], None] = lambda: None) -> NoReturn:
+    """Run each function called test_*, and print TAP."""
+    cases = [name for name in names if name.startswith("test_")]
+    failed = False
+    print(f"TAP version 13\n1..{len(cases)}")
+    for number, name in enumerate(cases, 1):
+        result = "ok"
+        signal.signal(signal.SIGALRM, _give_up)
+        signal.alarm(PATIENCE)
+        try:
+            names[name]()
+        except Exception:
+            sys.excepthook(*sys.exc_info())
+            result, failed = "not ok", True
+        clean_up()
+        print(result, number, name.removeprefix("test_"))
+    sys.exit(failed)
