@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: MIT
+/*
+ * probe [SEMAPHORE]: a command for cli_test.py to run. It borrows a token, to be
+ * counted, and prints its PID. Then it prints each signal that it gets, until
+ * SIGRTMAX, which is delivered after any other that is pending.
+ */
+#include <monsync.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+int main(int argc, char **argv)
+{
+	struct monsync *census;
+	sigset_t all;
+	int signo;
+
+	sigfillset(&all);
+	sigdelset(&all, SIGTSTP);
+	sigdelset(&all, SIGCONT);
+	sigprocmask(SIG_BLOCK, &all, NULL);
+	if (argc > 1 &&
+	    (monsync_open(&census, argv[1], 0) || monsync_borrow(census, 1, MONSYNC_NOWAIT)))
+		return 1;
+	dprintf(STDOUT_FILENO, "%d\n", getpid());
+	while (!sigwait(&all, &signo) && signo != SIGRTMAX)
+		dprintf(STDOUT_FILENO, "%d\n", signo);
+	return 0;
+}

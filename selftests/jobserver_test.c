@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A semaphore's node as make's token pipe. cli_test.py tries it with make itself. */
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include "support/suite.h"
+
+#define NODE MONSYNC_DIRECTORY "/jobserver"
+
+FIXTURE(pool) {
+	struct monsync *sem;
+	int in, out, in_now;
+};
+
+FIXTURE_SETUP(pool)
+{
+	const struct monsync_attr attr = { .mode = 0644, .value = 2 };
+
+	ASSERT_EQ(0, monsync_sem_open(&self->sem, NODE, MONSYNC_CREATE | MONSYNC_EXCL, &attr));
+	self->in = open(NODE, O_RDONLY);
+	self->out = open(NODE, O_WRONLY);
+	self->in_now = open(NODE, O_RDONLY | O_NONBLOCK);
+	ASSERT_TRUE(self->in >= 0 && self->out >= 0 && self->in_now >= 0);
+}
+
+FIXTURE_TEARDOWN(pool)
+{
+	puppets_end();
+	must(!seteuid(0));
+	monsync_unlink(NODE);
+}
+
+static int take(int fd)
+{
+	char tokens[8];
+
+	return read(fd, tokens, sizeof(tokens)) < 0 ? -errno : tokens[0];
+}
+
+static int give(int fd, size_t count)
+{
+	ssize_t written = write(fd, "++++", count);
+
+	return written < 0 ? -errno : written;
+}
+
+static int events(int fd)
+{
+	struct pollfd poller = { .fd = fd, .events = POLLIN };
+
+	must(poll(&poller, 1, 0) >= 0);
+	return poller.revents;
+}
+
+static int take_call(const struct call *call)
+{
+	return take(call->n);
+}
+
+#define READ_FROM(fd) FUNCTION, .obj = self->sem, .n = (fd), .function = take_call
+
+TEST_F(pool, a_read_borrows_one_token_and_another_descriptor_gives_it_back)
+{
+	char tokens[8];
+
+	ASSERT_EQ(0, read(self->in, tokens, 0));
+	ASSERT_EQ(1, read(self->in, tokens, sizeof(tokens)));
+	ASSERT_STATE("me", self->sem);
+	ASSERT_EQ('+', take(self->in_now));
+	ASSERT_EQ(-EAGAIN, take(self->in_now));
+	ASSERT_EQ(2, give(self->out, 2));
+	ASSERT_STATE("", self->sem);
+	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+TEST_F(pool, a_write_gives_back_only_what_its_process_read)
+{
+	struct puppet *a = puppet_process("A", LIBRARY);
+
+	ASSERT_EQ('+', DO(a, READ_FROM(self->in)));
+	ASSERT_EQ(-EPERM, give(self->out, 1));
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(-EPERM, give(self->out, 2));
+	ASSERT_EQ(0, info_of(self->sem).value);
+	ASSERT_EQ(1, give(self->out, 1));
+	ASSERT_EQ(0, monsync_borrow(self->sem, 1, MONSYNC_NOWAIT));
+	ASSERT_EQ(-EPERM, give(self->out, 1));
+}
+
+TEST_F(pool, a_killed_readers_tokens_go_to_the_next_that_lives)
+{
+	struct puppet *a = puppet_process("A", LIBRARY), *b = puppet_process("B", LIBRARY);
+	struct puppet *c = puppet_process("C", LIBRARY);
+
+	ASSERT_EQ('+', DO(a, READ_FROM(self->in)));
+	ASSERT_EQ('+', DO(a, READ_FROM(self->in)));
+	ASSERT_TRUE(BLOCKS(b, READ_FROM(self->in)));
+	ASSERT_TRUE(BLOCKS(c, READ_FROM(self->in)));
+	ASSERT_STATE("A*2 | B C", self->sem);
+	puppet_kill(b);
+	puppet_kill(a);
+	ASSERT_EQ('+', puppet_result(c));
+	ASSERT_STATE("C", self->sem);
+	ASSERT_EQ(1, info_of(self->sem).value);
+}
+
+TEST_F(pool, a_handler_interrupts_a_read_and_no_token_is_lost)
+{
+	struct puppet *a = puppet_process("A", LIBRARY);
+
+	ASSERT_EQ(0, monsync_down(self->sem, 2, MONSYNC_NOWAIT));
+	ASSERT_TRUE(BLOCKS(a, READ_FROM(self->in)));
+	puppet_signal(a, SIG_INTERRUPT);
+	ASSERT_EQ(-EINTR, puppet_result(a));
+	ASSERT_EQ(0, monsync_up(self->sem, 1));
+	ASSERT_EQ('+', take(self->in_now));
+}
+
+TEST_F(pool, a_bad_buffer_costs_no_token)
+{
+	ASSERT_EQ(-1, syscall(SYS_read, self->in, NULL, 1));
+	ASSERT_EQ(EFAULT, errno);
+	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+TEST_F(pool, only_the_last_close_returns_tokens)
+{
+	ASSERT_EQ('+', take(self->in));
+	close(dup(self->in));
+	close(self->out);
+	ASSERT_EQ(1, info_of(self->sem).value);
+	close(self->in);
+	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+TEST_F(pool, the_opener_needs_write_permission)
+{
+	int fd;
+
+	ASSERT_EQ(0, seteuid(65534));
+	fd = open(NODE, O_RDONLY);
+	ASSERT_LE(0, fd);
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(0, seteuid(0));
+	ASSERT_EQ(-EACCES, take(fd));
+	ASSERT_EQ(POLLERR, events(fd));
+
+	ASSERT_EQ(0, chmod(NODE, 0666));
+	ASSERT_EQ(0, seteuid(65534));
+	ASSERT_EQ('+', take(open(NODE, O_RDONLY)));
+}
+
+TEST_F(pool, poll_says_whether_a_read_would_block)
+{
+	struct puppet *a = puppet_process("A", LIBRARY);
+
+	ASSERT_EQ(POLLIN, events(self->in));
+	ASSERT_EQ(0, monsync_down(self->sem, 2, MONSYNC_NOWAIT));
+	ASSERT_EQ(0, events(self->in));
+	ASSERT_TRUE(BLOCKS(a, DOWN, self->sem, 2));
+	ASSERT_EQ(0, monsync_up(self->sem, 1));
+	ASSERT_EQ(0, events(self->in));
+	puppet_kill(a);
+	ASSERT_EQ(POLLIN, events(self->in));
+}
+
+TEST_F(pool, epoll_hears_of_a_write_an_up_and_a_death)
+{
+	struct epoll_event event = { .events = EPOLLIN | EPOLLET };
+	struct puppet *a = puppet_process("A", LIBRARY);
+	int epoll = epoll_create1(0);
+
+	ASSERT_EQ(0, DO(a, BORROW, self->sem, 1));
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(0, epoll_ctl(epoll, EPOLL_CTL_ADD, self->in, &event));
+	for (int way = 0; way < 3; way++) {
+		ASSERT_EQ(0, epoll_wait(epoll, &event, 1, 0));
+		if (way == 0)
+			must(give(self->out, 1) == 1);
+		else if (way == 1)
+			must(!monsync_up(self->sem, 1));
+		else
+			puppet_kill(a);
+		ASSERT_EQ(1, epoll_wait(epoll, &event, 1, PATIENCE_MS));
+		ASSERT_EQ(0, monsync_down(self->sem, 1, MONSYNC_NOWAIT));
+	}
+}
+
+TEST(only_a_semaphore_has_tokens)
+{
+	int fd = monsync_fd(new_monitor(0));
+
+	ASSERT_EQ(-EINVAL, take(fd));
+	ASSERT_EQ(-EINVAL, give(fd, 1));
+	ASSERT_EQ(POLLERR, events(fd));
+}
+
+TEST_HARNESS_MAIN

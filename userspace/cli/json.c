@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: MIT
+/* Snapshots for programs, in pure ASCII. Keys may be added, but never changed. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "cli.h"
+
+#define REPLACEMENT 0xfffd
+
+/* Takes one character of UTF-8 off @text, or else one byte, as REPLACEMENT. */
+static uint32_t next_character(const unsigned char **text)
+{
+	static const uint32_t least[] = { 0, 0x80, 0x800, 0x10000 };
+	const unsigned char *at = (*text)++;
+	int more = (*at >= 0xc0) + (*at >= 0xe0) + (*at >= 0xf0);
+	uint32_t code = *at & 0x3f >> more;
+
+	if (*at < 0x80)
+		return *at;
+	if (!more || *at >= 0xf8)
+		return REPLACEMENT;
+	for (int i = 1; i <= more; i++) {
+		if ((at[i] & 0xc0) != 0x80)
+			return REPLACEMENT;
+		code = code << 6 | (at[i] & 0x3f);
+	}
+	if (code < least[more] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
+		return REPLACEMENT;
+	*text += more;
+	return code;
+}
+
+static void print_character(uint32_t code)
+{
+	if (code > 0xffff)
+		printf("\\u%04x\\u%04x", 0xd800 + ((code - 0x10000) >> 10), 0xdc00 + code % 0x400);
+	else if (code < ' ' || code > '~' || code == '"' || code == '\\')
+		printf("\\u%04x", code);
+	else
+		putchar(code);
+}
+
+/* The key comes with the punctuation that goes before it. */
+static void string_or_null(const char *key, const char *text)
+{
+	const unsigned char *at = (const void *)text;
+
+	printf("%s:%s", key, text ? "\"" : "null");
+	if (!text)
+		return;
+	while (*at)
+		print_character(next_character(&at));
+	putchar('"');
+}
+
+static void number_or_null(const char *key, uint64_t number, bool known)
+{
+	if (known)
+		printf("%s:%" PRIu64, key, number);
+	else
+		printf("%s:null", key);
+}
+
+static void print_who(pid_t pid, pid_t tid, enum monsync_op op)
+{
+	struct process process;
+
+	number_or_null("{\"pid\"", pid, pid);
+	number_or_null(",\"tid\"", tid, tid);
+	string_or_null(",\"command\"", read_process(pid, &process) ? process.command : NULL);
+	string_or_null(",\"op\"", op_name(op));
+}
+
+static void print_parties(const char *key, const struct monsync_party *party, uint32_t count)
+{
+	printf(",\"%s\":[", key);
+	for (; count--; party++) {
+		print_who(party->pid, party->tid, party->op);
+		printf(",\"state\":\"%s\",\"count\":%u", state_name(party->state), party->n);
+		number_or_null(",\"condition\"", party->cond, has_condition(party));
+		number_or_null(",\"waited_ns\"", party->waited_ns, party->state != MONSYNC_HOLDING);
+		fputs(count ? "}," : "}", stdout);
+	}
+	putchar(']');
+}
+
+static void print_deadlock(const struct monsync_step *step, int count)
+{
+	fputs(",\"last_deadlock\":[", stdout);
+	for (; count--; step++) {
+		print_who(step->pid, step->tid, step->op);
+		string_or_null(",\"name\"", step->name[0] ? step->name : NULL);
+		printf(",\"id\":%" PRIu64 "}%s", step->id, count ? "," : "");
+	}
+	putchar(']');
+}
+
+static void print_flags(unsigned int flags)
+{
+	const char *flag, *separator = "";
+
+	fputs(",\"flags\":[", stdout);
+	for (; (flag = next_flag(&flags)); separator = ",")
+		printf("%s\"%s\"", separator, flag);
+	putchar(']');
+}
+
+static void print_entry(const struct snapshot *snap)
+{
+	const struct monsync_info *info = &snap->info;
+
+	string_or_null("{\"name\"", info->name);
+	printf(",\"id\":%" PRIu64 ",\"kind\":\"%s\"", info->id, kind_name(info->kind));
+	print_flags(info->flags);
+	printf(",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u,\"data_size\":%" PRIu64,
+	       snap->node.st_mode & 07777, snap->node.st_uid, snap->node.st_gid, info->data_size);
+	number_or_null(",\"value\"", info->value, info->kind == MONSYNC_SEM);
+	number_or_null(",\"max\"", info->max, info->kind == MONSYNC_SEM);
+	printf(",\"consistent\":%s", info->consistent ? "true" : "false");
+	printf(",\"contended\":%" PRIu64 ",\"deaths\":%" PRIu64 ",\"deadlocks\":%" PRIu64,
+	       info->contended, info->deaths, info->deadlocks);
+	print_parties("holders", snap->parties, info->holders);
+	print_parties("waiters", snap->parties + info->holders, info->waiters);
+	print_deadlock(snap->steps, snap->nr_steps);
+	putchar('}');
+}
+
+static void print_unreadable(const char *name, int err)
+{
+	string_or_null("{\"name\"", name);
+	string_or_null(",\"error\"", strerror(-err));
+	putchar('}');
+}
+
+static void print_details(const struct snapshot *snap)
+{
+	print_entry(snap);
+	putchar('\n');
+}
+
+const struct format json_format = {
+	.list_start	= "[",
+	.separator	= ",\n",
+	.list_end	= "]\n",
+	.entry		= print_entry,
+	.unreadable	= print_unreadable,
+	.details	= print_details,
+};
