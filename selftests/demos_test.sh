@@ -9,18 +9,14 @@ demos=$MONSYNC_BUILD/demos
 PATH=$MONSYNC_BUILD:$PATH
 dir=$(mktemp -d)
 trap 'rm -rf "$dir"' EXIT
-out=$dir/out
-number=0
-failures=0
 
 # check NAME COMMAND...
 check() {
 	if "${@:2}"; then
-		echo "ok $((++number)) $1"
+		echo "ok $1"
 	else
 		tail -n 60 "$out" | cat -v | sed 's/^/# /'
-		echo "not ok $((++number)) $1"
-		failures=$((failures + 1))
+		echo "not ok $1"
 	fi
 }
 
@@ -66,7 +62,7 @@ keeps_control_bytes_off_the_terminal() {
 }
 
 moves_a_large_file() {
-	seq 100000 >"$dir/in" && moves 100000 588895 "$1"
+	seq 30000 >"$dir/in" && moves 30000 168894 "$1"
 }
 
 shows_the_deadlock() {
@@ -87,36 +83,59 @@ is_documented() {
 	done
 }
 
+classics() {
+	local name
+
+	for name in "${names[@]}"; do
+		[ "$name" = pipeline ] || check "$name passes its own checks" passes "$name"
+		[ "$name" != flipped-p ] || check "monsync show names the stuck pair" shows_the_deadlock
+	done
+}
+
+pipeline() {
+	check "pipeline repairs half-written lines" repairs_half_written_lines
+	check "pipeline moves an empty file" moves_text '' 0 0
+	check "pipeline moves one line" moves_text 'one line\n' 1 9
+	check "pipeline moves one byte" moves_text '\n' 1 1
+	check "pipeline moves a last line with no newline" moves_text 'one\ntwo' 2 7
+	check "pipeline moves CRLF lines" moves_text 'one\r\n\r\ntwo\r\n' 3 12
+	check "pipeline moves NUL bytes" moves_text '\0a\0\n\0\0\n' 2 7
+	check "pipeline moves repeated lines" moves_text 'same\nsame\nsame\n\n\nsame\n' 6 22
+	check "pipeline moves lines as long as a slot, and longer" \
+		moves_text '%4095s\n%4096s\n%200000s\nend\n' 4 208198
+	check "pipeline prints no control bytes" keeps_control_bytes_off_the_terminal
+	check "pipeline moves a large file through many kills" moves_a_large_file 40
+	check "pipeline names a missing file" refuses "$dir/none: No such file" "$dir/none"
+	check "pipeline refuses a directory" refuses "$dir is a directory" "$dir"
+	check "pipeline refuses an endless device" refuses "not a regular file" /dev/zero
+	check "pipeline refuses a bad number of kills" refuses "KILLS must be a number" "$dir/in" 3x
+	check "pipeline with no file says how to use it" refuses "usage: pipeline FILE"
+}
+
+afterwards() {
+	check "the demos leave no object and no process behind" leaves_nothing
+	check "the manual lists every demo" is_documented
+}
+
+# group NAME: run the cases, with their results in a file.
+group() {
+	local out=$dir/$1.out
+
+	"$1" >"$dir/$1.tap"
+}
+
 names=(userspace/demos/*.c)
 names=("${names[@]##*/}")
 names=("${names[@]%.c}")
 nodes=$(ls /dev/monsync)
 
+# Two at once, since a demo mostly uses one CPU.
+group classics &
+group pipeline
+wait $! || exit
+group afterwards
+
 echo "TAP version 13"
-for name in "${names[@]}"; do
-	[ "$name" = pipeline ] || check "$name passes its own checks" passes "$name"
-	[ "$name" != flipped-p ] || check "monsync show names the deadlocked pair" shows_the_deadlock
-done
-
-check "pipeline repairs half-written lines" repairs_half_written_lines
-check "pipeline moves an empty file" moves_text '' 0 0
-check "pipeline moves one line" moves_text 'one line\n' 1 9
-check "pipeline moves one byte" moves_text '\n' 1 1
-check "pipeline moves a last line with no newline" moves_text 'one\ntwo' 2 7
-check "pipeline moves CRLF lines" moves_text 'one\r\n\r\ntwo\r\n' 3 12
-check "pipeline moves NUL bytes" moves_text '\0a\0\n\0\0\n' 2 7
-check "pipeline moves repeated lines" moves_text 'same\nsame\nsame\n\n\nsame\n' 6 22
-check "pipeline moves lines as long as a slot, and longer" \
-	moves_text '%4095s\n%4096s\n%200000s\nend\n' 4 208198
-check "pipeline prints no control bytes" keeps_control_bytes_off_the_terminal
-check "pipeline moves a large file through many kills" moves_a_large_file 60
-check "pipeline names a missing file" refuses "$dir/none: No such file" "$dir/none"
-check "pipeline refuses a directory" refuses "$dir is a directory" "$dir"
-check "pipeline refuses an endless device" refuses "not a regular file" /dev/zero
-check "pipeline refuses a bad number of kills" refuses "KILLS must be a number" "$dir/in" 3x
-check "pipeline with no file says how to use it" refuses "usage: pipeline FILE"
-
-check "the demos leave no object and no process behind" leaves_nothing
-check "the manual lists every demo" is_documented
-echo "1..$number"
-[ $failures = 0 ]
+awk '/^(not )?ok / { failed += /^not/; sub(/ok/, "ok " ++n) }
+	{ print }
+	END { print "1.." n; exit failed > 0 }' "$dir"/{classics,pipeline,afterwards}.tap

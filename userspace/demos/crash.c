@@ -12,7 +12,7 @@
 #include "support/tools.h"
 
 #define MANY		3000
-#define BROADCASTS	3
+#define WAKEUPS		3
 #define PATIENCE_MS	500
 #define COLUMNS		3
 #define CELL_SIZE	32
@@ -22,7 +22,8 @@
 static const struct tool *tool;
 static void *locks[MANY];
 static int nr_locks;
-static struct monsync *ready, *release;
+static struct monsync *ready, *release, *woken;
+static bool wake_all;
 static char *cell;
 
 static void report(const char *text)
@@ -116,6 +117,7 @@ static void waiter(void)
 	must(tool->take(locks[0]));
 	V(ready);
 	must(tool->wait(locks[0]));
+	V(woken);
 }
 
 /* A pthread condition cannot be asked who waits, so ask the kernel who sleeps. */
@@ -129,39 +131,59 @@ static pid_t start_waiter(void)
 	return pid;
 }
 
-static void broadcaster(void)
+static void waker(void)
 {
 	must(tool->take(locks[0]));
-	must(tool->broadcast(locks[0]));
+	must(tool->wake(locks[0], wake_all));
 	V(ready);
 }
 
-/* One who is merely slow is not asleep. */
-static bool hangs(pid_t pid)
+/* Whether @pid never gets to its V of @sem. One who is merely slow is not asleep. */
+static bool stalls(pid_t pid, struct monsync *sem)
 {
-	while (monsync_down(ready, 1, monsync_after_ms(PATIENCE_MS)) == -ETIMEDOUT)
+	while (monsync_down(sem, 1, monsync_after_ms(PATIENCE_MS)) == -ETIMEDOUT)
 		if (is_asleep(pid))
 			return true;
 	return false;
 }
 
-/* Several broadcasts, since glibc meets the dead waiter only when it reuses its group. */
+/* Wakes a new waiter, and says what went wrong, if anything. */
+static const char *try_waking(void)
+{
+	pid_t sleeper = start_waiter(), signaller = spawn("waker", waker, 0);
+
+	if (stalls(signaller, ready)) {
+		kill_and_join(sleeper);
+		kill_and_join(signaller);
+		return wake_all ? "BROADCAST HANGS" : "SIGNAL HANGS";
+	}
+	join(signaller);
+	if (stalls(sleeper, woken)) {
+		kill_and_join(sleeper);
+		return "LOSES A WAKE-UP";
+	}
+	join(sleeper);
+	return NULL;
+}
+
+/* Several wake-ups follow the kill, since the first need not run into the dead waiter. */
+static const char *trouble_after_kill(bool broadcast)
+{
+	const char *trouble = NULL;
+
+	wake_all = broadcast;
+	kill_and_join(start_waiter());
+	for (int i = 0; i < WAKEUPS && !trouble; i++)
+		trouble = try_waking();
+	return trouble;
+}
+
+/* Which of broadcast and signal goes wrong depends on the version of glibc. */
 static void kill_waiter(void)
 {
+	woken = new_semaphore(0, 1);
 	create_locks(1);
-	kill_and_join(start_waiter());
-	for (int i = 0; i < BROADCASTS; i++) {
-		pid_t sleeper = start_waiter(), waker = spawn("broadcaster", broadcaster, 0);
-
-		if (hangs(waker)) {
-			kill_and_join(sleeper);
-			kill_and_join(waker);
-			report("BROADCAST HANGS");
-			return;
-		}
-		join_all();
-	}
-	report("carries on");
+	report(trouble_after_kill(true) ?: trouble_after_kill(false) ?: "carries on");
 }
 
 static const struct trial {

@@ -55,7 +55,7 @@ static void put_down(void)
 static void notes(void)
 {
 	for (int i = 0; i < N; i++)
-		printf(" %c", "thE"[table->state[i]]);
+		printf("%c ", "thE"[table->state[i]]);
 }
 
 int main(void)

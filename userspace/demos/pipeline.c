@@ -213,7 +213,7 @@ int main(int argc, char **argv)
 
 	introduce("Two producers and two consumers move the lines of a file through a bounded\n"
 		  "buffer in a monitor. They are killed with SIGKILL at random, and replaced.\n");
-	alarm(0);	/* a large file may take any time */
+	alarm(HANG_SECONDS + kills + size / 100000);	/* a large job is not a hang */
 	kills = run(kills);
 
 	printf("\nKills: %d. Inside the monitor: %llu. Updates rolled back: %d.\n", kills,

@@ -120,7 +120,7 @@ static void print_row(const char *name, const char *verb, const char *expected)
 	char event[16], inside[4 * MAX_ACTORS], waiting[4 * MAX_ACTORS];
 
 	if (!has_heading)
-		printf(ROW "\n", "", "inside", "waiting");
+		printf(ROW "%s\n", "event", "inside", "waiting", "state");
 	has_heading = true;
 
 	snprintf(event, sizeof(event), "%s %s", name, verb);

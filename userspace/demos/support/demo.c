@@ -12,8 +12,6 @@
 
 #include "demo.h"
 
-#define HANG_SECONDS 120
-
 int me;
 
 static char speaker[32] = "main";

@@ -12,12 +12,14 @@
 
 #include <monsync.h>
 
+#define HANG_SECONDS 120
+
 #define ARRAY_SIZE(array) ((int)(sizeof(array) / sizeof(*(array))))
 #define printf_like __attribute__((format(printf, 1, 2)))
 
 /* Narration and checks: demo.c */
 
-/* Comes first. From here on, a demo that hangs fails. */
+/* Comes first. From here on, a demo that takes HANG_SECONDS fails. */
 void introduce(const char *text);
 printf_like void say(const char *format, ...);
 printf_like _Noreturn void fail(const char *format, ...);

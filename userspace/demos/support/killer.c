@@ -29,7 +29,7 @@ void hire(const char *role, void (*body)(void))
 
 void half_way(size_t update)
 {
-	while (update == *trap)
+	while (update >= *trap)
 		raise(SIGSTOP);
 }
 

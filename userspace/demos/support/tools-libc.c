@@ -67,11 +67,12 @@ static int condition_wait(void *lock)
 	return -(pthread_cond_wait(&g->cond, &g->mutex) ?: pthread_mutex_unlock(&g->mutex));
 }
 
-static int condition_broadcast(void *lock)
+static int condition_wake(void *lock, bool all)
 {
 	struct guarded *g = lock;
+	int error = all ? pthread_cond_broadcast(&g->cond) : pthread_cond_signal(&g->cond);
 
-	return -(pthread_cond_broadcast(&g->cond) ?: pthread_mutex_unlock(&g->mutex));
+	return -(error ?: pthread_mutex_unlock(&g->mutex));
 }
 
 static void *rwlock_create(void)
@@ -150,5 +151,5 @@ const struct tool fcntl_reader = TOOL("fcntl lock", file_create, fcntl_read, fcn
 const struct tool fcntl_writer = TOOL("fcntl lock", file_create, fcntl_write, fcntl_write);
 const struct tool flock_owner = TOOL("flock", file_create, flock_take, flock_take);
 const struct tool pthread_condition = {
-	"condition", condition_create, mutex_take, mutex_try, condition_wait, condition_broadcast,
+	"condition", condition_create, mutex_take, mutex_try, condition_wait, condition_wake,
 };

@@ -31,9 +31,9 @@ static int monitor_wait(void *lock)
 	return translate(monsync_wait(lock, 0, MONSYNC_FOREVER) ?: monsync_leave(lock));
 }
 
-static int monitor_broadcast(void *lock)
+static int monitor_wake(void *lock, bool all)
 {
-	return monsync_broadcast(lock, 0) ?: monsync_leave(lock);
+	return (all ? monsync_broadcast(lock, 0) : monsync_signal(lock, 0)) ?: monsync_leave(lock);
 }
 
 static void *rwlock_create(void)
@@ -65,5 +65,5 @@ const struct tool monsync_reader = TOOL("rwlock", rwlock_create, rwlock_read, rw
 const struct tool monsync_writer = TOOL("rwlock", rwlock_create, rwlock_write, rwlock_write);
 const struct tool monsync_semaphore = TOOL("semaphore", semaphore_create, borrow, borrow);
 const struct tool monsync_monitor = {
-	"monitor", monitor_create, monitor_take, monitor_try, monitor_wait, monitor_broadcast,
+	"monitor", monitor_create, monitor_take, monitor_try, monitor_wait, monitor_wake,
 };

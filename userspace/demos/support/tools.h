@@ -14,7 +14,7 @@ struct tool {
 
 	/* Only with a condition. Both are called with the lock, and release it. */
 	int (*wait)(void *lock);
-	int (*broadcast)(void *lock);
+	int (*wake)(void *lock, bool all);
 };
 
 /* A tool with no condition. */
