@@ -60,23 +60,26 @@ depmod = $(if $(DESTDIR),,PATH="$$PATH:/usr/sbin:/sbin" depmod $(release))
 
 all: module user
 
-# Before 6.13 kbuild writes a module's objects beside its sources, so it gets a
-# tree of links to them. Objects built for another kernel can be newer than this
-# one's headers. There is no vmlinux to make BTF from, and kbuild would say so.
+# Before 6.13 kbuild writes a module's objects beside its sources, so it gets
+# copies, which also stand still if a header is edited meanwhile. Objects built
+# for another kernel can be newer than this one's headers. BTF needs a vmlinux,
+# which not all headers have.
 module:
 	@test -e $(KDIR)/Makefile || { \
 		echo "There are no kernel headers in $(KDIR)."; \
 		echo "Install them (on Debian, linux-headers-$$(uname -r)) or set KDIR."; \
 		echo "'make user', 'make install-user' and 'make test' do not need them."; \
 		exit 1; } >&2
-	@set -e; mkdir -p $(MODULE_BUILD)/module; cd $(MODULE_BUILD); exec 9>>.lock; flock 9; \
+	@set -e; mkdir -p $(MODULE_BUILD); cd $(MODULE_BUILD); exec 9>>.lock; flock 9; \
+	find . -type l -delete; mkdir -p module uapi/linux; \
 	if [ "$$(cat .kdir 2>/dev/null)" != $(realpath $(KDIR)) ]; then \
 		find . -name '*.o' -delete; \
 		echo $(realpath $(KDIR)) >.kdir; \
 	fi; \
-	find module -xtype l -delete; \
-	ln -sf -t module $(abspath $(filter-out %.mod.c,$(wildcard module/*.[ch]))); \
-	ln -sf -t . $(abspath Kbuild uapi); \
+	for file in module/*.[ch]; do [ -e $(CURDIR)/$$file ] || rm -f $$file; done; \
+	install -C -m 644 -t module $(abspath $(wildcard module/*.[ch])); \
+	install -C -m 644 -t uapi/linux $(abspath uapi/linux/monsync.h); \
+	install -C -m 644 -t . $(abspath Kbuild); \
 	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) -j$$(nproc) \
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_ARGS) modules
 	@echo "  KO  $(MODULE_BUILD:$(BUILD)/%=%)/monsync.ko"
@@ -105,7 +108,8 @@ deb:
 	rm -rf $(BUILD)/deb
 	mkdir -p $(BUILD)/deb/monsync
 	cp -a Kbuild Makefile README.md debian docs module uapi userspace $(BUILD)/deb/monsync
-	cd $(BUILD)/deb/monsync && $(apart) dpkg-buildpackage --build=binary --no-sign
+	cd $(BUILD)/deb/monsync && $(apart) DEB_BUILD_OPTIONS="noautodbgsym $$DEB_BUILD_OPTIONS" \
+		dpkg-buildpackage --build=binary --no-sign
 	lintian --fail-on error $(BUILD)/deb/*.changes
 
 guest-programs:
