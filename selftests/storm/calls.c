@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: MIT
+/* A worker's calls, and which results each may have. */
+#include <errno.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include "storm.h"
+
+#define HOUR_MS 3600000
+
+int call(enum op op, enum object o, uint32_t n)
+{
+	return perform(my_api, CALL(op, handle_of(o), n));
+}
+
+void must_call(enum op op, enum object o, uint32_t n)
+{
+	int result = call(op, o, n);
+
+	check(!result, "operation %d on %s: %s", op, object_names[o], monsync_strerror(result));
+}
+
+/*
+ * A wait with no deadline wakes once to look for a deadlock, which could hide a
+ * lost wake-up. One with a distant deadline never does.
+ */
+uint64_t some_deadline(void)
+{
+	if (now_and_then(TIMEOUTS, 3))
+		return one_in(3) ? MONSYNC_NOWAIT : monsync_after_ms(0) + random_below(2000000);
+	if (ledger->hazards & (DEADLOCKS | LONG_STOP) || one_in(2))
+		return MONSYNC_FOREVER;
+	return monsync_after_ms(HOUR_MS);
+}
+
+/* Every result of a call that can wait needs a cause. Returns @result. */
+int judge(int result, uint64_t deadline, bool may_deadlock)
+{
+	switch (result) {
+	case 0:
+		break;
+	case MONSYNC_OWNER_DIED:
+		check(ledger->hazards & (KILLS | SUICIDES), "MONSYNC_OWNER_DIED with no death");
+		ledger->tallies[OWNERS_DIED]++;
+		break;
+	case -ETIMEDOUT:
+		check(deadline <= monsync_after_ms(0), "-ETIMEDOUT before the deadline");
+		ledger->tallies[TIMED_OUT]++;
+		break;
+	case -EINTR:
+		check(ledger->hazards & HANDLERS, "-EINTR with no handler");
+		ledger->tallies[INTERRUPTED]++;
+		break;
+	case -EDEADLK:
+		check(may_deadlock && deadline == MONSYNC_FOREVER, "-EDEADLK with no deadlock");
+		ledger->tallies[DEADLOCKED]++;
+		break;
+	default:
+		fail("a wait ended with: %s", monsync_strerror(result));
+	}
+	return result;
+}
+
+/* Giving up races with the grant, by a cancel or by a close. */
+static int acquire_by_request(enum op op, enum object o, uint32_t n)
+{
+	struct pollfd request = { .events = POLLIN };
+	int ready, result = -ETIMEDOUT;
+
+	request.fd = perform(my_api, CALL(REQUEST, handle_of(o), n, .what = op));
+	check(request.fd >= 0, "starting a request: %s", monsync_strerror(request.fd));
+	ready = poll(&request, 1, now_and_then(TIMEOUTS, 3) ? (int)random_below(2) : -1);
+	if (ready > 0 && !one_in(8))
+		result = judge(perform(my_api, CALL(FINISH, .n = request.fd)), MONSYNC_FOREVER,
+			       false);
+	else if (one_in(2))
+		check(!perform(my_api, CALL(CANCEL, .n = request.fd)), "a cancel failed");
+	close(request.fd);
+	return result;
+}
+
+/* A cycle through poll() is not the module's to find, so none may form there. */
+int acquire(enum op op, enum object o, uint32_t n, bool nested)
+{
+	bool reckless = ledger->hazards & DEADLOCKS;
+	uint64_t deadline = some_deadline();
+
+	if (!reckless && one_in(8))
+		return acquire_by_request(op, o, n);
+	return judge(perform(my_api, CALL(op, handle_of(o), n, deadline)), deadline,
+		     reckless && nested);
+}

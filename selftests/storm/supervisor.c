@@ -1,0 +1,255 @@
+// SPDX-License-Identifier: MIT
+/* The rounds of a storm. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "storm.h"
+
+#define SUSPICION_NS	200000000	/* when the module looks for a deadlock */
+#define LONG_STOP_US	250000
+#define RECKLESS_CREW	3	/* each can cost one such look in the calm */
+#define KILLS_PER_RARITY 250	/* to one deadlock, or ten long waits */
+#define SPARE_ROUNDS	2000
+
+static struct monsync *objects[NR_OBJECTS];
+static unsigned int crew[NR_SLOTS], crew_size;
+static uint64_t long_waits;
+
+static void make_objects(const struct storm *storm)
+{
+	const unsigned int flags = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
+	const struct monsync_attr pool = { .value = POOL_TOKENS, .max = POOL_TOKENS };
+	const struct monsync_attr mailbox = { .max = MAILBOX_MAX };
+	const char *const *names = object_names;
+
+	must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], flags | storm->monitor, NULL));
+	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], flags | storm->rwlock, NULL));
+	must(!monsync_sem_open(&objects[POOL], names[POOL], flags | storm->sem, &pool));
+	must(!monsync_sem_open(&objects[MAILBOX], names[MAILBOX], flags | storm->sem, &mailbox));
+	for (enum object o = 0; o < NR_OBJECTS; o++) {
+		ledger->policies[o] = info_of(objects[o]).flags;
+		ledger->fds[o] = monsync_fd(objects[o]);
+		must(!fcntl(ledger->fds[o], F_SETFD, 0));
+	}
+}
+
+static void unlink_objects(void)
+{
+	static bool unlinked;
+
+	for (enum object o = 0; !unlinked && o < NR_OBJECTS; o++)
+		check(!monsync_unlink(object_names[o]), "cannot unlink %s", object_names[o]);
+	unlinked = true;
+}
+
+/* A small crew keeps to the fast paths, and a full one runs out of seats. */
+static void begin_round(enum hazard speciality)
+{
+	const unsigned int every = (1U << NR_OBJECTS) - 1;
+	unsigned int first = random_below(NR_SLOTS);
+
+	ledger->hazards = speciality | (random_bits() & COMMON_HAZARDS) | (one_in(2) ? KILLS : 0);
+	ledger->focus = speciality || one_in(2) ? every : 1U << random_below(NR_OBJECTS);
+	crew_size = speciality == LONG_STOP || one_in(4) ? NR_SLOTS : 2 + random_below(10);
+	if (speciality == DEADLOCKS)
+		crew_size = RECKLESS_CREW;
+	ledger->calm = false;
+	for (unsigned int i = 0; i < crew_size; i++) {
+		crew[i] = (first + i) % NR_SLOTS;
+		futex_set(&ledger->slots[crew[i]].state, WORKING);
+	}
+}
+
+static void signal_somebody(int sig)
+{
+	crew_signal(crew[random_below(crew_size)], sig);
+}
+
+static void harass(void)
+{
+	usleep(random_below(1500));
+	crew_replace_dead();
+	if (now_and_then(HANDLERS, 1))
+		signal_somebody(one_in(2) ? SIGUSR1 : SIGUSR2);
+	if (now_and_then(STOPS, 2))
+		signal_somebody(SIGSTOP);
+	if (now_and_then(STOPS, 4))
+		crew_continue();
+	for (unsigned int n = 1 + random_below(2 + crew_size / 8); n && ledger->hazards & KILLS; n--)
+		signal_somebody(SIGKILL);
+}
+
+/* All who queue behind a stopped holder become suspects, and none is in a deadlock. */
+static void stop_holder(enum object o)
+{
+	struct monsync_party parties[2 * NR_SLOTS + 1];
+	struct monsync_info info;
+
+	must(!monsync_inspect(objects[o], &info, parties, ARRAY_SIZE(parties)));
+	if (!info.holders || !info.waiters)
+		return;
+	crew_stop_process(parties[0].pid);
+	usleep(LONG_STOP_US);
+	must(!monsync_inspect(objects[o], &info, parties, ARRAY_SIZE(parties)));
+	for (uint32_t i = info.holders; i < info.holders + info.waiters; i++)
+		if (parties[i].state == MONSYNC_QUEUED && parties[i].waited_ns > SUSPICION_NS)
+			long_waits++;
+}
+
+static void stock_shelf(unsigned int shelf)
+{
+	struct monsync *monitor = objects[MONITOR];
+
+	check(monsync_enter(monitor, monsync_after_ms(PATIENCE_MS)) >= 0, "the monitor is stuck");
+	ledger->shelves[shelf]++;
+	must(!monsync_signal_leave(monitor, condition_of(shelf)));
+}
+
+/*
+ * Once all who are left wait for supplies, provides what is missing, and never
+ * what should be there already. Returns whether everybody has parked.
+ */
+static bool supply_waiters(void)
+{
+	unsigned int count[WANTS_MAIL + 2] = { 0 };
+	int mail, ones, twos;
+
+	for (unsigned int slot = 0; slot < NR_SLOTS; slot++)
+		count[ledger->slots[slot].state]++;
+	if (count[WORKING] || ledger->doomed)
+		return false;
+	for (unsigned int shelf = 0; shelf < NR_SHELVES; shelf++)
+		if (count[WANTS_ITEM + shelf] && !ledger->shelves[shelf])
+			stock_shelf(shelf);
+
+	/* Those who wait have taken their share off the lower bound in advance. */
+	ones = count[WANTS_MAIL];
+	twos = count[WANTS_MAIL + 1];
+	mail = ledger->least_mail + ones + 2 * twos;
+	if (ones + twos && mail < (twos ? 2 : 1))
+		send_mail(LIBRARY, objects[MAILBOX], 1);
+	return count[PARKED] == NR_SLOTS;
+}
+
+static void calm_down(void)
+{
+	uint64_t limit = monsync_after_ms(PATIENCE_MS);
+
+	ledger->calm = true;
+	crew_continue();
+	while (!supply_waiters()) {
+		check(monsync_after_ms(0) < limit, "stall: not every worker finished its act");
+		usleep(500);
+		crew_replace_dead();
+	}
+}
+
+static void repair(enum object o)
+{
+	int result = perform(LIBRARY, CALL(o == MONITOR ? ENTER : WRITE_LOCK, objects[o]));
+
+	check(result >= 0, "%s is idle but cannot be had", object_names[o]);
+	check_guarded(&ledger->guarded[o], result);
+	ledger->guarded[o].torn = false;
+	must(!monsync_mark_consistent(objects[o]));
+	must(!perform(LIBRARY, CALL(o == MONITOR ? LEAVE : UNLOCK, objects[o])));
+}
+
+static void audit(void)
+{
+	struct monsync_info info[NR_OBJECTS];
+	int mail;
+
+	for (enum object o = 0; o < NR_OBJECTS; o++) {
+		info[o] = info_of(objects[o]);
+		check(!info[o].holders && !info[o].waiters, "%s is not idle", object_names[o]);
+	}
+	check(info[POOL].value == POOL_TOKENS, "the pool's tokens do not add up");
+	mail = info[MAILBOX].value;
+	check(ledger->least_mail <= mail && mail <= ledger->most_mail, "the mail does not add up");
+	ledger->least_mail = mail;
+	ledger->most_mail = mail;
+	check(ledger->tallies[DEADLOCKED] <= info[MONITOR].deadlocks + info[RWLOCK].deadlocks,
+	      "-EDEADLK came with no cycle on record");
+	repair(MONITOR);
+	repair(RWLOCK);
+}
+
+static void play_round(enum hazard speciality)
+{
+	begin_round(speciality);
+	for (unsigned int events = 4 + random_below(20); events; events--)
+		harass();
+	if (speciality == LONG_STOP)
+		stop_holder(one_in(2) ? MONITOR : RWLOCK);
+	calm_down();
+	audit();
+	futex_set(&ledger->round, ledger->round + 1);
+}
+
+static bool has_seen_everything(void)
+{
+	for (enum tally t = 0; t < DEADLOCKED; t++)
+		if (!ledger->tallies[t])
+			return false;
+	return true;
+}
+
+/* The rounds that wait for the deadlock detector are slow, so they have storms of their own. */
+static bool is_over(const struct storm *storm)
+{
+	uint64_t rarities = 1 + storm->kills / KILLS_PER_RARITY;
+
+	if (storm->speciality == DEADLOCKS)
+		return ledger->tallies[DEADLOCKED] >= rarities;
+	if (storm->speciality == LONG_STOP)
+		return long_waits >= 10 * rarities;
+	return ledger->tallies[KILLED] >= storm->kills && has_seen_everything();
+}
+
+static void report(void)
+{
+	static const char *const labels[NR_TALLIES] = {
+		"acts", "kills", "exits", "execs", "closes", "thread ends", "forks", "dead owners",
+		"timeouts", "interruptions", "signals", "deadlocks",
+	};
+	uint64_t deaths = 0;
+
+	for (enum object o = 0; o < NR_OBJECTS; o++)
+		deaths += info_of(objects[o]).deaths;
+	printf("# %u rounds, %" PRIu64 " deaths of holders", ledger->round, deaths);
+	for (enum tally t = 0; t < NR_TALLIES; t++)
+		printf(", %" PRIu64 " %s", ledger->tallies[t], labels[t]);
+	printf("\n");
+}
+
+void run_storm(const void *arg)
+{
+	const struct sched_param priority = { .sched_priority = 1 };
+	const struct storm *storm = arg;
+	int fd = ledger_create();
+
+	/* It must get a word in among dozens of busy workers. */
+	must(!sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority));
+	seed_random(storm->seed);
+	make_objects(storm);
+	ledger->calm = true;
+	crew_hire(fd, objects);
+	calm_down();
+	while (!is_over(storm)) {
+		check(ledger->round < storm->kills + SPARE_ROUNDS, "something never happens");
+		play_round(storm->speciality);
+		if (ledger->tallies[KILLED] > storm->kills * 3 / 4 && ledger->tallies[CLOSED])
+			unlink_objects();
+	}
+	crew_dismiss();
+	check(!ledger->failed, "a worker failed");
+	check(monsync_unlink(SCRATCH_NAME) == -ENOENT, "a temporary object outlived its handles");
+	*storm->killed += ledger->tallies[KILLED];
+	report();
+}

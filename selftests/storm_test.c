@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Storms of kills, stops, handlers, timeouts, forks, execs, thread ends, closes
+ * and unlinks; storm/storm.h says how one works. Each checks exclusion, tokens,
+ * MONSYNC_OWNER_DIED, -EDEADLK, and that every wait ends.
+ *
+ *   MONSYNC_SEED          seeds every random choice, but not the scheduler's
+ *   MONSYNC_STORM_KILLS   at least this many kills in all
+ *
+ * An argument picks the storms whose names start with it. The first failure ends the run.
+ */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "storm/storm.h"
+
+#define DEFAULT_KILLS	500
+#define LONGEST_STORM	1000	/* kills; more than that are spread over several passes */
+
+static const struct storm storms[] = {
+	{ .name = "mesa_and_phase_fair_outlast_a_storm" },
+	{ .name = "hoare_and_prefer_readers_outlast_a_storm",
+	  .monitor = MONSYNC_HOARE, .rwlock = MONSYNC_PREFER_READERS },
+	{ .name = "recursive_and_prefer_writers_outlast_a_storm",
+	  .monitor = MONSYNC_RECURSIVE, .rwlock = MONSYNC_PREFER_WRITERS },
+	{ .name = "fifo_objects_outlast_a_storm",
+	  .monitor = MONSYNC_FIFO, .rwlock = MONSYNC_FIFO, .sem = MONSYNC_FIFO },
+	{ .name = "recursive_fifo_hoare_outlasts_a_storm",
+	  .monitor = MONSYNC_RECURSIVE | MONSYNC_FIFO | MONSYNC_HOARE },
+	{ .name = "stopped_holders_are_no_deadlock", .speciality = LONG_STOP },
+	{ .name = "deadlocks_are_broken_in_a_storm", .speciality = DEADLOCKS },
+};
+
+#define NR_PLAIN (ARRAY_SIZE(storms) - 2)
+
+/* A storm with a speciality borrows the policies of a plain one. */
+static struct storm choose_storm(unsigned int number)
+{
+	struct storm storm = storms[number % ARRAY_SIZE(storms)];
+	const struct storm *plain = &storms[random_below(NR_PLAIN)];
+
+	if (storm.speciality) {
+		storm.monitor = plain->monitor;
+		storm.rwlock = plain->rwlock;
+		storm.sem = plain->sem;
+	}
+	storm.seed = random_bits();
+	return storm;
+}
+
+static uint64_t divide_up(uint64_t a, uint64_t b)
+{
+	return a / b + !!(a % b);
+}
+
+static bool is_chosen(const struct storm *storm, const char *prefix)
+{
+	return !strncmp(storm->name, prefix, strlen(prefix));
+}
+
+int main(int argc, char **argv)
+{
+	_Atomic uint64_t *killed = shared_memory(sizeof(*killed));
+	uint64_t seed = setting("MONSYNC_SEED", 1), start = monsync_after_ms(0);
+	uint64_t kills = setting("MONSYNC_STORM_KILLS", DEFAULT_KILLS) ?: 1;
+	uint64_t passes = divide_up(kills, NR_PLAIN * LONGEST_STORM);
+	const char *prefix = argc > 1 ? argv[1] : "";
+	unsigned int count = 0;
+
+	if (argc == 4 && !strcmp(argv[1], "--worker"))
+		worker_after_exec(argv + 2);
+
+	for (size_t i = 0; i < ARRAY_SIZE(storms); i++)
+		count += is_chosen(&storms[i], prefix);
+	plan_cases(passes * count);
+	printf("# MONSYNC_SEED=%" PRIu64 " MONSYNC_STORM_KILLS=%" PRIu64 "\n", seed, kills);
+	seed_random(seed);
+	for (unsigned int number = 0; number < passes * ARRAY_SIZE(storms); number++) {
+		struct storm storm = choose_storm(number);
+
+		storm.kills = divide_up(kills, passes * NR_PLAIN);
+		storm.killed = killed;
+		if (!is_chosen(&storm, prefix))
+			continue;
+		if (!run_case(storm.name, run_storm, &storm))
+			return 1;
+		printf("# %" PRIu64 " of %" PRIu64 " kills after %.1f s\n", *killed, kills,
+		       (monsync_after_ms(0) - start) / 1e9);
+	}
+	return 0;
+}
