@@ -1,0 +1,277 @@
+// SPDX-License-Identifier: GPL-2.0
+/* With no contention, and after a thread's first call on a handle, no system call is made. */
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+
+#include "support/suite.h"
+
+#define LOAD(field)	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
+#define IF(test, value, then, or_else) BPF_JUMP(BPF_JMP | (test) | BPF_K, value, then, or_else)
+#define RETURN(action)	BPF_STMT(BPF_RET | BPF_K, action)
+
+/* The filters load the low half of an argument. */
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "little-endian only");
+
+static int install(struct sock_filter *filter, unsigned short length, unsigned int flags)
+{
+	struct sock_fprog program = { length, filter };
+
+	return syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program);
+}
+
+static _Atomic int system_calls;
+
+static void count_system_call(int sig)
+{
+	system_calls++;
+}
+
+/* Traps every system call of this thread, but for those by which it is a puppet. */
+static int trap_system_calls(const struct call *c)
+{
+	uint32_t puppet = (uintptr_t)puppet_find(getpid(), gettid());
+	struct sock_filter filter[] = {
+		LOAD(nr),
+		IF(BPF_JEQ, SYS_rt_sigreturn, 4, 0),
+		IF(BPF_JEQ, SYS_futex, 0, 4),
+		LOAD(args[0]),
+		BPF_STMT(BPF_ALU | BPF_SUB | BPF_K, puppet),
+		IF(BPF_JGE, sizeof(struct puppet), 1, 0),
+		RETURN(SECCOMP_RET_ALLOW),
+		RETURN(SECCOMP_RET_TRAP),
+	};
+
+	signal(SIGSYS, count_system_call);
+	return install(filter, ARRAY_SIZE(filter), 0);
+}
+
+static void watch(struct puppet *p)
+{
+	must(DO(p, FUNCTION, .function = trap_system_calls) == 0);
+}
+
+/* Does each operation in turn, with one token or on condition 1. True if all give 0. */
+static bool does(struct puppet *p, struct monsync *obj, const enum op *ops)
+{
+	for (; *ops; ops++)
+		if (DO(p, *ops, obj, 1, MONSYNC_FOREVER))
+			return false;
+	return true;
+}
+
+#define DOES(p, obj, ...) does(p, obj, (enum op[]){ __VA_ARGS__, 0 })
+
+#define ASSERT_QUIET(p, obj, ...) do {					\
+	EXPECT_TRUE(DOES(p, obj, __VA_ARGS__));				\
+	ASSERT_EQ(0, system_calls);					\
+} while (0)
+
+FIXTURE_FOR_LIBRARY(fast);
+
+TEST_F(fast, the_watch_sees_a_system_call)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *a = puppet_thread("A", IOCTLS);
+
+	watch(a);
+	DO(a, ENTER, m);
+	ASSERT_EQ(1, system_calls);
+}
+
+TEST_F(fast, monitors_of_every_policy)
+{
+	static const unsigned int policies[] = { 0, MONSYNC_HOARE, MONSYNC_FIFO };
+
+	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
+		struct monsync *m = new_monitor(policies[i] | MONSYNC_RECURSIVE);
+		struct monsync *plain = new_monitor(policies[i]);
+		struct puppet *a = THREAD("A");
+
+		ASSERT_TRUE(DOES(a, m, ENTER, LEAVE) && DOES(a, plain, ENTER, LEAVE));
+		watch(a);
+		ASSERT_QUIET(a, plain, ENTER, LEAVE, ENTER, SIGNAL, LEAVE, ENTER, SIGNAL_LEAVE);
+		if (policies[i] != MONSYNC_HOARE)
+			ASSERT_QUIET(a, plain, ENTER, BROADCAST, LEAVE);
+		ASSERT_QUIET(a, m, ENTER, ENTER, ENTER, SIGNAL, LEAVE, LEAVE);
+		ASSERT_STATE("A", m);
+		ASSERT_QUIET(a, m, LEAVE);
+		ASSERT_STATE("", m);
+	}
+}
+
+TEST_F(fast, monitor_with_a_waiter_on_another_condition)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(puppet_waits_on(THREAD("W"), m, 0));
+	ASSERT_TRUE(DOES(a, m, ENTER, LEAVE));
+	watch(a);
+	ASSERT_QUIET(a, m, ENTER, SIGNAL, LEAVE);
+	ASSERT_STATE("| W@0", m);
+}
+
+TEST_F(fast, rwlocks_of_every_policy)
+{
+	static const unsigned int policies[] = {
+		0, MONSYNC_FIFO, MONSYNC_PREFER_READERS, MONSYNC_PREFER_WRITERS
+	};
+
+	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
+		struct monsync *l = new_rwlock(policies[i]);
+		struct puppet *a = THREAD("A"), *b = THREAD("B");
+
+		ASSERT_TRUE(DOES(a, l, WRITE_LOCK, UNLOCK) && DOES(b, l, READ_LOCK, UNLOCK));
+		watch(a);
+		watch(b);
+		ASSERT_QUIET(b, l, WRITE_LOCK, UNLOCK, READ_LOCK);
+		ASSERT_QUIET(a, l, READ_LOCK, READ_LOCK, UNLOCK);
+		ASSERT_STATE("A B", l);
+		ASSERT_QUIET(b, l, UNLOCK);
+		ASSERT_QUIET(a, l, UNLOCK, WRITE_LOCK, UNLOCK);
+	}
+}
+
+TEST_F(fast, semaphores)
+{
+	struct monsync *s = new_sem(0, 3, 3);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(DOES(a, s, BORROW, GIVE_BACK));
+	watch(a);
+	ASSERT_QUIET(a, s, DOWN, DOWN, UP, UP, BORROW, GIVE_BACK, BORROW, DOWN, UP, GIVE_BACK);
+	ASSERT_EQ(0, DO(a, DOWN, s, 3));
+	ASSERT_EQ(0, DO(a, UP, s, 2));
+	ASSERT_EQ(0, system_calls);
+	ASSERT_EQ(2, info_of(s).value);
+}
+
+TEST_F(fast, more_threads_on_one_handle_than_there_are_seats)
+{
+	struct monsync *m = new_monitor(0), *l = new_rwlock(0), *s = new_sem(0, 1, 0);
+	struct puppet *p[MONSYNC_NR_SEATS + 10];
+
+	for (int i = 0; i < ARRAY_SIZE(p); i++) {
+		p[i] = THREAD("T");
+		ASSERT_TRUE(DOES(p[i], m, ENTER, LEAVE) && DOES(p[i], l, READ_LOCK, UNLOCK) &&
+			    DOES(p[i], s, BORROW, GIVE_BACK));
+		watch(p[i]);
+	}
+	for (int i = 0; i < ARRAY_SIZE(p); i++) {
+		ASSERT_QUIET(p[i], m, ENTER, LEAVE);
+		ASSERT_QUIET(p[i], l, READ_LOCK, READ_LOCK, UNLOCK, UNLOCK, WRITE_LOCK, UNLOCK);
+		ASSERT_QUIET(p[i], s, BORROW, GIVE_BACK);
+	}
+}
+
+/* Enough to make the library's table for the thread grow twice. */
+static struct monsync *handles[300];
+
+static int enter_and_leave_all(const struct call *c)
+{
+	int err = 0;
+
+	for (int i = 0; !err && i < ARRAY_SIZE(handles); i++)
+		err = monsync_enter(handles[i], MONSYNC_FOREVER);
+	for (int i = 0; !err && i < ARRAY_SIZE(handles); i++)
+		err = monsync_leave(handles[i]);
+	return err;
+}
+
+TEST_F(fast, one_thread_on_many_handles)
+{
+	struct puppet *a = THREAD("A");
+
+	for (int i = 0; i < ARRAY_SIZE(handles); i++)
+		handles[i] = new_monitor(0);
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = enter_and_leave_all));
+	watch(a);
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = enter_and_leave_all));
+	ASSERT_EQ(0, system_calls);
+}
+
+TEST_F(fast, again_after_contention_a_death_and_a_repair)
+{
+	struct lock *locks = new_locks(0);
+
+	for_each_lock(l, locks) {
+		struct puppet *victim = PROCESS("V"), *a = THREAD("A");
+
+		ASSERT_EQ(0, DO(victim, TAKE(l)));
+		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
+		puppet_kill(victim);
+		ASSERT_EQ(l->after_death, puppet_result(a));
+		if (l->after_death)
+			ASSERT_EQ(0, DO(a, MARK_CONSISTENT, l->obj));
+		ASSERT_EQ(0, DO(a, RELEASE(l)));
+		watch(a);
+		ASSERT_QUIET(a, l->obj, l->take, l->release);
+	}
+}
+
+/* Returns a descriptor on which this thread's INFO ioctls arrive. */
+static int divert_info(const struct call *c)
+{
+	struct sock_filter filter[] = {
+		LOAD(nr),
+		IF(BPF_JEQ, SYS_ioctl, 0, 3),
+		LOAD(args[1]),
+		IF(BPF_JEQ, MONSYNC_IOC_INFO, 0, 1),
+		RETURN(SECCOMP_RET_USER_NOTIF),
+		RETURN(SECCOMP_RET_ALLOW),
+	};
+
+	return install(filter, ARRAY_SIZE(filter), SECCOMP_FILTER_FLAG_NEW_LISTENER);
+}
+
+static struct monsync *adopted;
+
+static int adopt(const struct call *c)
+{
+	return monsync_from_fd(&adopted, dup(monsync_fd(c->obj)));
+}
+
+/* A handle whose INFO gave the module's answer, but for a newer page version. */
+static struct monsync *from_the_future(struct monsync *obj)
+{
+	struct puppet *opener = puppet_thread("opener", LIBRARY);
+	int listener = DO(opener, FUNCTION, .function = divert_info);
+	struct seccomp_notif_resp answer = { 0 };
+	struct seccomp_notif asked = { 0 };
+	struct monsync_ioc_info *info;
+
+	START(opener, FUNCTION, obj, .function = adopt);
+	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &asked));
+	info = (void *)(uintptr_t)asked.data.args[2];
+	must(!ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, info));
+	info->page_version++;
+	answer.id = asked.id;
+	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &answer));
+	must(!puppet_result(opener));
+	return adopted;
+}
+
+TEST_F(fast, unknown_page_version_makes_the_library_use_ioctls)
+{
+	for_each_lock(l, new_locks(0)) {
+		struct puppet *old = THREAD("old"), *current = THREAD("current");
+		struct lock same = *l;
+
+		same.obj = from_the_future(l->obj);
+		ASSERT_EQ(0, DO(old, TAKE(&same)));
+		ASSERT_TRUE(BLOCKS(current, TAKE(l)));
+		ASSERT_EQ(0, DO(old, RELEASE(&same)));
+		ASSERT_EQ(0, puppet_result(current));
+		ASSERT_EQ(0, DO(current, RELEASE(l)));
+
+		watch(old);
+		system_calls = 0;
+		DO(old, TAKE(&same));
+		ASSERT_EQ(1, system_calls);
+		ASSERT_STATE("", l->obj);
+	}
+}
+
+TEST_HARNESS_MAIN
