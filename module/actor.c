@@ -24,6 +24,7 @@
 static DEFINE_RAW_SPINLOCK(actors_lock);
 static DEFINE_HASHTABLE(actors, 12);
 static struct workqueue_struct *burials;
+static LLIST_HEAD(buried);
 static atomic_t nr_notifiers;
 
 static struct monsync_actor *find(const void *key)
@@ -96,16 +97,33 @@ static bool end_one_client(struct monsync_actor *actor)
 	return true;
 }
 
+/*
+ * An exit that follows an mmu_notifier_put() closely has to wait out a slow SRCU
+ * grace period, some 20 ms. So the buried are freed together, once in a while.
+ */
+static void free_buried(struct work_struct *work)
+{
+	struct monsync_actor *actor, *next;
+
+	llist_for_each_entry_safe(actor, next, llist_del_all(&buried), of_buried) {
+		if (actor->notifier)
+			mmu_notifier_put(actor->notifier);
+		kfree(actor);
+		cond_resched();
+	}
+}
+
+static DECLARE_DELAYED_WORK(sweep, free_buried);
+
 static void bury(struct monsync_actor *actor)
 {
 	while (end_one_client(actor))
 		cond_resched();
-	if (actor->notifier)
-		mmu_notifier_put(actor->notifier);
 	if (actor->task)
 		put_task_struct(actor->task);
 	put_pid(actor->pid);
-	kfree(actor);
+	llist_add(&actor->of_buried, &buried);
+	queue_delayed_work(system_unbound_wq, &sweep, HZ);
 }
 
 static void bury_work(struct work_struct *work)
@@ -276,7 +294,7 @@ int monsync_actor_init(void)
 	unsigned int i;
 	int err;
 
-	burials = alloc_workqueue("monsync", WQ_HIGHPRI, 0);
+	burials = alloc_workqueue("monsync", WQ_UNBOUND | WQ_HIGHPRI, 0);
 	if (!burials)
 		return -ENOMEM;
 	for (i = 0; i < ARRAY_SIZE(probes); i++) {
@@ -297,8 +315,9 @@ int monsync_actor_init(void)
 
 /*
  * Actors outlive their clients, so live ones are left; they are buried like the
- * dead. A notifier can bury its process meanwhile, and is only freed after that
- * has returned. The last to be freed runs in a softirq, which RCU waits out.
+ * dead. A notifier may be burying its process meanwhile, which is waited for
+ * before the last sweep. The last notifier is freed in a softirq, which RCU
+ * waits out.
  */
 void monsync_actor_exit(void)
 {
@@ -314,8 +333,9 @@ void monsync_actor_exit(void)
 	}
 	raw_spin_unlock(&actors_lock);
 	destroy_workqueue(burials);
+	mmu_notifier_synchronize();
+	flush_delayed_work(&sweep);
 
 	wait_var_event(&nr_notifiers, !atomic_read(&nr_notifiers));
-	mmu_notifier_synchronize();
 	synchronize_rcu();
 }

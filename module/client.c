@@ -85,8 +85,7 @@ struct monsync_client *monsync_client_sibling(struct monsync_client *client)
  */
 static __always_inline bool reap(struct monsync_client *client)
 {
-	if (!READ_ONCE(client->process->dead) &&
-	    !(client->thread && READ_ONCE(client->thread->task->flags) & PF_EXITING))
+	if (!monsync_is_gone(client))
 		return false;
 	monsync_client_end(client);
 	return true;

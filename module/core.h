@@ -18,9 +18,11 @@
 #ifndef MONSYNC_CORE_H
 #define MONSYNC_CORE_H
 
+#include <linux/hrtimer.h>
 #include <linux/kref.h>
 #include <linux/ktime.h>
 #include <linux/list.h>
+#include <linux/llist.h>
 #include <linux/monsync.h>
 #include <linux/poll.h>
 #include <linux/rbtree.h>
@@ -79,6 +81,7 @@ struct monsync_object {
 	 */
 	spinlock_t lock;
 	u64 published;		/* the word as the module last wrote it */
+	struct hrtimer closer;	/* closes the word when a hand-over is due */
 	bool mapped;		/* until the page is mapped, the word is of no interest */
 
 	/* Holds. There is an owner or there are shares, never both. */
@@ -111,6 +114,7 @@ struct monsync_object {
 	u64 alarms;		/* deaths that woke every condition waiter */
 	u64 contended, deaths, deadlocks;
 	struct monsync_cycle *cycle;
+	u64 stuck_in_pass;	/* of a search for a deadlock */
 };
 
 /* An open file description. */
@@ -127,6 +131,7 @@ struct monsync_actor {
 	struct pid *pid;
 	struct mmu_notifier *notifier;	/* NULL for a thread */
 	struct work_struct burial;
+	struct llist_node of_buried;
 
 	/* Under actors_lock. */
 	struct hlist_node by_key;
@@ -177,6 +182,7 @@ struct monsync_waiter {
 	struct task_struct *task;	/* who sleeps, if anyone does */
 	wait_queue_head_t *pollers;	/* or who polls */
 	bool asleep;			/* the task needs waking, and is not just spinning */
+	bool gathering;			/* an "all" that still lacks something */
 	bool competes;			/* it can be nudged instead of granted */
 	struct monsync_actor *thread;	/* set if it could be part of a deadlock */
 	ktime_t since;			/* when it first queued */
@@ -211,6 +217,13 @@ struct monsync_client {
 static inline bool monsync_suspended(const struct monsync_client *client)
 {
 	return client->suspension.request.client;
+}
+
+/* It will never run in user space again, though it has not been ended yet. */
+static inline bool monsync_is_gone(const struct monsync_client *client)
+{
+	return READ_ONCE(client->process->dead) ||
+	       (client->thread && READ_ONCE(client->thread->task->flags) & PF_EXITING);
 }
 
 static inline bool monsync_op_is_exclusive(u32 op)
@@ -390,6 +403,7 @@ void monsync_waiter_wake(struct monsync_request *req);
 int monsync_waiter_sleep(struct monsync_waiter *waiter, ktime_t deadline);
 
 /* word.c */
+void monsync_word_init(struct monsync_object *obj);
 void monsync_word_close(struct monsync_object *obj);
 void monsync_word_publish(struct monsync_object *obj);
 void monsync_word_unseat(struct monsync_client *client);

@@ -85,8 +85,13 @@ static bool reach_blockers(struct search *s, struct monsync_request *req)
 		return false;
 	if (req->op == MONSYNC_OP_READ && !obj->owner)
 		return reach_writers(s, req);
+	/* Going through the holders once for each waiter would make a pass quadratic. */
+	if (obj->stuck_in_pass == s->pass)
+		return true;
 	list_for_each_entry(holder, &obj->holders, of_holders)
 		stuck |= reach(s, req, holder->thread, true);
+	if (stuck)
+		obj->stuck_in_pass = s->pass;
 	return stuck;
 }
 

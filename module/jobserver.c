@@ -39,7 +39,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 
 static u64 tokens_read(const struct monsync_client *client)
 {
-	return client->reads_tokens && !READ_ONCE(client->process->dead) ? client->held : 0;
+	return client->reads_tokens && !monsync_is_gone(client) ? client->held : 0;
 }
 
 /* All or nothing, out of what the process read through any handle. */

@@ -135,18 +135,50 @@ static int first_error(struct many *m)
 	return 0;
 }
 
+static struct monsync_request *promised_to_gatherer(struct monsync_object *obj)
+{
+	struct monsync_client *holder;
+	struct monsync_request *req;
+
+	list_for_each_entry(holder, &obj->holders, of_holders)
+		list_for_each_entry(req, &holder->requests, of_client)
+			if (req->state == MONSYNC_GRANTED && req->waiter->gathering)
+				return req;
+	return NULL;
+}
+
+/*
+ * Callers who have each been granted a part could pass the parts round for ever.
+ * So the first of them to run takes from the others, who are awake and try again.
+ */
+static bool make_way(struct monsync_request *req, bool has_part)
+{
+	struct monsync_request *rival;
+
+	while (req->state != MONSYNC_GRANTED && !monsync_request_admitted(req)) {
+		rival = has_part ? promised_to_gatherer(req->obj) : NULL;
+		if (!rival)
+			return false;
+		monsync_request_withdraw(rival);
+		monsync_queue_serve(req->obj);
+	}
+	return true;
+}
+
 /* Promises everything, or else lets go of everything and returns what is in the way. */
 static struct monsync_request *try_all(struct many *m)
 {
-	struct monsync_request *req, *obstacle;
+	struct monsync_request *req, *obstacle = m->waiter.winner;
+	bool has_part = obstacle && obstacle->state == MONSYNC_GRANTED;
 
 	for_each_request(obstacle, m) {
-		if (obstacle->state == MONSYNC_GRANTED || monsync_request_admitted(obstacle))
+		if (make_way(obstacle, has_part))
 			continue;
 		for_each_request(req, m)
 			monsync_request_withdraw(req);
 		return obstacle;
 	}
+	m->waiter.gathering = false;
 	for_each_request(req, m) {
 		if (req->state == MONSYNC_QUEUED)
 			monsync_queue_del(req);
@@ -177,6 +209,7 @@ static int gather_all(struct many *m)
 		m->waiter.requests = obstacle;
 		m->waiter.nr_requests = 1;
 		m->waiter.winner = NULL;
+		m->waiter.gathering = true;
 		m->waiter.thread = watched_thread(m, obstacle);
 		enqueue(m, obstacle);
 		unlock_all(m);

@@ -211,10 +211,10 @@ static int resume_same(struct monsync_client *client, u32 op, u32 cond, ktime_t 
 	return resume(client, deadline);
 }
 
-/* Letting go of every level is impossible while a pollable request has been promised one. */
+/* A pollable request of its own could be granted, and then shut the caller out for ever. */
 static int let_go(struct monsync_client *client, u32 op, u32 cond, ktime_t deadline)
 {
-	if (client->promised)
+	if (!list_empty(&client->requests))
 		return -EBUSY;
 	suspend(client, op, cond);
 	if (op == MONSYNC_OP_SIGNAL)

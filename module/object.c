@@ -47,6 +47,7 @@ static void object_free(struct kref *ref)
 {
 	struct monsync_object *obj = container_of(ref, struct monsync_object, ref);
 
+	hrtimer_cancel(&obj->closer);
 	if (obj->data)
 		fput(obj->data);
 	free_page((unsigned long)obj->page);
@@ -107,7 +108,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	kref_init(&obj->ref);
 	RB_CLEAR_NODE(&obj->by_name);
 	spin_lock_init(&obj->lock);
-	obj->published = MONSYNC_WORD_CLOSED;
+	monsync_word_init(obj);
 	obj->tokens = args->value;
 	INIT_LIST_HEAD(&obj->holders);
 	init_waitqueue_head(&obj->pollers);
@@ -117,8 +118,6 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 		monsync_object_put(obj);
 		return ERR_PTR(err);
 	}
-	obj->page->word = obj->published;
-	obj->page->spare_seats = obj->kind != MONSYNC_KIND_MONITOR;
 	return obj;
 }
 

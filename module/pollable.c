@@ -25,7 +25,7 @@ static int finish(struct pollable *p)
 	const struct monsync_client *client = p->request.client;
 	int ret;
 
-	if (client && READ_ONCE(client->process->dead))
+	if (client && monsync_is_gone(client))
 		return -EBADF;
 	if (client && client->thread && client->thread->task != current)
 		return -EPERM;

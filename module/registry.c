@@ -190,12 +190,24 @@ struct monsync_object *monsync_registry_open(struct inode *inode)
 	return obj;
 }
 
+/* Counts a handle out, unless it is the last. */
+static bool close_quietly(struct monsync_object *obj)
+{
+	bool others;
+
+	xa_lock(&minors);
+	others = obj->nr_handles > 1;
+	obj->nr_handles -= others;
+	xa_unlock(&minors);
+	return others;
+}
+
 /* A temporary object goes out of reach of open() at the moment that it becomes idle. */
 void monsync_registry_close(struct monsync_object *obj)
 {
 	bool idle;
 
-	if (!(obj->flags & MONSYNC_F_TEMPORARY))
+	if (!(obj->flags & MONSYNC_F_TEMPORARY) || close_quietly(obj))
 		return;
 	mutex_lock(&registry_lock);
 	xa_lock(&minors);

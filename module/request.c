@@ -42,17 +42,19 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_client *c
 	return 0;
 }
 
-/* Can it be granted without queueing? */
+/* Can it be granted without queueing, once the dead and those who can be served are gone? */
 bool monsync_request_admitted(struct monsync_request *req)
 {
 	struct monsync_object *obj = req->obj;
 
-	while (!obj->rules->admits(obj, req) && !nests(req, req->client)) {
-		if (!monsync_client_reap_holder(obj))
-			return false;
+	if (obj->rules->admits(obj, req) || nests(req, req->client))
+		return true;
+	do {
 		monsync_queue_serve(obj);
-	}
-	return true;
+		if (obj->rules->admits(obj, req))
+			return true;
+	} while (monsync_client_reap_holder(obj));
+	return false;
 }
 
 void monsync_request_enqueue(struct monsync_request *req)

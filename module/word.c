@@ -92,6 +92,11 @@ static u64 encode(const struct monsync_object *obj)
 	return word | min(obj->tokens, MONSYNC_WORD_VALUE);
 }
 
+static ktime_t handover_due(const struct monsync_object *obj)
+{
+	return obj->last_handover + MONSYNC_PATIENCE_NS;
+}
+
 /* Could a release go unnoticed by the module, with nobody the worse for it? */
 static bool may_open(struct monsync_object *obj)
 {
@@ -104,7 +109,9 @@ static bool may_open(struct monsync_object *obj)
 	if (obj->kind != MONSYNC_KIND_MONITOR || monsync_queue_first(obj, MONSYNC_Q_URGENT))
 		return false;
 	/* A nudged entrant is on its way here, and speaks for those behind it. */
-	return obj->nudged || !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
+	if (obj->nudged)
+		return ktime_get() < handover_due(obj);
+	return !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
 }
 
 void monsync_word_publish(struct monsync_object *obj)
@@ -112,6 +119,26 @@ void monsync_word_publish(struct monsync_object *obj)
 	lockdep_assert_held(&obj->lock);
 	obj->published = encode(obj) | (may_open(obj) ? 0 : MONSYNC_WORD_CLOSED);
 	atomic64_set_release(word_of(obj), obj->published);
+	if (obj->nudged && !(obj->published & MONSYNC_WORD_CLOSED) &&
+	    !hrtimer_is_queued(&obj->closer))
+		hrtimer_start(&obj->closer, handover_due(obj), HRTIMER_MODE_ABS_HARD);
+}
+
+/* The nudged entrant may get no CPU until a release hands over, and that takes an ioctl. */
+static enum hrtimer_restart close_for_handover(struct hrtimer *timer)
+{
+	struct monsync_object *obj = container_of(timer, struct monsync_object, closer);
+
+	if (READ_ONCE(obj->nudged))
+		atomic64_or(MONSYNC_WORD_CLOSED, word_of(obj));
+	return HRTIMER_NORESTART;
+}
+
+void monsync_word_init(struct monsync_object *obj)
+{
+	obj->published = MONSYNC_WORD_CLOSED;
+	hrtimer_init(&obj->closer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_HARD);
+	obj->closer.function = close_for_handover;
 }
 
 static bool has_spare_seats(const struct monsync_object *obj)

@@ -173,7 +173,7 @@ struct monsync_ioc_wait {
 /**
  * struct monsync_ioc_party - a holder or a waiter
  * @pid: its process in the caller's PID namespace, or 0 if it is outside
- * @tid: its thread, likewise; 0 where a whole process holds or asks for tokens
+ * @tid: its thread, likewise; 0 for tokens, unless it is asleep waiting for them
  * @state: MONSYNC_STATE_*
  * @op: MONSYNC_OP_*
  * @count: tokens, or the levels of nesting that the module knows of

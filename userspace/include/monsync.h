@@ -11,13 +11,14 @@
  *   -EINTR       a signal handler without SA_RESTART ran
  *   -EPERM       the caller lacks the hold that this needs, or may not unlink
  *   -EDEADLK     the thread holds it already, or was chosen to end a deadlock
- *   -EOVERFLOW   free plus borrowed tokens would pass the semaphore's max
+ *   -EOVERFLOW   free, borrowed and granted tokens would pass the semaphore's max
  *   -ENODEV      the module is not loaded
  *   -ENOENT, -EACCES, -EEXIST   as for a file
  *   -EPROTOTYPE  the object exists as another kind, or does not match
  *   -EINVAL      a bad name, flag, condition or count, or the wrong kind
  *   -ENOSPC      past the user's limit on objects or data
  *   -EBADF       the handle is read-only
+ *   -EBUSY       a wait or Hoare signal by a thread with an unfinished request on that monitor
  *
  * Any thread may use a handle. Monitors and rwlocks are held by a thread and a
  * handle, and tokens are borrowed by a process and a handle. After fork(), the
@@ -92,7 +93,11 @@ int monsync_rwlock_open(struct monsync **out, const char *name, unsigned int fla
 /* Open an existing object of any kind. @flags is 0 or MONSYNC_READ_ONLY. */
 int monsync_open(struct monsync **out, const char *name, unsigned int flags);
 
-/* Owns @fd on success. A descriptor that is not an object's is -EINVAL. */
+/*
+ * Owns @fd on success. A descriptor that is not an object's is -EINVAL. If the
+ * process has another struct monsync for the same open file description, nested
+ * holds must not be taken through both.
+ */
 int monsync_from_fd(struct monsync **out, int fd);
 
 /* The handle's descriptor, which is not the caller's to close. */
@@ -234,7 +239,7 @@ struct monsync_info {
 };
 
 struct monsync_party {
-	int32_t pid, tid;	/* 0 outside the caller's PID namespace; tokens have no tid */
+	int32_t pid, tid;	/* 0 if unknown in the caller's PID namespace, or a whole process */
 	uint32_t state;		/* enum monsync_state */
 	uint32_t op;		/* enum monsync_op */
 	uint32_t n;		/* tokens; for a lock, at least 1 */
