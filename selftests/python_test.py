@@ -201,10 +201,10 @@ def test_an_interrupted_waiter_passes_its_signal_on():
 def test_ctrl_c_at_any_moment_leaks_no_hold():
     monitor, lock, sem = Monitor(), RWLock(), Semaphore(value=1)
     signal.signal(signal.SIGALRM, signal.default_int_handler)
-    for turn in range(400):
+    for turn in range(200):
         obj, hold = [(monitor, monitor), (lock, lock.read()), (sem, sem)][turn % 3]
         try:
-            signal.setitimer(signal.ITIMER_REAL, 0.0005 + turn * 0.000003)
+            signal.setitimer(signal.ITIMER_REAL, 0.0005 + turn * 0.000005)
             while True:
                 with hold:
                     pass

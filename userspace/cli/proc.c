@@ -11,13 +11,13 @@
 
 #include "cli.h"
 
-struct pids {
-	pid_t *pid;
+struct list {
+	struct item { pid_t pid, parent; } *items;
 	size_t count;
 };
 
-/* Children of the program that became monsync through exec, which are not ours to kill. */
-static struct pids inherited;
+/* Descendants of the program that became monsync through exec, which are not ours to kill. */
+static struct list inherited;
 
 /* The /proc of another PID namespace would describe strangers. */
 static bool proc_is_ours(void)
@@ -57,34 +57,61 @@ bool read_process(pid_t pid, struct process *process)
 static bool is_inherited(pid_t pid)
 {
 	for (size_t i = 0; i < inherited.count; i++)
-		if (inherited.pid[i] == pid)
+		if (inherited.items[i].pid == pid)
 			return true;
 	return false;
 }
 
 /* Short of memory, the list is incomplete: giving up would end the hold too soon. */
-static struct pids children_of(pid_t parent)
+static struct list list_processes(void)
 {
 	DIR *dir = proc_is_ours() ? opendir("/proc") : NULL;
-	struct pids children = { 0 };
+	struct list all = { 0 };
 	struct process process;
 	struct dirent *entry;
+	struct item *more;
 
 	if (!dir)
-		return children;
+		return all;
 	while ((entry = readdir(dir))) {
-		pid_t pid = atoi(entry->d_name), *more;
+		pid_t pid = atoi(entry->d_name);
 
-		if (!read_stat(pid, &process) || process.parent != parent || is_inherited(pid))
+		if (!pid || is_inherited(pid) || !read_stat(pid, &process))
 			continue;
-		more = reallocarray(children.pid, children.count + 1, sizeof(pid));
+		more = reallocarray(all.items, all.count + 1, sizeof(*more));
 		if (!more)
 			break;
-		children.pid = more;
-		children.pid[children.count++] = pid;
+		all.items = more;
+		all.items[all.count++] = (struct item){ pid, process.parent };
 	}
 	closedir(dir);
-	return children;
+	return all;
+}
+
+/* Moves the children of @parent up to position @found, and returns the position after them. */
+static size_t gather_children(struct list *all, size_t found, pid_t parent)
+{
+	for (size_t i = found; i < all->count; i++) {
+		struct item item = all->items[i];
+
+		if (item.parent == parent) {
+			all->items[i] = all->items[found];
+			all->items[found++] = item;
+		}
+	}
+	return found;
+}
+
+/* Each comes after its parent. */
+static struct list list_descendants(void)
+{
+	struct list all = list_processes();
+	size_t found = gather_children(&all, 0, getpid());
+
+	for (size_t i = 0; i < found; i++)
+		found = gather_children(&all, found, all.items[i].pid);
+	all.count = found;
+	return all;
 }
 
 static bool has_children(void)
@@ -97,34 +124,44 @@ static bool has_children(void)
 /* From now on, a descendant whose parent dies becomes our child instead of init's. */
 void adopt_descendants(void)
 {
-	free(inherited.pid);
-	inherited = (struct pids){ 0 };
+	free(inherited.items);
+	inherited = (struct list){ 0 };
 	if (has_children())
-		inherited = children_of(getpid());
+		inherited = list_descendants();
 	must(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl");
 }
 
-/*
- * Parents are stopped first and killed last. So they start nothing new, and the
- * tokens that a make holds do not come back while its jobs still run.
- */
-static size_t kill_below(pid_t parent)
+/* Looks again until no more turn up, since they can fork until they are stopped. */
+static struct list stop_descendants(void)
 {
-	struct pids children = children_of(parent);
+	struct list family = { 0 };
+	size_t stopped = 0, before;
 
-	for (size_t i = 0; i < children.count; i++) {
-		kill(children.pid[i], SIGSTOP);
-		kill_below(children.pid[i]);
-		kill(children.pid[i], SIGKILL);
-	}
-	free(children.pid);
-	return children.count;
+	do {
+		free(family.items);
+		family = list_descendants();
+		before = stopped;
+		stopped = 0;
+		for (size_t i = 0; i < family.count; i++)
+			stopped += !kill(family.items[i].pid, SIGSTOP);
+	} while (stopped > before);
+	return family;
 }
 
-/* Returns when all are gone. Any that cannot be seen or killed are waited for. */
+/*
+ * Returns when all are gone; any that cannot be seen or killed are waited for.
+ * Parents die last, so that a make's tokens do not come back while its jobs run.
+ */
 void kill_descendants(void)
 {
-	while (has_children() && (kill_below(getpid()) || !inherited.count)) {
+	while (has_children()) {
+		struct list family = stop_descendants();
+
+		for (size_t i = family.count; i--;)
+			kill(family.items[i].pid, SIGKILL);
+		free(family.items);
+		if (!family.count && inherited.count)
+			return;
 		wait(NULL);
 		while (waitpid(-1, NULL, WNOHANG) > 0)
 			;
