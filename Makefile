@@ -76,7 +76,7 @@ module:
 		find . -name '*.o' -delete; \
 		echo $(realpath $(KDIR)) >.kdir; \
 	fi; \
-	for file in module/*.[ch]; do [ -e $(CURDIR)/$$file ] || rm -f $$file; done; \
+	for file in module/*.[ch]; do [ -e "$(CURDIR)/$$file" ] || rm -f "$$file"; done; \
 	install -C -m 644 -t module $(abspath $(wildcard module/*.[ch])); \
 	install -C -m 644 -t uapi/linux $(abspath uapi/linux/monsync.h); \
 	install -C -m 644 -t . $(abspath Kbuild); \
