@@ -1,0 +1,50 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# Every example in the README, the manual and the man pages runs and exits 0.
+# docs/extract says what an example is, and docs/build.mk compiles them.
+
+set -u
+
+export PATH=$MONSYNC_BUILD:$PATH LD_LIBRARY_PATH=$MONSYNC_BUILD
+export PYTHONPATH=$PWD/userspace/python PYTHONDONTWRITEBYTECODE=1
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+run() (
+	cd "$(mktemp -dp "$work")" || exit
+	[ ! -s "$1.errors" ] || cat "$1.errors"
+	case $1 in
+	*.sh) exec timeout 120 bash -e "$1" ;;
+	*.py) exec timeout 120 python3 -W error "$1" ;;
+	*) exec timeout 120 "${1%.*}" ;;
+	esac
+)
+
+# An example need not tidy up, but must not meet what another has left.
+before=(/dev/monsync/*)
+remove_new_objects() {
+	local node
+
+	for node in /dev/monsync/*; do
+		[[ " ${before[*]} " == *" $node "* ]] || monsync rm "$node"
+	done
+}
+
+mapfile -t examples <"$MONSYNC_BUILD/selftests/docs/list" || exit
+echo "1..${#examples[@]}"
+number=0
+failed=0
+for example in "${examples[@]}"; do
+	name=${example##*/}
+	result="$((++number)) the example at ${name%.*} runs"
+	if run "$example" &>"$work/log"; then
+		echo "ok $result"
+	else
+		echo "# exit status $?"
+		sed 's/^/# /' "$work/log"
+		echo "not ok $result"
+		failed=1
+	fi
+	remove_new_objects
+done
+exit $failed
