@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The module shows no kernel memory or address. Every byte that it gives out is
+ * compared with what it should be, after the caller has poisoned it.
+ */
+#include <fcntl.h>
+
+#include "support/scene.h"
+#include "support/suite.h"
+
+/* No id or count gets this high in a test, and any 64-bit kernel address is higher. */
+#define PLAUSIBLE UINT32_MAX
+
+#define EXPECT_SAME_BYTES(expected, seen) EXPECT_EQ(0, memcmp(&(expected), &(seen), sizeof(seen)))
+
+static bool is_filled(const void *memory, int byte, size_t size)
+{
+	const unsigned char *bytes = memory;
+
+	return bytes[0] == byte && !memcmp(bytes, bytes + 1, size - 1);
+}
+
+TEST(info_is_written_in_full)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_INFO) {
+		struct monsync_ioc_info expected = {
+			.kind = target,
+			.flags = MONSYNC_F_TEMPORARY,
+			.max = target == MONSYNC_SEM ? SCENE_MAX : 0,
+			.page_version = MONSYNC_PAGE_VERSION,
+			.data_size = PAGE,
+		};
+
+		memset(&s->args, POISON_BYTE, sizeof(s->args));
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		snprintf(expected.name, sizeof(expected.name), "%s", s->name);
+		expected.id = s->args.info.id;
+		EXPECT_GT(PLAUSIBLE, expected.id);
+		EXPECT_SAME_BYTES(expected, s->args.info);
+	}
+}
+
+TEST(inspection_writes_its_parties_in_full_and_no_more)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {
+		struct monsync_ioc_inspect *seen = &s->args.inspect, expected = *seen;
+		struct monsync_ioc_party holder = {
+			.pid = getpid(),
+			.tid = target == MONSYNC_SEM ? 0 : gettid(),
+			.state = MONSYNC_STATE_HOLDING,
+			.op = s->items[0].op,
+			.count = 1,
+		};
+
+		expected.nr_holders = 1;
+		expected.value = target == MONSYNC_SEM ? SCENE_TOKENS - 1 : 0;
+		expected.consistent = 1;
+		memset(&seen->nr_holders, POISON_BYTE,
+		       (char *)seen->reserved - (char *)&seen->nr_holders);
+		memset(s->parties, POISON_BYTE, sizeof(s->parties));
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		EXPECT_SAME_BYTES(expected, *seen);
+		EXPECT_SAME_BYTES(holder, s->parties[0]);
+		EXPECT_TRUE(is_filled(&s->parties[1], POISON_BYTE, sizeof(s->parties[1])));
+	}
+}
+
+TEST(a_cycle_writes_its_steps_in_full_and_no_more)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_CYCLE && target == MONSYNC_MONITOR) {
+		struct monsync_ioc_step step = {
+			.pid = getpid(), .tid = gettid(), .op = MONSYNC_OP_ENTER
+		};
+		struct monsync_ioc_info info;
+
+		ASSERT_EQ(0, raw_ioctl(s->fd, MONSYNC_IOC_INFO, (uintptr_t)&info));
+		memcpy(step.name, info.name, sizeof(step.name));
+		step.id = info.id;
+		ASSERT_EQ(0, scene_acquire(s, s->object, MONSYNC_NOWAIT));
+		scene_deadlock(s);
+
+		s->args.cycle.nr_steps = UINT32_MAX;
+		memset(s->steps, POISON_BYTE, sizeof(s->steps));
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		EXPECT_EQ(1, s->args.cycle.nr_steps);
+		EXPECT_SAME_BYTES(step, s->steps[0]);
+		EXPECT_TRUE(is_filled(&s->steps[1], POISON_BYTE, sizeof(s->steps[1])));
+	}
+}
+
+TEST(any_and_all_write_both_masks_and_nothing_else)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_ANY || spec->cmd == MONSYNC_IOC_ALL) {
+		struct monsync_ioc_many expected = s->args.many;
+
+		expected.acquired = spec->cmd == MONSYNC_IOC_ANY ? 1 : 3;
+		s->args.many.acquired = POISON;
+		s->args.many.died = POISON;
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		EXPECT_SAME_BYTES(expected, s->args.many);
+	}
+}
+
+TEST(the_shared_page_names_a_holder_by_a_small_id)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN) {
+		struct monsync_page *page = map_object(s->fd, PAGE, MONSYNC_MAP_PAGE);
+		struct monsync_ioc_join *me = &s->args.join;
+		struct monsync_page expected = { .spare_seats = target != MONSYNC_MONITOR };
+
+		memset(me, POISON_BYTE, sizeof(*me));
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		EXPECT_EQ(1, me->id);
+		EXPECT_EQ(target == MONSYNC_MONITOR ? 0 : 1ULL << MONSYNC_SEAT_SHIFT, me->seat);
+
+		ASSERT_EQ(0, scene_acquire(s, s->fd, MONSYNC_NOWAIT));
+		expected.word = target == MONSYNC_SEM ? me->seat + SCENE_TOKENS - 1 : me->id;
+		EXPECT_SAME_BYTES(expected, *page);
+		EXPECT_TRUE(is_filled(page + 1, 0, PAGE - sizeof(*page)));
+		munmap(page, PAGE);
+	}
+}
+
+/* Each round is likely to get the pages that the last one filled and freed. */
+TEST(a_new_object_shows_nothing_of_an_old_one)
+{
+	for (int round = 0; round < 32; round++) {
+		int fd = RAW_CREATE(NULL, MONITOR, .data_size = PAGE + 1);
+		struct monsync_page *page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
+		void *data = map_object(fd, 2 * PAGE, MONSYNC_MAP_DATA);
+
+		ASSERT_TRUE(is_filled(page, 0, PAGE));
+		ASSERT_TRUE(is_filled(data, 0, 2 * PAGE));
+		memset(page, POISON_BYTE, PAGE);
+		memset(data, POISON_BYTE, 2 * PAGE);
+		munmap(page, PAGE);
+		munmap(data, 2 * PAGE);
+		close(fd);
+	}
+}
+
+TEST(the_shared_page_cannot_be_stretched_over_its_neighbour)
+{
+	void *page = map_object(RAW_CREATE(NULL, MONITOR), PAGE, MONSYNC_MAP_PAGE);
+
+	EXPECT_EQ(-EFAULT, or_errno(mremap(page, PAGE, 2 * PAGE, MREMAP_MAYMOVE)));
+	EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(page, PAGE, 0, 1, 0)));
+}
+
+TEST(stretched_data_has_nothing_past_its_end)
+{
+	int fd = RAW_CREATE(NULL, MONITOR, .data_size = PAGE);
+	char *data = mremap(map_object(fd, PAGE, MONSYNC_MAP_DATA), PAGE, 2 * PAGE, MREMAP_MAYMOVE);
+	int ends[2];
+
+	ASSERT_NE(MAP_FAILED, data);
+	ASSERT_EQ(0, pipe(ends));
+	EXPECT_EQ(1, write(ends[1], data + PAGE - 1, 1));
+	EXPECT_EQ(-EFAULT, or_errno(write(ends[1], data + PAGE, 1)));
+}
+
+/* The module's part of a descriptor's fdinfo, for the caller to overwrite with the next. */
+static const char *fdinfo_of(int fd)
+{
+	static char text[1024];
+	ssize_t length;
+	int file;
+
+	snprintf(text, sizeof(text), "/proc/self/fdinfo/%d", fd);
+	file = open(text, O_RDONLY);
+	length = read(file, text, sizeof(text) - 1);
+	must(length > 0 && !close(file));
+	text[length] = '\0';
+	return strstr(text, "monsync-") ?: "";
+}
+
+TEST(fdinfo_shows_no_address_and_no_state_without_read_access)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {
+		int write_only = scene_reopen(s, O_WRONLY);
+
+		EXPECT_NE(NULL, strstr(fdinfo_of(s->fd), "monsync-holders:\t1\n"));
+		for (const char *tab = fdinfo_of(s->fd); (tab = strchr(tab, '\t')); tab++)
+			EXPECT_GT(PLAUSIBLE, strtoull(tab, NULL, 16) >> 8);
+		EXPECT_NE(NULL, strstr(fdinfo_of(write_only), s->name));
+		EXPECT_EQ(NULL, strstr(fdinfo_of(write_only), "holders"));
+		close(write_only);
+	}
+}
+
+TEST_HARNESS_MAIN

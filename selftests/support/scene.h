@@ -1,0 +1,113 @@
+/* SPDX-License-Identifier: MIT */
+/* A table of every ioctl, and for each a scene in which a well-formed call works. */
+#ifndef SUPPORT_SCENE_H
+#define SUPPORT_SCENE_H
+
+#include "system.h"
+
+/* What an ioctl is sent to: an object of some kind, or one of these. */
+enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_RWLOCK + 1, NR_TARGETS };
+
+#define ON(target)	(1U << (target))
+#define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON(MONSYNC_RWLOCK))
+#define ON_OBJECTS	(ON_LOCKS | ON(MONSYNC_SEM))
+
+struct ioctl_spec {
+	const char *name;
+	unsigned int cmd;
+	unsigned int targets;
+	enum { NEEDS_READ_WRITE, NEEDS_READ, NEEDS_NOTHING } access;
+	bool takes_value;
+	bool needs_hold;
+	bool has_output;	/* when it succeeds */
+	bool makes_descriptor;
+	int result;		/* in its scene, unless it makes a descriptor */
+};
+
+#define NR_IOCTLS 24
+extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
+#define IOCTLS_END (ioctl_specs + NR_IOCTLS)
+
+#define for_each_ioctl(spec) \
+	for (const struct ioctl_spec *spec = ioctl_specs; spec < IOCTLS_END; spec++)
+
+const struct ioctl_spec *spec_of(unsigned int cmd);
+
+union ioctl_args {
+	struct monsync_ioc_create create;
+	struct monsync_ioc_unlink unlink;
+	struct monsync_ioc_info info;
+	struct monsync_ioc_inspect inspect;
+	struct monsync_ioc_cycle cycle;
+	struct monsync_ioc_join join;
+	struct monsync_ioc_acquire acquire;
+	struct monsync_ioc_many many;
+	struct monsync_ioc_request request;
+	struct monsync_ioc_wait wait;
+	unsigned char bytes[sizeof(struct monsync_ioc_create)];
+};
+
+#define SCENE_TOKENS	2
+#define SCENE_MAX	4
+
+/* All that a refused call must leave as it was. */
+struct scene_state {
+	struct monsync_ioc_inspect counts[2];
+	struct monsync_ioc_party parties[2][2];
+	int free_fd, node_errors[2];
+};
+
+struct scene {
+	const struct ioctl_spec *spec;
+	int target;
+	const char *name, *unused_name;
+	int object;		/* temporary, called @name, with a page of data */
+	int other;		/* an rwlock: the second item of ANY and ALL */
+
+	int fd;			/* the well-formed call */
+	uintptr_t arg;
+	union ioctl_args args;
+	struct monsync_ioc_item items[2];
+	struct monsync_ioc_party parties[2];
+	struct monsync_ioc_step steps[2];
+
+	struct scene_state before;
+};
+
+void scene_begin(struct scene *s, const struct ioctl_spec *spec, int target);
+void scene_end(struct scene *s);
+
+/*
+ * Runs its body in the scene @s of every ioctl, on each of its targets, that
+ * meets @condition. Both can refer to the variables spec and target.
+ */
+#define for_each_scene(s, condition)						\
+	for (const struct ioctl_spec *spec = ioctl_specs; spec < IOCTLS_END; spec++) \
+		for_each_target(s, condition)
+
+#define for_each_target(s, condition)						\
+	for (int target = 0; target < NR_TARGETS; target++)			\
+		once_in_scene(s, spec->targets & ON(target) && (condition))
+
+#define once_in_scene(s, condition)						\
+	for (struct scene scene_, *s = &scene_;					\
+	     s && (condition) && (scene_begin(s, spec, target), true);		\
+	     scene_end(s), s = NULL)
+
+/* Another handle on the object, or on the control node if that is the target. */
+int scene_reopen(const struct scene *s, int flags);
+
+/* Acquires the object through @fd: one token, or else all of it. */
+int scene_acquire(const struct scene *s, int fd, uint64_t deadline);
+
+/* These change the scene, and what it is compared with. A deadlock needs a lock that is held. */
+void scene_remember(struct scene *s);
+void scene_interrupt_wait(struct scene *s);
+void scene_deadlock(struct scene *s);
+
+bool scene_is_unchanged(const struct scene *s);
+
+/* Is @result that of the well-formed call? Closes the descriptor that it made. */
+bool scene_worked(const struct scene *s, int result);
+
+#endif

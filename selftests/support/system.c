@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: MIT
+#include <fcntl.h>
+#include <grp.h>
+#include <sched.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "objects.h"
+#include "system.h"
+
+const char *tagged_name(const char *tag)
+{
+	char *name;
+
+	must(asprintf(&name, "%s-%s", own_name(), tag) > 0);
+	return name;
+}
+
+const char *node_path(const char *name)
+{
+	char *path;
+
+	must(asprintf(&path, MONSYNC_DIRECTORY "/%s", name) > 0);
+	return path;
+}
+
+int control_fd(void)
+{
+	static int fd = -1;
+
+	if (fd < 0)
+		fd = open(MONSYNC_CONTROL, O_RDWR | O_CLOEXEC);
+	must(fd >= 0);
+	return fd;
+}
+
+int raw_create(const char *name, struct monsync_ioc_create args)
+{
+	snprintf(args.name, sizeof(args.name), "%s", name ?: "");
+	return raw_ioctl(control_fd(), MONSYNC_IOC_CREATE, (uintptr_t)&args);
+}
+
+int raw_unlink(const char *name)
+{
+	struct monsync_ioc_unlink args = { 0 };
+
+	snprintf(args.name, sizeof(args.name), "%s", name);
+	return raw_ioctl(control_fd(), MONSYNC_IOC_UNLINK, (uintptr_t)&args);
+}
+
+int try_open(const char *path, int flags)
+{
+	int fd = open(path, flags);
+
+	return fd < 0 ? -errno : close(fd);
+}
+
+struct monsync *adopt_fd(int fd)
+{
+	struct monsync *obj;
+
+	must(monsync_from_fd(&obj, fd) == 0);
+	return obj;
+}
+
+void *map_object(int fd, size_t size, off_t offset)
+{
+	void *address = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, offset);
+
+	must(address != MAP_FAILED);
+	return address;
+}
+
+void allow_descriptors(unsigned int count)
+{
+	struct rlimit limit = { count + 64, count + 64 };
+
+	must(!setrlimit(RLIMIT_NOFILE, &limit));
+}
+
+void act_as(uid_t user)
+{
+	must(!setresuid(ROOT, ROOT, ROOT) && !setgroups(0, NULL));
+	control_fd();
+	must(!setresgid(user, user, ROOT) && !setresuid(user, user, ROOT));
+}
+
+static int make_namespace(const struct call *call __attribute__((unused)))
+{
+	act_as(ALICE);
+	return or_errno(unshare(CLONE_NEWUSER));
+}
+
+void enter_alices_namespace(struct puppet *p)
+{
+	char path[64];
+
+	must(DO(p, FUNCTION, .function = make_namespace) == 0);
+	for (const char *id = "ug"; *id; id++) {
+		snprintf(path, sizeof(path), "/proc/%d/%cid_map", p->pid, *id);
+		write_text(path, "0 %d 2", ALICE);
+	}
+}
+
+void write_text(const char *path, const char *format, ...)
+{
+	FILE *file = fopen(path, "w");
+	va_list args;
+
+	if (!file)
+		give_up(__FILE__, __LINE__, path);
+	va_start(args, format);
+	vfprintf(file, format, args);
+	va_end(args);
+	if (fclose(file))
+		give_up(__FILE__, __LINE__, path);
+}
+
+unsigned long long read_number(const char *path)
+{
+	FILE *file = fopen(path, "r");
+	unsigned long long number;
+
+	if (!file || fscanf(file, "%llu", &number) != 1)
+		give_up(__FILE__, __LINE__, path);
+	fclose(file);
+	return number;
+}
