@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Many objects, and many waiters on one. */
+#include <fcntl.h>
+
+#include "support/suite.h"
+#include "support/system.h"
+
+#define OBJECTS 10000
+#define WAITERS 1000
+
+FIXTURE_FOR_LIBRARY(scale);
+
+static const char *nth_name(int n)
+{
+	char tag[16];
+
+	snprintf(tag, sizeof(tag), "%d", n);
+	return tagged_name(tag);
+}
+
+TEST_F_TIMEOUT(scale, ten_thousand_names_each_lead_to_their_own_object, 300)
+{
+	static int fds[OBJECTS];
+
+	allow_descriptors(OBJECTS);
+	act_as(ALICE);
+	for (int i = 0; i < OBJECTS; i++) {
+		fds[i] = RAW_CREATE(nth_name(i), SEM, .flags = MONSYNC_F_TEMPORARY, .value = i);
+		ASSERT_LE(0, fds[i]);
+	}
+	for (int i = 0; i < OBJECTS; i++) {
+		struct monsync_ioc_inspect now = { 0 };
+		int fd = open(node_path(nth_name(i)), O_RDONLY);
+
+		ASSERT_EQ(0, raw_ioctl(fd, MONSYNC_IOC_INSPECT, (uintptr_t)&now));
+		ASSERT_EQ(i, now.value);
+		close(fd);
+		close(fds[i]);
+	}
+	EXPECT_EQ(-ENOENT, try_open(node_path(nth_name(OBJECTS - 1)), O_PATH));
+}
+
+static int requests[WAITERS];
+
+static int start_requests(const struct call *call)
+{
+	for (int i = 0; i < WAITERS; i++) {
+		requests[i] = monsync_request_start(call->obj, (enum monsync_op)call->what, 1);
+		if (requests[i] < 0)
+			return requests[i];
+	}
+	return 0;
+}
+
+TEST_F(scale, a_thousand_waiters_are_listed_and_served_in_order)
+{
+	static struct monsync_party parties[WAITERS];
+	struct monsync *sem = new_sem(0, 0, 0);
+	struct monsync_info info;
+
+	allow_descriptors(WAITERS);
+	ASSERT_EQ(0, ME(FUNCTION, sem, .what = DOWN, .function = start_requests));
+	ASSERT_EQ(0, monsync_inspect(sem, &info, parties, WAITERS));
+	ASSERT_EQ(WAITERS, info.waiters);
+	for (int i = 0; i < WAITERS; i++) {
+		ASSERT_GE(parties[i ? i - 1 : 0].waited_ns, parties[i].waited_ns);
+		ASSERT_EQ(-EAGAIN, monsync_request_finish(requests[i]));
+		ASSERT_EQ(0, monsync_up(sem, 1));
+		ASSERT_EQ(0, monsync_request_finish(requests[i]));
+	}
+	ASSERT_STATE("", sem);
+}
+
+TEST_F(scale, one_release_serves_a_thousand_waiters)
+{
+	struct monsync *sem = new_sem(0, 0, 0);
+
+	allow_descriptors(WAITERS);
+	ASSERT_EQ(0, ME(FUNCTION, sem, .what = BORROW, .function = start_requests));
+	ASSERT_EQ(0, monsync_up(sem, WAITERS));
+	for (int i = 0; i < WAITERS; i++)
+		ASSERT_EQ(0, monsync_request_finish(requests[i]));
+	ASSERT_STATE("me*1000", sem);
+}
+
+TEST_F(scale, one_death_drops_a_thousand_waiters)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *a, *b;
+
+	allow_descriptors(WAITERS);
+	a = PROCESS("A");
+	b = PROCESS("B");
+	ASSERT_EQ(0, ME(ENTER, m));
+	ASSERT_EQ(0, DO(a, FUNCTION, m, .what = ENTER, .function = start_requests));
+	START(b, ENTER, m, .deadline = MONSYNC_FOREVER);
+	ASSERT_TRUE(await_waiters(m, WAITERS + 1));
+	puppet_kill(a);
+	ASSERT_STATE("me | B", m);
+	ASSERT_EQ(0, ME(LEAVE, m));
+	EXPECT_EQ(0, puppet_result(b));
+}
+
+TEST_HARNESS_MAIN
