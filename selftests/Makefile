@@ -24,6 +24,8 @@ all: $(tests) | user
 $(tests): $(out)/selftests/%: $(obj)/%.o $(call objects,support) $(out)/libmonsync.a
 	$(link)
 
+$(out)/selftests/fuzz_test: $(obj)/storm/case.o
+
 $(out)/libmonsync.a: user ;
 
 user:
