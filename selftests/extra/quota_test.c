@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Each user's limits, and who pays for memory. This changes the module's parameters as it runs. */
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "support/suite.h"
+#include "support/system.h"
+
+#define CGROUPS	"/sys/fs/cgroup"
+#define CGROUP	CGROUPS "/monsync-selftest"
+#define MIB	(1 << 20)
+
+FIXTURE(quota) {
+	unsigned long long max_objects, max_data;
+	const char *name;
+};
+
+FIXTURE_SETUP(quota)
+{
+	self->max_objects = read_number(MAX_OBJECTS);
+	self->max_data = read_number(MAX_DATA);
+	self->name = tagged_name("quota");
+}
+
+FIXTURE_TEARDOWN(quota)
+{
+	act_as(ROOT);
+	puppets_end();
+	raw_unlink(self->name);
+	write_text(MAX_OBJECTS, "%llu", self->max_objects);
+	write_text(MAX_DATA, "%llu", self->max_data);
+	rmdir(CGROUP);
+}
+
+static int create(uint64_t data_size)
+{
+	return RAW_CREATE(NULL, MONITOR, .data_size = data_size);
+}
+
+static int create_several(const struct call *call)
+{
+	for (uint32_t i = 0; i < call->n; i++) {
+		int fd = create(0);
+
+		if (fd < 0)
+			return fd;
+	}
+	return 0;
+}
+
+#define CREATE_SEVERAL(count) FUNCTION, .n = (count), .function = create_several
+
+TEST_F_TIMEOUT(quota, a_user_may_have_16384_objects_by_default, 300)
+{
+	allow_descriptors(16384);
+	act_as(ALICE);
+	ASSERT_EQ(0, perform(IOCTLS, CALL(CREATE_SEVERAL(16384))));
+	EXPECT_EQ(-ENOSPC, create(0));
+	act_as(BOB);
+	EXPECT_LE(0, create(0));
+}
+
+TEST_F(quota, a_user_may_have_1_GiB_of_data_by_default)
+{
+	act_as(ALICE);
+	EXPECT_EQ(-ENOSPC, create(1024 * MIB + 1));
+	EXPECT_LE(0, create(1024 * MIB));
+	EXPECT_EQ(-ENOSPC, create(1));
+}
+
+TEST_F(quota, a_user_at_the_limit_can_do_all_but_create)
+{
+	struct monsync *m, *refused;
+
+	write_text(MAX_OBJECTS, "1");
+	act_as(ALICE);
+	ASSERT_LE(0, RAW_CREATE(self->name, MONITOR));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(tagged_name("more"), SEM));
+	EXPECT_EQ(-ENOENT, try_open(node_path(tagged_name("more")), O_PATH));
+	EXPECT_EQ(-EEXIST, RAW_CREATE(self->name, MONITOR));
+	ASSERT_EQ(0, monsync_monitor_open(&m, self->name, MONSYNC_CREATE, NULL));
+	EXPECT_EQ(0, monsync_enter(m, MONSYNC_NOWAIT));
+
+	act_as(ROOT);
+	write_text(MAX_OBJECTS, "0");
+	EXPECT_EQ(-ENOSPC, monsync_sem_open(&refused, NULL, MONSYNC_CREATE, NULL));
+	EXPECT_EQ(0, monsync_leave(m));
+	write_text(MAX_OBJECTS, "2");
+	act_as(ALICE);
+	EXPECT_LE(0, create(0));
+}
+
+TEST_F(quota, an_object_counts_while_a_name_handle_or_request_keeps_it)
+{
+	struct monsync *m;
+	int request;
+
+	write_text(MAX_OBJECTS, "1");
+	act_as(ALICE);
+	ASSERT_EQ(0, close(RAW_CREATE(self->name, MONITOR)));
+	EXPECT_EQ(-ENOSPC, create(0));
+	ASSERT_EQ(0, monsync_open(&m, self->name, 0));
+	ASSERT_EQ(0, raw_unlink(self->name));
+	EXPECT_EQ(-ENOSPC, create(0));
+	request = monsync_request_start(m, MONSYNC_ENTER, 1);
+	monsync_close(m);
+	EXPECT_EQ(-ENOSPC, create(0));
+	ASSERT_EQ(0, close(request));
+	EXPECT_LE(0, create(0));
+}
+
+TEST_F(quota, the_refund_goes_to_the_creator)
+{
+	write_text(MAX_OBJECTS, "1");
+	act_as(ALICE);
+	ASSERT_EQ(0, close(RAW_CREATE(self->name, MONITOR)));
+	act_as(ROOT);
+	ASSERT_LE(0, create(0));
+	ASSERT_EQ(0, chown(node_path(self->name), ROOT, ROOT));
+	ASSERT_EQ(0, raw_unlink(self->name));
+	EXPECT_EQ(-ENOSPC, create(0));
+	act_as(ALICE);
+	EXPECT_LE(0, create(0));
+}
+
+TEST_F(quota, a_killed_process_gives_back_its_share)
+{
+	struct puppet *a;
+
+	write_text(MAX_OBJECTS, "8");
+	act_as(ALICE);
+	a = puppet_process("A", IOCTLS);
+	ASSERT_EQ(-ENOSPC, DO(a, CREATE_SEVERAL(9)));
+	EXPECT_EQ(-ENOSPC, create(0));
+	puppet_kill(a);
+	EXPECT_EQ(0, perform(IOCTLS, CALL(CREATE_SEVERAL(8))));
+}
+
+TEST_F(quota, data_counts_in_whole_pages_for_each_user)
+{
+	int first;
+
+	write_text(MAX_DATA, "%d", 4 * PAGE);
+	act_as(ALICE);
+	first = create(PAGE + 1);
+	ASSERT_LE(0, first);
+	EXPECT_EQ(-ENOSPC, create(2 * PAGE + 1));
+	EXPECT_LE(0, create(2 * PAGE));
+	EXPECT_EQ(-ENOSPC, create(1));
+	EXPECT_LE(0, create(0));
+
+	act_as(BOB);
+	EXPECT_LE(0, create(4 * PAGE));
+	ASSERT_EQ(0, close(first));
+	EXPECT_EQ(-ENOSPC, create(1));
+	act_as(ALICE);
+	EXPECT_EQ(-ENOSPC, create(3 * PAGE));
+	EXPECT_LE(0, create(2 * PAGE));
+}
+
+static int become_user_1(const struct call *call)
+{
+	return or_errno(setuid(1));
+}
+
+TEST_F(quota, every_user_of_a_namespace_draws_on_its_owner)
+{
+	struct puppet *a;
+
+	write_text(MAX_OBJECTS, "2");
+	a = puppet_process("A", IOCTLS);
+	enter_alices_namespace(a);
+	ASSERT_EQ(0, DO(a, CREATE_SEVERAL(1)));
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = become_user_1));
+	ASSERT_EQ(0, DO(a, CREATE_SEVERAL(1)));
+	EXPECT_EQ(-ENOSPC, DO(a, CREATE_SEVERAL(1)));
+
+	act_as(ALICE);
+	EXPECT_EQ(-ENOSPC, create(0));
+	act_as(BOB);
+	EXPECT_EQ(0, perform(IOCTLS, CALL(CREATE_SEVERAL(2))));
+}
+
+static struct puppet *in_new_cgroup(void)
+{
+	struct puppet *p = puppet_process("A", IOCTLS);
+
+	write_text(CGROUPS "/cgroup.subtree_control", "+memory");
+	must(!mkdir(CGROUP, 0755));
+	write_text(CGROUP "/cgroup.procs", "%d", p->pid);
+	return p;
+}
+
+static unsigned long long charged(void)
+{
+	return read_number(CGROUP "/memory.current");
+}
+
+TEST_F(quota, objects_are_charged_to_the_creators_cgroup)
+{
+	const int count = 2000;
+	struct puppet *a;
+
+	allow_descriptors(count);
+	a = in_new_cgroup();
+	ASSERT_GT(count * PAGE / 4, charged());
+	ASSERT_EQ(0, DO(a, CREATE_SEVERAL(count)));
+	EXPECT_LT(count * PAGE, charged());
+	puppet_kill(a);
+	EXPECT_TRUE(eventually(charged() < count * PAGE / 4));
+}
+
+static int fill_data(const struct call *call)
+{
+	size_t size;
+	void *data = monsync_data(call->obj, &size);
+
+	memset(data, 1, size);
+	return 0;
+}
+
+TEST_F(quota, data_is_charged_to_the_cgroup_that_first_touches_it)
+{
+	struct monsync *m = adopt_fd(create(8 * MIB));
+	struct puppet *a = in_new_cgroup();
+
+	ASSERT_GT(2 * MIB, charged());
+	ASSERT_EQ(0, DO(a, FUNCTION, m, .function = fill_data));
+	puppet_kill(a);
+	EXPECT_LE(8 * MIB, charged());
+	monsync_close(m);
+	EXPECT_TRUE(eventually(charged() < 2 * MIB));
+}
+
+TEST_HARNESS_MAIN
