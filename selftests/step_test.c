@@ -48,12 +48,13 @@ enum {
 	CONTENDED	= HELD | RIVAL,
 };
 
+typedef void (*action)(void);
+
 struct scene {
 	const char *name;
 	enum object object;
 	unsigned int policy, company;
-	void (*before[2])(void);
-	void (*stepped[2])(void);
+	action before[2], stepped[2];
 };
 
 /* Would the victim's death leave a mark: a dead owner, or on the semaphore a token short? */
@@ -303,7 +304,7 @@ static const struct scene scenes[] = {
 	{ "cancel_of_a_grant", RWLOCK, 0, RIVAL | LONG, { start }, { cancel } },
 };
 
-static void play(void (*const script[2])(void))
+static void play(const action script[2])
 {
 	if (script[0])
 		script[0]();

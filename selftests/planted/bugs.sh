@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# The bugs that check plants, one at a time. Each is
+#
+#   plant NAME 'SUITE [CASE]' COMPLAINT FILE TEXT REPLACEMENT
+#
+# TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
+
+plant death_leaves_the_object_consistent 'step enter' 'torn data' \
+	module/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
+
+plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lost' \
+	module/client.c 'monsync_hold_release(client, client->held)' \
+	'monsync_hold_adjust(client, -client->held, 0)'
+
+plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
+	module/monitor.c 'signal(client->obj, s->cond)' '(void)0'
+
+plant word_opens_with_a_waiter_queued storm stall \
+	module/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
+
+plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
+	module/waiter.c 'look = monsync_deadlock_look(waiter)' 'err = -EDEADLK'
+
+# Only a death between two instructions shows this one.
+plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
+	userspace/lib/sem.c '!word_swap(sem, word, word - n + seat)' \
+	'!word_swap(sem, word, word - n) || !word_swap(sem, word - n, word - n + seat)'
+
+plant reader_overlooks_the_writer storm 'torn data|a writer got in|operation .* on storm.rwlock' \
+	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | NAMED | me->seat' 'MONSYNC_WORD_CLOSED | me->seat'
