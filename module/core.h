@@ -245,6 +245,12 @@ static inline bool monsync_is_polled(struct monsync_object *obj)
 	return waitqueue_active(&obj->pollers);
 }
 
+/* shmem says ENOSPC when it cannot allocate an inode, but here that means the quota. */
+static inline int monsync_shmem_error(int err)
+{
+	return err == -ENOSPC ? -ENOMEM : err;
+}
+
 static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
 {
 	return (file->f_mode & mode) == mode;

@@ -78,7 +78,7 @@ static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct 
 	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev);
 
 	if (err)
-		return err;
+		return monsync_shmem_error(err);
 	inode_lock(d_inode(node));
 	err = notify_change(NO_IDMAP, node, attr, NULL);
 	inode_unlock(d_inode(node));
@@ -137,7 +137,7 @@ static int rename_node(struct dentry *dir, struct dentry *node, const char *name
 		return PTR_ERR(rename.new_dentry);
 	err = is_in(dir, node) ? vfs_rename(&rename) : -ENOENT;
 	dput(rename.new_dentry);
-	return err;
+	return monsync_shmem_error(err);
 }
 
 int monsync_node_publish(struct dentry *node, const char *name)

@@ -75,7 +75,7 @@ static int alloc_memory(struct monsync_object *obj)
 	/* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
 	data = shmem_file_setup("monsync", round_up(obj->data_size, PAGE_SIZE), 0);
 	if (IS_ERR(data))
-		return PTR_ERR(data);
+		return monsync_shmem_error(PTR_ERR(data));
 	obj->data = data;
 	return 0;
 }
