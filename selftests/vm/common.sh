@@ -26,6 +26,12 @@ as_root() {
 	if [ "$EUID" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+# isolated [UNSHARE-OPTION...] COMMAND...: run it as root, so that its mounts and
+# its processes end with it.
+isolated() {
+	as_root unshare --mount --pid --kill-child --mount-proc "$@"
+}
+
 # lock NAME WHAT: hold the machine-wide lock NAME until this shell exits.
 lock() {
 	local fd
