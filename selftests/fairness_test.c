@@ -56,19 +56,22 @@ static int hog(const struct call *c)
 	return err;
 }
 
-TEST_F(fairness, running_threads_do_not_starve_a_sleeper)
+/* A woken sleeper gets the CPU only if a hand-over puts the running thread to sleep. */
+TEST_F(fairness, running_threads_do_not_starve_a_sleeper_even_of_the_cpu)
 {
-	struct puppet *hogs[] = { THREAD("A"), THREAD("B") };
+	struct puppet *hogs[2];
 
+	puppets_share_one_cpu();
+	hogs[0] = THREAD("A");
+	hogs[1] = THREAD("B");
 	for_each_lock(l, new_locks(0)) {
 		contested = l;
 		enough = false;
 		ASSERT_EQ(0, ME(TAKE(l)));
 		for (int i = 0; i < 2; i++)
 			ASSERT_TRUE(BLOCKS(hogs[i], FUNCTION, l->obj, .function = hog));
-		for (int round = 0; round < 5; round++) {
+		for (int round = 0; round < 10; round++) {
 			ASSERT_EQ(0, ME(RELEASE(l)));
-			sched_yield();
 			ASSERT_EQ(0, ME(TAKE(l), .deadline = monsync_after_ms(PATIENCE_MS)));
 		}
 		enough = true;
@@ -159,6 +162,27 @@ TEST_F(deadline, what_is_free_is_granted_whatever_the_deadline)
 			ASSERT_EQ(0, ME(TAKE(l), .deadline = deadlines[i]));
 			ASSERT_EQ(0, ME(RELEASE(l)));
 		}
+	}
+}
+
+/* The second up follows a hand-over so closely that it only wakes B, who gets no CPU. */
+TEST_F(deadline, spare_tokens_are_granted_while_a_woken_waiter_has_yet_to_run)
+{
+	struct monsync *s = new_sem(0, 0, 0);
+	struct puppet *a, *b;
+
+	puppets_share_one_cpu();
+	a = THREAD("A");
+	b = THREAD("B");
+	for (int round = 0; round < 10; round++) {
+		START(a, DOWN, s, 1, MONSYNC_FOREVER);
+		START(b, DOWN, s, 1, MONSYNC_FOREVER);
+		sched_yield();
+		ASSERT_EQ(0, ME(UP, s, 1) ?: ME(UP, s, 2));
+		for (uint64_t end = SOON; monsync_after_ms(0) < end;)
+			;
+		ASSERT_EQ(0, ME(DOWN, s, 1));
+		ASSERT_EQ(0, puppet_result(a) ?: puppet_result(b));
 	}
 }
 

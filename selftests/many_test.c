@@ -176,18 +176,12 @@ static int take_all_once(const struct call *c)
 	return err;
 }
 
-/* On one CPU under SCHED_FIFO, each runs only when the one before has gone back to sleep. */
 TEST_F(many, callers_of_all_do_not_pass_free_objects_round_for_ever)
 {
 	struct monsync *m[] = { new_monitor(0), new_monitor(0) };
-	struct sched_param priority = { .sched_priority = 1 };
 	struct puppet *p[4];
-	cpu_set_t one;
 
-	CPU_ZERO(&one);
-	CPU_SET(sched_getcpu(), &one);
-	ASSERT_EQ(0, sched_setaffinity(0, sizeof(one), &one));
-	ASSERT_EQ(0, sched_setscheduler(0, SCHED_FIFO, &priority));
+	puppets_share_one_cpu();
 	ASSERT_EQ(0, ME(ENTER, m[0]) ?: ME(ENTER, m[1]));
 	for (int i = 0; i < ARRAY_SIZE(p); i++) {
 		struct monsync_item items[] = {

@@ -229,6 +229,17 @@ void puppet_exit(struct puppet *p)
 		must(!DO(puppet_find(p->pid, 0), FUNCTION, .n = p - puppets, .function = join));
 }
 
+void puppets_share_one_cpu(void)
+{
+	struct sched_param priority = { .sched_priority = 1 };
+	cpu_set_t one;
+
+	CPU_ZERO(&one);
+	CPU_SET(sched_getcpu(), &one);
+	must(!sched_setaffinity(0, sizeof(one), &one));
+	must(!sched_setscheduler(0, SCHED_FIFO, &priority));
+}
+
 void puppets_end(void)
 {
 	for (struct puppet *p = puppets; p < puppets + nr_puppets; p++)

@@ -62,6 +62,9 @@ void puppet_exit(struct puppet *p);	/* an idle process exits; a thread ends and 
 void puppet_leave_handler(struct puppet *p);
 void puppet_continue(struct puppet *p);
 
+/* The caller and its later puppets each run only when the one before sleeps or yields. */
+void puppets_share_one_cpu(void);
+
 /* Kills and reaps every process that is left; for a fixture's teardown. */
 void puppets_end(void);
 
