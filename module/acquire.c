@@ -29,31 +29,39 @@ static int queue_and_sleep(struct monsync_request *req, ktime_t deadline)
 	return ret;
 }
 
-/* Called with the object locked, though a sleep drops the lock. */
-int monsync_acquire(struct monsync_request *req, struct monsync_client *client, u64 user_deadline)
+/*
+ * Called with the object locked, though a sleep drops the lock. @place is the
+ * caller's place in the queue, or 0 while it has none.
+ */
+int monsync_acquire(struct monsync_client *client, u32 op, u32 count, u64 user_deadline,
+		    ktime_t *place)
 {
-	ktime_t deadline;
-	int err;
+	struct monsync_request req = {
+		.obj = client->obj, .op = op, .count = count, .place = *place
+	};
+	ktime_t deadline = monsync_deadline(user_deadline);
+	int ret = monsync_request_attach(&req, client);
 
-	err = monsync_request_attach(req, client);
-	if (err)
-		return err;
-	if (monsync_request_admitted(req)) {
-		monsync_request_promise(req);
-		return monsync_request_claim(req);
+	if (ret)
+		return ret;
+	if (monsync_request_admitted(&req)) {
+		monsync_request_promise(&req);
+		return monsync_request_claim(&req);
 	}
-	deadline = monsync_deadline(user_deadline);
-	if (!monsync_deadline_passed(deadline))
-		return queue_and_sleep(req, deadline);
-	monsync_request_detach(req);
-	return -ETIMEDOUT;
+	if (monsync_deadline_passed(deadline)) {
+		monsync_request_detach(&req);
+		return -ETIMEDOUT;
+	}
+	ret = queue_and_sleep(&req, deadline);
+	*place = req.place;
+	return ret;
 }
 
 /* No rule of any kind has a say then. */
-static bool is_idle_for(const struct monsync_object *obj, const struct monsync_request *req)
+static bool is_idle(const struct monsync_object *obj, u32 count)
 {
 	return list_empty(&obj->holders) && RB_EMPTY_ROOT(&obj->queues) &&
-	       (obj->kind != MONSYNC_KIND_SEM || obj->tokens >= req->count);
+	       (obj->kind != MONSYNC_KIND_SEM || obj->tokens >= count);
 }
 
 /*
@@ -79,25 +87,25 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_acquire __user *user = (void __user *)arg;
 	struct monsync_ioc_acquire args;
+	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
-	struct monsync_request req;
+	ktime_t place;
 	int ret;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved)
+	if (args.reserved || !monsync_op_is_valid(obj, args.op, args.count))
 		return -EINVAL;
-	ret = monsync_request_init(&req, handle->obj, args.op, args.count);
-	if (ret)
-		return ret;
-	req.place = monsync_place_from_user(args.place);
+	place = monsync_place_from_user(args.place);
 
 	client = monsync_client_lock(handle);
 	if (IS_ERR(client))
 		return PTR_ERR(client);
-	ret = is_idle_for(req.obj, &req) ? monsync_request_take(&req, client) :
-					   monsync_acquire(&req, client, args.deadline);
-	monsync_unlock(req.obj);
-	monsync_place_to_user(&user->place, args.place, req.place, ret);
+	if (is_idle(obj, args.count))
+		ret = monsync_request_shortcut(client, args.op, args.count);
+	else
+		ret = monsync_acquire(client, args.op, args.count, args.deadline, &place);
+	monsync_unlock(obj);
+	monsync_place_to_user(&user->place, args.place, place, ret);
 	return ret;
 }

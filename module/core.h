@@ -226,6 +226,12 @@ static inline bool monsync_is_gone(const struct monsync_client *client)
 	       (client->thread && READ_ONCE(client->thread->task->flags) & PF_EXITING);
 }
 
+static inline bool monsync_op_is_valid(const struct monsync_object *obj, u32 op, u32 count)
+{
+	return op <= MONSYNC_OP_WRITE && obj->rules->ops & BIT(op) &&
+	       count && count <= (obj->max ?: 1);
+}
+
 static inline bool monsync_op_is_exclusive(u32 op)
 {
 	return op != MONSYNC_OP_READ && op != MONSYNC_OP_DOWN && op != MONSYNC_OP_BORROW;
@@ -257,7 +263,8 @@ static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
 }
 
 /* acquire.c */
-int monsync_acquire(struct monsync_request *req, struct monsync_client *client, u64 user_deadline);
+int monsync_acquire(struct monsync_client *client, u32 op, u32 count, u64 user_deadline,
+		    ktime_t *place);
 ktime_t monsync_place_from_user(u64 place);
 void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int result);
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
@@ -378,10 +385,8 @@ int monsync_registry_init(void);
 void monsync_registry_exit(void);
 
 /* request.c */
-int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op,
-			 u32 count);
 int monsync_request_attach(struct monsync_request *req, struct monsync_client *client);
-int monsync_request_take(const struct monsync_request *req, struct monsync_client *client);
+int monsync_request_shortcut(struct monsync_client *client, u32 op, u32 count);
 bool monsync_request_admitted(struct monsync_request *req);
 void monsync_request_enqueue(struct monsync_request *req);
 void monsync_request_promise(struct monsync_request *req);

@@ -8,12 +8,11 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 {
 	struct monsync_handle *handle = file->private_data;
 	struct monsync_client *client;
-	struct monsync_request req;
+	ktime_t place = 0;
 	int err;
 
-	err = monsync_request_init(&req, handle->obj, MONSYNC_OP_BORROW, 1);
-	if (err)
-		return err;
+	if (handle->obj->kind != MONSYNC_KIND_SEM)
+		return -EINVAL;
 	if (!handle->may_borrow)
 		return -EACCES;
 	if (!len)
@@ -26,7 +25,8 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	if (IS_ERR(client))
 		return PTR_ERR(client);
 	client->reads_tokens = true;
-	err = monsync_acquire(&req, client, file->f_flags & O_NONBLOCK ? 0 : U64_MAX);
+	err = monsync_acquire(client, MONSYNC_OP_BORROW, 1,
+			      file->f_flags & O_NONBLOCK ? 0 : U64_MAX, &place);
 	monsync_unlock(handle->obj);
 	if (err)
 		return err == -ETIMEDOUT ? -EAGAIN : err;

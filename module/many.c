@@ -253,10 +253,11 @@ static int add_request(struct many *m, struct file *file, const struct monsync_i
 	for_each_request(other, m)
 		if (other->obj == handle->obj)
 			return -EINVAL;
-	err = monsync_request_init(req, handle->obj, item->op, item->count);
-	if (err)
-		return err;
-	req->waiter = &m->waiter;
+	if (!monsync_op_is_valid(handle->obj, item->op, item->count))
+		return -EINVAL;
+	*req = (struct monsync_request){
+		.obj = handle->obj, .waiter = &m->waiter, .op = item->op, .count = item->count
+	};
 
 	client = monsync_client_lock(handle);
 	if (IS_ERR(client))

@@ -108,7 +108,8 @@ static const struct file_operations pollable_fops = {
 	.compat_ioctl	= compat_ptr_ioctl,
 };
 
-static struct file *pollable_file(const struct monsync_request *req)
+static struct file *pollable_file(struct monsync_object *obj,
+				  const struct monsync_ioc_request *args)
 {
 	struct pollable *p = kzalloc(sizeof(*p), GFP_KERNEL_ACCOUNT);
 	struct file *file;
@@ -120,8 +121,10 @@ static struct file *pollable_file(const struct monsync_request *req)
 		kfree(p);
 		return file;
 	}
-	kref_get(&req->obj->ref);
-	p->request = *req;
+	kref_get(&obj->ref);
+	p->request.obj = obj;
+	p->request.op = args->op;
+	p->request.count = args->count;
 	p->request.waiter = &p->waiter;
 	p->waiter.requests = &p->request;
 	p->waiter.nr_requests = 1;
@@ -153,22 +156,18 @@ static int start(struct pollable *p, struct monsync_handle *handle)
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_request args;
-	struct monsync_request req;
 	struct file *file;
 	int fd, err;
 
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved)
+	if (args.reserved || !monsync_op_is_valid(handle->obj, args.op, args.count))
 		return -EINVAL;
-	err = monsync_request_init(&req, handle->obj, args.op, args.count);
-	if (err)
-		return err;
 
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	file = pollable_file(&req);
+	file = pollable_file(handle->obj, &args);
 	err = PTR_ERR_OR_ZERO(file) ?: start(file->private_data, handle);
 	if (err) {
 		if (!IS_ERR(file))

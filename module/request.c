@@ -2,25 +2,14 @@
 /*
  * The life of a request, whatever it asks for and however it is waited on:
  *
- *   init, attach --> [enqueue] --> grant --> claim
- *                        |           |
- *                        +-----------+--> withdraw, detach or fail
+ *   attach --> [enqueue] --> grant --> claim
+ *                  |           |
+ *                  +-----------+--> withdraw, detach or fail
  *
- * All but init need the object locked.
+ * Every step needs the object locked.
  */
 #include "core.h"
 #include "trace.h"
-
-int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op,
-			 u32 count)
-{
-	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
-		return -EINVAL;
-	if (!count || count > (obj->max ?: 1))
-		return -EINVAL;
-	*req = (struct monsync_request){ .obj = obj, .op = op, .count = count };
-	return 0;
-}
 
 /* Does the client ask for one more level of what it has? */
 static bool nests(const struct monsync_request *req, const struct monsync_client *client)
@@ -65,37 +54,37 @@ void monsync_request_enqueue(struct monsync_request *req)
 	monsync_queue_add(req, req->op == MONSYNC_OP_READ ? MONSYNC_Q_READERS : MONSYNC_Q_ENTRY);
 }
 
-static int set_aside(const struct monsync_request *req, struct monsync_client *client)
+static int set_aside(struct monsync_client *client, u32 op, u64 count)
 {
-	struct monsync_object *obj = req->obj;
+	struct monsync_object *obj = client->obj;
 
-	if (monsync_op_is_exclusive(req->op))
+	if (monsync_op_is_exclusive(op))
 		obj->owner = client;
 	else if (obj->kind == MONSYNC_KIND_SEM)
-		obj->tokens -= req->count;
-	trace_monsync_grant(client, req->op, req->count);
+		obj->tokens -= count;
+	trace_monsync_grant(client, op, count);
 	return obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }
 
 /* A down leaves nothing to hold. */
-static u64 kept(const struct monsync_request *req)
+static u64 kept(u32 op, u64 count)
 {
-	return req->op == MONSYNC_OP_DOWN ? 0 : req->count;
+	return op == MONSYNC_OP_DOWN ? 0 : count;
 }
 
-/* Every step at once, for an object that is idle. */
-int monsync_request_take(const struct monsync_request *req, struct monsync_client *client)
+/* Every step at once, with no request made, for an object that is idle. */
+int monsync_request_shortcut(struct monsync_client *client, u32 op, u32 count)
 {
-	int result = set_aside(req, client);
+	int result = set_aside(client, op, count);
 
-	monsync_hold_adjust(client, kept(req), 0);
+	monsync_hold_adjust(client, kept(op, count), 0);
 	return result;
 }
 
 /* For a request that is not queued. */
 void monsync_request_promise(struct monsync_request *req)
 {
-	req->result = set_aside(req, req->client);
+	req->result = set_aside(req->client, req->op, req->count);
 	req->state = MONSYNC_GRANTED;
 	monsync_hold_adjust(req->client, 0, req->count);
 }
@@ -113,7 +102,7 @@ void monsync_request_grant(struct monsync_request *req)
 int monsync_request_claim(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
-		monsync_hold_adjust(req->client, kept(req), -req->count);
+		monsync_hold_adjust(req->client, kept(req->op, req->count), -req->count);
 		req->state = MONSYNC_IDLE;
 	}
 	monsync_request_detach(req);
