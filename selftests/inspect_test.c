@@ -7,8 +7,9 @@
 #include <sys/syscall.h>
 
 #include "support/suite.h"
+#include "support/system.h"
 
-#define TRACEFS "/sys/kernel/tracing/"
+#define TRACER TRACERS "monsync-selftest"
 
 static struct monsync_info info;
 static struct monsync_party parties[8];
@@ -199,14 +200,6 @@ TEST(pids_are_as_the_callers_namespace_sees_them)
 	ASSERT_EQ(second, waitpid(second, NULL, 0));
 }
 
-static void set_tracing(bool on)
-{
-	int fd = open(TRACEFS "events/monsync/enable", O_WRONLY);
-
-	must(write(fd, on ? "1" : "0", 1) == 1);
-	close(fd);
-}
-
 /* Where the event comes in @trace, which may be NULL; NULL if it does not. */
 static const char *find_event(const char *trace, const char *event, struct monsync *obj,
 			      const struct puppet *p, const char *op)
@@ -222,14 +215,13 @@ FIXTURE(tracing) {};
 
 FIXTURE_SETUP(tracing)
 {
-	close(open(TRACEFS "trace", O_WRONLY | O_TRUNC));
-	set_tracing(true);
+	tracer_start(TRACER, "monsync");
 }
 
 FIXTURE_TEARDOWN(tracing)
 {
-	set_tracing(false);
 	puppets_end();
+	tracer_stop(TRACER);
 }
 
 TEST_F(tracing, shows_the_block_the_death_and_the_grant_in_order)
@@ -243,7 +235,7 @@ TEST_F(tracing, shows_the_block_the_death_and_the_grant_in_order)
 	puppet_kill(w);
 	ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(r));
 
-	trace = find_event(contents_of(TRACEFS "trace"), "block", l, r, "read");
+	trace = find_event(contents_of(TRACER "/trace"), "block", l, r, "read");
 	EXPECT_TRUE(trace);
 	trace = find_event(trace, "death", l, w, "write");
 	EXPECT_TRUE(trace);

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "objects.h"
@@ -128,4 +129,18 @@ unsigned long long read_number(const char *path)
 		give_up(__FILE__, __LINE__, path);
 	fclose(file);
 	return number;
+}
+
+void tracer_start(const char *tracer, const char *events)
+{
+	char path[256];
+
+	must(!mkdir(tracer, 0700));
+	snprintf(path, sizeof(path), "%s/events/%s/enable", tracer, events);
+	write_text(path, "1");
+}
+
+void tracer_stop(const char *tracer)
+{
+	must(!rmdir(tracer));
 }

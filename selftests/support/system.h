@@ -49,4 +49,9 @@ void enter_alices_namespace(struct puppet *p);
 __attribute__((format(printf, 2, 3))) void write_text(const char *path, const char *format, ...);
 unsigned long long read_number(const char *path);
 
+/* A trace buffer of the test's own, at TRACERS "name", with @events enabled. */
+#define TRACERS "/sys/kernel/tracing/instances/"
+void tracer_start(const char *tracer, const char *events);
+void tracer_stop(const char *tracer);
+
 #endif

@@ -71,13 +71,19 @@ struct row {
 	struct side ours, peers[2];	/* with two peers, the faster counts */
 };
 
-/* For each operation. */
 struct cost {
-	double ns, switches, syscalls;
+	double ns, switches;		/* for each operation */
+	long operations;
 };
 
 extern struct shared *shared;
 extern struct monsync *object;
+
+static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
+{
+	return !__atomic_compare_exchange_n(word, &from, to, false, __ATOMIC_ACQ_REL,
+					    __ATOMIC_RELAXED);
+}
 
 /* run.c */
 _Noreturn void fail(const char *what);
@@ -87,7 +93,8 @@ pid_t spawn(void);
 void reap(pid_t pid);
 void side_create(const struct side *side);
 void side_destroy(const struct side *side);
-struct cost run(const struct side *side, int workers, long n, bool count_syscalls);
+struct cost run(const struct side *side, int workers, long n);
+double count_syscalls(const struct side *side, int workers, long n);
 long calibrate(const struct side *side, int workers);
 double median(double *values, int count);
 
@@ -99,9 +106,13 @@ extern const struct lock robust_mutex, robust_mutex_late, plain_mutex, plain_mut
 extern const struct lock default_rwlock, writers_rwlock, posix_sem, hoare_from_sems;
 extern const struct lock sysv_sem, file_lock, no_lock;
 
+/* The least that a library could do: one compare-and-swap behind a call. */
+int call_fails(uint64_t *word, uint64_t from, uint64_t to);
+
 /* uncontended.c */
 extern const struct workload loop_enter, loop_read, loop_write, loop_borrow, loop_down;
-extern const struct workload loop_mutex, loop_swaps, loop_rdlock, loop_wrlock, loop_sem;
+extern const struct workload loop_mutex, loop_rdlock, loop_wrlock, loop_sem;
+extern const struct workload loop_swaps, loop_called_swaps;
 
 /* contended.c */
 extern const struct workload sections, mostly_reads, ping_pong, buffer, broadcasts;

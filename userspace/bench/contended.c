@@ -202,7 +202,7 @@ static void print_waits(const char *name, const struct lock *lock, int workers, 
 	double worst[runs], tail[runs];
 
 	for (int i = 0; i < runs; i++) {
-		run(&(struct side){ &timed, lock, REAL_WORK }, workers, NR_WAITS / workers, false);
+		run(&(struct side){ &timed, lock, REAL_WORK }, workers, NR_WAITS / workers);
 		median(waits, NR_WAITS);
 		tail[i] = waits[NR_WAITS - NR_WAITS / 1000] / 1000;
 		worst[i] = waits[NR_WAITS - 1] / 1000;

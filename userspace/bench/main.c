@@ -21,7 +21,7 @@ static int pairs = 7;
 
 static void run_turn(struct entrant *e, int workers, int pair)
 {
-	struct cost cost = run(e->side, workers, e->rounds, false);
+	struct cost cost = run(e->side, workers, e->rounds);
 
 	e->ns[pair] = cost.ns;
 	e->switches[pair] = cost.switches;
@@ -37,7 +37,7 @@ static void print_counts(double ours, double peer)
 
 static double syscalls(const struct entrant *e, int workers)
 {
-	return run(e->side, workers, e->rounds, true).syscalls;
+	return count_syscalls(e->side, workers, e->rounds);
 }
 
 static double typical_ns(struct entrant e)

@@ -13,6 +13,8 @@ const struct row rows[] = {
 	  { &loop_enter, &our_mesa, 0 }, { { &loop_mutex, &robust_mutex, 0 } } },
 	{ "swaps", "enter/leave", "two bare compare-and-swaps", 2.0, 1,
 	  { &loop_enter, &our_mesa, 0 }, { { &loop_swaps, &no_lock, 0 } } },
+	{ "calls", "enter/leave", "the same, each behind a call", 2.0, 1,
+	  { &loop_enter, &our_mesa, 0 }, { { &loop_called_swaps, &no_lock, 0 } } },
 	{ "read", "read lock/unlock", "pthread rwlock", 1.0, 1,
 	  { &loop_read, &our_rwlock, 0 }, { { &loop_rdlock, &default_rwlock, 0 } } },
 	{ "write", "write lock/unlock", "pthread rwlock", 0.8, 1,

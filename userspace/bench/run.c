@@ -25,7 +25,7 @@ struct monsync *object;
 static struct track {
 	pthread_barrier_t gate, finish;
 	struct lap {
-		uint64_t start, end, switches, syscalls;
+		uint64_t start, end, switches;
 	} laps[MAX_WORKERS];
 } *track;
 
@@ -93,34 +93,46 @@ static uint64_t switches(void)
 	return (uint64_t)(usage.ru_nvcsw + usage.ru_nivcsw);
 }
 
-/* Needs root and tracefs; otherwise -1. */
-static int open_syscall_counter(void)
+/*
+ * Counts this program's system calls on @cpu; -1 without root and tracefs. A
+ * counter for each task would make the kernel patch its scheduler, and QEMU 7.2
+ * can crash when one CPU patches code that another is running.
+ */
+static int open_counter(int cpu)
 {
 	struct perf_event_attr attr = { .type = PERF_TYPE_TRACEPOINT, .size = sizeof(attr) };
 	FILE *id = fopen("/sys/kernel/tracing/events/raw_syscalls/sys_enter/id", "re");
 	int found = id && fscanf(id, "%llu", &attr.config) == 1;
+	int fd = found ? (int)syscall(SYS_perf_event_open, &attr, -1, cpu, -1, 0) : -1;
 
 	if (id)
 		fclose(id);
-	return found ? (int)syscall(SYS_perf_event_open, &attr, 0, -1, -1, 0) : -1;
+	if (fd >= 0)
+		ioctl(fd, PERF_EVENT_IOC_SET_FILTER, "comm == \"monsync-bench\"");
+	return fd;
 }
 
-static void run_lap(const struct side *side, int who, int workers, long n, bool count_syscalls)
+static uint64_t read_counters(const int *fds, int cpus)
 {
-	int counter = count_syscalls ? open_syscall_counter() : -1;
+	uint64_t total = 0, count;
+
+	for (int cpu = 0; cpu < cpus; cpu++)
+		if (read(fds[cpu], &count, sizeof(count)) > 0)
+			total += count;
+	return total;
+}
+
+static void run_lap(const struct side *side, int who, int workers, long n)
+{
 	struct lap *lap = &track->laps[who];
 
 	if (side->lock->attach)
 		side->lock->attach();
 	pthread_barrier_wait(&track->gate);
 	lap->switches = switches();
-	if (counter >= 0)
-		ioctl(counter, PERF_EVENT_IOC_RESET, 0);
 	lap->start = now_ns();
 	side->workload->work(side, who, workers, n);
 	lap->end = now_ns();
-	if (counter < 0 || read(counter, &lap->syscalls, sizeof(lap->syscalls)) < 0)
-		lap->syscalls = 0;
 	lap->switches = switches() - lap->switches;
 	/* Exiting costs time, which must not be taken from those still at work. */
 	pthread_barrier_wait(&track->finish);
@@ -134,23 +146,21 @@ static struct cost add_up(int workers, long operations)
 		all.start = lap->start < all.start ? lap->start : all.start;
 		all.end = lap->end > all.end ? lap->end : all.end;
 		all.switches += lap->switches;
-		all.syscalls += lap->syscalls;
 	}
 	return (struct cost){
 		.ns = (double)(all.end - all.start) / operations,
 		.switches = (double)all.switches / operations,
-		.syscalls = all.syscalls ? (double)all.syscalls / operations : -1,
+		.operations = operations,
 	};
 }
 
-/* Counting system calls slows them down, so the time of such a run is of no use. */
-struct cost run(const struct side *side, int workers, long n, bool count_syscalls)
+struct cost run(const struct side *side, int workers, long n)
 {
 	pthread_barrierattr_t attr;
 	long operations;
 
 	if (side->workload->measure)
-		return (struct cost){ count_syscalls ? 0 : side->workload->measure(side), -1, -1 };
+		return (struct cost){ side->workload->measure(side), -1, 1 };
 
 	track = track ?: map_shared(sizeof(*track));
 	pthread_barrierattr_init(&attr);
@@ -160,7 +170,7 @@ struct cost run(const struct side *side, int workers, long n, bool count_syscall
 	side_create(side);
 	for (int who = 0; who < workers; who++) {
 		if (!spawn()) {
-			run_lap(side, who, workers, n, count_syscalls);
+			run_lap(side, who, workers, n);
 			_exit(0);
 		}
 	}
@@ -176,6 +186,30 @@ struct cost run(const struct side *side, int workers, long n, bool count_syscall
 	return add_up(workers, operations);
 }
 
+/*
+ * For each operation, or -1. Counting slows the calls down, so it gets a run of
+ * its own, long enough for those that start and end the workers not to matter.
+ */
+double count_syscalls(const struct side *side, int workers, long n)
+{
+	int cpus = (int)sysconf(_SC_NPROCESSORS_CONF), fds[cpus];
+	double count = -1;
+	long operations;
+
+	if (side->workload->measure)
+		return -1;
+	fds[0] = open_counter(0);
+	for (int cpu = 1; cpu < cpus; cpu++)
+		fds[cpu] = open_counter(cpu);
+	if (fds[0] >= 0) {
+		operations = run(side, workers, 4 * n).operations;
+		count = (double)read_counters(fds, cpus) / operations;
+	}
+	for (int cpu = 0; cpu < cpus; cpu++)
+		close(fds[cpu]);
+	return count;
+}
+
 static double duration(int workers)
 {
 	return add_up(workers, 1).ns;
@@ -189,7 +223,7 @@ long calibrate(const struct side *side, int workers)
 	if (side->workload->measure || side->workload->open_ended)
 		return 1;
 	for (;;) {
-		run(side, workers, n, false);
+		run(side, workers, n);
 		if (duration(workers) > RUN_NS / 3)
 			return 1 + (long)(n * RUN_NS / duration(workers));
 		n *= duration(workers) < RUN_NS / 30 ? 10 : 3;

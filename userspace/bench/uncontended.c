@@ -23,12 +23,6 @@ static void name##_work(const struct side *side, int who, int workers, long n) \
 } \
 const struct workload name = { .work = name##_work, .tally = tally_loop }
 
-static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
-{
-	return !__atomic_compare_exchange_n(word, &from, to, false, __ATOMIC_ACQ_REL,
-					    __ATOMIC_RELAXED);
-}
-
 #define EVER MONSYNC_FOREVER
 
 LOOP(loop_enter, object, monsync_enter(it, EVER), monsync_leave(it));
@@ -39,6 +33,7 @@ LOOP(loop_down, object, monsync_down(it, 1, EVER), monsync_up(it, 1));
 
 LOOP(loop_mutex, &shared->mutex, pthread_mutex_lock(it), pthread_mutex_unlock(it));
 LOOP(loop_swaps, &shared->word, swap_fails(it, 0, 1), swap_fails(it, 1, 0));
+LOOP(loop_called_swaps, &shared->word, call_fails(it, 0, 1), call_fails(it, 1, 0));
 LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it),
      pthread_rwlock_unlock(it));
 LOOP(loop_wrlock, &shared->rwlock, pthread_rwlock_wrlock(it),
