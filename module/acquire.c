@@ -2,35 +2,72 @@
 /* Acquiring one object, and sleeping if need be. */
 #include "core.h"
 
+#define MAX_YIELDS	8
+#define YIELD_NS	(20 * NSEC_PER_MSEC)	/* the most that one should take */
+
+/*
+ * One queued waiter closes the word, which makes everybody queue, and such a
+ * convoy feeds itself. It starts with a holder that has lost its CPU, so while a
+ * holder can run, a newcomer offers its own CPU a few times before it queues.
+ * That is only a courtesy: nothing depends on what yield() does. A real-time
+ * thread might never get the CPU back.
+ */
+static bool should_yield(const struct monsync_request *req, ktime_t deadline)
+{
+	struct monsync_object *obj = req->obj;
+	const struct monsync_client *holder;
+
+	if (obj->flags & MONSYNC_F_FIFO || obj->kind == MONSYNC_KIND_SEM || req->place)
+		return false;
+	if (current->policy != SCHED_NORMAL && current->policy != SCHED_BATCH)
+		return false;
+	if (signal_pending(current) || (deadline != KTIME_MAX && deadline < ktime_get() + YIELD_NS))
+		return false;
+	holder = list_first_entry_or_null(&obj->holders, struct monsync_client, of_holders);
+	return !holder || task_is_running(holder->thread->task);
+}
+
 static int queue_and_sleep(struct monsync_request *req, ktime_t deadline)
 {
-	struct monsync_waiter waiter = {
-		.requests = req,
-		.nr_requests = 1,
-		.task = current,
-		.competes = true,
-		.thread = deadline == KTIME_MAX ? req->client->thread : NULL,
-	};
-	int ret;
+	struct monsync_waiter *waiter = req->waiter;
+	int err;
 
-	req->waiter = &waiter;
+	waiter->thread = deadline == KTIME_MAX ? req->client->thread : NULL;
 	monsync_request_enqueue(req);
 	monsync_unlock(req->obj);
-	ret = monsync_waiter_sleep(&waiter, deadline);
+	err = monsync_waiter_sleep(waiter, deadline);
 	monsync_lock(req->obj);
 
 	/* A grant beats a timeout or a signal, unless the caller will never see it. */
 	if (fatal_signal_pending(current))
-		ret = -ERESTARTSYS;
-	else if (waiter.winner)
-		ret = monsync_request_claim(req);
-	monsync_request_detach(req);
-	req->waiter = NULL;
-	return ret;
+		return -ERESTARTSYS;
+	return waiter->winner ? monsync_request_claim(req) : err;
+}
+
+static int obtain(struct monsync_request *req, ktime_t deadline)
+{
+	unsigned int yields;
+
+	for (yields = 0; !monsync_request_admitted(req); yields++) {
+		if (monsync_deadline_passed(deadline))
+			return -ETIMEDOUT;
+		if (yields == MAX_YIELDS || !should_yield(req, deadline))
+			return queue_and_sleep(req, deadline);
+
+		monsync_unlock(req->obj);
+		yield();
+		monsync_lock(req->obj);
+		if (fatal_signal_pending(current))
+			return -ERESTARTSYS;
+		if (req->result)
+			return req->result;
+	}
+	monsync_request_promise(req);
+	return monsync_request_claim(req);
 }
 
 /*
- * Called with the object locked, though a sleep drops the lock. @place is the
+ * Called with the object locked, though waiting drops the lock. @place is the
  * caller's place in the queue, or 0 while it has none.
  */
 int monsync_acquire(struct monsync_client *client, u32 op, u32 count, u64 user_deadline,
@@ -39,20 +76,14 @@ int monsync_acquire(struct monsync_client *client, u32 op, u32 count, u64 user_d
 	struct monsync_request req = {
 		.obj = client->obj, .op = op, .count = count, .place = *place
 	};
-	ktime_t deadline = monsync_deadline(user_deadline);
-	int ret = monsync_request_attach(&req, client);
+	struct monsync_waiter waiter = {
+		.requests = &req, .nr_requests = 1, .task = current, .competes = true
+	};
+	int ret;
 
-	if (ret)
-		return ret;
-	if (monsync_request_admitted(&req)) {
-		monsync_request_promise(&req);
-		return monsync_request_claim(&req);
-	}
-	if (monsync_deadline_passed(deadline)) {
-		monsync_request_detach(&req);
-		return -ETIMEDOUT;
-	}
-	ret = queue_and_sleep(&req, deadline);
+	req.waiter = &waiter;
+	ret = monsync_request_attach(&req, client) ?: obtain(&req, monsync_deadline(user_deadline));
+	monsync_request_detach(&req);
 	*place = req.place;
 	return ret;
 }

@@ -83,16 +83,11 @@ static inline bool take_exclusive(struct monsync *obj, const struct member *me)
 	return !word_read(obj) && word_swap(obj, 0, me->id);
 }
 
-static inline bool is_inconsistent(const struct monsync *obj)
-{
-	return __atomic_load_n(&obj->page->inconsistent, __ATOMIC_RELAXED);
-}
-
 /* One more level of a hold. Nobody else can change the consistency meanwhile. */
 static inline int nest(const struct monsync *obj, struct member *me)
 {
 	me->nested++;
-	return is_inconsistent(obj) ? MONSYNC_OWNER_DIED : 0;
+	return __atomic_load_n(&obj->page->inconsistent, __ATOMIC_RELAXED) ? MONSYNC_OWNER_DIED : 0;
 }
 
 /* A system call that returns a negative errno, and is no cancellation point. */
