@@ -32,9 +32,9 @@ struct strategy {
 #define for_each_request(req, m) \
 	for (req = (m)->requests; req < (m)->requests + (m)->nr; req++)
 
-static void enqueue(struct many *m, struct monsync_request *req)
+static void enqueue(struct many *m, struct monsync_request *req, ktime_t place)
 {
-	req->place = m->old_place;
+	req->place = place;
 	monsync_request_enqueue(req);
 	m->place = m->place ?: req->place;
 }
@@ -58,7 +58,7 @@ static void offer_any(struct many *m, bool or_queue)
 			if (monsync_request_admitted(req))
 				monsync_request_grant(req);
 			else if (or_queue)
-				enqueue(m, req);
+				enqueue(m, req, m->old_place);
 		}
 		monsync_unlock(req->obj);
 		if (READ_ONCE(m->waiter.winner))
@@ -166,10 +166,9 @@ static bool make_way(struct monsync_request *req, bool has_part)
 }
 
 /* Promises everything, or else lets go of everything and returns what is in the way. */
-static struct monsync_request *try_all(struct many *m)
+static struct monsync_request *try_all(struct many *m, bool has_part)
 {
-	struct monsync_request *req, *obstacle = m->waiter.winner;
-	bool has_part = obstacle && obstacle->state == MONSYNC_GRANTED;
+	struct monsync_request *req, *obstacle;
 
 	for_each_request(obstacle, m) {
 		if (make_way(obstacle, has_part))
@@ -193,13 +192,16 @@ static struct monsync_request *try_all(struct many *m)
 /* Waits in the queue of one obstacle at a time, and tries again when granted that. */
 static int gather_all(struct many *m)
 {
-	struct monsync_request *obstacle;
+	struct monsync_request *obstacle, *won;
 	int err, woken = 0;
+	bool has_part;
 
 	for (;;) {
 		lock_all(m);
 		err = first_error(m);
-		obstacle = err ? NULL : try_all(m);
+		won = m->waiter.winner;
+		has_part = won && won->state == MONSYNC_GRANTED;
+		obstacle = err ? NULL : try_all(m, has_part);
 		if (obstacle)
 			err = monsync_deadline_passed(m->deadline) ? -ETIMEDOUT : woken;
 		if (err || !obstacle) {
@@ -211,7 +213,8 @@ static int gather_all(struct many *m)
 		m->waiter.winner = NULL;
 		m->waiter.gathering = true;
 		m->waiter.thread = watched_thread(m, obstacle);
-		enqueue(m, obstacle);
+		/* One who was robbed of its grant gets its place back. */
+		enqueue(m, obstacle, obstacle == won && !has_part ? won->place : m->old_place);
 		unlock_all(m);
 
 		woken = monsync_waiter_sleep(&m->waiter, m->deadline);

@@ -119,8 +119,11 @@ void monsync_word_publish(struct monsync_object *obj)
 	lockdep_assert_held(&obj->lock);
 	obj->published = encode(obj) | (may_open(obj) ? 0 : MONSYNC_WORD_CLOSED);
 	atomic64_set_release(word_of(obj), obj->published);
-	if (obj->nudged && !(obj->published & MONSYNC_WORD_CLOSED) &&
-	    !hrtimer_is_queued(&obj->closer))
+	if (!obj->nudged || obj->published & MONSYNC_WORD_CLOSED)
+		return;
+	/* A timer that is still queued after the store closes the word after it too. */
+	smp_mb();
+	if (!hrtimer_is_queued(&obj->closer))
 		hrtimer_start(&obj->closer, handover_due(obj), HRTIMER_MODE_ABS_HARD);
 }
 

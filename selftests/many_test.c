@@ -197,6 +197,26 @@ TEST_F(many, callers_of_all_do_not_pass_free_objects_round_for_ever)
 		ASSERT_EQ(0, puppet_result(p[i]));
 }
 
+/* A runs first, takes B's token in vain, and must not end up ahead of B for it. */
+TEST_F(many, caller_of_all_that_is_robbed_in_vain_keeps_its_place)
+{
+	struct monsync *x = new_monitor(0), *y = new_sem(MONSYNC_FIFO, 0, 0);
+	struct monsync_item for_a[] = { { x, MONSYNC_ENTER, 1 }, { y, MONSYNC_DOWN, 2 } };
+	struct monsync_item for_b[] = { { y, MONSYNC_DOWN, 1 } };
+	struct puppet *a, *b;
+
+	puppets_share_one_cpu();
+	a = THREAD("A");
+	b = THREAD("B");
+	ASSERT_EQ(0, ME(ENTER, x));
+	ASSERT_TRUE(BLOCKS(b, ALL, .items = for_b, .n = 1));
+	ASSERT_TRUE(BLOCKS(a, ALL, .items = for_a, .n = 2));
+	ASSERT_EQ(0, ME(LEAVE, x) ?: ME(UP, y, 1));
+	ASSERT_EQ(0, puppet_result(b));
+	ASSERT_EQ(0, ME(UP, y, 2));
+	ASSERT_EQ(0, puppet_result(a));
+}
+
 TEST_F(many, restart_keeps_the_place_and_a_handler_or_a_kill_leaves_nothing)
 {
 	for (enum op op = ANY; op <= ALL; op++) {
