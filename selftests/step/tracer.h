@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Moving a traced child along. The caller keeps SIGCHLD blocked. */
-#ifndef STORM_TRACER_H
-#define STORM_TRACER_H
+#ifndef STEP_TRACER_H
+#define STEP_TRACER_H
 
 #include <stdbool.h>
 #include <stdint.h>

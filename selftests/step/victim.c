@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: MIT
+/* What the victim does, scene by scene. */
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/ptrace.h>
+#include <unistd.h>
+
+#include "step.h"
+
+#define MARKING(object, call, then) do {	\
+	board->marks[object] = MAYBE;		\
+	must(call);				\
+	board->marks[object] = then;		\
+} while (0)
+
+struct monsync_item items[NR_OBJECTS];
+static int request;
+
+static void enter(void)
+{
+	MARKING(MONITOR, !monsync_enter(objects[MONITOR], MONSYNC_FOREVER), SURELY);
+}
+
+static void leave(void)
+{
+	MARKING(MONITOR, !monsync_leave(objects[MONITOR]), NO);
+}
+
+static void enter_again(void)
+{
+	must(!monsync_enter(objects[MONITOR], MONSYNC_FOREVER));
+}
+
+static void leave_a_level(void)
+{
+	must(!monsync_leave(objects[MONITOR]));
+}
+
+static void wait_for_signal(void)
+{
+	MARKING(MONITOR, !monsync_wait(objects[MONITOR], COND, MONSYNC_FOREVER), SURELY);
+}
+
+static void wait_in_vain(void)
+{
+	MARKING(MONITOR, monsync_wait(objects[MONITOR], COND, 1) == -ETIMEDOUT, SURELY);
+}
+
+static void signal_one(void)
+{
+	board->ready = true;
+	MARKING(MONITOR, !monsync_signal(objects[MONITOR], COND), SURELY);
+}
+
+static void broadcast(void)
+{
+	board->ready = true;
+	must(!monsync_broadcast(objects[MONITOR], COND));
+}
+
+static void signal_leave(void)
+{
+	board->ready = true;
+	MARKING(MONITOR, !monsync_signal_leave(objects[MONITOR], COND), NO);
+}
+
+static void mark_consistent(void)
+{
+	must(!monsync_mark_consistent(objects[MONITOR]));
+}
+
+static void close_monitor(void)
+{
+	monsync_close(objects[MONITOR]);
+}
+
+static void create_and_close(void)
+{
+	struct monsync *fresh;
+
+	must(!monsync_monitor_open(&fresh, FRESH_NAME, MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL));
+	must(!monsync_enter(fresh, MONSYNC_NOWAIT));
+	monsync_close(fresh);
+}
+
+static void read_lock(void)
+{
+	must(!monsync_read_lock(objects[RWLOCK], MONSYNC_FOREVER));
+}
+
+static void read_unlock(void)
+{
+	must(!monsync_unlock(objects[RWLOCK]));
+}
+
+static void write_lock(void)
+{
+	MARKING(RWLOCK, !monsync_write_lock(objects[RWLOCK], MONSYNC_FOREVER), SURELY);
+}
+
+static void write_unlock(void)
+{
+	MARKING(RWLOCK, !monsync_unlock(objects[RWLOCK]), NO);
+}
+
+static void upgrade(void)
+{
+	MARKING(RWLOCK, !monsync_try_upgrade(objects[RWLOCK]), SURELY);
+}
+
+static void downgrade(void)
+{
+	MARKING(RWLOCK, !monsync_downgrade(objects[RWLOCK]), NO);
+}
+
+static void down(void)
+{
+	MARKING(SEM, !monsync_down(objects[SEM], 1, MONSYNC_FOREVER), SURELY);
+}
+
+static void up(void)
+{
+	MARKING(SEM, !monsync_up(objects[SEM], 1), NO);
+}
+
+static void borrow(void)
+{
+	must(!monsync_borrow(objects[SEM], 1, MONSYNC_FOREVER));
+}
+
+static void give_back(void)
+{
+	must(!monsync_give_back(objects[SEM], 1));
+}
+
+void mark_all(enum mark mark)
+{
+	for (enum object o = 0; o < NR_OBJECTS; o++)
+		board->marks[o] = mark;
+}
+
+static void acquire_any(void)
+{
+	size_t index;
+
+	mark_all(MAYBE);
+	must(!monsync_acquire_any(items, NR_OBJECTS, MONSYNC_FOREVER, &index));
+	for (enum object o = 0; o < NR_OBJECTS; o++)
+		board->marks[o] = o == index ? SURELY : NO;
+}
+
+static void acquire_all(void)
+{
+	mark_all(MAYBE);
+	must(!monsync_acquire_all(items, NR_OBJECTS, MONSYNC_FOREVER, NULL));
+	mark_all(SURELY);
+}
+
+/* Until it is finished, even a granted request must leave no mark. */
+static void start(void)
+{
+	request = monsync_request_start(objects[scene->object], items[scene->object].op, 1);
+	must(request >= 0);
+}
+
+static void finish(void)
+{
+	must(poll(&(struct pollfd){ request, POLLIN, 0 }, 1, -1) == 1);
+	MARKING(scene->object, !monsync_request_finish(request), SURELY);
+}
+
+static void cancel(void)
+{
+	must(!monsync_request_cancel(request));
+}
+
+const struct scene scenes[] = {
+	{ "enter", MONITOR, 0, 0, {}, { enter } },
+	{ "first_enter", MONITOR, 0, FIRST_CALL | LONG, {}, { enter } },
+	{ "spinning_enter", MONITOR, 0, HELD | BRIEFLY | LONG, {}, { enter } },
+	{ "contended_enter", MONITOR, 0, CONTENDED | LONG, {}, { enter } },
+	{ "contended_fifo_enter", MONITOR, MONSYNC_FIFO, HELD | LONG, {}, { enter } },
+	{ "leave", MONITOR, 0, 0, { enter }, { leave } },
+	{ "contended_leave", MONITOR, 0, RIVAL, { enter }, { leave } },
+	{ "nested_enter_and_leave", MONITOR, MONSYNC_RECURSIVE, LONG, { enter },
+	  { enter_again, leave_a_level } },
+	{ "contended_nested_leave", MONITOR, MONSYNC_RECURSIVE, RIVAL | LONG,
+	  { enter, enter_again }, { leave_a_level, leave } },
+	{ "mesa_wait", MONITOR, 0, SIGNALLED, { enter }, { wait_for_signal } },
+	{ "hoare_wait", MONITOR, MONSYNC_HOARE, SIGNALLED | LONG, { enter }, { wait_for_signal } },
+	{ "nested_wait", MONITOR, MONSYNC_RECURSIVE, SIGNALLED | LONG, { enter, enter_again },
+	  { wait_for_signal } },
+	{ "wait_that_times_out", MONITOR, 0, RIVAL | LONG, { enter }, { wait_in_vain } },
+	{ "unheard_signal", MONITOR, 0, LONG, { enter }, { signal_one, leave } },
+	{ "mesa_signal", MONITOR, 0, SLEEPER | LONG, { enter }, { signal_one, leave } },
+	{ "hoare_signal", MONITOR, MONSYNC_HOARE, SLEEPER | RIVAL | LONG, { enter },
+	  { signal_one, leave } },
+	{ "broadcast", MONITOR, 0, SLEEPERS | LONG, { enter }, { broadcast, leave } },
+	{ "unheard_signal_leave", MONITOR, 0, LONG, { enter }, { signal_leave } },
+	{ "signal_leave", MONITOR, 0, SLEEPER | RIVAL | LONG, { enter }, { signal_leave } },
+	{ "mark_consistent", MONITOR, 0, LONG, { enter }, { mark_consistent } },
+	{ "close", MONITOR, 0, RIVAL | BY_SYSCALL, { enter }, { close_monitor } },
+	{ "create", MONITOR, 0, BY_SYSCALL, {}, { create_and_close } },
+
+	{ "read_lock_and_unlock", RWLOCK, 0, 0, {}, { read_lock, read_unlock } },
+	{ "first_read_lock", RWLOCK, 0, FIRST_CALL | LONG, {}, { read_lock } },
+	{ "seatless_read_lock", RWLOCK, 0, NO_SEAT | LONG, {}, { read_lock } },
+	{ "seatless_read_unlock", RWLOCK, 0, NO_SEAT | LONG, { read_lock }, { read_unlock } },
+	{ "nested_read_lock", RWLOCK, 0, RIVAL | LONG, { read_lock }, { read_lock, read_unlock } },
+	{ "contended_read_lock", RWLOCK, 0, CONTENDED | LONG, {}, { read_lock } },
+	{ "contended_read_unlock", RWLOCK, 0, RIVAL | LONG, { read_lock }, { read_unlock } },
+	{ "write_lock_and_unlock", RWLOCK, 0, 0, {}, { write_lock, write_unlock } },
+	{ "contended_write_lock", RWLOCK, 0, CONTENDED | LONG, {}, { write_lock } },
+	{ "contended_write_unlock", RWLOCK, 0, RIVAL | LONG, { write_lock }, { write_unlock } },
+	{ "upgrade", RWLOCK, 0, LONG, { read_lock }, { upgrade } },
+	{ "contended_upgrade", RWLOCK, 0, RIVAL | LONG, { read_lock }, { upgrade } },
+	{ "downgrade", RWLOCK, 0, LONG, { write_lock }, { downgrade } },
+	{ "contended_downgrade", RWLOCK, 0, RIVAL | LONG, { write_lock }, { downgrade } },
+
+	{ "down_and_up", SEM, 0, 0, {}, { down, up } },
+	{ "contended_down", SEM, 0, CONTENDED, {}, { down } },
+	{ "contended_up", SEM, 0, RIVAL | LONG, { down }, { up } },
+	{ "borrow_and_give_back", SEM, 0, 0, {}, { borrow, give_back } },
+	{ "first_borrow", SEM, 0, FIRST_CALL | LONG, {}, { borrow } },
+	{ "second_borrow", SEM, 0, LONG, { borrow }, { borrow } },
+	{ "seatless_borrow", SEM, 0, NO_SEAT | LONG, {}, { borrow } },
+	{ "contended_borrow", SEM, 0, CONTENDED | LONG, {}, { borrow } },
+	{ "contended_give_back", SEM, 0, RIVAL | LONG, { borrow }, { give_back } },
+
+	{ "acquire_any", MONITOR, 0, LONG, {}, { acquire_any } },
+	{ "contended_acquire_any", MONITOR, 0, CONTENDED | LONG, {}, { acquire_any } },
+	{ "acquire_all", MONITOR, 0, LONG, {}, { acquire_all } },
+	{ "contended_acquire_all", MONITOR, 0, CONTENDED | LONG, {}, { acquire_all } },
+	{ "request", MONITOR, 0, LONG, {}, { start, finish } },
+	{ "contended_request", SEM, 0, CONTENDED | LONG, {}, { start, finish } },
+	{ "cancel_of_a_grant", RWLOCK, 0, RIVAL | LONG, { start }, { cancel } },
+};
+
+const size_t nr_scenes = ARRAY_SIZE(scenes);
+
+static void play(const action script[2])
+{
+	if (script[0])
+		script[0]();
+	if (script[1])
+		script[1]();
+}
+
+_Noreturn void be_victim(void)
+{
+	enum object o = scene->object;
+
+	must(!ptrace(PTRACE_TRACEME, 0, 0, 0));
+	if (!(scene->company & FIRST_CALL)) {
+		must(!perform(LIBRARY, CALL(takes[o], objects[o], 1)));
+		must(!perform(LIBRARY, CALL(releases[o], objects[o], 1)));
+	}
+	play(scene->before);
+	kill(getpid(), SIGSTOP);
+	play(scene->stepped);
+	board->done = true;
+	for (;;)
+		kill(getpid(), SIGSTOP);
+}
