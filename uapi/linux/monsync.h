@@ -291,8 +291,9 @@ struct monsync_ioc_join {
  *
  * A semaphore also speaks the protocol of make's jobserver: read() borrows one
  * token, poll() tells when it would not block, and write() gives back one token
- * for each byte, out of those that the process read through any handle. To
- * read, whoever opened the handle must have had write permission (EACCES).
+ * for each byte, out of those that the process borrowed through any handle that
+ * it has read. To read, whoever opened the handle must have had write
+ * permission (EACCES).
  */
 #define MONSYNC_IOC_UP		_IO(MONSYNC_IOC_TYPE, 0x30)
 #define MONSYNC_IOC_GIVE_BACK	_IO(MONSYNC_IOC_TYPE, 0x31)
