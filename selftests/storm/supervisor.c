@@ -48,8 +48,9 @@ static void unlink_objects(void)
 }
 
 /* A small crew keeps to the fast paths, and a full one runs out of seats. */
-static void begin_round(enum hazard speciality)
+static void begin_round(const struct storm *storm)
 {
+	const enum hazard speciality = storm->speciality;
 	const unsigned int every = (1U << NR_OBJECTS) - 1;
 	unsigned int first = random_below(NR_SLOTS);
 
@@ -58,6 +59,11 @@ static void begin_round(enum hazard speciality)
 	crew_size = speciality == LONG_STOP || one_in(4) ? NR_SLOTS : 2 + random_below(10);
 	if (speciality == DEADLOCKS)
 		crew_size = RECKLESS_CREW;
+	/* On a slow kernel, few workers would live long enough for what has yet to happen. */
+	if (!speciality && ledger->tallies[KILLED] >= storm->kills) {
+		ledger->hazards = COMMON_HAZARDS & ~KILLS;
+		ledger->focus = every;
+	}
 	ledger->calm = false;
 	for (unsigned int i = 0; i < crew_size; i++) {
 		crew[i] = (first + i) % NR_SLOTS;
@@ -180,12 +186,12 @@ static void audit(void)
 	repair(RWLOCK);
 }
 
-static void play_round(enum hazard speciality)
+static void play_round(const struct storm *storm)
 {
-	begin_round(speciality);
+	begin_round(storm);
 	for (unsigned int events = 4 + random_below(20); events; events--)
 		harass();
-	if (speciality == LONG_STOP)
+	if (storm->speciality == LONG_STOP)
 		stop_holder(one_in(2) ? MONITOR : RWLOCK);
 	calm_down();
 	audit();
@@ -243,7 +249,7 @@ void run_storm(const void *arg)
 	calm_down();
 	while (!is_over(storm)) {
 		check(ledger->round < storm->kills + SPARE_ROUNDS, "something never happens");
-		play_round(storm->speciality);
+		play_round(storm);
 		if (ledger->tallies[KILLED] > storm->kills * 3 / 4 && ledger->tallies[CLOSED])
 			unlink_objects();
 	}
