@@ -128,6 +128,7 @@ demo: guest-programs
 		$(basename $(notdir $(wildcard userspace/demos/*.c)))))
 	@$(guest) -- $(BUILD)/demos/$(DEMO) $(if $(FILE),$(call quote,$(FILE)))
 
+bench: TIMEOUT ?= 900
 bench: guest-programs
 	@$(guest) -- $(BUILD)/monsync-bench $(ARGS)
 
