@@ -17,6 +17,9 @@ all: $(out)/libmonsync.a $(out)/libmonsync.so $(programs) $(demos)
 
 $(lib): flags += -fPIC -fvisibility=hidden
 
+# Workloads share one signature, of which each uses a part.
+$(bench): flags += -Wno-unused-parameter
+
 $(out)/libmonsync.a: $(lib)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
 

@@ -35,7 +35,6 @@ static void add_rounds(long rounds)
 /* size is the steps of work inside; four times as many are done outside. */
 static void sections_work(const struct side *side, int who, int workers, long n)
 {
-	(void)who, (void)workers;
 	for (n = 0; !shared->stop; n++) {
 		side->lock->enter();
 		section(side->size);
@@ -61,7 +60,6 @@ const struct workload sections = {
 
 static void reads_work(const struct side *side, int who, int workers, long n)
 {
-	(void)who, (void)workers;
 	for (n = 0; !shared->stop; n++) {
 		for (int i = 1; i < WRITE_EVERY; i++) {
 			side->lock->read_lock();
@@ -87,7 +85,6 @@ const struct workload mostly_reads = {
 
 static void ping_pong_work(const struct side *side, int who, int workers, long n)
 {
-	(void)workers;
 	while (n--) {
 		side->lock->enter();
 		while (shared->turn != who)
@@ -120,7 +117,6 @@ static void consume(const struct lock *lock)
 
 static void buffer_work(const struct side *side, int who, int workers, long n)
 {
-	(void)workers;
 	for (long item = 1; item <= n; item++) {
 		if (who % 2)
 			produce(side->lock, item);
@@ -131,7 +127,6 @@ static void buffer_work(const struct side *side, int who, int workers, long n)
 
 static long buffer_tally(const struct side *side, int workers, long n)
 {
-	(void)side;
 	check(shared->sum == workers / 2 * (n * (n + 1) / 2));
 	return workers / 2 * n;
 }
@@ -184,7 +179,6 @@ static double *waits;
 
 static void timed_work(const struct side *side, int who, int workers, long n)
 {
-	(void)workers;
 	for (long i = 0; i < n; i++) {
 		uint64_t start = now_ns();
 

@@ -4,7 +4,6 @@
 
 static long tally_loop(const struct side *side, int workers, long n)
 {
-	(void)side, (void)workers;
 	check(shared->count == n);
 	return n;
 }
@@ -16,7 +15,6 @@ static void name##_work(const struct side *side, int who, int workers, long n) \
 	__auto_type it = source; \
 	long done = 0; \
 \
-	(void)side, (void)who, (void)workers; \
 	while (done < n && !(take) && !(release)) \
 		done++; \
 	shared->count = done; \
@@ -34,8 +32,6 @@ LOOP(loop_down, object, monsync_down(it, 1, EVER), monsync_up(it, 1));
 LOOP(loop_mutex, &shared->mutex, pthread_mutex_lock(it), pthread_mutex_unlock(it));
 LOOP(loop_swaps, &shared->word, swap_fails(it, 0, 1), swap_fails(it, 1, 0));
 LOOP(loop_called_swaps, &shared->word, call_fails(it, 0, 1), call_fails(it, 1, 0));
-LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it),
-     pthread_rwlock_unlock(it));
-LOOP(loop_wrlock, &shared->rwlock, pthread_rwlock_wrlock(it),
-     pthread_rwlock_unlock(it));
+LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it), pthread_rwlock_unlock(it));
+LOOP(loop_wrlock, &shared->rwlock, pthread_rwlock_wrlock(it), pthread_rwlock_unlock(it));
 LOOP(loop_sem, &shared->sem, sem_wait(it), sem_post(it));
