@@ -25,12 +25,12 @@ struct shared {
 	own_line sem_t sem, urgent, cond_sems[NR_CONDS];
 	int nr_urgent, nr_waiting[NR_CONDS];
 	own_line uint64_t word;
-	own_line volatile bool stop;
+	own_line _Atomic bool stop;
 	long rounds;
 
 	/* The guarded data. */
-	own_line volatile long count;
-	volatile long copy, turn, waiting, head, tail, sum, slots[NR_SLOTS];
+	own_line long count;
+	long copy, turn, waiting, head, tail, sum, slots[NR_SLOTS];
 };
 
 /* A lock, behind one interface so that both sides of a row run the same code. */

@@ -7,14 +7,14 @@
 enum { NOT_EMPTY, NOT_FULL };
 enum { GO, ALL_BACK };
 
-/* Arithmetic that the compiler cannot drop. */
+/* Arithmetic that the compiler can neither drop nor move the data's accesses across. */
 static void toil(long steps)
 {
 	uint32_t x = 1;
 
 	while (steps--) {
 		x = x * 1664525 + 1013904223;
-		__asm__ volatile("" : "+r"(x));
+		__asm__ volatile("" : "+r"(x) : : "memory");
 	}
 }
 

@@ -103,7 +103,7 @@ static bool is_chosen(char **chosen, const char *key)
 	return found;
 }
 
-static int usage(FILE *out)
+static int explain(FILE *out)
 {
 	fprintf(out, "usage: monsync-bench [--pairs 1..%d] [PART...]\nparts:", MAX_PAIRS);
 	for (const struct row *row = rows; row->key; row++)
@@ -118,17 +118,17 @@ int main(int argc, char **argv)
 	int err;
 
 	if (argc > 1 && !strcmp(argv[1], "--help"))
-		return usage(stdout);
+		return explain(stdout);
 	if (argc > 2 && !strcmp(argv[1], "--pairs")) {
 		pairs = strlen(argv[2]) > 2 ? 0 : (int)strtol(argv[2], &end, 10);
 		chosen += 2;
 	}
 	if (*end || pairs < 1)
-		return usage(stderr);
+		return explain(stderr);
 	for (char **key = chosen; *key; key++) {
 		if (!is_part(*key)) {
 			fprintf(stderr, "monsync-bench: no part is named '%s'\n", *key);
-			return usage(stderr);
+			return explain(stderr);
 		}
 	}
 	err = monsync_monitor_open(&object, NULL, 0, NULL);
