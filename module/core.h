@@ -357,7 +357,7 @@ void monsync_node_exit(void);
 bool monsync_object_args_are_valid(const struct monsync_ioc_create *args);
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args);
 void monsync_object_put(struct monsync_object *obj);
-void monsync_unlock(struct monsync_object *obj) __releases(&obj->lock);
+void monsync_unlock(struct monsync_object *obj);
 
 /* pollable.c */
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg);
@@ -422,9 +422,9 @@ long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
 
 /* Stops the library's fast paths, and catches up with what they have done. */
 static inline void monsync_lock(struct monsync_object *obj)
-	__acquires(&obj->lock)
 {
 	spin_lock(&obj->lock);
+	__release(&obj->lock); /* sparse cannot follow "locked, unless it fails"; lockdep can */
 	if (obj->mapped)
 		monsync_word_close(obj);
 }

@@ -5,6 +5,7 @@
 #include <monsync.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <sys/types.h>
 
@@ -25,8 +26,8 @@ struct shared {
 	own_line sem_t sem, urgent, cond_sems[NR_CONDS];
 	int nr_urgent, nr_waiting[NR_CONDS];
 	own_line uint64_t word;
-	own_line _Atomic bool stop;
-	long rounds;
+	own_line long rounds;
+	atomic_bool stop;
 
 	/* The guarded data. */
 	own_line long count;
