@@ -38,6 +38,13 @@ extern "C" {
 
 #define MONSYNC_VERSION "1.0.0"
 
+/* Private: for calls so short that the PLT's extra jump would show. */
+#if defined(__GNUC__) && __GNUC__ >= 6 && !defined(__clang__)
+#define MONSYNC_FAST_ __attribute__((noplt))
+#else
+#define MONSYNC_FAST_
+#endif
+
 struct monsync;
 
 /* You hold it, and its data may be half-written. */
@@ -117,8 +124,8 @@ int monsync_unlink(const char *name);
 
 /* Monitors. Conditions are the numbers 0 to 1023. */
 
-int monsync_enter(struct monsync *monitor, uint64_t deadline);
-int monsync_leave(struct monsync *monitor);
+MONSYNC_FAST_ int monsync_enter(struct monsync *monitor, uint64_t deadline);
+MONSYNC_FAST_ int monsync_leave(struct monsync *monitor);
 
 /*
  * Returns inside the monitor, after -ETIMEDOUT and -EINTR too. 0 means
@@ -138,18 +145,18 @@ int monsync_signal_leave(struct monsync *monitor, unsigned int cond);
 /* Semaphores. All @n tokens are taken at once, or none. */
 
 /* P and V, which a death does not undo. monsync_up() is async-signal-safe. */
-int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline);
-int monsync_up(struct monsync *sem, uint32_t n);
+MONSYNC_FAST_ int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline);
+MONSYNC_FAST_ int monsync_up(struct monsync *sem, uint32_t n);
 
 /* P and V for a resource: what a process has borrowed comes back when it dies. */
-int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline);
-int monsync_give_back(struct monsync *sem, uint32_t n);
+MONSYNC_FAST_ int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline);
+MONSYNC_FAST_ int monsync_give_back(struct monsync *sem, uint32_t n);
 
 /* Reader/writer locks */
 
-int monsync_read_lock(struct monsync *rwlock, uint64_t deadline);
-int monsync_write_lock(struct monsync *rwlock, uint64_t deadline);
-int monsync_unlock(struct monsync *rwlock);
+MONSYNC_FAST_ int monsync_read_lock(struct monsync *rwlock, uint64_t deadline);
+MONSYNC_FAST_ int monsync_write_lock(struct monsync *rwlock, uint64_t deadline);
+MONSYNC_FAST_ int monsync_unlock(struct monsync *rwlock);
 int monsync_downgrade(struct monsync *rwlock);
 
 /* Turns the only read lock into the write lock; -ETIMEDOUT if there are other readers. */
