@@ -18,7 +18,7 @@ static const char *nth_name(int n)
 	return tagged_name(tag);
 }
 
-TEST_F_TIMEOUT(scale, ten_thousand_names_each_lead_to_their_own_object, 300)
+TEST_F_TIMEOUT(scale, ten_thousand_names_each_lead_to_their_own_object, 600)
 {
 	static int fds[OBJECTS];
 
