@@ -16,7 +16,7 @@ static DEFINE_MUTEX(all_lock);
 struct many {
 	struct monsync_waiter waiter;
 	ktime_t deadline;
-	ktime_t old_place, place;	/* from before a restart, and for the next one */
+	ktime_t old_place, place;	/* to return to, and to note for a restart */
 	u64 acquired, died;
 	unsigned int nr;
 	struct file *files[MONSYNC_NR_ITEMS];
@@ -32,9 +32,9 @@ struct strategy {
 #define for_each_request(req, m) \
 	for (req = (m)->requests; req < (m)->requests + (m)->nr; req++)
 
-static void enqueue(struct many *m, struct monsync_request *req, ktime_t place)
+static void enqueue(struct many *m, struct monsync_request *req)
 {
-	req->place = place;
+	req->place = m->old_place;
 	monsync_request_enqueue(req);
 	m->place = m->place ?: req->place;
 }
@@ -58,7 +58,7 @@ static void offer_any(struct many *m, bool or_queue)
 			if (monsync_request_admitted(req))
 				monsync_request_grant(req);
 			else if (or_queue)
-				enqueue(m, req, m->old_place);
+				enqueue(m, req);
 		}
 		monsync_unlock(req->obj);
 		if (READ_ONCE(m->waiter.winner))
@@ -202,6 +202,11 @@ static int gather_all(struct many *m)
 		won = m->waiter.winner;
 		has_part = won && won->state == MONSYNC_GRANTED;
 		obstacle = err ? NULL : try_all(m, has_part);
+		if (obstacle && obstacle == won && !has_part) {
+			/* Robbed of its grant, it gets its place back, now or after a restart. */
+			m->old_place = won->place;
+			m->place = won->place;
+		}
 		if (obstacle)
 			err = monsync_deadline_passed(m->deadline) ? -ETIMEDOUT : woken;
 		if (err || !obstacle) {
@@ -213,8 +218,7 @@ static int gather_all(struct many *m)
 		m->waiter.winner = NULL;
 		m->waiter.gathering = true;
 		m->waiter.thread = watched_thread(m, obstacle);
-		/* One who was robbed of its grant gets its place back. */
-		enqueue(m, obstacle, obstacle == won && !has_part ? won->place : m->old_place);
+		enqueue(m, obstacle);
 		unlock_all(m);
 
 		woken = monsync_waiter_sleep(&m->waiter, m->deadline);

@@ -132,6 +132,8 @@ static enum hrtimer_restart close_for_handover(struct hrtimer *timer)
 {
 	struct monsync_object *obj = container_of(timer, struct monsync_object, closer);
 
+	/* Pairs with monsync_word_publish(): it sees the timer gone, or we see its word. */
+	smp_mb();
 	if (READ_ONCE(obj->nudged))
 		atomic64_or(MONSYNC_WORD_CLOSED, word_of(obj));
 	return HRTIMER_NORESTART;
