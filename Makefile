@@ -50,6 +50,9 @@ unexport CMD
 # Two makes in one checkout take turns.
 locked = mkdir -p $(BUILD) && flock $(BUILD)/.lock
 
+# Every CPU, unless the caller has chosen.
+jobs = $(if $(filter -j%,$(MAKEFLAGS)),,-j$$(nproc))
+
 # For another project's make, which must not inherit this one's variables.
 apart := env -u MAKEFLAGS -u MFLAGS -u MAKELEVEL -u BUILD
 
@@ -134,7 +137,7 @@ bench: guest-programs
 
 test:
 	@$(vm)/install-deps build guest test
-	@$(locked) $(MAKE) -C selftests
+	@$(locked) $(MAKE) $(jobs) -C selftests
 	@$(vm)/test $(or $(KERNEL),6.1 6.12)
 
 test-all soak test-install:
