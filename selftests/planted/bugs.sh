@@ -6,6 +6,11 @@
 #
 # TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
 
+# A step scene forces its schedule, so its complaint is known. In a storm the
+# scheduler decides which check sees a bug first, and any worker's or the
+# supervisor's will do. A storm that fails to start makes no such complaint.
+any_check='pid [0-9]+, tid [0-9]+: '
+
 plant death_leaves_the_object_consistent 'step enter' 'torn data' \
 	module/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
 
@@ -16,16 +21,17 @@ plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lo
 plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
 	module/monitor.c 'signal(client->obj, s->cond)' '(void)0'
 
-plant word_opens_with_a_waiter_queued storm stall \
+plant word_opens_with_a_waiter_queued storm "$any_check" \
 	module/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
 
-plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
-	module/waiter.c 'look = monsync_deadlock_look(waiter)' 'err = -EDEADLK'
+plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' "$any_check" \
+	module/waiter.c 'look = monsync_deadlock_look(waiter)' \
+	'look = KTIME_MAX, err = waiter->requests->op < MONSYNC_OP_WAIT ? -EDEADLK : 0'
 
 # Only a death between two instructions shows this one.
 plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
 	userspace/lib/sem.c '!word_swap(sem, word, word - n + seat)' \
 	'!word_swap(sem, word, word - n) || !word_swap(sem, word - n, word - n + seat)'
 
-plant reader_overlooks_the_writer storm 'torn data|a writer got in|operation .* on storm.rwlock' \
+plant reader_overlooks_the_writer storm "$any_check" \
 	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | NAMED | me->seat' 'MONSYNC_WORD_CLOSED | me->seat'
