@@ -6,4 +6,4 @@ obj-m := monsync.o
 monsync-y := $(addprefix module/, \
 	acquire.o actor.o client.o control.o cycle.o deadlock.o handle.o hold.o inspect.o \
 	jobserver.o main.o many.o mmap.o monitor.o node.o object.o pollable.o \
-	queue.o quota.o registry.o request.o rwlock.o sem.o waiter.o word.o)
+	queue.o quota.o registry.o request.o rwlock.o sem.o spin.o waiter.o word.o)

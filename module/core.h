@@ -104,9 +104,14 @@ struct monsync_object {
 	struct monsync_request *nudged;		/* woken to compete, and on its way */
 	struct task_struct *to_wake;		/* once the lock is dropped */
 
-	/* A hint, kept with no lock: waits have been ending in quick succession. */
+	/* Set under the lock, but taken by whoever wakes it: the nudged one, if left asleep. */
+	struct task_struct *unroused;
+
+	/* Hints for spin.c, kept with no lock. */
+	atomic_t lookouts;
+	unsigned int luck;	/* rises with each spin that ends a wait */
 	ktime_t last_wake;
-	bool brisk;
+	bool waking;		/* a waiter has been woken, and has not run yet */
 
 	wait_queue_head_t pollers;		/* of a semaphore's node */
 	u64 offered;				/* the tokens that they were told of */
@@ -184,6 +189,7 @@ struct monsync_waiter {
 	bool asleep;			/* the task needs waking, and is not just spinning */
 	bool gathering;			/* an "all" that still lacks something */
 	bool competes;			/* it can be nudged instead of granted */
+	bool looks_out;			/* see spin.c; only its task uses this */
 	struct monsync_actor *thread;	/* set if it could be part of a deadlock */
 	ktime_t since;			/* when it first queued */
 	struct monsync_trail trail;
@@ -217,6 +223,11 @@ struct monsync_client {
 static inline bool monsync_suspended(const struct monsync_client *client)
 {
 	return client->suspension.request.client;
+}
+
+static inline bool monsync_is_nudged(const struct monsync_waiter *waiter)
+{
+	return READ_ONCE(waiter->requests->obj->nudged) == waiter->requests;
 }
 
 /* It will never run in user space again, though it has not been ended yet. */
@@ -406,17 +417,26 @@ extern const struct monsync_rules monsync_sem_rules;
 long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count);
 
+/* spin.c */
+void monsync_spin_note_wake(struct monsync_object *obj);
+void monsync_spin_enlist(struct monsync_waiter *waiter);
+bool monsync_spin_delegate(struct monsync_request *req);
+void monsync_spin(struct monsync_waiter *waiter, ktime_t deadline);
+
 /* waiter.c */
 ktime_t monsync_deadline(u64 user_ns);
 bool monsync_deadline_passed(ktime_t deadline);
 bool monsync_waiter_settle(struct monsync_request *req);
 void monsync_waiter_wake(struct monsync_request *req);
+void monsync_waiter_rouse(struct monsync_object *obj);
 int monsync_waiter_sleep(struct monsync_waiter *waiter, ktime_t deadline);
 
 /* word.c */
 void monsync_word_init(struct monsync_object *obj);
 void monsync_word_close(struct monsync_object *obj);
+void monsync_word_arm_timer(struct monsync_object *obj);
 void monsync_word_publish(struct monsync_object *obj);
+bool monsync_word_looks_free(struct monsync_object *obj);
 void monsync_word_unseat(struct monsync_client *client);
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
 

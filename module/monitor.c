@@ -182,6 +182,7 @@ static int resume(struct monsync_client *client, ktime_t deadline)
 	s->waiter.task = current;
 	if (is_in(s, MONSYNC_Q_AWAY))
 		line_up(s);
+	monsync_spin_enlist(&s->waiter);
 
 	do {
 		monsync_unlock(obj);

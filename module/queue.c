@@ -83,6 +83,14 @@ void monsync_queue_add(struct monsync_request *req, u32 queue)
 	advertise(obj, queue);
 }
 
+static void forget_nudge(struct monsync_request *req)
+{
+	if (req->obj->nudged != req)
+		return;
+	WRITE_ONCE(req->obj->nudged, NULL);
+	WRITE_ONCE(req->obj->unroused, NULL);
+}
+
 void monsync_queue_del(struct monsync_request *req)
 {
 	struct monsync_object *obj = req->obj;
@@ -91,8 +99,7 @@ void monsync_queue_del(struct monsync_request *req)
 	rb_erase(&req->in_queue, &obj->queues);
 	req->state = MONSYNC_IDLE;
 	advertise(obj, req->queue);
-	if (obj->nudged == req)
-		WRITE_ONCE(obj->nudged, NULL);
+	forget_nudge(req);
 }
 
 /*
@@ -121,19 +128,26 @@ void monsync_queue_serve(struct monsync_object *obj)
 	}
 	if (req && !obj->nudged) {
 		WRITE_ONCE(obj->nudged, req);
-		monsync_waiter_wake(req);
+		if (!monsync_spin_delegate(req))
+			monsync_waiter_wake(req);
 	}
 }
 
-/* A nudged waiter takes the object if it still can, and otherwise keeps its place. */
+/* A lookout that has been signalled is a running thread, and enters as a newcomer would. */
+static bool may_overtake(const struct monsync_request *req)
+{
+	return req->waiter->looks_out && req->state == MONSYNC_QUEUED &&
+	       req->queue == MONSYNC_Q_ENTRY && req->obj->rules->admits(req->obj, req);
+}
+
+/* A waiter that is awake takes the object if it can, and otherwise keeps its place. */
 void monsync_queue_compete(struct monsync_request *req)
 {
 	struct monsync_object *obj = req->obj;
 
 	monsync_lock(obj);
-	if (obj->nudged == req)
-		WRITE_ONCE(obj->nudged, NULL);
-	if (obj->rules->next(obj) == req)
+	forget_nudge(req);
+	if (obj->rules->next(obj) == req || may_overtake(req))
 		monsync_request_grant(req);
 	monsync_unlock(obj);
 }

@@ -6,16 +6,10 @@
  * each of its requests before it goes away. So a waiter can live on the stack.
  */
 #include <linux/hrtimer.h>
-#include <linux/module.h>
-#include <linux/sched/stat.h>
 #include <linux/sched/task.h>
 #include <linux/time_namespace.h>
 
 #include "core.h"
-
-static unsigned short spin_us = 50;
-module_param(spin_us, ushort, 0644);
-MODULE_PARM_DESC(spin_us, "Microseconds that a waiter may spin on an idle CPU (default 50)");
 
 /* A user's deadline on the kernel's clock: 0 to never wait, KTIME_MAX for none. */
 ktime_t monsync_deadline(u64 user_ns)
@@ -48,11 +42,29 @@ void monsync_waiter_wake(struct monsync_request *req)
 	smp_mb();
 	if (!READ_ONCE(waiter->asleep))
 		return;
+	WRITE_ONCE(obj->waking, true);
 	/* Its first act is to take the lock, so it is best woken after that is free. */
 	if (obj->to_wake)
 		wake_up_process(waiter->task);
 	else
 		obj->to_wake = get_task_struct(waiter->task);
+}
+
+/* Wakes the nudged sleeper, if that was left to the lookouts. Needs no lock. */
+void monsync_waiter_rouse(struct monsync_object *obj)
+{
+	struct task_struct *task;
+
+	if (!READ_ONCE(obj->unroused))
+		return;
+	/* The pointer is cleared before its task leaves the module, let alone exits. */
+	rcu_read_lock();
+	task = xchg(&obj->unroused, NULL);
+	if (task) {
+		WRITE_ONCE(obj->waking, true);
+		wake_up_process(task);
+	}
+	rcu_read_unlock();
 }
 
 /* Ends the wait with @req, unless another request, under another lock, was first. */
@@ -64,42 +76,6 @@ bool monsync_waiter_settle(struct monsync_request *req)
 	return true;
 }
 
-static bool is_nudged(const struct monsync_waiter *waiter)
-{
-	return READ_ONCE(waiter->requests->obj->nudged) == waiter->requests;
-}
-
-static bool has_news(const struct monsync_waiter *waiter)
-{
-	return READ_ONCE(waiter->winner) || is_nudged(waiter) || signal_pending(current);
-}
-
-/*
- * Putting a CPU to sleep and waking it again costs more than a short wait. So on
- * a brisk object, a waiter spins for as long as nobody else wants its CPU.
- */
-static bool spin(struct monsync_waiter *waiter, ktime_t until)
-{
-	if (!READ_ONCE(waiter->requests->obj->brisk) || !single_task_running())
-		return false;
-	until = min(until, ktime_add_us(ktime_get(), READ_ONCE(spin_us)));
-	while (!has_news(waiter)) {
-		if (need_resched() || !single_task_running() || ktime_get() >= until)
-			return false;
-		cpu_relax();
-	}
-	return true;
-}
-
-static void note_pace(struct monsync_object *obj)
-{
-	ktime_t now = ktime_get();
-
-	WRITE_ONCE(obj->brisk,
-		   now - READ_ONCE(obj->last_wake) < 8 * NSEC_PER_USEC * READ_ONCE(spin_us));
-	WRITE_ONCE(obj->last_wake, now);
-}
-
 /* Returns false if @until has passed. */
 static bool doze(struct monsync_waiter *waiter, ktime_t until)
 {
@@ -107,12 +83,12 @@ static bool doze(struct monsync_waiter *waiter, ktime_t until)
 
 	WRITE_ONCE(waiter->asleep, true);
 	set_current_state(TASK_INTERRUPTIBLE);
-	if (!has_news(waiter))
+	if (!READ_ONCE(waiter->winner) && !monsync_is_nudged(waiter) && !signal_pending(current))
 		in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
 						   current->timer_slack_ns, HRTIMER_MODE_ABS);
 	__set_current_state(TASK_RUNNING);
 	WRITE_ONCE(waiter->asleep, false);
-	note_pace(waiter->requests->obj);
+	monsync_spin_note_wake(waiter->requests->obj);
 	return in_time;
 }
 
@@ -125,12 +101,13 @@ int monsync_waiter_sleep(struct monsync_waiter *waiter, ktime_t deadline)
 	ktime_t look = monsync_deadlock_first_look(waiter);
 	int err = 0;
 
+	monsync_spin(waiter, deadline);
 	while (!err && !READ_ONCE(waiter->winner)) {
-		if (is_nudged(waiter))
+		if (monsync_is_nudged(waiter))
 			monsync_queue_compete(waiter->requests);
 		else if (signal_pending(current))
 			err = -ERESTARTSYS;
-		else if (spin(waiter, deadline) || doze(waiter, min(deadline, look)))
+		else if (doze(waiter, min(deadline, look)))
 			continue;
 		else if (deadline <= look)
 			err = -ETIMEDOUT;

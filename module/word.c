@@ -114,6 +114,14 @@ static bool may_open(struct monsync_object *obj)
 	return !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
 }
 
+/* A timer that is still queued after a store and a barrier will see that store. */
+void monsync_word_arm_timer(struct monsync_object *obj)
+{
+	lockdep_assert_held(&obj->lock);
+	if (!hrtimer_is_queued(&obj->closer))
+		hrtimer_start(&obj->closer, handover_due(obj), HRTIMER_MODE_ABS_HARD);
+}
+
 void monsync_word_publish(struct monsync_object *obj)
 {
 	lockdep_assert_held(&obj->lock);
@@ -121,21 +129,32 @@ void monsync_word_publish(struct monsync_object *obj)
 	atomic64_set_release(word_of(obj), obj->published);
 	if (!obj->nudged || obj->published & MONSYNC_WORD_CLOSED)
 		return;
-	/* A timer that is still queued after the store closes the word after it too. */
+	/* Pairs with close_for_handover(). */
 	smp_mb();
-	if (!hrtimer_is_queued(&obj->closer))
-		hrtimer_start(&obj->closer, handover_due(obj), HRTIMER_MODE_ABS_HARD);
+	monsync_word_arm_timer(obj);
 }
 
-/* The nudged entrant may get no CPU until a release hands over, and that takes an ioctl. */
+/* A guess, made without the lock, at whether nobody is inside a monitor. */
+bool monsync_word_looks_free(struct monsync_object *obj)
+{
+	if (data_race(obj->published) & MONSYNC_WORD_CLOSED) /* the word lags behind */
+		return !data_race(obj->owner); /* never followed */
+	return !(atomic64_read(word_of(obj)) & MONSYNC_WORD_VALUE);
+}
+
+/*
+ * The nudged entrant may get no CPU until a release hands over, and that takes an
+ * ioctl. If it was left asleep, there may be no release to come.
+ */
 static enum hrtimer_restart close_for_handover(struct hrtimer *timer)
 {
 	struct monsync_object *obj = container_of(timer, struct monsync_object, closer);
 
-	/* Pairs with monsync_word_publish(): it sees the timer gone, or we see its word. */
+	/* Either monsync_word_arm_timer() sees the timer gone, or we see what came before it. */
 	smp_mb();
 	if (READ_ONCE(obj->nudged))
 		atomic64_or(MONSYNC_WORD_CLOSED, word_of(obj));
+	monsync_waiter_rouse(obj);
 	return HRTIMER_NORESTART;
 }
 

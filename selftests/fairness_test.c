@@ -81,6 +81,53 @@ TEST_F(fairness, running_threads_do_not_starve_a_sleeper_even_of_the_cpu)
 	}
 }
 
+static _Atomic unsigned int turns;
+
+/* One of two who pass a monitor to and fro, so quickly that each spins instead of sleeping. */
+static int take_turns(const struct call *c)
+{
+	bool last = false;
+
+	while (!last) {
+		must(!perform(c->api, CALL(ENTER, c->obj, .deadline = MONSYNC_FOREVER)));
+		while (turns % 2 != c->n && !enough)
+			must(!perform(c->api, CALL(WAIT, c->obj, c->n, MONSYNC_FOREVER)));
+		last = enough;
+		turns++;
+		must(!perform(c->api, CALL(SIGNAL, c->obj, !c->n)));
+		must(!perform(c->api, CALL(LEAVE, c->obj)));
+	}
+	return 0;
+}
+
+TEST_F(fairness, signalled_sleepers_get_in_and_keep_their_order_beside_a_spinning_pair)
+{
+	struct puppet *p[] = { THREAD("A"), THREAD("B"), THREAD("C") };
+	struct puppet *pair[] = { THREAD("Ping"), THREAD("Pong") };
+
+	for (int round = 0; round < 3; round++) {
+		struct monsync *m = new_monitor(0);
+
+		for (int i = 0; i < 3; i++) {
+			ASSERT_EQ(0, DO(p[i], ENTER, m));
+			ASSERT_TRUE(BLOCKS(p[i], WAIT, m, 2, MONSYNC_FOREVER));
+		}
+		enough = false;
+		turns = 0;
+		for (int i = 0; i < 2; i++)
+			START(pair[i], FUNCTION, m, i, .function = take_turns);
+		ASSERT_TRUE(eventually(turns > 200));
+		ASSERT_EQ(0, ME(ENTER, m, .deadline = monsync_after_ms(PATIENCE_MS)));
+		ASSERT_EQ(0, ME(BROADCAST, m, 2) ?: ME(LEAVE, m));
+		for (int i = 0; i < 3; i++) {
+			ASSERT_EQ(0, puppet_result(p[i]));
+			ASSERT_EQ(0, DO(p[i], LEAVE, m));
+		}
+		enough = true;
+		ASSERT_EQ(0, puppet_result(pair[0]) ?: puppet_result(pair[1]));
+	}
+}
+
 /* Each holder notes who is first in the queue. Returns how often another came instead. */
 static int count_overtakes(const struct call *c)
 {

@@ -120,6 +120,8 @@ inline wake_suspended(c)
 		outcome[c] = 0
 	:: doing[c] == ASLEEP && nudged == c ->
 		queue_compete(c)
+	:: doing[c] == ASLEEP && queue[c] == ENTRY && !FIFO && !HOARE && !owner && !calm ->
+		grant(c)	/* a lookout, which any waiter may be */
 	:: doing[c] == ASLEEP && !promised[c] && !calm ->
 		if
 		:: queue[c] == COND -> when(outcome[c] == OK, outcome[c] = TIMEDOUT); dismiss(c)
