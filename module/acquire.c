@@ -5,6 +5,13 @@
 #define MAX_YIELDS	8
 #define YIELD_NS	(20 * NSEC_PER_MSEC)	/* the most that one should take */
 
+/* Hoare signals make a convoy whatever a newcomer does, and a yield can cost it a time slice. */
+static bool is_changing_hands(const struct monsync_object *obj)
+{
+	return obj->flags & MONSYNC_F_HOARE &&
+	       (!RB_EMPTY_ROOT(&obj->queues) || (obj->owner && obj->owner->promised));
+}
+
 /*
  * One queued waiter closes the word, which makes everybody queue, and such a
  * convoy feeds itself. It starts with a holder that has lost its CPU, so while a
@@ -18,6 +25,8 @@ static bool should_yield(const struct monsync_request *req, ktime_t deadline)
 	const struct monsync_client *holder;
 
 	if (obj->flags & MONSYNC_F_FIFO || obj->kind == MONSYNC_KIND_SEM || req->place)
+		return false;
+	if (is_changing_hands(obj))
 		return false;
 	if (current->policy != SCHED_NORMAL && current->policy != SCHED_BATCH)
 		return false;
