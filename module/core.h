@@ -73,7 +73,7 @@ struct monsync_object {
 	struct rb_node by_name;
 	struct dentry *node;
 	u32 minor;
-	unsigned long nr_handles;	/* only kept up for a temporary object */
+	atomic_t nr_handles;	/* of a temporary object */
 
 	/*
 	 * Guards all that follows, and the object's clients and requests. Take
@@ -440,13 +440,18 @@ bool monsync_word_looks_free(struct monsync_object *obj);
 void monsync_word_unseat(struct monsync_client *client);
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
 
-/* Stops the library's fast paths, and catches up with what they have done. */
+/* With the lock just taken: stops the library's fast paths, and learns what they have done. */
+static inline void monsync_catch_up(struct monsync_object *obj)
+{
+	if (obj->mapped)
+		monsync_word_close(obj);
+}
+
 static inline void monsync_lock(struct monsync_object *obj)
 {
 	spin_lock(&obj->lock);
 	__release(&obj->lock); /* sparse cannot follow "locked, unless it fails"; lockdep can */
-	if (obj->mapped)
-		monsync_word_close(obj);
+	monsync_catch_up(obj);
 }
 
 #endif /* MONSYNC_CORE_H */

@@ -112,7 +112,7 @@ static void lock_all(struct many *m)
 	for_each_request(req, m) {
 		spin_lock_nest_lock(&req->obj->lock, &all_lock);
 		__release(&req->obj->lock); /* sparse cannot count locks in a loop */
-		monsync_word_close(req->obj);
+		monsync_catch_up(req->obj);
 	}
 }
 

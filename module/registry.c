@@ -6,13 +6,11 @@
 
 #include "core.h"
 
-#define NAME_CHARS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
-
 /* Guards the names, each of which holds a reference, and all changes to nodes. */
 static DEFINE_MUTEX(registry_lock);
 static struct rb_root names;
 
-/* The objects that can be opened. Its lock guards their node and nr_handles. */
+/* The objects that can be opened. Its lock guards their node, and each rise of nr_handles. */
 static DEFINE_XARRAY_ALLOC(minors);
 static u32 next_minor;
 static int major;
@@ -23,7 +21,8 @@ bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE])
 
 	return len && len <= MONSYNC_NAME_LEN &&
 	       !memchr_inv(name + len, 0, MONSYNC_NAME_SIZE - len) &&
-	       strspn(name, NAME_CHARS) == len && name[0] != '.' && strcmp(name, "control");
+	       strspn(name, MONSYNC_NAME_CHARS) == len && name[0] != '.' &&
+	       strcmp(name, "control");
 }
 
 static struct monsync_object *object_at(const struct rb_node *node)
@@ -181,7 +180,8 @@ struct monsync_object *monsync_registry_open(struct inode *inode)
 	xa_lock(&minors);
 	obj = xa_load(&minors, iminor(inode));
 	if (obj && obj->node && d_inode(obj->node) == inode && inode->i_nlink) {
-		obj->nr_handles++;
+		if (obj->flags & MONSYNC_F_TEMPORARY)
+			atomic_inc(&obj->nr_handles);
 		kref_get(&obj->ref);
 	} else {
 		obj = NULL;
@@ -190,28 +190,16 @@ struct monsync_object *monsync_registry_open(struct inode *inode)
 	return obj;
 }
 
-/* Counts a handle out, unless it is the last. */
-static bool close_quietly(struct monsync_object *obj)
-{
-	bool others;
-
-	xa_lock(&minors);
-	others = obj->nr_handles > 1;
-	obj->nr_handles -= others;
-	xa_unlock(&minors);
-	return others;
-}
-
 /* A temporary object goes out of reach of open() at the moment that it becomes idle. */
 void monsync_registry_close(struct monsync_object *obj)
 {
 	bool idle;
 
-	if (!(obj->flags & MONSYNC_F_TEMPORARY) || close_quietly(obj))
+	if (!(obj->flags & MONSYNC_F_TEMPORARY) ||
+	    !atomic_dec_and_mutex_lock(&obj->nr_handles, &registry_lock))
 		return;
-	mutex_lock(&registry_lock);
 	xa_lock(&minors);
-	idle = !--obj->nr_handles && !RB_EMPTY_NODE(&obj->by_name);
+	idle = !atomic_read(&obj->nr_handles) && !RB_EMPTY_NODE(&obj->by_name);
 	if (idle)
 		__xa_erase(&minors, obj->minor);
 	xa_unlock(&minors);

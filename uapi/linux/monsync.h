@@ -24,6 +24,7 @@
 #define MONSYNC_DIRECTORY	"/dev/monsync"
 #define MONSYNC_CONTROL		MONSYNC_DIRECTORY "/control"
 
+#define MONSYNC_NAME_CHARS	"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
 #define MONSYNC_NAME_LEN	128	/* the longest name */
 #define MONSYNC_NAME_SIZE	136	/* a name, padded with zeroes */
 #define MONSYNC_NR_CONDS	1024

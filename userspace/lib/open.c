@@ -7,7 +7,6 @@
 #include "internal.h"
 
 #define PREFIX		MONSYNC_DIRECTORY "/"
-#define NAME_CHARS	"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-"
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE)
 
@@ -21,7 +20,7 @@ static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
 		name += strlen(PREFIX);
 	else if (name[0] == '/')
 		name++;
-	len = strspn(name, NAME_CHARS);
+	len = strspn(name, MONSYNC_NAME_CHARS);
 	if (!len || len > MONSYNC_NAME_LEN || name[len] || name[0] == '.' ||
 	    !strcmp(name, "control"))
 		return false;
