@@ -2,11 +2,13 @@
 /* Acquiring one object, and sleeping if need be. */
 #include "core.h"
 
-#define MAX_YIELDS	8
-#define YIELD_NS	(20 * NSEC_PER_MSEC)	/* the most that one should take */
+#define MAX_YIELDS 8
 
-/* Hoare signals make a convoy whatever a newcomer does, and a yield can cost it a time slice. */
-static bool is_changing_hands(const struct monsync_object *obj)
+/*
+ * Hoare signals make a convoy whatever a newcomer does, and a yield can cost it a
+ * time slice. Any waiter, or a hand-over under way, is taken as a sign of them.
+ */
+static bool expects_hoare_signals(const struct monsync_object *obj)
 {
 	return obj->flags & MONSYNC_F_HOARE &&
 	       (!RB_EMPTY_ROOT(&obj->queues) || (obj->owner && obj->owner->promised));
@@ -16,8 +18,7 @@ static bool is_changing_hands(const struct monsync_object *obj)
  * One queued waiter closes the word, which makes everybody queue, and such a
  * convoy feeds itself. It starts with a holder that has lost its CPU, so while a
  * holder can run, a newcomer offers its own CPU a few times before it queues.
- * That is only a courtesy: nothing depends on what yield() does. A real-time
- * thread might never get the CPU back.
+ * That is only a courtesy: nothing depends on what yield() does.
  */
 static bool should_yield(const struct monsync_request *req, ktime_t deadline)
 {
@@ -26,11 +27,7 @@ static bool should_yield(const struct monsync_request *req, ktime_t deadline)
 
 	if (obj->flags & MONSYNC_F_FIFO || obj->kind == MONSYNC_KIND_SEM || req->place)
 		return false;
-	if (is_changing_hands(obj))
-		return false;
-	if (current->policy != SCHED_NORMAL && current->policy != SCHED_BATCH)
-		return false;
-	if (signal_pending(current) || (deadline != KTIME_MAX && deadline < ktime_get() + YIELD_NS))
+	if (expects_hoare_signals(obj) || !monsync_may_yield(deadline))
 		return false;
 	holder = list_first_entry_or_null(&obj->holders, struct monsync_client, of_holders);
 	return !holder || task_is_running(holder->thread->task);

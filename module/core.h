@@ -81,7 +81,7 @@ struct monsync_object {
 	 */
 	spinlock_t lock;
 	u64 published;		/* the word as the module last wrote it */
-	struct hrtimer closer;	/* closes the word when a hand-over is due */
+	struct hrtimer closer;	/* when a hand-over is due, closes the word and rouses */
 	bool mapped;		/* until the page is mapped, the word is of no interest */
 
 	/* Holds. There is an owner or there are shares, never both. */
@@ -101,7 +101,7 @@ struct monsync_object {
 
 	struct rb_root queues;	/* requests, by queue and then by place */
 	ktime_t last_place, last_handover;
-	struct monsync_request *nudged;		/* woken to compete, and on its way */
+	struct monsync_request *nudged;		/* to come and compete, now or once roused */
 	struct task_struct *to_wake;		/* once the lock is dropped */
 
 	/* Set under the lock, but taken by whoever wakes it: the nudged one, if left asleep. */
@@ -111,7 +111,7 @@ struct monsync_object {
 	atomic_t lookouts;
 	unsigned int luck;	/* rises with each spin that ends a wait */
 	ktime_t last_wake;
-	bool waking;		/* a waiter has been woken, and has not run yet */
+	bool waking;		/* a waiter has been woken, and has probably not run yet */
 
 	wait_queue_head_t pollers;		/* of a semaphore's node */
 	u64 offered;				/* the tokens that they were told of */
@@ -418,6 +418,7 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count);
 
 /* spin.c */
+bool monsync_may_yield(ktime_t deadline);
 void monsync_spin_note_wake(struct monsync_object *obj);
 void monsync_spin_enlist(struct monsync_waiter *waiter);
 bool monsync_spin_delegate(struct monsync_request *req);

@@ -104,7 +104,7 @@ void monsync_queue_del(struct monsync_request *req)
 
 /*
  * Handing an object to a sleeper leaves it idle until the sleeper runs. So it is
- * usually only nudged: woken to compete with the threads that are running. One
+ * usually only nudged: told to compete with the threads that are running. One
  * hand-over in each MONSYNC_PATIENCE_NS keeps its wait bounded.
  */
 void monsync_queue_serve(struct monsync_object *obj)

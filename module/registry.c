@@ -190,7 +190,10 @@ struct monsync_object *monsync_registry_open(struct inode *inode)
 	return obj;
 }
 
-/* A temporary object goes out of reach of open() at the moment that it becomes idle. */
+/*
+ * An open() can still raise a count that has fallen to 0. So a temporary object
+ * is idle only if it reads 0 under the table's lock, and goes out of reach there.
+ */
 void monsync_registry_close(struct monsync_object *obj)
 {
 	bool idle;

@@ -21,6 +21,7 @@
 #define QUIET_PAUSES	32	/* longer than a busy thread takes to enter again */
 #define ROUSE_PAUSES	96	/* and a signalled lookout to step in after that */
 #define CLOCK_PAUSES	16	/* between two readings of the clock */
+#define YIELD_NS	(20 * NSEC_PER_MSEC)	/* the most that a yield should take */
 
 static unsigned short spin_us = 200;
 module_param(spin_us, ushort, 0644);
@@ -29,6 +30,19 @@ MODULE_PARM_DESC(spin_us, "Microseconds that a waiter may spin on a busy object 
 static ktime_t spin_ns(void)
 {
 	return READ_ONCE(spin_us) * NSEC_PER_USEC;
+}
+
+/* A real-time thread is not made to share its CPU, and if it yields may not get it back. */
+static bool shares_its_cpu(void)
+{
+	return current->policy == SCHED_NORMAL || current->policy == SCHED_BATCH;
+}
+
+/* No timer runs during a yield, so it must not be able to outlast @deadline. */
+bool monsync_may_yield(ktime_t deadline)
+{
+	return shares_its_cpu() && !signal_pending(current) &&
+	       (deadline == KTIME_MAX || deadline >= ktime_get() + YIELD_NS);
 }
 
 /* Sleeps that end in quick succession make a spin worth one try. */
@@ -57,13 +71,14 @@ static bool has_been_paying(struct monsync_object *obj)
 /*
  * Since Linux 6.12, a task that has just gone to sleep can still count as
  * running. So while spins have been paying, the count only matters if one of the
- * object's own waiters needs a CPU.
+ * object's own waiters needs a CPU. Strangers can rely on the scheduler.
  */
 static bool cpu_is_wanted(struct monsync_object *obj)
 {
 	if (need_resched())
 		return true;
-	return !single_task_running() && (!has_been_paying(obj) || READ_ONCE(obj->waking));
+	return !single_task_running() &&
+	       (!has_been_paying(obj) || READ_ONCE(obj->waking) || !shares_its_cpu());
 }
 
 static bool is_worth_trying(struct monsync_object *obj)
@@ -153,7 +168,8 @@ static void spin(struct monsync_waiter *waiter, ktime_t deadline)
 		if (++pauses % CLOCK_PAUSES == 0 && ktime_get() >= until)
 			break;
 		if (cpu_is_wanted(obj)) {
-			if (!may_step_aside || !READ_ONCE(obj->waking))
+			if (!may_step_aside || !READ_ONCE(obj->waking) ||
+			    !monsync_may_yield(deadline))
 				break;
 			may_step_aside = false;
 			step_aside(obj);

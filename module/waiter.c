@@ -4,6 +4,7 @@
  *
  * A waker holds the lock of the request's object, and a waiter takes the lock of
  * each of its requests before it goes away. So a waiter can live on the stack.
+ * Only monsync_waiter_rouse() has no lock, and it touches the task alone.
  */
 #include <linux/hrtimer.h>
 #include <linux/sched/task.h>
@@ -57,7 +58,7 @@ void monsync_waiter_rouse(struct monsync_object *obj)
 
 	if (!READ_ONCE(obj->unroused))
 		return;
-	/* The pointer is cleared before its task leaves the module, let alone exits. */
+	/* While the pointer is set its task is in the module. RCU covers an exit just after. */
 	rcu_read_lock();
 	task = xchg(&obj->unroused, NULL);
 	if (task) {
@@ -107,8 +108,8 @@ int monsync_waiter_sleep(struct monsync_waiter *waiter, ktime_t deadline)
 			monsync_queue_compete(waiter->requests);
 		else if (signal_pending(current))
 			err = -ERESTARTSYS;
-		else if (doze(waiter, min(deadline, look)))
-			continue;
+		else if (doze(waiter, min(deadline, look)) || monsync_is_nudged(waiter))
+			continue; /* one who was left asleep gets its try before it times out */
 		else if (deadline <= look)
 			err = -ETIMEDOUT;
 		else

@@ -108,7 +108,7 @@ static bool may_open(struct monsync_object *obj)
 		return true;
 	if (obj->kind != MONSYNC_KIND_MONITOR || monsync_queue_first(obj, MONSYNC_Q_URGENT))
 		return false;
-	/* A nudged entrant is on its way here, and speaks for those behind it. */
+	/* A nudged entrant is sure to come here, and speaks for those behind it. */
 	if (obj->nudged)
 		return ktime_get() < handover_due(obj);
 	return !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
