@@ -30,18 +30,19 @@ static const struct storm storms[] = {
 	  .monitor = MONSYNC_RECURSIVE | MONSYNC_FIFO | MONSYNC_HOARE },
 	{ .name = "stopped_holders_are_no_deadlock", .speciality = LONG_STOP },
 	{ .name = "deadlocks_are_broken_in_a_storm", .speciality = DEADLOCKS },
+	{ .name = "spinning_waiters_outlast_a_storm", .speciality = RUSH },
 };
 
-#define NR_PLAIN (ARRAY_SIZE(storms) - 2)
+#define NR_PLAIN (ARRAY_SIZE(storms) - 3)
 
-/* A storm with a speciality borrows the policies of a plain one. */
+/* A storm with a speciality borrows the policies of a plain one. Only Mesa has lookouts. */
 static struct storm choose_storm(unsigned int number)
 {
 	struct storm storm = storms[number % ARRAY_SIZE(storms)];
 	const struct storm *plain = &storms[random_below(NR_PLAIN)];
 
 	if (storm.speciality) {
-		storm.monitor = plain->monitor;
+		storm.monitor = plain->monitor & (storm.speciality == RUSH ? MONSYNC_RECURSIVE : ~0U);
 		storm.rwlock = plain->rwlock;
 		storm.sem = plain->sem;
 	}

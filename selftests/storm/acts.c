@@ -4,7 +4,8 @@
 
 #include "storm.h"
 
-#define SHELF_SIZE 2
+#define SHELF_SIZE	2
+#define ROOM		1	/* a condition that no shelf has */
 
 static bool has_policy(enum object o, unsigned int policy)
 {
@@ -191,16 +192,50 @@ static int wait_for_item(unsigned int shelf)
 	return result;
 }
 
-static void consume(void)
+static void take_item(unsigned int shelf)
 {
-	unsigned int shelf = random_below(NR_SHELVES), levels = enter();
-
-	if (!levels)
-		return;
 	while (!ledger->shelves[shelf] && wait_for_item(shelf) >= 0)
 		;
 	if (ledger->shelves[shelf])
 		ledger->shelves[shelf]--;
+}
+
+static void consume(void)
+{
+	unsigned int levels = enter();
+
+	if (levels)
+		take_item(random_below(NR_SHELVES));
+	leave(levels);
+}
+
+/* A bounded buffer on the first shelf. Nobody makes room in the calm, so that wait is timed. */
+static void rush_in(void)
+{
+	uint64_t deadline = monsync_after_ms(30);
+	unsigned int levels = enter();
+	int result;
+
+	if (!levels)
+		return;
+	if (ledger->shelves[0] >= SHELF_SIZE) {
+		result = perform(my_api, CALL(WAIT, handle_of(MONITOR), ROOM, deadline));
+		write_data(MONITOR, judge(result, deadline, false));
+	} else {
+		ledger->shelves[0]++;
+		signal_shelf(0);
+	}
+	leave(levels);
+}
+
+static void rush_out(void)
+{
+	unsigned int levels = enter();
+
+	if (!levels)
+		return;
+	take_item(0);
+	must_call(SIGNAL, MONITOR, ROOM);
 	leave(levels);
 }
 
@@ -344,6 +379,10 @@ void act(void)
 
 	if (ledger->hazards & DEADLOCKS) {
 		(one_in(4) ? use_two_threads : nest_locks)();
+		return;
+	}
+	if (ledger->hazards & RUSH) {
+		(my_slot % 2 ? rush_in : rush_out)();
 		return;
 	}
 	do {

@@ -40,6 +40,7 @@ enum hazard {
 
 	LONG_STOP	= 1 << 7,	/* long enough for the module to look for deadlocks */
 	DEADLOCKS	= 1 << 8,	/* locks nest in either order */
+	RUSH		= 1 << 9,	/* a few keep one buffer so busy that its waiters spin */
 };
 
 /* What a slot's worker is doing. */

@@ -13,6 +13,8 @@
 #define SUSPICION_NS	200000000	/* when the module looks for a deadlock */
 #define LONG_STOP_US	250000
 #define RECKLESS_CREW	3	/* each can cost one such look in the calm */
+#define RUSH_CREW	6
+#define RUSH_SLOWNESS	8	/* spinning starts only once an object has been busy undisturbed */
 #define KILLS_PER_RARITY 250	/* to one deadlock, or ten long waits */
 #define SPARE_ROUNDS	2000
 
@@ -59,6 +61,8 @@ static void begin_round(const struct storm *storm)
 	crew_size = speciality == LONG_STOP || one_in(4) ? NR_SLOTS : 2 + random_below(10);
 	if (speciality == DEADLOCKS)
 		crew_size = RECKLESS_CREW;
+	if (speciality == RUSH)
+		crew_size = 2 + random_below(RUSH_CREW - 1);
 	/* On a slow kernel, few workers would live long enough for what has yet to happen. */
 	if (!speciality && ledger->tallies[KILLED] >= storm->kills) {
 		ledger->hazards = COMMON_HAZARDS & ~KILLS;
@@ -78,7 +82,7 @@ static void signal_somebody(int sig)
 
 static void harass(void)
 {
-	usleep(random_below(1500));
+	usleep(random_below(1500) * (ledger->hazards & RUSH ? RUSH_SLOWNESS : 1));
 	crew_replace_dead();
 	if (now_and_then(HANDLERS, 1))
 		signal_somebody(one_in(2) ? SIGUSR1 : SIGUSR2);
@@ -215,6 +219,8 @@ static bool is_over(const struct storm *storm)
 		return ledger->tallies[DEADLOCKED] >= rarities;
 	if (storm->speciality == LONG_STOP)
 		return long_waits >= 10 * rarities;
+	if (storm->speciality == RUSH)
+		return ledger->tallies[KILLED] > storm->kills / 4;
 	return ledger->tallies[KILLED] >= storm->kills && has_seen_everything();
 }
 
