@@ -6,11 +6,6 @@
 #
 # TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
 
-# A step scene forces its schedule, so its complaint is known. In a storm the
-# scheduler decides which check sees a bug first, and any worker's or the
-# supervisor's will do. A storm that fails to start makes no such complaint.
-any_check='pid [0-9]+, tid [0-9]+: '
-
 plant death_leaves_the_object_consistent 'step enter' 'torn data' \
 	module/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
 
@@ -21,10 +16,10 @@ plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lo
 plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
 	module/monitor.c 'signal(client->obj, s->cond)' '(void)0'
 
-plant word_opens_with_a_waiter_queued storm "$any_check" \
+plant word_opens_with_a_waiter_queued storm stall \
 	module/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
 
-plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' "$any_check" \
+plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
 	module/waiter.c 'look = monsync_deadlock_look(waiter)' \
 	'look = KTIME_MAX, err = waiter->requests->op < MONSYNC_OP_WAIT ? -EDEADLK : 0'
 
@@ -33,5 +28,7 @@ plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token
 	userspace/lib/sem.c '!word_swap(sem, word, word - n + seat)' \
 	'!word_swap(sem, word, word - n) || !word_swap(sem, word - n, word - n + seat)'
 
-plant reader_overlooks_the_writer storm "$any_check" \
+# This has many symptoms, and the scheduler decides which shows first. So any of
+# the storm's checks will do; a storm that fails to start prints none.
+plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \
 	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | NAMED | me->seat' 'MONSYNC_WORD_CLOSED | me->seat'
