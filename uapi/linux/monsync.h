@@ -14,6 +14,8 @@
  *   namespace. 0 never waits, and all ones waits for ever.
  * - An ioctl that acquires returns 0 or MONSYNC_RESULT_OWNER_DIED.
  * - New descriptors are close-on-exec.
+ * - A set takes the ioctls of an rwlock, with the index of one of its locks: in
+ *   the field named count, or else as the argument.
  */
 #ifndef _UAPI_LINUX_MONSYNC_H
 #define _UAPI_LINUX_MONSYNC_H
@@ -31,26 +33,32 @@
 #define MONSYNC_NR_ITEMS	64	/* objects in one ANY or ALL */
 #define MONSYNC_NR_STEPS	256	/* recorded steps of a cycle */
 #define MONSYNC_TOKENS_MAX	0x7fffffffU
+#define MONSYNC_SET_MAX		0x1000000U	/* locks in a set */
+#define MONSYNC_NR_POLLED_WAITS	4096	/* pollable condition waits on one monitor */
 
 #define MONSYNC_RESULT_OWNER_DIED 1
 
 #define MONSYNC_KIND_MONITOR	1
 #define MONSYNC_KIND_SEM	2
 #define MONSYNC_KIND_RWLOCK	3
+#define MONSYNC_KIND_SET	4
 
 #define MONSYNC_F_TEMPORARY	 (1U << 2)	/* unlink when the last handle goes */
 #define MONSYNC_F_FIFO		 (1U << 3)	/* nobody overtakes a waiter */
 #define MONSYNC_F_HOARE		 (1U << 4)	/* monitor */
 #define MONSYNC_F_RECURSIVE	 (1U << 5)	/* monitor */
-#define MONSYNC_F_PREFER_READERS (1U << 6)	/* rwlock; excludes FIFO and the next */
-#define MONSYNC_F_PREFER_WRITERS (1U << 7)	/* rwlock; excludes FIFO */
+#define MONSYNC_F_PREFER_READERS (1U << 6)	/* rwlock, set; excludes FIFO and the next */
+#define MONSYNC_F_PREFER_WRITERS (1U << 7)	/* rwlock, set; excludes FIFO */
+#define MONSYNC_F_PRIORITY	 (1U << 9)	/* real-time order and inheritance */
+#define MONSYNC_F_ANY_THREAD	 (1U << 10)	/* of a handle that REOPEN made */
+#define MONSYNC_F_QUEUE		 (1U << 11)	/* monitor: its data is the library's queue */
 
 #define MONSYNC_OP_ENTER	1
 #define MONSYNC_OP_DOWN		2
 #define MONSYNC_OP_BORROW	3
 #define MONSYNC_OP_READ		4
 #define MONSYNC_OP_WRITE	5
-#define MONSYNC_OP_WAIT		6	/* only reported: in a condition wait */
+#define MONSYNC_OP_WAIT		6	/* a condition wait: reported, or in a REQUEST */
 #define MONSYNC_OP_SIGNAL	7	/* only reported: in a Hoare signal */
 
 /**
@@ -64,6 +72,9 @@
  * @pad: zero
  * @data_size: bytes of zeroed data to carry
  * @existing: out, with EEXIST only: the id of the object that has the name
+ * @undo_size: a monitor's or an rwlock's bytes of undo log
+ * @count: a set's locks, 1 to MONSYNC_SET_MAX
+ * @pad2: zero
  * @reserved: zero
  */
 struct monsync_ioc_create {
@@ -76,7 +87,10 @@ struct monsync_ioc_create {
 	__u32 pad;
 	__aligned_u64 data_size;
 	__aligned_u64 existing;
-	__aligned_u64 reserved[4];
+	__aligned_u64 undo_size;
+	__u32 count;
+	__u32 pad2;
+	__aligned_u64 reserved[2];
 };
 
 struct monsync_ioc_unlink {
@@ -92,6 +106,10 @@ struct monsync_ioc_unlink {
  * @page_version: the layout of the shared page
  * @data_size: bytes of data, to be mapped at MONSYNC_MAP_DATA
  * @id: unique among all objects since the module was loaded
+ * @undo_size: bytes of undo log
+ * @annex_offset: where to map the undo log or a set's words; 0 with neither
+ * @count: a set's locks, else 0
+ * @pad: zero
  * @reserved: zero
  */
 struct monsync_ioc_info {
@@ -102,13 +120,17 @@ struct monsync_ioc_info {
 	__u32 page_version;
 	__aligned_u64 data_size;
 	__aligned_u64 id;
-	__aligned_u64 reserved[4];
+	__aligned_u64 undo_size;
+	__aligned_u64 annex_offset;
+	__u32 count;
+	__u32 pad;
+	__aligned_u64 reserved[1];
 };
 
 /**
  * struct monsync_ioc_acquire - enter, down, borrow, read-lock or write-lock
  * @op: MONSYNC_OP_*
- * @count: tokens for a semaphore, else 1
+ * @count: tokens for a semaphore, the lock's index for a set, else 1
  * @deadline: when to give up with ETIMEDOUT
  * @place: 0 in a new call. When a signal interrupts the call, the module notes
  *	the caller's place in the queue here, so that the restarted call gets
@@ -123,7 +145,15 @@ struct monsync_ioc_acquire {
 	__aligned_u64 reserved;
 };
 
-/* A pollable request: @op and @count as in struct monsync_ioc_acquire. */
+/*
+ * A pollable request: @op and @count as in struct monsync_ioc_acquire.
+ *
+ * Or the owner of a Mesa monitor gives MONSYNC_OP_WAIT, with a condition as
+ * @count. That joins the condition's queue, and neither leaves nor enters: the
+ * request is only told of its signal. FINISH then gives 0, or 1 if an owner died
+ * instead. Until FINISH, a cancel or a death passes the signal on. More than
+ * MONSYNC_NR_POLLED_WAITS at once is ENOSPC.
+ */
 struct monsync_ioc_request {
 	__u32 op;
 	__u32 count;
@@ -178,7 +208,7 @@ struct monsync_ioc_wait {
  * @state: MONSYNC_STATE_*
  * @op: MONSYNC_OP_*
  * @count: tokens, or the levels of nesting that the module knows of
- * @cond: the condition of a MONSYNC_OP_WAIT or MONSYNC_OP_SIGNAL
+ * @cond: the condition of a MONSYNC_OP_WAIT or MONSYNC_OP_SIGNAL; in a set, the lock's index
  * @waited_ns: how long a waiter has been in its present queue
  */
 struct monsync_ioc_party {
@@ -203,7 +233,8 @@ struct monsync_ioc_party {
  * @nr_holders: out
  * @nr_waiters: out
  * @value: out: a semaphore's free tokens
- * @consistent: out: 0 from an owner's death until MARK_CONSISTENT, else 1
+ * @consistent: out: 0 from an owner's death until MARK_CONSISTENT, else 1; for a
+ *	set, 1 if every lock is
  * @contended: out: acquisitions that had to queue
  * @deaths: out: holders and Hoare signallers that ended without a release
  * @deadlocks: out: broken cycles that this object was part of
@@ -223,12 +254,27 @@ struct monsync_ioc_inspect {
 	__aligned_u64 reserved[4];
 };
 
-/* Thread @tid of @pid waited in @op for the object @id, called @name. */
+/**
+ * struct monsync_ioc_inconsistent - the locks of a set whose writers have died
+ * @indexes: address of an array of __u32, which gets the lowest that fit, in order
+ * @capacity: the array's length
+ * @count: out: how many there are, which can be more than @capacity
+ */
+struct monsync_ioc_inconsistent {
+	__aligned_u64 indexes;
+	__u32 capacity;
+	__u32 count;
+};
+
+/* Thread @tid of @pid waited in @op for the object @id, called @name; in a set, for @index. */
 struct monsync_ioc_step {
 	__s32 pid;
 	__s32 tid;
 	__u32 op;
-	__u32 pad;
+	union {
+		__u32 pad;
+		__u32 index;
+	};
 	__aligned_u64 id;
 	char name[MONSYNC_NAME_SIZE];
 };
@@ -258,6 +304,9 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_CREATE	_IOWR(MONSYNC_IOC_TYPE, 0x00, struct monsync_ioc_create)
 #define MONSYNC_IOC_UNLINK	_IOW(MONSYNC_IOC_TYPE, 0x01, struct monsync_ioc_unlink)
 
+/* As UNLINK, but EBUSY while any handle is open that could acquire the object. */
+#define MONSYNC_IOC_UNLINK_IDLE	_IOW(MONSYNC_IOC_TYPE, 0x02, struct monsync_ioc_unlink)
+
 /* On any object. ANY and ALL go to any handle, whether it is an item or not. */
 #define MONSYNC_IOC_INFO	_IOR(MONSYNC_IOC_TYPE, 0x10, struct monsync_ioc_info)
 #define MONSYNC_IOC_INSPECT	_IOWR(MONSYNC_IOC_TYPE, 0x11, struct monsync_ioc_inspect)
@@ -268,8 +317,15 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_ALL		_IOWR(MONSYNC_IOC_TYPE, 0x16, struct monsync_ioc_many)
 #define MONSYNC_IOC_REQUEST	_IOW(MONSYNC_IOC_TYPE, 0x17, struct monsync_ioc_request)
 
-/* On a monitor or an rwlock, by its exclusive holder. */
+/* On a monitor, an rwlock or a set, by the exclusive holder. */
 #define MONSYNC_IOC_MARK_CONSISTENT _IO(MONSYNC_IOC_TYPE, 0x18)
+
+/*
+ * Returns another read-write handle of the object. The argument is 0 or, but for
+ * a semaphore, MONSYNC_F_ANY_THREAD: holds taken through that handle belong to
+ * the process, any of its threads may release them, and nothing nests.
+ */
+#define MONSYNC_IOC_REOPEN	_IO(MONSYNC_IOC_TYPE, 0x19)
 
 /*
  * On a monitor. SIGNAL, BROADCAST and SIGNAL_LEAVE take the condition by value.
@@ -299,18 +355,21 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_UP		_IO(MONSYNC_IOC_TYPE, 0x30)
 #define MONSYNC_IOC_GIVE_BACK	_IO(MONSYNC_IOC_TYPE, 0x31)
 
-/* On an rwlock. */
+/* On an rwlock or a set. */
 #define MONSYNC_IOC_UNLOCK	_IO(MONSYNC_IOC_TYPE, 0x40)
 #define MONSYNC_IOC_DOWNGRADE	_IO(MONSYNC_IOC_TYPE, 0x41)
 #define MONSYNC_IOC_TRY_UPGRADE	_IO(MONSYNC_IOC_TYPE, 0x42)
 
+/* On a set; a readable handle will do. */
+#define MONSYNC_IOC_INCONSISTENT _IOWR(MONSYNC_IOC_TYPE, 0x43, struct monsync_ioc_inconsistent)
+
 /*
  * On the descriptor that REQUEST returns, which is readable once FINISH would
- * not say EAGAIN. FINISH is for the thread that asked (for a semaphore, any
- * thread of its process) and CANCEL for any thread of that process; others get
- * EPERM. After either has succeeded, both are EALREADY. The process's last
- * close cancels too. If the handle was closed or the asker ended, FINISH is
- * EBADF.
+ * not say EAGAIN. FINISH is for the thread that asked (for a semaphore or with
+ * MONSYNC_F_ANY_THREAD, any thread of its process) and CANCEL for any thread of
+ * that process; others get EPERM. After either has succeeded, both are EALREADY.
+ * The process's last close cancels too. If the handle was closed or the asker
+ * ended, FINISH is EBADF.
  */
 #define MONSYNC_IOC_FINISH	_IO(MONSYNC_IOC_TYPE, 0x50)
 #define MONSYNC_IOC_CANCEL	_IO(MONSYNC_IOC_TYPE, 0x51)
@@ -334,8 +393,22 @@ struct monsync_ioc_join {
  * UNSEATED says that the module knows of more readers or borrowed tokens than
  * the word shows. While CLOSED is set, only the module changes the word, which
  * still shows a thread its own hold.
+ *
+ * The annex is mapped at INFO's annex_offset. For a set it is an array of words
+ * as an rwlock has, one for each lock; the page's own word is unused, and a seat
+ * is good for every lock. Otherwise it is the undo log, in the library's format,
+ * with room for MONSYNC_UNDO_HEADER bytes more than undo_size.
+ *
+ * Once a process has closed its last descriptor of a handle, every 8 bytes of its
+ * mappings of that handle's page and words read MONSYNC_WORD_REVOKED.
+ *
+ * Version 2 has the layout of version 1. It says that a library must also know
+ * of undo logs, sets and MONSYNC_F_ANY_THREAD, so only those handles report it.
  */
 #define MONSYNC_PAGE_VERSION	1
+#define MONSYNC_PAGE_VERSION_2	2
+
+#define MONSYNC_UNDO_HEADER	64
 
 #define MONSYNC_NR_SEATS	30
 #define MONSYNC_SEAT_SHIFT	32
@@ -345,6 +418,7 @@ struct monsync_ioc_join {
 #define MONSYNC_WORD_SEATS	0x3fffffff00000000ULL
 #define MONSYNC_WORD_UNSEATED	0x4000000000000000ULL
 #define MONSYNC_WORD_CLOSED	0x8000000000000000ULL
+#define MONSYNC_WORD_REVOKED	0xc000000080000000ULL
 
 #define MONSYNC_POST_COND	0x03ffU
 #define MONSYNC_POST_SIGNAL	0x1000U
@@ -358,16 +432,21 @@ struct monsync_ioc_join {
  *	object. While one is here, the owner must leave through an ioctl.
  * @inconsistent: an owner died; the word stays closed meanwhile
  * @spare_seats: JOIN would lend a seat now
- * @pad: zero
+ * @writer_spins: a hint between libraries: a writer is about to queue, so new
+ *	readers hold back. The module clears it, in case that writer has died.
  * @awaited: a bit for each condition that has a waiter
+ * @undo_used: how much of the undo log is in use. Zeroing it commits. The module
+ *	does that for MARK_CONSISTENT, and whenever an ioctl gives up the
+ *	exclusive hold of a consistent object.
  */
 struct monsync_page {
 	__aligned_u64 word;
 	__u32 posted;
 	__u32 inconsistent;
 	__u32 spare_seats;
-	__u32 pad;
+	__u32 writer_spins;
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
+	__aligned_u64 undo_used;
 };
 
 #endif /* _UAPI_LINUX_MONSYNC_H */

@@ -72,6 +72,9 @@ enum {
 	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock; with neither, phase-fair */
 	MONSYNC_PREFER_WRITERS	= 1 << 7,
 	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect */
+	MONSYNC_PRIORITY	= 1 << 9,	/* any kind: real-time order and inheritance */
+	MONSYNC_ANY_THREAD	= 1 << 10,	/* this handle's holds belong to the process */
+	MONSYNC_QUEUE		= 1 << 11,	/* only reported: the monitor is a queue's */
 };
 
 /* NULL or zeroes give the defaults. */
@@ -80,7 +83,10 @@ struct monsync_attr {
 	uint32_t value, max;	/* semaphore; max 0 means INT32_MAX */
 	uint32_t reserved0;
 	uint64_t data_size;
-	uint64_t reserved[5];	/* must be zero */
+	uint64_t undo_size;	/* monitor, rwlock: bytes of undo log */
+	uint32_t count;		/* set: how many locks */
+	uint32_t reserved1;
+	uint64_t reserved[3];	/* must be zero, as must the other two */
 };
 
 /*
@@ -97,8 +103,11 @@ int monsync_sem_open(struct monsync **out, const char *name, unsigned int flags,
 int monsync_rwlock_open(struct monsync **out, const char *name, unsigned int flags,
 			const struct monsync_attr *attr);
 
-/* Open an existing object of any kind. @flags is 0 or MONSYNC_READ_ONLY. */
+/* Open an existing object of any kind. @flags is 0, MONSYNC_READ_ONLY or MONSYNC_ANY_THREAD. */
 int monsync_open(struct monsync **out, const char *name, unsigned int flags);
+
+/* Another handle of the same object, named or not. @flags is 0 or MONSYNC_ANY_THREAD. */
+int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags);
 
 /*
  * Owns @fd on success. A descriptor that is not an object's is -EINVAL. If the
@@ -121,6 +130,17 @@ void monsync_close(struct monsync *obj);
 
 /* Removes the name. Open handles keep working. */
 int monsync_unlink(const char *name);
+
+/* The same, but -EBUSY while any handle is open that could acquire the object. */
+int monsync_unlink_idle(const char *name);
+
+/* Rollback, for a monitor or an rwlock that has an undo log */
+
+/* The exclusive holder saves a range of the object's data, before it changes it. */
+int monsync_save(struct monsync *obj, const void *at, size_t size);
+
+/* Puts back all that was saved since the last commit, and marks the object consistent. */
+int monsync_rollback(struct monsync *obj);
 
 /* Monitors. Conditions are the numbers 0 to 1023. */
 
@@ -162,6 +182,56 @@ int monsync_downgrade(struct monsync *rwlock);
 /* Turns the only read lock into the write lock; -ETIMEDOUT if there are other readers. */
 int monsync_try_upgrade(struct monsync *rwlock);
 
+/* Sets: many reader/writer locks behind one descriptor */
+
+int monsync_set_open(struct monsync **out, const char *name, unsigned int flags,
+		     const struct monsync_attr *attr);
+MONSYNC_FAST_ int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline);
+MONSYNC_FAST_ int monsync_set_write_lock(struct monsync *set, uint32_t index, uint64_t deadline);
+MONSYNC_FAST_ int monsync_set_unlock(struct monsync *set, uint32_t index);
+int monsync_set_downgrade(struct monsync *set, uint32_t index);
+int monsync_set_try_upgrade(struct monsync *set, uint32_t index);
+int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
+
+/* Returns how many locks are inconsistent, and stores the lowest indexes that fit. */
+int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capacity);
+
+/* Queues: a bounded buffer of messages, which repairs itself */
+
+struct monsync_queue;
+
+int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned int flags,
+		       const struct monsync_attr *attr);
+int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t size,
+		      uint64_t deadline);
+int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity, size_t *size,
+		      uint64_t deadline);
+void monsync_queue_close(struct monsync_queue *queue);
+
+/* Owns @monitor on success. One without MONSYNC_QUEUE is -EPROTOTYPE. It may be read-only. */
+int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monitor);
+
+/* The queue's monitor, to inspect or for its descriptor. It is not the caller's to close. */
+struct monsync *monsync_queue_monitor(struct monsync_queue *queue);
+
+/*
+ * For an event loop. Each returns a descriptor that becomes readable when a get,
+ * or a put of @size bytes, is worth trying with MONSYNC_NOWAIT. The caller tries,
+ * closes the descriptor, and asks for another if the try timed out.
+ */
+int monsync_queue_poll_get(struct monsync_queue *queue);
+int monsync_queue_poll_put(struct monsync_queue *queue, size_t size);
+
+struct monsync_queue_info {
+	uint64_t messages;
+	uint64_t used, capacity;	/* bytes, with each message's header */
+	uint64_t largest;		/* the longest message that can ever fit */
+	uint64_t reserved[4];
+};
+
+/* How full it is. This takes nothing, and needs only read permission. */
+int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info *info);
+
 /* Acquiring from an event loop, or several objects at once */
 
 enum monsync_op {
@@ -170,14 +240,18 @@ enum monsync_op {
 	MONSYNC_BORROW,
 	MONSYNC_READ,
 	MONSYNC_WRITE,
-	MONSYNC_WAIT,		/* only reported: in monsync_wait() */
+	MONSYNC_WAIT,		/* a condition wait: reported, or in a request */
 	MONSYNC_SIGNAL,		/* only reported: in a Hoare monsync_signal() */
 };
 
 /*
- * Joins the queue without blocking. @n is the tokens for a semaphore, else 1.
- * Returns a descriptor that becomes readable when the request is granted. The
- * caller closes it, which cancels a request that is not finished.
+ * Joins the queue without blocking. @n is the tokens for a semaphore, the index
+ * for a set, else 1. Returns a descriptor that becomes readable when the request
+ * is granted. The caller closes it, which cancels a request that is not finished.
+ *
+ * Inside a Mesa monitor, MONSYNC_WAIT joins the queue of condition @n, and the
+ * descriptor becomes readable when it is signalled. The caller leaves, polls,
+ * enters again and then finishes; until then, a cancel passes the signal on.
  */
 int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n);
 
@@ -196,7 +270,7 @@ int monsync_request_cancel(int request);
 struct monsync_item {
 	struct monsync *obj;
 	uint32_t op;		/* enum monsync_op */
-	uint32_t n;		/* tokens for a semaphore, else 1 */
+	uint32_t n;		/* tokens for a semaphore, the index for a set, else 1 */
 };
 
 /*
@@ -220,6 +294,7 @@ enum monsync_kind {
 	MONSYNC_MONITOR = 1,
 	MONSYNC_SEM,
 	MONSYNC_RWLOCK,
+	MONSYNC_SET,
 };
 
 enum monsync_state {
@@ -238,11 +313,15 @@ struct monsync_info {
 	uint32_t value, max;	/* semaphore: the free tokens, and the most */
 	uint32_t consistent;
 	uint32_t holders, waiters;
-	uint32_t reserved0;
+	union {
+		uint32_t reserved0;
+		uint32_t count;	/* set: how many locks */
+	};
 	uint64_t contended;	/* acquisitions that had to queue */
 	uint64_t deaths;	/* holders and Hoare signallers that ended without a release */
 	uint64_t deadlocks;	/* broken cycles that it was part of */
-	uint64_t reserved[6];
+	uint64_t undo_size;
+	uint64_t reserved[5];
 };
 
 struct monsync_party {
@@ -250,7 +329,7 @@ struct monsync_party {
 	uint32_t state;		/* enum monsync_state */
 	uint32_t op;		/* enum monsync_op */
 	uint32_t n;		/* tokens; for a lock, at least 1 */
-	uint32_t cond;		/* for MONSYNC_WAIT and MONSYNC_SIGNAL */
+	uint32_t cond;		/* for MONSYNC_WAIT and MONSYNC_SIGNAL; in a set, the index */
 	uint64_t waited_ns;	/* in its present queue */
 };
 
@@ -268,7 +347,10 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 struct monsync_step {
 	int32_t pid, tid;
 	uint32_t op;		/* enum monsync_op */
-	uint32_t reserved;
+	union {
+		uint32_t reserved;
+		uint32_t index;	/* in a set */
+	};
 	uint64_t id;
 	char name[136];
 };
