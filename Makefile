@@ -74,14 +74,13 @@ module:
 		echo "'make user', 'make install-user' and 'make test' do not need them."; \
 		exit 1; } >&2
 	@set -e; mkdir -p $(MODULE_BUILD); cd $(MODULE_BUILD); exec 9>>.lock; flock 9; \
-	mkdir -p module uapi/linux; \
 	if [ "$$(cat .kdir 2>/dev/null)" != $(realpath $(KDIR)) ]; then \
 		find . -name '*.o' -delete; \
 		echo $(realpath $(KDIR)) >.kdir; \
 	fi; \
-	for file in module/*.[ch]; do [ -e "$(CURDIR)/$$file" ] || rm -f "$$file"; done; \
-	for file in Kbuild uapi/linux/monsync.h $(wildcard module/*.[ch]); do \
-		cmp -s $(CURDIR)/$$file $$file || cp -f $(CURDIR)/$$file $$file; \
+	for file in module/*.[ch] module/*/*.[ch]; do [ -e "$(CURDIR)/$$file" ] || rm -f "$$file"; done; \
+	for file in Kbuild uapi/linux/monsync.h $$(cd $(CURDIR) && find module -type f); do \
+		cmp -s $(CURDIR)/$$file $$file || install -D -m 644 $(CURDIR)/$$file $$file; \
 	done; \
 	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) -j$$(nproc) \
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(KBUILD_ARGS) modules

@@ -5,7 +5,7 @@
 #include "core.h"
 
 #define CREATE_TRACE_POINTS
-#include "trace.h"
+#include "core/trace.h"
 
 static int __init monsync_init(void)
 {

@@ -7,20 +7,20 @@
 # TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
 
 plant death_leaves_the_object_consistent 'step enter' 'torn data' \
-	module/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
+	module/core/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
 
 plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lost' \
-	module/client.c 'monsync_hold_release(client, client->held)' \
+	module/core/client.c 'monsync_hold_release(client, client->held)' \
 	'monsync_hold_adjust(client, -client->held, 0)'
 
 plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
-	module/monitor.c 'signal(client->obj, s->cond)' '(void)0'
+	module/kinds/monitor.c 'signal(client->obj, s->cond)' '(void)0'
 
 plant word_opens_with_a_waiter_queued storm stall \
-	module/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
+	module/core/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
 
 plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
-	module/waiter.c 'look = monsync_deadlock_look(waiter)' \
+	module/core/waiter.c 'look = monsync_deadlock_look(waiter)' \
 	'look = KTIME_MAX, err = waiter->requests->op < MONSYNC_OP_WAIT ? -EDEADLK : 0'
 
 # Only a death between two instructions shows this one.

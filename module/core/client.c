@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 
 #include "core.h"
-#include "trace.h"
+#include "core/trace.h"
 
 /* Clients are sorted by process, handle and thread; a NULL matches all that follows. */
 struct client_key {

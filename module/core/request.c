@@ -9,7 +9,7 @@
  * Every step needs the object locked.
  */
 #include "core.h"
-#include "trace.h"
+#include "core/trace.h"
 
 /* Does the client ask for one more level of what it has? */
 static bool nests(const struct monsync_request *req, const struct monsync_client *client)

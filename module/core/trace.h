@@ -54,6 +54,6 @@ DEFINE_EVENT(monsync_event, monsync_death,
 #endif /* MONSYNC_TRACE_H */
 
 #undef TRACE_INCLUDE_PATH
-#define TRACE_INCLUDE_PATH .
+#define TRACE_INCLUDE_PATH core
 #define TRACE_INCLUDE_FILE trace
 #include <trace/define_trace.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Monitors: the rules for entering, and conditions. */
 #include "core.h"
-#include "trace.h"
+#include "core/trace.h"
 
 static struct monsync_request *monitor_next(struct monsync_object *obj)
 {
