@@ -246,7 +246,7 @@ static struct monsync *from_the_future(struct monsync *obj)
 	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &asked));
 	info = (void *)(uintptr_t)asked.data.args[2];
 	must(!ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, info));
-	info->page_version++;
+	info->page_version = MONSYNC_PAGE_VERSION_2 + 1;
 	answer.id = asked.id;
 	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &answer));
 	must(!puppet_result(opener));

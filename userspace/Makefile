@@ -15,7 +15,7 @@ programs := $(if $(cli),$(out)/monsync) $(if $(bench),$(out)/monsync-bench)
 
 all: $(out)/libmonsync.a $(out)/libmonsync.so $(programs) $(demos)
 
-$(lib): flags += -fPIC -fvisibility=hidden
+$(lib): flags += -fPIC -fno-plt -fvisibility=hidden
 
 # Workloads share one signature, of which each uses a part.
 $(bench): flags += -Wno-unused-parameter
@@ -23,7 +23,7 @@ $(bench): flags += -Wno-unused-parameter
 $(out)/libmonsync.a: $(lib)
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
 
-# nodelete: every thread that used it runs its destructor, even after dlclose().
+# nodelete: it stays after dlclose(), to free the table of every thread that used it.
 $(out)/$(soname): $(lib) lib/libmonsync.map
 	$(link) -shared -Wl,-soname,$(soname),--version-script,lib/libmonsync.map,-z,defs,-z,nodelete
 
@@ -39,6 +39,7 @@ $(out)/monsync-bench: $(bench) $(out)/libmonsync.a
 $(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
 	$(link)
 
+-include python/build.mk
 include install.mk
 
 .PHONY: all

@@ -25,10 +25,10 @@ plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no
 
 # Only a death between two instructions shows this one.
 plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
-	userspace/lib/sem.c '!word_swap(sem, word, word - n + seat)' \
-	'!word_swap(sem, word, word - n) || !word_swap(sem, word - n, word - n + seat)'
+	userspace/lib/sem.c '!word_swap(word_of(sem), word, word - n + seat)' \
+	'!word_swap(word_of(sem), word, word - n) || !word_swap(word_of(sem), word - n, word - n + seat)'
 
 # This has many symptoms, and the scheduler decides which shows first. So any of
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \
-	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | NAMED | me->seat' 'MONSYNC_WORD_CLOSED | me->seat'
+	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark' 'MONSYNC_WORD_CLOSED | me->mark'

@@ -36,7 +36,7 @@ extern "C" {
 
 #pragma GCC visibility push(default)
 
-#define MONSYNC_VERSION "1.0.0"
+#define MONSYNC_VERSION "1.1.0"
 
 /* Private: for calls so short that the PLT's extra jump would show. */
 #if defined(__GNUC__) && __GNUC__ >= 6 && !defined(__clang__)
@@ -135,6 +135,9 @@ int monsync_unlink(const char *name);
 int monsync_unlink_idle(const char *name);
 
 /* Rollback, for a monitor or an rwlock that has an undo log */
+
+/* A log is big enough if it has the size of each save, plus this much for each. */
+#define MONSYNC_SAVE_OVERHEAD 16
 
 /* The exclusive holder saves a range of the object's data, before it changes it. */
 int monsync_save(struct monsync *obj, const void *at, size_t size);

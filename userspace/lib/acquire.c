@@ -13,30 +13,42 @@ static void relax(void)
 #endif
 }
 
+/* One who spins could overtake a waiter, or keep a holder of lower priority off the CPU. */
+bool monsync_may_spin(const struct acquisition *a)
+{
+	return a->deadline != MONSYNC_NOWAIT &&
+	       !(a->obj->flags & (MONSYNC_FIFO | MONSYNC_PRIORITY));
+}
+
+/* Looks first, so that trying again and again does not fight the owner for the word. */
+enum attempt monsync_take_exclusive(const struct acquisition *a)
+{
+	return !word_read(a->word) && word_swap(a->word, 0, a->me->id) ? TAKEN : BUSY;
+}
+
 /*
  * Most holds are over sooner than a system call. Looking ever less often leaves
  * the word's cache line to the holder.
  */
-static bool spin(struct monsync *obj, const struct member *me, attempt_fn *attempt,
-		 uint64_t deadline)
+static bool spin(const struct acquisition *a, attempt_fn *attempt)
 {
-	if (deadline == MONSYNC_NOWAIT || obj->flags & MONSYNC_FIFO)
-		return false;
-	for (int pauses = 2; pauses <= MOST_PAUSES; pauses *= 2) {
+	enum attempt outcome = attempt(a);
+
+	if (!monsync_may_spin(a))
+		return outcome == TAKEN;
+	for (int pauses = 2; outcome == BUSY && pauses <= MOST_PAUSES; pauses *= 2) {
 		for (int i = 0; i < pauses; i++)
 			relax();
-		if (attempt(obj, me))
-			return true;
+		outcome = attempt(a);
 	}
-	return false;
+	return outcome == TAKEN;
 }
 
-int monsync_acquire(struct monsync *obj, const struct member *me, attempt_fn *attempt,
-		    enum monsync_op op, uint32_t n, uint64_t deadline)
+int monsync_acquire(const struct acquisition *a, attempt_fn *attempt)
 {
-	struct monsync_ioc_acquire args = { .op = op, .count = n, .deadline = deadline };
+	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 
-	if (me && (attempt(obj, me) || spin(obj, me, attempt, deadline)))
+	if (attempt && spin(a, attempt))
 		return 0;
-	return monsync_ioctl(obj->fd, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
+	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
 }

@@ -1,9 +1,22 @@
 // SPDX-License-Identifier: MIT
-/* Calling the module. */
+/*
+ * Calling the module, but never through a descriptor that a handle has lost to
+ * close() or dup2().
+ *
+ * If that was the process's last descriptor of the handle, the page says so.
+ * If a duplicate is left, there are only signs: another handle gets the number,
+ * or the file does not know our ioctls. The module then settles the matter.
+ */
+#include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "internal.h"
+
+#define NR_CLAIMS 1024
+
+/* The serial of the latest handle to get each descriptor, modulo NR_CLAIMS. */
+static _Alignas(8) uint64_t claims[NR_CLAIMS];
 
 int monsync_syscall(long number, long a, long b, long c)
 {
@@ -21,7 +34,71 @@ int monsync_ioctl(int fd, unsigned int cmd, uintptr_t arg)
 	return monsync_syscall(SYS_ioctl, fd, (long)cmd, (long)arg);
 }
 
-int monsync_mark_consistent(struct monsync *obj)
+/* Programs redirect these three without asking who has them. */
+int monsync_dup_off_stdio(int fd)
 {
-	return monsync_ioctl(obj->fd, MONSYNC_IOC_MARK_CONSISTENT, 0);
+	bool inherited;
+	int copy;
+
+	if (fd < 0 || fd > STDERR_FILENO)
+		return fd;
+	inherited = !monsync_syscall(SYS_fcntl, fd, F_GETFD, 0);
+	copy = monsync_syscall(SYS_fcntl, fd, inherited ? F_DUPFD : F_DUPFD_CLOEXEC,
+			       STDERR_FILENO + 1);
+	return copy == -EINVAL ? -EMFILE : copy;
+}
+
+void monsync_claim_fd(struct monsync *obj)
+{
+	obj->checked = obj->serial;
+	WRITE_ONCE(claims[obj->fd % NR_CLAIMS], obj->serial);
+}
+
+bool monsync_owns_fd(struct monsync *obj)
+{
+	struct monsync_ioc_info info = { 0 };
+
+	if (is_revoked(obj))
+		return false;
+	if (!is_native(obj))
+		return true;
+	if (!monsync_ioctl(READ_ONCE(obj->fd), MONSYNC_IOC_INFO, (uintptr_t)&info) &&
+	    info.id == obj->id && info.flags == obj->flags)
+		return true;
+	WRITE_ONCE(obj->fd, -EBADF);
+	WRITE_ONCE(obj->serial, 0);
+	WRITE_ONCE(obj->max, 0);
+	return false;
+}
+
+int monsync_fd(const struct monsync *handle)
+{
+	struct monsync *obj = (struct monsync *)handle;
+	int fd = READ_ONCE(obj->fd);
+	uint64_t claim;
+
+	if (fd < 0 || is_revoked(obj))
+		return -EBADF;
+	claim = READ_ONCE(claims[fd % NR_CLAIMS]);
+	if (!claim || !is_native(obj) || claim == READ_ONCE(obj->checked))
+		return fd;
+	if (!monsync_owns_fd(obj))
+		return -EBADF;
+	WRITE_ONCE(obj->checked, claim);
+	return fd;
+}
+
+int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
+{
+	int fd = monsync_fd(obj);
+	int ret;
+
+	if (fd < 0)
+		return fd;
+	monsync_note_call(obj, cmd);
+	ret = monsync_ioctl(fd, cmd, arg);
+	monsync_note_result(obj, cmd, ret);
+	if ((ret == -ENOTTY || ret == -EBADF) && !monsync_owns_fd(obj))
+		return -EBADF;
+	return ret;
 }

@@ -1,107 +1,144 @@
 // SPDX-License-Identifier: MIT
 /* From a descriptor to a handle, and back. */
+#undef _FILE_OFFSET_BITS
+#define _FILE_OFFSET_BITS 64
+
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/random.h>
 #include <sys/syscall.h>
 
 #include "internal.h"
 
-/* Writable, because a compare-and-swap that fails may still store. */
-static struct monsync_page closed_page = { .word = MONSYNC_WORD_CLOSED };
+#define SERIAL_STEP	8
+#define SERIAL_TOP	(UINT64_C(1) << 63)	/* version 1.0 counts from 1 */
 
-static int map(void **out, int fd, size_t size, int protection, off_t offset)
+/* Each copy of the library counts from a random start, so that no two ever meet. */
+static uint64_t new_serial(void)
 {
-	void *address = mmap(NULL, size, protection, MAP_SHARED, fd, offset);
+	static _Alignas(8) uint64_t last;
+	uint64_t start = 0, unset = 0;
 
+	if (!READ_ONCE(last)) {
+		monsync_syscall(SYS_getrandom, (long)&start, sizeof(start), GRND_NONBLOCK);
+		start ^= monsync_after_ms(0) << 20 ^ (uintptr_t)&last;
+		__atomic_compare_exchange_n(&last, &unset, start * SERIAL_STEP, false,
+					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+	}
+	return __atomic_add_fetch(&last, SERIAL_STEP, __ATOMIC_RELAXED) | SERIAL_TOP;
+}
+
+static int map(void **out, int fd, uint64_t size, bool writable, uint64_t offset)
+{
+	void *address;
+
+	if (!size)
+		return 0;
+	if (size != (size_t)size)
+		return -ENOMEM;
+	address = mmap(NULL, (size_t)size, PROT_READ | (writable ? PROT_WRITE : 0), MAP_SHARED, fd,
+		       (off_t)offset);
 	if (address == MAP_FAILED)
 		return -errno;
 	*out = address;
 	return 0;
 }
 
-static void unmap(struct monsync *obj)
+static void destroy(struct monsync *obj)
 {
-	if (obj->page != &closed_page)
+	if (obj->page)
 		munmap(obj->page, sizeof(*obj->page));
 	if (obj->data)
 		munmap(obj->data, obj->data_size);
+	if (is_native(obj) && obj->annex)
+		munmap(obj->annex, obj->annex_size);
+	free(obj);
 }
 
-/* With no use of the page, every call goes to the module. */
-static int map_object(struct monsync *obj, const struct monsync_ioc_info *info)
+static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 {
-	int mode = fcntl(obj->fd, F_GETFL) & O_ACCMODE;
+	if (mode != O_RDWR || info->kind > MONSYNC_SET ||
+	    info->page_version > MONSYNC_PAGE_VERSION_2)
+		return PATH_NONE;
+	return monsync_is_sanitized() ? PATH_SANITIZED : info->kind;
+}
+
+static uint64_t annex_size(const struct monsync_ioc_info *info)
+{
+	return info->undo_size ? MONSYNC_UNDO_HEADER + info->undo_size :
+				 info->count * sizeof(__u64);
+}
+
+/* Even a handle that makes no other use of the page learns from it that it is revoked. */
+static int map_object(struct monsync *obj, const struct monsync_ioc_info *info, int mode)
+{
+	uint64_t size = obj->path == PATH_NONE ? 0 : annex_size(info);
 	void *page = NULL;
 	int err;
 
-	if (mode == O_WRONLY)
-		return -EBADF;
-	if (mode == O_RDWR && info->page_version == MONSYNC_PAGE_VERSION &&
-	    info->kind <= MONSYNC_RWLOCK) {
-		err = map(&page, obj->fd, sizeof(*obj->page), PROT_READ | PROT_WRITE,
-			  MONSYNC_MAP_PAGE);
-		if (err)
-			return err;
-		obj->page = page;
-		if ((size_t)obj->fd < SIZE_MAX / 4 / sizeof(struct member))
-			obj->offset[info->kind] = (size_t)obj->fd * sizeof(struct member);
-	}
-	if (obj->data_size != info->data_size)
-		return -ENOMEM;
-	if (!obj->data_size)
-		return 0;
-	return map(&obj->data, obj->fd, obj->data_size,
-		   mode == O_RDWR ? PROT_READ | PROT_WRITE : PROT_READ, MONSYNC_MAP_DATA);
+	err = map(&page, obj->fd, sizeof(*obj->page), obj->path != PATH_NONE, MONSYNC_MAP_PAGE);
+	obj->page = page;
+	obj->annex_size = (size_t)size;
+	return err ?: map(&obj->annex, obj->fd, size, true, info->annex_offset) ?:
+	       map(&obj->data, obj->fd, info->data_size, mode == O_RDWR, MONSYNC_MAP_DATA);
 }
 
 static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_info *info)
 {
-	static _Alignas(8) uint64_t last_serial;
-	struct monsync *obj = malloc(sizeof(*obj));
+	int mode = fcntl(fd, F_GETFL) & O_ACCMODE;
+	uint32_t path = path_of(info, mode);
+	struct monsync *obj;
 	int err;
 
+	if (mode == O_WRONLY)
+		return -EBADF;
+	obj = malloc(sizeof(*obj));
 	if (!obj)
 		return -ENOMEM;
 	*obj = (struct monsync){
-		.page = &closed_page,
-		.offset = { SIZE_MAX, SIZE_MAX, SIZE_MAX, SIZE_MAX },
-		.serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED),
-		.max = info->max,
+		.layout = HANDLE_LAYOUT,
+		.no_member = { SIZE_MAX, SIZE_MAX, SIZE_MAX },
+		.serial = new_serial(),
+		.max = path == MONSYNC_SEM ? info->max : 0,
 		.kind = info->kind,
 		.flags = info->flags,
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
+		.detours = info->undo_size ? DETOUR_LOG : 0,
+		.count = info->count,
+		.path = path,
+		.id = info->id,
 	};
-	err = map_object(obj, info);
+	err = map_object(obj, info, mode);
 	if (err) {
-		unmap(obj);
-		free(obj);
+		destroy(obj);
 		return err;
 	}
+	monsync_claim_fd(obj);
 	*out = obj;
 	return 0;
 }
 
-int monsync_from_fd(struct monsync **out, int fd)
+int monsync_from_fd(struct monsync **out, int given)
 {
 	struct monsync_ioc_info info = { 0 };
 	int saved = errno;
-	int err;
+	int err, fd;
 
 	if (!out)
 		return -EINVAL;
-	err = monsync_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info);
+	err = monsync_ioctl(given, MONSYNC_IOC_INFO, (uintptr_t)&info);
 	if (err || !info.kind)
 		return err == -EBADF || err == -EFAULT ? err : -EINVAL;
+	fd = monsync_dup_off_stdio(given);
+	if (fd < 0)
+		return fd;
 	err = handle_new(out, fd, &info);
+	if (fd != given)
+		monsync_syscall(SYS_close, err ? fd : given, 0, 0);
 	errno = saved;
 	return err;
-}
-
-int monsync_fd(const struct monsync *obj)
-{
-	return obj->fd;
 }
 
 void *monsync_data(struct monsync *obj, size_t *size)
@@ -114,11 +151,14 @@ void *monsync_data(struct monsync *obj, size_t *size)
 void monsync_close(struct monsync *obj)
 {
 	int saved = errno;
+	int fd;
 
 	if (!obj)
 		return;
-	unmap(obj);
-	monsync_syscall(SYS_close, obj->fd, 0, 0);
-	free(obj);
+	monsync_note_release(obj);
+	fd = monsync_owns_fd(obj) ? obj->fd : -1;
+	destroy(obj);
+	if (fd >= 0)
+		monsync_syscall(SYS_close, fd, 0, 0);
 	errno = saved;
 }

@@ -29,8 +29,8 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 
 	if (!info || (!parties && capacity))
 		return -EINVAL;
-	err = monsync_ioctl(obj->fd, MONSYNC_IOC_INFO, (uintptr_t)&fixed) ?:
-	      monsync_ioctl(obj->fd, MONSYNC_IOC_INSPECT, (uintptr_t)&now);
+	err = monsync_call(obj, MONSYNC_IOC_INFO, (uintptr_t)&fixed) ?:
+	      monsync_call(obj, MONSYNC_IOC_INSPECT, (uintptr_t)&now);
 	if (err && err != -ERANGE)
 		return err;
 
@@ -44,9 +44,11 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 		.consistent = now.consistent,
 		.holders = now.nr_holders,
 		.waiters = now.nr_waiters,
+		.count = fixed.count,
 		.contended = now.contended,
 		.deaths = now.deaths,
 		.deadlocks = now.deadlocks,
+		.undo_size = fixed.undo_size,
 	};
 	memcpy(info->name, fixed.name, sizeof(info->name));
 	return err;
@@ -58,5 +60,17 @@ int monsync_last_deadlock(struct monsync *obj, struct monsync_step *steps, size_
 
 	if (!steps && capacity)
 		return -EINVAL;
-	return monsync_ioctl(obj->fd, MONSYNC_IOC_CYCLE, (uintptr_t)&args) ?: (int)args.nr_steps;
+	return monsync_call(obj, MONSYNC_IOC_CYCLE, (uintptr_t)&args) ?: (int)args.nr_steps;
+}
+
+int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capacity)
+{
+	struct monsync_ioc_inconsistent args = {
+		.indexes = (uintptr_t)indexes,
+		.capacity = clamp(capacity),
+	};
+
+	if (!indexes && capacity)
+		return -EINVAL;
+	return monsync_call(set, MONSYNC_IOC_INCONSISTENT, (uintptr_t)&args) ?: (int)args.count;
 }

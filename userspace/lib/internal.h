@@ -3,6 +3,10 @@
  * Each operation first tries one compare-and-swap on the object's word, and
  * otherwise asks the module. The new word depends on nothing but the old one
  * and on constants, so it is right however long the caller was held up.
+ *
+ * A process can have several copies of this library, which pass handles to each
+ * other and can be unloaded. So a handle points into none of them, and a copy's
+ * own variables hold nothing that the module could not tell it again.
  */
 #ifndef MONSYNC_INTERNAL_H
 #define MONSYNC_INTERNAL_H
@@ -15,29 +19,89 @@
 #define likely(x)	__builtin_expect(!!(x), 1)
 #define slow_path	__attribute__((noinline))
 
+#define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)
+#define WRITE_ONCE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
+
+/* Handles: handle.c */
+
+#define HANDLE_LAYOUT	2
+#define NR_NESTS	31
+#define DETOUR_LOG	(1U << NR_NESTS)
+
+/* A handle's path is its kind if the library may swap its word, or else one of these. */
+#define PATH_NONE	0
+#define PATH_SANITIZED	7
+
+/* The holds of a thread beyond its first, which the module need not know of. */
+struct nest {
+	uint32_t id, depth;
+};
+
 struct monsync {
-	/* The shared page, or if that is not mapped, one that is always closed. */
+	/*
+	 * Every layout starts like this. That is all that a library reads of a
+	 * handle with another layout, whose calls it sends to the module.
+	 */
 	struct monsync_page *page;
-	/* Where its member is in each thread's table; SIZE_MAX for the other kinds. */
-	size_t offset[MONSYNC_RWLOCK + 1];
-	uint64_t serial;	/* never reused, unlike the descriptor */
-	uint32_t max;		/* 0 unless it is a semaphore */
+	size_t layout;
+	size_t no_member[3];	/* SIZE_MAX, which tells version 1.0 to do the same */
+	uint64_t serial;	/* unique in the process, and a multiple of 8 */
+	uint32_t max;		/* 0 unless it is a semaphore whose word may be swapped */
 	uint32_t kind, flags;
 	int fd;
 	void *data;
 	size_t data_size;
+
+	uint32_t detours;	/* why a release takes more than a swap: nests in use, DETOUR_LOG */
+	uint32_t count;		/* of a set's words */
+	void *annex;		/* those words, or the undo log */
+	size_t annex_size;
+	uint32_t path;
+	uint64_t id;		/* the object's */
+	uint64_t checked;	/* see monsync_fd() */
+	struct nest nests[NR_NESTS];
 };
+
+static inline bool is_native(const struct monsync *obj)
+{
+	return obj->layout == HANDLE_LAYOUT;
+}
+
+/* As monsync_monitor_open() and the like, and takes MONSYNC_QUEUE too. */
+int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name,
+		      unsigned int flags, const struct monsync_attr *attr);
+
+/* Descriptors and system calls: call.c */
+
+/* A system call that returns a negative errno, and is no cancellation point. */
+int monsync_syscall(long number, long a, long b, long c);
+int monsync_ioctl(int fd, unsigned int cmd, uintptr_t arg);
+
+/* An ioctl on a handle; -EBADF if that has lost its descriptor. */
+int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg);
+
+/* @fd, or if that is 0 to 2, a duplicate above those. */
+int monsync_dup_off_stdio(int fd);
+
+void monsync_claim_fd(struct monsync *obj);
+
+/* Asks the module. After a "no", every call on @obj fails. */
+bool monsync_owns_fd(struct monsync *obj);
+
+/* Members: member.c */
 
 /* What one thread knows about one handle. */
 struct member {
-	uint64_t serial;	/* the handle's; anything else means not joined */
-	uint64_t id, seat;	/* its names in the word */
-	uint64_t nested;	/* holds beyond the first, which the module need not know of */
+	uint64_t tag;		/* the handle's serial plus its path; 0 in a free slot */
+	uint64_t seat;		/* its bit in the word, or 0 */
+	uint64_t mark;		/* how it shows a read lock: its seat, or READING and its id */
+	uint32_t id;
+	int fd;
 };
 
 struct member_table {
 	char *base;
-	size_t size;
+	size_t mask;		/* of a member's offset */
 };
 
 /* glibc keeps room for this model even in a library that dlopen() loads; musl does not. */
@@ -49,55 +113,137 @@ struct member_table {
 
 extern __thread fast_tls struct member_table monsync_members;
 
-/* The calling thread's member, if it has joined @obj and that is of this kind. */
-static inline struct member *member_of(const struct monsync *obj, enum monsync_kind kind)
+static inline struct member *member_slot(size_t number)
 {
-	size_t offset = obj->offset[kind];
-	struct member *me;
-
-	if (offset >= monsync_members.size)
-		return NULL;
-	me = (struct member *)(monsync_members.base + offset);
-	return likely(me->serial == obj->serial) ? me : NULL;
+	return (struct member *)(monsync_members.base +
+				 (number * sizeof(struct member) & monsync_members.mask));
 }
 
-/* The same, joining if need be. NULL leaves the ioctl to do the job or name the fault. */
-struct member *monsync_join(struct monsync *obj, enum monsync_kind kind);
-
-static inline uint64_t word_read(const struct monsync *obj)
+/* Where the calling thread's member most likely is. */
+static inline const struct member *member_guess(const struct monsync *obj)
 {
-	return __atomic_load_n(&obj->page->word, __ATOMIC_RELAXED);
+	return member_slot((unsigned int)obj->fd);
 }
 
-static inline bool word_swap(struct monsync *obj, uint64_t from, uint64_t to)
+/* Is that guess right, and is @obj of this kind? */
+static inline bool is_member(const struct member *me, const struct monsync *obj,
+			     enum monsync_kind kind)
+{
+	return me->tag == obj->serial + kind;
+}
+
+/*
+ * The calling thread's member, which joins if need be, and is good until its next
+ * call. NULL leaves the ioctl to do the job or name the fault.
+ */
+const struct member *monsync_join(struct monsync *obj, unsigned int path);
+
+static inline const struct member *member_of(struct monsync *obj, enum monsync_kind kind)
+{
+	const struct member *me = member_guess(obj);
+
+	return likely(is_member(me, obj, kind)) ? me : monsync_join(obj, kind);
+}
+
+/* Words */
+
+#define WORD_NAMED (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)
+
+static inline __u64 *word_of(const struct monsync *obj)
+{
+	return &obj->page->word;
+}
+
+static inline uint64_t word_read(const __u64 *word)
+{
+	return __atomic_load_n(word, __ATOMIC_RELAXED);
+}
+
+static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 {
 	__u64 expected = from;
 
-	return __atomic_compare_exchange_n(&obj->page->word, &expected, to, false,
-					   __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
+	return __atomic_compare_exchange_n(word, &expected, to, false, __ATOMIC_ACQ_REL,
+					   __ATOMIC_RELAXED);
 }
 
-/* Looks first, so that trying again and again does not fight the owner for the word. */
-static inline bool take_exclusive(struct monsync *obj, const struct member *me)
+static inline bool is_revoked(const struct monsync *obj)
 {
-	return !word_read(obj) && word_swap(obj, 0, me->id);
+	return word_read(word_of(obj)) == MONSYNC_WORD_REVOKED;
 }
 
-/* One more level of a hold. Nobody else can change the consistency meanwhile. */
-static inline int nest(const struct monsync *obj, struct member *me)
+/* Is @me inside the monitor, or the rwlock's writer? */
+static inline bool is_owner(const struct monsync *obj, const struct member *me)
 {
-	me->nested++;
-	return __atomic_load_n(&obj->page->inconsistent, __ATOMIC_RELAXED) ? MONSYNC_OWNER_DIED : 0;
+	return me && (word_read(word_of(obj)) & WORD_NAMED) == me->id;
 }
 
-/* A system call that returns a negative errno, and is no cancellation point. */
-int monsync_syscall(long number, long a, long b, long c);
-int monsync_ioctl(int fd, unsigned int cmd, uintptr_t arg);
+/* Empties the undo log, once all changes to the data are made. */
+static inline void commit(struct monsync *obj)
+{
+	__atomic_store_n(&obj->page->undo_used, 0, __ATOMIC_RELEASE);
+}
 
-typedef bool attempt_fn(struct monsync *obj, const struct member *me);
+/* The owner's last release. An open word is consistent, so that commits. */
+static inline bool release_exclusive(struct monsync *obj, const struct member *me)
+{
+	if (word_read(word_of(obj)) != me->id)
+		return false;
+	if (obj->annex)
+		commit(obj);
+	return word_swap(word_of(obj), me->id, 0);
+}
 
-/* Tries @attempt for a moment, if there is a member, and then queues in the module. */
-int monsync_acquire(struct monsync *obj, const struct member *me, attempt_fn *attempt,
-		    enum monsync_op op, uint32_t n, uint64_t deadline);
+/* Nested holds: nest.c */
+
+static inline uint32_t nests_in_use(const struct monsync *obj)
+{
+	return READ_ONCE(obj->detours) & ~DETOUR_LOG;
+}
+
+/* Adds levels to a hold, or takes one away. False leaves that to the module. */
+bool monsync_nest(struct monsync *obj, const struct member *me, uint32_t levels);
+bool monsync_unnest(struct monsync *obj, const struct member *me);
+bool monsync_is_nested(struct monsync *obj, const struct member *me);
+
+/* For the owner only: empties every nest, and returns the levels that were its own. */
+uint32_t monsync_clear_nests(struct monsync *obj, const struct member *me);
+
+/* The result of a nested acquisition. Nobody else can change the consistency meanwhile. */
+static inline int nested_result(const struct monsync *obj)
+{
+	return READ_ONCE(obj->page->inconsistent) ? MONSYNC_OWNER_DIED : 0;
+}
+
+/* Acquiring: acquire.c */
+
+struct acquisition {
+	struct monsync *obj;
+	__u64 *word;
+	const struct member *me;
+	enum monsync_op op;
+	uint32_t n;		/* tokens, or the index in a set, or else 1 */
+	uint64_t deadline;
+};
+
+/* HOPELESS: only the module can help, or spinning would keep others waiting. */
+enum attempt { TAKEN, BUSY, HOPELESS };
+
+typedef enum attempt attempt_fn(const struct acquisition *a);
+
+bool monsync_may_spin(const struct acquisition *a);
+enum attempt monsync_take_exclusive(const struct acquisition *a);
+
+/* Tries @attempt for a moment, unless that is NULL, and then queues in the module. */
+int monsync_acquire(const struct acquisition *a, attempt_fn *attempt);
+
+/* What ThreadSanitizer is told: sanitizer.c. Without it these do nothing. */
+
+bool monsync_is_sanitized(void);
+void monsync_note_call(struct monsync *obj, unsigned int cmd);
+void monsync_note_result(struct monsync *obj, unsigned int cmd, int result);
+void monsync_note_release(const struct monsync *obj);
+void monsync_note_finish(void);
+void monsync_note_thread_end(void);
 
 #endif /* MONSYNC_INTERNAL_H */

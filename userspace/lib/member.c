@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Each thread's table of members, indexed by descriptor.
+ * Each thread's members, in a hash table with linear probing. The key is the
+ * descriptor, so the member of a closed handle gives way to the next with its
+ * number. The table is only a cache of what JOIN says.
  *
  * The kernel zeroes it in a child, however that was forked. So a child never
  * goes by its parent's names, and the fast paths need no check for it.
@@ -10,89 +12,145 @@
 
 #include "internal.h"
 
-#define FIRST_SIZE 4096
+#define FIRST_SLOTS (4096 / sizeof(struct member))
 
-__thread fast_tls struct member_table monsync_members;
+/* A thread starts with a table of one slot, which stays free. */
+static struct member nobody;
+
+__thread fast_tls struct member_table monsync_members = { (char *)&nobody, 0 };
+
+static __thread fast_tls size_t slots_used;
 
 static pthread_key_t table_key;
 static bool have_key;
 
-static bool has_nested_holds(void)
+static size_t nr_slots(const struct member_table *table)
 {
-	for (size_t at = 0; at < monsync_members.size; at += sizeof(struct member))
-		if (((struct member *)(monsync_members.base + at))->nested)
-			return true;
-	return false;
+	return table->mask / sizeof(struct member) + 1;
 }
 
-/* Another key's destructor may yet release nested holds, so give those a round. */
-static void free_table(void *round)
+static void unmap_table(struct member_table table)
 {
-	if (round != &table_key && has_nested_holds() &&
-	    !pthread_setspecific(table_key, &table_key))
-		return;
-	munmap(monsync_members.base, monsync_members.size);
-	monsync_members = (struct member_table){ 0 };
+	if (table.mask)
+		munmap(table.base, nr_slots(&table) * sizeof(struct member));
+}
+
+/* Unmaps last, so that no code of ours is left to run while a thread is in that call. */
+static void free_table(void *base __attribute__((unused)))
+{
+	struct member_table old = monsync_members;
+
+	monsync_note_thread_end();
+	monsync_members = (struct member_table){ (char *)&nobody, 0 };
+	slots_used = 0;
+	unmap_table(old);
 }
 
 static void make_key(void)
 {
-	have_key = !pthread_key_create(&table_key, free_table);
+	WRITE_ONCE(have_key, !pthread_key_create(&table_key, free_table));
 }
 
-static void *map_table(size_t size)
+/*
+ * After dlclose(), a thread that ends must not call free_table(). The tables of
+ * other threads stay, since exit() comes here too, while they still run.
+ */
+static __attribute__((destructor(101))) void unload(void)
+{
+	if (!__atomic_exchange_n(&have_key, false, __ATOMIC_RELAXED))
+		return;
+	pthread_key_delete(table_key);
+	free_table(NULL);
+}
+
+static char *map_table(size_t size)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	void *base;
 
 	pthread_once(&once, make_key);
-	if (!have_key)
-		return MAP_FAILED;
+	if (!READ_ONCE(have_key))
+		return NULL;
 	base = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (base != MAP_FAILED &&
-	    (madvise(base, size, MADV_WIPEONFORK) || pthread_setspecific(table_key, base))) {
+	if (base == MAP_FAILED)
+		return NULL;
+	if (madvise(base, size, MADV_WIPEONFORK) || pthread_setspecific(table_key, base)) {
 		munmap(base, size);
-		return MAP_FAILED;
+		return NULL;
 	}
 	return base;
 }
 
-static bool grow_table(size_t offset)
+/* The slot that has @fd, or else the free one where it would go. */
+static struct member *find_slot(int fd)
 {
-	struct member_table *table = &monsync_members;
-	size_t size = FIRST_SIZE;
-	int saved = errno;
-	void *base;
+	size_t number = (unsigned int)fd;
 
-	while (size <= offset)
-		size *= 2;
-	base = table->size ? mremap(table->base, table->size, size, MREMAP_MAYMOVE) :
-			     map_table(size);
+	while (member_slot(number)->tag && member_slot(number)->fd != fd)
+		number++;
+	return member_slot(number);
+}
+
+static bool grow_table(void)
+{
+	struct member_table old = monsync_members;
+	size_t slots = old.mask ? 2 * nr_slots(&old) : FIRST_SLOTS;
+	const struct member *members = (struct member *)old.base;
+	int saved = errno;
+	char *base = map_table(slots * sizeof(struct member));
+
 	errno = saved;
-	if (base == MAP_FAILED)
+	if (!base)
 		return false;
-	*table = (struct member_table){ base, size };
+	monsync_members = (struct member_table){ base, (slots - 1) * sizeof(struct member) };
+	slots_used = 0;
+	for (size_t i = 0; i < nr_slots(&old); i++) {
+		if (members[i].tag) {
+			*find_slot(members[i].fd) = members[i];
+			slots_used++;
+		}
+	}
+	unmap_table(old);
 	return true;
 }
 
-struct member *monsync_join(struct monsync *obj, enum monsync_kind kind)
+/* The table stays at most half full. Without memory, the thread asks every time. */
+static struct member *slot_for(int fd)
 {
-	struct member *me = member_of(obj, kind);
-	size_t offset = obj->offset[kind];
+	static __thread fast_tls struct member uncached;
+
+	if (find_slot(fd)->tag)
+		return find_slot(fd);
+	if (slots_used >= nr_slots(&monsync_members) / 2 && !grow_table())
+		return &uncached;
+	slots_used++;
+	return find_slot(fd);
+}
+
+const struct member *monsync_join(struct monsync *obj, unsigned int path)
+{
 	struct monsync_ioc_join join;
+	int fd = READ_ONCE(obj->fd);
+	struct member *me;
+	bool joined;
 
-	/* One who found all seats taken asks again when there is one to spare. */
-	if (me && (me->seat || !__atomic_load_n(&obj->page->spare_seats, __ATOMIC_RELAXED)))
-		return me;
-	if (offset == SIZE_MAX || (offset >= monsync_members.size && !grow_table(offset)))
+	if (!is_native(obj) || obj->path != path || path == PATH_NONE)
 		return NULL;
-	if (monsync_ioctl(obj->fd, MONSYNC_IOC_JOIN, (uintptr_t)&join))
+	me = find_slot(fd);
+	joined = is_member(me, obj, path);
+	/* One who found all seats taken asks again when there is one to spare. */
+	if (joined && (me->seat || !READ_ONCE(obj->page->spare_seats)))
 		return me;
+	if (monsync_call(obj, MONSYNC_IOC_JOIN, (uintptr_t)&join))
+		return joined ? me : NULL;
 
-	if (!me) {
-		me = (struct member *)(monsync_members.base + offset);
-		*me = (struct member){ .serial = obj->serial, .id = join.id };
-	}
-	me->seat = join.seat;
+	me = slot_for(fd);
+	*me = (struct member){
+		.tag = obj->serial + path,
+		.seat = join.seat,
+		.mark = join.seat ?: MONSYNC_WORD_READING | join.id,
+		.id = (uint32_t)join.id,
+		.fd = fd,
+	};
 	return me;
 }

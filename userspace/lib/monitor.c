@@ -2,77 +2,96 @@
 /* Monitors. */
 #include "internal.h"
 
-static bool is_inside(const struct monsync *monitor, const struct member *me)
-{
-	return me && (word_read(monitor) & MONSYNC_WORD_VALUE) == me->id;
-}
-
 static uint32_t posted(const struct monsync *monitor)
 {
-	return __atomic_load_n(&monitor->page->posted, __ATOMIC_RELAXED);
+	return READ_ONCE(monitor->page->posted);
 }
 
 /* Only the owner can add a waiter, so to the owner a "no" stays true. */
 static bool is_awaited(const struct monsync *monitor, unsigned int cond)
 {
-	return __atomic_load_n(&monitor->page->awaited[cond / 32], __ATOMIC_RELAXED) &
-	       1U << cond % 32;
+	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
 }
 
 static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 {
-	struct member *me = monsync_join(monitor, MONSYNC_MONITOR);
+	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct acquisition a = { monitor, word_of(monitor), me, MONSYNC_ENTER, 1, deadline };
 
-	if (monitor->flags & MONSYNC_RECURSIVE && is_inside(monitor, me))
-		return nest(monitor, me);
-	return monsync_acquire(monitor, me, take_exclusive, MONSYNC_ENTER, 1, deadline);
+	if (monitor->flags & MONSYNC_RECURSIVE && is_owner(monitor, me) &&
+	    monsync_nest(monitor, me, 1))
+		return nested_result(monitor);
+	return monsync_acquire(&a, me ? monsync_take_exclusive : NULL);
 }
 
 int monsync_enter(struct monsync *monitor, uint64_t deadline)
 {
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct member *me = member_guess(monitor);
 
-	if (likely(me && word_swap(monitor, 0, me->id)))
+	if (likely(is_member(me, monitor, MONSYNC_MONITOR) &&
+		   word_swap(word_of(monitor), 0, me->id)))
 		return 0;
 	return enter_slowly(monitor, deadline);
 }
 
 static slow_path int leave_slowly(struct monsync *monitor)
 {
-	struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
 
-	if (!me || !me->nested)
-		return monsync_ioctl(monitor->fd, MONSYNC_IOC_LEAVE, 0);
-	me->nested--;
-	return 0;
+	if (me && nests_in_use(monitor) && monsync_unnest(monitor, me))
+		return 0;
+	if (me && !posted(monitor) && release_exclusive(monitor, me))
+		return 0;
+	return monsync_call(monitor, MONSYNC_IOC_LEAVE, 0);
 }
 
 int monsync_leave(struct monsync *monitor)
 {
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct member *me = member_guess(monitor);
 
-	if (likely(me && !(me->nested | posted(monitor)) && word_swap(monitor, me->id, 0)))
+	if (likely(is_member(me, monitor, MONSYNC_MONITOR) &&
+		   !(READ_ONCE(monitor->detours) | posted(monitor)) &&
+		   word_swap(word_of(monitor), me->id, 0)))
 		return 0;
 	return leave_slowly(monitor);
 }
 
-/* A handler ends only the wait for the condition; getting back inside takes what it takes. */
-static int cancel_wait(struct monsync *monitor)
+/* An owner that lets others in takes its nested levels with it. */
+static uint32_t take_levels(struct monsync *monitor)
 {
-	int ret;
+	const struct member *me;
 
-	do {
-		ret = monsync_ioctl(monitor->fd, MONSYNC_IOC_CANCEL_WAIT, 0);
-	} while (ret == -EINTR);
+	if (!is_native(monitor) || !nests_in_use(monitor))
+		return 0;
+	me = member_of(monitor, MONSYNC_MONITOR);
+	return is_owner(monitor, me) ? monsync_clear_nests(monitor, me) : 0;
+}
+
+static void restore_levels(struct monsync *monitor, uint32_t levels)
+{
+	const struct member *me = levels ? member_of(monitor, MONSYNC_MONITOR) : NULL;
+
+	if (is_owner(monitor, me))
+		monsync_nest(monitor, me, levels + monsync_clear_nests(monitor, me));
+}
+
+/* A handler ends only the wait for the condition; getting back inside takes what it takes. */
+static int suspend(struct monsync *monitor, unsigned int cmd, uintptr_t arg)
+{
+	uint32_t levels = take_levels(monitor);
+	int ret = monsync_call(monitor, cmd, arg);
+
+	while (ret == -EINTR)
+		ret = monsync_call(monitor, MONSYNC_IOC_CANCEL_WAIT, 0);
+	restore_levels(monitor, levels);
 	return ret == -ECANCELED ? -EINTR : ret;
 }
 
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 {
 	struct monsync_ioc_wait args = { .cond = cond, .deadline = deadline };
-	int ret = monsync_ioctl(monitor->fd, MONSYNC_IOC_WAIT, (uintptr_t)&args);
 
-	return ret == -EINTR ? cancel_wait(monitor) : ret;
+	return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
 }
 
 /*
@@ -81,24 +100,21 @@ int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
  */
 static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t how)
 {
-	if (cond >= MONSYNC_NR_CONDS || !is_inside(monitor, member_of(monitor, MONSYNC_MONITOR)))
+	if (cond >= MONSYNC_NR_CONDS || !is_owner(monitor, member_of(monitor, MONSYNC_MONITOR)))
 		return false;
 	if (!is_awaited(monitor, cond))
 		return true;
 	if (monitor->flags & MONSYNC_HOARE || posted(monitor))
 		return false;
-	__atomic_store_n(&monitor->page->posted, how | cond, __ATOMIC_RELAXED);
+	WRITE_ONCE(monitor->page->posted, how | cond);
 	return true;
 }
 
 int monsync_signal(struct monsync *monitor, unsigned int cond)
 {
-	int ret;
-
 	if (signal_quickly(monitor, cond, MONSYNC_POST_SIGNAL))
 		return 0;
-	ret = monsync_ioctl(monitor->fd, MONSYNC_IOC_SIGNAL, cond);
-	return ret == -EINTR ? cancel_wait(monitor) : ret;
+	return suspend(monitor, MONSYNC_IOC_SIGNAL, cond);
 }
 
 int monsync_broadcast(struct monsync *monitor, unsigned int cond)
@@ -106,18 +122,20 @@ int monsync_broadcast(struct monsync *monitor, unsigned int cond)
 	if (!(monitor->flags & MONSYNC_HOARE) &&
 	    signal_quickly(monitor, cond, MONSYNC_POST_BROADCAST))
 		return 0;
-	return monsync_ioctl(monitor->fd, MONSYNC_IOC_BROADCAST, cond);
+	return monsync_call(monitor, MONSYNC_IOC_BROADCAST, cond);
 }
 
 int monsync_signal_leave(struct monsync *monitor, unsigned int cond)
 {
-	struct member *me = member_of(monitor, MONSYNC_MONITOR);
-	int err = 0;
+	uint32_t levels = take_levels(monitor);
+	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	int err;
 
-	if (!me || cond >= MONSYNC_NR_CONDS || is_awaited(monitor, cond) || posted(monitor) ||
-	    !word_swap(monitor, me->id, 0))
-		err = monsync_ioctl(monitor->fd, MONSYNC_IOC_SIGNAL_LEAVE, cond);
-	if (me && !err)
-		me->nested = 0;
+	if (me && cond < MONSYNC_NR_CONDS && !is_awaited(monitor, cond) && !posted(monitor) &&
+	    release_exclusive(monitor, me))
+		return 0;
+	err = monsync_call(monitor, MONSYNC_IOC_SIGNAL_LEAVE, cond);
+	if (err)
+		restore_levels(monitor, levels);
 	return err;
 }

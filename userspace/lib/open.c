@@ -8,7 +8,8 @@
 
 #define PREFIX		MONSYNC_DIRECTORY "/"
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
-#define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE)
+#define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
+			 MONSYNC_QUEUE)
 
 static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
 {
@@ -101,48 +102,89 @@ static int get_descriptor(struct monsync_ioc_create *args, unsigned int flags)
 	return fd == -EACCES && node_exists(args->name) ? -EEXIST : fd;
 }
 
-/* The module checks these too, but never sees them if the object exists. */
-static bool is_valid(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
+static bool flags_are_valid(enum monsync_kind kind, unsigned int flags)
 {
-	static const struct monsync_attr zeroes;
-	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_FIFO;
-	uint32_t most = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
+	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_FIFO |
+			     MONSYNC_PRIORITY;
 
 	if (kind == MONSYNC_MONITOR)
-		known |= MONSYNC_HOARE | MONSYNC_RECURSIVE;
-	if (kind == MONSYNC_RWLOCK)
-		known |= ORDERS;
-	if (flags & ~known || __builtin_popcount(flags & ORDERS) > 1 ||
-	    (flags & (MONSYNC_CREATE | MONSYNC_EXCL)) == MONSYNC_EXCL)
+		known |= MONSYNC_ANY_THREAD | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_QUEUE;
+	if (kind == MONSYNC_RWLOCK || kind == MONSYNC_SET)
+		known |= MONSYNC_ANY_THREAD | ORDERS;
+	return !(flags & ~known) && __builtin_popcount(flags & ORDERS) <= 1 &&
+	       (flags & (MONSYNC_CREATE | MONSYNC_EXCL)) != MONSYNC_EXCL;
+}
+
+/* The module checks these too, but never sees them if the object exists. */
+static bool attr_is_valid(enum monsync_kind kind, const struct monsync_attr *attr, bool creates)
+{
+	static const struct monsync_attr zeroes;
+	uint32_t most_tokens = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
+	uint32_t most_locks = kind == MONSYNC_SET ? MONSYNC_SET_MAX : 0;
+
+	if (attr->reserved0 || attr->reserved1 ||
+	    memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
 		return false;
-	if (attr->reserved0 || memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
+	if (attr->undo_size && kind != MONSYNC_MONITOR && kind != MONSYNC_RWLOCK)
 		return false;
-	return attr->mode <= 0777 && attr->max <= most && attr->value <= (attr->max ?: most);
+	if (attr->count > most_locks || (most_locks && creates && !attr->count))
+		return false;
+	return attr->mode <= 0777 && attr->max <= most_tokens &&
+	       attr->value <= (attr->max ?: most_tokens);
 }
 
 /* What was not given matches anything, unless the caller would have created it so. */
-static bool matches(const struct monsync *obj, const struct monsync_ioc_create *args, bool strict)
+static bool agrees(uint64_t actual, uint64_t given, bool strict)
+{
+	return actual == given || (!given && !strict);
+}
+
+static int check_match(int fd, const struct monsync_ioc_create *args, bool strict)
 {
 	uint32_t policies = strict ? POLICIES : args->flags & POLICIES;
+	uint32_t usual_max = strict && args->kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
+	struct monsync_ioc_info info = { 0 };
 
-	if (obj->kind != args->kind || (obj->flags ^ args->flags) & policies)
-		return false;
-	if (obj->max && (strict || args->max) && obj->max != (args->max ?: MONSYNC_TOKENS_MAX))
-		return false;
-	return !(strict || args->data_size) || obj->data_size == args->data_size;
+	if (monsync_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info))
+		return -EINVAL;
+	if (info.kind != args->kind || (info.flags ^ args->flags) & policies ||
+	    !agrees(info.max, args->max ?: usual_max, strict) ||
+	    !agrees(info.data_size, args->data_size, strict) ||
+	    !agrees(info.undo_size, args->undo_size, strict) ||
+	    !agrees(info.count, args->count, strict))
+		return -EPROTOTYPE;
+	return 0;
 }
 
-static int adopt(struct monsync **out, int fd)
+/* Closes @fd, and passes on what takes its place: a descriptor or an error. */
+static int replace(int fd, int result)
 {
-	int err = fd < 0 ? fd : monsync_from_fd(out, fd);
-
-	if (err && fd >= 0)
-		monsync_syscall(SYS_close, fd, 0, 0);
-	return err;
+	monsync_syscall(SYS_close, fd, 0, 0);
+	return result;
 }
 
-static int open_kind(struct monsync **out, enum monsync_kind kind, const char *name,
-		     unsigned int flags, const struct monsync_attr *given)
+/* To a module from before them, the newer ioctls are unknown. */
+static int or_too_old(int result)
+{
+	return result == -ENOTTY ? -EOPNOTSUPP : result;
+}
+
+/* @fd, which may be an error, is closed or becomes a handle. */
+static int adopt(struct monsync **out, int fd, unsigned int flags)
+{
+	int err;
+
+	if (fd >= 0 && flags & MONSYNC_ANY_THREAD)
+		fd = replace(fd, or_too_old(monsync_ioctl(fd, MONSYNC_IOC_REOPEN,
+							  MONSYNC_F_ANY_THREAD)));
+	if (fd < 0)
+		return fd;
+	err = monsync_from_fd(out, fd);
+	return err ? replace(fd, err) : 0;
+}
+
+int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name,
+		      unsigned int flags, const struct monsync_attr *given)
 {
 	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
 	struct monsync_ioc_create args = {
@@ -152,53 +194,79 @@ static int open_kind(struct monsync **out, enum monsync_kind kind, const char *n
 		.value = attr.value,
 		.max = attr.max,
 		.data_size = attr.data_size,
+		.undo_size = attr.undo_size,
+		.count = attr.count,
 	};
-	struct monsync *obj;
-	int err;
+	bool creates = flags & MONSYNC_CREATE;
+	int fd, err;
 
-	if (!out || !is_valid(kind, flags, &attr) || (name && !parse_name(args.name, name)))
+	if (!out || !flags_are_valid(kind, flags) ||
+	    !attr_is_valid(kind, &attr, creates || !name) || (name && !parse_name(args.name, name)))
 		return -EINVAL;
-	err = adopt(&obj, get_descriptor(&args, flags));
-	if (err)
-		return err;
-	if (!matches(obj, &args, flags & MONSYNC_CREATE)) {
-		monsync_close(obj);
-		return -EPROTOTYPE;
-	}
-	*out = obj;
-	return 0;
+	fd = get_descriptor(&args, flags);
+	if (fd < 0)
+		return fd;
+	err = check_match(fd, &args, creates);
+	return err ? replace(fd, err) : adopt(out, fd, flags);
 }
 
 int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
 			 const struct monsync_attr *attr)
 {
-	return open_kind(out, MONSYNC_MONITOR, name, flags, attr);
+	if (flags & MONSYNC_QUEUE)
+		return -EINVAL;
+	return monsync_open_kind(out, MONSYNC_MONITOR, name, flags, attr);
 }
 
 int monsync_sem_open(struct monsync **out, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
-	return open_kind(out, MONSYNC_SEM, name, flags, attr);
+	return monsync_open_kind(out, MONSYNC_SEM, name, flags, attr);
 }
 
 int monsync_rwlock_open(struct monsync **out, const char *name, unsigned int flags,
 			const struct monsync_attr *attr)
 {
-	return open_kind(out, MONSYNC_RWLOCK, name, flags, attr);
+	return monsync_open_kind(out, MONSYNC_RWLOCK, name, flags, attr);
+}
+
+int monsync_set_open(struct monsync **out, const char *name, unsigned int flags,
+		     const struct monsync_attr *attr)
+{
+	return monsync_open_kind(out, MONSYNC_SET, name, flags, attr);
 }
 
 int monsync_open(struct monsync **out, const char *name, unsigned int flags)
 {
 	char bare[MONSYNC_NAME_SIZE];
 
-	if (!out || flags & ~MONSYNC_READ_ONLY || !parse_name(bare, name))
+	if (!out || !parse_name(bare, name) ||
+	    (flags && flags != MONSYNC_READ_ONLY && flags != MONSYNC_ANY_THREAD))
 		return -EINVAL;
-	return adopt(out, open_existing(bare, flags ? O_RDONLY : O_RDWR));
+	return adopt(out, open_existing(bare, flags & MONSYNC_READ_ONLY ? O_RDONLY : O_RDWR),
+		     flags);
+}
+
+int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags)
+{
+	if (!out || flags & ~MONSYNC_ANY_THREAD)
+		return -EINVAL;
+	return adopt(out, or_too_old(monsync_call(obj, MONSYNC_IOC_REOPEN, flags)), 0);
+}
+
+static int remove_name(unsigned int cmd, const char *name)
+{
+	struct monsync_ioc_unlink args;
+
+	return parse_name(args.name, name) ? or_too_old(control(cmd, &args)) : -EINVAL;
 }
 
 int monsync_unlink(const char *name)
 {
-	struct monsync_ioc_unlink args;
+	return remove_name(MONSYNC_IOC_UNLINK, name);
+}
 
-	return parse_name(args.name, name) ? control(MONSYNC_IOC_UNLINK, &args) : -EINVAL;
+int monsync_unlink_idle(const char *name)
+{
+	return remove_name(MONSYNC_IOC_UNLINK_IDLE, name);
 }

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: MIT
 /* Pollable requests, and acquiring any or all of several objects. */
+#include <sys/syscall.h>
+
 #include "internal.h"
 
 int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
 {
 	struct monsync_ioc_request args = { .op = op, .count = n };
+	int first = monsync_call(obj, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
+	int fd = monsync_dup_off_stdio(first);
 
-	return monsync_ioctl(obj->fd, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
+	if (fd != first)
+		monsync_syscall(SYS_close, first, 0, 0);
+	return fd;
 }
 
 static int conclude(int request, unsigned int cmd)
@@ -18,7 +24,11 @@ static int conclude(int request, unsigned int cmd)
 
 int monsync_request_finish(int request)
 {
-	return conclude(request, MONSYNC_IOC_FINISH);
+	int ret = conclude(request, MONSYNC_IOC_FINISH);
+
+	if (ret >= 0)
+		monsync_note_finish();
+	return ret;
 }
 
 int monsync_request_cancel(int request)
@@ -30,6 +40,7 @@ static int acquire_many(unsigned int cmd, const struct monsync_item *items, size
 			struct monsync_ioc_many *args)
 {
 	struct monsync_ioc_item list[MONSYNC_MAX_ITEMS];
+	int ret;
 
 	if (count > MONSYNC_MAX_ITEMS)
 		return -E2BIG;
@@ -39,12 +50,17 @@ static int acquire_many(unsigned int cmd, const struct monsync_item *items, size
 		if (!items[i].obj)
 			return -EINVAL;
 		list[i] = (struct monsync_ioc_item){
-			.fd = items[i].obj->fd, .op = items[i].op, .count = items[i].n
+			.fd = monsync_fd(items[i].obj), .op = items[i].op, .count = items[i].n
 		};
+		if (list[i].fd < 0)
+			return -EBADF;
 	}
 	args->items = (uintptr_t)list;
 	args->nr_items = (uint32_t)count;
-	return monsync_ioctl(list[0].fd, cmd, (uintptr_t)args);
+	ret = monsync_call(items[0].obj, cmd, (uintptr_t)args);
+	for (uint64_t got = ret < 0 ? 0 : args->acquired; got; got &= got - 1)
+		monsync_note_result(items[__builtin_ctzll(got)].obj, MONSYNC_IOC_ACQUIRE, ret);
+	return ret;
 }
 
 int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,

@@ -1,98 +1,114 @@
 // SPDX-License-Identifier: MIT
 /* Reader/writer locks. */
-#include "internal.h"
+#include "rwword.h"
 
-#define NAMED (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)
-
-/* The bits of @word that show this thread's read lock; 0 if none do. */
-static inline uint64_t my_read(const struct member *me, uint64_t word)
+/* The module would take any of these ioctls as meant for one of a set's locks. */
+static int call(struct monsync *rwlock, unsigned int cmd)
 {
-	if (word & me->seat)
-		return me->seat;
-	return (word & NAMED) == (MONSYNC_WORD_READING | me->id) ? word & NAMED : 0;
+	return rwlock->kind == MONSYNC_SET ? -EINVAL : monsync_call(rwlock, cmd, 0);
 }
 
-/* Without a seat, a reader goes by its id, for which the word has room once. */
-static bool take_shared(struct monsync *rwlock, const struct member *me)
+static int acquire(const struct acquisition *a, attempt_fn *attempt)
 {
-	uint64_t mark = me->seat ?: MONSYNC_WORD_READING | me->id;
-	uint64_t word;
-
-	do {
-		word = word_read(rwlock);
-		if (word & (MONSYNC_WORD_CLOSED | me->seat))
-			return false;
-		if (word & NAMED && !(me->seat && word & MONSYNC_WORD_READING))
-			return false;
-	} while (!word_swap(rwlock, word, word | mark));
-	return true;
+	return a->obj->kind == MONSYNC_SET ? -EINVAL : monsync_acquire(a, a->me ? attempt : NULL);
 }
 
 static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 {
-	struct member *me = monsync_join(rwlock, MONSYNC_RWLOCK);
+	const struct member *me = monsync_join(rwlock, MONSYNC_RWLOCK);
+	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_READ, 1, deadline };
 
-	if (me && my_read(me, word_read(rwlock)))
-		return nest(rwlock, me);
-	return monsync_acquire(rwlock, me, take_shared, MONSYNC_READ, 1, deadline);
+	if (me && my_read(me, word_read(a.word)) && monsync_nest(rwlock, me, 1))
+		return nested_result(rwlock);
+	return acquire(&a, take_shared);
 }
 
 int monsync_read_lock(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
-	uint64_t word = word_read(rwlock);
+	const struct member *me = member_guess(rwlock);
+	struct monsync_page *page = rwlock->page;
+	uint64_t value = word_read(&page->word);
 
-	if (likely(me && me->seat && !(word & (MONSYNC_WORD_CLOSED | NAMED | me->seat)) &&
-		   word_swap(rwlock, word, word | me->seat)))
+	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(page->writer_spins) &&
+		   !(value & (MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark)) &&
+		   word_swap(&page->word, value, value | me->mark)))
 		return 0;
 	return read_lock_slowly(rwlock, deadline);
 }
 
+static void set_writer_spins(struct monsync *rwlock, uint32_t spins)
+{
+	if (READ_ONCE(rwlock->page->writer_spins) != spins && !is_revoked(rwlock))
+		WRITE_ONCE(rwlock->page->writer_spins, spins);
+}
+
+/* Says so at every attempt, since the module or another writer may have unsaid it. */
+static enum attempt take_or_stop_readers(const struct acquisition *a)
+{
+	enum attempt outcome = monsync_take_exclusive(a);
+
+	set_writer_spins(a->obj, outcome != TAKEN);
+	return outcome;
+}
+
 static slow_path int write_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 {
-	return monsync_acquire(rwlock, monsync_join(rwlock, MONSYNC_RWLOCK), take_exclusive,
-			       MONSYNC_WRITE, 1, deadline);
+	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
+	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_WRITE, 1, deadline };
+	int ret;
+
+	if (!me || !monsync_may_spin(&a) || rwlock->flags & MONSYNC_PREFER_READERS)
+		return acquire(&a, monsync_take_exclusive);
+	ret = acquire(&a, take_or_stop_readers);
+	set_writer_spins(rwlock, false);
+	return ret;
 }
 
 int monsync_write_lock(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
+	const struct member *me = member_guess(rwlock);
 
-	if (likely(me && word_swap(rwlock, 0, me->id)))
+	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && word_swap(word_of(rwlock), 0, me->id)))
 		return 0;
 	return write_lock_slowly(rwlock, deadline);
 }
 
+static slow_path int unlock_slowly(struct monsync *rwlock)
+{
+	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
+
+	if (me && nests_in_use(rwlock) && monsync_unnest(rwlock, me))
+		return 0;
+	if (me && (is_owner(rwlock, me) ? release_exclusive(rwlock, me) :
+					  unlock_quickly(word_of(rwlock), me)))
+		return 0;
+	return call(rwlock, MONSYNC_IOC_UNLOCK);
+}
+
 int monsync_unlock(struct monsync *rwlock)
 {
-	struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
-	uint64_t word, mine;
+	const struct member *me = member_guess(rwlock);
 
-	if (me && me->nested) {
-		me->nested--;
+	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->detours) &&
+		   unlock_quickly(word_of(rwlock), me)))
 		return 0;
-	}
-	while (likely(me)) {
-		word = word_read(rwlock);
-		mine = word == me->id ? word : my_read(me, word);
-		if (!mine || word & MONSYNC_WORD_CLOSED)
-			break;
-		if (likely(word_swap(rwlock, word, word & ~mine)))
-			return 0;
-	}
-	return monsync_ioctl(rwlock->fd, MONSYNC_IOC_UNLOCK, 0);
+	return unlock_slowly(rwlock);
 }
 
 int monsync_downgrade(struct monsync *rwlock)
 {
-	return monsync_ioctl(rwlock->fd, MONSYNC_IOC_DOWNGRADE, 0);
+	return call(rwlock, MONSYNC_IOC_DOWNGRADE);
 }
 
 int monsync_try_upgrade(struct monsync *rwlock)
 {
-	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
-
-	if (me && me->nested)
+	if (monsync_is_nested(rwlock, member_of(rwlock, MONSYNC_RWLOCK)) && !is_revoked(rwlock))
 		return -EDEADLK;
-	return monsync_ioctl(rwlock->fd, MONSYNC_IOC_TRY_UPGRADE, 0);
+	return call(rwlock, MONSYNC_IOC_TRY_UPGRADE);
+}
+
+/* For a monitor too. */
+int monsync_mark_consistent(struct monsync *obj)
+{
+	return call(obj, MONSYNC_IOC_MARK_CONSISTENT);
 }

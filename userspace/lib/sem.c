@@ -8,10 +8,10 @@ static inline bool take(struct monsync *sem, uint32_t n, uint64_t seat)
 	uint64_t word;
 
 	do {
-		word = word_read(sem);
+		word = word_read(word_of(sem));
 		if (word & (MONSYNC_WORD_CLOSED | seat) || (word & MONSYNC_WORD_VALUE) < n)
 			return false;
-	} while (!word_swap(sem, word, word - n + seat));
+	} while (!word_swap(word_of(sem), word, word - n + seat));
 	return true;
 }
 
@@ -21,11 +21,23 @@ static bool is_in_range(const struct monsync *sem, uint32_t n)
 	return n - 1 < sem->max;
 }
 
+static enum attempt try_down(const struct acquisition *a)
+{
+	return take(a->obj, a->n, 0) ? TAKEN : BUSY;
+}
+
+static slow_path int down_slowly(struct monsync *sem, uint32_t n, uint64_t deadline)
+{
+	const struct acquisition a = { sem, word_of(sem), NULL, MONSYNC_DOWN, n, deadline };
+
+	return monsync_acquire(&a, is_in_range(sem, n) ? try_down : NULL);
+}
+
 int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
 	if (likely(is_in_range(sem, n) && take(sem, n, 0)))
 		return 0;
-	return monsync_acquire(sem, NULL, NULL, MONSYNC_DOWN, n, deadline);
+	return down_slowly(sem, n, deadline);
 }
 
 /* Only if the word shows every borrowed token can it tell that they all fit. */
@@ -44,45 +56,61 @@ int monsync_up(struct monsync *sem, uint32_t n)
 	uint64_t word;
 
 	do {
-		word = word_read(sem);
+		word = word_read(word_of(sem));
 		if (!likely(n && has_room(sem, word, n)))
-			return monsync_ioctl(sem->fd, MONSYNC_IOC_UP, n);
-	} while (!word_swap(sem, word, word + n));
+			return monsync_call(sem, MONSYNC_IOC_UP, n);
+	} while (!word_swap(word_of(sem), word, word + n));
 	return 0;
 }
 
-static bool borrow_one(struct monsync *sem, const struct member *me)
+static enum attempt try_borrow(const struct acquisition *a)
 {
-	return take(sem, 1, me->seat);
+	if (!a->me->seat || word_read(a->word) & a->me->seat)
+		return HOPELESS;
+	return take(a->obj, 1, a->me->seat) ? TAKEN : BUSY;
 }
 
 static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
 	const struct member *me = n == 1 ? monsync_join(sem, MONSYNC_SEM) : NULL;
+	const struct acquisition a = { sem, word_of(sem), me, MONSYNC_BORROW, n, deadline };
 
-	if (me && (!me->seat || word_read(sem) & me->seat))
-		me = NULL;
-	return monsync_acquire(sem, me, borrow_one, MONSYNC_BORROW, n, deadline);
+	return monsync_acquire(&a, me ? try_borrow : NULL);
 }
 
 int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
-	const struct member *me = member_of(sem, MONSYNC_SEM);
+	const struct member *me = member_guess(sem);
 
-	if (likely(me && me->seat && n == 1 && take(sem, 1, me->seat)))
+	if (likely(is_member(me, sem, MONSYNC_SEM) && me->seat && n == 1 && take(sem, 1, me->seat)))
 		return 0;
 	return borrow_slowly(sem, n, deadline);
 }
 
-int monsync_give_back(struct monsync *sem, uint32_t n)
+static inline bool give_one(struct monsync *sem, const struct member *me)
 {
-	const struct member *me = member_of(sem, MONSYNC_SEM);
 	uint64_t word;
 
 	do {
-		word = word_read(sem);
-		if (!likely(me && n == 1 && word & me->seat && !(word & MONSYNC_WORD_CLOSED)))
-			return monsync_ioctl(sem->fd, MONSYNC_IOC_GIVE_BACK, n);
-	} while (!word_swap(sem, word, word - me->seat + 1));
-	return 0;
+		word = word_read(word_of(sem));
+		if (!likely(word & me->seat && !(word & MONSYNC_WORD_CLOSED)))
+			return false;
+	} while (!word_swap(word_of(sem), word, word - me->seat + 1));
+	return true;
+}
+
+static slow_path int give_back_slowly(struct monsync *sem, uint32_t n)
+{
+	const struct member *me = n == 1 ? member_of(sem, MONSYNC_SEM) : NULL;
+
+	return me && give_one(sem, me) ? 0 : monsync_call(sem, MONSYNC_IOC_GIVE_BACK, n);
+}
+
+int monsync_give_back(struct monsync *sem, uint32_t n)
+{
+	const struct member *me = member_guess(sem);
+
+	if (likely(is_member(me, sem, MONSYNC_SEM) && n == 1 && give_one(sem, me)))
+		return 0;
+	return give_back_slowly(sem, n);
 }

@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: MIT
+/*
+ * ThreadSanitizer sees neither the module's work nor, unless the library is built
+ * with it, a swap. So in a process that has it, every call goes to the module,
+ * and this file tells it the order that each one makes. Others pay nothing.
+ */
+#include "internal.h"
+
+/* Its interface, which is NULL in a process without it. */
+void __tsan_acquire(void *clock) __attribute__((weak));
+void __tsan_release(void *clock) __attribute__((weak));
+
+#define NR_OBJECT_CLOCKS 1021
+
+enum {
+	EVERY_RELEASE = NR_OBJECT_CLOCKS,	/* for a request, whose object is not known */
+	EVERY_THREAD_END,			/* for one who is told that an owner died */
+};
+
+bool monsync_is_sanitized(void)
+{
+	return __tsan_acquire && __tsan_release;
+}
+
+/*
+ * It names a clock by an address, which it never reads. One in its own code is
+ * the same for all handles of an object, and all copies of the library.
+ */
+static void *clock_at(uint64_t number)
+{
+	return (char *)__tsan_acquire + 8 * number;
+}
+
+static void *clock_of(const struct monsync *obj)
+{
+	return clock_at(is_native(obj) ? obj->id % NR_OBJECT_CLOCKS : EVERY_RELEASE);
+}
+
+void monsync_note_release(const struct monsync *obj)
+{
+	if (!monsync_is_sanitized())
+		return;
+	__tsan_release(clock_of(obj));
+	__tsan_release(clock_at(EVERY_RELEASE));
+}
+
+void monsync_note_call(struct monsync *obj, unsigned int cmd)
+{
+	if (!monsync_is_sanitized())
+		return;
+	switch (cmd) {
+	case MONSYNC_IOC_LEAVE:
+	case MONSYNC_IOC_WAIT:
+	case MONSYNC_IOC_SIGNAL:
+	case MONSYNC_IOC_SIGNAL_LEAVE:
+	case MONSYNC_IOC_UP:
+	case MONSYNC_IOC_GIVE_BACK:
+	case MONSYNC_IOC_UNLOCK:
+	case MONSYNC_IOC_DOWNGRADE:
+		monsync_note_release(obj);
+	}
+}
+
+static bool acquired(unsigned int cmd, int result)
+{
+	switch (cmd) {
+	case MONSYNC_IOC_ACQUIRE:
+	case MONSYNC_IOC_SIGNAL:
+	case MONSYNC_IOC_TRY_UPGRADE:
+		return result >= 0;
+	case MONSYNC_IOC_WAIT:
+	case MONSYNC_IOC_CANCEL_WAIT:
+		return true;
+	}
+	return false;
+}
+
+void monsync_note_result(struct monsync *obj, unsigned int cmd, int result)
+{
+	if (!monsync_is_sanitized())
+		return;
+	/* Only the end of a thread that has joined is noted. */
+	if (cmd == MONSYNC_IOC_ACQUIRE || cmd == MONSYNC_IOC_REQUEST)
+		monsync_join(obj, PATH_SANITIZED);
+	if (!acquired(cmd, result))
+		return;
+	__tsan_acquire(clock_of(obj));
+	if (result == MONSYNC_OWNER_DIED || READ_ONCE(obj->page->inconsistent))
+		__tsan_acquire(clock_at(EVERY_THREAD_END));
+}
+
+void monsync_note_finish(void)
+{
+	if (monsync_is_sanitized())
+		__tsan_acquire(clock_at(EVERY_RELEASE));
+}
+
+void monsync_note_thread_end(void)
+{
+	if (!monsync_is_sanitized())
+		return;
+	__tsan_release(clock_at(EVERY_THREAD_END));
+	__tsan_release(clock_at(EVERY_RELEASE));
+}
