@@ -65,6 +65,11 @@ struct monsync *new_rwlock(unsigned int flags)
 	return new_object(monsync_rwlock_open, flags, NULL);
 }
 
+struct monsync *new_set(unsigned int flags, uint32_t count)
+{
+	return new_object(monsync_set_open, flags, &(struct monsync_attr){ .count = count });
+}
+
 struct monsync *open_named(const char *name, unsigned int flags)
 {
 	struct monsync *obj;

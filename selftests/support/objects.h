@@ -34,6 +34,7 @@ void *shared_memory(size_t size);
 struct monsync *new_monitor(unsigned int flags);
 struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max);
 struct monsync *new_rwlock(unsigned int flags);
+struct monsync *new_set(unsigned int flags, uint32_t count);
 
 /* A second handle of a named object, with the flags of monsync_open(). */
 struct monsync *open_named(const char *name, unsigned int flags);

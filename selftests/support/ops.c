@@ -12,9 +12,16 @@ int raw_ioctl(int fd, unsigned long cmd, uintptr_t arg)
 	return ret < 0 ? -errno : ret;
 }
 
+static enum monsync_op public_op(enum op op)
+{
+	if (op == SET_READ_LOCK || op == SET_WRITE_LOCK)
+		return op == SET_READ_LOCK ? MONSYNC_READ : MONSYNC_WRITE;
+	return (enum monsync_op)op;
+}
+
 static uint32_t count_of(const struct call *c, enum op op)
 {
-	return op == DOWN || op == BORROW ? c->n : 1;
+	return op == ENTER || op == READ_LOCK || op == WRITE_LOCK ? 1 : c->n;
 }
 
 static int library_any(const struct call *c)
@@ -45,12 +52,18 @@ static int through_library(const struct call *c)
 	case DOWNGRADE:		return monsync_downgrade(c->obj);
 	case TRY_UPGRADE:	return monsync_try_upgrade(c->obj);
 	case MARK_CONSISTENT:	return monsync_mark_consistent(c->obj);
-	case REQUEST:		return monsync_request_start(c->obj, (enum monsync_op)c->what,
+	case REQUEST:		return monsync_request_start(c->obj, public_op(c->what),
 							     count_of(c, c->what));
 	case FINISH:		return monsync_request_finish((int)c->n);
 	case CANCEL:		return monsync_request_cancel((int)c->n);
 	case ANY:		return library_any(c);
 	case ALL:		return monsync_acquire_all(c->items, c->n, c->deadline, c->out);
+	case SET_READ_LOCK:	return monsync_set_read_lock(c->obj, c->n, c->deadline);
+	case SET_WRITE_LOCK:	return monsync_set_write_lock(c->obj, c->n, c->deadline);
+	case SET_UNLOCK:	return monsync_set_unlock(c->obj, c->n);
+	case SET_DOWNGRADE:	return monsync_set_downgrade(c->obj, c->n);
+	case SET_TRY_UPGRADE:	return monsync_set_try_upgrade(c->obj, c->n);
+	case SET_MARK_CONSISTENT: return monsync_set_mark_consistent(c->obj, c->n);
 	default:		return c->function(c);
 	}
 }
@@ -63,7 +76,7 @@ static int on_object(const struct call *c, unsigned long cmd, uintptr_t arg)
 static int raw_acquire(const struct call *c)
 {
 	struct monsync_ioc_acquire args = {
-		.op = c->op, .count = count_of(c, c->op), .deadline = c->deadline
+		.op = public_op(c->op), .count = count_of(c, c->op), .deadline = c->deadline
 	};
 
 	return on_object(c, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
@@ -83,7 +96,9 @@ static int raw_suspend(const struct call *c)
 
 static int raw_request(const struct call *c)
 {
-	struct monsync_ioc_request args = { .op = c->what, .count = count_of(c, c->what) };
+	struct monsync_ioc_request args = {
+		.op = public_op(c->what), .count = count_of(c, c->what)
+	};
 
 	return on_object(c, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
 }
@@ -133,6 +148,11 @@ static int through_ioctls(const struct call *c)
 	case FINISH:		return raw_ioctl((int)c->n, MONSYNC_IOC_FINISH, 0);
 	case CANCEL:		return raw_ioctl((int)c->n, MONSYNC_IOC_CANCEL, 0);
 	case ANY ... ALL:	return raw_many(c);
+	case SET_READ_LOCK ... SET_WRITE_LOCK: return raw_acquire(c);
+	case SET_UNLOCK:	return on_object(c, MONSYNC_IOC_UNLOCK, c->n);
+	case SET_DOWNGRADE:	return on_object(c, MONSYNC_IOC_DOWNGRADE, c->n);
+	case SET_TRY_UPGRADE:	return on_object(c, MONSYNC_IOC_TRY_UPGRADE, c->n);
+	case SET_MARK_CONSISTENT: return on_object(c, MONSYNC_IOC_MARK_CONSISTENT, c->n);
 	default:		return c->function(c);
 	}
 }

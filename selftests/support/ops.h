@@ -15,15 +15,17 @@ enum api { LIBRARY, IOCTLS };
 enum op {
 	ENTER = MONSYNC_ENTER, DOWN, BORROW, READ_LOCK, WRITE_LOCK, WAIT, SIGNAL,
 	LEAVE, BROADCAST, SIGNAL_LEAVE, UP, GIVE_BACK, UNLOCK, DOWNGRADE, TRY_UPGRADE,
-	MARK_CONSISTENT, REQUEST, FINISH, CANCEL, ANY, ALL, FUNCTION,
+	MARK_CONSISTENT, REQUEST, FINISH, CANCEL, ANY, ALL,
+	SET_READ_LOCK, SET_WRITE_LOCK, SET_UNLOCK, SET_DOWNGRADE, SET_TRY_UPGRADE,
+	SET_MARK_CONSISTENT, FUNCTION,
 };
 
 struct call {
 	enum op op;
 	struct monsync *obj;
-	uint32_t n;		/* tokens, a condition, a request's descriptor, or how many items */
+	uint32_t n;		/* tokens, condition, index, request's descriptor, or item count */
 	uint64_t deadline;	/* left out, it is MONSYNC_NOWAIT */
-	enum op what;		/* the acquisition that REQUEST starts */
+	enum op what;		/* the acquisition or the WAIT that REQUEST starts */
 	const struct monsync_item *items;
 	uint64_t *out;		/* ANY's index, or ALL's dead owners */
 	int (*function)(const struct call *call);

@@ -28,14 +28,18 @@ static const char *name_of(const struct monsync_party *party)
 	return party->pid == getpid() && (!party->tid || party->tid == gettid()) ? "me" : "?";
 }
 
-static int by_name(const void *a, const void *b)
+static int by_name(const void *first, const void *second)
 {
-	return strcmp(name_of(a), name_of(b));
+	const struct monsync_party *a = first, *b = second;
+
+	return strcmp(name_of(a), name_of(b)) ?: (int)a->cond - (int)b->cond;
 }
 
-static void describe(FILE *text, const struct monsync_party *party)
+static void describe(FILE *text, const struct monsync_party *party, enum monsync_kind kind)
 {
 	fputs(name_of(party), text);
+	if (kind == MONSYNC_SET)
+		fprintf(text, "#%u", party->cond);
 	if ((party->op == MONSYNC_DOWN || party->op == MONSYNC_BORROW) && party->n != 1)
 		fprintf(text, "*%u", party->n);
 	if (party->state == MONSYNC_URGENT)
@@ -55,7 +59,7 @@ const char *state_of(struct monsync *obj)
 	qsort(parties, info.holders, sizeof(*parties), by_name);
 	for (uint32_t i = 0; i < info.holders + info.waiters; i++) {
 		fprintf(text, "%s%s", i ? " " : "", i == info.holders ? "| " : "");
-		describe(text, &parties[i]);
+		describe(text, &parties[i], info.kind);
 	}
 	fclose(text);
 	return buffer;

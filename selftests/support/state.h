@@ -8,8 +8,8 @@
 /*
  * The holders by name, then after a bar the waiters in order: "A B | C! D E@7".
  * C is on the urgent queue, D waits for the object, and E for condition 7.
- * "A*2" has or wants two tokens, "me" is the caller, "?" is a stranger, and ""
- * is an idle object. The next call overwrites the text.
+ * "A*2" has or wants two tokens, and "A#5" lock 5 of a set. "me" is the caller,
+ * "?" is a stranger, and "" is an idle object. The next call overwrites the text.
  */
 const char *state_of(struct monsync *obj);
 
