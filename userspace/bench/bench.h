@@ -8,15 +8,30 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <sys/types.h>
+#include <time.h>
 
-#define MAX_WORKERS	65
+#define MAX_PAIRS	99
+#define MAX_WORKERS	256
 #define NR_CONDS	2
 #define NR_SLOTS	16
 #define REAL_WORK	200	/* multiply-adds inside a section */
+#define ITEM_WORK	2000	/* multiply-adds to make an item, and again to use it */
 
 #define own_line __attribute__((aligned(64)))
 
 #define check(condition) ((condition) ? (void)0 : fail(#condition))
+
+enum setting { IDLE, BUSY, ONE_CPU, NR_SETTINGS };
+
+/* The textbook's three semaphores for a bounded buffer. */
+enum { MUTEX, EMPTY, FULL, NR_SEMS };
+
+struct options {
+	int pairs;
+	int ms;			/* the length of a run */
+	unsigned int settings;	/* a bit for each */
+	bool syscalls, stand_in;
+};
 
 /* What a run's processes share. It is zeroed before each run. */
 struct shared {
@@ -25,13 +40,17 @@ struct shared {
 	own_line pthread_rwlock_t rwlock;
 	own_line sem_t sem, urgent, cond_sems[NR_CONDS];
 	int nr_urgent, nr_waiting[NR_CONDS];
+	struct {
+		own_line sem_t sem;
+	} sems[NR_SEMS];
 	own_line uint64_t word;
-	own_line long rounds;
-	atomic_bool stop;
+	own_line atomic_bool stop;
+	own_line atomic_long balance;	/* what was made, less what was used */
 
 	/* The guarded data. */
 	own_line long count;
-	long copy, turn, waiting, head, tail, sum, slots[NR_SLOTS];
+	long copy, turn, waiting, head, tail, slots[NR_SLOTS];
+	bool last_round;
 };
 
 /* A lock, behind one interface so that both sides of a row run the same code. */
@@ -45,6 +64,8 @@ struct lock {
 	void (*signal_and_go)(int cond);	/* signal and leave, in whichever order suits it */
 	void (*broadcast_and_go)(int cond);
 	void (*read_lock)(void);	/* an rwlock's enter is its write lock */
+	void (*down)(int sem);
+	void (*up)(int sem);
 };
 
 /* One side of a comparison. */
@@ -54,57 +75,94 @@ struct side {
 	long size;			/* the workload's own parameter */
 };
 
+struct worker {
+	own_line const struct side *side;
+	int who, of;			/* its number, and how many there are */
+	long rounds;
+	bool timed;
+	uint64_t last_ns, worst_ns;	/* if timed: its last round's end, and its longest */
+};
+
 struct workload {
-	/* Worker @who of @workers does its part of @n rounds. */
-	void (*work)(const struct side *side, int who, int workers, long n);
-	/* Or goes on until told to stop, so that all overlap, and adds to the rounds. */
-	bool open_ended;
-	/* Checks the result, and returns how many operations that made. */
-	long (*tally)(const struct side *side, int workers, long n);
-	/* Instead of those two: the nanoseconds of one operation, timed its own way. */
+	/* Goes on until shared->stop, and counts each round with end_round(). */
+	void (*work)(const struct side *side, struct worker *me);
+	/* Checks the result of all workers' @rounds, and returns how many operations they made. */
+	long (*tally)(long rounds, int workers);
+	bool threads;			/* the workers are threads, not processes */
+	/* Instead of those: the nanoseconds of one operation, timed its own way. */
 	double (*measure)(const struct side *side);
 };
 
 struct row {
 	const char *key, *work, *peer;
-	double target;
+	double targets[NR_SETTINGS];	/* it runs in the settings that have one */
 	int workers;
 	struct side ours, peers[2];	/* with two peers, the faster counts */
+	bool waits;			/* it is in the table of waits too */
+	bool needs_module;		/* although it is uncontended */
+};
+
+/* What a run cost. A figure that it did not take is negative. */
+enum figure {
+	NS, CPU_NS, SYSCALLS, SWITCHES,	/* for each operation */
+	WORST_MS,			/* the longest round of any worker */
+	LEAST_SHARE,			/* the slowest worker's rounds, in percent of the mean */
+	NR_FIGURES
 };
 
 struct cost {
-	double ns, switches;		/* for each operation */
-	long operations;
+	double of[NR_FIGURES];
 };
 
+extern struct options options;
 extern struct shared *shared;
 extern struct monsync *object;
 
-static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
-{
-	return !__atomic_compare_exchange_n(word, &from, to, false, __ATOMIC_ACQ_REL,
-					    __ATOMIC_RELAXED);
-}
-
-/* run.c */
+/* system.c */
 _Noreturn void fail(const char *what);
-uint64_t now_ns(void);
+uint64_t clock_ns(clockid_t clock);
 void *map_shared(size_t size);
 pid_t spawn(void);
 void reap(pid_t pid);
-void side_create(const struct side *side);
-void side_destroy(const struct side *side);
-struct cost run(const struct side *side, int workers, long n);
-double count_syscalls(const struct side *side, int workers, long n);
-long calibrate(const struct side *side, int workers);
+void end_process(pid_t pid);
 double median(double *values, int count);
 
+/* syscalls.c */
+bool syscalls_start(void);
+uint64_t syscalls_so_far(void);
+
+/* setting.c */
+extern const char *const setting_keys[NR_SETTINGS], *const setting_titles[NR_SETTINGS];
+bool setting_is_possible(enum setting setting);
+void setting_enter(enum setting setting);
+void setting_leave(void);
+
+/* standin.c */
+void stand_in_start(void);
+int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr);
+
+/* run.c */
+void side_create(const struct side *side);
+void side_destroy(const struct side *side);
+struct cost run(const struct side *side, int workers, bool timed);
+void time_round(struct worker *me);
+
+/* compare.c */
+struct table {
+	const char *heading;
+	void (*print_row)(const struct row *row, enum setting setting);
+};
+
+extern const struct table speed_table, waits_table;
+const char *miss_if(bool missed);
+
 /* ours.c */
-extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_ioctls;
+extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_sems, our_ioctls;
+void create_object(enum monsync_kind kind, const struct monsync_attr *attr);
 
 /* peers.c */
 extern const struct lock robust_mutex, robust_mutex_late, plain_mutex, plain_mutex_late;
-extern const struct lock default_rwlock, writers_rwlock, posix_sem, hoare_from_sems;
+extern const struct lock default_rwlock, writers_rwlock, posix_sem, posix_sems, hoare_from_sems;
 extern const struct lock sysv_sem, file_lock, no_lock;
 
 /* The least that a library could do: one compare-and-swap behind a call. */
@@ -116,8 +174,10 @@ extern const struct workload loop_mutex, loop_rdlock, loop_wrlock, loop_sem;
 extern const struct workload loop_swaps, loop_called_swaps;
 
 /* contended.c */
-extern const struct workload sections, mostly_reads, ping_pong, buffer, broadcasts;
-void report_waits(int runs);
+extern const struct workload sections, mostly_reads, ping_pong, broadcasts, barrier;
+
+/* buffers.c */
+extern const struct workload buffer, sem_buffer;
 
 /* recovery.c */
 extern const struct workload recovery;
@@ -126,7 +186,44 @@ extern const struct workload recovery;
 extern const struct workload among_objects, among_waiters;
 void report_memory(void);
 
+/* sleeps.c */
+void report_sleeps(void);
+
 /* rows.c */
-extern const struct row rows[];
+extern const struct row uncontended_rows[], contended_rows[], other_rows[];
+
+static inline uint64_t now_ns(void)
+{
+	return clock_ns(CLOCK_MONOTONIC);
+}
+
+static inline void end_round(struct worker *me)
+{
+	me->rounds++;
+	if (me->timed)
+		time_round(me);
+}
+
+/* Arithmetic that the compiler can neither drop nor move the data's accesses across. */
+static inline void toil(long steps)
+{
+	uint32_t x = 1;
+
+	while (steps--) {
+		x = x * 1664525 + 1013904223;
+		__asm__ volatile("" : "+r"(x) : : "memory");
+	}
+}
+
+static inline unsigned int first_tokens(int sem)
+{
+	return sem == MUTEX ? 1 : sem == EMPTY ? NR_SLOTS : 0;
+}
+
+static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
+{
+	return !__atomic_compare_exchange_n(word, &from, to, false, __ATOMIC_ACQ_REL,
+					    __ATOMIC_RELAXED);
+}
 
 #endif /* BENCH_H */

@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
 # SPDX-License-Identifier: MIT
-"""Draw the benchmark's table of ratios: chart.py < TABLE.md > CHART.svg"""
+"""Draw the benchmark's tables of ratios: chart.py < TABLE.md > CHART.svg"""
 
 import math
 import re
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 ROW = re.compile(r"\| (.+?) \| (.+?) \| ([\d.]+) \| ([\d.]+)-([\d.]+) \| ([\d.]+)( \*\*miss)?")
 TICKS = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
-LEFT, WIDTH, TOP, PITCH = 430, 440, 56, 22
+LEFT, WIDTH, TOP, PITCH = 470, 440, 56, 18
 
 
 class Row(NamedTuple):
@@ -22,9 +22,18 @@ class Row(NamedTuple):
     missed: bool
 
 
-def parse(table: str) -> list[Row]:
-    return [Row(f"{m[1]} / {m[2]}", float(m[3]), float(m[4]), float(m[5]), float(m[6]), bool(m[7]))
-            for m in ROW.finditer(table)]
+def parse(page: str) -> list[Row | str]:
+    """The rows, and before each run of them the heading that it stands under."""
+    found: list[Row | str] = []
+    heading: list[str] = []
+    for source in page.splitlines():
+        if source.startswith("#"):
+            heading = [source.lstrip("# ")]
+        elif m := ROW.match(source):
+            found += [*heading, Row(f"{m[1]} / {m[2]}", float(m[3]), float(m[4]), float(m[5]),
+                                    float(m[6]), bool(m[7]))]
+            heading = []
+    return found
 
 
 def x_of(ratio: float) -> int:
@@ -41,7 +50,9 @@ def line(x1: int, y1: int, x2: int, y2: int, colour: str, width: int) -> str:
     return f'<path d="M{x1} {y1}L{x2} {y2}" stroke="{colour}" stroke-width="{width}"/>'
 
 
-def draw_row(row: Row, y: int) -> list[str]:
+def draw_row(row: Row | str, y: int) -> list[str]:
+    if isinstance(row, str):
+        return [f'<g font-weight="bold">{text(10, y + 4, row, "start")}</g>']
     colour = "#d55e00" if row.missed else "#0072b2"
     return [
         text(LEFT - 10, y + 4, row.label, "end"),
@@ -52,7 +63,7 @@ def draw_row(row: Row, y: int) -> list[str]:
     ]
 
 
-def draw(rows: list[Row]) -> str:
+def draw(rows: list[Row | str]) -> str:
     width, height = LEFT + WIDTH + 80, TOP + PITCH * len(rows)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}"'

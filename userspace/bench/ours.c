@@ -7,9 +7,23 @@
 
 #include "bench.h"
 
+void create_object(enum monsync_kind kind, const struct monsync_attr *attr)
+{
+	static typeof(monsync_monitor_open) * const opens[] = {
+		[MONSYNC_MONITOR] = monsync_monitor_open,
+		[MONSYNC_SEM] = monsync_sem_open,
+		[MONSYNC_RWLOCK] = monsync_rwlock_open,
+	};
+
+	if (options.stand_in)
+		check(!monsync_from_fd(&object, stand_in_create(kind, attr)));
+	else
+		check(!opens[kind](&object, NULL, 0, attr));
+}
+
 static void create_mesa(void)
 {
-	check(!monsync_monitor_open(&object, NULL, 0, NULL));
+	create_object(MONSYNC_MONITOR, &(struct monsync_attr){ 0 });
 }
 
 static void create_hoare(void)
@@ -61,7 +75,7 @@ const struct lock our_fifo = MONITOR(create_fifo);
 
 static void create_rwlock(void)
 {
-	check(!monsync_rwlock_open(&object, NULL, 0, NULL));
+	create_object(MONSYNC_RWLOCK, &(struct monsync_attr){ 0 });
 }
 
 static void read_lock(void)
@@ -86,10 +100,47 @@ const struct lock our_rwlock = {
 
 static void create_sem(void)
 {
-	check(!monsync_sem_open(&object, NULL, 0, &(struct monsync_attr){ .value = 1 }));
+	create_object(MONSYNC_SEM, &(struct monsync_attr){ .value = 1 });
 }
 
 const struct lock our_sem = { .create = create_sem };
+
+static struct monsync *sems[NR_SEMS];
+
+static void create_sems(void)
+{
+	for (int i = 0; i < NR_SEMS; i++)
+		check(!monsync_sem_open(&sems[i], NULL, 0,
+					&(struct monsync_attr){ .value = first_tokens(i) }));
+}
+
+static void destroy_sems(void)
+{
+	for (int i = 0; i < NR_SEMS; i++)
+		monsync_close(sems[i]);
+}
+
+static void down(int sem)
+{
+	check(!monsync_down(sems[sem], 1, MONSYNC_FOREVER));
+}
+
+static void up(int sem)
+{
+	check(!monsync_up(sems[sem], 1));
+}
+
+static void meet_sems(void)
+{
+	for (int i = 0; i < NR_SEMS; i++) {
+		up(i);
+		down(i);
+	}
+}
+
+const struct lock our_sems = {
+	.create = create_sems, .attach = meet_sems, .destroy = destroy_sems, .down = down, .up = up,
+};
 
 static int raw_fd;
 

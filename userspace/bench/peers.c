@@ -78,15 +78,15 @@ static void broadcast_late(int cond)
 	pthread_cond_broadcast(&shared->conds[cond]);
 }
 
-#define MUTEX(how, when) { \
+#define PTHREAD(how, when) { \
 	.create = how, .enter = mutex_lock, .leave = mutex_unlock, .wait = cond_wait, \
 	.signal_and_go = signal_##when, .broadcast_and_go = broadcast_##when, \
 }
 
-const struct lock robust_mutex = MUTEX(create_robust, early);
-const struct lock robust_mutex_late = MUTEX(create_robust, late);
-const struct lock plain_mutex = MUTEX(create_plain, early);
-const struct lock plain_mutex_late = MUTEX(create_plain, late);
+const struct lock robust_mutex = PTHREAD(create_robust, early);
+const struct lock robust_mutex_late = PTHREAD(create_robust, late);
+const struct lock plain_mutex = PTHREAD(create_plain, early);
+const struct lock plain_mutex_late = PTHREAD(create_plain, late);
 
 static void create_rwlock(int preference)
 {
@@ -138,6 +138,24 @@ static void create_sems(void)
 }
 
 const struct lock posix_sem = { .create = create_sems };
+
+static void create_buffer_sems(void)
+{
+	for (int i = 0; i < NR_SEMS; i++)
+		check(!sem_init(&shared->sems[i].sem, 1, first_tokens(i)));
+}
+
+static void down(int sem)
+{
+	check(!sem_wait(&shared->sems[sem].sem));
+}
+
+static void up(int sem)
+{
+	check(!sem_post(&shared->sems[sem].sem));
+}
+
+const struct lock posix_sems = { .create = create_buffer_sems, .down = down, .up = up };
 
 /* Hoare's own construction. */
 static bool hoare_enter(void)

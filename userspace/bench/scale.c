@@ -116,7 +116,7 @@ void report_memory(void)
 	create_idle(0, WEIGHED / 2);
 	before = free_kib();
 	create_idle(WEIGHED / 2, WEIGHED);
-	printf("\nAn idle named object takes %.1f KiB of kernel memory (target: 12).\n",
+	printf("An idle named object takes %.1f KiB of kernel memory (target: 12).\n",
 	       (before - free_kib()) / WEIGHED);
 	unlink_idle(0, WEIGHED / 2 + WEIGHED);
 }

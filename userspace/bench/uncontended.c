@@ -2,24 +2,26 @@
 /* Take and release in a loop, with direct calls, since an indirect one would weigh too much. */
 #include "bench.h"
 
-static long tally_loop(const struct side *side, int workers, long n)
+#define BATCH 1000
+
+static long tally_batches(long rounds, int workers)
 {
-	check(shared->count == n);
-	return n;
+	return rounds * BATCH;
 }
 
 /* @take and @release are 0 on success. */
 #define LOOP(name, source, take, release) \
-static void name##_work(const struct side *side, int who, int workers, long n) \
+static void name##_work(const struct side *side, struct worker *me) \
 { \
 	__auto_type it = source; \
-	long done = 0; \
 \
-	while (done < n && !(take) && !(release)) \
-		done++; \
-	shared->count = done; \
+	do { \
+		for (int i = 0; i < BATCH; i++) \
+			check(!(take) && !(release)); \
+		end_round(me); \
+	} while (!shared->stop); \
 } \
-const struct workload name = { .work = name##_work, .tally = tally_loop }
+const struct workload name = { .work = name##_work, .tally = tally_batches }
 
 #define EVER MONSYNC_FOREVER
 

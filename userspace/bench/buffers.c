@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: MIT
+/* Producers and consumers, as many of one as of the other. */
+#include "bench.h"
+
+#define NO_MORE 0	/* each producer's last item, which ends one consumer */
+
+enum { NOT_EMPTY, NOT_FULL };
+
+static inline void produce(struct worker *me, void (*put)(const struct side *, long), long steps)
+{
+	long sum = 0;
+
+	do {
+		toil(steps);
+		put(me->side, me->rounds + 1);
+		sum += me->rounds + 1;
+		end_round(me);
+	} while (!shared->stop);
+	put(me->side, NO_MORE);
+	shared->balance += sum;
+}
+
+static inline void consume(struct worker *me, long (*get)(const struct side *), long steps)
+{
+	long sum = 0, item;
+
+	while ((item = get(me->side)) != NO_MORE) {
+		toil(steps);
+		sum += item;
+		end_round(me);
+	}
+	shared->balance -= sum;
+}
+
+static long items_tally(long rounds, int workers)
+{
+	check(!shared->balance && rounds % 2 == 0);
+	return rounds / 2;
+}
+
+static void monitor_put(const struct side *side, long item)
+{
+	side->lock->enter();
+	while (shared->head - shared->tail == NR_SLOTS)
+		side->lock->wait(NOT_FULL);
+	shared->slots[shared->head++ % NR_SLOTS] = item;
+	side->lock->signal_and_go(NOT_EMPTY);
+}
+
+static long monitor_get(const struct side *side)
+{
+	long item;
+
+	side->lock->enter();
+	while (shared->head == shared->tail)
+		side->lock->wait(NOT_EMPTY);
+	item = shared->slots[shared->tail++ % NR_SLOTS];
+	side->lock->signal_and_go(NOT_FULL);
+	return item;
+}
+
+/* size is the steps of work to make an item, and again to use it. */
+static void buffer_work(const struct side *side, struct worker *me)
+{
+	if (me->who % 2)
+		produce(me, monitor_put, side->size);
+	else
+		consume(me, monitor_get, side->size);
+}
+
+const struct workload buffer = { .work = buffer_work, .tally = items_tally };
+
+static void sem_put(const struct side *side, long item)
+{
+	side->lock->down(EMPTY);
+	side->lock->down(MUTEX);
+	shared->slots[shared->head++ % NR_SLOTS] = item;
+	side->lock->up(MUTEX);
+	side->lock->up(FULL);
+}
+
+static long sem_get(const struct side *side)
+{
+	long item;
+
+	side->lock->down(FULL);
+	side->lock->down(MUTEX);
+	item = shared->slots[shared->tail++ % NR_SLOTS];
+	side->lock->up(MUTEX);
+	side->lock->up(EMPTY);
+	return item;
+}
+
+static void sem_buffer_work(const struct side *side, struct worker *me)
+{
+	if (me->who % 2)
+		produce(me, sem_put, 0);
+	else
+		consume(me, sem_get, 0);
+}
+
+const struct workload sem_buffer = { .work = sem_buffer_work, .tally = items_tally };

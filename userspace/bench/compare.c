@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: MIT
+/* Running the sides of a row in turns, and printing how they compare. */
+#include <stdio.h>
+
+#include "bench.h"
+
+/* A side, and what its runs have cost. */
+struct entrant {
+	const struct side *side;
+	struct cost costs[MAX_PAIRS];
+};
+
+static double typical(const struct entrant *e, enum figure figure)
+{
+	double values[MAX_PAIRS];
+
+	for (int pair = 0; pair < options.pairs; pair++)
+		values[pair] = e->costs[pair].of[figure];
+	return median(values, options.pairs);
+}
+
+/* Fills in ours and the faster peer. They take turns to go first, so a drift favours none. */
+static void race(const struct row *row, bool timed, struct entrant *ours, struct entrant *peer)
+{
+	struct entrant other, *all[] = { ours, peer, &other };
+	int sides = row->peers[1].workload ? 3 : 2;
+
+	ours->side = &row->ours;
+	peer->side = &row->peers[0];
+	other.side = &row->peers[1];
+	for (int pair = 0; pair < options.pairs; pair++) {
+		for (int i = 0; i < sides; i++) {
+			struct entrant *e = all[(pair + i) % sides];
+
+			e->costs[pair] = run(e->side, row->workers, timed);
+		}
+	}
+	if (sides == 3 && typical(&other, NS) < typical(peer, NS))
+		*peer = other;
+}
+
+const char *miss_if(bool missed)
+{
+	return missed ? " **miss**" : "";
+}
+
+static int decimals(double figure)
+{
+	return figure < 10 ? 2 : figure < 100 ? 1 : 0;
+}
+
+static void print_both(double ours, double peer, bool missed)
+{
+	if (ours < 0)
+		printf(" - |");
+	else
+		printf(" %.*f / %.*f%s |", decimals(ours), ours, decimals(peer), peer,
+		       miss_if(missed));
+}
+
+static void print_ratio(const struct entrant *ours, const struct entrant *peer, double target)
+{
+	double ratios[MAX_PAIRS], ratio;
+
+	for (int pair = 0; pair < options.pairs; pair++)
+		ratios[pair] = ours->costs[pair].of[NS] / peer->costs[pair].of[NS];
+	ratio = median(ratios, options.pairs);
+	printf(" %.2f | %.2f-%.2f | %.2f%s |", ratio, ratios[0], ratios[options.pairs - 1], target,
+	       miss_if(ratio >= target + 0.005));
+}
+
+static void print_speed(const struct row *row, enum setting setting)
+{
+	double our_calls = -1, peer_calls = -1;
+	struct entrant ours, peer;
+
+	race(row, false, &ours, &peer);
+	/* Counting slows the calls down, so it gets runs of its own. */
+	if (options.syscalls && row->ours.workload->work && syscalls_start()) {
+		our_calls = run(ours.side, row->workers, false).of[SYSCALLS];
+		peer_calls = run(peer.side, row->workers, false).of[SYSCALLS];
+	}
+	printf("| %s | %s |", row->work, row->peer);
+	print_ratio(&ours, &peer, row->targets[setting]);
+	print_both(typical(&ours, NS), typical(&peer, NS), false);
+	print_both(typical(&ours, CPU_NS), typical(&peer, CPU_NS), false);
+	print_both(our_calls, peer_calls, false);
+	print_both(typical(&ours, SWITCHES), typical(&peer, SWITCHES), false);
+	putchar('\n');
+}
+
+const struct table speed_table = {
+	"| Work | Peer | Ratio | Spread | Target | ns | CPU ns | System calls | Switches |\n"
+	"| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |",
+	print_speed
+};
+
+static void print_waits(const struct row *row, enum setting setting)
+{
+	struct entrant ours, peer;
+	double our, their;
+
+	race(row, true, &ours, &peer);
+	printf("| %s | %s |", row->work, row->peer);
+	our = typical(&ours, WORST_MS);
+	their = typical(&peer, WORST_MS);
+	print_both(our, their, our > 2 * their);
+	our = typical(&ours, LEAST_SHARE);
+	their = typical(&peer, LEAST_SHARE);
+	print_both(our, their, our < their);
+	putchar('\n');
+}
+
+const struct table waits_table = {
+	"| Work | Peer | Worst wait, ms | Slowest process's share, % |\n"
+	"| --- | --- | ---: | ---: |",
+	print_waits
+};

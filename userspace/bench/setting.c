@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: MIT
+/* The CPUs that a row gets, and who else wants them. */
+#include <sched.h>
+
+#include "bench.h"
+
+const char *const setting_keys[NR_SETTINGS] = { "idle", "busy", "one" };
+const char *const setting_titles[NR_SETTINGS] = {
+	"Two idle CPUs", "Two CPUs beside two busy loops", "One CPU"
+};
+
+static pid_t busy_loops[2];
+
+static cpu_set_t allowed_cpus(void)
+{
+	cpu_set_t cpus;
+
+	check(!sched_getaffinity(0, sizeof(cpus), &cpus));
+	return cpus;
+}
+
+/* Keeps the caller to @count of its CPUs, after the first @skip. */
+static void confine(int skip, int count)
+{
+	cpu_set_t cpus = allowed_cpus();
+
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+		if (CPU_ISSET(cpu, &cpus) && (skip-- > 0 || count-- <= 0))
+			CPU_CLR(cpu, &cpus);
+	check(!sched_setaffinity(0, sizeof(cpus), &cpus));
+}
+
+bool setting_is_possible(enum setting setting)
+{
+	cpu_set_t cpus = allowed_cpus();
+
+	return setting == ONE_CPU || CPU_COUNT(&cpus) > 1;
+}
+
+/* The caller and its later children stay on these CPUs for good. */
+void setting_enter(enum setting setting)
+{
+	confine(0, setting == ONE_CPU ? 1 : 2);
+	for (int i = 0; setting == BUSY && i < 2; i++) {
+		busy_loops[i] = spawn();
+		if (busy_loops[i])
+			continue;
+		confine(i, 1);
+		for (;;)
+			toil(1000);
+	}
+}
+
+void setting_leave(void)
+{
+	for (int i = 0; i < 2 && busy_loops[i]; i++)
+		end_process(busy_loops[i]);
+}

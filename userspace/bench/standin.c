@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Objects with no module behind them, to time the uncontended paths on any machine.
+ *
+ * The library gets a memfd, laid out as an object is. A seccomp filter sends its
+ * ioctls to a thread here, which answers the two that come before the first
+ * acquisition. Any other means that the path was not all in userspace, and fails.
+ */
+#include <linux/filter.h>
+#include <linux/monsync.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "bench.h"
+
+#define ANNEX_OFFSET (2 * MONSYNC_MAP_DATA)
+#define ANNEX_SIZE   (16 << 20)
+
+/* The low half of the ioctl's command. */
+#define COMMAND (offsetof(struct seccomp_data, args[1]) + \
+		 (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0))
+
+/* Of the one object that exists at a time. */
+static struct monsync_ioc_info info;
+static uint64_t nr_joined;
+
+static int listener;
+
+int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr)
+{
+	struct monsync_page page = { .word = attr->value };
+	bool has_annex = attr->undo_size || attr->count;
+	int fd = memfd_create("stand-in", MFD_CLOEXEC);
+
+	check(fd >= 0 && !ftruncate(fd, ANNEX_OFFSET + ANNEX_SIZE));
+	check(pwrite(fd, &page, sizeof(page), MONSYNC_MAP_PAGE) == sizeof(page));
+	info = (struct monsync_ioc_info){
+		.kind = kind,
+		.max = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0,
+		.page_version = has_annex ? MONSYNC_PAGE_VERSION_2 : MONSYNC_PAGE_VERSION,
+		.data_size = attr->data_size,
+		.id = info.id + 1,
+		.undo_size = attr->undo_size,
+		.annex_offset = has_annex ? ANNEX_OFFSET : 0,
+		.count = attr->count,
+	};
+	nr_joined = 0;
+	return fd;
+}
+
+static void copy_out(const struct seccomp_notif *call, void *from, size_t size)
+{
+	struct iovec here = { from, size }, there = { (void *)(uintptr_t)call->data.args[2], size };
+
+	check(process_vm_writev((pid_t)call->pid, &here, 1, &there, 1, 0) == (ssize_t)size);
+}
+
+static void answer(const struct seccomp_notif *call)
+{
+	struct monsync_ioc_join join = { 0 };
+
+	switch ((uint32_t)call->data.args[1]) {
+	case MONSYNC_IOC_INFO:
+		copy_out(call, &info, sizeof(info));
+		break;
+	case MONSYNC_IOC_JOIN:
+		if (nr_joined < MONSYNC_NR_SEATS)
+			join.seat = 1ULL << (MONSYNC_SEAT_SHIFT + nr_joined);
+		join.id = ++nr_joined;
+		copy_out(call, &join, sizeof(join));
+		break;
+	default:
+		fail("an uncontended path called the module");
+	}
+}
+
+static void *serve(void *unused)
+{
+	for (;;) {
+		struct seccomp_notif call = { 0 };
+
+		check(!ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &call));
+		answer(&call);
+		check(!ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND,
+			     &(struct seccomp_notif_resp){ .id = call.id }));
+	}
+	return NULL;
+}
+
+/* For the caller and its later children. SPEC_ALLOW keeps the CPU at its usual speed. */
+void stand_in_start(void)
+{
+	struct sock_filter steps[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_ioctl, 0, 4),
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, COMMAND),
+		BPF_STMT(BPF_ALU | BPF_AND | BPF_K, _IOC_TYPEMASK << _IOC_TYPESHIFT),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, MONSYNC_IOC_TYPE << _IOC_TYPESHIFT, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_USER_NOTIF),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+	};
+	struct sock_fprog filter = { sizeof(steps) / sizeof(*steps), steps };
+	pthread_t server;
+
+	check(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+	listener = (int)syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER,
+				SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW,
+				&filter);
+	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
+}
