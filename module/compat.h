@@ -1,11 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the kernel must offer, and how its versions differ. */
+/*
+ * What the kernel must offer, and how kernels differ. The module is written for
+ * the newest kernel, and this file gives its interfaces to older ones. Each
+ * HAVE_ macro comes from the script "probe", which kbuild runs first.
+ */
 #ifndef MONSYNC_COMPAT_H
 #define MONSYNC_COMPAT_H
 
 #include <linux/fs.h>
+#include <linux/hrtimer.h>
 #include <linux/mm.h>
+#include <linux/namei.h>
 #include <linux/version.h>
+#include <linux/workqueue.h>
+
+#include "probed.h"
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
 #error "monsync needs Linux 6.1 or later"
@@ -13,8 +22,8 @@
 #ifndef CONFIG_TRACEPOINTS
 #error "monsync needs CONFIG_TRACEPOINTS, to learn that a thread has ended"
 #endif
-#ifndef CONFIG_MMU_NOTIFIER
-#error "monsync needs CONFIG_MMU_NOTIFIER, to learn early that a process has ended"
+#ifndef CONFIG_RT_MUTEXES
+#error "monsync needs CONFIG_RT_MUTEXES, to lend priorities"
 #endif
 #ifndef CONFIG_DEVTMPFS
 #error "monsync needs CONFIG_DEVTMPFS, for its nodes"
@@ -23,17 +32,157 @@
 #error "monsync needs 64-bit atomic instructions, to share a word with user space"
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-#define NO_IDMAP	(&init_user_ns)
-#define RENAME_NO_IDMAP	.old_mnt_userns = NO_IDMAP, .new_mnt_userns = NO_IDMAP
+/* The scheduler */
 
+/* The parameters of a probe on sched_process_exit, after its data. */
+#ifdef HAVE_EXIT_GROUP_DEAD
+#define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task, bool group_dead
+#else
+#define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task
+#endif
+
+#ifndef HAVE_SYSTEM_DFL_WQ
+#define system_dfl_wq system_unbound_wq
+#endif
+
+#ifndef HAVE_HRTIMER_SETUP
+static inline void hrtimer_setup(struct hrtimer *timer,
+				 enum hrtimer_restart (*function)(struct hrtimer *),
+				 clockid_t clock, enum hrtimer_mode mode)
+{
+	hrtimer_init(timer, clock, mode);
+	timer->function = function;
+}
+#endif
+
+/* Memory */
+
+/* Flags for shmem_file_setup(). */
+#ifdef HAVE_SHMEM_VMA_FLAGS
+#define SHMEM_NO_FLAGS ((vma_flags_t){})
+#define SHMEM_NORESERVE mk_vma_flags(VMA_NORESERVE_BIT)
+#else
+#define SHMEM_NO_FLAGS 0
+#define SHMEM_NORESERVE VM_NORESERVE
+#endif
+
+#ifndef HAVE_VM_FLAGS_SET
 static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {
 	vma->vm_flags |= flags;
 }
+#endif
+
+#ifndef HAVE_VFS_MMAP
+#define vfs_mmap call_mmap
+#endif
+
+#ifndef HAVE_ZAP_SPECIAL_VMA_RANGE
+#define zap_special_vma_range zap_vma_ptes
+#endif
+
+/* Directories */
+
+#ifdef HAVE_MNT_IDMAP
+#define NO_IDMAP (&nop_mnt_idmap)
 #else
-#define NO_IDMAP	(&nop_mnt_idmap)
-#define RENAME_NO_IDMAP	.old_mnt_idmap = NO_IDMAP, .new_mnt_idmap = NO_IDMAP
+#define NO_IDMAP (&init_user_ns)
+#endif
+
+#ifndef HAVE_MKNOD_DELEGATION
+#define vfs_mknod(idmap, dir, node, mode, dev, delegated) vfs_mknod(idmap, dir, node, mode, dev)
+#endif
+
+#ifndef QSTR
+#define QSTR(string) ((struct qstr)QSTR_INIT(string, strlen(string)))
+#endif
+
+#ifndef HAVE_LOOKUP_NOPERM
+static inline struct dentry *lookup_noperm(struct qstr *name, struct dentry *dir)
+{
+	return lookup_one_len(name->name, dir, name->len);
+}
+
+static inline struct dentry *lookup_noperm_positive_unlocked(struct qstr *name, struct dentry *dir)
+{
+	return lookup_positive_unlocked(name->name, dir, name->len);
+}
+#endif
+
+/* The fields of a struct renamedata, for a rename within @dir. */
+#if defined(HAVE_RENAME_IDMAP)
+#define RENAME_IDMAPS .mnt_idmap = NO_IDMAP
+#elif defined(HAVE_MNT_IDMAP)
+#define RENAME_IDMAPS .old_mnt_idmap = NO_IDMAP, .new_mnt_idmap = NO_IDMAP
+#else
+#define RENAME_IDMAPS .old_mnt_userns = NO_IDMAP, .new_mnt_userns = NO_IDMAP
+#endif
+#ifdef HAVE_RENAME_PARENTS
+#define RENAME_WITHIN(dir) RENAME_IDMAPS, .old_parent = (dir), .new_parent = (dir)
+#else
+#define RENAME_WITHIN(dir) RENAME_IDMAPS, .old_dir = d_inode(dir), .new_dir = d_inode(dir)
+#endif
+
+/*
+ * Each start_ call locks a directory and gives a reference to the entry that is
+ * to change, and its end_ call undoes both. These do only as much as dev/node.c
+ * needs. They are macros for other names, in case a kernel has some of them.
+ */
+#ifndef HAVE_START_RENAMING
+#define start_creating_noperm	compat_start_creating
+#define start_removing_dentry	compat_start_removing
+#define start_renaming_dentry	compat_start_renaming
+#define end_creating		compat_end_dirop
+#define end_removing		compat_end_dirop
+#define end_renaming(rename)	compat_end_dirop((rename)->new_dentry)
+
+static inline struct dentry *compat_start_creating(struct dentry *dir, struct qstr *name)
+{
+	struct dentry *child;
+
+	inode_lock_nested(d_inode(dir), I_MUTEX_PARENT);
+	child = lookup_noperm(name, dir);
+	if (IS_ERR(child))
+		inode_unlock(d_inode(dir));
+	return child;
+}
+
+static inline void compat_end_dirop(struct dentry *child)
+{
+	inode_unlock(d_inode(child->d_parent));
+	dput(child);
+}
+
+static inline struct dentry *compat_start_removing(struct dentry *dir, struct dentry *child)
+{
+	inode_lock_nested(d_inode(dir), I_MUTEX_PARENT);
+	if (child->d_parent == dir && !d_unlinked(child))
+		return dget(child);
+	inode_unlock(d_inode(dir));
+	return ERR_PTR(-EINVAL);
+}
+
+static inline int compat_start_renaming(struct renamedata *rename, int lookup_flags,
+					struct dentry *old, struct qstr *name)
+{
+	struct dentry *dir = dget_parent(old);
+	struct dentry *new = compat_start_creating(dir, name);
+	int err = PTR_ERR_OR_ZERO(new);
+#ifdef HAVE_RENAME_PARENTS
+	bool meant = dir == rename->old_parent;
+#else
+	bool meant = d_inode(dir) == rename->old_dir;
+#endif
+
+	if (!err && (!meant || old->d_parent != dir || d_unlinked(old))) {
+		compat_end_dirop(new);
+		err = -EINVAL;
+	}
+	dput(dir);
+	rename->old_dentry = old;
+	rename->new_dentry = new;
+	return err;
+}
 #endif
 
 #endif /* MONSYNC_COMPAT_H */

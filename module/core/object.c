@@ -73,7 +73,7 @@ static int alloc_memory(struct monsync_object *obj)
 		return 0;
 
 	/* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
-	data = shmem_file_setup("monsync", round_up(obj->data_size, PAGE_SIZE), 0);
+	data = shmem_file_setup("monsync", round_up(obj->data_size, PAGE_SIZE), SHMEM_NO_FLAGS);
 	if (IS_ERR(data))
 		return monsync_shmem_error(PTR_ERR(data));
 	obj->data = data;

@@ -161,8 +161,7 @@ static enum hrtimer_restart close_for_handover(struct hrtimer *timer)
 void monsync_word_init(struct monsync_object *obj)
 {
 	obj->published = MONSYNC_WORD_CLOSED;
-	hrtimer_init(&obj->closer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_HARD);
-	obj->closer.function = close_for_handover;
+	hrtimer_setup(&obj->closer, close_for_handover, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_HARD);
 }
 
 static bool has_spare_seats(const struct monsync_object *obj)

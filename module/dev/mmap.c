@@ -40,7 +40,7 @@ static int map_data(struct monsync_object *obj, struct vm_area_struct *vma, pgof
 		return -EINVAL;
 	vma->vm_pgoff = first;
 	vma_set_file(vma, obj->data);
-	return call_mmap(obj->data, vma);
+	return vfs_mmap(obj->data, vma);
 }
 
 /* For a shared mapping, the core has checked the protection against the file's mode. */

@@ -20,7 +20,7 @@
 static struct vfsmount *devtmpfs;
 static struct cred *root_cred;
 
-/* The directory, locked for a change, and the caller's own credentials. */
+/* The directory, about to be changed, and the caller's own credentials. */
 struct edit {
 	struct dentry *dir;
 	const struct cred *cred;
@@ -33,7 +33,7 @@ static int edit_begin(struct edit *edit)
 	if (err)
 		return err;
 	edit->cred = override_creds(root_cred);
-	edit->dir = lookup_positive_unlocked(DIRECTORY, devtmpfs->mnt_root, strlen(DIRECTORY));
+	edit->dir = lookup_noperm_positive_unlocked(&QSTR(DIRECTORY), devtmpfs->mnt_root);
 	if (!IS_ERR(edit->dir) && !d_is_dir(edit->dir)) {
 		dput(edit->dir);
 		edit->dir = ERR_PTR(-ENOTDIR);
@@ -43,39 +43,31 @@ static int edit_begin(struct edit *edit)
 		mnt_drop_write(devtmpfs);
 		return PTR_ERR(edit->dir);
 	}
-	inode_lock_nested(d_inode(edit->dir), I_MUTEX_PARENT);
 	return 0;
 }
 
 static void edit_end(struct edit *edit)
 {
-	inode_unlock(d_inode(edit->dir));
 	dput(edit->dir);
 	revert_creds(edit->cred);
 	mnt_drop_write(devtmpfs);
 }
 
-/* root is free to rm or mv a node. */
-static bool is_in(const struct dentry *dir, const struct dentry *node)
-{
-	return node->d_parent == dir && !d_unlinked(node);
-}
-
 /* A draft is left over only if an earlier one could not be removed. */
-static struct dentry *lookup_free_draft(struct dentry *dir)
+static struct dentry *start_draft(struct dentry *dir)
 {
-	struct dentry *node = lookup_one_len(DRAFT, dir, strlen(DRAFT));
+	struct dentry *node = start_creating_noperm(dir, &QSTR(DRAFT));
 
 	if (IS_ERR(node) || d_really_is_negative(node))
 		return node;
 	vfs_unlink(NO_IDMAP, d_inode(dir), node, NULL);
-	dput(node);
-	return lookup_one_len(DRAFT, dir, strlen(DRAFT));
+	end_creating(node);
+	return start_creating_noperm(dir, &QSTR(DRAFT));
 }
 
 static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct iattr *attr)
 {
-	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev);
+	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev, NULL);
 
 	if (err)
 		return monsync_shmem_error(err);
@@ -102,13 +94,13 @@ struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gi
 	err = edit_begin(&edit);
 	if (err)
 		return ERR_PTR(err);
-	node = lookup_free_draft(edit.dir);
+	node = start_draft(edit.dir);
 	if (!IS_ERR(node)) {
-		err = make_node(edit.dir, node, dev, &attr);
-		if (err) {
-			dput(node);
-			node = ERR_PTR(err);
-		}
+		struct dentry *draft = node;
+
+		err = make_node(edit.dir, draft, dev, &attr);
+		node = err ? ERR_PTR(err) : dget(draft);
+		end_creating(draft);
 	}
 	edit_end(&edit);
 	return node;
@@ -124,19 +116,14 @@ struct file *monsync_node_open(struct dentry *node)
 
 static int rename_node(struct dentry *dir, struct dentry *node, const char *name)
 {
-	struct renamedata rename = {
-		RENAME_NO_IDMAP,
-		.old_dir = d_inode(dir),
-		.old_dentry = node,
-		.new_dir = d_inode(dir),
-		.new_dentry = lookup_one_len(name, dir, strlen(name)),
-	};
-	int err;
+	struct renamedata rename = { RENAME_WITHIN(dir) };
+	int err = start_renaming_dentry(&rename, 0, node, &QSTR(name));
 
-	if (IS_ERR(rename.new_dentry))
-		return PTR_ERR(rename.new_dentry);
-	err = is_in(dir, node) ? vfs_rename(&rename) : -ENOENT;
-	dput(rename.new_dentry);
+	/* root is free to rm or mv a node. */
+	if (err)
+		return err == -EINVAL ? -ENOENT : err;
+	err = vfs_rename(&rename);
+	end_renaming(&rename);
 	return monsync_shmem_error(err);
 }
 
@@ -165,8 +152,11 @@ static void remove_work(struct work_struct *work)
 
 	if (edit_begin(&edit))
 		return;
-	if (is_in(edit.dir, node))
+	node = start_removing_dentry(edit.dir, node);
+	if (!IS_ERR(node)) {
 		vfs_unlink(NO_IDMAP, d_inode(edit.dir), node, NULL);
+		end_removing(node);
+	}
 	edit_end(&edit);
 }
 
@@ -179,7 +169,7 @@ void monsync_node_remove(struct dentry *node)
 	struct removal removal = { .node = node };
 
 	INIT_WORK_ONSTACK(&removal.work, remove_work);
-	schedule_work(&removal.work);
+	queue_work(system_dfl_wq, &removal.work);
 	flush_work(&removal.work);
 	destroy_work_on_stack(&removal.work);
 	dput(node);

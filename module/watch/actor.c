@@ -16,6 +16,7 @@
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 #include <linux/tracepoint.h>
+#include <trace/events/sched.h>
 #include <linux/wait_bit.h>
 
 #include "core.h"
@@ -123,7 +124,7 @@ static void bury(struct monsync_actor *actor)
 		put_task_struct(actor->task);
 	put_pid(actor->pid);
 	llist_add(&actor->of_buried, &buried);
-	queue_delayed_work(system_unbound_wq, &sweep, HZ);
+	queue_delayed_work(system_dfl_wq, &sweep, HZ);
 }
 
 static void bury_work(struct work_struct *work)
@@ -151,7 +152,7 @@ static void bury_later(const void *key)
 		queue_work(burials, &actor->burial);
 }
 
-static void on_exit(void *data, struct task_struct *task)
+static void on_exit(void *data, SCHED_PROCESS_EXIT_PARAMS(task))
 {
 	bury_later(task);
 	if (!atomic_read(&task->signal->live))
@@ -294,6 +295,8 @@ int monsync_actor_init(void)
 	unsigned int i;
 	int err;
 
+	check_trace_callback_type_sched_process_exit(on_exit);
+	check_trace_callback_type_sched_process_exec(on_exec);
 	burials = alloc_workqueue("monsync", WQ_UNBOUND | WQ_HIGHPRI, 0);
 	if (!burials)
 		return -ENOMEM;
