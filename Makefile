@@ -6,6 +6,7 @@ make user            build only the library and the programs
 make install         install both [DESTDIR=DIR] [PREFIX=DIR] [LIBDIR=DIR] [KDIR=DIR]
 make install-user    install only user space
 make uninstall       remove them again; uninstall-user likewise
+make bench-host      time the uncontended paths on this machine's CPU [ARGS='...']
 make clean           remove what was built
 
 These install the Debian packages that they need:
@@ -17,7 +18,7 @@ make abi             check that the ABI is kept; abi-update records additions
 These also boot a guest:
 
 make demo            run a demo [DEMO=name] [FILE=path]
-make test            run the selftests on 6.1 and 6.12 [TESTS='suite ...']
+make test            run the selftests on the oldest and newest kernel [TESTS='suite ...']
 make bench           run the benchmark [ARGS='...']
 make shell           open a shell
 make run CMD='...'   run a command, which sees this machine's files read-only
@@ -25,8 +26,9 @@ make test-all        run every check, on every kernel
 make soak            run the storms for a long time
 make test-install    install in a fresh Debian, from packages and from a clone
 
-KERNEL=6.1|6.12|rt|debug chooses the guest's kernel, TIMEOUT=SECONDS its time
-limit, and BUILD=DIR where everything is built (by default, build).
+KERNEL=6.1|6.12|latest|rt|debug|arm64|arm64-16k|host chooses the guest's kernel,
+TIMEOUT=SECONDS its time limit, and BUILD=DIR where everything is built (by
+default, build).
 endef
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
@@ -44,14 +46,12 @@ FILE ?= $(if $(filter pipeline,$(DEMO)),README.md)
 MAKEFLAGS += --no-print-directory
 vm := selftests/vm
 guest = $(vm)/run $(if $(KERNEL),--kernel $(KERNEL)) $(if $(TIMEOUT),--timeout $(TIMEOUT))
+programs = $(shell bash -c '. $(vm)/common.sh && programs_of $(or $(KERNEL),host)')
 quote = '$(subst ','\'',$(1))'
 unexport CMD
 
 # Two makes in one checkout take turns.
 locked = mkdir -p $(BUILD) && flock $(BUILD)/.lock
-
-# Every CPU, unless the caller has chosen.
-jobs = $(if $(filter -j%,$(MAKEFLAGS)),,-j$$(nproc))
 
 # For another project's make, which must not inherit this one's variables.
 apart := env -u MAKEFLAGS -u MFLAGS -u MAKELEVEL -u BUILD
@@ -75,7 +75,7 @@ module:
 		exit 1; } >&2
 	@set -e; mkdir -p $(MODULE_BUILD); cd $(MODULE_BUILD); exec 9>>.lock; flock 9; \
 	if [ "$$(cat .kdir 2>/dev/null)" != $(realpath $(KDIR)) ]; then \
-		find . -name '*.o' -delete; \
+		find . \( -name '*.o' -o -name probed.h \) -delete; \
 		echo $(realpath $(KDIR)) >.kdir; \
 	fi; \
 	for file in module/*.[ch] module/*/*.[ch]; do [ -e "$(CURDIR)/$$file" ] || rm -f "$$file"; done; \
@@ -114,9 +114,12 @@ deb:
 		dpkg-buildpackage --build=binary --no-sign
 	lintian --fail-on error $(BUILD)/deb/*.changes
 
+python-deps:
+	@$(vm)/install-deps python
+
 guest-programs:
 	@$(vm)/install-deps build guest
-	@$(MAKE) user
+	@$(vm)/build-programs user $(or $(KERNEL),host)
 
 shell: guest-programs
 	@$(guest) --shell
@@ -125,19 +128,22 @@ run: guest-programs
 	$(if $(value CMD),,$(error give a command: make run CMD='...'))
 	@$(guest) -- bash -c $(call quote,$(value CMD))
 
-demo: guest-programs
-	$(if $(wildcard userspace/demos/$(DEMO).c),,$(error no demo '$(DEMO)'; choose from: \
-		$(basename $(notdir $(wildcard userspace/demos/*.c)))))
-	@$(guest) -- $(BUILD)/demos/$(DEMO) $(if $(FILE),$(call quote,$(FILE)))
+demos = $(basename $(notdir $(wildcard userspace/demos/*.c userspace/python/demos/*.py)))
+python_demo = $(addprefix env PYTHONPATH=$(BUILD)/python python3 ,$(wildcard userspace/python/demos/$(DEMO).py))
+demo: $(if $(python_demo),python-deps) guest-programs
+	$(if $(filter $(DEMO),$(demos)),,$(error no demo '$(DEMO)'; choose from: $(demos)))
+	@$(guest) -- $(or $(python_demo),$(programs)/demos/$(DEMO)) $(if $(FILE),$(call quote,$(FILE)))
 
 bench: TIMEOUT ?= 900
 bench: guest-programs
-	@$(guest) -- $(BUILD)/monsync-bench $(ARGS)
+	@$(guest) -- $(programs)/monsync-bench $(ARGS)
+
+bench-host: user
+	@$(BUILD)/monsync-bench --stand-in $(ARGS)
 
 test:
-	@$(vm)/install-deps build guest test
-	@$(locked) $(MAKE) $(jobs) -C selftests
-	@$(vm)/test $(or $(KERNEL),6.1 6.12)
+	@$(vm)/install-deps build guest python test
+	@$(vm)/test $(KERNEL)
 
 test-all soak test-install:
 	@selftests/$@
@@ -163,4 +169,4 @@ help:
 
 .PHONY: all module user deb clean help
 .PHONY: install install-module install-user uninstall uninstall-module uninstall-user
-.PHONY: guest-programs shell run demo bench test test-all soak test-install lint abi abi-update
+.PHONY: python-deps guest-programs shell run demo bench bench-host test test-all soak test-install lint abi abi-update

@@ -19,7 +19,8 @@ endif
 includes += -I. -isystem $(KSELFTEST)
 tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard *_test.c extra/*_test.c))
 
-all: $(tests) | user
+all: c-suites
+c-suites: $(tests) | user
 
 $(tests): $(out)/selftests/%: $(obj)/%.o $(call objects,support) $(out)/libmonsync.a
 	$(link)
@@ -37,4 +38,4 @@ user:
 run_tests: all
 	@MONSYNC_BUILD=$(out) ./run-tests $(TESTS)
 
-.PHONY: all user run_tests
+.PHONY: all c-suites user run_tests

@@ -5,10 +5,11 @@
 
 #include <errno.h>
 #include <sys/types.h>
+#include <unistd.h>
 
 #include "puppet.h"
 
-#define PAGE 4096
+#define PAGE getpagesize()
 
 #define MAX_OBJECTS	"/sys/module/monsync/parameters/max_objects"
 #define MAX_DATA	"/sys/module/monsync/parameters/max_data"

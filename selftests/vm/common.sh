@@ -3,6 +3,7 @@
 # Paths and helpers for the scripts in this directory, which source it.
 
 set -euo pipefail
+shopt -s inherit_errexit
 
 vm=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
 top=$(realpath "$vm/../..")
@@ -51,17 +52,76 @@ staging() {
 	echo "$1.partial"
 }
 
-# unpack DIR PACKAGE...: extract Debian packages into DIR, installing nothing.
-unpack() {
-	local dir=$1 deb
+# Whether Debian's own packages can be had. Its derivatives have other kernels.
+is_debian() {
+	command -v apt-get >/dev/null && grep -qsx 'ID=debian' /etc/os-release
+}
 
-	shift
-	say "downloading $*"
-	mkdir -p "$dir"
-	(cd "$dir" && apt-get -o APT::Sandbox::User="$(id -un)" download "$@" >&2) ||
-		die "the download failed; if the package lists are old, run apt-get update"
-	for deb in "$dir"/*.deb; do
-		dpkg-deb -x "$deb" "$dir"
-		rm "$deb"
+# default_kernels KERNEL...: print these if they can be had, or else "host".
+default_kernels() {
+	local kernel
+
+	for kernel; do
+		if ! is_debian && [ ! -d "$cache/kernels/$kernel" ]; then
+			say "Debian's kernels cannot be fetched here, so the guest runs this machine's own"
+			echo host
+			return
+		fi
 	done
+	echo "$*"
+}
+
+# machine_of KERNEL: print what "uname -m" says in its guest.
+machine_of() {
+	case $1 in
+	arm64 | arm64-16k) echo aarch64 ;;
+	debug) echo x86_64 ;;
+	*) uname -m ;;
+	esac
+}
+
+# is_foreign KERNEL: whether its guest cannot run this machine's programs.
+is_foreign() {
+	[ "$(machine_of "$1")" != "$(uname -m)" ]
+}
+
+# programs_of KERNEL: print where the programs for its guest are built.
+programs_of() {
+	if is_foreign "$1"; then echo "$build/$(machine_of "$1")"; else echo "$build"; fi
+}
+
+# release_of KDIR: print what "uname -r" says on the kernel of these headers.
+release_of() {
+	cut -d'"' -f2 "$1/include/generated/utsrelease.h"
+}
+
+# copy_drivers MODULES DIR: copy the drivers that a guest needs from a kernel's
+# MODULES directory to DIR, unpacked, and named in the order to load them.
+copy_drivers() {
+	local name
+
+	mkdir "$2"
+	for name in virtio_pci virtio_console 9pnet_virtio 9p; do
+		copy_driver "$1" "$2" $name
+	done
+}
+
+# Not through modprobe, since depmod would first unpack thousands of modules.
+copy_driver() {
+	local file=${3//[-_]/[-_]}.ko path other cat=(xz -dcf)
+
+	if compgen -G "$2/??-$file" >/dev/null || grep -qs "/$file$" "$1/modules.builtin"; then
+		return
+	fi
+	path=$(find "$1/" \( -name "$file" -o -name "$file.*" \) -print -quit)
+	[ -n "$path" ] || die "a guest needs the driver $3, which is not in $1"
+	for other in $(modinfo -F depends "$path" | tr , ' '); do
+		copy_driver "$1" "$2" "$other"
+	done
+	case $path in
+	*.zst) cat=(zstd -dc) ;;
+	*.gz) cat=(gzip -dc) ;;
+	esac
+	other=$(find "$2" -type f | wc -l)
+	"${cat[@]}" "$path" >"$2/$((other + 10))-$3.ko" || die "cannot unpack $path with ${cat[0]}"
 }

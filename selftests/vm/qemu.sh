@@ -3,11 +3,12 @@
 # Boot one guest and judge it. The caller supplies the kernel and the root, and
 # sources common.sh first. Whatever its root, a guest has three channels:
 #
-#   ttyS0   the kernel's console, searched for reports
+#   serial  the kernel's console, searched for reports
 #   hvc0    the command's output, or the terminal of a shell
-#   ttyS1   "exit STATUS", written last, and only if all else went well
+#   hvc1    "exit STATUS", written last, and only if all else went well
 
 # The caller may change these, and add to kernel_args.
+machine=$(uname -m)
 timeout=300
 memory=2048
 cpus=2
@@ -21,22 +22,37 @@ trap 'exit 130' INT
 trap 'exit 143' TERM HUP
 
 kernel_args=(
-	console=ttyS0 loglevel=5 printk.time=1 no_timer_check tsc=reliable
+	loglevel=5 printk.time=1 no_timer_check tsc=reliable
 	panic=-1 oops=panic panic_on_warn=1 sysctl.kernel.panic_on_rcu_stall=1
 	sysctl.kernel.hung_task_panic=1 sysctl.kernel.softlockup_panic=1
 )
+
+# The default x86 board routes interrupts with ACPI loops that take a minute under
+# KASAN. Five-level paging, "fast" string instructions and, on arm64, pointer
+# authentication are slow to emulate.
+declare -A boards=([x86_64]=q35 [aarch64]="virt,gic-version=max")
+declare -A emulated_cpus=([x86_64]="max,la57=off,erms=off" [aarch64]=cortex-a76)
+declare -A consoles=([x86_64]=ttyS0 [aarch64]=ttyAMA0)
 
 # Not every report panics: lockdep's, for one.
 reports='\] +(WARNING:|BUG:|kernel BUG|Oops|UBSAN:|ODEBUG:|Kernel panic|watchdog: BUG|'
 reports+='INFO: (task|trying)|rcu: INFO:|kmemleak: .*(leak|Cannot|disabled))'
 
+# deprecations LOG: print the deprecation notices since the module was loaded, and
+# fail if there are none. access_test calls remap_file_pages() on purpose.
+deprecations() {
+	sed -n '/\] monsync: /,$p' "$1" | grep -aiE 'deprecat|obsolete' | grep -av remap_file_pages
+}
+
 # Print kvm or tcg. MONSYNC_ACCEL overrides the choice.
 accelerator() {
-	if [ -n "${MONSYNC_ACCEL:-}" ]; then
+	if [ "$machine" != "$(uname -m)" ]; then
+		echo tcg
+	elif [ -n "${MONSYNC_ACCEL:-}" ]; then
 		echo "$MONSYNC_ACCEL"
-	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo &&
-		qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -S \
-			-monitor stdio <<<quit &>/dev/null; then
+	elif [ -w /dev/kvm ] && { [ "$machine" != x86_64 ] || grep -qwE 'vmx|svm' /proc/cpuinfo; } &&
+		"qemu-system-$machine" -machine "${boards[$machine]}" -accel kvm -cpu host \
+			-nodefaults -display none -S -monitor stdio <<<quit &>/dev/null; then
 		echo kvm
 	else
 		echo tcg
@@ -44,20 +60,20 @@ accelerator() {
 }
 
 # run_qemu QEMU-ARG...: return 124 if the guest ran out of time.
-# The default board routes interrupts with ACPI loops that take a minute under KASAN.
 run_qemu() {
 	local args=(
 		-nodefaults -no-user-config -display none -nic none -no-reboot
-		-machine q35 -m "$memory" -smp "$cpus" -append "${kernel_args[*]}"
-		-serial "file:$work/console" -serial "file:$work/result"
-		-device virtio-serial-pci -device "virtconsole,chardev=output"
+		-machine "${boards[$machine]}" -m "$memory" -smp "$cpus"
+		-append "console=${consoles[$machine]} ${kernel_args[*]}"
+		-serial "file:$work/console" -chardev "file,id=result,path=$work/result"
+		-device virtio-serial-pci
+		-device "virtconsole,chardev=output" -device "virtconsole,chardev=result"
 	)
 	local input=/dev/null status=0
 
 	case $(accelerator) in
 	kvm) args+=(-accel kvm -cpu host) ;;
-	# Five-level paging and "fast" string instructions are slow to emulate.
-	*) args+=(-accel "tcg,thread=multi" -cpu "max,la57=off,erms=off") ;;
+	*) args+=(-accel "tcg,thread=multi" -cpu "${emulated_cpus[$machine]}") ;;
 	esac
 	if $interactive; then
 		args+=(-chardev "stdio,id=output,signal=off")
@@ -68,7 +84,7 @@ run_qemu() {
 	fi
 
 	touch "$work"/{console,result,output}
-	timeout --foreground -k 5 "$timeout" qemu-system-x86_64 "${args[@]}" "$@" <"$input" &
+	timeout --foreground -k 5 "$timeout" "qemu-system-$machine" "${args[@]}" "$@" <"$input" &
 	qemu_pid=$!
 	tail -c +1 -f -s 0.05 --pid="$qemu_pid" "$work/output" &
 	wait "$qemu_pid" || status=$?
@@ -91,6 +107,8 @@ boot() {
 	if grep -aqE "$reports" "$log"; then
 		grep -aE -m1 -B3 -A100 "$reports" "$log" >&2
 		die "FAILED: the kernel reported a problem (console in $log)"
+	elif deprecations "$log" >&2; then
+		die "FAILED: the kernel says that something is deprecated (console in $log)"
 	elif [ "$status" = 0 ] && [[ $result =~ ^exit\ ([0-9]+)$ ]]; then
 		return "${BASH_REMATCH[1]}"
 	fi
