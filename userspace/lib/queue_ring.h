@@ -1,0 +1,146 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A queue's layout in its monitor's data: a header, and then a ring of records.
+ * A record is an 8-byte size and the message, padded to a multiple of 8. The
+ * message may wrap round the end of the ring; the size never does.
+ *
+ * Any client can write anything there at any time. So each number is read once,
+ * and checked, and only the private copy is used.
+ */
+#ifndef MONSYNC_QUEUE_RING_H
+#define MONSYNC_QUEUE_RING_H
+
+#include <string.h>
+
+#include "internal.h"
+
+#define RING_VERSION	1
+#define RING_UNIT	sizeof(uint64_t)
+
+/* All zeroes is an empty queue, and its first put sets the version. */
+struct ring_header {
+	_Alignas(8) uint64_t version;
+	uint64_t head;		/* where the oldest record starts */
+	uint64_t used;		/* bytes */
+	uint64_t messages;
+};
+
+struct ring {
+	struct ring_header *shared;
+	char *bytes;
+	size_t capacity;
+};
+
+#define RING_SMALLEST (sizeof(struct ring_header) + 2 * RING_UNIT)
+
+static inline struct ring ring_in(void *data, size_t size)
+{
+	return (struct ring){
+		.shared = data,
+		.bytes = (char *)data + sizeof(struct ring_header),
+		.capacity = (size - sizeof(struct ring_header)) / RING_UNIT * RING_UNIT,
+	};
+}
+
+static inline size_t ring_largest(const struct ring *ring)
+{
+	return ring->capacity - RING_UNIT;
+}
+
+/* The bytes that a message takes. @size is at most ring_largest(). */
+static inline size_t record_size(size_t size)
+{
+	return RING_UNIT + (size + RING_UNIT - 1) / RING_UNIT * RING_UNIT;
+}
+
+/* Copies the header, and checks what holds even in the middle of a change. */
+static inline int ring_peek(const struct ring *ring, struct ring_header *now)
+{
+	now->version = READ_ONCE(ring->shared->version);
+	now->head = READ_ONCE(ring->shared->head);
+	now->used = READ_ONCE(ring->shared->used);
+	now->messages = READ_ONCE(ring->shared->messages);
+	if (now->version > RING_VERSION)
+		return -EPROTO;
+	if (now->head >= ring->capacity || now->used > ring->capacity ||
+	    (now->head | now->used) % RING_UNIT || now->messages > ring->capacity / RING_UNIT)
+		return -EUCLEAN;
+	return 0;
+}
+
+/* The same for the monitor's owner, to whom the numbers must agree as well. */
+static inline int ring_read(const struct ring *ring, struct ring_header *now)
+{
+	int err = ring_peek(ring, now);
+
+	if (err)
+		return err;
+	if (now->messages)
+		return now->version && now->messages <= now->used / RING_UNIT ? 0 : -EUCLEAN;
+	return now->head | now->used ? -EUCLEAN : 0;
+}
+
+static inline size_t ring_step(const struct ring *ring, size_t at, size_t bytes)
+{
+	return bytes < ring->capacity - at ? at + bytes : bytes - (ring->capacity - at);
+}
+
+/* Writes a record into the free space, where it means nothing until ring_push(). */
+static inline void ring_copy_in(const struct ring *ring, const struct ring_header *now,
+				const char *message, size_t size)
+{
+	size_t tail = ring_step(ring, (size_t)now->head, (size_t)now->used);
+	size_t at = ring_step(ring, tail, RING_UNIT), to_end = ring->capacity - at;
+
+	WRITE_ONCE(*(uint64_t *)(ring->bytes + tail), size);
+	if (size > to_end) {
+		memcpy(ring->bytes + at, message, to_end);
+		memcpy(ring->bytes, message + to_end, size - to_end);
+	} else if (size) {
+		memcpy(ring->bytes + at, message, size);
+	}
+}
+
+static inline void ring_push(const struct ring *ring, const struct ring_header *now, size_t size)
+{
+	WRITE_ONCE(ring->shared->version, RING_VERSION);
+	WRITE_ONCE(ring->shared->used, now->used + record_size(size));
+	WRITE_ONCE(ring->shared->messages, now->messages + 1);
+}
+
+/* The size of the oldest message, of which there must be one. */
+static inline int ring_first(const struct ring *ring, const struct ring_header *now, size_t *size)
+{
+	uint64_t claimed = READ_ONCE(*(uint64_t *)(ring->bytes + now->head));
+
+	if (claimed > now->used - RING_UNIT ||
+	    (record_size((size_t)claimed) == now->used) != (now->messages == 1))
+		return -EUCLEAN;
+	*size = (size_t)claimed;
+	return 0;
+}
+
+static inline void ring_copy_out(const struct ring *ring, const struct ring_header *now,
+				 char *buffer, size_t size)
+{
+	size_t at = ring_step(ring, (size_t)now->head, RING_UNIT), to_end = ring->capacity - at;
+
+	if (size > to_end) {
+		memcpy(buffer, ring->bytes + at, to_end);
+		memcpy(buffer + to_end, ring->bytes, size - to_end);
+	} else if (size) {
+		memcpy(buffer, ring->bytes + at, size);
+	}
+}
+
+/* An empty ring starts over, so that one which is seldom full keeps to a few pages. */
+static inline void ring_pop(const struct ring *ring, const struct ring_header *now, size_t size)
+{
+	size_t next = ring_step(ring, (size_t)now->head, record_size(size));
+
+	WRITE_ONCE(ring->shared->head, now->messages == 1 ? 0 : next);
+	WRITE_ONCE(ring->shared->used, now->used - record_size(size));
+	WRITE_ONCE(ring->shared->messages, now->messages - 1);
+}
+
+#endif /* MONSYNC_QUEUE_RING_H */
