@@ -14,6 +14,10 @@
 #define MAX_WORKERS	256
 #define NR_CONDS	2
 #define NR_SLOTS	16
+#define NR_BUCKETS	65536
+#define NR_HOARDED	100000
+#define MAX_MESSAGE	4096
+#define SAVED_BYTES	64
 #define REAL_WORK	200	/* multiply-adds inside a section */
 #define ITEM_WORK	2000	/* multiply-adds to make an item, and again to use it */
 
@@ -33,17 +37,20 @@ struct options {
 	bool syscalls, stand_in;
 };
 
+struct lone_sem {
+	own_line sem_t sem;
+};
+
 /* What a run's processes share. It is zeroed before each run. */
 struct shared {
 	own_line pthread_mutex_t mutex;
 	own_line pthread_cond_t conds[NR_CONDS];
 	own_line pthread_rwlock_t rwlock;
+	own_line uint64_t word;
 	own_line sem_t sem, urgent, cond_sems[NR_CONDS];
 	int nr_urgent, nr_waiting[NR_CONDS];
-	struct {
-		own_line sem_t sem;
-	} sems[NR_SEMS];
-	own_line uint64_t word;
+	struct lone_sem sems[NR_SEMS];
+
 	own_line atomic_bool stop;
 	own_line atomic_long balance;	/* what was made, less what was used */
 
@@ -53,9 +60,11 @@ struct shared {
 	bool last_round;
 };
 
+struct side;
+
 /* A lock, behind one interface so that both sides of a row run the same code. */
 struct lock {
-	void (*create)(void);
+	void (*create)(const struct side *side);
 	void (*attach)(void);		/* in each worker; optional */
 	void (*destroy)(void);		/* optional */
 	bool (*enter)(void);		/* true if the last owner died */
@@ -66,6 +75,15 @@ struct lock {
 	void (*read_lock)(void);	/* an rwlock's enter is its write lock */
 	void (*down)(int sem);
 	void (*up)(int sem);
+
+	/* Many locks under one name. */
+	void (*lock_at)(uint32_t index, bool to_write);
+	void (*unlock_at)(uint32_t index);
+	void (*hoard)(void);		/* takes all but the one that enter takes; optional */
+
+	/* A queue of messages, all of the side's size. */
+	void (*put)(const void *message, size_t size);
+	void (*get)(void *buffer, size_t size);
 };
 
 /* One side of a comparison. */
@@ -84,6 +102,7 @@ struct worker {
 };
 
 struct workload {
+	void (*prepare)(const struct side *side);	/* in each worker, untimed; optional */
 	/* Goes on until shared->stop, and counts each round with end_round(). */
 	void (*work)(const struct side *side, struct worker *me);
 	/* Checks the result of all workers' @rounds, and returns how many operations they made. */
@@ -91,6 +110,8 @@ struct workload {
 	bool threads;			/* the workers are threads, not processes */
 	/* Instead of those: the nanoseconds of one operation, timed its own way. */
 	double (*measure)(const struct side *side);
+	/* Names what it needs and does not have, or returns NULL; optional. */
+	const char *(*lacks)(void);
 };
 
 struct row {
@@ -99,6 +120,7 @@ struct row {
 	int workers;
 	struct side ours, peers[2];	/* with two peers, the faster counts */
 	bool waits;			/* it is in the table of waits too */
+	bool slow;			/* it stops at three pairs */
 	bool needs_module;		/* although it is uncontended */
 };
 
@@ -118,6 +140,10 @@ extern struct options options;
 extern struct shared *shared;
 extern struct monsync *object;
 
+/* options.c */
+void parse_arguments(int argc, char **argv);
+bool is_chosen(const char *key);
+
 /* system.c */
 _Noreturn void fail(const char *what);
 uint64_t clock_ns(clockid_t clock);
@@ -133,6 +159,7 @@ uint64_t syscalls_so_far(void);
 
 /* setting.c */
 extern const char *const setting_keys[NR_SETTINGS], *const setting_titles[NR_SETTINGS];
+void confine(int skip, int count);
 bool setting_is_possible(enum setting setting);
 void setting_enter(enum setting setting);
 void setting_leave(void);
@@ -158,12 +185,14 @@ const char *miss_if(bool missed);
 
 /* ours.c */
 extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_sems, our_ioctls;
+extern const struct lock our_logged, our_priority;
 void create_object(enum monsync_kind kind, const struct monsync_attr *attr);
 
 /* peers.c */
 extern const struct lock robust_mutex, robust_mutex_late, plain_mutex, plain_mutex_late;
 extern const struct lock default_rwlock, writers_rwlock, posix_sem, posix_sems, hoare_from_sems;
-extern const struct lock sysv_sem, file_lock, no_lock;
+extern const struct lock inheriting_mutex, sysv_sem, file_lock, no_lock;
+void init_rwlock(pthread_rwlock_t *rwlock, int preference);
 
 /* The least that a library could do: one compare-and-swap behind a call. */
 int call_fails(uint64_t *word, uint64_t from, uint64_t to);
@@ -171,13 +200,30 @@ int call_fails(uint64_t *word, uint64_t from, uint64_t to);
 /* uncontended.c */
 extern const struct workload loop_enter, loop_read, loop_write, loop_borrow, loop_down;
 extern const struct workload loop_mutex, loop_rdlock, loop_wrlock, loop_sem;
-extern const struct workload loop_swaps, loop_called_swaps;
+extern const struct workload loop_swaps, loop_called_swaps, loop_save;
+extern const struct workload loop_set_read, loop_set_write, threads_set_read, threads_rdlock;
 
 /* contended.c */
 extern const struct workload sections, mostly_reads, ping_pong, broadcasts, barrier;
 
 /* buffers.c */
-extern const struct workload buffer, sem_buffer;
+extern const struct workload buffer, sem_buffer, messages;
+
+/* queues.c */
+extern const struct lock our_queue, posix_queue, packet_socket;
+
+/* sets.c */
+extern const struct lock our_set, our_hoard, rwlock_array, file_ranges;
+extern const struct workload hash_table, among_locks;
+extern pthread_rwlock_t *rwlocks;
+void report_creation(void);
+
+/* inversion.c */
+extern const struct workload inversion;
+
+/* bystander.c */
+enum presence { UNLOADED, LOADED, IN_USE };
+extern const struct workload process_lives;
 
 /* recovery.c */
 extern const struct workload recovery;
@@ -190,7 +236,18 @@ void report_memory(void);
 void report_sleeps(void);
 
 /* rows.c */
-extern const struct row uncontended_rows[], contended_rows[], other_rows[];
+enum { UNCONTENDED, CONTENDED, OTHER };
+
+extern const struct group {
+	const char *key;
+	const struct row *rows;
+} groups[];
+
+/* Results that are no ratio of times. They end the last group. */
+extern const struct report {
+	const char *key;
+	void (*print)(void);
+} reports[];
 
 static inline uint64_t now_ns(void)
 {

@@ -100,3 +100,31 @@ static void sem_buffer_work(const struct side *side, struct worker *me)
 }
 
 const struct workload sem_buffer = { .work = sem_buffer_work, .tally = items_tally };
+
+/* The item is at both ends of its message. */
+static long message[MAX_MESSAGE / sizeof(long)];
+
+static void message_put(const struct side *side, long item)
+{
+	message[0] = item;
+	message[side->size / sizeof(long) - 1] = item;
+	side->lock->put(message, side->size);
+}
+
+static long message_get(const struct side *side)
+{
+	side->lock->get(message, side->size);
+	check(message[0] == message[side->size / sizeof(long) - 1]);
+	return message[0];
+}
+
+/* size is the bytes in a message. */
+static void messages_work(const struct side *side, struct worker *me)
+{
+	if (me->who % 2)
+		produce(me, message_put, 0);
+	else
+		consume(me, message_get, 0);
+}
+
+const struct workload messages = { .work = messages_work, .tally = items_tally };

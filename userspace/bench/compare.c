@@ -72,8 +72,13 @@ static void print_ratio(const struct entrant *ours, const struct entrant *peer, 
 static void print_speed(const struct row *row, enum setting setting)
 {
 	double our_calls = -1, peer_calls = -1;
+	const char *lack = row->ours.workload->lacks ? row->ours.workload->lacks() : NULL;
 	struct entrant ours, peer;
 
+	if (lack) {
+		printf("| %s | %s | needs %s | | | | | | |\n", row->work, row->peer, lack);
+		return;
+	}
 	race(row, false, &ours, &peer);
 	/* Counting slows the calls down, so it gets runs of its own. */
 	if (options.syscalls && row->ours.workload->work && syscalls_start()) {

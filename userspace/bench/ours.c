@@ -13,6 +13,7 @@ void create_object(enum monsync_kind kind, const struct monsync_attr *attr)
 		[MONSYNC_MONITOR] = monsync_monitor_open,
 		[MONSYNC_SEM] = monsync_sem_open,
 		[MONSYNC_RWLOCK] = monsync_rwlock_open,
+		[MONSYNC_SET] = monsync_set_open,
 	};
 
 	if (options.stand_in)
@@ -21,19 +22,31 @@ void create_object(enum monsync_kind kind, const struct monsync_attr *attr)
 		check(!opens[kind](&object, NULL, 0, attr));
 }
 
-static void create_mesa(void)
+static void create_mesa(const struct side *side)
 {
 	create_object(MONSYNC_MONITOR, &(struct monsync_attr){ 0 });
 }
 
-static void create_hoare(void)
+static void create_hoare(const struct side *side)
 {
 	check(!monsync_monitor_open(&object, NULL, MONSYNC_HOARE, NULL));
 }
 
-static void create_fifo(void)
+static void create_fifo(const struct side *side)
 {
 	check(!monsync_monitor_open(&object, NULL, MONSYNC_FIFO, NULL));
+}
+
+static void create_priority(const struct side *side)
+{
+	check(!monsync_monitor_open(&object, NULL, MONSYNC_PRIORITY, NULL));
+}
+
+static void create_logged(const struct side *side)
+{
+	struct monsync_attr attr = { .data_size = SAVED_BYTES, .undo_size = 4096 };
+
+	create_object(MONSYNC_MONITOR, &attr);
 }
 
 static bool enter(void)
@@ -72,8 +85,10 @@ static void broadcast_and_go(int cond)
 const struct lock our_mesa = MONITOR(create_mesa);
 const struct lock our_hoare = MONITOR(create_hoare);
 const struct lock our_fifo = MONITOR(create_fifo);
+const struct lock our_priority = MONITOR(create_priority);
+const struct lock our_logged = MONITOR(create_logged);
 
-static void create_rwlock(void)
+static void create_rwlock(const struct side *side)
 {
 	create_object(MONSYNC_RWLOCK, &(struct monsync_attr){ 0 });
 }
@@ -85,8 +100,10 @@ static void read_lock(void)
 
 static bool write_lock(void)
 {
-	check(!monsync_write_lock(object, MONSYNC_FOREVER));
-	return false;
+	int result = monsync_write_lock(object, MONSYNC_FOREVER);
+
+	check(result >= 0);
+	return result;
 }
 
 static void unlock(void)
@@ -98,7 +115,7 @@ const struct lock our_rwlock = {
 	.create = create_rwlock, .enter = write_lock, .leave = unlock, .read_lock = read_lock,
 };
 
-static void create_sem(void)
+static void create_sem(const struct side *side)
 {
 	create_object(MONSYNC_SEM, &(struct monsync_attr){ .value = 1 });
 }
@@ -107,7 +124,7 @@ const struct lock our_sem = { .create = create_sem };
 
 static struct monsync *sems[NR_SEMS];
 
-static void create_sems(void)
+static void create_sems(const struct side *side)
 {
 	for (int i = 0; i < NR_SEMS; i++)
 		check(!monsync_sem_open(&sems[i], NULL, 0,
@@ -144,7 +161,7 @@ const struct lock our_sems = {
 
 static int raw_fd;
 
-static void create_raw(void)
+static void create_raw(const struct side *side)
 {
 	struct monsync_ioc_create args = { .kind = MONSYNC_KIND_MONITOR };
 	int control = open(MONSYNC_CONTROL, O_RDWR);

@@ -10,7 +10,7 @@
 
 #include "bench.h"
 
-static void create_mutex(int robustness)
+static void create_mutex(int robustness, int protocol)
 {
 	pthread_mutexattr_t mutex;
 	pthread_condattr_t cond;
@@ -18,6 +18,7 @@ static void create_mutex(int robustness)
 	pthread_mutexattr_init(&mutex);
 	pthread_mutexattr_setpshared(&mutex, PTHREAD_PROCESS_SHARED);
 	pthread_mutexattr_setrobust(&mutex, robustness);
+	pthread_mutexattr_setprotocol(&mutex, protocol);
 	check(!pthread_mutex_init(&shared->mutex, &mutex));
 	pthread_condattr_init(&cond);
 	pthread_condattr_setpshared(&cond, PTHREAD_PROCESS_SHARED);
@@ -25,14 +26,19 @@ static void create_mutex(int robustness)
 		check(!pthread_cond_init(&shared->conds[i], &cond));
 }
 
-static void create_robust(void)
+static void create_robust(const struct side *side)
 {
-	create_mutex(PTHREAD_MUTEX_ROBUST);
+	create_mutex(PTHREAD_MUTEX_ROBUST, PTHREAD_PRIO_NONE);
 }
 
-static void create_plain(void)
+static void create_inheriting(const struct side *side)
 {
-	create_mutex(PTHREAD_MUTEX_STALLED);
+	create_mutex(PTHREAD_MUTEX_ROBUST, PTHREAD_PRIO_INHERIT);
+}
+
+static void create_plain(const struct side *side)
+{
+	create_mutex(PTHREAD_MUTEX_STALLED, PTHREAD_PRIO_NONE);
 }
 
 static bool mutex_lock(void)
@@ -87,26 +93,27 @@ const struct lock robust_mutex = PTHREAD(create_robust, early);
 const struct lock robust_mutex_late = PTHREAD(create_robust, late);
 const struct lock plain_mutex = PTHREAD(create_plain, early);
 const struct lock plain_mutex_late = PTHREAD(create_plain, late);
+const struct lock inheriting_mutex = PTHREAD(create_inheriting, early);
 
-static void create_rwlock(int preference)
+void init_rwlock(pthread_rwlock_t *rwlock, int preference)
 {
 	pthread_rwlockattr_t attr;
 
 	pthread_rwlockattr_init(&attr);
 	pthread_rwlockattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
 	pthread_rwlockattr_setkind_np(&attr, preference);
-	check(!pthread_rwlock_init(&shared->rwlock, &attr));
+	check(!pthread_rwlock_init(rwlock, &attr));
 }
 
-static void create_default_rwlock(void)
+static void create_default_rwlock(const struct side *side)
 {
-	create_rwlock(PTHREAD_RWLOCK_DEFAULT_NP);
+	init_rwlock(&shared->rwlock, PTHREAD_RWLOCK_DEFAULT_NP);
 }
 
 /* glibc ignores the plain PTHREAD_RWLOCK_PREFER_WRITER_NP. */
-static void create_writers_rwlock(void)
+static void create_writers_rwlock(const struct side *side)
 {
-	create_rwlock(PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+	init_rwlock(&shared->rwlock, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
 }
 
 static void rdlock(void)
@@ -130,7 +137,7 @@ const struct lock writers_rwlock = {
 	.create = create_writers_rwlock, .enter = wrlock, .leave = rwunlock, .read_lock = rdlock,
 };
 
-static void create_sems(void)
+static void create_sems(const struct side *side)
 {
 	check(!sem_init(&shared->sem, 1, 1) && !sem_init(&shared->urgent, 1, 0));
 	for (int i = 0; i < NR_CONDS; i++)
@@ -139,7 +146,7 @@ static void create_sems(void)
 
 const struct lock posix_sem = { .create = create_sems };
 
-static void create_buffer_sems(void)
+static void create_buffer_sems(const struct side *side)
 {
 	for (int i = 0; i < NR_SEMS; i++)
 		check(!sem_init(&shared->sems[i].sem, 1, first_tokens(i)));
@@ -194,7 +201,7 @@ const struct lock hoare_from_sems = {
 
 static int sysv_id;
 
-static void create_sysv(void)
+static void create_sysv(const struct side *side)
 {
 	sysv_id = semget(IPC_PRIVATE, 1, 0600);
 	check(sysv_id >= 0 && !semctl(sysv_id, 0, SETVAL, 1));
@@ -222,7 +229,7 @@ const struct lock sysv_sem = {
 
 static int file_fd;
 
-static void create_file(void)
+static void create_file(const struct side *side)
 {
 	file_fd = memfd_create("lock", 0);
 	check(file_fd >= 0);
@@ -264,7 +271,7 @@ int call_fails(uint64_t *word, uint64_t from, uint64_t to)
 	return swap_fails(word, from, to);
 }
 
-static void create_nothing(void)
+static void create_nothing(const struct side *side)
 {
 }
 

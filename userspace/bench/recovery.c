@@ -8,7 +8,7 @@
 
 #include "bench.h"
 
-#define SMALL_KILLS 15
+#define SMALL_KILLS 9
 
 /* Small pages, which take longest to free. */
 static void hold(const struct side *side)
@@ -19,6 +19,8 @@ static void hold(const struct side *side)
 	check(memory != MAP_FAILED);
 	madvise(memory, side->size, MADV_NOHUGEPAGE);
 	check(!madvise(memory, side->size, MADV_POPULATE_WRITE));
+	if (side->lock->hoard)
+		side->lock->hoard();
 	side->lock->enter();
 	shared->count = 1;
 	pause();

@@ -21,7 +21,7 @@
 #define LOOPS(our_loop, our, peer_loop, peer) \
 	.ours = { &(our_loop), &(our), 0 }, .peers = { { &(peer_loop), &(peer), 0 } }
 
-const struct row uncontended_rows[] = {
+static const struct row uncontended_rows[] = {
 	{ "enter", "enter/leave", "robust mutex", { 0.8 }, 1,
 	  LOOPS(loop_enter, our_mesa, loop_mutex, robust_mutex) },
 	{ "swaps", "enter/leave", "two bare compare-and-swaps", { 2.0 }, 1,
@@ -36,12 +36,20 @@ const struct row uncontended_rows[] = {
 	  LOOPS(loop_borrow, our_sem, loop_sem, posix_sem) },
 	{ "down", "down/up", "POSIX semaphore", { 1.0 }, 1,
 	  LOOPS(loop_down, our_sem, loop_sem, posix_sem) },
+	{ "rollback", "enter, save and change 64 bytes, leave", "enter/leave", { 2.0 }, 1,
+	  LOOPS(loop_save, our_logged, loop_enter, our_mesa) },
+	{ "set-read", "a set's read lock/unlock", "pthread rwlock", { 1.0 }, 1,
+	  LOOPS(loop_set_read, our_set, loop_rdlock, default_rwlock) },
+	{ "set-write", "a set's write lock/unlock", "pthread rwlock", { 1.0 }, 1,
+	  LOOPS(loop_set_write, our_set, loop_wrlock, default_rwlock) },
+	{ "set-threads", "256 threads read different locks", "pthread rwlocks", { 1.0 }, 256,
+	  LOOPS(threads_set_read, our_set, threads_rdlock, rwlock_array) },
 	{ "ioctls", "ioctls alone", "faster of flock and SysV", { 0.8 }, 1,
 	  AGAINST_TWO(sections, 0, our_ioctls, file_lock, sysv_sem), .needs_module = true },
 	{ }
 };
 
-const struct row contended_rows[] = {
+static const struct row contended_rows[] = {
 	{ "empty4", "monitor, 4 processes, empty", "robust mutex", ALWAYS(1.0), 4,
 	  AGAINST(sections, 0, our_mesa, robust_mutex) },
 	{ "empty16", "monitor, 16 processes, empty", "robust mutex", ALWAYS(1.0), 16,
@@ -70,17 +78,51 @@ const struct row contended_rows[] = {
 	  AGAINST(ping_pong, 0, our_hoare, hoare_from_sems) },
 	{ "fifo", "FIFO monitor, 4 processes", "SysV with SEM_UNDO", ALWAYS(1.0), 4,
 	  AGAINST(sections, 0, our_fifo, sysv_sem) },
+	{ "queue-small1", "queue, 64 bytes, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
+	  AGAINST_TWO(messages, 64, our_queue, posix_queue, packet_socket) },
+	{ "queue-small4", "queue, 64 bytes, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
+	  AGAINST_TWO(messages, 64, our_queue, posix_queue, packet_socket) },
+	{ "queue-large1", "queue, 4 KiB, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
+	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
+	{ "queue-large4", "queue, 4 KiB, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
+	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
+	{ "hash", "hash table, 8 processes, 10% writes", "pthread rwlocks", { 1.0, 1.0 }, 8,
+	  AGAINST(hash_table, 0, our_set, rwlock_array) },
+	{ "hash-fcntl", "hash table, 8 processes, 10% writes", "fcntl ranges", { 0.2, 0.2 }, 8,
+	  AGAINST(hash_table, 0, our_set, file_ranges) },
 	{ }
 };
 
-const struct row other_rows[] = {
+static const struct row other_rows[] = {
 	{ "kill-small", "SIGKILL to next owner, 1 MiB", "robust mutex", { 2.0 }, 1,
 	  AGAINST(recovery, MIB, our_mesa, robust_mutex) },
 	{ "kill-large", "SIGKILL to next owner, 1 GiB", "robust mutex", { 2.0 }, 1,
-	  AGAINST(recovery, GIB, our_mesa, robust_mutex) },
+	  AGAINST(recovery, GIB, our_mesa, robust_mutex), .slow = true },
+	{ "kill-set", "SIGKILL to next owner, 100,000 locks", "holding one rwlock", { 2.0 }, 1,
+	  AGAINST(recovery, MIB, our_hoard, our_rwlock) },
+	{ "inversion", "wait for a 5 ms hold, under inversion", "robust PI mutex", { 1.2 }, 1,
+	  AGAINST(inversion, 0, our_priority, inheriting_mutex) },
+	{ "fork-loaded", "fork, exec and exit, module loaded", "not loaded", { 1.1 }, 1,
+	  SCALING(process_lives, our_mesa, LOADED, UNLOADED) },
+	{ "fork-used", "the same, while others use it", "not loaded", { 1.1 }, 1,
+	  SCALING(process_lives, our_mesa, IN_USE, UNLOADED) },
+	{ "locks", "a request among a million locks", "among 100,000", { 1.25 }, 1,
+	  SCALING(among_locks, our_set, 1000000, 100000) },
 	{ "objects", "an object's life among 10,000", "among 1,000", { 1.25 }, 1,
-	  SCALING(among_objects, no_lock, 10000, 1000) },
+	  SCALING(among_objects, no_lock, 10000, 1000), .slow = true },
 	{ "waiters", "serve and requeue among 1,000", "among 100", { 1.25 }, 1,
 	  SCALING(among_waiters, our_sem, 1000, 100) },
+	{ }
+};
+
+const struct group groups[] = {
+	[UNCONTENDED] = { "uncontended", uncontended_rows },
+	[CONTENDED] = { "contended", contended_rows },
+	[OTHER] = { "other", other_rows },
+	{ }
+};
+
+const struct report reports[] = {
+	{ "sleeps", report_sleeps }, { "million", report_creation }, { "memory", report_memory },
 	{ }
 };

@@ -25,7 +25,7 @@ void side_create(const struct side *side)
 {
 	shared = shared ?: map_shared(sizeof(*shared));
 	memset(shared, 0, sizeof(*shared));
-	side->lock->create();
+	side->lock->create(side);
 }
 
 void side_destroy(const struct side *side)
@@ -54,14 +54,18 @@ static uint64_t switches(void)
 }
 
 /* A worker's first use of a lock costs page faults and, with monsync, a system call. */
-static void warm_up(const struct lock *lock)
+static void warm_up(const struct side *side)
 {
+	const struct lock *lock = side->lock;
+
 	if (lock->attach)
 		lock->attach();
 	if (lock->enter) {
 		lock->enter();
 		lock->leave();
 	}
+	if (side->workload->prepare)
+		side->workload->prepare(side);
 }
 
 static void *run_lap(void *arg)
@@ -69,7 +73,7 @@ static void *run_lap(void *arg)
 	struct lap *lap = arg;
 	struct worker *me = &lap->worker;
 
-	warm_up(me->side->lock);
+	warm_up(me->side);
 	if (++track->ready == me->of)
 		track->syscalls = syscalls_so_far();
 	pthread_barrier_wait(&track->gate);

@@ -20,7 +20,7 @@ static cpu_set_t allowed_cpus(void)
 }
 
 /* Keeps the caller to @count of its CPUs, after the first @skip. */
-static void confine(int skip, int count)
+void confine(int skip, int count)
 {
 	cpu_set_t cpus = allowed_cpus();
 

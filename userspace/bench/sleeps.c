@@ -17,7 +17,7 @@ static struct monsync *monitors[NR_MONITORS];
 static atomic_long sleeps;
 static double sleeps_each;
 
-static void create_monitors(void)
+static void create_monitors(const struct side *side)
 {
 	for (int i = 0; i < NR_MONITORS; i++)
 		check(!monsync_monitor_open(&monitors[i], NULL, 0, NULL));
