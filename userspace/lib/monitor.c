@@ -94,6 +94,20 @@ int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 	return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
 }
 
+/* The page has room for one signal. With MONSYNC_ANY_THREAD, several threads may want it. */
+static bool post(struct monsync *monitor, uint32_t signal)
+{
+	uint32_t none = 0;
+
+	if (monitor->flags & MONSYNC_ANY_THREAD)
+		return __atomic_compare_exchange_n(&monitor->page->posted, &none, signal, false,
+						   __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+	if (posted(monitor))
+		return false;
+	WRITE_ONCE(monitor->page->posted, signal);
+	return true;
+}
+
 /*
  * A Mesa waiter cannot run until the signaller leaves or waits, which is then a
  * system call anyway. So the signal is only posted, to ride along with that.
@@ -104,10 +118,8 @@ static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t 
 		return false;
 	if (!is_awaited(monitor, cond))
 		return true;
-	if (monitor->flags & MONSYNC_HOARE || posted(monitor))
-		return false;
-	WRITE_ONCE(monitor->page->posted, how | cond);
-	return true;
+	/* A waiter lends its priority from the moment that it is signalled. */
+	return !(monitor->flags & (MONSYNC_HOARE | MONSYNC_PRIORITY)) && post(monitor, how | cond);
 }
 
 int monsync_signal(struct monsync *monitor, unsigned int cond)
