@@ -71,21 +71,25 @@ bool monsync_nest(struct monsync *obj, const struct member *me, uint32_t levels)
 
 bool monsync_is_nested(struct monsync *obj, const struct member *me)
 {
-	return me && find_nest(obj, me);
+	const struct nest *nest = me ? find_nest(obj, me) : NULL;
+
+	return nest && nest->depth;
 }
 
+/* A nest stays until the last release, in case its thread nests again. */
 bool monsync_unnest(struct monsync *obj, const struct member *me)
 {
 	struct nest *nest = find_nest(obj, me);
 
-	if (!nest || is_revoked(obj)) {
-		if (is_owner(obj, me))
-			monsync_clear_nests(obj, me);
-		return false;
+	if (nest && nest->depth && !is_revoked(obj)) {
+		nest->depth--;
+		return true;
 	}
-	if (!--nest->depth)
+	if (is_owner(obj, me))
+		monsync_clear_nests(obj, me);
+	else if (nest)
 		free_nest(obj, nest);
-	return true;
+	return false;
 }
 
 uint32_t monsync_clear_nests(struct monsync *obj, const struct member *me)
