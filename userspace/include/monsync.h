@@ -17,12 +17,14 @@
  *   -EPROTOTYPE  the object exists as another kind, or does not match
  *   -EINVAL      a bad name, flag, condition or count, or the wrong kind
  *   -ENOSPC      past the user's limit on objects or data
- *   -EBADF       the handle is read-only
+ *   -EBADF       the handle is read-only, or its descriptor was closed or replaced
+ *   -EOPNOTSUPP  the loaded module is older than this call
  *   -EBUSY       a wait or Hoare signal by a thread with an unfinished request on that monitor
  *
- * Any thread may use a handle. Monitors and rwlocks are held by a thread and a
- * handle, and tokens are borrowed by a process and a handle. After fork(), the
- * child can use the parent's handles, and holds nothing.
+ * Any thread may use a handle. Monitors and locks are held by a thread and a
+ * handle. Tokens, and whatever is taken through a MONSYNC_ANY_THREAD handle, are
+ * held by a process and a handle. After fork(), the child can use the parent's
+ * handles, and holds nothing. monsync(7) has more.
  */
 #ifndef MONSYNC_H
 #define MONSYNC_H
@@ -69,7 +71,7 @@ enum {
 	MONSYNC_FIFO		= 1 << 3,	/* any kind: nobody overtakes a waiter */
 	MONSYNC_HOARE		= 1 << 4,	/* monitor; without it, Mesa */
 	MONSYNC_RECURSIVE	= 1 << 5,	/* monitor */
-	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock; with neither, phase-fair */
+	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock, set; with neither, phase-fair */
 	MONSYNC_PREFER_WRITERS	= 1 << 7,
 	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect */
 	MONSYNC_PRIORITY	= 1 << 9,	/* any kind: real-time order and inheritance */
@@ -93,8 +95,12 @@ struct monsync_attr {
  * Open or create NAME, /NAME or /dev/monsync/NAME, where NAME is 1 to 128 of
  * A-Z a-z 0-9 . _ - and neither starts with a dot nor is "control". A NULL name
  * makes an anonymous object. mode, value and MONSYNC_TEMPORARY apply only at
- * creation. A policy flag, max or data_size that is given must match an
+ * creation. A policy flag, max, size or count that is given must match an
  * existing object; with MONSYNC_CREATE, so must the defaults.
+ *
+ * MONSYNC_ANY_THREAD is for this handle only, and not for a semaphore. Any thread
+ * may release what was taken through it, and a thread's end changes nothing.
+ * Nothing nests: a second acquisition waits as a stranger's would.
  */
 int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
 			 const struct monsync_attr *attr);
@@ -110,13 +116,13 @@ int monsync_open(struct monsync **out, const char *name, unsigned int flags);
 int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags);
 
 /*
- * Owns @fd on success. A descriptor that is not an object's is -EINVAL. If the
- * process has another struct monsync for the same open file description, nested
- * holds must not be taken through both.
+ * Owns @fd on success, and moves it if it is 0, 1 or 2. A descriptor that is not
+ * an object's is -EINVAL. If the process has another struct monsync for the same
+ * open file description, nested holds must not be taken through both.
  */
 int monsync_from_fd(struct monsync **out, int fd);
 
-/* The handle's descriptor, which is not the caller's to close. */
+/* The handle's descriptor, which is not the caller's to close; -EBADF if somebody did. */
 int monsync_fd(const struct monsync *obj);
 
 /* The object's data, or NULL if it has none. @size may be NULL. */
@@ -134,7 +140,17 @@ int monsync_unlink(const char *name);
 /* The same, but -EBUSY while any handle is open that could acquire the object. */
 int monsync_unlink_idle(const char *name);
 
-/* Rollback, for a monitor or an rwlock that has an undo log */
+/*
+ * Rollback, for a monitor or an rwlock that has an undo log
+ *
+ * Giving up the exclusive hold of a consistent object commits, which empties the
+ * log. So does monsync_mark_consistent().
+ *
+ *   -EINVAL   there is no log, or the range is outside the data
+ *   -ENOSPC   the log is full, and nothing was saved
+ *   -EUCLEAN  the log has been overwritten
+ *   -EPROTO   another version of the library wrote it
+ */
 
 /* A log is big enough if it has the size of each save, plus this much for each. */
 #define MONSYNC_SAVE_OVERHEAD 16
@@ -185,7 +201,14 @@ int monsync_downgrade(struct monsync *rwlock);
 /* Turns the only read lock into the write lock; -ETIMEDOUT if there are other readers. */
 int monsync_try_upgrade(struct monsync *rwlock);
 
-/* Sets: many reader/writer locks behind one descriptor */
+/*
+ * Sets: many reader/writer locks behind one descriptor
+ *
+ * To create one, give a count of 1 to MONSYNC_MAX_LOCKS. Each lock behaves as an
+ * rwlock does, and is consistent or not by itself.
+ */
+
+#define MONSYNC_MAX_LOCKS 16777216
 
 int monsync_set_open(struct monsync **out, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr);
@@ -261,7 +284,7 @@ int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n);
 /*
  * Takes up the grant, with the result that the blocking call would have had, or
  * says -EAGAIN. Only the thread that started it may (-EPERM); for a semaphore,
- * any thread of its process.
+ * or with MONSYNC_ANY_THREAD, any thread of its process.
  */
 int monsync_request_finish(int request);
 
@@ -312,9 +335,9 @@ struct monsync_info {
 	uint64_t id;		/* unique while the module stays loaded */
 	uint64_t data_size;
 	uint32_t kind;		/* enum monsync_kind */
-	uint32_t flags;		/* the policy flags and MONSYNC_TEMPORARY */
+	uint32_t flags;		/* the policies, MONSYNC_TEMPORARY and MONSYNC_ANY_THREAD */
 	uint32_t value, max;	/* semaphore: the free tokens, and the most */
-	uint32_t consistent;
+	uint32_t consistent;	/* a set is, if all its locks are */
 	uint32_t holders, waiters;
 	union {
 		uint32_t reserved0;

@@ -120,7 +120,7 @@ static bool attr_is_valid(enum monsync_kind kind, const struct monsync_attr *att
 {
 	static const struct monsync_attr zeroes;
 	uint32_t most_tokens = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
-	uint32_t most_locks = kind == MONSYNC_SET ? MONSYNC_SET_MAX : 0;
+	uint32_t most_locks = kind == MONSYNC_SET ? MONSYNC_MAX_LOCKS : 0;
 
 	if (attr->reserved0 || attr->reserved1 ||
 	    memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
