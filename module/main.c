@@ -2,22 +2,41 @@
 /* Loading and unloading. */
 #include <linux/module.h>
 
-#include "core.h"
+#include "core/lender.h"
+#include "core/work.h"
+#include "dev/control.h"
+#include "dev/handle.h"
+#include "dev/node.h"
+#include "dev/registry.h"
+#include "watch/death.h"
 
 #define CREATE_TRACE_POINTS
 #include "core/trace.h"
+
+struct workqueue_struct *monsync_wq;
+
+/* Once nothing can add to it, finishes the freeing that was put off. */
+static void finish_housekeeping(void)
+{
+	destroy_workqueue(monsync_wq);
+	monsync_lender_exit();
+	rcu_barrier();
+}
 
 static int __init monsync_init(void)
 {
 	int err;
 
-	err = monsync_actor_init();
+	monsync_wq = alloc_workqueue("monsync", WQ_UNBOUND, 0);
+	if (!monsync_wq)
+		return -ENOMEM;
+	err = monsync_death_init();
 	if (err)
-		return err;
+		goto undo_workqueue;
 	err = monsync_node_init();
 	if (err)
-		goto undo_actor;
-	err = monsync_registry_init();
+		goto undo_death;
+	err = monsync_registry_init(&monsync_handle_fops);
 	if (err)
 		goto undo_node;
 	err = monsync_control_init();
@@ -29,8 +48,10 @@ undo_registry:
 	monsync_registry_exit();
 undo_node:
 	monsync_node_exit();
-undo_actor:
-	monsync_actor_exit();
+undo_death:
+	monsync_death_exit();
+undo_workqueue:
+	finish_housekeeping();
 	return err;
 }
 
@@ -43,12 +64,13 @@ static void __exit monsync_exit(void)
 	monsync_registry_exit();
 	monsync_control_exit();
 	monsync_node_exit();
-	monsync_actor_exit();
+	monsync_death_exit();
+	finish_housekeeping();
 }
 
 module_init(monsync_init);
 module_exit(monsync_exit);
 
 MODULE_DESCRIPTION("Monitors, semaphores and reader/writer locks that survive a kill");
-MODULE_VERSION("1.0.0");
+MODULE_VERSION("1.1.0");
 MODULE_LICENSE("GPL");

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-# The module's layers, lowest first.
+# The module's layers, lowest first. A file calls only those that come before it.
 
-monsync-core := client hold object queue request spin waiter word
-monsync-kinds := monitor rwlock sem
-monsync-watch := actor cycle deadlock inspect
-monsync-dev := acquire control handle jobserver many mmap node pollable quota registry
+monsync-core := quota lender actor table client hold queue request word reap serve loan \
+		section sleep sweep object
+monsync-kinds := monitor sem rwlock
+monsync-watch := death record deadlock inspect
+monsync-dev := node registry mmap close caller acquire holder condition gather many pollable \
+	       jobserver query handle control
 
-monsync-objects := main.o $(monsync-core:%=core/%.o) $(monsync-kinds:%=kinds/%.o) $(monsync-watch:%=watch/%.o) \
-		   $(monsync-dev:%=dev/%.o)
+monsync-objects := $(monsync-core:%=core/%.o) $(monsync-kinds:%=kinds/%.o) \
+		   $(monsync-watch:%=watch/%.o) $(monsync-dev:%=dev/%.o) main.o

@@ -116,7 +116,7 @@ TEST_F(recovery, killed_owner_is_reported_until_someone_repairs)
 
 TEST_F(recovery, owner_death_wakes_every_waiter_even_after_a_repair)
 {
-	struct monsync *m = new_monitor(0);
+	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *owner = PROCESS("O"), *a = THREAD("A"), *b = THREAD("B");
 
 	ASSERT_TRUE(puppet_waits_on(a, m, 0));
@@ -216,7 +216,7 @@ TEST_F(death, hold_is_judged_as_it_is_at_the_death)
 
 TEST_F(death, owner_died_replaces_a_timeout_an_interruption_or_a_signal)
 {
-	struct monsync *m = new_monitor(0);
+	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *late = THREAD("L"), *interrupted = THREAD("I"), *signalled = THREAD("S");
 	struct puppet *owner = PROCESS("O"), *order[] = { late, interrupted, signalled };
 

@@ -23,21 +23,80 @@ TEST_F(fairness, sleepers_keep_their_order)
 	}
 }
 
-TEST_F(fairness, release_hands_over_after_a_millisecond_without)
+/* On one CPU, A runs only while the test sleeps. */
+TEST_F(fairness, woken_sleeper_is_overtaken_until_it_has_run_and_lost)
 {
 	struct lock *locks = new_locks(0);
-	struct puppet *a = PROCESS("A");
+	struct puppet *a;
 
+	puppets_share_one_cpu();
+	a = PROCESS("A");
 	for_each_lock(l, locks) {
-		for (int round = 0; round < 3; round++) {
-			ASSERT_EQ(0, ME(TAKE(l)));
-			ASSERT_TRUE(BLOCKS(a, TAKE(l)));
-			usleep(1000);
-			ASSERT_EQ(0, ME(RELEASE(l)));
-			ASSERT_EQ(-ETIMEDOUT, ME(TAKE(l)));
-			ASSERT_EQ(0, puppet_result(a));
-			ASSERT_EQ(0, DO(a, RELEASE(l)));
-		}
+		ASSERT_EQ(0, ME(TAKE(l)));
+		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
+		usleep(5000);
+		for (int i = 0; i < 3; i++)
+			ASSERT_EQ(0, ME(RELEASE(l)) ?: ME(TAKE(l)));
+		sched_yield();
+		ASSERT_EQ(0, ME(RELEASE(l)));
+		ASSERT_EQ(-ETIMEDOUT, ME(TAKE(l)));
+		ASSERT_EQ(0, puppet_result(a));
+		ASSERT_EQ(0, DO(a, RELEASE(l)));
+	}
+}
+
+static int take_and_release(const struct call *c)
+{
+	return perform(c->api, CALL(c->what, c->obj, 1, MONSYNC_FOREVER)) ?:
+	       perform(c->api, CALL(c->n, c->obj, 1));
+}
+
+static void set_priority(const struct puppet *p, int priority)
+{
+	must(!sched_setscheduler(p->tid, SCHED_FIFO, &(struct sched_param){ priority }));
+}
+
+/* The test never sleeps, so S never runs. B and the kernel's workers have the other CPUs. */
+TEST_F(fairness, woken_sleeper_that_gets_no_cpu_holds_nobody_up)
+{
+	struct lock *locks = new_locks(0);
+	struct puppet *b = PROCESS("B"), *starved;
+
+	puppets_share_one_cpu();
+	starved = PROCESS("S");
+	set_priority(b, 1);
+	for_each_lock(l, locks) {
+		uint64_t limit = monsync_after_ms(PATIENCE_MS);
+
+		ASSERT_EQ(0, ME(TAKE(l)));
+		ASSERT_TRUE(BLOCKS(starved, TAKE(l)));
+		ASSERT_TRUE(BLOCKS(b, FUNCTION, l->obj, l->release, .what = l->take,
+				   .function = take_and_release));
+		ASSERT_EQ(0, ME(RELEASE(l)));
+		while (!puppet_returned(b) && monsync_after_ms(0) < limit)
+			;
+		ASSERT_TRUE(puppet_returned(b));
+		ASSERT_STATE("| S", l->obj);
+		ASSERT_EQ(0, puppet_result(b) ?: puppet_result(starved));
+	}
+}
+
+TEST_F(fairness, writer_stops_new_readers_even_while_it_gets_no_cpu)
+{
+	struct monsync *locks[] = { new_rwlock(0), new_rwlock(MONSYNC_PREFER_WRITERS) };
+	struct puppet *w;
+
+	puppets_share_one_cpu();
+	w = PROCESS("W");
+	for (int i = 0; i < ARRAY_SIZE(locks); i++) {
+		ASSERT_EQ(0, ME(READ_LOCK, locks[i]));
+		START(w, WRITE_LOCK, locks[i], .deadline = MONSYNC_FOREVER);
+		sched_yield();
+		ASSERT_STATE("me | W", locks[i]);
+		ASSERT_EQ(0, ME(UNLOCK, locks[i]));
+		for (uint64_t end = monsync_after_ms(50); monsync_after_ms(0) < end;)
+			ASSERT_EQ(-ETIMEDOUT, ME(READ_LOCK, locks[i]));
+		ASSERT_EQ(0, puppet_result(w));
 	}
 }
 
@@ -56,12 +115,10 @@ static int hog(const struct call *c)
 	return err;
 }
 
-/* A woken sleeper gets the CPU only if a hand-over puts the running thread to sleep. */
-TEST_F(fairness, running_threads_do_not_starve_a_sleeper_even_of_the_cpu)
+TEST_F(fairness, running_threads_do_not_starve_a_sleeper)
 {
 	struct puppet *hogs[2];
 
-	puppets_share_one_cpu();
 	hogs[0] = THREAD("A");
 	hogs[1] = THREAD("B");
 	for_each_lock(l, new_locks(0)) {
@@ -100,7 +157,13 @@ static int take_turns(const struct call *c)
 	return 0;
 }
 
-TEST_F(fairness, signalled_sleepers_get_in_and_keep_their_order_beside_a_spinning_pair)
+static int wait_and_leave(const struct call *c)
+{
+	return perform(c->api, CALL(WAIT, c->obj, c->n, MONSYNC_FOREVER)) ?:
+	       perform(c->api, CALL(LEAVE, c->obj));
+}
+
+TEST_F(fairness, signalled_sleepers_all_get_in_beside_a_spinning_pair)
 {
 	struct puppet *p[] = { THREAD("A"), THREAD("B"), THREAD("C") };
 	struct puppet *pair[] = { THREAD("Ping"), THREAD("Pong") };
@@ -110,7 +173,7 @@ TEST_F(fairness, signalled_sleepers_get_in_and_keep_their_order_beside_a_spinnin
 
 		for (int i = 0; i < 3; i++) {
 			ASSERT_EQ(0, DO(p[i], ENTER, m));
-			ASSERT_TRUE(BLOCKS(p[i], WAIT, m, 2, MONSYNC_FOREVER));
+			ASSERT_TRUE(BLOCKS(p[i], FUNCTION, m, 2, .function = wait_and_leave));
 		}
 		enough = false;
 		turns = 0;
@@ -119,13 +182,28 @@ TEST_F(fairness, signalled_sleepers_get_in_and_keep_their_order_beside_a_spinnin
 		ASSERT_TRUE(eventually(turns > 200));
 		ASSERT_EQ(0, ME(ENTER, m, .deadline = monsync_after_ms(PATIENCE_MS)));
 		ASSERT_EQ(0, ME(BROADCAST, m, 2) ?: ME(LEAVE, m));
-		for (int i = 0; i < 3; i++) {
+		for (int i = 0; i < 3; i++)
 			ASSERT_EQ(0, puppet_result(p[i]));
-			ASSERT_EQ(0, DO(p[i], LEAVE, m));
-		}
 		enough = true;
 		ASSERT_EQ(0, puppet_result(pair[0]) ?: puppet_result(pair[1]));
 	}
+}
+
+/* More of them than one section wakes. */
+TEST_F(fairness, broadcast_lets_every_waiter_in)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *p[70];
+
+	for (int i = 0; i < ARRAY_SIZE(p); i++) {
+		p[i] = THREAD("W");
+		ASSERT_EQ(0, DO(p[i], ENTER, m));
+		ASSERT_TRUE(BLOCKS(p[i], FUNCTION, m, 0, .function = wait_and_leave));
+	}
+	ASSERT_EQ(0, ME(ENTER, m) ?: ME(BROADCAST, m, 0) ?: ME(LEAVE, m));
+	for (int i = 0; i < ARRAY_SIZE(p); i++)
+		ASSERT_EQ(0, puppet_result(p[i]));
+	ASSERT_STATE("", m);
 }
 
 /* Each holder notes who is first in the queue. Returns how often another came instead. */
@@ -166,7 +244,6 @@ static int enter_and_signal(const struct call *c)
 	       perform(c->api, CALL(SIGNAL, c->obj, 0));
 }
 
-/* Each try follows a hand-over closely, which is when overtaking is allowed. */
 TEST_F(fairness, nobody_overtakes_the_urgent_queue)
 {
 	struct monsync *m = new_monitor(MONSYNC_HOARE);
@@ -212,7 +289,7 @@ TEST_F(deadline, what_is_free_is_granted_whatever_the_deadline)
 	}
 }
 
-/* The second up follows a hand-over so closely that it only wakes B, who gets no CPU. */
+/* The ups only wake A and B, who get no CPU. */
 TEST_F(deadline, spare_tokens_are_granted_while_a_woken_waiter_has_yet_to_run)
 {
 	struct monsync *s = new_sem(0, 0, 0);

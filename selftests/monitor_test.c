@@ -64,7 +64,7 @@ TEST_F(monitor, each_condition_is_a_fifo_queue_of_its_own)
 
 TEST_F(monitor, mesa_signaller_carries_on_and_waiter_enters_later)
 {
-	struct monsync *m = new_monitor(0);
+	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *s = PROCESS("S"), *w = PROCESS("W"), *e = PROCESS("E");
 
 	ASSERT_TRUE(puppet_waits_on(w, m, 5));
@@ -83,7 +83,7 @@ TEST_F(monitor, mesa_signaller_carries_on_and_waiter_enters_later)
 /* Nothing inspects between the signals, since that would deliver a posted one. */
 TEST_F(monitor, signals_and_broadcasts_of_one_visit_all_arrive_in_order)
 {
-	struct monsync *m = new_monitor(0);
+	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *s = THREAD("S"), *a = THREAD("A"), *b = THREAD("B");
 	struct puppet *c = THREAD("C"), *d = THREAD("D");
 
@@ -107,7 +107,7 @@ TEST_F(monitor, signals_and_broadcasts_of_one_visit_all_arrive_in_order)
 
 TEST_F(monitor, timed_out_waiter_returns_inside_and_takes_no_signal)
 {
-	struct monsync *m = new_monitor(0);
+	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *s = PROCESS("S"), *a = PROCESS("A"), *b = PROCESS("B");
 
 	ASSERT_EQ(0, DO(a, ENTER, m));

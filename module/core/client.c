@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Finding and making clients, and the one path by which they end. */
+/* An object's clients, and the ids and seats by which a word names them. */
 #include <linux/slab.h>
 
-#include "core.h"
-#include "core/trace.h"
+#include "client.h"
+#include "lender.h"
+#include "table.h"
 
-/* Clients are sorted by process, handle and thread; a NULL matches all that follows. */
+/* Clients are sorted by process, handle and thread. A key may give only the first @len. */
 struct client_key {
-	const void *process, *handle, *thread;
+	const void *parts[3];
+	unsigned int len;
 };
 
 static struct monsync_client *client_at(const struct rb_node *node)
@@ -15,134 +17,111 @@ static struct monsync_client *client_at(const struct rb_node *node)
 	return rb_entry_safe(node, struct monsync_client, by_key);
 }
 
+static __always_inline struct client_key key_of(const struct monsync_client *client)
+{
+	const void *thread = client->thread ? client->thread->key : NULL;
+
+	return (struct client_key){ { client->process->key, client->handle, thread }, 3 };
+}
+
 static __always_inline int compare_key(const void *data, const struct rb_node *node)
 {
-	const struct monsync_client *client = client_at(node);
-	const struct client_key *key = data;
+	const struct client_key *key = data, other = key_of(client_at(node));
+	unsigned int i;
 
-	if (key->process != client->process->key)
-		return key->process < client->process->key ? -1 : 1;
-	if (!key->handle)
-		return 0;
-	if (key->handle != client->handle)
-		return key->handle < (void *)client->handle ? -1 : 1;
-	if (!key->thread || key->thread == client->thread->key)
-		return 0;
-	return key->thread < client->thread->key ? -1 : 1;
+	for (i = 0; i < key->len; i++)
+		if (key->parts[i] != other.parts[i])
+			return key->parts[i] < other.parts[i] ? -1 : 1;
+	return 0;
 }
 
 static bool key_is_less(struct rb_node *a, const struct rb_node *b)
 {
-	const struct monsync_client *client = client_at(a);
-	const struct client_key key = {
-		client->process->key, client->handle, client->thread ? client->thread->key : NULL
-	};
+	const struct client_key key = key_of(client_at(a));
 
 	return compare_key(&key, b) < 0;
 }
 
-static u32 id_at(const struct rb_node *node)
+/* The caller's client on @handle. After an exec it can be the old program's, which is gone. */
+struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool by_process)
 {
-	return rb_entry(node, struct monsync_client, by_id)->id;
-}
+	const struct client_key key = {
+		{ task_tgid(current), handle, by_process ? NULL : current }, 3
+	};
 
-static int compare_id(const void *id, const struct rb_node *node)
-{
-	return (int)*(const u32 *)id - (int)id_at(node);
-}
-
-static bool id_is_less(struct rb_node *a, const struct rb_node *b)
-{
-	return id_at(a) < id_at(b);
-}
-
-struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id)
-{
-	return rb_entry_safe(rb_find(&id, &obj->ids, compare_id), struct monsync_client, by_id);
+	return client_at(rb_find(&key, &handle->obj->clients, compare_key));
 }
 
 /* The calling process's first client on @handle or, if that is NULL, on any. */
 struct monsync_client *monsync_client_of_process(struct monsync_object *obj,
 						 struct monsync_handle *handle)
 {
-	const struct client_key key = { task_tgid(current), handle };
+	const struct client_key key = { { task_tgid(current), handle }, handle ? 2 : 1 };
 
-	lockdep_assert_held(&obj->lock);
+	lockdep_assert_held(&obj->spinlock);
 	return client_at(rb_find_first(&key, &obj->clients, compare_key));
 }
 
 /* The next client of the same process. */
 struct monsync_client *monsync_client_sibling(struct monsync_client *client)
 {
-	const struct client_key key = { client->process->key };
+	const struct client_key key = { { client->process->key }, 1 };
 
 	return client_at(rb_next_match(&key, &client->by_key, compare_key));
 }
 
-/*
- * The news of a death comes through a workqueue, and pthread_join() returns even
- * before it is sent. Whoever could tell the difference ends the client itself.
- */
-static __always_inline bool reap(struct monsync_client *client)
+struct monsync_client *monsync_client_of_actor(struct monsync_actor *actor)
 {
-	if (!monsync_is_gone(client))
-		return false;
-	monsync_client_end(client);
-	return true;
+	lockdep_assert_held(&actor->lock);
+	if (actor->task)
+		return list_first_entry_or_null(&actor->clients, struct monsync_client, of_thread);
+	return list_first_entry_or_null(&actor->clients, struct monsync_client, of_process);
 }
 
-bool monsync_client_reap_holder(struct monsync_object *obj)
+static struct monsync_client *client_with_id(const struct rb_node *node)
 {
-	return !list_empty(&obj->holders) &&
-	       reap(list_first_entry(&obj->holders, struct monsync_client, of_holders));
+	return rb_entry_safe(node, struct monsync_client, by_id);
 }
 
-void monsync_client_reap_all(struct monsync_object *obj)
+static bool id_is_less(struct rb_node *a, const struct rb_node *b)
 {
-	struct rb_node *node, *next;
-
-	for (node = rb_first(&obj->clients); node; node = next) {
-		next = rb_next(node);
-		reap(client_at(node));
-	}
+	return client_with_id(a)->id < client_with_id(b)->id;
 }
 
-/* The caller's client. One from before an exec has the same key, and is reaped. */
-static __always_inline struct monsync_client *find(struct monsync_handle *handle)
+/* Matches every greater id. */
+static int compare_after(const void *id, const struct rb_node *node)
 {
-	struct monsync_object *obj = handle->obj;
-	const struct client_key key = {
-		task_tgid(current), handle, obj->kind == MONSYNC_KIND_SEM ? NULL : current
-	};
-	struct monsync_client *client = client_at(rb_find(&key, &obj->clients, compare_key));
-
-	return client && !reap(client) ? client : NULL;
+	return *(const u32 *)id >= client_with_id(node)->id;
 }
 
-static struct monsync_client *client_alloc(struct monsync_handle *handle)
+/* The client with the least id above @id. */
+struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id)
 {
-	struct monsync_actor *process, *thread = NULL;
-	struct monsync_client *client;
+	return client_with_id(rb_find_first(&id, &obj->ids, compare_after));
+}
 
-	process = monsync_actor_process();
-	if (IS_ERR(process))
-		return ERR_CAST(process);
-	if (handle->obj->kind != MONSYNC_KIND_SEM) {
-		thread = monsync_actor_thread();
-		if (IS_ERR(thread))
-			return ERR_CAST(thread);
-	}
-	client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
-	if (!client)
-		return ERR_PTR(-ENOMEM);
-	client->obj = handle->obj;
-	client->handle = handle;
-	client->process = process;
-	client->thread = thread;
-	INIT_LIST_HEAD(&client->of_holders);
-	INIT_LIST_HEAD(&client->requests);
-	refcount_set(&client->ref, 1);
-	return client;
+struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id)
+{
+	struct monsync_client *client = monsync_client_after(obj, id - 1);
+
+	return client && client->id == id ? client : NULL;
+}
+
+static void link_actor(struct monsync_actor *actor, struct list_head *link)
+{
+	spin_lock(&actor->lock);
+	list_add_tail(link, &actor->clients);
+	spin_unlock(&actor->lock);
+}
+
+static void unlink_actor(struct monsync_actor *actor, struct list_head *link)
+{
+	/* A dead actor is freed, after a grace period, as soon as its list is empty. */
+	rcu_read_lock();
+	spin_lock(&actor->lock);
+	list_del(link);
+	spin_unlock(&actor->lock);
+	rcu_read_unlock();
 }
 
 static void client_add(struct monsync_client *client)
@@ -156,52 +135,53 @@ static void client_add(struct monsync_client *client)
 	rb_add(&client->by_id, &obj->ids, id_is_less);
 	rb_add(&client->by_key, &obj->clients, key_is_less);
 	list_add(&client->of_handle, &client->handle->clients);
-	monsync_actor_link(client);
+	link_actor(client->process, &client->of_process);
+	if (client->thread)
+		link_actor(client->thread, &client->of_thread);
 }
 
-/* The caller's client, made if need be. Returns with the object locked, unless it fails. */
-struct monsync_client *monsync_client_lock(struct monsync_handle *handle)
+/* The caller's thread, made ready to own a lock through @handle. */
+static struct monsync_actor *thread_for(struct monsync_handle *handle)
 {
-	struct monsync_client *client, *fresh;
+	struct monsync_actor *thread = monsync_actor_thread();
+	struct monsync_lender *lender;
 
-	monsync_lock(handle->obj);
-	client = find(handle);
-	if (likely(client))
-		return client;
-	monsync_unlock(handle->obj);
-
-	fresh = client_alloc(handle);
-	if (IS_ERR(fresh))
-		return fresh;
-
-	/* Another thread may have made the process's client meanwhile. */
-	monsync_lock(handle->obj);
-	client = find(handle);
-	if (client) {
-		kfree(fresh);
-		return client;
-	}
-	client_add(fresh);
-	return fresh;
+	if (IS_ERR(thread) || thread->lender || handle->by_process ||
+	    !(handle->obj->flags & MONSYNC_F_PRIORITY))
+		return thread;
+	lender = monsync_lender_attach();
+	if (IS_ERR(lender))
+		return ERR_CAST(lender);
+	thread->lender = lender;
+	return thread;
 }
 
-/*
- * As above, for a caller that must be a holder, or suspended in a monitor if
- * @or_suspended. It allocates nothing, so that a valid release cannot fail.
- */
-struct monsync_client *monsync_client_lock_holder(struct monsync_handle *handle, bool or_suspended)
+/* Outside a section: gives the caller a client, unless another thread has meanwhile. */
+int monsync_client_create(struct monsync_handle *handle, bool by_process)
 {
+	struct monsync_actor *process = monsync_actor_process();
+	struct monsync_actor *thread = by_process ? NULL : thread_for(handle);
 	struct monsync_client *client;
-	int err = -EPERM;
 
-	monsync_lock(handle->obj);
-	client = find(handle);
-	if (client && (client->held || (or_suspended && monsync_suspended(client))))
-		return client;
-	if (client && monsync_suspended(client))
-		err = -EBUSY;
-	monsync_unlock(handle->obj);
-	return ERR_PTR(err);
+	if (IS_ERR(process) || IS_ERR(thread))
+		return PTR_ERR(IS_ERR(process) ? process : thread);
+	client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
+	if (!client)
+		return -ENOMEM;
+	client->obj = handle->obj;
+	client->handle = handle;
+	client->process = process;
+	client->thread = thread;
+	INIT_LIST_HEAD(&client->requests);
+	refcount_set(&client->ref, 1);
+
+	spin_lock(&handle->obj->spinlock);
+	if (monsync_client_find(handle, by_process))
+		kfree(client);
+	else
+		client_add(client);
+	spin_unlock(&handle->obj->spinlock);
+	return 0;
 }
 
 void monsync_client_put(struct monsync_client *client)
@@ -210,41 +190,52 @@ void monsync_client_put(struct monsync_client *client)
 		kfree(client);
 }
 
-static void count_death(struct monsync_client *client, u32 op, u64 count)
+static bool has_spare_seats(const struct monsync_object *obj)
 {
-	client->obj->deaths++;
-	trace_monsync_death(client, op, count);
+	return obj->kind != MONSYNC_KIND_MONITOR &&
+	       obj->seats_lent != GENMASK(MONSYNC_NR_SEATS - 1, 0);
 }
 
-/*
- * The death path, for an exit, an exec and a close alike. The word is closed, so
- * the client's holds are known exactly, whichever instruction it stopped at.
- */
-void monsync_client_end(struct monsync_client *client)
+/* Lends it a seat, if it has none and there is one. It keeps that until it ends. */
+void monsync_client_seat(struct monsync_client *client)
 {
-	struct monsync_request *req, *next, *suspended = &client->suspension.request;
+	struct monsync_object *obj = client->obj;
+	unsigned int nr;
+
+	if (client->seat || !has_spare_seats(obj))
+		return;
+	nr = ffz(obj->seats_lent);
+	obj->seats[nr] = client;
+	client->seat = BIT(nr);
+	obj->seats_lent |= client->seat;
+	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
+}
+
+/* For seats that no word shows. */
+void monsync_free_seats(struct monsync_object *obj, u32 seats)
+{
+	obj->seats_lent &= ~seats;
+	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
+}
+
+/* For a client with no hold and no request. A set's words may name it until the sweep. */
+void monsync_client_remove(struct monsync_client *client)
+{
 	struct monsync_object *obj = client->obj;
 
-	lockdep_assert_held(&obj->lock);
-	if (monsync_suspended(client)) {
-		if (suspended->op == MONSYNC_OP_SIGNAL)
-			count_death(client, suspended->op, suspended->count);
-		monsync_monitor_abandon(client);
+	if (client->seat)
+		obj->seats[__ffs(client->seat)] = NULL;
+	if (obj->table) {
+		obj->table->dead_seats |= client->seat;
+		queue_work(monsync_wq, &obj->table->sweep);
+	} else {
+		monsync_free_seats(obj, client->seat);
 	}
-	list_for_each_entry_safe(req, next, &client->requests, of_client)
-		monsync_request_fail(req, -EBADF);
-
-	if (client->held) {
-		count_death(client, monsync_holding_op(client), client->held);
-		if (obj->owner == client)
-			monsync_hold_owner_died(obj);
-		monsync_hold_release(client, client->held);
-	}
-
-	monsync_word_unseat(client);
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
 	list_del(&client->of_handle);
-	monsync_actor_unlink(client);
+	unlink_actor(client->process, &client->of_process);
+	if (client->thread)
+		unlink_actor(client->thread, &client->of_thread);
 	monsync_client_put(client);
 }

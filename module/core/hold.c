@@ -1,86 +1,157 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who holds what. */
-#include "core.h"
+#include "client.h"
+#include "hold.h"
+#include "table.h"
+
+static struct monsync_hold *hold_at(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct monsync_hold, of_client);
+}
+
+static int compare_lock(const void *lock, const struct rb_node *node)
+{
+	const void *other = hold_at(node)->lock;
+
+	return lock < other ? -1 : lock > other;
+}
+
+static bool lock_is_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_lock(hold_at(a)->lock, b) < 0;
+}
+
+/* In a set, a hold that has nothing and no request lasts only until the section ends. */
+struct monsync_hold *monsync_hold_of(struct monsync_client *client, struct monsync_lock *lock)
+{
+	struct monsync_hold *hold = hold_at(rb_find(lock, &client->holds, compare_lock));
+	struct monsync_table *table = lock->obj->table;
+
+	if (hold)
+		return hold;
+	hold = table ? monsync_table_take_hold(table) : &client->only_hold;
+	*hold = (struct monsync_hold){ .client = client, .lock = lock };
+	INIT_LIST_HEAD(&hold->of_lock);
+	rb_add(&hold->of_client, &client->holds, lock_is_less);
+	monsync_hold_set_idle(hold);
+	return hold;
+}
+
+/* For after any change that may have left it with nothing. */
+void monsync_hold_set_idle(struct monsync_hold *hold)
+{
+	struct monsync_table *table = hold->lock->obj->table;
+
+	if (table && !monsync_holds(hold))
+		list_move(&hold->of_lock, &table->idle_holds);
+}
+
+/* Frees the hold and changes nothing else: it has nothing, or the word stands for it. */
+void monsync_hold_forget(struct monsync_hold *hold)
+{
+	struct monsync_table *table = hold->client->obj->table;
+
+	rb_erase(&hold->of_client, &hold->client->holds);
+	list_del(&hold->of_lock);
+	if (table)
+		monsync_table_give_hold(table, hold);
+}
+
+void monsync_hold_forget_idle(struct monsync_table *table)
+{
+	struct monsync_hold *hold, *next;
+
+	list_for_each_entry_safe(hold, next, &table->idle_holds, of_lock) {
+		list_del_init(&hold->of_lock);
+		if (!hold->nr_requests)
+			monsync_hold_forget(hold);
+	}
+}
+
+/* The word shows a client's first share by its seat, and one more reader by its id. */
+static void show_shares(struct monsync_hold *hold)
+{
+	struct monsync_lock *lock = hold->lock;
+	u32 seat = hold->client->seat;
+
+	lock->seats = hold->held ? lock->seats | seat : lock->seats & ~seat;
+	if (hold->held <= !!seat) {
+		if (lock->named == hold)
+			lock->named = NULL;
+	} else if (!lock->named && monsync_has_readers(lock->obj)) {
+		lock->named = hold;
+	}
+}
 
 /*
- * Every change to a hold comes through here. It is exclusive if the client is
- * the object's owner, so a taker sets that first.
+ * Every change to a hold comes through here. It is exclusive if it is the lock's
+ * owner, so a taker sets that first.
  */
-void monsync_hold_adjust(struct monsync_client *client, s64 held, s64 promised)
+void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised)
 {
-	struct monsync_object *obj = client->obj;
-	bool holds;
+	struct monsync_lock *lock = hold->lock;
+	bool had = monsync_holds(hold);
 
-	lockdep_assert_held(&obj->lock);
-	client->held += held;
-	client->promised += promised;
-	holds = client->held || client->promised;
+	lockdep_assert_held(&lock->obj->spinlock);
+	monsync_touch(lock);
+	hold->held += held;
+	hold->promised += promised;
 
-	if (!holds)
-		list_del_init(&client->of_holders);
-	else if (list_empty(&client->of_holders))
-		list_add_tail(&client->of_holders, &obj->holders);
-
-	if (obj->owner == client) {
-		if (!holds) {
-			obj->owner = NULL;
-			obj->readers_turn = true;
-		}
-		return;
+	if (!had && monsync_holds(hold)) {
+		list_move_tail(&hold->of_lock, &lock->holders);
+		lock->nr_holders++;
+	} else if (had && !monsync_holds(hold)) {
+		list_del_init(&hold->of_lock);
+		lock->nr_holders--;
+		monsync_hold_set_idle(hold);
 	}
 
-	obj->shares += held + promised;
-	if (client->held)
-		obj->seats_holding |= client->seat;
-	else
-		obj->seats_holding &= ~client->seat;
-	if (obj->standing == client && (!client->held || client->seat))
-		obj->standing = NULL;
-}
-
-void monsync_hold_release(struct monsync_client *client, u64 count)
-{
-	if (client->obj->kind == MONSYNC_KIND_SEM)
-		client->obj->tokens += count;
-	monsync_hold_adjust(client, -count, 0);
-}
-
-static void set_inconsistent(struct monsync_object *obj, bool inconsistent)
-{
-	obj->inconsistent = inconsistent;
-	WRITE_ONCE(obj->page->inconsistent, inconsistent);
-}
-
-void monsync_hold_owner_died(struct monsync_object *obj)
-{
-	set_inconsistent(obj, true);
-	monsync_monitor_alarm(obj);
-}
-
-/* LEAVE and UNLOCK. */
-long monsync_ioctl_release(struct monsync_handle *handle, unsigned long arg)
-{
-	struct monsync_client *client = monsync_client_lock_holder(handle, false);
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	monsync_hold_release(client, 1);
-	monsync_unlock(handle->obj);
-	return 0;
-}
-
-long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long arg)
-{
-	struct monsync_client *client = monsync_client_lock_holder(handle, false);
-	struct monsync_object *obj = handle->obj;
-	int err = -EPERM;
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (obj->owner == client) {
-		set_inconsistent(obj, false);
-		err = 0;
+	if (lock->owner != hold) {
+		lock->shares += held + promised;
+		show_shares(hold);
+	} else if (!monsync_holds(hold)) {
+		lock->owner = NULL;
+		lock->readers_turn = true;
 	}
-	monsync_unlock(obj);
-	return err;
+}
+
+void monsync_hold_release(struct monsync_hold *hold, u64 count)
+{
+	if (hold->lock->obj->kind == MONSYNC_KIND_SEM)
+		hold->lock->tokens += count;
+	monsync_hold_adjust(hold, -count, 0);
+}
+
+/*
+ * For a live client that is about to give up its whole hold. The module empties
+ * the undo log itself, since the client may not know that there is one.
+ */
+void monsync_hold_commit(struct monsync_hold *hold)
+{
+	struct monsync_lock *lock = hold->lock;
+
+	if (lock->obj->undo_size && lock->owner == hold && !lock->inconsistent)
+		WRITE_ONCE(lock->obj->page->undo_used, 0);
+}
+
+static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
+{
+	monsync_touch(lock);
+	lock->inconsistent = inconsistent;
+	if (!lock->obj->table)
+		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
+}
+
+void monsync_mark_owner_died(struct monsync_lock *lock)
+{
+	set_inconsistent(lock, true);
+	if (lock->obj->rules->owner_died)
+		lock->obj->rules->owner_died(lock);
+}
+
+/* For the owner. */
+void monsync_mark_consistent(struct monsync_lock *lock)
+{
+	set_inconsistent(lock, false);
+	monsync_hold_commit(lock->owner);
 }

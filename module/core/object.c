@@ -1,144 +1,121 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's life, and the lock that every operation goes through. */
+/* An object's life. */
+#include <linux/cred.h>
 #include <linux/file.h>
-#include <linux/sched/task.h>
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
-#include "core.h"
+#include "cycle.h"
+#include "object.h"
+#include "quota.h"
+#include "section.h"
+#include "sweep.h"
+#include "table.h"
 
-static const struct monsync_rules *rules_of(u32 kind)
+static u64 pages_of(u64 bytes)
 {
-	switch (kind) {
-	case MONSYNC_KIND_MONITOR:
-		return &monsync_monitor_rules;
-	case MONSYNC_KIND_SEM:
-		return &monsync_sem_rules;
-	case MONSYNC_KIND_RWLOCK:
-		return &monsync_rwlock_rules;
-	}
-	return NULL;
+	return (bytes >> PAGE_SHIFT) + !!offset_in_page(bytes);
 }
 
-static u32 max_of(const struct monsync_ioc_create *args)
+static u64 charge_for(const struct monsync_object *obj)
 {
-	if (args->kind != MONSYNC_KIND_SEM)
-		return 0;
-	return args->max ?: MONSYNC_TOKENS_MAX;
+	return pages_of(obj->data_size) + pages_of(monsync_annex_size(obj));
 }
 
-bool monsync_object_args_are_valid(const struct monsync_ioc_create *args)
+static void object_free(struct monsync_object *obj)
 {
-	const u32 orders = MONSYNC_F_FIFO | MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS;
-	const struct monsync_rules *rules = rules_of(args->kind);
-
-	if (!rules || args->pad || memchr_inv(args->reserved, 0, sizeof(args->reserved)))
-		return false;
-	if (args->flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | rules->flags))
-		return false;
-	if (hweight32(args->flags & orders) > 1 || args->mode & ~0777)
-		return false;
-	if (args->max > (args->kind == MONSYNC_KIND_SEM ? MONSYNC_TOKENS_MAX : 0))
-		return false;
-	return args->value <= max_of(args);
-}
-
-static void object_free(struct kref *ref)
-{
-	struct monsync_object *obj = container_of(ref, struct monsync_object, ref);
-
-	hrtimer_cancel(&obj->closer);
+	cancel_delayed_work_sync(&obj->rescue);
+	if (obj->table)
+		monsync_table_free(obj->table);
 	if (obj->data)
 		fput(obj->data);
+	if (obj->revoked)
+		__free_page(obj->revoked);
 	free_page((unsigned long)obj->page);
 	monsync_cycle_put(obj->cycle);
-	monsync_quota_refund(obj->quota, obj->data_size);
+	if (obj->quota)
+		monsync_quota_refund(obj->quota, charge_for(obj));
 	kfree(obj);
+}
+
+static void free_work(struct work_struct *work)
+{
+	object_free(container_of(work, struct monsync_object, free));
 }
 
 /* May sleep. */
 void monsync_object_put(struct monsync_object *obj)
 {
-	kref_put(&obj->ref, object_free);
+	if (refcount_dec_and_test(&obj->ref))
+		object_free(obj);
 }
 
-static int alloc_memory(struct monsync_object *obj)
+/* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
+static int alloc_data(struct monsync_object *obj)
 {
+	u64 pages = obj->undo_size ? charge_for(obj) : pages_of(obj->data_size);
 	struct file *data;
 
-	obj->page = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
-	if (!obj->page)
-		return -ENOMEM;
-	if (!obj->data_size)
+	if (!pages)
 		return 0;
-
-	/* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
-	data = shmem_file_setup("monsync", round_up(obj->data_size, PAGE_SIZE), SHMEM_NO_FLAGS);
+	data = shmem_file_setup("monsync", pages << PAGE_SHIFT, SHMEM_NO_FLAGS);
 	if (IS_ERR(data))
-		return monsync_shmem_error(PTR_ERR(data));
+		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* not our quota */
 	obj->data = data;
 	return 0;
 }
 
-struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args)
+static int alloc_memory(struct monsync_object *obj)
 {
+	struct monsync_quota *quota = monsync_quota_charge(charge_for(obj));
+
+	if (IS_ERR(quota))
+		return PTR_ERR(quota);
+	obj->quota = quota;
+	obj->page = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
+	if (!obj->page)
+		return -ENOMEM;
+	if (obj->count && !monsync_table_create(obj, monsync_sweep))
+		return -ENOMEM;
+	return alloc_data(obj);
+}
+
+/* @args are valid for @rules, and a semaphore's max is filled in. */
+struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args,
+					     const struct monsync_rules *rules)
+{
+	struct monsync_object *obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
 	static atomic64_t last_id;
-	struct monsync_quota *quota;
-	struct monsync_object *obj;
 	int err;
 
-	quota = monsync_quota_charge(args->data_size);
-	if (IS_ERR(quota))
-		return ERR_CAST(quota);
-	obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
-	if (!obj) {
-		monsync_quota_refund(quota, args->data_size);
+	if (!obj)
 		return ERR_PTR(-ENOMEM);
-	}
-
-	obj->rules = rules_of(args->kind);
+	obj->rules = rules;
 	obj->kind = args->kind;
 	obj->flags = args->flags;
-	obj->max = max_of(args);
+	obj->max = args->max;
+	obj->count = args->count;
 	obj->id = atomic64_inc_return(&last_id);
 	obj->data_size = args->data_size;
-	obj->quota = quota;
+	obj->undo_size = args->undo_size;
 	obj->creator = current_fsuid();
 	memcpy(obj->name, args->name, sizeof(obj->name));
-	kref_init(&obj->ref);
+	refcount_set(&obj->ref, 1);
+	INIT_WORK(&obj->free, free_work);
 	RB_CLEAR_NODE(&obj->by_name);
-	spin_lock_init(&obj->lock);
-	monsync_word_init(obj);
-	obj->tokens = args->value;
-	INIT_LIST_HEAD(&obj->holders);
+	spin_lock_init(&obj->spinlock);
+	INIT_LIST_HEAD(&obj->touched);
+	INIT_LIST_HEAD(&obj->awaiting);
+	INIT_DELAYED_WORK(&obj->rescue, monsync_rescue);
 	init_waitqueue_head(&obj->pollers);
 
 	err = alloc_memory(obj);
 	if (err) {
-		monsync_object_put(obj);
+		object_free(obj);
 		return ERR_PTR(err);
 	}
+	monsync_lock_init(&obj->lock, obj, (atomic64_t *)&obj->page->word);
+	obj->lock.published = MONSYNC_WORD_CLOSED;
+	obj->lock.tokens = args->value;
 	return obj;
-}
-
-/* Serves whoever can be served now, so that no caller can forget to. */
-void monsync_unlock(struct monsync_object *obj)
-	__releases(&obj->lock)
-{
-	struct task_struct *task;
-
-	if (!RB_EMPTY_ROOT(&obj->queues))
-		monsync_queue_serve(obj);
-	if (monsync_is_polled(obj))
-		monsync_jobserver_offer(obj);
-	if (obj->mapped)
-		monsync_word_publish(obj);
-	task = obj->to_wake;
-	obj->to_wake = NULL;
-	spin_unlock(&obj->lock);
-
-	if (task) {
-		wake_up_process(task);
-		put_task_struct(task);
-	}
 }

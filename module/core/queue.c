@@ -1,153 +1,129 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * An object's queues, and who is served when.
- *
- * All queues share one tree, so that 1,024 conditions cost nothing until they
- * are used, and an interrupted waiter finds its old place quickly.
+ * A lock's queues. They share one tree, so that 1,024 conditions cost nothing
+ * until they are used, and a waiter finds its old place quickly.
  */
-#include "core.h"
+#include <linux/jiffies.h>
+
+#include "queue.h"
 
 static struct monsync_request *request_at(const struct rb_node *node)
 {
 	return rb_entry_safe(node, struct monsync_request, in_queue);
 }
 
-static bool is_before(struct rb_node *a, const struct rb_node *b)
+static bool comes_before(const struct monsync_request *a, const struct monsync_request *b)
 {
-	const struct monsync_request *x = request_at(a), *y = request_at(b);
+	return a->queue != b->queue ? a->queue < b->queue : monsync_precedes(a, b);
+}
 
-	return x->queue != y->queue ? x->queue < y->queue : x->place < y->place;
+static bool is_less(struct rb_node *a, const struct rb_node *b)
+{
+	return comes_before(request_at(a), request_at(b));
+}
+
+/* These two match every request from some point on. */
+static __always_inline int compare_from(const void *queue, const struct rb_node *node)
+{
+	return request_at(node)->queue < *(const u32 *)queue;
+}
+
+static int compare_after(const void *req, const struct rb_node *node)
+{
+	return !comes_before(req, request_at(node));
 }
 
 /* The first request in @queue or in any later one. */
-struct monsync_request *monsync_queue_from(struct monsync_object *obj, u32 queue)
+struct monsync_request *monsync_queue_from(struct monsync_lock *lock, u32 queue)
 {
-	struct rb_node *node = obj->queues.rb_node, *found = NULL;
-
-	lockdep_assert_held(&obj->lock);
-	while (node) {
-		if (request_at(node)->queue >= queue) {
-			found = node;
-			node = node->rb_left;
-		} else {
-			node = node->rb_right;
-		}
-	}
-	return request_at(found);
+	lockdep_assert_held(&lock->obj->spinlock);
+	return request_at(rb_find_first(&queue, &lock->queues, compare_from));
 }
 
-struct monsync_request *monsync_queue_first(struct monsync_object *obj, u32 queue)
+struct monsync_request *monsync_queue_first(struct monsync_lock *lock, u32 queue)
 {
-	struct monsync_request *req = monsync_queue_from(obj, queue);
+	struct monsync_request *req = monsync_queue_from(lock, queue);
 
 	return req && req->queue == queue ? req : NULL;
 }
 
-/* The next in the same queue. */
-struct monsync_request *monsync_queue_after(struct monsync_request *req)
+/* The first request, in any queue, past where @req is or was. */
+struct monsync_request *monsync_queue_after(struct monsync_lock *lock,
+					    const struct monsync_request *req)
 {
-	struct monsync_request *next = request_at(rb_next(&req->in_queue));
+	return request_at(rb_find_first(req, &lock->queues, compare_after));
+}
 
-	return next && next->queue == req->queue ? next : NULL;
+/* The next request, in the same queue or a later one. */
+struct monsync_request *monsync_queue_next(struct monsync_request *req)
+{
+	return request_at(rb_next(&req->in_queue));
 }
 
 /* Tells the library whether a signal would find a waiter. */
-static void advertise(struct monsync_object *obj, u32 queue)
+static void advertise(struct monsync_lock *lock, u32 queue, bool awaited)
 {
 	u32 cond = queue - MONSYNC_Q_COND, bit = BIT(cond % 32);
-	u32 *awaited;
+	u32 *bits = &lock->obj->page->awaited[cond / 32];
 
-	if (queue < MONSYNC_Q_COND)
-		return;
-	awaited = &obj->page->awaited[cond / 32];
-	WRITE_ONCE(*awaited, (READ_ONCE(*awaited) & ~bit) |
-			     (monsync_queue_first(obj, queue) ? bit : 0));
+	WRITE_ONCE(*bits, (READ_ONCE(*bits) & ~bit) | (awaited ? bit : 0));
 }
 
-/* A request that has no place yet goes to the end. */
-void monsync_queue_add(struct monsync_request *req, u32 queue)
+/* Says whether the lock counts on @req, which is in AWAKE, to come and take it. */
+void monsync_queue_await(struct monsync_request *req, bool awaited)
 {
+	struct monsync_lock *lock = req->hold->lock;
+
+	if (req->awaited == awaited)
+		return;
+	req->awaited = awaited;
+	lock->awaited += awaited ? req->count : -req->count;
+	if (awaited)
+		lock->awaited_since = jiffies;
+}
+
+static void erase(struct monsync_lock *lock, struct monsync_request *req)
+{
+	rb_erase(&req->in_queue, &lock->queues);
+	lock->nr_waiters -= monsync_is_listed(req);
+	monsync_queue_await(req, false);
+	if (req->queue >= MONSYNC_Q_COND)
+		advertise(lock, req->queue, monsync_queue_first(lock, req->queue));
+}
+
+/* Adds it, or moves it from another queue. It keeps its place, if it has one. */
+void monsync_queue_put(struct monsync_request *req, u32 queue)
+{
+	struct monsync_lock *lock = req->hold->lock;
 	struct monsync_object *obj = req->obj;
 
-	lockdep_assert_held(&obj->lock);
+	lockdep_assert_held(&obj->spinlock);
+	monsync_touch(lock);
+	if (req->state == MONSYNC_QUEUED)
+		erase(lock, req);
 	if (!req->place) {
 		/* A coarse clock must not blur the order of arrival. */
 		obj->last_place = max(ktime_get(), obj->last_place + 1);
 		req->place = obj->last_place;
 	}
-	if (!req->waiter->since)
-		req->waiter->since = req->place;
 	req->state = MONSYNC_QUEUED;
 	req->queue = queue;
-	rb_add(&req->in_queue, &obj->queues, is_before);
-	advertise(obj, queue);
-}
-
-static void forget_nudge(struct monsync_request *req)
-{
-	if (req->obj->nudged != req)
-		return;
-	WRITE_ONCE(req->obj->nudged, NULL);
-	WRITE_ONCE(req->obj->unroused, NULL);
+	rb_add(&req->in_queue, &lock->queues, is_less);
+	lock->nr_waiters += monsync_is_listed(req);
+	if (queue >= MONSYNC_Q_COND)
+		advertise(lock, queue, true);
+	if (queue == MONSYNC_Q_AWAY && lock->heir == req)
+		lock->heir = NULL;
 }
 
 void monsync_queue_del(struct monsync_request *req)
 {
-	struct monsync_object *obj = req->obj;
+	struct monsync_lock *lock = req->hold->lock;
 
-	lockdep_assert_held(&obj->lock);
-	rb_erase(&req->in_queue, &obj->queues);
+	lockdep_assert_held(&req->obj->spinlock);
+	monsync_touch(lock);
+	erase(lock, req);
 	req->state = MONSYNC_IDLE;
-	advertise(obj, req->queue);
-	forget_nudge(req);
-}
-
-/*
- * Handing an object to a sleeper leaves it idle until the sleeper runs. So it is
- * usually only nudged: told to compete with the threads that are running. One
- * hand-over in each MONSYNC_PATIENCE_NS keeps its wait bounded.
- */
-void monsync_queue_serve(struct monsync_object *obj)
-{
-	struct monsync_request *req;
-	ktime_t now = 0;
-
-	while ((req = obj->rules->next(obj))) {
-		if (!req->waiter->competes || obj->flags & MONSYNC_F_FIFO) {
-			monsync_request_grant(req);
-			continue;
-		}
-		now = now ?: ktime_get();
-		if (obj->rules->yields(req, now)) {
-			if (now - obj->last_handover < MONSYNC_PATIENCE_NS &&
-			    now != obj->last_handover)
-				break;
-			obj->last_handover = now;
-		}
-		monsync_request_grant(req);
-	}
-	if (req && !obj->nudged) {
-		WRITE_ONCE(obj->nudged, req);
-		if (!monsync_spin_delegate(req))
-			monsync_waiter_wake(req);
-	}
-}
-
-/* A lookout that has been signalled is a running thread, and enters as a newcomer would. */
-static bool may_overtake(const struct monsync_request *req)
-{
-	return req->waiter->looks_out && req->state == MONSYNC_QUEUED &&
-	       req->queue == MONSYNC_Q_ENTRY && req->obj->rules->admits(req->obj, req);
-}
-
-/* A waiter that is awake takes the object if it can, and otherwise keeps its place. */
-void monsync_queue_compete(struct monsync_request *req)
-{
-	struct monsync_object *obj = req->obj;
-
-	monsync_lock(obj);
-	forget_nudge(req);
-	if (obj->rules->next(obj) == req || may_overtake(req))
-		monsync_request_grant(req);
-	monsync_unlock(obj);
+	if (lock->heir == req)
+		lock->heir = NULL;
 }

@@ -2,68 +2,107 @@
 /*
  * The life of a request, whatever it asks for and however it is waited on:
  *
- *   attach --> [enqueue] --> grant --> claim
- *                  |           |
- *                  +-----------+--> withdraw, detach or fail
+ *   attach --> [queue] --> promise --> claim
+ *                 |           |
+ *                 +-----------+--> withdraw, detach or fail
  *
- * Every step needs the object locked.
+ * What a request is granted is only a promise until its waiter claims it, on the
+ * way back to user space. Until then it can be passed on with no harm done.
+ * Every step happens in a section.
  */
-#include "core.h"
-#include "core/trace.h"
+#include <linux/poll.h>
 
-/* Does the client ask for one more level of what it has? */
-static bool nests(const struct monsync_request *req, const struct monsync_client *client)
+#include "client.h"
+#include "lender.h"
+#include "queue.h"
+#include "request.h"
+#include "trace.h"
+
+/* A woken thread's first act is to take the spinlock, so it is woken once that is free. */
+void monsync_wake_later(struct monsync_object *obj, wait_queue_head_t *wq)
 {
-	if (req->op == MONSYNC_OP_READ)
-		return req->obj->owner != client && (client->held || client->promised);
-	return req->obj->flags & MONSYNC_F_RECURSIVE && client->held;
+	if (obj->nr_wakes < MONSYNC_BATCH)
+		obj->wakes[obj->nr_wakes++] = wq;
+	else
+		wake_up_interruptible_poll(wq, EPOLLIN | EPOLLRDNORM);
 }
 
-/* Makes it @client's request. */
-int monsync_request_attach(struct monsync_request *req, struct monsync_client *client)
+static void wake_thread(struct monsync_object *obj, struct monsync_actor *thread)
 {
-	if (monsync_suspended(client))
+	WRITE_ONCE(thread->woken, true);
+	monsync_wake_later(obj, &thread->wq);
+}
+
+void monsync_request_wake(struct monsync_request *req)
+{
+	struct monsync_waiter *waiter = req->waiter;
+
+	if (waiter->sleeper)
+		wake_thread(req->obj, waiter->sleeper);
+	else if (waiter->pollers)
+		monsync_wake_later(req->obj, waiter->pollers);
+}
+
+/* Ends the wait with @req, unless another request, under another spinlock, was first. */
+static bool wins(struct monsync_request *req)
+{
+	return !cmpxchg(&req->waiter->winner, NULL, req);
+}
+
+static bool nests(const struct monsync_hold *hold, u32 op)
+{
+	if (!hold->client->thread)
+		return false;
+	if (op == MONSYNC_OP_READ)
+		return hold->lock->owner != hold && monsync_holds(hold);
+	return hold->lock->obj->flags & MONSYNC_F_RECURSIVE && hold->held;
+}
+
+/* Does a thread ask for one more level of what it has? */
+bool monsync_request_nests(const struct monsync_request *req)
+{
+	return nests(req->hold, req->op);
+}
+
+static void count_request(struct monsync_request *req, int change)
+{
+	req->hold->lock->nr_requests += change;
+	if (monsync_is_polled_wait(req))
+		req->obj->nr_polled_waits += change;
+	else
+		req->hold->nr_requests += change;
+}
+
+/* Makes it a request of @hold's client, for @hold's lock. */
+int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hold)
+{
+	struct monsync_client *client = hold->client;
+
+	if (monsync_is_suspended(client))
 		return -EBUSY;
-	if (client->thread && client->held && !nests(req, client))
+	if (client->thread && hold->held && !monsync_op_suspends(req->op) && !nests(hold, req->op))
 		return -EDEADLK;
-	req->client = client;
-	list_add(&req->of_client, &client->requests);
+	if (req->obj->flags & MONSYNC_F_PRIORITY)
+		req->priority = monsync_priority_of(current);
+	req->hold = hold;
+	count_request(req, 1);
+	if (req->waiter->pollers)
+		list_add_tail(&req->of_client, &client->requests);
+	else
+		list_add(&req->of_client, &client->requests);
 	return 0;
 }
 
-/* Can it be granted without queueing, once the dead and those who can be served are gone? */
-bool monsync_request_admitted(struct monsync_request *req)
+static int set_aside(struct monsync_hold *hold, u32 op, u64 count)
 {
-	struct monsync_object *obj = req->obj;
+	struct monsync_lock *lock = hold->lock;
 
-	if (obj->rules->admits(obj, req) || nests(req, req->client))
-		return true;
-	do {
-		monsync_queue_serve(obj);
-		if (obj->rules->admits(obj, req))
-			return true;
-	} while (monsync_client_reap_holder(obj));
-	return false;
-}
-
-void monsync_request_enqueue(struct monsync_request *req)
-{
-	if (!req->place)
-		req->obj->contended++;
-	trace_monsync_block(req->client, req->op, req->count);
-	monsync_queue_add(req, req->op == MONSYNC_OP_READ ? MONSYNC_Q_READERS : MONSYNC_Q_ENTRY);
-}
-
-static int set_aside(struct monsync_client *client, u32 op, u64 count)
-{
-	struct monsync_object *obj = client->obj;
-
-	if (monsync_op_is_exclusive(op))
-		obj->owner = client;
-	else if (obj->kind == MONSYNC_KIND_SEM)
-		obj->tokens -= count;
-	trace_monsync_grant(client, op, count);
-	return obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
+	if (lock->obj->kind == MONSYNC_KIND_SEM)
+		lock->tokens -= count;
+	else if (op != MONSYNC_OP_READ)
+		lock->owner = hold;
+	trace_monsync_grant(hold->client, op, count);
+	return lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }
 
 /* A down leaves nothing to hold. */
@@ -72,37 +111,57 @@ static u64 kept(u32 op, u64 count)
 	return op == MONSYNC_OP_DOWN ? 0 : count;
 }
 
-/* Every step at once, with no request made, for an object that is idle. */
-int monsync_request_shortcut(struct monsync_client *client, u32 op, u32 count)
+/* Every step at once, with no request made, for a lock that nobody holds or wants. */
+int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 {
-	int result = set_aside(client, op, count);
+	int result = set_aside(hold, op, count);
 
-	monsync_hold_adjust(client, kept(op, count), 0);
+	monsync_hold_adjust(hold, kept(op, count), 0);
 	return result;
 }
 
-/* For a request that is not queued. */
 void monsync_request_promise(struct monsync_request *req)
-{
-	req->result = set_aside(req->client, req->op, req->count);
-	req->state = MONSYNC_GRANTED;
-	monsync_hold_adjust(req->client, 0, req->count);
-}
-
-/* Promises and tells the waiter, unless another of its requests has won. */
-void monsync_request_grant(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_QUEUED)
 		monsync_queue_del(req);
-	if (monsync_waiter_settle(req))
-		monsync_request_promise(req);
+	if (monsync_is_polled_wait(req)) {
+		req->result = req->outcome;
+		return;
+	}
+	req->result = set_aside(req->hold, req->op, req->count);
+	req->state = MONSYNC_GRANTED;
+	monsync_hold_adjust(req->hold, 0, req->count);
+}
+
+/* Promises, unless another request of its waiter has won. Either way it leaves its queue. */
+bool monsync_request_take(struct monsync_request *req)
+{
+	if (!wins(req)) {
+		monsync_request_withdraw(req);
+		return false;
+	}
+	monsync_request_promise(req);
+	return true;
+}
+
+/* The same, for a waiter that has to be told. */
+void monsync_request_grant(struct monsync_request *req)
+{
+	struct monsync_actor *thread = req->hold->client->thread;
+
+	if (!monsync_request_take(req))
+		return;
+	monsync_request_wake(req);
+	/* What a thread is granted while it sleeps on something else can close a cycle. */
+	if (req->waiter->pollers && thread && READ_ONCE(thread->suspect))
+		wake_thread(req->obj, thread);
 }
 
 /* Turns the promise into a hold. A request that has failed gives its error. */
 int monsync_request_claim(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
-		monsync_hold_adjust(req->client, kept(req->op, req->count), -req->count);
+		monsync_hold_adjust(req->hold, kept(req->op, req->count), -req->count);
 		req->state = MONSYNC_IDLE;
 	}
 	monsync_request_detach(req);
@@ -116,8 +175,8 @@ void monsync_request_withdraw(struct monsync_request *req)
 		monsync_queue_del(req);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)
-			req->obj->tokens += req->count;
-		monsync_hold_adjust(req->client, 0, -req->count);
+			req->hold->lock->tokens += req->count;
+		monsync_hold_adjust(req->hold, 0, -req->count);
 		req->state = MONSYNC_IDLE;
 	}
 }
@@ -125,17 +184,28 @@ void monsync_request_withdraw(struct monsync_request *req)
 /* Afterwards nothing in the object points to the request. Harmless twice. */
 void monsync_request_detach(struct monsync_request *req)
 {
-	lockdep_assert_held(&req->obj->lock);
-	if (!req->client)
+	struct monsync_hold *hold = req->hold;
+
+	lockdep_assert_held(&req->obj->spinlock);
+	if (!hold)
 		return;
 	monsync_request_withdraw(req);
 	list_del(&req->of_client);
-	req->client = NULL;
+	count_request(req, -1);
+	req->hold = NULL;
+	monsync_hold_set_idle(hold);
+	monsync_touch(hold->lock);
 }
 
+/* Ends it from outside, and passes on whatever it had been given. */
 void monsync_request_fail(struct monsync_request *req, int error)
 {
+	struct monsync_lock *lock = req->hold ? req->hold->lock : NULL;
+
 	monsync_request_detach(req);
+	if (lock && monsync_op_suspends(req->op))
+		req->obj->rules->abandon(lock, req);
 	req->result = error;
-	monsync_waiter_settle(req);
+	if (wins(req))
+		monsync_request_wake(req);
 }

@@ -1,210 +1,225 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The shared word, whose layout is in the uapi header.
+ * A lock's shared word, whose layout is in the uapi header.
  *
- * While it is open, the library changes it and the object's fields lag behind.
+ * While it is open, the library changes it and the lock's fields lag behind.
  * Closing it turns the changes into holds; publishing writes the holds back.
- * Nothing else in the module reads it. Any client can write anything there, so
- * what is read only ever chooses among clients that the module has on record.
+ * Any client can write anything there, so what is read only ever chooses among
+ * clients that the module has on record.
  */
-#include "core.h"
+#include "client.h"
+#include "queue.h"
+#include "table.h"
+#include "word.h"
 
-static atomic64_t *word_of(struct monsync_object *obj)
+#ifdef CONFIG_ARM64
+/*
+ * Without LSE, an atomic operation is a loop that any store to the cache line
+ * restarts, so a client could keep it going for ever. Only one that scribbles
+ * can win this many times in a row, and it then breaks its own lock.
+ */
+#define MOST_TRIES 16384
+
+static u64 set_closed(atomic64_t *word)
 {
-	return (atomic64_t *)&obj->page->word;
+	unsigned int tries = MOST_TRIES, failed;
+	u64 old, new;
+
+	do {
+		asm volatile("ldxr %0, %3\n orr %1, %0, %4\n stxr %w2, %1, %3"
+			     : "=&r" (old), "=&r" (new), "=&r" (failed), "+Q" (word->counter)
+			     : "r" (MONSYNC_WORD_CLOSED) : "memory");
+	} while (failed && --tries);
+	if (failed)
+		atomic64_set(word, new);
+	smp_mb(); /* as below */
+	return old;
+}
+#else
+/* Not atomic64_fetch_or(), which on x86 is a loop that a client could keep going. */
+static u64 set_closed(atomic64_t *word)
+{
+	u64 closed = atomic64_read(word) & MONSYNC_WORD_CLOSED;
+
+	atomic64_or(MONSYNC_WORD_CLOSED, word);
+	/*
+	 * The OR reads from the library's last swap, which is a release. With this
+	 * barrier it is an acquire, and so all that the last holder did, to the
+	 * data and to the page, comes before all that we do. No swap succeeds
+	 * after the OR, so the next read gives what the OR saw.
+	 */
+	smp_mb__after_atomic();
+	return (atomic64_read(word) & ~MONSYNC_WORD_CLOSED) | closed;
+}
+#endif
+
+/* A word that names nobody on record was left by a client that has ended. */
+static struct monsync_hold *hold_of(struct monsync_lock *lock, struct monsync_client *client)
+{
+	lock->obj->deaths += !client;
+	return client ? monsync_hold_of(client, lock) : NULL;
 }
 
-static void adjust_seats(struct monsync_object *obj, unsigned long seats, int held)
+static void adjust_seats(struct monsync_lock *lock, unsigned long seats, int held)
 {
-	for (; seats; seats &= seats - 1)
-		monsync_hold_adjust(obj->seats[__ffs(seats)], held, 0);
+	struct monsync_hold *hold;
+
+	for (; seats; seats &= seats - 1) {
+		hold = hold_of(lock, lock->obj->seats[__ffs(seats)]);
+		if (hold)
+			monsync_hold_adjust(hold, held, 0);
+	}
 }
 
 /* Releases come first, so that an owner and shares never meet. */
-static void decode(struct monsync_object *obj, u64 word)
+static void decode(struct monsync_lock *lock, u64 word)
 {
-	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_lent;
-	u32 taken = seats & ~obj->seats_holding;
-	struct monsync_client *writer = NULL, *reader = NULL;
-	u32 value = word & MONSYNC_WORD_VALUE;
-	bool orphaned = false;
+	struct monsync_object *obj = lock->obj;
+	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_lent, old_seats = lock->seats;
+	struct monsync_hold *hold = NULL, *old_reader = lock->named, *reader, *writer;
+	bool reading = monsync_has_readers(obj) && word & MONSYNC_WORD_READING;
+	u32 id = word & MONSYNC_WORD_VALUE;
 
 	if (obj->kind == MONSYNC_KIND_SEM) {
-		obj->tokens = value;
-	} else if (obj->kind == MONSYNC_KIND_RWLOCK && word & MONSYNC_WORD_READING) {
-		reader = monsync_client_by_id(obj, value);
-	} else if (value) {
-		writer = monsync_client_by_id(obj, value);
-		orphaned = !writer;
+		lock->tokens = id;
+		id = 0;
+	} else if (id) {
+		hold = hold_of(lock, monsync_client_by_id(obj, id));
 	}
+	reader = reading ? hold : NULL;
+	writer = reading ? NULL : hold;
 
-	adjust_seats(obj, obj->seats_holding & ~seats, -1);
-	if (obj->standing && obj->standing != reader) {
-		monsync_hold_adjust(obj->standing, -1, 0);
-		obj->standing = NULL;
-	}
-	if (obj->owner && obj->owner != writer)
-		monsync_hold_adjust(obj->owner, -1, 0);
-	if (obj->owner)
+	adjust_seats(lock, old_seats & ~seats, -1);
+	if (old_reader && old_reader != reader)
+		monsync_hold_adjust(old_reader, -1, 0);
+	if (lock->owner && lock->owner != writer)
+		monsync_hold_adjust(lock->owner, -1, 0);
+	if (lock->owner)
 		return;
 
-	adjust_seats(obj, taken, 1);
-	if (reader && reader != obj->standing) {
-		obj->standing = reader;
+	if (reader && reader != old_reader) {
+		lock->named = reader;
 		monsync_hold_adjust(reader, 1, 0);
 	}
-	if (writer && !obj->shares) {
-		obj->owner = writer;
+	adjust_seats(lock, seats & ~old_seats, 1);
+	if (!id || reading || lock->shares)
+		return;
+	lock->owner = writer;
+	if (writer)
 		monsync_hold_adjust(writer, 1, 0);
-	}
-	if (orphaned)
-		monsync_hold_owner_died(obj);
+	else
+		monsync_mark_owner_died(lock);
 }
 
-void monsync_word_close(struct monsync_object *obj)
+/* Stops the library's fast paths, and learns what they have done. Not for a set. */
+void monsync_word_close(struct monsync_lock *lock)
 {
+	struct monsync_page *page = lock->obj->page;
+	u32 posted;
 	u64 word;
 
-	lockdep_assert_held(&obj->lock);
-	if (!(obj->published & MONSYNC_WORD_CLOSED)) {
-		/* Not atomic64_fetch_or(), a loop that a client could keep going. */
-		atomic64_or(MONSYNC_WORD_CLOSED, word_of(obj));
-		/* Pairs with the library's release: see all that the last holder did. */
-		smp_mb__after_atomic();
-		word = atomic64_read(word_of(obj)) & ~MONSYNC_WORD_CLOSED;
-		if (word != obj->published)
-			decode(obj, word);
+	lockdep_assert_held(&lock->obj->spinlock);
+	if (!(lock->published & MONSYNC_WORD_CLOSED)) {
+		word = set_closed(lock->word) & ~MONSYNC_WORD_CLOSED;
+		if (word != lock->published)
+			decode(lock, word);
 	}
-	if (READ_ONCE(obj->page->posted))
-		monsync_monitor_deliver(obj, xchg(&obj->page->posted, 0));
+	if (READ_ONCE(page->writer_spins))
+		WRITE_ONCE(page->writer_spins, 0);
+
+	/* The owner posts only where it has read 0, so no exchange is needed. */
+	posted = READ_ONCE(page->posted);
+	if (posted && lock->obj->rules->deliver) {
+		WRITE_ONCE(page->posted, 0);
+		lock->obj->rules->deliver(lock, posted);
+	}
 }
 
-static u64 encode(const struct monsync_object *obj)
+static u64 encode(const struct monsync_lock *lock)
 {
-	u64 word = (u64)obj->seats_holding << MONSYNC_SEAT_SHIFT;
+	u64 word = (u64)lock->seats << MONSYNC_SEAT_SHIFT;
 
-	if (obj->owner)
-		return obj->owner->held ? obj->owner->id : 0;
-	if (obj->standing)
-		word |= MONSYNC_WORD_READING | obj->standing->id;
-	if (obj->shares && obj->shares > hweight32(obj->seats_holding) + !!obj->standing)
+	if (lock->owner)
+		return lock->owner->held ? lock->owner->client->id : 0;
+	if (lock->named)
+		word |= MONSYNC_WORD_READING | lock->named->client->id;
+	if (lock->shares && lock->shares > hweight32(lock->seats) + !!lock->named)
 		word |= MONSYNC_WORD_UNSEATED;
-	return word | min(obj->tokens, MONSYNC_WORD_VALUE);
+	return word | min(lock->tokens, MONSYNC_WORD_VALUE);
 }
 
-static ktime_t handover_due(const struct monsync_object *obj)
+/* Could the library take and release the lock, with no waiter the worse for it? */
+static bool may_open(struct monsync_lock *lock)
 {
-	return obj->last_handover + MONSYNC_PATIENCE_NS;
-}
+	const struct monsync_request *first;
 
-/* Could a release go unnoticed by the module, with nobody the worse for it? */
-static bool may_open(struct monsync_object *obj)
-{
-	if (obj->inconsistent || monsync_is_polled(obj))
+	if (lock->inconsistent || lock->heir || lock->obj->table || monsync_is_polled(lock->obj))
 		return false;
-	if (obj->owner && (obj->owner->held != 1 || obj->owner->promised))
+	if (lock->owner && (lock->owner->held != 1 || lock->owner->promised))
 		return false;
-	if (RB_EMPTY_ROOT(&obj->queues))
+	first = monsync_queue_from(lock, 0);
+	if (!first || first->queue > MONSYNC_Q_AWAKE)
 		return true;
-	if (obj->kind != MONSYNC_KIND_MONITOR || monsync_queue_first(obj, MONSYNC_Q_URGENT))
+	/* A writer that has found the lock busy stops new readers, awake or not. */
+	if (monsync_has_readers(lock->obj))
 		return false;
-	/* A nudged entrant is sure to come here, and speaks for those behind it. */
-	if (obj->nudged)
-		return ktime_get() < handover_due(obj);
-	return !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
-}
-
-/* A timer that is still queued after a store and a barrier will see that store. */
-void monsync_word_arm_timer(struct monsync_object *obj)
-{
-	lockdep_assert_held(&obj->lock);
-	if (!hrtimer_is_queued(&obj->closer))
-		hrtimer_start(&obj->closer, handover_due(obj), HRTIMER_MODE_ABS_HARD);
-}
-
-void monsync_word_publish(struct monsync_object *obj)
-{
-	lockdep_assert_held(&obj->lock);
-	obj->published = encode(obj) | (may_open(obj) ? 0 : MONSYNC_WORD_CLOSED);
-	atomic64_set_release(word_of(obj), obj->published);
-	if (!obj->nudged || obj->published & MONSYNC_WORD_CLOSED)
-		return;
-	/* Pairs with close_for_handover(). */
-	smp_mb();
-	monsync_word_arm_timer(obj);
-}
-
-/* A guess, made without the lock, at whether nobody is inside a monitor. */
-bool monsync_word_looks_free(struct monsync_object *obj)
-{
-	if (data_race(obj->published) & MONSYNC_WORD_CLOSED) /* the word lags behind */
-		return !data_race(obj->owner); /* never followed */
-	return !(atomic64_read(word_of(obj)) & MONSYNC_WORD_VALUE);
+	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
+	return first->queue == MONSYNC_Q_AWAKE ||
+	       (first->queue == MONSYNC_Q_ENTRY && lock->awaited);
 }
 
 /*
- * The nudged entrant may get no CPU until a release hands over, and that takes an
- * ioctl. If it was left asleep, there may be no release to come.
+ * The release pairs with the acquire of the library's next swap, which so sees all
+ * that came before this section: a holder's writes, if that left by ioctl or died.
  */
-static enum hrtimer_restart close_for_handover(struct hrtimer *timer)
+static void store(struct monsync_lock *lock, u64 word)
 {
-	struct monsync_object *obj = container_of(timer, struct monsync_object, closer);
-
-	/* Either monsync_word_arm_timer() sees the timer gone, or we see what came before it. */
-	smp_mb();
-	if (READ_ONCE(obj->nudged))
-		atomic64_or(MONSYNC_WORD_CLOSED, word_of(obj));
-	monsync_waiter_rouse(obj);
-	return HRTIMER_NORESTART;
+	lock->published = word;
+	atomic64_set_release(lock->word, word);
 }
 
-void monsync_word_init(struct monsync_object *obj)
+void monsync_word_publish(struct monsync_lock *lock)
 {
-	obj->published = MONSYNC_WORD_CLOSED;
-	hrtimer_setup(&obj->closer, close_for_handover, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_HARD);
-}
-
-static bool has_spare_seats(const struct monsync_object *obj)
-{
-	return obj->kind != MONSYNC_KIND_MONITOR &&
-	       obj->seats_lent != GENMASK(MONSYNC_NR_SEATS - 1, 0);
-}
-
-static void seat(struct monsync_client *client)
-{
-	struct monsync_object *obj = client->obj;
-	unsigned int nr = ffz(obj->seats_lent);
-
-	obj->seats[nr] = client;
-	client->seat = BIT(nr);
-	obj->seats_lent |= client->seat;
-	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
-	monsync_hold_adjust(client, 0, 0);
+	lockdep_assert_held(&lock->obj->spinlock);
+	store(lock, encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED));
 }
 
 /*
- * A seat is only taken back from a client that has ended: a live one could be
- * just about to set its bit.
+ * A set's lock, built from its word if need be. NULL if that has never been used.
+ * The word stays closed until the lock collapses into it again. So a word that is
+ * closed with no lock behind it can mean something else: a writer has died.
  */
-void monsync_word_unseat(struct monsync_client *client)
+struct monsync_lock *monsync_word_expand(struct monsync_table *table, u32 index)
 {
-	struct monsync_object *obj = client->obj;
+	struct monsync_lock *lock = monsync_table_find(table, index);
+	u64 word;
 
-	obj->seats_lent &= ~client->seat;
-	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
+	if (lock)
+		return lock;
+	lock = monsync_table_add(table, index);
+	if (!lock)
+		return NULL;
+	monsync_touch(lock);
+	word = set_closed(lock->word);
+	if (word & MONSYNC_WORD_CLOSED)
+		lock->inconsistent = true;
+	else
+		decode(lock, word);
+	return lock;
 }
 
-long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
+/* Frees a set's lock, if its word can say all that there is to say. */
+bool monsync_word_collapse(struct monsync_lock *lock)
 {
-	struct monsync_client *client = monsync_client_lock(handle);
-	struct monsync_ioc_join join;
+	u64 word = encode(lock);
+	struct monsync_hold *hold;
 
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (!client->seat && has_spare_seats(handle->obj))
-		seat(client);
-	join.id = client->id;
-	join.seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
-	monsync_unlock(handle->obj);
-	return copy_to_user((void __user *)arg, &join, sizeof(join)) ? -EFAULT : 0;
+	if (lock->nr_requests || word & MONSYNC_WORD_UNSEATED ||
+	    (lock->inconsistent && lock->nr_holders))
+		return false;
+	store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
+	while ((hold = monsync_first_holder(lock)))
+		monsync_hold_forget(hold);
+	monsync_table_remove(lock->obj->table, lock);
+	return true;
 }

@@ -1,104 +1,147 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Acquiring one object, and sleeping if need be. */
-#include "core.h"
+/* Acquiring one lock, and waiting for it if need be. */
+#include <linux/uaccess.h>
 
-#define MAX_YIELDS 8
+#include "acquire.h"
+#include "caller.h"
+#include "core/loan.h"
+#include "core/serve.h"
+#include "core/sleep.h"
+#include "core/trace.h"
+#include "watch/deadlock.h"
 
-/*
- * Hoare signals make a convoy whatever a newcomer does, and a yield can cost it a
- * time slice. Any waiter, or a hand-over under way, is taken as a sign of them.
- */
-static bool expects_hoare_signals(const struct monsync_object *obj)
+/* A reader that waits again this soon may be in a convoy. */
+#define CONVOY_NS NSEC_PER_SEC
+
+static void note_wait(struct monsync_request *req)
 {
-	return obj->flags & MONSYNC_F_HOARE &&
-	       (!RB_EMPTY_ROOT(&obj->queues) || (obj->owner && obj->owner->promised));
+	if (!req->place)
+		req->obj->contended++;
+	trace_monsync_block(req->hold->client, req->op, req->count);
+}
+
+/* For a request that has not been admitted, and is not waited for by monsync_await(). */
+void monsync_enqueue(struct monsync_request *req)
+{
+	note_wait(req);
+	monsync_line_up(req);
+}
+
+/* The word can stay open for one that is not asleep, so the owner leaves with no system call. */
+static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, ktime_t *limit)
+{
+	struct monsync_lock *lock = req->hold->lock;
+
+	if (req->obj->kind != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->heir)
+		return false;
+	if (req->queue < MONSYNC_Q_AWAKE || !monsync_owner_is_running(lock))
+		return false;
+	*limit = *limit ?: monsync_spin_limit(deadline);
+	return ktime_get() < *limit;
+}
+
+/* Is it waiting for the lock itself, rather than for a signal or a hand-over? */
+static bool competes(const struct monsync_request *req)
+{
+	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
+}
+
+static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
+{
+	ktime_t since = req->place;
+
+	if (req->defers && req->queue == MONSYNC_Q_DEFERRED)
+		deadline = min(deadline, since + MONSYNC_TURN_NS);
+	monsync_end(req->obj);
+	monsync_sleep_watched(req->waiter, since, deadline);
+	monsync_begin(req->obj);
+}
+
+static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
+{
+	ktime_t spin_limit = 0;
+
+	while (!monsync_is_interrupted()) {
+		if (req->state != MONSYNC_QUEUED)
+			return 0;
+		if (competes(req) && monsync_admitted(req)) {
+			monsync_request_take(req);
+			return 0;
+		}
+		if (monsync_has_passed(deadline))
+			return -ETIMEDOUT;
+
+		if (competes(req) && should_spin_on_owner(req, deadline, &spin_limit)) {
+			monsync_end(req->obj);
+			monsync_spin_on_owner(req->obj, spin_limit);
+			monsync_begin(req->obj);
+			continue;
+		}
+		if (competes(req))
+			monsync_line_up(req);
+		sleep_in_queue(req, deadline);
+		spin_limit = 0;
+	}
+	return -ERESTARTSYS;
 }
 
 /*
- * One queued waiter closes the word, which makes everybody queue, and such a
- * convoy feeds itself. It starts with a holder that has lost its CPU, so while a
- * holder can run, a newcomer offers its own CPU a few times before it queues.
- * That is only a courtesy: nothing depends on what yield() does.
+ * Waits, in a section that it leaves meanwhile, until a queued request has been
+ * granted or has failed (0), or for the deadline. A grant beats the deadline, but
+ * not a signal (-ERESTARTSYS), after which the caller has to give it back.
  */
-static bool should_yield(const struct monsync_request *req, ktime_t deadline)
+int monsync_await(struct monsync_request *req, ktime_t deadline)
 {
-	struct monsync_object *obj = req->obj;
-	const struct monsync_client *holder;
-
-	if (obj->flags & MONSYNC_F_FIFO || obj->kind == MONSYNC_KIND_SEM || req->place)
-		return false;
-	if (expects_hoare_signals(obj) || !monsync_may_yield(deadline))
-		return false;
-	holder = list_first_entry_or_null(&obj->holders, struct monsync_client, of_holders);
-	return !holder || task_is_running(holder->thread->task);
-}
-
-static int queue_and_sleep(struct monsync_request *req, ktime_t deadline)
-{
-	struct monsync_waiter *waiter = req->waiter;
+	bool lends = req->obj->flags & MONSYNC_F_PRIORITY;
 	int err;
 
-	waiter->thread = deadline == KTIME_MAX ? req->client->thread : NULL;
-	monsync_request_enqueue(req);
-	monsync_unlock(req->obj);
-	err = monsync_waiter_sleep(waiter, deadline);
-	monsync_lock(req->obj);
+	if (lends)
+		monsync_loan_block(req);
+	err = compete_and_sleep(req, deadline);
+	if (lends)
+		monsync_loan_unblock(req);
+	return err;
+}
 
-	/* A grant beats a timeout or a signal, unless the caller will never see it. */
-	if (fatal_signal_pending(current))
-		return -ERESTARTSYS;
-	return waiter->winner ? monsync_request_claim(req) : err;
+/* Only where the policy lets a reader wait its turn at all. See queue_for_reader(). */
+static bool should_defer(struct monsync_request *req)
+{
+	struct monsync_client *client = req->hold->client;
+	ktime_t last = client->last_read_wait;
+
+	if (monsync_is_ordered(req->obj) || req->obj->flags & MONSYNC_F_PREFER_READERS)
+		return false;
+	client->last_read_wait = ktime_get();
+	return last && client->last_read_wait - last < CONVOY_NS;
 }
 
 static int obtain(struct monsync_request *req, ktime_t deadline)
 {
-	unsigned int yields;
-
-	for (yields = 0; !monsync_request_admitted(req); yields++) {
-		if (monsync_deadline_passed(deadline))
-			return -ETIMEDOUT;
-		if (yields == MAX_YIELDS || !should_yield(req, deadline))
-			return queue_and_sleep(req, deadline);
-
-		monsync_unlock(req->obj);
-		yield();
-		monsync_lock(req->obj);
-		if (fatal_signal_pending(current))
-			return -ERESTARTSYS;
-		if (req->result)
-			return req->result;
+	if (monsync_admitted(req)) {
+		monsync_request_promise(req);
+		return 0;
 	}
-	monsync_request_promise(req);
-	return monsync_request_claim(req);
+	if (monsync_has_passed(deadline))
+		return -ETIMEDOUT;
+
+	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;
+	req->defers = req->op == MONSYNC_OP_READ && should_defer(req);
+	note_wait(req);
+	if (req->obj->kind == MONSYNC_KIND_MONITOR)
+		monsync_queue_put(req, MONSYNC_Q_AWAY);
+	else
+		monsync_line_up(req);
+	return monsync_await(req, deadline);
 }
 
-/*
- * Called with the object locked, though waiting drops the lock. @place is the
- * caller's place in the queue, or 0 while it has none.
- */
-int monsync_acquire(struct monsync_client *client, u32 op, u32 count, u64 user_deadline,
-		    ktime_t *place)
+/* In a section, which it may leave for a while. The request's waiter has a sleeper. */
+int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline)
 {
-	struct monsync_request req = {
-		.obj = client->obj, .op = op, .count = count, .place = *place
-	};
-	struct monsync_waiter waiter = {
-		.requests = &req, .nr_requests = 1, .task = current, .competes = true
-	};
-	int ret;
+	int ret = monsync_request_attach(req, hold) ?: obtain(req, deadline) ?:
+		  monsync_request_claim(req);
 
-	req.waiter = &waiter;
-	ret = monsync_request_attach(&req, client) ?: obtain(&req, monsync_deadline(user_deadline));
-	monsync_request_detach(&req);
-	*place = req.place;
+	monsync_request_detach(req);
 	return ret;
-}
-
-/* No rule of any kind has a say then. */
-static bool is_idle(const struct monsync_object *obj, u32 count)
-{
-	return list_empty(&obj->holders) && RB_EMPTY_ROOT(&obj->queues) &&
-	       (obj->kind != MONSYNC_KIND_SEM || obj->tokens >= count);
 }
 
 /*
@@ -120,29 +163,43 @@ void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int resul
 		(void)put_user(note, user);
 }
 
+/* No rule of any kind has a say then. */
+static bool is_idle(const struct monsync_lock *lock, u64 count)
+{
+	return !lock->nr_holders && RB_EMPTY_ROOT(&lock->queues) &&
+	       (lock->obj->kind != MONSYNC_KIND_SEM || lock->tokens >= count);
+}
+
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_acquire __user *user = (void __user *)arg;
+	struct monsync_waiter waiter = { .nr_requests = 1 };
+	struct monsync_request req = { .waiter = &waiter };
 	struct monsync_ioc_acquire args;
-	struct monsync_object *obj = handle->obj;
-	struct monsync_client *client;
-	ktime_t place;
+	struct monsync_hold *hold;
 	int ret;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved || !monsync_op_is_valid(obj, args.op, args.count))
+	if (args.reserved || monsync_request_init(&req, handle->obj, args.op, args.count))
 		return -EINVAL;
-	place = monsync_place_from_user(args.place);
+	req.place = monsync_place_from_user(args.place);
+	waiter.requests = &req;
+	if (handle->by_process) {
+		waiter.sleeper = monsync_actor_thread();
+		if (IS_ERR(waiter.sleeper))
+			return PTR_ERR(waiter.sleeper);
+	}
 
-	client = monsync_client_lock(handle);
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (is_idle(obj, args.count))
-		ret = monsync_request_shortcut(client, args.op, args.count);
+	hold = monsync_begin_as_acquirer(handle, req.index);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	waiter.sleeper = waiter.sleeper ?: hold->client->thread;
+	if (is_idle(hold->lock, req.count))
+		ret = monsync_take_idle(hold, req.op, req.count);
 	else
-		ret = monsync_acquire(client, args.op, args.count, args.deadline, &place);
-	monsync_unlock(obj);
-	monsync_place_to_user(&user->place, args.place, place, ret);
+		ret = monsync_acquire(&req, hold, monsync_deadline(args.deadline));
+	monsync_end(handle->obj);
+	monsync_place_to_user(&user->place, args.place, req.place, ret);
 	return ret;
 }

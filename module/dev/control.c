@@ -3,39 +3,98 @@
 #include <linux/file.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/uaccess.h>
 
-#include "core.h"
+#include "caller.h"
+#include "control.h"
+#include "core/lender.h"
+#include "handle.h"
+#include "kinds/kinds.h"
+#include "registry.h"
 
-static struct file *create_anonymous(const struct monsync_ioc_create *args)
+#define ANY_KIND_FLAGS	(MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | MONSYNC_F_PRIORITY)
+#define ORDER_FLAGS	(MONSYNC_F_FIFO | MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS)
+
+static const struct monsync_rules *rules_of(u32 kind)
 {
-	struct monsync_object *obj = monsync_object_create(args);
+	switch (kind) {
+	case MONSYNC_KIND_MONITOR:
+		return &monsync_monitor_rules;
+	case MONSYNC_KIND_SEM:
+		return &monsync_sem_rules;
+	case MONSYNC_KIND_RWLOCK:
+		return &monsync_rwlock_rules;
+	case MONSYNC_KIND_SET:
+		return &monsync_set_rules;
+	}
+	return NULL;
+}
+
+static bool sizes_are_valid(const struct monsync_ioc_create *args)
+{
+	bool sem = args->kind == MONSYNC_KIND_SEM, set = args->kind == MONSYNC_KIND_SET;
+
+	if (args->max > (sem ? MONSYNC_TOKENS_MAX : 0) || args->value > args->max)
+		return false;
+	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
+		return false;
+	return !args->undo_size || (!sem && !set);
+}
+
+static bool is_valid(const struct monsync_ioc_create *args, const struct monsync_rules *rules)
+{
+	if (!rules || args->pad || args->pad2 ||
+	    memchr_inv(args->reserved, 0, sizeof(args->reserved)))
+		return false;
+	if (args->flags & ~(ANY_KIND_FLAGS | rules->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
+		return false;
+	return !(args->mode & ~0777) && sizes_are_valid(args);
+}
+
+static struct file *create_anonymous(const struct monsync_ioc_create *args,
+				     const struct monsync_rules *rules)
+{
+	struct monsync_object *obj = monsync_object_create(args, rules);
 	struct file *file;
 
 	if (IS_ERR(obj))
 		return ERR_CAST(obj);
-	file = monsync_handle_anonymous(obj);
+	file = monsync_handle_anonymous(obj, false);
 	monsync_object_put(obj);
 	return file;
+}
+
+static struct file *create(struct monsync_ioc_create *args)
+{
+	const struct monsync_rules *rules = rules_of(args->kind);
+	bool named = memchr_inv(args->name, 0, sizeof(args->name));
+
+	if (args->kind == MONSYNC_KIND_SEM && !args->max)
+		args->max = MONSYNC_TOKENS_MAX;
+	if ((named && !monsync_name_is_valid(args->name)) || !is_valid(args, rules))
+		return ERR_PTR(-EINVAL);
+	/* No quota is that large, and sums of the two sizes then cannot overflow. */
+	if ((args->data_size | args->undo_size) >> 61)
+		return ERR_PTR(-ENOSPC);
+	if (args->flags & MONSYNC_F_PRIORITY && monsync_lender_stock())
+		return ERR_PTR(-ENOMEM);
+	return named ? monsync_registry_create(args, rules) : create_anonymous(args, rules);
 }
 
 static long control_create(struct monsync_ioc_create __user *user)
 {
 	struct monsync_ioc_create args;
 	struct file *file;
-	bool named;
 	int fd;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	named = memchr_inv(args.name, 0, sizeof(args.name));
-	if ((named && !monsync_name_is_valid(args.name)) || !monsync_object_args_are_valid(&args))
-		return -EINVAL;
 
 	/* Nothing may fail once the name is out, so the descriptor comes first. */
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	file = named ? monsync_registry_create(&args) : create_anonymous(&args);
+	file = create(&args);
 	if (IS_ERR(file)) {
 		put_unused_fd(fd);
 		if (PTR_ERR(file) == -EEXIST && put_user(args.existing, &user->existing))
@@ -46,7 +105,7 @@ static long control_create(struct monsync_ioc_create __user *user)
 	return fd;
 }
 
-static long control_unlink(struct monsync_ioc_unlink __user *user)
+static long control_unlink(struct monsync_ioc_unlink __user *user, bool only_if_idle)
 {
 	struct monsync_ioc_unlink args;
 
@@ -54,18 +113,18 @@ static long control_unlink(struct monsync_ioc_unlink __user *user)
 		return -EFAULT;
 	if (!monsync_name_is_valid(args.name))
 		return -EINVAL;
-	return monsync_registry_unlink(args.name);
+	return monsync_registry_unlink(args.name, only_if_idle);
 }
 
 static long control_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
-	if (cmd != MONSYNC_IOC_CREATE && cmd != MONSYNC_IOC_UNLINK)
+	if (cmd != MONSYNC_IOC_CREATE && cmd != MONSYNC_IOC_UNLINK && cmd != MONSYNC_IOC_UNLINK_IDLE)
 		return -ENOTTY;
 	if (!monsync_file_allows(file, FMODE_READ | FMODE_WRITE))
 		return -EBADF;
 	if (cmd == MONSYNC_IOC_CREATE)
 		return control_create((void __user *)arg);
-	return control_unlink((void __user *)arg);
+	return control_unlink((void __user *)arg, cmd == MONSYNC_IOC_UNLINK_IDLE);
 }
 
 static const struct file_operations control_fops = {

@@ -1,45 +1,55 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's file: opening, closing, and the table of ioctls. */
+/* An object's file: opening it, and the table of ioctls. */
 #include <linux/anon_inodes.h>
-#include <linux/fdtable.h>
 #include <linux/file.h>
 #include <linux/indirect_call_wrapper.h>
 #include <linux/module.h>
 #include <linux/nospec.h>
 #include <linux/slab.h>
 
-#include "core.h"
+#include "acquire.h"
+#include "caller.h"
+#include "close.h"
+#include "condition.h"
+#include "handle.h"
+#include "holder.h"
+#include "jobserver.h"
+#include "many.h"
+#include "mmap.h"
+#include "pollable.h"
+#include "query.h"
+#include "registry.h"
 
-static struct monsync_handle *handle_alloc(bool may_borrow)
+static struct monsync_handle *handle_alloc(void)
 {
 	struct monsync_handle *handle = kzalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
 
-	if (handle) {
+	if (handle)
 		INIT_LIST_HEAD(&handle->clients);
-		handle->may_borrow = may_borrow;
-	}
 	return handle;
 }
 
 static int handle_open(struct inode *inode, struct file *file)
 {
-	struct monsync_handle *handle;
+	struct monsync_handle *handle = handle_alloc();
 
-	handle = handle_alloc(file->f_mode & FMODE_WRITE || !file_permission(file, MAY_WRITE));
 	if (!handle)
 		return -ENOMEM;
-	handle->obj = monsync_registry_open(inode);
-	if (!handle->obj) {
+	handle->file = file;
+	handle->may_acquire = file->f_mode & FMODE_WRITE || !file_permission(file, MAY_WRITE);
+	if (monsync_registry_open(handle, inode)) {
 		kfree(handle);
 		return -ENOENT;
 	}
+	handle->by_process = handle->obj->kind == MONSYNC_KIND_SEM;
 	file->private_data = handle;
 	return stream_open(inode, file);
 }
 
-struct file *monsync_handle_anonymous(struct monsync_object *obj)
+/* A read-write handle that did not come through a node. */
+struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_thread)
 {
-	struct monsync_handle *handle = handle_alloc(true);
+	struct monsync_handle *handle = handle_alloc();
 	struct file *file;
 
 	if (!handle)
@@ -49,73 +59,49 @@ struct file *monsync_handle_anonymous(struct monsync_object *obj)
 		kfree(handle);
 		return file;
 	}
-	kref_get(&obj->ref);
-	handle->obj = obj;
+	handle->file = file;
+	handle->may_acquire = true;
+	handle->by_process = any_thread || obj->kind == MONSYNC_KIND_SEM;
+	monsync_registry_hold(handle, obj);
 	stream_open(file_inode(file), file);
 	return file;
 }
 
-static int is_file(const void *wanted, struct file *file, unsigned int fd)
+static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
-	return file == wanted;
+	struct file *file;
+	int fd;
+
+	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->kind == MONSYNC_KIND_SEM))
+		return -EINVAL;
+	fd = get_unused_fd_flags(O_CLOEXEC);
+	if (fd < 0)
+		return fd;
+	file = monsync_handle_anonymous(handle->obj, flags);
+	if (IS_ERR(file)) {
+		put_unused_fd(fd);
+		return PTR_ERR(file);
+	}
+	fd_install(fd, file);
+	return fd;
 }
 
-/* In ->flush: has the calling process let go of its last descriptor of @file? */
-bool monsync_is_last_close(struct file *file, fl_owner_t table)
-{
-	if (current->flags & PF_EXITING)
-		return !atomic_read(&current->signal->live);
-	if (!table || table != current->files)
-		return false;
-	return file_count(file) == 1 || !iterate_fd(table, 0, is_file, file);
-}
-
-/*
- * ->release has to wait for every forked child and every mapping, but ->flush
- * comes with each close. It also makes sure that a dead process holds nothing by
- * the time that wait() tells of it.
- */
-static int handle_flush(struct file *file, fl_owner_t table)
-{
-	struct monsync_handle *handle = file->private_data;
-	struct monsync_object *obj = handle->obj;
-	struct monsync_client *client;
-
-	monsync_lock(obj);
-	client = monsync_client_of_process(obj, handle);
-	monsync_unlock(obj);
-	if (!client || !monsync_is_last_close(file, table))
-		return 0;
-
-	monsync_lock(obj);
-	while ((client = monsync_client_of_process(obj, handle)))
-		monsync_client_end(client);
-	monsync_unlock(obj);
-	return 0;
-}
-
-/* Clients are left only if a call raced with the last close. */
 static int handle_release(struct inode *inode, struct file *file)
 {
 	struct monsync_handle *handle = file->private_data;
-	struct monsync_object *obj = handle->obj;
-	struct monsync_client *client, *next;
 
-	monsync_lock(obj);
-	list_for_each_entry_safe(client, next, &handle->clients, of_handle)
-		monsync_client_end(client);
-	monsync_unlock(obj);
-	if (obj->name[0])
-		monsync_registry_close(obj);
-	monsync_object_put(obj);
+	monsync_end_all_clients(handle);
+	monsync_registry_close(handle);
 	kfree(handle);
 	return 0;
 }
 
 #define MONITOR	BIT(MONSYNC_KIND_MONITOR)
 #define SEM	BIT(MONSYNC_KIND_SEM)
-#define RWLOCK	BIT(MONSYNC_KIND_RWLOCK)
-#define EVERY	(MONITOR | SEM | RWLOCK)
+#define SET	BIT(MONSYNC_KIND_SET)
+#define RWLOCKS	(BIT(MONSYNC_KIND_RWLOCK) | SET)
+#define LOCKS	(MONITOR | RWLOCKS)
+#define EVERY	(LOCKS | SEM)
 #define RW	(FMODE_READ | FMODE_WRITE)
 #define IOCTL(name, ...) \
 	[_IOC_NR(MONSYNC_IOC_##name)] = { MONSYNC_IOC_##name, __VA_ARGS__ }
@@ -123,37 +109,40 @@ static int handle_release(struct inode *inode, struct file *file)
 static const struct handle_ioctl {
 	unsigned int cmd;
 	u8 kinds;
-	bool has_arg;
+	u8 has_arg;	/* the kinds for which it takes one */
 	fmode_t mode;
 	long (*run)(struct monsync_handle *handle, unsigned long arg);
 } ioctls[] = {
-	IOCTL(INFO,		EVERY,	 true,	0,		monsync_ioctl_info),
-	IOCTL(INSPECT,		EVERY,	 true,	FMODE_READ,	monsync_ioctl_inspect),
-	IOCTL(CYCLE,		EVERY,	 true,	FMODE_READ,	monsync_ioctl_cycle),
-	IOCTL(JOIN,		EVERY,	 true,	RW,		monsync_ioctl_join),
-	IOCTL(ACQUIRE,		EVERY,	 true,	RW,		monsync_ioctl_acquire),
-	IOCTL(ANY,		EVERY,	 true,	RW,		monsync_ioctl_any),
-	IOCTL(ALL,		EVERY,	 true,	RW,		monsync_ioctl_all),
-	IOCTL(REQUEST,		EVERY,	 true,	RW,		monsync_ioctl_request),
-	IOCTL(MARK_CONSISTENT,	MONITOR | RWLOCK, false, RW,	monsync_ioctl_mark_consistent),
-	IOCTL(LEAVE,		MONITOR, false,	RW,		monsync_ioctl_release),
-	IOCTL(WAIT,		MONITOR, true,	RW,		monsync_ioctl_wait),
-	IOCTL(CANCEL_WAIT,	MONITOR, false,	RW,		monsync_ioctl_cancel_wait),
-	IOCTL(SIGNAL,		MONITOR, true,	RW,		monsync_ioctl_signal),
-	IOCTL(BROADCAST,	MONITOR, true,	RW,		monsync_ioctl_broadcast),
-	IOCTL(SIGNAL_LEAVE,	MONITOR, true,	RW,		monsync_ioctl_signal_leave),
-	IOCTL(UP,		SEM,	 true,	RW,		monsync_ioctl_up),
-	IOCTL(GIVE_BACK,	SEM,	 true,	RW,		monsync_ioctl_give_back),
-	IOCTL(UNLOCK,		RWLOCK,	 false,	RW,		monsync_ioctl_release),
-	IOCTL(DOWNGRADE,	RWLOCK,	 false,	RW,		monsync_ioctl_downgrade),
-	IOCTL(TRY_UPGRADE,	RWLOCK,	 false,	RW,		monsync_ioctl_try_upgrade),
+	IOCTL(INFO,		EVERY,	 EVERY,	0,		monsync_ioctl_info),
+	IOCTL(INSPECT,		EVERY,	 EVERY,	FMODE_READ,	monsync_ioctl_inspect),
+	IOCTL(CYCLE,		EVERY,	 EVERY,	FMODE_READ,	monsync_ioctl_cycle),
+	IOCTL(INCONSISTENT,	SET,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
+	IOCTL(REOPEN,		EVERY,	 EVERY,	RW,		reopen),
+	IOCTL(JOIN,		EVERY,	 EVERY,	RW,		monsync_ioctl_join),
+	IOCTL(ACQUIRE,		EVERY,	 EVERY,	RW,		monsync_ioctl_acquire),
+	IOCTL(ANY,		EVERY,	 EVERY,	RW,		monsync_ioctl_any),
+	IOCTL(ALL,		EVERY,	 EVERY,	RW,		monsync_ioctl_all),
+	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
+	IOCTL(MARK_CONSISTENT,	LOCKS,	 SET,	RW,		monsync_ioctl_mark_consistent),
+	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
+	IOCTL(WAIT,		MONITOR, EVERY,	RW,		monsync_ioctl_wait),
+	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),
+	IOCTL(CANCEL_WAIT,	MONITOR, 0,	RW,		monsync_ioctl_cancel_wait),
+	IOCTL(SIGNAL,		MONITOR, EVERY,	RW,		monsync_ioctl_signal),
+	IOCTL(BROADCAST,	MONITOR, EVERY,	RW,		monsync_ioctl_broadcast),
+	IOCTL(SIGNAL_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_signal_leave),
+	IOCTL(UP,		SEM,	 EVERY,	RW,		monsync_ioctl_up),
+	IOCTL(GIVE_BACK,	SEM,	 EVERY,	RW,		monsync_ioctl_give_back),
+	IOCTL(UNLOCK,		RWLOCKS, SET,	RW,		monsync_ioctl_release),
+	IOCTL(DOWNGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_downgrade),
+	IOCTL(TRY_UPGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_try_upgrade),
 };
 
 static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	struct monsync_handle *handle = file->private_data;
 	const struct handle_ioctl *ioctl;
-	unsigned int nr = _IOC_NR(cmd);
+	unsigned int nr = _IOC_NR(cmd), kind = BIT(handle->obj->kind);
 
 	if (nr >= ARRAY_SIZE(ioctls))
 		return -ENOTTY;
@@ -162,7 +151,7 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return -ENOTTY;
 	if (!monsync_file_allows(file, ioctl->mode))
 		return -EBADF;
-	if (!(ioctl->kinds & BIT(handle->obj->kind)) || (arg && !ioctl->has_arg))
+	if (!(ioctl->kinds & kind) || (arg && !(ioctl->has_arg & kind)))
 		return -EINVAL;
 	return INDIRECT_CALL_2(ioctl->run, monsync_ioctl_acquire, monsync_ioctl_release,
 			       handle, arg);
@@ -171,7 +160,7 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 const struct file_operations monsync_handle_fops = {
 	.owner		= THIS_MODULE,
 	.open		= handle_open,
-	.flush		= handle_flush,
+	.flush		= monsync_flush,
 	.release	= handle_release,
 	.unlocked_ioctl	= handle_ioctl,
 	.compat_ioctl	= compat_ptr_ioctl,

@@ -1,19 +1,42 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A semaphore's node as make's token pipe: read borrows, and write gives back. */
-#include "core.h"
+#include <linux/uaccess.h>
+
+#include "acquire.h"
+#include "caller.h"
+#include "jobserver.h"
 
 #define TOKEN ((char)'+')
+
+static int borrow(struct monsync_handle *handle, struct monsync_actor *thread, ktime_t deadline)
+{
+	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
+	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1, .sleeper = thread };
+	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, 0);
+	int err;
+
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	hold->client->reads_tokens = true;
+	req.waiter = &waiter;
+	req.place = thread->read_object == req.obj->id ? thread->read_place : 0;
+	err = monsync_acquire(&req, hold, deadline);
+	monsync_end(req.obj);
+
+	thread->read_object = req.obj->id;
+	thread->read_place = err == -ERESTARTSYS ? req.place : 0;
+	return err;
+}
 
 ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
-	struct monsync_client *client;
-	ktime_t place = 0;
+	struct monsync_actor *thread;
 	int err;
 
 	if (handle->obj->kind != MONSYNC_KIND_SEM)
 		return -EINVAL;
-	if (!handle->may_borrow)
+	if (!handle->may_acquire)
 		return -EACCES;
 	if (!len)
 		return 0;
@@ -21,13 +44,9 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	if (put_user(TOKEN, buf))
 		return -EFAULT;
 
-	client = monsync_client_lock(handle);
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	client->reads_tokens = true;
-	err = monsync_acquire(client, MONSYNC_OP_BORROW, 1,
-			      file->f_flags & O_NONBLOCK ? 0 : U64_MAX, &place);
-	monsync_unlock(handle->obj);
+	thread = monsync_actor_thread();
+	err = PTR_ERR_OR_ZERO(thread) ?:
+	      borrow(handle, thread, file->f_flags & O_NONBLOCK ? 0 : KTIME_MAX);
 	if (err)
 		return err == -ETIMEDOUT ? -EAGAIN : err;
 	return 1;
@@ -39,7 +58,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 
 static u64 tokens_read(const struct monsync_client *client)
 {
-	return client->reads_tokens && !monsync_is_gone(client) ? client->held : 0;
+	return client->reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
 }
 
 /* All or nothing, out of what the process read through any handle. */
@@ -54,7 +73,8 @@ static int give_back(struct monsync_object *obj, u64 count)
 		return -EPERM;
 	for_each_sibling(client, obj) {
 		some = min(count, tokens_read(client));
-		monsync_hold_release(client, some);
+		if (some)
+			monsync_hold_release(&client->only_hold, some);
 		count -= some;
 	}
 	return 0;
@@ -69,25 +89,10 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 
 	if (handle->obj->kind != MONSYNC_KIND_SEM)
 		return -EINVAL;
-	monsync_lock(handle->obj);
+	monsync_begin(handle->obj);
 	err = give_back(handle->obj, len);
-	monsync_unlock(handle->obj);
+	monsync_end(handle->obj);
 	return err ?: (ssize_t)len;
-}
-
-static u64 on_offer(struct monsync_object *obj)
-{
-	return RB_EMPTY_ROOT(&obj->queues) ? obj->tokens : 0;
-}
-
-/* While anyone polls, the word stays closed, so that every change comes by here. */
-void monsync_jobserver_offer(struct monsync_object *obj)
-{
-	u64 tokens = on_offer(obj);
-
-	if (tokens > obj->offered)
-		wake_up_interruptible_poll(&obj->pollers, EPOLLIN | EPOLLRDNORM);
-	obj->offered = tokens;
 }
 
 __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)
@@ -97,12 +102,12 @@ __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)
 	__poll_t events = EPOLLOUT | EPOLLWRNORM;
 
 	/* Polling slows the object down, which one who may only inspect must not do. */
-	if (obj->kind != MONSYNC_KIND_SEM || !handle->may_borrow)
+	if (obj->kind != MONSYNC_KIND_SEM || !handle->may_acquire)
 		return EPOLLERR;
 	poll_wait(file, &obj->pollers, table);
-	monsync_lock(obj);
-	if (on_offer(obj))
+	monsync_begin(obj);
+	if (monsync_tokens_on_offer(obj))
 		events |= EPOLLIN | EPOLLRDNORM;
-	monsync_unlock(obj);
+	monsync_end(obj);
 	return events;
 }

@@ -12,13 +12,20 @@
 #include <linux/namei.h>
 #include <linux/sched/task.h>
 
-#include "core.h"
+#include "compat.h"
+#include "node.h"
 
 #define DIRECTORY	"monsync"
 #define DRAFT		".draft"
 
 static struct vfsmount *devtmpfs;
 static struct cred *root_cred;
+
+/* shmem says ENOSPC when it cannot allocate an inode, but here that means the quota. */
+static int node_error(int err)
+{
+	return err == -ENOSPC ? -ENOMEM : err;
+}
 
 /* The directory, about to be changed, and the caller's own credentials. */
 struct edit {
@@ -70,7 +77,7 @@ static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct 
 	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev, NULL);
 
 	if (err)
-		return monsync_shmem_error(err);
+		return node_error(err);
 	inode_lock(d_inode(node));
 	err = notify_change(NO_IDMAP, node, attr, NULL);
 	inode_unlock(d_inode(node));
@@ -124,7 +131,7 @@ static int rename_node(struct dentry *dir, struct dentry *node, const char *name
 		return err == -EINVAL ? -ENOENT : err;
 	err = vfs_rename(&rename);
 	end_renaming(&rename);
-	return monsync_shmem_error(err);
+	return node_error(err);
 }
 
 int monsync_node_publish(struct dentry *node, const char *name)

@@ -3,16 +3,25 @@
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
+#include <linux/poll.h>
 #include <linux/slab.h>
+#include <linux/uaccess.h>
 
-#include "core.h"
+#include "acquire.h"
+#include "caller.h"
+#include "close.h"
+#include "core/serve.h"
+#include "core/sleep.h"
+#include "kinds/kinds.h"
+#include "pollable.h"
 
 struct pollable {
 	struct monsync_request request;	/* holds a reference to its object */
 	struct monsync_waiter waiter;
 	wait_queue_head_t pollers;
 	struct pid *process;
-	bool over;			/* finished or cancelled; under the object's lock */
+	bool over;			/* finished or cancelled; changed in a section */
+	struct rcu_head rcu;
 };
 
 static bool is_mine(const struct pollable *p)
@@ -22,7 +31,7 @@ static bool is_mine(const struct pollable *p)
 
 static int finish(struct pollable *p)
 {
-	const struct monsync_client *client = p->request.client;
+	const struct monsync_client *client = p->request.hold ? p->request.hold->client : NULL;
 	int ret;
 
 	if (client && monsync_is_gone(client))
@@ -31,17 +40,18 @@ static int finish(struct pollable *p)
 		return -EPERM;
 	if (!p->waiter.winner)
 		return -EAGAIN;
-	if (fatal_signal_pending(current))
-		return -ERESTARTSYS;
+	/* This is no wait, so the signal goes first and does not show. */
+	if (monsync_is_interrupted())
+		return -ERESTARTNOINTR;
 	ret = monsync_request_claim(&p->request);
-	p->over = ret >= 0;
+	WRITE_ONCE(p->over, ret >= 0);
 	return ret;
 }
 
 static int cancel(struct pollable *p)
 {
 	monsync_request_fail(&p->request, -ECANCELED);
-	p->over = true;
+	WRITE_ONCE(p->over, true);
 	return 0;
 }
 
@@ -49,9 +59,9 @@ static int conclude(struct pollable *p, int (*how)(struct pollable *p))
 {
 	int ret;
 
-	monsync_lock(p->request.obj);
+	monsync_begin(p->request.obj);
 	ret = p->over ? -EALREADY : how(p);
-	monsync_unlock(p->request.obj);
+	monsync_end(p->request.obj);
 	return ret;
 }
 
@@ -73,7 +83,7 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	struct pollable *p = file->private_data;
 
 	poll_wait(file, &p->pollers, table);
-	/* Join the queue before looking; pairs with the cmpxchg() that settles a waiter. */
+	/* Join the queue before looking; pairs with the barrier in unlock_and_wake(). */
 	smp_mb();
 	return READ_ONCE(p->waiter.winner) ? EPOLLIN | EPOLLRDNORM : 0;
 }
@@ -83,7 +93,7 @@ static int pollable_flush(struct file *file, fl_owner_t table)
 {
 	struct pollable *p = file->private_data;
 
-	if (is_mine(p) && monsync_is_last_close(file, table))
+	if (is_mine(p) && !READ_ONCE(p->over) && monsync_is_last_close(file))
 		conclude(p, cancel);
 	return 0;
 }
@@ -95,7 +105,7 @@ static int pollable_release(struct inode *inode, struct file *file)
 	conclude(p, cancel);
 	monsync_object_put(p->request.obj);
 	put_pid(p->process);
-	kfree(p);
+	kfree_rcu(p, rcu);
 	return 0;
 }
 
@@ -108,8 +118,7 @@ static const struct file_operations pollable_fops = {
 	.compat_ioctl	= compat_ptr_ioctl,
 };
 
-static struct file *pollable_file(struct monsync_object *obj,
-				  const struct monsync_ioc_request *args)
+static struct file *pollable_file(const struct monsync_request *wanted)
 {
 	struct pollable *p = kzalloc(sizeof(*p), GFP_KERNEL_ACCOUNT);
 	struct file *file;
@@ -121,10 +130,8 @@ static struct file *pollable_file(struct monsync_object *obj,
 		kfree(p);
 		return file;
 	}
-	kref_get(&obj->ref);
-	p->request.obj = obj;
-	p->request.op = args->op;
-	p->request.count = args->count;
+	monsync_object_get(wanted->obj);
+	p->request = *wanted;
 	p->request.waiter = &p->waiter;
 	p->waiter.requests = &p->request;
 	p->waiter.nr_requests = 1;
@@ -134,40 +141,75 @@ static struct file *pollable_file(struct monsync_object *obj,
 	return file;
 }
 
-static int start(struct pollable *p, struct monsync_handle *handle)
+static int start_acquiring(struct monsync_request *req, struct monsync_handle *handle)
 {
-	struct monsync_client *client = monsync_client_lock(handle);
-	struct monsync_request *req = &p->request;
+	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, req->index);
 	int err;
 
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (client->thread)
-		client->thread->polls = true;
-	err = monsync_request_attach(req, client);
-	if (!err && monsync_request_admitted(req))
-		monsync_request_grant(req);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	err = monsync_request_attach(req, hold);
+	if (!err && monsync_admitted(req))
+		monsync_request_take(req);
 	else if (!err)
-		monsync_request_enqueue(req);
-	monsync_unlock(req->obj);
+		monsync_enqueue(req);
+	monsync_end(req->obj);
 	return err;
+}
+
+/* They are limited, because a broadcast moves them all in one section. */
+static int start_waiting(struct monsync_request *req, struct monsync_handle *handle)
+{
+	struct monsync_hold *hold;
+	int err;
+
+	monsync_begin(req->obj);
+	hold = monsync_hold_of_caller(handle, 0);
+	err = hold == ERR_PTR(-EPERM) ? -EINVAL : PTR_ERR_OR_ZERO(hold);
+	if (!err && req->obj->nr_polled_waits >= MONSYNC_NR_POLLED_WAITS)
+		err = -ENOSPC;
+	err = err ?: monsync_request_attach(req, hold);
+	if (!err)
+		monsync_cond_join(req);
+	monsync_end(req->obj);
+	return err;
+}
+
+static int start(struct pollable *p, struct monsync_handle *handle)
+{
+	if (p->request.op == MONSYNC_OP_WAIT)
+		return start_waiting(&p->request, handle);
+	return start_acquiring(&p->request, handle);
+}
+
+static int parse(struct monsync_request *req, struct monsync_object *obj,
+		 const struct monsync_ioc_request *args)
+{
+	if (args->op != MONSYNC_OP_WAIT)
+		return monsync_request_init(req, obj, args->op, args->count);
+	if (obj->kind != MONSYNC_KIND_MONITOR || obj->flags & MONSYNC_F_HOARE ||
+	    args->count >= MONSYNC_NR_CONDS)
+		return -EINVAL;
+	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
+	return 0;
 }
 
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 {
+	struct monsync_request wanted = {};
 	struct monsync_ioc_request args;
 	struct file *file;
 	int fd, err;
 
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
-	if (args.reserved || !monsync_op_is_valid(handle->obj, args.op, args.count))
+	if (args.reserved || parse(&wanted, handle->obj, &args))
 		return -EINVAL;
 
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	file = pollable_file(handle->obj, &args);
+	file = pollable_file(&wanted);
 	err = PTR_ERR_OR_ZERO(file) ?: start(file->private_data, handle);
 	if (err) {
 		if (!IS_ERR(file))

@@ -4,13 +4,14 @@
 #include <linux/file.h>
 #include <linux/xarray.h>
 
-#include "core.h"
+#include "node.h"
+#include "registry.h"
 
 /* Guards the names, each of which holds a reference, and all changes to nodes. */
 static DEFINE_MUTEX(registry_lock);
 static struct rb_root names;
 
-/* The objects that can be opened. Its lock guards their node, and each rise of nr_handles. */
+/* The objects that can be opened. Its lock guards their node, and each rise of their counts. */
 static DEFINE_XARRAY_ALLOC(minors);
 static u32 next_minor;
 static int major;
@@ -112,9 +113,9 @@ static struct file *make_node(struct monsync_object *obj, umode_t mode)
 	return file;
 }
 
-static struct file *create(const struct monsync_ioc_create *args)
+static struct file *create(const struct monsync_ioc_create *args, const struct monsync_rules *rules)
 {
-	struct monsync_object *obj = monsync_object_create(args);
+	struct monsync_object *obj = monsync_object_create(args, rules);
 	struct file *file;
 	int err;
 
@@ -133,7 +134,8 @@ static struct file *create(const struct monsync_ioc_create *args)
 	return file;
 }
 
-struct file *monsync_registry_create(struct monsync_ioc_create *args)
+struct file *monsync_registry_create(struct monsync_ioc_create *args,
+				     const struct monsync_rules *rules)
 {
 	struct monsync_object *obj;
 	struct file *file;
@@ -145,13 +147,31 @@ struct file *monsync_registry_create(struct monsync_ioc_create *args)
 		args->existing = obj->id;
 		file = ERR_PTR(restore_node(obj) ?: -EEXIST);
 	} else {
-		file = create(args);
+		file = create(args, rules);
 	}
 	mutex_unlock(&registry_lock);
 	return file;
 }
 
-int monsync_registry_unlink(const char *name)
+/*
+ * An open() can still raise a count that has fallen to 0. So an object is idle
+ * only if that reads 0 under the table's lock, and it goes out of reach there.
+ */
+static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
+{
+	bool idle;
+
+	xa_lock(&minors);
+	idle = !atomic_read(handles) && !RB_EMPTY_NODE(&obj->by_name);
+	if (idle)
+		__xa_erase(&minors, obj->minor);
+	xa_unlock(&minors);
+	if (idle)
+		unlink(obj);
+	return idle;
+}
+
+int monsync_registry_unlink(const char *name, bool only_if_idle)
 {
 	struct monsync_object *obj;
 	int err = 0;
@@ -163,57 +183,63 @@ int monsync_registry_unlink(const char *name)
 		err = -ENOENT;
 	else if (!uid_eq(obj->creator, current_fsuid()) && !capable(CAP_FOWNER))
 		err = -EPERM;
-	else
+	else if (!only_if_idle)
 		unlink(obj);
+	else if (!unlink_if_none(obj, &obj->nr_acquirers))
+		err = -EBUSY;
 	mutex_unlock(&registry_lock);
 	return err;
 }
 
+/* Counts a new handle, and gives it its reference. The caller has another, or the table's lock. */
+void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object *obj)
+{
+	handle->obj = monsync_object_get(obj);
+	/* Only a semaphore can be acquired through a handle that is not open for writing. */
+	if (obj->kind != MONSYNC_KIND_SEM && !(handle->file->f_mode & FMODE_WRITE))
+		handle->may_acquire = false;
+	atomic_inc(&obj->nr_handles);
+	if (handle->may_acquire)
+		atomic_inc(&obj->nr_acquirers);
+}
+
 /*
- * Returns a reference. Minors come round again, so only the very inode that was
- * made for an object opens it: no stale node does, and no copy made with mknod.
+ * Minors come round again, so only the very inode that was made for an object
+ * opens it: no stale node does, and no copy made with mknod.
  */
-struct monsync_object *monsync_registry_open(struct inode *inode)
+int monsync_registry_open(struct monsync_handle *handle, struct inode *inode)
 {
 	struct monsync_object *obj;
+	int err = -ENOENT;
 
 	xa_lock(&minors);
 	obj = xa_load(&minors, iminor(inode));
 	if (obj && obj->node && d_inode(obj->node) == inode && inode->i_nlink) {
-		if (obj->flags & MONSYNC_F_TEMPORARY)
-			atomic_inc(&obj->nr_handles);
-		kref_get(&obj->ref);
-	} else {
-		obj = NULL;
+		monsync_registry_hold(handle, obj);
+		err = 0;
 	}
 	xa_unlock(&minors);
-	return obj;
+	return err;
 }
 
-/*
- * An open() can still raise a count that has fallen to 0. So a temporary object
- * is idle only if it reads 0 under the table's lock, and goes out of reach there.
- */
-void monsync_registry_close(struct monsync_object *obj)
+void monsync_registry_close(struct monsync_handle *handle)
 {
-	bool idle;
+	struct monsync_object *obj = handle->obj;
 
-	if (!(obj->flags & MONSYNC_F_TEMPORARY) ||
-	    !atomic_dec_and_mutex_lock(&obj->nr_handles, &registry_lock))
-		return;
-	xa_lock(&minors);
-	idle = !atomic_read(&obj->nr_handles) && !RB_EMPTY_NODE(&obj->by_name);
-	if (idle)
-		__xa_erase(&minors, obj->minor);
-	xa_unlock(&minors);
-	if (idle)
-		unlink(obj);
-	mutex_unlock(&registry_lock);
+	if (handle->may_acquire)
+		atomic_dec(&obj->nr_acquirers);
+	if (!obj->name[0] || !(obj->flags & MONSYNC_F_TEMPORARY)) {
+		atomic_dec(&obj->nr_handles);
+	} else if (atomic_dec_and_mutex_lock(&obj->nr_handles, &registry_lock)) {
+		unlink_if_none(obj, &obj->nr_handles);
+		mutex_unlock(&registry_lock);
+	}
+	monsync_object_put(obj);
 }
 
-int monsync_registry_init(void)
+int monsync_registry_init(const struct file_operations *fops)
 {
-	major = __register_chrdev(0, 0, MINORMASK + 1, "monsync", &monsync_handle_fops);
+	major = __register_chrdev(0, 0, MINORMASK + 1, "monsync", fops);
 	return min(major, 0);
 }
 

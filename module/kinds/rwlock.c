@@ -1,103 +1,95 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reader/writer locks. Writers wait in the entry queue, and readers in their own. */
-#include "core.h"
+/* Reader/writer locks, alone or in a set. Writers are the entrants. */
+#include "core/queue.h"
+#include "core/reap.h"
+#include "kinds.h"
 
-static bool rwlock_admits(struct monsync_object *obj, const struct monsync_request *req)
+/* A writer stops new readers from the moment that it finds the lock busy, asleep or not. */
+static struct monsync_request *first_writer(struct monsync_lock *lock)
 {
-	if (obj->owner)
-		return false;
-	if (req->op == MONSYNC_OP_READ)
-		return obj->flags & MONSYNC_F_PREFER_READERS ||
-		       !monsync_queue_first(obj, MONSYNC_Q_ENTRY);
-	return !obj->shares && (!(obj->flags & MONSYNC_F_FIFO) || RB_EMPTY_ROOT(&obj->queues));
+	struct monsync_request *req = monsync_queue_from(lock, MONSYNC_Q_ENTRY);
+
+	return req && req->queue <= MONSYNC_Q_AWAKE ? req : NULL;
 }
 
-/* The four policies. */
-static bool reader_goes_first(const struct monsync_object *obj,
-			      const struct monsync_request *reader,
+/* The four policies. Real-time priority, where the object heeds it, comes before them. */
+static bool reader_goes_first(const struct monsync_lock *lock, const struct monsync_request *reader,
 			      const struct monsync_request *writer)
 {
-	if (obj->flags & MONSYNC_F_PREFER_READERS)
-		return true;
-	if (obj->flags & MONSYNC_F_PREFER_WRITERS)
-		return false;
-	if (obj->flags & MONSYNC_F_FIFO)
-		return reader->place < writer->place;
-	return obj->readers_turn;
+	u32 flags = lock->obj->flags;
+
+	if (!reader || !writer)
+		return reader;
+	if (reader->priority != writer->priority || flags & MONSYNC_F_FIFO)
+		return monsync_precedes(reader, writer);
+	if (flags & (MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS))
+		return flags & MONSYNC_F_PREFER_READERS;
+	return lock->readers_turn;
 }
 
-static struct monsync_request *rwlock_next(struct monsync_object *obj)
+static bool rwlock_admits(struct monsync_lock *lock, const struct monsync_request *req)
+{
+	if (lock->owner)
+		return false;
+	if (req->op == MONSYNC_OP_READ)
+		return reader_goes_first(lock, req, first_writer(lock));
+	return !lock->shares && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
+	       !reader_goes_first(lock, monsync_queue_first(lock, MONSYNC_Q_READERS), req);
+}
+
+static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 {
 	struct monsync_request *reader, *writer;
 
-	if (obj->owner)
+	if (lock->owner)
 		return NULL;
-	reader = monsync_queue_first(obj, MONSYNC_Q_READERS);
-	writer = monsync_queue_first(obj, MONSYNC_Q_ENTRY);
-	if (reader && (!writer || reader_goes_first(obj, reader, writer)))
+	reader = monsync_queue_first(lock, MONSYNC_Q_READERS);
+	writer = first_writer(lock);
+	if (reader_goes_first(lock, reader, writer))
 		return reader;
-	obj->readers_turn = false;
-	return obj->shares ? NULL : writer;
+	lock->readers_turn = false;
+	if (!writer)
+		return monsync_queue_first(lock, MONSYNC_Q_DEFERRED);
+	return lock->shares || lock->awaited ? NULL : monsync_next_entrant(lock);
 }
 
-/* A writer may pass a sleeping writer. Passing a reader would override the policy. */
-static bool rwlock_yields(const struct monsync_request *req, ktime_t now)
-{
-	return req->op == MONSYNC_OP_WRITE;
+#define RWLOCK_RULES(kind_name) {						\
+	.name	= kind_name,							\
+	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS,		\
+	.ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),			\
+	.admits	= rwlock_admits,						\
+	.next	= rwlock_next,							\
 }
 
-const struct monsync_rules monsync_rwlock_rules = {
-	.name	= "rwlock",
-	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS,
-	.ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),
-	.admits	= rwlock_admits,
-	.next	= rwlock_next,
-	.yields	= rwlock_yields,
-};
+const struct monsync_rules monsync_rwlock_rules = RWLOCK_RULES("rwlock");
+const struct monsync_rules monsync_set_rules = RWLOCK_RULES("set");
 
-long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long arg)
+int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {
-	struct monsync_client *client = monsync_client_lock_holder(handle, false);
-	int err = -EPERM;
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (handle->obj->owner == client) {
-		monsync_hold_adjust(client, -1, 0);
-		monsync_hold_adjust(client, 1, 0);
-		err = 0;
-	}
-	monsync_unlock(handle->obj);
-	return err;
-}
-
-static int upgrade(struct monsync_client *client)
-{
-	struct monsync_object *obj = client->obj;
-
-	if (obj->owner)
+	if (hold->lock->owner != hold)
 		return -EPERM;
-	if (client->held + client->promised > 1)
-		return -EDEADLK;
-	list_move_tail(&client->of_holders, &obj->holders);
-	while (obj->shares > 1)
-		if (!monsync_client_reap_holder(obj))
+	monsync_hold_commit(hold);
+	monsync_hold_adjust(hold, -1, 0);
+	monsync_hold_adjust(hold, 1, 0);
+	return 0;
+}
+
+int monsync_rwlock_upgrade(struct monsync_hold *hold)
+{
+	struct monsync_lock *lock = hold->lock;
+
+	if (lock->owner)
+		return -EPERM;
+	/* A process's other read locks are as good as strangers'. */
+	if (hold->held + hold->promised > 1)
+		return hold->client->thread ? -EDEADLK : -ETIMEDOUT;
+	list_move_tail(&hold->of_lock, &lock->holders);
+	while (lock->shares > 1)
+		if (!monsync_reap_holder(lock))
 			return -ETIMEDOUT;
 
-	monsync_hold_adjust(client, -1, 0);
-	obj->owner = client;
-	monsync_hold_adjust(client, 1, 0);
-	return obj->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
-}
-
-long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long arg)
-{
-	struct monsync_client *client = monsync_client_lock_holder(handle, false);
-	int ret;
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	ret = upgrade(client);
-	monsync_unlock(handle->obj);
-	return ret;
+	monsync_hold_adjust(hold, -1, 0);
+	lock->owner = hold;
+	monsync_hold_adjust(hold, 1, 0);
+	return lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }

@@ -1,28 +1,36 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores. */
-#include "core.h"
+#include "core/queue.h"
+#include "kinds.h"
 
-/* Overtaking stops for good, or small requests could starve a large one. */
-static bool sem_yields(const struct monsync_request *req, ktime_t now)
+/*
+ * Small requests can keep a large one from ever having enough tokens to be woken
+ * for. So that one becomes the heir in its sleep.
+ */
+static void protect_large_request(struct monsync_lock *lock)
 {
-	return now - req->place < MONSYNC_PATIENCE_NS;
+	struct monsync_request *first = monsync_queue_first(lock, MONSYNC_Q_ENTRY);
+
+	if (!lock->heir && first && first->count > 1 && !monsync_is_ordered(lock->obj) &&
+	    ktime_get() - first->place >= MONSYNC_PATIENCE_NS)
+		lock->heir = first;
 }
 
-static bool sem_admits(struct monsync_object *obj, const struct monsync_request *req)
+static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	const struct monsync_request *first;
-
-	if (obj->tokens < req->count)
+	if (lock->tokens < req->count)
 		return false;
-	first = monsync_queue_first(obj, MONSYNC_Q_ENTRY);
-	return !first || (!(obj->flags & MONSYNC_F_FIFO) && sem_yields(first, ktime_get()));
+	protect_large_request(lock);
+	return lock->tokens - req->count >= monsync_reserved(lock, req) &&
+	       !monsync_is_behind(lock, req);
 }
 
-static struct monsync_request *sem_next(struct monsync_object *obj)
+/* Wakes as many as the tokens will do for. */
+static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
-	struct monsync_request *first = monsync_queue_first(obj, MONSYNC_Q_ENTRY);
+	struct monsync_request *req = monsync_next_entrant(lock);
 
-	return first && first->count <= obj->tokens ? first : NULL;
+	return req && lock->awaited + req->count <= lock->tokens ? req : NULL;
 }
 
 const struct monsync_rules monsync_sem_rules = {
@@ -30,40 +38,13 @@ const struct monsync_rules monsync_sem_rules = {
 	.ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
 	.admits	= sem_admits,
 	.next	= sem_next,
-	.yields	= sem_yields,
 };
 
 /* Tokens promised to a down count too: they come back if it dies or cancels. */
-long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count)
 {
-	struct monsync_object *obj = handle->obj;
-	int err = -EOVERFLOW;
-
-	if (!count)
-		return -EINVAL;
-	monsync_lock(obj);
-	if (count <= obj->max && obj->tokens + obj->shares + count <= obj->max) {
-		obj->tokens += count;
-		err = 0;
-	}
-	monsync_unlock(obj);
-	return err;
-}
-
-long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count)
-{
-	struct monsync_client *client;
-	int err = -EPERM;
-
-	if (!count)
-		return -EINVAL;
-	client = monsync_client_lock_holder(handle, false);
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	if (count <= client->held) {
-		monsync_hold_release(client, count);
-		err = 0;
-	}
-	monsync_unlock(handle->obj);
-	return err;
+	if (count > lock->obj->max || lock->tokens + lock->shares + count > lock->obj->max)
+		return -EOVERFLOW;
+	lock->tokens += count;
+	return 0;
 }

@@ -9,13 +9,22 @@
  * time: a cycle that it finds is there.
  *
  * A cycle is complete when its last thread becomes a suspect, so each looks
- * once, and only for cycles through itself.
+ * once in each sleep, and only for cycles through itself.
  */
-#include "core.h"
+#include <linux/rtmutex.h>
 
-#define SUSPICION_NS (200 * NSEC_PER_MSEC)
+#include "core/client.h"
+#include "core/queue.h"
+#include "core/section.h"
+#include "core/sleep.h"
+#include "deadlock.h"
+#include "record.h"
 
-static DEFINE_MUTEX(search_lock);
+#define SUSPICION_NS	(200 * NSEC_PER_MSEC)
+#define MOST_WRITERS	1024	/* that one section looks through */
+
+/* It passes on priorities, since a real-time thread takes it on its way out. */
+static DEFINE_RT_MUTEX(search_lock);
 
 struct search {
 	struct monsync_waiter *start;
@@ -36,7 +45,7 @@ static u64 new_stamp(void)
 static bool reach(struct search *s, struct monsync_request *req, struct monsync_actor *thread,
 		  bool by_holding)
 {
-	struct monsync_waiter *suspect = thread->suspect;
+	struct monsync_waiter *suspect = thread ? thread->suspect : NULL;
 	struct monsync_trail *trail;
 
 	if (!suspect || suspect->trail.acquitted == s->id)
@@ -57,14 +66,17 @@ static bool reach(struct search *s, struct monsync_request *req, struct monsync_
 /* A reader that only the policy holds back waits for the sleeping writers ahead. */
 static bool reach_writers(struct search *s, struct monsync_request *reader)
 {
-	struct monsync_request *req = monsync_queue_first(reader->obj, MONSYNC_Q_ENTRY);
+	struct monsync_request *req = monsync_queue_first(reader->hold->lock, MONSYNC_Q_ENTRY);
+	unsigned int steps = MOST_WRITERS;
+	struct monsync_actor *thread;
 	bool stuck = false;
 
-	for (; req; req = monsync_queue_after(req)) {
-		if (reader->obj->flags & MONSYNC_F_FIFO && req->place > reader->place)
+	for (; req && req->queue == MONSYNC_Q_ENTRY && steps--; req = monsync_queue_next(req)) {
+		if (reader->priority > req->priority ||
+		    (reader->obj->flags & MONSYNC_F_FIFO && monsync_precedes(reader, req)))
 			break;
-		if (req->client->thread->suspect != req->waiter ||
-		    !reach(s, reader, req->client->thread, false))
+		thread = req->waiter->sleeper;
+		if (!thread || thread->suspect != req->waiter || !reach(s, reader, thread, false))
 			continue;
 		stuck = true;
 		/* The others wait for the same holders, and can only be less stuck. */
@@ -77,21 +89,22 @@ static bool reach_writers(struct search *s, struct monsync_request *reader)
 /* A condition waiter needs the monitor to return, so it too waits for the owner. */
 static bool reach_blockers(struct search *s, struct monsync_request *req)
 {
-	struct monsync_object *obj = req->obj;
-	struct monsync_client *holder;
+	struct monsync_hold *holder;
+	struct monsync_lock *lock;
 	bool stuck = false;
 
 	if (req->state != MONSYNC_QUEUED)
 		return false;
-	if (req->op == MONSYNC_OP_READ && !obj->owner)
+	lock = req->hold->lock;
+	if (req->op == MONSYNC_OP_READ && !lock->owner)
 		return reach_writers(s, req);
 	/* Going through the holders once for each waiter would make a pass quadratic. */
-	if (obj->stuck_in_pass == s->pass)
+	if (lock->stuck_in_pass == s->pass)
 		return true;
-	list_for_each_entry(holder, &obj->holders, of_holders)
-		stuck |= reach(s, req, holder->thread, true);
+	list_for_each_entry(holder, &lock->holders, of_lock)
+		stuck |= reach(s, req, holder->client->thread, true);
 	if (stuck)
-		obj->stuck_in_pass = s->pass;
+		lock->stuck_in_pass = s->pass;
 	return stuck;
 }
 
@@ -99,12 +112,12 @@ static bool reach_blockers(struct search *s, struct monsync_request *req)
 static bool may_be_stuck(struct search *s, struct monsync_waiter *waiter)
 {
 	struct monsync_request *req = waiter->requests;
-	bool stuck = !signal_pending(waiter->task);
+	bool stuck = !signal_pending(waiter->sleeper->task);
 
 	for (; stuck && req < waiter->requests + waiter->nr_requests; req++) {
-		monsync_lock(req->obj);
+		monsync_begin(req->obj);
 		stuck = !READ_ONCE(waiter->winner) && reach_blockers(s, req);
-		monsync_unlock(req->obj);
+		monsync_end(req->obj);
 	}
 	return stuck;
 }
@@ -145,11 +158,9 @@ static bool find_cycle(struct monsync_waiter *start)
 static struct monsync_waiter *choose_victim(struct monsync_waiter *start)
 {
 	struct monsync_waiter *waiter = start, *victim = NULL;
-	u32 op;
 
 	do {
-		op = waiter->requests->op;
-		if (op != MONSYNC_OP_WAIT && op != MONSYNC_OP_SIGNAL) {
+		if (!monsync_op_suspends(waiter->requests->op)) {
 			if (waiter->trail.by_holding)
 				return waiter;
 			victim = waiter;
@@ -167,36 +178,33 @@ static void break_cycles(struct monsync_waiter *start)
 	while (find_cycle(start) && (victim = choose_victim(start))) {
 		monsync_cycle_record(victim);
 		req = victim->requests;
-		monsync_lock(req->obj);
+		monsync_begin(req->obj);
 		if (req->state == MONSYNC_QUEUED)
 			monsync_request_fail(req, -EDEADLK);
-		monsync_unlock(req->obj);
+		monsync_end(req->obj);
 	}
 }
 
-ktime_t monsync_deadlock_first_look(const struct monsync_waiter *waiter)
+static void set_suspect(struct monsync_actor *thread, struct monsync_waiter *waiter)
 {
-	return waiter->thread ? waiter->since + SUSPICION_NS : KTIME_MAX;
+	rt_mutex_lock(&search_lock);
+	WRITE_ONCE(thread->suspect, waiter);
+	if (waiter)
+		break_cycles(waiter);
+	rt_mutex_unlock(&search_lock);
 }
 
-/* Makes the caller a suspect, and returns when it should look again. */
-ktime_t monsync_deadlock_look(struct monsync_waiter *waiter)
+/*
+ * Sleeps as monsync_sleep() does, as a suspect once the wait that began at @since
+ * has been long. Breaking a deadlock fails a request of the victim, and so wakes it.
+ */
+void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
 {
-	mutex_lock(&search_lock);
-	waiter->thread->suspect = waiter;
-	break_cycles(waiter);
-	mutex_unlock(&search_lock);
+	ktime_t suspicion = waiter->watched ? since + SUSPICION_NS : KTIME_MAX;
 
-	/* A grant to its pollable request can complete a cycle while it sleeps. */
-	return waiter->thread->polls ? ktime_get() + SUSPICION_NS : KTIME_MAX;
-}
-
-void monsync_deadlock_forget(struct monsync_waiter *waiter)
-{
-	/* Only the thread itself writes this. */
-	if (!waiter->thread || !waiter->thread->suspect)
+	if (monsync_sleep(waiter->sleeper, min(until, suspicion)) || until <= suspicion)
 		return;
-	mutex_lock(&search_lock);
-	waiter->thread->suspect = NULL;
-	mutex_unlock(&search_lock);
+	set_suspect(waiter->sleeper, waiter);
+	monsync_sleep(waiter->sleeper, until);
+	set_suspect(waiter->sleeper, NULL);
 }

@@ -1,178 +1,271 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Looking at an object without taking it. */
-#include <linux/seq_file.h>
+/*
+ * Looking at an object without taking it. Each lock is seen at one instant,
+ * unless it has more parties than one section should go through.
+ */
 #include <linux/slab.h>
+#include <linux/sort.h>
+#include <linux/uaccess.h>
 
-#include "core.h"
+#include "core/reap.h"
+#include "core/section.h"
+#include "core/serve.h"
+#include "core/sweep.h"
+#include "inspect.h"
 
-long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
-{
-	const struct monsync_object *obj = handle->obj;
-	struct monsync_ioc_info info = {
-		.kind = obj->kind,
-		.flags = obj->flags,
-		.max = obj->max,
-		.page_version = MONSYNC_PAGE_VERSION,
-		.data_size = obj->data_size,
-		.id = obj->id,
-	};
+#define PARTIES_PER_SECTION 1024
 
-	memcpy(info.name, obj->name, sizeof(info.name));
-	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
-}
-
-/* Counts every party, and stores those that fit. */
-struct census {
-	struct monsync_ioc_party *parties;
-	u32 capacity, count;
-	ktime_t now;
+struct entry {
+	struct monsync_ioc_party party;
+	unsigned int priority;
+	ktime_t place;
 };
 
-static struct monsync_ioc_party *add_party(struct census *census,
-					   const struct monsync_client *client, u64 count)
+/* Counts every party in @out, and lists them if they fit in @room. */
+struct census {
+	struct monsync_ioc_inspect *out;
+	struct entry *entries;
+	u32 room, listed;
+};
+
+/* How far the listing of one lock has got. */
+struct cursor {
+	u32 holders_left;
+	struct monsync_request last;	/* only its place among the queues */
+};
+
+/* So that what has ended is not shown, even before the reaper has got to it. */
+static void reap_the_gone(struct monsync_object *obj)
 {
-	struct monsync_ioc_party *party;
-
-	if (census->count++ >= census->capacity)
-		return NULL;
-	party = &census->parties[census->count - 1];
-	*party = (struct monsync_ioc_party){
-		.pid = pid_vnr(client->process->pid),
-		.tid = client->thread ? pid_vnr(client->thread->pid) : 0,
-		.count = min_t(u64, count, U32_MAX),
-	};
-	return party;
-}
-
-static void add_holder(struct census *census, const struct monsync_client *client)
-{
-	struct monsync_ioc_party *party = add_party(census, client, client->held + client->promised);
-
-	if (party) {
-		party->state = MONSYNC_STATE_HOLDING;
-		party->op = monsync_holding_op(client);
-	}
-}
-
-static void add_waiter(struct census *census, const struct monsync_request *req)
-{
-	struct monsync_ioc_party *party = add_party(census, req->client, req->count);
-
-	if (!party)
-		return;
-	if (req->waiter->task)
-		party->tid = task_pid_vnr(req->waiter->task);
-	if (req->queue == MONSYNC_Q_URGENT)
-		party->state = MONSYNC_STATE_URGENT;
-	else if (req->queue < MONSYNC_Q_COND)
-		party->state = MONSYNC_STATE_QUEUED;
-	else
-		party->state = MONSYNC_STATE_CONDITION;
-	party->op = req->op;
-	if (req == &req->client->suspension.request)
-		party->cond = req->client->suspension.cond;
-	party->waited_ns = max_t(s64, census->now - req->place, 0);
-}
-
-static void add_waiters(struct census *census, struct monsync_object *obj)
-{
-	struct monsync_request *reader = monsync_queue_first(obj, MONSYNC_Q_READERS);
-	struct monsync_request *req = monsync_queue_from(obj, MONSYNC_Q_URGENT);
-
-	for (; req; req = monsync_queue_after(req) ?: monsync_queue_from(obj, req->queue + 1)) {
-		/* Readers go among the writers, in order of arrival. */
-		while (reader && (req->queue == MONSYNC_Q_READERS || reader->place < req->place)) {
-			add_waiter(census, reader);
-			reader = monsync_queue_after(reader);
-		}
-		if (req->queue != MONSYNC_Q_READERS)
-			add_waiter(census, req);
-	}
-}
-
-static void snapshot(struct monsync_object *obj, struct monsync_ioc_inspect *out,
-		     struct monsync_ioc_party *parties, u32 capacity)
-{
-	struct census census = { .parties = parties, .capacity = capacity };
 	struct monsync_client *client;
+	unsigned int steps = 0;
+	u32 id = 0;
 
-	monsync_lock(obj);
-	monsync_client_reap_all(obj);
-	monsync_queue_serve(obj);
-	census.now = ktime_get();
-	list_for_each_entry(client, &obj->holders, of_holders)
-		add_holder(&census, client);
-	out->nr_holders = census.count;
-	add_waiters(&census, obj);
-	out->nr_waiters = census.count - out->nr_holders;
-	out->value = min_t(u64, obj->tokens, MONSYNC_TOKENS_MAX);
-	out->consistent = !obj->inconsistent;
+	monsync_begin(obj);
+	while ((client = monsync_client_after(obj, id))) {
+		bool gone = monsync_is_gone(client);
+		u32 this = client->id;
+
+		if (!gone || monsync_client_end(client))
+			id = this;
+		if (gone || ++steps % PARTIES_PER_SECTION == 0)
+			monsync_pause(obj);
+	}
+	monsync_end(obj);
+}
+
+static struct entry *add_party(struct census *census, const struct monsync_hold *hold, u64 count)
+{
+	const struct monsync_client *client = hold->client;
+	struct entry *entry = &census->entries[census->listed];
+
+	*entry = (struct entry){
+		.party = {
+			.pid = pid_vnr(client->process->pid),
+			.tid = client->thread ? pid_vnr(client->thread->pid) : 0,
+			.count = min_t(u64, count, U32_MAX),
+			.cond = hold->lock->index,
+		},
+		.place = census->listed++,
+	};
+	return entry;
+}
+
+static void add_holder(struct census *census, const struct monsync_hold *hold)
+{
+	struct entry *entry = add_party(census, hold, hold->held + hold->promised);
+
+	entry->party.state = MONSYNC_STATE_HOLDING;
+	entry->party.op = monsync_holding_op(hold);
+	census->out->nr_holders++;
+}
+
+static u32 state_of(const struct monsync_request *req)
+{
+	if (req->queue == MONSYNC_Q_URGENT)
+		return MONSYNC_STATE_URGENT;
+	return req->queue < MONSYNC_Q_COND ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
+}
+
+static void add_waiter(struct census *census, const struct monsync_request *req, ktime_t now)
+{
+	struct entry *entry = add_party(census, req->hold, req->count);
+
+	if (req->waiter->sleeper)
+		entry->party.tid = pid_vnr(req->waiter->sleeper->pid);
+	entry->party.state = state_of(req);
+	entry->party.op = req->op;
+	entry->party.cond = req->index;
+	entry->party.waited_ns = max_t(s64, now - req->place, 0);
+	entry->priority = req->priority;
+	entry->place = req->place;
+	census->out->nr_waiters++;
+}
+
+/* Returns false if there is more to list in another section. */
+static bool list_some(struct census *census, struct monsync_lock *lock, struct cursor *cursor,
+		      ktime_t now)
+{
+	struct monsync_request *req = monsync_queue_after(lock, &cursor->last);
+	unsigned int steps = 0;
+
+	for (; census->listed < census->room && steps < PARTIES_PER_SECTION; steps++) {
+		if (cursor->holders_left && lock->nr_holders) {
+			/* The list is rotated, since a pointer into it would not last. */
+			add_holder(census, monsync_first_holder(lock));
+			list_rotate_left(&lock->holders);
+			cursor->holders_left--;
+		} else if (req) {
+			if (monsync_is_listed(req))
+				add_waiter(census, req, now);
+			cursor->last.queue = req->queue;
+			cursor->last.priority = req->priority;
+			cursor->last.place = req->place;
+			req = monsync_queue_next(req);
+		} else {
+			break;
+		}
+	}
+	return steps < PARTIES_PER_SECTION;
+}
+
+static void count_lock(struct census *census, struct monsync_object *obj, u32 index, ktime_t now)
+{
+	struct cursor cursor = { .last = { .priority = UINT_MAX } };
+	struct monsync_ioc_inspect *out = census->out;
+	struct monsync_lock *lock;
+
+	monsync_begin(obj);
+	lock = monsync_lock_at(obj, index);
+	if (!lock)
+		goto end;
+	monsync_touch(lock);
+	monsync_serve(lock);
+	out->value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	out->consistent &= !lock->inconsistent;
+	cursor.holders_left = lock->nr_holders;
+	if (lock->nr_holders + lock->nr_waiters > census->room - census->listed) {
+		out->nr_holders += lock->nr_holders;
+		out->nr_waiters += lock->nr_waiters;
+		goto end;
+	}
+	while (lock && !list_some(census, lock, &cursor, now)) {
+		monsync_pause(obj);
+		lock = monsync_lock_at(obj, index);
+	}
+end:
 	out->contended = obj->contended;
 	out->deaths = obj->deaths;
 	out->deadlocks = obj->deadlocks;
-	monsync_unlock(obj);
+	monsync_end(obj);
+}
+
+static void take_census(struct monsync_object *obj, struct census *census)
+{
+	ktime_t now = ktime_get();
+	u32 index;
+
+	census->listed = 0;
+	census->out->nr_holders = 0;
+	census->out->nr_waiters = 0;
+	census->out->consistent = 1;
+	reap_the_gone(obj);
+	if (obj->table)
+		monsync_for_each_in_use(obj, index)
+			if (index)
+				count_lock(census, obj, index, now);
+	/* Lock 0 goes last and always, so that the object's counts are read, and are the latest. */
+	count_lock(census, obj, 0, now);
+}
+
+void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out)
+{
+	take_census(obj, &(struct census){ .out = out });
+}
+
+/* A set's parties go lock by lock, and condition waiters condition by condition. */
+static u32 group_of(const struct monsync_ioc_party *party)
+{
+	bool off_its_condition = party->state != MONSYNC_STATE_CONDITION &&
+				 monsync_op_suspends(party->op);
+
+	return off_its_condition ? 0 : party->cond;
+}
+
+static int compare_entries(const void *left, const void *right)
+{
+	const struct entry *a = left, *b = right;
+
+	if (a->party.state != b->party.state)
+		return a->party.state < b->party.state ? -1 : 1;
+	if (group_of(&a->party) != group_of(&b->party))
+		return group_of(&a->party) < group_of(&b->party) ? -1 : 1;
+	if (a->priority != b->priority)
+		return a->priority > b->priority ? -1 : 1;
+	return a->place < b->place ? -1 : a->place > b->place;
+}
+
+static int copy_parties(struct census *census, struct monsync_ioc_party __user *user)
+{
+	u32 i;
+
+	sort(census->entries, census->listed, sizeof(*census->entries), compare_entries, NULL);
+	for (i = 0; i < census->listed; i++)
+		if (copy_to_user(&user[i], &census->entries[i].party, sizeof(*user)))
+			return -EFAULT;
+	return 0;
 }
 
 /* The buffer grows with the parties that there are, whatever the caller has room for. */
-static int list_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
+int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
 {
-	struct monsync_ioc_party *parties = NULL;
-	u32 count, room = 0;
-	int err = 0;
+	struct census census = { .out = args };
+	int err = -ERANGE;
+	u32 count;
 
 	for (;;) {
-		snapshot(obj, args, parties, room);
+		take_census(obj, &census);
 		count = args->nr_holders + args->nr_waiters;
-		if (count <= room || count > args->capacity)
+		if (count == census.listed || count > args->capacity)
 			break;
-		kvfree(parties);
-		room = min(2 * count, args->capacity);
-		parties = kvmalloc_array(room, sizeof(*parties), GFP_KERNEL_ACCOUNT);
-		if (!parties)
+		kvfree(census.entries);
+		census.room = min_t(u64, 2ULL * count, args->capacity);
+		census.entries = kvmalloc_array(census.room, sizeof(*census.entries),
+						GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+		if (!census.entries)
 			return -ENOMEM;
 	}
-	if (count > args->capacity)
-		err = args->parties || args->capacity ? -ERANGE : 0;
-	else if (count && copy_to_user(u64_to_user_ptr(args->parties), parties,
-				       array_size(count, sizeof(*parties))))
-		err = -EFAULT;
-	kvfree(parties);
+	if (count == census.listed)
+		err = copy_parties(&census, u64_to_user_ptr(args->parties));
+	kvfree(census.entries);
 	return err;
 }
 
-long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)
+static bool is_inconsistent(struct monsync_object *set, u32 index)
 {
-	struct monsync_ioc_inspect args;
-	int err;
+	struct monsync_lock *lock;
+	bool inconsistent;
 
-	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
-		return -EFAULT;
-	if (args.pad || memchr_inv(args.reserved, 0, sizeof(args.reserved)))
-		return -EINVAL;
-	err = list_parties(handle->obj, &args);
-	if (err && err != -ERANGE)
-		return err;
-	return copy_to_user((void __user *)arg, &args, sizeof(args)) ? -EFAULT : err;
+	monsync_begin(set);
+	lock = monsync_lock_at(set, index);
+	inconsistent = lock && lock->inconsistent;
+	monsync_end(set);
+	return inconsistent;
 }
 
-void monsync_show_fdinfo(struct seq_file *m, struct file *file)
+int monsync_inspect_inconsistent(struct monsync_object *set, struct monsync_ioc_inconsistent *args)
 {
-	struct monsync_handle *handle = file->private_data;
-	struct monsync_object *obj = handle->obj;
-	struct monsync_ioc_inspect now;
+	u32 __user *indexes = u64_to_user_ptr(args->indexes);
+	u32 index;
 
-	seq_printf(m, "monsync-name:\t%s\n", obj->name);
-	seq_printf(m, "monsync-id:\t%llu\n", obj->id);
-	seq_printf(m, "monsync-kind:\t%s\n", obj->rules->name);
-	seq_printf(m, "monsync-flags:\t0x%x\n", obj->flags);
-	if (!(file->f_mode & FMODE_READ))
-		return;
-	snapshot(obj, &now, NULL, 0);
-	seq_printf(m, "monsync-value:\t%u\n", now.value);
-	seq_printf(m, "monsync-consistent:\t%u\n", now.consistent);
-	seq_printf(m, "monsync-holders:\t%u\n", now.nr_holders);
-	seq_printf(m, "monsync-waiters:\t%u\n", now.nr_waiters);
-	seq_printf(m, "monsync-contended:\t%llu\n", now.contended);
-	seq_printf(m, "monsync-deaths:\t%llu\n", now.deaths);
-	seq_printf(m, "monsync-deadlocks:\t%llu\n", now.deadlocks);
+	args->count = 0;
+	reap_the_gone(set);
+	monsync_for_each_in_use(set, index) {
+		if (!is_inconsistent(set, index))
+			continue;
+		if (args->count < args->capacity && put_user(index, &indexes[args->count]))
+			return -EFAULT;
+		args->count++;
+	}
+	return 0;
 }

@@ -152,7 +152,7 @@ struct monsync_ioc_acquire {
  * @count. That joins the condition's queue, and neither leaves nor enters: the
  * request is only told of its signal. FINISH then gives 0, or 1 if an owner died
  * instead. Until FINISH, a cancel or a death passes the signal on. More than
- * MONSYNC_NR_POLLED_WAITS at once is ENOSPC.
+ * MONSYNC_NR_POLLED_WAITS at once is ENOSPC. For anybody else, the op is EINVAL.
  */
 struct monsync_ioc_request {
 	__u32 op;
@@ -342,6 +342,13 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_SIGNAL	 _IO(MONSYNC_IOC_TYPE, 0x23)
 #define MONSYNC_IOC_BROADCAST	 _IO(MONSYNC_IOC_TYPE, 0x24)
 #define MONSYNC_IOC_SIGNAL_LEAVE _IO(MONSYNC_IOC_TYPE, 0x25)
+
+/*
+ * As WAIT, on a Mesa monitor, but the deadline covers getting back inside too.
+ * ETIMEDOUT leaves the caller outside, and passes on a signal that it had been
+ * sent. After EINTR, repeating it with a deadline of 0 gives up at once.
+ */
+#define MONSYNC_IOC_WAIT_OR_LEAVE _IOW(MONSYNC_IOC_TYPE, 0x26, struct monsync_ioc_wait)
 
 /*
  * On a semaphore; both take the number of tokens by value.

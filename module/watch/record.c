@@ -1,37 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The record of a deadlock, which each object in it keeps until its next one. */
-#include <linux/slab.h>
+/* Writing down the cycle of a deadlock, and reading it back. */
+#include <linux/uaccess.h>
 
-#include "core.h"
+#include "core/actor.h"
+#include "core/cycle.h"
+#include "core/section.h"
+#include "record.h"
 
-struct monsync_cycle {
-	refcount_t ref;
-	u32 nr_steps;
-	struct step {
-		struct pid *process, *thread;
-		struct monsync_ioc_step out;	/* but for pid and tid, which depend on who asks */
-	} steps[];
-};
-
-/* May sleep. */
-void monsync_cycle_put(struct monsync_cycle *cycle)
+static void fill_step(struct monsync_step *step, const struct monsync_request *req)
 {
-	u32 i;
-
-	if (!cycle || !refcount_dec_and_test(&cycle->ref))
-		return;
-	for (i = 0; i < cycle->nr_steps; i++) {
-		put_pid(cycle->steps[i].process);
-		put_pid(cycle->steps[i].thread);
-	}
-	kvfree(cycle);
-}
-
-static void fill_step(struct step *step, const struct monsync_request *req)
-{
-	step->process = get_task_pid(req->waiter->task, PIDTYPE_TGID);
-	step->thread = get_task_pid(req->waiter->task, PIDTYPE_PID);
+	step->process = get_task_pid(req->waiter->sleeper->task, PIDTYPE_TGID);
+	step->thread = get_task_pid(req->waiter->sleeper->task, PIDTYPE_PID);
 	step->out.op = req->op;
+	step->out.index = req->obj->table ? req->index : 0;
 	step->out.id = req->obj->id;
 	memcpy(step->out.name, req->obj->name, sizeof(step->out.name));
 }
@@ -74,12 +55,12 @@ void monsync_cycle_record(struct monsync_waiter *victim)
 	for (req = victim->trail.blocks; req; req = step_before(req, victim)) {
 		if (cycle)
 			refcount_inc(&cycle->ref);
-		monsync_lock(req->obj);
+		monsync_begin(req->obj);
 		old = req->obj->cycle;
 		req->obj->cycle = cycle;
 		/* A reader and the writer ahead of it are two steps on one object. */
 		req->obj->deadlocks += !cycle || old != cycle;
-		monsync_unlock(req->obj);
+		monsync_end(req->obj);
 		monsync_cycle_put(old);
 	}
 	monsync_cycle_put(cycle);
@@ -100,20 +81,19 @@ static int copy_steps(struct monsync_ioc_step __user *user, const struct monsync
 	return 0;
 }
 
-long monsync_ioctl_cycle(struct monsync_handle *handle, unsigned long arg)
+int monsync_cycle_report(struct monsync_object *obj, struct monsync_ioc_cycle __user *user)
 {
-	struct monsync_ioc_cycle __user *user = (void __user *)arg;
 	struct monsync_ioc_cycle args;
 	struct monsync_cycle *cycle;
 	int err;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	monsync_lock(handle->obj);
-	cycle = handle->obj->cycle;
+	monsync_begin(obj);
+	cycle = obj->cycle;
 	if (cycle)
 		refcount_inc(&cycle->ref);
-	monsync_unlock(handle->obj);
+	monsync_end(obj);
 
 	err = put_user(cycle ? cycle->nr_steps : 0, &user->nr_steps);
 	if (!err && cycle)

@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
 
-#include "core.h"
+#include "quota.h"
 
 static unsigned int max_objects = 16384;
 module_param(max_objects, uint, 0644);
@@ -39,11 +39,6 @@ static kuid_t payer(void)
 	return user;
 }
 
-static u64 pages_of(u64 bytes)
-{
-	return (bytes >> PAGE_SHIFT) + !!offset_in_page(bytes);
-}
-
 static struct monsync_quota *find_or_add(kuid_t user, struct monsync_quota **spare)
 {
 	struct monsync_quota *quota;
@@ -67,10 +62,9 @@ static void free_if_unused(struct monsync_quota *quota)
 }
 
 /* Counts one object against the caller. */
-struct monsync_quota *monsync_quota_charge(u64 data_size)
+struct monsync_quota *monsync_quota_charge(u64 pages)
 {
 	struct monsync_quota *quota, *spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
-	u64 pages = pages_of(data_size);
 
 	if (!spare)
 		return ERR_PTR(-ENOMEM);
@@ -89,11 +83,11 @@ struct monsync_quota *monsync_quota_charge(u64 data_size)
 	return quota;
 }
 
-void monsync_quota_refund(struct monsync_quota *quota, u64 data_size)
+void monsync_quota_refund(struct monsync_quota *quota, u64 pages)
 {
 	mutex_lock(&quota_lock);
 	quota->objects--;
-	quota->pages -= pages_of(data_size);
+	quota->pages -= pages;
 	free_if_unused(quota);
 	mutex_unlock(&quota_lock);
 }

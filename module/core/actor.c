@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of actors. Every exit on the machine looks here, so looking takes no lock. */
+#include <linux/hashtable.h>
+#include <linux/sched/task.h>
+#include <linux/slab.h>
+
+#include "actor.h"
+#include "lender.h"
+
+static DEFINE_SPINLOCK(actors_lock);
+static DEFINE_HASHTABLE(actors, 12);
+
+/* Under RCU. A dead actor is passed over, since after an exec its key lives on. */
+struct monsync_actor *monsync_actor_find(const void *key)
+{
+	struct monsync_actor *actor;
+
+	hash_for_each_possible_rcu(actors, actor, by_key, (unsigned long)key)
+		if (actor->key == key && !READ_ONCE(actor->dead))
+			return actor;
+	return NULL;
+}
+
+static void actor_free(struct rcu_head *rcu)
+{
+	struct monsync_actor *actor = container_of(rcu, struct monsync_actor, rcu);
+
+	if (actor->task)
+		put_task_struct(actor->task);
+	put_pid(actor->pid);
+	kfree(actor);
+}
+
+void monsync_actor_put(struct monsync_actor *actor)
+{
+	if (!refcount_dec_and_test(&actor->ref))
+		return;
+	if (actor->lender)
+		monsync_lender_retire(actor->lender);
+	call_rcu(&actor->rcu, actor_free);
+}
+
+void monsync_actor_remove(struct monsync_actor *actor)
+{
+	spin_lock(&actors_lock);
+	hash_del_rcu(&actor->by_key);
+	spin_unlock(&actors_lock);
+	monsync_actor_put(actor);
+}
+
+/* @task is current for its thread, or NULL for its process. */
+static struct monsync_actor *actor_alloc(const void *key, struct task_struct *task)
+{
+	struct monsync_actor *actor = kzalloc(sizeof(*actor), GFP_KERNEL_ACCOUNT);
+
+	if (!actor)
+		return NULL;
+	actor->key = key;
+	actor->task = task ? get_task_struct(task) : NULL;
+	actor->pid = get_pid(task ? task_pid(task) : task_tgid(current));
+	refcount_set(&actor->ref, 1);
+	spin_lock_init(&actor->lock);
+	INIT_LIST_HEAD(&actor->clients);
+	init_waitqueue_head(&actor->wq);
+	INIT_LIST_HEAD(&actor->loans);
+	INIT_LIST_HEAD(&actor->of_stale);
+	return actor;
+}
+
+static struct monsync_actor *add(const void *key, struct task_struct *task)
+{
+	struct monsync_actor *actor, *fresh;
+
+	/* The kernel itself can be made to read a file; its end would go unseen. */
+	if (current->flags & (PF_KTHREAD | PF_EXITING | PF_SIGNALED))
+		return ERR_PTR(-EPERM);
+	fresh = actor_alloc(key, task);
+	if (!fresh)
+		return ERR_PTR(-ENOMEM);
+
+	/* Another thread may have added the process meanwhile. */
+	rcu_read_lock();
+	spin_lock(&actors_lock);
+	actor = monsync_actor_find(key);
+	if (!actor)
+		hash_add_rcu(actors, &fresh->by_key, (unsigned long)key);
+	spin_unlock(&actors_lock);
+	rcu_read_unlock();
+	if (actor)
+		monsync_actor_put(fresh);
+	return actor ?: fresh;
+}
+
+static struct monsync_actor *find_or_add(const void *key, struct task_struct *task)
+{
+	struct monsync_actor *actor;
+
+	rcu_read_lock();
+	actor = monsync_actor_find(key);
+	rcu_read_unlock();
+	return actor ?: add(key, task);
+}
+
+/* The caller's actors, which are valid for as long as it is in the module. */
+struct monsync_actor *monsync_actor_process(void)
+{
+	return find_or_add(task_tgid(current), NULL);
+}
+
+struct monsync_actor *monsync_actor_thread(void)
+{
+	return find_or_add(current, current);
+}
+
+/* @fn must not sleep. */
+void monsync_actor_for_each(void (*fn)(struct monsync_actor *actor))
+{
+	struct monsync_actor *actor;
+	unsigned int bucket;
+
+	rcu_read_lock();
+	hash_for_each_rcu(actors, bucket, actor, by_key)
+		fn(actor);
+	rcu_read_unlock();
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Passing the time outside a section: spinning, sleeping, and what cuts them short. */
+#include <linux/hrtimer.h>
+#include <linux/module.h>
+#include <linux/sched/stat.h>
+#include <linux/time_namespace.h>
+
+#include "client.h"
+#include "sleep.h"
+#include "word.h"
+
+/* About what it costs to put a CPU to sleep and wake it again. */
+static unsigned short spin_us = 30;
+module_param(spin_us, ushort, 0644);
+MODULE_PARM_DESC(spin_us, "Microseconds that a waiter may spin before it sleeps (default 30)");
+
+/* A user's deadline on the kernel's clock: 0 to never wait, KTIME_MAX for none. */
+ktime_t monsync_deadline(u64 user_ns)
+{
+	struct timespec64 offset = {};
+	s64 deadline;
+
+	if (!user_ns || user_ns >= KTIME_MAX)
+		return user_ns ? KTIME_MAX : 0;
+	timens_add_monotonic(&offset);
+	if (check_sub_overflow((s64)user_ns, timespec64_to_ns(&offset), &deadline))
+		return KTIME_MAX;
+	return max_t(s64, deadline, 1);
+}
+
+/* When a spin that starts now has to end. */
+ktime_t monsync_spin_limit(ktime_t deadline)
+{
+	return min(deadline, ktime_get() + READ_ONCE(spin_us) * NSEC_PER_USEC);
+}
+
+static bool keep_spinning(ktime_t until)
+{
+	cpu_relax();
+	return !need_resched() && !signal_pending(current) && ktime_get() < until;
+}
+
+/* In a section. If so, it will probably leave sooner than we could sleep. */
+bool monsync_owner_is_running(struct monsync_lock *lock)
+{
+	struct monsync_actor *owner = lock->owner ? lock->owner->client->thread : NULL;
+
+	return owner && owner->task != current && owner_on_cpu(owner->task) && !need_resched();
+}
+
+void monsync_spin_on_owner(struct monsync_object *obj, ktime_t until)
+{
+	while (keep_spinning(until) && !monsync_word_looks_free(obj))
+		;
+}
+
+static bool has_news(struct monsync_actor *thread)
+{
+	return READ_ONCE(thread->woken) || signal_pending(current);
+}
+
+/* A spin costs others nothing while this CPU has nothing else to run. */
+static void spin_while_idle(struct monsync_actor *thread, ktime_t deadline)
+{
+	ktime_t until;
+
+	if (!single_task_running() || num_online_cpus() == 1)
+		return;
+	until = monsync_spin_limit(deadline);
+	while (!has_news(thread) && single_task_running() && keep_spinning(until))
+		;
+}
+
+/* Returns true once the thread is woken or has a signal, and false at @until. */
+bool monsync_sleep(struct monsync_actor *thread, ktime_t until)
+{
+	bool in_time = true;
+	DEFINE_WAIT(wait);
+
+	spin_while_idle(thread, until);
+	while (in_time && !has_news(thread)) {
+		/* Its barrier pairs with the one in unlock_and_wake(). */
+		prepare_to_wait(&thread->wq, &wait, TASK_INTERRUPTIBLE);
+		if (!has_news(thread))
+			in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
+							   current->timer_slack_ns,
+							   HRTIMER_MODE_ABS);
+		finish_wait(&thread->wq, &wait);
+	}
+	/*
+	 * The caller reads the news in its next section. Whatever is set after that
+	 * section comes after this store too, by the order of the spinlock.
+	 */
+	return xchg(&thread->woken, false) || in_time;
+}
+
+static bool has_default_signal(void)
+{
+	sigset_t *shared = &current->signal->shared_pending.signal;
+	int sig;
+
+	for (sig = 1; sig <= _NSIG; sig++)
+		if (sigismember(shared, sig) && !sigismember(&current->blocked, sig) &&
+		    current->sighand->action[sig - 1].sa.sa_handler == SIG_DFL &&
+		    !sig_kernel_ignore(sig))
+			return true;
+	return false;
+}
+
+/*
+ * Will a signal come between the caller and its program? It may then die, dump
+ * core or stop, in a handler too, so it must take nothing along.
+ *
+ * A signal for the whole process is left to one thread, and the others hear of it
+ * only once that has run. If it is going to stop or end them, the caller takes it on.
+ */
+bool monsync_is_interrupted(void)
+{
+	if (!signal_pending(current) &&
+	    unlikely(!data_race(sigisemptyset(&current->signal->shared_pending.signal)))) {
+		spin_lock_irq(&current->sighand->siglock);
+		if (has_default_signal())
+			recalc_sigpending();
+		spin_unlock_irq(&current->sighand->siglock);
+	}
+	return signal_pending(current);
+}

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef MONSYNC_DEV_ACQUIRE_H
+#define MONSYNC_DEV_ACQUIRE_H
+
+#include "core/client.h"
+
+void monsync_enqueue(struct monsync_request *req);
+int monsync_await(struct monsync_request *req, ktime_t deadline);
+int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline);
+ktime_t monsync_place_from_user(u64 place);
+void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int result);
+long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
+
+#endif /* MONSYNC_DEV_ACQUIRE_H */

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0
+/* From a call on a handle to the caller's client, hold and request. */
+#include "caller.h"
+#include "core/reap.h"
+#include "core/table.h"
+
+/* @n is what user space calls count: tokens, the index of a set's lock, or else 1. */
+int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op, u32 n)
+{
+	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
+		return -EINVAL;
+	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
+		return -EINVAL;
+	req->obj = obj;
+	req->op = op;
+	req->count = obj->table ? 1 : n;
+	req->index = obj->table ? n : 0;
+	return 0;
+}
+
+/*
+ * In a section, which it may pause: the caller's client, or NULL. One from before
+ * an exec has the same key, and has to go first.
+ */
+struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process)
+{
+	struct monsync_client *client;
+
+	while ((client = monsync_client_find(handle, by_process)) && monsync_is_gone(client)) {
+		monsync_client_end(client);
+		monsync_pause(handle->obj);
+	}
+	return client;
+}
+
+/* Begins a section, unless it fails, and returns the caller's client, made if need be. */
+struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
+{
+	struct monsync_client *client;
+	int err;
+
+	do {
+		monsync_begin(handle->obj);
+		client = monsync_caller(handle, handle->by_process);
+		if (likely(client))
+			return client;
+		monsync_end(handle->obj);
+		err = monsync_client_create(handle, handle->by_process);
+	} while (!err);
+	return ERR_PTR(err);
+}
+
+/* The same, with all that the caller needs to acquire lock @index. */
+struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index)
+{
+	struct monsync_object *obj = handle->obj;
+	struct monsync_client *client;
+	int err;
+
+	do {
+		client = monsync_begin_as_client(handle);
+		if (IS_ERR(client))
+			return ERR_CAST(client);
+		if (!obj->table || monsync_table_is_stocked(obj->table, index))
+			return monsync_hold_of(client, monsync_lock_at(obj, index));
+		monsync_end(obj);
+		err = monsync_table_stock(obj->table, index);
+	} while (!err);
+	return ERR_PTR(err);
+}
+
+/*
+ * In a section: the hold of a caller that must be a holder. It allocates nothing,
+ * so that a valid release cannot fail.
+ */
+struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index)
+{
+	struct monsync_client *client;
+	struct monsync_lock *lock;
+	struct monsync_hold *hold;
+
+	if (index && index >= handle->obj->count)
+		return ERR_PTR(-EINVAL);
+	client = monsync_caller(handle, handle->by_process);
+	if (client && monsync_is_suspended(client))
+		return ERR_PTR(-EBUSY);
+	lock = client ? monsync_lock_at(handle->obj, index) : NULL;
+	hold = lock ? monsync_hold_of(client, lock) : NULL;
+	return hold && hold->held ? hold : ERR_PTR(-EPERM);
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef MONSYNC_DEV_CALLER_H
+#define MONSYNC_DEV_CALLER_H
+
+#include <linux/fs.h>
+
+#include "core/client.h"
+#include "core/section.h"
+
+int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op, u32 n);
+struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
+struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle);
+struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index);
+struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);
+
+static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
+{
+	return (file->f_mode & mode) == mode;
+}
+
+#endif /* MONSYNC_DEV_CALLER_H */

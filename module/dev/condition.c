@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The ioctls on a monitor's conditions.
+ *
+ * A wait or a Hoare signal suspends the calling thread: it has given the monitor
+ * up, and has to get it back. The suspension is kept in the thread's client, so
+ * that it outlasts a signal handler, and repeating the call resumes it.
+ */
+#include <linux/uaccess.h>
+
+#include "acquire.h"
+#include "caller.h"
+#include "condition.h"
+#include "core/sleep.h"
+#include "kinds/kinds.h"
+
+struct call {
+	u32 op, cond;
+	ktime_t deadline;
+	bool or_leave;		/* the deadline covers getting back inside too */
+};
+
+/* Another thread can end the client meanwhile, by closing the handle. */
+static int resume(struct monsync_client *me, const struct call *call)
+{
+	struct monsync_request *req = &me->suspension.request;
+	int ret;
+
+	refcount_inc(&me->ref);
+	req->waiter->sleeper = me->thread;
+	req->waiter->watched = !me->handle->by_process &&
+			       (!call->or_leave || call->deadline == KTIME_MAX);
+	ret = monsync_await(req, call->deadline);
+	if (ret == -ETIMEDOUT && !call->or_leave) {
+		monsync_cond_give_up(req, -ETIMEDOUT);
+		ret = monsync_await(req, KTIME_MAX);
+	}
+	req->waiter->sleeper = NULL;
+
+	if (!ret || !req->hold)
+		ret = monsync_cond_resume(req);
+	else if (ret == -ETIMEDOUT)
+		monsync_request_fail(req, ret);
+	else
+		monsync_cond_step_out(req);
+	monsync_client_put(me);
+	return ret;
+}
+
+static int resume_same(struct monsync_client *me, const struct call *call)
+{
+	if (me->suspension.request.op != call->op || me->suspension.request.index != call->cond)
+		return -EBUSY;
+	return resume(me, call);
+}
+
+static int suspend(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
+{
+	struct monsync_request *req = &me->suspension.request;
+
+	/* A pollable request of its own could be granted, and then shut the thread out for ever. */
+	if (hold->client->thread && hold->nr_requests)
+		return -EBUSY;
+	me->suspension.waiter = (struct monsync_waiter){ .requests = req, .nr_requests = 1 };
+	*req = (struct monsync_request){
+		.obj = me->obj, .waiter = &me->suspension.waiter, .op = call->op, .index = call->cond
+	};
+	monsync_request_attach(req, hold);
+	monsync_cond_suspend(req);
+	return resume(me, call);
+}
+
+static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
+{
+	if (call->op == MONSYNC_OP_SIGNAL && !monsync_cond_is_awaited(hold->lock, call->cond))
+		return 0;
+	if (!call->deadline && !call->or_leave)
+		return -ETIMEDOUT;
+	return me ? suspend(me, hold, call) : -EAGAIN;
+}
+
+/*
+ * With MONSYNC_F_ANY_THREAD the hold is the process's, and the suspension needs a
+ * client of the thread's own. -EAGAIN says that it has none yet.
+ */
+static int start_or_resume(struct monsync_handle *handle, const struct call *call)
+{
+	struct monsync_hold *hold = monsync_hold_of_caller(handle, 0);
+	struct monsync_client *me = IS_ERR(hold) ? NULL : hold->client;
+
+	if (!me || !me->thread)
+		me = monsync_client_find(handle, false);
+	if (me && monsync_is_gone(me))
+		me = NULL;
+	if (me && monsync_is_suspended(me))
+		return resume_same(me, call);
+	return PTR_ERR_OR_ZERO(hold) ?: start(me, hold, call);
+}
+
+static int run(struct monsync_handle *handle, const struct call *call)
+{
+	int ret;
+
+	do {
+		monsync_begin(handle->obj);
+		ret = start_or_resume(handle, call);
+		if (ret == -EAGAIN)
+			monsync_caller(handle, false); /* ends one from before an exec */
+		monsync_end(handle->obj);
+		if (ret != -EAGAIN)
+			break;
+		ret = monsync_client_create(handle, false);
+	} while (!ret);
+	return ret;
+}
+
+static int wait(struct monsync_handle *handle, unsigned long arg, bool or_leave)
+{
+	struct monsync_ioc_wait args;
+
+	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
+		return -EFAULT;
+	if (args.cond >= MONSYNC_NR_CONDS || args.pad)
+		return -EINVAL;
+	return run(handle, &(struct call){ MONSYNC_OP_WAIT, args.cond,
+					   monsync_deadline(args.deadline), or_leave });
+}
+
+long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg)
+{
+	return wait(handle, arg, false);
+}
+
+long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg)
+{
+	return handle->obj->flags & MONSYNC_F_HOARE ? -EINVAL : wait(handle, arg, true);
+}
+
+long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_client *me;
+	int ret = -EPERM;
+
+	monsync_begin(handle->obj);
+	me = monsync_caller(handle, false);
+	if (me && monsync_is_suspended(me)) {
+		monsync_cond_give_up(&me->suspension.request, -ECANCELED);
+		ret = resume(me, &(struct call){ .deadline = KTIME_MAX });
+	}
+	monsync_end(handle->obj);
+	return ret;
+}
+
+static __always_inline int as_owner(struct monsync_handle *handle, unsigned long cond,
+				    int (*act)(struct monsync_hold *hold, u32 cond))
+{
+	struct monsync_hold *hold;
+	int ret;
+
+	if (cond >= MONSYNC_NR_CONDS)
+		return -EINVAL;
+	monsync_begin(handle->obj);
+	hold = monsync_hold_of_caller(handle, 0);
+	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold, cond);
+	monsync_end(handle->obj);
+	return ret;
+}
+
+static int signal(struct monsync_hold *hold, u32 cond)
+{
+	monsync_cond_signal(hold->lock, cond);
+	return 0;
+}
+
+long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond)
+{
+	if (handle->obj->flags & MONSYNC_F_HOARE && cond < MONSYNC_NR_CONDS)
+		return run(handle, &(struct call){ MONSYNC_OP_SIGNAL, cond, KTIME_MAX });
+	return as_owner(handle, cond, signal);
+}
+
+static int broadcast(struct monsync_hold *hold, u32 cond)
+{
+	monsync_cond_broadcast(hold->lock, cond);
+	return 0;
+}
+
+long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond)
+{
+	return handle->obj->flags & MONSYNC_F_HOARE ? -EINVAL : as_owner(handle, cond, broadcast);
+}
+
+static int signal_leave(struct monsync_hold *hold, u32 cond)
+{
+	if (hold->promised)
+		return -EBUSY;
+	monsync_hold_commit(hold);
+	monsync_hold_release(hold, hold->held);
+	monsync_cond_hand_over(hold->lock, cond);
+	return 0;
+}
+
+long monsync_ioctl_signal_leave(struct monsync_handle *handle, unsigned long cond)
+{
+	return as_owner(handle, cond, signal_leave);
+}

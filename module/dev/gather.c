@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Getting promises of any, or of all, of several locks. */
+#include "acquire.h"
+#include "core/section.h"
+#include "core/serve.h"
+#include "core/sleep.h"
+#include "gather.h"
+#include "watch/deadlock.h"
+
+static void enqueue(struct monsync_many *m, struct monsync_request *req)
+{
+	req->place = m->old_place;
+	monsync_enqueue(req);
+	m->place = m->place ?: req->place;
+}
+
+/* A thread that may yet time out, or be served by anybody's release, is in no deadlock. */
+static bool can_deadlock(const struct monsync_many *m, const struct monsync_request *req)
+{
+	return m->deadline == KTIME_MAX && req->hold->client->thread;
+}
+
+static void compete(struct monsync_many *m, struct monsync_request *req, bool or_queue)
+{
+	m->waiter.watched &= can_deadlock(m, req);
+	if (monsync_admitted(req))
+		monsync_request_take(req);
+	else if (req->state == MONSYNC_QUEUED)
+		monsync_line_up(req);
+	else if (or_queue)
+		enqueue(m, req);
+}
+
+/* Returns whether this or another request has won. */
+static bool try_one(struct monsync_many *m, struct monsync_request *req, bool or_queue)
+{
+	monsync_begin(req->obj);
+	if (!READ_ONCE(m->waiter.winner))
+		compete(m, req, or_queue);
+	monsync_end(req->obj);
+	return READ_ONCE(m->waiter.winner);
+}
+
+/* Tries the one that came free first, if any has, and then each in turn. */
+static bool try_any(struct monsync_many *m, bool or_queue)
+{
+	struct monsync_request *req = xchg(&m->waiter.called, NULL);
+
+	if (req && try_one(m, req, or_queue))
+		return true;
+	monsync_for_each_request(req, m)
+		if (try_one(m, req, or_queue))
+			return true;
+	return false;
+}
+
+static int await_any(struct monsync_many *m)
+{
+	while (!monsync_has_passed(m->deadline)) {
+		if (try_any(m, true))
+			return 0;
+		monsync_sleep_watched(&m->waiter, m->place, m->deadline);
+		if (signal_pending(current))
+			return -ERESTARTSYS;
+	}
+	if (m->place)
+		try_any(m, false);
+	return -ETIMEDOUT;
+}
+
+int monsync_gather_any(struct monsync_many *m)
+{
+	struct monsync_request *req;
+	int err;
+
+	m->waiter.requests = m->requests;
+	m->waiter.nr_requests = m->nr;
+	m->waiter.watched = true;
+	err = try_any(m, false) ? 0 : await_any(m);
+
+	monsync_for_each_request(req, m) {
+		monsync_begin(req->obj);
+		if (req == READ_ONCE(m->waiter.winner)) {
+			err = min(req->result, 0);
+			m->acquired = BIT_ULL(req - m->requests);
+			m->died = req->result > 0 ? m->acquired : 0;
+		} else {
+			monsync_request_detach(req);
+		}
+		monsync_end(req->obj);
+	}
+	return err;
+}
+
+static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock)
+{
+	struct monsync_request *req;
+	struct monsync_hold *holder;
+
+	list_for_each_entry(holder, &lock->holders, of_lock) {
+		list_for_each_entry(req, &holder->client->requests, of_client) {
+			if (req->waiter->pollers)
+				break;
+			if (req->hold == holder && req->state == MONSYNC_GRANTED &&
+			    req->waiter->gathering)
+				return req;
+		}
+	}
+	return NULL;
+}
+
+/*
+ * Where an order demands hand-overs, callers who have each been granted a part
+ * could pass the parts round for ever. So the first of them to run takes from the
+ * others, who are awake and try again.
+ */
+static bool make_way(struct monsync_request *req, bool has_part)
+{
+	struct monsync_request *rival;
+
+	while (req->state != MONSYNC_GRANTED && !monsync_admitted(req)) {
+		rival = has_part ? promised_to_gatherer(req->hold->lock) : NULL;
+		if (!rival)
+			return false;
+		monsync_request_withdraw(rival);
+		monsync_serve(req->hold->lock);
+	}
+	return true;
+}
+
+/* The first request that cannot be granted now, beginning with the one that was waited for. */
+static struct monsync_request *find_obstacle(struct monsync_many *m, bool has_part)
+{
+	struct monsync_request *req = m->waiter.requests;
+
+	if (req && req->state == MONSYNC_QUEUED && !monsync_admitted(req))
+		return req;
+	monsync_for_each_request(req, m)
+		if (!make_way(req, has_part))
+			return req;
+	return NULL;
+}
+
+static void promise_all(struct monsync_many *m)
+{
+	struct monsync_request *req;
+
+	m->waiter.gathering = false;
+	monsync_for_each_request(req, m) {
+		if (req->state != MONSYNC_GRANTED)
+			monsync_request_promise(req);
+		m->acquired |= BIT_ULL(req - m->requests);
+		m->died |= (u64)req->result << (req - m->requests);
+	}
+}
+
+/* Holds nothing, and waits in the queue of @obstacle alone. */
+static void wait_for(struct monsync_many *m, struct monsync_request *obstacle)
+{
+	struct monsync_request *last = m->waiter.requests, *req;
+
+	monsync_for_each_request(req, m)
+		if (req != obstacle)
+			monsync_request_withdraw(req);
+	m->waiter.requests = obstacle;
+	m->waiter.nr_requests = 1;
+	m->waiter.winner = NULL;
+	m->waiter.gathering = true;
+	m->waiter.watched = can_deadlock(m, obstacle);
+	if (obstacle->state == MONSYNC_QUEUED) {
+		monsync_line_up(obstacle);
+		return;
+	}
+	/*
+	 * If a rival took its grant, it gets its place back. But with an old place in
+	 * a new queue it could be first in both, and go to and fro.
+	 */
+	if (last)
+		m->old_place = obstacle == last ? last->place : 0;
+	m->place = 0;
+	enqueue(m, obstacle);
+}
+
+/* In a section of all the objects. -EAGAIN if the caller is queued, and is to sleep. */
+static int try_all(struct monsync_many *m)
+{
+	struct monsync_request *won = m->waiter.winner, *req;
+
+	monsync_for_each_request(req, m)
+		if (req->result < 0)
+			return req->result;
+	req = find_obstacle(m, won && won->state == MONSYNC_GRANTED);
+	if (!req) {
+		promise_all(m);
+		return 0;
+	}
+	if (monsync_has_passed(m->deadline))
+		return -ETIMEDOUT;
+	wait_for(m, req);
+	return -EAGAIN;
+}
+
+int monsync_gather_all(struct monsync_many *m)
+{
+	int err;
+
+	for (;;) {
+		monsync_begin_several(m->requests, m->nr);
+		err = try_all(m);
+		monsync_end_several(m->requests, m->nr);
+		if (err != -EAGAIN)
+			return err;
+		monsync_sleep_watched(&m->waiter, m->place, m->deadline);
+		if (signal_pending(current))
+			return -ERESTARTSYS;
+	}
+}

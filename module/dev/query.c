@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ioctls that only answer a question, and fdinfo. */
+#include <linux/uaccess.h>
+
+#include "caller.h"
+#include "mmap.h"
+#include "query.h"
+#include "watch/inspect.h"
+#include "watch/record.h"
+
+static u32 flags_of(const struct monsync_handle *handle)
+{
+	bool any_thread = handle->by_process && handle->obj->kind != MONSYNC_KIND_SEM;
+
+	return handle->obj->flags | (any_thread ? MONSYNC_F_ANY_THREAD : 0);
+}
+
+long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
+{
+	const struct monsync_object *obj = handle->obj;
+	struct monsync_ioc_info info = {
+		.kind = obj->kind,
+		.flags = flags_of(handle),
+		.max = obj->max,
+		.page_version = MONSYNC_PAGE_VERSION,
+		.data_size = obj->data_size,
+		.id = obj->id,
+		.undo_size = obj->undo_size,
+		.annex_offset = monsync_annex_size(obj) ? monsync_annex_offset(obj) : 0,
+		.count = obj->count,
+	};
+
+	if (info.annex_offset || info.flags & MONSYNC_F_ANY_THREAD)
+		info.page_version = MONSYNC_PAGE_VERSION_2;
+	memcpy(info.name, obj->name, sizeof(info.name));
+	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
+}
+
+/* What does a word call the caller? */
+long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_client *client = monsync_begin_as_client(handle);
+	struct monsync_ioc_join join;
+
+	if (IS_ERR(client))
+		return PTR_ERR(client);
+	monsync_client_seat(client);
+	/* What it holds already has to show by its new seat. */
+	if (client->only_hold.held)
+		monsync_hold_adjust(&client->only_hold, 0, 0);
+	join.id = client->id;
+	join.seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
+	monsync_end(handle->obj);
+	return copy_to_user((void __user *)arg, &join, sizeof(join)) ? -EFAULT : 0;
+}
+
+long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_ioc_inspect args;
+	int err = 0;
+
+	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
+		return -EFAULT;
+	if (args.pad || memchr_inv(args.reserved, 0, sizeof(args.reserved)))
+		return -EINVAL;
+	if (args.parties || args.capacity)
+		err = monsync_inspect_parties(handle->obj, &args);
+	else
+		monsync_inspect_counts(handle->obj, &args);
+	if (err && err != -ERANGE)
+		return err;
+	return copy_to_user((void __user *)arg, &args, sizeof(args)) ? -EFAULT : err;
+}
+
+long monsync_ioctl_inconsistent(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_ioc_inconsistent __user *user = (void __user *)arg;
+	struct monsync_ioc_inconsistent args;
+
+	if (copy_from_user(&args, user, sizeof(args)))
+		return -EFAULT;
+	return monsync_inspect_inconsistent(handle->obj, &args) ?: put_user(args.count, &user->count);
+}
+
+long monsync_ioctl_cycle(struct monsync_handle *handle, unsigned long arg)
+{
+	return monsync_cycle_report(handle->obj, (void __user *)arg);
+}
+
+void monsync_show_fdinfo(struct seq_file *m, struct file *file)
+{
+	struct monsync_handle *handle = file->private_data;
+	struct monsync_object *obj = handle->obj;
+	struct monsync_ioc_inspect now = {};
+
+	seq_printf(m, "monsync-name:\t%s\n", obj->name);
+	seq_printf(m, "monsync-id:\t%llu\n", obj->id);
+	seq_printf(m, "monsync-kind:\t%s\n", obj->rules->name);
+	seq_printf(m, "monsync-flags:\t0x%x\n", flags_of(handle));
+	if (!(file->f_mode & FMODE_READ))
+		return;
+	monsync_inspect_counts(obj, &now);
+	seq_printf(m, "monsync-value:\t%u\n", now.value);
+	seq_printf(m, "monsync-consistent:\t%u\n", now.consistent);
+	seq_printf(m, "monsync-holders:\t%u\n", now.nr_holders);
+	seq_printf(m, "monsync-waiters:\t%u\n", now.nr_waiters);
+	seq_printf(m, "monsync-contended:\t%llu\n", now.contended);
+	seq_printf(m, "monsync-deaths:\t%llu\n", now.deaths);
+	seq_printf(m, "monsync-deadlocks:\t%llu\n", now.deadlocks);
+}
