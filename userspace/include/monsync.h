@@ -302,7 +302,7 @@ struct monsync_item {
 /*
  * Acquires whichever item comes first (of those that are free now, the
  * earliest), and stores its position in @index. More than MONSYNC_MAX_ITEMS is
- * -E2BIG; none, or one object twice, is -EINVAL.
+ * -E2BIG; none, or one object (of a set, one lock) twice, is -EINVAL.
  */
 int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
 			size_t *index);

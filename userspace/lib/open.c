@@ -169,6 +169,14 @@ static int or_too_old(int result)
 	return result == -ENOTTY ? -EOPNOTSUPP : result;
 }
 
+/* Such a module also finds the newer kinds, policies and attributes invalid. */
+static bool module_is_too_old(void)
+{
+	struct monsync_ioc_unlink no_name = { 0 };
+
+	return control(MONSYNC_IOC_UNLINK_IDLE, &no_name) == -ENOTTY;
+}
+
 /* @fd, which may be an error, is closed or becomes a handle. */
 static int adopt(struct monsync **out, int fd, unsigned int flags)
 {
@@ -205,7 +213,7 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 		return -EINVAL;
 	fd = get_descriptor(&args, flags);
 	if (fd < 0)
-		return fd;
+		return fd == -EINVAL && module_is_too_old() ? -EOPNOTSUPP : fd;
 	err = check_match(fd, &args, creates);
 	return err ? replace(fd, err) : adopt(out, fd, flags);
 }
