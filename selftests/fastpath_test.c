@@ -6,6 +6,8 @@
 #include <sys/syscall.h>
 
 #include "support/suite.h"
+#include "support/system.h"
+#include "support/undo.h"
 
 #define LOAD(field)	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
 #define IF(test, value, then, or_else) BPF_JUMP(BPF_JMP | (test) | BPF_K, value, then, or_else)
@@ -52,7 +54,7 @@ static void watch(struct puppet *p)
 	must(DO(p, FUNCTION, .function = trap_system_calls) == 0);
 }
 
-/* Does each operation in turn, with one token or on condition 1. True if all give 0. */
+/* Does each operation in turn, with 1 as its number. True if all give 0. */
 static bool does(struct puppet *p, struct monsync *obj, const enum op *ops)
 {
 	for (; *ops; ops++)
@@ -82,7 +84,9 @@ TEST_F(fast, the_watch_sees_a_system_call)
 
 TEST_F(fast, monitors_of_every_policy)
 {
-	static const unsigned int policies[] = { 0, MONSYNC_HOARE, MONSYNC_FIFO };
+	static const unsigned int policies[] = {
+		0, MONSYNC_HOARE, MONSYNC_FIFO, MONSYNC_PRIORITY
+	};
 
 	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
 		struct monsync *m = new_monitor(policies[i] | MONSYNC_RECURSIVE);
@@ -116,16 +120,20 @@ TEST_F(fast, monitor_with_a_waiter_on_another_condition)
 TEST_F(fast, rwlocks_of_every_policy)
 {
 	static const unsigned int policies[] = {
-		0, MONSYNC_FIFO, MONSYNC_PREFER_READERS, MONSYNC_PREFER_WRITERS
+		0, MONSYNC_FIFO, MONSYNC_PREFER_READERS, MONSYNC_PREFER_WRITERS, MONSYNC_PRIORITY
 	};
 
 	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
-		struct monsync *l = new_rwlock(policies[i]);
+		struct monsync *l = new_rwlock(policies[i]), *set = new_set(policies[i], 2);
 		struct puppet *a = THREAD("A"), *b = THREAD("B");
 
 		ASSERT_TRUE(DOES(a, l, WRITE_LOCK, UNLOCK) && DOES(b, l, READ_LOCK, UNLOCK));
+		ASSERT_EQ(0, DO(a, SET_WRITE_LOCK, set, 0));
+		ASSERT_TRUE(DOES(b, set, SET_READ_LOCK));
 		watch(a);
 		watch(b);
+		ASSERT_QUIET(a, set, SET_READ_LOCK, SET_UNLOCK);
+		ASSERT_QUIET(b, set, SET_UNLOCK, SET_WRITE_LOCK, SET_UNLOCK);
 		ASSERT_QUIET(b, l, WRITE_LOCK, UNLOCK, READ_LOCK);
 		ASSERT_QUIET(a, l, READ_LOCK, READ_LOCK, UNLOCK);
 		ASSERT_STATE("A B", l);
@@ -152,18 +160,56 @@ TEST_F(fast, more_threads_on_one_handle_than_there_are_seats)
 {
 	struct monsync *m = new_monitor(0), *l = new_rwlock(0), *s = new_sem(0, 1, 0);
 	struct puppet *p[MONSYNC_NR_SEATS + 10];
+	struct monsync *set = new_set(0, 2);
 
 	for (int i = 0; i < ARRAY_SIZE(p); i++) {
 		p[i] = THREAD("T");
 		ASSERT_TRUE(DOES(p[i], m, ENTER, LEAVE) && DOES(p[i], l, READ_LOCK, UNLOCK) &&
-			    DOES(p[i], s, BORROW, GIVE_BACK));
+			    DOES(p[i], s, BORROW, GIVE_BACK) &&
+			    DOES(p[i], set, SET_READ_LOCK, SET_UNLOCK));
 		watch(p[i]);
 	}
 	for (int i = 0; i < ARRAY_SIZE(p); i++) {
 		ASSERT_QUIET(p[i], m, ENTER, LEAVE);
 		ASSERT_QUIET(p[i], l, READ_LOCK, READ_LOCK, UNLOCK, UNLOCK, WRITE_LOCK, UNLOCK);
 		ASSERT_QUIET(p[i], s, BORROW, GIVE_BACK);
+		ASSERT_QUIET(p[i], set, SET_READ_LOCK, SET_UNLOCK, SET_WRITE_LOCK, SET_UNLOCK);
 	}
+}
+
+static int change_roll_back_and_change(const struct call *c)
+{
+	return change(c->obj, 1) ?: monsync_rollback(c->obj) ?: change(c->obj, 2);
+}
+
+TEST_F(fast, saves_commits_and_a_live_holders_rollback)
+{
+	struct monsync *m = new_logged(monsync_monitor_open, 0);
+	struct monsync *l = new_logged(monsync_rwlock_open, 0);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(DOES(a, m, ENTER) && DOES(a, l, WRITE_LOCK));
+	watch(a);
+	ASSERT_EQ(0, DO(a, FUNCTION, m, .function = change_roll_back_and_change));
+	ASSERT_EQ(0, DO(a, FUNCTION, l, .function = change_roll_back_and_change));
+	ASSERT_QUIET(a, m, LEAVE, ENTER, SIGNAL_LEAVE);
+	ASSERT_QUIET(a, l, UNLOCK, READ_LOCK, UNLOCK);
+}
+
+TEST_F(fast, holds_that_pass_between_threads)
+{
+	struct monsync *m = new_monitor(MONSYNC_ANY_THREAD), *l = new_rwlock(MONSYNC_ANY_THREAD);
+	struct puppet *a = THREAD("A"), *b = THREAD("B");
+
+	ASSERT_TRUE(DOES(a, m, ENTER) && DOES(b, m, LEAVE));
+	ASSERT_TRUE(DOES(a, l, READ_LOCK) && DOES(b, l, UNLOCK));
+	watch(a);
+	watch(b);
+	ASSERT_QUIET(a, m, ENTER);
+	ASSERT_QUIET(b, m, SIGNAL, LEAVE);
+	ASSERT_QUIET(a, l, READ_LOCK);
+	ASSERT_QUIET(b, l, UNLOCK, WRITE_LOCK);
+	ASSERT_QUIET(a, l, UNLOCK);
 }
 
 /* Enough to make the library's table for the thread grow twice. */
@@ -180,12 +226,17 @@ static int enter_and_leave_all(const struct call *c)
 	return err;
 }
 
+/* Every tenth has a descriptor that wants the same slot of that table. */
 TEST_F(fast, one_thread_on_many_handles)
 {
 	struct puppet *a = THREAD("A");
 
-	for (int i = 0; i < ARRAY_SIZE(handles); i++)
+	allow_descriptors(1024 * ARRAY_SIZE(handles) / 10);
+	for (int i = 0; i < ARRAY_SIZE(handles); i++) {
 		handles[i] = new_monitor(0);
+		if (i % 10 == 9)
+			handles[i] = adopt_fd(dup2(monsync_fd(handles[i]), (i / 10 + 1) * 1024));
+	}
 	ASSERT_EQ(0, DO(a, FUNCTION, .function = enter_and_leave_all));
 	watch(a);
 	ASSERT_EQ(0, DO(a, FUNCTION, .function = enter_and_leave_all));

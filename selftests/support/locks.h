@@ -11,6 +11,8 @@ struct lock {
 	int after_death;	/* what taking it gives once a holder has died */
 };
 
+#define LOCK(object, how, back) ((struct lock){ .obj = object, .take = how, .release = back })
+
 /* A monitor, an rwlock and a semaphore with one token, then a NULL object. */
 struct lock *new_locks(unsigned int flags);
 
