@@ -69,6 +69,16 @@ shows_the_deadlock() {
 	says 'show mutex' producer consumer 'show empty' producer 'Each waits'
 }
 
+shows_repairs() {
+	says 'in mid-update inside a bucket' 'half-written' 'empties bucket' \
+		'Buckets repaired: [1-9]'
+}
+
+shows_inheritance() {
+	says 'Without MONSYNC_PRIORITY' 'has finished' 'leaves, at priority 1' RESET \
+		'With MONSYNC_PRIORITY' 'leaves, at priority 3' 'has finished'
+}
+
 leaves_nothing() {
 	ls /dev/monsync >"$out" && [ "$(<"$out")" = "$nodes" ] &&
 		! find /proc/[0-9]*/exe -lname "$demos/*" 2>/dev/null | grep . >"$out"
@@ -88,7 +98,11 @@ classics() {
 
 	for name in "${names[@]}"; do
 		[ "$name" = pipeline ] || check "$name passes its own checks" passes "$name"
-		[ "$name" != flipped-p ] || check "monsync show names the stuck pair" shows_the_deadlock
+		case $name in
+		flipped-p) check "monsync show names the stuck pair" shows_the_deadlock ;;
+		hash-table) check "hash-table repairs torn buckets" shows_repairs ;;
+		pathfinder) check "pathfinder's holder inherits only with the flag" shows_inheritance ;;
+		esac
 	done
 }
 

@@ -2,12 +2,12 @@
 /*
  * pipeline FILE [KILLS]: a bounded buffer whose users are killed at random.
  *
- * monsync frees a dead owner's monitor, wakes the waiters and tells them. Repair
- * is the program's part. Here each update first saves the counters, so that a
- * survivor can roll it back, whichever instruction its maker died at. Workers
- * keep nothing of their own between updates, so a new one can simply take over.
+ * monsync frees a dead owner's monitor, wakes the waiters and tells them. Each
+ * update saves the counters before it changes them, so monsync_rollback() is the
+ * whole repair, whichever instruction its maker died at. Text needs no saving: it
+ * goes where the saved counters say that there is nothing yet. Workers keep
+ * nothing of their own between updates, so a new one can simply take over.
  */
-#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -19,6 +19,7 @@
 #define SLOTS		16
 #define SLOT_SIZE	4096
 #define MAX_PIECES	4096	/* for as long as they fit in the slots */
+#define UNDO_SIZE	256
 #define DEFAULT_KILLS	11
 #define MAX_KILLS	100000
 
@@ -36,9 +37,8 @@ struct slot {
 
 /* The monitor's data. */
 static struct buffer {
-	struct counters now, saved;
-	bool updating;
-	int rollbacks;
+	struct counters now;
+	int rollbacks;	/* only to report */
 	struct slot slots[SLOTS];
 } *b;
 
@@ -47,53 +47,35 @@ static const char *input;
 static char *output;	/* shared, and guarded by the monitor too */
 static size_t size;
 
-/* A kill is like a signal: only the compiler could put the stores out of order. */
-static void set_updating(bool updating)
+/* Tells what a rollback took back, from the counters as their dead owner left them. */
+static void narrate(const struct counters *torn)
 {
-	atomic_signal_fence(memory_order_seq_cst);
-	b->updating = updating;
-	atomic_signal_fence(memory_order_seq_cst);
-}
+	const struct counters *now = &b->now;
 
-static void begin(void)
-{
-	b->saved = b->now;
-	set_updating(true);
-}
-
-static void commit(void)
-{
-	set_updating(false);
-}
-
-static void show_damage(void)
-{
-	const struct counters *now = &b->now, *saved = &b->saved;
-
-	if (now->puts != saved->puts)
-		show_torn("buffer", count_lines(input, now->bytes_in),
-			  b->slots[saved->puts % SLOTS].text, now->bytes_in - saved->bytes_in);
-	else if (now->takes != saved->takes)
-		show_torn("output", count_lines(input, now->bytes_out),
-			  output + saved->bytes_out, now->bytes_out - saved->bytes_out);
+	if (!memcmp(torn, now, sizeof(*now))) {
+		say("finds the data whole");
+		return;
+	}
+	if (torn->puts != now->puts)
+		show_torn("buffer", count_lines(input, torn->bytes_in),
+			  b->slots[now->puts % SLOTS].text, torn->bytes_in - now->bytes_in);
+	else
+		show_torn("output", count_lines(input, torn->bytes_out),
+			  output + now->bytes_out, torn->bytes_out - now->bytes_out);
+	b->rollbacks++;
+	say("rolls the update back");
 }
 
 /* Takes the result of an enter or a wait. If it is cut short, the next owner does it again. */
 static void recover(int result)
 {
+	struct counters torn = b->now;
+
 	/* Every waiter hears of a death, and the first one back has done the repair. */
 	if (result != MONSYNC_OWNER_DIED || inspect(monitor).consistent)
 		return;
-	if (b->updating) {
-		show_damage();
-		b->now = b->saved;
-		commit();
-		b->rollbacks++;
-		say("rolls the update back, and marks the monitor consistent");
-	} else {
-		say("finds the data whole, and marks the monitor consistent");
-	}
-	must(monsync_mark_consistent(monitor));
+	must(monsync_rollback(monitor));
+	narrate(&torn);
 }
 
 static void copy(char *to, const char *from, size_t length, size_t *progress)
@@ -102,7 +84,7 @@ static void copy(char *to, const char *from, size_t length, size_t *progress)
 
 	memcpy(to, from, half);
 	*progress += half;
-	half_way(b->saved.puts + b->saved.takes);
+	half_way(b->now.puts + b->now.takes - 1);
 	memcpy(to + half, from + half, length - half);
 	*progress += length - half;
 }
@@ -143,9 +125,8 @@ static void producer(void)
 		recover(enter(monitor));
 		while (b->now.puts - b->now.takes == SLOTS || b->now.bytes_in == size)
 			recover(cond_wait(monitor, NOT_FULL));
-		begin();
+		save(monitor, b->now);
 		put();
-		commit();
 		cond_signal(monitor, NOT_EMPTY);
 		leave(monitor);
 	}
@@ -157,9 +138,8 @@ static void consumer(void)
 		recover(enter(monitor));
 		while (b->now.takes == b->now.puts)
 			recover(cond_wait(monitor, NOT_EMPTY));
-		begin();
+		save(monitor, b->now);
 		take();
-		commit();
 		cond_signal(monitor, finished() ? FINISHED : NOT_FULL);
 		leave(monitor);
 	}
@@ -181,7 +161,9 @@ static int run(int kills)
 		[NOT_FULL] = "waiting for room",
 		[NOT_EMPTY] = "waiting for a line",
 	};
-	struct job job = { .monitor = monitor, .waits_for = waits_for, .kills = kills };
+	struct job job = {
+		.obj = monitor, .noun = "the monitor", .waits_for = waits_for, .kills = kills,
+	};
 
 	for (size_t offset = 0; offset < size; offset += piece_at(offset))
 		job.updates += 2;	/* a put and a take */
@@ -202,13 +184,14 @@ static int run(int kills)
 
 int main(int argc, char **argv)
 {
+	struct monsync_attr attr = { .data_size = sizeof(*b), .undo_size = UNDO_SIZE };
 	int kills;
 
 	check(argc == 2 || argc == 3, "usage: pipeline FILE [KILLS]");
 	kills = argc == 3 ? parse_kills(argv[2]) : DEFAULT_KILLS;
 	input = load_file(argv[1], &size);
 	output = shared(size);
-	monitor = new_monitor(0, sizeof(*b));
+	created(monsync_monitor_open(&monitor, NULL, MONSYNC_CREATE, &attr));
 	b = monsync_data(monitor, NULL);
 
 	introduce("Two producers and two consumers move the lines of a file through a bounded\n"

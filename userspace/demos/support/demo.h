@@ -62,6 +62,7 @@ struct monsync *new_rwlock(unsigned int flags);
 #define cond_wait(monitor, cond)	must(monsync_wait(monitor, cond, MONSYNC_FOREVER))
 #define cond_signal(monitor, cond)	must(monsync_signal(monitor, cond))
 #define cond_broadcast(monitor, cond)	must(monsync_broadcast(monitor, cond))
+#define save(obj, variable)		must(monsync_save(obj, &(variable), sizeof(variable)))
 #define P(sem)				must(monsync_down(sem, 1, MONSYNC_FOREVER))
 #define V(sem)				must(monsync_up(sem, 1))
 

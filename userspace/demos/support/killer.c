@@ -60,24 +60,21 @@ static struct worker *await_trapped(void)
 
 static const char *whereabouts(const struct job *job, const struct worker *worker)
 {
-	struct monsync_party party = party_of(job->monitor, worker->pid);
+	struct monsync_party party = party_of(job->obj, worker->pid);
+	static char words[64];
 
-	switch (party.state) {
-	case MONSYNC_HOLDING:
-		return "inside the monitor";
-	case MONSYNC_QUEUED:
-		return "waiting to enter";
-	case MONSYNC_ON_CONDITION:
+	if (party.state == MONSYNC_ON_CONDITION)
 		return job->waits_for[party.cond];
-	default:
-		return "outside the monitor";
-	}
+	snprintf(words, sizeof(words), "%s %s",
+		 party.state == MONSYNC_HOLDING ? "inside" :
+		 party.state == MONSYNC_QUEUED ? "waiting for" : "outside", job->noun);
+	return words;
 }
 
-static void replace(struct worker *victim, int kill, const char *how, const char *where)
+static void replace(const struct job *job, struct worker *victim, int kill, const char *how)
 {
 	printf("kill %d: %s %d, %s %s; %s %d takes over\n", kill + 1, victim->role, victim->id,
-	       how, where, victim->role, last_id + 1);
+	       how, whereabouts(job, victim), victim->role, last_id + 1);
 	kill_and_join(victim->pid);
 	start(victim);
 }
@@ -87,7 +84,7 @@ static void kill_blindly(const struct job *job, int kill)
 	struct worker *victim = &workers[arc4random_uniform(nr_workers)];
 
 	usleep(arc4random_uniform(1000));
-	replace(victim, kill, "last seen", whereabouts(job, victim));
+	replace(job, victim, kill, "last seen");
 }
 
 int kill_at_random(const struct job *job)
@@ -104,7 +101,7 @@ int kill_at_random(const struct job *job)
 
 		set_trap(job, i + 1);
 		if ((kills - i) % 2) {
-			replace(trapped, i, "in mid-update", "inside the monitor");
+			replace(job, trapped, i, "in mid-update");
 		} else {
 			kill(trapped->pid, SIGCONT);
 			kill_blindly(job, i);

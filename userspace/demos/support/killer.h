@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Kills the workers of a monitor at random, and replaces them.
+ * Kills the workers of an object at random, and replaces them.
  *
  * An update takes so little time that a blind kill seldom lands in one. So every
  * other kill is aimed: a worker stops itself in the middle of an update that was
@@ -12,7 +12,8 @@
 #include "demo.h"
 
 struct job {
-	struct monsync *monitor;
+	struct monsync *obj;
+	const char *noun;		/* what a holder of it is inside */
 	const char *const *waits_for;	/* what each condition means */
 	size_t updates;			/* how many the whole job takes */
 	int kills;
