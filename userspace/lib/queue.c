@@ -65,26 +65,54 @@ static inline int leave(struct monsync_queue *queue, int result)
 	return monsync_leave(queue->monitor) ?: result;
 }
 
+static int wait_once(struct monsync_queue *queue, size_t room, uint64_t deadline)
+{
+	struct monsync_ioc_wait args = {
+		.cond = room == A_MESSAGE ? MESSAGE : ROOM, .deadline = deadline
+	};
+
+	return monsync_call(queue->monitor, MONSYNC_IOC_WAIT_OR_LEAVE, (uintptr_t)&args);
+}
+
 /*
- * Returns 0 inside the monitor, with what the call needs, and an error outside.
- * What has come by the end of a wait is taken, however the wait ended, so no
- * signal is lost.
+ * Unlike monsync_wait(), this does not come back inside only to give up, so an
+ * owner that is stopped cannot keep it past the deadline, or after a handler.
  */
+static slow_path int wait_until_ready(struct monsync_queue *queue, size_t room, uint64_t deadline,
+				      struct ring_header *now)
+{
+	int ending = -ETIMEDOUT, ret;
+
+	while (deadline != MONSYNC_NOWAIT) {
+		while ((ret = wait_once(queue, room, deadline)) == -EINTR) {
+			ending = -EINTR;
+			deadline = MONSYNC_NOWAIT;
+		}
+		if (ret < 0)
+			return ret == -ETIMEDOUT ? ending : leave(queue, ret);
+		ret = look(queue, ret, now);
+		if (ret)
+			return fail(queue, ret);
+		if (is_ready(&queue->ring, now->used, room))
+			return 0;
+	}
+	return leave(queue, ending);
+}
+
+/* Returns 0 inside the monitor, with what the call needs, and an error outside. */
 static inline int begin(struct monsync_queue *queue, size_t room, uint64_t deadline,
 			struct ring_header *now)
 {
-	int ret = enter(queue, room, deadline), err;
+	int ret = enter(queue, room, deadline);
 
 	if (ret < 0)
 		return ret;
-	while (!(err = look(queue, ret, now))) {
-		if (is_ready(&queue->ring, now->used, room))
-			return 0;
-		if (ret < 0 || deadline == MONSYNC_NOWAIT)
-			return leave(queue, ret < 0 ? ret : -ETIMEDOUT);
-		ret = monsync_wait(queue->monitor, room == A_MESSAGE ? MESSAGE : ROOM, deadline);
-	}
-	return fail(queue, err);
+	ret = look(queue, ret, now);
+	if (ret)
+		return fail(queue, ret);
+	if (is_ready(&queue->ring, now->used, room))
+		return 0;
+	return wait_until_ready(queue, room, deadline, now);
 }
 
 static inline int save_header(struct monsync_queue *queue)

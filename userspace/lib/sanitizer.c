@@ -51,6 +51,7 @@ void monsync_note_call(struct monsync *obj, unsigned int cmd)
 	switch (cmd) {
 	case MONSYNC_IOC_LEAVE:
 	case MONSYNC_IOC_WAIT:
+	case MONSYNC_IOC_WAIT_OR_LEAVE:
 	case MONSYNC_IOC_SIGNAL:
 	case MONSYNC_IOC_SIGNAL_LEAVE:
 	case MONSYNC_IOC_UP:
@@ -67,6 +68,7 @@ static bool acquired(unsigned int cmd, int result)
 	case MONSYNC_IOC_ACQUIRE:
 	case MONSYNC_IOC_SIGNAL:
 	case MONSYNC_IOC_TRY_UPGRADE:
+	case MONSYNC_IOC_WAIT_OR_LEAVE:
 		return result >= 0;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_CANCEL_WAIT:
