@@ -3,7 +3,8 @@
  * Death at every instruction. A victim is single-stepped through an operation
  * and killed after 0 steps, another after 1, and so on until one gets to the end.
  * Each time the survivors must get the objects, the tokens must add up, and
- * MONSYNC_OWNER_DIED must agree with what the victim did to the data.
+ * MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data
+ * under an undo log, and a queue, must be exactly as the last commit left them.
  *
  * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument picks one.
  */
@@ -23,9 +24,9 @@
 #define BRIEF_STEPS	100	/* enough to get into the library's spin */
 #define MAX_STEPS	4096
 
-const char *const names[] = { "step.monitor", "step.rwlock", "step.sem" };
-const enum op takes[] = { ENTER, WRITE_LOCK, BORROW };
-const enum op releases[] = { LEAVE, UNLOCK, GIVE_BACK };
+const char *const names[] = { "step.monitor", "step.rwlock", "step.sem", "step.set" };
+const enum op takes[] = { ENTER, WRITE_LOCK, BORROW, SET_WRITE_LOCK };
+const enum op releases[] = { LEAVE, UNLOCK, GIVE_BACK, SET_UNLOCK };
 
 const struct scene *scene;
 struct monsync *objects[NR_OBJECTS];
@@ -146,6 +147,11 @@ static void set_stage(void)
 	mark_all(NO);
 	board->ready = false;
 	board->done = false;
+	board->committed = NO;
+	if (scene->company & LOGGED)
+		stage_data();
+	if (scene->company & QUEUE)
+		stage_queue();
 	if (scene->company & (SLEEPER | SLEEPERS))
 		add_survivor(be_sleeper, MONSYNC_ON_CONDITION, 1);
 	if (scene->company & SLEEPERS)
@@ -172,20 +178,24 @@ static void restore_token(void)
 
 static void check_and_repair(enum object o)
 {
+	enum op repair = o == SET ? SET_MARK_CONSISTENT : MARK_CONSISTENT;
 	struct monsync_info info;
 
 	take(IOCTLS, o, MONSYNC_NOWAIT);
-	must(o == SEM || !perform(IOCTLS, CALL(MARK_CONSISTENT, objects[o])));
+	must(o == SEM || !perform(IOCTLS, CALL(repair, objects[o], INDEX)));
 	release(IOCTLS, o);
 	info = info_of(objects[o]);
 	expect(!info.holders && !info.waiters, "a holder or a waiter was left over");
 	expect(info.value == info.max, "the tokens do not add up");
+	expect(info.consistent, "a lock that it never wrote is inconsistent");
 }
 
 static void check_aftermath(void)
 {
 	hold(false);
 	restore_token();
+	if (scene->company & QUEUE)
+		check_queue();
 	join_survivors();
 	for (enum object o = 0; o < NR_OBJECTS; o++)
 		check_and_repair(o);
@@ -207,13 +217,21 @@ static void fill_seats(const char *name)
 static void make_objects(void)
 {
 	const unsigned int flags = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
-	const struct monsync_attr full = { .value = TOKENS, .max = TOKENS };
+	const struct monsync_attr full = { .value = TOKENS, .max = TOKENS }, set = { .count = 16 };
+	const struct monsync_attr logged = { .data_size = DATA_SIZE, .undo_size = 256 };
+	const struct monsync_attr *attr = scene->company & LOGGED ? &logged : NULL;
 
-	must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], flags | scene->policy, NULL));
-	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], flags, NULL));
+	if (scene->company & QUEUE)
+		objects[MONITOR] = make_queue(flags | scene->policy);
+	else
+		must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], flags | scene->policy,
+					   attr));
+	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], flags, attr));
 	must(!monsync_sem_open(&objects[SEM], names[SEM], flags, &full));
-	for (enum object o = 0; o < NR_OBJECTS; o++)
+	must(!monsync_set_open(&objects[SET], names[SET], flags, &set));
+	for (enum object o = 0; o < SET; o++)
 		items[o] = (struct monsync_item){ objects[o], o == SEM ? DOWN : takes[o], 1 };
+	items[SET] = (struct monsync_item){ objects[SET], MONSYNC_WRITE, INDEX };
 	if (scene->company & NO_SEAT)
 		fill_seats(names[scene->object]);
 }

@@ -26,6 +26,8 @@ static void check_result(enum object o, int result)
 	expect(result >= 0, "a survivor did not get the object");
 	expect(result || mark != SURELY, "torn data was seen without MONSYNC_OWNER_DIED");
 	expect(!result || mark != NO, "MONSYNC_OWNER_DIED came though no owner died");
+	if (scene->company & LOGGED && o == scene->object)
+		check_data(result);
 }
 
 void take(enum api api, enum object o, uint64_t deadline)

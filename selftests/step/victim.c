@@ -114,6 +114,41 @@ static void downgrade(void)
 	MARKING(RWLOCK, !monsync_downgrade(objects[RWLOCK]), NO);
 }
 
+static void set_read_lock(void)
+{
+	must(!monsync_set_read_lock(objects[SET], INDEX, MONSYNC_FOREVER));
+}
+
+static void set_read_unlock(void)
+{
+	must(!monsync_set_unlock(objects[SET], INDEX));
+}
+
+static void set_read_neighbour(void)
+{
+	must(!monsync_set_read_lock(objects[SET], INDEX + 1, MONSYNC_FOREVER));
+}
+
+static void set_write_lock(void)
+{
+	MARKING(SET, !monsync_set_write_lock(objects[SET], INDEX, MONSYNC_FOREVER), SURELY);
+}
+
+static void set_write_unlock(void)
+{
+	MARKING(SET, !monsync_set_unlock(objects[SET], INDEX), NO);
+}
+
+static void set_upgrade(void)
+{
+	MARKING(SET, !monsync_set_try_upgrade(objects[SET], INDEX), SURELY);
+}
+
+static void set_downgrade(void)
+{
+	MARKING(SET, !monsync_set_downgrade(objects[SET], INDEX), NO);
+}
+
 static void down(void)
 {
 	MARKING(SEM, !monsync_down(objects[SEM], 1, MONSYNC_FOREVER), SURELY);
@@ -160,7 +195,9 @@ static void acquire_all(void)
 /* Until it is finished, even a granted request must leave no mark. */
 static void start(void)
 {
-	request = monsync_request_start(objects[scene->object], items[scene->object].op, 1);
+	const struct monsync_item *item = &items[scene->object];
+
+	request = monsync_request_start(item->obj, item->op, item->n);
 	must(request >= 0);
 }
 
@@ -235,16 +272,61 @@ const struct scene scenes[] = {
 	{ "request", MONITOR, 0, LONG, {}, { start, finish } },
 	{ "contended_request", SEM, 0, CONTENDED | LONG, {}, { start, finish } },
 	{ "cancel_of_a_grant", RWLOCK, 0, RIVAL | LONG, { start }, { cancel } },
+
+	{ "set_read_lock_and_unlock", SET, 0, LONG, {}, { set_read_lock, set_read_unlock } },
+	{ "set_write_lock_and_unlock", SET, 0, 0, { set_read_neighbour },
+	  { set_write_lock, set_write_unlock } },
+	{ "first_set_write_lock", SET, 0, FIRST_CALL | LONG, {}, { set_write_lock } },
+	{ "seatless_set_read_lock", SET, 0, NO_SEAT | LONG, {}, { set_read_lock, set_read_unlock } },
+	{ "nested_set_read_lock", SET, 0, RIVAL | LONG, { set_read_lock },
+	  { set_read_lock, set_read_unlock } },
+	{ "contended_set_read_lock", SET, 0, CONTENDED | LONG, {}, { set_read_lock } },
+	{ "contended_set_read_unlock", SET, 0, RIVAL | LONG, { set_read_lock }, { set_read_unlock } },
+	{ "contended_set_write_lock", SET, 0, CONTENDED | LONG, {}, { set_write_lock } },
+	{ "contended_set_write_unlock", SET, 0, RIVAL | LONG, { set_write_lock },
+	  { set_write_unlock } },
+	{ "set_upgrade_and_downgrade", SET, 0, LONG, { set_read_lock },
+	  { set_upgrade, set_downgrade } },
+	{ "set_request", SET, 0, CONTENDED | LONG, {}, { start, finish } },
+
+	{ "save", MONITOR, 0, LOGGED | LONG, { enter }, { change } },
+	{ "commit_by_leave", MONITOR, 0, LOGGED, { enter, change },
+	  { committing, leave, committed } },
+	{ "commit_by_contended_leave", MONITOR, 0, LOGGED | RIVAL | LONG, { enter, change },
+	  { committing, leave, committed } },
+	{ "nested_leave_that_is_no_commit", MONITOR, MONSYNC_RECURSIVE, LOGGED | LONG,
+	  { enter, enter_again, change }, { leave_a_level } },
+	{ "commit_by_wait", MONITOR, 0, LOGGED | RIVAL | LONG, { enter, change },
+	  { committing, wait_in_vain, committed } },
+	{ "commit_by_hoare_signal", MONITOR, MONSYNC_HOARE, LOGGED | SLEEPER | LONG,
+	  { enter, change }, { committing, signal_one, committed } },
+	{ "commit_by_signal_leave", MONITOR, 0, LOGGED | LONG, { enter, change },
+	  { committing, signal_leave, committed } },
+	{ "commit_by_mark_consistent", MONITOR, 0, LOGGED | LONG, { enter, change },
+	  { committing, mark_consistent, committed } },
+	{ "commit_by_unlock", RWLOCK, 0, LOGGED | LONG, { write_lock, change },
+	  { committing, write_unlock, committed } },
+	{ "commit_by_downgrade", RWLOCK, 0, LOGGED | LONG, { write_lock, change },
+	  { committing, downgrade, committed } },
+	{ "rollback", MONITOR, 0, LOGGED | LONG, { enter, change }, { roll_back, leave } },
+	{ "repair", MONITOR, 0, LOGGED, { lose_an_owner, take_over }, { roll_back } },
+	{ "repair_and_change", RWLOCK, 0, LOGGED | LONG, { lose_an_owner },
+	  { take_over, roll_back, change, committing, write_unlock, committed } },
+
+	{ "put", MONITOR, 0, QUEUE, {}, { put_next } },
+	{ "get", MONITOR, 0, QUEUE | LONG, {}, { get_first } },
+	{ "put_for_a_sleeper", MONITOR, 0, QUEUE | CONSUMER | LONG, {}, { put_next } },
+	{ "get_for_a_sleeper", MONITOR, 0, QUEUE | PRODUCER | LONG, {}, { get_first } },
+	{ "put_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { put_next } },
+	{ "get_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { get_first } },
 };
 
 const size_t nr_scenes = ARRAY_SIZE(scenes);
 
-static void play(const action script[2])
+static void play(const action script[SCRIPT_LENGTH])
 {
-	if (script[0])
-		script[0]();
-	if (script[1])
-		script[1]();
+	for (int i = 0; i < SCRIPT_LENGTH && script[i]; i++)
+		script[i]();
 }
 
 _Noreturn void be_victim(void)
