@@ -4,24 +4,6 @@
 
 #include "storm.h"
 
-#define SHELF_SIZE	2
-#define ROOM		1	/* a condition that no shelf has */
-
-static bool has_policy(enum object o, unsigned int policy)
-{
-	return ledger->policies[o] & policy;
-}
-
-static void set_state(enum state state)
-{
-	ledger->slots[my_slot].state = state;
-}
-
-static void write_data(enum object o, int result)
-{
-	write_guarded(&ledger->guarded[o], handle_of(o), result);
-}
-
 /* Any acquisition */
 
 static struct monsync_item some_item(enum object o)
@@ -30,6 +12,7 @@ static struct monsync_item some_item(enum object o)
 
 	if (o == RWLOCK) {
 		item.op = one_in(3) ? MONSYNC_WRITE : MONSYNC_READ;
+		item.n = is_set(o) ? index_of(my_lock) : 1;
 	} else if (o == POOL) {
 		item.op = MONSYNC_BORROW;
 		item.n = appetite_of(my_slot);
@@ -43,9 +26,9 @@ static void use(enum object o, const struct monsync_item *item, int result)
 		check(!result, "MONSYNC_OWNER_DIED from a semaphore");
 		use_tokens();
 	} else if (item->op == MONSYNC_READ) {
-		read_guarded(&ledger->guarded[o], result);
+		read_guarded(o, result);
 	} else {
-		write_data(o, result);
+		write_guarded(o, result);
 	}
 }
 
@@ -119,171 +102,45 @@ static void acquire_many(void)
 
 static void use_two_threads(void)
 {
-	in_two_threads(nest_locks);
+	static void (*const choices[])(void) = { nest_locks, nest_locks, produce, wait_briefly };
+
+	in_two_threads(choices[random_below(ARRAY_SIZE(choices))]);
 }
 
-/* Monitors */
-
-/* Returns how many levels it has entered. */
-static unsigned int enter(void)
-{
-	int result = acquire(ENTER, MONITOR, 1, false);
-
-	if (result < 0)
-		return 0;
-	write_data(MONITOR, result);
-	if (!has_policy(MONITOR, MONSYNC_RECURSIVE) || one_in(2))
-		return 1;
-	must_call(ENTER, MONITOR, 1);
-	return 2;
-}
-
-static void leave(unsigned int levels)
-{
-	while (levels--)
-		release(MONITOR);
-}
-
-/* A Hoare signaller has been away, and must look at the data again. */
-static void signal_shelf(unsigned int shelf)
-{
-	int result = call(SIGNAL, MONITOR, condition_of(shelf));
-
-	check(result >= 0, "signal: %s", monsync_strerror(result));
-	write_data(MONITOR, judge(result, MONSYNC_FOREVER, false));
-}
-
-/* Each new item comes with a signal, so nobody may sleep beside an item for good. */
-static void produce(void)
-{
-	unsigned int shelf = random_below(NR_SHELVES), levels = enter();
-
-	if (!levels || ledger->shelves[shelf] >= SHELF_SIZE) {
-		leave(levels);
-	} else if (one_in(3)) {
-		ledger->shelves[shelf]++;
-		must_call(SIGNAL_LEAVE, MONITOR, condition_of(shelf));
-	} else if (has_policy(MONITOR, MONSYNC_HOARE) || !one_in(4)) {
-		ledger->shelves[shelf]++;
-		signal_shelf(shelf);
-		leave(levels);
-	} else {
-		ledger->shelves[shelf] = SHELF_SIZE;
-		must_call(BROADCAST, MONITOR, condition_of(shelf));
-		dawdle();
-		leave(levels);
-	}
-}
-
-static int wait_for_item(unsigned int shelf)
-{
-	uint64_t deadline = some_deadline();
+static struct {
+	enum object object;
+	struct monsync_item item;
 	int result;
+} baton;
 
-	set_state(WANTS_ITEM + shelf);
-	result = perform(my_api, CALL(WAIT, handle_of(MONITOR), condition_of(shelf), deadline));
-	set_state(WORKING);
-	if (!judge(result, deadline, false)) {
-		ledger->tallies[SIGNALLED]++;
-		check(ledger->shelves[shelf] || !has_policy(MONITOR, MONSYNC_HOARE),
-		      "somebody came between a Hoare signal and its waiter");
-	}
-	write_data(MONITOR, result);
-	return result;
+static void take_baton(void)
+{
+	baton.item = some_item(baton.object);
+	baton.result = acquire(baton.item.op, baton.object, baton.item.n, false);
 }
 
-static void take_item(unsigned int shelf)
+static void drop_baton(void)
 {
-	while (!ledger->shelves[shelf] && wait_for_item(shelf) >= 0)
-		;
-	if (ledger->shelves[shelf])
-		ledger->shelves[shelf]--;
+	release(baton.object);
 }
 
-static void consume(void)
+/* A process's hold outlives the thread that took it, and any thread may wait or release. */
+static void relay(void)
 {
-	unsigned int levels = enter();
-
-	if (levels)
-		take_item(random_below(NR_SHELVES));
-	leave(levels);
-}
-
-/* A bounded buffer on the first shelf. Nobody makes room in the calm, so that wait is timed. */
-static void rush_in(void)
-{
-	uint64_t deadline = monsync_after_ms(30);
-	unsigned int levels = enter();
-	int result;
-
-	if (!levels)
+	if (!holds_as_process)
 		return;
-	if (ledger->shelves[0] >= SHELF_SIZE) {
-		result = perform(my_api, CALL(WAIT, handle_of(MONITOR), ROOM, deadline));
-		write_data(MONITOR, judge(result, deadline, false));
-	} else {
-		ledger->shelves[0]++;
-		signal_shelf(0);
-	}
-	leave(levels);
-}
-
-static void rush_out(void)
-{
-	unsigned int levels = enter();
-
-	if (!levels)
+	baton.object = one_in(2) ? MONITOR : RWLOCK;
+	in_another_thread(take_baton);
+	if (baton.result < 0)
 		return;
-	take_item(0);
-	must_call(SIGNAL, MONITOR, ROOM);
-	leave(levels);
-}
-
-/* Reader/writer locks */
-
-/* It repairs nothing, so that the next holder must be told again. */
-static void write_nothing(void)
-{
-	int result = acquire(WRITE_LOCK, RWLOCK, 1, false);
-
-	if (result < 0)
-		return;
-	read_guarded(&ledger->guarded[RWLOCK], result);
-	release(RWLOCK);
-}
-
-static void read_twice(void)
-{
-	int result = acquire(READ_LOCK, RWLOCK, 1, false);
-
-	if (result < 0)
-		return;
-	read_guarded(&ledger->guarded[RWLOCK], result);
-	check(call(READ_LOCK, RWLOCK, 1) == result, "a nested read differs from the first");
-	release(RWLOCK);
-	read_guarded(&ledger->guarded[RWLOCK], result);
-	release(RWLOCK);
-}
-
-static void upgrade_and_downgrade(void)
-{
-	struct guarded *data = &ledger->guarded[RWLOCK];
-	uint64_t stamp;
-	int result;
-
-	if (acquire(READ_LOCK, RWLOCK, 1, false) < 0)
-		return;
-	stamp = data->stamp;
-	result = judge(call(TRY_UPGRADE, RWLOCK, 0), MONSYNC_NOWAIT, false);
-	check(data->stamp == stamp, "a writer got in during an upgrade");
-	if (result >= 0) {
-		write_data(RWLOCK, result);
-		stamp = data->stamp;
-		must_call(DOWNGRADE, RWLOCK, 0);
-		read_guarded(data, 0);
-		check(data->stamp == stamp, "a writer got in during a downgrade");
-	}
-	release(RWLOCK);
+	use(baton.object, &baton.item, baton.result);
+	if (baton.object == MONITOR && one_in(2))
+		take_item(0);
+	if (one_in(2))
+		in_another_thread(drop_baton);
+	else
+		drop_baton();
+	ledger->tallies[RELAYED]++;
 }
 
 static void read_or_write(void)
@@ -300,7 +157,7 @@ static void borrow(void)
 
 static void send(void)
 {
-	send_mail(my_api, handle_of(MAILBOX), 1 + one_in(3));
+	send_mail(1 + one_in(3));
 }
 
 static void receive(void)
@@ -357,7 +214,10 @@ static const struct {
 	unsigned int objects, weight;
 } acts[] = {
 	{ produce,		 ON(MONITOR),		50 },
-	{ consume,		 ON(MONITOR),		40 },
+	{ consume,		 ON(MONITOR),		32 },
+	{ consume_by_request,	 ON(MONITOR),		8 },
+	{ borrow_priority,	 ON(MONITOR),		10 },
+	{ lock_several,		 ON(RWLOCK),		30 },
 	{ read_or_write,	 ON(RWLOCK),		40 },
 	{ write_nothing,	 ON(RWLOCK),		10 },
 	{ read_twice,		 ON(RWLOCK),		15 },
@@ -367,30 +227,56 @@ static const struct {
 	{ receive,		 ON(MAILBOX),		28 },
 	{ nest_locks,		 LOCKS,			20 },
 	{ use_two_threads,	 LOCKS,			12 },
+	{ relay,		 LOCKS,			20 },
 	{ nest_all,		 LOCKS | ON(POOL),	20 },
 	{ acquire_many,		 LOCKS | ON(POOL),	60 },
 	{ use_scratch,		 LOCKS | ON(MAILBOX),	2 },
 };
 
 /* One of those that keep to the objects of this round. */
-void act(void)
+static void act_at_random(void)
 {
 	unsigned int i;
 
-	if (ledger->hazards & DEADLOCKS) {
-		(one_in(4) ? use_two_threads : nest_locks)();
-		return;
-	}
-	if (ledger->hazards & RUSH) {
-		(my_slot % 2 ? rush_in : rush_out)();
-		return;
-	}
 	do {
 		i = random_below(ARRAY_SIZE(acts));
 	} while (acts[i].objects & ~ledger->focus || random_below(60) >= acts[i].weight);
 	acts[i].run();
-	if (now_and_then(INSPECTIONS, 16)) {
-		i = random_below(NR_OBJECTS);
-		check_snapshot(i, handle_of(i));
+}
+
+static void court_deadlock(void)
+{
+	if (is_set(RWLOCK) && !one_in(4))
+		lock_several();
+	else if (one_in(4))
+		in_two_threads(nest_locks);
+	else
+		nest_locks();
+}
+
+void act(void)
+{
+	my_lock = one_in(2) ? 0 : random_below(NR_HOT_LOCKS);
+	switch (ledger->storm.speciality) {
+	case DEADLOCKS:
+		court_deadlock();
+		break;
+	case RUSH:
+		rush();
+		return;
+	case ROLLBACKS:
+		if (one_in(8))
+			in_two_threads(transact);
+		else
+			transact();
+		break;
+	case MESSAGES:
+		use_queue();
+		break;
+	default:
+		act_at_random();
 	}
+	check_priority();
+	if (now_and_then(INSPECTIONS, 16))
+		check_snapshot(random_below(NR_OBJECTS));
 }

@@ -8,9 +8,24 @@
 
 #define HOUR_MS 3600000
 
+__thread unsigned int my_lock;
+
+struct call call_on(enum op op, enum object o, uint32_t n, uint64_t deadline)
+{
+	static const enum op on_set[] = {
+		[READ_LOCK] = SET_READ_LOCK, [WRITE_LOCK] = SET_WRITE_LOCK, [UNLOCK] = SET_UNLOCK,
+		[DOWNGRADE] = SET_DOWNGRADE, [TRY_UPGRADE] = SET_TRY_UPGRADE,
+		[MARK_CONSISTENT] = SET_MARK_CONSISTENT,
+	};
+
+	if (is_set(o))
+		return CALL(on_set[op], handle_of(o), index_of(my_lock), deadline);
+	return CALL(op, handle_of(o), n, deadline);
+}
+
 int call(enum op op, enum object o, uint32_t n)
 {
-	return perform(my_api, CALL(op, handle_of(o), n));
+	return perform(my_api, call_on(op, o, n, MONSYNC_NOWAIT));
 }
 
 void must_call(enum op op, enum object o, uint32_t n)
@@ -61,21 +76,25 @@ int judge(int result, uint64_t deadline, bool may_deadlock)
 	return result;
 }
 
-/* Giving up races with the grant, by a cancel or by a close. */
-static int acquire_by_request(enum op op, enum object o, uint32_t n)
+/* False if the worker gives up instead. */
+bool await_descriptor(int fd)
 {
-	struct pollfd request = { .events = POLLIN };
-	int ready, result = -ETIMEDOUT;
+	check(fd >= 0, "starting a request: %s", monsync_strerror(fd));
+	return poll(&(struct pollfd){ fd, POLLIN, 0 }, 1,
+		    now_and_then(TIMEOUTS, 3) ? (int)random_below(2) : -1) > 0;
+}
 
-	request.fd = perform(my_api, CALL(REQUEST, handle_of(o), n, .what = op));
-	check(request.fd >= 0, "starting a request: %s", monsync_strerror(request.fd));
-	ready = poll(&request, 1, now_and_then(TIMEOUTS, 3) ? (int)random_below(2) : -1);
-	if (ready > 0 && !one_in(8))
-		result = judge(perform(my_api, CALL(FINISH, .n = request.fd)), MONSYNC_FOREVER,
-			       false);
+/* Giving up races with the grant, by a cancel or by a close. */
+static int acquire_by_request(struct call c)
+{
+	int fd = perform(my_api, CALL(REQUEST, c.obj, c.n, .what = c.op));
+	int result = -ETIMEDOUT;
+
+	if (await_descriptor(fd) && !one_in(8))
+		result = judge(perform(my_api, CALL(FINISH, .n = fd)), MONSYNC_FOREVER, false);
 	else if (one_in(2))
-		check(!perform(my_api, CALL(CANCEL, .n = request.fd)), "a cancel failed");
-	close(request.fd);
+		check(!perform(my_api, CALL(CANCEL, .n = fd)), "a cancel failed");
+	close(fd);
 	return result;
 }
 
@@ -83,10 +102,9 @@ static int acquire_by_request(enum op op, enum object o, uint32_t n)
 int acquire(enum op op, enum object o, uint32_t n, bool nested)
 {
 	bool reckless = ledger->hazards & DEADLOCKS;
-	uint64_t deadline = some_deadline();
+	struct call c = call_on(op, o, n, some_deadline());
 
 	if (!reckless && one_in(8))
-		return acquire_by_request(op, o, n);
-	return judge(perform(my_api, CALL(op, handle_of(o), n, deadline)), deadline,
-		     reckless && nested);
+		return acquire_by_request(c);
+	return judge(perform(my_api, c), c.deadline, reckless && nested);
 }

@@ -3,19 +3,24 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "storm.h"
 
 static int ledger_fd;
-static struct monsync *const *objects;
 static pid_t pids[NR_SLOTS];
 static uint64_t stopped;
 
 static uint64_t bit(unsigned int slot)
 {
 	return UINT64_C(1) << slot;
+}
+
+static bool is_fatal(int sig)
+{
+	return sig == SIGKILL || sig == SIGQUIT;
 }
 
 static void spawn(unsigned int slot)
@@ -26,13 +31,15 @@ static void spawn(unsigned int slot)
 	pids[slot] = fork();
 	must(pids[slot] >= 0);
 	if (!pids[slot])
-		worker_main(slot, ledger_fd, objects);
+		worker_main(slot, ledger_fd);
 }
 
-void crew_hire(int fd, struct monsync *const *handles)
+void crew_hire(int fd)
 {
+	/* With a limit of one byte, the kernel starts a dump but writes no core, not even to a pipe. */
+	must(!setrlimit(RLIMIT_CORE, &(struct rlimit){ 1, 1 }));
+	signal(SIGQUIT, SIG_DFL);
 	ledger_fd = fd;
-	objects = handles;
 	must(!prctl(PR_SET_CHILD_SUBREAPER, 1));
 	mask_handlers(SIG_BLOCK);
 	for (unsigned int slot = 0; slot < NR_SLOTS; slot++)
@@ -43,9 +50,10 @@ static void replace(unsigned int slot, int status)
 {
 	bool killed = WIFSIGNALED(status) && ledger->doomed & bit(slot);
 
-	check(!status || (killed && WTERMSIG(status) == SIGKILL), "worker %d ended with status %#x",
+	check(!status || (killed && is_fatal(WTERMSIG(status))), "worker %d ended with status %#x",
 	      pids[slot], status);
 	ledger->tallies[KILLED] += killed;
+	ledger->tallies[CRASHED] += killed && WTERMSIG(status) == SIGQUIT;
 	ledger->borrowers &= ~bit(slot);
 	ledger->epoch++;
 	ledger->doomed &= ~bit(slot);
@@ -71,7 +79,7 @@ void crew_signal(unsigned int slot, int sig)
 {
 	if (!ledger->slots[slot].begun || ledger->doomed & bit(slot))
 		return;
-	if (sig == SIGKILL)
+	if (is_fatal(sig))
 		ledger->doomed |= bit(slot);
 	if (sig == SIGSTOP)
 		stopped |= bit(slot);
@@ -101,7 +109,7 @@ void crew_show(void)
 			printf("# slot %u: pid %d, state %u\n", slot, pids[slot],
 			       ledger->slots[slot].state);
 	for (enum object o = 0; o < NR_OBJECTS; o++)
-		show_object(object_names[o], objects[o]);
+		show_object(object_names[o], handle_of(o));
 }
 
 void crew_dismiss(void)

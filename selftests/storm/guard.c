@@ -4,14 +4,20 @@
 
 #include "storm.h"
 
+struct guarded *guarded_by(enum object o)
+{
+	return &ledger->guarded[o + (is_set(o) ? my_lock : 0)];
+}
+
 void check_guarded(struct guarded *data, int result)
 {
 	check(!data->torn || result == MONSYNC_OWNER_DIED, "torn data without MONSYNC_OWNER_DIED");
 }
 
 /* Leaves the data whole and the lock consistent. */
-void write_guarded(struct guarded *data, struct monsync *lock, int result)
+void write_guarded(enum object o, int result)
 {
+	struct guarded *data = guarded_by(o);
 	uint64_t stamp = random_bits();
 
 	check_guarded(data, result);
@@ -21,11 +27,12 @@ void write_guarded(struct guarded *data, struct monsync *lock, int result)
 	check(data->stamp == stamp && data->torn, "two exclusive holders at once");
 	data->torn = false;
 	if (result == MONSYNC_OWNER_DIED)
-		check(!perform(my_api, CALL(MARK_CONSISTENT, lock)), "a repair was refused");
+		must_call(MARK_CONSISTENT, o, 0);
 }
 
-void read_guarded(struct guarded *data, int result)
+void read_guarded(enum object o, int result)
 {
+	struct guarded *data = guarded_by(o);
 	uint64_t stamp = data->stamp;
 
 	check_guarded(data, result);
@@ -51,12 +58,12 @@ void use_tokens(void)
 	ledger->borrowers &= ~me;
 }
 
-int send_mail(enum api api, struct monsync *mailbox, uint32_t n)
+int send_mail(uint32_t n)
 {
 	int result;
 
 	ledger->most_mail += n;
-	result = perform(api, CALL(UP, mailbox, n));
+	result = call(UP, MAILBOX, n);
 	check(!result || result == -EOVERFLOW, "up: %s", monsync_strerror(result));
 	if (result)
 		ledger->most_mail -= n;
@@ -65,20 +72,71 @@ int send_mail(enum api api, struct monsync *mailbox, uint32_t n)
 	return result;
 }
 
-/* A snapshot taken at any moment must show a state that the object can be in. */
-void check_snapshot(enum object o, struct monsync *obj)
+static void check_alone(enum object o, const struct monsync_party *holders, uint32_t count,
+			const struct monsync_party *writer)
 {
-	struct monsync_party parties[2 * NR_SLOTS + 1];
+	for (const struct monsync_party *other = holders; other < holders + count; other++)
+		check(other == writer || (is_set(o) && other->cond != writer->cond),
+		      "inspection shows two holders of %s", object_names[o]);
+}
+
+/* A snapshot taken at any moment must show a state that the object can be in. */
+void check_snapshot(enum object o)
+{
+	struct monsync_party parties[MAX_PARTIES];
 	struct monsync_info info;
 	uint32_t tokens;
 
-	must(!monsync_inspect(obj, &info, parties, ARRAY_SIZE(parties)));
+	must(!monsync_inspect(handle_of(o), &info, parties, MAX_PARTIES));
 	tokens = info.value;
 	for (uint32_t i = 0; i < info.holders; i++) {
-		check(info.holders == 1 || parties[i].op == MONSYNC_READ || o >= POOL,
-		      "inspection shows %u holders of %s", info.holders, object_names[o]);
+		if (o < POOL && parties[i].op != MONSYNC_READ)
+			check_alone(o, parties, info.holders, &parties[i]);
 		tokens += parties[i].n;
 	}
 	check(o < POOL || tokens == info.max || (o == MAILBOX && tokens < info.max),
 	      "inspection shows %u tokens in %s", tokens, object_names[o]);
+}
+
+static void repair(enum object o)
+{
+	int result = call(o == MONITOR ? ENTER : WRITE_LOCK, o, 1);
+
+	check(result >= 0, "%s is idle but cannot be had", object_names[o]);
+	if (ledger->hazards & ROLLBACKS)
+		check_cells(o, result);
+	check_guarded(guarded_by(o), result);
+	guarded_by(o)->torn = false;
+	must_call(MARK_CONSISTENT, o, 0);
+	must_call(o == MONITOR ? LEAVE : UNLOCK, o, 0);
+}
+
+/* A set must list every lock whose data is torn, and none that nobody writes. */
+static void audit_set(void)
+{
+	uint32_t indexes[NR_LOCKS];
+	int count = monsync_set_inconsistent(handle_of(RWLOCK), indexes, NR_LOCKS), seen = 0;
+
+	for (my_lock = 0; my_lock < NR_LOCKS; my_lock++) {
+		bool listed = seen < count && indexes[seen] == index_of(my_lock);
+
+		check(!listed || !is_only_read(my_lock), "a reader's death left a mark");
+		check_guarded(guarded_by(RWLOCK), listed);
+		if (listed)
+			repair(RWLOCK);
+		seen += listed;
+	}
+	check(seen == count, "a lock that nobody uses is inconsistent");
+	my_lock = 0;
+}
+
+/* For the supervisor, in the calm. */
+void audit_lock(enum object o)
+{
+	if (is_set(o))
+		audit_set();
+	else if (o == MONITOR && ledger->hazards & MESSAGES)
+		audit_queue();
+	else
+		repair(o);
 }

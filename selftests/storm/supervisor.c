@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The rounds of a storm. */
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <sched.h>
 #include <signal.h>
@@ -18,27 +17,8 @@
 #define KILLS_PER_RARITY 250	/* to one deadlock, or ten long waits */
 #define SPARE_ROUNDS	2000
 
-static struct monsync *objects[NR_OBJECTS];
 static unsigned int crew[NR_SLOTS], crew_size;
 static uint64_t long_waits;
-
-static void make_objects(const struct storm *storm)
-{
-	const unsigned int flags = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
-	const struct monsync_attr pool = { .value = POOL_TOKENS, .max = POOL_TOKENS };
-	const struct monsync_attr mailbox = { .max = MAILBOX_MAX };
-	const char *const *names = object_names;
-
-	must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], flags | storm->monitor, NULL));
-	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], flags | storm->rwlock, NULL));
-	must(!monsync_sem_open(&objects[POOL], names[POOL], flags | storm->sem, &pool));
-	must(!monsync_sem_open(&objects[MAILBOX], names[MAILBOX], flags | storm->sem, &mailbox));
-	for (enum object o = 0; o < NR_OBJECTS; o++) {
-		ledger->policies[o] = info_of(objects[o]).flags;
-		ledger->fds[o] = monsync_fd(objects[o]);
-		must(!fcntl(ledger->fds[o], F_SETFD, 0));
-	}
-}
 
 static void unlink_objects(void)
 {
@@ -91,21 +71,21 @@ static void harass(void)
 	if (now_and_then(STOPS, 4))
 		crew_continue();
 	for (unsigned int n = 1 + random_below(2 + crew_size / 8); n && ledger->hazards & KILLS; n--)
-		signal_somebody(SIGKILL);
+		signal_somebody(one_in(4) ? SIGQUIT : SIGKILL);
 }
 
 /* All who queue behind a stopped holder become suspects, and none is in a deadlock. */
 static void stop_holder(enum object o)
 {
-	struct monsync_party parties[2 * NR_SLOTS + 1];
+	struct monsync_party parties[MAX_PARTIES];
 	struct monsync_info info;
 
-	must(!monsync_inspect(objects[o], &info, parties, ARRAY_SIZE(parties)));
+	must(!monsync_inspect(handle_of(o), &info, parties, ARRAY_SIZE(parties)));
 	if (!info.holders || !info.waiters)
 		return;
 	crew_stop_process(parties[0].pid);
 	usleep(LONG_STOP_US);
-	must(!monsync_inspect(objects[o], &info, parties, ARRAY_SIZE(parties)));
+	must(!monsync_inspect(handle_of(o), &info, parties, ARRAY_SIZE(parties)));
 	for (uint32_t i = info.holders; i < info.holders + info.waiters; i++)
 		if (parties[i].state == MONSYNC_QUEUED && parties[i].waited_ns > SUSPICION_NS)
 			long_waits++;
@@ -113,7 +93,7 @@ static void stop_holder(enum object o)
 
 static void stock_shelf(unsigned int shelf)
 {
-	struct monsync *monitor = objects[MONITOR];
+	struct monsync *monitor = handle_of(MONITOR);
 
 	check(monsync_enter(monitor, monsync_after_ms(PATIENCE_MS)) >= 0, "the monitor is stuck");
 	ledger->shelves[shelf]++;
@@ -133,6 +113,8 @@ static bool supply_waiters(void)
 		count[ledger->slots[slot].state]++;
 	if (count[WORKING] || ledger->doomed)
 		return false;
+	if (count[WANTS_MESSAGE] + count[WANTS_ROOM])
+		supply_queue();
 	for (unsigned int shelf = 0; shelf < NR_SHELVES; shelf++)
 		if (count[WANTS_ITEM + shelf] && !ledger->shelves[shelf])
 			stock_shelf(shelf);
@@ -142,7 +124,7 @@ static bool supply_waiters(void)
 	twos = count[WANTS_MAIL + 1];
 	mail = ledger->least_mail + ones + 2 * twos;
 	if (ones + twos && mail < (twos ? 2 : 1))
-		send_mail(LIBRARY, objects[MAILBOX], 1);
+		send_mail(1);
 	return count[PARKED] == NR_SLOTS;
 }
 
@@ -159,24 +141,13 @@ static void calm_down(void)
 	}
 }
 
-static void repair(enum object o)
-{
-	int result = perform(LIBRARY, CALL(o == MONITOR ? ENTER : WRITE_LOCK, objects[o]));
-
-	check(result >= 0, "%s is idle but cannot be had", object_names[o]);
-	check_guarded(&ledger->guarded[o], result);
-	ledger->guarded[o].torn = false;
-	must(!monsync_mark_consistent(objects[o]));
-	must(!perform(LIBRARY, CALL(o == MONITOR ? LEAVE : UNLOCK, objects[o])));
-}
-
 static void audit(void)
 {
 	struct monsync_info info[NR_OBJECTS];
 	int mail;
 
 	for (enum object o = 0; o < NR_OBJECTS; o++) {
-		info[o] = info_of(objects[o]);
+		info[o] = info_of(handle_of(o));
 		check(!info[o].holders && !info[o].waiters, "%s is not idle", object_names[o]);
 	}
 	check(info[POOL].value == POOL_TOKENS, "the pool's tokens do not add up");
@@ -186,8 +157,8 @@ static void audit(void)
 	ledger->most_mail = mail;
 	check(ledger->tallies[DEADLOCKED] <= info[MONITOR].deadlocks + info[RWLOCK].deadlocks,
 	      "-EDEADLK came with no cycle on record");
-	repair(MONITOR);
-	repair(RWLOCK);
+	audit_lock(MONITOR);
+	audit_lock(RWLOCK);
 }
 
 static void play_round(const struct storm *storm)
@@ -204,10 +175,11 @@ static void play_round(const struct storm *storm)
 
 static bool has_seen_everything(void)
 {
-	for (enum tally t = 0; t < DEADLOCKED; t++)
+	for (enum tally t = 0; t < NR_COMMON_TALLIES; t++)
 		if (!ledger->tallies[t])
 			return false;
-	return true;
+	return (ledger->tallies[RELAYED] || !has_policy(MONITOR, MONSYNC_ANY_THREAD)) &&
+	       (ledger->tallies[BOOSTED] || !has_policy(MONITOR, MONSYNC_PRIORITY));
 }
 
 /* The rounds that wait for the deadlock detector are slow, so they have storms of their own. */
@@ -221,42 +193,50 @@ static bool is_over(const struct storm *storm)
 		return long_waits >= 10 * rarities;
 	if (storm->speciality == RUSH)
 		return ledger->tallies[KILLED] > storm->kills / 4;
-	return ledger->tallies[KILLED] >= storm->kills && has_seen_everything();
+	if (ledger->tallies[KILLED] < storm->kills)
+		return false;
+	if (storm->speciality)
+		return ledger->tallies[storm->speciality == ROLLBACKS ? ROLLED_BACK : DELIVERED];
+	return has_seen_everything();
 }
 
 static void report(void)
 {
 	static const char *const labels[NR_TALLIES] = {
-		"acts", "kills", "exits", "execs", "closes", "thread ends", "forks", "dead owners",
-		"timeouts", "interruptions", "signals", "deadlocks",
+		"acts", "kills", "crashes", "exits", "execs", "closes", "lost descriptors",
+		"thread ends", "forks", "unshares", "dead owners", "timeouts", "interruptions",
+		"signals", "deadlocks", "relays", "loans", "rollbacks", "messages",
 	};
 	uint64_t deaths = 0;
 
 	for (enum object o = 0; o < NR_OBJECTS; o++)
-		deaths += info_of(objects[o]).deaths;
+		deaths += info_of(handle_of(o)).deaths;
 	printf("# %u rounds, %" PRIu64 " deaths of holders", ledger->round, deaths);
 	for (enum tally t = 0; t < NR_TALLIES; t++)
-		printf(", %" PRIu64 " %s", ledger->tallies[t], labels[t]);
+		if (ledger->tallies[t])
+			printf(", %" PRIu64 " %s", ledger->tallies[t], labels[t]);
 	printf("\n");
 }
 
 void run_storm(const void *arg)
 {
-	const struct sched_param priority = { .sched_priority = 1 };
+	const struct sched_param priority = { .sched_priority = TOP_PRIORITY };
 	const struct storm *storm = arg;
 	int fd = ledger_create();
 
 	/* It must get a word in among dozens of busy workers. */
 	must(!sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority));
 	seed_random(storm->seed);
-	make_objects(storm);
+	ledger->storm = *storm;
+	make_objects();
 	ledger->calm = true;
-	crew_hire(fd, objects);
+	crew_hire(fd);
 	calm_down();
 	while (!is_over(storm)) {
 		check(ledger->round < storm->kills + SPARE_ROUNDS, "something never happens");
 		play_round(storm);
-		if (ledger->tallies[KILLED] > storm->kills * 3 / 4 && ledger->tallies[CLOSED])
+		if (ledger->tallies[KILLED] > storm->kills * 3 / 4 && ledger->tallies[CLOSED] &&
+		    ledger->tallies[FILES_LOST])
 			unlink_objects();
 	}
 	crew_dismiss();

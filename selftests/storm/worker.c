@@ -15,26 +15,15 @@ unsigned int my_slot;
 enum api my_api;
 
 static int my_ledger_fd;
-static struct monsync *inherited[NR_OBJECTS], *opened[NR_OBJECTS];
-static bool opens_by_name;	/* and has never had to use an inherited handle */
 static bool has_partner;	/* a second thread is running */
 
 /* Where a thread goes when it walks out on its holds. */
 static __thread jmp_buf way_out;
 static __thread bool is_partner;
 
-/* Once the names are unlinked, only inherited handles are to be had. */
-struct monsync *handle_of(enum object o)
+void set_state(enum state state)
 {
-	if (!opened[o] && opens_by_name) {
-		int err = monsync_open(&opened[o], object_names[o], 0);
-
-		check(!err || err == -ENOENT, "open: %s", monsync_strerror(err));
-		opens_by_name = !err;
-	}
-	if (!opened[o] && !inherited[o])
-		must(!monsync_from_fd(&inherited[o], ledger->fds[o]));
-	return opened[o] ?: inherited[o];
+	ledger->slots[my_slot].state = state;
 }
 
 static void forget_tokens(void)
@@ -47,6 +36,14 @@ static _Noreturn void end_by_exit(void)
 	ledger->tallies[EXITED]++;
 	forget_tokens();
 	_exit(0);
+}
+
+static _Noreturn void end_by_crash(void)
+{
+	forget_tokens();
+	ledger->doomed |= UINT64_C(1) << my_slot;
+	raise(SIGQUIT);
+	fail("SIGQUIT did not end the worker");
 }
 
 /* The inherited descriptors stay open, and the others close. */
@@ -64,14 +61,16 @@ static _Noreturn void end_by_exec(void)
 	fail("exec: %m");
 }
 
-static _Noreturn void end_by_close(void)
+static _Noreturn void drop_handles(void)
 {
-	ledger->tallies[CLOSED]++;
+	bool on_purpose = one_in(2);
+
+	ledger->tallies[on_purpose ? CLOSED : FILES_LOST]++;
 	forget_tokens();
-	for (enum object o = 0; o < NR_OBJECTS; o++) {
-		monsync_close(opened[o]);
-		opened[o] = NULL;
-	}
+	if (on_purpose)
+		close_handles();
+	else
+		lose_descriptors();
 	longjmp(way_out, 1);
 }
 
@@ -95,24 +94,36 @@ static void fork_bystander(void)
 	for (enum object o = 0; o <= POOL; o++)
 		check(call(releases[o], o, 1) == -EPERM, "a child had a hold on %s",
 		      object_names[o]);
+	check_priority();
 	futex_sleep(&ledger->round, round);
 	_exit(0);
+}
+
+/* Its copies of the descriptors go, one way or the other, and every hold must stay. */
+static void unshare_files(void)
+{
+	must(!unshare(CLONE_FILES));
+	if (one_in(2))
+		closefrom(STDERR_FILENO + 1);
+	ledger->tallies[UNSHARED]++;
 }
 
 /* Passes the time while holding something. It may not return. */
 void dawdle(void)
 {
-	if (is_partner && now_and_then(SUICIDES, 2))
+	if (is_partner && !holds_as_process && now_and_then(SUICIDES, 2))
 		end_thread();
-	if (opens_by_name && !has_partner && now_and_then(SUICIDES, 30))
-		end_by_close();
-	if (now_and_then(SUICIDES, 150))
-		end_by_exit();
+	if (can_drop_handles() && !has_partner && now_and_then(SUICIDES, 20))
+		drop_handles();
+	if (now_and_then(SUICIDES, 120))
+		(one_in(2) ? end_by_exit : end_by_crash)();
 	if (now_and_then(SUICIDES, 250))
 		end_by_exec();
 	if (now_and_then(FORKS, 200))
 		fork_bystander();
-	if (ledger->hazards & DEADLOCKS || one_in(64))
+	if (now_and_then(UNSHARES, 200))
+		in_another_thread(unshare_files);
+	if (ledger->hazards & DEADLOCKS || one_in(has_policy(MONITOR, MONSYNC_PRIORITY) ? 4 : 64))
 		usleep(50);
 	else if (one_in(16))
 		sched_yield();
@@ -121,6 +132,7 @@ void dawdle(void)
 struct errand {
 	void (*act)(void);
 	uint64_t seed;
+	unsigned int lock;
 };
 
 static void *be_partner(void *arg)
@@ -128,24 +140,36 @@ static void *be_partner(void *arg)
 	const struct errand *errand = arg;
 
 	is_partner = true;
+	my_lock = errand->lock;
 	seed_random(errand->seed);
 	if (!setjmp(way_out))
 		errand->act();
 	return NULL;
 }
 
+static void with_partner(void (*its_act)(void), void (*my_act)(void))
+{
+	struct errand errand = { its_act, random_bits(), my_lock };
+	pthread_t partner;
+
+	must(!pthread_create(&partner, NULL, be_partner, &errand));
+	if (my_act)
+		my_act();
+	must(!pthread_join(partner, NULL));
+}
+
+void in_another_thread(void (*act)(void))
+{
+	with_partner(act, NULL);
+}
+
 /* The two share their handles. @act must keep to the locks: tokens are counted by slot. */
 void in_two_threads(void (*act)(void))
 {
-	struct errand errand = { act, random_bits() };
-	pthread_t partner;
-
 	handle_of(MONITOR);
 	handle_of(RWLOCK);
 	has_partner = true;
-	must(!pthread_create(&partner, NULL, be_partner, &errand));
-	act();
-	must(!pthread_join(partner, NULL));
+	with_partner(act, act);
 	has_partner = false;
 }
 
@@ -176,15 +200,14 @@ void mask_handlers(int how)
 	must(!pthread_sigmask(how, &set, NULL));
 }
 
-void worker_main(unsigned int slot, int ledger_fd, struct monsync *const *handles)
+void worker_main(unsigned int slot, int ledger_fd)
 {
 	my_slot = slot;
 	my_api = slot % 4 == 3 ? IOCTLS : LIBRARY;
 	my_ledger_fd = ledger_fd;
-	for (enum object o = 0; handles && o < NR_OBJECTS; o++)
-		inherited[o] = handles[o];
 	seed_random(ledger->slots[slot].seed);
-	opens_by_name = one_in(3);
+	choose_handles();
+	take_priority();
 	catch_signals();
 
 	setjmp(way_out);
@@ -203,5 +226,5 @@ void worker_main(unsigned int slot, int ledger_fd, struct monsync *const *handle
 void worker_after_exec(char **argv)
 {
 	ledger_map(atoi(argv[1]));
-	worker_main(atoi(argv[0]), atoi(argv[1]), NULL);
+	worker_main(atoi(argv[0]), atoi(argv[1]));
 }

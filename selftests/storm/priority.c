@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT
+/* Real-time workers, and the check that no loan of a priority outlives its reason. */
+#include <fcntl.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "storm.h"
+
+#define PRIORITY_FIELD 18
+
+/* One worker in five is an ordinary task. */
+static int own_priority(void)
+{
+	return my_slot * 3 % 5 * 2;
+}
+
+/* With any loan. For a real-time task the file has -1 less its priority. */
+static int effective_priority(void)
+{
+	int fd = open("/proc/thread-self/stat", O_RDONLY | O_CLOEXEC);
+	char stat[256] = "", *field;
+
+	must(fd >= 0 && read(fd, stat, sizeof(stat) - 1) > 0);
+	close(fd);
+	field = strrchr(stat, ')');
+	for (int number = 2; number < PRIORITY_FIELD; number++)
+		field = strchr(field + 1, ' ');
+	return atoi(field) < 0 ? -1 - atoi(field) : 0;
+}
+
+void take_priority(void)
+{
+	const struct sched_param param = { .sched_priority = own_priority() };
+
+	if (has_policy(MONITOR, MONSYNC_PRIORITY) && own_priority())
+		must(!sched_setscheduler(0, SCHED_FIFO, &param));
+}
+
+static void check_own_priority(void)
+{
+	struct sched_param param;
+
+	must(!sched_getparam(0, &param));
+	check(param.sched_priority == own_priority(), "a worker's own priority went from %d to %d",
+	      own_priority(), param.sched_priority);
+}
+
+/*
+ * For one who holds nothing. The kernel's own locks lend for a moment too, so it
+ * looks until the loan is gone. Then it lets those of lower priority have a turn.
+ */
+void check_priority(void)
+{
+	if (!has_policy(MONITOR, MONSYNC_PRIORITY))
+		return;
+	check(eventually(effective_priority() == own_priority()), "a loan outlived the hold");
+	check_own_priority();
+	usleep(random_below(100 * own_priority() + 1));
+}
+
+/* While it is inside, waiters can come and go only through the count of those who queued. */
+static bool has_no_baseless_loan(void)
+{
+	struct monsync_info before = info_of(handle_of(MONITOR));
+	int priority = effective_priority();
+
+	check(priority >= own_priority() && priority < TOP_PRIORITY,
+	      "a holder runs at priority %d, which no worker has", priority);
+	ledger->tallies[BOOSTED] += priority > own_priority();
+	return priority == own_priority() || before.waiters ||
+	       info_of(handle_of(MONITOR)).contended != before.contended;
+}
+
+/* It stays inside for long enough that lenders time out, are interrupted and die. */
+void borrow_priority(void)
+{
+	int result = has_policy(MONITOR, MONSYNC_PRIORITY) ? acquire(ENTER, MONITOR, 1, false) : -1;
+
+	if (result < 0)
+		return;
+	usleep(random_below(3000));
+	write_guarded(MONITOR, result);
+	check(eventually(has_no_baseless_loan()), "a loan outlived its lender");
+	check_own_priority();
+	must_call(LEAVE, MONITOR, 0);
+}
