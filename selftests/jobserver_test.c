@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A semaphore's node as make's token pipe. cli_test.py tries it with make itself. */
+/* A semaphore's node as make's token pipe. cli_jobserver_test.py tries make itself. */
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/epoll.h>
@@ -117,6 +117,24 @@ TEST_F(pool, a_handler_interrupts_a_read_and_no_token_is_lost)
 	ASSERT_EQ(-EINTR, puppet_result(a));
 	ASSERT_EQ(0, monsync_up(self->sem, 1));
 	ASSERT_EQ('+', take(self->in_now));
+}
+
+TEST(a_read_keeps_its_place_after_a_stop_or_a_restarted_handler)
+{
+	struct monsync *sem = new_sem(MONSYNC_FIFO, 0, 0);
+	struct puppet *a = puppet_process("A", LIBRARY), *b = puppet_process("B", LIBRARY);
+
+	ASSERT_TRUE(BLOCKS(a, FUNCTION, .obj = sem, .n = monsync_fd(sem), .function = take_call));
+	ASSERT_TRUE(BLOCKS(b, BORROW, sem, 1));
+	puppet_stop(a);
+	puppet_continue(a);
+	AWAIT_STATE("| A B", sem);
+	puppet_signal(a, SIG_RESTART);
+	AWAIT_STATE("| A B", sem);
+	ASSERT_EQ(0, monsync_up(sem, 1));
+	ASSERT_EQ('+', puppet_result(a));
+	ASSERT_STATE("A | B", sem);
+	puppets_end();
 }
 
 TEST_F(pool, a_bad_buffer_costs_no_token)
