@@ -1,103 +1,18 @@
 # SPDX-License-Identifier: MIT
-"""The monsync command."""
-import fcntl
+"""The monsync command: its usage and errors, and making and removing objects."""
 import json
 import os
-import signal
 import subprocess
-import termios
-import threading
-from signal import SIGINT, SIGKILL, SIGRTMAX, SIGRTMIN, SIGTERM
 
+from cli.driver import NOBODY, await_waiters, clean_up, fails, finish, has, ok, show, start, warns
 from support.tap import equal, eventually, run
 
 import monsync
 
-BUILD = os.environ["MONSYNC_BUILD"]
-MONSYNC = f"{BUILD}/monsync"
-PROBE = f"{BUILD}/selftests/cli/probe"
-NOBODY = 65534
-TELL = 'echo "${MONSYNC_OWNER_DIED-unset}"'
-# A probe that is the command's grandchild, and in another session.
-FAMILY = ("sh", "-c", f"setsid {PROBE} & wait")
-
-started = []
-
-
-def start(words, *command, before=(), **how):
-    how = {"stdout": subprocess.PIPE, "start_new_session": True, **how}
-    started.append(subprocess.Popen([*before, MONSYNC, *words.split(), *command], **how))
-    return started[-1]
-
-
-def finish(words, *command, **how):
-    process = start(words, *command, stderr=subprocess.PIPE, **how)
-    out, err = process.communicate()
-    return process.returncode, out.decode("ascii"), err.decode()
-
-
-def ok(words, *command, **how):
-    status, out, err = finish(words, *command, **how)
-    equal((status, err), (0, ""))
-    return out
-
-
-def fails(expected, text, words, *command, **how):
-    status, out, err = finish(words, *command, **how)
-    assert (status, out) == (expected, "") and text in err, (words, status, out, err)
-
-
-def show(name="cli"):
-    return json.loads(ok(f"show --json {name}"))
-
-
-def has(actual, **expected):
-    equal({key: actual[key] for key in expected}, expected)
-
-
-def await_waiters(count):
-    return eventually(lambda: len((state := show())["waiters"]) == count and state)
-
-
-def number_from(process):
-    return int(process.stdout.readline())
-
-
-def start_probe(words, *command, **how):
-    front = start(words, *(command or [PROBE]), **how)
-    return front, number_from(front)
-
-
-def status_field(pid, name):
-    try:
-        with open(f"/proc/{pid}/status") as status:
-            return status.read().split(f"\n{name}:\t")[1].split()[0]
-    except (FileNotFoundError, ProcessLookupError):
-        return None
-
-
-def is_gone(pid):
-    return status_field(pid, "State") in (None, "Z", "X")
-
-
-def can_run(pid):
-    pending = status_field(pid, "ShdPnd")
-    return pending and not int(pending, 16) & 1 << SIGKILL - 1 and not is_gone(pid)
-
-
-def clean_up():
-    while started:
-        process = started.pop()
-        process.kill()
-        process.wait()
-    for name in os.listdir("/dev/monsync"):
-        if name.startswith("cli"):
-            monsync.unlink(name)
-
 
 def test_help_and_version_go_to_standard_output():
     assert "monsync jobserver" in ok("--help")
-    equal(ok("run --help"), ok("-h"))
+    equal({ok("run --help"), ok("help")}, {ok("-h")})
     assert ok("--version").startswith("monsync 1.")
     with open("/dev/full", "w") as full:
         equal(start("--help", stdout=full, stderr=subprocess.DEVNULL).wait(), 1)
@@ -107,26 +22,64 @@ def test_create_applies_every_option():
     ok("create sem cli --value 2 --max=5 --fifo --mode 640 --data-size 4K")
     has(show(), name="cli", kind="sem", value=2, max=5, flags=["fifo"], mode="0640", uid=0,
         data_size=4096, consistent=True, holders=[], waiters=[], last_deadlock=[])
-    ok("create --hoare --recursive monitor cli2")
-    ok("create rwlock --prefer-writers -- /dev/monsync/cli3")
+    ok("create --hoare --recursive mutex cli2 --priority --data-size 8 --undo-size 1K")
+    ok("create lock --prefer-writers -- /dev/monsync/cli3")
     listed = {entry["name"]: entry for entry in json.loads(ok("ls --json"))}
     assert "control" not in listed
-    has(listed["cli2"], kind="monitor", flags=["hoare", "recursive"], value=None, mode="0600")
+    has(listed["cli2"], kind="monitor", flags=["hoare", "recursive", "priority"], value=None,
+        mode="0600", undo_size=1024, count=None, messages=None)
     has(listed["cli3"], kind="rwlock", flags=["prefer-writers"])
 
 
 def test_create_never_resets_an_object():
     ok("create sem cli --value 2 --exist-ok")
     fails(1, "already exists", "create sem cli")
-    fails(1, "another kind", "create monitor cli --exist-ok")
-    ok("create sem cli --value 7 --exist-ok")
+    fails(1, "another kind: sem", "create mutex cli --exist-ok")
+    fails(1, "exists without --fifo", "create sem cli --fifo --exist-ok")
+    fails(1, "exists with --data-size 0, not 8", "create sem cli --data-size 8 --exist-ok")
+    warns("stay at 2, not 7", "create semaphore cli --value 7 --exist-ok")
+    with monsync.Semaphore("cli"):
+        ok("create sem cli --value 2 --exist-ok")
     has(show(), value=2)
+
+
+def test_a_group_can_use_what_is_made_for_it():
+    ok(f"create lock cli --group {NOBODY}")
+    has(show(), gid=NOBODY, mode="0660")
+    ok("run cli -- true", user=NOBODY, group=NOBODY)
+    ok("create lock cli --group root --exist-ok")
+    has(show(), gid=NOBODY)
+
+
+def test_a_temporary_object_lasts_as_long_as_its_caller():
+    out = ok("create lock cli --temporary", before=("sh", "-ec", '"$0" "$@"; "$0" show cli; :'))
+    assert out.startswith("cli: rwlock, temporary, free"), out
+    eventually(lambda: not os.path.exists("/dev/monsync/cli"))
+    ok("run --create --temporary cli test -e /dev/monsync/cli")
+    eventually(lambda: not os.path.exists("/dev/monsync/cli"))
 
 
 def test_rm_goes_on_after_a_failure():
     monsync.Monitor("cli", create=True)
     fails(1, "cli2: no such object", "rm cli2 cli")
     assert not os.path.exists("/dev/monsync/cli")
+    ok("rm -f cli")
+    ok("rm -f")
+
+
+def test_rm_warns_of_a_holder_and_if_idle_refuses():
+    holder = start("run --create cli -c", "echo; read line", stdin=subprocess.PIPE)
+    holder.stdout.readline()
+    fails(1, "in use", "rm --if-idle cli")
+    warns("removed while held", "rm cli")
+    ok("run --create cli true")
+    ok("rm --if-idle cli")
+    holder.stdin.close()
+
+
+def test_rm_does_not_hide_a_death():
+    finish("run --create cli -c", "kill $$")
+    warns("last holder died", "rm --if-idle cli")
 
 
 def test_bad_usage_names_the_mistake():
@@ -141,15 +94,23 @@ def test_bad_usage_names_the_mistake():
         ("--mode must", "create sem cli --mode 0"), ("--mode must", "create sem cli --mode 68"),
         ("--data-size must", "create sem cli --data-size 99999999999G"),
         ("--timeout must", "down --timeout nan cli"), ("--timeout must", "down --timeout 1x cli"),
+        ("needs --count", "create set cli"), ("to 16777216", "create set cli --count 0"),
+        ("needs --data-size", "create lock cli --undo-size 1"),
+        ("no group 'none'", "create lock cli --group none"),
     ]:
         fails(2, text, words)
     fails(125, "usage: monsync run", "run cli true")
     fails(125, "--tokens must", "run --tokens 0 cli -- true")
+    fails(125, "--slots needs --create", "run --slots 2 cli -- true")
+    fails(125, "-E must be a number from 0 to 255", "run -E 256 cli true")
+    fails(125, "one word", "run cli -c echo ran")
 
 
 def test_errors_name_the_cause_and_the_cure():
     monsync.Monitor("cli", create=True)
-    fails(1, "bad name; use", "create sem a/b")
+    for text, name in [("no '/'", "/var/lock/cli"), ("only A-Z", "cli!"), ("dot", ".cli"),
+                       ("at most 128", "c" * 129), ("reserved", "control")]:
+        fails(1, text, "create lock", name)
     fails(125, "monsync create", "run cli2 -- true")
     fails(1, "needs a semaphore", "up cli")
     fails(125, "needs a semaphore", "jobserver cli -- true")
@@ -157,12 +118,30 @@ def test_errors_name_the_cause_and_the_cure():
     fails(125, "needs an rwlock", "run --read cli -- true")
     fails(125, "chmod", "run cli -- true", user=NOBODY)
     fails(1, "/dev/monsync/control", "create sem cli2", user=NOBODY)
-    hidden = ("unshare", "-m", "sh", "-c", 'mount -t tmpfs tmpfs /dev && "$0" ls; "$0" "$@"')
-    equal(finish("show cli", before=hidden)[2].count("modprobe monsync"), 2)
+    fails(1, "has uid 0, gid 0 and mode 600", "create monitor cli --exist-ok", user=NOBODY)
+
+
+def test_a_missing_or_copied_dev_is_named_as_the_cause():
+    monsync.Monitor("cli", create=True)
+    script = """
+        mkdir -p /tmp/cli-dev && mount -t tmpfs tmpfs /tmp/cli-dev &&
+            cp -a /dev/monsync /tmp/cli-dev && mount --bind /tmp/cli-dev /dev || exit
+        monsync run cli -- true
+        monsync create lock cli2
+        monsync create lock cli2 --exist-ok
+        monsync run --create cli2 true
+        mount -t tmpfs tmpfs /dev
+        monsync ls
+        mount -t tmpfs tmpfs /sys/module
+        monsync show cli"""
+    lines = subprocess.run(["unshare", "-m", "sh", "-c", script], capture_output=True,
+                           text=True).stderr.splitlines()
+    causes = ["is a copy"] * 4 + ["is missing here", "is not loaded"]
+    assert len(lines) == len(causes) and all(map(str.__contains__, lines, causes)), lines
 
 
 def test_down_waits_for_up():
-    ok("create sem cli --max 3")
+    warns("has no tokens", "create sem cli --max 3")
     fails(124, "timed out", "down --timeout 0 cli")
     fails(124, "timed out", "down --timeout 0.01s cli")
     fails(1, "maximum", "down cli 4")
@@ -177,261 +156,6 @@ def test_down_waits_for_up():
     fails(1, "maximum", "up cli 3")
 
 
-def test_inspection_needs_only_read_permission():
-    monsync.Monitor("cli", create=True, mode=0o644, data_size=8)
-    monsync.Monitor("cli2", create=True)
-    assert ok("show cli", user=NOBODY).startswith("cli: monitor, free\n")
-    fails(1, "permission denied", "show cli2", user=NOBODY)
-    assert "cli2: cannot inspect" in ok("ls", user=NOBODY)
-    assert {"name": "cli2", "error": "Permission denied"} in json.loads(
-        ok("ls --json", user=NOBODY))
-
-
-def test_ls_skips_an_object_that_has_gone():
-    monsync.Monitor("cli", create=True)
-    os.link("/dev/monsync/cli", "/dev/monsync/cli-stale")
-    monsync.unlink("cli")
-    try:
-        assert "cli" not in ok("ls")
-    finally:
-        os.unlink("/dev/monsync/cli-stale")
-
-
-def test_any_command_name_is_escaped():
-    with monsync.Monitor("cli", create=True):
-        for name, text, decoded in [
-            (b'\x1b[2J"\\\n) S 1', r'\x1b[2J"\x5c\x0a) S 1', '\x1b[2J"\\\n) S 1'),
-            (b"\xc3\xa9\xf0\x9f\x94\x92\xc2\x9b", r"\xc3\xa9\xf0", "\xe9\U0001f512\x9b"),
-            (b"\xff\xc0\x80\xed\xa0\x80\xe2\x82", r"\xff\xc0", "\ufffd" * 8),
-        ]:
-            with open("/proc/self/comm", "wb") as comm:
-                comm.write(name)
-            has(show()["holders"][0], pid=os.getpid(), command=decoded, waited_ns=None)
-            assert f"({text}" in ok("show cli")
-
-
-def test_show_lists_every_waiter_with_its_condition():
-    monitor = monsync.Monitor("cli", create=True)
-
-    def wait():
-        with monitor:
-            monitor.wait(7)
-
-    threads = [threading.Thread(target=wait, daemon=True) for _ in range(20)]
-    for thread in threads:
-        thread.start()
-    waiters = eventually(lambda: len(found := [
-        waiter for waiter in show()["waiters"] if waiter["condition"] == 7]) == 20 and found)
-    equal({waiter["tid"] for waiter in waiters}, {thread.native_id for thread in threads})
-    equal(ok("show cli").count("wait on condition 7"), 20)
-    with monitor:
-        monitor.broadcast(7)
-    for thread in threads:
-        thread.join()
-
-
-def test_show_tells_the_last_deadlock():
-    named, anonymous = monsync.Monitor("cli", create=True), monsync.Monitor()
-
-    def enter(first, second, ready):
-        with first:
-            ready()
-            try:
-                with second:
-                    pass
-            except OSError:
-                pass
-
-    both_inside = threading.Barrier(2).wait
-    other = threading.Thread(target=enter, args=(anonymous, named, both_inside))
-    other.start()
-    enter(named, anonymous, both_inside)
-    other.join()
-    equal({(step["tid"], step["name"], step["op"]) for step in show()["last_deadlock"]},
-          {(os.getpid(), None, "enter"), (other.native_id, "cli", "enter")})
-    assert ": enter anonymous object " in ok("show cli")
-
-
-def test_run_holds_each_kind_for_as_long_as_the_command_runs():
-    for kind, options, op, count in [("monitor", "", "enter", 1), ("rwlock", "", "write", 1),
-                                     ("rwlock", "--read", "read", 1),
-                                     ("sem --value 2", "--tokens 2", "borrow", 2)]:
-        ok(f"create {kind} cli")
-        front, probe = start_probe(f"run {options} cli --")
-        [holder] = show()["holders"]
-        has(holder, op=op, count=count, command="run:probe")
-        equal(sorted(os.listdir(f"/proc/{probe}/fd")), ["0", "1", "2"])
-        fails(124, "timed out", "run --timeout 1ms cli -- echo ran")
-        os.kill(probe, SIGRTMAX)
-        equal(front.wait(), 0)
-        has(show(), holders=[], deaths=0)
-        monsync.unlink("cli")
-
-
-def test_run_passes_on_the_exit_status():
-    monsync.Monitor("cli", create=True)
-    fails(42, "", "run cli -- sh -c", "exit 42", before=("env", "--ignore-signal=CHLD"))
-    fails(127, "cannot run", "run cli -- /missing")
-    fails(126, "cannot run", "run cli -- /dev/null")
-    has(show(), consistent=True, deaths=0)
-
-
-def test_run_leaves_the_signal_dispositions_as_they_were():
-    monsync.Monitor("cli", create=True)
-    env = ("env", "--ignore-signal=CHLD,HUP", "--block-signal=USR1")
-    report = ("grep", "^Sig[BI]", "/proc/self/status")
-    equal(ok("run cli --", *report, before=env), subprocess.check_output(env + report, text=True))
-
-
-def test_a_killed_command_is_a_dead_owner_until_a_writer_succeeds():
-    monsync.RWLock("cli", create=True)
-    fails(-SIGTERM, "", "run cli -- sh -c", "kill $$")
-    assert "OWNER DIED" in ok("show cli")
-    equal(ok("run --read cli -- sh -c", TELL), "1\n")
-    equal(finish("run cli -- sh -c", f"{TELL}; exit 3")[:2], (3, "1\n"))
-    equal(ok("run cli -- sh -c", TELL), "1\n")
-    equal(ok("run cli -- sh -c", TELL, env={**os.environ, "MONSYNC_OWNER_DIED": "1"}), "unset\n")
-
-
-def test_a_signal_ends_the_wait():
-    with monsync.Monitor("cli", create=True):
-        for send, signo in [(os.kill, SIGTERM), (os.killpg, SIGINT), (os.kill, SIGKILL)]:
-            front = start("run cli -- echo ran")
-            await_waiters(1)
-            send(front.pid, signo)
-            equal((front.wait(), front.stdout.read()), (-signo, b""))
-    has(show(), waiters=[], consistent=True)
-
-
-def test_the_command_gets_each_signal_once():
-    monsync.Monitor("cli", create=True)
-    front, _ = start_probe("run cli --")
-    keeper = show()["holders"][0]["pid"]
-    # Real-time signals queue, so a second copy cannot hide.
-    for signo, (send, pid) in enumerate([(os.kill, front.pid), (os.killpg, front.pid),
-                                         (os.kill, keeper)], SIGRTMIN):
-        send(pid, signo)
-        equal(number_from(front), signo)
-    front.send_signal(SIGRTMIN + 1)
-    front.send_signal(SIGRTMAX)
-    equal((front.stdout.read(), front.wait()), (b"%d\n" % (SIGRTMIN + 1), 0))
-
-
-def test_the_command_keeps_the_terminal():
-    monsync.Monitor("cli", create=True)
-    keyboard, terminal = os.openpty()
-    front, _ = start_probe("run cli --", "sh", "-c", f"read x </dev/tty; echo $x; exec {PROBE}",
-                           preexec_fn=lambda: (fcntl.ioctl(terminal, termios.TIOCSCTTY),
-                                               os.write(keyboard, b"5\n")))
-    number_from(front)
-    os.write(keyboard, b"\x03")
-    equal(number_from(front), SIGINT)
-    # A hang-up goes only to the leader of the session, which is monsync.
-    os.close(keyboard)
-    equal(number_from(front), signal.SIGHUP)
-    front.send_signal(SIGRTMAX)
-    equal((front.stdout.read(), front.wait()), (b"", 0))
-    os.close(terminal)
-
-
-def test_the_job_stops_and_goes_on_as_one():
-    monsync.Monitor("cli", create=True)
-    front, probe = start_probe("run cli --", start_new_session=False, process_group=0)
-    os.killpg(front.pid, signal.SIGTSTP)
-    assert os.WIFSTOPPED(os.waitpid(front.pid, os.WUNTRACED)[1])
-    eventually(lambda: status_field(probe, "State") == "T")
-    os.killpg(front.pid, signal.SIGCONT)
-    front.send_signal(SIGRTMAX)
-    equal(front.wait(), 0)
-
-
-def test_descendants_are_dead_before_the_hold_ends():
-    repairs = []
-    monitor = monsync.Monitor("cli", create=True, repair=repairs.append)
-    for kill in [lambda: front.kill(), lambda: os.killpg(front.pid, SIGKILL),
-                 lambda: os.kill(int(status_field(probe, "PPid")), SIGKILL)]:
-        front, probe = start_probe("run cli --", *FAMILY)
-        kill()
-        with monitor:
-            equal(status_field(probe, "State"), None)
-        equal(front.wait(), -SIGKILL)
-    equal(len(repairs), 3)
-
-
-def test_a_killed_keeper_takes_the_descendants_and_no_others():
-    monsync.Monitor("cli", create=True)
-    front, bystander = start_probe("run cli --", *FAMILY, stdin=subprocess.PIPE,
-                                   before=("sh", "-c", f'{PROBE} & read x; exec "$0" "$@"'))
-    front.stdin.close()
-    probe = number_from(front)
-    os.kill(show()["holders"][0]["pid"], SIGKILL)
-    equal(front.wait(), -SIGKILL)
-    assert is_gone(probe) and can_run(bystander)
-    os.kill(bystander, SIGRTMAX)
-
-
-def test_what_a_finished_command_left_running_is_spared():
-    monsync.Monitor("cli", create=True)
-    front, probe = start_probe("run cli --", "sh", "-c", f"{PROBE} &")
-    equal(front.wait(), 0)
-    assert can_run(probe)
-    os.kill(probe, SIGRTMAX)
-
-
-def test_jobserver_keeps_the_other_makeflags():
-    monsync.Semaphore("cli", create=True, value=1)
-    for given, before, after in [("ks --jobserver-auth=8,9 -I a\\ -- -- A=b\\ c",
-                                  "ks -I a\\ --", " -- A=b\\ c"), ("-- A=b", "", " -- A=b")]:
-        flags = ok("jobserver cli -- printenv MAKEFLAGS", env={**os.environ, "MAKEFLAGS": given})
-        equal(flags.translate(dict.fromkeys(b"0123456789")),
-              f"{before} -j --jobserver-auth=,{after}\n")
-
-
-def start_build(jobs):
-    """A recursive make, whose jobs are probes."""
-    targets = " ".join(f"job{number}" for number in range(jobs))
-    with open(f"/tmp/cli{jobs}.mk", "w") as makefile:
-        makefile.write(f"all:; @$(MAKE) -srf {makefile.name} {targets}\n"
-                       f"{targets}:; @{PROBE} cli-census\n")
-    return start(f"jobserver cli -- make -srf {makefile.name}")
-
-
-def running_jobs():
-    return sum(bool(can_run(job["pid"])) for job in show("cli-census")["holders"])
-
-
-def test_builds_share_a_pool_and_a_killed_one_returns_its_tokens():
-    monsync.Semaphore("cli", create=True, value=3)
-    monsync.Semaphore("cli-census", create=True, value=100)
-    doomed = start_build(2)
-    number_from(doomed), number_from(doomed)
-    survivor = start_build(6)
-    jobs = [number_from(survivor)]
-    equal((running_jobs(), show()["value"]), (3, 0))
-    fails(124, "timed out", "jobserver --timeout 0 cli -- make")
-
-    doomed.kill()
-    jobs += [number_from(survivor), number_from(survivor)]
-    for _ in range(3):
-        equal(running_jobs(), 3)
-        os.kill(jobs.pop(0), SIGRTMAX)
-        jobs.append(number_from(survivor))
-    for job in jobs:
-        os.kill(job, SIGRTMAX)
-    equal(survivor.wait(), 0)
-    has(show(), value=3, holders=[])
-
-
-def test_tokens_return_when_make_itself_is_killed():
-    monsync.Semaphore("cli", create=True, value=3)
-    monsync.Semaphore("cli-census", create=True, value=100)
-    build = start_build(4)
-    jobs = [number_from(build) for _ in range(3)]
-    os.kill(int(status_field(status_field(jobs[0], "PPid"), "PPid")), SIGKILL)
-    equal(build.wait(), -SIGKILL)
-    equal((running_jobs(), show()["value"]), (0, 3))
-
-
 def test_completion_offers_what_fits():
     monsync.Monitor("cli-complete", create=True)
     cases = {
@@ -439,6 +163,8 @@ def test_completion_offers_what_fits():
         "create monitor x --v": "", "show cli-c": "cli-complete", "show contr": "",
         "run --timeout = 1 cli-c": "cli-complete", "run --tokens cli-c": "",
         "run x ''": "--", "run x -- mapfil": "mapfile",
+        "run -nw 1 cli-c": "cli-complete", "run --create x mapfil": "mapfile",
+        "create set x --co": "--count", "get x --f": "--follow", "rm --i": "--if-idle",
     }
     script = ". userspace/cli/monsync.bash\n" + "".join(
         f'COMP_WORDS=(monsync {line}) COMP_CWORD={len(line.split())}\n'

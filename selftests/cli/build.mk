@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 
-all: $(out)/selftests/cli/probe
+cli_helpers := $(out)/selftests/cli/probe $(out)/selftests/cli/victim
 
-$(out)/selftests/cli/probe: $(obj)/cli/probe.o $(out)/libmonsync.a
+all: $(cli_helpers)
+
+$(cli_helpers): $(out)/selftests/%: $(obj)/%.o $(out)/libmonsync.a
 	$(link)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * probe [SEMAPHORE]: a command for cli_test.py to run. It borrows a token, to be
+ * probe [SEMAPHORE]: a command for the suites to run. It borrows a token, to be
  * counted, and prints its PID. Then it prints each signal that it gets, until
  * SIGRTMAX, which is delivered after any other that is pending.
  */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Saying what went wrong, and what to do about it. */
+/* Giving up, with the right exit status. */
 #include <err.h>
 #include <errno.h>
 #include <stdarg.h>
@@ -10,22 +10,6 @@
 #include "cli.h"
 
 static int failure_status = EXIT_FAILURE, usage_status = EXIT_USAGE;
-
-static const struct {
-	int err;
-	const char *text;
-} advice[] = {
-	{ -ENODEV, "the monsync module is not loaded; as root, run 'modprobe monsync'" },
-	{ -ENOENT, "no such object; 'monsync ls' lists them, and 'monsync create' makes one" },
-	{ -EEXIST, "already exists; use --exist-ok to accept that, or 'monsync rm' first" },
-	{ -EACCES, "permission denied; ask its owner to chmod its node in " DIRECTORY },
-	{ -EINVAL, "bad name; use 1 to 128 of A-Z a-z 0-9 . _ -, no dot first, not 'control'" },
-	{ -EPROTOTYPE, "exists as another kind, or with other options; see 'monsync show'" },
-	{ -EOVERFLOW, "that would pass the semaphore's maximum; see 'monsync show'" },
-	{ -ENOSPC, "past the limit on objects or data; remove some, or see 'modinfo monsync'" },
-	{ -ETIMEDOUT, "timed out" },
-	{ -EDEADLK, "chosen to end a deadlock; see 'monsync show'" },
-};
 
 /* 1 and 2 would be taken for the command's own. */
 void use_wrapper_statuses(void)
@@ -53,21 +37,29 @@ void misuse(const char *format, ...)
 	exit(usage_status);
 }
 
-/* @err is a result of the library. All else was checked, so -EINVAL can only mean the name. */
-void complain(const char *name, int err)
-{
-	const char *text = strerror(-err);
-
-	for (size_t i = 0; i < ARRAY_SIZE(advice); i++)
-		if (advice[i].err == err)
-			text = advice[i].text;
-	warnx("%s: %s", name, text);
-}
-
+/* @err is a result of the library. */
 void fail_on(const char *name, int err)
 {
-	complain(name, err);
-	exit(err == -ETIMEDOUT ? EXIT_TIMEOUT : failure_status);
+	explain(name, err);
+	exit(failure_status);
+}
+
+/* The same after a wait. With flock's options, a busy object gets flock's silence and status. */
+void fail_to_get(const struct args *args, int err)
+{
+	bool quiet = args->given & QUIET_WAITS;
+
+	if (err != -ETIMEDOUT)
+		fail_on(args->operands[0], err);
+	if (!quiet || args->given & OPT_VERBOSE)
+		explain(args->operands[0], err);
+	exit(quiet ? args->busy_status : EXIT_TIMEOUT);
+}
+
+void flush_output(void)
+{
+	if (fflush(stdout) || ferror(stdout))
+		fail("cannot write the output: %s", strerror(errno));
 }
 
 /* For a system call that leaves no way to go on if it fails. */

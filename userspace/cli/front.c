@@ -21,7 +21,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "job.h"
+#include "proc.h"
 
 /* All but those of job control, so that the front stops and goes on with its job. */
 static sigset_t handled_signals(void)
@@ -88,6 +89,7 @@ void run_job(struct job *job)
 	int status;
 
 	job->front = getpid();
+	job->group = getpgrp();
 	job->on_child = signal(SIGCHLD, SIG_DFL);
 	block_signals(&job->mask);
 	adopt_descendants();

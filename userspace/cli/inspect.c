@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* ls and show: taking snapshots, and the words that both formats use. */
+/* ls and show: choosing the format, and the words that both formats use. */
 #include <dirent.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "cli.h"
+#include "snapshot.h"
 
 const char *op_name(enum monsync_op op)
 {
@@ -34,41 +33,12 @@ const char *next_flag(unsigned int *flags)
 	unsigned int flag = known & -known;
 
 	*flags &= ~flag;
-	if (!flag)
-		return NULL;
-	return flag == MONSYNC_TEMPORARY ? "temporary" : option_name(flag) + strlen("--");
+	return flag ? option_name(flag) + strlen("--") : NULL;
 }
 
 bool has_condition(const struct monsync_party *party)
 {
 	return party->op == MONSYNC_WAIT || party->op == MONSYNC_SIGNAL;
-}
-
-static int fill(struct snapshot *snap, struct monsync *obj)
-{
-	size_t capacity = 16;
-	int err;
-
-	do {
-		snap->parties = resize(snap->parties, capacity, sizeof(*snap->parties));
-		err = monsync_inspect(obj, &snap->info, snap->parties, capacity);
-		capacity *= 2;
-	} while (err == -ERANGE);
-	if (err)
-		return err;
-	if (fstat(monsync_fd(obj), &snap->node))
-		return -errno;
-	snap->nr_steps = monsync_last_deadlock(obj, snap->steps, ARRAY_SIZE(snap->steps));
-	return snap->nr_steps < 0 ? snap->nr_steps : 0;
-}
-
-static int take_snapshot(struct snapshot *snap, const char *name)
-{
-	struct monsync *obj = NULL;
-	int err = monsync_open(&obj, name, MONSYNC_READ_ONLY) ?: fill(snap, obj);
-
-	monsync_close(obj);
-	return err;
 }
 
 static const struct format *format_of(const struct args *args)
@@ -84,49 +54,51 @@ int do_show(const struct args *args)
 	if (err)
 		fail_on(args->operands[0], err);
 	format_of(args)->details(&snap);
-	free(snap.parties);
+	free_snapshot(&snap);
 	return EXIT_SUCCESS;
 }
 
 /* A container may have been given some objects and no control node. */
-static int read_directory(struct dirent ***entries)
+static bool has_nodes(void)
 {
-	int count = scandir(DIRECTORY, entries, NULL, alphasort);
+	DIR *dir = opendir(DIRECTORY);
+	const struct dirent *entry;
 
-	if (count < 0 && errno != ENOENT)
-		must(count, DIRECTORY);
-	for (int i = 0; i < count; i++)
-		if ((*entries)[i]->d_name[0] != '.')
-			return count;
-	fail_on(DIRECTORY, -ENODEV);
+	if (!dir)
+		return errno != ENOENT;
+	do {
+		entry = readdir(dir);
+	} while (entry && entry->d_name[0] == '.');
+	closedir(dir);
+	return entry;
+}
+
+struct listing {
+	const struct format *format;
+	const char *separator;
+};
+
+static void list_object(const char *name, const struct snapshot *snap, int err, void *context)
+{
+	struct listing *listing = context;
+
+	fputs(listing->separator, stdout);
+	listing->separator = listing->format->separator;
+	if (err)
+		listing->format->unreadable(name, err);
+	else
+		listing->format->entry(snap);
 }
 
 int do_ls(const struct args *args)
 {
-	const struct format *format = format_of(args);
-	struct snapshot snap = { 0 };
-	const char *separator = "";
-	struct dirent **entries;
-	int count = read_directory(&entries);
+	struct listing listing = { format_of(args), "" };
 
-	fputs(format->list_start, stdout);
-	for (int i = 0; i < count; i++) {
-		const char *name = entries[i]->d_name;
-		int err = take_snapshot(&snap, name);
-
-		/* It may have just gone, or be no object: "control", or a dot name. */
-		if (err != -ENOENT && err != -EINVAL) {
-			fputs(separator, stdout);
-			separator = format->separator;
-			if (err)
-				format->unreadable(name, err);
-			else
-				format->entry(&snap);
-		}
-		free(entries[i]);
-	}
-	fputs(format->list_end, stdout);
-	free(entries);
-	free(snap.parties);
+	if (!has_nodes())
+		fail_on(DIRECTORY, -ENODEV);
+	explain_mount(DIRECTORY);
+	fputs(listing.format->list_start, stdout);
+	visit_objects(list_object, &listing);
+	fputs(listing.format->list_end, stdout);
 	return EXIT_SUCCESS;
 }

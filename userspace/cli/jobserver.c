@@ -6,21 +6,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "job.h"
 
-/* A new handle of @sem, for the command to inherit, and never as a standard stream. */
-static int open_end(struct monsync *sem, const char *name, int mode)
+/* A new handle, for the command to inherit, and never as a standard stream. */
+static int open_end(const char *path, int mode)
 {
-	struct monsync_info info;
-	char path[sizeof(DIRECTORY "/") + sizeof(info.name)];
-	int err = monsync_inspect(sem, &info, NULL, 0);
-	int fd, end;
+	int fd = must(open(path, mode | O_NOCTTY), path);
+	int end = must(fcntl(fd, F_DUPFD, STDERR_FILENO + 1), path);
 
-	if (err)
-		fail_on(name, err);
-	snprintf(path, sizeof(path), "%s/%s", DIRECTORY, info.name);
-	fd = must(open(path, mode | O_NOCTTY), path);
-	end = must(fcntl(fd, F_DUPFD, STDERR_FILENO + 1), path);
 	close(fd);
 	return end;
 }
@@ -55,7 +48,21 @@ static const char *copy_options(FILE *out, const char *flags)
 	}
 }
 
-static void announce(int read_end, int write_end)
+/* Clients either open the semaphore by its path, or inherit two descriptors of it. */
+static void print_auth(FILE *out, const struct job *job)
+{
+	const char *path = node_path(job->name);
+
+	fputs(" -j --jobserver-auth=", out);
+	if (job->args->given & OPT_FIFO_STYLE) {
+		fprintf(out, "fifo:%s", path);
+	} else {
+		fprintf(out, "%d,", open_end(path, O_RDONLY));
+		fprintf(out, "%d", open_end(path, O_WRONLY));
+	}
+}
+
+static void announce(const struct job *job)
 {
 	const char *rest;
 	char *flags;
@@ -65,8 +72,8 @@ static void announce(int read_end, int write_end)
 	if (!out)
 		fail("out of memory");
 	rest = copy_options(out, getenv("MAKEFLAGS") ?: "");
-	fprintf(out, " -j --jobserver-auth=%d,%d%s%s", read_end, write_end,
-		starts_with(rest, "--") ? " " : "", rest);
+	print_auth(out, job);
+	fprintf(out, "%s%s", starts_with(rest, "--") ? " " : "", rest);
 	must(fclose(out), "MAKEFLAGS");
 	must(setenv("MAKEFLAGS", flags, 1), "MAKEFLAGS");
 	free(flags);
@@ -75,11 +82,12 @@ static void announce(int read_end, int write_end)
 /* make runs its first job without asking for a token, so that one is borrowed for it. */
 int do_jobserver(const struct args *args)
 {
-	struct job job = { .name = args->operands[0], .op = MONSYNC_BORROW, .args = args };
-	int read_end;
+	struct job job;
 
-	job.obj = open_sem(job.name, args->tokens);
-	read_end = open_end(job.obj, job.name, O_RDONLY);
-	announce(read_end, open_end(job.obj, job.name, O_WRONLY));
+	if (args->given & OPT_CREATE && !(args->given & OPT_SLOTS))
+		misuse("jobserver --create needs --slots, the number of jobs");
+	job = new_job(args);
+	need_tokens(&job.info, 1, "jobserver");
+	announce(&job);
 	run_job(&job);
 }

@@ -4,7 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli.h"
+#include "proc.h"
+#include "snapshot.h"
 
 #define REPLACEMENT 0xfffd
 
@@ -72,17 +73,48 @@ static void print_who(pid_t pid, pid_t tid, enum monsync_op op)
 	string_or_null(",\"op\"", op_name(op));
 }
 
-static void print_parties(const char *key, const struct monsync_party *party, uint32_t count)
+static void print_party(const struct monsync_party *party, bool in_set)
+{
+	struct process thread = { 0 };
+	bool seen = read_thread(party->pid, party->tid, &thread);
+
+	print_who(party->pid, party->tid, party->op);
+	printf(",\"state\":\"%s\",\"count\":%u", state_name(party->state), party->n);
+	number_or_null(",\"condition\"", party->cond, has_condition(party));
+	number_or_null(",\"waited_ns\"", party->waited_ns, party->state != MONSYNC_HOLDING);
+	number_or_null(",\"index\"", party->cond, in_set);
+	number_or_null(",\"priority\"", thread.priority, seen);
+	putchar('}');
+}
+
+static void print_parties(const char *key, const struct monsync_party *party, uint32_t count,
+			  bool in_set)
 {
 	printf(",\"%s\":[", key);
 	for (; count--; party++) {
-		print_who(party->pid, party->tid, party->op);
-		printf(",\"state\":\"%s\",\"count\":%u", state_name(party->state), party->n);
-		number_or_null(",\"condition\"", party->cond, has_condition(party));
-		number_or_null(",\"waited_ns\"", party->waited_ns, party->state != MONSYNC_HOLDING);
-		fputs(count ? "}," : "}", stdout);
+		print_party(party, in_set);
+		fputs(count ? "," : "", stdout);
 	}
 	putchar(']');
+}
+
+static void print_locks(const struct snapshot *snap)
+{
+	number_or_null(",\"count\"", snap->info.count, snap->info.kind == MONSYNC_SET);
+	fputs(",\"inconsistent\":[", stdout);
+	for (int i = 0; i < snap->nr_inconsistent; i++)
+		printf("%s%u", i ? "," : "", snap->inconsistent[i]);
+	putchar(']');
+}
+
+static void print_contents(const struct snapshot *snap)
+{
+	bool known = kind_of(&snap->info) == KIND_QUEUE && !snap->queue_err;
+
+	number_or_null(",\"messages\"", snap->queue.messages, known);
+	number_or_null(",\"used\"", snap->queue.used, known);
+	number_or_null(",\"capacity\"", snap->queue.capacity, known);
+	number_or_null(",\"largest\"", snap->queue.largest, known);
 }
 
 static void print_deadlock(const struct monsync_step *step, int count)
@@ -91,7 +123,8 @@ static void print_deadlock(const struct monsync_step *step, int count)
 	for (; count--; step++) {
 		print_who(step->pid, step->tid, step->op);
 		string_or_null(",\"name\"", step->name[0] ? step->name : NULL);
-		printf(",\"id\":%" PRIu64 "}%s", step->id, count ? "," : "");
+		printf(",\"index\":%u,\"id\":%" PRIu64 "}%s", step->index, step->id,
+		       count ? "," : "");
 	}
 	putchar(']');
 }
@@ -109,9 +142,10 @@ static void print_flags(unsigned int flags)
 static void print_entry(const struct snapshot *snap)
 {
 	const struct monsync_info *info = &snap->info;
+	bool is_set = info->kind == MONSYNC_SET;
 
 	string_or_null("{\"name\"", info->name);
-	printf(",\"id\":%" PRIu64 ",\"kind\":\"%s\"", info->id, kind_name(info->kind));
+	printf(",\"id\":%" PRIu64 ",\"kind\":\"%s\"", info->id, kind_name(kind_of(info)));
 	print_flags(info->flags);
 	printf(",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u,\"data_size\":%" PRIu64,
 	       snap->node.st_mode & 07777, snap->node.st_uid, snap->node.st_gid, info->data_size);
@@ -120,8 +154,11 @@ static void print_entry(const struct snapshot *snap)
 	printf(",\"consistent\":%s", info->consistent ? "true" : "false");
 	printf(",\"contended\":%" PRIu64 ",\"deaths\":%" PRIu64 ",\"deadlocks\":%" PRIu64,
 	       info->contended, info->deaths, info->deadlocks);
-	print_parties("holders", snap->parties, info->holders);
-	print_parties("waiters", snap->parties + info->holders, info->waiters);
+	printf(",\"undo_size\":%" PRIu64, info->undo_size);
+	print_locks(snap);
+	print_contents(snap);
+	print_parties("holders", snap->parties, info->holders, is_set);
+	print_parties("waiters", snap->parties + info->holders, info->waiters, is_set);
 	print_deadlock(snap->steps, snap->nr_steps);
 	putchar('}');
 }

@@ -2,16 +2,27 @@
 /* The process that holds the object while the command runs. See front.c. */
 #include <err.h>
 #include <errno.h>
-#include <stdio.h>
+#include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "job.h"
+#include "proc.h"
 
 #define OWNER_DIED "MONSYNC_OWNER_DIED"
+
+/*
+ * Both are forked while the keeper is still in the job's session, which they
+ * could not join later. Each then waits for its cue.
+ */
+static struct child {
+	pid_t pid;
+	int cue[2];	/* a pipe */
+	bool ended;
+	int status;
+} repair, command;
 
 static void die_with_parent(pid_t parent)
 {
@@ -20,128 +31,148 @@ static void die_with_parent(pid_t parent)
 		raise(SIGKILL);
 }
 
-/* "monsync show" then tells what the hold is for, and "pkill -9 monsync" spares the keeper. */
-static void take_name(const char *command)
+void exec_command(char **words)
 {
-	char name[16];
-
-	snprintf(name, sizeof(name), "run:%s", basename(command));
-	prctl(PR_SET_NAME, name);
+	execvp(words[0], words);
+	err(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s", words[0]);
 }
 
-static int acquire(const struct job *job)
+static _Noreturn void become(const struct job *job, int cue, char **words, bool owner_died)
 {
-	uint64_t deadline = job->args->deadline;
-
-	switch (job->op) {
-	case MONSYNC_BORROW:
-		return monsync_borrow(job->obj, job->args->tokens, deadline);
-	case MONSYNC_READ:
-		return monsync_read_lock(job->obj, deadline);
-	case MONSYNC_WRITE:
-		return monsync_write_lock(job->obj, deadline);
-	default:
-		return monsync_enter(job->obj, deadline);
-	}
-}
-
-static void release(const struct job *job)
-{
-	if (job->op == MONSYNC_BORROW)
-		monsync_give_back(job->obj, job->args->tokens);
-	else if (job->op == MONSYNC_ENTER)
-		monsync_leave(job->obj);
-	else
-		monsync_unlock(job->obj);
-}
-
-static _Noreturn void become_command(const struct job *job, pid_t keeper, bool owner_died)
-{
-	char **command = job->args->command;
 	char byte;
 
-	die_with_parent(keeper);
 	close(job->gate[1]);
 	must(read(job->gate[0], &byte, 1), "read");
+	must(read(cue, &byte, 1), "read");
 
 	must(owner_died ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED), OWNER_DIED);
 	signal(SIGCHLD, job->on_child);
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
-	execvp(command[0], command);
-	err(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s", command[0]);
+	exec_command(words);
 }
 
-static pid_t start_command(const struct job *job, bool owner_died)
+static void prepare(const struct job *job, struct child *child, char **words, bool owner_died)
 {
-	pid_t keeper = getpid(), command = fork();
+	pid_t keeper = getpid();
 
-	if (command < 0) {
+	child->pid = pipe2(child->cue, O_CLOEXEC) ?: fork();
+	if (child->pid < 0) {
 		release(job);
-		must(command, "fork");
+		must(child->pid, "fork");
 	}
-	if (!command)
-		become_command(job, keeper, owner_died);
-	/* Out of reach of signals to the job, and without a say in whether it is orphaned. */
-	setsid();
-	close(job->gate[1]);
-	return command;
+	if (!child->pid) {
+		die_with_parent(keeper);
+		become(job, child->cue[0], words, owner_died);
+	}
 }
 
 /* Adopted orphans are reaped along the way. */
-static bool has_ended(pid_t command, int *status)
-{
-	pid_t pid;
-
-	do {
-		pid = waitpid(-1, status, WNOHANG);
-	} while (pid > 0 && pid != command);
-	return pid == command;
-}
-
-/* The command's wait status. */
-static int watch(const struct job *job, pid_t command)
+static void reap(void)
 {
 	int status;
+	pid_t pid;
 
-	while (!has_ended(command, &status)) {
+	while ((pid = waitpid(-1, &status, WNOHANG)) > 0) {
+		struct child *child = pid == command.pid ? &command : &repair;
+
+		if (pid == child->pid && !child->ended) {
+			child->ended = true;
+			child->status = status;
+		}
+	}
+}
+
+/* Lets @child start, and returns its wait status. */
+static int watch(const struct job *job, struct child *child)
+{
+	must(write(child->cue[1], "", 1), "write");
+	for (reap(); !child->ended; reap()) {
 		int signo;
 
 		if (getppid() != job->front) {
 			/* If /proc does not show the tree, at least its root must go. */
-			if (!read_process(command, &(struct process){ 0 }))
-				kill(command, SIGKILL);
+			if (!read_process(child->pid, &(struct process){ 0 }))
+				kill(child->pid, SIGKILL);
 			return W_EXITCODE(0, SIGKILL);
 		}
 		signo = next_signal();
 		if (signo != SIGCHLD)
-			kill(command, signo);
+			kill(child->pid, signo);
 	}
-	return status;
+	return child->status;
+}
+
+/* For a command that has not had its cue. */
+static void cancel(struct child *child)
+{
+	if (!child->ended && !kill(child->pid, SIGKILL))
+		waitpid(child->pid, NULL, 0);
+}
+
+/* Those who got @signo with the whole group may be cleaning up already, and get no second. */
+static void give_grace(const struct job *job, int signo)
+{
+	bool group_knows = witness_saw(signo);
+
+	witness_stop();
+	terminate_descendants(group_knows ? job->group : 0, job->args->grace_ms);
+}
+
+/* Returns the exit status of @child, unless a signal ends it or the front. */
+static int run_child(const struct job *job, struct child *child)
+{
+	int status = watch(job, child);
+
+	if (WIFEXITED(status))
+		return WEXITSTATUS(status);
+	if (child == &repair)
+		cancel(&command);
+	if (job->args->grace_ms)
+		give_grace(job, WTERMSIG(status));
+	/* Ending without a release makes it a dead owner. */
+	kill_descendants();
+	end_like(status);
+}
+
+static _Noreturn void finish(int status)
+{
+	witness_stop();
+	_exit(status);
+}
+
+static void prepare_children(const struct job *job, bool died)
+{
+	if (died && job->args->repair)
+		prepare(job, &repair, job->args->repair, true);
+	prepare(job, &command, job->args->command, died && !repair.pid);
+	if (job->args->grace_ms)
+		witness_start(job->gate[1]);
+	/* Out of reach of signals to the job, and without a say in whether it is orphaned. */
+	setsid();
+	close(job->gate[1]);
 }
 
 void keep(struct job *job)
 {
-	int result, status;
+	bool died;
+	int status;
 
 	/* Until it holds something, it dies as easily as any program. */
 	die_with_parent(job->front);
-	take_name(job->args->command[0]);
+	name_keeper(job, KEEPER_PREFIX);
 	adopt_descendants();
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
-	result = acquire(job);
-	if (result < 0)
-		fail_on(job->name, result);
-	block_signals(NULL);
+	died = take_hold(job);
 	prctl(PR_SET_PDEATHSIG, SIGCHLD);
 
-	status = watch(job, start_command(job, result == MONSYNC_OWNER_DIED));
-	if (WIFSIGNALED(status)) {
-		/* Ending without a release makes it a dead owner. */
-		kill_descendants();
-		end_like(status);
+	prepare_children(job, died);
+	if (repair.pid && !finish_repair(job, run_child(job, &repair))) {
+		cancel(&command);
+		finish(EXIT_NOT_STARTED);
 	}
-	if (result == MONSYNC_OWNER_DIED && !WEXITSTATUS(status) && job->op != MONSYNC_READ)
-		monsync_mark_consistent(job->obj);
+	status = run_child(job, &command);
+	if (died && !status && job->op != MONSYNC_READ)
+		mark_consistent(job);
 	release(job);
-	end_like(status);
+	finish(status);
 }

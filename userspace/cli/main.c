@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* The monsync command: its subcommands and its help. */
-#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,46 +7,87 @@
 
 #include "cli.h"
 
+#define CREATE_OPTIONS	(POLICIES | NODE_OPTIONS | OPT_VALUE | OPT_MAX | OPT_COUNT | \
+			 OPT_DATA_SIZE | OPT_UNDO_SIZE | OPT_EXIST_OK)
+#define JOB_OPTIONS	(WAIT_OPTIONS | NODE_OPTIONS | OPT_CREATE | OPT_SLOTS | OPT_COMMAND | \
+			 OPT_GRACE)
+#define RUN_OPTIONS	(JOB_OPTIONS | OPT_READ | OPT_EXCLUSIVE | OPT_TOKENS | OPT_INDEX | \
+			 OPT_CLOSE | OPT_REPAIR | OPT_REFUSE)
+
 static const struct subcommand subcommands[] = {
-	{ "create", "monitor|sem|rwlock NAME [OPTION...]", do_create,
-	  POLICIES | OPT_VALUE | OPT_MAX | OPT_MODE | OPT_DATA_SIZE | OPT_EXIST_OK, 2, 2, false },
-	{ "rm", "NAME...", do_rm, 0, 1, INT_MAX, false },
+	{ "run", "[OPTION...] NAME -- COMMAND...", do_run, RUN_OPTIONS, 1, 1, true },
+	{ "jobserver", "[OPTION...] NAME -- COMMAND...", do_jobserver,
+	  JOB_OPTIONS | OPT_FIFO_STYLE, 1, 1, true },
+	{ "create", "KIND NAME [OPTION...]", do_create, CREATE_OPTIONS, 2, 2, false },
+	{ "rm", "[-f] [--if-idle] NAME...", do_rm, OPT_FORCE | OPT_IF_IDLE, 0, INT_MAX, false },
 	{ "up", "NAME [N]", do_up, 0, 1, 2, false },
-	{ "down", "[--timeout TIME] NAME [N]", do_down, OPT_TIMEOUT, 1, 2, false },
+	{ "down", "[OPTION...] NAME [N]", do_down, WAIT_OPTIONS, 1, 2, false },
+	{ "put", "[OPTION...] NAME [MESSAGE...]", do_put, WAIT_OPTIONS | OPT_NULL,
+	  1, INT_MAX, false },
+	{ "get", "[OPTION...] NAME [N]", do_get, WAIT_OPTIONS | OPT_NULL | OPT_ALL | OPT_FOLLOW,
+	  1, 2, false },
 	{ "ls", "[--json]", do_ls, OPT_JSON, 0, 0, false },
 	{ "show", "[--json] NAME", do_show, OPT_JSON, 1, 1, false },
-	{ "run", "[--read] [--tokens N] [--timeout TIME] NAME -- COMMAND...", do_run,
-	  OPT_READ | OPT_TOKENS | OPT_TIMEOUT, 1, 1, true },
-	{ "jobserver", "[--timeout TIME] NAME -- COMMAND...", do_jobserver,
-	  OPT_TIMEOUT, 1, 1, true },
 };
 
 static const char details[] =
-	"       monsync --help | --version\n"
+	"       monsync help | --version\n"
 	"\n"
+	"  run          run COMMAND while holding a lock, or a semaphore's token\n"
+	"  jobserver    run a build with a semaphore as its pool of jobs\n"
 	"  create, rm   make an object, or remove its name\n"
 	"  up, down     add N tokens to a semaphore, or wait for N and take them\n"
+	"  put, get     add lines to a queue, or wait for N and print them\n"
 	"  ls, show     tell who holds and who waits\n"
-	"  run          run COMMAND while holding the object\n"
-	"  jobserver    run make with a semaphore as its pool of jobs\n"
 	"\n"
-	"Options of create:\n"
-	"  --value N          semaphore: the first tokens (default 0)\n"
-	"  --max N            semaphore: the most tokens\n"
-	"  --fifo             nobody overtakes a waiter\n"
-	"  --hoare            monitor: a signal passes it straight to the waiter\n"
-	"  --recursive        monitor: its holder may enter again\n"
-	"  --prefer-readers   rwlock: instead of phase-fair\n"
-	"  --prefer-writers   rwlock: instead of phase-fair\n"
-	"  --mode OCTAL       the node's permissions (default 600)\n"
-	"  --data-size SIZE   bytes of shared data, as in 512, 4K, 1M or 1G\n"
-	"  --exist-ok         succeed if a matching object exists\n"
+	"In place of 'flock -n FILE COMMAND':  monsync run --create -n NAME COMMAND\n"
+	"\n"
+	"Waiting, for run, jobserver, down, put and get:\n"
+	"  -n, --nonblock       do not wait: exit silently with 1\n"
+	"  -w, --wait TIME      the same after 200ms, 1.5s, 10m or 2h\n"
+	"  -E, --conflict-exit-code N   exit with N instead\n"
+	"  --verbose            do not be silent about that\n"
+	"  --timeout TIME       as --wait, but say so and exit with 124\n"
+	"\n"
+	"Options of run and jobserver:\n"
+	"  --create             make an rwlock if NAME does not exist; this takes\n"
+	"                       --mode, --group and --temporary\n"
+	"  --slots N            with --create: make a semaphore of N tokens\n"
+	"  -c, --command TEXT   run TEXT through the shell, in place of COMMAND\n"
+	"  --grace TIME         after a kill, give descendants TIME to clean up\n"
+	"Of run:\n"
+	"  -s, --shared, --read share the lock with other readers\n"
+	"  -x, --exclusive      do not (the default)\n"
+	"  --tokens N           borrow N of a semaphore's tokens (default 1)\n"
+	"  --index N            take lock N of a set\n"
+	"  --repair TEXT        if the last holder died, first run TEXT through the shell\n"
+	"  --refuse-if-died     if the last holder died, fail\n"
+	"Of jobserver:\n"
+	"  --fifo-style         for make 4.4, cargo and ninja, but not for make 4.3\n"
+	"\n"
+	"Options of create, where KIND is rwlock (or lock), monitor (or mutex), sem (or\n"
+	"semaphore), set or queue:\n"
+	"  --exist-ok           succeed if a matching object exists\n"
+	"  --mode OCTAL         its permissions (default 600, or 660 with --group)\n"
+	"  --group GROUP        its group\n"
+	"  --temporary          remove it when the calling shell and its users have ended\n"
+	"  --value N, --max N   semaphore: the first tokens (default 0), and the most\n"
+	"  --count N            set: how many locks\n"
+	"  --data-size SIZE     bytes of shared data, or of a queue (default 64K)\n"
+	"  --undo-size SIZE     monitor, rwlock: bytes of undo log\n"
+	"  --fifo               serve waiters strictly in order of arrival\n"
+	"  --priority           serve waiters by real-time priority, and lend it\n"
+	"  --prefer-readers     rwlock, set: instead of taking turns\n"
+	"  --prefer-writers     rwlock, set: instead of taking turns\n"
+	"  --hoare              monitor: a signal passes it straight to the waiter\n"
+	"  --recursive          monitor: its holder may enter again\n"
 	"\n"
 	"Other options:\n"
-	"  --json             print JSON\n"
-	"  --read             take an rwlock for reading, not writing\n"
-	"  --tokens N         borrow N of a semaphore's tokens (default 1)\n"
-	"  --timeout TIME     wait at most 200ms, 1.5s, 10m or 2h; 0 does not wait\n"
+	"  -f, --force          rm: a missing NAME is no error\n"
+	"  --if-idle            rm: refuse if the object is in use\n"
+	"  --all, --follow      get: until the queue is empty, or for ever\n"
+	"  -z, --null           put, get: a zero byte ends a message, not a newline\n"
+	"  --json               ls, show: print JSON\n"
 	"\n"
 	"Exit status: 0 done, 1 failed, 2 bad usage, 124 timed out. run and jobserver\n"
 	"end as COMMAND did, or with 124 timed out, 125 failed or bad usage, 126 cannot\n"
@@ -55,8 +95,7 @@ static const char details[] =
 
 static _Noreturn void finish(int status)
 {
-	if (fflush(stdout) || ferror(stdout))
-		fail("cannot write the output: %s", strerror(errno));
+	flush_output();
 	exit(status);
 }
 
@@ -84,9 +123,9 @@ int main(int argc, char **argv)
 
 	if (argc < 2)
 		misuse("no subcommand");
-	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"))
+	if (!strcmp(argv[1], "help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"))
 		help();
-	if (!strcmp(argv[1], "--version")) {
+	if (!strcmp(argv[1], "--version") || !strcmp(argv[1], "-V")) {
 		puts("monsync " MONSYNC_VERSION);
 		finish(EXIT_SUCCESS);
 	}

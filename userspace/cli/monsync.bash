@@ -10,15 +10,32 @@ _monsync_offer() {
 _monsync_options() {
 	echo --help
 	case $1 in
-	create) echo --fifo --mode --data-size --exist-ok ;;
+	run | jobserver | down | put | get)
+		echo --nonblock --wait --conflict-exit-code --verbose --timeout ;;&
+	run | jobserver | create) echo --mode --group --temporary ;;&
+	run | jobserver) echo --create --slots --command --grace ;;&
+	run) echo --read --shared --exclusive --tokens --index --repair --refuse-if-died ;;
+	jobserver) echo --fifo-style ;;
+	create) echo --fifo --priority --data-size --exist-ok ;;
+	rm) echo --force --if-idle ;;
+	put) echo --null ;;
+	get) echo --null --all --follow ;;
 	ls | show) echo --json ;;
-	down | jobserver) echo --timeout ;;
-	run) echo --read --tokens --timeout ;;
 	esac
 	case $1:${2-} in
-	create:monitor) echo --hoare --recursive ;;
-	create:sem) echo --value --max ;;
-	create:rwlock) echo --prefer-readers --prefer-writers ;;
+	create:monitor | create:mutex) echo --hoare --recursive --undo-size ;;
+	create:sem | create:semaphore) echo --value --max ;;
+	create:rwlock | create:lock) echo --prefer-readers --prefer-writers --undo-size ;;
+	create:set) echo --prefer-readers --prefer-writers --count ;;
+	esac
+}
+
+_monsync_takes_value() {
+	case $1 in
+	--value | --max | --count | --mode | --group | --data-size | --undo-size | --slots) ;;
+	--tokens | --index | --timeout | --wait | --conflict-exit-code | --grace) ;;
+	--command | --repair | -[wEc] | -[nsxeo]*[wEc]) ;;
+	*) false ;;
 	esac
 }
 
@@ -44,33 +61,35 @@ _monsync_command() {
 }
 
 _monsync() {
-	local sub=${COMP_WORDS[1]} operands=() i
+	local sub=${COMP_WORDS[1]} operands=() word i
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_monsync_offer -W 'create rm up down ls show run jobserver --help --version'
+		_monsync_offer -W 'run jobserver create rm up down put get ls show help --help --version'
 		return
 	fi
 	for ((i = 2; i < COMP_CWORD; i++)); do
-		case $sub:${COMP_WORDS[i]} in
-		run:-- | jobserver:--)
-			_monsync_command $((i + 1))
-			return
-			;;
-		*:--value | *:--max | *:--mode | *:--data-size | *:--tokens | *:--timeout)
+		word=${COMP_WORDS[i]}
+		if _monsync_takes_value "$word"; then
 			# Bash makes three words of --name=VALUE.
 			[[ ${COMP_WORDS[++i]} != = ]] || ((++i))
-			((i < COMP_CWORD)) || return 0
-			;;
-		*:-*) ;;
-		*) operands+=("${COMP_WORDS[i]}") ;;
+			((i < COMP_CWORD)) && continue
+			[[ $word != --group ]] || _monsync_offer -g
+			return 0
+		fi
+		case $sub:${#operands[@]}:$word in
+		run:*:-- | jobserver:*:--) _monsync_command $((i + 1)); return ;;
+		*:*:-*) ;;
+		run:1:* | jobserver:1:*) _monsync_command "$i"; return ;;
+		*) operands+=("$word") ;;
 		esac
 	done
 
 	case $sub:${#operands[@]}:${COMP_WORDS[COMP_CWORD]} in
 	run:1: | jobserver:1:) _monsync_offer -W -- ;;
 	*:*:-* | ls:*) _monsync_offer -W "$(_monsync_options "$sub" "${operands[0]-}")" ;;
-	create:0:*) _monsync_offer -W 'monitor sem rwlock' ;;
+	create:0:*) _monsync_offer -W 'rwlock monitor sem set queue' ;;
+	run:1:* | jobserver:1:*) _monsync_command "$COMP_CWORD" ;;
 	rm:* | *:0:*) _monsync_offer -W "$(_monsync_names)" ;;
 	esac
 }

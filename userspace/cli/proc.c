@@ -1,169 +1,75 @@
 // SPDX-License-Identifier: MIT
 /* Other processes, as /proc shows them. */
-#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "proc.h"
 
-struct list {
-	struct item { pid_t pid, parent; } *items;
-	size_t count;
-};
-
-/* Descendants of the program that became monsync through exec, which are not ours to kill. */
-static struct list inherited;
+#define SKIP_4 " %*s %*s %*s %*s"
 
 /* The /proc of another PID namespace would describe strangers. */
 static bool proc_is_ours(void)
 {
+	static pid_t confirmed;
 	char self[16] = "";
 
-	return readlink("/proc/self", self, sizeof(self) - 1) > 0 && atoi(self) == getpid();
+	if (confirmed != getpid() && readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
+	    atoi(self) == getpid())
+		confirmed = getpid();
+	return confirmed == getpid();
 }
 
-/* The file reads "PID (COMMAND) STATE PARENT ...", and COMMAND can be any bytes. */
-static bool read_stat(pid_t pid, struct process *process)
+/* As much as fits of one of a thread's files, as a string. */
+static bool read_file(pid_t pid, pid_t tid, const char *file, char *text, size_t size)
 {
-	char path[32], stat[256] = "", *start, *end;
+	char path[64];
 	ssize_t len;
 	int fd;
 
-	snprintf(path, sizeof(path), "/proc/%d/stat", pid);
-	fd = open(path, O_RDONLY | O_CLOEXEC);
+	snprintf(path, sizeof(path), "/proc/%d/task/%d/%s", pid, tid, file);
+	fd = proc_is_ours() ? open(path, O_RDONLY | O_CLOEXEC) : -1;
 	if (fd < 0)
 		return false;
-	len = read(fd, stat, sizeof(stat) - 1);
+	len = read(fd, text, size - 1);
 	close(fd);
+	text[len > 0 ? len : 0] = '\0';
+	return len > 0;
+}
+
+/*
+ * The file reads "PID (COMMAND) STATE PARENT ...", and COMMAND can be any bytes.
+ * Field 18 is -1 - PRIORITY for a real-time thread. A @tid of 0 is the main thread.
+ */
+bool read_thread(pid_t pid, pid_t tid, struct process *process)
+{
+	char stat[512], *start, *end;
+	int field;
+
+	if (!read_file(pid, tid ?: pid, "stat", stat, sizeof(stat)))
+		return false;
 	start = strchr(stat, '(');
 	end = strrchr(stat, ')');
-	if (len <= 0 || !start || !end || sscanf(end, ") %*c %d", &process->parent) != 1)
+	if (!start || !end ||
+	    sscanf(end, ") %*c %d" SKIP_4 SKIP_4 SKIP_4 " %*s %d", &process->parent, &field) != 2)
 		return false;
 	*end = '\0';
 	snprintf(process->command, sizeof(process->command), "%s", start + 1);
+	process->priority = field < 0 ? -1 - field : 0;
 	return true;
 }
 
 bool read_process(pid_t pid, struct process *process)
 {
-	return proc_is_ours() && read_stat(pid, process);
+	return read_thread(pid, 0, process);
 }
 
-static bool is_inherited(pid_t pid)
+/* The one that has been its child for longest; 0 if /proc does not tell. */
+pid_t eldest_child(pid_t pid)
 {
-	for (size_t i = 0; i < inherited.count; i++)
-		if (inherited.items[i].pid == pid)
-			return true;
-	return false;
-}
+	char children[16];
 
-/* Short of memory, the list is incomplete: giving up would end the hold too soon. */
-static struct list list_processes(void)
-{
-	DIR *dir = proc_is_ours() ? opendir("/proc") : NULL;
-	struct list all = { 0 };
-	struct process process;
-	struct dirent *entry;
-	struct item *more;
-
-	if (!dir)
-		return all;
-	while ((entry = readdir(dir))) {
-		pid_t pid = atoi(entry->d_name);
-
-		if (!pid || is_inherited(pid) || !read_stat(pid, &process))
-			continue;
-		more = reallocarray(all.items, all.count + 1, sizeof(*more));
-		if (!more)
-			break;
-		all.items = more;
-		all.items[all.count++] = (struct item){ pid, process.parent };
-	}
-	closedir(dir);
-	return all;
-}
-
-/* Moves the children of @parent up to position @found, and returns the position after them. */
-static size_t gather_children(struct list *all, size_t found, pid_t parent)
-{
-	for (size_t i = found; i < all->count; i++) {
-		struct item item = all->items[i];
-
-		if (item.parent == parent) {
-			all->items[i] = all->items[found];
-			all->items[found++] = item;
-		}
-	}
-	return found;
-}
-
-/* Each comes after its parent. */
-static struct list list_descendants(void)
-{
-	struct list all = list_processes();
-	size_t found = gather_children(&all, 0, getpid());
-
-	for (size_t i = 0; i < found; i++)
-		found = gather_children(&all, found, all.items[i].pid);
-	all.count = found;
-	return all;
-}
-
-static bool has_children(void)
-{
-	siginfo_t info;
-
-	return !waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT);
-}
-
-/* From now on, a descendant whose parent dies becomes our child instead of init's. */
-void adopt_descendants(void)
-{
-	free(inherited.items);
-	inherited = (struct list){ 0 };
-	if (has_children())
-		inherited = list_descendants();
-	must(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl");
-}
-
-/* Looks again until no more turn up, since they can fork until they are stopped. */
-static struct list stop_descendants(void)
-{
-	struct list family = { 0 };
-	size_t stopped = 0, before;
-
-	do {
-		free(family.items);
-		family = list_descendants();
-		before = stopped;
-		stopped = 0;
-		for (size_t i = 0; i < family.count; i++)
-			stopped += !kill(family.items[i].pid, SIGSTOP);
-	} while (stopped > before);
-	return family;
-}
-
-/*
- * Returns when all are gone; any that cannot be seen or killed are waited for.
- * Parents die last, so that a make's tokens do not come back while its jobs run.
- */
-void kill_descendants(void)
-{
-	while (has_children()) {
-		struct list family = stop_descendants();
-
-		for (size_t i = family.count; i--;)
-			kill(family.items[i].pid, SIGKILL);
-		free(family.items);
-		if (!family.count && inherited.count)
-			return;
-		wait(NULL);
-		while (waitpid(-1, NULL, WNOHANG) > 0)
-			;
-	}
+	return read_file(pid, pid, "children", children, sizeof(children)) ? atoi(children) : 0;
 }

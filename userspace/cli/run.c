@@ -1,25 +1,102 @@
 // SPDX-License-Identifier: MIT
-/* run: what to hold. */
-#include "cli.h"
+/* run: what to hold, and whether the options suit it. */
+#include <err.h>
+#include <inttypes.h>
+
+#include "job.h"
+#include "snapshot.h"
+
+static void check_options(const struct args *args)
+{
+	uint64_t for_creation = args->given & (NODE_OPTIONS | OPT_SLOTS);
+	uint64_t for_locks = args->given & (OPT_READ | OPT_EXCLUSIVE | OPT_REPAIR | OPT_REFUSE);
+
+	if (for_creation && !(args->given & OPT_CREATE))
+		misuse("%s needs --create", option_name(for_creation));
+	if (args->given & OPT_CREATE && args->given & OPT_INDEX)
+		misuse("--create cannot make a set; use 'monsync create set --count N'");
+	if (args->given & OPT_CREATE && args->given & OPT_TOKENS && args->tokens > args->attr.value)
+		misuse("--create with --tokens %u needs --slots %u or more", args->tokens,
+		       args->tokens);
+	if (args->given & OPT_SLOTS && for_locks)
+		misuse("%s needs a lock, but --slots makes a semaphore", option_name(for_locks));
+	if (args->given & OPT_REPAIR && args->given & OPT_REFUSE)
+		misuse("choose one of --repair and --refuse-if-died");
+}
+
+static void check_kind(const struct args *args, const struct monsync_info *info)
+{
+	uint64_t for_sem = args->given & (OPT_TOKENS | OPT_SLOTS);
+	uint64_t for_owners = args->given & (OPT_EXCLUSIVE | OPT_REPAIR | OPT_REFUSE);
+	enum kind kind = kind_of(info);
+
+	if (for_sem)
+		need_tokens(info, args->tokens, option_name(for_sem));
+	if (args->given & OPT_INDEX)
+		need_kind(info, KIND_SET, "--index");
+	if (kind == KIND_QUEUE)
+		fail("%s: wrong kind: queue; use 'monsync put' and 'monsync get'", info->name);
+	if (args->given & OPT_READ && kind != KIND_RWLOCK && kind != KIND_SET)
+		fail("%s: wrong kind: %s; --read needs an rwlock or a set", info->name,
+		     kind_name(kind));
+	if (for_owners && kind == KIND_SEM)
+		fail("%s: wrong kind: sem; %s needs a lock, since a semaphore has no owner",
+		     info->name, option_name(for_owners));
+	if (kind == KIND_SET && (!(args->given & OPT_INDEX) || args->index >= info->count))
+		fail("%s: choose one of the set's locks, with an --index from 0 to %u", info->name,
+		     info->count - 1);
+}
 
 static enum monsync_op op_for(enum monsync_kind kind, bool read)
 {
-	if (kind == MONSYNC_RWLOCK)
+	if (kind == MONSYNC_RWLOCK || kind == MONSYNC_SET)
 		return read ? MONSYNC_READ : MONSYNC_WRITE;
 	return kind == MONSYNC_SEM ? MONSYNC_BORROW : MONSYNC_ENTER;
 }
 
-int do_run(const struct args *args)
+/* Nothing that ends will let this job start, so say what it waits for. */
+static void hint_at_shortage(const struct job *job)
+{
+	struct snapshot snap = { 0 };
+
+	if (!take_snapshot(&snap, job->name) && all_tokens(&snap) < job->args->tokens)
+		warnx("%s: has %" PRIu64 " tokens in all, and this needs %u; %s", job->name,
+		      all_tokens(&snap), job->args->tokens, "waiting for 'monsync up'");
+	free_snapshot(&snap);
+}
+
+struct job new_job(const struct args *args)
 {
 	struct job job = { .name = args->operands[0], .args = args };
-	struct monsync_info info = { .kind = MONSYNC_SEM };
 
-	if (args->given & OPT_TOKENS)
-		job.obj = open_sem(job.name, args->tokens);
-	else
-		job.obj = open_object(job.name, &info);
-	if (args->given & OPT_READ && info.kind != MONSYNC_RWLOCK)
-		fail("%s: wrong kind: %s; --read needs an rwlock", job.name, kind_name(info.kind));
-	job.op = op_for(info.kind, args->given & OPT_READ);
-	run_job(&job);
+	check_options(args);
+	job.obj = args->given & OPT_CREATE ? open_or_create(args) : open_object(job.name);
+	job.info = info_of(job.obj);
+	check_kind(args, &job.info);
+	job.op = op_for(job.info.kind, args->given & OPT_READ);
+	if (job.op == MONSYNC_BORROW && job.info.value < args->tokens &&
+	    deadline_of(args) == MONSYNC_FOREVER)
+		hint_at_shortage(&job);
+	return job;
+}
+
+static bool is_inside_already(const struct job *job)
+{
+	struct snapshot snap = { 0 };
+	bool inside = !take_snapshot(&snap, job->name) && snap.info.holders &&
+		      runs_under(snap.parties[0].pid);
+
+	free_snapshot(&snap);
+	return inside;
+}
+
+int do_run(const struct args *args)
+{
+	struct job job = new_job(args);
+
+	if (!(job.info.flags & MONSYNC_RECURSIVE) || !is_inside_already(&job))
+		run_job(&job);
+	if (!job.info.consistent && args->given & (OPT_REPAIR | OPT_REFUSE))
+		fail("%s: its last holder died, and only the outer run can repair that", job.name);
+	exec_command(args->command);
 }

@@ -4,7 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli.h"
+#include "proc.h"
+#include "snapshot.h"
 
 /* A process chooses its own name, which must not be able to drive the terminal. */
 static void print_escaped(const char *text)
@@ -31,36 +32,70 @@ static void print_who(pid_t pid, pid_t tid)
 	}
 }
 
-static void print_party(const struct monsync_party *party)
+static void print_party(const struct monsync_info *info, const struct monsync_party *party,
+			bool detailed)
 {
+	struct process thread;
+
 	printf("  %-9s  ", state_name(party->state));
 	print_who(party->pid, party->tid);
 	printf(": %s", op_name(party->op));
-	if (has_condition(party))
+	if (info->kind == MONSYNC_SET)
+		printf(" lock %u", party->cond);
+	else if (has_condition(party))
 		printf(" on condition %u", party->cond);
 	else if (party->op == MONSYNC_DOWN || party->op == MONSYNC_BORROW)
 		printf(" %u", party->n);
 	if (party->state != MONSYNC_HOLDING)
 		printf(", for %.3f s", party->waited_ns / 1e9);
+	if (detailed && read_thread(party->pid, party->tid, &thread))
+		printf(", priority %d", thread.priority);
 	putchar('\n');
 }
 
-static void print_entry(const struct snapshot *snap)
+static void print_contents(const struct snapshot *snap)
+{
+	const struct monsync_queue_info *queue = &snap->queue;
+
+	if (snap->queue_err)
+		printf(", cannot read its contents: %s", monsync_strerror(snap->queue_err));
+	else
+		printf(", %" PRIu64 " message%s, %" PRIu64 " of %" PRIu64 " bytes", queue->messages,
+		       queue->messages == 1 ? "" : "s", queue->used, queue->capacity);
+}
+
+static void print_heading(const struct snapshot *snap)
 {
 	const struct monsync_info *info = &snap->info;
 	unsigned int flags = info->flags;
 	const char *flag;
 
-	printf("%s: %s", info->name, kind_name(info->kind));
+	printf("%s: %s", info->name, kind_name(kind_of(info)));
 	while ((flag = next_flag(&flags)))
 		printf(", %s", flag);
-	if (info->kind == MONSYNC_SEM)
+	if (info->kind == MONSYNC_SET)
+		printf(", %u lock%s", info->count, info->count == 1 ? "" : "s");
+	if (kind_of(info) == KIND_QUEUE)
+		print_contents(snap);
+	else if (info->kind == MONSYNC_SEM)
 		printf(", value %u", info->value);
 	else if (!info->holders)
 		fputs(", free", stdout);
 	puts(info->consistent ? "" : ", OWNER DIED");
-	for (uint32_t i = 0; i < info->holders + info->waiters; i++)
-		print_party(&snap->parties[i]);
+}
+
+static void print_object(const struct snapshot *snap, bool detailed)
+{
+	print_heading(snap);
+	for (uint32_t i = 0; i < snap->info.holders + snap->info.waiters; i++)
+		print_party(&snap->info, &snap->parties[i], detailed);
+	for (int i = 0; i < snap->nr_inconsistent; i++)
+		printf("  owner died: lock %u\n", snap->inconsistent[i]);
+}
+
+static void print_entry(const struct snapshot *snap)
+{
+	print_object(snap, false);
 }
 
 static void print_unreadable(const char *name, int err)
@@ -77,6 +112,8 @@ static void print_deadlock(const struct snapshot *snap)
 		fputs("  ", stdout);
 		print_who(step->pid, step->tid);
 		printf(": %s ", op_name(step->op));
+		if (step->index || (step->id == snap->info.id && snap->info.kind == MONSYNC_SET))
+			printf("lock %u of ", step->index);
 		if (step->name[0])
 			puts(step->name);
 		else
@@ -88,11 +125,13 @@ static void print_details(const struct snapshot *snap)
 {
 	const struct monsync_info *info = &snap->info;
 
-	print_entry(snap);
+	print_object(snap, true);
 	printf("id %" PRIu64 ", mode %04o, uid %u, gid %u, data size %" PRIu64, info->id,
 	       snap->node.st_mode & 07777, snap->node.st_uid, snap->node.st_gid, info->data_size);
 	if (info->kind == MONSYNC_SEM)
 		printf(", max %u", info->max);
+	if (info->undo_size)
+		printf(", undo size %" PRIu64, info->undo_size);
 	printf("\ncontended %" PRIu64 ", deaths %" PRIu64 ", deadlocks %" PRIu64 "\n",
 	       info->contended, info->deaths, info->deadlocks);
 	if (snap->nr_steps)

@@ -11,8 +11,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "job.h"
 
+/* The front has one. So has a keeper that must know the same for --grace. */
 static pid_t witness;
 static int line;
 
@@ -56,19 +57,30 @@ void witness_start(int unwanted_fd)
 	line = ends[0];
 }
 
+/* Once it has been reaped, its PID may be a stranger's. */
+static void signal_witness(int signo)
+{
+	if (witness && !waitpid(witness, NULL, WNOHANG))
+		kill(witness, signo);
+	else
+		witness = 0;
+}
+
 /* With no witness left, every signal is passed on. */
 bool witness_saw(int signo)
 {
 	bool saw;
 
 	/* It may have been stopped with the group, and the front alone continued. */
-	kill(witness, SIGCONT);
-	return send(line, &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
+	signal_witness(SIGCONT);
+	return witness && send(line, &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
 	       read(line, &saw, sizeof(saw)) > 0 && saw;
 }
 
 void witness_stop(void)
 {
-	kill(witness, SIGKILL);
-	waitpid(witness, NULL, 0);
+	signal_witness(SIGKILL);
+	if (witness)
+		waitpid(witness, NULL, 0);
+	witness = 0;
 }

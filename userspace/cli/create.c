@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: MIT
+/* create, and the --create of run and jobserver. */
+#include <err.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "snapshot.h"
+
+#define ANY_KIND (NODE_OPTIONS | MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE | OPT_EXIST_OK)
+
+/* An object that is asked for. */
+struct wish {
+	const char *name;
+	enum kind kind;
+	const struct args *args;
+};
+
+/* The command only ever needs the monitor of a new queue. */
+static int open_queue(struct monsync **out, const char *name, unsigned int flags,
+		      const struct monsync_attr *attr)
+{
+	struct monsync_queue *queue;
+	int err = monsync_queue_open(&queue, name, flags, attr);
+
+	if (err)
+		return err;
+	err = monsync_reopen(out, monsync_queue_monitor(queue), 0);
+	monsync_queue_close(queue);
+	return err;
+}
+
+static const struct {
+	const char *alias;
+	uint64_t options;
+	int (*open)(struct monsync **out, const char *name, unsigned int flags,
+		    const struct monsync_attr *attr);
+} kinds[] = {
+	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | OPT_UNDO_SIZE,
+			   monsync_monitor_open },
+	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX, monsync_sem_open },
+	[KIND_RWLOCK] = { "lock", ORDERS | OPT_UNDO_SIZE, monsync_rwlock_open },
+	[KIND_SET] = { NULL, ORDERS | OPT_COUNT, monsync_set_open },
+	[KIND_QUEUE] = { NULL, 0, open_queue },
+};
+
+static enum kind find_kind(const char *name)
+{
+	for (enum kind kind = KIND_MONITOR; kind < ARRAY_SIZE(kinds); kind++)
+		if (!strcmp(name, kind_name(kind)) || !strcmp(name, kinds[kind].alias ?: "-"))
+			return kind;
+	misuse("unknown kind '%s'; choose rwlock, monitor, sem, set or queue", name);
+}
+
+static void check_options(const struct args *args, enum kind kind)
+{
+	uint64_t foreign = args->given & ~(ANY_KIND | kinds[kind].options);
+
+	if (foreign)
+		misuse("%s does not apply to the kind '%s'", option_name(foreign), kind_name(kind));
+	if (__builtin_popcountll(args->given & ORDERS) > 1)
+		misuse("choose one of --fifo, --prefer-readers and --prefer-writers");
+	if (args->attr.max && args->attr.value > args->attr.max)
+		misuse("--value is more than --max");
+	if (args->attr.undo_size && !args->attr.data_size)
+		misuse("--undo-size needs --data-size, since the log is for the object's data");
+	if (kind == KIND_SET && !args->attr.count)
+		misuse("a set needs --count, its number of locks");
+	if (kind == KIND_QUEUE && args->given & OPT_DATA_SIZE && args->attr.data_size < 64)
+		misuse("a queue needs a --data-size of at least 64");
+}
+
+/* Until now only the creator could open it, so the creator's own group never could. */
+static void give_to_group(const struct wish *wish, struct monsync *obj)
+{
+	const struct args *args = wish->args;
+	int fd = monsync_fd(obj), err;
+
+	if (!fchown(fd, -1, args->group) && !fchmod(fd, args->attr.mode ?: 0660))
+		return;
+	err = errno;
+	monsync_unlink(wish->name);
+	fail("%s: cannot give it to group %u: %s", wish->name, args->group,
+	     err == EPERM ? "only root or a member may" : strerror(err));
+}
+
+static int create(struct monsync **out, const struct wish *wish, bool exist_ok)
+{
+	uint64_t given = wish->args->given;
+	unsigned int flags = MONSYNC_CREATE | (given & (POLICIES | MONSYNC_TEMPORARY));
+	struct monsync_attr attr = wish->args->attr;
+	int err;
+
+	if (given & OPT_GROUP)
+		attr.mode = 0600;
+	err = kinds[wish->kind].open(out, wish->name, flags | MONSYNC_EXCL, &attr);
+	if (err == -EEXIST && exist_ok)
+		return kinds[wish->kind].open(out, wish->name, flags, &attr);
+	if (err)
+		return err;
+	if (given & OPT_GROUP)
+		give_to_group(wish, *out);
+	if (access(node_path(wish->name), F_OK))
+		explain_mount(wish->name);
+	return 0;
+}
+
+static void compare(const char *name, uint64_t option, uint64_t has, uint64_t wanted)
+{
+	if (has != wanted)
+		fail("%s: exists with %s %" PRIu64 ", not %" PRIu64, name, option_name(option), has,
+		     wanted);
+}
+
+static _Noreturn void fail_on_mismatch(const struct wish *wish)
+{
+	const struct monsync_info info = info_of(open_object(wish->name));
+	uint64_t other = (info.flags ^ wish->args->given) & POLICIES;
+	uint64_t first = other & -other;
+
+	if (kind_of(&info) != wish->kind)
+		fail("%s: exists as another kind: %s", wish->name, kind_name(kind_of(&info)));
+	if (other)
+		fail("%s: exists %s %s", wish->name, info.flags & first ? "with" : "without",
+		     option_name(first));
+	if (wish->kind == KIND_QUEUE && !wish->args->attr.data_size)
+		fail("%s: exists with --data-size %" PRIu64, wish->name, info.data_size);
+	compare(wish->name, OPT_DATA_SIZE, info.data_size, wish->args->attr.data_size);
+	compare(wish->name, OPT_COUNT, info.count, wish->args->attr.count);
+	if (wish->kind == KIND_SEM)
+		compare(wish->name, OPT_MAX, info.max, wish->args->attr.max ?: INT32_MAX);
+	if (wish->kind != KIND_QUEUE)
+		compare(wish->name, OPT_UNDO_SIZE, info.undo_size, wish->args->attr.undo_size);
+	fail("%s: exists with other options; see 'monsync show'", wish->name);
+}
+
+/* Either mistake would otherwise show only as a job that waits. */
+static void hint_at_tokens(const struct wish *wish)
+{
+	bool has_number = wish->args->given & (OPT_VALUE | OPT_SLOTS);
+	struct snapshot snap = { 0 };
+
+	if (!take_snapshot(&snap, wish->name) && snap.info.kind == MONSYNC_SEM) {
+		uint64_t tokens = all_tokens(&snap);
+
+		if (has_number && tokens != wish->args->attr.value)
+			warnx("%s: exists, and its tokens stay at %" PRIu64 ", not %u; %s",
+			      wish->name, tokens, wish->args->attr.value,
+			      "'monsync up' and 'monsync down' change the number");
+		else if (!has_number && !tokens)
+			warnx("%s: has no tokens, so jobs will wait for 'monsync up'; %s",
+			      wish->name, "--value N starts a new one with N");
+	}
+	free_snapshot(&snap);
+}
+
+/* It must not keep a pipeline open, or a file system busy. */
+static _Noreturn void outlive(int caller, int handle)
+{
+	struct pollfd end = { .fd = must(dup2(caller, STDIN_FILENO), "dup2"), .events = POLLIN };
+
+	must(dup2(handle, STDOUT_FILENO), "dup2");
+	must(chdir("/"), "/");
+	closefrom(STDERR_FILENO);
+	setsid();
+	prctl(PR_SET_NAME, "temporary");
+	TEMP_FAILURE_RETRY(poll(&end, 1, -1));
+	_exit(EXIT_SUCCESS);
+}
+
+/*
+ * A temporary object goes with its last handle, which would be @obj. So a child
+ * keeps one until our caller ends; read-only, so that the object counts as idle.
+ */
+static void close_but_keep(const char *name, struct monsync *obj)
+{
+	int caller = must(syscall(SYS_pidfd_open, getppid(), 0), "--temporary: finding the caller");
+	struct monsync *kept;
+	int err = monsync_open(&kept, name, MONSYNC_READ_ONLY);
+
+	if (err)
+		fail_on(name, err);
+	monsync_close(obj);
+	if (!must(fork(), "fork"))
+		outlive(caller, monsync_fd(kept));
+}
+
+int do_create(const struct args *args)
+{
+	const struct wish wish = { args->operands[1], find_kind(args->operands[0]), args };
+	struct monsync *obj;
+	int err;
+
+	check_options(args, wish.kind);
+	err = create(&obj, &wish, args->given & OPT_EXIST_OK);
+	if (err == -EPROTOTYPE)
+		fail_on_mismatch(&wish);
+	if (err)
+		fail_on(wish.name, err);
+	if (wish.kind == KIND_SEM)
+		hint_at_tokens(&wish);
+
+	if (args->given & info_of(obj).flags & MONSYNC_TEMPORARY)
+		close_but_keep(wish.name, obj);
+	else
+		monsync_close(obj);
+	return EXIT_SUCCESS;
+}
+
+/* An object that exists is taken as it is, whatever its kind and options. */
+struct monsync *open_or_create(const struct args *args)
+{
+	enum kind kind = args->given & OPT_SLOTS ? KIND_SEM : KIND_RWLOCK;
+	const struct wish wish = { args->operands[0], kind, args };
+	struct monsync *obj;
+	int err;
+
+	do {
+		err = monsync_open(&obj, wish.name, 0);
+		if (err == -ENOENT)
+			err = create(&obj, &wish, true);
+	} while (err == -EPROTOTYPE);
+	if (err)
+		fail_on(wish.name, err);
+	if (kind == KIND_SEM)
+		hint_at_tokens(&wish);
+	return obj;
+}

@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: MIT */
+/* Running a command under a hold. front.c shows the processes that take part. */
+#ifndef JOB_H
+#define JOB_H
+
+#include <signal.h>
+
+#include "cli.h"
+
+/* How a keeper's name starts: as a rule, and while it is in await_nested(). */
+#define KEEPER_PREFIX "run:"
+#define WAITER_PREFIX "wait:"
+
+/* A command, and what it runs under. */
+struct job {
+	const char *name;
+	struct monsync *obj;
+	struct monsync_info info;
+	enum monsync_op op;
+	const struct args *args;
+
+	/* For the command: what monsync itself was started with. */
+	sigset_t mask;
+	sighandler_t on_child;
+
+	pid_t front, group;
+	int gate[2];	/* a pipe; no command starts while it has writers */
+};
+
+/* run.c */
+struct job new_job(const struct args *args);
+
+/* front.c */
+_Noreturn void run_job(struct job *job);
+_Noreturn void end_like(int status);
+int next_signal(void);
+void block_signals(sigset_t *old);
+
+/* keeper.c */
+_Noreturn void keep(struct job *job);
+_Noreturn void exec_command(char **command);
+
+/* hold.c */
+int acquire(const struct job *job, uint64_t deadline);
+void release(const struct job *job);
+void mark_consistent(const struct job *job);
+void downgrade(const struct job *job);
+void name_keeper(const struct job *job, const char *prefix);
+
+/* recovery.c */
+bool take_hold(struct job *job);
+bool finish_repair(struct job *job, int status);
+
+/* nesting.c */
+
+struct keepers {
+	pid_t *pids;
+	size_t count;
+};
+
+struct keepers keepers_above(pid_t pid);
+bool has_keeper(const struct keepers *keepers, pid_t pid);
+bool is_nested(void);
+bool runs_under(pid_t keeper);
+bool is_watched_waiter(pid_t pid);
+
+/* deadlock.c */
+void fail_if_deadlocked(void);
+
+/* witness.c */
+void witness_start(int unwanted_fd);
+bool witness_saw(int signo);
+void witness_stop(void);
+
+#endif /* JOB_H */

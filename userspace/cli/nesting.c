@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+/* Which jobs a process is part of, going by its ancestors and their names. */
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "job.h"
+#include "proc.h"
+
+static bool is_named(const struct process *process, const char *prefix)
+{
+	return !strncmp(process->command, prefix, strlen(prefix));
+}
+
+/*
+ * The keeper of the innermost job that @pid is part of, or 0. A keeper's eldest
+ * child is its command. The others are orphans, which it does not wait for.
+ */
+static pid_t keeper_above(pid_t pid)
+{
+	struct process process, parent;
+
+	if (!read_process(pid, &process))
+		return 0;
+	while (read_process(process.parent, &parent)) {
+		if (is_named(&parent, KEEPER_PREFIX))
+			return (eldest_child(process.parent) ?: pid) == pid ? process.parent : 0;
+		pid = process.parent;
+		process = parent;
+	}
+	return 0;
+}
+
+/* The keepers of all the jobs that @pid is part of. The caller frees the array. */
+struct keepers keepers_above(pid_t pid)
+{
+	struct keepers found = { 0 };
+
+	while ((pid = keeper_above(pid))) {
+		found.pids = resize(found.pids, found.count + 1, sizeof(pid));
+		found.pids[found.count++] = pid;
+	}
+	return found;
+}
+
+bool has_keeper(const struct keepers *keepers, pid_t pid)
+{
+	for (size_t i = 0; i < keepers->count; i++)
+		if (keepers->pids[i] == pid)
+			return true;
+	return false;
+}
+
+/* Whether the caller is part of any job. */
+bool is_nested(void)
+{
+	return keeper_above(getpid());
+}
+
+/* Whether the caller is part of the job that @keeper holds an object for. */
+bool runs_under(pid_t keeper)
+{
+	struct keepers above = keepers_above(getpid());
+	bool found = has_keeper(&above, keeper);
+
+	free(above.pids);
+	return found;
+}
+
+/* Whether @pid is a keeper inside another job, and waits with no time limit. */
+bool is_watched_waiter(pid_t pid)
+{
+	struct process process;
+
+	return read_process(pid, &process) && is_named(&process, WAITER_PREFIX);
+}
