@@ -1,5 +1,5 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# The C++ header. The cases are in cpp/guards.cpp.
+# The C++ header. The cases are in cpp/.
 
-exec "$MONSYNC_BUILD/selftests/cpp/guards"
+exec "$MONSYNC_BUILD/selftests/cpp/cases"

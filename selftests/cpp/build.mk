@@ -2,12 +2,13 @@
 
 CXXFLAGS ?= -O1 -g
 
-all: $(out)/selftests/cpp/guards
+all: $(out)/selftests/cpp/cases
 
-$(obj)/cpp/guards.o: cpp/guards.cpp
+$(obj)/cpp/%.o: cpp/%.cpp
 	$(call step,CXX) $(CXX) -std=c++17 $(includes) $(filter-out -D%,$(flags)) \
 		$(CXXFLAGS) -MMD -MP -c -o $@ $<
 
-$(out)/selftests/cpp/guards: private LDLIBS += -lstdc++
-$(out)/selftests/cpp/guards: $(obj)/cpp/guards.o $(obj)/support/objects.o $(out)/libmonsync.a
+$(out)/selftests/cpp/cases: private LDLIBS += -lstdc++
+$(out)/selftests/cpp/cases: $(patsubst %.cpp,$(obj)/%.o,$(wildcard cpp/*.cpp)) \
+			    $(obj)/support/objects.o $(out)/libmonsync.a
 	$(link)

@@ -1,293 +1,431 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * libmonsync for C++17: types for std::lock_guard, std::unique_lock,
- * std::scoped_lock and std::shared_lock.
+ * std::scoped_lock and std::shared_lock, a transaction and a queue.
  *
  * Errors are std::system_error, and a call that throws holds what it held
  * before. After an owner's death, a call runs the function given to
- * on_owner_died(), or else throws owner_died. Signal handlers interrupt nothing.
+ * on_owner_died(), or else rolls back if the object has an undo log, or else
+ * throws owner_died. Signal handlers interrupt only a wait with no predicate.
  */
 #ifndef MONSYNC_HPP
 #define MONSYNC_HPP
 
-#include <monsync.h>
+#include <monsync_detail.hpp>
 
-#include <cerrno>
-#include <chrono>
-#include <functional>
-#include <memory>
+#include <condition_variable>
+#include <exception>
 #include <mutex>
-#include <stdexcept>
-#include <system_error>
+#include <optional>
+#include <string_view>
 
-/* "monsync" is taken by the C library's struct. */
 namespace monsyncpp {
-
-/* Not a std::system_error, so that a handler for those does not swallow it. */
-struct owner_died : std::runtime_error {
-	owner_died() : std::runtime_error(monsync_strerror(MONSYNC_OWNER_DIED)) {}
-};
 
 namespace detail {
 
-inline int check(int result)
-{
-	if (result < 0)
-		throw std::system_error(-result, std::generic_category(), monsync_strerror(result));
-	return result;
-}
+/* A name whose object need not be open. */
+struct name_of : named {
+	explicit name_of(const std::string &name) : named(c_name(name)) {}
 
-/* Floating point, because duration::max() overflows any conversion between integers. */
-using nanoseconds = std::chrono::duration<long double, std::nano>;
-
-inline uint64_t after(nanoseconds time)
-{
-	if (!(time.count() > 0))
-		return MONSYNC_NOWAIT;
-	if (time.count() >= static_cast<long double>(INT64_MAX))
-		return MONSYNC_FOREVER;
-	return monsync_after_ms(0) + static_cast<uint64_t>(time.count()) + 1;
-}
-
-template <class Clock, class Duration>
-nanoseconds until(std::chrono::time_point<Clock, Duration> time)
-{
-	return nanoseconds(time.time_since_epoch()) - nanoseconds(Clock::now().time_since_epoch());
-}
-
-/* Makes a blocking call. Of its failures, only -ETIMEDOUT is returned. */
-template <class Call>
-int persist(Call call)
-{
-	int result;
-
-	do {
-		result = call();
-	} while (result == -EINTR);
-	return result == -ETIMEDOUT ? result : check(result);
-}
-
-/* A handle, and the standard's TimedLockable on top of Kind::acquire(). */
-template <class Kind>
-class object {
-public:
-	/* A null name makes an anonymous object. */
-	explicit object(const char *name, unsigned int flags = 0, const monsync_attr &attr = {})
+	/* Returns false if @call failed with @harmless. */
+	bool remove(int (*call)(const char *), int harmless) const
 	{
-		monsync *opened;
+		int err = call(name().c_str());
 
-		check(Kind::open(&opened, name, flags, &attr));
-		handle.reset(opened);
+		if (err == -EPERM)
+			fail(err, "only its creator or root may remove it");
+		return err != harmless && !check(err, name_fault(name()));
 	}
-
-	monsync *native_handle() const noexcept { return handle.get(); }
-
-	/* The object's data, which starts as zeroes. */
-	template <class T>
-	T &data() const
-	{
-		size_t size;
-		void *start = monsync_data(native_handle(), &size);
-
-		if (size < sizeof(T))
-			throw std::length_error("data_size is too small for this type");
-		return *static_cast<T *>(start);
-	}
-
-	void lock() { self().acquire(MONSYNC_FOREVER); }
-	[[nodiscard]] bool try_lock() { return self().acquire(MONSYNC_NOWAIT); }
-	[[nodiscard]] bool try_lock_for(nanoseconds time) { return self().acquire(after(time)); }
-
-	template <class Time>
-	[[nodiscard]] bool try_lock_until(Time time) { return try_lock_for(until(time)); }
-
-private:
-	struct closer {
-		void operator()(monsync *obj) const noexcept { monsync_close(obj); }
-	};
-
-	Kind &self() { return static_cast<Kind &>(*this); }
-
-	std::unique_ptr<monsync, closer> handle;
-};
-
-/* An object that has owners. */
-template <class Kind>
-class owned : public object<Kind> {
-public:
-	using object<Kind>::object;
-
-	/*
-	 * @function runs with the object held exclusively, and the object is
-	 * consistent once it returns. After a wait, another process may already
-	 * have repaired the data. Set it before other threads use this handle.
-	 */
-	void on_owner_died(std::function<void()> function) { repair = std::move(function); }
-
-protected:
-	void mend(int result)
-	{
-		if (result != MONSYNC_OWNER_DIED)
-			return;
-		if (!repair)
-			throw owner_died();
-		repair();
-		check(monsync_mark_consistent(this->native_handle()));
-	}
-
-	/* No guard releases after a lock() that throws, so this does. */
-	bool acquire_with(int (*take)(monsync *, uint64_t), uint64_t deadline)
-	{
-		int result = persist([&] { return take(this->native_handle(), deadline); });
-
-		try {
-			mend(result);
-		} catch (...) {
-			static_cast<Kind *>(this)->unlock();
-			throw;
-		}
-		return result >= 0;
-	}
-
-	std::function<void()> repair;
 };
 
 } /* namespace detail */
 
+/* Removes the name, and returns false if there was none. Open handles keep working. */
+inline bool unlink(const std::string &name)
+{
+	return detail::name_of(name).remove(monsync_unlink, -ENOENT);
+}
+
+/* Removes the name, or returns false because a handle is open that could acquire the object. */
+[[nodiscard]] inline bool unlink_idle(const std::string &name)
+{
+	return detail::name_of(name).remove(monsync_unlink_idle, -EBUSY);
+}
+
+/* One of a monitor's conditions: a number from 0 to 1023, or an enumerator of any enum. */
+struct condition_id {
+	template <class T, std::enable_if_t<std::is_enum_v<T> ||
+					    std::is_convertible_v<const T &, unsigned>, int> = 0>
+	constexpr condition_id(const T &cond) : number(static_cast<unsigned int>(cond)) {}
+
+	unsigned int number;
+};
+
 /* A wait or a signal that throws is still inside the monitor, for the guard to leave. */
-class monitor : public detail::owned<monitor> {
+class monitor : public detail::owned<monitor>, public detail::lockable<monitor> {
 public:
 	using owned::owned;
 
-	void unlock() { detail::check(monsync_leave(native_handle())); }
+	void unlock() { released(monsync_leave(native_handle())); }
+
+	/*
+	 * As with std::condition_variable, these three can return without a
+	 * signal: after a repair, or when a signal handler has run.
+	 */
+	void wait(condition_id cond) { wait_once(cond, MONSYNC_FOREVER); }
+
+	std::cv_status wait_for(condition_id cond, detail::nanoseconds time)
+	{
+		return wait_once(cond, detail::after(time)) ? std::cv_status::no_timeout :
+							      std::cv_status::timeout;
+	}
+
+	template <class Time>
+	std::cv_status wait_until(condition_id cond, Time time)
+	{
+		return wait_for(cond, detail::until(time));
+	}
 
 	template <class Predicate>
-	void wait(unsigned int cond, Predicate ready) { await(cond, MONSYNC_FOREVER, ready); }
+	void wait(condition_id cond, Predicate ready) { await(cond, MONSYNC_FOREVER, ready); }
 
 	/* These return the last value of ready(). */
 	template <class Predicate>
-	[[nodiscard]] bool wait_for(unsigned int cond, detail::nanoseconds time, Predicate ready)
+	[[nodiscard]] bool wait_for(condition_id cond, detail::nanoseconds time, Predicate ready)
 	{
 		return await(cond, detail::after(time), ready);
 	}
 
 	template <class Time, class Predicate>
-	[[nodiscard]] bool wait_until(unsigned int cond, Time time, Predicate ready)
+	[[nodiscard]] bool wait_until(condition_id cond, Time time, Predicate ready)
 	{
 		return wait_for(cond, detail::until(time), ready);
 	}
 
-	void signal(unsigned int cond)
+	void signal(condition_id cond)
 	{
-		mend(detail::check(monsync_signal(native_handle(), cond)));
+		mend(check(monsync_signal(native_handle(), cond.number), bad_condition));
 	}
 
-	void broadcast(unsigned int cond)
+	void broadcast(condition_id cond)
 	{
-		detail::check(monsync_broadcast(native_handle(), cond));
+		check(monsync_broadcast(native_handle(), cond.number),
+		      cond.number > 1023 ? bad_condition : "a Hoare monitor has no broadcast");
 	}
 
 	/* Afterwards @guard has no monitor. */
-	void signal_leave(unsigned int cond, std::unique_lock<monitor> &guard)
+	void signal_leave(condition_id cond, std::unique_lock<monitor> &guard)
 	{
 		if (guard.mutex() != this || !guard.owns_lock())
-			detail::check(-EPERM);
-		detail::check(monsync_signal_leave(native_handle(), cond));
+			fail(-EPERM, "that guard does not hold this monitor");
+		released(check(monsync_signal_leave(native_handle(), cond.number), bad_condition));
 		guard.release();
 	}
 
 private:
 	friend object;
+	friend lockable;
 	static constexpr auto open = monsync_monitor_open;
+	static constexpr const char *bad_condition = "a condition must be from 0 to 1023";
 
-	bool acquire(uint64_t deadline) { return acquire_with(monsync_enter, deadline); }
+	bool acquire(uint64_t deadline)
+	{
+		return settle(detail::persist([&] {
+			return monsync_enter(native_handle(), deadline);
+		}));
+	}
+
+	/* Returns false at the deadline. */
+	bool wait_once(condition_id cond, uint64_t deadline)
+	{
+		int result = monsync_wait(native_handle(), cond.number, deadline);
+
+		mend(result);
+		return result == -EINTR || in_time(result, bad_condition);
+	}
 
 	template <class Predicate>
-	bool await(unsigned int cond, uint64_t deadline, Predicate &ready)
+	bool await(condition_id cond, uint64_t deadline, Predicate &ready)
 	{
-		while (!ready()) {
-			int result = monsync_wait(native_handle(), cond, deadline);
-
-			if (result == -ETIMEDOUT)
+		while (!ready())
+			if (!wait_once(cond, deadline))
 				return ready();
-			if (result != -EINTR)
-				mend(detail::check(result));
-		}
 		return true;
 	}
 };
 
-class rwlock : public detail::owned<rwlock> {
+class rwlock : public detail::owned<rwlock>, public detail::shared_lockable<rwlock> {
 public:
 	using owned::owned;
 
-	void unlock() { detail::check(monsync_unlock(native_handle())); }
-
-	void lock_shared() { share(MONSYNC_FOREVER); }
-	void unlock_shared() { unlock(); }
-	[[nodiscard]] bool try_lock_shared() { return share(MONSYNC_NOWAIT); }
-
-	[[nodiscard]] bool try_lock_shared_for(detail::nanoseconds time)
-	{
-		return share(detail::after(time));
-	}
-
-	template <class Time>
-	[[nodiscard]] bool try_lock_shared_until(Time time)
-	{
-		return try_lock_shared_for(detail::until(time));
-	}
+	void unlock() { released(monsync_unlock(native_handle())); }
 
 private:
 	friend object;
+	friend lockable;
+	friend shared_lockable;
 	static constexpr auto open = monsync_rwlock_open;
 
-	bool acquire(uint64_t deadline) { return acquire_with(monsync_write_lock, deadline); }
+	int read_lock(uint64_t deadline) { return monsync_read_lock(native_handle(), deadline); }
+	int write_lock(uint64_t deadline) { return monsync_write_lock(native_handle(), deadline); }
+	void downgrade() { check(monsync_downgrade(native_handle())); }
+};
 
-	/* A reader may not repair, so it does that as a writer, and then downgrades. */
-	bool share(uint64_t deadline)
+/*
+ * A guard for a monitor or an rwlock that has an undo log. What it has saved is
+ * put back if its scope ends by an exception, or if the process is killed.
+ */
+template <class Object>
+class transaction {
+public:
+	[[nodiscard]] explicit transaction(Object &obj) : hold(obj)
 	{
-		int result = detail::persist([&] {
-			return monsync_read_lock(native_handle(), deadline);
-		});
-
-		if (result != MONSYNC_OWNER_DIED)
-			return result == 0;
-		unlock();
-		if (!repair)
-			throw owner_died();
-		if (!acquire(deadline))
-			return false;
-		detail::check(monsync_downgrade(native_handle()));
-		return true;
+		/* Saving nothing throws if there is no log. */
+		obj.save(monsync_data(obj.native_handle(), nullptr), 0);
 	}
+
+	transaction(const transaction &) = delete;
+	transaction &operator=(const transaction &) = delete;
+
+	/* Releasing would commit half a change, so a rollback that fails is fatal. */
+	~transaction()
+	{
+		if (std::uncaught_exceptions() <= exceptions)
+			return;
+		int err = monsync_rollback(hold.mutex()->native_handle());
+
+		/* -EPERM is a forked child, which holds nothing. */
+		if (err && err != -EPERM)
+			std::terminate();
+	}
+
+	template <class T>
+	T &save(T &part) { return hold.mutex()->save(part); }
+
+	void save(const void *at, size_t size) { hold.mutex()->save(at, size); }
+	void rollback() { hold.mutex()->rollback(); }
+
+private:
+	std::unique_lock<Object> hold;
+	int exceptions = std::uncaught_exceptions();
 };
 
 /* To lock it is to borrow one token, which comes back if the process dies. */
-class semaphore : public detail::object<semaphore> {
+class semaphore : public detail::object<semaphore>, public detail::lockable<semaphore> {
 public:
 	using object::object;
 
-	void unlock() { detail::check(monsync_give_back(native_handle(), 1)); }
+	/* An anonymous one that starts with @tokens. */
+	template <class Number, std::enable_if_t<std::is_integral_v<Number>, int> = 0>
+	explicit semaphore(Number tokens)
+		: object(nullptr, 0, starting_with(static_cast<uint64_t>(tokens))) {}
 
-	void up(uint32_t n = 1) { detail::check(monsync_up(native_handle(), n)); }
-	void down(uint32_t n = 1) { take(monsync_down, n, MONSYNC_FOREVER); }
+	void unlock() { released(monsync_give_back(native_handle(), 1)); }
+
+	void up(uint32_t n = 1) { check(monsync_up(native_handle(), n), bad_count); }
+	void down(uint32_t n = 1) { check(take(monsync_down, n, MONSYNC_FOREVER), bad_count); }
 
 	[[nodiscard]] bool try_down_for(detail::nanoseconds time, uint32_t n = 1)
 	{
-		return take(monsync_down, n, detail::after(time));
+		return in_time(take(monsync_down, n, detail::after(time)), bad_count);
 	}
 
 private:
 	friend object;
+	friend lockable;
 	static constexpr auto open = monsync_sem_open;
+	static constexpr const char *bad_count = "the tokens must be from 1 to the semaphore's max";
 
-	bool acquire(uint64_t deadline) { return take(monsync_borrow, 1, deadline); }
-
-	bool take(int (*how)(monsync *, uint32_t, uint64_t), uint32_t n, uint64_t deadline)
+	/* A number out of range stays so, for the library to refuse. */
+	static monsync_attr starting_with(uint64_t tokens)
 	{
-		return detail::persist([&] { return how(native_handle(), n, deadline); }) == 0;
+		monsync_attr attr = {};
+
+		attr.value = tokens > UINT32_MAX ? UINT32_MAX : static_cast<uint32_t>(tokens);
+		return attr;
 	}
+
+	bool acquire(uint64_t deadline) { return taken(take(monsync_borrow, 1, deadline)); }
+
+	int take(int (*how)(monsync *, uint32_t, uint64_t), uint32_t n, uint64_t deadline)
+	{
+		return detail::persist([&] { return how(native_handle(), n, deadline); });
+	}
+};
+
+/* Many reader/writer locks behind one descriptor. */
+class lock_set : public detail::object<lock_set> {
+public:
+	/* Refers to one lock, and works as an rwlock does. The set must not move meanwhile. */
+	class element : public detail::shared_lockable<element> {
+	public:
+		void unlock() { set->released(monsync_set_unlock(handle(), index)); }
+
+	private:
+		friend lock_set;
+		friend lockable;
+		friend shared_lockable;
+
+		element(lock_set *of, uint32_t at) : set(of), index(at) {}
+
+		monsync *handle() const { return set->native_handle(); }
+		bool can_repair() const { return static_cast<bool>(set->repair); }
+		bool taken(int result) { return set->taken(result); }
+		void downgrade() { set->check(monsync_set_downgrade(handle(), index)); }
+
+		std::string label() const
+		{
+			return set->label() + ", lock " + std::to_string(index);
+		}
+
+		int read_lock(uint64_t deadline)
+		{
+			return monsync_set_read_lock(handle(), index, deadline);
+		}
+
+		int write_lock(uint64_t deadline)
+		{
+			return monsync_set_write_lock(handle(), index, deadline);
+		}
+
+		void mend(int result)
+		{
+			if (result != MONSYNC_OWNER_DIED)
+				return;
+			if (!set->repair || !set->repair(index))
+				throw owner_died(label());
+			set->check(monsync_set_mark_consistent(handle(), index));
+		}
+
+		lock_set *set;
+		uint32_t index;
+	};
+
+	using object::object;
+
+	size_t size() const noexcept { return count; }
+
+	[[nodiscard]] element operator[](size_t index)
+	{
+		if (index >= count)
+			fail(-EINVAL, "the index must be less than the set's count");
+		return element(this, static_cast<uint32_t>(index));
+	}
+
+	/* As for an rwlock, but @function gets the index of the lock. */
+	template <class Function>
+	void on_owner_died(Function function)
+	{
+		if constexpr (std::is_same_v<std::invoke_result_t<Function &, uint32_t>, bool>)
+			repair = std::move(function);
+		else
+			repair = [function](uint32_t at) mutable { return function(at), true; };
+	}
+
+private:
+	friend object;
+	static constexpr auto open = monsync_set_open;
+
+	uint32_t count = info().count;
+	std::function<bool(uint32_t)> repair;
+};
+
+/* A bounded buffer of messages, which repairs itself. A message is any bytes. */
+class queue : public detail::named {
+public:
+	/* A null name makes an anonymous queue. */
+	explicit queue(const char *name, unsigned int flags = 0, const monsync_attr &attr = {})
+		: named(name)
+	{
+		monsync_queue *opened;
+		int err = monsync_queue_open(&opened, name, flags, &attr);
+
+		if (err)
+			check(err, detail::open_fault(name, attr));
+		handle.reset(opened);
+	}
+
+	explicit queue(const std::string &name, unsigned int flags = 0,
+		       const monsync_attr &attr = {})
+		: queue(c_name(name), flags, attr) {}
+
+	monsync_queue *native_handle() const noexcept { return handle.get(); }
+
+	void put(std::string_view message) { send(message, MONSYNC_FOREVER); }
+	[[nodiscard]] bool try_put(std::string_view message) { return try_put_for(message, {}); }
+
+	[[nodiscard]] bool try_put_for(std::string_view message, detail::nanoseconds time)
+	{
+		return send(message, detail::after(time));
+	}
+
+	template <class Time>
+	[[nodiscard]] bool try_put_until(std::string_view message, Time time)
+	{
+		return try_put_for(message, detail::until(time));
+	}
+
+	std::string get() { return *receive(MONSYNC_FOREVER); }
+	[[nodiscard]] std::optional<std::string> try_get() { return try_get_for({}); }
+
+	[[nodiscard]] std::optional<std::string> try_get_for(detail::nanoseconds time)
+	{
+		return receive(detail::after(time));
+	}
+
+	template <class Time>
+	[[nodiscard]] std::optional<std::string> try_get_until(Time time)
+	{
+		return try_get_for(detail::until(time));
+	}
+
+	/* How full it is. */
+	monsync_queue_info info() const
+	{
+		monsync_queue_info now;
+
+		check(monsync_queue_inspect(native_handle(), &now));
+		return now;
+	}
+
+private:
+	struct closer {
+		void operator()(monsync_queue *q) const noexcept { monsync_queue_close(q); }
+	};
+
+	bool send(std::string_view message, uint64_t deadline)
+	{
+		int result = detail::persist([&] {
+			return monsync_queue_put(handle.get(), message.data(), message.size(),
+						 deadline);
+		});
+
+		if (result == -EMSGSIZE)
+			fail(result, "the message is longer than the queue can ever hold");
+		return in_time(result);
+	}
+
+	/* The room is allocated before the message is taken, so std::bad_alloc loses nothing. */
+	std::optional<std::string> receive(uint64_t deadline)
+	{
+		std::string message;
+		size_t size = 256;
+		int result;
+
+		do {
+			message.resize(size);
+			result = detail::persist([&] {
+				return monsync_queue_get(handle.get(), message.data(),
+							 message.size(), &size, deadline);
+			});
+		} while (result == -EMSGSIZE);
+		if (!in_time(result))
+			return std::nullopt;
+		message.resize(size);
+		return message;
+	}
+
+	std::unique_ptr<monsync_queue, closer> handle;
 };
 
 } /* namespace monsyncpp */

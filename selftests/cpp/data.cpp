@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: MIT
+/* Transactions, queues and sets. */
+#include <csignal>
+
+#include "cases.hpp"
+
+struct accounts {
+	int mine, yours;
+};
+
+template <class Object>
+static void a_transaction_commits_unless_it_throws()
+{
+	Object bank(nullptr, 0, with(0, sizeof(accounts), 256));
+	accounts &money = bank.template data<accounts>();
+	auto transfer = [&](int amount) {
+		transaction change(bank);
+
+		change.save(money.mine) -= amount;
+		if (amount > 10)
+			throw amount;
+		change.save(money.yours) += amount;
+	};
+
+	transfer(10);
+	must(throws<int>([&] { transfer(11); }));
+	must(money.mine == -10 && money.yours == 10 && !bank.info().holders);
+}
+
+template <template <class> class Guard, class Object>
+static void a_log_is_the_default_repair()
+{
+	Object bank(nullptr, 0, with(0, sizeof(int), 256));
+	int &money = bank.template data<int>();
+
+	must(in_child([&] {
+		transaction change(bank);
+
+		change.save(money) = 1;
+		raise(SIGKILL);
+	}) == SIGKILL);
+	must(money == 1);
+	Guard<Object> guard(bank);
+
+	must(money == 0 && bank.info().consistent);
+}
+
+static void a_transaction_during_unwinding_commits()
+{
+	static monitor bank(nullptr, 0, with(0, sizeof(int), 256));
+	struct farewell {
+		~farewell() { transaction(bank).save(bank.data<int>()) = 1; }
+	};
+
+	must(throws<int>([] {
+		farewell last;
+
+		throw 1;
+	}));
+	must(bank.data<int>() == 1);
+}
+
+static void a_save_that_fails_says_why_and_rolls_back()
+{
+	monitor plain(nullptr, 0, with(0, 8)), bank(nullptr, 0, with(0, 1024, 64));
+	int &money = bank.data<int>(), outside = 0;
+
+	must(throws<std::system_error>([&] { transaction change(plain); }, "no undo log"));
+	must(throws<std::system_error>([&] { transaction(bank).save(outside); }, "not a part"));
+	must(throws<std::system_error>([&] {
+		transaction change(bank);
+
+		change.save(money) = 1;
+		change.save(&money, 1024);
+	}, "log is full"));
+	must(!money && !plain.info().holders && !bank.info().holders);
+}
+
+static void a_queue_carries_any_bytes_in_order()
+{
+	const std::string messages[] = { "one", "", std::string("a\0b", 3), std::string(999, 'x') };
+	queue box(nullptr, 0, with(0, 1040));
+	std::thread producer([&] {
+		for (const std::string &message : messages)
+			box.put(message);
+	});
+
+	for (const std::string &message : messages)
+		must(box.get() == message);
+	producer.join();
+}
+
+static void a_queue_that_is_full_or_empty_times_out()
+{
+	queue box(nullptr, 0, with(0, 128));
+	const std::string longest(box.info().largest, 'x');
+
+	must(!box.try_get() && !box.try_get_for(1ms));
+	must(throws<std::system_error>([&] { box.put(longest + "x"); }, "longer than"));
+	must(box.try_put(longest) && box.info().messages == 1);
+	must(!box.try_put("") && !box.try_put_until("", std::chrono::steady_clock::now() + 1ms));
+	must(box.try_get_until(std::chrono::system_clock::now()) == longest);
+}
+
+static lock_set new_table()
+{
+	monsync_attr attr = {};
+
+	attr.count = 1000;
+	return lock_set(nullptr, 0, attr);
+}
+
+static void the_locks_of_a_set_are_apart()
+{
+	lock_set table = new_table();
+	auto written = table[1], read = table[999];
+	std::lock_guard writing(written);
+	std::shared_lock reading(read);
+
+	std::thread([&] {
+		auto other = table[2];
+
+		must(!written.try_lock_shared() && !read.try_lock_for(1ms));
+		must(std::shared_lock(read, 0s).owns_lock());
+		must(std::unique_lock(other, 0s).owns_lock());
+	}).join();
+	must(throws<std::system_error>([&] { table[table.size()].lock(); }, "index"));
+}
+
+static void a_set_repairs_one_lock_at_a_time()
+{
+	lock_set table = new_table();
+	auto first = table[7], second = table[8];
+	uint32_t repaired = 0;
+
+	std::thread([&] { std::lock(first, second); }).join();
+	must(throws<owner_died>([&] { first.lock(); }, "lock 7"));
+	table.on_owner_died([](uint32_t) { return false; });
+	must(throws<owner_died>([&] { first.lock_shared(); }));
+	table.on_owner_died([&](uint32_t index) { repaired = index; });
+	must(std::shared_lock(first).owns_lock() && repaired == 7 && !table.info().consistent);
+	must(std::unique_lock(second).owns_lock() && repaired == 8 && table.info().consistent);
+}
+
+static const bool added = add_cases({
+	CASE(a_transaction_commits_unless_it_throws<monitor>),
+	CASE(a_transaction_commits_unless_it_throws<rwlock>),
+	CASE(a_log_is_the_default_repair<std::lock_guard, monitor>),
+	CASE(a_log_is_the_default_repair<std::shared_lock, rwlock>),
+	CASE(a_transaction_during_unwinding_commits),
+	CASE(a_save_that_fails_says_why_and_rolls_back),
+	CASE(a_queue_carries_any_bytes_in_order),
+	CASE(a_queue_that_is_full_or_empty_times_out),
+	CASE(the_locks_of_a_set_are_apart),
+	CASE(a_set_repairs_one_lock_at_a_time),
+});
