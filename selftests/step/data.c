@@ -57,7 +57,7 @@ void check_commit(bool is_old, bool is_new)
 
 /* The victim's actions */
 
-void change(void)
+void edit_data(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(edits); i++) {
 		must(!monsync_save(objects[scene->object], data() + edits[i].at, edits[i].size));
@@ -89,7 +89,7 @@ void lose_an_owner(void)
 	board->marks[o] = SURELY;
 	if (!fork()) {
 		must(!perform(LIBRARY, CALL(takes[o], objects[o])));
-		change();
+		edit_data();
 		_exit(0);
 	}
 	must(wait(&status) > 0 && !status);

@@ -75,7 +75,7 @@ _Noreturn void be_victim(void);
 void stage_data(void);
 void check_data(int result);
 void check_commit(bool is_old, bool is_new);
-void change(void);
+void edit_data(void);
 void roll_back(void);
 void committing(void);
 void committed(void);
