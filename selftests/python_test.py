@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: MIT
-"""The Python module."""
+"""The Python package's monitors, semaphores and rwlocks."""
 import errno
 import multiprocessing
 import os
+import pickle
 import signal
-import threading
+import warnings
 from contextlib import ExitStack
 
+from support.python import descriptors, in_thread, interrupt, interrupt_at_any_moment, status_of
 from support.tap import equal, eventually, raises, run
 
 from monsync import Monitor, OwnerDied, RWLock, Semaphore, unlink
@@ -17,12 +19,6 @@ def count(obj, what):
         return int(info.read().split(f"monsync-{what}:")[1].split()[0])
 
 
-def in_thread(function, *args):
-    thread = threading.Thread(target=function, args=args, daemon=True)
-    thread.start()
-    return thread
-
-
 def once_waiting(obj, action, waiters=1):
     return in_thread(lambda: (eventually(lambda: count(obj, "waiters") == waiters), action()))
 
@@ -30,10 +26,6 @@ def once_waiting(obj, action, waiters=1):
 def die_holding(hold):
     """A thread that ends is a dead owner too."""
     in_thread(hold.__enter__).join()
-
-
-def interrupt(signo=signal.SIGINT):
-    signal.pthread_kill(threading.main_thread().ident, signo)
 
 
 def signal_to(monitor, cond):
@@ -200,16 +192,7 @@ def test_an_interrupted_waiter_passes_its_signal_on():
 
 def test_ctrl_c_at_any_moment_leaks_no_hold():
     monitor, lock, sem = Monitor(), RWLock(), Semaphore(value=1)
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-    for turn in range(200):
-        obj, hold = [(monitor, monitor), (lock, lock.read()), (sem, sem)][turn % 3]
-        try:
-            signal.setitimer(signal.ITIMER_REAL, 0.0005 + turn * 0.000005)
-            while True:
-                with hold:
-                    pass
-        except KeyboardInterrupt:
-            equal(count(obj, "holders"), 0)
+    interrupt_at_any_moment((monitor, monitor), (lock, lock.read()), (sem, sem))
 
 
 def be_killed_inside(monitor, sem):
@@ -245,6 +228,88 @@ def test_errors_carry_their_errno():
                 raise AssertionError("entered twice")
         except OSError as error:
             equal(error.errno, errno.EDEADLK)
+
+
+def test_acquire_and_release_work_without_a_block():
+    monitor, sem = Monitor(), Semaphore(value=1)
+    equal((monitor.acquire(), sem.acquire(timeout=1), sem.acquire(False)), (True, True, False))
+    equal((count(monitor, "holders"), count(sem, "holders")), (1, 1))
+    monitor.release()
+    sem.release()
+    equal((count(monitor, "holders"), count(sem, "value")), (0, 1))
+    with raises(PermissionError):
+        sem.release()
+
+
+def test_close_inside_a_block_waits_for_its_end():
+    monitor = Monitor("python", create=True, temporary=True)
+    with monitor:
+        monitor.close()
+        assert os.path.exists("/dev/monsync/python")
+    with raises(FileNotFoundError):
+        Monitor("python")
+
+
+def test_a_hold_that_is_never_entered_warns():
+    monitor, sem = Monitor(), Semaphore(value=1)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        monitor.enter()
+        sem.borrow()
+        with monitor.enter(), sem.borrow():
+            pass
+        sem.down()
+    equal([(warning.category, warning.filename) for warning in caught],
+          [(RuntimeWarning, __file__)] * 2)
+
+
+def test_a_repair_that_returns_false_has_failed():
+    monitor = Monitor(repair=lambda _: False)
+    die_holding(monitor)
+    with raises(OwnerDied, "returned False"), monitor:
+        raise AssertionError("the block ran")
+    equal((count(monitor, "holders"), count(monitor, "consistent")), (0, 0))
+
+
+def test_a_child_forked_in_a_block_leaves_it_quietly():
+    monitor, lock, sem, pid = Monitor(), RWLock(), Semaphore(value=1), None
+    status = 1
+    try:
+        with monitor, lock.write(), sem:
+            if pid := os.fork():
+                equal(status_of(pid), 0)
+                equal([count(obj, "holders") for obj in (monitor, lock, sem)], [1, 1, 1])
+        status = 0
+    finally:
+        if pid == 0:
+            os._exit(status)
+
+
+def test_a_number_for_a_name_is_explained():
+    with raises(TypeError, "Semaphore(value=4)"):
+        Semaphore(4)
+    with raises(TypeError, "must be a str"):
+        Monitor(4)
+
+
+def test_a_pickle_that_is_never_loaded_keeps_nothing_open():
+    monitor = Monitor(data_size=1)
+    monitor.data[0] = 7
+    equal(pickle.loads(pickle.dumps(monitor)).data[0], 7)
+    before = descriptors()
+    pickles = [pickle.dumps(obj) for obj in (monitor, Monitor()) for _ in range(10)]
+    assert descriptors() <= before
+    with raises(OSError, "no longer has it open"):
+        pickle.loads(pickles[-1])
+
+
+def test_an_object_that_was_sent_or_has_a_name_outlives_its_sender():
+    here, there = multiprocessing.Pipe()
+    here.send(Semaphore(value=3))
+    equal(count(there.recv(), "value"), 3)
+    pickled = pickle.dumps(Semaphore("python", create=True, value=4))
+    equal(count(pickle.loads(pickled), "value"), 4)
+    unlink("python")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ LIBEXECDIR ?= $(PREFIX)/libexec
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
-PYTHON ?= python3
 
 # Where Python looks under PREFIX, or else where it would by convention.
 ifndef PYTHONDIR
@@ -48,7 +47,7 @@ $(call put_link,$(soname),$(LIBDIR)/libmonsync.so)
 $(call put,644,lib/monsync.pc.in,$(LIBDIR)/pkgconfig/monsync.pc)
 $(foreach file,$(wildcard cli/monsync.bash), \
 	$(call put,644,$(file),$(DATADIR)/bash-completion/completions/monsync))
-$(call put_all,644,$(wildcard python/monsync/*.py python/monsync/py.typed),$(PYTHONDIR)/monsync)
+$(foreach file,$(python_package),$(call put,644,$(file),$(file:$(out)/python/%=$(PYTHONDIR)/%)))
 $(foreach section,1 3 4 7,$(call put_all,644,$(call pages,$(section)),$(MANDIR)/man$(section)))
 $(foreach page,$(call pages,3),$(foreach alias,$(call aliases,$(page)), \
 	$(call put_link,$(notdir $(page)),$(MANDIR)/man3/$(alias))))
@@ -68,8 +67,9 @@ install: all
 
 uninstall:
 	@$(files)
-	@rm -rf "$(DESTDIR)$(PYTHONDIR)/monsync/__pycache__"
-	@for dir in "$(DESTDIR)$(PYTHONDIR)/monsync" "$(DESTDIR)$(LIBEXECDIR)/monsync"; do \
+	@for dir in "$(DESTDIR)$(PYTHONDIR)/monsync/mp" "$(DESTDIR)$(PYTHONDIR)/monsync" \
+		   "$(DESTDIR)$(LIBEXECDIR)/monsync"; do \
+		rm -rf "$$dir/__pycache__"; \
 		[ ! -d "$$dir" ] || rmdir --ignore-fail-on-non-empty "$$dir"; \
 	done
 	@$(ldconfig)

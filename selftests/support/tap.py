@@ -11,7 +11,7 @@ from typing import Any, Callable, Iterator, NoReturn
 
 PATIENCE = 120
 
-sys.path.insert(0, os.path.abspath("userspace/python"))
+sys.path.insert(0, os.path.abspath(os.environ.get("MONSYNC_BUILD", "build") + "/python"))
 
 
 def equal(actual: object, expected: object) -> None:

@@ -1,10 +1,37 @@
 # SPDX-License-Identifier: MIT
-"""Monitors, semaphores and reader/writer locks that survive a kill.
+"""Locks, conditions and queues for processes, which survive a kill.
 
-Objects are held with `with`. Timeouts are in seconds, and None is for ever.
-Errors are OSError and its subclasses, but for OwnerDied.
+get_context() gives a replacement for multiprocessing's. The other objects are
+monsync's own, and can be shared by name with programs in any language.
+
+Objects are held with `with` or `async with`. Timeouts are in seconds, and None
+is for ever. Errors are OSError and its subclasses, but for OwnerDied.
 """
-from ._hold import Hold, OwnerDied
-from ._objects import Monitor, RWLock, Semaphore, unlink
+from __future__ import annotations
 
-__all__ = ["Hold", "Monitor", "OwnerDied", "RWLock", "Semaphore", "unlink"]
+from typing import TYPE_CHECKING
+
+from . import _checkout  # noqa: F401
+from ._core import VERSION as __version__  # noqa: F401
+from ._handle import unlink
+from ._hold import Hold, OwnerDied, all_of, any_of
+from ._inspect import Info, Party, Step, inspect
+from ._monitor import Monitor
+from ._objects import LockSet, RWLock, Semaphore
+from ._queue import Queue, QueueUsage
+
+if TYPE_CHECKING:
+    from .mp import Context
+    from .mp.synchronize import Repair
+
+__all__ = ["Hold", "Info", "LockSet", "Monitor", "OwnerDied", "Party", "Queue", "QueueUsage",
+           "RWLock", "Semaphore", "Step", "all_of", "any_of", "get_context", "inspect", "unlink"]
+
+
+def get_context(method: str | None = None, *, repair: Repair | None = None) -> Context:
+    """Like multiprocessing.get_context(), but its objects survive a killed process.
+
+    `repair` is the default for its locks: see mp.synchronize.Lock.
+    """
+    from .mp import Context
+    return Context(method, repair)

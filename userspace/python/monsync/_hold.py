@@ -1,96 +1,115 @@
 # SPDX-License-Identifier: MIT
-"""Taking and releasing, so that no KeyboardInterrupt can come in between.
-
-CPython 3.11 runs signal handlers when a Python function starts, when a loop
-goes round, and after a call of C code. So a plain `result = enter()` can raise
-with the monitor taken and the result lost, and an __exit__ written in Python
-can raise before its first line. Hence two rules: C code stores the result of an
-acquisition, and nothing but C code leads up to a release.
-"""
+"""What `with` and `async with` hold. The extension does all of `with`."""
 from __future__ import annotations
 
-from errno import EINTR
-from functools import partial
-from itertools import starmap
-from typing import TYPE_CHECKING, Any, Callable
+import os
+import weakref
+from errno import ETIMEDOUT
+from typing import TYPE_CHECKING, Any, ContextManager
 
-from . import _library as lib
+from . import _core
+from ._handle import Handle
+from ._waiting import Timer, readable, timed_out
+
+if TYPE_CHECKING:
+    from ._object import Object
+
+_FOREVER = 2**64 - 1
 
 
 class OwnerDied(Exception):
-    """An owner died, the data may be half-written, and there is no `repair`."""
+    """An owner died, the data may be half-written, and nothing has repaired it."""
 
-    def __init__(self, message: str = lib.strerror(lib.OWNER_DIED).decode()) -> None:
+    def __init__(self, message: str = "an owner died, and the data may be half-written") -> None:
         super().__init__(message)
 
 
-def call_into(results: list[int], function: Callable[..., int], *args: object) -> None:
-    """results.append(function(*args)), with no chance for a handler in between."""
-    results.extend(starmap(function, [args]))
-
-
-class _Exit:
-    """An __exit__ that `with` resolves to C code before it calls __enter__."""
-
-    def __get__(self, scope: Scope | None, owner: object = None) -> Any:
-        if scope is None:
-            # contextlib.ExitStack looks it up on the class.
-            return lambda scope, *exception: scope._releaser()(*exception)
-        return scope._releaser()
-
-
-class Scope:
-    def _releaser(self) -> Callable[..., None]:
-        raise NotImplementedError
-
-    if TYPE_CHECKING:
-        def __exit__(self, *exception: object) -> None: ...
-    else:
-        __exit__ = _Exit()
-
-
-class Hold(Scope):
-    """What a `with` block holds. Entering it raises TimeoutError if time runs out."""
-
-    def __init__(self, take: Any, release: Any, args: tuple[object, ...], timeout: float | None,
-                 mend: Callable[[], None] | None = None, shared: bool = False) -> None:
-        self._take = partial(take, *args)
-        self._release = partial(release, *args)
-        self._timeout = timeout
-        self._mend = mend
-        self._shared = shared
-        self._handle = args[0]
-
-    def _releaser(self) -> Callable[..., None]:
-        return self._release
-
-    def __enter__(self) -> None:
-        deadline = lib.deadline(self._timeout)
-        results: list[int] = []
+async def acquire(scope: _core.Scope, timer: Timer) -> int:
+    """Gives 0 or NEEDS_WRITER. It is never suspended between taking the object and returning."""
+    result = scope._attempt()
+    if result == -ETIMEDOUT and not timer.expired():
+        request = scope._through.request(scope._op, scope._n)
         try:
-            while not self._try(results, deadline):
-                pass
-        except BaseException:
-            if results and results[-1] >= 0:
-                self._release(None, None, None)
-            raise
+            while result == -ETIMEDOUT and not timer.expired():
+                await readable(request, timer)
+                result = scope._attempt(request)
+        finally:
+            os.close(request)
+    if result == -ETIMEDOUT:
+        raise timed_out()
+    return result
 
-    def _try(self, results: list[int], deadline: int) -> bool:
-        """The object is held exactly when the last of the results is not negative."""
-        call_into(results, self._take, deadline)
-        if results[-1] == -EINTR:
-            return False
-        if lib.check(results[-1]) != lib.OWNER_DIED:
-            return True
-        if self._mend is None:
-            raise OwnerDied()
-        if not self._shared:
-            self._mend()
-            return True
 
-        # A reader may not repair, so it does that as a writer, and starts again.
-        del results[:]
-        self._release(None, None, None)
-        with Hold(lib.write_lock, lib.unlock, (self._handle,), lib.time_left(deadline),
-                  self._mend):
-            return False
+class TaskScope(_core.Scope):
+    """A hold for tasks. They share a thread, so it goes through a handle of the whole process."""
+
+    def __init__(self, obj: Object, op: int, n: int) -> None:
+        super().__init__(obj._handle_for_tasks(), op, n)
+        self._object = weakref.ref(obj)
+
+    @property
+    def _obj(self) -> Any:
+        return self._object()
+
+    def _repair(self, handle: Handle, index: int) -> None:
+        self._obj._repair(handle, index)
+
+    async def enter(self, timer: Timer) -> None:
+        while await acquire(self, timer) == _core.NEEDS_WRITER:
+            self._obj._require_repair()
+            writer = TaskScope(self._obj, _core.WRITE, self._n)
+            await acquire(writer, timer)
+            writer.release()
+        if self._op in (_core.ENTER, _core.WRITE):
+            self._obj._held_through(self._through)
+
+    def leave(self, *exception: object) -> None:
+        if self._op in (_core.ENTER, _core.WRITE):
+            if self._obj._left_outside:
+                self._obj._left_outside = False
+                return
+            self._obj._held_through(None)
+        self.__exit__(*exception)
+
+
+class AsyncScope(_core.Scope):
+    """Adds `async with`."""
+
+    _for_tasks: TaskScope | None = None
+
+    async def __aenter__(self) -> Any:
+        self._used = True
+        if (scope := self._for_tasks) is None:
+            owner = self if self._owner is None else self._owner
+            scope = self._for_tasks = TaskScope(owner, self._op, self._n)
+            scope._save_start, scope._save_size = self._save_start, self._save_size
+            scope._rolls_back |= self._rolls_back
+        await scope.enter(Timer(None if self._timeout == _FOREVER else self._timeout / 1e9))
+        return self if self._owner is None else self._yields
+
+    async def __aexit__(self, *exception: object) -> None:
+        if self._for_tasks is None:
+            raise RuntimeError("no `async with` has entered this")
+        self._for_tasks.leave(*exception)
+
+    def _close(self) -> None:
+        super()._close()
+        if self._for_tasks is not None:
+            self._for_tasks._close()
+
+
+class Hold(AsyncScope):
+    """What a `with` or `async with` block holds. Entering raises TimeoutError if time runs out."""
+
+
+def any_of(*holds: _core.Scope, timeout: float | None = None) -> ContextManager[int]:
+    """`with any_of(a, b) as index:` holds whichever comes first; of those free now, the earliest.
+
+    Each is a monitor, a semaphore or a Hold, whose own timeout does not count.
+    """
+    return _core.Group(holds, False, timeout)
+
+
+def all_of(*holds: _core.Scope, timeout: float | None = None) -> ContextManager[None]:
+    """`with all_of(a, b):` holds every one. It holds none while it waits, so order is no matter."""
+    return _core.Group(holds, True, timeout)

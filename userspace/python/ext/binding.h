@@ -1,0 +1,124 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * monsync._core: the part of the Python package that is written in C.
+ *
+ * Python runs signal handlers between bytecodes, so an __enter__ or __exit__ that is
+ * written in Python can be cut short by Ctrl-C with the object held. One in C cannot.
+ */
+#ifndef MONSYNC_BINDING_H
+#define MONSYNC_BINDING_H
+
+#define Py_LIMITED_API 0x030b0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <errno.h>
+#include <monsync.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <structmember.h>
+
+/* Beside the library's results: a Python exception has been set. */
+#define RAISED INT_MIN
+
+/* For a function whose arguments its flags describe. */
+#define METHOD(name, function, flags, doc) \
+	{ name, (PyCFunction)(void (*)(void))(function), flags, doc }
+
+/* module.c */
+
+extern struct types {
+	PyTypeObject *handle, *scope;
+} types;
+
+/* call.c */
+
+/* Raises the OSError for a negative @result, unless that is RAISED. Returns NULL. */
+PyObject *raise_result(int result, const char *name);
+PyObject *none_or_raise(int result);
+PyObject *number_or_raise(int result);
+
+/* Converters for "O&". A timeout becomes nanoseconds, MONSYNC_NOWAIT or MONSYNC_FOREVER. */
+int to_u32(PyObject *number, void *out);
+int to_u64(PyObject *number, void *out);
+int to_timeout(PyObject *seconds, void *out);
+
+uint64_t deadline_after(uint64_t timeout);
+double seconds_until(uint64_t deadline);
+
+/* Tries @call, and only if it must wait releases the GIL. Signal handlers run meanwhile. */
+typedef int blocking_fn(void *args, uint64_t deadline);
+int call_blocking(blocking_fn *call, void *args, uint64_t deadline);
+
+/* Frees an instance of one of the types below. */
+void free_instance(void *self);
+
+/* handle.c */
+
+struct handle {
+	PyObject ob_base;
+	struct monsync *obj;
+	struct monsync_queue *queue;	/* if it is one, and then it owns @obj */
+	uint32_t kind, flags;
+	bool has_log;
+};
+
+extern PyType_Spec handle_spec;
+
+int handle_save(struct handle *self, uint64_t start, uint64_t size);
+
+/* inspect.c and queue.c: more of the handle's methods */
+
+PyObject *handle_inspect(struct handle *self, PyObject *unused);
+PyObject *handle_last_deadlock(struct handle *self, PyObject *unused);
+PyObject *handle_inconsistent(struct handle *self, PyObject *unused);
+PyObject *handle_put(struct handle *self, PyObject *args);
+PyObject *handle_get(struct handle *self, PyObject *timeout);
+PyObject *handle_watch(struct handle *self, PyObject *size);
+PyObject *handle_fill(struct handle *self, PyObject *unused);
+
+/* scope.c */
+
+/* One way of holding one object, for any number of `with` blocks. */
+struct scope {
+	PyObject ob_base;
+	struct handle *handle;
+	PyObject *owner;		/* has the methods that repair; NULL for the scope itself */
+	PyObject *yields;		/* what `with` gives; NULL for the scope itself */
+	uint32_t op, n;
+	uint64_t timeout;
+	unsigned long long save_start, save_size;
+	unsigned long calls;		/* acquisitions under way */
+	unsigned long held;		/* by this process */
+	unsigned long inherited;	/* blocks that a parent was in when it forked */
+	unsigned long forks;		/* the global count, when those two were last right */
+	char rolls_back;		/* an exception undoes what was saved */
+	char counting;			/* a semaphore that only `with` borrows from */
+	bool used, closed;
+};
+
+/* From scope_settle(): a reader found a dead owner, and has let go. */
+#define NEEDS_WRITER 2
+
+extern PyType_Spec scope_spec;
+
+void scope_count_fork(void);
+
+/* Between these two, the handle stays open. */
+int scope_pin(struct scope *self);
+void scope_unpin(struct scope *self);
+
+/* Takes charge of an acquisition that gave @result. Unless this returns 0, it has let go. */
+int scope_settle(struct scope *self, int result);
+int scope_repair_as_writer(struct scope *self, uint64_t deadline);
+
+/* Takes back a settled acquisition, or one that nobody has taken charge of. */
+void scope_abandon(struct scope *self, bool settled);
+
+/* The end of a block, which @failed if an exception ends it. */
+int scope_leave(struct scope *self, bool failed);
+
+/* group.c and spool_type.c */
+
+extern PyType_Spec group_spec, spool_spec;
+
+#endif /* MONSYNC_BINDING_H */

@@ -1,0 +1,291 @@
+// SPDX-License-Identifier: MIT
+/* Handle: a struct monsync, which stays open for as long as anything refers to it. */
+#include "binding.h"
+
+#include <unistd.h>
+
+static void handle_dealloc(struct handle *self)
+{
+	if (self->queue)
+		monsync_queue_close(self->queue);
+	else
+		monsync_close(self->obj);
+	free_instance(self);
+}
+
+static int describe(struct handle *self)
+{
+	struct monsync_info info;
+	int err = monsync_inspect(self->obj, &info, NULL, 0);
+
+	if (err)
+		return err;
+	self->kind = info.kind;
+	self->flags = info.flags;
+	self->has_log = info.undo_size;
+	if (info.flags & MONSYNC_QUEUE && !self->queue)
+		return monsync_queue_from_monitor(&self->queue, self->obj);
+	return 0;
+}
+
+/* Completes a handle whose opening gave @err. */
+static PyObject *opened(struct handle *self, int err, const char *name)
+{
+	err = err ?: describe(self);
+	if (!err)
+		return (PyObject *)self;
+	Py_DECREF((PyObject *)self);
+	return raise_result(err, name);
+}
+
+static struct handle *handle_alloc(PyTypeObject *type)
+{
+	return (struct handle *)PyType_GenericAlloc(type, 0);
+}
+
+static int open_kind(struct handle *self, int kind, const char *name, unsigned int flags,
+		     const struct monsync_attr *attr)
+{
+	int err;
+
+	switch (kind) {
+	case MONSYNC_MONITOR:
+		return monsync_monitor_open(&self->obj, name, flags, attr);
+	case MONSYNC_SEM:
+		return monsync_sem_open(&self->obj, name, flags, attr);
+	case MONSYNC_RWLOCK:
+		return monsync_rwlock_open(&self->obj, name, flags, attr);
+	case MONSYNC_SET:
+		return monsync_set_open(&self->obj, name, flags, attr);
+	case MONSYNC_QUEUE:
+		err = monsync_queue_open(&self->queue, name, flags, attr);
+		if (!err)
+			self->obj = monsync_queue_monitor(self->queue);
+		return err;
+	default:
+		return monsync_open(&self->obj, name, flags);
+	}
+}
+
+static PyObject *handle_open(PyTypeObject *type, PyObject *args, PyObject *keywords)
+{
+	static const char * const names[] = {
+		"kind", "name", "flags", "mode", "value", "max", "data_size", "undo_size", "count",
+		NULL
+	};
+	struct monsync_attr attr = { 0 };
+	struct handle *self;
+	unsigned int flags;
+	const char *name;
+	Py_ssize_t length;
+	int kind;
+
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iz#I|O&O&O&O&O&O&", (char **)names,
+					 &kind, &name, &length, &flags, to_u32, &attr.mode,
+					 to_u32, &attr.value, to_u32, &attr.max,
+					 to_u64, &attr.data_size, to_u64, &attr.undo_size,
+					 to_u32, &attr.count))
+		return NULL;
+	self = handle_alloc(type);
+	return self ? opened(self, open_kind(self, kind, name, flags, &attr), name) : NULL;
+}
+
+static PyObject *handle_from_fd(PyTypeObject *type, PyObject *number)
+{
+	int fd = PyObject_AsFileDescriptor(number);
+	struct handle *self = fd < 0 ? NULL : handle_alloc(type);
+	int err;
+
+	if (!self)
+		return NULL;
+	err = monsync_from_fd(&self->obj, fd);
+	if (err)
+		close(fd);
+	return opened(self, err, NULL);
+}
+
+static PyObject *handle_for_any_thread(struct handle *self, PyObject *unused)
+{
+	struct handle *twin = handle_alloc(Py_TYPE((PyObject *)self));
+
+	if (!twin)
+		return NULL;
+	return opened(twin, monsync_reopen(&twin->obj, self->obj, MONSYNC_ANY_THREAD), NULL);
+}
+
+static PyObject *handle_fileno(struct handle *self, PyObject *unused)
+{
+	return number_or_raise(monsync_fd(self->obj));
+}
+
+static int handle_get_buffer(struct handle *self, Py_buffer *view, int flags)
+{
+	static char nothing;
+	size_t size;
+	void *data = monsync_data(self->obj, &size);
+
+	return PyBuffer_FillInfo(view, (PyObject *)self, data ?: &nothing, (Py_ssize_t)size, 0,
+				 flags);
+}
+
+/* Counts up the data's first word, without holding the object. */
+static PyObject *handle_next_number(struct handle *self, PyObject *unused)
+{
+	size_t size;
+	uint32_t *word = monsync_data(self->obj, &size);
+
+	if (size < sizeof(*word))
+		return raise_result(-EINVAL, NULL);
+	return PyLong_FromUnsignedLong(__atomic_add_fetch(word, 1, __ATOMIC_RELAXED));
+}
+
+static PyObject *handle_mark_consistent(struct handle *self, PyObject *number)
+{
+	uint32_t index;
+
+	if (!to_u32(number, &index))
+		return NULL;
+	if (self->kind == MONSYNC_SET)
+		return none_or_raise(monsync_set_mark_consistent(self->obj, index));
+	return none_or_raise(monsync_mark_consistent(self->obj));
+}
+
+int handle_save(struct handle *self, uint64_t start, uint64_t size)
+{
+	size_t all;
+	char *data = monsync_data(self->obj, &all);
+
+	if (start > all || size > all - start)
+		return -EINVAL;
+	return monsync_save(self->obj, data + start, (size_t)size);
+}
+
+static PyObject *handle_save_method(struct handle *self, PyObject *args)
+{
+	uint64_t start, size;
+
+	if (!PyArg_ParseTuple(args, "O&O&", to_u64, &start, to_u64, &size))
+		return NULL;
+	return none_or_raise(handle_save(self, start, size));
+}
+
+static PyObject *handle_rollback(struct handle *self, PyObject *unused)
+{
+	return none_or_raise(monsync_rollback(self->obj));
+}
+
+/* Only a Hoare signal can wait. */
+static int send_signal(struct handle *self, uint32_t cond)
+{
+	PyThreadState *thread = self->flags & MONSYNC_HOARE ? PyEval_SaveThread() : NULL;
+	int ret = monsync_signal(self->obj, cond);
+
+	if (thread)
+		PyEval_RestoreThread(thread);
+	return ret;
+}
+
+static PyObject *handle_signal(struct handle *self, PyObject *number)
+{
+	uint32_t cond;
+
+	return to_u32(number, &cond) ? number_or_raise(send_signal(self, cond)) : NULL;
+}
+
+static PyObject *handle_broadcast(struct handle *self, PyObject *number)
+{
+	uint32_t cond;
+
+	return to_u32(number, &cond) ? none_or_raise(monsync_broadcast(self->obj, cond)) : NULL;
+}
+
+/* Gives 0, MONSYNC_OWNER_DIED, -ETIMEDOUT or -EINTR. */
+static PyObject *handle_wait(struct handle *self, PyObject *args)
+{
+	PyThreadState *thread;
+	uint64_t timeout;
+	uint32_t cond;
+	int ret;
+
+	if (!PyArg_ParseTuple(args, "O&O&", to_u32, &cond, to_timeout, &timeout))
+		return NULL;
+	thread = PyEval_SaveThread();
+	ret = monsync_wait(self->obj, cond, deadline_after(timeout));
+	PyEval_RestoreThread(thread);
+
+	if (PyErr_CheckSignals()) {
+		/* An interrupted waiter will not act on its signal, so the next one gets it. */
+		if (!ret)
+			send_signal(self, cond);
+		return NULL;
+	}
+	return ret == -ETIMEDOUT || ret == -EINTR ? PyLong_FromLong(ret) : number_or_raise(ret);
+}
+
+static PyObject *handle_up(struct handle *self, PyObject *number)
+{
+	uint32_t n;
+
+	return to_u32(number, &n) ? none_or_raise(monsync_up(self->obj, n)) : NULL;
+}
+
+static PyObject *handle_request(struct handle *self, PyObject *args)
+{
+	uint32_t op, n;
+
+	if (!PyArg_ParseTuple(args, "O&O&", to_u32, &op, to_u32, &n))
+		return NULL;
+	return number_or_raise(monsync_request_start(self->obj, op, n));
+}
+
+static PyMethodDef methods[] = {
+	METHOD("open", handle_open, METH_CLASS | METH_VARARGS | METH_KEYWORDS, NULL),
+	METHOD("from_fd", handle_from_fd, METH_CLASS | METH_O, NULL),
+	METHOD("for_any_thread", handle_for_any_thread, METH_NOARGS, NULL),
+	METHOD("fileno", handle_fileno, METH_NOARGS, NULL),
+	METHOD("next_number", handle_next_number, METH_NOARGS, NULL),
+	METHOD("mark_consistent", handle_mark_consistent, METH_O, NULL),
+	METHOD("save", handle_save_method, METH_VARARGS, NULL),
+	METHOD("rollback", handle_rollback, METH_NOARGS, NULL),
+	METHOD("signal", handle_signal, METH_O, NULL),
+	METHOD("broadcast", handle_broadcast, METH_O, NULL),
+	METHOD("wait", handle_wait, METH_VARARGS, NULL),
+	METHOD("up", handle_up, METH_O, NULL),
+	METHOD("request", handle_request, METH_VARARGS, NULL),
+	METHOD("inspect", handle_inspect, METH_NOARGS, NULL),
+	METHOD("last_deadlock", handle_last_deadlock, METH_NOARGS, NULL),
+	METHOD("inconsistent", handle_inconsistent, METH_NOARGS, NULL),
+	METHOD("put", handle_put, METH_VARARGS, NULL),
+	METHOD("get", handle_get, METH_O, NULL),
+	METHOD("watch", handle_watch, METH_O, NULL),
+	METHOD("fill", handle_fill, METH_NOARGS, NULL),
+	{}
+};
+
+static PyMemberDef members[] = {
+	{ "kind", T_UINT, offsetof(struct handle, kind), READONLY, NULL },
+	{ "flags", T_UINT, offsetof(struct handle, flags), READONLY, NULL },
+	{ "has_log", T_BOOL, offsetof(struct handle, has_log), READONLY, NULL },
+	{}
+};
+
+static PyObject *handle_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
+{
+	return PyErr_Format(PyExc_TypeError, "a handle comes from open() or from_fd()");
+}
+
+static PyType_Slot slots[] = {
+	{ Py_tp_new, handle_new },
+	{ Py_tp_dealloc, handle_dealloc },
+	{ Py_tp_methods, methods },
+	{ Py_tp_members, members },
+	{ Py_bf_getbuffer, handle_get_buffer },
+	{}
+};
+
+PyType_Spec handle_spec = {
+	.name = "monsync._core.Handle",
+	.basicsize = sizeof(struct handle),
+	.flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+	.slots = slots,
+};

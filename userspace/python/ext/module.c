@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: MIT
+/* The extension's entry point. monsync/_core.pyi lists what it has. */
+#include "binding.h"
+
+#include <pthread.h>
+
+struct types types;
+
+static PyObject *core_unlink(PyObject *module, PyObject *args)
+{
+	const char *name;
+	int err;
+
+	if (!PyArg_ParseTuple(args, "y", &name))
+		return NULL;
+	err = monsync_unlink(name);
+	return err ? raise_result(err, name) : Py_NewRef(Py_None);
+}
+
+static PyObject *core_finish(PyObject *module, PyObject *request)
+{
+	int fd = PyObject_AsFileDescriptor(request);
+
+	return fd < 0 ? NULL : number_or_raise(monsync_request_finish(fd));
+}
+
+static PyMethodDef functions[] = {
+	METHOD("unlink", core_unlink, METH_VARARGS, NULL),
+	METHOD("finish", core_finish, METH_O, NULL),
+	{}
+};
+
+#define CONSTANT(name) { #name, MONSYNC_##name }
+
+static const struct {
+	const char *name;
+	long value;
+} constants[] = {
+	CONSTANT(CREATE), CONSTANT(EXCL), CONSTANT(TEMPORARY), CONSTANT(FIFO), CONSTANT(HOARE),
+	CONSTANT(RECURSIVE), CONSTANT(PREFER_READERS), CONSTANT(PREFER_WRITERS),
+	CONSTANT(READ_ONLY), CONSTANT(PRIORITY), CONSTANT(ANY_THREAD), CONSTANT(QUEUE),
+	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET),
+	CONSTANT(ENTER), CONSTANT(DOWN), CONSTANT(BORROW), CONSTANT(READ), CONSTANT(WRITE),
+	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER }, {}
+};
+
+static int add_type(PyObject *module, PyType_Spec *spec, PyTypeObject **keep)
+{
+	PyTypeObject *type = (PyTypeObject *)PyType_FromSpec(spec);
+	int err = type ? PyModule_AddType(module, type) : -1;
+
+	if (keep)
+		*keep = type;
+	else
+		Py_XDECREF((PyObject *)type);
+	return err;
+}
+
+static int populate(PyObject *module)
+{
+	for (size_t i = 0; constants[i].name; i++)
+		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
+			return -1;
+	return PyModule_AddStringConstant(module, "VERSION", MONSYNC_VERSION) ||
+	       add_type(module, &handle_spec, &types.handle) ||
+	       add_type(module, &scope_spec, &types.scope) ||
+	       add_type(module, &group_spec, NULL) || add_type(module, &spool_spec, NULL);
+}
+
+PyMODINIT_FUNC PyInit__core(void)
+{
+	static PyModuleDef definition = {
+		PyModuleDef_HEAD_INIT,
+		.m_name = "monsync._core",
+		.m_size = -1,
+		.m_methods = functions,
+	};
+	PyObject *module;
+
+	if (pthread_atfork(NULL, NULL, scope_count_fork))
+		return PyErr_NoMemory();
+	module = PyModule_Create(&definition);
+	if (module && populate(module))
+		Py_CLEAR(module);
+	return module;
+}

@@ -1,0 +1,392 @@
+// SPDX-License-Identifier: MIT
+/* Scope: the base of everything that `with` can hold. */
+#include "binding.h"
+
+static unsigned long forks;
+
+void scope_count_fork(void)
+{
+	forks++;
+}
+
+/* A child holds nothing, but is still inside its parent's blocks. */
+static void notice_fork(struct scope *self)
+{
+	if (self->forks == forks)
+		return;
+	self->forks = forks;
+	self->inherited += self->held;
+	self->held = 0;
+}
+
+static void close_if_idle(struct scope *self)
+{
+	if (self->closed && !self->calls && !self->held)
+		Py_CLEAR(self->handle);
+}
+
+static int refuse_closed(void)
+{
+	PyErr_SetString(PyExc_ValueError, "the object is closed");
+	return RAISED;
+}
+
+int scope_pin(struct scope *self)
+{
+	if (self->closed || !self->handle)
+		return refuse_closed();
+	self->used = true;
+	self->calls++;
+	return 0;
+}
+
+void scope_unpin(struct scope *self)
+{
+	self->calls--;
+	close_if_idle(self);
+}
+
+static int take(void *scope, uint64_t deadline)
+{
+	struct scope *self = scope;
+	struct monsync *obj = self->handle->obj;
+	bool set = self->handle->kind == MONSYNC_SET;
+
+	switch (self->op) {
+	case MONSYNC_ENTER:
+		return monsync_enter(obj, deadline);
+	case MONSYNC_DOWN:
+		return monsync_down(obj, self->n, deadline);
+	case MONSYNC_BORROW:
+		return monsync_borrow(obj, self->n, deadline);
+	case MONSYNC_READ:
+		return set ? monsync_set_read_lock(obj, self->n, deadline) :
+			     monsync_read_lock(obj, deadline);
+	default:
+		return set ? monsync_set_write_lock(obj, self->n, deadline) :
+			     monsync_write_lock(obj, deadline);
+	}
+}
+
+static int give(struct scope *self)
+{
+	struct monsync *obj = self->handle->obj;
+
+	switch (self->op) {
+	case MONSYNC_ENTER:
+		return monsync_leave(obj);
+	case MONSYNC_DOWN:
+		return monsync_up(obj, self->n);
+	case MONSYNC_BORROW:
+		return monsync_give_back(obj, self->n);
+	default:
+		return self->handle->kind == MONSYNC_SET ? monsync_set_unlock(obj, self->n) :
+							   monsync_unlock(obj);
+	}
+}
+
+void scope_abandon(struct scope *self, bool settled)
+{
+	give(self);
+	if (settled && self->held)
+		self->held--;
+}
+
+static PyObject *owner_of(struct scope *self)
+{
+	return self->owner ?: (PyObject *)self;
+}
+
+static int outcome(PyObject *result)
+{
+	Py_XDECREF(result);
+	return result ? 0 : RAISED;
+}
+
+int scope_repair_as_writer(struct scope *self, uint64_t deadline)
+{
+	return outcome(PyObject_CallMethod(owner_of(self), "_repair_as_writer", "OId", self->handle,
+					   self->n, seconds_until(deadline)));
+}
+
+int scope_settle(struct scope *self, int result)
+{
+	if (result == MONSYNC_OWNER_DIED && self->op == MONSYNC_READ)
+		result = NEEDS_WRITER;
+	else if (result == MONSYNC_OWNER_DIED)
+		result = outcome(PyObject_CallMethod(owner_of(self), "_repair", "OI", self->handle,
+						     self->n));
+	if (!result && self->save_size)
+		result = handle_save(self->handle, self->save_start, self->save_size);
+	if (result) {
+		scope_abandon(self, false);
+		return result;
+	}
+	notice_fork(self);
+	self->held++;
+	return 0;
+}
+
+static int acquire_pinned(struct scope *self, uint64_t deadline)
+{
+	int ret;
+
+	do {
+		ret = call_blocking(take, self, deadline);
+		if (ret >= 0)
+			ret = scope_settle(self, ret);
+		if (ret != NEEDS_WRITER)
+			return ret;
+		ret = scope_repair_as_writer(self, deadline);
+	} while (!ret);
+	return ret;
+}
+
+static int acquire(struct scope *self, uint64_t timeout)
+{
+	int err = scope_pin(self);
+
+	if (err)
+		return err;
+	err = acquire_pinned(self, deadline_after(timeout));
+	scope_unpin(self);
+	return err;
+}
+
+static int released(struct scope *self, int err)
+{
+	if (err)
+		return outcome(PyObject_CallMethod((PyObject *)self, "_not_released", "i", err));
+	if (self->held)
+		self->held--;
+	close_if_idle(self);
+	return 0;
+}
+
+static int release(struct scope *self)
+{
+	if (!self->handle)
+		return refuse_closed();
+	if (self->counting && !self->held)
+		return released(self, monsync_up(self->handle->obj, self->n));
+	return released(self, give(self));
+}
+
+/* A rollback also says that the data is sound, which is not for a failed block to say. */
+static void roll_back(struct scope *self)
+{
+	struct monsync_info info;
+
+	if (!monsync_inspect(self->handle->obj, &info, NULL, 0) && info.consistent)
+		monsync_rollback(self->handle->obj);
+}
+
+int scope_leave(struct scope *self, bool failed)
+{
+	notice_fork(self);
+	if (!self->held && self->inherited) {
+		self->inherited--;
+		return 0;
+	}
+	if (self->op == MONSYNC_DOWN)
+		return released(self, 0);
+	if (failed && self->rolls_back && self->handle)
+		roll_back(self);
+	return release(self);
+}
+
+static PyObject *scope_enter(struct scope *self, PyObject *unused)
+{
+	int err = acquire(self, self->timeout);
+
+	return err ? raise_result(err, NULL) : Py_NewRef(self->yields ?: (PyObject *)self);
+}
+
+static PyObject *scope_exit(struct scope *self, PyObject *const *args, Py_ssize_t count)
+{
+	return none_or_raise(scope_leave(self, count && args[0] != Py_None));
+}
+
+static int down(void *sem, uint64_t deadline)
+{
+	return monsync_down(sem, 1, deadline);
+}
+
+/* Another process may be the one to release it, so it cannot be a loan. */
+static int count_down(struct scope *self, uint64_t timeout)
+{
+	int err = scope_pin(self);
+
+	if (err)
+		return err;
+	err = call_blocking(down, self->handle->obj, deadline_after(timeout));
+	scope_unpin(self);
+	return err;
+}
+
+static PyObject *scope_acquire(struct scope *self, PyObject *args, PyObject *keywords)
+{
+	static const char * const names[] = { "block", "timeout", NULL };
+	uint64_t timeout = self->timeout;
+	int block = true, err;
+
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "|pO&:acquire", (char **)names, &block,
+					 to_timeout, &timeout))
+		return NULL;
+	if (!block)
+		timeout = MONSYNC_NOWAIT;
+	err = self->counting ? count_down(self, timeout) : acquire(self, timeout);
+	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);
+}
+
+static PyObject *scope_release(struct scope *self, PyObject *unused)
+{
+	notice_fork(self);
+	return none_or_raise(release(self));
+}
+
+static PyObject *scope_not_released(struct scope *self, PyObject *args)
+{
+	int err;
+
+	return PyArg_ParseTuple(args, "i", &err) ? raise_result(err, NULL) : NULL;
+}
+
+/* For an event loop: takes it now, or finishes a request. Gives 0, NEEDS_WRITER or -ETIMEDOUT. */
+static PyObject *scope_attempt(struct scope *self, PyObject *args)
+{
+	int request = -1, ret;
+
+	if (!PyArg_ParseTuple(args, "|i", &request) || scope_pin(self))
+		return NULL;
+	ret = request < 0 ? take(self, MONSYNC_NOWAIT) : monsync_request_finish(request);
+	if (ret >= 0)
+		ret = scope_settle(self, ret);
+	scope_unpin(self);
+	if (ret == -ETIMEDOUT || ret == -EAGAIN)
+		return PyLong_FromLong(-ETIMEDOUT);
+	return number_or_raise(ret);
+}
+
+static PyObject *scope_holds(struct scope *self, PyObject *unused)
+{
+	notice_fork(self);
+	return PyLong_FromUnsignedLong(self->held);
+}
+
+static PyObject *scope_close(struct scope *self, PyObject *unused)
+{
+	notice_fork(self);
+	self->closed = true;
+	close_if_idle(self);
+	return Py_NewRef(Py_None);
+}
+
+/* With an owner it is a Hold: made for one `with`, to which it gives None. */
+static int scope_init(struct scope *self, PyObject *args, PyObject *keywords)
+{
+	PyObject *owner = NULL;
+	struct handle *handle;
+
+	if (self->handle || self->closed) {
+		PyErr_SetString(PyExc_RuntimeError, "the object is already initialised");
+		return -1;
+	}
+	self->n = 1;
+	self->timeout = MONSYNC_FOREVER;
+	if (!PyArg_ParseTuple(args, "O!O&|O&O&O", types.handle, &handle, to_u32, &self->op,
+			      to_u32, &self->n, to_timeout, &self->timeout, &owner))
+		return -1;
+	self->handle = (struct handle *)Py_NewRef((PyObject *)handle);
+	self->owner = Py_XNewRef(owner);
+	self->yields = owner ? Py_NewRef(Py_None) : NULL;
+	/* A nested block must not undo the changes of those around it. */
+	self->rolls_back = handle->has_log && self->op != MONSYNC_READ &&
+			   !(handle->flags & MONSYNC_RECURSIVE);
+	return 0;
+}
+
+static void scope_finalize(struct scope *self)
+{
+	PyObject *type, *value, *traceback;
+
+	if (!self->owner || self->used)
+		return;
+	PyErr_Fetch(&type, &value, &traceback);
+	if (PyErr_WarnEx(PyExc_RuntimeWarning,
+			 "nothing was acquired: this call's result belongs in a `with` statement", 1))
+		PyErr_WriteUnraisable(NULL);
+	PyErr_Restore(type, value, traceback);
+}
+
+static int scope_traverse(struct scope *self, visitproc visit, void *arg)
+{
+	Py_VISIT(Py_TYPE((PyObject *)self));
+	Py_VISIT(self->owner);
+	Py_VISIT(self->yields);
+	return 0;
+}
+
+static int scope_clear(struct scope *self)
+{
+	Py_CLEAR(self->owner);
+	Py_CLEAR(self->yields);
+	return 0;
+}
+
+static void scope_dealloc(struct scope *self)
+{
+	PyObject_GC_UnTrack(self);
+	scope_clear(self);
+	Py_CLEAR(self->handle);
+	free_instance(self);
+}
+
+static PyMethodDef methods[] = {
+	METHOD("__enter__", scope_enter, METH_NOARGS, NULL),
+	METHOD("__exit__", scope_exit, METH_FASTCALL, NULL),
+	METHOD("acquire", scope_acquire, METH_VARARGS | METH_KEYWORDS,
+	       "acquire($self, /, block=True, timeout=None)\n--\n\nTake it, and say if that worked."),
+	METHOD("release", scope_release, METH_NOARGS, "release($self, /)\n--\n\nUndo an acquire()."),
+	METHOD("_not_released", scope_not_released, METH_VARARGS, NULL),
+	METHOD("_attempt", scope_attempt, METH_VARARGS, NULL),
+	METHOD("_holds", scope_holds, METH_NOARGS, NULL),
+	METHOD("_close", scope_close, METH_NOARGS, NULL),
+	{}
+};
+
+#define MEMBER(name, type, flags) { "_" #name, type, offsetof(struct scope, name), flags, NULL }
+
+static PyMemberDef members[] = {
+	{ "_through", T_OBJECT_EX, offsetof(struct scope, handle), READONLY, NULL },
+	MEMBER(owner, T_OBJECT, READONLY),
+	MEMBER(op, T_UINT, READONLY),
+	MEMBER(n, T_UINT, READONLY),
+	MEMBER(timeout, T_ULONGLONG, READONLY),
+	MEMBER(yields, T_OBJECT, 0),
+	MEMBER(save_start, T_ULONGLONG, 0),
+	MEMBER(save_size, T_ULONGLONG, 0),
+	MEMBER(rolls_back, T_BOOL, 0),
+	MEMBER(counting, T_BOOL, 0),
+	MEMBER(used, T_BOOL, 0),
+	{}
+};
+
+static PyType_Slot slots[] = {
+	{ Py_tp_new, PyType_GenericNew },
+	{ Py_tp_init, scope_init },
+	{ Py_tp_finalize, scope_finalize },
+	{ Py_tp_traverse, scope_traverse },
+	{ Py_tp_clear, scope_clear },
+	{ Py_tp_dealloc, scope_dealloc },
+	{ Py_tp_methods, methods },
+	{ Py_tp_members, members },
+	{}
+};
+
+PyType_Spec scope_spec = {
+	.name = "monsync._core.Scope",
+	.basicsize = sizeof(struct scope),
+	.flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC,
+	.slots = slots,
+};

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: MIT
+"""Opening handles, and passing them to other processes.
+
+A handle travels as a descriptor, since its name may be gone, or another object's, by the
+time that it arrives. A pickle has no descriptor of its own, which would leak if it were
+never loaded: whoever loads it asks the process that made it.
+"""
+from __future__ import annotations
+
+import os
+import weakref
+from errno import ESTALE
+from multiprocessing import context, reduction
+from typing import Any, Callable, cast
+
+from . import _core
+
+MOST_TOKENS = 2**31 - 1
+
+FLAGS = {
+    "create": _core.CREATE, "exclusive": _core.EXCL, "temporary": _core.TEMPORARY,
+    "fifo": _core.FIFO, "hoare": _core.HOARE, "recursive": _core.RECURSIVE,
+    "prefer_readers": _core.PREFER_READERS, "prefer_writers": _core.PREFER_WRITERS,
+    "priority": _core.PRIORITY, "any_thread": _core.ANY_THREAD,
+}
+
+
+def flags_of(**options: bool) -> int:
+    return sum(FLAGS[name] for name, chosen in options.items() if chosen)
+
+
+def encode(name: str) -> bytes:
+    if not isinstance(name, str):
+        raise TypeError(f"an object's name must be a str, not {type(name).__name__}")
+    if "\0" in name:
+        raise ValueError("a name cannot have a null character")
+    return os.fsencode(name)
+
+
+def unlink(name: str) -> None:
+    """Remove the name. Open handles keep working."""
+    _core.unlink(encode(name))
+
+
+class Handle(_core.Handle):
+    def view(self) -> memoryview:
+        return memoryview(cast(bytes, self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Nothing says that this pickle will ever be loaded, so it keeps nothing open.
+        return _reduce(self, weakref.ref(self))
+
+
+def _reduce_to_send(handle: Handle) -> Any:
+    """What multiprocessing sends must arrive even if the sender drops the object at once."""
+    return _reduce(handle, lambda: handle)
+
+
+reduction.register(Handle, _reduce_to_send)
+
+
+def _reduce(handle: Handle, find: Callable[[], Handle | None]) -> tuple[Any, ...]:
+    if context.get_spawning_popen() is not None:
+        return _inherit, (reduction.DupFd(handle.fileno()),)
+
+    def send(connection: Any, pid: int) -> None:
+        if (found := find()) is not None:
+            reduction.send_handle(connection, found.fileno(), pid)
+
+    name, numbers, *_ = handle.inspect()
+    return _fetch, (_sharer().register(send, lambda: None), name, numbers[0], handle.flags)
+
+
+def _sharer() -> Any:
+    from multiprocessing import resource_sharer
+    return getattr(resource_sharer, "_resource_sharer")
+
+
+def inherited(duplicate: Any) -> int:
+    """The descriptor that a DupFd has brought, which is not for this process's own children."""
+    fd: int = duplicate.detach()
+    os.set_inheritable(fd, False)
+    return fd
+
+
+def _inherit(duplicate: Any) -> Handle:
+    return Handle.from_fd(inherited(duplicate))
+
+
+def _fetch(ticket: object, name: str, number: int, flags: int) -> Handle:
+    try:
+        with _sharer().get_connection(ticket) as connection:
+            fd = reduction.recv_handle(connection)
+    except (EOFError, ConnectionError, FileNotFoundError):
+        return _find_again(name, number, flags)
+    os.set_inheritable(fd, False)
+    return Handle.from_fd(fd)
+
+
+def _find_again(name: str, number: int, flags: int) -> Handle:
+    try:
+        if name:
+            handle = Handle.open(0, encode(name), flags & _core.ANY_THREAD)
+            if handle.inspect()[1][0] == number:
+                return handle
+    except FileNotFoundError:
+        pass
+    raise OSError(ESTALE, "the process that pickled this object no longer has it open")

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: MIT
+"""Monitors and their conditions."""
+from __future__ import annotations
+
+import os
+from errno import ETIMEDOUT
+from typing import TYPE_CHECKING, Callable, TypeVar
+
+from . import _core
+from ._handle import Handle, flags_of
+from ._hold import AsyncScope, Hold, acquire
+from ._object import Logged
+from ._waiting import Timer, readable
+
+T = TypeVar("T")
+
+
+class _Reentry(_core.Scope):
+    """A task's way out of the monitor and back in, where a dead owner is only noted."""
+
+    owner_died = False
+
+    def _repair(self, handle: Handle, index: int) -> None:
+        self.owner_died = True
+
+    async def come_back(self) -> BaseException | None:
+        """The task's block needs the monitor, so a cancellation is put off, and returned."""
+        import asyncio
+
+        cancelled = None
+        while True:
+            try:
+                await acquire(self, Timer(None))
+                return cancelled
+            except asyncio.CancelledError as error:
+                cancelled = error
+
+
+class Monitor(Logged, AsyncScope):
+    """`with monitor:` enters it. Its conditions are the numbers 0 to 1023.
+
+    A wait or a signal always ends inside the monitor, even if it raises.
+    """
+
+    _exclusive = _core.ENTER
+
+    def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
+                 temporary: bool = False, mode: int = 0o600, data_size: int = 0,
+                 undo_size: int = 0, fifo: bool = False, hoare: bool = False,
+                 recursive: bool = False, priority: bool = False, any_thread: bool = False,
+                 repair: Callable[[Monitor], object] | None = None) -> None:
+        flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
+                         hoare=hoare, recursive=recursive, priority=priority, any_thread=any_thread)
+        self._open(_core.MONITOR, name, flags, mode=mode, data_size=data_size, undo_size=undo_size)
+        self.repair = repair
+
+    def _attach(self, handle: Handle) -> None:
+        super()._attach(handle)
+        _core.Scope.__init__(self, handle, _core.ENTER)
+
+    if TYPE_CHECKING:
+        def __enter__(self: T) -> T: ...
+        async def __aenter__(self: T) -> T: ...
+
+    def enter(self, timeout: float | None = None) -> Hold:
+        """For `with monitor.enter(timeout):`."""
+        return Hold(self._handle, _core.ENTER, 1, timeout, self)
+
+    def signal(self, cond: int) -> None:
+        """Wake the condition's longest waiter, if it has any."""
+        handle = self._holding_handle()
+        if handle.signal(cond) == _core.OWNER_DIED:
+            self._repair(handle)
+
+    def broadcast(self, cond: int) -> None:
+        """Wake all its waiters."""
+        self._holding_handle().broadcast(cond)
+
+    def wait(self, cond: int, timeout: float | None = None) -> bool:
+        """True if signalled; False after the timeout, a signal handler or a repair."""
+        return self._wait(cond, timeout) == 0
+
+    def wait_for(self, cond: int, predicate: Callable[[], T], timeout: float | None = None) -> T:
+        """Wait until predicate() is true or time runs out, and return its last value."""
+        timer, result = Timer(timeout), 0
+        while not (value := predicate()) and result != -ETIMEDOUT:
+            result = self._wait(cond, timer.left())
+        return value
+
+    async def wait_async(self, cond: int, timeout: float | None = None) -> bool:
+        """wait(), inside `async with`. A task that is cancelled passes its signal on."""
+        return await self._wait_async(cond, Timer(timeout)) == 0
+
+    async def wait_for_async(self, cond: int, predicate: Callable[[], T],
+                             timeout: float | None = None) -> T:
+        """wait_for(), inside `async with`."""
+        timer, result = Timer(timeout), 0
+        while not (value := predicate()) and result != -ETIMEDOUT:
+            result = await self._wait_async(cond, timer)
+        return value
+
+    def _wait(self, cond: int, timeout: float | None) -> int:
+        if self._tasks_hold():
+            raise RuntimeError("inside `async with`, use wait_async() or wait_for_async()")
+        handle = self._handle
+        result = handle.wait(cond, timeout)
+        if result == _core.OWNER_DIED:
+            self._repair(handle)
+        return result
+
+    async def _wait_async(self, cond: int, timer: Timer) -> int:
+        handle = self._tasks_hold()
+        if handle is None:
+            raise RuntimeError("a task can wait only inside `async with` on the monitor")
+        if handle.flags & _core.HOARE:
+            raise RuntimeError("a task cannot wait in a Hoare monitor")
+        reentry = _Reentry(handle, _core.ENTER)
+        request = handle.request(_core.WAIT, cond)
+        try:
+            await self._wait_outside(reentry, request, timer)
+            result = _core.finish(request)
+        except BlockingIOError:
+            result = -ETIMEDOUT
+        finally:
+            os.close(request)
+        if reentry.owner_died:
+            self._repair(handle)
+            return _core.OWNER_DIED
+        return result
+
+    async def _wait_outside(self, reentry: _Reentry, request: int, timer: Timer) -> None:
+        self._held_through(None)
+        reentry.release()
+        try:
+            try:
+                await readable(request, timer)
+                failure = None
+            except GeneratorExit:
+                raise
+            except BaseException as error:
+                failure = error
+            failure = await reentry.come_back() or failure
+        except BaseException:
+            self._left_outside = True
+            raise
+        self._held_through(reentry._through)
+        if failure:
+            raise failure

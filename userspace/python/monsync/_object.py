@@ -1,0 +1,169 @@
+# SPDX-License-Identifier: MIT
+"""What the kinds of object have in common."""
+from __future__ import annotations
+
+import copyreg
+import os
+from typing import Any, Callable, ClassVar
+
+from . import _core
+from ._handle import Handle, encode
+from ._hold import Hold, OwnerDied
+from ._inspect import Info, Step, last_deadlock, snapshot
+
+
+class Object:
+    """A handle. With no name the object is anonymous; multiprocessing can pass either on."""
+
+    _opened: Handle | None
+    _tasks_handle: Handle | None = None
+
+    def _open(self, kind: int, name: str | None, flags: int, **attr: int) -> None:
+        self.name = name
+        self._attach(Handle.open(kind, None if name is None else encode(name), flags, **attr))
+
+    def _attach(self, handle: Handle) -> None:
+        self._opened = handle
+
+    @property
+    def _handle(self) -> Handle:
+        handle = self._opened
+        if handle is None:
+            raise ValueError("the object is closed")
+        return handle
+
+    def _handle_for_tasks(self) -> Handle:
+        handle = self._handle
+        if handle.kind == _core.SEM or handle.flags & _core.ANY_THREAD:
+            return handle
+        if self._tasks_handle is None:
+            self._tasks_handle = handle.for_any_thread()
+        return self._tasks_handle
+
+    def fileno(self) -> int:
+        """The handle's descriptor, which is not the caller's to close."""
+        return self._handle.fileno()
+
+    def inspect(self) -> Info:
+        """A snapshot, for which nothing is acquired."""
+        return snapshot(self._handle)
+
+    def last_deadlock(self) -> list[Step]:
+        """The last deadlock that it was part of: the victim, and then who kept each waiting."""
+        return last_deadlock(self._handle)
+
+    def close(self) -> None:
+        """Close the handle, as soon as no call, block, Hold or view of the data is using it."""
+        self._opened = self._tasks_handle = None
+        if isinstance(self, _core.Scope):
+            self._close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr(copyreg, "__newobj__"), (type(self),), self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        local = ("_tasks_handle", "_for_tasks", "_via", "_left_outside")
+        return {name: value for name, value in vars(self).items() if name not in local} | {
+            "_opened": self._handle}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._attach(self._handle)
+
+
+class WithData(Object):
+    @property
+    def data(self) -> memoryview:
+        """The object's data_size bytes."""
+        return self._handle.view()
+
+
+class Owned(WithData):
+    """After an owner's death, repair(object) runs with the object held exclusively.
+
+    The object is consistent once that returns anything but False. After a wait, another process
+    may already have repaired the data. With no `repair` and no undo log, OwnerDied is raised.
+    """
+
+    repair: Callable[..., object] | None
+
+    # The handle of the exclusive hold, if a task or a repair has that, and in which process.
+    _via: tuple[Handle, int] | None = None
+    # A task's wait could not get back inside, so its block has nothing to release.
+    _left_outside = False
+
+    def _held_through(self, handle: Handle | None) -> None:
+        self._via = None if handle is None else (handle, os.getpid())
+
+    def _tasks_hold(self) -> Handle | None:
+        return self._via[0] if self._via and self._via[1] == os.getpid() else None
+
+    def _holding_handle(self) -> Handle:
+        return self._tasks_hold() or self._handle
+
+    def _require_repair(self) -> None:
+        if self.repair is None and not self._handle.has_log:
+            raise self._owner_died()
+
+    def _owner_died(self) -> OwnerDied:
+        return OwnerDied()
+
+    def _run_repair(self, repair: Callable[..., object], index: int) -> object:
+        return repair(self)
+
+    def _repair(self, handle: Handle, index: int = 0) -> None:
+        self._require_repair()
+        if self.repair is None:
+            return handle.rollback()
+        before = self._via
+        try:
+            if handle is not self._opened:
+                self._held_through(handle)
+            if self._run_repair(self.repair, index) is False:
+                raise OwnerDied("an owner died, and the repair returned False")
+        finally:
+            self._via = before
+        handle.mark_consistent(index)
+
+    def _repair_as_writer(self, handle: Handle, index: int, timeout: float) -> None:
+        """A reader may not repair, so it does that as a writer, and starts again."""
+        self._require_repair()
+        with Hold(handle, _core.WRITE, index, timeout, self):
+            pass
+
+
+class Logged(Owned):
+    """With an undo_size, what save() has noted is put back after an exception or a death."""
+
+    _exclusive: ClassVar[int]
+
+    def _range(self, start: int, size: int | None) -> tuple[int, int]:
+        if not self._handle.has_log:
+            raise ValueError("the object has no undo log: create it with an undo_size")
+        whole = len(self.data)
+        size = whole - start if size is None else size
+        if not 0 <= start <= start + size <= whole:
+            raise ValueError(f"{size} bytes at {start} are not within the data's {whole}")
+        return start, size
+
+    def change(self, start: int = 0, size: int | None = None,
+               timeout: float | None = None) -> Hold:
+        """`with obj.change() as data:` holds it exclusively, and changes all or nothing.
+
+        `data` is the range that was saved; by default, the whole.
+        """
+        start, size = self._range(start, size)
+        hold = Hold(self._handle, self._exclusive, 1, timeout, self)
+        hold._save_start, hold._save_size, hold._rolls_back = start, size, True
+        hold._yields = self.data[start:start + size]
+        return hold
+
+    def save(self, start: int = 0, size: int | None = None) -> memoryview:
+        """The exclusive holder notes a range of the data, and gets it to change."""
+        start, size = self._range(start, size)
+        self._holding_handle().save(start, size)
+        return self.data[start:start + size]
+
+    def rollback(self) -> None:
+        """Put back all that was saved since the last commit, and mark the object consistent."""
+        self._holding_handle().rollback()

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: MIT
+"""A multiprocessing context whose objects survive a killed process."""
+from __future__ import annotations
+
+import multiprocessing
+from multiprocessing.context import BaseContext
+from typing import TYPE_CHECKING, Any, Callable, Iterable
+
+from . import queues, synchronize
+from .synchronize import Repair
+
+if TYPE_CHECKING:
+    from . import pool
+
+
+# The methods have the standard signatures, but their results have classes of their own.
+# mypy: disable-error-code=override
+class Context(BaseContext):
+    """What monsync.get_context() gives. Value and Array are the standard ones, with our RLock."""
+
+    Process: type[multiprocessing.Process]
+
+    def __init__(self, method: str | None, repair: Repair | None) -> None:
+        self._standard: Any = multiprocessing.get_context(method)
+        self._name = self._standard.get_start_method()
+        self._repair = repair
+        self.Process = self._standard.Process
+
+    def get_context(self, method: str | None = None) -> Context:
+        return self if method is None else Context(method, self._repair)
+
+    def Lock(self, *, repair: Repair | None = None) -> synchronize.Lock:
+        return synchronize.Lock(repair or self._repair)
+
+    def RLock(self, *, repair: Repair | None = None) -> synchronize.RLock:
+        return synchronize.RLock(repair or self._repair)
+
+    def Condition(self, lock: synchronize.Lock | synchronize.RLock | None = None
+                  ) -> synchronize.Condition:
+        return synchronize.Condition(self.RLock() if lock is None else lock)
+
+    def Semaphore(self, value: int = 1) -> synchronize.Semaphore:
+        return synchronize.Semaphore(value)
+
+    def BoundedSemaphore(self, value: int = 1) -> synchronize.BoundedSemaphore:
+        return synchronize.BoundedSemaphore(value)
+
+    def Event(self) -> synchronize.Event:
+        return synchronize.Event()
+
+    def Barrier(self, parties: int, action: Callable[[], object] | None = None,
+                timeout: float | None = None) -> synchronize.Barrier:
+        return synchronize.Barrier(parties, action, timeout)
+
+    def Queue(self, maxsize: int = 0) -> queues.Queue[Any]:
+        return queues.Queue(maxsize)
+
+    def JoinableQueue(self, maxsize: int = 0) -> queues.JoinableQueue[Any]:
+        return queues.JoinableQueue(maxsize)
+
+    def SimpleQueue(self) -> queues.SimpleQueue[Any]:
+        return queues.SimpleQueue()
+
+    def Pool(self, processes: int | None = None, initializer: Callable[..., object] | None = None,
+             initargs: Iterable[Any] = (), maxtasksperchild: int | None = None) -> pool.Pool:
+        from .pool import Pool
+        return Pool(processes, initializer, initargs, maxtasksperchild, self._standard)
