@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: MIT
+"""Time monsync's Lock and Queue against multiprocessing's, in turns, and print the ratios."""
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import statistics
+import time
+from typing import Any, Callable
+
+import monsync
+
+
+def lock(context: Any, count: int) -> float:
+    """Seconds for an uncontended `with lock:`, the loop included."""
+    mutex = context.Lock()
+    with mutex:
+        start = time.perf_counter()
+    for _ in range(count):
+        with mutex:
+            pass
+    return (time.perf_counter() - start) / count
+
+
+def produce(channel: Any, make: Callable[[int], object], count: int) -> None:
+    for number in range(count + 1):
+        channel.put(make(number))
+
+
+def queue_of(make: Callable[[int], object]) -> Callable[[Any, int], float]:
+    def measure(context: Any, count: int) -> float:
+        """Seconds for each item that one process puts and another gets."""
+        channel = context.Queue()
+        producer = context.Process(target=produce, args=(channel, make, count))
+        producer.start()
+        channel.get()
+        start = time.perf_counter()
+        for _ in range(count):
+            last = channel.get()
+        elapsed = time.perf_counter() - start
+        producer.join()
+        assert last == make(count)
+        return elapsed / count
+    return measure
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--items", type=int, default=3000, help="for each round of a queue")
+    parser.add_argument("--rounds", type=int, default=5, help="the median is reported")
+    options = parser.parse_args()
+    if options.items < 1 or options.rounds < 1:
+        parser.error("--items and --rounds must be at least 1")
+
+    contexts = multiprocessing.get_context("fork"), monsync.get_context("fork")
+    print(f"{'':16}{'standard':>12}{'monsync':>12}{'time':>8}{'rate':>8}")
+    for name, measure, count in [
+            ("with lock", lock, 10 * options.items),
+            ("Queue of ints", queue_of(int), options.items),
+            ("Queue of dicts", queue_of(lambda n: {"id": n, "tags": ["a", "b"]}), options.items)]:
+        rounds = [[measure(context, count) for context in contexts] for _ in range(options.rounds)]
+        standard, ours = (statistics.median(times[i] for times in rounds) for i in range(2))
+        print(f"{name:16}{standard * 1e6:9.2f} us{ours * 1e6:9.2f} us"
+              f"{ours / standard:7.2f}x{standard / ours:7.2f}x", flush=True)
+
+
+if __name__ == "__main__":
+    main()
