@@ -4,12 +4,17 @@
 
 FIXTURE_FOR_EACH_API(fairness);
 
-TEST_F(fairness, sleepers_keep_their_order)
+/* On one CPU, they run in the order that they are woken. */
+TEST_F(fairness, sleepers_are_woken_in_order)
 {
-	struct lock *locks = new_locks(0);
-	struct puppet *p[] = { PROCESS("A"), PROCESS("B"), PROCESS("C") };
 	static const char * const states[] = { "A | B C", "B | C", "C" };
+	struct lock *locks = new_locks(0);
+	struct puppet *p[3];
 
+	puppets_share_one_cpu();
+	p[0] = PROCESS("A");
+	p[1] = PROCESS("B");
+	p[2] = PROCESS("C");
 	for_each_lock(l, locks) {
 		ASSERT_EQ(0, ME(TAKE(l)));
 		for (int i = 0; i < 3; i++)

@@ -44,8 +44,12 @@ TEST_F(sem, tokens_are_taken_all_at_once_or_not_at_all)
 TEST_F(sem, one_up_serves_every_waiter_that_fits_in_order)
 {
 	struct monsync *s = new_sem(0, 0, 0);
-	struct puppet *a = THREAD("A"), *b = THREAD("B"), *c = THREAD("C");
+	struct puppet *a, *b, *c;
 
+	puppets_share_one_cpu(); /* so that they run in the order that they are woken */
+	a = THREAD("A");
+	b = THREAD("B");
+	c = THREAD("C");
 	ASSERT_TRUE(BLOCKS(a, DOWN, s, 2));
 	ASSERT_TRUE(BLOCKS(b, DOWN, s, 1));
 	ASSERT_TRUE(BLOCKS(c, DOWN, s, 2));

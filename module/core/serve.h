@@ -8,7 +8,7 @@
 #define MONSYNC_TURN_NS (4 * NSEC_PER_MSEC)
 
 /* How long a lock waits for a woken thread to get a CPU. */
-#define MONSYNC_RESCUE_JIFFIES (msecs_to_jiffies(8) + 1)
+#define MONSYNC_RESCUE_JIFFIES msecs_to_jiffies(20)
 
 bool monsync_serve(struct monsync_lock *lock);
 bool monsync_admitted(struct monsync_request *req);
