@@ -8,11 +8,10 @@
 #define MONSYNC_COMPAT_H
 
 #include <linux/fs.h>
-#include <linux/hrtimer.h>
 #include <linux/mm.h>
 #include <linux/namei.h>
+#include <linux/sched.h>
 #include <linux/version.h>
-#include <linux/workqueue.h>
 
 #include "probed.h"
 
@@ -41,18 +40,8 @@
 #define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task
 #endif
 
-#ifndef HAVE_SYSTEM_DFL_WQ
-#define system_dfl_wq system_unbound_wq
-#endif
-
-#ifndef HAVE_HRTIMER_SETUP
-static inline void hrtimer_setup(struct hrtimer *timer,
-				 enum hrtimer_restart (*function)(struct hrtimer *),
-				 clockid_t clock, enum hrtimer_mode mode)
-{
-	hrtimer_init(timer, clock, mode);
-	timer->function = function;
-}
+#ifndef HAVE_TASK_IS_RUNNABLE
+#define task_is_runnable(task) READ_ONCE((task)->on_rq)
 #endif
 
 /* Memory */
@@ -60,10 +49,8 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 /* Flags for shmem_file_setup(). */
 #ifdef HAVE_SHMEM_VMA_FLAGS
 #define SHMEM_NO_FLAGS ((vma_flags_t){})
-#define SHMEM_NORESERVE mk_vma_flags(VMA_NORESERVE_BIT)
 #else
 #define SHMEM_NO_FLAGS 0
-#define SHMEM_NORESERVE VM_NORESERVE
 #endif
 
 #ifndef HAVE_VM_FLAGS_SET

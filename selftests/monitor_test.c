@@ -155,6 +155,19 @@ TEST_F(monitor, signal_beats_a_later_timeout)
 	}
 }
 
+/* The waiter's own search for a deadlock is then the first to come upon the signal. */
+TEST_F(monitor, signal_reaches_a_waiter_however_long_the_signaller_stays)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *s = PROCESS("S"), *w = PROCESS("W");
+
+	ASSERT_TRUE(puppet_waits_on(w, m, 0));
+	ASSERT_EQ(0, DO(s, ENTER, m) ?: DO(s, SIGNAL, m, 0));
+	usleep(300000);
+	ASSERT_EQ(0, DO(s, LEAVE, m));
+	ASSERT_EQ(0, puppet_result(w));
+}
+
 TEST_F(monitor, hoare_order_is_waiter_signaller_entrant)
 {
 	struct monsync *m = new_monitor(MONSYNC_HOARE);

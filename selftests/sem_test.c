@@ -60,7 +60,7 @@ TEST_F(sem, one_up_serves_every_waiter_that_fits_in_order)
 	ASSERT_VALUE(1, s);
 }
 
-TEST_F(sem, nobody_overtakes_a_waiter_of_a_millisecond)
+TEST_F(sem, small_requests_do_not_starve_a_large_one)
 {
 	struct monsync *s = new_sem(0, 2, 0);
 	struct puppet *small = PROCESS("small"), *large = PROCESS("large");
@@ -73,6 +73,18 @@ TEST_F(sem, nobody_overtakes_a_waiter_of_a_millisecond)
 	ASSERT_EQ(0, DO(small, GIVE_BACK, s, 1));
 	ASSERT_EQ(-ETIMEDOUT, DO(small, BORROW, s, 1));
 	ASSERT_EQ(0, puppet_result(large));
+}
+
+TEST_F(sem, large_request_does_not_hold_up_one_that_came_before_it)
+{
+	struct monsync *s = new_sem(0, 0, 0);
+	struct puppet *small = PROCESS("small"), *large = PROCESS("large");
+
+	ASSERT_TRUE(BLOCKS(small, DOWN, s, 1));
+	ASSERT_TRUE(BLOCKS(large, DOWN, s, 2));
+	usleep(1000);
+	ASSERT_EQ(0, ME(UP, s, 1));
+	ASSERT_EQ(0, puppet_result(small));
 }
 
 TEST_F(sem, large_request_that_gives_up_lets_the_next_through)

@@ -68,8 +68,16 @@ static inline bool monsync_is_gone(const struct monsync_client *client)
 {
 	const struct monsync_actor *thread = client->thread;
 
-	return READ_ONCE(client->process->dead) ||
-	       (thread && (READ_ONCE(thread->dead) || READ_ONCE(thread->task->flags) & PF_EXITING));
+	if (!READ_ONCE(client->process->dead) &&
+	    !(thread && (READ_ONCE(thread->dead) || READ_ONCE(thread->task->flags) & PF_EXITING)))
+		return false;
+	/*
+	 * So that whoever takes the lock over sees all that the dead holder wrote. It
+	 * pairs with declare_dead(), and with do_exit(), which takes siglock twice
+	 * between the program's last access and PF_EXITING.
+	 */
+	smp_acquire__after_ctrl_dep();
+	return true;
 }
 
 #endif /* MONSYNC_CORE_CLIENT_H */

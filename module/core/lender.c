@@ -154,7 +154,7 @@ static struct monsync_lender *take_spare(void)
 static bool is_asleep_on_mutex(struct monsync_lender *lender)
 {
 	return !RB_EMPTY_ROOT(&lender->mutex.rtmutex.waiters.rb_root) &&
-	       !owner_on_cpu(lender->task);
+	       !task_is_runnable(lender->task);
 }
 
 /* Gives the calling thread a lender. */

@@ -45,12 +45,15 @@ static void mark_stale(struct monsync_actor *thread)
 		list_move(&thread->of_stale, &stale);
 }
 
-/* At the end of a section. A lock pins its borrower, which may have died in this one. */
+/*
+ * At the end of a section. A lock pins its borrower, which may have died in this
+ * one. Only a scribbled word can name an owner that has no lender.
+ */
 void monsync_loan_update(struct monsync_lock *lock)
 {
 	struct monsync_actor *old = lock->borrower;
 	struct monsync_actor *owner = lock->owner ? lock->owner->client->thread : NULL;
-	unsigned int lent = owner ? most_urgent(lock) : 0;
+	unsigned int lent = owner && owner->lender ? most_urgent(lock) : 0;
 	struct monsync_actor *borrower = lent ? owner : NULL;
 
 	if (borrower == old && lent == lock->lent)
@@ -71,10 +74,11 @@ void monsync_loan_update(struct monsync_lock *lock)
 	spin_unlock(&loans_lock);
 }
 
-/* Gives the request the priority that its thread has now. */
+/* Gives the request the priority that its thread has now, with a loan only while it follows one. */
 static void requeue(struct monsync_request *req, const struct monsync_actor *thread)
 {
-	unsigned int priority = max(thread->loan, monsync_priority_of(thread->task));
+	unsigned int loan = thread->blocked == req ? thread->loan : 0;
+	unsigned int priority = max(loan, monsync_priority_of(thread->task));
 
 	if (req->state != MONSYNC_QUEUED || req->priority == priority)
 		return;
@@ -95,6 +99,7 @@ void monsync_loan_unblock(struct monsync_request *req)
 {
 	spin_lock(&loans_lock);
 	req->waiter->sleeper->blocked = NULL;
+	requeue(req, req->waiter->sleeper);
 	spin_unlock(&loans_lock);
 }
 

@@ -13,6 +13,17 @@ struct monsync_hold;
 struct monsync_object;
 struct monsync_request;
 
+/* A release has to serve those up to ENTRY. The rest come to the module by themselves. */
+enum monsync_queue {
+	MONSYNC_Q_URGENT,	/* Hoare signallers */
+	MONSYNC_Q_DEFERRED,	/* to be woken all at once: signalled waiters, or readers */
+	MONSYNC_Q_READERS,	/* readers that are owed their turn */
+	MONSYNC_Q_ENTRY,	/* everybody else who sleeps until the lock is free */
+	MONSYNC_Q_AWAKE,	/* was in ENTRY, and has been woken */
+	MONSYNC_Q_AWAY,		/* is running, stopped or in a handler, and holds nobody up */
+	MONSYNC_Q_COND,		/* and on, one for each condition */
+};
+
 struct monsync_lock {
 	struct monsync_object *obj;
 	struct list_head of_touched;
@@ -34,6 +45,7 @@ struct monsync_lock {
 
 	/* queue.c and serve.c */
 	struct rb_root queues;		/* requests, by queue and then in the order of service */
+	struct monsync_request *first[MONSYNC_Q_COND];
 	u32 nr_requests, nr_waiters;
 	u64 awaited;			/* what woken threads are on their way to take */
 	unsigned long awaited_since;	/* in jiffies */

@@ -8,7 +8,7 @@
  *   search_lock (watch/deadlock.c), or the caller's mmap_lock
  *   chain_lock (section.c), or several_lock (section.c)
  *   monsync_object.spinlock: one at a time, or several under several_lock
- *   loans_lock (loan.c), or monsync_actor.lock, or a wait queue's
+ *   loans_lock (loan.c), monsync_actor.lock, the caller's siglock, or a wait queue's
  *
  * User memory is never touched under any of them.
  */

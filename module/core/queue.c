@@ -17,7 +17,7 @@ static bool comes_before(const struct monsync_request *a, const struct monsync_r
 	return a->queue != b->queue ? a->queue < b->queue : monsync_precedes(a, b);
 }
 
-static bool is_less(struct rb_node *a, const struct rb_node *b)
+static __always_inline bool is_less(struct rb_node *a, const struct rb_node *b)
 {
 	return comes_before(request_at(a), request_at(b));
 }
@@ -38,13 +38,6 @@ struct monsync_request *monsync_queue_from(struct monsync_lock *lock, u32 queue)
 {
 	lockdep_assert_held(&lock->obj->spinlock);
 	return request_at(rb_find_first(&queue, &lock->queues, compare_from));
-}
-
-struct monsync_request *monsync_queue_first(struct monsync_lock *lock, u32 queue)
-{
-	struct monsync_request *req = monsync_queue_from(lock, queue);
-
-	return req && req->queue == queue ? req : NULL;
 }
 
 /* The first request, in any queue, past where @req is or was. */
@@ -82,11 +75,18 @@ void monsync_queue_await(struct monsync_request *req, bool awaited)
 		lock->awaited_since = jiffies;
 }
 
-static void erase(struct monsync_lock *lock, struct monsync_request *req)
+static __always_inline void erase(struct monsync_lock *lock, struct monsync_request *req)
 {
+	struct monsync_request *next;
+
+	if (req->queue < MONSYNC_Q_COND && lock->first[req->queue] == req) {
+		next = monsync_queue_next(req);
+		lock->first[req->queue] = next && next->queue == req->queue ? next : NULL;
+	}
 	rb_erase(&req->in_queue, &lock->queues);
 	lock->nr_waiters -= monsync_is_listed(req);
-	monsync_queue_await(req, false);
+	if (req->awaited)
+		monsync_queue_await(req, false);
 	if (req->queue >= MONSYNC_Q_COND)
 		advertise(lock, req->queue, monsync_queue_first(lock, req->queue));
 }
@@ -112,6 +112,8 @@ void monsync_queue_put(struct monsync_request *req, u32 queue)
 	lock->nr_waiters += monsync_is_listed(req);
 	if (queue >= MONSYNC_Q_COND)
 		advertise(lock, queue, true);
+	else if (!lock->first[queue] || monsync_precedes(req, lock->first[queue]))
+		lock->first[queue] = req;
 	if (queue == MONSYNC_Q_AWAY && lock->heir == req)
 		lock->heir = NULL;
 }

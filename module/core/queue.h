@@ -7,25 +7,23 @@
 /* How long running threads may overtake a waiter before it can insist on its turn. */
 #define MONSYNC_PATIENCE_NS NSEC_PER_MSEC
 
-/* A release has to serve those up to ENTRY. The rest come to the module by themselves. */
-enum monsync_queue {
-	MONSYNC_Q_URGENT,	/* Hoare signallers */
-	MONSYNC_Q_DEFERRED,	/* to be woken all at once: signalled waiters, or readers */
-	MONSYNC_Q_READERS,	/* readers that are owed their turn */
-	MONSYNC_Q_ENTRY,	/* everybody else who sleeps until the lock is free */
-	MONSYNC_Q_AWAKE,	/* was in ENTRY, and has been woken */
-	MONSYNC_Q_AWAY,		/* is running, stopped or in a handler, and holds nobody up */
-	MONSYNC_Q_COND,		/* and on, one for each condition */
-};
-
 struct monsync_request *monsync_queue_from(struct monsync_lock *lock, u32 queue);
-struct monsync_request *monsync_queue_first(struct monsync_lock *lock, u32 queue);
 struct monsync_request *monsync_queue_after(struct monsync_lock *lock,
 					    const struct monsync_request *req);
 struct monsync_request *monsync_queue_next(struct monsync_request *req);
 void monsync_queue_put(struct monsync_request *req, u32 queue);
 void monsync_queue_del(struct monsync_request *req);
 void monsync_queue_await(struct monsync_request *req, bool awaited);
+
+static inline struct monsync_request *monsync_queue_first(struct monsync_lock *lock, u32 queue)
+{
+	struct monsync_request *req;
+
+	if (queue < MONSYNC_Q_COND)
+		return lock->first[queue];
+	req = monsync_queue_from(lock, queue);
+	return req && req->queue == queue ? req : NULL;
+}
 
 static inline bool monsync_is_in(const struct monsync_request *req, u32 queue)
 {
@@ -47,14 +45,6 @@ static inline bool monsync_is_listed(const struct monsync_request *req)
 	return req->op != MONSYNC_OP_READ || req->queue == MONSYNC_Q_READERS;
 }
 
-/* The sleeper in ENTRY whose turn it is. */
-static inline struct monsync_request *monsync_next_entrant(struct monsync_lock *lock)
-{
-	if (lock->heir && lock->heir->queue == MONSYNC_Q_ENTRY)
-		return lock->heir;
-	return monsync_queue_first(lock, MONSYNC_Q_ENTRY);
-}
-
 /* Must @req let a sleeper in ENTRY go first, because the object keeps strict order? */
 static inline bool monsync_is_behind(struct monsync_lock *lock, const struct monsync_request *req)
 {
@@ -66,11 +56,11 @@ static inline bool monsync_is_behind(struct monsync_lock *lock, const struct mon
 	return first && monsync_precedes(first, req);
 }
 
-/* How much of the lock is kept for an heir other than @req. */
+/* How much of the lock is kept for an heir that @req would overtake. */
 static inline u64 monsync_reserved(const struct monsync_lock *lock,
 				   const struct monsync_request *req)
 {
-	return lock->heir && lock->heir != req ? lock->heir->count : 0;
+	return lock->heir && monsync_precedes(lock->heir, req) ? lock->heir->count : 0;
 }
 
 #endif /* MONSYNC_CORE_QUEUE_H */

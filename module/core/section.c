@@ -48,10 +48,25 @@ static void insure(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
-	if (!list_empty(&lock->of_awaiting) || (!lock->heir && !monsync_next_entrant(lock)))
+	if (!list_empty(&lock->of_awaiting) ||
+	    (!lock->heir && !monsync_queue_first(lock, MONSYNC_Q_ENTRY)))
 		return;
 	list_add_tail(&lock->of_awaiting, &obj->awaiting);
-	queue_delayed_work(monsync_wq, &obj->rescue, MONSYNC_RESCUE_JIFFIES);
+	queue_delayed_work(monsync_wq, &obj->rescue, nsecs_to_jiffies(MONSYNC_TURN_NS) + 1);
+}
+
+static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int count)
+{
+	unsigned int i;
+
+	/*
+	 * wq_has_sleeper() has a full barrier between our news and its look at the
+	 * queue. A sleeper or a poller has one between joining the queue and looking
+	 * for news. So either it sees the news, or we see it.
+	 */
+	for (i = 0; i < count; i++)
+		if (wq_has_sleeper(wakes[i]))
+			wake_up_interruptible_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
 }
 
 /* A lock that still has waiters to serve stays on the list, for the next section. */
@@ -63,8 +78,11 @@ static void settle(struct monsync_lock *lock)
 		list_del_init(&lock->of_touched);
 	if (lock->awaited)
 		insure(lock);
-	if (obj->flags & MONSYNC_F_PRIORITY)
+	if (obj->flags & MONSYNC_F_PRIORITY) {
+		/* At once: as soon as its loan is stale, the caller may lose it, and its CPU. */
+		wake_all_of(obj->wakes, obj->nr_wakes);
 		monsync_loan_update(lock);
+	}
 	if (obj->table ? !monsync_word_collapse(lock) : obj->mapped)
 		monsync_word_publish(lock);
 }
@@ -97,14 +115,7 @@ static noinline void unlock_and_wake(struct monsync_object *obj)
 	obj->nr_wakes = 0;
 	rcu_read_lock();
 	spin_unlock(&obj->spinlock);
-	/*
-	 * wq_has_sleeper() has a full barrier between our news and its look at the
-	 * queue. A sleeper or a poller has one between joining the queue and looking
-	 * for news. So either it sees the news, or we see it.
-	 */
-	for (i = 0; i < count; i++)
-		if (wq_has_sleeper(wakes[i]))
-			wake_up_interruptible_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
+	wake_all_of(wakes, count);
 	rcu_read_unlock();
 }
 
@@ -144,6 +155,7 @@ static void apply_loans(void)
 	struct monsync_object *obj;
 
 	rt_mutex_lock(&chain_lock);
+	smp_wmb(); /* pairs with loans_are_pending() */
 	while ((thread = monsync_loan_apply_next(&obj))) {
 		if (obj) {
 			monsync_begin(obj);
@@ -156,12 +168,20 @@ static void apply_loans(void)
 	rt_mutex_unlock(&chain_lock);
 }
 
+/* If another thread has taken over our stale loans, it needs our priority to finish. */
+static bool loans_are_pending(void)
+{
+	if (monsync_loans_are_stale())
+		return true;
+	/* Whoever emptied the list took chain_lock first, so we see that held, or the work done. */
+	smp_rmb();
+	return rt_mutex_base_is_locked(&chain_lock.rtmutex);
+}
+
 void monsync_end(struct monsync_object *obj)
 {
 	finish_serving(obj);
-	/* If another thread has taken over our stale loans, it inherits our priority to finish. */
-	if (obj->flags & MONSYNC_F_PRIORITY &&
-	    (monsync_loans_are_stale() || rt_mutex_base_is_locked(&chain_lock.rtmutex)))
+	if (obj->flags & MONSYNC_F_PRIORITY && loans_are_pending())
 		apply_loans();
 }
 
@@ -216,8 +236,7 @@ void monsync_rescue(struct work_struct *work)
 	while ((lock = list_first_entry_or_null(&locks, struct monsync_lock, of_awaiting))) {
 		list_del_init(&lock->of_awaiting);
 		monsync_touch(lock);
-		if (time_after_eq(jiffies, lock->awaited_since + MONSYNC_RESCUE_JIFFIES))
-			monsync_stop_awaiting(lock);
+		monsync_pass_over_latecomers(lock);
 		if (!list_empty(&locks))
 			monsync_pause(obj);
 	}

@@ -12,6 +12,10 @@
 #include "reap.h"
 #include "serve.h"
 
+/* How long a lock waits for a woken thread to get a CPU. */
+#define HEIR_MS		4
+#define WOKEN_MS	20
+
 static bool is_handed_over(const struct monsync_request *req)
 {
 	if (req->waiter->pollers)
@@ -102,11 +106,16 @@ void monsync_line_up(struct monsync_request *req)
 	}
 }
 
-/* The woken threads have had no CPU. They may still come, but others go ahead of them. */
-void monsync_stop_awaiting(struct monsync_lock *lock)
+/*
+ * Woken threads that have had no CPU may still come, but others go ahead of them.
+ * That is more urgent with an heir, who holds up the running threads too.
+ */
+void monsync_pass_over_latecomers(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_queue_first(lock, MONSYNC_Q_AWAKE);
 
+	if (jiffies_to_msecs(jiffies - lock->awaited_since) <= (lock->heir ? HEIR_MS : WOKEN_MS))
+		return;
 	for (; req && req->queue == MONSYNC_Q_AWAKE; req = monsync_queue_next(req)) {
 		monsync_queue_await(req, false);
 		if (lock->heir == req)

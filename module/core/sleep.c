@@ -79,7 +79,7 @@ bool monsync_sleep(struct monsync_actor *thread, ktime_t until)
 
 	spin_while_idle(thread, until);
 	while (in_time && !has_news(thread)) {
-		/* Its barrier pairs with the one in unlock_and_wake(). */
+		/* Its barrier pairs with the one in wake_all_of(). */
 		prepare_to_wait(&thread->wq, &wait, TASK_INTERRUPTIBLE);
 		if (!has_news(thread))
 			in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,

@@ -11,7 +11,11 @@
 #include "sweep.h"
 #include "table.h"
 
-/* Moves @index on to the first word that is not 0, if any. It takes no lock, and may sleep. */
+/*
+ * Moves @index on to the first word that is not 0, if any, and may sleep. A plain
+ * read will do: an ended client's last swap comes before the section that ended
+ * it, and so before the caller's last section, and others' swaps keep its bits.
+ */
 bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 {
 	unsigned long nr = *index / MONSYNC_WORDS_PER_PAGE;

@@ -7,6 +7,8 @@
  * Any client can write anything there, so what is read only ever chooses among
  * clients that the module has on record.
  */
+#include <linux/prefetch.h>
+
 #include "client.h"
 #include "queue.h"
 #include "table.h"
@@ -15,16 +17,18 @@
 #ifdef CONFIG_ARM64
 /*
  * Without LSE, an atomic operation is a loop that any store to the cache line
- * restarts, so a client could keep it going for ever. Only one that scribbles
- * can win this many times in a row, and it then breaks its own lock.
+ * restarts, so a client could keep it going for ever. Honest swaps restart it too,
+ * but only a hostile client plausibly wins this often in a row. The plain store
+ * may then undo one swap, on an object that the client could break anyway.
  */
 #define MOST_TRIES 16384
 
-static u64 set_closed(atomic64_t *word)
+static u64 set_closed_without_lse(atomic64_t *word)
 {
 	unsigned int tries = MOST_TRIES, failed;
 	u64 old, new;
 
+	prefetchw(word);
 	do {
 		asm volatile("ldxr %0, %3\n orr %1, %0, %4\n stxr %w2, %1, %3"
 			     : "=&r" (old), "=&r" (new), "=&r" (failed), "+Q" (word->counter)
@@ -34,6 +38,14 @@ static u64 set_closed(atomic64_t *word)
 		atomic64_set(word, new);
 	smp_mb(); /* as below */
 	return old;
+}
+
+/* Returns what the word was. Both ways end in a full barrier, which is needed as below. */
+static u64 set_closed(atomic64_t *word)
+{
+	if (cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS))
+		return atomic64_fetch_or(MONSYNC_WORD_CLOSED, word);
+	return set_closed_without_lse(word);
 }
 #else
 /* Not atomic64_fetch_or(), which on x86 is a loop that a client could keep going. */
@@ -127,7 +139,10 @@ void monsync_word_close(struct monsync_lock *lock)
 	if (READ_ONCE(page->writer_spins))
 		WRITE_ONCE(page->writer_spins, 0);
 
-	/* The owner posts only where it has read 0, so no exchange is needed. */
+	/*
+	 * The owner posts only where it has read 0, so no exchange is needed. We clear
+	 * after closing, so an owner that reads our 0 cannot leave until we publish.
+	 */
 	posted = READ_ONCE(page->posted);
 	if (posted && lock->obj->rules->deliver) {
 		WRITE_ONCE(page->posted, 0);
@@ -151,21 +166,18 @@ static u64 encode(const struct monsync_lock *lock)
 /* Could the library take and release the lock, with no waiter the worse for it? */
 static bool may_open(struct monsync_lock *lock)
 {
-	const struct monsync_request *first;
-
 	if (lock->inconsistent || lock->heir || lock->obj->table || monsync_is_polled(lock->obj))
 		return false;
 	if (lock->owner && (lock->owner->held != 1 || lock->owner->promised))
 		return false;
-	first = monsync_queue_from(lock, 0);
-	if (!first || first->queue > MONSYNC_Q_AWAKE)
-		return true;
+	if (lock->first[MONSYNC_Q_URGENT] || lock->first[MONSYNC_Q_DEFERRED] ||
+	    lock->first[MONSYNC_Q_READERS])
+		return false;
 	/* A writer that has found the lock busy stops new readers, awake or not. */
 	if (monsync_has_readers(lock->obj))
-		return false;
+		return !lock->first[MONSYNC_Q_ENTRY] && !lock->first[MONSYNC_Q_AWAKE];
 	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
-	return first->queue == MONSYNC_Q_AWAKE ||
-	       (first->queue == MONSYNC_Q_ENTRY && lock->awaited);
+	return !lock->first[MONSYNC_Q_ENTRY] || lock->awaited;
 }
 
 /*

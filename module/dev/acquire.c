@@ -125,7 +125,7 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 		return -ETIMEDOUT;
 
 	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;
-	req->defers = req->op == MONSYNC_OP_READ && should_defer(req);
+	req->defers = req->op == MONSYNC_OP_READ && deadline == KTIME_MAX && should_defer(req);
 	note_wait(req);
 	if (req->obj->kind == MONSYNC_KIND_MONITOR)
 		monsync_queue_put(req, MONSYNC_Q_AWAY);

@@ -67,7 +67,8 @@ static struct mm_struct *get_own_mm(void)
 		if (mm)
 			break;
 	}
-	borrowed = mm && mm == READ_ONCE(rcu_dereference(current->real_parent)->mm);
+	borrowed = mm && (current->vfork_done ||
+			  mm == READ_ONCE(rcu_dereference(current->real_parent)->mm));
 	rcu_read_unlock();
 	if (borrowed)
 		mmput(mm);

@@ -120,7 +120,7 @@ static bool make_way(struct monsync_request *req, bool has_part)
 
 	while (req->state != MONSYNC_GRANTED && !monsync_admitted(req)) {
 		rival = has_part ? promised_to_gatherer(req->hold->lock) : NULL;
-		if (!rival)
+		if (!rival || rival->priority > req->priority)
 			return false;
 		monsync_request_withdraw(rival);
 		monsync_serve(req->hold->lock);

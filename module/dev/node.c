@@ -13,6 +13,7 @@
 #include <linux/sched/task.h>
 
 #include "compat.h"
+#include "core/work.h"
 #include "node.h"
 
 #define DIRECTORY	"monsync"
@@ -176,7 +177,7 @@ void monsync_node_remove(struct dentry *node)
 	struct removal removal = { .node = node };
 
 	INIT_WORK_ONSTACK(&removal.work, remove_work);
-	queue_work(system_dfl_wq, &removal.work);
+	queue_work(monsync_wq, &removal.work);
 	flush_work(&removal.work);
 	destroy_work_on_stack(&removal.work);
 	dput(node);

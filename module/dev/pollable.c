@@ -83,7 +83,7 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	struct pollable *p = file->private_data;
 
 	poll_wait(file, &p->pollers, table);
-	/* Join the queue before looking; pairs with the barrier in unlock_and_wake(). */
+	/* Join the queue before looking; pairs with the barrier in wake_all_of(). */
 	smp_mb();
 	return READ_ONCE(p->waiter.winner) ? EPOLLIN | EPOLLRDNORM : 0;
 }

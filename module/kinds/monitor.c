@@ -14,16 +14,11 @@ static bool monitor_admits(struct monsync_lock *lock, const struct monsync_reque
 /* Hoare signallers, then all who have been signalled, then one entrant at a time. */
 static struct monsync_request *monitor_next(struct monsync_lock *lock)
 {
-	struct monsync_request *first;
-
 	if (lock->owner)
 		return NULL;
-	first = monsync_queue_from(lock, MONSYNC_Q_URGENT);
-	if (!first || first->queue > MONSYNC_Q_ENTRY)
-		return NULL;
-	if (first->queue < MONSYNC_Q_ENTRY)
-		return first;
-	return lock->awaited ? NULL : monsync_next_entrant(lock);
+	return monsync_queue_first(lock, MONSYNC_Q_URGENT) ?:
+	       monsync_queue_first(lock, MONSYNC_Q_DEFERRED) ?:
+	       (lock->awaited ? NULL : monsync_queue_first(lock, MONSYNC_Q_ENTRY));
 }
 
 static struct monsync_request *first_waiter(struct monsync_lock *lock, u32 cond)
@@ -39,11 +34,9 @@ bool monsync_cond_is_awaited(struct monsync_lock *lock, u32 cond)
 /* Where a waiter goes from its condition. There is no point in waking it before a release. */
 static u32 queue_after_cond(const struct monsync_request *req)
 {
-	const struct monsync_actor *sleeper = req->waiter->sleeper;
-
 	if (req->waiter->pollers)
 		return MONSYNC_Q_DEFERRED;
-	if (!sleeper || sleeper->task == current)
+	if (!req->waiter->sleeper)
 		return MONSYNC_Q_AWAY;
 	return monsync_is_ordered(req->obj) ? MONSYNC_Q_ENTRY : MONSYNC_Q_DEFERRED;
 }

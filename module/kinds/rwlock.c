@@ -7,9 +7,7 @@
 /* A writer stops new readers from the moment that it finds the lock busy, asleep or not. */
 static struct monsync_request *first_writer(struct monsync_lock *lock)
 {
-	struct monsync_request *req = monsync_queue_from(lock, MONSYNC_Q_ENTRY);
-
-	return req && req->queue <= MONSYNC_Q_AWAKE ? req : NULL;
+	return monsync_queue_first(lock, MONSYNC_Q_ENTRY) ?: monsync_queue_first(lock, MONSYNC_Q_AWAKE);
 }
 
 /* The four policies. Real-time priority, where the object heeds it, comes before them. */
@@ -50,7 +48,7 @@ static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 	lock->readers_turn = false;
 	if (!writer)
 		return monsync_queue_first(lock, MONSYNC_Q_DEFERRED);
-	return lock->shares || lock->awaited ? NULL : monsync_next_entrant(lock);
+	return lock->shares || lock->awaited ? NULL : monsync_queue_first(lock, MONSYNC_Q_ENTRY);
 }
 
 #define RWLOCK_RULES(kind_name) {						\

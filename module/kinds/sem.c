@@ -28,7 +28,7 @@ static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *
 /* Wakes as many as the tokens will do for. */
 static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
-	struct monsync_request *req = monsync_next_entrant(lock);
+	struct monsync_request *req = monsync_queue_first(lock, MONSYNC_Q_ENTRY);
 
 	return req && lock->awaited + req->count <= lock->tokens ? req : NULL;
 }

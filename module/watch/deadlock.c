@@ -63,6 +63,13 @@ static bool reach(struct search *s, struct monsync_request *req, struct monsync_
 	return true;
 }
 
+static bool would_pass(const struct monsync_request *reader, const struct monsync_request *writer)
+{
+	if (reader->priority != writer->priority || reader->obj->flags & MONSYNC_F_FIFO)
+		return monsync_precedes(reader, writer);
+	return reader->obj->flags & MONSYNC_F_PREFER_READERS;
+}
+
 /* A reader that only the policy holds back waits for the sleeping writers ahead. */
 static bool reach_writers(struct search *s, struct monsync_request *reader)
 {
@@ -72,8 +79,7 @@ static bool reach_writers(struct search *s, struct monsync_request *reader)
 	bool stuck = false;
 
 	for (; req && req->queue == MONSYNC_Q_ENTRY && steps--; req = monsync_queue_next(req)) {
-		if (reader->priority > req->priority ||
-		    (reader->obj->flags & MONSYNC_F_FIFO && monsync_precedes(reader, req)))
+		if (would_pass(reader, req))
 			break;
 		thread = req->waiter->sleeper;
 		if (!thread || thread->suspect != req->waiter || !reach(s, reader, thread, false))

@@ -82,8 +82,9 @@ static void reap_all(struct kthread_work *work)
 static DEFINE_KTHREAD_WORK(reaping, reap_all);
 
 /*
- * The exchange is a full barrier. So whoever reads the flag, or is handed the actor,
- * and then writes the word, comes after the caller's last access in user space.
+ * The exchange is a full barrier. So the reaper, and whoever reads the flag in
+ * monsync_is_gone(), comes after the caller's last access in user space. A process's
+ * other threads are ordered before that by siglock, or by leaving signal->live.
  */
 static void declare_dead(struct monsync_actor *actor)
 {
@@ -130,7 +131,7 @@ static bool is_last_thread_out(void)
 	struct task_struct *thread;
 
 	for_each_thread(current, thread)
-		if (thread != current && !(READ_ONCE(thread->flags) & PF_EXITING) &&
+		if (thread != current && !(READ_ONCE(thread->flags) & (PF_EXITING | PF_POSTCOREDUMP)) &&
 		    (!all_killed || __fatal_signal_pending(thread)))
 			return false;
 	return true;
