@@ -160,6 +160,20 @@ TEST_F(node, a_stranger_unlinks_it_only_with_CAP_FOWNER)
 	EXPECT_EQ(0, raw_unlink(self->name));
 }
 
+TEST_F(node, a_stranger_neither_unlinks_it_when_idle_nor_keeps_it_busy)
+{
+	struct monsync_ioc_unlink args = { 0 };
+
+	snprintf(args.name, sizeof(args.name), "%s", self->name);
+	act_as(BOB);
+	open_named(self->name, MONSYNC_READ_ONLY);
+	EXPECT_EQ(-EPERM, raw_ioctl(control_fd(), MONSYNC_IOC_UNLINK_IDLE, (uintptr_t)&args));
+	monsync_close(self->sem);
+	EXPECT_EQ(-EPERM, raw_ioctl(control_fd(), MONSYNC_IOC_UNLINK_IDLE, (uintptr_t)&args));
+	act_as(ALICE);
+	EXPECT_EQ(0, raw_ioctl(control_fd(), MONSYNC_IOC_UNLINK_IDLE, (uintptr_t)&args));
+}
+
 TEST_F(node, one_who_may_only_read_sees_it_and_changes_nothing)
 {
 	static const struct call changes[] = {
@@ -186,17 +200,20 @@ TEST_F(node, one_who_may_only_read_sees_it_and_changes_nothing)
 	EXPECT_EQ(1, poll(&watch, 1, 0));
 	EXPECT_EQ(POLLERR, watch.revents);
 	EXPECT_EQ(-EACCES, try_open(path_of(watch.fd), O_RDWR));
+	EXPECT_EQ(-EBADF, raw_ioctl(watch.fd, MONSYNC_IOC_REOPEN, 0));
 	EXPECT_EQ(1, info_of(view).value);
 	EXPECT_STREQ("", state_of(view));
 }
 
-TEST_F(node, a_read_only_descriptor_gives_no_writable_mapping)
+/* The object has a page of data. The third part that it may have is its annex. */
+static void expect_no_writable_mapping(struct __test_metadata *_metadata, const char *name,
+				       size_t parts)
 {
-	const off_t offsets[] = { MONSYNC_MAP_PAGE, MONSYNC_MAP_DATA };
+	const off_t offsets[] = { MONSYNC_MAP_PAGE, MONSYNC_MAP_DATA, MONSYNC_MAP_DATA + PAGE };
 	const int both = PROT_READ | PROT_WRITE;
-	int fd = open(self->path, O_RDONLY), memory = open("/proc/self/mem", O_RDWR);
+	int fd = open(node_path(name), O_RDONLY), memory = open("/proc/self/mem", O_RDWR);
 
-	for (size_t i = 0; i < ARRAY_SIZE(offsets); i++) {
+	for (size_t i = 0; i < parts; i++) {
 		char *view = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, fd, offsets[i]);
 
 		ASSERT_NE(MAP_FAILED, view);
@@ -207,6 +224,19 @@ TEST_F(node, a_read_only_descriptor_gives_no_writable_mapping)
 		EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(view, PAGE, 0, 0, 0)));
 		EXPECT_EQ(-EIO, or_errno(pwrite(memory, "x", 1, (uintptr_t)view)));
 	}
+}
+
+TEST_F(node, a_read_only_descriptor_gives_no_writable_mapping)
+{
+	const char *set = tagged_name("set"), *logged = tagged_name("logged");
+
+	ASSERT_LE(0, RAW_CREATE(set, SET, .flags = MONSYNC_F_TEMPORARY, .data_size = PAGE,
+				.count = 1));
+	ASSERT_LE(0, RAW_CREATE(logged, MONITOR, .flags = MONSYNC_F_TEMPORARY, .data_size = PAGE,
+				.undo_size = 1));
+	expect_no_writable_mapping(_metadata, set, 3);
+	expect_no_writable_mapping(_metadata, logged, 3);
+	expect_no_writable_mapping(_metadata, self->name, 2);
 	EXPECT_EQ(1, info_of(self->sem).value);
 	EXPECT_EQ(0, *(char *)monsync_data(self->sem, NULL));
 }

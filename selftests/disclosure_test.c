@@ -29,8 +29,14 @@ TEST(info_is_written_in_full)
 			.max = target == MONSYNC_SEM ? SCENE_MAX : 0,
 			.page_version = MONSYNC_PAGE_VERSION,
 			.data_size = PAGE,
+			.undo_size = target == MONSYNC_RWLOCK ? SCENE_UNDO : 0,
+			.count = target == MONSYNC_SET ? SCENE_LOCKS : 0,
 		};
 
+		if (expected.undo_size || expected.count) {
+			expected.page_version = MONSYNC_PAGE_VERSION_2;
+			expected.annex_offset = MONSYNC_MAP_DATA + PAGE;
+		}
 		memset(&s->args, POISON_BYTE, sizeof(s->args));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
 		snprintf(expected.name, sizeof(expected.name), "%s", s->name);
@@ -50,6 +56,7 @@ TEST(inspection_writes_its_parties_in_full_and_no_more)
 			.state = MONSYNC_STATE_HOLDING,
 			.op = s->items[0].op,
 			.count = 1,
+			.cond = target == MONSYNC_SET,
 		};
 
 		expected.nr_holders = 1;
@@ -67,9 +74,10 @@ TEST(inspection_writes_its_parties_in_full_and_no_more)
 
 TEST(a_cycle_writes_its_steps_in_full_and_no_more)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_CYCLE && target == MONSYNC_MONITOR) {
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_CYCLE && target != MONSYNC_SEM) {
 		struct monsync_ioc_step step = {
-			.pid = getpid(), .tid = gettid(), .op = MONSYNC_OP_ENTER
+			.pid = getpid(), .tid = gettid(), .op = s->items[0].op,
+			.index = target == MONSYNC_SET,
 		};
 		struct monsync_ioc_info info;
 
@@ -88,6 +96,24 @@ TEST(a_cycle_writes_its_steps_in_full_and_no_more)
 	}
 }
 
+TEST(inconsistent_locks_are_written_as_far_as_they_fit_and_no_more)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_INCONSISTENT) {
+		for (uint32_t capacity = 0; capacity <= 2; capacity++) {
+			struct monsync_ioc_inconsistent *seen = &s->args.inconsistent;
+			struct monsync_ioc_inconsistent expected = { seen->indexes, capacity, 1 };
+
+			seen->capacity = capacity;
+			seen->count = UINT32_MAX;
+			memset(s->indexes, POISON_BYTE, sizeof(s->indexes));
+			ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+			EXPECT_SAME_BYTES(expected, *seen);
+			EXPECT_EQ(capacity ? 1 : (uint32_t)POISON, s->indexes[0]);
+			EXPECT_EQ((uint32_t)POISON, s->indexes[1]);
+		}
+	}
+}
+
 TEST(any_and_all_write_both_masks_and_nothing_else)
 {
 	for_each_scene(s, spec->cmd == MONSYNC_IOC_ANY || spec->cmd == MONSYNC_IOC_ALL) {
@@ -103,7 +129,7 @@ TEST(any_and_all_write_both_masks_and_nothing_else)
 
 TEST(the_shared_page_names_a_holder_by_a_small_id)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN) {
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN && target != MONSYNC_SET) {
 		struct monsync_page *page = map_object(s->fd, PAGE, MONSYNC_MAP_PAGE);
 		struct monsync_ioc_join *me = &s->args.join;
 		struct monsync_page expected = { .spare_seats = target != MONSYNC_MONITOR };
@@ -121,30 +147,72 @@ TEST(the_shared_page_names_a_holder_by_a_small_id)
 	}
 }
 
+TEST(the_words_of_a_set_name_a_holder_by_a_small_id)
+{
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN && target == MONSYNC_SET) {
+		uint64_t *words = map_object(s->fd, PAGE, MONSYNC_MAP_DATA + PAGE);
+
+		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		ASSERT_EQ(0, scene_acquire(s, s->fd, MONSYNC_NOWAIT));
+		EXPECT_EQ(1, s->args.join.id);
+		EXPECT_EQ(0, words[0]);
+		EXPECT_EQ(1, words[1]);
+		EXPECT_TRUE(is_filled(words + 2, 0, PAGE - 2 * sizeof(*words)));
+		munmap(words, PAGE);
+	}
+}
+
+TEST(a_revoked_page_is_written_in_full)
+{
+	int fd = RAW_CREATE(NULL, SET, .count = 1);
+	const uint64_t *page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
+	const uint64_t *words = map_object(fd, PAGE, MONSYNC_MAP_DATA);
+
+	ASSERT_EQ(0, close(fd));
+	for (size_t i = 0; i < PAGE / sizeof(*page); i++) {
+		ASSERT_EQ(MONSYNC_WORD_REVOKED, page[i]);
+		ASSERT_EQ(MONSYNC_WORD_REVOKED, words[i]);
+	}
+}
+
+/* Maps what has to be zeroes, fills it, and lets go of it. */
+static bool was_blank(int fd, size_t size, off_t offset)
+{
+	void *memory = map_object(fd, size, offset);
+	bool blank = is_filled(memory, 0, size);
+
+	memset(memory, POISON_BYTE, size);
+	munmap(memory, size);
+	return blank;
+}
+
 /* Each round is likely to get the pages that the last one filled and freed. */
 TEST(a_new_object_shows_nothing_of_an_old_one)
 {
 	for (int round = 0; round < 32; round++) {
-		int fd = RAW_CREATE(NULL, MONITOR, .data_size = PAGE + 1);
-		struct monsync_page *page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
-		void *data = map_object(fd, 2 * PAGE, MONSYNC_MAP_DATA);
+		int fd = RAW_CREATE(NULL, MONITOR, .data_size = PAGE + 1, .undo_size = 1);
+		int set = RAW_CREATE(NULL, SET, .count = 1);
 
-		ASSERT_TRUE(is_filled(page, 0, PAGE));
-		ASSERT_TRUE(is_filled(data, 0, 2 * PAGE));
-		memset(page, POISON_BYTE, PAGE);
-		memset(data, POISON_BYTE, 2 * PAGE);
-		munmap(page, PAGE);
-		munmap(data, 2 * PAGE);
+		ASSERT_TRUE(was_blank(fd, PAGE, MONSYNC_MAP_PAGE));
+		ASSERT_TRUE(was_blank(fd, 2 * PAGE, MONSYNC_MAP_DATA));
+		ASSERT_TRUE(was_blank(fd, PAGE, MONSYNC_MAP_DATA + 2 * PAGE));
+		ASSERT_TRUE(was_blank(set, PAGE, MONSYNC_MAP_DATA));
 		close(fd);
+		close(set);
 	}
 }
 
-TEST(the_shared_page_cannot_be_stretched_over_its_neighbour)
+TEST(the_shared_page_and_a_sets_words_cannot_be_stretched)
 {
-	void *page = map_object(RAW_CREATE(NULL, MONITOR), PAGE, MONSYNC_MAP_PAGE);
+	const off_t offsets[] = { MONSYNC_MAP_PAGE, MONSYNC_MAP_DATA };
+	int fd = RAW_CREATE(NULL, SET, .count = 1);
 
-	EXPECT_EQ(-EFAULT, or_errno(mremap(page, PAGE, 2 * PAGE, MREMAP_MAYMOVE)));
-	EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(page, PAGE, 0, 1, 0)));
+	for (size_t i = 0; i < ARRAY_SIZE(offsets); i++) {
+		void *page = map_object(fd, PAGE, offsets[i]);
+
+		EXPECT_EQ(-EFAULT, or_errno(mremap(page, PAGE, 2 * PAGE, MREMAP_MAYMOVE)));
+		EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(page, PAGE, 0, offsets[i] / PAGE + 1, 0)));
+	}
 }
 
 TEST(stretched_data_has_nothing_past_its_end)

@@ -136,13 +136,13 @@ static int make_call(struct scene *s)
 	return scene_worked(s, result) ? 0 : result ?: -EPROTO;
 }
 
-TEST_F_TIMEOUT(fault, an_ioctl_loses_nothing_and_one_with_no_struct_never_fails, 600)
+TEST_F_TIMEOUT(fault, an_ioctl_loses_nothing_and_a_release_never_fails, 600)
 {
 	for_each_ioctl(spec) {
 		for (int target = 0; target < NR_TARGETS; target++) {
 			const struct trial trial = {
 				spec->name, spec->cmd, target, make_call,
-				.never_fails = !_IOC_SIZE(spec->cmd),
+				.never_fails = !_IOC_SIZE(spec->cmd) && !spec->makes_descriptor,
 			};
 
 			if (spec->targets & ON(target))
@@ -234,6 +234,38 @@ static int close_second(struct scene *s)
 	return or_errno(close(second));
 }
 
+static void ask_for_set(struct scene *s)
+{
+	s->args.create.kind = MONSYNC_KIND_SET;
+	s->args.create.count = SCENE_LOCKS;
+}
+
+static void ask_for_log(struct scene *s)
+{
+	s->args.create.undo_size = SCENE_UNDO;
+}
+
+static void ask_to_poll_condition(struct scene *s)
+{
+	hold(s);
+	s->args.request.op = MONSYNC_OP_WAIT;
+}
+
+/* The thread's first wait through such a handle makes it a client of its own. */
+static void hold_for_process(struct scene *s)
+{
+	must(!raw_ioctl(s->object, MONSYNC_IOC_LEAVE, 0));
+	s->fd = raw_ioctl(s->object, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD);
+	must(!scene_acquire(s, s->fd, MONSYNC_NOWAIT));
+}
+
+/* The thread's first call on it takes a lender. */
+static void use_priority_monitor(struct scene *s)
+{
+	s->object = RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY);
+	s->fd = s->object;
+}
+
 TEST_F_TIMEOUT(fault, the_rarer_paths_lose_nothing, 600)
 {
 	static const struct trial trials[] = {
@@ -241,10 +273,16 @@ TEST_F_TIMEOUT(fault, the_rarer_paths_lose_nothing, 600)
 		TRIAL(restore_node, INFO, MONSYNC_MONITOR, .prepare = remove_node),
 		TRIAL(end_deadlock, INFO, MONSYNC_MONITOR, .prepare = hold_and_reopen),
 		TRIAL(make_call, CYCLE, MONSYNC_RWLOCK, .prepare = record_deadlock),
+		TRIAL(make_call, CREATE, CONTROL_NODE, .prepare = ask_for_set),
+		TRIAL(make_call, CREATE, CONTROL_NODE, .prepare = ask_for_log),
+		TRIAL(make_call, REQUEST, MONSYNC_MONITOR, .prepare = ask_to_poll_condition),
+		TRIAL(make_call, WAIT, MONSYNC_MONITOR, .prepare = hold_for_process),
+		TRIAL(make_call, ACQUIRE, MONSYNC_MONITOR, .prepare = use_priority_monitor),
 		TRIAL(read_token, INFO, MONSYNC_SEM),
 		TRIAL(poll_for_token, INFO, MONSYNC_SEM),
 		TRIAL(write_token, INFO, MONSYNC_SEM, .prepare = read_first, .never_fails = true),
 		TRIAL(close_second, INFO, MONSYNC_SEM, .prepare = hold_second, .never_fails = true),
+		TRIAL(close_second, INFO, MONSYNC_SET, .prepare = hold_second, .never_fails = true),
 	};
 
 	run_trials(_metadata, trials, ARRAY_SIZE(trials));
@@ -267,8 +305,13 @@ static int take_and_release(struct scene *s)
 {
 	enum op take = s->items[0].op;
 	enum op release = take == ENTER ? LEAVE : take == BORROW ? GIVE_BACK : UNLOCK;
-	int result = perform(LIBRARY, CALL(take, obj, 1));
+	int result;
 
+	if (s->target == MONSYNC_SET) {
+		take = SET_WRITE_LOCK;
+		release = SET_UNLOCK;
+	}
+	result = perform(LIBRARY, CALL(take, obj, 1));
 	must(result || !perform(LIBRARY, CALL(release, obj, 1)));
 	return result;
 }
@@ -278,7 +321,7 @@ TEST_F_TIMEOUT(fault, the_library_passes_a_failure_on_and_always_releases, 600)
 	const struct trial opening = TRIAL(library_open, INFO, MONSYNC_SEM);
 
 	run_trials(_metadata, &opening, 1);
-	for (int kind = MONSYNC_MONITOR; kind <= MONSYNC_RWLOCK; kind++) {
+	for (int kind = MONSYNC_MONITOR; kind <= MONSYNC_SET; kind++) {
 		const struct trial taking =
 			TRIAL(take_and_release, INFO, kind, .prepare = open_first);
 
@@ -302,7 +345,7 @@ TEST_F_TIMEOUT(fault, a_failed_creation_costs_no_quota, 600)
 
 TEST_F(fault, a_death_frees_its_holds_whatever_fails)
 {
-	struct monsync *m = new_monitor(0), *sem = new_sem(0, 1, 1);
+	struct monsync *m = new_monitor(0), *sem = new_sem(0, 1, 1), *set = new_set(0, 2);
 	struct puppet *b = puppet_process("B", LIBRARY);
 	char knob[64];
 
@@ -312,6 +355,7 @@ TEST_F(fault, a_death_frees_its_holds_whatever_fails)
 
 		ASSERT_LE(0, DO(a, ENTER, m));
 		ASSERT_EQ(0, DO(a, BORROW, sem, 1));
+		ASSERT_EQ(nth > 1, DO(a, SET_WRITE_LOCK, set, 1));
 		ASSERT_TRUE(BLOCKS(b, ENTER, m));
 		snprintf(knob, sizeof(knob), "/proc/%d/fail-nth", a->pid);
 		write_text(knob, "%d", nth);
@@ -320,6 +364,7 @@ TEST_F(fault, a_death_frees_its_holds_whatever_fails)
 		ASSERT_EQ(0, DO(b, MARK_CONSISTENT, m));
 		ASSERT_EQ(0, DO(b, LEAVE, m));
 		ASSERT_EQ(1, info_of(sem).value);
+		ASSERT_EQ(1, monsync_set_inconsistent(set, NULL, 0));
 	}
 }
 

@@ -158,6 +158,35 @@ TEST_F(quota, data_counts_in_whole_pages_for_each_user)
 	EXPECT_LE(0, create(2 * PAGE));
 }
 
+TEST_F(quota, a_log_and_the_words_of_a_set_count_as_data)
+{
+	const uint32_t locks_in_a_page = PAGE / sizeof(uint64_t);
+	const uint64_t log_in_a_page = PAGE - MONSYNC_UNDO_HEADER;
+
+	write_text(MAX_DATA, "%d", 2 * PAGE);
+	act_as(ALICE);
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = log_in_a_page + 1));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SET, .data_size = 1, .count = locks_in_a_page + 1));
+	EXPECT_EQ(0, close(RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = log_in_a_page)));
+	EXPECT_EQ(0, close(RAW_CREATE(NULL, SET, .data_size = 1, .count = locks_in_a_page)));
+	EXPECT_LE(0, create(2 * PAGE));
+}
+
+TEST_F(quota, a_reopened_handle_costs_no_object_and_keeps_its_own)
+{
+	int first, second;
+
+	write_text(MAX_OBJECTS, "1");
+	act_as(ALICE);
+	first = create(0);
+	second = raw_ioctl(first, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD);
+	ASSERT_LE(0, second);
+	ASSERT_EQ(0, close(first));
+	EXPECT_EQ(-ENOSPC, create(0));
+	ASSERT_EQ(0, close(second));
+	EXPECT_LE(0, create(0));
+}
+
 static int become_user_1(const struct call *call)
 {
 	return or_errno(setuid(1));
@@ -229,6 +258,29 @@ TEST_F(quota, data_is_charged_to_the_cgroup_that_first_touches_it)
 	puppet_kill(a);
 	EXPECT_LE(8 * MIB, charged());
 	monsync_close(m);
+	EXPECT_TRUE(eventually(charged() < 2 * MIB));
+}
+
+static int touch_every_page_of_locks(const struct call *call)
+{
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < call->n; i += PAGE / sizeof(uint64_t))
+		err = perform(call->api, CALL(SET_READ_LOCK, call->obj, i)) ?:
+		      perform(call->api, CALL(SET_UNLOCK, call->obj, i));
+	return err;
+}
+
+TEST_F(quota, the_words_of_a_set_are_charged_to_the_cgroup_that_first_uses_them)
+{
+	struct monsync *set = new_set(0, MIB);
+	struct puppet *a = in_new_cgroup();
+
+	ASSERT_GT(2 * MIB, charged());
+	ASSERT_EQ(0, DO(a, FUNCTION, set, MIB, .function = touch_every_page_of_locks));
+	puppet_kill(a);
+	EXPECT_LE(8 * MIB, charged());
+	monsync_close(set);
 	EXPECT_TRUE(eventually(charged() < 2 * MIB));
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Unloading and loading the module $MONSYNC_KO. This removes every object on the machine. */
 #include <fcntl.h>
+#include <glob.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
@@ -64,7 +65,7 @@ static struct monsync *named_monitor(const char *name)
 	return m;
 }
 
-TEST_F(module, is_pinned_by_each_kind_of_descriptor_and_by_the_shared_page)
+TEST_F(module, is_pinned_by_each_kind_of_descriptor_and_by_mapped_words)
 {
 	struct monsync *m = named_monitor("pinned");
 	void *page;
@@ -82,6 +83,15 @@ TEST_F(module, is_pinned_by_each_kind_of_descriptor_and_by_the_shared_page)
 
 	fd = open(node_path("pinned"), O_RDWR);
 	page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
+	close(fd);
+	EXPECT_EQ(-EWOULDBLOCK, unload());
+	munmap(page, PAGE);
+
+	m = new_set(0, 1);
+	fd = raw_ioctl(monsync_fd(m), MONSYNC_IOC_REOPEN, 0);
+	monsync_close(m);
+	EXPECT_EQ(-EWOULDBLOCK, unload());
+	page = map_object(fd, PAGE, MONSYNC_MAP_DATA);
 	close(fd);
 	EXPECT_EQ(-EWOULDBLOCK, unload());
 	munmap(page, PAGE);
@@ -164,11 +174,11 @@ TEST_F(module, a_node_from_an_earlier_load_opens_nothing)
 	EXPECT_EQ(-ENOENT, try_open(LINK, O_RDWR));
 }
 
-/* The module goes on watching for the end of a caller, even one that has closed everything. */
+/* A caller that has closed everything keeps its lender, and is still watched for its end. */
 static int use_briefly(const struct call *call)
 {
 	struct monsync *m;
-	int result = monsync_monitor_open(&m, "brief", MONSYNC_CREATE, NULL);
+	int result = monsync_monitor_open(&m, "brief", MONSYNC_CREATE | MONSYNC_PRIORITY, NULL);
 
 	if (result)
 		return result;
@@ -201,6 +211,34 @@ TEST_F_TIMEOUT(module, comes_and_goes_while_former_users_live_on, 300)
 	ASSERT_EQ(0, DO(t, FUNCTION, .function = enter_and_stay));
 	puppet_kill(a);
 	EXPECT_EQ(MONSYNC_OWNER_DIED, enter_and_stay(NULL));
+}
+
+static size_t count_kernel_threads(const char *name)
+{
+	size_t count = 0;
+	glob_t tasks;
+
+	must(!glob("/proc/[0-9]*/comm", 0, NULL, &tasks));
+	for (char **path = tasks.gl_pathv; *path; path++) {
+		int fd = open(*path, O_RDONLY);
+		char comm[16];
+
+		count += read(fd, comm, sizeof(comm)) > 0 && !strncmp(comm, name, strlen(name));
+		close(fd);
+	}
+	globfree(&tasks);
+	return count;
+}
+
+TEST_F(module, leaves_no_kernel_thread_behind)
+{
+	struct puppet *a = puppet_process("A", LIBRARY);
+
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = use_briefly));
+	ASSERT_LT(0, count_kernel_threads("monsync-lender"));
+	ASSERT_EQ(0, unload());
+	EXPECT_TRUE(eventually(!count_kernel_threads("monsync")));
+	puppet_exit(a);
 }
 
 TEST_F_TIMEOUT(module, goes_while_former_users_are_exiting, 300)

@@ -9,12 +9,12 @@
 
 #define MONITOR	ON(MONSYNC_MONITOR)
 #define SEM	ON(MONSYNC_SEM)
-#define RWLOCK	ON(MONSYNC_RWLOCK)
 #define IOCTL(which, ...) { #which, MONSYNC_IOC_##which, .targets = __VA_ARGS__ }
 
 const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(CREATE,		ON(CONTROL_NODE), .makes_descriptor = true),
 	IOCTL(UNLINK,		ON(CONTROL_NODE)),
+	IOCTL(UNLINK_IDLE,	ON(CONTROL_NODE)),
 	IOCTL(INFO,		ON_OBJECTS, .has_output = true, .access = NEEDS_NOTHING),
 	IOCTL(INSPECT,		ON_OBJECTS, .has_output = true, .access = NEEDS_READ),
 	IOCTL(CYCLE,		ON_OBJECTS, .has_output = true, .access = NEEDS_READ),
@@ -23,18 +23,21 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(ANY,		ON_OBJECTS, .has_output = true),
 	IOCTL(ALL,		ON_OBJECTS, .has_output = true),
 	IOCTL(REQUEST,		ON_OBJECTS, .makes_descriptor = true),
-	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true),
+	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
+	IOCTL(WAIT_OR_LEAVE,	MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
 	IOCTL(CANCEL_WAIT,	MONITOR, .needs_hold = true, .result = -ECANCELED),
 	IOCTL(SIGNAL,		MONITOR, .needs_hold = true, .takes_value = true),
 	IOCTL(BROADCAST,	MONITOR, .needs_hold = true, .takes_value = true),
 	IOCTL(SIGNAL_LEAVE,	MONITOR, .needs_hold = true, .takes_value = true),
 	IOCTL(UP,		SEM, .takes_value = true),
 	IOCTL(GIVE_BACK,	SEM, .needs_hold = true, .takes_value = true),
-	IOCTL(UNLOCK,		RWLOCK, .needs_hold = true),
-	IOCTL(DOWNGRADE,	RWLOCK, .needs_hold = true),
-	IOCTL(TRY_UPGRADE,	RWLOCK, .needs_hold = true),
+	IOCTL(UNLOCK,		ON_RWLOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(DOWNGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(TRY_UPGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(INCONSISTENT,	ON(MONSYNC_SET), .has_output = true, .access = NEEDS_READ),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
 };
@@ -51,7 +54,7 @@ static uint32_t op_of(const struct scene *s)
 {
 	if (s->target == MONSYNC_SEM)
 		return MONSYNC_OP_BORROW;
-	return s->target == MONSYNC_RWLOCK ? MONSYNC_OP_WRITE : MONSYNC_OP_ENTER;
+	return ON(s->target) & ON_RWLOCKS ? MONSYNC_OP_WRITE : MONSYNC_OP_ENTER;
 }
 
 int scene_acquire(const struct scene *s, int fd, uint64_t deadline)
@@ -142,6 +145,8 @@ static void make_objects(struct scene *s)
 		.value = s->target == MONSYNC_SEM ? SCENE_TOKENS : 0,
 		.max = s->target == MONSYNC_SEM ? SCENE_MAX : 0,
 		.data_size = PAGE,
+		.undo_size = s->target == MONSYNC_RWLOCK ? SCENE_UNDO : 0,
+		.count = s->target == MONSYNC_SET ? SCENE_LOCKS : 0,
 	};
 
 	s->object = raw_create(s->name, args);
@@ -163,11 +168,15 @@ static void fill_args(struct scene *s)
 		a->create.data_size = PAGE;
 		break;
 	case MONSYNC_IOC_UNLINK:
+	case MONSYNC_IOC_UNLINK_IDLE:
 		snprintf(a->unlink.name, sizeof(a->unlink.name), "%s", s->name);
 		break;
 	case MONSYNC_IOC_INSPECT:
 		a->inspect.parties = (uintptr_t)s->parties;
 		a->inspect.capacity = 2;
+		break;
+	case MONSYNC_IOC_INCONSISTENT:
+		a->inconsistent = (struct monsync_ioc_inconsistent){ (uintptr_t)s->indexes, 2, 0 };
 		break;
 	case MONSYNC_IOC_CYCLE:
 		a->cycle = (struct monsync_ioc_cycle){ (uintptr_t)s->steps, 2, 0 };
@@ -183,10 +192,11 @@ static void fill_args(struct scene *s)
 		a->request = (struct monsync_ioc_request){ .op = op_of(s), .count = 1 };
 		break;
 	case MONSYNC_IOC_WAIT:
-		a->wait.deadline = 1;	/* it leaves, times out and comes back */
+	case MONSYNC_IOC_WAIT_OR_LEAVE:
+		a->wait.deadline = 1;	/* it leaves, and then times out */
 		break;
 	}
-	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : s->spec->takes_value;
+	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : takes_value_on(s->spec, s->target);
 }
 
 static int open_target(const struct scene *s)
@@ -196,6 +206,22 @@ static int open_target(const struct scene *s)
 	if (s->target == REQUEST_FILE)
 		return raw_ioctl(s->object, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
 	return dup(s->target == CONTROL_NODE ? control_fd() : s->object);
+}
+
+static void abandon_lock(const struct scene *s)
+{
+	int second = scene_reopen(s, O_RDWR);
+
+	must(!scene_acquire(s, second, MONSYNC_NOWAIT) && !close(second));
+}
+
+/* A handle that can only look keeps the name, and leaves the object idle. */
+static void make_idle(struct scene *s)
+{
+	int view = open(node_path(s->name), O_RDONLY);
+
+	must(view >= 0 && !close(s->object));
+	s->object = view;
 }
 
 void scene_begin(struct scene *s, const struct ioctl_spec *spec, int target)
@@ -213,9 +239,13 @@ void scene_begin(struct scene *s, const struct ioctl_spec *spec, int target)
 	if (spec->needs_hold || spec->cmd == MONSYNC_IOC_INSPECT)
 		must(!scene_acquire(s, s->object, MONSYNC_NOWAIT));
 	if (spec->cmd == MONSYNC_IOC_TRY_UPGRADE)
-		must(!raw_ioctl(s->object, MONSYNC_IOC_DOWNGRADE, 0));
+		must(!raw_ioctl(s->object, MONSYNC_IOC_DOWNGRADE, s->arg));
 	if (spec->cmd == MONSYNC_IOC_CANCEL_WAIT)
 		scene_interrupt_wait(s);
+	if (spec->cmd == MONSYNC_IOC_INCONSISTENT)
+		abandon_lock(s);
+	if (spec->cmd == MONSYNC_IOC_UNLINK_IDLE)
+		make_idle(s);
 	scene_remember(s);
 }
 

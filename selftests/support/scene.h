@@ -6,10 +6,11 @@
 #include "system.h"
 
 /* What an ioctl is sent to: an object of some kind, or one of these. */
-enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_RWLOCK + 1, NR_TARGETS };
+enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SET + 1, NR_TARGETS };
 
 #define ON(target)	(1U << (target))
-#define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON(MONSYNC_RWLOCK))
+#define ON_RWLOCKS	(ON(MONSYNC_RWLOCK) | ON(MONSYNC_SET))
+#define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON_RWLOCKS)
 #define ON_OBJECTS	(ON_LOCKS | ON(MONSYNC_SEM))
 
 struct ioctl_spec {
@@ -18,13 +19,14 @@ struct ioctl_spec {
 	unsigned int targets;
 	enum { NEEDS_READ_WRITE, NEEDS_READ, NEEDS_NOTHING } access;
 	bool takes_value;
+	bool takes_index;	/* as its value, on a set */
 	bool needs_hold;
 	bool has_output;	/* when it succeeds */
 	bool makes_descriptor;
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 24
+#define NR_IOCTLS 28
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 
@@ -33,11 +35,17 @@ extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 
 const struct ioctl_spec *spec_of(unsigned int cmd);
 
+static inline bool takes_value_on(const struct ioctl_spec *spec, int target)
+{
+	return spec->takes_value || (spec->takes_index && target == MONSYNC_SET);
+}
+
 union ioctl_args {
 	struct monsync_ioc_create create;
 	struct monsync_ioc_unlink unlink;
 	struct monsync_ioc_info info;
 	struct monsync_ioc_inspect inspect;
+	struct monsync_ioc_inconsistent inconsistent;
 	struct monsync_ioc_cycle cycle;
 	struct monsync_ioc_join join;
 	struct monsync_ioc_acquire acquire;
@@ -49,6 +57,8 @@ union ioctl_args {
 
 #define SCENE_TOKENS	2
 #define SCENE_MAX	4
+#define SCENE_UNDO	128	/* an rwlock has a log, and a monitor has none */
+#define SCENE_LOCKS	3	/* of a set, whose scenes use lock 1 */
 
 /* All that a refused call must leave as it was. */
 struct scene_state {
@@ -70,6 +80,7 @@ struct scene {
 	struct monsync_ioc_item items[2];
 	struct monsync_ioc_party parties[2];
 	struct monsync_ioc_step steps[2];
+	uint32_t indexes[2];
 
 	struct scene_state before;
 };
@@ -97,7 +108,7 @@ void scene_end(struct scene *s);
 /* Another handle on the object, or on the control node if that is the target. */
 int scene_reopen(const struct scene *s, int flags);
 
-/* Acquires the object through @fd: one token, or else all of it. */
+/* Acquires the object through @fd: one token, lock 1 of a set, or else all of it. */
 int scene_acquire(const struct scene *s, int fd, uint64_t deadline);
 
 /* These change the scene, and what it is compared with. A deadlock needs a lock that is held. */
