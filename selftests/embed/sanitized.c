@@ -101,6 +101,33 @@ static void ending_inside(struct thread *t)
 	pthread_exit(NULL);
 }
 
+/* Only the message orders what its sender wrote. */
+static void *send_counts(void *queue)
+{
+	static int counts[ROUNDS];
+
+	for (int *count = counts; count < counts + ROUNDS; count++) {
+		*count = 1;
+		assert(!monsync_queue_put(queue, &count, sizeof(count), FOREVER));
+	}
+	return NULL;
+}
+
+static void through_a_queue(void)
+{
+	struct monsync_queue *queue;
+	pthread_t sender;
+	size_t size;
+	int *count;
+
+	assert(!monsync_queue_open(&queue, NULL, 0, &(struct monsync_attr){ .data_size = 128 }));
+	assert(!pthread_create(&sender, NULL, send_counts, queue));
+	for (int i = 0; i < ROUNDS; i++)
+		assert(!monsync_queue_get(queue, &count, sizeof(count), &size, FOREVER) && *count);
+	assert(!pthread_join(sender, NULL));
+	monsync_queue_close(queue);
+}
+
 static void *run_rounds(void *thread)
 {
 	struct thread *t = thread;
@@ -144,5 +171,6 @@ int main(int argc, char **argv __attribute__((unused)))
 	RUN(by_request, monitor, 0, 0);
 	RUN(as_an_item, monitor, 0, 0);
 	RUN(ending_inside, monitor, 0, 0);
+	through_a_queue();
 	return 0;
 }
