@@ -171,7 +171,8 @@ static int exit_status(const char *program, const char *arg)
 		personality(ADDR_NO_RANDOMIZE);
 		if (arg)
 			dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
-		setenv("TSAN_OPTIONS", arg ? "atexit_sleep_ms=0 symbolize=0" : "atexit_sleep_ms=0", 1);
+		setenv("TSAN_OPTIONS", arg ? "atexit_sleep_ms=0 symbolize=0" : "atexit_sleep_ms=0",
+		       1);
 		execl(built(program), program, arg, NULL);
 		_exit(127);
 	}

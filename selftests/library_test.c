@@ -131,7 +131,7 @@ TEST_F(library, a_read_only_handle_notices_too)
 	struct monsync *m, *watcher;
 	struct monsync_info info;
 
-	ASSERT_EQ(0, monsync_monitor_open(&m, own_name(), MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL));
+	must(!monsync_monitor_open(&m, own_name(), MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL));
 	watcher = open_named(own_name(), MONSYNC_READ_ONLY);
 	ASSERT_LE(0, dup2(monsync_fd(m), monsync_fd(watcher)));
 	ASSERT_EQ(-EBADF, monsync_inspect(watcher, &info, NULL, 0));

@@ -339,6 +339,7 @@ struct monsync_info {
 	uint32_t value, max;	/* semaphore: the free tokens, and the most */
 	uint32_t consistent;	/* a set is, if all its locks are */
 	uint32_t holders, waiters;
+
 	__extension__ union {
 		uint32_t reserved0;
 		uint32_t count;	/* set: how many locks */
@@ -373,6 +374,7 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 struct monsync_step {
 	int32_t pid, tid;
 	uint32_t op;		/* enum monsync_op */
+
 	__extension__ union {
 		uint32_t reserved;
 		uint32_t index;	/* in a set */

@@ -24,9 +24,9 @@ static int call(struct monsync *set, unsigned int cmd, uint32_t index)
 /* A lock of a set has no way to stop new readers, but for its queue in the module. */
 static enum attempt take_unless_read(const struct acquisition *a)
 {
-	if (word_read(a->word) & (MONSYNC_WORD_READING | MONSYNC_WORD_SEATS | MONSYNC_WORD_UNSEATED))
-		return HOPELESS;
-	return monsync_take_exclusive(a);
+	uint64_t readers = MONSYNC_WORD_READING | MONSYNC_WORD_SEATS | MONSYNC_WORD_UNSEATED;
+
+	return word_read(a->word) & readers ? HOPELESS : monsync_take_exclusive(a);
 }
 
 static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t deadline,
