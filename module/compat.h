@@ -77,7 +77,8 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 #endif
 
 #ifndef HAVE_MKNOD_DELEGATION
-#define vfs_mknod(idmap, dir, node, mode, dev, delegated) vfs_mknod(idmap, dir, node, mode, dev)
+#define vfs_mknod(idmap, dir, node, mode, dev, delegated) \
+	((void)(delegated), vfs_mknod(idmap, dir, node, mode, dev))
 #endif
 
 #ifndef QSTR

@@ -80,7 +80,11 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 	return 0;
 }
 
-/* The mapping becomes one of the shared memory behind the object. */
+/*
+ * The mapping becomes one of the shared memory behind the object. This is why
+ * the handle has no ->mmap_prepare(): if that swaps the file and the mapping then
+ * merges with its neighbour, Linux 7.3 leaks the reference.
+ */
 static int map_data(struct monsync_object *obj, struct vm_area_struct *vma)
 {
 	vma->vm_pgoff -= MONSYNC_MAP_DATA >> PAGE_SHIFT;
