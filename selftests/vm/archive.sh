@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# shellcheck shell=bash disable=SC2154
+# shellcheck shell=bash disable=SC2034,SC2154
 # Packages from any Debian release, whichever this machine runs. apt gets lists of
 # its own in the cache, and installs nothing. The caller sources common.sh first.
 
@@ -7,21 +7,29 @@
 old_release=bookworm
 new_release=trixie
 
-# mirror LABEL DEFAULT: print where this machine gets that archive.
+# mirror Debian|Debian-Security: print where this machine gets that archive.
 mirror() {
 	# shellcheck disable=SC2016 # apt expands it
 	apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' "Label: $1" |
-		awk -v other="$2" 'NR == 1 { print } END { if (!NR) print other }'
+		awk -v other="http://deb.debian.org/${1,,}" 'NR == 1 { print } END { if (!NR) print other }'
+}
+
+# Print the proxy that apt uses, for programs that do not read its settings.
+apt_proxy() {
+	local proxy=${http_proxy:-}
+
+	eval "$(apt-config shell proxy Acquire::http::Proxy)"
+	echo "$proxy"
 }
 
 list_sources() {
 	local deb="deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]"
 	local release=${1%-backports} main
 
-	main=$(mirror Debian http://deb.debian.org/debian)
+	main=$(mirror Debian)
 	echo "$deb $main $release main"
 	if [ "$1" = "$release" ]; then
-		echo "$deb $(mirror Debian-Security http://deb.debian.org/debian-security) $1-security main"
+		echo "$deb $(mirror Debian-Security) $1-security main"
 	else
 		echo "$deb $main $1 main"
 	fi

@@ -90,6 +90,12 @@ programs_of() {
 	if is_foreign "$1"; then echo "$build/$(machine_of "$1")"; else echo "$build"; fi
 }
 
+# Print the suites that are about the module and the C library, and need nothing
+# else. They are those in C, but for embed, which needs a sanitizer's library.
+module_suites() {
+	basename -s _test.c "$top"/selftests/*_test.c | grep -vx embed | xargs
+}
+
 # release_of KDIR: print what "uname -r" says on the kernel of these headers.
 release_of() {
 	cut -d'"' -f2 "$1/include/generated/utsrelease.h"

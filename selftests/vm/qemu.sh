@@ -29,10 +29,11 @@ kernel_args=(
 
 # The default x86 board routes interrupts with ACPI loops that take a minute under
 # KASAN. Five-level paging, "fast" string instructions and, on arm64, pointer
-# authentication are slow to emulate.
+# authentication and page-table isolation are slow to emulate.
+# Linux 6.1 does not boot with fsrm but no erms.
 declare -A boards=([x86_64]=q35 [aarch64]="virt,gic-version=max")
-declare -A emulated_cpus=([x86_64]="max,la57=off,erms=off" [aarch64]=cortex-a76)
-declare -A consoles=([x86_64]=ttyS0 [aarch64]=ttyAMA0)
+declare -A emulated_cpus=([x86_64]="max,la57=off,erms=off,fsrm=off" [aarch64]=cortex-a76)
+declare -A board_args=([x86_64]="console=ttyS0" [aarch64]="console=ttyAMA0 kpti=0")
 
 # Not every report panics: lockdep's, for one.
 reports='\] +(WARNING:|BUG:|kernel BUG|Oops|UBSAN:|ODEBUG:|Kernel panic|watchdog: BUG|'
@@ -64,7 +65,7 @@ run_qemu() {
 	local args=(
 		-nodefaults -no-user-config -display none -nic none -no-reboot
 		-machine "${boards[$machine]}" -m "$memory" -smp "$cpus"
-		-append "console=${consoles[$machine]} ${kernel_args[*]}"
+		-append "${board_args[$machine]} ${kernel_args[*]}"
 		-serial "file:$work/console" -chardev "file,id=result,path=$work/result"
 		-device virtio-serial-pci
 		-device "virtconsole,chardev=output" -device "virtconsole,chardev=result"
