@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Recovery waits for no lesser work. Real-time hogs fill every CPU, and the
+ * scheduler's allowance for ordinary threads is switched off, so no kworker runs.
+ */
+#include <glob.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include "support/suite.h"
+#include "support/system.h"
+
+#define HOG_PRIORITY	10
+#define OUR_PRIORITY	20
+#define HOG_MS		5000
+
+static struct {
+	pthread_t threads[CPU_SETSIZE];
+	unsigned int count, running;
+	bool stop, gave_up;
+} hogs;
+
+static void set_priority(int priority)
+{
+	const struct sched_param param = { .sched_priority = priority };
+
+	must(!pthread_setschedparam(pthread_self(), SCHED_FIFO, &param));
+}
+
+static void *hog(void *unused)
+{
+	uint64_t limit = monsync_after_ms(HOG_MS);
+
+	set_priority(HOG_PRIORITY);
+	__atomic_fetch_add(&hogs.running, 1, __ATOMIC_SEQ_CST);
+	while (!__atomic_load_n(&hogs.stop, __ATOMIC_SEQ_CST)) {
+		if (monsync_after_ms(0) > limit) {
+			__atomic_store_n(&hogs.gave_up, true, __ATOMIC_SEQ_CST);
+			break;
+		}
+	}
+	return NULL;
+}
+
+static void start_hog(int cpu)
+{
+	pthread_attr_t attr;
+	cpu_set_t set;
+
+	CPU_ZERO(&set);
+	CPU_SET(cpu, &set);
+	must(!pthread_attr_init(&attr) && !pthread_attr_setaffinity_np(&attr, sizeof(set), &set));
+	must(!pthread_create(&hogs.threads[hogs.count++], &attr, hog, NULL));
+}
+
+static void start_hogs(void)
+{
+	cpu_set_t all;
+
+	must(!sched_getaffinity(0, sizeof(all), &all));
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+		if (CPU_ISSET(cpu, &all))
+			start_hog(cpu);
+	must(eventually(__atomic_load_n(&hogs.running, __ATOMIC_SEQ_CST) == hogs.count));
+}
+
+static void stop_hogs(void)
+{
+	__atomic_store_n(&hogs.stop, true, __ATOMIC_SEQ_CST);
+	while (hogs.count)
+		must(!pthread_join(hogs.threads[--hogs.count], NULL));
+}
+
+/* The allowance is a limit on real-time threads and, since 6.12, a server on each CPU. */
+#define RT_RUNTIME	"/proc/sys/kernel/sched_rt_runtime_us"
+#define SERVERS		"/sys/kernel/debug/sched/fair_server/cpu*/runtime"
+
+FIXTURE(recovery) {
+	long long rt_runtime;
+	unsigned long long server_runtimes[CPU_SETSIZE];
+	glob_t servers;
+	struct monsync *m;
+	struct puppet *next;
+};
+
+FIXTURE_SETUP(recovery)
+{
+	/* Reading a page of this program in could need a kworker too. */
+	must(!mlockall(MCL_CURRENT) && !munlockall());
+	set_priority(OUR_PRIORITY);
+	self->m = new_monitor(0);
+	self->next = puppet_process("N", LIBRARY);
+
+	self->rt_runtime = read_number(RT_RUNTIME);
+	write_text(RT_RUNTIME, "-1");
+	glob(SERVERS, 0, NULL, &self->servers);
+	for (size_t i = 0; i < self->servers.gl_pathc; i++) {
+		/* A CPU that was started after boot may have no server to switch off. */
+		self->server_runtimes[i] = read_number(self->servers.gl_pathv[i]);
+		if (self->server_runtimes[i])
+			write_text(self->servers.gl_pathv[i], "0");
+	}
+}
+
+FIXTURE_TEARDOWN(recovery)
+{
+	stop_hogs();
+	for (size_t i = 0; i < self->servers.gl_pathc; i++)
+		if (self->server_runtimes[i])
+			write_text(self->servers.gl_pathv[i], "%llu", self->server_runtimes[i]);
+	write_text(RT_RUNTIME, "%lld", self->rt_runtime);
+	puppets_end();
+}
+
+#define EXPECT_RECOVERY(holder, death) do {				\
+	ASSERT_EQ(0, DO(holder, ENTER, self->m));			\
+	ASSERT_TRUE(BLOCKS(self->next, ENTER, self->m));		\
+	start_hogs();							\
+	death;								\
+	EXPECT_EQ(MONSYNC_OWNER_DIED, puppet_result(self->next));	\
+	EXPECT_FALSE(__atomic_load_n(&hogs.gave_up, __ATOMIC_SEQ_CST));	\
+} while (0)
+
+static int end_thread(const struct call *call)
+{
+	return syscall(SYS_exit, 0);
+}
+
+static int end_process(const struct call *call)
+{
+	_exit(0);
+}
+
+TEST_F(recovery, follows_a_threads_end)
+{
+	struct puppet *holder = puppet_thread_of(puppet_process("P", LIBRARY), "H");
+
+	EXPECT_RECOVERY(holder, START(holder, FUNCTION, .function = end_thread));
+}
+
+TEST_F(recovery, follows_an_exit)
+{
+	struct puppet *holder = puppet_process("H", LIBRARY);
+
+	EXPECT_RECOVERY(holder, START(holder, FUNCTION, .function = end_process));
+}
+
+TEST_F(recovery, follows_a_kill)
+{
+	struct puppet *holder = puppet_process("H", LIBRARY);
+
+	EXPECT_RECOVERY(holder, must(!kill(holder->pid, SIGKILL)));
+}
+
+TEST_HARNESS_MAIN
