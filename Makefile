@@ -25,6 +25,7 @@ make run CMD='...'   run a command, which sees this machine's files read-only
 make test-all        run every check, on every kernel
 make soak            run the storms for a long time
 make test-install    install in a fresh Debian, from packages and from a clone
+make test-fresh      try demo and test in a fresh Debian 13, with and without apt
 
 KERNEL=6.1|6.12|latest|rt|debug|arm64|arm64-16k|host chooses the guest's kernel,
 TIMEOUT=SECONDS its time limit, and BUILD=DIR where everything is built (by
@@ -145,7 +146,7 @@ test:
 	@$(vm)/install-deps build guest python test
 	@$(vm)/test $(KERNEL)
 
-test-all soak test-install:
+test-all soak test-install test-fresh:
 	@selftests/$@
 
 lint:
@@ -169,4 +170,4 @@ help:
 
 .PHONY: all module user deb clean help
 .PHONY: install install-module install-user uninstall uninstall-module uninstall-user
-.PHONY: python-deps guest-programs shell run demo bench bench-host test test-all soak test-install lint abi abi-update
+.PHONY: python-deps guest-programs shell run demo bench bench-host test test-all soak test-install test-fresh lint abi abi-update
