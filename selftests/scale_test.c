@@ -6,7 +6,7 @@
 #include "support/system.h"
 
 #define OBJECTS 10000
-#define WAITERS 1000
+#define WAITERS 3000	/* many times what the module serves, ends or lists in one go */
 
 FIXTURE_FOR_LIBRARY(scale);
 
@@ -52,7 +52,7 @@ static int start_requests(const struct call *call)
 	return 0;
 }
 
-TEST_F(scale, a_thousand_waiters_are_listed_and_served_in_order)
+TEST_F(scale, thousands_of_waiters_are_listed_and_served_in_order)
 {
 	static struct monsync_party parties[WAITERS];
 	struct monsync *sem = new_sem(0, 0, 0);
@@ -71,7 +71,7 @@ TEST_F(scale, a_thousand_waiters_are_listed_and_served_in_order)
 	ASSERT_STATE("", sem);
 }
 
-TEST_F(scale, one_release_serves_a_thousand_waiters)
+TEST_F(scale, one_release_serves_thousands_of_waiters)
 {
 	struct monsync *sem = new_sem(0, 0, 0);
 
@@ -80,10 +80,10 @@ TEST_F(scale, one_release_serves_a_thousand_waiters)
 	ASSERT_EQ(0, monsync_up(sem, WAITERS));
 	for (int i = 0; i < WAITERS; i++)
 		ASSERT_EQ(0, monsync_request_finish(requests[i]));
-	ASSERT_STATE("me*1000", sem);
+	ASSERT_STATE("me*3000", sem);
 }
 
-TEST_F(scale, one_death_drops_a_thousand_waiters)
+TEST_F(scale, one_death_drops_thousands_of_waiters)
 {
 	struct monsync *m = new_monitor(0);
 	struct puppet *a, *b;
@@ -99,6 +99,35 @@ TEST_F(scale, one_death_drops_a_thousand_waiters)
 	ASSERT_STATE("me | B", m);
 	ASSERT_EQ(0, ME(LEAVE, m));
 	EXPECT_EQ(0, puppet_result(b));
+}
+
+TEST_F(scale, thousands_of_waiters_are_each_listed_once_and_in_their_place)
+{
+	static struct monsync_party parties[WAITERS];
+	struct monsync *sem = new_sem(0, 0, 0);
+	struct monsync_info info;
+
+	allow_descriptors(WAITERS);
+	for (int i = 0; i < WAITERS; i++)
+		ASSERT_LE(0, monsync_request_start(sem, MONSYNC_DOWN, WAITERS - i));
+	ASSERT_EQ(-ERANGE, monsync_inspect(sem, &info, parties, WAITERS - 1));
+	ASSERT_EQ(0, monsync_inspect(sem, &info, parties, WAITERS));
+	for (int i = 0; i < WAITERS; i++)
+		ASSERT_EQ(WAITERS - i, parties[i].n);
+}
+
+/* Its descriptors stay open, so the requests end with the thread and not one by one. */
+TEST_F(scale, the_end_of_a_thread_passes_on_thousands_of_grants)
+{
+	struct monsync *l = new_rwlock(0);
+	struct puppet *reader = THREAD("R"), *writer = THREAD("W");
+
+	allow_descriptors(WAITERS);
+	ASSERT_EQ(0, DO(reader, FUNCTION, l, .what = READ_LOCK, .function = start_requests));
+	ASSERT_TRUE(BLOCKS(writer, WRITE_LOCK, l));
+	puppet_exit(reader);
+	ASSERT_EQ(0, puppet_result(writer));
+	ASSERT_STATE("W", l);
 }
 
 TEST_HARNESS_MAIN
