@@ -209,9 +209,10 @@ TEST(the_shared_page_and_a_sets_words_cannot_be_stretched)
 
 	for (size_t i = 0; i < ARRAY_SIZE(offsets); i++) {
 		void *page = map_object(fd, PAGE, offsets[i]);
+		size_t next = offsets[i] / PAGE + 1;
 
 		EXPECT_EQ(-EFAULT, or_errno(mremap(page, PAGE, 2 * PAGE, MREMAP_MAYMOVE)));
-		EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(page, PAGE, 0, offsets[i] / PAGE + 1, 0)));
+		EXPECT_EQ(-EINVAL, or_errno(remap_file_pages(page, PAGE, 0, next, 0)));
 	}
 }
 

@@ -116,7 +116,8 @@ TEST_F(order, priority_decides_between_readers_and_writers_under_every_policy)
 	struct puppet *w = at(MIDDLE, THREAD("W"));
 
 	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
-		struct lock l = LOCK(new_rwlock(MONSYNC_PRIORITY | policies[i]), WRITE_LOCK, UNLOCK);
+		struct monsync *rwlock = new_rwlock(MONSYNC_PRIORITY | policies[i]);
+		struct lock l = LOCK(rwlock, WRITE_LOCK, UNLOCK);
 
 		ASSERT_EQ(0, ME(WRITE_LOCK, l.obj));
 		ASSERT_TRUE(SLEEPS(low, READ_LOCK, l.obj));

@@ -109,12 +109,13 @@ static int vfork_and_close(const struct call *call)
 
 static int spawn_and_close(const struct call *call)
 {
+	char *argv[] = { "true", NULL };
 	posix_spawn_file_actions_t actions;
 	pid_t pid;
 
 	posix_spawn_file_actions_init(&actions);
 	posix_spawn_file_actions_addclosefrom_np(&actions, 3);
-	return -posix_spawnp(&pid, "true", &actions, NULL, (char *[]){ "true", NULL }, environ) ?: pid;
+	return -posix_spawnp(&pid, argv[0], &actions, NULL, argv, environ) ?: pid;
 }
 
 static int exit_status(const struct call *call)

@@ -160,15 +160,15 @@ TEST_F(quota, data_counts_in_whole_pages_for_each_user)
 
 TEST_F(quota, a_log_and_the_words_of_a_set_count_as_data)
 {
-	const uint32_t locks_in_a_page = PAGE / sizeof(uint64_t);
-	const uint64_t log_in_a_page = PAGE - MONSYNC_UNDO_HEADER;
+	const uint32_t page_of_locks = PAGE / sizeof(uint64_t);
+	const uint64_t page_of_log = PAGE - MONSYNC_UNDO_HEADER;
 
 	write_text(MAX_DATA, "%d", 2 * PAGE);
 	act_as(ALICE);
-	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = log_in_a_page + 1));
-	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SET, .data_size = 1, .count = locks_in_a_page + 1));
-	EXPECT_EQ(0, close(RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = log_in_a_page)));
-	EXPECT_EQ(0, close(RAW_CREATE(NULL, SET, .data_size = 1, .count = locks_in_a_page)));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = page_of_log + 1));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SET, .data_size = 1, .count = page_of_locks + 1));
+	EXPECT_EQ(0, close(RAW_CREATE(NULL, RWLOCK, .data_size = 1, .undo_size = page_of_log)));
+	EXPECT_EQ(0, close(RAW_CREATE(NULL, SET, .data_size = 1, .count = page_of_locks)));
 	EXPECT_LE(0, create(2 * PAGE));
 }
 
