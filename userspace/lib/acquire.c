@@ -4,15 +4,6 @@
 
 #define MOST_PAUSES 16
 
-static void relax(void)
-{
-#if defined(__x86_64__) || defined(__i386__)
-	__builtin_ia32_pause();
-#elif defined(__aarch64__)
-	__asm__ volatile("isb");
-#endif
-}
-
 /* One who spins could overtake a waiter, or keep a holder of lower priority off the CPU. */
 bool monsync_may_spin(const struct acquisition *a)
 {

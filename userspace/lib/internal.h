@@ -178,6 +178,12 @@ static inline bool is_owner(const struct monsync *obj, const struct member *me)
 	return me && (word_read(word_of(obj)) & WORD_NAMED) == me->id;
 }
 
+/* Only the owner can add a waiter, so to the owner a "no" stays true. */
+static inline bool is_awaited(const struct monsync *monitor, unsigned int cond)
+{
+	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
+}
+
 /* Empties the undo log, once all changes to the data are made. */
 static inline void commit(struct monsync *obj)
 {
@@ -230,6 +236,15 @@ struct acquisition {
 enum attempt { TAKEN, BUSY, HOPELESS };
 
 typedef enum attempt attempt_fn(const struct acquisition *a);
+
+static inline void relax(void)
+{
+#if defined(__x86_64__) || defined(__i386__)
+	__builtin_ia32_pause();
+#elif defined(__aarch64__)
+	__asm__ volatile("isb");
+#endif
+}
 
 bool monsync_may_spin(const struct acquisition *a);
 enum attempt monsync_take_exclusive(const struct acquisition *a);

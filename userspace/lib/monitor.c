@@ -7,12 +7,6 @@ static uint32_t posted(const struct monsync *monitor)
 	return READ_ONCE(monitor->page->posted);
 }
 
-/* Only the owner can add a waiter, so to the owner a "no" stays true. */
-static bool is_awaited(const struct monsync *monitor, unsigned int cond)
-{
-	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
-}
-
 static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 {
 	const struct member *me = member_of(monitor, MONSYNC_MONITOR);

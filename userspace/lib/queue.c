@@ -11,6 +11,10 @@
 /* How long a try waits for another caller's copy, and an event loop until it tries again. */
 #define MOMENT_MS 1
 
+#define FEWEST_PAUSES	2U
+#define MOST_PAUSES	64U
+#define PROBE_INTERVAL	16	/* misses, after which a spin is full length again */
+
 /*
  * The conditions, which are part of the layout. Any get can take any message, so
  * one is signalled for each. Room that is too small for one put may do for the
@@ -32,11 +36,42 @@ static inline bool looks_ready(const struct ring *ring, size_t room)
 	return is_ready(ring, READ_ONCE(ring->shared->used), room);
 }
 
+static inline bool looks_free(const struct monsync_queue *queue, size_t room)
+{
+	return looks_ready(&queue->ring, room) && !word_read(word_of(queue->monitor));
+}
+
+/*
+ * The other side is often a moment away on another CPU, and a wait would cost
+ * both a system call. Where it is not, the handle's spins grow shorter.
+ */
+static slow_path void spin(struct monsync_queue *queue, size_t room, uint64_t deadline)
+{
+	const struct acquisition entry = { .obj = queue->monitor, .deadline = deadline };
+	unsigned int misses = READ_ONCE(queue->misses);
+	unsigned int most = MOST_PAUSES >> misses % PROBE_INTERVAL;
+
+	if (!monsync_may_spin(&entry))
+		return;
+	for (unsigned int pauses = FEWEST_PAUSES; pauses <= most; pauses *= 2) {
+		for (unsigned int i = 0; i < pauses; i++)
+			relax();
+		if (looks_free(queue, room)) {
+			WRITE_ONCE(queue->misses, 0);
+			return;
+		}
+	}
+	WRITE_ONCE(queue->misses, misses + 1);
+}
+
 /* A call that finds what it came for should not fail because another is just copying. */
 static inline int enter(struct monsync_queue *queue, size_t room, uint64_t deadline)
 {
-	int ret = monsync_enter(queue->monitor, deadline);
+	int ret;
 
+	if (!looks_free(queue, room))
+		spin(queue, room, deadline);
+	ret = monsync_enter(queue->monitor, deadline);
 	if (ret == -ETIMEDOUT && looks_ready(&queue->ring, room))
 		ret = monsync_enter(queue->monitor, monsync_after_ms(MOMENT_MS));
 	return ret;
@@ -62,7 +97,13 @@ static slow_path int fail(struct monsync_queue *queue, int err)
 /* Leaving commits. It fails only if the handle has lost its descriptor. */
 static inline int leave(struct monsync_queue *queue, int result)
 {
-	return monsync_leave(queue->monitor) ?: result;
+	struct monsync *monitor = queue->monitor;
+	const struct member *me = member_guess(monitor);
+
+	if (likely(is_member(me, monitor, MONSYNC_MONITOR) && !READ_ONCE(monitor->page->posted) &&
+		   release_exclusive(monitor, me)))
+		return result;
+	return monsync_leave(monitor) ?: result;
 }
 
 static int wait_once(struct monsync_queue *queue, size_t room, uint64_t deadline)
@@ -138,8 +179,9 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 		return fail(queue, err);
 	ring_copy_in(&queue->ring, &now, message, size);
 	ring_push(&queue->ring, &now, size);
-	monsync_signal(queue->monitor, MESSAGE);
-	if (!now.messages)
+	if (is_awaited(queue->monitor, MESSAGE))
+		monsync_signal(queue->monitor, MESSAGE);
+	if (is_awaited(queue->monitor, MESSAGE_POLLED))
 		monsync_broadcast(queue->monitor, MESSAGE_POLLED);
 	return leave(queue, 0);
 }
@@ -167,7 +209,8 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 	}
 	ring_copy_out(&queue->ring, &now, buffer, length);
 	ring_pop(&queue->ring, &now, length);
-	monsync_broadcast(queue->monitor, ROOM);
+	if (is_awaited(queue->monitor, ROOM))
+		monsync_broadcast(queue->monitor, ROOM);
 	return leave(queue, 0);
 }
 

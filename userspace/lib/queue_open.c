@@ -21,7 +21,9 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monit
 	errno = saved;
 	if (!queue)
 		return -ENOMEM;
-	*queue = (struct monsync_queue){ monitor, ring_in(monitor->data, monitor->data_size) };
+	*queue = (struct monsync_queue){
+		.monitor = monitor, .ring = ring_in(monitor->data, monitor->data_size)
+	};
 	*out = queue;
 	return 0;
 }
