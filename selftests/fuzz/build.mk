@@ -1,0 +1,3 @@
+# SPDX-License-Identifier: MIT
+
+$(out)/selftests/fuzz_test: $(call objects,fuzz)

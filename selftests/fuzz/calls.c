@@ -1,0 +1,181 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Making a call, and checking and recording its result. */
+#include <fcntl.h>
+#include <poll.h>
+#include <sched.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "fuzz.h"
+
+#define REQUESTS 4	/* that a thread keeps open */
+
+struct request {
+	int fd;
+	struct object *obj;
+	struct monsync_ioc_request args;
+};
+
+static __thread struct request requests[REQUESTS];
+
+static void count_down(struct object *obj, uint32_t op, uint32_t count)
+{
+	if (op == MONSYNC_OP_DOWN)
+		__atomic_sub_fetch(obj->tokens, count, __ATOMIC_RELAXED);
+}
+
+static void count_items(const struct monsync_ioc_many *many)
+{
+	must(many->acquired && !(many->died & ~many->acquired));
+	for (uint32_t i = 0; i < many->nr_items; i++)
+		for (struct object *obj = objects; obj < objects + OBJECTS; obj++)
+			if (many->acquired >> i & 1 && obj->fd == items[i].fd)
+				count_down(obj, items[i].op, items[i].count);
+}
+
+static bool can_share(const struct object *obj, const struct monsync_ioc_party *a,
+		      const struct monsync_ioc_party *b)
+{
+	return obj->kind == MONSYNC_SEM || (obj->kind == MONSYNC_SET && a->cond != b->cond) ||
+	       (a->op == MONSYNC_OP_READ && b->op == MONSYNC_OP_READ);
+}
+
+/* No scribble gets a writer in beside another holder, even in the module's records. */
+static void check_holders(const struct object *obj, const struct monsync_ioc_inspect *now)
+{
+	const struct monsync_ioc_party *holders = (void *)(uintptr_t)now->parties;
+	uint64_t tokens = now->value;
+
+	for (uint32_t i = 0; i < now->nr_holders && now->capacity; i++) {
+		must(holders[i].count && holders[i].state == MONSYNC_STATE_HOLDING);
+		for (uint32_t j = 0; j < i; j++)
+			must(can_share(obj, &holders[i], &holders[j]));
+		tokens += holders[i].count;
+	}
+	must(obj->kind != MONSYNC_SEM || obj->scribbled || tokens <= MAX_TOKENS);
+}
+
+static void keep(struct request *slot, struct request request)
+{
+	if (slot->fd)
+		close(slot->fd);
+	*slot = request;
+}
+
+static void record(unsigned int cmd, struct object *obj, struct request *slot, uintptr_t arg,
+		   int result)
+{
+	const union ioctl_args *a = (void *)arg;
+
+	switch (cmd) {
+	case MONSYNC_IOC_CREATE:
+	case MONSYNC_IOC_REOPEN:
+		keep(slot, (struct request){ .fd = result });
+		break;
+	case MONSYNC_IOC_REQUEST:
+		keep(slot, (struct request){ result, obj, a->request });
+		break;
+	case MONSYNC_IOC_FINISH:
+		count_down(slot->obj, slot->args.op, slot->args.count);
+		break;
+	case MONSYNC_IOC_ACQUIRE:
+		count_down(obj, a->acquire.op, a->acquire.count);
+		break;
+	case MONSYNC_IOC_ANY:
+	case MONSYNC_IOC_ALL:
+		count_items(&a->many);
+		break;
+	case MONSYNC_IOC_UP:
+		__atomic_add_fetch(obj->tokens, arg, __ATOMIC_RELAXED);
+		break;
+	case MONSYNC_IOC_INSPECT:
+		check_holders(obj, &a->inspect);
+		break;
+	}
+}
+
+static bool is_documented(const struct ioctl_spec *spec, int result)
+{
+	static const int errors[] = {
+		E2BIG, EAGAIN, EALREADY, EBADF, EBUSY, ECANCELED, EDEADLK, EEXIST, EFAULT, EINTR,
+		EINVAL, ENOENT, ENOSPC, ENOTTY, EOVERFLOW, EPERM, ERANGE, ETIMEDOUT,
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
+		if (result == -errors[i])
+			return true;
+	if (result >= 0 && (spec->makes_descriptor || result <= MONSYNC_RESULT_OWNER_DIED))
+		return true;
+	fprintf(stderr, "# %s returned %d\n", spec->name, result);
+	return false;
+}
+
+/* Seldom one for another kind. Acquiring comes up more often, since so much needs a hold. */
+static const struct ioctl_spec *choose_ioctl(const struct object *obj)
+{
+	const struct ioctl_spec *spec;
+
+	if (one_in(5))
+		return spec_of(MONSYNC_IOC_ACQUIRE);
+	do {
+		spec = &ioctl_specs[below(NR_IOCTLS)];
+	} while (spec->targets & ON_OBJECTS && !(spec->targets & ON(obj->kind)) && !one_in(16));
+	return spec;
+}
+
+void call_something(struct object *obj)
+{
+	const struct ioctl_spec *spec = choose_ioctl(obj);
+	struct request *slot = &requests[below(REQUESTS)];
+	union ioctl_args args = { .bytes = { 0 } };
+	uintptr_t arg = choose_argument(spec, obj, &args);
+	int result, fd = obj->fd;
+
+	if (spec->targets & ON(CONTROL_NODE))
+		fd = control_fd();
+	else if (spec->targets & ON(REQUEST_FILE) && slot->fd)
+		fd = slot->fd;
+	result = raw_ioctl(fd, spec->cmd, arg);
+	must(is_documented(spec, result));
+	if (result >= 0 || result == -ECANCELED)
+		__atomic_add_fetch(&successes[spec - ioctl_specs], 1, __ATOMIC_RELAXED);
+	if (result >= 0)
+		record(spec->cmd, obj, slot, arg, result);
+}
+
+void use_as_pipe(struct object *obj)
+{
+	struct pollfd watch[] = { { obj->fd, POLLIN, 0 }, { requests[0].fd ?: -1, POLLIN, 0 } };
+	char bytes[2] = "++";
+	long result;
+
+	if (one_in(3))
+		result = or_errno(poll(watch, 2, one_in(8)));
+	else if (one_in(2))
+		result = or_errno(read(obj->fd, bytes, below(3)));
+	else
+		result = or_errno(write(obj->fd, bytes, below(3)));
+	must(result >= 0 || result == -EINTR || result == -EINVAL || result == -EPERM ||
+	     result == -EBADF);
+}
+
+/* Closes the handle, under the feet of any other thread that is using it. */
+void replace_handle(struct object *obj)
+{
+	bool any_thread = obj->kind != MONSYNC_SEM && one_in(3);
+	int fd = any_thread ? raw_ioctl(obj->fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD) :
+			      open(obj->path, O_RDWR);
+
+	/* Another thread can close the handle under the feet of REOPEN too. */
+	if (any_thread && fd == -EBADF)
+		return;
+	must(fd >= 0 && dup2(fd, obj->fd) == obj->fd && !close(fd));
+}
+
+/* So that there is a priority to lend, and it changes in the middle of loans. */
+void change_priority(void)
+{
+	const struct sched_param param = { .sched_priority = below(4) };
+
+	must(!sched_setscheduler(0, param.sched_priority ? SCHED_FIFO : SCHED_OTHER, &param));
+}

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Writing nonsense, most of it plausible, into what an object shares with its clients. */
+#include "fuzz.h"
+
+/* The mappings are live for as long as @fd is open. */
+void map_for_scribbling(struct object *obj, int fd)
+{
+	struct monsync_ioc_info info;
+	size_t size;
+
+	must(!raw_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info));
+	size = info.count ? info.count * sizeof(__u64) : MONSYNC_UNDO_HEADER + info.undo_size;
+	obj->kind = info.kind;
+	obj->page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
+	obj->annex = info.annex_offset ? map_object(fd, size, info.annex_offset) : NULL;
+}
+
+/* Ids and seats are given out from the bottom, so small ones name real clients. */
+static uint64_t some_word(void)
+{
+	uint64_t word = one_in(2) ? below(24) : 0;
+
+	word |= one_in(2) ? (uint64_t)below(64) << MONSYNC_SEAT_SHIFT : 0;
+	word |= one_in(3) ? MONSYNC_WORD_READING : 0;
+	word |= one_in(8) ? MONSYNC_WORD_UNSEATED : 0;
+	word |= one_in(8) ? MONSYNC_WORD_CLOSED : 0;
+	return mostly(word);
+}
+
+/* For an undo log or a queue, whose numbers are sizes and offsets. */
+void scribble_on_numbers(void *start, size_t size)
+{
+	if (one_in(2))
+		((unsigned char *)start)[below(size)] = below(256);
+	else
+		((uint64_t *)start)[below(size / 8)] = mostly(below(2 * size) & -(1 << below(4)));
+}
+
+void scribble(const struct object *obj)
+{
+	struct monsync_page *page = obj->page;
+	__u64 *word = obj->kind == MONSYNC_SET ? &obj->annex[some_index()] : &page->word;
+
+	if (one_in(4))
+		__atomic_store_n(&page->posted, mostly(MONSYNC_POST_SIGNAL << below(2) | below(2)),
+				 __ATOMIC_RELAXED);
+	else if (one_in(4))
+		((unsigned char *)page)[below(sizeof(*page))] = below(256);
+	else if (obj->annex && one_in(4))
+		scribble_on_numbers(obj->annex, MONSYNC_UNDO_HEADER + UNDO_SIZE);
+	else
+		__atomic_store_n(word, some_word(), __ATOMIC_RELAXED);
+}
