@@ -15,7 +15,7 @@
 
 #include "storm/storm.h"
 
-#define DEFAULT_KILLS	750
+#define DEFAULT_KILLS	1000
 #define LONGEST_STORM	1000	/* kills; more than that are spread over several passes */
 
 #define EACH(policy) { policy, policy, policy }

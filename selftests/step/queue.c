@@ -26,7 +26,7 @@ static void put(unsigned int number, size_t size)
 
 	memset(message, number, size);
 	expect(!monsync_queue_put(queue, message, size, monsync_after_ms(PATIENCE_MS)),
-	       "a put failed");
+	       "a survivor found no room");
 }
 
 static unsigned int get(size_t expected)
@@ -35,7 +35,7 @@ static unsigned int get(size_t expected)
 	size_t size;
 
 	expect(!monsync_queue_get(queue, message, sizeof(message), &size,
-				  monsync_after_ms(PATIENCE_MS)), "a get failed");
+				  monsync_after_ms(PATIENCE_MS)), "a survivor found no message");
 	expect(size == expected && message[0] <= LAST && !memcmp(message, message + 1, size - 1),
 	       "a message was torn");
 	return message[0];

@@ -216,7 +216,7 @@ static const struct {
 	{ produce,		 ON(MONITOR),		50 },
 	{ consume,		 ON(MONITOR),		32 },
 	{ consume_by_request,	 ON(MONITOR),		8 },
-	{ borrow_priority,	 ON(MONITOR),		10 },
+	{ borrow_priority,	 ON(MONITOR),		40 },
 	{ lock_several,		 ON(RWLOCK),		30 },
 	{ read_or_write,	 ON(RWLOCK),		40 },
 	{ write_nothing,	 ON(RWLOCK),		10 },
