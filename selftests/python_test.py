@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from support.python import descriptors, in_thread, interrupt, interrupt_at_any_moment, status_of
 from support.tap import equal, eventually, raises, run
 
-from monsync import Monitor, OwnerDied, RWLock, Semaphore, unlink
+from monsync import Monitor, OwnerDied, RWLock, Semaphore, all_of, unlink
 
 
 def count(obj, what):
@@ -256,11 +256,12 @@ def test_a_hold_that_is_never_entered_warns():
         warnings.simplefilter("always")
         monitor.enter()
         sem.borrow()
+        all_of(monitor, sem.borrow())
         with monitor.enter(), sem.borrow():
             pass
         sem.down()
     equal([(warning.category, warning.filename) for warning in caught],
-          [(RuntimeWarning, __file__)] * 2)
+          [(RuntimeWarning, __file__)] * 3)
 
 
 def test_a_repair_that_returns_false_has_failed():

@@ -49,35 +49,40 @@ def use(method):
         setattr(cpython.ProcessesMixin, name, getattr(context, name))
 
 
-def passes(name):
-    result = unittest.TestResult()
-    unittest.defaultTestLoader.loadTestsFromName(name, sys.modules[__name__]).run(result)
-    problems = result.errors + result.failures + result.skipped
-    if name in DIFFERENCES:
-        return bool(problems)
-    for _, text in problems:
-        print(text)
-    return not problems
+class Tap(unittest.TestResult):
+    """A case whose class cannot be set up prints nothing, and so breaks the plan."""
+
+    failed = False
+
+    def stopTest(self, test):
+        name = test.id().partition(".")[2]
+        problems = self.errors + self.failures + self.skipped
+        self.errors, self.failures, self.skipped = [], [], []
+        passed = bool(problems) == (name in DIFFERENCES)
+        if not passed:
+            self.failed = True
+            print(*[text for _, text in problems], sep="\n")
+        note = f" differs: {DIFFERENCES[name]}" if name in DIFFERENCES else ""
+        print("ok" if passed else "not ok", self.testsRun, multiprocessing.get_start_method(),
+              name + note)
 
 
 def main():
     warnings.simplefilter("ignore", ResourceWarning)
     multiprocessing.set_forkserver_preload(["__main__", "test._test_multiprocessing", "monsync.mp"])
-    names = [f"{kind}.{test}" for kind in CLASSES
-             for test in unittest.defaultTestLoader.getTestCaseNames(globals()[kind])]
-    cases = [(method, name)
-             for method in os.environ.get("MONSYNC_METHODS", "fork forkserver spawn").split()
-             for name in names if re.search(os.environ.get("MONSYNC_CASES", ""), name)]
-    failed = False
+    methods = os.environ.get("MONSYNC_METHODS", "fork forkserver spawn").split()
+    loader = unittest.defaultTestLoader
+    names = [name for kind in CLASSES for test in loader.getTestCaseNames(globals()[kind])
+             if re.search(os.environ.get("MONSYNC_CASES", ""), name := f"{kind}.{test}")]
     os.chdir(tempfile.gettempdir())
-    print(f"TAP version 13\n1..{len(cases)}")
-    for number, (method, name) in enumerate(cases, 1):
+    print(f"TAP version 13\n1..{len(methods) * len(names)}")
+    result = Tap()
+    for method in methods:
         use(method)
-        passed = passes(name)
-        failed |= not passed
-        note = f" differs: {DIFFERENCES[name]}" if name in DIFFERENCES else ""
-        print("ok" if passed else "not ok", number, method, name + note)
-    sys.exit(failed)
+        loader.loadTestsFromNames(names, sys.modules[__name__]).run(result)
+    for _, text in result.errors:
+        print(text)
+    sys.exit(result.failed or bool(result.errors))
 
 
 if __name__ == "__main__":

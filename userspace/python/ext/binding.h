@@ -49,6 +49,9 @@ double seconds_until(uint64_t deadline);
 typedef int blocking_fn(void *args, uint64_t deadline);
 int call_blocking(blocking_fn *call, void *args, uint64_t deadline);
 
+/* For a hold that is dropped without having been entered. */
+void warn_unused(void);
+
 /* Frees an instance of one of the types below. */
 void free_instance(void *self);
 

@@ -110,6 +110,17 @@ int call_blocking(blocking_fn *call, void *args, uint64_t deadline)
 	return ret;
 }
 
+void warn_unused(void)
+{
+	const char *text = "nothing was acquired: this call's result belongs in a `with` statement";
+	PyObject *type, *value, *traceback;
+
+	PyErr_Fetch(&type, &value, &traceback);
+	if (PyErr_WarnEx(PyExc_RuntimeWarning, text, 1))
+		PyErr_WriteUnraisable(NULL);
+	PyErr_Restore(type, value, traceback);
+}
+
 void free_instance(void *self)
 {
 	PyTypeObject *type = Py_TYPE((PyObject *)self);

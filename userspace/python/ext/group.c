@@ -8,7 +8,7 @@ struct group {
 	size_t count;
 	uint64_t timeout;
 	int all;
-	bool in_use;
+	bool used, in_use;
 	uint64_t held;		/* a bit for each scope */
 };
 
@@ -84,6 +84,7 @@ static PyObject *group_enter(struct group *self, PyObject *unused)
 	size_t pinned = 0;
 	int err = RAISED;
 
+	self->used = true;
 	if (self->in_use)
 		return PyErr_Format(PyExc_RuntimeError, "another block is using this group");
 	while (pinned < self->count && !scope_pin(scope_at(self, pinned)))
@@ -170,6 +171,8 @@ static int group_traverse(struct group *self, visitproc visit, void *arg)
 static void group_dealloc(struct group *self)
 {
 	PyObject_GC_UnTrack(self);
+	if (!self->used)
+		warn_unused();
 	Py_CLEAR(self->scopes);
 	free_instance(self);
 }

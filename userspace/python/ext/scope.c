@@ -308,15 +308,8 @@ static int scope_init(struct scope *self, PyObject *args, PyObject *keywords)
 
 static void scope_finalize(struct scope *self)
 {
-	PyObject *type, *value, *traceback;
-
-	if (!self->owner || self->used)
-		return;
-	PyErr_Fetch(&type, &value, &traceback);
-	if (PyErr_WarnEx(PyExc_RuntimeWarning,
-			 "nothing was acquired: this call's result belongs in a `with` statement", 1))
-		PyErr_WriteUnraisable(NULL);
-	PyErr_Restore(type, value, traceback);
+	if (self->owner && !self->used)
+		warn_unused();
 }
 
 static int scope_traverse(struct scope *self, visitproc visit, void *arg)
