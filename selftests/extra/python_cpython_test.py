@@ -29,8 +29,9 @@ DIFFERENCES = {
     "TestSimpleQueue.test_closed": "there is no pipe",
 }
 
-# Children find the classes here, by name.
-cpython.install_tests_in_module_dict(globals(), "fork")
+# Children find the classes here, by name. The module's set-up would fix the start method.
+cpython.install_tests_in_module_dict(globals(), None)
+del globals()["setUpModule"], globals()["tearDownModule"]
 
 
 def check_invariant(self, condition):
