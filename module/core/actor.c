@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 
 #include "actor.h"
+#include "compat.h"
 #include "lender.h"
 
 static DEFINE_SPINLOCK(actors_lock);
@@ -35,6 +36,7 @@ void monsync_actor_put(struct monsync_actor *actor)
 {
 	if (!refcount_dec_and_test(&actor->ref))
 		return;
+	hrtimer_cancel(&actor->reminder);
 	if (actor->lender)
 		monsync_lender_retire(actor->lender);
 	call_rcu(&actor->rcu, actor_free);
@@ -46,6 +48,26 @@ void monsync_actor_remove(struct monsync_actor *actor)
 	hash_del_rcu(&actor->by_key);
 	spin_unlock(&actors_lock);
 	monsync_actor_put(actor);
+}
+
+static enum hrtimer_restart on_reminder(struct hrtimer *timer)
+{
+	struct monsync_actor *thread = container_of(timer, struct monsync_actor, reminder);
+
+	/* So a thread that has taken this wake-up finds the timer no longer queued. */
+	smp_store_release(&thread->woken, true);
+	wake_up_interruptible(&thread->wq);
+	return HRTIMER_NORESTART;
+}
+
+/*
+ * Wakes the calling thread at @when, or at an earlier time that it asked for
+ * before. Most sleeps are short, and so are spared starting and stopping a timer.
+ */
+void monsync_actor_remind(struct monsync_actor *thread, ktime_t when)
+{
+	if (!hrtimer_is_queued(&thread->reminder))
+		hrtimer_start(&thread->reminder, when, HRTIMER_MODE_ABS);
 }
 
 /* @task is current for its thread, or NULL for its process. */
@@ -62,6 +84,7 @@ static struct monsync_actor *actor_alloc(const void *key, struct task_struct *ta
 	spin_lock_init(&actor->lock);
 	INIT_LIST_HEAD(&actor->clients);
 	init_waitqueue_head(&actor->wq);
+	hrtimer_setup(&actor->reminder, on_reminder, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	INIT_LIST_HEAD(&actor->loans);
 	INIT_LIST_HEAD(&actor->of_stale);
 	return actor;

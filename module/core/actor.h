@@ -3,6 +3,7 @@
 #ifndef MONSYNC_CORE_ACTOR_H
 #define MONSYNC_CORE_ACTOR_H
 
+#include <linux/hrtimer.h>
 #include <linux/llist.h>
 #include <linux/refcount.h>
 #include <linux/sched/signal.h>
@@ -29,6 +30,8 @@ struct monsync_actor {
 	/* The rest is a thread's. It sleeps on wq, for whichever object, until woken is set. */
 	wait_queue_head_t wq;
 	bool woken;
+	bool woken_from_afar;		/* its last waker was on another CPU */
+	struct hrtimer reminder;	/* wakes it for no reason but the time */
 
 	/* loan.c */
 	struct monsync_lender *lender;
@@ -46,6 +49,7 @@ struct monsync_actor {
 struct monsync_actor *monsync_actor_find(const void *key);
 struct monsync_actor *monsync_actor_process(void);
 struct monsync_actor *monsync_actor_thread(void);
+void monsync_actor_remind(struct monsync_actor *thread, ktime_t when);
 void monsync_actor_put(struct monsync_actor *actor);
 void monsync_actor_remove(struct monsync_actor *actor);
 void monsync_actor_for_each(void (*fn)(struct monsync_actor *actor));

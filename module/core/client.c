@@ -227,7 +227,8 @@ void monsync_client_remove(struct monsync_client *client)
 		obj->seats[__ffs(client->seat)] = NULL;
 	if (obj->table) {
 		obj->table->dead_seats |= client->seat;
-		queue_work(monsync_wq, &obj->table->sweep);
+		/* Not at once, when it would be in the way of the next owners. */
+		queue_delayed_work(monsync_wq, &obj->table->sweep, HZ / 20);
 	} else {
 		monsync_free_seats(obj, client->seat);
 	}

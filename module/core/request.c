@@ -29,6 +29,7 @@ void monsync_wake_later(struct monsync_object *obj, wait_queue_head_t *wq)
 
 static void wake_thread(struct monsync_object *obj, struct monsync_actor *thread)
 {
+	WRITE_ONCE(thread->woken_from_afar, task_cpu(thread->task) != raw_smp_processor_id());
 	WRITE_ONCE(thread->woken, true);
 	monsync_wake_later(obj, &thread->wq);
 }

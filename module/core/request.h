@@ -26,6 +26,7 @@ struct monsync_request {
 
 	/* kinds/monitor.c */
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
+	bool loose;			/* after a broadcast it may go, and enter by itself */
 	int outcome;			/* of the wait for the condition */
 	u64 alarms;			/* the object's count at the start */
 };

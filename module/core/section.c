@@ -64,9 +64,15 @@ static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int 
 	 * queue. A sleeper or a poller has one between joining the queue and looking
 	 * for news. So either it sees the news, or we see it.
 	 */
-	for (i = 0; i < count; i++)
-		if (wq_has_sleeper(wakes[i]))
+	for (i = 0; i < count; i++) {
+		if (!wq_has_sleeper(wakes[i]))
+			continue;
+		/* As with a pipe, one who wakes one other is likely to wait for it soon. */
+		if (count == 1)
+			wake_up_interruptible_sync_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
+		else
 			wake_up_interruptible_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
+	}
 }
 
 /* A lock that still has waiters to serve stays on the list, for the next section. */

@@ -16,6 +16,10 @@
 #define HEIR_MS		4
 #define WOKEN_MS	20
 
+/* How long a reader defers for each request on its lock, up to a limit. */
+#define DEFER_EACH_NS	NSEC_PER_MSEC
+#define DEFER_MOST_NS	(100 * NSEC_PER_MSEC)
+
 static bool is_handed_over(const struct monsync_request *req)
 {
 	if (req->waiter->pollers)
@@ -83,13 +87,21 @@ static void consider_as_heir(struct monsync_lock *lock, struct monsync_request *
 /*
  * Readers that are handed a lock in their sleep hold up the next writer, who holds
  * up the next readers, and such a convoy feeds itself. So a reader that has had to
- * wait before defers: for a while it is only woken, when no writer is left.
+ * wait before defers: for a while it is only woken, when no writer is left. The
+ * while has to be long enough for everybody who is waiting to have had a CPU.
  */
-static u32 queue_for_reader(const struct monsync_request *req)
+ktime_t monsync_defers_until(const struct monsync_request *req)
 {
-	if (req->defers && (!req->place || ktime_get() - req->place < MONSYNC_TURN_NS))
-		return MONSYNC_Q_DEFERRED;
-	return MONSYNC_Q_READERS;
+	s64 wanted = (s64)req->hold->lock->nr_requests * DEFER_EACH_NS;
+
+	return req->place + clamp_t(s64, wanted, MONSYNC_TURN_NS, DEFER_MOST_NS);
+}
+
+static u32 queue_for_reader(struct monsync_request *req)
+{
+	if (req->place && req->defers && ktime_get() >= monsync_defers_until(req))
+		req->defers = false;
+	return req->defers ? MONSYNC_Q_DEFERRED : MONSYNC_Q_READERS;
 }
 
 /* Puts a request that has just found the lock busy where a release will serve it. */

@@ -9,6 +9,9 @@
 #include "sleep.h"
 #include "word.h"
 
+/* Time for a signaller to enter a few dozen more times. */
+#define HEAD_START_NS 2000
+
 /* About what it costs to put a CPU to sleep and wake it again. */
 static unsigned short spin_us = 30;
 module_param(spin_us, ushort, 0644);
@@ -59,25 +62,40 @@ static bool has_news(struct monsync_actor *thread)
 	return READ_ONCE(thread->woken) || signal_pending(current);
 }
 
-/* A spin costs others nothing while this CPU has nothing else to run. */
-static void spin_while_idle(struct monsync_actor *thread, ktime_t deadline)
+/*
+ * Spinning for a wake-up costs nobody anything on a CPU with nothing else to run.
+ * On a busy one it still pays if the waker runs elsewhere, since a sleep there can
+ * last a stranger's whole time slice.
+ */
+bool monsync_spin_pays(struct monsync_actor *thread)
 {
-	ktime_t until;
+	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
+}
 
-	if (!single_task_running() || num_online_cpus() == 1)
+/*
+ * Spins for a moment, or until the thread is woken. A waiter that stepped in the
+ * instant that it was signalled would take turns with its signaller for every
+ * item, at two system calls each. So it can give the signaller a head start.
+ */
+void monsync_spin(struct monsync_actor *thread, ktime_t deadline, bool head_start)
+{
+	ktime_t until = monsync_spin_limit(deadline);
+
+	while (!has_news(thread) && monsync_spin_pays(thread) && keep_spinning(until))
+		;
+	if (!head_start || !READ_ONCE(thread->woken))
 		return;
-	until = monsync_spin_limit(deadline);
-	while (!has_news(thread) && single_task_running() && keep_spinning(until))
+	until = min(until, ktime_get() + HEAD_START_NS);
+	while (keep_spinning(until))
 		;
 }
 
-/* Returns true once the thread is woken or has a signal, and false at @until. */
-bool monsync_sleep(struct monsync_actor *thread, ktime_t until)
+/* Returns once the thread is woken or has a signal, or at @until. */
+void monsync_sleep(struct monsync_actor *thread, ktime_t until)
 {
 	bool in_time = true;
 	DEFINE_WAIT(wait);
 
-	spin_while_idle(thread, until);
 	while (in_time && !has_news(thread)) {
 		/* Its barrier pairs with the one in wake_all_of(). */
 		prepare_to_wait(&thread->wq, &wait, TASK_INTERRUPTIBLE);
@@ -88,10 +106,10 @@ bool monsync_sleep(struct monsync_actor *thread, ktime_t until)
 		finish_wait(&thread->wq, &wait);
 	}
 	/*
-	 * The caller reads the news in its next section. Whatever is set after that
-	 * section comes after this store too, by the order of the spinlock.
+	 * A waker's news is read in the caller's next section, and a later waker comes
+	 * after this by the order of the spinlock. The exchange pairs with on_reminder().
 	 */
-	return xchg(&thread->woken, false) || in_time;
+	xchg(&thread->woken, false);
 }
 
 static bool has_default_signal(void)

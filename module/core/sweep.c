@@ -35,7 +35,7 @@ bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 
 void monsync_sweep(struct work_struct *work)
 {
-	struct monsync_table *table = container_of(work, struct monsync_table, sweep);
+	struct monsync_table *table = container_of(work, struct monsync_table, sweep.work);
 	struct monsync_object *set = table->obj;
 	u32 index, seats;
 

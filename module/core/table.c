@@ -176,7 +176,7 @@ bool monsync_table_create(struct monsync_object *obj, work_func_t sweep)
 	INIT_LIST_HEAD(&table->spare_locks);
 	INIT_LIST_HEAD(&table->spare_holds);
 	INIT_LIST_HEAD(&table->idle_holds);
-	INIT_WORK(&table->sweep, sweep);
+	INIT_DELAYED_WORK(&table->sweep, sweep);
 	obj->table = table;
 	return !stock_parts(table, 1);
 }
@@ -187,7 +187,7 @@ void monsync_table_free(struct monsync_table *table)
 	unsigned long nr;
 	void *words;
 
-	cancel_work_sync(&table->sweep);
+	cancel_delayed_work_sync(&table->sweep);
 	while (table->nr_spare_locks)
 		kfree(take_lock(table));
 	while (table->nr_spare_holds)

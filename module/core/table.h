@@ -18,7 +18,7 @@ struct monsync_table {
 	unsigned int nr_spare_locks, nr_spare_holds;
 	struct list_head idle_holds;	/* to be made spare when the section ends */
 
-	struct work_struct sweep;
+	struct delayed_work sweep;
 	u32 dead_seats;			/* that the next sweep frees */
 };
 

@@ -8,6 +8,7 @@
 #include "core/serve.h"
 #include "core/sleep.h"
 #include "core/trace.h"
+#include "kinds/kinds.h"
 #include "watch/deadlock.h"
 
 /* A reader that waits again this soon may be in a convoy. */
@@ -46,13 +47,20 @@ static bool competes(const struct monsync_request *req)
 	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
 }
 
+/* Only the first in a queue spins, since nobody behind it is served any sooner. */
 static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
 {
+	struct monsync_actor *thread = req->waiter->sleeper;
+	bool spins = monsync_spin_pays(thread) &&
+		     monsync_queue_first(req->hold->lock, req->queue) == req;
+	bool for_mesa_signal = req->queue >= MONSYNC_Q_COND && !(req->obj->flags & MONSYNC_F_HOARE);
 	ktime_t since = req->place;
 
-	if (req->defers && req->queue == MONSYNC_Q_DEFERRED)
-		deadline = min(deadline, since + MONSYNC_TURN_NS);
+	if (req->defers)
+		deadline = min(deadline, monsync_defers_until(req));
 	monsync_end(req->obj);
+	if (spins)
+		monsync_spin(thread, deadline, for_mesa_signal);
 	monsync_sleep_watched(req->waiter, since, deadline);
 	monsync_begin(req->obj);
 }
@@ -64,6 +72,8 @@ static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
 	while (!monsync_is_interrupted()) {
 		if (req->state != MONSYNC_QUEUED)
 			return 0;
+		if (req->loose && monsync_cond_may_go(req))
+			return MONSYNC_RESULT_OUTSIDE;
 		if (competes(req) && monsync_admitted(req)) {
 			monsync_request_take(req);
 			return 0;
@@ -103,7 +113,7 @@ int monsync_await(struct monsync_request *req, ktime_t deadline)
 	return err;
 }
 
-/* Only where the policy lets a reader wait its turn at all. See queue_for_reader(). */
+/* Only where the policy lets a reader wait its turn at all. See monsync_defers_until(). */
 static bool should_defer(struct monsync_request *req)
 {
 	struct monsync_client *client = req->hold->client;

@@ -18,6 +18,7 @@ struct call {
 	u32 op, cond;
 	ktime_t deadline;
 	bool or_leave;		/* the deadline covers getting back inside too */
+	bool loose;		/* it may return outside after a broadcast */
 };
 
 /* Another thread can end the client meanwhile, by closing the handle. */
@@ -27,6 +28,7 @@ static int resume(struct monsync_client *me, const struct call *call)
 	int ret;
 
 	refcount_inc(&me->ref);
+	req->loose = call->loose && req->count == 1 && !monsync_is_ordered(me->obj);
 	req->waiter->sleeper = me->thread;
 	req->waiter->watched = !me->handle->by_process &&
 			       (!call->or_leave || call->deadline == KTIME_MAX);
@@ -37,7 +39,9 @@ static int resume(struct monsync_client *me, const struct call *call)
 	}
 	req->waiter->sleeper = NULL;
 
-	if (!ret || !req->hold)
+	if (ret == MONSYNC_RESULT_OUTSIDE)
+		monsync_request_detach(req);
+	else if (!ret || !req->hold)
 		ret = monsync_cond_resume(req);
 	else if (ret == -ETIMEDOUT)
 		monsync_request_fail(req, ret);
@@ -54,19 +58,28 @@ static int resume_same(struct monsync_client *me, const struct call *call)
 	return resume(me, call);
 }
 
-static int suspend(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
+static struct monsync_request *new_suspension(struct monsync_client *me, struct monsync_hold *hold,
+					      const struct call *call)
 {
 	struct monsync_request *req = &me->suspension.request;
 
+	me->suspension.waiter = (struct monsync_waiter){ .requests = req, .nr_requests = 1 };
+	*req = (struct monsync_request){
+		.obj = me->obj,
+		.waiter = &me->suspension.waiter,
+		.op = call->op,
+		.index = call->cond,
+	};
+	monsync_request_attach(req, hold);
+	return req;
+}
+
+static int suspend(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
+{
 	/* A pollable request of its own could be granted, and then shut the thread out for ever. */
 	if (hold->client->thread && hold->nr_requests)
 		return -EBUSY;
-	me->suspension.waiter = (struct monsync_waiter){ .requests = req, .nr_requests = 1 };
-	*req = (struct monsync_request){
-		.obj = me->obj, .waiter = &me->suspension.waiter, .op = call->op, .index = call->cond
-	};
-	monsync_request_attach(req, hold);
-	monsync_cond_suspend(req);
+	monsync_cond_suspend(new_suspension(me, hold, call));
 	return resume(me, call);
 }
 
@@ -114,7 +127,7 @@ static int run(struct monsync_handle *handle, const struct call *call)
 	return ret;
 }
 
-static int wait(struct monsync_handle *handle, unsigned long arg, bool or_leave)
+static int wait(struct monsync_handle *handle, unsigned long arg, struct call call)
 {
 	struct monsync_ioc_wait args;
 
@@ -122,18 +135,53 @@ static int wait(struct monsync_handle *handle, unsigned long arg, bool or_leave)
 		return -EFAULT;
 	if (args.cond >= MONSYNC_NR_CONDS || args.pad)
 		return -EINVAL;
-	return run(handle, &(struct call){ MONSYNC_OP_WAIT, args.cond,
-					   monsync_deadline(args.deadline), or_leave });
+	call.op = MONSYNC_OP_WAIT;
+	call.cond = args.cond;
+	call.deadline = monsync_deadline(args.deadline);
+	return run(handle, &call);
 }
 
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg)
 {
-	return wait(handle, arg, false);
+	return wait(handle, arg, (struct call){});
 }
 
 long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg)
 {
-	return handle->obj->flags & MONSYNC_F_HOARE ? -EINVAL : wait(handle, arg, true);
+	if (handle->obj->flags & MONSYNC_F_HOARE)
+		return -EINVAL;
+	return wait(handle, arg, (struct call){ .or_leave = true });
+}
+
+long monsync_ioctl_wait_loosely(struct monsync_handle *handle, unsigned long arg)
+{
+	return wait(handle, arg, (struct call){ .loose = !handle->by_process });
+}
+
+/* Suspends the thread again, as it was when its loose wait returned. */
+static int reenter(struct monsync_client *me)
+{
+	const struct call call = { .op = MONSYNC_OP_WAIT, .deadline = KTIME_MAX };
+	struct monsync_hold *hold = monsync_hold_of(me, &me->obj->lock);
+
+	if (monsync_is_suspended(me))
+		return resume_same(me, &call);
+	if (monsync_holds(hold) || hold->nr_requests)
+		return -EBUSY;
+	monsync_cond_come_back(new_suspension(me, hold, &call));
+	return resume(me, &call);
+}
+
+long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_client *me;
+	int ret;
+
+	monsync_begin(handle->obj);
+	me = handle->by_process ? NULL : monsync_caller(handle, false);
+	ret = me ? reenter(me) : -EPERM;
+	monsync_end(handle->obj);
+	return ret;
 }
 
 long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)

@@ -6,6 +6,8 @@
 
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_wait_loosely(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond);
 long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond);

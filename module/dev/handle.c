@@ -127,6 +127,8 @@ static const struct handle_ioctl {
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
 	IOCTL(WAIT,		MONITOR, EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),
+	IOCTL(WAIT_LOOSELY,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_loosely),
+	IOCTL(REENTER,		MONITOR, 0,	RW,		monsync_ioctl_reenter),
 	IOCTL(CANCEL_WAIT,	MONITOR, 0,	RW,		monsync_ioctl_cancel_wait),
 	IOCTL(SIGNAL,		MONITOR, EVERY,	RW,		monsync_ioctl_signal),
 	IOCTL(BROADCAST,	MONITOR, EVERY,	RW,		monsync_ioctl_broadcast),

@@ -10,6 +10,8 @@ void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
 void monsync_cond_give_up(struct monsync_request *req, int outcome);
 void monsync_cond_step_out(struct monsync_request *req);
+bool monsync_cond_may_go(const struct monsync_request *req);
+void monsync_cond_come_back(struct monsync_request *req);
 int monsync_cond_resume(struct monsync_request *req);
 bool monsync_cond_is_awaited(struct monsync_lock *lock, u32 cond);
 void monsync_cond_signal(struct monsync_lock *lock, u32 cond);

@@ -122,6 +122,25 @@ void monsync_cond_step_out(struct monsync_request *req)
 	monsync_queue_put(req, MONSYNC_Q_AWAY);
 }
 
+/*
+ * May a loose waiter that has been woken return outside? Only if the module then
+ * has nothing to remember: no signal to pass on, and no death to tell of.
+ */
+bool monsync_cond_may_go(const struct monsync_request *req)
+{
+	return monsync_is_in(req, MONSYNC_Q_AWAY) && req->signal == MONSYNC_UNSIGNALLED &&
+	       !req->outcome && req->alarms == req->obj->alarms && !req->hold->lock->inconsistent;
+}
+
+/* Queues such a waiter again. It went from a consistent monitor, so any death is news. */
+void monsync_cond_come_back(struct monsync_request *req)
+{
+	req->count = 1;
+	req->alarms = req->obj->alarms;
+	req->outcome = req->hold->lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
+	monsync_queue_put(req, MONSYNC_Q_AWAY);
+}
+
 /* The result of a wait or a Hoare signal whose request has been granted, or has failed. */
 int monsync_cond_resume(struct monsync_request *req)
 {

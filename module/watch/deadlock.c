@@ -201,16 +201,19 @@ static void set_suspect(struct monsync_actor *thread, struct monsync_waiter *wai
 }
 
 /*
- * Sleeps as monsync_sleep() does, as a suspect once the wait that began at @since
- * has been long. Breaking a deadlock fails a request of the victim, and so wakes it.
+ * Sleeps as monsync_sleep() does, as a suspect if the wait that began at @since has
+ * been long. Breaking a deadlock fails a request of the victim, and so wakes it.
  */
 void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
 {
-	ktime_t suspicion = waiter->watched ? since + SUSPICION_NS : KTIME_MAX;
+	struct monsync_actor *thread = waiter->sleeper;
+	bool suspect = waiter->watched && ktime_get() >= since + SUSPICION_NS;
 
-	if (monsync_sleep(waiter->sleeper, min(until, suspicion)) || until <= suspicion)
-		return;
-	set_suspect(waiter->sleeper, waiter);
-	monsync_sleep(waiter->sleeper, until);
-	set_suspect(waiter->sleeper, NULL);
+	if (suspect)
+		set_suspect(thread, waiter);
+	else if (waiter->watched)
+		monsync_actor_remind(thread, since + SUSPICION_NS);
+	monsync_sleep(thread, until);
+	if (suspect)
+		set_suspect(thread, NULL);
 }

@@ -351,6 +351,17 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_WAIT_OR_LEAVE _IOW(MONSYNC_IOC_TYPE, 0x26, struct monsync_ioc_wait)
 
 /*
+ * For the library. As WAIT, but after a broadcast the result can be
+ * MONSYNC_RESULT_OUTSIDE, so that the waiters leave the kernel side by side. The
+ * caller then enters through the word or, failing that, with REENTER, which is the
+ * rest of the wait: it is never EDEADLK, and after EINTR it is resumed or cancelled.
+ */
+#define MONSYNC_IOC_WAIT_LOOSELY _IOW(MONSYNC_IOC_TYPE, 0x27, struct monsync_ioc_wait)
+#define MONSYNC_IOC_REENTER	 _IO(MONSYNC_IOC_TYPE, 0x28)
+
+#define MONSYNC_RESULT_OUTSIDE 2
+
+/*
  * On a semaphore; both take the number of tokens by value.
  *
  * A semaphore also speaks the protocol of make's jobserver: read() borrows one

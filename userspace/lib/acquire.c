@@ -2,7 +2,9 @@
 /* Acquiring an object that the first try did not get. */
 #include "internal.h"
 
-#define MOST_PAUSES 16
+#define LOCK_PAUSES	16
+#define TOKEN_PAUSES	64
+#define MOST_BACKOFF	31
 
 /* One who spins could overtake a waiter, or keep a holder of lower priority off the CPU. */
 bool monsync_may_spin(const struct acquisition *a)
@@ -17,17 +19,12 @@ enum attempt monsync_take_exclusive(const struct acquisition *a)
 	return !word_read(a->word) && word_swap(a->word, 0, a->me->id) ? TAKEN : BUSY;
 }
 
-/*
- * Most holds are over sooner than a system call. Looking ever less often leaves
- * the word's cache line to the holder.
- */
-static bool spin(const struct acquisition *a, attempt_fn *attempt)
+/* Looking ever less often leaves the word's cache line to those who are using it. */
+static bool spin(const struct acquisition *a, attempt_fn *attempt, int most_pauses)
 {
-	enum attempt outcome = attempt(a);
+	enum attempt outcome = BUSY;
 
-	if (!monsync_may_spin(a))
-		return outcome == TAKEN;
-	for (int pauses = 2; outcome == BUSY && pauses <= MOST_PAUSES; pauses *= 2) {
+	for (int pauses = 2; outcome == BUSY && pauses <= most_pauses; pauses *= 2) {
 		for (int i = 0; i < pauses; i++)
 			relax();
 		outcome = attempt(a);
@@ -35,11 +32,39 @@ static bool spin(const struct acquisition *a, attempt_fn *attempt)
 	return outcome == TAKEN;
 }
 
+/* Tokens come only if somebody is running who has some, so back off while none do. */
+static bool spin_for_tokens(const struct acquisition *a, attempt_fn *attempt)
+{
+	struct monsync *sem = a->obj;
+	uint8_t skip = READ_ONCE(sem->spins_to_skip), backoff;
+
+	if (skip) {
+		WRITE_ONCE(sem->spins_to_skip, skip - 1);
+		return false;
+	}
+	backoff = spin(a, attempt, TOKEN_PAUSES) ? 0 : (2 * READ_ONCE(sem->backoff) + 1) & MOST_BACKOFF;
+	WRITE_ONCE(sem->backoff, backoff);
+	WRITE_ONCE(sem->spins_to_skip, backoff / 2);
+	return !backoff;
+}
+
+/* Most holds are over sooner than a system call. */
+bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt)
+{
+	enum attempt outcome = attempt(a);
+
+	if (outcome != BUSY || !monsync_may_spin(a))
+		return outcome == TAKEN;
+	if (a->obj->kind == MONSYNC_SEM)
+		return spin_for_tokens(a, attempt);
+	return spin(a, attempt, LOCK_PAUSES);
+}
+
 int monsync_acquire(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 
-	if (attempt && spin(a, attempt))
+	if (attempt && monsync_take_soon(a, attempt))
 		return 0;
 	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
 }

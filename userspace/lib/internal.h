@@ -60,6 +60,7 @@ struct monsync {
 	uint64_t id;		/* the object's */
 	uint64_t checked;	/* see monsync_fd() */
 	struct nest nests[NR_NESTS];
+	uint8_t backoff, spins_to_skip;	/* see spin_for_tokens() */
 };
 
 static inline bool is_native(const struct monsync *obj)
@@ -249,7 +250,10 @@ static inline void relax(void)
 bool monsync_may_spin(const struct acquisition *a);
 enum attempt monsync_take_exclusive(const struct acquisition *a);
 
-/* Tries @attempt for a moment, unless that is NULL, and then queues in the module. */
+/* Tries @attempt for a moment. */
+bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt);
+
+/* The same, unless @attempt is NULL, and then queues in the module. */
 int monsync_acquire(const struct acquisition *a, attempt_fn *attempt);
 
 /* What ThreadSanitizer is told: sanitizer.c. Without it these do nothing. */
