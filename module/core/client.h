@@ -54,6 +54,12 @@ void monsync_client_put(struct monsync_client *client);
 void monsync_client_seat(struct monsync_client *client);
 void monsync_free_seats(struct monsync_object *obj, u32 seats);
 
+static inline struct monsync_hold *monsync_hold_of(struct monsync_client *client,
+						   struct monsync_lock *lock)
+{
+	return client->only_hold.lock ? &client->only_hold : monsync_hold_find_or_add(client, lock);
+}
+
 static inline bool monsync_is_suspended(const struct monsync_client *client)
 {
 	return client->suspension.request.hold;

@@ -22,7 +22,7 @@ static bool lock_is_less(struct rb_node *a, const struct rb_node *b)
 }
 
 /* In a set, a hold that has nothing and no request lasts only until the section ends. */
-struct monsync_hold *monsync_hold_of(struct monsync_client *client, struct monsync_lock *lock)
+struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock)
 {
 	struct monsync_hold *hold = hold_at(rb_find(lock, &client->holds, compare_lock));
 	struct monsync_table *table = lock->obj->table;
@@ -55,6 +55,8 @@ void monsync_hold_forget(struct monsync_hold *hold)
 	list_del(&hold->of_lock);
 	if (table)
 		monsync_table_give_hold(table, hold);
+	else
+		hold->lock = NULL;
 }
 
 void monsync_hold_forget_idle(struct monsync_table *table)

@@ -15,7 +15,7 @@ struct monsync_hold {
 	struct rb_node of_client;
 };
 
-struct monsync_hold *monsync_hold_of(struct monsync_client *client, struct monsync_lock *lock);
+struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock);
 void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised);
 void monsync_hold_release(struct monsync_hold *hold, u64 count);
 void monsync_hold_commit(struct monsync_hold *hold);

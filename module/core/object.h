@@ -77,9 +77,9 @@ struct monsync_object {
 	 * requests. Take it through section.h, which makes them the truth.
 	 */
 	spinlock_t spinlock;
-	bool mapped;			/* until then, the page's word is of no interest */
+	bool mapped;			/* the page's word is in use; never for a set */
 	struct monsync_lock lock;	/* unless it is a set */
-	struct list_head touched;	/* the locks to settle when the section ends */
+	struct list_head touched;	/* a set's locks to settle when the section ends */
 
 	/* Whom a word can name. A seat that is lent to nobody is a dead client's. */
 	struct monsync_client *seats[MONSYNC_NR_SEATS];
@@ -144,10 +144,10 @@ static inline u64 monsync_annex_size(const struct monsync_object *obj)
 	return obj->undo_size ? MONSYNC_UNDO_HEADER + obj->undo_size : obj->count * sizeof(u64);
 }
 
-/* Has the lock settled when the section ends. Every change to a lock comes with this. */
+/* Has a set's lock settled when the section ends. Every change to a lock comes with this. */
 static inline void monsync_touch(struct monsync_lock *lock)
 {
-	if (list_empty(&lock->of_touched))
+	if (lock->obj->table && list_empty(&lock->of_touched))
 		list_add_tail(&lock->of_touched, &lock->obj->touched);
 }
 

@@ -94,7 +94,7 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 	return 0;
 }
 
-static int set_aside(struct monsync_hold *hold, u32 op, u64 count)
+static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 count)
 {
 	struct monsync_lock *lock = hold->lock;
 

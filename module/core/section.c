@@ -20,13 +20,10 @@
 static DEFINE_RT_MUTEX(chain_lock);	/* for applying loans */
 static DEFINE_RT_MUTEX(several_lock);	/* under which spinlocks need no order */
 
-static void catch_up(struct monsync_object *obj)
+static __always_inline void catch_up(struct monsync_object *obj)
 {
 	/* sparse cannot follow "in a section, unless it fails"; lockdep can. */
 	__release(&obj->spinlock);
-	if (obj->table)
-		return;
-	monsync_touch(&obj->lock);
 	if (obj->mapped)
 		monsync_word_close(&obj->lock);
 }
@@ -35,12 +32,6 @@ void monsync_begin(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
 	catch_up(obj);
-}
-
-/* NULL for a lock of a set that has never been used. One index in each section. */
-struct monsync_lock *monsync_lock_at(struct monsync_object *obj, u32 index)
-{
-	return obj->table ? monsync_word_expand(obj->table, index) : &obj->lock;
 }
 
 /* Has the rescue look in, if anyone is held up until a woken thread gets a CPU. */
@@ -75,13 +66,12 @@ static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int 
 	}
 }
 
-/* A lock that still has waiters to serve stays on the list, for the next section. */
-static void settle(struct monsync_lock *lock)
+/* Returns false if there are more waiters to serve than this section has room for. */
+static __always_inline bool settle(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
+	bool done = RB_EMPTY_ROOT(&lock->queues) || monsync_serve(lock);
 
-	if (RB_EMPTY_ROOT(&lock->queues) || monsync_serve(lock))
-		list_del_init(&lock->of_touched);
 	if (lock->awaited)
 		insure(lock);
 	if (obj->flags & MONSYNC_F_PRIORITY) {
@@ -89,8 +79,22 @@ static void settle(struct monsync_lock *lock)
 		wake_all_of(obj->wakes, obj->nr_wakes);
 		monsync_loan_update(lock);
 	}
-	if (obj->table ? !monsync_word_collapse(lock) : obj->mapped)
-		monsync_word_publish(lock);
+	return done;
+}
+
+/* A lock that is not done stays on the list, for the next section. */
+static noinline bool settle_set(struct monsync_object *set)
+{
+	struct monsync_lock *lock, *next;
+
+	monsync_hold_forget_idle(set->table);
+	list_for_each_entry_safe(lock, next, &set->touched, of_touched) {
+		if (settle(lock))
+			list_del_init(&lock->of_touched);
+		if (!monsync_word_collapse(lock))
+			monsync_word_publish(lock);
+	}
+	return list_empty(&set->touched);
 }
 
 /* What poll() on a semaphore's node reports. */
@@ -128,17 +132,14 @@ static noinline void unlock_and_wake(struct monsync_object *obj)
 /* Ends a section without sleeping. Returns false if there are more waiters to serve. */
 static bool finish(struct monsync_object *obj)
 {
-	struct monsync_lock *lock, *next;
 	bool done;
 
 	__acquire(&obj->spinlock);
-	if (obj->table)
-		monsync_hold_forget_idle(obj->table);
-	list_for_each_entry_safe(lock, next, &obj->touched, of_touched)
-		settle(lock);
+	done = obj->table ? settle_set(obj) : settle(&obj->lock);
+	if (obj->mapped)
+		monsync_word_publish(&obj->lock);
 	if (monsync_is_polled(obj))
 		offer_tokens(obj);
-	done = list_empty(&obj->touched);
 	if (obj->nr_wakes)
 		unlock_and_wake(obj);
 	else
@@ -146,7 +147,7 @@ static bool finish(struct monsync_object *obj)
 	return done;
 }
 
-static void finish_serving(struct monsync_object *obj)
+static __always_inline void finish_serving(struct monsync_object *obj)
 {
 	while (!finish(obj)) {
 		cond_resched();

@@ -47,20 +47,28 @@ static bool competes(const struct monsync_request *req)
 	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
 }
 
+/* Is its waker likely to go on producing, and free to? */
+static bool waits_for_producer(const struct monsync_request *req)
+{
+	if (monsync_is_ordered(req->obj) || req->obj->flags & MONSYNC_F_HOARE)
+		return false;
+	return req->queue >= MONSYNC_Q_COND || req->op == MONSYNC_OP_DOWN;
+}
+
 /* Only the first in a queue spins, since nobody behind it is served any sooner. */
 static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
 {
 	struct monsync_actor *thread = req->waiter->sleeper;
 	bool spins = monsync_spin_pays(thread) &&
 		     monsync_queue_first(req->hold->lock, req->queue) == req;
-	bool for_mesa_signal = req->queue >= MONSYNC_Q_COND && !(req->obj->flags & MONSYNC_F_HOARE);
+	bool head_start = waits_for_producer(req);
 	ktime_t since = req->place;
 
 	if (req->defers)
 		deadline = min(deadline, monsync_defers_until(req));
 	monsync_end(req->obj);
 	if (spins)
-		monsync_spin(thread, deadline, for_mesa_signal);
+		monsync_spin(thread, deadline, head_start);
 	monsync_sleep_watched(req->waiter, since, deadline);
 	monsync_begin(req->obj);
 }

@@ -4,25 +4,11 @@
 #include "core/reap.h"
 #include "core/table.h"
 
-/* @n is what user space calls count: tokens, the index of a set's lock, or else 1. */
-int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op, u32 n)
-{
-	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
-		return -EINVAL;
-	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
-		return -EINVAL;
-	req->obj = obj;
-	req->op = op;
-	req->count = obj->table ? 1 : n;
-	req->index = obj->table ? n : 0;
-	return 0;
-}
-
 /*
  * In a section, which it may pause: the caller's client, or NULL. One from before
  * an exec has the same key, and has to go first.
  */
-struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process)
+inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process)
 {
 	struct monsync_client *client;
 
@@ -34,7 +20,7 @@ struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_pro
 }
 
 /* Begins a section, unless it fails, and returns the caller's client, made if need be. */
-struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
+inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
 {
 	struct monsync_client *client;
 	int err;

@@ -7,11 +7,25 @@
 #include "core/client.h"
 #include "core/section.h"
 
-int monsync_request_init(struct monsync_request *req, struct monsync_object *obj, u32 op, u32 n);
 struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
 struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle);
 struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index);
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);
+
+/* @n is what user space calls count: tokens, the index of a set's lock, or else 1. */
+static inline int monsync_request_init(struct monsync_request *req, struct monsync_object *obj,
+				       u32 op, u32 n)
+{
+	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
+		return -EINVAL;
+	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
+		return -EINVAL;
+	req->obj = obj;
+	req->op = op;
+	req->count = obj->table ? 1 : n;
+	req->index = obj->table ? n : 0;
+	return 0;
+}
 
 static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
 {

@@ -74,7 +74,7 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 	vma->vm_ops = &words_ops;
 
 	monsync_begin(handle->obj);
-	handle->obj->mapped = true;
+	handle->obj->mapped = !handle->obj->table;
 	WRITE_ONCE(handle->mapped, true);
 	monsync_end(handle->obj);
 	return 0;
