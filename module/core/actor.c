@@ -50,12 +50,34 @@ void monsync_actor_remove(struct monsync_actor *actor)
 	monsync_actor_put(actor);
 }
 
+static int wake_if_asleep(wait_queue_entry_t *wait, unsigned int mode, int flags, void *key)
+{
+	struct monsync_actor *thread = container_of(wait, struct monsync_actor, wait);
+
+	return READ_ONCE(thread->asleep) && default_wake_function(wait, mode, flags, key);
+}
+
+/*
+ * A thread stays on its wait queue for life. To leave it after each sleep, it would
+ * need the queue's lock just when its waker is sure to be holding that.
+ */
+static void init_wait_queue(struct monsync_actor *actor)
+{
+	init_waitqueue_head(&actor->wq);
+	init_waitqueue_func_entry(&actor->wait, wake_if_asleep);
+	actor->wait.private = actor->task;
+	add_wait_queue(&actor->wq, &actor->wait);
+}
+
 static enum hrtimer_restart on_reminder(struct hrtimer *timer)
 {
 	struct monsync_actor *thread = container_of(timer, struct monsync_actor, reminder);
 
-	/* So a thread that has taken this wake-up finds the timer no longer queued. */
-	smp_store_release(&thread->woken, true);
+	/*
+	 * A full barrier on both sides: a thread that takes this wake-up finds the timer
+	 * no longer queued, and as in wake_all_of(), it sees the news or is seen asleep.
+	 */
+	xchg(&thread->woken, true);
 	wake_up_interruptible(&thread->wq);
 	return HRTIMER_NORESTART;
 }
@@ -83,7 +105,7 @@ static struct monsync_actor *actor_alloc(const void *key, struct task_struct *ta
 	refcount_set(&actor->ref, 1);
 	spin_lock_init(&actor->lock);
 	INIT_LIST_HEAD(&actor->clients);
-	init_waitqueue_head(&actor->wq);
+	init_wait_queue(actor);
 	hrtimer_setup(&actor->reminder, on_reminder, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	INIT_LIST_HEAD(&actor->loans);
 	INIT_LIST_HEAD(&actor->of_stale);

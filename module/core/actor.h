@@ -29,7 +29,9 @@ struct monsync_actor {
 
 	/* The rest is a thread's. It sleeps on wq, for whichever object, until woken is set. */
 	wait_queue_head_t wq;
-	bool woken;
+	wait_queue_entry_t wait;
+	bool asleep;
+	int woken;
 	bool woken_from_afar;		/* its last waker was on another CPU */
 	struct hrtimer reminder;	/* wakes it for no reason but the time */
 

@@ -52,8 +52,8 @@ static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int 
 
 	/*
 	 * wq_has_sleeper() has a full barrier between our news and its look at the
-	 * queue. A sleeper or a poller has one between joining the queue and looking
-	 * for news. So either it sees the news, or we see it.
+	 * queue. A sleeper has one between saying that it is asleep and looking for
+	 * news, and a poller after joining. So either it sees the news, or we see it.
 	 */
 	for (i = 0; i < count; i++) {
 		if (!wq_has_sleeper(wakes[i]))

@@ -94,17 +94,18 @@ void monsync_spin(struct monsync_actor *thread, ktime_t deadline, bool head_star
 void monsync_sleep(struct monsync_actor *thread, ktime_t until)
 {
 	bool in_time = true;
-	DEFINE_WAIT(wait);
 
+	WRITE_ONCE(thread->asleep, true);
 	while (in_time && !has_news(thread)) {
 		/* Its barrier pairs with the one in wake_all_of(). */
-		prepare_to_wait(&thread->wq, &wait, TASK_INTERRUPTIBLE);
+		set_current_state(TASK_INTERRUPTIBLE);
 		if (!has_news(thread))
 			in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
 							   current->timer_slack_ns,
 							   HRTIMER_MODE_ABS);
-		finish_wait(&thread->wq, &wait);
+		__set_current_state(TASK_RUNNING);
 	}
+	WRITE_ONCE(thread->asleep, false);
 	/*
 	 * A waker's news is read in the caller's next section, and a later waker comes
 	 * after this by the order of the spinlock. The exchange pairs with on_reminder().
