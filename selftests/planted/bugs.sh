@@ -7,21 +7,23 @@
 # TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
 
 plant death_leaves_the_object_consistent 'step enter' 'torn data' \
-	module/core/hold.c 'set_inconsistent(obj, true)' 'set_inconsistent(obj, false)'
+	module/core/hold.c 'set_inconsistent(lock, true)' 'set_inconsistent(lock, false)'
 
 plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lost' \
-	module/core/client.c 'monsync_hold_release(client, client->held)' \
-	'monsync_hold_adjust(client, -client->held, 0)'
+	module/core/reap.c 'monsync_hold_release(hold, hold->held)' \
+	'monsync_hold_adjust(hold, -hold->held, 0)'
 
 plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
-	module/kinds/monitor.c 'signal(client->obj, s->cond)' '(void)0'
+	module/kinds/monitor.c 'monsync_cond_signal(lock, req->index)' '(void)0'
 
 plant word_opens_with_a_waiter_queued storm stall \
-	module/core/word.c 'if (RB_EMPTY_ROOT(&obj->queues))' 'if (true)'
+	module/core/word.c '!lock->first[MONSYNC_Q_ENTRY] || lock->awaited' true
 
 plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
-	module/core/waiter.c 'look = monsync_deadlock_look(waiter)' \
-	'look = KTIME_MAX, err = waiter->requests->op < MONSYNC_OP_WAIT ? -EDEADLK : 0'
+	module/dev/acquire.c 'sleep_in_queue(req, deadline);' 'sleep_in_queue(req, deadline);
+	if (req->waiter->watched && !monsync_op_suspends(req->op) &&
+	    ktime_get() - req->place > 200 * NSEC_PER_MSEC)
+		return -EDEADLK;'
 
 # Only a death between two instructions shows this one.
 plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
