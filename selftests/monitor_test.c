@@ -275,6 +275,67 @@ TEST_F(monitor, under_hoare_if_is_enough)
 	ASSERT_STATE("", m);
 }
 
+FIXTURE_FOR_LIBRARY(after_broadcast);
+
+/* On one CPU, W is woken for a free monitor, and by the time that it runs, O is inside. */
+static void lose_the_race_back_in(struct monsync *m, struct puppet *w, struct puppet *owner)
+{
+	must(puppet_waits_on(w, m, 0));
+	must(!monsync_enter(m, MONSYNC_NOWAIT) && !monsync_broadcast(m, 0));
+	START(owner, ENTER, m);
+	must(!monsync_leave(m) && !puppet_result(owner));
+	sched_yield();
+}
+
+TEST_F(after_broadcast, waiter_returns_inside_with_every_level_whatever_interrupts_it)
+{
+	struct monsync *m = new_monitor(MONSYNC_RECURSIVE);
+	struct puppet *w, *owner;
+
+	puppets_share_one_cpu();
+	w = PROCESS("W");
+	owner = PROCESS("O");
+	ASSERT_EQ(0, DO(w, ENTER, m));
+	lose_the_race_back_in(m, w, owner);
+	for (int i = 0; i < 2; i++) {
+		puppet_signal(w, i ? SIG_INTERRUPT : SIG_RESTART);
+		AWAIT_STATE("O | W", m);
+	}
+	ASSERT_EQ(0, DO(owner, LEAVE, m));
+	ASSERT_EQ(0, puppet_result(w));
+	ASSERT_EQ(0, DO(w, LEAVE, m));
+	ASSERT_STATE("W", m);
+}
+
+TEST_F(after_broadcast, waiter_is_told_of_a_death_on_its_way_back_in)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *w, *owner;
+
+	puppets_share_one_cpu();
+	w = PROCESS("W");
+	owner = PROCESS("O");
+	lose_the_race_back_in(m, w, owner);
+	puppet_kill(owner);
+	ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(w));
+	ASSERT_STATE("W", m);
+}
+
+TEST_F(after_broadcast, waiter_on_its_way_back_in_is_no_victim_of_a_deadlock)
+{
+	struct monsync *m = new_monitor(0), *x = new_monitor(0);
+	struct puppet *w, *owner;
+
+	puppets_share_one_cpu();
+	w = PROCESS("W");
+	owner = PROCESS("O");
+	ASSERT_EQ(0, DO(w, ENTER, x));
+	lose_the_race_back_in(m, w, owner);
+	ASSERT_EQ(-EDEADLK, DO(owner, ENTER, x, .deadline = MONSYNC_FOREVER));
+	ASSERT_EQ(0, DO(owner, LEAVE, m));
+	ASSERT_EQ(0, puppet_result(w));
+}
+
 FIXTURE_FOR_BOTH_APIS(monitor_rules);
 
 TEST_F(monitor_rules, only_the_thread_inside_may_act)

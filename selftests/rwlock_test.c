@@ -115,6 +115,24 @@ TEST_F(rwlock, phase_fair_alternates_between_readers_and_one_writer)
 	ASSERT_STATE("R | W2", l);
 }
 
+/* Its second wait soon after the first is the one in which it lets writers go first for a while. */
+TEST_F(rwlock, reader_that_waits_again_still_gets_its_turn_between_writers)
+{
+	struct monsync *l = new_rwlock(0);
+	struct puppet *r = THREAD("R"), *w = THREAD("W");
+
+	for (int round = 0; round < 3; round++) {
+		ASSERT_EQ(0, ME(WRITE_LOCK, l));
+		ASSERT_TRUE(BLOCKS(w, WRITE_LOCK, l));
+		ASSERT_TRUE(BLOCKS(r, READ_LOCK, l));
+		ASSERT_EQ(0, ME(UNLOCK, l));
+		ASSERT_EQ(0, puppet_result(r));
+		ASSERT_STATE("R | W", l);
+		ASSERT_EQ(0, DO(r, UNLOCK, l));
+		ASSERT_EQ(0, puppet_result(w) ?: DO(w, UNLOCK, l));
+	}
+}
+
 TEST_F(rwlock, prefer_readers_lets_a_reader_pass_a_waiting_writer)
 {
 	struct monsync *l = new_rwlock(MONSYNC_PREFER_READERS);

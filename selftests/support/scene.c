@@ -28,6 +28,8 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
+	IOCTL(WAIT_LOOSELY,	MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
+	IOCTL(REENTER,		MONITOR),
 	IOCTL(CANCEL_WAIT,	MONITOR, .needs_hold = true, .result = -ECANCELED),
 	IOCTL(SIGNAL,		MONITOR, .needs_hold = true, .takes_value = true),
 	IOCTL(BROADCAST,	MONITOR, .needs_hold = true, .takes_value = true),
@@ -191,8 +193,12 @@ static void fill_args(struct scene *s)
 	case MONSYNC_IOC_REQUEST:
 		a->request = (struct monsync_ioc_request){ .op = op_of(s), .count = 1 };
 		break;
+	case MONSYNC_IOC_REENTER:
+		must(!raw_ioctl(s->object, MONSYNC_IOC_JOIN, (uintptr_t)&a->join));
+		break;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
+	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.deadline = 1;	/* it leaves, and then times out */
 		break;
 	}
