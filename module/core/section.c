@@ -46,7 +46,7 @@ static void insure(struct monsync_lock *lock)
 	queue_delayed_work(monsync_wq, &obj->rescue, nsecs_to_jiffies(MONSYNC_TURN_NS) + 1);
 }
 
-static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int count)
+static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int count, bool sync)
 {
 	unsigned int i;
 
@@ -58,8 +58,7 @@ static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int 
 	for (i = 0; i < count; i++) {
 		if (!wq_has_sleeper(wakes[i]))
 			continue;
-		/* As with a pipe, one who wakes one other is likely to wait for it soon. */
-		if (count == 1)
+		if (sync)
 			wake_up_interruptible_sync_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
 		else
 			wake_up_interruptible_poll(wakes[i], EPOLLIN | EPOLLRDNORM);
@@ -76,7 +75,7 @@ static __always_inline bool settle(struct monsync_lock *lock)
 		insure(lock);
 	if (obj->flags & MONSYNC_F_PRIORITY) {
 		/* At once: as soon as its loan is stale, the caller may lose it, and its CPU. */
-		wake_all_of(obj->wakes, obj->nr_wakes);
+		wake_all_of(obj->wakes, obj->nr_wakes, false);
 		monsync_loan_update(lock);
 	}
 	return done;
@@ -119,13 +118,15 @@ static noinline void unlock_and_wake(struct monsync_object *obj)
 {
 	wait_queue_head_t *wakes[MONSYNC_BATCH];
 	unsigned int i, count = obj->nr_wakes;
+	/* As with a pipe, tell the scheduler that a signaller is likely to wait soon itself. */
+	bool sync = count == 1 && obj->kind == MONSYNC_KIND_MONITOR;
 
 	for (i = 0; i < count; i++)
 		wakes[i] = obj->wakes[i];
 	obj->nr_wakes = 0;
 	rcu_read_lock();
 	spin_unlock(&obj->spinlock);
-	wake_all_of(wakes, count);
+	wake_all_of(wakes, count, sync);
 	rcu_read_unlock();
 }
 

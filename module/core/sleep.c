@@ -74,8 +74,8 @@ bool monsync_spin_pays(struct monsync_actor *thread)
 
 /*
  * Spins for a moment, or until the thread is woken. A waiter that stepped in the
- * instant that it was woken would take turns with a producer for every item, at
- * two system calls each. So it can give the producer a head start.
+ * instant that it was signalled would take turns with its signaller for every
+ * item, at two system calls each. So it can give the signaller a head start.
  */
 void monsync_spin(struct monsync_actor *thread, ktime_t deadline, bool head_start)
 {

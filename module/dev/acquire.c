@@ -47,12 +47,11 @@ static bool competes(const struct monsync_request *req)
 	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
 }
 
-/* Is its waker likely to go on producing, and free to? */
-static bool waits_for_producer(const struct monsync_request *req)
+/* Is it waiting for a signaller who will be free to enter again first? */
+static bool waits_for_mesa_signal(const struct monsync_request *req)
 {
-	if (monsync_is_ordered(req->obj) || req->obj->flags & MONSYNC_F_HOARE)
-		return false;
-	return req->queue >= MONSYNC_Q_COND || req->op == MONSYNC_OP_DOWN;
+	return req->queue >= MONSYNC_Q_COND && !monsync_is_ordered(req->obj) &&
+	       !(req->obj->flags & MONSYNC_F_HOARE);
 }
 
 /* Only the first in a queue spins, since nobody behind it is served any sooner. */
@@ -61,7 +60,7 @@ static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
 	struct monsync_actor *thread = req->waiter->sleeper;
 	bool spins = monsync_spin_pays(thread) &&
 		     monsync_queue_first(req->hold->lock, req->queue) == req;
-	bool head_start = waits_for_producer(req);
+	bool head_start = waits_for_mesa_signal(req);
 	ktime_t since = req->place;
 
 	if (req->defers)

@@ -177,9 +177,12 @@ long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
 	struct monsync_client *me;
 	int ret;
 
-	monsync_begin(handle->obj);
-	me = handle->by_process ? NULL : monsync_caller(handle, false);
-	ret = me ? reenter(me) : -EPERM;
+	if (handle->by_process)
+		return -EINVAL;
+	me = monsync_begin_as_client(handle);
+	if (IS_ERR(me))
+		return PTR_ERR(me);
+	ret = reenter(me);
 	monsync_end(handle->obj);
 	return ret;
 }

@@ -193,9 +193,6 @@ static void fill_args(struct scene *s)
 	case MONSYNC_IOC_REQUEST:
 		a->request = (struct monsync_ioc_request){ .op = op_of(s), .count = 1 };
 		break;
-	case MONSYNC_IOC_REENTER:
-		must(!raw_ioctl(s->object, MONSYNC_IOC_JOIN, (uintptr_t)&a->join));
-		break;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
 	case MONSYNC_IOC_WAIT_LOOSELY:

@@ -3,8 +3,7 @@
 #include "internal.h"
 
 #define LOCK_PAUSES	16
-#define TOKEN_PAUSES	64
-#define MOST_BACKOFF	31
+#define TOKEN_PAUSES	256	/* in all, about as long as a sleep and a wake-up take */
 
 /* One who spins could overtake a waiter, or keep a holder of lower priority off the CPU. */
 bool monsync_may_spin(const struct acquisition *a)
@@ -36,16 +35,18 @@ static bool spin(const struct acquisition *a, attempt_fn *attempt, int most_paus
 static bool spin_for_tokens(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync *sem = a->obj;
-	uint8_t skip = READ_ONCE(sem->spins_to_skip), backoff;
+	uint8_t skip = READ_ONCE(sem->spins_to_skip), backoff = READ_ONCE(sem->backoff);
+	bool taken;
 
 	if (skip) {
 		WRITE_ONCE(sem->spins_to_skip, skip - 1);
 		return false;
 	}
-	backoff = spin(a, attempt, TOKEN_PAUSES) ? 0 : (2 * READ_ONCE(sem->backoff) + 1) & MOST_BACKOFF;
-	WRITE_ONCE(sem->backoff, backoff);
-	WRITE_ONCE(sem->spins_to_skip, backoff / 2);
-	return !backoff;
+	taken = spin(a, attempt, TOKEN_PAUSES);
+	/* After each failure in a row, skip 0, 3, 15, 63 and then 255 spins. */
+	WRITE_ONCE(sem->spins_to_skip, taken ? 0 : backoff);
+	WRITE_ONCE(sem->backoff, taken ? 0 : (uint8_t)(4 * backoff + 3));
+	return taken;
 }
 
 /* Most holds are over sooner than a system call. */
