@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* The library's side of monitor.pml, and clients that share a bounded buffer. */
+/* userspace/lib/monitor.c, and clients that share a bounded buffer. */
 #define CAPACITY 2
 
 byte inside;			/* who believes that it has the monitor */
+bool outside[SLOTS];		/* its loose wait has returned, and it has yet to enter */
 byte items;
 bool torn;			/* true for as long as a client is inside */
 
@@ -40,11 +41,16 @@ inline come_in()
 inline step()
 {
 	if
-	:: can_step && !calm && inside != me && word_is(NOBODY) -> word.value = me; come_in()
-	:: at(IDLE) && !calm && items -> items--
-	:: at(IDLE) && !calm && items < CAPACITY -> items++; stage = OWES_SIGNAL
-	:: at(OWES_SIGNAL) && !awaited -> stage = IDLE
-	:: at(OWES_SIGNAL) && awaited && !HOARE -> stage = SAW_WAITER
+	:: can_step && inside != me && word_is(NOBODY) ->
+		forbid(overtaking, heir || first(URGENT) || FIFO && first(ENTRY));
+		word.value = me;
+		come_in();
+		when(outside[me] && items, items--);
+		outside[me] = false
+	:: at(IDLE) && items -> items--
+	:: at(IDLE) && items < CAPACITY -> items++; stage = OWES_SIGNAL
+	:: at(OWES_SIGNAL) && !first_waiter -> stage = IDLE
+	:: at(OWES_SIGNAL) && first_waiter && !HOARE -> stage = SAW_WAITER
 	:: at(SAW_WAITER) && !posted -> stage = POSTING
 	:: at(POSTING) -> posted = SIGNAL; stage = IDLE
 	:: at(POSTING) -> posted = BROADCAST; stage = IDLE
@@ -56,9 +62,10 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && !calm && inside != me -> ioctl(ENTER, 1)
-	:: can_call && at(IDLE) && !calm && inconsistent -> ioctl(MARK_CONSISTENT, 0)
-	:: can_call && at(IDLE) && !calm && !items && may_wait -> go_out(); ioctl(WAIT, 1)
+	:: can_call && inside != me && !outside[me] -> ioctl(ENTER, 1)
+	:: can_call && outside[me] -> outside[me] = false; ioctl(REENTER, 1)
+	:: can_call && at(IDLE) && inconsistent -> ioctl(MARK_CONSISTENT, 0)
+	:: can_call && at(IDLE) && !items && may_wait -> go_out(); ioctl(WAIT, 1)
 	:: can_call && (at(IDLE) || at(LEAVING)) -> go_out(); ioctl(RELEASE, 1)
 	:: can_call && (at(OWES_SIGNAL) || at(SAW_WAITER)) ->
 		stage = IDLE;
@@ -74,13 +81,21 @@ inline call()
 /* One whose wait timed out need not look at the buffer, so it must not have used a signal up. */
 inline returned()
 {
+	outside[me] = (result[me] == OUTSIDE);
 	when(op[me] == ENTER || op[me] == WAIT || op[me] == SIGNAL && HOARE, come_in());
 	forbid(false_wakeup, HOARE && op[me] == WAIT && result[me] == OK && !items);
 	when(op[me] == WAIT && result[me] != TIMEDOUT && items, items--)
 }
 
-#define forget()	when(inside == me, inside = NOBODY; stage = IDLE)
+#define forget()	outside[me] = false; when(inside == me, inside = NOBODY; stage = IDLE)
 
-/* The only reason to sleep is to wait for an item, when there is none. */
-#define is_stuck(c)	(doing[c] != RUNNING && (queue[c] != COND || items))
-#define at_rest()	forbid(lost_wakeup, any_of(is_stuck))
+/*
+ * The reasons to sleep: somebody is inside, or keeps its turn in a handler; or there is
+ * no item; or a thread that has been woken, or is in a handler, may have the signal for it.
+ */
+#define holds_up(c)	(inside == c || doing[c] == IN_HANDLER && keeps_its_turn(c))
+#define may_come(c)	(woken[c] || outside[c] || doing[c] == IN_HANDLER)
+#define wants_in(c)	(is_asleep(c) && queue[c] != COND)
+#define wants_item(c)	(is_asleep(c) && queue[c] == COND)
+#define is_stuck	(any_of(wants_in) || any_of(wants_item) && items && !any_of(may_come))
+#define at_rest()	forbid(lost_wakeup, !any_of(holds_up) && is_stuck)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A monitor with one condition: module/monitor.c and userspace/lib/monitor.c.
+ * A monitor with one condition: module/kinds/monitor.c and module/dev/condition.c.
  * It is Mesa, unless HOARE is defined.
  */
 #define KIND	MONITOR
@@ -16,44 +16,45 @@
 
 mtype posted;			/* in the shared page: SIGNAL or BROADCAST */
 mtype post;			/* taken from there, and about to be delivered */
-#define awaited	first(COND)	/* also in the page */
+#define first_waiter	first(COND)	/* the page says whether there is one */
 
 /* A suspension. */
 mtype = { SIGNALLED, HANDED };
 mtype signalled[SLOTS], outcome[SLOTS];
 
-#define next_in_line	(first(URGENT) -> first(URGENT) : first(ENTRY))
-#define next(c)		c = (owner -> NOBODY : next_in_line)
-#define admits(c)	(!owner && !(FIFO && next_in_line))
-#define refuses(c)	else
-#define yields(c)	(queue[c] != URGENT)
+#define admits(c)	(!owner && !reserved(c) && !is_behind(c) && !first(URGENT))
+
+/* Hoare signallers, then all who have been signalled, then one entrant at a time. */
+inline next(c)
+{
+	c = first(URGENT);
+	c = either(c, first(DEFERRED));
+	c = either(c, (awaited -> NOBODY : first(ENTRY)));
+	c = (owner -> NOBODY : c)
+}
 
 #define is_suspended(c)	(op[c] == WAIT || op[c] == SIGNAL)
-#define is_away(c)	(doing[c] == IN_HANDLER || doing[c] == DEAD)
 
-/* Moves an entrant between ENTRY and AWAY. It keeps its place. */
-inline line_up(c)
-{
-	when(queue[c] == ENTRY || queue[c] == AWAY,
-	     queue[c] = (is_away(c) -> AWAY : ENTRY); nudged = (nudged == c -> NOBODY : nudged))
-}
-
+/* Ends the wait for the condition. There is no point in waking it before a release. */
 inline dismiss(c)
 {
-	queue_del(c);
-	queue_add(c, (is_away(c) -> AWAY : ENTRY))
+	drop_place(c);
+	place_last(c);
+	queue_put(c, (doing[c] != WAITING -> AWAY : (FIFO -> ENTRY : DEFERRED)))
 }
+
+#define give_up(c)	when(outcome[c] == OK, outcome[c] = TIMEDOUT); dismiss(c)
 
 inline signal()
 {
-	them = awaited;
+	them = first_waiter;
 	when(them, signalled[them] = SIGNALLED; dismiss(them))
 }
 
 inline broadcast()
 {
 	do
-	:: them = awaited;
+	:: them = first_waiter;
 		if
 		:: them -> dismiss(them)
 		:: else -> break
@@ -67,13 +68,13 @@ inline hand_over()
 #ifdef BUG_HAND_OVER_ONLY_WAKES
 	signal()
 #else
-	them = awaited;
+	them = first_waiter;
 	when(them, signalled[them] = HANDED; grant(them))
 #endif
 }
 
 /* The module compares two counts of alarms, to the same effect. */
-inline alarm()
+inline raise_alarm()
 {
 	for (them : 1 .. 3) {
 		when(is_suspended(them), outcome[them] = OWNER_DIED)
@@ -83,60 +84,78 @@ inline alarm()
 #endif
 }
 
+#define end_suspension(c)	signalled[c] = 0; outcome[c] = 0
+
 inline abandon(c)
 {
 	if
 	:: op[c] == SIGNAL ->
-		withdraw(c);
-		alarm()
+		detach(c);
+		raise_alarm()
 	:: op[c] == WAIT ->
-		withdraw(c);
+		detach(c);
 #ifndef BUG_SIGNAL_DIES_WITH_WAITER
 		when(signalled[c] == HANDED, hand_over());
 		when(signalled[c] == SIGNALLED, signal())
 #endif
 	:: else
 	fi;
-	signalled[c] = 0;
-	outcome[c] = 0
+	end_suspension(c)
 }
 
 inline suspend(c, q)
 {
 	outcome[c] = OK;
-	queue_add(c, q);
-	hold_release(c, 1);
-	doing[c] = ASLEEP
+	place_last(c);
+	queue_put(c, q);
+	hold_release(c, 1)
 }
 
-/* resume(). CANCEL_WAIT is a return from the handler, and then the same as a timeout. */
-inline wake_suspended(c)
+#define resume(c)	result[c] = outcome[c]; end_suspension(c)
+
+/*
+ * The thread leaves for a handler or a stop, and holds nobody up unless a hand-over's
+ * order demands it. CANCEL_WAIT is a return from there, and then the same as a deadline.
+ */
+#define keeps_its_turn(c)	(op[c] == SIGNAL || signalled[c] == HANDED)
+
+inline step_out(c)
 {
-	if
-	:: doing[c] == ASLEEP && promised[c] ->
-		claim(c);
-		result[c] = outcome[c];
-		signalled[c] = 0;
-		outcome[c] = 0
-	:: doing[c] == ASLEEP && nudged == c ->
-		queue_compete(c)
-	:: doing[c] == ASLEEP && queue[c] == ENTRY && !FIFO && !HOARE && !owner && !calm ->
-		grant(c)	/* a lookout, which any waiter may be */
-	:: doing[c] == ASLEEP && !promised[c] && !calm ->
-		if
-		:: queue[c] == COND -> when(outcome[c] == OK, outcome[c] = TIMEDOUT); dismiss(c)
-		:: doing[c] = IN_HANDLER; line_up(c)
-		fi
-	:: doing[c] == IN_HANDLER || doing[c] == EXITING ->
-		doing[c] = (doing[c] == EXITING -> DEAD : ASLEEP);
-		line_up(c)
-	fi
+#if defined(BUG_GRANT_BEATS_SIGNAL)
+	when(!keeps_its_turn(c) && queue[c] != COND && !promised[c], queue_put(c, AWAY));
+#elif !defined(BUG_HANDLER_KEEPS_ITS_TURN)
+	when(!keeps_its_turn(c) && queue[c] != COND, withdraw(c); queue_put(c, AWAY));
+#endif
+	doing[c] = IN_HANDLER
+}
+
+/* Any wait may be loose. It returns outside only if the module has nothing to remember. */
+#ifdef BUG_SIGNALLED_GOES_OUTSIDE
+#define has_signal(c)	false
+#else
+#define has_signal(c)	signalled[c]
+#endif
+#define may_go(c)	(!FIFO && queue[c] == AWAY && !has_signal(c) && outcome[c] == OK && \
+			 !inconsistent)
+#define go_outside(c)	detach(c); end_suspension(c); result[c] = OUTSIDE
+
+/* It went from a consistent monitor, so any death is news. */
+inline come_back(c)
+{
+	op[c] = WAIT;
+#ifdef BUG_DEATH_OUTSIDE_IS_MISSED
+	outcome[c] = OK;
+#else
+	outcome[c] = (inconsistent -> OWNER_DIED : OK);
+#endif
+	place_last(c);
+	queue_put(c, AWAY)
 }
 
 #define page_is_in_use	(inside && inside != caller)
 #define after_close()	post = posted; posted = 0
 
-inline before_call()
+inline deliver()
 {
 	d_step {
 		when(post == SIGNAL, signal());
@@ -147,13 +166,14 @@ inline before_call()
 
 inline own_call(c)
 {
-	forbid(refused_release, !held[c]);
+	forbid(refused_release, op[c] != REENTER && !held[c]);
 	if
+	:: op[c] == REENTER -> come_back(c)
 	:: op[c] == WAIT -> suspend(c, COND)
 	:: op[c] == BROADCAST -> broadcast()
 	:: op[c] == SIGNAL_LEAVE -> hold_release(c, 1); hand_over()
 	:: op[c] == SIGNAL && !HOARE -> signal()
-	:: op[c] == SIGNAL && HOARE -> when(awaited, suspend(c, URGENT); hand_over())
+	:: op[c] == SIGNAL && HOARE -> when(first_waiter, suspend(c, URGENT); hand_over())
 	fi
 }
 

@@ -1,54 +1,90 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What the three kinds share: holds, queues and requests, under the names that
- * they have in module/hold.c, queue.c and request.c.
+ * they have in module/core/lock.h, hold.c, queue.c and request.c.
  *
  * There are three clients, 1 to 3, and a client's number is its id in the word.
  * Each has one request at a time.
  */
 #define NOBODY		0
 #define SLOTS		4
+#define RESCUE		4	/* the process after the clients */
 #define any_of(test)	(test(1) || test(2) || test(3))
 
 #ifndef FIFO
 #define FIFO		false
 #endif
+#ifndef READERS_DEFER
+#define READERS_DEFER	false
+#endif
 
 mtype = {
 	MONITOR, RWLOCK, SEM,				/* kinds */
-	URGENT, ENTRY, READERS, AWAY, COND,		/* queues */
-	OK, OWNER_DIED, TIMEDOUT,			/* results */
+	URGENT, DEFERRED, READERS, ENTRY, AWAKE, AWAY, COND,	/* queues */
+	OK, OWNER_DIED, TIMEDOUT, OUTSIDE,		/* results */
 	ENTER, READ, WRITE, DOWN, BORROW,		/* calls that acquire */
 	JOIN, RELEASE, MARK_CONSISTENT, UP, DOWNGRADE, UPGRADE,
-	WAIT, SIGNAL, BROADCAST, SIGNAL_LEAVE,
-	RUNNING, CALLING, ASLEEP, IN_HANDLER,		/* what a client is doing */
-	EXITING, DEAD					/* killed in its sleep; awaiting burial */
+	WAIT, REENTER, SIGNAL, BROADCAST, SIGNAL_LEAVE,
+	RUNNING, CALLING, WAITING, IN_HANDLER, DEAD	/* what a client is doing */
 };
 
 /* The promises. Spin prints a failed assertion, and so names the one that was broken. */
 bit broken_exclusion = 1, torn_data = 1, lost_wakeup = 1, false_wakeup = 1;
-bit wrong_tokens = 1, refused_release = 1;
+bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 #define forbid(what, when)	assert(!(what && (when)))
 
-/* The object. */
-byte owner, shares, tokens = TOKENS, standing, seats_lent, seats_holding, nudged;
+/* The lock. */
+byte owner, shares, tokens = TOKENS, named, seats_lent, seats, heir;
 bool inconsistent, readers_turn;
-byte line[3];			/* the queued clients, in order of arrival */
+byte line[3];			/* the clients that have a request, in order of its place */
 
 /* Its clients, and their requests. */
 byte held[SLOTS], promised[SLOTS], seat[SLOTS], count[SLOTS];
 mtype op[SLOTS], queue[SLOTS], result[SLOTS];
 mtype doing[SLOTS] = RUNNING;
+bool is_awaited[SLOTS];		/* the lock counts on it to come */
+bool woken[SLOTS];		/* it is waiting, and will look again with no further help */
 
 /* Only for checking: the first tokens, plus every up, less every down. */
 byte supply = TOKENS;
 
 #define if_in(q, at, others)	(queue[line[at]] == q -> line[at] : others)
 #define first(q)		if_in(q, 0, if_in(q, 1, if_in(q, 2, NOBODY)))
+#define either(a, b)		(a -> a : b)
+#define precedes(a, b)		(a && a != b && (line[0] == a || line[1] == a && line[2] == b))
+#define is_behind(c)		(FIFO && precedes(first(ENTRY), c))
 #define is_exclusive(c)		(op[c] != READ && op[c] != DOWN && op[c] != BORROW)
 
-/* An "if" with no "else". */
+/* What woken threads are on their way to take. */
+#define awaits(c)		(is_awaited[c] * count[c])
+#define awaited			(awaits(1) + awaits(2) + awaits(3))
+
+/* How much is kept for an heir that c would overtake. */
+#ifdef BUG_HEIR_HOLDS_UP_EARLIER
+#define reserved(c)		(heir != c -> count[heir] : 0)
+#else
+#define reserved(c)		(precedes(heir, c) -> count[heir] : 0)
+#endif
+
+/* An "if" with no "else", and one that need not be taken. */
 #define when(test, action)	if :: test -> action :: else fi
+#define maybe(test, action)	if :: test -> action :: true fi
+
+/* The word shows a client's first share by its seat, and one more reader by its id. */
+inline show_shares(c)
+{
+	seats = (held[c] -> seats | seat[c] : seats & ~seat[c]);
+	if
+#ifdef BUG_SHARE_IS_SHOWN_TWICE
+	:: !held[c] ->
+#else
+	:: held[c] <= (seat[c] != 0) ->
+#endif
+		named = (named == c -> NOBODY : named)
+	:: else ->
+		named = (!named && KIND == RWLOCK -> c : named)
+	fi
+}
 
 inline hold_adjust(c, more_held, more_promised)
 {
@@ -59,8 +95,7 @@ inline hold_adjust(c, more_held, more_promised)
 		when(!held[c] && !promised[c], owner = NOBODY; readers_turn = (KIND == RWLOCK))
 	:: else ->
 		shares = shares + (more_held) + (more_promised);
-		seats_holding = (held[c] -> seats_holding | seat[c] : seats_holding & ~seat[c]);
-		when(standing == c && (!held[c] || seat[c]), standing = NOBODY)
+		show_shares(c)
 	fi
 }
 
@@ -71,28 +106,43 @@ inline hold_release(c, n)
 }
 
 /* No computed index: Spin undoes a store wrongly if its index depends on the array. */
-inline queue_add(c, q)
+inline place_last(c)
 {
 	if
 	:: !line[0] -> line[0] = c
 	:: line[0] && !line[1] -> line[1] = c
 	:: line[1] -> line[2] = c
-	fi;
-	queue[c] = q
+	fi
 }
 
-/* Harmless if it is not queued. */
-inline queue_del(c)
+#define place_first(c)	line[2] = line[1]; line[1] = line[0]; line[0] = c
+
+/* Harmless if it has none. */
+inline drop_place(c)
 {
 	line[0] = (line[0] == c -> line[1] : line[0]);
 	line[1] = (line[1] == c || line[1] == line[0] -> line[2] : line[1]);
-	line[2] = (line[2] == c || line[2] == line[1] -> NOBODY : line[2]);
-	queue[c] = 0;
-	nudged = (nudged == c -> NOBODY : nudged)
+	line[2] = (line[2] == c || line[2] == line[1] -> NOBODY : line[2])
 }
 
+inline queue_put(c, q)
+{
+	queue[c] = q;
+	is_awaited[c] = false;
+	heir = (heir == c && queue[c] == AWAY -> NOBODY : heir)
+}
+
+inline queue_del(c)
+{
+	queue_put(c, 0);
+	heir = (heir == c -> NOBODY : heir)
+}
+
+#define wake(c)		woken[c] = (doing[c] == WAITING)
+#define is_asleep(c)	(doing[c] == WAITING && !woken[c])
+
 /* Only a promise, until the waiter claims it. */
-inline grant(c)
+inline promise(c)
 {
 	queue_del(c);
 	owner = (is_exclusive(c) -> c : owner);
@@ -101,14 +151,23 @@ inline grant(c)
 	result[c] = (inconsistent -> OWNER_DIED : OK)
 }
 
+inline grant(c)
+{
+	promise(c);
+#ifndef BUG_GRANT_WAKES_NOBODY
+	wake(c)
+#endif
+}
+
 inline claim(c)
 {
 	supply = supply - (op[c] == DOWN -> count[c] : 0);
 	hold_adjust(c, (op[c] == DOWN -> 0 : count[c]), 0 - count[c]);
+	drop_place(c);
 	doing[c] = RUNNING
 }
 
-/* Leaves the queue, or gives the promise back. The call has then come to nothing. */
+/* Leaves the queue, or gives the promise back. */
 inline withdraw(c)
 {
 	queue_del(c);
@@ -116,8 +175,17 @@ inline withdraw(c)
 	tokens = tokens + (KIND == SEM -> promised[c] : 0);
 #endif
 	when(promised[c], hold_adjust(c, 0, 0 - count[c]));
+	result[c] = 0
+}
+
+/* The call has come to nothing. */
+inline detach(c)
+{
+	withdraw(c);
+	drop_place(c);
 	op[c] = 0;
-	count[c] = 0
+	count[c] = 0;
+	doing[c] = RUNNING
 }
 
 /* For the clients. */
@@ -126,4 +194,3 @@ inline withdraw(c)
 #define can_call	(can_step && !caller)
 #define ioctl(call, n)	op[me] = call; count[me] = n
 byte caller;			/* who has the object's lock */
-bool calm;			/* see world.pml */

@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A reader/writer lock: module/rwlock.c and userspace/lib/rwlock.c. It is
- * phase-fair, unless FIFO, PREFER_READERS or PREFER_WRITERS is defined.
+ * A reader/writer lock: module/kinds/rwlock.c and userspace/lib/rwlock.c.
+ * It is phase-fair, unless FIFO, PREFER_READERS or PREFER_WRITERS is defined.
  */
 #define KIND	RWLOCK
 #define TOKENS	0
+#if !defined(FIFO) && !defined(PREFER_READERS)
+#define READERS_DEFER	true
+#endif
 
 #include "object.pml"
 #include "word.pml"
@@ -12,36 +15,39 @@
 
 /* The module. */
 
-#if defined(PREFER_READERS)
-#define reader_goes_first	true
-#define reader_may_pass		true
-#else
-#define reader_may_pass		(!first(ENTRY))
-#if defined(PREFER_WRITERS)
-#define reader_goes_first	false
-#else
-#define reader_goes_first	(FIFO -> queue[line[0]] == READERS : readers_turn)
-#endif
-#endif
+#define first_writer	either(first(ENTRY), first(AWAKE))
 
-#define admits(c)	(!owner && (op[c] == READ -> reader_may_pass || held[c] : \
-						     !shares && !(FIFO && line[0])))
-#define refuses(c)	else
-#define yields(c)	(op[c] == WRITE)
-#define after_close()	skip
+#if defined(PREFER_READERS)
+#define policy(reader, writer)	true
+#elif defined(PREFER_WRITERS)
+#define policy(reader, writer)	false
+#else
+#define policy(reader, writer)	(FIFO -> precedes(reader, writer) : readers_turn)
+#endif
+#define reader_goes_first(reader, writer)	(reader && (!writer || policy(reader, writer)))
+
+#define admits_reader(c)	(held[c] || reader_goes_first(c, first_writer))
+#define admits_writer(c)	(!shares && !reserved(c) && !is_behind(c) && \
+				 !reader_goes_first(first(READERS), c))
+#define admits(c)		(!owner && (op[c] == READ -> admits_reader(c) : admits_writer(c)))
 
 inline next(c)
 {
+	c = first(READERS);
 	if
-	:: owner || !line[0] ->
+	:: owner ->
 		c = NOBODY
-	:: !owner && first(READERS) && (!first(ENTRY) || reader_goes_first) ->
-		c = first(READERS)
+	:: !owner && reader_goes_first(c, first_writer)
 	:: else ->
 		readers_turn = false;
-		c = (shares -> NOBODY : first(ENTRY))
+		c = (shares || awaited -> NOBODY : first(ENTRY));
+#ifndef BUG_DEFERRED_ARE_FORGOTTEN
+		c = (first_writer -> c : first(DEFERRED))
+#endif
 	fi
 }
+
+#define after_close()	skip
 
 inline own_call(c)
 {
@@ -89,23 +95,27 @@ inline start_writing()
 #define stop_writing()	writer = NOBODY; torn = false
 
 /* One client also takes a second read lock, which shows every way of holding two. */
-#define wants_read	(!calm && writer != me && reads[me] < (me == 1 -> 2 : 1))
-#define wants_write	(!calm && writer != me && !reads[me])
+#define wants_read	(writer != me && reads[me] < (me == 1 -> 2 : 1))
+#define wants_write	(writer != me && !reads[me])
 
 #define is_open		(can_step && !word.closed)
 #define my_seat_is_set	(word.seats & seat[me])
+#define is_shown	(my_seat_is_set || named_reader == me)
 
 inline step()
 {
 	if
-	:: is_open && wants_read && seat[me] && !my_seat_is_set && !named_writer ->
+	:: is_open && wants_read && seat[me] && !is_shown && !named_writer ->
+		forbid(overtaking, first_writer);
 		word.seats = word.seats | seat[me];
 		start_reading()
 	:: is_open && wants_read && !seat[me] && !word.value ->
+		forbid(overtaking, first_writer);
 		word.reading = true;
 		word.value = me;
 		start_reading()
 	:: is_open && wants_write && word_is(NOBODY) ->
+		forbid(overtaking, heir || first(READERS));
 		word.value = me;
 		start_writing()
 	:: is_open && my_seat_is_set ->
@@ -124,15 +134,15 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && !calm && !seat[me] && spare_seats -> ioctl(JOIN, 0)
+	:: can_call && !seat[me] && spare_seats -> ioctl(JOIN, 0)
 	:: can_call && wants_read -> ioctl(READ, 1)
 	:: can_call && wants_write -> ioctl(WRITE, 1)
-	:: can_call && !calm && reads[me] == 1 -> ioctl(UPGRADE, 0)
+	:: can_call && reads[me] == 1 -> ioctl(UPGRADE, 0)
 	:: can_call && reads[me] -> reads[me]--; ioctl(RELEASE, 1)
 	:: can_call && writer == me ->
 		if
-		:: !calm && inconsistent -> ioctl(MARK_CONSISTENT, 0)
-		:: !calm -> stop_writing(); reads[me] = 1; ioctl(DOWNGRADE, 0)
+		:: inconsistent -> ioctl(MARK_CONSISTENT, 0)
+		:: stop_writing(); reads[me] = 1; ioctl(DOWNGRADE, 0)
 		:: stop_writing(); ioctl(RELEASE, 1)
 		fi
 	fi
@@ -146,8 +156,9 @@ inline returned()
 
 #define forget()	reads[me] = 0; writer = (writer == me -> NOBODY : writer)
 
-/* Every holder lets go in the end, so nobody has a reason to sleep. */
-#define is_stuck(c)	(doing[c] != RUNNING)
-#define at_rest()	forbid(lost_wakeup, any_of(is_stuck))
+/* Unless a writer is at work, a reader sleeps only behind a writer, and that behind readers. */
+#define is_read		(reads[1] || reads[2] || reads[3])
+#define is_stuck(c)	(is_asleep(c) && (op[c] == READ -> !first_writer : !is_read))
+#define at_rest()	forbid(lost_wakeup, !writer && any_of(is_stuck))
 
 #include "world.pml"

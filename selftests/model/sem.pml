@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A semaphore: module/sem.c and userspace/lib/sem.c. */
+/* A semaphore: module/kinds/sem.c and userspace/lib/sem.c. */
 #define KIND	SEM
 #define TOKENS	1
 #define MAX	2
@@ -8,12 +8,16 @@
 #include "word.pml"
 #include "unconditional.pml"
 
-/* The module. Both rules hold where the answer depends on how long the first has waited. */
+/* The module. */
 
-#define admits(c)	(tokens >= count[c] && !(FIFO && line[0]))
-#define refuses(c)	(tokens < count[c] || line[0])
-#define yields(c)	true
-#define next(c)		c = (count[line[0]] <= tokens -> line[0] : NOBODY)
+#define admits(c)	(tokens >= count[c] + reserved(c) && !is_behind(c))
+
+/* Wakes as many as the tokens will do for. */
+inline next(c)
+{
+	c = first(ENTRY);
+	c = (awaited + count[c] <= tokens -> c : NOBODY)
+}
 
 #define after_close()	forbid(wrong_tokens, tokens + shares != supply)
 
@@ -42,13 +46,15 @@ inline check_tokens()
 inline step()
 {
 	if
-	:: is_open && !calm && word.value ->					/* down */
+	:: is_open && word.value ->						/* down */
+		forbid(overtaking, heir || FIFO && first(ENTRY));
 		word.value--;
 		supply--
-	:: is_open && !calm && has_room ->					/* up */
+	:: is_open && has_room ->						/* up */
 		word.value++;
 		supply++
-	:: is_open && !calm && word.value && seat[me] && !my_seat_is_set ->	/* borrow */
+	:: is_open && word.value && seat[me] && !my_seat_is_set ->		/* borrow */
+		forbid(overtaking, heir || FIFO && first(ENTRY));
 		word.value--;
 		word.seats = word.seats | seat[me];
 		borrowed[me]++
@@ -63,11 +69,11 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && !calm && !seat[me] && spare_seats -> ioctl(JOIN, 0)
-	:: can_call && !calm -> ioctl(DOWN, 1)
-	:: can_call && !calm -> ioctl(UP, 1)
-	:: can_call && !calm && borrowed[me] < MAX -> ioctl(BORROW, 1)
-	:: can_call && !calm && !borrowed[me] -> ioctl(BORROW, 2)
+	:: can_call && !seat[me] && spare_seats -> ioctl(JOIN, 0)
+	:: can_call -> ioctl(DOWN, 1)
+	:: can_call -> ioctl(UP, 1)
+	:: can_call && borrowed[me] < MAX -> ioctl(BORROW, 1)
+	:: can_call && !borrowed[me] -> ioctl(BORROW, 2)
 	:: can_call && borrowed[me] -> borrowed[me]--; ioctl(RELEASE, 1)
 	fi
 }
@@ -80,11 +86,14 @@ inline returned()
 
 #define forget()	borrowed[me] = 0
 
-/* Only a sleeper can still have tokens, and the first one wants more than are left. */
+#define if_asleep(at, others)	(is_asleep(line[at]) -> line[at] : others)
+#define first_sleeper		if_asleep(0, if_asleep(1, if_asleep(2, NOBODY)))
+
+/* The reason to sleep: the first sleeper wants more tokens than are left. */
 inline at_rest()
 {
 	forbid(wrong_tokens, word.value != left);
-	forbid(lost_wakeup, line[0] && count[line[0]] <= left)
+	forbid(lost_wakeup, first_sleeper && count[first_sleeper] <= left)
 }
 
 #include "world.pml"

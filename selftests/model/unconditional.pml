@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /* The module's hooks for conditions, for the kinds that have none. */
 #define page_is_in_use		false
-#define before_call()		skip
-#define alarm()			skip
+#define deliver()		skip
+#define raise_alarm()		skip
 #define abandon(c)		skip
-#define wake_suspended(c)	assert(false)
+#define may_go(c)		false
+#define go_outside(c)		assert(false)
+#define give_up(c)		assert(false)
+#define step_out(c)		assert(false)
+#define resume(c)		assert(false)

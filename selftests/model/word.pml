@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The shared word, as in module/word.c.
+ * The shared word, as in module/core/word.c.
  *
  * The library computes a new word from nothing but the old one. So a load, a
  * test and a compare-and-swap that succeeds are one step here, and going to the
@@ -13,7 +13,6 @@ typedef Word {
 	bool reading, unseated, closed
 };
 Word word;
-bool published_closed;		/* as the module last wrote it */
 
 /* Fewer seats than clients, so that some go without. */
 #ifndef SEATS
@@ -35,29 +34,32 @@ inline adjust_seats(bits, by)
 	}
 }
 
+hidden byte old_seats, old_reader;	/* scratch, within one d_step */
+
 /* Releases come first, so that an owner and shares never meet. */
 inline decode()
 {
+	old_seats = seats;
+	old_reader = named;
 	tokens = (KIND == SEM -> word.value : 0);
-	adjust_seats(seats_holding & ~word.seats, -1);
-	them = standing;
-	when(them && them != named_reader, hold_adjust(them, -1, 0); standing = NOBODY);
+	adjust_seats(old_seats & ~word.seats, -1);
+	when(old_reader && old_reader != named_reader, hold_adjust(old_reader, -1, 0));
 	them = owner;
 	when(them && them != named_writer, hold_adjust(them, -1, 0));
 
-	adjust_seats(word.seats & ~seats_holding, 1);
 	them = named_reader;
-	when(!owner && them && them != standing, standing = them; hold_adjust(them, 1, 0));
+	when(!owner && them && them != old_reader, named = them; hold_adjust(them, 1, 0));
+	when(!owner, adjust_seats(word.seats & ~old_seats, 1));
 	them = named_writer;
 	when(!owner && them && !shares, owner = them; hold_adjust(them, 1, 0))
 }
 
 inline word_close()
 {
-#ifdef BUG_CLOSED_BIT_IS_TRUSTED
-	when(!word.closed, decode());
+#ifdef BUG_DEATH_IGNORES_WORD
+	when(!word.closed && (me == RESCUE || doing[me] != DEAD), decode());
 #else
-	when(!published_closed, decode());
+	when(!word.closed, decode());
 #endif
 #ifndef BUG_WORD_STAYS_OPEN
 	word.closed = true;
@@ -71,30 +73,44 @@ inline word_close()
 #define is_sound	(!inconsistent)
 #endif
 
-/* A nudged entrant is on its way to the module, and speaks for those behind it. */
-#ifdef BUG_OPEN_OVER_SLEEPERS
-#define nobody_to_wake	(!first(URGENT))
+#ifdef BUG_OPEN_OVER_HEIR
+#define has_heir	false
 #else
-#define nobody_to_wake	(!first(URGENT) && (nudged || !first(ENTRY)))
+#define has_heir	heir
 #endif
 
-#define may_open	(is_sound && (!owner || held[owner] == 1 && !promised[owner]) && \
-			 (!line[0] || KIND == MONITOR && nobody_to_wake))
+#ifdef BUG_OPEN_OVER_DEFERRED
+#define owes_a_turn	(first(URGENT) || first(READERS))
+#else
+#define owes_a_turn	(first(URGENT) || first(DEFERRED) || first(READERS))
+#endif
+
+/*
+ * A woken thread is on its way to the module, and speaks for the sleepers behind
+ * it. But a writer stops new readers, awake or not.
+ */
+#if defined(BUG_OPEN_OVER_SLEEPERS)
+#define entrants_allow	true
+#elif defined(BUG_OPEN_OVER_WOKEN_WRITER)
+#define entrants_allow	(!first(ENTRY) || awaited)
+#else
+#define entrants_allow	(KIND == RWLOCK -> !first(ENTRY) && !first(AWAKE) : \
+					   !first(ENTRY) || awaited)
+#endif
+
+#define may_open	(is_sound && !has_heir && !owes_a_turn && entrants_allow && \
+			 (!owner || held[owner] == 1 && !promised[owner]))
 
 inline word_publish()
 {
-	word.value = (owner -> (held[owner] -> owner : NOBODY) : standing | tokens);
-	word.reading = standing != NOBODY;
-	word.seats = seats_holding;
+	word.value = (owner -> (held[owner] -> owner : NOBODY) : named | tokens);
+	word.reading = named != NOBODY;
+	word.seats = seats;
 #ifndef BUG_UNSEATED_IS_HIDDEN
-	word.unseated = shares > nr_seats(seats_holding) + word.reading;
+	word.unseated = shares > nr_seats(seats) + word.reading;
 #endif
-	word.closed = !may_open;
-	published_closed = word.closed
+	word.closed = !may_open
 }
-
-/* A timer, which takes no lock. It also stands for may_open() finding a hand-over due. */
-#define close_for_handover()	nudged && !word.closed -> word.closed = true
 
 inline join(c)
 {

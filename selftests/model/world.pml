@@ -6,23 +6,25 @@
  *   call       which ioctls it may make now
  *   returned   what it makes of the result
  *   forget     what it no longer believes, once dead
- *   at_rest    what must be true when nothing can move
+ *   at_rest    what must be true when the module counts on nobody
  *
  * Clients go on for ever, and a dead one is replaced, so the search covers runs
  * of any length with any number of deaths. Memory is sequentially consistent,
- * nobody scribbles on the page, and a process has one thread. Pollable requests,
- * ANY, ALL, recursive monitors and the search for deadlocks are left out.
+ * nobody scribbles on the page, and a process has one thread.
+ *
+ * Left out: sets, priorities and their loans, ANY_THREAD, the undo log, pollable
+ * requests, ANY, ALL, WAIT_OR_LEAVE, recursive monitors, the search for deadlocks,
+ * the writer_spins hint, a contender that reaps a dead holder itself, serving in
+ * batches, and the wait queues under "woken". With no clock, the search shows that
+ * an heir is not overtaken, but not how soon a waiter becomes one.
  */
 #include "module.pml"
 
-#define has_news	(promised[me] || nudged == me || !calm)
-#define wakes		(doing[me] == ASLEEP -> has_news : doing[me] != RUNNING)
-#define is_alive	(doing[me] != EXITING && doing[me] != DEAD)
-
 /*
- * Any steps may come between a client's death and its burial. A critical section
- * is one step, as a closed word fails every swap, unless somebody could use the
- * rest of the page in the middle of it. A kill waits for the section to end.
+ * A section is one step, as a closed word fails every swap, unless somebody could
+ * use the rest of the page in the middle of it. A waiter may look again at any time,
+ * woken or not. A kill in the module is a signal, and then a death outside it. Any
+ * steps may come between a death and the section that ends the client.
  */
 proctype client()
 {
@@ -33,39 +35,55 @@ proctype client()
 	:: atomic {
 		if
 		:: call(); doing[me] = CALLING
-		:: !caller && wakes
+		:: !caller && doing[me] != RUNNING
 		fi;
-		monsync_lock();
+		monsync_begin();
 		when(!page_is_in_use, goto locked)
 	   }
 	   atomic {
 		skip;
-locked:		before_call();
+locked:		deliver();
 		dispatch(me);
-		monsync_unlock();
-		when(doing[me] == RUNNING, returned(); ioctl(0, 0); result[me] = 0)
+		monsync_end();
+		d_step { when(doing[me] == RUNNING, returned(); ioctl(0, 0); result[me] = 0); skip }
 	   }
+	:: d_step {
+		!caller && (doing[me] == RUNNING || doing[me] == IN_HANDLER) ->
+		doing[me] = DEAD;
+		forget();
+		skip
+	   }
+	od
+}
+
+/* It may come whenever the lock counts on a woken thread, however soon, or never. */
+proctype rescue()
+{
+	byte them;
+
+	do
 	:: atomic {
-		!calm && !caller && is_alive ->
-		doing[me] = (doing[me] == ASLEEP -> EXITING : DEAD);
-		forget()
+		!caller && awaited;
+		monsync_begin();
+		deliver();
+		d_step { pass_over_latecomers(); skip };
+		monsync_end()
 	   }
 	od
 }
 
 /*
- * At any moment there may come a calm: no more kills, timeouts, signals or new
- * work. Whoever still sleeps once nothing can move must have a reason to.
+ * The module counts on a woken thread that it awaits or has made a promise to, and on
+ * hearing of a death. At all other times, whoever sleeps must have a reason to. So a lost
+ * wake-up shows at once, although a deadline, a newcomer or the rescue might have made up
+ * for it later. So does a sleeper held up by a thread that the rescue has passed over.
  */
+#define is_due(c)	(woken[c] && (is_awaited[c] || promised[c]) || doing[c] == DEAD)
+
 init
 {
-	atomic { run client(); run client(); run client() };
+	atomic { run client(); run client(); run client(); run rescue() };
 	do
-	:: atomic { close_for_handover() }
-	:: atomic { !caller -> calm = true }
-		break
-	od;
-	timeout;
-	assert(!caller);
-	at_rest()
+	:: d_step { !caller && !any_of(is_due) -> at_rest() }
+	od
 }
