@@ -135,8 +135,10 @@ static bool has_default_signal(void)
  */
 bool monsync_is_interrupted(void)
 {
-	if (!signal_pending(current) &&
-	    unlikely(!data_race(sigisemptyset(&current->signal->shared_pending.signal)))) {
+	/* A signal that this misses was sent too late to come before the grant. */
+	bool none_shared = data_race(sigisemptyset(&current->signal->shared_pending.signal));
+
+	if (unlikely(!none_shared) && !signal_pending(current)) {
 		spin_lock_irq(&current->sighand->siglock);
 		if (has_default_signal())
 			recalc_sigpending();

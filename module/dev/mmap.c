@@ -117,9 +117,9 @@ static bool is_live(const struct vm_area_struct *vma, const struct file *file)
 /* Under mmap_lock: can a program in @mm still change a word through this handle? */
 bool monsync_maps_words(struct mm_struct *mm, struct file *file)
 {
+	VMA_ITERATOR(vmi, mm, 0);
 	struct monsync_handle *handle = file->private_data;
 	struct vm_area_struct *vma;
-	VMA_ITERATOR(vmi, mm, 0);
 
 	if (!READ_ONCE(handle->mapped))
 		return false;
@@ -132,8 +132,8 @@ bool monsync_maps_words(struct mm_struct *mm, struct file *file)
 /* Once this returns it cannot, even in a thread that was in the middle of a call. */
 void monsync_revoke(struct mm_struct *mm, struct file *file)
 {
-	struct vm_area_struct *vma;
 	VMA_ITERATOR(vmi, mm, 0);
+	struct vm_area_struct *vma;
 
 	mmap_write_lock(mm);
 	for_each_vma(vmi, vma) {

@@ -109,7 +109,6 @@ struct monsync_ioc_unlink {
  * @undo_size: bytes of undo log
  * @annex_offset: where to map the undo log or a set's words; 0 with neither
  * @count: a set's locks, else 0
- * @pad: zero
  * @reserved: zero
  */
 struct monsync_ioc_info {
@@ -123,8 +122,7 @@ struct monsync_ioc_info {
 	__aligned_u64 undo_size;
 	__aligned_u64 annex_offset;
 	__u32 count;
-	__u32 pad;
-	__aligned_u64 reserved[1];
+	__u32 reserved[3];
 };
 
 /**
