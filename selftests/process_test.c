@@ -109,7 +109,7 @@ static int vfork_and_close(const struct call *call)
 
 static int spawn_and_close(const struct call *call)
 {
-	char *argv[] = { "true", NULL };
+	char name[] = "true", *argv[] = { name, NULL };
 	posix_spawn_file_actions_t actions;
 	pid_t pid;
 

@@ -87,6 +87,25 @@ TEST_F(sem, large_request_does_not_hold_up_one_that_came_before_it)
 	ASSERT_EQ(0, puppet_result(small));
 }
 
+/* On one CPU: R is woken and loses, by when H behind it has had tokens set aside. */
+TEST_F(sem, large_request_that_is_woken_and_loses_is_still_served_first)
+{
+	struct monsync *s = new_sem(0, 5, 0);
+	struct puppet *r, *h;
+
+	puppets_share_one_cpu();
+	r = PROCESS("R");
+	h = PROCESS("H");
+	ASSERT_EQ(0, ME(BORROW, s, 5));
+	ASSERT_TRUE(BLOCKS(r, BORROW, s, 5) && BLOCKS(h, BORROW, s, 2));
+	usleep(1000);
+	ASSERT_EQ(0, ME(GIVE_BACK, s, 5) ?: ME(BORROW, s, 1));
+	sched_yield();
+	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));
+	ASSERT_EQ(0, ME(GIVE_BACK, s, 1));
+	ASSERT_EQ(0, puppet_result(r));
+}
+
 TEST_F(sem, large_request_that_gives_up_lets_the_next_through)
 {
 	struct monsync *s = new_sem(MONSYNC_FIFO, 1, 0);

@@ -88,7 +88,7 @@ static enum hrtimer_restart on_reminder(struct hrtimer *timer)
  */
 void monsync_actor_remind(struct monsync_actor *thread, ktime_t when)
 {
-	if (!hrtimer_is_queued(&thread->reminder))
+	if (!hrtimer_is_queued(&thread->reminder) || when < hrtimer_get_expires(&thread->reminder))
 		hrtimer_start(&thread->reminder, when, HRTIMER_MODE_ABS);
 }
 

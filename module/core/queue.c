@@ -116,6 +116,9 @@ void monsync_queue_put(struct monsync_request *req, u32 queue)
 		lock->first[queue] = req;
 	if (queue == MONSYNC_Q_AWAY && lock->heir == req)
 		lock->heir = NULL;
+	/* Only the first in ENTRY is woken, so the heir must not come to be behind another. */
+	if (queue == MONSYNC_Q_ENTRY && lock->heir && monsync_precedes(req, lock->heir))
+		lock->heir = req;
 }
 
 void monsync_queue_del(struct monsync_request *req)

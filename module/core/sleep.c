@@ -113,14 +113,14 @@ void monsync_sleep(struct monsync_actor *thread, ktime_t until)
 	xchg(&thread->woken, false);
 }
 
-static bool has_default_signal(void)
+static bool has_default_signal(const struct sighand_struct *sighand)
 {
 	sigset_t *shared = &current->signal->shared_pending.signal;
 	int sig;
 
 	for (sig = 1; sig <= _NSIG; sig++)
 		if (sigismember(shared, sig) && !sigismember(&current->blocked, sig) &&
-		    current->sighand->action[sig - 1].sa.sa_handler == SIG_DFL &&
+		    sighand->action[sig - 1].sa.sa_handler == SIG_DFL &&
 		    !sig_kernel_ignore(sig))
 			return true;
 	return false;
@@ -139,10 +139,13 @@ bool monsync_is_interrupted(void)
 	bool none_shared = data_race(sigisemptyset(&current->signal->shared_pending.signal));
 
 	if (unlikely(!none_shared) && !signal_pending(current)) {
-		spin_lock_irq(&current->sighand->siglock);
-		if (has_default_signal())
+		/* Only the caller itself can change this pointer. */
+		struct sighand_struct *sighand = rcu_dereference_protected(current->sighand, true);
+
+		spin_lock_irq(&sighand->siglock);
+		if (has_default_signal(sighand))
 			recalc_sigpending();
-		spin_unlock_irq(&current->sighand->siglock);
+		spin_unlock_irq(&sighand->siglock);
 	}
 	return signal_pending(current);
 }

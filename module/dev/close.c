@@ -54,6 +54,13 @@ bool monsync_is_last_close(struct file *file)
 	return is_plainly_last_close(file) || !process_has_descriptor(file);
 }
 
+/* Under RCU, with a reference. A vfork child may have been given another parent. */
+static bool is_borrowed(struct mm_struct *mm)
+{
+	return mm == READ_ONCE(rcu_dereference(current->real_parent)->mm) ||
+	       (current->vfork_done && atomic_read(&mm->mm_users) > get_nr_threads(current) + 1);
+}
+
 /* The calling process's memory, even if this thread has left it. A vfork child has none. */
 static struct mm_struct *get_own_mm(void)
 {
@@ -67,8 +74,7 @@ static struct mm_struct *get_own_mm(void)
 		if (mm)
 			break;
 	}
-	borrowed = mm && (current->vfork_done ||
-			  mm == READ_ONCE(rcu_dereference(current->real_parent)->mm));
+	borrowed = mm && is_borrowed(mm);
 	rcu_read_unlock();
 	if (borrowed)
 		mmput(mm);

@@ -14,6 +14,7 @@
 #include <linux/rtmutex.h>
 
 #include "core/client.h"
+#include "core/lender.h"
 #include "core/queue.h"
 #include "core/section.h"
 #include "core/sleep.h"
@@ -207,12 +208,15 @@ static void set_suspect(struct monsync_actor *thread, struct monsync_waiter *wai
 void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
 {
 	struct monsync_actor *thread = waiter->sleeper;
-	bool suspect = waiter->watched && ktime_get() >= since + SUSPICION_NS;
+	ktime_t suspicion = since + SUSPICION_NS;
+	bool suspect = waiter->watched && ktime_get() >= suspicion;
 
 	if (suspect)
 		set_suspect(thread, waiter);
+	else if (waiter->watched && monsync_priority_of(current))
+		until = min(until, suspicion); /* on PREEMPT_RT, a reminder waits for lesser work */
 	else if (waiter->watched)
-		monsync_actor_remind(thread, since + SUSPICION_NS);
+		monsync_actor_remind(thread, suspicion);
 	monsync_sleep(thread, until);
 	if (suspect)
 		set_suspect(thread, NULL);

@@ -8,7 +8,7 @@ import subprocess
 from signal import SIGKILL
 from typing import Any, Sequence
 
-from support.tap import equal, eventually  # type: ignore[import]
+from support.tap import equal, eventually
 
 import monsync
 

@@ -106,6 +106,8 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 			return true;
 	if (result >= 0 && (spec->makes_descriptor || result <= MONSYNC_RESULT_OWNER_DIED))
 		return true;
+	if (result == MONSYNC_RESULT_OUTSIDE && spec->cmd == MONSYNC_IOC_WAIT_LOOSELY)
+		return true;
 	fprintf(stderr, "# %s returned %d\n", spec->name, result);
 	return false;
 }

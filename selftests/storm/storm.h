@@ -62,6 +62,7 @@ struct storm {
 	bool has_set;
 	enum hazard speciality;			/* in every round, if not 0 */
 	uint64_t seed, kills;
+
 	_Atomic uint64_t *killed;		/* it adds its kills here */
 };
 
