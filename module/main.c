@@ -10,15 +10,10 @@
 #include "dev/registry.h"
 #include "watch/death.h"
 
-#define CREATE_TRACE_POINTS
-#include "core/trace.h"
-
-struct workqueue_struct *monsync_wq;
-
 /* Once nothing can add to it, finishes the freeing that was put off. */
 static void finish_housekeeping(void)
 {
-	destroy_workqueue(monsync_wq);
+	monsync_work_exit();
 	monsync_lender_exit();
 	rcu_barrier();
 }
@@ -27,9 +22,9 @@ static int __init monsync_init(void)
 {
 	int err;
 
-	monsync_wq = alloc_workqueue("monsync", WQ_UNBOUND, 0);
-	if (!monsync_wq)
-		return -ENOMEM;
+	err = monsync_work_init();
+	if (err)
+		return err;
 	err = monsync_death_init();
 	if (err)
 		goto undo_workqueue;

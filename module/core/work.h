@@ -7,4 +7,7 @@
 /* For housekeeping. Nothing that a real-time thread waits for may go here. */
 extern struct workqueue_struct *monsync_wq;
 
+int monsync_work_init(void);
+void monsync_work_exit(void);
+
 #endif /* MONSYNC_CORE_WORK_H */
