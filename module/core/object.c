@@ -24,7 +24,8 @@ static u64 charge_for(const struct monsync_object *obj)
 
 static void object_free(struct monsync_object *obj)
 {
-	cancel_delayed_work_sync(&obj->rescue);
+	hrtimer_cancel(&obj->rescue_timer);
+	cancel_work_sync(&obj->rescue);
 	if (obj->table)
 		monsync_table_free(obj->table);
 	if (obj->data)
@@ -106,7 +107,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	spin_lock_init(&obj->spinlock);
 	INIT_LIST_HEAD(&obj->touched);
 	INIT_LIST_HEAD(&obj->awaiting);
-	INIT_DELAYED_WORK(&obj->rescue, monsync_rescue);
+	monsync_rescue_init(obj);
 	init_waitqueue_head(&obj->pollers);
 
 	err = alloc_memory(obj);

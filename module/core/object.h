@@ -15,6 +15,7 @@
 #ifndef MONSYNC_CORE_OBJECT_H
 #define MONSYNC_CORE_OBJECT_H
 
+#include <linux/hrtimer.h>
 #include <linux/monsync.h>
 #include <linux/refcount.h>
 #include <linux/spinlock.h>
@@ -92,7 +93,8 @@ struct monsync_object {
 	wait_queue_head_t *wakes[MONSYNC_BATCH];
 
 	struct list_head awaiting;	/* the locks that count on a woken thread */
-	struct delayed_work rescue;	/* in case that gets no CPU */
+	struct work_struct rescue;	/* in case that gets no CPU */
+	struct hrtimer rescue_timer;
 
 	wait_queue_head_t pollers;	/* of a semaphore's node */
 	u64 offered;			/* the tokens that they were told of */

@@ -43,7 +43,8 @@ static void insure(struct monsync_lock *lock)
 	    (!lock->heir && !monsync_queue_first(lock, MONSYNC_Q_ENTRY)))
 		return;
 	list_add_tail(&lock->of_awaiting, &obj->awaiting);
-	queue_delayed_work(monsync_wq, &obj->rescue, nsecs_to_jiffies(MONSYNC_TURN_NS) + 1);
+	if (!hrtimer_is_queued(&obj->rescue_timer))
+		hrtimer_start(&obj->rescue_timer, 2 * MONSYNC_TURN_NS, HRTIMER_MODE_REL_HARD);
 }
 
 static __always_inline void wake_all_of(wait_queue_head_t **wakes, unsigned int count, bool sync)
@@ -233,9 +234,9 @@ void monsync_end_several(struct monsync_request *requests, unsigned int count)
 }
 
 /* Sees to it that a woken thread that gets no CPU holds nobody up for long. */
-void monsync_rescue(struct work_struct *work)
+static void rescue(struct work_struct *work)
 {
-	struct monsync_object *obj = container_of(work, struct monsync_object, rescue.work);
+	struct monsync_object *obj = container_of(work, struct monsync_object, rescue);
 	struct monsync_lock *lock;
 	LIST_HEAD(locks);
 
@@ -249,4 +250,17 @@ void monsync_rescue(struct work_struct *work)
 			monsync_pause(obj);
 	}
 	monsync_end(obj);
+}
+
+/* A hard timer, since on PREEMPT_RT whatever starves the woken thread starves soft ones too. */
+static enum hrtimer_restart start_rescue(struct hrtimer *timer)
+{
+	queue_work(monsync_wq, &container_of(timer, struct monsync_object, rescue_timer)->rescue);
+	return HRTIMER_NORESTART;
+}
+
+void monsync_rescue_init(struct monsync_object *obj)
+{
+	INIT_WORK(&obj->rescue, rescue);
+	hrtimer_setup(&obj->rescue_timer, start_rescue, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 }

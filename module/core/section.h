@@ -10,7 +10,7 @@ void monsync_end(struct monsync_object *obj);
 void monsync_begin_several(struct monsync_request *requests, unsigned int count);
 void monsync_end_several(struct monsync_request *requests, unsigned int count);
 u64 monsync_tokens_on_offer(struct monsync_object *obj);
-void monsync_rescue(struct work_struct *work);
+void monsync_rescue_init(struct monsync_object *obj);
 
 /* NULL for a lock of a set that has never been used. One index in each section. */
 static inline struct monsync_lock *monsync_lock_at(struct monsync_object *obj, u32 index)
