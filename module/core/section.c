@@ -8,6 +8,7 @@
  */
 #include <linux/poll.h>
 #include <linux/rtmutex.h>
+#include <linux/sched/stat.h>
 
 #include "actor.h"
 #include "loan.h"
@@ -119,8 +120,8 @@ static noinline void unlock_and_wake(struct monsync_object *obj)
 {
 	wait_queue_head_t *wakes[MONSYNC_BATCH];
 	unsigned int i, count = obj->nr_wakes;
-	/* As with a pipe, tell the scheduler that a signaller is likely to wait soon itself. */
-	bool sync = count == 1 && obj->kind == MONSYNC_KIND_MONITOR;
+	/* A signaller is likely to wait soon. With its CPU to itself it would spin, not sleep. */
+	bool sync = count == 1 && obj->kind == MONSYNC_KIND_MONITOR && !single_task_running();
 
 	for (i = 0; i < count; i++)
 		wakes[i] = obj->wakes[i];

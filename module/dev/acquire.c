@@ -47,11 +47,14 @@ static bool competes(const struct monsync_request *req)
 	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
 }
 
-/* Is it waiting for a signaller who will be free to enter again first? */
-static bool waits_for_mesa_signal(const struct monsync_request *req)
+/*
+ * Will its signaller be free to enter again first, and is that likely to be of use?
+ * A pair that has a monitor to itself is often taking turns anyway.
+ */
+static bool gives_head_start(const struct monsync_request *req)
 {
-	return req->queue >= MONSYNC_Q_COND && !monsync_is_ordered(req->obj) &&
-	       !(req->obj->flags & MONSYNC_F_HOARE);
+	return req->queue >= MONSYNC_Q_COND && req->hold->lock->nr_requests > 2 &&
+	       !monsync_is_ordered(req->obj) && !(req->obj->flags & MONSYNC_F_HOARE);
 }
 
 /* Only the first in a queue spins, since nobody behind it is served any sooner. */
@@ -60,7 +63,7 @@ static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
 	struct monsync_actor *thread = req->waiter->sleeper;
 	bool spins = monsync_spin_pays(thread) &&
 		     monsync_queue_first(req->hold->lock, req->queue) == req;
-	bool head_start = waits_for_mesa_signal(req);
+	bool head_start = gives_head_start(req);
 	ktime_t since = req->place;
 
 	if (req->defers)
