@@ -18,7 +18,7 @@ make abi             check that the ABI is kept; abi-update records additions
 These also boot a guest:
 
 make demo            run a demo [DEMO=name] [FILE=path]
-make test            run the selftests on the oldest and newest kernel [TESTS='suite ...']
+make test            run the usual selftests, in about five minutes [TESTS='suite ...']
 make bench           run the benchmark [ARGS='...']
 make shell           open a shell
 make run CMD='...'   run a command, which sees this machine's files read-only
@@ -45,7 +45,7 @@ DEMO ?= pipeline
 FILE ?= $(if $(filter pipeline,$(DEMO)),README.md)
 
 MAKEFLAGS += --no-print-directory
-vm := selftests/vm
+vm := selftests/harness/vm
 guest = $(vm)/run $(if $(KERNEL),--kernel $(KERNEL)) $(if $(TIMEOUT),--timeout $(TIMEOUT))
 programs = $(shell bash -c '. $(vm)/common.sh && programs_of $(or $(KERNEL),host)')
 quote = '$(subst ','\'',$(1))'
@@ -146,20 +146,20 @@ test:
 	@$(vm)/install-deps build guest python test
 	@$(vm)/test $(KERNEL)
 
-test-all soak test-install test-fresh:
-	@selftests/$@
+test-all soak lint:
+	@selftests/harness/$@
 
-lint:
-	@selftests/lint
+test-install test-fresh:
+	@selftests/package/$@
 
 abi:
 	@$(vm)/install-deps build abi
-	@selftests/abi/check
-	@selftests/abi/prove
+	@selftests/package/abi/check
+	@selftests/package/abi/prove
 
 abi-update:
 	@$(vm)/install-deps build abi
-	@selftests/abi/check --update
+	@selftests/package/abi/check --update
 
 clean:
 	$(if $(filter $(BUILD:/=)/%,$(CURDIR)/),$(error BUILD=$(BUILD) holds the sources))

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
-# Each NAME_test.c becomes $(BUILD)/selftests/NAME_test. "make run_tests" runs
-# every suite but those in extra/, or else those that TESTS names, against the
-# module that is already loaded.
+# Each FOLDER/NAME_test.c becomes $(BUILD)/selftests/FOLDER/NAME_test. "make
+# run_tests" runs the usual suites (harness/suites.sh), or else those that TESTS
+# names, against the module that is already loaded.
 
 all:
 	@:
@@ -10,22 +10,20 @@ include ../userspace/rules.mk
 
 # The directory of kselftest_harness.h; by default, fetched into the cache.
 ifeq ($(KSELFTEST),)
-KSELFTEST := $(shell vm/fetch-source tools)/tools/testing/selftests
+KSELFTEST := $(shell harness/vm/fetch-source tools)/tools/testing/selftests
 ifneq ($(.SHELLSTATUS),0)
 $(error no kselftest_harness.h: set KSELFTEST to tools/testing/selftests of Linux 6.12)
 endif
 endif
 
-includes += -I. -isystem $(KSELFTEST)
-tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard *_test.c extra/*_test.c))
+includes += -I. -Iharness -isystem $(KSELFTEST)
+tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard */*_test.c))
 
 all: c-suites
 c-suites: $(tests) | user
 
-$(tests): $(out)/selftests/%: $(obj)/%.o $(call objects,support) $(out)/libmonsync.a
+$(tests): $(out)/selftests/%: $(obj)/%.o $(call objects,harness/support) $(out)/libmonsync.a
 	$(link)
-
-$(out)/selftests/fuzz_test: $(obj)/storm/case.o
 
 $(out)/libmonsync.a: user ;
 
@@ -33,9 +31,9 @@ user:
 	@$(MAKE) --no-print-directory -C ../userspace BUILD=$(out)
 
 # Programs that a suite needs, built in some other way.
--include $(wildcard */build.mk)
+-include $(wildcard */build.mk */*/build.mk)
 
 run_tests: all
-	@MONSYNC_BUILD=$(out) ./run-tests $(TESTS)
+	@MONSYNC_BUILD=$(out) harness/run-tests $(TESTS)
 
 .PHONY: all c-suites user run_tests

@@ -19,14 +19,14 @@ $(old)/built: release/build.mk release/suites
 	@touch $@
 
 # The release's own client, with today's library, where its foreign_test looks for one.
-$(old)/today/selftests/foreign/i386: $(old)/built $(out)/libmonsync.a
+$(old)/today/selftests/library/foreign/i386: $(old)/built $(out)/libmonsync.a
 	$(call step,CC) $(CC) -I$(old)/selftests $(includes) $(flags) $(CFLAGS) -o $@ \
-		$(old)/selftests/foreign/client.c $(old)/selftests/support/ops.c $(out)/libmonsync.a
+		$(old)/selftests/library/foreign/client.c $(old)/selftests/support/ops.c $(out)/libmonsync.a
 
 $(old)/writer: release/writer.c $(old)/built
 	$(call step,CC) $(CC) $(old_includes) $(flags) $(CFLAGS) -o $@ $< $(old)/build/libmonsync.a
 
-release: $(old)/today/selftests/foreign/i386 $(old)/writer
+release: $(old)/today/selftests/library/foreign/i386 $(old)/writer
 all: $(if $(filter release stale_log,$(TESTS:_test=)),release)
 
 .PHONY: release

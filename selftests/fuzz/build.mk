@@ -1,3 +1,0 @@
-# SPDX-License-Identifier: MIT
-
-$(out)/selftests/fuzz_test: $(call objects,fuzz)

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the parts of fuzz_test.c share. */
+#ifndef FUZZ_FUZZ_H
+#define FUZZ_FUZZ_H
+
+#include "stress/case.h"
+#include "support/objects.h"
+#include "support/scene.h"
+
+#define OBJECTS		32
+#define MAX_TOKENS	6
+#define SET_LOCKS	5000
+#define UNDO_SIZE	200
+
+struct object {
+	uint32_t kind;
+	const char *path;
+	int fd;			/* the handle behind it is replaced now and then */
+	bool scribbled;
+	struct monsync_page *page;
+	__u64 *annex;		/* a set's words, an undo log, or NULL */
+	int64_t *tokens;	/* how many there should be; shared */
+};
+
+/* fuzz_test.c */
+extern struct object objects[OBJECTS];
+extern uint64_t *successes;	/* of each ioctl; shared */
+extern const char *names[2];	/* for CREATE and UNLINK */
+
+/* arguments.c */
+extern __thread struct monsync_ioc_item items[MONSYNC_NR_ITEMS];
+void seed_thread(uint64_t seed, uint64_t thread);
+uint32_t below(uint32_t bound);
+bool one_in(uint32_t n);
+uint64_t mostly(uint64_t usual);
+uint32_t some_index(void);
+uintptr_t choose_argument(const struct ioctl_spec *spec, const struct object *obj,
+			  union ioctl_args *a);
+
+/* calls.c */
+void call_something(struct object *obj);
+void use_as_pipe(struct object *obj);
+void replace_handle(struct object *obj);
+void change_priority(void);
+
+/* scribble.c */
+void map_for_scribbling(struct object *obj, int fd);
+void scribble(const struct object *obj);
+void scribble_on_numbers(void *start, size_t size);
+
+#endif

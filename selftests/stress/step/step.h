@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: MIT */
+/* What the tracer, the victim and the survivors of step_test.c share. */
+#ifndef STEP_STEP_H
+#define STEP_STEP_H
+
+#include <stdatomic.h>
+
+#include "stress/case.h"
+#include "support/objects.h"
+#include "support/ops.h"
+
+#define TOKENS		3
+#define INDEX		TOKENS	/* of the set's lock, so that one .n does for every object */
+#define COND		7
+#define DATA_SIZE	64
+#define SCRIPT_LENGTH	6
+#define FRESH_NAME	"step.fresh"
+
+enum object { MONITOR, RWLOCK, SEM, SET, NR_OBJECTS };
+
+/* The company that the victim has, and how it is stepped. */
+enum {
+	RIVAL		= 1 << 0,	/* a survivor is queued for the object */
+	HELD		= 1 << 1,	/* the objects are taken until the victim sleeps */
+	BRIEFLY		= 1 << 2,	/* or until it has made BRIEF_STEPS */
+	SLEEPER		= 1 << 3,	/* a survivor waits on the condition */
+	SLEEPERS	= 1 << 4,	/* two do */
+	SIGNALLED	= 1 << 5,	/* once it waits, it is signalled, with a survivor behind */
+	NO_SEAT		= 1 << 6,
+	FIRST_CALL	= 1 << 7,	/* it has never used the library */
+	BY_SYSCALL	= 1 << 8,	/* for long code that writes no shared memory */
+	LONG		= 1 << 9,
+	LOGGED		= 1 << 10,	/* the object has data and an undo log */
+	QUEUE		= 1 << 11,	/* the monitor is a queue's */
+	CONSUMER	= 1 << 12,	/* which is empty, and a survivor waits to get */
+	PRODUCER	= 1 << 13,	/* which is full, and a survivor waits to put */
+	CONTENDED	= HELD | RIVAL,
+};
+
+typedef void (*action)(void);
+
+struct scene {
+	const char *name;
+	enum object object;
+	unsigned int policy, company;
+	action before[SCRIPT_LENGTH], stepped[SCRIPT_LENGTH];
+};
+
+/* Would the victim's death leave a mark: a dead owner, or on the semaphore a token short? */
+enum mark { NO, MAYBE, SURELY };
+
+struct board {
+	atomic_int marks[NR_OBJECTS];
+	atomic_bool ready, done;	/* the condition is true; the operation is over */
+	atomic_int committed;		/* an enum mark: has its change to the data been kept? */
+	atomic_uint moved;		/* the bit of the message that it puts or gets */
+};
+
+/* step_test.c */
+extern const char *const names[NR_OBJECTS];
+extern const enum op takes[NR_OBJECTS], releases[NR_OBJECTS];
+extern const struct scene *scene;
+extern struct monsync *objects[NR_OBJECTS];
+extern struct board *board;
+extern unsigned int steps;
+
+/* victim.c */
+extern const struct scene scenes[];
+extern const size_t nr_scenes;
+extern struct monsync_item items[NR_OBJECTS];
+void mark_all(enum mark mark);
+_Noreturn void be_victim(void);
+
+/* data.c */
+void stage_data(void);
+void check_data(int result);
+void check_commit(bool is_old, bool is_new);
+void edit_data(void);
+void roll_back(void);
+void committing(void);
+void committed(void);
+void lose_an_owner(void);
+void take_over(void);
+
+/* queue.c */
+struct monsync *make_queue(unsigned int flags);
+void stage_queue(void);
+void check_queue(void);
+void put_next(void);
+void get_first(void);
+
+/* survivors.c */
+extern unsigned int nr_survivors;
+void expect(bool ok, const char *complaint);
+void take(enum api api, enum object o, uint64_t deadline);
+void release(enum api api, enum object o);
+void *be_rival(void *unused);
+void *be_sleeper(void *unused);
+void add_survivor(void *(*role)(void *), enum monsync_state state, unsigned int count);
+void join_survivors(void);
+
+#endif
