@@ -2,9 +2,12 @@
 # SPDX-License-Identifier: MIT
 # Every example in the README, the manual and the man pages runs and exits 0.
 # docs/extract says what an example is, and docs/build.mk compiles them.
+# shellcheck disable=SC2317 # check() calls run()
 
 set -u
 
+# shellcheck source=selftests/harness/support/tap.sh
+. selftests/harness/support/tap.sh
 export PATH=$MONSYNC_BUILD:$PATH LD_LIBRARY_PATH=$MONSYNC_BUILD
 export PYTHONPATH=$PWD/userspace/python PYTHONDONTWRITEBYTECODE=1
 work=$(mktemp -d)
@@ -31,20 +34,9 @@ remove_new_objects() {
 }
 
 mapfile -t examples <"$MONSYNC_BUILD/selftests/docs/list" || exit
-echo "1..${#examples[@]}"
-number=0
-failed=0
 for example in "${examples[@]}"; do
 	name=${example##*/}
-	result="$((++number)) the example at ${name%.*} runs"
-	if run "$example" &>"$work/log"; then
-		echo "ok $result"
-	else
-		echo "# exit status $?"
-		sed 's/^/# /' "$work/log"
-		echo "not ok $result"
-		failed=1
-	fi
+	check "the example at ${name%.*} runs" run "$example"
 	remove_new_objects
 done
-exit $failed
+finish

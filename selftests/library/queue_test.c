@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Queues. step_test.c kills their users at every instruction, and storm_test.c at random. */
 #include <linux/seccomp.h>
-#include <poll.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
@@ -75,12 +74,6 @@ static struct monsync_queue_info fullness(void)
 
 	must(!monsync_queue_inspect(queue, &info));
 	return info;
-}
-
-static bool is_readable(int fd, int ms)
-{
-	must(fd >= 0);
-	return poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, ms) == 1;
 }
 
 FIXTURE(queue) {};

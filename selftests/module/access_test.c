@@ -4,7 +4,6 @@
 #include <linux/capability.h>
 #include <poll.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 
 #include "support/suite.h"
 #include "support/system.h"
@@ -139,16 +138,6 @@ TEST_F(node, chown_passes_on_access_but_not_the_right_to_unlink)
 	EXPECT_EQ(-EACCES, or_errno(unlink(self->path)));
 	act_as(ALICE);
 	EXPECT_EQ(0, raw_unlink(self->name));
-}
-
-static void use_capabilities(uint32_t wanted)
-{
-	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3];
-
-	must(!syscall(SYS_capget, &header, data));
-	data[0].effective = data[0].permitted & wanted;
-	must(!syscall(SYS_capset, &header, data));
 }
 
 TEST_F(node, a_stranger_unlinks_it_only_with_CAP_FOWNER)

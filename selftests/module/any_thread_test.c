@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Holds that belong to a process, and condition waits that an event loop polls. */
-#include <poll.h>
-
 #include "support/suite.h"
 #include "support/system.h"
 #include "support/undo.h"
@@ -22,15 +20,6 @@ static struct lock *process_locks(void)
 	return locks;
 }
 
-static bool blocks(struct puppet *p, struct call call)
-{
-	uint32_t before = info_of(call.obj).waiters;
-
-	call.deadline = MONSYNC_FOREVER;
-	puppet_start(p, call);
-	return await_waiters(call.obj, before + 1);
-}
-
 TEST_F(any_thread, a_hold_outlives_its_thread_and_a_new_thread_releases_it)
 {
 	for_each_lock(l, process_locks()) {
@@ -39,7 +28,7 @@ TEST_F(any_thread, a_hold_outlives_its_thread_and_a_new_thread_releases_it)
 		ASSERT_EQ(0, DO(taker, TAKE(l)));
 		puppet_exit(taker);
 		ASSERT_EQ(-EPERM, DO(stranger, RELEASE(l)));
-		ASSERT_TRUE(blocks(stranger, CALL(TAKE(l))));
+		ASSERT_TRUE(BLOCKS(stranger, TAKE(l)));
 		ASSERT_EQ(0, DO(THREAD("R"), RELEASE(l)));
 		ASSERT_EQ(0, puppet_result(stranger));
 		ASSERT_EQ(-EPERM, ME(RELEASE(l)));
@@ -55,7 +44,7 @@ TEST_F(any_thread, a_second_acquisition_waits_like_a_strangers)
 		ASSERT_EQ(0, DO(a, TAKE(l)));
 		ASSERT_EQ(-ETIMEDOUT, DO(a, TAKE(l)));
 		ASSERT_EQ(-ETIMEDOUT, DO(b, TAKE(l), .deadline = SOON));
-		ASSERT_TRUE(blocks(a, CALL(TAKE(l))));
+		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
 		ASSERT_EQ(0, DO(b, RELEASE(l)));
 		ASSERT_EQ(0, puppet_result(a));
 		ASSERT_EQ(0, DO(b, RELEASE(l)));
@@ -71,7 +60,7 @@ TEST_F(any_thread, read_locks_are_counted_and_none_passes_a_waiting_writer)
 	ASSERT_EQ(0, DO(a, READ_LOCK, l));
 	ASSERT_EQ(0, DO(a, READ_LOCK, l));
 	ASSERT_EQ(0, DO(b, READ_LOCK, l));
-	ASSERT_TRUE(blocks(w, CALL(WRITE_LOCK, l)));
+	ASSERT_TRUE(BLOCKS(w, WRITE_LOCK, l));
 	ASSERT_EQ(-ETIMEDOUT, DO(a, READ_LOCK, l));
 	for (int i = 0; i < 3; i++) {
 		ASSERT_EQ(1, info_of(l).waiters);
@@ -86,7 +75,7 @@ TEST_F(any_thread, the_death_of_the_process_is_told)
 		struct puppet *victim = PROCESS("V"), *next = THREAD("N");
 
 		ASSERT_EQ(0, DO(victim, TAKE(l)));
-		ASSERT_TRUE(blocks(next, CALL(TAKE(l))));
+		ASSERT_TRUE(BLOCKS(next, TAKE(l)));
 		puppet_kill(victim);
 		ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(next));
 		ASSERT_EQ(0, ME(l->take == SET_WRITE_LOCK ? SET_MARK_CONSISTENT : MARK_CONSISTENT,
@@ -102,7 +91,7 @@ TEST_F(any_thread, several_threads_wait_for_what_others_entered)
 
 	for (int i = 0; i < ARRAY_SIZE(w); i++) {
 		ASSERT_EQ(0, ME(ENTER, m));
-		ASSERT_TRUE(blocks(w[i], CALL(WAIT, m, i)));
+		ASSERT_TRUE(BLOCKS(w[i], WAIT, m, i));
 	}
 	for (int i = ARRAY_SIZE(w) - 1; i >= 0; i--) {
 		ASSERT_EQ(0, ME(ENTER, m));
@@ -121,7 +110,7 @@ TEST_F(any_thread, a_handler_ends_only_its_own_threads_wait)
 
 	for (int i = 0; i < ARRAY_SIZE(w); i++) {
 		ASSERT_EQ(0, ME(ENTER, m));
-		ASSERT_TRUE(blocks(w[i], CALL(WAIT, m, 0)));
+		ASSERT_TRUE(BLOCKS(w[i], WAIT, m, 0));
 	}
 	puppet_signal(w[1], SIG_INTERRUPT);
 	ASSERT_EQ(-EINTR, puppet_result(w[1]));
@@ -209,11 +198,6 @@ TEST(the_flag_is_refused_where_it_means_nothing)
 
 FIXTURE_FOR_BOTH_APIS(polled_wait);
 
-static bool is_readable(int fd, int timeout)
-{
-	return poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, timeout) == 1;
-}
-
 /* Joins the queue of condition 3, and leaves. */
 static int start_wait(struct monsync *m, enum api api)
 {
@@ -275,7 +259,7 @@ TEST_F(polled_wait, a_cancel_or_a_close_passes_the_signal_on)
 	int first = start_wait(m, variant->api[0]), second = start_wait(m, variant->api[0]);
 
 	ASSERT_EQ(0, DO(sleeper, ENTER, m));
-	ASSERT_TRUE(blocks(sleeper, CALL(WAIT, m, 3)));
+	ASSERT_TRUE(BLOCKS(sleeper, WAIT, m, 3));
 	notify(s, m, SIGNAL, 3);
 	ASSERT_EQ(0, ME(CANCEL, .n = first));
 	ASSERT_TRUE(is_readable(second, 0));

@@ -1,64 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every cycle loses exactly one call, and nothing else loses any. */
+#include "support/deadlocks.h"
 #include "support/suite.h"
 
-#define CAST(...) ((struct puppet *[]){ __VA_ARGS__, NULL })
 #define ENTERING(m) { m, MONSYNC_ENTER, 1 }
 #define OF(first, second) .items = (struct monsync_item[]){ first, second }, .n = 2
 
 PUPPET_FIXTURE(deadlock);
 API_VARIANT(deadlock, mixed, LIBRARY, IOCTLS);
-
-static struct puppet **first_to_return(struct puppet **cast)
-{
-	for (; *cast; cast++)
-		if (puppet_returned(*cast))
-			return cast;
-	return NULL;
-}
-
-/*
- * Ends each puppet as its call returns, which lets the next one go on. Returns
- * the victim, if the first call lost with -EDEADLK and every other succeeded.
- */
-static struct puppet *sole_victim(struct puppet **cast)
-{
-	struct puppet **next, *victim = NULL;
-
-	for (; *cast; cast++) {
-		int result;
-
-		if (!eventually(first_to_return(cast)))
-			return NULL;
-		next = first_to_return(cast);
-		result = puppet_result(*next);
-		if (victim ? result < 0 : result != -EDEADLK)
-			return NULL;
-		victim = victim ?: *next;
-		puppet_exit(*next);
-		*next = *cast;
-	}
-	return victim;
-}
-
-/* Holds one monitor and starts to enter another. */
-static void hold_and_enter(struct puppet *p, struct monsync *held, struct monsync *wanted)
-{
-	must(DO(p, ENTER, held) == 0);
-	must(BLOCKS(p, ENTER, wanted));
-}
-
-/* By the time that a new deadlock is broken, those who slept earlier have been looked at. */
-static void outlast_a_search(void)
-{
-	struct puppet *a = puppet_thread("a", LIBRARY), *b = puppet_thread("b", LIBRARY);
-	struct monsync *x = new_monitor(0), *y = new_monitor(0);
-
-	must(DO(b, ENTER, y) == 0);
-	hold_and_enter(a, x, y);
-	START(b, ENTER, x, .deadline = MONSYNC_FOREVER);
-	must(sole_victim(CAST(a, b)));
-}
 
 /* Puppet i holds monitor i, and wants the next one round. */
 static void close_ring(struct puppet **p, struct monsync **m, int size)

@@ -228,21 +228,6 @@ TEST(stretched_data_has_nothing_past_its_end)
 	EXPECT_EQ(-EFAULT, or_errno(write(ends[1], data + PAGE, 1)));
 }
 
-/* The module's part of a descriptor's fdinfo, for the caller to overwrite with the next. */
-static const char *fdinfo_of(int fd)
-{
-	static char text[1024];
-	ssize_t length;
-	int file;
-
-	snprintf(text, sizeof(text), "/proc/self/fdinfo/%d", fd);
-	file = open(text, O_RDONLY);
-	length = read(file, text, sizeof(text) - 1);
-	must(length > 0 && !close(file));
-	text[length] = '\0';
-	return strstr(text, "monsync-") ?: "";
-}
-
 TEST(fdinfo_shows_no_address_and_no_state_without_read_access)
 {
 	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {

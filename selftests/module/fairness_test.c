@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who may overtake whom, and deadlines, for every kind of object. */
 #include "support/suite.h"
+#include "support/tasks.h"
 
 FIXTURE_FOR_EACH_API(fairness);
 
@@ -56,11 +57,6 @@ static int take_and_release(const struct call *c)
 	       perform(c->api, CALL(c->n, c->obj, 1));
 }
 
-static void set_priority(const struct puppet *p, int priority)
-{
-	must(!sched_setscheduler(p->tid, SCHED_FIFO, &(struct sched_param){ priority }));
-}
-
 /* The test never sleeps, so S never runs. B and the kernel's workers have the other CPUs. */
 TEST_F(fairness, woken_sleeper_that_gets_no_cpu_holds_nobody_up)
 {
@@ -69,7 +65,7 @@ TEST_F(fairness, woken_sleeper_that_gets_no_cpu_holds_nobody_up)
 
 	puppets_share_one_cpu();
 	starved = PROCESS("S");
-	set_priority(b, 1);
+	set_priority(b->tid, 1);
 	for_each_lock(l, locks) {
 		uint64_t limit = monsync_after_ms(PATIENCE_MS);
 

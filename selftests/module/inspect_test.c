@@ -27,17 +27,6 @@ static bool is_party(int i, const struct puppet *p, enum monsync_state state, en
 	       parties[i].state == state && parties[i].op == op;
 }
 
-static const char *contents_of(const char *path)
-{
-	static char text[1 << 16];
-	FILE *file = fopen(path, "r");
-
-	must(file);
-	text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
-	fclose(file);
-	return text;
-}
-
 FIXTURE_FOR_BOTH_APIS(inspection);
 
 TEST_F(inspection, read_only_handle_shows_it_all_in_the_ioctl_and_in_fdinfo)
@@ -45,7 +34,7 @@ TEST_F(inspection, read_only_handle_shows_it_all_in_the_ioctl_and_in_fdinfo)
 	struct monsync_attr attr = { .value = 5, .max = 9, .data_size = 10 };
 	unsigned int flags = MONSYNC_FIFO | MONSYNC_TEMPORARY;
 	struct monsync *s, *view;
-	char path[64], *summary;
+	char *summary;
 
 	ASSERT_EQ(0, monsync_sem_open(&s, own_name(), MONSYNC_CREATE | flags, &attr));
 	view = open_named(own_name(), MONSYNC_READ_ONLY);
@@ -64,13 +53,12 @@ TEST_F(inspection, read_only_handle_shows_it_all_in_the_ioctl_and_in_fdinfo)
 	ASSERT_EQ(0, parties[0].tid);
 	ASSERT_NE(info.id, info_of(new_monitor(0)).id);
 
-	sprintf(path, "/proc/self/fdinfo/%d", monsync_fd(view));
 	ASSERT_LT(0, asprintf(&summary, "monsync-name:\t%s\nmonsync-id:\t%ju\nmonsync-kind:\tsem\n"
 			      "monsync-flags:\t0xc\nmonsync-value:\t3\nmonsync-consistent:\t1\n"
 			      "monsync-holders:\t1\nmonsync-waiters:\t1\nmonsync-contended:\t1\n"
 			      "monsync-deaths:\t0\nmonsync-deadlocks:\t0\n",
 			      own_name(), (uintmax_t)info.id));
-	ASSERT_STREQ(summary, strstr(contents_of(path), "monsync-") ?: "");
+	ASSERT_STREQ(summary, fdinfo_of(monsync_fd(view)));
 }
 
 /* With the library, the second hold of each is taken with no system call. */
@@ -235,7 +223,7 @@ TEST_F(tracing, shows_the_block_the_death_and_the_grant_in_order)
 	puppet_kill(w);
 	ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(r));
 
-	trace = find_event(contents_of(TRACER "/trace"), "block", l, r, "read");
+	trace = find_event(text_of(TRACER "/trace"), "block", l, r, "read");
 	EXPECT_TRUE(trace);
 	trace = find_event(trace, "death", l, w, "write");
 	EXPECT_TRUE(trace);

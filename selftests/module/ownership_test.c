@@ -1,19 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Whose a hold is, and what ends it short of a kill: exit, exec and close. */
 #include <fcntl.h>
-#include <sys/syscall.h>
 
 #include "support/suite.h"
 
 FIXTURE_FOR_BOTH_APIS(ownership);
-
-static bool takes_all(struct puppet *p, struct lock *locks)
-{
-	for_each_lock(l, locks)
-		if (DO(p, TAKE(l)))
-			return false;
-	return true;
-}
 
 TEST_F(ownership, try_right_after_waitpid_sees_the_exit_or_the_kill)
 {
@@ -63,11 +54,6 @@ TEST_F(ownership, end_of_a_thread_wakes_its_waiters_and_leaves_its_tokens)
 	ASSERT_EQ(0, DO(a, GIVE_BACK, s, 1));
 }
 
-static int end_thread(const struct call *c)
-{
-	return syscall(SYS_exit, 0);
-}
-
 TEST_F(ownership, end_of_the_main_thread_is_not_the_end_of_the_process)
 {
 	struct monsync *m = new_monitor(0), *s = new_sem(0, 1, 0);
@@ -105,12 +91,6 @@ TEST_F(ownership, exec_by_any_thread_ends_the_holds_though_descriptors_stay_open
 		ASSERT_EQ(0, waitpid(a->pid, NULL, WNOHANG));
 		puppet_kill(a);
 	}
-}
-
-static int close_handle(const struct call *c)
-{
-	monsync_close(c->obj);
-	return 0;
 }
 
 static int close_descriptor(const struct call *c)

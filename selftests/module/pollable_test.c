@@ -1,18 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Requests that an event loop waits for. */
 #include <fcntl.h>
-#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
 #include "support/suite.h"
+#include "support/system.h"
 
 #define ASK(l)		REQUEST, .obj = (l)->obj, .n = 1, .what = (l)->take
-
-static bool is_ready(int fd)
-{
-	return poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, 0) == 1;
-}
 
 FIXTURE_FOR_BOTH_APIS(pollable);
 
@@ -22,7 +17,7 @@ TEST_F(pollable, free_object_is_granted_at_once_and_finished_once)
 		int fd = ME(ASK(l));
 
 		ASSERT_EQ(FD_CLOEXEC, fcntl(fd, F_GETFD));
-		ASSERT_TRUE(is_ready(fd));
+		ASSERT_TRUE(is_readable(fd, 0));
 		ASSERT_EQ(0, ME(FINISH, .n = fd));
 		ASSERT_EQ(-EALREADY, ME(FINISH, .n = fd));
 		ASSERT_EQ(-EALREADY, ME(CANCEL, .n = fd));
@@ -94,9 +89,9 @@ TEST_F(pollable, has_its_ordinary_place_in_the_queue)
 		ASSERT_EQ(0, puppet_result(b));
 		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
 		ASSERT_STATE("B | me A", l->obj);
-		ASSERT_FALSE(is_ready(fd));
+		ASSERT_FALSE(is_readable(fd, 0));
 		ASSERT_EQ(0, DO(b, RELEASE(l)));
-		ASSERT_TRUE(is_ready(fd));
+		ASSERT_TRUE(is_readable(fd, 0));
 		ASSERT_STATE("me | A", l->obj);
 		ASSERT_EQ(0, ME(FINISH, .n = fd));
 		ASSERT_EQ(0, ME(RELEASE(l)));
@@ -179,7 +174,7 @@ TEST_F(pollable, finish_reports_a_dead_owner)
 	ASSERT_EQ(0, DO(w, WRITE_LOCK, l));
 	fd = ME(REQUEST, l, .what = READ_LOCK);
 	puppet_kill(w);
-	ASSERT_TRUE(is_ready(fd));
+	ASSERT_TRUE(is_readable(fd, 0));
 	ASSERT_EQ(MONSYNC_OWNER_DIED, ME(FINISH, .n = fd));
 	ASSERT_EQ(0, ME(UNLOCK, l));
 }
@@ -222,7 +217,7 @@ TEST_F(pollable, finish_is_ebadf_once_the_asker_or_the_handle_is_gone)
 
 	fd = ME(REQUEST, s, 1, .what = DOWN);
 	monsync_close(s);
-	ASSERT_TRUE(is_ready(fd));
+	ASSERT_TRUE(is_readable(fd, 0));
 	ASSERT_EQ(-EBADF, ME(FINISH, .n = fd));
 }
 

@@ -2,6 +2,7 @@
 /* MONSYNC_PRIORITY: the order of every queue, and who runs at whose priority. */
 #include <sys/resource.h>
 
+#include "support/deadlocks.h"
 #include "support/suite.h"
 #include "support/system.h"
 #include "support/tasks.h"
@@ -9,6 +10,11 @@
 enum { LOW = 10, MIDDLE = 20, HIGH = 30, TOP = 40 };
 
 #define ASSERT_PRIORITY(expected, p) ASSERT_EQ(expected, effective_priority(p))
+
+static int effective_priority(const struct puppet *p)
+{
+	return priority_of(p->pid, p->tid);
+}
 
 static struct puppet *at(int priority, struct puppet *p)
 {
@@ -253,12 +259,6 @@ TEST_F(loan, passes_to_no_other_thread_when_the_borrower_ends)
 	ASSERT_PRIORITY(0, n);
 }
 
-static int close_handle(const struct call *call)
-{
-	monsync_close(call->obj);
-	return 0;
-}
-
 TEST_F(loan, ends_when_the_borrower_closes_the_handle)
 {
 	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
@@ -438,33 +438,13 @@ TEST_F(loan, round_a_cycle_ends_in_EDEADLK)
 	ASSERT_EQ(0, DO(a, ENTER, x) ?: DO(b, ENTER, y));
 	ASSERT_TRUE(SLEEPS(a, ENTER, y));
 	START(b, ENTER, x, .deadline = MONSYNC_FOREVER);
-	ASSERT_TRUE(eventually(puppet_returned(a) || puppet_returned(b)));
-	victim = puppet_returned(a) ? a : b;
+	ASSERT_TRUE(eventually(first_to_return(CAST(a, b))));
+	victim = *first_to_return(CAST(a, b));
 	ASSERT_EQ(-EDEADLK, puppet_result(victim));
 	ASSERT_EQ(0, DO(victim, LEAVE, victim == a ? x : y));
 	ASSERT_EQ(0, puppet_result(victim == a ? b : a));
 	ASSERT_PRIORITY(LOW, a);
 	ASSERT_PRIORITY(HIGH, b);
-}
-
-TEST_F(loan, needs_no_ordinary_thread_to_run_even_in_a_threads_first_call)
-{
-	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
-	bool starved = false;
-
-	set_priority(0, TOP);
-	for (int round = 0; !starved && round < STARVATION_ROUNDS; round++) {
-		struct puppet *o = at(LOW, THREAD("O")), *h = at(HIGH, THREAD("H"));
-
-		starve_ordinary_threads();
-		ASSERT_EQ(0, DO(o, ENTER, m));
-		ASSERT_TRUE(SLEEPS(h, ENTER, m));
-		ASSERT_PRIORITY(HIGH, o);
-		ASSERT_EQ(0, DO(o, LEAVE, m));
-		ASSERT_EQ(0, puppet_result(h) ?: DO(h, LEAVE, m));
-		starved = end_starvation();
-	}
-	ASSERT_TRUE(starved);
 }
 
 /* Such a thread has an id, the one after its process's, and is not ready to borrow. */

@@ -2,6 +2,7 @@
 /* Unusual processes: with several file tables, with borrowed memory, or with very many mappings. */
 #include <spawn.h>
 
+#include "support/deadlocks.h"
 #include "support/suite.h"
 #include "support/system.h"
 #include "support/tasks.h"
@@ -39,12 +40,6 @@ static void drop_table(struct puppet *t, bool by_exit)
 	}
 }
 
-static void take_all(struct puppet *p, struct lock *locks)
-{
-	for_each_lock(l, locks)
-		must(!DO(p, TAKE(l)));
-}
-
 /* @p holds each of @locks, and its handles still work. */
 static void expect_undisturbed(struct __test_metadata *_metadata, struct puppet *p,
 			       struct lock *locks)
@@ -65,7 +60,7 @@ TEST_F(process, thread_that_drops_its_own_file_table_ends_no_hold_and_no_request
 	struct puppet *a = PROCESS("A");
 	int request = DO(a, REQUEST, sem, 1, .what = DOWN);
 
-	take_all(a, locks);
+	ASSERT_TRUE(takes_all(a, locks));
 	for (int by_exit = 0; by_exit <= 1; by_exit++) {
 		drop_table(thread_with_own_table(a), by_exit);
 		expect_undisturbed(_metadata, a, locks);
@@ -80,7 +75,7 @@ TEST_F(process, holds_end_with_the_last_copy_in_any_file_table)
 		struct lock *locks = new_locks(0);
 		struct puppet *a = PROCESS("A"), *t = thread_with_own_table(a);
 
-		take_all(a, locks);
+		ASSERT_TRUE(takes_all(a, locks));
 		drop_table(a, false);
 		for_each_lock(l, locks)
 			ASSERT_STATE("A", l->obj);
@@ -131,7 +126,7 @@ TEST_F(process, child_that_borrows_the_memory_and_closes_everything_disturbs_not
 	struct puppet *a = PROCESS("A"), *t = puppet_thread_of(a, "T");
 	pid_t child;
 
-	take_all(a, locks);
+	ASSERT_TRUE(takes_all(a, locks));
 	child = DO(a, FUNCTION, .function = vfork_and_close);
 	ASSERT_EQ(0, DO(a, FUNCTION, .n = child, .function = exit_status));
 	expect_undisturbed(_metadata, a, locks);
@@ -167,7 +162,7 @@ TEST_F_TIMEOUT(process, first_call_returns_despite_many_mappings_and_a_fast_time
 	ualarm(0, 0);
 }
 
-/* Each may wake once, to look for a deadlock. The pause only gives them time to go wrong. */
+/* Each may wake once, to look for a deadlock, but not again while others look for theirs. */
 TEST_F(process, thread_that_has_made_a_request_sleeps_through_a_later_wait)
 {
 	struct monsync *m = new_monitor(0), *other = new_monitor(0);
@@ -180,7 +175,8 @@ TEST_F(process, thread_that_has_made_a_request_sleeps_through_a_later_wait)
 	ASSERT_TRUE(SLEEPS(done, ENTER, m) && SLEEPS(pending, ENTER, m));
 	sleeps[0] = sleeps_of(done);
 	sleeps[1] = sleeps_of(pending);
-	usleep(900000);
+	for (int i = 0; i < 4; i++)
+		outlast_a_search();
 	EXPECT_GE(2, sleeps_of(done) - sleeps[0]);
 	EXPECT_GE(2, sleeps_of(pending) - sleeps[1]);
 }

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Recovery waits for no lesser work. Real-time hogs fill every CPU, and the
- * scheduler's allowance for ordinary threads is switched off, so no kworker runs.
+ * Recovery and inheritance wait for no lesser work. Real-time hogs fill every CPU, and
+ * the scheduler's allowance for ordinary threads is switched off, so no kworker runs.
  */
 #include <glob.h>
 #include <sys/mman.h>
-#include <sys/syscall.h>
 
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/tasks.h"
 
 #define HOG_PRIORITY	10
 #define OUR_PRIORITY	20
@@ -20,18 +20,11 @@ static struct {
 	bool stop, gave_up;
 } hogs;
 
-static void set_priority(int priority)
-{
-	const struct sched_param param = { .sched_priority = priority };
-
-	must(!pthread_setschedparam(pthread_self(), SCHED_FIFO, &param));
-}
-
 static void *hog(void *unused)
 {
 	uint64_t limit = monsync_after_ms(HOG_MS);
 
-	set_priority(HOG_PRIORITY);
+	set_priority(0, HOG_PRIORITY);
 	__atomic_fetch_add(&hogs.running, 1, __ATOMIC_SEQ_CST);
 	while (!__atomic_load_n(&hogs.stop, __ATOMIC_SEQ_CST)) {
 		if (monsync_after_ms(0) > limit) {
@@ -87,7 +80,7 @@ FIXTURE_SETUP(recovery)
 {
 	/* Reading a page of this program in could need a kworker too. */
 	must(!mlockall(MCL_CURRENT) && !munlockall());
-	set_priority(OUR_PRIORITY);
+	set_priority(0, OUR_PRIORITY);
 	self->m = new_monitor(0);
 	self->next = puppet_process("N", LIBRARY);
 
@@ -121,11 +114,6 @@ FIXTURE_TEARDOWN(recovery)
 	EXPECT_FALSE(__atomic_load_n(&hogs.gave_up, __ATOMIC_SEQ_CST));	\
 } while (0)
 
-static int end_thread(const struct call *call)
-{
-	return syscall(SYS_exit, 0);
-}
-
 static int end_process(const struct call *call)
 {
 	_exit(0);
@@ -150,6 +138,21 @@ TEST_F(recovery, follows_a_kill)
 	struct puppet *holder = puppet_process("H", LIBRARY);
 
 	EXPECT_RECOVERY(holder, must(!kill(holder->pid, SIGKILL)));
+}
+
+TEST_F(recovery, a_priority_is_inherited_even_in_a_threads_first_call)
+{
+	struct puppet *owner = puppet_thread("O", LIBRARY), *urgent = puppet_thread("U", LIBRARY);
+	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+
+	set_priority(owner->tid, HOG_PRIORITY + 1);
+	start_hogs();
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_TRUE(SLEEPS(urgent, ENTER, m));
+	ASSERT_EQ(OUR_PRIORITY, priority_of(owner->pid, owner->tid));
+	ASSERT_EQ(0, DO(owner, LEAVE, m));
+	ASSERT_EQ(0, puppet_result(urgent) ?: DO(urgent, LEAVE, m));
+	EXPECT_FALSE(__atomic_load_n(&hogs.gave_up, __ATOMIC_SEQ_CST));
 }
 
 TEST_HARNESS_MAIN

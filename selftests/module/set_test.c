@@ -2,6 +2,7 @@
 /* Sets: each lock is an rwlock by itself, and many of them are cheap. */
 #include <poll.h>
 
+#include "support/deadlocks.h"
 #include "support/suite.h"
 #include "support/system.h"
 
@@ -169,22 +170,6 @@ TEST_F(set, a_writer_waits_for_more_readers_than_there_are_seats)
 	ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, 7));
 }
 
-static struct puppet *returned(struct puppet *a, struct puppet *b)
-{
-	return puppet_returned(a) ? a : puppet_returned(b) ? b : NULL;
-}
-
-/* One loses, and the other gets its lock when the loser has gone. */
-static bool one_is_the_victim(struct puppet *a, struct puppet *b)
-{
-	struct puppet *victim = eventually(returned(a, b)) ? returned(a, b) : NULL;
-
-	if (!victim || puppet_result(victim) != -EDEADLK)
-		return false;
-	puppet_exit(victim);
-	return puppet_result(victim == a ? b : a) >= 0;
-}
-
 TEST_F(set, a_deadlock_between_two_locks_is_broken_and_recorded)
 {
 	struct monsync *s = new_set(0, 100);
@@ -195,7 +180,7 @@ TEST_F(set, a_deadlock_between_two_locks_is_broken_and_recorded)
 	ASSERT_EQ(0, DO(b, SET_READ_LOCK, s, 20));
 	START(a, SET_WRITE_LOCK, s, 20, MONSYNC_FOREVER);
 	START(b, SET_READ_LOCK, s, 10, MONSYNC_FOREVER);
-	ASSERT_TRUE(one_is_the_victim(a, b));
+	ASSERT_TRUE(sole_victim(CAST(a, b)));
 	ASSERT_EQ(1, info_of(s).deadlocks);
 	ASSERT_EQ(2, monsync_last_deadlock(s, steps, 2));
 	for (int i = 0; i < 2; i++)
@@ -211,7 +196,7 @@ TEST_F(set, a_deadlock_with_another_object_is_broken)
 	ASSERT_EQ(0, DO(b, ENTER, m));
 	START(a, ENTER, m, .deadline = MONSYNC_FOREVER);
 	START(b, SET_WRITE_LOCK, s, 10, MONSYNC_FOREVER);
-	ASSERT_TRUE(one_is_the_victim(a, b));
+	ASSERT_TRUE(sole_victim(CAST(a, b)));
 }
 
 FIXTURE_FOR_BOTH_APIS(set_rules);

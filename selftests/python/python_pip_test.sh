@@ -6,18 +6,9 @@
 
 set -u
 
+# shellcheck source=selftests/harness/support/tap.sh
+. selftests/harness/support/tap.sh
 pip=$MONSYNC_BUILD/selftests/pip
-number=0
-failed=0
-
-check() {
-	if "$@" 2>&1; then
-		echo "ok $((++number)) $*"
-	else
-		echo "not ok $((++number)) $*"
-		failed=1
-	fi
-}
 
 survives_a_kill_without_libmonsync() {
 	"$pip/$1/bin/python" -IB -c '
@@ -44,9 +35,8 @@ says_when_the_module_is_not_loaded() {
 		grep -q "the monsync module is not loaded"
 }
 
-echo 1..4
-check survives_a_kill_without_libmonsync wheel
-check survives_a_kill_without_libmonsync git
-check exports_only_its_entry_point
-check says_when_the_module_is_not_loaded
-exit $failed
+check "a wheel survives a kill without libmonsync" survives_a_kill_without_libmonsync wheel
+check "so does the package from a git URL" survives_a_kill_without_libmonsync git
+check "it exports only its entry point" exports_only_its_entry_point
+check "it says when the module is not loaded" says_when_the_module_is_not_loaded
+finish

@@ -14,3 +14,11 @@ struct lock *new_locks(unsigned int flags)
 	locks[2] = (struct lock){ new_sem(flags, 1, 1), BORROW, GIVE_BACK, 0 };
 	return locks;
 }
+
+bool takes_all(struct puppet *p, struct lock *locks)
+{
+	for_each_lock(l, locks)
+		if (DO(p, TAKE(l)))
+			return false;
+	return true;
+}

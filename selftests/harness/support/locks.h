@@ -3,7 +3,7 @@
 #ifndef SUPPORT_LOCKS_H
 #define SUPPORT_LOCKS_H
 
-#include "ops.h"
+#include "puppet.h"
 
 struct lock {
 	struct monsync *obj;
@@ -21,5 +21,7 @@ struct lock *new_locks(unsigned int flags);
 /* DO(p, TAKE(l)), BLOCKS(p, TAKE(l)), DO(p, RELEASE(l)) */
 #define TAKE(l)		(l)->take, .obj = (l)->obj, .n = 1
 #define RELEASE(l)	(l)->release, .obj = (l)->obj, .n = 1
+
+bool takes_all(struct puppet *p, struct lock *locks);
 
 #endif

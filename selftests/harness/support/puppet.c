@@ -173,6 +173,17 @@ int puppet_do(struct puppet *p, struct call call)
 	return puppet_result(p);
 }
 
+int close_handle(const struct call *call)
+{
+	monsync_close(call->obj);
+	return 0;
+}
+
+int end_thread(const struct call *call __attribute__((unused)))
+{
+	return syscall(SYS_exit, 0);
+}
+
 void puppet_hold_in_handler(struct puppet *p, int sig)
 {
 	must(!tgkill(p->pid, p->tid, sig));

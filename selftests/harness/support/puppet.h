@@ -52,6 +52,10 @@ int puppet_do(struct puppet *p, struct call call);
 #define DO(p, ...)	puppet_do(p, CALL(__VA_ARGS__))
 #define START(p, ...)	puppet_start(p, CALL(__VA_ARGS__))
 
+/* For FUNCTION: monsync_close() of its object, and the end of the thread alone. */
+int close_handle(const struct call *call);
+int end_thread(const struct call *call);
+
 /* Each of these returns once it has taken effect. */
 void puppet_signal(struct puppet *p, int sig);
 void puppet_hold_in_handler(struct puppet *p, int sig);

@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: MIT
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/capability.h>
+#include <poll.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "objects.h"
@@ -89,6 +94,21 @@ void act_as(uid_t user)
 	must(!setresgid(user, user, ROOT) && !setresuid(user, user, ROOT));
 }
 
+void use_capabilities(uint32_t wanted)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3];
+
+	must(!syscall(SYS_capget, &header, data));
+	data[0].effective = data[0].permitted & wanted;
+	must(!syscall(SYS_capset, &header, data));
+}
+
+void leave_mount_namespace(void)
+{
+	must(!unshare(CLONE_NEWNS) && !mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL));
+}
+
 static int make_namespace(const struct call *call __attribute__((unused)))
 {
 	act_as(ALICE);
@@ -129,6 +149,35 @@ unsigned long long read_number(const char *path)
 		give_up(__FILE__, __LINE__, path);
 	fclose(file);
 	return number;
+}
+
+const char *text_of(const char *path_format, ...)
+{
+	static char text[1 << 16];
+	char path[256];
+	va_list args;
+	FILE *file;
+
+	va_start(args, path_format);
+	vsnprintf(path, sizeof(path), path_format, args);
+	va_end(args);
+	file = fopen(path, "re");
+	if (!file)
+		give_up(__FILE__, __LINE__, path);
+	text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
+	fclose(file);
+	return text;
+}
+
+const char *fdinfo_of(int fd)
+{
+	return strstr(text_of("/proc/self/fdinfo/%d", fd), "monsync-") ?: "";
+}
+
+bool is_readable(int fd, int timeout_ms)
+{
+	must(fd >= 0);
+	return poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, timeout_ms) == 1;
 }
 
 void tracer_start(const char *tracer, const char *events)

@@ -44,11 +44,25 @@ void allow_descriptors(unsigned int count);
 /* Acts as @user, with no capabilities unless that is ROOT. There is always a way back. */
 void act_as(uid_t user);
 
+/* Of those that it could have, the caller uses only the capabilities in this mask. */
+void use_capabilities(uint32_t wanted);
+
+/* Mounts that the caller makes from now on are its own. */
+void leave_mount_namespace(void);
+
 /* @p becomes user 0 of a new user namespace that ALICE owns, and in which BOB is user 1. */
 void enter_alices_namespace(struct puppet *p);
 
 __attribute__((format(printf, 2, 3))) void write_text(const char *path, const char *format, ...);
 unsigned long long read_number(const char *path);
+
+/* All of a file, until the next call. */
+__attribute__((format(printf, 1, 2))) const char *text_of(const char *path_format, ...);
+
+/* The module's part of a descriptor's fdinfo, likewise. */
+const char *fdinfo_of(int fd);
+
+bool is_readable(int fd, int timeout_ms);
 
 /* A trace buffer of the test's own, at TRACERS "name", with @events enabled. */
 #define TRACERS "/sys/kernel/tracing/instances/"

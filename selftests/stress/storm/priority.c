@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Real-time workers, and the check that no loan of a priority outlives its reason. */
-#include <fcntl.h>
 #include <sched.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "storm.h"
-
-#define PRIORITY_FIELD 18
+#include "support/tasks.h"
 
 /* One worker in five is an ordinary task. */
 static int own_priority(void)
@@ -16,26 +12,15 @@ static int own_priority(void)
 	return my_slot * 3 % 5 * 2;
 }
 
-/* With any loan. For a real-time task the file has -1 less its priority. */
 static int effective_priority(void)
 {
-	int fd = open("/proc/thread-self/stat", O_RDONLY | O_CLOEXEC);
-	char stat[256] = "", *field;
-
-	must(fd >= 0 && read(fd, stat, sizeof(stat) - 1) > 0);
-	close(fd);
-	field = strrchr(stat, ')');
-	for (int number = 2; number < PRIORITY_FIELD; number++)
-		field = strchr(field + 1, ' ');
-	return atoi(field) < 0 ? -1 - atoi(field) : 0;
+	return priority_of(getpid(), gettid());
 }
 
 void take_priority(void)
 {
-	const struct sched_param param = { .sched_priority = own_priority() };
-
 	if (has_policy(MONITOR, MONSYNC_PRIORITY) && own_priority())
-		must(!sched_setscheduler(0, SCHED_FIFO, &param));
+		set_priority(0, own_priority());
 }
 
 static void check_own_priority(void)
