@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Monitors: entering, conditions, and the three ways to signal. */
+#include "support/deadlocks.h"
 #include "support/suite.h"
+#include "support/tasks.h"
 
 FIXTURE_FOR_EACH_API(monitor);
 
@@ -128,7 +130,7 @@ TEST_F(monitor, timed_out_waiter_returns_inside_and_takes_no_signal)
 
 /*
  * The library only posts this signal in the page, and nobody calls the module
- * until the deadline has passed. A round counts if the signal was in time.
+ * until the deadline has woken W. A round counts if the signal was in time.
  */
 TEST_F(monitor, signal_beats_a_later_timeout)
 {
@@ -138,6 +140,7 @@ TEST_F(monitor, signal_beats_a_later_timeout)
 
 	for (uint64_t ms = 40; !in_time; ms *= 4) {
 		uint64_t deadline;
+		long sleeps;
 		int result;
 
 		ASSERT_EQ(0, DO(w, ENTER, m));
@@ -146,8 +149,10 @@ TEST_F(monitor, signal_beats_a_later_timeout)
 		START(w, WAIT, m, 0, deadline);
 		ASSERT_EQ(0, puppet_result(s));
 		ASSERT_EQ(0, DO(s, SIGNAL, m, 0));
+		ASSERT_TRUE(await_sleep(w));
+		sleeps = sleeps_of(w);
 		in_time = monsync_after_ms(0) < deadline;
-		usleep((ms + 20) * 1000);
+		ASSERT_TRUE(!in_time || eventually(sleeps_of(w) > sleeps));
 		ASSERT_EQ(0, DO(s, LEAVE, m));
 		result = puppet_result(w);
 		ASSERT_TRUE(result == 0 || (!in_time && result == -ETIMEDOUT));
@@ -163,7 +168,7 @@ TEST_F(monitor, signal_reaches_a_waiter_however_long_the_signaller_stays)
 
 	ASSERT_TRUE(puppet_waits_on(w, m, 0));
 	ASSERT_EQ(0, DO(s, ENTER, m) ?: DO(s, SIGNAL, m, 0));
-	usleep(300000);
+	outlast_a_search();
 	ASSERT_EQ(0, DO(s, LEAVE, m));
 	ASSERT_EQ(0, puppet_result(w));
 }

@@ -71,7 +71,7 @@ TEST_F(pollable, epoll_watches_it_beside_a_socket)
 	}
 }
 
-TEST_F(pollable, has_its_ordinary_place_in_the_queue)
+TEST_F(pollable, is_served_before_a_later_sleeper)
 {
 	struct lock *locks = new_locks(0);
 	struct puppet *a = PROCESS("A"), *b = PROCESS("B");
@@ -79,14 +79,8 @@ TEST_F(pollable, has_its_ordinary_place_in_the_queue)
 	for_each_lock(l, locks) {
 		int fd;
 
-		ASSERT_EQ(0, ME(TAKE(l)));
-		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
-		ASSERT_EQ(0, ME(RELEASE(l)));
-		ASSERT_EQ(0, puppet_result(a));
-		ASSERT_TRUE(BLOCKS(b, TAKE(l)));
+		ASSERT_EQ(0, DO(b, TAKE(l)));
 		fd = ME(ASK(l));
-		ASSERT_EQ(0, DO(a, RELEASE(l)));
-		ASSERT_EQ(0, puppet_result(b));
 		ASSERT_TRUE(BLOCKS(a, TAKE(l)));
 		ASSERT_STATE("B | me A", l->obj);
 		ASSERT_FALSE(is_readable(fd, 0));
@@ -96,6 +90,27 @@ TEST_F(pollable, has_its_ordinary_place_in_the_queue)
 		ASSERT_EQ(0, ME(FINISH, .n = fd));
 		ASSERT_EQ(0, ME(RELEASE(l)));
 		ASSERT_EQ(0, puppet_result(a));
+	}
+}
+
+/* Without MONSYNC_FIFO it would go ahead if the sleeper were slow to get a CPU. */
+TEST_F(pollable, is_served_after_an_earlier_sleeper)
+{
+	struct lock *locks = new_locks(MONSYNC_FIFO);
+	struct puppet *a = PROCESS("A"), *b = PROCESS("B");
+
+	for_each_lock(l, locks) {
+		int fd;
+
+		ASSERT_EQ(0, DO(a, TAKE(l)));
+		ASSERT_TRUE(BLOCKS(b, TAKE(l)));
+		fd = ME(ASK(l));
+		ASSERT_EQ(0, DO(a, RELEASE(l)));
+		ASSERT_EQ(0, puppet_result(b));
+		ASSERT_STATE("B | me", l->obj);
+		ASSERT_FALSE(is_readable(fd, 0));
+		ASSERT_EQ(0, DO(b, RELEASE(l)));
+		ASSERT_TRUE(is_readable(fd, 0));
 	}
 }
 

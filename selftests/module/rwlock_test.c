@@ -74,6 +74,7 @@ TEST_F(rwlock, each_policy_serves_the_same_arrivals_in_its_own_order)
 {
 	struct puppet *p[ARRAY_SIZE(arrivals)];
 
+	puppets_share_one_cpu();
 	for (int i = 0; i < ARRAY_SIZE(p); i++)
 		p[i] = THREAD(arrivals[i]);
 	for (int k = 0; k < ARRAY_SIZE(policies); k++) {
@@ -100,8 +101,12 @@ TEST_F(rwlock, each_policy_serves_the_same_arrivals_in_its_own_order)
 TEST_F(rwlock, phase_fair_alternates_between_readers_and_one_writer)
 {
 	struct monsync *l = new_rwlock(0);
-	struct puppet *r = THREAD("R"), *w1 = THREAD("W1"), *w2 = THREAD("W2");
+	struct puppet *r, *w1, *w2;
 
+	puppets_share_one_cpu();
+	r = THREAD("R");
+	w1 = THREAD("W1");
+	w2 = THREAD("W2");
 	ASSERT_EQ(0, DO(r, READ_LOCK, l));
 	ASSERT_TRUE(BLOCKS(w1, WRITE_LOCK, l));
 	ASSERT_TRUE(BLOCKS(w2, WRITE_LOCK, l));

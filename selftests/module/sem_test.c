@@ -63,15 +63,15 @@ TEST_F(sem, one_up_serves_every_waiter_that_fits_in_order)
 TEST_F(sem, small_requests_do_not_starve_a_large_one)
 {
 	struct monsync *s = new_sem(0, 2, 0);
-	struct puppet *small = PROCESS("small"), *large = PROCESS("large");
+	struct puppet *large = PROCESS("large");
 
-	ASSERT_EQ(0, DO(small, BORROW, s, 1));
+	ASSERT_EQ(0, ME(BORROW, s, 1));
 	ASSERT_TRUE(BLOCKS(large, DOWN, s, 2));
-	usleep(1000);
-	ASSERT_EQ(-ETIMEDOUT, DO(small, DOWN, s, 1));
-	ASSERT_EQ(-ETIMEDOUT, DO(small, BORROW, s, 1));
-	ASSERT_EQ(0, DO(small, GIVE_BACK, s, 1));
-	ASSERT_EQ(-ETIMEDOUT, DO(small, BORROW, s, 1));
+	ASSERT_TRUE(await_impatience(s));
+	ASSERT_EQ(-ETIMEDOUT, ME(DOWN, s, 1));
+	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));
+	ASSERT_TRUE(is_kept_for_the_heir(variant->api[1], CALL(GIVE_BACK, s, 1),
+					 CALL(BORROW, s, 1)));
 	ASSERT_EQ(0, puppet_result(large));
 }
 
@@ -82,7 +82,7 @@ TEST_F(sem, large_request_does_not_hold_up_one_that_came_before_it)
 
 	ASSERT_TRUE(BLOCKS(small, DOWN, s, 1));
 	ASSERT_TRUE(BLOCKS(large, DOWN, s, 2));
-	usleep(1000);
+	ASSERT_TRUE(await_impatience(s));
 	ASSERT_EQ(0, ME(UP, s, 1));
 	ASSERT_EQ(0, puppet_result(small));
 }
@@ -98,7 +98,7 @@ TEST_F(sem, large_request_that_is_woken_and_loses_is_still_served_first)
 	h = PROCESS("H");
 	ASSERT_EQ(0, ME(BORROW, s, 5));
 	ASSERT_TRUE(BLOCKS(r, BORROW, s, 5) && BLOCKS(h, BORROW, s, 2));
-	usleep(1000);
+	ASSERT_TRUE(await_impatience(s));
 	ASSERT_EQ(0, ME(GIVE_BACK, s, 5) ?: ME(BORROW, s, 1));
 	sched_yield();
 	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));

@@ -49,8 +49,11 @@ TEST_F(signals, handler_without_sa_restart_ends_an_acquisition)
 TEST_F(signals, restart_stop_or_debugger_does_not_cost_a_waiter_its_place)
 {
 	struct lock *locks = new_locks(0);
-	struct puppet *a = PROCESS("A"), *b = PROCESS("B");
+	struct puppet *a, *b;
 
+	puppets_share_one_cpu();
+	a = PROCESS("A");
+	b = PROCESS("B");
 	for_each_lock(l, locks) {
 		ASSERT_EQ(0, ME(TAKE(l)));
 		ASSERT_TRUE(BLOCKS(a, TAKE(l), .deadline = monsync_after_ms(PATIENCE_MS)));

@@ -180,19 +180,30 @@ def test_inspection_names_the_holder_the_waiters_and_the_options():
 
 def test_a_deadlock_can_be_read_afterwards():
     first, second = Monitor(), Monitor()
+    victims, wanted = [], {threading.get_native_id(): second}
+
+    def enter(monitor):
+        try:
+            with monitor:
+                pass
+        except OSError as error:
+            victims.append((threading.get_native_id(), error))
 
     def cross():
-        with second, first:
-            pass
+        wanted[threading.get_native_id()] = first
+        with second:
+            enter(first)
 
     with first:
-        child = in_child(cross)
+        other = in_thread(cross)
         await_waiters(first)
-        with raises(OSError, "deadlock"), second:
-            pass
-    equal(status_of(child), 0)
-    equal([(step.pid, step.id) for step in first.last_deadlock()],
-          [(os.getpid(), second.inspect().id), (child, first.inspect().id)])
+        enter(second)
+    other.join()
+    [(victim, error)] = victims
+    assert "deadlock" in str(error), error
+    equal([(step.pid, step.tid, step.id) for step in first.last_deadlock()],
+          [(os.getpid(), tid, wanted[tid].inspect().id)
+           for tid in sorted(wanted, key=lambda tid: tid != victim)])
 
 
 def test_any_thread_lets_one_thread_release_what_another_took():

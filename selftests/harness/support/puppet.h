@@ -66,7 +66,11 @@ void puppet_exit(struct puppet *p);	/* an idle process exits; a thread ends and 
 void puppet_leave_handler(struct puppet *p);
 void puppet_continue(struct puppet *p);
 
-/* The caller and its later puppets each run only when the one before sleeps or yields. */
+/*
+ * The caller and its later puppets each run only when the one before sleeps or yields.
+ * A test needs this, or MONSYNC_FIFO, to know which of two sleepers is served first:
+ * otherwise the second goes ahead whenever the host stalls the first one's CPU.
+ */
 void puppets_share_one_cpu(void);
 
 /* Kills and reaps every process that is left; for a fixture's teardown. */

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +9,10 @@
 #include "state.h"
 
 #define MAX_PARTIES 512
+
+/* The module's times, as docs/design.md gives them. */
+#define OVERTAKEN_NS	1000000
+#define PASSED_OVER_MS	4
 
 static struct monsync_party parties[MAX_PARTIES];
 
@@ -100,4 +105,29 @@ bool puppet_blocks(struct puppet *p, struct call call)
 bool puppet_waits_on(struct puppet *p, struct monsync *monitor, unsigned int cond)
 {
 	return DO(p, ENTER, monitor) == 0 && BLOCKS(p, WAIT, monitor, cond);
+}
+
+static bool all_are_impatient(struct monsync *obj)
+{
+	struct monsync_info info = take_census(obj);
+
+	for (uint32_t i = info.holders; i < info.holders + info.waiters; i++)
+		if (parties[i].waited_ns < OVERTAKEN_NS)
+			return false;
+	return true;
+}
+
+bool await_impatience(struct monsync *obj)
+{
+	return eventually(all_are_impatient(obj));
+}
+
+bool is_kept_for_the_heir(enum api api, struct call release, struct call take)
+{
+	uint64_t too_late = monsync_after_ms(PASSED_OVER_MS);
+	int result = perform(api, release) ?: perform(api, take);
+
+	if (result)
+		return result == -ETIMEDOUT;
+	return monsync_after_ms(0) >= too_late && !perform(api, release);
 }

@@ -21,4 +21,14 @@ bool puppet_blocks(struct puppet *p, struct call call);
 /* Enters a free monitor, and waits on @cond with no deadline. */
 bool puppet_waits_on(struct puppet *p, struct monsync *monitor, unsigned int cond);
 
+/* Waits until each waiter of @obj has waited for longer than the module lets it be overtaken. */
+bool await_impatience(struct monsync *obj);
+
+/*
+ * Releases, and at once tries to take it again. Was that refused, for the sake of a
+ * woken heir? One that gets no CPU is passed over, and the host can stall a virtual
+ * CPU at any time. So a try that came too late proves nothing, and is undone.
+ */
+bool is_kept_for_the_heir(enum api api, struct call release, struct call take);
+
 #endif
