@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -13,6 +14,7 @@
 #include "support/objects.h"
 
 static pid_t running;
+static atomic_uint *number;	/* of the last case, in any process that runs some */
 
 uint64_t setting(const char *name, uint64_t fallback)
 {
@@ -45,6 +47,7 @@ void plan_cases(unsigned int count)
 		printf("Bail out! No case has that name\n");
 		exit(2);
 	}
+	number = shared_memory(sizeof(*number));
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	signal(SIGINT, interrupted);
 	signal(SIGTERM, interrupted);
@@ -53,7 +56,6 @@ void plan_cases(unsigned int count)
 
 bool run_case(const char *name, void (*body)(const void *arg), const void *arg)
 {
-	static unsigned int number;
 	int status;
 
 	must(!prctl(PR_SET_CHILD_SUBREAPER, 1));
@@ -69,7 +71,7 @@ bool run_case(const char *name, void (*body)(const void *arg), const void *arg)
 	while (wait(NULL) > 0)
 		;
 	running = 0;
-	printf("%s %u %s\n", status ? "not ok" : "ok", ++number, name);
+	printf("%s %u %s\n", status ? "not ok" : "ok", ++*number, name);
 	return !status;
 }
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Running a case that makes many processes, and explaining its failure. */
-#ifndef STORM_CASE_H
-#define STORM_CASE_H
+#ifndef STRESS_CASE_H
+#define STRESS_CASE_H
 
 #include <monsync.h>
 #include <stdbool.h>

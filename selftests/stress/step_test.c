@@ -14,27 +14,30 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "step/step.h"
 #include "step/tracer.h"
+#include "support/system.h"
 
 #define BRIEF_STEPS	100	/* enough to get into the library's spin */
 #define MAX_STEPS	4096
 
-const char *const names[] = { "step.monitor", "step.rwlock", "step.sem", "step.set" };
 const enum op takes[] = { ENTER, WRITE_LOCK, BORROW, SET_WRITE_LOCK };
 const enum op releases[] = { LEAVE, UNLOCK, GIVE_BACK, SET_UNLOCK };
 
 const struct scene *scene;
+const char *names[NR_OBJECTS], *fresh_name;
 struct monsync *objects[NR_OBJECTS];
 struct board *board;
 unsigned int steps;
 
 /* The tracer, which uses only ioctls, so that a victim's first call really is one */
 
+static const char *fresh_path;
 static pid_t victim;
 static bool holding;
 static uintptr_t trail[MAX_STEPS];	/* where a victim was after each step, or 0 */
@@ -199,16 +202,15 @@ static void check_aftermath(void)
 	join_survivors();
 	for (enum object o = 0; o < NR_OBJECTS; o++)
 		check_and_repair(o);
-	expect(access(MONSYNC_DIRECTORY "/" FRESH_NAME, F_OK), "a temporary object outlived it");
+	expect(access(fresh_path, F_OK), "a temporary object outlived it");
 }
 
 /* Each handle is a client of its own, and keeps its seat until the scene ends. */
 static void fill_seats(const char *name)
 {
 	struct monsync_ioc_join join;
-	char path[64];
+	const char *path = node_path(name);
 
-	snprintf(path, sizeof(path), MONSYNC_DIRECTORY "/%s", name);
 	do {
 		must(!raw_ioctl(open(path, O_RDWR), MONSYNC_IOC_JOIN, (uintptr_t)&join));
 	} while (join.seat);
@@ -236,15 +238,10 @@ static void make_objects(void)
 		fill_seats(names[scene->object]);
 }
 
-/* Tracer and victim only ever take turns, which is much faster on one processor. */
 static void prepare_to_trace(void)
 {
-	cpu_set_t here;
 	sigset_t child;
 
-	CPU_ZERO(&here);
-	CPU_SET(sched_getcpu(), &here);
-	must(!sched_setaffinity(0, sizeof(here), &here));
 	sigemptyset(&child);
 	sigaddset(&child, SIGCHLD);
 	must(!sigprocmask(SIG_BLOCK, &child, NULL));
@@ -272,7 +269,7 @@ static void kill_at_every_step(const void *arg)
 		else
 			memset(trail, 0, sizeof(trail));
 	}
-	printf("# %u deaths\n", steps);
+	printf("# %u deaths in %s\n", steps, scene->name);
 }
 
 static bool is_chosen(const struct scene *candidate, const char *name)
@@ -282,19 +279,53 @@ static bool is_chosen(const struct scene *candidate, const char *name)
 	return !(candidate->company & LONG) || setting("MONSYNC_STEP_ALL", 0);
 }
 
+static struct {
+	atomic_uint next, failed;
+} *progress;
+
+/* Tracer and victim only ever take turns, which is much faster on one CPU. */
+static void run_scenes_on(int cpu, const char *only)
+{
+	static const char *const tags[] = { "monitor", "rwlock", "sem", "set" };
+	char name[80];
+	cpu_set_t one;
+
+	CPU_ZERO(&one);
+	CPU_SET(cpu, &one);
+	must(!sched_setaffinity(0, sizeof(one), &one));
+	for (enum object o = 0; o < NR_OBJECTS; o++)
+		names[o] = tagged_name(tags[o]);
+	fresh_name = tagged_name("fresh");
+	fresh_path = node_path(fresh_name);
+
+	for (size_t i; (i = progress->next++) < nr_scenes;) {
+		snprintf(name, sizeof(name), "survives_death_anywhere_in_%s", scenes[i].name);
+		if (is_chosen(&scenes[i], only))
+			progress->failed += !run_case(name, kill_at_every_step, &scenes[i]);
+	}
+}
+
+/* Each CPU takes the next scene that is left. */
 int main(int argc, char **argv)
 {
 	const char *only = argc > 1 ? argv[1] : NULL;
-	unsigned int count = 0, failed = 0;
-	char name[80];
+	unsigned int count = 0;
+	cpu_set_t cpus;
+	int status;
 
 	for (size_t i = 0; i < nr_scenes; i++)
 		count += is_chosen(&scenes[i], only);
 	plan_cases(count);
-	for (size_t i = 0; i < nr_scenes; i++) {
-		snprintf(name, sizeof(name), "survives_death_anywhere_in_%s", scenes[i].name);
-		if (is_chosen(&scenes[i], only))
-			failed += !run_case(name, kill_at_every_step, &scenes[i]);
+	progress = shared_memory(sizeof(*progress));
+	must(!sched_getaffinity(0, sizeof(cpus), &cpus));
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+		if (CPU_ISSET(cpu, &cpus) && !fork()) {
+			must(!prctl(PR_SET_PDEATHSIG, SIGTERM));
+			run_scenes_on(cpu, only);
+			_exit(0);
+		}
 	}
-	return !!failed;
+	while (wait(&status) > 0)
+		progress->failed += !!status;
+	return !!progress->failed;
 }

@@ -14,7 +14,6 @@
 #define COND		7
 #define DATA_SIZE	64
 #define SCRIPT_LENGTH	6
-#define FRESH_NAME	"step.fresh"
 
 enum object { MONITOR, RWLOCK, SEM, SET, NR_OBJECTS };
 
@@ -57,7 +56,7 @@ struct board {
 };
 
 /* step_test.c */
-extern const char *const names[NR_OBJECTS];
+extern const char *names[NR_OBJECTS], *fresh_name;
 extern const enum op takes[NR_OBJECTS], releases[NR_OBJECTS];
 extern const struct scene *scene;
 extern struct monsync *objects[NR_OBJECTS];

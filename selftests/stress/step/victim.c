@@ -79,7 +79,7 @@ static void create_and_close(void)
 {
 	struct monsync *fresh;
 
-	must(!monsync_monitor_open(&fresh, FRESH_NAME, MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL));
+	must(!monsync_monitor_open(&fresh, fresh_name, MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL));
 	must(!monsync_enter(fresh, MONSYNC_NOWAIT));
 	monsync_close(fresh);
 }
