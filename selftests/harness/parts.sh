@@ -14,7 +14,9 @@ results=()
 
 # shellcheck source=selftests/harness/suites.sh
 . selftests/harness/suites.sh
-any_kernel=$(without "$every_suite" "$need_the_debug_kernel $need_an_idle_machine")
+
+# What can run on any kernel. The releases' own suites are slow, and need only one.
+any_kernel=$(without "$every_suite" "$need_the_debug_kernel $need_an_idle_machine release")
 
 # Print how many cases passed and failed: from the log's last total, or else its TAP.
 tally() {

@@ -20,13 +20,14 @@ without() {
 every_suite=$(names selftests/*/*_test.{c,sh,py})
 
 # These run only when they are named, as .ci/run and "make test-all" do.
+take_minutes="step"
 need_the_debug_kernel="fault"
 need_an_idle_machine="python_cpython python_pip"
-need_history="release stale_log"
+need_history="release sharing stale_log"
 need_other_compilers="foreign"
 disturb_other_users="quota recovery reload"
 
-usual_suites=$(without "$every_suite" "$need_the_debug_kernel $need_an_idle_machine \
+usual_suites=$(without "$every_suite" "$take_minutes $need_the_debug_kernel $need_an_idle_machine \
 	$need_history $need_other_compilers $disturb_other_users")
 
 # Those of the module and the C library that need no other program, and so can run

@@ -1,32 +1,32 @@
 # SPDX-License-Identifier: MIT
-# Programs of the last release, from git's history, for extra/release_test.sh and
-# extra/stale_log_test.c. Only naming one of those in TESTS, or "make release",
-# builds them.
+# The releases, from git's history. Only "make release", or naming a suite of this
+# folder in TESTS, builds them.
 
-release_commit := 18ea4bebeab6b429e12a7203283adfe81f0e3a76
-old := $(out)/selftests/release
-old_suites := $(patsubst %,$(old)/build/selftests/%_test,extra/foreign \
-			$(shell grep '^[a-z]' release/suites))
-old_includes := -I$(old)/userspace/include -I$(old)/uapi
+released := $(out)/selftests/release
+releases := $(addprefix $(released)/,$(shell grep '^[^\#]' release/releases))
 
-$(old)/built: release/build.mk release/suites
-	$(call step,OLD) rm -rf $(old) && mkdir -p $(old)
-	@git -C $(top) cat-file -e $(release_commit) || \
-		{ echo "The release is not in this checkout's history: run git fetch --unshallow."; exit 1; }
-	@git -C $(top) archive $(release_commit) uapi userspace selftests | tar -x -C $(old)
-	@$(MAKE) -s -C $(old)/selftests BUILD=$(old)/build KSELFTEST=$(KSELFTEST) CFLAGS=-O1 \
-		$(old_suites) >/dev/null
+$(releases:=/built): $(released)/%/built: release/build release/left-out | foreign-compilers
+	$(call step,OLD) release/build $* $(@D) KSELFTEST=$(KSELFTEST)
 	@touch $@
 
-# The release's own client, with today's library, where its foreign_test looks for one.
-$(old)/today/selftests/library/foreign/i386: $(old)/built $(out)/libmonsync.a
-	$(call step,CC) $(CC) -I$(old)/selftests $(includes) $(flags) $(CFLAGS) -o $@ \
-		$(old)/selftests/library/foreign/client.c $(old)/selftests/support/ops.c $(out)/libmonsync.a
+# perform() calls functions that an old library lacks, so its references are made weak.
+$(obj)/release/ops.o: harness/support/ops.c harness/support/ops.h
+	$(call step,CC) $(CC) $(includes) $(flags) $(CFLAGS) -fPIC -c -o $@ $< && objcopy --weaken $@
 
-$(old)/writer: release/writer.c $(old)/built
-	$(call step,CC) $(CC) $(old_includes) $(flags) $(CFLAGS) -o $@ $< $(old)/build/libmonsync.a
+# A library of one version with that perform(), for released.c to load.
+link_peer = $(call step,LD) $(CC) -pthread -shared -Wl,-Bsymbolic -o $@ $(obj)/release/ops.o \
+	-Wl,--whole-archive $(1) -Wl,--no-whole-archive
 
-release: $(old)/today/selftests/library/foreign/i386 $(old)/writer
-all: $(if $(filter release stale_log,$(TESTS:_test=)),release)
+$(releases:=/peer.so): %/peer.so: %/built $(obj)/release/ops.o
+	$(call link_peer,$*/libmonsync.a)
+
+$(released)/today.so: $(out)/libmonsync.a $(obj)/release/ops.o
+	$(call link_peer,$<)
+
+$(released)/sharing_test $(released)/stale_log_test: $(obj)/release/released.o
+$(released)/sharing_test $(released)/stale_log_test: private LDLIBS += $(out)/libmonsync.a -ldl
+
+release: $(releases:=/peer.so) $(released)/today.so
+all: $(if $(filter release sharing stale_log,$(TESTS:_test=)),release)
 
 .PHONY: release

@@ -1,32 +1,22 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# The last release's own suites, built with its headers and its static library,
-# pass on today's module. release/suites says which.
+# What was written against a release keeps working. Each release's own suites are
+# those programs, in C, C++, Python and command lines. They run on today's module
+# twice: with the library, the package and the command of that release, and with
+# today's. "left-out" says what does not run, and why.
 
 set -u
 
-old=$MONSYNC_BUILD/selftests/release
-log=$(mktemp)
-trap 'rm -f "$log"' EXIT
-number=0
+# shellcheck source=selftests/harness/support/tap.sh
+. selftests/harness/support/tap.sh
 
-# check NAME COMMAND...: the command is a suite, of which every case must pass.
-check() {
-	if (cd "$old" && "${@:2}") &>"$log" && grep -q '^ok ' "$log" && ! grep -qi '^not ok\|# SKIP' "$log"; then
-		echo "ok $((++number)) $1"
-	else
-		grep -v '^ok \|^#  *\(RUN\|OK\) ' "$log" | sed 's/^/# /'
-		echo "not ok $((++number)) $1"
-	fi
-}
-
-mapfile -t suites < <(grep '^[a-z]' selftests/release/suites)
-mapfile -t left_out < <(sed -n 's/^\t/-T/p' selftests/release/suites)
-echo "1..$((${#suites[@]} + 2))"
-for suite in "${suites[@]}"; do
-	check "its $suite suite passes" "build/selftests/${suite}_test" "${left_out[@]}"
+mapfile -t releases < <(grep '^[^#]' selftests/release/releases)
+for release in "${releases[@]}"; do
+	while read -r name _; do
+		check "$release's $name suite passes with its own user space" \
+			selftests/release/run "$release" "$name"
+		check "$release's $name suite passes with today's user space" \
+			selftests/release/run "$release" "$name" "$MONSYNC_BUILD"
+	done <"$MONSYNC_BUILD/selftests/release/$release/suites" || exit
 done
-check "it shares objects with today's library" \
-	env MONSYNC_BUILD="$old/today" build/selftests/extra/foreign_test -v i386_library
-check "its Python module works with today's shared library" \
-	env LD_LIBRARY_PATH="$MONSYNC_BUILD" python3 -B selftests/python_test.py
+finish

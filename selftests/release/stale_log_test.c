@@ -1,115 +1,116 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A program of the last release, which knows of no undo log, never has a stale one applied. */
+/* A released program that saves nothing, and may know of no undo log, gets no stale one applied. */
+#include "released.h"
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/undo.h"
 
 FIXTURE(stale_log) {
 	struct monsync *obj;
-	const char *name;
-	char *data;
 };
-
-struct kind {
-	int (*open)(struct monsync **out, const char *name, unsigned int flags,
-		    const struct monsync_attr *attr);
-	int (*acquire)(struct monsync *obj, uint64_t deadline);
-	int (*release)(struct monsync *obj);
-};
-
-static const struct kind monitor = { monsync_monitor_open, monsync_enter, monsync_leave };
-static const struct kind rwlock = { monsync_rwlock_open, monsync_write_lock, monsync_unlock };
 
 FIXTURE_VARIANT(stale_log) {
-	const struct kind *kind;
+	typeof(monsync_monitor_open) *open;
+	enum op take, release;
 };
 
-FIXTURE_VARIANT_ADD(stale_log, monitor) { &monitor };
-FIXTURE_VARIANT_ADD(stale_log, rwlock) { &rwlock };
+FIXTURE_VARIANT_ADD(stale_log, monitor) { monsync_monitor_open, ENTER, LEAVE };
+FIXTURE_VARIANT_ADD(stale_log, rwlock) { monsync_rwlock_open, WRITE_LOCK, UNLOCK };
 
 FIXTURE_SETUP(stale_log)
 {
-	const struct monsync_attr attr = { .data_size = 1, .undo_size = 256 };
+	const struct monsync_attr attr = { .data_size = LOGGED_DATA, .undo_size = LOGGED_UNDO };
 
-	self->name = tagged_name("logged");
-	ASSERT_EQ(0, variant->kind->open(&self->obj, self->name, MONSYNC_CREATE | MONSYNC_TEMPORARY,
-					 &attr));
-	self->data = monsync_data(self->obj, NULL);
-	*self->data = '0';
+	ASSERT_EQ(0, variant->open(&self->obj, own_name(), MONSYNC_CREATE | MONSYNC_TEMPORARY,
+				   &attr));
 }
 
-FIXTURE_TEARDOWN(stale_log) {}
-
-/* Gives the wait status of release/writer.c, which explains @steps. */
-static int run_released(const char *name, const char *steps)
+FIXTURE_TEARDOWN(stale_log)
 {
-	pid_t pid = fork();
-	char *path;
-	int status;
-
-	if (!pid) {
-		must(asprintf(&path, "%s/selftests/release/writer", getenv("MONSYNC_BUILD")) > 0);
-		must(!execl(path, path, name, steps, NULL));
-	}
-	must(waitpid(pid, &status, 0) == pid);
-	return status;
+	puppets_end();
 }
 
-/* Leaves the object held, with the old value in the log. */
-static void save_and_write(struct monsync *obj, const struct kind *kind, char value)
+static int write_unsaved(const struct call *call)
 {
-	char *data = monsync_data(obj, NULL);
-
-	must(!kind->acquire(obj, MONSYNC_NOWAIT));
-	must(!monsync_save(obj, data, 1));
-	*data = value;
+	*(uint32_t *)IN(own_library, monsync_data)(own_handle, NULL) = call->n;
+	return 0;
 }
 
-static void die_after_writing(struct monsync *obj, const struct kind *kind, char value)
-{
-	pid_t pid = fork();
-	int status;
+#define OLD(p, op)		DO(p, OWN(op, self->obj))
+#define OLD_WRITES(p, value)	DO(p, OWN_CALL(write_unsaved, self->obj, value))
 
-	if (!pid) {
-		save_and_write(obj, kind, value);
-		raise(SIGKILL);
-	}
-	must(waitpid(pid, &status, 0) == pid && status == SIGKILL);
-}
+/* Today's library leaves the object with the old value in the log. */
+#define DIE_AFTER_WRITING(value) do {							\
+	struct puppet *victim = puppet_process("V", LIBRARY);				\
+											\
+	ASSERT_EQ(0, DO(victim, variant->take, self->obj) ?:				\
+		     DO(victim, CHANGE(self->obj, value)));				\
+	puppet_kill(victim);								\
+} while (0)
 
-#define EXPECT_ROLLBACK_TO(value) do {								\
-	ASSERT_EQ(MONSYNC_OWNER_DIED, variant->kind->acquire(self->obj, MONSYNC_FOREVER));	\
-	ASSERT_EQ(0, monsync_rollback(self->obj));						\
-	EXPECT_EQ(value, *self->data);								\
+#define EXPECT_ROLLBACK_TO(value) do {							\
+	ASSERT_EQ(MONSYNC_OWNER_DIED, perform(LIBRARY, CALL(variant->take, self->obj)));\
+	ASSERT_EQ(0, monsync_rollback(self->obj));					\
+	EXPECT_EQ(value, value_of(self->obj))						\
+		TH_LOG("with release %s", released->version);				\
+	ASSERT_EQ(0, perform(LIBRARY, CALL(variant->release, self->obj)));		\
 } while (0)
 
 TEST_F(stale_log, its_death_does_not_undo_a_commit)
 {
-	save_and_write(self->obj, variant->kind, '1');
-	ASSERT_EQ(0, variant->kind->release(self->obj));
-	ASSERT_EQ(SIGKILL, run_released(self->name, "ak"));
-	EXPECT_ROLLBACK_TO('1');
+	for_each_release_with(released, monsync_open) {
+		struct puppet *old = puppet_using(released, "O", own_name());
+		uint32_t value = value_of(self->obj) + 1;
+
+		ASSERT_EQ(0, perform(LIBRARY, CALL(variant->take, self->obj)) ?:
+			     change(self->obj, value) ?:
+			     perform(LIBRARY, CALL(variant->release, self->obj)));
+		ASSERT_EQ(0, OLD(old, variant->take));
+		puppet_kill(old);
+		EXPECT_ROLLBACK_TO(value);
+	}
 }
 
 TEST_F(stale_log, its_own_repair_is_not_undone)
 {
-	die_after_writing(self->obj, variant->kind, '1');
-	ASSERT_EQ(SIGKILL, run_released(self->name, "A2ck"));
-	EXPECT_ROLLBACK_TO('2');
+	for_each_release_with(released, monsync_open) {
+		struct puppet *old = puppet_using(released, "O", own_name());
+		uint32_t value = value_of(self->obj) + 2;
+
+		DIE_AFTER_WRITING(value - 1);
+		ASSERT_EQ(MONSYNC_OWNER_DIED, OLD(old, variant->take));
+		ASSERT_EQ(0, OLD_WRITES(old, value) ?: OLD(old, MARK_CONSISTENT));
+		puppet_kill(old);
+		EXPECT_ROLLBACK_TO(value);
+	}
 }
 
 TEST_F(stale_log, its_work_after_a_repair_is_not_undone)
 {
-	die_after_writing(self->obj, variant->kind, '1');
-	ASSERT_EQ(0, run_released(self->name, "A2cra3r"));
-	die_after_writing(self->obj, variant->kind, '4');
-	EXPECT_ROLLBACK_TO('3');
+	for_each_release_with(released, monsync_open) {
+		struct puppet *old = puppet_using(released, "O", own_name());
+
+		DIE_AFTER_WRITING(1);
+		ASSERT_EQ(MONSYNC_OWNER_DIED, OLD(old, variant->take));
+		ASSERT_EQ(0, OLD_WRITES(old, 2) ?: OLD(old, MARK_CONSISTENT) ?:
+			     OLD(old, variant->release));
+		ASSERT_EQ(0, OLD(old, variant->take) ?: OLD_WRITES(old, 3) ?:
+			     OLD(old, variant->release));
+		DIE_AFTER_WRITING(4);
+		EXPECT_ROLLBACK_TO(3);
+	}
 }
 
 TEST_F(stale_log, a_log_that_it_passes_over_is_kept)
 {
-	die_after_writing(self->obj, variant->kind, '1');
-	ASSERT_EQ(0, run_released(self->name, "Ar"));
-	EXPECT_ROLLBACK_TO('0');
+	for_each_release_with(released, monsync_open) {
+		struct puppet *old = puppet_using(released, "O", own_name());
+
+		DIE_AFTER_WRITING(1);
+		ASSERT_EQ(MONSYNC_OWNER_DIED, OLD(old, variant->take));
+		ASSERT_EQ(0, OLD(old, variant->release));
+		EXPECT_ROLLBACK_TO(0);
+	}
 }
 
 TEST_HARNESS_MAIN
