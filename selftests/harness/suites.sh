@@ -13,7 +13,7 @@ without() {
 	local name
 
 	for name in $1; do
-		[[ " $2 " == *" $name "* ]] || echo "$name"
+		[[ " $2 " == *[[:space:]]"$name"[[:space:]]* ]] || echo "$name"
 	done | xargs
 }
 
