@@ -212,11 +212,12 @@ static void cancel(void)
 	must(!monsync_request_cancel(request));
 }
 
+/* A scene takes time with the square of its instructions, so one of more than 500 is LONG. */
 const struct scene scenes[] = {
 	{ "enter", MONITOR, 0, 0, {}, { enter } },
 	{ "first_enter", MONITOR, 0, FIRST_CALL | LONG, {}, { enter } },
 	{ "spinning_enter", MONITOR, 0, HELD | BRIEFLY | LONG, {}, { enter } },
-	{ "contended_enter", MONITOR, 0, CONTENDED | LONG, {}, { enter } },
+	{ "contended_enter", MONITOR, 0, CONTENDED, {}, { enter } },
 	{ "contended_fifo_enter", MONITOR, MONSYNC_FIFO, HELD | LONG, {}, { enter } },
 	{ "leave", MONITOR, 0, 0, { enter }, { leave } },
 	{ "contended_leave", MONITOR, 0, RIVAL, { enter }, { leave } },
@@ -256,7 +257,7 @@ const struct scene scenes[] = {
 	{ "contended_downgrade", RWLOCK, 0, RIVAL | LONG, { write_lock }, { downgrade } },
 
 	{ "down_and_up", SEM, 0, 0, {}, { down, up } },
-	{ "contended_down", SEM, 0, CONTENDED, {}, { down } },
+	{ "contended_down", SEM, 0, CONTENDED | LONG, {}, { down } },
 	{ "contended_up", SEM, 0, RIVAL | LONG, { down }, { up } },
 	{ "borrow_and_give_back", SEM, 0, 0, {}, { borrow, give_back } },
 	{ "first_borrow", SEM, 0, FIRST_CALL | LONG, {}, { borrow } },
