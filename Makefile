@@ -20,6 +20,7 @@ These also boot a guest:
 make demo            run a demo [DEMO=name] [FILE=path]
 make test            run the usual selftests, in about five minutes [TESTS='suite ...']
 make bench           run the benchmark [ARGS='...']
+make bench-count     count the instructions of its contended rows [ARGS='...']
 make shell           open a shell
 make run CMD='...'   run a command, which sees this machine's files read-only
 make test-all        run every check, on every kernel
@@ -139,6 +140,12 @@ bench: TIMEOUT ?= 900
 bench: guest-programs
 	@$(guest) -- $(programs)/monsync-bench $(ARGS)
 
+# The pause lets the guest finish its own start, which would count too.
+bench-count: TIMEOUT ?= 900
+bench-count: guest-programs
+	@MONSYNC_ACCEL=icount $(guest) -- bash -c 'sleep 3 && exec "$$@"' - \
+		$(programs)/monsync-bench --pairs 1 --ms 50 --no-syscalls $(ARGS)
+
 bench-host: user
 	@$(BUILD)/monsync-bench --stand-in $(ARGS)
 
@@ -170,4 +177,5 @@ help:
 
 .PHONY: all module user deb clean help
 .PHONY: install install-module install-user uninstall uninstall-module uninstall-user
-.PHONY: python-deps guest-programs shell run demo bench bench-host test test-all soak test-install test-fresh lint abi abi-update
+.PHONY: python-deps guest-programs shell run demo bench bench-count bench-host
+.PHONY: test test-all soak test-install test-fresh lint abi abi-update

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 # The module's layers, lowest first. A file calls only those that come before it.
 
-monsync-core := trace work quota lender actor table client hold queue request word reap \
-		serve loan section sleep sweep object
+monsync-core := work quota lender task trace table client hold sleep waitlist request word \
+		reap serve boost settle chain update rescue sweep object
 monsync-kinds := monitor sem rwlock
 monsync-watch := death record deadlock inspect
 monsync-dev := node registry mmap close caller acquire holder condition gather many pollable \

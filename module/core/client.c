@@ -48,7 +48,10 @@ struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool b
 	const struct client_key key = {
 		{ task_tgid(current), handle, by_process ? NULL : current }, 3
 	};
+	struct monsync_hold *owner = handle->obj->lock.owner;
 
+	if (owner && !compare_key(&key, &owner->client->by_key))
+		return owner->client;
 	return client_at(rb_find(&key, &handle->obj->clients, compare_key));
 }
 
@@ -70,12 +73,12 @@ struct monsync_client *monsync_client_sibling(struct monsync_client *client)
 	return client_at(rb_next_match(&key, &client->by_key, compare_key));
 }
 
-struct monsync_client *monsync_client_of_actor(struct monsync_actor *actor)
+struct monsync_client *monsync_client_of_task(struct monsync_task *task)
 {
-	lockdep_assert_held(&actor->lock);
-	if (actor->task)
-		return list_first_entry_or_null(&actor->clients, struct monsync_client, of_thread);
-	return list_first_entry_or_null(&actor->clients, struct monsync_client, of_process);
+	lockdep_assert_held(&task->lock);
+	if (task->tsk)
+		return list_first_entry_or_null(&task->clients, struct monsync_client, of_thread);
+	return list_first_entry_or_null(&task->clients, struct monsync_client, of_process);
 }
 
 static struct monsync_client *client_with_id(const struct rb_node *node)
@@ -107,20 +110,20 @@ struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id)
 	return client && client->id == id ? client : NULL;
 }
 
-static void link_actor(struct monsync_actor *actor, struct list_head *link)
+static void link_task(struct monsync_task *task, struct list_head *link)
 {
-	spin_lock(&actor->lock);
-	list_add_tail(link, &actor->clients);
-	spin_unlock(&actor->lock);
+	spin_lock(&task->lock);
+	list_add_tail(link, &task->clients);
+	spin_unlock(&task->lock);
 }
 
-static void unlink_actor(struct monsync_actor *actor, struct list_head *link)
+static void unlink_task(struct monsync_task *task, struct list_head *link)
 {
-	/* A dead actor is freed, after a grace period, as soon as its list is empty. */
+	/* A dead task is freed, after a grace period, as soon as its list is empty. */
 	rcu_read_lock();
-	spin_lock(&actor->lock);
+	spin_lock(&task->lock);
 	list_del(link);
-	spin_unlock(&actor->lock);
+	spin_unlock(&task->lock);
 	rcu_read_unlock();
 }
 
@@ -135,15 +138,15 @@ static void client_add(struct monsync_client *client)
 	rb_add(&client->by_id, &obj->ids, id_is_less);
 	rb_add(&client->by_key, &obj->clients, key_is_less);
 	list_add(&client->of_handle, &client->handle->clients);
-	link_actor(client->process, &client->of_process);
+	link_task(client->process, &client->of_process);
 	if (client->thread)
-		link_actor(client->thread, &client->of_thread);
+		link_task(client->thread, &client->of_thread);
 }
 
 /* The caller's thread, made ready to own a lock through @handle. */
-static struct monsync_actor *thread_for(struct monsync_handle *handle)
+static struct monsync_task *thread_for(struct monsync_handle *handle)
 {
-	struct monsync_actor *thread = monsync_actor_thread();
+	struct monsync_task *thread = monsync_task_thread();
 	struct monsync_lender *lender;
 
 	if (IS_ERR(thread) || thread->lender || handle->by_process ||
@@ -156,11 +159,11 @@ static struct monsync_actor *thread_for(struct monsync_handle *handle)
 	return thread;
 }
 
-/* Outside a section: gives the caller a client, unless another thread has meanwhile. */
+/* Outside an update: gives the caller a client, unless another thread has meanwhile. */
 int monsync_client_create(struct monsync_handle *handle, bool by_process)
 {
-	struct monsync_actor *process = monsync_actor_process();
-	struct monsync_actor *thread = by_process ? NULL : thread_for(handle);
+	struct monsync_task *process = monsync_task_process();
+	struct monsync_task *thread = by_process ? NULL : thread_for(handle);
 	struct monsync_client *client;
 
 	if (IS_ERR(process) || IS_ERR(thread))
@@ -193,10 +196,10 @@ void monsync_client_put(struct monsync_client *client)
 static bool has_spare_seats(const struct monsync_object *obj)
 {
 	return obj->kind != MONSYNC_KIND_MONITOR &&
-	       obj->seats_lent != GENMASK(MONSYNC_NR_SEATS - 1, 0);
+	       obj->seats_taken != GENMASK(MONSYNC_NR_SEATS - 1, 0);
 }
 
-/* Lends it a seat, if it has none and there is one. It keeps that until it ends. */
+/* Gives it a seat, if it has none and there is one. It keeps that until it ends. */
 void monsync_client_seat(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
@@ -204,17 +207,17 @@ void monsync_client_seat(struct monsync_client *client)
 
 	if (client->seat || !has_spare_seats(obj))
 		return;
-	nr = ffz(obj->seats_lent);
+	nr = ffz(obj->seats_taken);
 	obj->seats[nr] = client;
 	client->seat = BIT(nr);
-	obj->seats_lent |= client->seat;
+	obj->seats_taken |= client->seat;
 	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
 }
 
 /* For seats that no word shows. */
 void monsync_free_seats(struct monsync_object *obj, u32 seats)
 {
-	obj->seats_lent &= ~seats;
+	obj->seats_taken &= ~seats;
 	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
 }
 
@@ -235,8 +238,8 @@ void monsync_client_remove(struct monsync_client *client)
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
 	list_del(&client->of_handle);
-	unlink_actor(client->process, &client->of_process);
+	unlink_task(client->process, &client->of_process);
 	if (client->thread)
-		unlink_actor(client->thread, &client->of_thread);
+		unlink_task(client->thread, &client->of_thread);
 	monsync_client_put(client);
 }

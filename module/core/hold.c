@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who holds what. */
-#include "client.h"
 #include "hold.h"
-#include "table.h"
 
 static struct monsync_hold *hold_at(const struct rb_node *node)
 {
@@ -21,7 +19,7 @@ static bool lock_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_lock(hold_at(a)->lock, b) < 0;
 }
 
-/* In a set, a hold that has nothing and no request lasts only until the section ends. */
+/* In a set, a hold that has nothing and no request lasts only until the update ends. */
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock)
 {
 	struct monsync_hold *hold = hold_at(rb_find(lock, &client->holds, compare_lock));
@@ -37,22 +35,15 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	return hold;
 }
 
-/* For after any change that may have left it with nothing. */
-void monsync_hold_set_idle(struct monsync_hold *hold)
-{
-	struct monsync_table *table = hold->lock->obj->table;
-
-	if (table && !monsync_holds(hold))
-		list_move(&hold->of_lock, &table->idle_holds);
-}
-
-/* Frees the hold and changes nothing else: it has nothing, or the word stands for it. */
+/* Frees a hold that has nothing, or that the word stands for from now on. */
 void monsync_hold_forget(struct monsync_hold *hold)
 {
 	struct monsync_table *table = hold->client->obj->table;
 
 	rb_erase(&hold->of_client, &hold->client->holds);
 	list_del(&hold->of_lock);
+	if (hold->lock->owner == hold)
+		hold->lock->owner = NULL;
 	if (table)
 		monsync_table_give_hold(table, hold);
 	else
@@ -65,7 +56,7 @@ void monsync_hold_forget_idle(struct monsync_table *table)
 
 	list_for_each_entry_safe(hold, next, &table->idle_holds, of_lock) {
 		list_del_init(&hold->of_lock);
-		if (!hold->nr_requests)
+		if (!hold->nr_requests && !monsync_holds(hold))
 			monsync_hold_forget(hold);
 	}
 }
@@ -85,35 +76,45 @@ static void show_shares(struct monsync_hold *hold)
 	}
 }
 
-/*
- * Every change to a hold comes through here. It is exclusive if it is the lock's
- * owner, so a taker sets that first.
- */
-void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised)
+static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 promised)
 {
 	struct monsync_lock *lock = hold->lock;
 	bool had = monsync_holds(hold);
 
-	lockdep_assert_held(&lock->obj->spinlock);
-	monsync_touch(lock);
 	hold->held += held;
 	hold->promised += promised;
-
+	lock->shares += held + promised;
+	show_shares(hold);
 	if (!had && monsync_holds(hold)) {
-		list_move_tail(&hold->of_lock, &lock->holders);
-		lock->nr_holders++;
+		list_move_tail(&hold->of_lock, &lock->sharers);
+		lock->nr_sharers++;
 	} else if (had && !monsync_holds(hold)) {
 		list_del_init(&hold->of_lock);
-		lock->nr_holders--;
+		lock->nr_sharers--;
 		monsync_hold_set_idle(hold);
 	}
+}
 
+/*
+ * Every change to a hold comes through here. It is exclusive if it is the lock's
+ * owner, so a taker sets that first.
+ */
+inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised)
+{
+	struct monsync_lock *lock = hold->lock;
+
+	lockdep_assert_held(&lock->obj->spinlock);
+	monsync_touch(lock);
 	if (lock->owner != hold) {
-		lock->shares += held + promised;
-		show_shares(hold);
-	} else if (!monsync_holds(hold)) {
+		adjust_shares(hold, held, promised);
+		return;
+	}
+	hold->held += held;
+	hold->promised += promised;
+	if (!monsync_holds(hold)) {
 		lock->owner = NULL;
 		lock->readers_turn = true;
+		monsync_hold_set_idle(hold);
 	}
 }
 
@@ -122,18 +123,6 @@ void monsync_hold_release(struct monsync_hold *hold, u64 count)
 	if (hold->lock->obj->kind == MONSYNC_KIND_SEM)
 		hold->lock->tokens += count;
 	monsync_hold_adjust(hold, -count, 0);
-}
-
-/*
- * For a live client that is about to give up its whole hold. The module empties
- * the undo log itself, since the client may not know that there is one.
- */
-void monsync_hold_commit(struct monsync_hold *hold)
-{
-	struct monsync_lock *lock = hold->lock;
-
-	if (lock->obj->undo_size && lock->owner == hold && !lock->inconsistent)
-		WRITE_ONCE(lock->obj->page->undo_used, 0);
 }
 
 static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)

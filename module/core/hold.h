@@ -2,39 +2,68 @@
 #ifndef MONSYNC_CORE_HOLD_H
 #define MONSYNC_CORE_HOLD_H
 
-#include "object.h"
-
-/* What one client has of one lock, which may be nothing yet. */
-struct monsync_hold {
-	struct monsync_client *client;
-	struct monsync_lock *lock;
-	u64 held;		/* tokens, or levels of nesting */
-	u64 promised;		/* the same, granted to requests that have not claimed them */
-	unsigned int nr_requests;	/* that could be granted the lock */
-	struct list_head of_lock;
-	struct rb_node of_client;
-};
+#include "table.h"
 
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock);
 void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised);
 void monsync_hold_release(struct monsync_hold *hold, u64 count);
-void monsync_hold_commit(struct monsync_hold *hold);
-void monsync_hold_set_idle(struct monsync_hold *hold);
 void monsync_hold_forget(struct monsync_hold *hold);
 void monsync_hold_forget_idle(struct monsync_table *table);
 
 void monsync_mark_owner_died(struct monsync_lock *lock);
 void monsync_mark_consistent(struct monsync_lock *lock);
 
+static inline struct monsync_hold *monsync_hold_of(struct monsync_client *client,
+						   struct monsync_lock *lock)
+{
+	return client->only_hold.lock ? &client->only_hold : monsync_hold_find_or_add(client, lock);
+}
+
 static inline bool monsync_holds(const struct monsync_hold *hold)
 {
 	return hold->held || hold->promised;
 }
 
+/* For after any change that may have left it with nothing. */
+static inline void monsync_hold_set_idle(struct monsync_hold *hold)
+{
+	struct monsync_table *table = hold->lock->obj->table;
+
+	if (table && !monsync_holds(hold))
+		list_move(&hold->of_lock, &table->idle_holds);
+}
+
+/*
+ * For a live client that is about to give up its whole hold. The module empties
+ * the undo log itself, since the client may not know that there is one.
+ */
+static inline void monsync_hold_commit(struct monsync_hold *hold)
+{
+	struct monsync_lock *lock = hold->lock;
+
+	if (lock->obj->undo_size && lock->owner == hold && !lock->inconsistent)
+		WRITE_ONCE(lock->obj->page->undo_used, 0);
+}
+
+static inline u32 monsync_nr_holders(const struct monsync_lock *lock)
+{
+	return lock->owner ? 1 : lock->nr_sharers;
+}
+
 static inline struct monsync_hold *monsync_first_holder(struct monsync_lock *lock)
 {
-	return list_first_entry_or_null(&lock->holders, struct monsync_hold, of_lock);
+	return lock->owner ?: list_first_entry_or_null(&lock->sharers, struct monsync_hold, of_lock);
 }
+
+static inline struct monsync_hold *monsync_next_holder(struct monsync_hold *hold)
+{
+	bool last = hold->lock->owner || list_is_last(&hold->of_lock, &hold->lock->sharers);
+
+	return last ? NULL : list_next_entry(hold, of_lock);
+}
+
+#define monsync_for_each_holder(hold, lock) \
+	for (hold = monsync_first_holder(lock); hold; hold = monsync_next_holder(hold))
 
 /* The way that it is held, as a MONSYNC_OP_*. */
 static inline u32 monsync_holding_op(const struct monsync_hold *hold)

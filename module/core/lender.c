@@ -3,7 +3,7 @@
  * Raising a thread's priority, without touching the priority that it chose.
  *
  * The kernel does that only for the owner of an rt_mutex that another task waits
- * for. So a thread that may need a loan owns one for life, and a kernel thread,
+ * for. So a thread that may need a boost owns one for life, and a kernel thread,
  * its lender, waits for it for as long. Whatever priority the lender is given,
  * the owner inherits. The lender never runs, and as it owns nothing, it can be
  * in no cycle. docs/design.md says why the simpler ways are wrong.
@@ -57,7 +57,7 @@ void monsync_set_priority(struct task_struct *kthread, unsigned int priority)
 	set_policy(kthread, priority, 0);
 }
 
-/* May sleep. 0 ends the loan: there is nothing to inherit from the greatest nice value. */
+/* May sleep. 0 ends the boost: there is nothing to inherit from the greatest nice value. */
 void monsync_lender_lend(struct monsync_lender *lender, unsigned int priority)
 {
 	set_policy(lender->task, priority, MAX_NICE);

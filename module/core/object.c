@@ -8,7 +8,7 @@
 #include "cycle.h"
 #include "object.h"
 #include "quota.h"
-#include "section.h"
+#include "rescue.h"
 #include "sweep.h"
 #include "table.h"
 
@@ -24,8 +24,7 @@ static u64 charge_for(const struct monsync_object *obj)
 
 static void object_free(struct monsync_object *obj)
 {
-	hrtimer_cancel(&obj->rescue_timer);
-	cancel_work_sync(&obj->rescue);
+	monsync_rescue_exit(obj);
 	if (obj->table)
 		monsync_table_free(obj->table);
 	if (obj->data)
@@ -106,7 +105,6 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	RB_CLEAR_NODE(&obj->by_name);
 	spin_lock_init(&obj->spinlock);
 	INIT_LIST_HEAD(&obj->touched);
-	INIT_LIST_HEAD(&obj->awaiting);
 	monsync_rescue_init(obj);
 	init_waitqueue_head(&obj->pollers);
 

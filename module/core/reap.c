@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The one path by which a client ends: for a kill, an exit, an exec and a close alike. */
+#include "client.h"
+#include "hold.h"
 #include "reap.h"
+#include "request.h"
 #include "trace.h"
 
 static void count_death(struct monsync_client *client, u32 op, u64 count)
@@ -32,7 +35,7 @@ static void end_hold(struct monsync_hold *hold)
  * instruction it stopped at. In a set, those that are only in a word are ended
  * when the word is next read, and found to name nobody.
  *
- * Returns false if the client has too much for one section, and is still there.
+ * Returns false if the client has too much for one update, and is still there.
  */
 bool monsync_client_end(struct monsync_client *client)
 {

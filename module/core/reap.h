@@ -2,7 +2,7 @@
 #ifndef MONSYNC_CORE_REAP_H
 #define MONSYNC_CORE_REAP_H
 
-#include "client.h"
+#include "state.h"
 
 bool monsync_client_end(struct monsync_client *client);
 bool monsync_reap_holder(struct monsync_lock *lock);

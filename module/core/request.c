@@ -2,46 +2,30 @@
 /*
  * The life of a request, whatever it asks for and however it is waited on:
  *
- *   attach --> [queue] --> promise --> claim
- *                 |           |
- *                 +-----------+--> withdraw, detach or fail
+ *   attach --> [wait list] --> promise --> claim
+ *                   |             |
+ *                   +-------------+--> withdraw, detach, let out or fail
  *
  * What a request is granted is only a promise until its waiter claims it, on the
  * way back to user space. Until then it can be passed on with no harm done.
- * Every step happens in a section.
+ * Every step happens in an update.
  */
-#include <linux/poll.h>
-
 #include "client.h"
+#include "hold.h"
 #include "lender.h"
-#include "queue.h"
 #include "request.h"
+#include "sleep.h"
 #include "trace.h"
-
-/* A woken thread's first act is to take the spinlock, so it is woken once that is free. */
-void monsync_wake_later(struct monsync_object *obj, wait_queue_head_t *wq)
-{
-	if (obj->nr_wakes < MONSYNC_BATCH)
-		obj->wakes[obj->nr_wakes++] = wq;
-	else
-		wake_up_interruptible_poll(wq, EPOLLIN | EPOLLRDNORM);
-}
-
-static void wake_thread(struct monsync_object *obj, struct monsync_actor *thread)
-{
-	WRITE_ONCE(thread->woken_from_afar, task_cpu(thread->task) != raw_smp_processor_id());
-	WRITE_ONCE(thread->woken, true);
-	monsync_wake_later(obj, &thread->wq);
-}
+#include "waitlist.h"
 
 void monsync_request_wake(struct monsync_request *req)
 {
 	struct monsync_waiter *waiter = req->waiter;
 
 	if (waiter->sleeper)
-		wake_thread(req->obj, waiter->sleeper);
+		monsync_wake_thread(req->obj, waiter->sleeper);
 	else if (waiter->pollers)
-		monsync_wake_later(req->obj, waiter->pollers);
+		monsync_wake_pollers(waiter->pollers);
 }
 
 /* Ends the wait with @req, unless another request, under another spinlock, was first. */
@@ -67,7 +51,6 @@ bool monsync_request_nests(const struct monsync_request *req)
 
 static void count_request(struct monsync_request *req, int change)
 {
-	req->hold->lock->nr_requests += change;
 	if (monsync_is_polled_wait(req))
 		req->obj->nr_polled_waits += change;
 	else
@@ -87,6 +70,7 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 		req->priority = monsync_priority_of(current);
 	req->hold = hold;
 	count_request(req, 1);
+	list_add_tail(&req->of_lock, &hold->lock->requests);
 	if (req->waiter->pollers)
 		list_add_tail(&req->of_client, &client->requests);
 	else
@@ -123,8 +107,8 @@ int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 
 void monsync_request_promise(struct monsync_request *req)
 {
-	if (req->state == MONSYNC_QUEUED)
-		monsync_queue_del(req);
+	if (req->state == MONSYNC_LISTED)
+		monsync_waitlist_del(req, true);
 	if (monsync_is_polled_wait(req)) {
 		req->result = req->outcome;
 		return;
@@ -134,7 +118,7 @@ void monsync_request_promise(struct monsync_request *req)
 	monsync_hold_adjust(req->hold, 0, req->count);
 }
 
-/* Promises, unless another request of its waiter has won. Either way it leaves its queue. */
+/* Promises, unless another request of its waiter has won. Either way it leaves its list. */
 bool monsync_request_take(struct monsync_request *req)
 {
 	if (!wins(req)) {
@@ -148,14 +132,14 @@ bool monsync_request_take(struct monsync_request *req)
 /* The same, for a waiter that has to be told. */
 void monsync_request_grant(struct monsync_request *req)
 {
-	struct monsync_actor *thread = req->hold->client->thread;
+	struct monsync_task *thread = req->hold->client->thread;
 
 	if (!monsync_request_take(req))
 		return;
 	monsync_request_wake(req);
 	/* What a thread is granted while it sleeps on something else can close a cycle. */
 	if (req->waiter->pollers && thread && READ_ONCE(thread->suspect))
-		wake_thread(req->obj, thread);
+		monsync_wake_thread(req->obj, thread);
 }
 
 /* Turns the promise into a hold. A request that has failed gives its error. */
@@ -169,11 +153,11 @@ int monsync_request_claim(struct monsync_request *req)
 	return req->result;
 }
 
-/* Leaves the queue, or gives the promise back. */
-void monsync_request_withdraw(struct monsync_request *req)
+/* Leaves its list, or gives the promise back. */
+inline void monsync_request_withdraw(struct monsync_request *req)
 {
-	if (req->state == MONSYNC_QUEUED) {
-		monsync_queue_del(req);
+	if (req->state == MONSYNC_LISTED) {
+		monsync_waitlist_del(req, false);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)
 			req->hold->lock->tokens += req->count;
@@ -192,10 +176,26 @@ void monsync_request_detach(struct monsync_request *req)
 		return;
 	monsync_request_withdraw(req);
 	list_del(&req->of_client);
+	list_del(&req->of_lock);
 	count_request(req, -1);
 	req->hold = NULL;
 	monsync_hold_set_idle(hold);
 	monsync_touch(hold->lock);
+}
+
+/*
+ * Ends a sleeper's request on its behalf, so that it need not take the spinlock to
+ * leave. The release pairs with its acquire of that flag, after which it reuses the
+ * request. Its task stays until its client has been ended, which takes the spinlock.
+ */
+void monsync_request_let_out(struct monsync_request *req)
+{
+	struct monsync_task *thread = req->waiter->sleeper;
+	struct monsync_object *obj = req->obj;
+
+	monsync_request_detach(req);
+	smp_store_release(&req->outside, true); /* see above */
+	monsync_wake_thread(obj, thread);
 }
 
 /* Ends it from outside, and passes on whatever it had been given. */

@@ -1,57 +1,71 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Who is served when.
+ * The rule of waiting, for every kind of lock:
  *
- * A lock that is handed to a sleeper stays idle until that gets a CPU. So unless
- * an order demands it, a release only wakes the first sleeper, who then competes
- * with the threads that are running. One that has waited long, has run and has
- * lost becomes the heir, and nobody overtakes the heir. The kernel's own mutex
- * has the same rule, and calls it hand-off.
+ *   Sleepers are woken in order. A woken thread competes with those that are
+ *   running. One that keeps losing is served next, and one that gets no CPU is
+ *   passed over (rescue.c).
+ *
+ * A lock that is handed to a sleeper stays idle until that gets a CPU, so this is
+ * done only where an order demands it. The kernel's own mutex has the same rule.
  */
-#include "client.h"
 #include "reap.h"
+#include "request.h"
 #include "serve.h"
-
-/* How long a lock waits for a woken thread to get a CPU. */
-#define HEIR_MS		4
-#define WOKEN_MS	20
-
-/* How long a reader defers for each request on its lock, up to a limit. */
-#define DEFER_EACH_NS	NSEC_PER_MSEC
-#define DEFER_MOST_NS	(100 * NSEC_PER_MSEC)
+#include "waitlist.h"
 
 static bool is_handed_over(const struct monsync_request *req)
 {
-	if (req->waiter->pollers)
-		return true;
-	return monsync_is_ordered(req->obj) || req->queue == MONSYNC_Q_URGENT ||
-	       req->queue == MONSYNC_Q_READERS;
+	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
 }
 
+/* Only if there is nothing to remember for it: no signal to pass on, and no death to tell of. */
+static bool may_be_let_out(const struct monsync_request *req)
+{
+	return req->loose && req->list == MONSYNC_GROUP && req->signal == MONSYNC_UNSIGNALLED &&
+	       !req->outcome && req->alarms == req->obj->alarms && !req->hold->lock->inconsistent;
+}
+
+/* Nobody counts on a signalled waiter, so that it and the entrants are woken side by side. */
 static void wake_to_compete(struct monsync_request *req)
 {
-	bool entrant = req->queue == MONSYNC_Q_ENTRY;
+	bool signalled = req->list == MONSYNC_GROUP && req->op == MONSYNC_OP_WAIT;
 
-	monsync_queue_put(req, entrant ? MONSYNC_Q_AWAKE : MONSYNC_Q_AWAY);
-	monsync_queue_await(req, entrant);
+	monsync_waitlist_put(req, signalled ? MONSYNC_AWAY : MONSYNC_WOKEN);
 	if (!READ_ONCE(req->waiter->called))
 		WRITE_ONCE(req->waiter->called, req);
 	monsync_request_wake(req);
 }
 
-/* Serves whoever can be served now. Returns false if that takes another section. */
+/* Has the rescue look in, since others are held up until a thread comes. */
+static void insure(struct monsync_lock *lock)
+{
+	struct monsync_object *obj = lock->obj;
+
+	if (!list_empty(&lock->of_expecting))
+		return;
+	list_add_tail(&lock->of_expecting, &obj->expecting);
+	if (!hrtimer_is_queued(&obj->rescue_timer))
+		hrtimer_start(&obj->rescue_timer, 2 * MONSYNC_TURN_NS, HRTIMER_MODE_REL_HARD);
+}
+
+/* Serves whoever can be served now. Returns false if that takes another update. */
 bool monsync_serve(struct monsync_lock *lock)
 {
 	struct monsync_request *req;
 
-	while ((req = lock->obj->rules->next(lock))) {
-		if (lock->obj->nr_wakes == MONSYNC_BATCH)
+	while (!lock->kept_for && (req = lock->obj->rules->next(lock))) {
+		if (lock->obj->nr_served++ >= MONSYNC_BATCH)
 			return false;
 		if (is_handed_over(req))
 			monsync_request_grant(req);
+		else if (may_be_let_out(req))
+			monsync_request_let_out(req);
 		else
 			wake_to_compete(req);
 	}
+	if (lock->expected && (lock->heir || monsync_has_sleepers(lock) || monsync_is_polled(lock->obj)))
+		insure(lock);
 	return true;
 }
 
@@ -60,77 +74,47 @@ bool monsync_admitted(struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
 
-	while (!lock->obj->rules->admits(lock, req) && !monsync_request_nests(req)) {
+	while ((lock->kept_for || !lock->obj->rules->admits(lock, req)) && !monsync_request_nests(req)) {
 		if (!monsync_reap_holder(lock))
 			return false;
 		/* Those who were waiting come before a newcomer. */
-		if (req->state != MONSYNC_QUEUED)
+		if (req->state != MONSYNC_LISTED)
 			monsync_serve(lock);
 	}
 	return true;
 }
 
-/* Heirs are spaced out, since each leaves the lock idle for as long as it takes to wake. */
-static void consider_as_heir(struct monsync_lock *lock, struct monsync_request *req)
-{
-	ktime_t now = ktime_get();
-
-	if (lock->heir || now - req->place < MONSYNC_PATIENCE_NS ||
-	    now - lock->last_heir < MONSYNC_TURN_NS)
-		return;
-	if (monsync_queue_first(lock, MONSYNC_Q_ENTRY) != req)
-		return;
-	lock->heir = req;
-	lock->last_heir = now;
-}
-
 /*
- * Readers that are handed a lock in their sleep hold up the next writer, who holds
- * up the next readers, and such a convoy feeds itself. So a reader that has had to
- * wait before defers: for a while it is only woken, when no writer is left. The
- * while has to be long enough for everybody who is waiting to have had a CPU.
+ * Puts a request that has just found the lock busy where a release will serve it.
+ * One that has a place has lost a race, or its turn to a signal handler. But a
+ * reader that only the policy holds back must not jump ahead for that.
  */
-ktime_t monsync_defers_until(const struct monsync_request *req)
-{
-	s64 wanted = (s64)req->hold->lock->nr_requests * DEFER_EACH_NS;
-
-	return req->place + clamp_t(s64, wanted, MONSYNC_TURN_NS, DEFER_MOST_NS);
-}
-
-static u32 queue_for_reader(struct monsync_request *req)
-{
-	if (req->place && req->defers && ktime_get() >= monsync_defers_until(req))
-		req->defers = false;
-	return req->defers ? MONSYNC_Q_DEFERRED : MONSYNC_Q_READERS;
-}
-
-/* Puts a request that has just found the lock busy where a release will serve it. */
 void monsync_line_up(struct monsync_request *req)
 {
-	bool lost = req->state == MONSYNC_QUEUED && req->queue >= MONSYNC_Q_AWAKE;
+	struct monsync_lock *lock = req->hold->lock;
+	bool reads = req->op == MONSYNC_OP_READ, has_lost = req->place;
 
-	if (req->op == MONSYNC_OP_READ) {
-		monsync_queue_put(req, queue_for_reader(req));
-	} else if (lost || req->state != MONSYNC_QUEUED) {
-		monsync_queue_put(req, MONSYNC_Q_ENTRY);
-		if (lost && !monsync_is_ordered(req->obj))
-			consider_as_heir(req->hold->lock, req);
-	}
+	if (req->state == MONSYNC_LISTED && !monsync_is_awake(req))
+		return;
+	monsync_waitlist_put(req, reads ? MONSYNC_GROUP : MONSYNC_ENTRY);
+	if (!has_lost || (reads && (!lock->owner || req->obj->flags & MONSYNC_F_PREFER_WRITERS)))
+		return;
+	monsync_consider_as_heir(req);
 }
 
 /*
- * Woken threads that have had no CPU may still come, but others go ahead of them.
- * That is more urgent with an heir, who holds up the running threads too.
+ * For one that leaves for yet another signal handler. If it waits for several others to
+ * release, each handler would let new ones in. So nobody is served until it is back.
  */
-void monsync_pass_over_latecomers(struct monsync_lock *lock)
+void monsync_keep_turn(struct monsync_request *req)
 {
-	struct monsync_request *req = monsync_queue_first(lock, MONSYNC_Q_AWAKE);
+	struct monsync_lock *lock = req->hold->lock;
 
-	if (jiffies_to_msecs(jiffies - lock->awaited_since) <= (lock->heir ? HEIR_MS : WOKEN_MS))
+	if (monsync_first(lock, MONSYNC_ENTRY) != req || fatal_signal_pending(current) ||
+	    req->obj->flags & (MONSYNC_F_PRIORITY | MONSYNC_F_PREFER_READERS))
 		return;
-	for (; req && req->queue == MONSYNC_Q_AWAKE; req = monsync_queue_next(req)) {
-		monsync_queue_await(req, false);
-		if (lock->heir == req)
-			lock->heir = NULL;
+	if (req->op == MONSYNC_OP_WRITE ? lock->shares : req->count > 1) {
+		lock->kept_for = req->place;
+		insure(lock);
 	}
 }

@@ -1,16 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Passing the time outside a section: spinning, sleeping, and what cuts them short. */
+/* Spinning, sleeping, and what cuts them short: wake-ups, deadlines and signals. */
 #include <linux/hrtimer.h>
 #include <linux/module.h>
 #include <linux/sched/stat.h>
 #include <linux/time_namespace.h>
 
-#include "client.h"
 #include "sleep.h"
-#include "word.h"
-
-/* Time for a few dozen uncontended operations. */
-#define HEAD_START_NS 2000
 
 /* About what it costs to put a CPU to sleep and wake it again. */
 static unsigned short spin_us = 30;
@@ -37,29 +32,15 @@ ktime_t monsync_spin_limit(ktime_t deadline)
 	return min(deadline, ktime_get() + READ_ONCE(spin_us) * NSEC_PER_USEC);
 }
 
-static bool keep_spinning(ktime_t until)
+bool monsync_keep_spinning(ktime_t until)
 {
 	cpu_relax();
 	return !need_resched() && !signal_pending(current) && ktime_get() < until;
 }
 
-/* In a section. If so, it will probably leave sooner than we could sleep. */
-bool monsync_owner_is_running(struct monsync_lock *lock)
+static bool has_news(struct monsync_task *thread)
 {
-	struct monsync_actor *owner = lock->owner ? lock->owner->client->thread : NULL;
-
-	return owner && owner->task != current && owner_on_cpu(owner->task) && !need_resched();
-}
-
-void monsync_spin_on_owner(struct monsync_object *obj, ktime_t until)
-{
-	while (keep_spinning(until) && !monsync_word_looks_free(obj))
-		;
-}
-
-static bool has_news(struct monsync_actor *thread)
-{
-	return READ_ONCE(thread->woken) || signal_pending(current);
+	return READ_ONCE(thread->state) == MONSYNC_HAS_NEWS || signal_pending(current);
 }
 
 /*
@@ -67,50 +48,72 @@ static bool has_news(struct monsync_actor *thread)
  * On a busy one it still pays if the waker runs elsewhere, since a sleep there can
  * last a stranger's whole time slice.
  */
-bool monsync_spin_pays(struct monsync_actor *thread)
+bool monsync_spin_pays(struct monsync_task *thread)
 {
 	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
 }
 
-/*
- * Spins for a moment, or until the thread is woken. A waiter that stepped in the
- * instant that it was signalled would take turns with its signaller for every
- * item, at two system calls each. So it can give the signaller a head start.
- */
-void monsync_spin(struct monsync_actor *thread, ktime_t deadline, bool head_start)
+/* Spins for a moment, or until the thread is woken. */
+void monsync_spin(struct monsync_task *thread, ktime_t deadline)
 {
 	ktime_t until = monsync_spin_limit(deadline);
 
-	while (!has_news(thread) && monsync_spin_pays(thread) && keep_spinning(until))
-		;
-	if (!head_start || !READ_ONCE(thread->woken))
-		return;
-	until = min(until, ktime_get() + HEAD_START_NS);
-	while (keep_spinning(until))
+	while (!has_news(thread) && monsync_spin_pays(thread) && monsync_keep_spinning(until))
 		;
 }
 
-/* Returns once the thread is woken or has a signal, or at @until. */
-void monsync_sleep(struct monsync_actor *thread, ktime_t until)
+/* Returns once the thread is woken or has a signal, or at @until, or for no reason. */
+void monsync_sleep(struct monsync_task *thread, ktime_t until)
 {
-	bool in_time = true;
+	__set_current_state(TASK_INTERRUPTIBLE);
+	if (xchg(&thread->state, MONSYNC_ASLEEP) != MONSYNC_HAS_NEWS)
+		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
+					 HRTIMER_MODE_ABS);
+	__set_current_state(TASK_RUNNING);
+	/* The caller then sees all that any waker did before the news that this takes away. */
+	xchg(&thread->state, MONSYNC_RUNNING);
+}
 
-	WRITE_ONCE(thread->asleep, true);
-	while (in_time && !has_news(thread)) {
-		/* Its barrier pairs with the one in wake_all_of(). */
-		set_current_state(TASK_INTERRUPTIBLE);
-		if (!has_news(thread))
-			in_time = schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
-							   current->timer_slack_ns,
-							   HRTIMER_MODE_ABS);
-		__set_current_state(TASK_RUNNING);
+/*
+ * A woken thread's first act is to take the spinlock, so it is woken once that is
+ * free, from a list like the kernel's wake_q. One that still spins needs only the
+ * news. But none waits for an earlier waker, which may have lost its CPU, and
+ * real-time work does not wait for a caller that is about to lose its boost.
+ */
+void monsync_wake_thread(struct monsync_object *obj, struct monsync_task *thread)
+{
+	bool asleep;
+
+	WRITE_ONCE(thread->woken_from_afar, task_cpu(thread->tsk) != raw_smp_processor_id());
+	asleep = monsync_task_notify(thread);
+	if (obj->flags & MONSYNC_F_PRIORITY || READ_ONCE(thread->next_to_wake)) {
+		wake_up_process(thread->tsk);
+	} else if (asleep && !cmpxchg(&thread->next_to_wake, NULL, thread)) {
+		if (obj->first_to_wake)
+			WRITE_ONCE(obj->last_to_wake->next_to_wake, thread);
+		else
+			obj->first_to_wake = thread;
+		obj->last_to_wake = thread;
 	}
-	WRITE_ONCE(thread->asleep, false);
-	/*
-	 * A waker's news is read in the caller's next section, and a later waker comes
-	 * after this by the order of the spinlock. The exchange pairs with on_reminder().
-	 */
-	xchg(&thread->woken, false);
+}
+
+/* A thread can leave, and even end, as soon as the spinlock is free, but its task lasts for RCU. */
+void monsync_unlock_and_wake(struct monsync_object *obj)
+	__releases(&obj->spinlock)
+{
+	struct monsync_task *thread, *next = obj->first_to_wake;
+
+	obj->first_to_wake = NULL;
+	rcu_read_lock();
+	spin_unlock(&obj->spinlock);
+	do {
+		thread = next;
+		next = READ_ONCE(thread->next_to_wake);
+		/* The wake-up's barrier orders this, so it serves all who found the thread listed. */
+		WRITE_ONCE(thread->next_to_wake, NULL);
+		wake_up_process(thread->tsk);
+	} while (next != thread);
+	rcu_read_unlock();
 }
 
 static bool has_default_signal(const struct sighand_struct *sighand)

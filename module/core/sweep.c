@@ -7,14 +7,14 @@
  * of that client be used again.
  */
 #include "client.h"
-#include "section.h"
 #include "sweep.h"
 #include "table.h"
+#include "update.h"
 
 /*
  * Moves @index on to the first word that is not 0, if any, and may sleep. A plain
- * read will do: an ended client's last swap comes before the section that ended
- * it, and so before the caller's last section, and others' swaps keep its bits.
+ * read will do: an ended client's last swap comes before the update that ended
+ * it, and so before the caller's last update, and others' swaps keep its bits.
  */
 bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 {

@@ -2,12 +2,12 @@
 #ifndef MONSYNC_CORE_SWEEP_H
 #define MONSYNC_CORE_SWEEP_H
 
-#include "object.h"
+#include "state.h"
 
 bool monsync_next_in_use(struct monsync_object *set, u32 *index);
 void monsync_sweep(struct work_struct *work);
 
-/* Outside a section: each index of a set whose lock may be held, awaited or inconsistent. */
+/* Outside an update: each index of a set whose lock may be held, awaited or inconsistent. */
 #define monsync_for_each_in_use(set, index) \
 	for (index = 0; monsync_next_in_use(set, &(index)); (index)++)
 

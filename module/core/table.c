@@ -2,7 +2,7 @@
 /*
  * The memory of a set.
  *
- * An idle lock is only its word. A section that needs more builds a struct
+ * An idle lock is only its word. An update that needs more builds a struct
  * monsync_lock from the word, and takes it apart again as soon as the word can
  * say all that there is to say.
  *
@@ -12,7 +12,6 @@
  */
 #include <linux/slab.h>
 
-#include "hold.h"
 #include "table.h"
 
 /* For each seat, for the id in the word, and for the caller. */
@@ -108,13 +107,13 @@ static atomic64_t *word_at(struct monsync_table *table, u32 index)
 	return words ? &words[index % MONSYNC_WORDS_PER_PAGE] : NULL;
 }
 
-/* May this section acquire lock @index? */
+/* May this update acquire lock @index? */
 bool monsync_table_is_stocked(struct monsync_table *table, u32 index)
 {
 	return has_parts_for(table, 2) && word_at(table, index);
 }
 
-/* Outside a section: makes that so, though others may get there first. */
+/* Outside an update: makes that so, though others may get there first. */
 int monsync_table_stock(struct monsync_table *table, u32 index)
 {
 	if (!monsync_table_page(table, index / MONSYNC_WORDS_PER_PAGE))
@@ -142,7 +141,7 @@ struct monsync_lock *monsync_table_find(struct monsync_table *table, u32 index)
 	return lock_at(rb_find(&index, &table->locks, compare_index));
 }
 
-/* A blank lock, at most one in a section. NULL if its word has never been used. */
+/* A blank lock, at most one in an update. NULL if its word has never been used. */
 struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index)
 {
 	atomic64_t *word = word_at(table, index);
@@ -160,7 +159,7 @@ struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index)
 void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock)
 {
 	rb_erase(&lock->by_index, &table->locks);
-	list_del(&lock->of_awaiting);
+	list_del(&lock->of_expecting);
 	give_lock(table, lock);
 }
 

@@ -4,7 +4,7 @@
 
 #include <linux/xarray.h>
 
-#include "object.h"
+#include "state.h"
 
 #define MONSYNC_WORDS_PER_PAGE (PAGE_SIZE / sizeof(u64))
 
@@ -16,7 +16,7 @@ struct monsync_table {
 
 	struct list_head spare_locks, spare_holds;
 	unsigned int nr_spare_locks, nr_spare_holds;
-	struct list_head idle_holds;	/* to be made spare when the section ends */
+	struct list_head idle_holds;	/* to be made spare when the update ends */
 
 	struct delayed_work sweep;
 	u32 dead_seats;			/* that the next sweep frees */

@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "client.h"
+#include "state.h"
 
 DECLARE_EVENT_CLASS(monsync_event,
 	TP_PROTO(const struct monsync_client *client, u32 op, u64 count),

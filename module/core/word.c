@@ -10,8 +10,9 @@
 #include <linux/prefetch.h>
 
 #include "client.h"
-#include "queue.h"
+#include "hold.h"
 #include "table.h"
+#include "waitlist.h"
 #include "word.h"
 
 #ifdef CONFIG_ARM64
@@ -72,7 +73,7 @@ static struct monsync_hold *hold_of(struct monsync_lock *lock, struct monsync_cl
 	return client ? monsync_hold_of(client, lock) : NULL;
 }
 
-static void adjust_seats(struct monsync_lock *lock, unsigned long seats, int held)
+static __always_inline void adjust_seats(struct monsync_lock *lock, unsigned long seats, int held)
 {
 	struct monsync_hold *hold;
 
@@ -87,7 +88,7 @@ static void adjust_seats(struct monsync_lock *lock, unsigned long seats, int hel
 static void decode(struct monsync_lock *lock, u64 word)
 {
 	struct monsync_object *obj = lock->obj;
-	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_lent, old_seats = lock->seats;
+	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_taken, old_seats = lock->seats;
 	struct monsync_hold *hold = NULL, *old_reader = lock->named, *reader, *writer;
 	bool reading = monsync_has_readers(obj) && word & MONSYNC_WORD_READING;
 	u32 id = word & MONSYNC_WORD_VALUE;
@@ -127,7 +128,6 @@ static void decode(struct monsync_lock *lock, u64 word)
 void monsync_word_close(struct monsync_lock *lock)
 {
 	struct monsync_page *page = lock->obj->page;
-	u32 posted;
 	u64 word;
 
 	lockdep_assert_held(&lock->obj->spinlock);
@@ -138,19 +138,9 @@ void monsync_word_close(struct monsync_lock *lock)
 	}
 	if (READ_ONCE(page->writer_spins))
 		WRITE_ONCE(page->writer_spins, 0);
-
-	/*
-	 * The owner posts only where it has read 0, so no exchange is needed. We clear
-	 * after closing, so an owner that reads our 0 cannot leave until we publish.
-	 */
-	posted = READ_ONCE(page->posted);
-	if (posted && lock->obj->rules->deliver) {
-		WRITE_ONCE(page->posted, 0);
-		lock->obj->rules->deliver(lock, posted);
-	}
 }
 
-static u64 encode(const struct monsync_lock *lock)
+static __always_inline u64 encode(const struct monsync_lock *lock)
 {
 	u64 word = (u64)lock->seats << MONSYNC_SEAT_SHIFT;
 
@@ -166,23 +156,27 @@ static u64 encode(const struct monsync_lock *lock)
 /* Could the library take and release the lock, with no waiter the worse for it? */
 static bool may_open(struct monsync_lock *lock)
 {
-	if (lock->inconsistent || lock->heir || lock->obj->table || monsync_is_polled(lock->obj))
+	struct monsync_object *obj = lock->obj;
+
+	if (lock->inconsistent || lock->kept_for || obj->table || monsync_is_polled(obj))
 		return false;
 	if (lock->owner && (lock->owner->held != 1 || lock->owner->promised))
 		return false;
-	if (lock->first[MONSYNC_Q_URGENT] || lock->first[MONSYNC_Q_DEFERRED] ||
-	    lock->first[MONSYNC_Q_READERS])
+	if (!lock->nr_waiters)
+		return true;
+	if (lock->heir || obj->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
+	    (lock->nr_writers && obj->flags & MONSYNC_F_PREFER_WRITERS))
 		return false;
-	/* A writer that has found the lock busy stops new readers, awake or not. */
-	if (monsync_has_readers(lock->obj))
-		return !lock->first[MONSYNC_Q_ENTRY] && !lock->first[MONSYNC_Q_AWAKE];
+	/* The owner's release is to wake those that it has signalled. */
+	if (obj->kind == MONSYNC_KIND_MONITOR && monsync_first(lock, MONSYNC_GROUP))
+		return false;
 	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
-	return !lock->first[MONSYNC_Q_ENTRY] || lock->awaited;
+	return lock->expected || !monsync_has_sleepers(lock);
 }
 
 /*
  * The release pairs with the acquire of the library's next swap, which so sees all
- * that came before this section: a holder's writes, if that left by ioctl or died.
+ * that came before this update: a holder's writes, if that left by ioctl or died.
  */
 static void store(struct monsync_lock *lock, u64 word)
 {
@@ -226,8 +220,8 @@ bool monsync_word_collapse(struct monsync_lock *lock)
 	u64 word = encode(lock);
 	struct monsync_hold *hold;
 
-	if (lock->nr_requests || word & MONSYNC_WORD_UNSEATED ||
-	    (lock->inconsistent && lock->nr_holders))
+	if (!list_empty(&lock->requests) || word & MONSYNC_WORD_UNSEATED ||
+	    ((lock->inconsistent || lock->kept_for) && monsync_nr_holders(lock)))
 		return false;
 	store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
 	while ((hold = monsync_first_holder(lock)))

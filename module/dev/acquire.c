@@ -4,15 +4,13 @@
 
 #include "acquire.h"
 #include "caller.h"
-#include "core/loan.h"
+#include "core/boost.h"
+#include "core/request.h"
 #include "core/serve.h"
 #include "core/sleep.h"
 #include "core/trace.h"
-#include "kinds/kinds.h"
+#include "core/waitlist.h"
 #include "watch/deadlock.h"
-
-/* A reader that waits again this soon may be in a convoy. */
-#define CONVOY_NS NSEC_PER_SEC
 
 static void note_wait(struct monsync_request *req)
 {
@@ -22,57 +20,66 @@ static void note_wait(struct monsync_request *req)
 }
 
 /* For a request that has not been admitted, and is not waited for by monsync_await(). */
-void monsync_enqueue(struct monsync_request *req)
+void monsync_start_waiting(struct monsync_request *req)
 {
 	note_wait(req);
 	monsync_line_up(req);
 }
 
-/* The word can stay open for one that is not asleep, so the owner leaves with no system call. */
+/*
+ * An owner that is running will probably leave sooner than we could sleep. The word
+ * can stay open for one that is awake, so the owner leaves with no system call.
+ */
 static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, ktime_t *limit)
 {
 	struct monsync_lock *lock = req->hold->lock;
+	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
 
 	if (req->obj->kind != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->heir)
 		return false;
-	if (req->queue < MONSYNC_Q_AWAKE || !monsync_owner_is_running(lock))
+	if (!monsync_is_awake(req) || !owner || owner->tsk == current || !owner_on_cpu(owner->tsk) ||
+	    need_resched())
 		return false;
 	*limit = *limit ?: monsync_spin_limit(deadline);
 	return ktime_get() < *limit;
 }
 
+static void spin_on_owner(struct monsync_object *obj, ktime_t limit)
+{
+	monsync_end(obj);
+	while (monsync_keep_spinning(limit) && !monsync_word_looks_free(obj))
+		;
+	monsync_begin(obj);
+}
+
 /* Is it waiting for the lock itself, rather than for a signal or a hand-over? */
 static bool competes(const struct monsync_request *req)
 {
-	return req->queue != MONSYNC_Q_URGENT && req->queue < MONSYNC_Q_COND;
+	return req->list != MONSYNC_URGENT && req->list < MONSYNC_COND;
 }
 
 /*
- * Will its signaller be free to enter again first, and is that likely to be of use?
- * A pair that has a monitor to itself is often taking turns anyway.
+ * Only the first in a list spins, since nobody behind it is served any sooner.
+ * Returns in an update again, or false if the request has been let out.
  */
-static bool gives_head_start(const struct monsync_request *req)
+static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
 {
-	return req->queue >= MONSYNC_Q_COND && req->hold->lock->nr_requests > 2 &&
-	       !monsync_is_ordered(req->obj) && !(req->obj->flags & MONSYNC_F_HOARE);
-}
-
-/* Only the first in a queue spins, since nobody behind it is served any sooner. */
-static void sleep_in_queue(struct monsync_request *req, ktime_t deadline)
-{
-	struct monsync_actor *thread = req->waiter->sleeper;
-	bool spins = monsync_spin_pays(thread) &&
-		     monsync_queue_first(req->hold->lock, req->queue) == req;
-	bool head_start = gives_head_start(req);
+	struct monsync_task *thread = req->waiter->sleeper;
+	bool spins = monsync_spin_pays(thread) && monsync_first(req->hold->lock, req->list) == req;
 	ktime_t since = req->place;
 
-	if (req->defers)
-		deadline = min(deadline, monsync_defers_until(req));
 	monsync_end(req->obj);
 	if (spins)
-		monsync_spin(thread, deadline, head_start);
+		monsync_spin(thread, deadline);
 	monsync_sleep_watched(req->waiter, since, deadline);
+	/* Pairs with monsync_request_let_out(). */
+	if (smp_load_acquire(&req->outside))
+		return false;
 	monsync_begin(req->obj);
+	if (!req->outside)
+		return true;
+	monsync_end(req->obj);
+	return false;
 }
 
 static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
@@ -80,10 +87,8 @@ static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
 	ktime_t spin_limit = 0;
 
 	while (!monsync_is_interrupted()) {
-		if (req->state != MONSYNC_QUEUED)
+		if (req->state != MONSYNC_LISTED)
 			return 0;
-		if (req->loose && monsync_cond_may_go(req))
-			return MONSYNC_RESULT_OUTSIDE;
 		if (competes(req) && monsync_admitted(req)) {
 			monsync_request_take(req);
 			return 0;
@@ -92,51 +97,45 @@ static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
 			return -ETIMEDOUT;
 
 		if (competes(req) && should_spin_on_owner(req, deadline, &spin_limit)) {
-			monsync_end(req->obj);
-			monsync_spin_on_owner(req->obj, spin_limit);
-			monsync_begin(req->obj);
+			spin_on_owner(req->obj, spin_limit);
 			continue;
 		}
 		if (competes(req))
 			monsync_line_up(req);
-		sleep_in_queue(req, deadline);
+		if (!sleep_in_list(req, deadline))
+			return MONSYNC_RESULT_OUTSIDE;
 		spin_limit = 0;
 	}
 	return -ERESTARTSYS;
 }
 
 /*
- * Waits, in a section that it leaves meanwhile, until a queued request has been
+ * Waits, in an update that it leaves meanwhile, until a listed request has been
  * granted or has failed (0), or for the deadline. A grant beats the deadline, but
  * not a signal (-ERESTARTSYS), after which the caller has to give it back.
+ *
+ * Only a loose wait can give MONSYNC_RESULT_OUTSIDE, and then the update has ended.
  */
 int monsync_await(struct monsync_request *req, ktime_t deadline)
 {
-	bool lends = req->obj->flags & MONSYNC_F_PRIORITY;
+	bool boosts = req->obj->flags & MONSYNC_F_PRIORITY;
 	int err;
 
-	if (lends)
-		monsync_loan_block(req);
+	if (boosts)
+		monsync_boost_block(req);
 	err = compete_and_sleep(req, deadline);
-	if (lends)
-		monsync_loan_unblock(req);
+	if (boosts)
+		monsync_boost_unblock(req);
 	return err;
-}
-
-/* Only where the policy lets a reader wait its turn at all. See monsync_defers_until(). */
-static bool should_defer(struct monsync_request *req)
-{
-	struct monsync_client *client = req->hold->client;
-	ktime_t last = client->last_read_wait;
-
-	if (monsync_is_ordered(req->obj) || req->obj->flags & MONSYNC_F_PREFER_READERS)
-		return false;
-	client->last_read_wait = ktime_get();
-	return last && client->last_read_wait - last < CONVOY_NS;
 }
 
 static int obtain(struct monsync_request *req, ktime_t deadline)
 {
+	ktime_t old_place = req->place;
+	int err;
+
+	if (req->hold->lock->kept_for == old_place)
+		req->hold->lock->kept_for = 0;
 	if (monsync_admitted(req)) {
 		monsync_request_promise(req);
 		return 0;
@@ -145,16 +144,18 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 		return -ETIMEDOUT;
 
 	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;
-	req->defers = req->op == MONSYNC_OP_READ && deadline == KTIME_MAX && should_defer(req);
 	note_wait(req);
 	if (req->obj->kind == MONSYNC_KIND_MONITOR)
-		monsync_queue_put(req, MONSYNC_Q_AWAY);
+		monsync_waitlist_put(req, MONSYNC_AWAY);
 	else
 		monsync_line_up(req);
-	return monsync_await(req, deadline);
+	err = monsync_await(req, deadline);
+	if (err == -ERESTARTSYS && old_place && req->hold)
+		monsync_keep_turn(req);
+	return err;
 }
 
-/* In a section, which it may leave for a while. The request's waiter has a sleeper. */
+/* In an update, which it may leave for a while. The request's waiter has a sleeper. */
 int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline)
 {
 	int ret = monsync_request_attach(req, hold) ?: obtain(req, deadline) ?:
@@ -165,8 +166,8 @@ int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktim
 }
 
 /*
- * An interrupted call leaves the queue, since nobody knows whether it will come
- * back, and its place waits in user memory. A forged place only jumps the queue
+ * An interrupted call leaves its list, since nobody knows whether it will come
+ * back, and its place waits in user memory. A forged place only jumps the line
  * of an object that the forger could wedge anyway.
  */
 ktime_t monsync_place_from_user(u64 place)
@@ -186,7 +187,7 @@ void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int resul
 /* No rule of any kind has a say then. */
 static bool is_idle(const struct monsync_lock *lock, u64 count)
 {
-	return !lock->nr_holders && RB_EMPTY_ROOT(&lock->queues) &&
+	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->kept_for &&
 	       (lock->obj->kind != MONSYNC_KIND_SEM || lock->tokens >= count);
 }
 
@@ -206,7 +207,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 	req.place = monsync_place_from_user(args.place);
 	waiter.requests = &req;
 	if (handle->by_process) {
-		waiter.sleeper = monsync_actor_thread();
+		waiter.sleeper = monsync_task_thread();
 		if (IS_ERR(waiter.sleeper))
 			return PTR_ERR(waiter.sleeper);
 	}

@@ -2,9 +2,9 @@
 #ifndef MONSYNC_DEV_ACQUIRE_H
 #define MONSYNC_DEV_ACQUIRE_H
 
-#include "core/client.h"
+#include "core/state.h"
 
-void monsync_enqueue(struct monsync_request *req);
+void monsync_start_waiting(struct monsync_request *req);
 int monsync_await(struct monsync_request *req, ktime_t deadline);
 int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline);
 ktime_t monsync_place_from_user(u64 place);

@@ -5,7 +5,7 @@
 #include "core/table.h"
 
 /*
- * In a section, which it may pause: the caller's client, or NULL. One from before
+ * In an update, which it may pause: the caller's client, or NULL. One from before
  * an exec has the same key, and has to go first.
  */
 inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process)
@@ -19,7 +19,7 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 	return client;
 }
 
-/* Begins a section, unless it fails, and returns the caller's client, made if need be. */
+/* Begins an update, unless it fails, and returns the caller's client, made if need be. */
 inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
 {
 	struct monsync_client *client;
@@ -56,7 +56,7 @@ struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u3
 }
 
 /*
- * In a section: the hold of a caller that must be a holder. It allocates nothing,
+ * In an update: the hold of a caller that must be a holder. It allocates nothing,
  * so that a valid release cannot fail.
  */
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index)

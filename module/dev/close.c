@@ -11,8 +11,10 @@
 #include <linux/sched/mm.h>
 
 #include "close.h"
+#include "core/client.h"
+#include "core/hold.h"
 #include "core/reap.h"
-#include "core/section.h"
+#include "core/update.h"
 #include "mmap.h"
 
 static int is_file(const void *wanted, struct file *file, unsigned int fd)
@@ -55,7 +57,7 @@ bool monsync_is_last_close(struct file *file)
 }
 
 /* Under RCU, with a reference. A vfork child may have been given another parent. */
-static bool is_borrowed(struct mm_struct *mm)
+static bool is_parents(struct mm_struct *mm)
 {
 	return mm == READ_ONCE(rcu_dereference(current->real_parent)->mm) ||
 	       (current->vfork_done && atomic_read(&mm->mm_users) > get_nr_threads(current) + 1);
@@ -66,7 +68,7 @@ static struct mm_struct *get_own_mm(void)
 {
 	struct mm_struct *mm = NULL;
 	struct task_struct *thread;
-	bool borrowed;
+	bool parents;
 
 	rcu_read_lock();
 	for_each_thread(current, thread) {
@@ -74,11 +76,11 @@ static struct mm_struct *get_own_mm(void)
 		if (mm)
 			break;
 	}
-	borrowed = mm && is_borrowed(mm);
+	parents = mm && is_parents(mm);
 	rcu_read_unlock();
-	if (borrowed)
+	if (parents)
 		mmput(mm);
-	return borrowed ? NULL : mm;
+	return parents ? NULL : mm;
 }
 
 /* A set's words may show holds that the module has not seen. */

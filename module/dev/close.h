@@ -4,7 +4,7 @@
 
 #include <linux/fs.h>
 
-#include "core/client.h"
+#include "core/state.h"
 
 bool monsync_is_last_close(struct file *file);
 int monsync_flush(struct file *file, fl_owner_t table);

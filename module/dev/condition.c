@@ -12,6 +12,7 @@
 #include "caller.h"
 #include "condition.h"
 #include "core/sleep.h"
+#include "core/waitlist.h"
 #include "kinds/kinds.h"
 
 struct call {
@@ -21,7 +22,22 @@ struct call {
 	bool loose;		/* it may return outside after a broadcast */
 };
 
-/* Another thread can end the client meanwhile, by closing the handle. */
+/* @ret is what monsync_await() gave. */
+static int conclude(struct monsync_request *req, int ret)
+{
+	if (!ret || !req->hold)
+		return monsync_cond_resume(req);
+	if (ret == -ETIMEDOUT)
+		monsync_request_fail(req, ret);
+	else
+		monsync_cond_step_out(req);
+	return ret;
+}
+
+/*
+ * Another thread can end the client meanwhile, by closing the handle. With the result
+ * MONSYNC_RESULT_OUTSIDE, which only a loose call gets, the update has ended.
+ */
 static int resume(struct monsync_client *me, const struct call *call)
 {
 	struct monsync_request *req = &me->suspension.request;
@@ -32,6 +48,7 @@ static int resume(struct monsync_client *me, const struct call *call)
 	req->waiter->sleeper = me->thread;
 	req->waiter->watched = !me->handle->by_process &&
 			       (!call->or_leave || call->deadline == KTIME_MAX);
+	monsync_cond_step_in(req);
 	ret = monsync_await(req, call->deadline);
 	if (ret == -ETIMEDOUT && !call->or_leave) {
 		monsync_cond_give_up(req, -ETIMEDOUT);
@@ -39,14 +56,8 @@ static int resume(struct monsync_client *me, const struct call *call)
 	}
 	req->waiter->sleeper = NULL;
 
-	if (ret == MONSYNC_RESULT_OUTSIDE)
-		monsync_request_detach(req);
-	else if (!ret || !req->hold)
-		ret = monsync_cond_resume(req);
-	else if (ret == -ETIMEDOUT)
-		monsync_request_fail(req, ret);
-	else
-		monsync_cond_step_out(req);
+	if (ret != MONSYNC_RESULT_OUTSIDE)
+		ret = conclude(req, ret);
 	monsync_client_put(me);
 	return ret;
 }
@@ -63,7 +74,9 @@ static struct monsync_request *new_suspension(struct monsync_client *me, struct 
 {
 	struct monsync_request *req = &me->suspension.request;
 
-	me->suspension.waiter = (struct monsync_waiter){ .requests = req, .nr_requests = 1 };
+	me->suspension.waiter.requests = req;
+	me->suspension.waiter.nr_requests = 1;
+	me->suspension.waiter.winner = NULL;
 	*req = (struct monsync_request){
 		.obj = me->obj,
 		.waiter = &me->suspension.waiter,
@@ -85,7 +98,7 @@ static int suspend(struct monsync_client *me, struct monsync_hold *hold, const s
 
 static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
 {
-	if (call->op == MONSYNC_OP_SIGNAL && !monsync_cond_is_awaited(hold->lock, call->cond))
+	if (call->op == MONSYNC_OP_SIGNAL && !monsync_first_on_cond(hold->lock, call->cond))
 		return 0;
 	if (!call->deadline && !call->or_leave)
 		return -ETIMEDOUT;
@@ -117,6 +130,8 @@ static int run(struct monsync_handle *handle, const struct call *call)
 	do {
 		monsync_begin(handle->obj);
 		ret = start_or_resume(handle, call);
+		if (ret == MONSYNC_RESULT_OUTSIDE)
+			break;
 		if (ret == -EAGAIN)
 			monsync_caller(handle, false); /* ends one from before an exec */
 		monsync_end(handle->obj);
@@ -203,21 +218,12 @@ long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)
 }
 
 static __always_inline int as_owner(struct monsync_handle *handle, unsigned long cond,
-				    int (*act)(struct monsync_hold *hold, u32 cond))
+				    int (*act)(struct monsync_hold *, unsigned long))
 {
-	struct monsync_hold *hold;
-	int ret;
-
-	if (cond >= MONSYNC_NR_CONDS)
-		return -EINVAL;
-	monsync_begin(handle->obj);
-	hold = monsync_hold_of_caller(handle, 0);
-	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold, cond);
-	monsync_end(handle->obj);
-	return ret;
+	return cond < MONSYNC_NR_CONDS ? monsync_as_holder(handle, 0, act, cond) : -EINVAL;
 }
 
-static int signal(struct monsync_hold *hold, u32 cond)
+static int signal(struct monsync_hold *hold, unsigned long cond)
 {
 	monsync_cond_signal(hold->lock, cond);
 	return 0;
@@ -230,7 +236,7 @@ long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond)
 	return as_owner(handle, cond, signal);
 }
 
-static int broadcast(struct monsync_hold *hold, u32 cond)
+static int broadcast(struct monsync_hold *hold, unsigned long cond)
 {
 	monsync_cond_broadcast(hold->lock, cond);
 	return 0;
@@ -241,7 +247,7 @@ long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond)
 	return handle->obj->flags & MONSYNC_F_HOARE ? -EINVAL : as_owner(handle, cond, broadcast);
 }
 
-static int signal_leave(struct monsync_hold *hold, u32 cond)
+static int signal_leave(struct monsync_hold *hold, unsigned long cond)
 {
 	if (hold->promised)
 		return -EBUSY;

@@ -2,7 +2,7 @@
 #ifndef MONSYNC_DEV_CONDITION_H
 #define MONSYNC_DEV_CONDITION_H
 
-#include "core/client.h"
+#include "core/state.h"
 
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg);

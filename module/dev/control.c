@@ -8,6 +8,7 @@
 #include "caller.h"
 #include "control.h"
 #include "core/lender.h"
+#include "core/object.h"
 #include "handle.h"
 #include "kinds/kinds.h"
 #include "registry.h"
@@ -84,7 +85,6 @@ static struct file *create(struct monsync_ioc_create *args)
 static long control_create(struct monsync_ioc_create __user *user)
 {
 	struct monsync_ioc_create args;
-	struct file *file;
 	int fd;
 
 	if (copy_from_user(&args, user, sizeof(args)))
@@ -94,15 +94,8 @@ static long control_create(struct monsync_ioc_create __user *user)
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	file = create(&args);
-	if (IS_ERR(file)) {
-		put_unused_fd(fd);
-		if (PTR_ERR(file) == -EEXIST && put_user(args.existing, &user->existing))
-			return -EFAULT;
-		return PTR_ERR(file);
-	}
-	fd_install(fd, file);
-	return fd;
+	fd = monsync_install(fd, create(&args));
+	return fd == -EEXIST && put_user(args.existing, &user->existing) ? -EFAULT : fd;
 }
 
 static long control_unlink(struct monsync_ioc_unlink __user *user, bool only_if_idle)

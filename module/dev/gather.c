@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Getting promises of any, or of all, of several locks. */
 #include "acquire.h"
-#include "core/section.h"
+#include "core/hold.h"
+#include "core/request.h"
 #include "core/serve.h"
 #include "core/sleep.h"
+#include "core/update.h"
 #include "gather.h"
 #include "watch/deadlock.h"
 
-static void enqueue(struct monsync_many *m, struct monsync_request *req)
+static void start_waiting(struct monsync_many *m, struct monsync_request *req)
 {
 	req->place = m->old_place;
-	monsync_enqueue(req);
+	monsync_start_waiting(req);
 	m->place = m->place ?: req->place;
 }
 
@@ -20,36 +22,36 @@ static bool can_deadlock(const struct monsync_many *m, const struct monsync_requ
 	return m->deadline == KTIME_MAX && req->hold->client->thread;
 }
 
-static void compete(struct monsync_many *m, struct monsync_request *req, bool or_queue)
+static void compete(struct monsync_many *m, struct monsync_request *req, bool or_wait)
 {
 	m->waiter.watched &= can_deadlock(m, req);
 	if (monsync_admitted(req))
 		monsync_request_take(req);
-	else if (req->state == MONSYNC_QUEUED)
+	else if (req->state == MONSYNC_LISTED)
 		monsync_line_up(req);
-	else if (or_queue)
-		enqueue(m, req);
+	else if (or_wait)
+		start_waiting(m, req);
 }
 
 /* Returns whether this or another request has won. */
-static bool try_one(struct monsync_many *m, struct monsync_request *req, bool or_queue)
+static bool try_one(struct monsync_many *m, struct monsync_request *req, bool or_wait)
 {
 	monsync_begin(req->obj);
 	if (!READ_ONCE(m->waiter.winner))
-		compete(m, req, or_queue);
+		compete(m, req, or_wait);
 	monsync_end(req->obj);
 	return READ_ONCE(m->waiter.winner);
 }
 
 /* Tries the one that came free first, if any has, and then each in turn. */
-static bool try_any(struct monsync_many *m, bool or_queue)
+static bool try_any(struct monsync_many *m, bool or_wait)
 {
 	struct monsync_request *req = xchg(&m->waiter.called, NULL);
 
-	if (req && try_one(m, req, or_queue))
+	if (req && try_one(m, req, or_wait))
 		return true;
 	monsync_for_each_request(req, m)
-		if (try_one(m, req, or_queue))
+		if (try_one(m, req, or_wait))
 			return true;
 	return false;
 }
@@ -97,7 +99,7 @@ static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock)
 	struct monsync_request *req;
 	struct monsync_hold *holder;
 
-	list_for_each_entry(holder, &lock->holders, of_lock) {
+	monsync_for_each_holder(holder, lock) {
 		list_for_each_entry(req, &holder->client->requests, of_client) {
 			if (req->waiter->pollers)
 				break;
@@ -133,7 +135,7 @@ static struct monsync_request *find_obstacle(struct monsync_many *m, bool has_pa
 {
 	struct monsync_request *req = m->waiter.requests;
 
-	if (req && req->state == MONSYNC_QUEUED && !monsync_admitted(req))
+	if (req && req->state == MONSYNC_LISTED && !monsync_admitted(req))
 		return req;
 	monsync_for_each_request(req, m)
 		if (!make_way(req, has_part))
@@ -154,7 +156,7 @@ static void promise_all(struct monsync_many *m)
 	}
 }
 
-/* Holds nothing, and waits in the queue of @obstacle alone. */
+/* Holds nothing, and waits in the list of @obstacle alone. */
 static void wait_for(struct monsync_many *m, struct monsync_request *obstacle)
 {
 	struct monsync_request *last = m->waiter.requests, *req;
@@ -167,21 +169,21 @@ static void wait_for(struct monsync_many *m, struct monsync_request *obstacle)
 	m->waiter.winner = NULL;
 	m->waiter.gathering = true;
 	m->waiter.watched = can_deadlock(m, obstacle);
-	if (obstacle->state == MONSYNC_QUEUED) {
+	if (obstacle->state == MONSYNC_LISTED) {
 		monsync_line_up(obstacle);
 		return;
 	}
 	/*
 	 * If a rival took its grant, it gets its place back. But with an old place in
-	 * a new queue it could be first in both, and go to and fro.
+	 * a new list it could be first in both, and go to and fro.
 	 */
 	if (last)
 		m->old_place = obstacle == last ? last->place : 0;
 	m->place = 0;
-	enqueue(m, obstacle);
+	start_waiting(m, obstacle);
 }
 
-/* In a section of all the objects. -EAGAIN if the caller is queued, and is to sleep. */
+/* In an update of all the objects. -EAGAIN if the caller is listed, and is to sleep. */
 static int try_all(struct monsync_many *m)
 {
 	struct monsync_request *won = m->waiter.winner, *req;

@@ -2,7 +2,7 @@
 #ifndef MONSYNC_DEV_GATHER_H
 #define MONSYNC_DEV_GATHER_H
 
-#include "core/request.h"
+#include "core/state.h"
 
 /* One call of ANY or ALL. Its requests are attached, and in the caller's order. */
 struct monsync_many {

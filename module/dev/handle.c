@@ -69,7 +69,6 @@ struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_threa
 
 static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
-	struct file *file;
 	int fd;
 
 	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->kind == MONSYNC_KIND_SEM))
@@ -77,13 +76,7 @@ static long reopen(struct monsync_handle *handle, unsigned long flags)
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	file = monsync_handle_anonymous(handle->obj, flags);
-	if (IS_ERR(file)) {
-		put_unused_fd(fd);
-		return PTR_ERR(file);
-	}
-	fd_install(fd, file);
-	return fd;
+	return monsync_install(fd, monsync_handle_anonymous(handle->obj, flags));
 }
 
 static int handle_release(struct inode *inode, struct file *file)

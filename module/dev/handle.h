@@ -4,7 +4,7 @@
 
 #include <linux/fs.h>
 
-#include "core/object.h"
+#include "core/state.h"
 
 extern const struct file_operations monsync_handle_fops;
 struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_thread);

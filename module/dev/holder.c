@@ -4,20 +4,7 @@
 #include "holder.h"
 #include "kinds/kinds.h"
 
-static __always_inline int as_holder(struct monsync_handle *handle, unsigned long index,
-				     int (*act)(struct monsync_hold *hold))
-{
-	struct monsync_hold *hold;
-	int ret;
-
-	monsync_begin(handle->obj);
-	hold = monsync_hold_of_caller(handle, index);
-	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold);
-	monsync_end(handle->obj);
-	return ret;
-}
-
-static int release(struct monsync_hold *hold)
+static int release(struct monsync_hold *hold, unsigned long unused)
 {
 	if (hold->held == 1)
 		monsync_hold_commit(hold);
@@ -28,10 +15,10 @@ static int release(struct monsync_hold *hold)
 /* LEAVE and UNLOCK. */
 long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index)
 {
-	return as_holder(handle, index, release);
+	return monsync_as_holder(handle, index, release, 0);
 }
 
-static int mark_consistent(struct monsync_hold *hold)
+static int mark_consistent(struct monsync_hold *hold, unsigned long unused)
 {
 	if (hold->lock->owner != hold)
 		return -EPERM;
@@ -41,34 +28,40 @@ static int mark_consistent(struct monsync_hold *hold)
 
 long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long index)
 {
-	return as_holder(handle, index, mark_consistent);
+	return monsync_as_holder(handle, index, mark_consistent, 0);
+}
+
+static int downgrade(struct monsync_hold *hold, unsigned long unused)
+{
+	return monsync_rwlock_downgrade(hold);
 }
 
 long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index)
 {
-	return as_holder(handle, index, monsync_rwlock_downgrade);
+	return monsync_as_holder(handle, index, downgrade, 0);
+}
+
+static int upgrade(struct monsync_hold *hold, unsigned long unused)
+{
+	return monsync_rwlock_upgrade(hold);
 }
 
 long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index)
 {
-	return as_holder(handle, index, monsync_rwlock_upgrade);
+	return monsync_as_holder(handle, index, upgrade, 0);
+}
+
+static int give_back(struct monsync_hold *hold, unsigned long count)
+{
+	if (count > hold->held)
+		return -EPERM;
+	monsync_hold_release(hold, count);
+	return 0;
 }
 
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count)
 {
-	struct monsync_hold *hold;
-	int err = -EPERM;
-
-	if (!count)
-		return -EINVAL;
-	monsync_begin(handle->obj);
-	hold = monsync_hold_of_caller(handle, 0);
-	if (!IS_ERR(hold) && count <= hold->held) {
-		monsync_hold_release(hold, count);
-		err = 0;
-	}
-	monsync_end(handle->obj);
-	return err;
+	return count ? monsync_as_holder(handle, 0, give_back, count) : -EINVAL;
 }
 
 long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)

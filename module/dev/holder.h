@@ -2,7 +2,7 @@
 #ifndef MONSYNC_DEV_HOLDER_H
 #define MONSYNC_DEV_HOLDER_H
 
-#include "core/client.h"
+#include "core/state.h"
 
 long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long index);

@@ -8,7 +8,7 @@
 
 #define TOKEN ((char)'+')
 
-static int borrow(struct monsync_handle *handle, struct monsync_actor *thread, ktime_t deadline)
+static int borrow(struct monsync_handle *handle, struct monsync_task *thread, ktime_t deadline)
 {
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
 	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1, .sleeper = thread };
@@ -31,7 +31,7 @@ static int borrow(struct monsync_handle *handle, struct monsync_actor *thread, k
 ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
-	struct monsync_actor *thread;
+	struct monsync_task *thread;
 	int err;
 
 	if (handle->obj->kind != MONSYNC_KIND_SEM)
@@ -44,7 +44,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	if (put_user(TOKEN, buf))
 		return -EFAULT;
 
-	thread = monsync_actor_thread();
+	thread = monsync_task_thread();
 	err = PTR_ERR_OR_ZERO(thread) ?:
 	      borrow(handle, thread, file->f_flags & O_NONBLOCK ? 0 : KTIME_MAX);
 	if (err)

@@ -108,14 +108,14 @@ static void many_free(struct monsync_many *m)
 
 static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
 {
-	struct monsync_actor *thread;
+	struct monsync_task *thread;
 	struct monsync_many *m;
 
 	if (!args->nr_items || args->pad || args->reserved)
 		return ERR_PTR(-EINVAL);
 	if (args->nr_items > MONSYNC_NR_ITEMS)
 		return ERR_PTR(-E2BIG);
-	thread = monsync_actor_thread();
+	thread = monsync_task_thread();
 	if (IS_ERR(thread))
 		return ERR_CAST(thread);
 	m = kzalloc(struct_size(m, requests, args->nr_items), GFP_KERNEL_ACCOUNT);

@@ -4,8 +4,8 @@
  * its page and words, which are the module's and can be taken away again.
  */
 #include "core/client.h"
-#include "core/section.h"
 #include "core/table.h"
+#include "core/update.h"
 #include "mmap.h"
 
 /* A mapping's vm_private_data, which a forked child inherits. */

@@ -4,7 +4,7 @@
 
 #include <linux/mm.h>
 
-#include "core/object.h"
+#include "core/state.h"
 
 u64 monsync_annex_offset(const struct monsync_object *obj);
 int monsync_mmap(struct file *file, struct vm_area_struct *vma);

@@ -10,6 +10,7 @@
 #include "acquire.h"
 #include "caller.h"
 #include "close.h"
+#include "core/object.h"
 #include "core/serve.h"
 #include "core/sleep.h"
 #include "kinds/kinds.h"
@@ -20,8 +21,7 @@ struct pollable {
 	struct monsync_waiter waiter;
 	wait_queue_head_t pollers;
 	struct pid *process;
-	bool over;			/* finished or cancelled; changed in a section */
-	struct rcu_head rcu;
+	bool over;			/* finished or cancelled; changed in an update */
 };
 
 static bool is_mine(const struct pollable *p)
@@ -36,7 +36,7 @@ static int finish(struct pollable *p)
 
 	if (client && monsync_is_gone(client))
 		return -EBADF;
-	if (client && client->thread && client->thread->task != current)
+	if (client && client->thread && client->thread->tsk != current)
 		return -EPERM;
 	if (!p->waiter.winner)
 		return -EAGAIN;
@@ -83,7 +83,7 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	struct pollable *p = file->private_data;
 
 	poll_wait(file, &p->pollers, table);
-	/* Join the queue before looking; pairs with the barrier in wake_all_of(). */
+	/* Join the wait queue before looking. A waker sets the winner, and then takes its lock. */
 	smp_mb();
 	return READ_ONCE(p->waiter.winner) ? EPOLLIN | EPOLLRDNORM : 0;
 }
@@ -105,7 +105,7 @@ static int pollable_release(struct inode *inode, struct file *file)
 	conclude(p, cancel);
 	monsync_object_put(p->request.obj);
 	put_pid(p->process);
-	kfree_rcu(p, rcu);
+	kfree(p);
 	return 0;
 }
 
@@ -152,12 +152,11 @@ static int start_acquiring(struct monsync_request *req, struct monsync_handle *h
 	if (!err && monsync_admitted(req))
 		monsync_request_take(req);
 	else if (!err)
-		monsync_enqueue(req);
+		monsync_start_waiting(req);
 	monsync_end(req->obj);
 	return err;
 }
 
-/* They are limited, because a broadcast moves them all in one section. */
 static int start_waiting(struct monsync_request *req, struct monsync_handle *handle)
 {
 	struct monsync_hold *hold;
@@ -175,11 +174,23 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	return err;
 }
 
-static int start(struct pollable *p, struct monsync_handle *handle)
+static struct file *start(const struct monsync_request *wanted, struct monsync_handle *handle)
 {
-	if (p->request.op == MONSYNC_OP_WAIT)
-		return start_waiting(&p->request, handle);
-	return start_acquiring(&p->request, handle);
+	struct file *file = pollable_file(wanted);
+	struct pollable *p;
+	int err;
+
+	if (IS_ERR(file))
+		return file;
+	p = file->private_data;
+	if (wanted->op == MONSYNC_OP_WAIT)
+		err = start_waiting(&p->request, handle);
+	else
+		err = start_acquiring(&p->request, handle);
+	if (!err)
+		return file;
+	fput(file);
+	return ERR_PTR(err);
 }
 
 static int parse(struct monsync_request *req, struct monsync_object *obj,
@@ -198,8 +209,7 @@ long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_request wanted = {};
 	struct monsync_ioc_request args;
-	struct file *file;
-	int fd, err;
+	int fd;
 
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
@@ -207,16 +217,5 @@ long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 		return -EINVAL;
 
 	fd = get_unused_fd_flags(O_CLOEXEC);
-	if (fd < 0)
-		return fd;
-	file = pollable_file(&wanted);
-	err = PTR_ERR_OR_ZERO(file) ?: start(file->private_data, handle);
-	if (err) {
-		if (!IS_ERR(file))
-			fput(file);
-		put_unused_fd(fd);
-		return err;
-	}
-	fd_install(fd, file);
-	return fd;
+	return fd < 0 ? fd : monsync_install(fd, start(&wanted, handle));
 }

@@ -2,7 +2,7 @@
 #ifndef MONSYNC_DEV_POLLABLE_H
 #define MONSYNC_DEV_POLLABLE_H
 
-#include "core/client.h"
+#include "core/state.h"
 
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg);
 

@@ -4,7 +4,7 @@
 
 #include <linux/seq_file.h>
 
-#include "core/client.h"
+#include "core/state.h"
 
 long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);

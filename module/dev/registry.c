@@ -4,6 +4,7 @@
 #include <linux/file.h>
 #include <linux/xarray.h>
 
+#include "core/object.h"
 #include "node.h"
 #include "registry.h"
 

@@ -4,7 +4,7 @@
 
 #include <linux/fs.h>
 
-#include "core/client.h"
+#include "core/state.h"
 
 bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE]);
 struct file *monsync_registry_create(struct monsync_ioc_create *args,

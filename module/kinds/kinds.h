@@ -1,19 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Each kind's rules, and the operations that only it has. All are called in a section. */
+/* Each kind's rules, and the operations that only it has. All are called in an update. */
 #ifndef MONSYNC_KINDS_H
 #define MONSYNC_KINDS_H
 
-#include "core/request.h"
+#include "core/state.h"
 
 extern const struct monsync_rules monsync_monitor_rules;
 void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
 void monsync_cond_give_up(struct monsync_request *req, int outcome);
 void monsync_cond_step_out(struct monsync_request *req);
-bool monsync_cond_may_go(const struct monsync_request *req);
+void monsync_cond_step_in(struct monsync_request *req);
 void monsync_cond_come_back(struct monsync_request *req);
 int monsync_cond_resume(struct monsync_request *req);
-bool monsync_cond_is_awaited(struct monsync_lock *lock, u32 cond);
 void monsync_cond_signal(struct monsync_lock *lock, u32 cond);
 void monsync_cond_broadcast(struct monsync_lock *lock, u32 cond);
 void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
@@ -22,6 +21,8 @@ extern const struct monsync_rules monsync_sem_rules;
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count);
 
 extern const struct monsync_rules monsync_rwlock_rules, monsync_set_rules;
+bool monsync_reader_outranks(const struct monsync_request *reader,
+			     const struct monsync_request *writer);
 int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 

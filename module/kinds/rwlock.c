@@ -1,54 +1,77 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reader/writer locks, alone or in a set. Writers are the entrants. */
-#include "core/queue.h"
+#include "core/hold.h"
 #include "core/reap.h"
+#include "core/waitlist.h"
 #include "kinds.h"
 
-/* A writer stops new readers from the moment that it finds the lock busy, asleep or not. */
-static struct monsync_request *first_writer(struct monsync_lock *lock)
+/* Does the order of the two decide, whatever the policy? */
+static bool is_ranked(const struct monsync_request *reader, const struct monsync_request *writer)
 {
-	return monsync_queue_first(lock, MONSYNC_Q_ENTRY) ?: monsync_queue_first(lock, MONSYNC_Q_AWAKE);
+	return reader->priority != writer->priority || reader->obj->flags & MONSYNC_F_FIFO;
 }
 
-/* The four policies. Real-time priority, where the object heeds it, comes before them. */
+/* Would @reader go first even if it were not the readers' turn? */
+bool monsync_reader_outranks(const struct monsync_request *reader,
+			     const struct monsync_request *writer)
+{
+	if (is_ranked(reader, writer))
+		return monsync_precedes(reader, writer);
+	return reader->obj->flags & MONSYNC_F_PREFER_READERS;
+}
+
+/* The four policies. @writer is the first that sleeps, or a newcomer, or NULL. */
 static bool reader_goes_first(const struct monsync_lock *lock, const struct monsync_request *reader,
 			      const struct monsync_request *writer)
 {
 	u32 flags = lock->obj->flags;
 
-	if (!reader || !writer)
-		return reader;
-	if (reader->priority != writer->priority || flags & MONSYNC_F_FIFO)
-		return monsync_precedes(reader, writer);
-	if (flags & (MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS))
-		return flags & MONSYNC_F_PREFER_READERS;
-	return lock->readers_turn;
+	if (flags & MONSYNC_F_PREFER_READERS || (writer && is_ranked(reader, writer)))
+		return !writer || monsync_reader_outranks(reader, writer);
+	if (flags & MONSYNC_F_PREFER_WRITERS)
+		return !writer && !lock->nr_writers;
+	if (lock->heir && !lock->readers_turn)
+		return lock->heir->op == MONSYNC_OP_READ;
+	return !writer || lock->readers_turn;
+}
+
+/* A sleeping writer stops no reader that was woken, nor any while a woken thread is on its way. */
+static bool reader_slips_past(const struct monsync_lock *lock, const struct monsync_request *reader)
+{
+	return !(lock->obj->flags & MONSYNC_F_PREFER_WRITERS) &&
+	       (monsync_is_awake(reader) || (lock->expected && !lock->heir));
 }
 
 static bool rwlock_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
+	struct monsync_request *reader;
+
 	if (lock->owner)
 		return false;
 	if (req->op == MONSYNC_OP_READ)
-		return reader_goes_first(lock, req, first_writer(lock));
+		return reader_goes_first(lock, req, monsync_first(lock, MONSYNC_ENTRY)) ||
+		       reader_slips_past(lock, req);
+	reader = monsync_first(lock, MONSYNC_GROUP);
 	return !lock->shares && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
-	       !reader_goes_first(lock, monsync_queue_first(lock, MONSYNC_Q_READERS), req);
+	       !(reader && reader_goes_first(lock, reader, req));
 }
 
+/* All the sleeping readers and one writer take turns at being woken. */
 static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 {
-	struct monsync_request *reader, *writer;
+	struct monsync_request *reader = monsync_first(lock, MONSYNC_GROUP);
+	struct monsync_request *writer = monsync_first(lock, MONSYNC_ENTRY);
 
 	if (lock->owner)
 		return NULL;
-	reader = monsync_queue_first(lock, MONSYNC_Q_READERS);
-	writer = first_writer(lock);
-	if (reader_goes_first(lock, reader, writer))
-		return reader;
-	lock->readers_turn = false;
-	if (!writer)
-		return monsync_queue_first(lock, MONSYNC_Q_DEFERRED);
-	return lock->shares || lock->awaited ? NULL : monsync_queue_first(lock, MONSYNC_Q_ENTRY);
+	lock->readers_turn = reader && reader_goes_first(lock, reader, writer) &&
+			     (lock->readers_turn || !lock->expected);
+	if (!lock->readers_turn)
+		return lock->shares || lock->expected ? NULL : writer;
+	/* Running writers can give the readers turn after turn, so this one loses in its sleep. */
+	if (writer && !(lock->obj->flags & MONSYNC_F_PREFER_READERS))
+		monsync_consider_as_heir(writer);
+	return reader;
 }
 
 #define RWLOCK_RULES(kind_name) {						\
@@ -81,7 +104,7 @@ int monsync_rwlock_upgrade(struct monsync_hold *hold)
 	/* A process's other read locks are as good as strangers'. */
 	if (hold->held + hold->promised > 1)
 		return hold->client->thread ? -EDEADLK : -ETIMEDOUT;
-	list_move_tail(&hold->of_lock, &lock->holders);
+	list_move_tail(&hold->of_lock, &lock->sharers);
 	while (lock->shares > 1)
 		if (!monsync_reap_holder(lock))
 			return -ETIMEDOUT;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores. */
-#include "core/queue.h"
+#include "core/waitlist.h"
 #include "kinds.h"
 
 /*
@@ -9,11 +9,10 @@
  */
 static void protect_large_request(struct monsync_lock *lock)
 {
-	struct monsync_request *first = monsync_queue_first(lock, MONSYNC_Q_ENTRY);
+	struct monsync_request *first = monsync_first(lock, MONSYNC_ENTRY);
 
-	if (!lock->heir && first && first->count > 1 && !monsync_is_ordered(lock->obj) &&
-	    ktime_get() - first->place >= MONSYNC_PATIENCE_NS)
-		lock->heir = first;
+	if (first && first->count > 1)
+		monsync_consider_as_heir(first);
 }
 
 static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
@@ -28,9 +27,9 @@ static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *
 /* Wakes as many as the tokens will do for. */
 static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
-	struct monsync_request *req = monsync_queue_first(lock, MONSYNC_Q_ENTRY);
+	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
 
-	return req && lock->awaited + req->count <= lock->tokens ? req : NULL;
+	return req && lock->expected + req->count <= lock->tokens ? req : NULL;
 }
 
 const struct monsync_rules monsync_sem_rules = {

@@ -13,16 +13,18 @@
  */
 #include <linux/rtmutex.h>
 
-#include "core/client.h"
+#include "core/hold.h"
 #include "core/lender.h"
-#include "core/queue.h"
-#include "core/section.h"
+#include "core/request.h"
 #include "core/sleep.h"
+#include "core/update.h"
+#include "core/waitlist.h"
 #include "deadlock.h"
+#include "kinds/kinds.h"
 #include "record.h"
 
 #define SUSPICION_NS	(200 * NSEC_PER_MSEC)
-#define MOST_WRITERS	1024	/* that one section looks through */
+#define MOST_REQUESTS	1024	/* that one update looks through */
 
 /* It passes on priorities, since a real-time thread takes it on its way out. */
 static DEFINE_RT_MUTEX(search_lock);
@@ -43,7 +45,7 @@ static u64 new_stamp(void)
 }
 
 /* Notes that @thread keeps @req waiting. Returns whether it may be stuck itself. */
-static bool reach(struct search *s, struct monsync_request *req, struct monsync_actor *thread,
+static bool reach(struct search *s, struct monsync_request *req, struct monsync_task *thread,
 		  bool by_holding)
 {
 	struct monsync_waiter *suspect = thread ? thread->suspect : NULL;
@@ -64,29 +66,35 @@ static bool reach(struct search *s, struct monsync_request *req, struct monsync_
 	return true;
 }
 
-static bool would_pass(const struct monsync_request *reader, const struct monsync_request *writer)
+static bool reach_writer(struct search *s, struct monsync_request *reader,
+			 struct monsync_request *req)
 {
-	if (reader->priority != writer->priority || reader->obj->flags & MONSYNC_F_FIFO)
-		return monsync_precedes(reader, writer);
-	return reader->obj->flags & MONSYNC_F_PREFER_READERS;
+	struct monsync_task *thread;
+
+	if (!req || !monsync_is_in(req, MONSYNC_ENTRY) || monsync_reader_outranks(reader, req))
+		return false;
+	thread = req->waiter->sleeper;
+	return thread && thread->suspect == req->waiter && reach(s, reader, thread, false);
 }
 
-/* A reader that only the policy holds back waits for the sleeping writers ahead. */
+/*
+ * A reader that only the policy holds back waits for the sleeping writers ahead. Once
+ * one is found that wants nothing else, the others can only be less stuck.
+ */
 static bool reach_writers(struct search *s, struct monsync_request *reader)
 {
-	struct monsync_request *req = monsync_queue_first(reader->hold->lock, MONSYNC_Q_ENTRY);
-	unsigned int steps = MOST_WRITERS;
-	struct monsync_actor *thread;
-	bool stuck = false;
+	struct monsync_request *req = monsync_first(reader->hold->lock, MONSYNC_ENTRY);
+	bool stuck = reach_writer(s, reader, req);
+	unsigned int steps = MOST_REQUESTS;
 
-	for (; req && req->queue == MONSYNC_Q_ENTRY && steps--; req = monsync_queue_next(req)) {
-		if (would_pass(reader, req))
+	if (stuck && req->waiter->nr_requests == 1)
+		return true;
+	list_for_each_entry(req, &reader->hold->lock->requests, of_lock) {
+		if (!steps--)
 			break;
-		thread = req->waiter->sleeper;
-		if (!thread || thread->suspect != req->waiter || !reach(s, reader, thread, false))
+		if (!reach_writer(s, reader, req))
 			continue;
 		stuck = true;
-		/* The others wait for the same holders, and can only be less stuck. */
 		if (req->waiter->nr_requests == 1)
 			break;
 	}
@@ -100,15 +108,15 @@ static bool reach_blockers(struct search *s, struct monsync_request *req)
 	struct monsync_lock *lock;
 	bool stuck = false;
 
-	if (req->state != MONSYNC_QUEUED)
+	if (req->state != MONSYNC_LISTED)
 		return false;
 	lock = req->hold->lock;
 	if (req->op == MONSYNC_OP_READ && !lock->owner)
-		return reach_writers(s, req);
+		return !monsync_is_awake(req) && reach_writers(s, req);
 	/* Going through the holders once for each waiter would make a pass quadratic. */
 	if (lock->stuck_in_pass == s->pass)
 		return true;
-	list_for_each_entry(holder, &lock->holders, of_lock)
+	monsync_for_each_holder(holder, lock)
 		stuck |= reach(s, req, holder->client->thread, true);
 	if (stuck)
 		lock->stuck_in_pass = s->pass;
@@ -119,7 +127,7 @@ static bool reach_blockers(struct search *s, struct monsync_request *req)
 static bool may_be_stuck(struct search *s, struct monsync_waiter *waiter)
 {
 	struct monsync_request *req = waiter->requests;
-	bool stuck = !signal_pending(waiter->sleeper->task);
+	bool stuck = !signal_pending(waiter->sleeper->tsk);
 
 	for (; stuck && req < waiter->requests + waiter->nr_requests; req++) {
 		monsync_begin(req->obj);
@@ -186,13 +194,13 @@ static void break_cycles(struct monsync_waiter *start)
 		monsync_cycle_record(victim);
 		req = victim->requests;
 		monsync_begin(req->obj);
-		if (req->state == MONSYNC_QUEUED)
+		if (req->state == MONSYNC_LISTED)
 			monsync_request_fail(req, -EDEADLK);
 		monsync_end(req->obj);
 	}
 }
 
-static void set_suspect(struct monsync_actor *thread, struct monsync_waiter *waiter)
+static void set_suspect(struct monsync_task *thread, struct monsync_waiter *waiter)
 {
 	rt_mutex_lock(&search_lock);
 	WRITE_ONCE(thread->suspect, waiter);
@@ -201,23 +209,33 @@ static void set_suspect(struct monsync_actor *thread, struct monsync_waiter *wai
 	rt_mutex_unlock(&search_lock);
 }
 
+/* A reminder is left to run, so most sleeps are spared starting and stopping a timer. */
+static bool is_reminded_by(struct monsync_task *thread, ktime_t when)
+{
+	return hrtimer_is_queued(&thread->reminder) && hrtimer_get_expires(&thread->reminder) <= when;
+}
+
 /*
  * Sleeps as monsync_sleep() does, as a suspect if the wait that began at @since has
  * been long. Breaking a deadlock fails a request of the victim, and so wakes it.
  */
 void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
 {
-	struct monsync_actor *thread = waiter->sleeper;
+	struct monsync_task *thread = waiter->sleeper;
 	ktime_t suspicion = since + SUSPICION_NS;
-	bool suspect = waiter->watched && ktime_get() >= suspicion;
+	/* On PREEMPT_RT, a reminder waits for lesser work. */
+	bool real_time = monsync_priority_of(current);
 
-	if (suspect)
+	if (!waiter->watched || (!real_time && is_reminded_by(thread, suspicion))) {
+		monsync_sleep(thread, until);
+	} else if (ktime_get() >= suspicion) {
 		set_suspect(thread, waiter);
-	else if (waiter->watched && monsync_priority_of(current))
-		until = min(until, suspicion); /* on PREEMPT_RT, a reminder waits for lesser work */
-	else if (waiter->watched)
-		monsync_actor_remind(thread, suspicion);
-	monsync_sleep(thread, until);
-	if (suspect)
+		monsync_sleep(thread, until);
 		set_suspect(thread, NULL);
+	} else if (real_time) {
+		monsync_sleep(thread, min(until, suspicion));
+	} else {
+		hrtimer_start(&thread->reminder, suspicion, HRTIMER_MODE_ABS);
+		monsync_sleep(thread, until);
+	}
 }

@@ -2,7 +2,7 @@
 #ifndef MONSYNC_WATCH_DEADLOCK_H
 #define MONSYNC_WATCH_DEADLOCK_H
 
-#include "core/request.h"
+#include "core/state.h"
 
 void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until);
 

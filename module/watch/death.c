@@ -5,10 +5,10 @@
  * The exit and exec tracepoints miss no end, but can fire long after it: behind
  * a core dump, or the freeing of gigabytes. The delivery of a fatal signal comes
  * before both. A probe may not sleep, nor on PREEMPT_RT take a spinlock, so it
- * only declares the actor dead, and the reaper ends its clients. The reaper has
+ * only declares the task dead, and the reaper ends its clients. The reaper has
  * the highest real-time priority, since the next owner may have it too.
  *
- * An actor gets new clients only from its own running threads, so never once dead.
+ * A task gets new clients only from its own running threads, so never once dead.
  */
 #include <linux/binfmts.h>
 #include <linux/kthread.h>
@@ -16,67 +16,68 @@
 #include <trace/events/sched.h>
 #include <trace/events/signal.h>
 
+#include "core/client.h"
 #include "core/lender.h"
 #include "core/reap.h"
-#include "core/section.h"
+#include "core/update.h"
 #include "death.h"
 
 static struct kthread_worker reaper;
 static struct task_struct *reaper_task;
 static LLIST_HEAD(dead);
 
-/* The actor's first client, if that is one of @obj's. */
-static struct monsync_client *first_client_on(struct monsync_actor *actor,
+/* The task's first client, if that is one of @obj's. */
+static struct monsync_client *first_client_on(struct monsync_task *task,
 					      struct monsync_object *obj)
 {
 	struct monsync_client *client;
 
-	spin_lock(&actor->lock);
-	client = monsync_client_of_actor(actor);
+	spin_lock(&task->lock);
+	client = monsync_client_of_task(task);
 	if (client && client->obj != obj)
 		client = NULL;
-	spin_unlock(&actor->lock);
+	spin_unlock(&task->lock);
 	return client;
 }
 
 /* A listed client has a handle, and so an object that can be pinned. */
-static struct monsync_object *next_object(struct monsync_actor *actor)
+static struct monsync_object *next_object(struct monsync_task *task)
 {
 	struct monsync_object *obj = NULL;
 	struct monsync_client *client;
 
-	spin_lock(&actor->lock);
-	client = monsync_client_of_actor(actor);
+	spin_lock(&task->lock);
+	client = monsync_client_of_task(task);
 	if (client)
 		obj = monsync_object_get(client->obj);
-	spin_unlock(&actor->lock);
+	spin_unlock(&task->lock);
 	return obj;
 }
 
-/* Only a section keeps others from ending a client, so look for it again in one. */
-static void reap(struct monsync_actor *actor)
+/* Only an update keeps others from ending a client, so look for it again in one. */
+static void reap(struct monsync_task *task)
 {
 	struct monsync_client *client;
 	struct monsync_object *obj;
 
-	while ((obj = next_object(actor))) {
+	while ((obj = next_object(task))) {
 		monsync_begin(obj);
-		client = first_client_on(actor, obj);
+		client = first_client_on(task, obj);
 		if (client)
 			monsync_client_end(client);
 		monsync_end(obj);
 		monsync_object_put_nowait(obj);
 		cond_resched();
 	}
-	monsync_actor_remove(actor);
+	monsync_task_remove(task);
 }
 
 static void reap_all(struct kthread_work *work)
 {
-	struct monsync_actor *actor, *next;
+	struct monsync_task *task, *next;
 
-	llist_for_each_entry_safe(actor, next, llist_reverse_order(llist_del_all(&dead)), of_dead)
-		reap(actor);
+	llist_for_each_entry_safe(task, next, llist_reverse_order(llist_del_all(&dead)), of_dead)
+		reap(task);
 }
 
 static DEFINE_KTHREAD_WORK(reaping, reap_all);
@@ -86,31 +87,31 @@ static DEFINE_KTHREAD_WORK(reaping, reap_all);
  * monsync_is_gone(), comes after the caller's last access in user space. A process's
  * other threads are ordered before that by siglock, or by leaving signal->live.
  */
-static void declare_dead(struct monsync_actor *actor)
+static void declare_dead(struct monsync_task *task)
 {
-	if (!actor || xchg(&actor->dead, true))
+	if (!task || xchg(&task->dead, true))
 		return;
-	llist_add(&actor->of_dead, &dead);
+	llist_add(&task->of_dead, &dead);
 	kthread_queue_work(&reaper, &reaping);
 }
 
-static void end_of(struct task_struct *task, bool whole_process)
+static void end_of(struct task_struct *tsk, bool whole_process)
 {
 	rcu_read_lock();
-	declare_dead(monsync_actor_find(task));
+	declare_dead(monsync_task_find(tsk));
 	if (whole_process)
-		declare_dead(monsync_actor_find(task_tgid(task)));
+		declare_dead(monsync_task_find(task_tgid(tsk)));
 	rcu_read_unlock();
 }
 
-static void on_exit(void *data, SCHED_PROCESS_EXIT_PARAMS(task))
+static void on_exit(void *data, SCHED_PROCESS_EXIT_PARAMS(tsk))
 {
-	end_of(task, !atomic_read(&task->signal->live));
+	end_of(tsk, !atomic_read(&tsk->signal->live));
 }
 
-static void on_exec(void *data, struct task_struct *task, pid_t old_pid, struct linux_binprm *bprm)
+static void on_exec(void *data, struct task_struct *tsk, pid_t old_pid, struct linux_binprm *bprm)
 {
-	end_of(task, true);
+	end_of(tsk, true);
 }
 
 /* The tests that get_signal() is about to make. Init shrugs off all but SIGKILL. */
@@ -142,7 +143,7 @@ static void on_signal(void *data, int sig, struct kernel_siginfo *info, struct k
 	if (!is_fatal(sig, action))
 		return;
 	rcu_read_lock();
-	end_of(current, monsync_actor_find(task_tgid(current)) && is_last_thread_out());
+	end_of(current, monsync_task_find(task_tgid(current)) && is_last_thread_out());
 	rcu_read_unlock();
 }
 
@@ -176,13 +177,13 @@ static int register_probe(struct probe *probe)
 	return err;
 }
 
-/* Actors outlive their clients, so live ones are left. They are reaped like the dead. */
+/* Tasks outlive their clients, so live ones are left. They are reaped like the dead. */
 static void stop(unsigned int nr_probes)
 {
 	while (nr_probes--)
 		tracepoint_probe_unregister(probes[nr_probes].point, probes[nr_probes].func, NULL);
 	tracepoint_synchronize_unregister();
-	monsync_actor_for_each(declare_dead);
+	monsync_task_for_each(declare_dead);
 	kthread_flush_worker(&reaper);
 	kthread_stop(reaper_task);
 }

@@ -1,19 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Looking at an object without taking it. Each lock is seen at one instant,
- * unless it has more parties than one section should go through.
+ * unless it has more parties than one update should go through.
  */
 #include <linux/slab.h>
 #include <linux/sort.h>
 #include <linux/uaccess.h>
 
+#include "core/client.h"
+#include "core/hold.h"
 #include "core/reap.h"
-#include "core/section.h"
+#include "core/request.h"
 #include "core/serve.h"
 #include "core/sweep.h"
+#include "core/update.h"
 #include "inspect.h"
 
-#define PARTIES_PER_SECTION 1024
+#define PARTIES_PER_UPDATE 1024
 
 struct entry {
 	struct monsync_ioc_party party;
@@ -31,7 +34,7 @@ struct census {
 /* How far the listing of one lock has got. */
 struct cursor {
 	u32 holders_left;
-	struct monsync_request last;	/* only its place among the queues */
+	struct monsync_request mark;	/* an idle one among the lock's requests, after those seen */
 };
 
 /* So that what has ended is not shown, even before the reaper has got to it. */
@@ -48,7 +51,7 @@ static void reap_the_gone(struct monsync_object *obj)
 
 		if (!gone || monsync_client_end(client))
 			id = this;
-		if (gone || ++steps % PARTIES_PER_SECTION == 0)
+		if (gone || ++steps % PARTIES_PER_UPDATE == 0)
 			monsync_pause(obj);
 	}
 	monsync_end(obj);
@@ -82,9 +85,9 @@ static void add_holder(struct census *census, const struct monsync_hold *hold)
 
 static u32 state_of(const struct monsync_request *req)
 {
-	if (req->queue == MONSYNC_Q_URGENT)
+	if (req->list == MONSYNC_URGENT)
 		return MONSYNC_STATE_URGENT;
-	return req->queue < MONSYNC_Q_COND ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
+	return req->list < MONSYNC_COND ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
 }
 
 static void add_waiter(struct census *census, const struct monsync_request *req, ktime_t now)
@@ -102,36 +105,34 @@ static void add_waiter(struct census *census, const struct monsync_request *req,
 	census->out->nr_waiters++;
 }
 
-/* Returns false if there is more to list in another section. */
+/* Returns false if there is more to list in another update. */
 static bool list_some(struct census *census, struct monsync_lock *lock, struct cursor *cursor,
 		      ktime_t now)
 {
-	struct monsync_request *req = monsync_queue_after(lock, &cursor->last);
+	struct monsync_request *req;
 	unsigned int steps = 0;
 
-	for (; census->listed < census->room && steps < PARTIES_PER_SECTION; steps++) {
-		if (cursor->holders_left && lock->nr_holders) {
+	for (; census->listed < census->room && steps < PARTIES_PER_UPDATE; steps++) {
+		if (cursor->holders_left && monsync_nr_holders(lock)) {
 			/* The list is rotated, since a pointer into it would not last. */
 			add_holder(census, monsync_first_holder(lock));
-			list_rotate_left(&lock->holders);
+			list_rotate_left(&lock->sharers);
 			cursor->holders_left--;
-		} else if (req) {
-			if (monsync_is_listed(req))
+		} else if (!list_is_last(&cursor->mark.of_lock, &lock->requests)) {
+			req = list_next_entry(&cursor->mark, of_lock);
+			if (req->state == MONSYNC_LISTED)
 				add_waiter(census, req, now);
-			cursor->last.queue = req->queue;
-			cursor->last.priority = req->priority;
-			cursor->last.place = req->place;
-			req = monsync_queue_next(req);
+			list_move(&cursor->mark.of_lock, &req->of_lock);
 		} else {
 			break;
 		}
 	}
-	return steps < PARTIES_PER_SECTION;
+	return steps < PARTIES_PER_UPDATE;
 }
 
 static void count_lock(struct census *census, struct monsync_object *obj, u32 index, ktime_t now)
 {
-	struct cursor cursor = { .last = { .priority = UINT_MAX } };
+	struct cursor cursor = {};
 	struct monsync_ioc_inspect *out = census->out;
 	struct monsync_lock *lock;
 
@@ -143,16 +144,18 @@ static void count_lock(struct census *census, struct monsync_object *obj, u32 in
 	monsync_serve(lock);
 	out->value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	out->consistent &= !lock->inconsistent;
-	cursor.holders_left = lock->nr_holders;
-	if (lock->nr_holders + lock->nr_waiters > census->room - census->listed) {
-		out->nr_holders += lock->nr_holders;
+	cursor.holders_left = monsync_nr_holders(lock);
+	if (monsync_nr_holders(lock) + lock->nr_waiters > census->room - census->listed) {
+		out->nr_holders += monsync_nr_holders(lock);
 		out->nr_waiters += lock->nr_waiters;
 		goto end;
 	}
-	while (lock && !list_some(census, lock, &cursor, now)) {
+	/* The mark also keeps a set's lock from collapsing meanwhile. */
+	list_add(&cursor.mark.of_lock, &lock->requests);
+	while (!list_some(census, lock, &cursor, now))
 		monsync_pause(obj);
-		lock = monsync_lock_at(obj, index);
-	}
+	list_del(&cursor.mark.of_lock);
+	monsync_touch(lock);
 end:
 	out->contended = obj->contended;
 	out->deaths = obj->deaths;

@@ -2,7 +2,7 @@
 #ifndef MONSYNC_WATCH_INSPECT_H
 #define MONSYNC_WATCH_INSPECT_H
 
-#include "core/object.h"
+#include "core/state.h"
 
 void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out);
 int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args);

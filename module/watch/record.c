@@ -2,15 +2,15 @@
 /* Writing down the cycle of a deadlock, and reading it back. */
 #include <linux/uaccess.h>
 
-#include "core/actor.h"
 #include "core/cycle.h"
-#include "core/section.h"
+#include "core/task.h"
+#include "core/update.h"
 #include "record.h"
 
 static void fill_step(struct monsync_step *step, const struct monsync_request *req)
 {
-	step->process = get_task_pid(req->waiter->sleeper->task, PIDTYPE_TGID);
-	step->thread = get_task_pid(req->waiter->sleeper->task, PIDTYPE_PID);
+	step->process = get_task_pid(req->waiter->sleeper->tsk, PIDTYPE_TGID);
+	step->thread = get_task_pid(req->waiter->sleeper->tsk, PIDTYPE_PID);
 	step->out.op = req->op;
 	step->out.index = req->obj->table ? req->index : 0;
 	step->out.id = req->obj->id;

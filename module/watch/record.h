@@ -2,7 +2,7 @@
 #ifndef MONSYNC_WATCH_RECORD_H
 #define MONSYNC_WATCH_RECORD_H
 
-#include "core/request.h"
+#include "core/state.h"
 
 void monsync_cycle_record(struct monsync_waiter *victim);
 int monsync_cycle_report(struct monsync_object *obj, struct monsync_ioc_cycle __user *user);

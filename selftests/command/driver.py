@@ -15,23 +15,15 @@ import monsync
 BUILD = os.environ["MONSYNC_BUILD"]
 MONSYNC = f"{BUILD}/monsync"
 PROBE = f"{BUILD}/selftests/command/probe"
-COPY = f"/tmp/cli-monsync-{os.getpid()}"
 NOBODY = 65534
 
 started: list[subprocess.Popen[bytes]] = []
 os.environ.update(PATH=f"{BUILD}:{os.environ['PATH']}", SHELL="/bin/sh")
 
 
-def public_copy() -> str:
-    """Another user may not be let into the checkout, if that is in a home directory."""
-    subprocess.run(["install", "-m", "755", MONSYNC, COPY], check=True)
-    return COPY
-
-
 def start(words: str, *command: str, before: Sequence[str] = (), **how: Any) -> Any:
     how = {"stdout": subprocess.PIPE, "start_new_session": True, **how}
-    program = public_copy() if "user" in how else MONSYNC
-    started.append(subprocess.Popen([*before, program, *words.split(), *command], **how))
+    started.append(subprocess.Popen([*before, MONSYNC, *words.split(), *command], **how))
     return started[-1]
 
 
@@ -101,8 +93,6 @@ def clean_up() -> None:
         process = started.pop()
         process.kill()
         process.wait()
-    if os.path.exists(COPY):
-        os.unlink(COPY)
     for name in os.listdir("/dev/monsync"):
         if name.startswith("cli"):
             monsync.unlink(name)

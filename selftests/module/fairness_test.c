@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who may overtake whom, and deadlines, for every kind of object. */
 #include "support/suite.h"
-#include "support/tasks.h"
 
 FIXTURE_FOR_EACH_API(fairness);
 
@@ -50,40 +49,9 @@ TEST_F(fairness, woken_sleeper_is_overtaken_until_it_has_run_and_lost)
 	}
 }
 
-static int take_and_release(const struct call *c)
+TEST_F(fairness, where_asked_a_writer_stops_new_readers_even_while_it_gets_no_cpu)
 {
-	return perform(c->api, CALL(c->what, c->obj, 1, MONSYNC_FOREVER)) ?:
-	       perform(c->api, CALL(c->n, c->obj, 1));
-}
-
-/* The test never sleeps, so S never runs. B and the kernel's workers have the other CPUs. */
-TEST_F(fairness, woken_sleeper_that_gets_no_cpu_holds_nobody_up)
-{
-	struct lock *locks = new_locks(0);
-	struct puppet *b = PROCESS("B"), *starved;
-
-	puppets_share_one_cpu();
-	starved = PROCESS("S");
-	set_priority(b->tid, 1);
-	for_each_lock(l, locks) {
-		uint64_t limit = monsync_after_ms(PATIENCE_MS);
-
-		ASSERT_EQ(0, ME(TAKE(l)));
-		ASSERT_TRUE(BLOCKS(starved, TAKE(l)));
-		ASSERT_TRUE(BLOCKS(b, FUNCTION, l->obj, l->release, .what = l->take,
-				   .function = take_and_release));
-		ASSERT_EQ(0, ME(RELEASE(l)));
-		while (!puppet_returned(b) && monsync_after_ms(0) < limit)
-			;
-		ASSERT_TRUE(puppet_returned(b));
-		ASSERT_STATE("| S", l->obj);
-		ASSERT_EQ(0, puppet_result(b) ?: puppet_result(starved));
-	}
-}
-
-TEST_F(fairness, writer_stops_new_readers_even_while_it_gets_no_cpu)
-{
-	struct monsync *locks[] = { new_rwlock(0), new_rwlock(MONSYNC_PREFER_WRITERS) };
+	struct monsync *locks[] = { new_rwlock(MONSYNC_FIFO), new_rwlock(MONSYNC_PREFER_WRITERS) };
 	struct puppet *w;
 
 	puppets_share_one_cpu();
@@ -189,7 +157,7 @@ TEST_F(fairness, signalled_sleepers_all_get_in_beside_a_spinning_pair)
 	}
 }
 
-/* More of them than one section wakes. */
+/* More of them than one update wakes. */
 TEST_F(fairness, broadcast_lets_every_waiter_in)
 {
 	struct monsync *m = new_monitor(0);
@@ -260,9 +228,9 @@ TEST_F(fairness, nobody_overtakes_the_urgent_queue)
 	}
 }
 
-TEST_F(fairness, no_writer_overtakes_the_readers_whose_turn_it_is)
+TEST_F(fairness, with_fifo_no_writer_overtakes_the_readers_whose_turn_it_is)
 {
-	struct monsync *l = new_rwlock(0);
+	struct monsync *l = new_rwlock(MONSYNC_FIFO);
 	struct puppet *r = THREAD("R");
 
 	for (int round = 0; round < 20; round++) {

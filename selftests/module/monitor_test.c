@@ -326,6 +326,25 @@ TEST_F(after_broadcast, waiter_is_told_of_a_death_on_its_way_back_in)
 	ASSERT_STATE("W", m);
 }
 
+/* W has been let out, and does not run before the test sleeps. */
+TEST_F(after_broadcast, waiter_is_told_of_a_death_that_is_repaired_before_it_is_back_in)
+{
+	struct monsync *m = new_monitor(0), *doomed;
+	struct puppet *w;
+
+	puppets_share_one_cpu();
+	w = PROCESS("W");
+	ASSERT_EQ(0, monsync_reopen(&doomed, m, 0));
+	ASSERT_EQ(0, ME(ENTER, doomed) ?: ME(LEAVE, doomed));
+	ASSERT_TRUE(puppet_waits_on(w, m, 0));
+	ASSERT_EQ(0, ME(ENTER, m) ?: ME(BROADCAST, m, 0) ?: ME(LEAVE, m));
+	ASSERT_EQ(0, ME(ENTER, doomed));
+	monsync_close(doomed);
+	if (ME(ENTER, m) == MONSYNC_OWNER_DIED)
+		ASSERT_EQ(0, ME(MARK_CONSISTENT, m) ?: ME(LEAVE, m));
+	ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(w));
+}
+
 TEST_F(after_broadcast, waiter_on_its_way_back_in_is_no_victim_of_a_deadlock)
 {
 	struct monsync *m = new_monitor(0), *x = new_monitor(0);

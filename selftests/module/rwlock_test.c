@@ -24,9 +24,13 @@ TEST_F(rwlock, r1_r2_w1_r3_gives_the_textbook_counts)
 	struct monsync *locks[] = {
 		new_rwlock(0), new_rwlock(MONSYNC_PREFER_WRITERS), new_rwlock(MONSYNC_FIFO)
 	};
-	struct puppet *r1 = PROCESS("R1"), *r2 = PROCESS("R2");
-	struct puppet *w1 = PROCESS("W1"), *r3 = PROCESS("R3");
+	struct puppet *r1, *r2, *w1, *r3;
 
+	puppets_share_one_cpu();
+	r1 = PROCESS("R1");
+	r2 = PROCESS("R2");
+	w1 = PROCESS("W1");
+	r3 = PROCESS("R3");
 	for (int i = 0; i < ARRAY_SIZE(locks); i++) {
 		struct monsync *l = locks[i];
 
@@ -120,12 +124,14 @@ TEST_F(rwlock, phase_fair_alternates_between_readers_and_one_writer)
 	ASSERT_STATE("R | W2", l);
 }
 
-/* Its second wait soon after the first is the one in which it lets writers go first for a while. */
 TEST_F(rwlock, reader_that_waits_again_still_gets_its_turn_between_writers)
 {
 	struct monsync *l = new_rwlock(0);
-	struct puppet *r = THREAD("R"), *w = THREAD("W");
+	struct puppet *r, *w;
 
+	puppets_share_one_cpu();
+	r = THREAD("R");
+	w = THREAD("W");
 	for (int round = 0; round < 3; round++) {
 		ASSERT_EQ(0, ME(WRITE_LOCK, l));
 		ASSERT_TRUE(BLOCKS(w, WRITE_LOCK, l));

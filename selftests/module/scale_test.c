@@ -116,6 +116,30 @@ TEST_F(scale, thousands_of_waiters_are_each_listed_once_and_in_their_place)
 		ASSERT_EQ(WAITERS - i, parties[i].n);
 }
 
+/* One more wait follows the broadcast at once, and must not be taken for one of its own. */
+TEST_F(scale, a_broadcast_or_a_death_reaches_thousands_of_waiters_and_no_later_one)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *owner = PROCESS("O");
+	int later;
+
+	allow_descriptors(2 * WAITERS);
+	ASSERT_EQ(0, ME(ENTER, m) ?: ME(FUNCTION, m, .what = WAIT, .function = start_requests));
+	ASSERT_EQ(0, ME(BROADCAST, m, 1));
+	later = ME(REQUEST, m, 1, .what = WAIT);
+	ASSERT_EQ(0, ME(LEAVE, m));
+	for (int i = 0; i < WAITERS; i++)
+		ASSERT_EQ(0, monsync_request_finish(requests[i]));
+	ASSERT_EQ(-EAGAIN, monsync_request_finish(later));
+
+	ASSERT_EQ(0, ME(ENTER, m) ?: ME(FUNCTION, m, .what = WAIT, .function = start_requests));
+	ASSERT_EQ(0, ME(LEAVE, m) ?: DO(owner, ENTER, m));
+	puppet_kill(owner);
+	ASSERT_TRUE(is_readable(requests[WAITERS - 1], PATIENCE_MS));
+	for (int i = 0; i < WAITERS; i++)
+		ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_request_finish(requests[i]));
+}
+
 /* Its descriptors stay open, so the requests end with the thread and not one by one. */
 TEST_F(scale, the_end_of_a_thread_passes_on_thousands_of_grants)
 {

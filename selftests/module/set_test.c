@@ -44,6 +44,7 @@ TEST_F(set, each_policy_chooses_between_waiting_readers_and_writers)
 		{ MONSYNC_FIFO, "W#5 | R#5", -ETIMEDOUT },
 	};
 
+	puppets_share_one_cpu();
 	for (int i = 0; i < ARRAY_SIZE(policies); i++) {
 		struct monsync *s = new_set(policies[i].flags, 8);
 		struct puppet *w = THREAD("W"), *r = THREAD("R"), *late = THREAD("L");

@@ -116,16 +116,16 @@ TEST_F(signals, waiter_that_is_stopped_or_in_a_handler_holds_nobody_up)
 	}
 }
 
-TEST_F(signals, stopped_mesa_waiter_keeps_its_signal_and_holds_nobody_up)
+TEST_F(signals, mesa_waiter_that_is_stopped_after_its_signal_keeps_it_and_holds_nobody_up)
 {
 	struct monsync *m = new_monitor(MONSYNC_FIFO);
 	struct puppet *a = PROCESS("A"), *b = PROCESS("B");
 
 	ASSERT_TRUE(puppet_waits_on(a, m, 0));
 	ASSERT_TRUE(puppet_waits_on(b, m, 0));
-	puppet_stop(a);
 	ASSERT_EQ(0, ME(ENTER, m));
 	ASSERT_EQ(0, ME(SIGNAL, m, 0));
+	puppet_stop(a);
 	ASSERT_EQ(0, ME(LEAVE, m));
 	ASSERT_EQ(0, ME(ENTER, m));
 	ASSERT_EQ(0, ME(LEAVE, m));

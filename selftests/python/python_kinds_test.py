@@ -82,9 +82,9 @@ def test_a_change_that_cannot_be_saved_is_refused():
 
 
 def test_a_queue_passes_messages_of_any_size_that_fits():
-    queue = Queue("python-queue", create=True, temporary=True, data_size=8192)
+    queue = Queue("python", create=True, temporary=True, data_size=8192)
     messages = [b"", b"short", os.urandom(queue.usage().largest)] * 3
-    child = in_child(lambda: [Queue("python-queue").put(message) for message in messages])
+    child = in_child(lambda: [Queue("python").put(message) for message in messages])
     equal([queue.get() for _ in messages], messages)
     equal(status_of(child), 0)
     with raises(TimeoutError):
@@ -110,8 +110,8 @@ def test_a_queue_survives_a_killed_or_interrupted_consumer():
 
 
 def test_the_locks_of_a_set_are_held_and_repaired_one_by_one():
-    table = LockSet("python-set", create=True, temporary=True, count=1_000_000)
-    equal(len(LockSet("python-set")), 1_000_000)
+    table = LockSet("python", create=True, temporary=True, count=1_000_000)
+    equal(len(LockSet("python")), 1_000_000)
     be_killed_in(table.write(999_999))
     equal(table.inconsistent(), [999_999])
     with table.write(0), table.read(1):

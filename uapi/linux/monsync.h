@@ -447,13 +447,16 @@ struct monsync_ioc_join {
  *	for the module, which delivers it before it does anything else with the
  *	object. While one is here, the owner must leave through an ioctl.
  * @inconsistent: an owner died; the word stays closed meanwhile
- * @spare_seats: JOIN would lend a seat now
+ * @spare_seats: JOIN would give a seat now
  * @writer_spins: a hint between libraries: a writer is about to queue, so new
  *	readers hold back. The module clears it, in case that writer has died.
  * @awaited: a bit for each condition that has a waiter
  * @undo_used: how much of the undo log is in use. Zeroing it commits. The module
  *	does that for MARK_CONSISTENT, and whenever an ioctl gives up the
  *	exclusive hold of a consistent object.
+ * @alarms: counts the deaths that woke every condition waiter, so that one who was
+ *	outside meanwhile can tell
+ * @pad: unused
  */
 struct monsync_page {
 	__aligned_u64 word;
@@ -463,6 +466,8 @@ struct monsync_page {
 	__u32 writer_spins;
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
 	__aligned_u64 undo_used;
+	__u32 alarms;
+	__u32 pad;
 };
 
 #endif /* _UAPI_LINUX_MONSYNC_H */

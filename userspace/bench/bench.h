@@ -25,7 +25,8 @@
 
 #define check(condition) ((condition) ? (void)0 : fail(#condition))
 
-enum setting { IDLE, BUSY, ONE_CPU, NR_SETTINGS };
+/* COUNTED is one CPU of a guest whose clock goes on a nanosecond with each instruction. */
+enum setting { IDLE, BUSY, ONE_CPU, COUNTED, NR_SETTINGS };
 
 /* The textbook's three semaphores for a bounded buffer. */
 enum { MUTEX, EMPTY, FULL, NR_SEMS };
@@ -116,10 +117,11 @@ struct workload {
 
 struct row {
 	const char *key, *work, *peer;
-	double targets[NR_SETTINGS];	/* it runs in the settings that have one */
+	double targets[COUNTED];	/* it runs in the settings that have one, and when counted */
 	int workers;
 	struct side ours, peers[2];	/* with two peers, the faster counts */
 	bool waits;			/* it is in the table of waits too */
+	double least_share;		/* and there has this target, if not 0 */
 	bool slow;			/* it stops at three pairs */
 	bool needs_module;		/* although it is uncontended */
 };
@@ -129,6 +131,7 @@ enum figure {
 	NS, CPU_NS, SYSCALLS, SWITCHES,	/* for each operation */
 	WORST_MS,			/* the longest round of any worker */
 	LEAST_SHARE,			/* the slowest worker's rounds, in percent of the mean */
+	LEAST_RATE,			/* and for each second of the run */
 	NR_FIGURES
 };
 
@@ -160,6 +163,7 @@ uint64_t syscalls_so_far(void);
 /* setting.c */
 extern const char *const setting_keys[NR_SETTINGS], *const setting_titles[NR_SETTINGS];
 void confine(int skip, int count);
+double target_of(const struct row *row, enum setting setting);
 bool setting_is_possible(enum setting setting);
 void setting_enter(enum setting setting);
 void setting_leave(void);
@@ -180,7 +184,7 @@ struct table {
 	void (*print_row)(const struct row *row, enum setting setting);
 };
 
-extern const struct table speed_table, waits_table;
+extern const struct table speed_table, counted_table, waits_table;
 const char *miss_if(bool missed);
 
 /* ours.c */

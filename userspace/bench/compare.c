@@ -86,7 +86,7 @@ static void print_speed(const struct row *row, enum setting setting)
 		peer_calls = run(peer.side, row->workers, false).of[SYSCALLS];
 	}
 	printf("| %s | %s |", row->work, row->peer);
-	print_ratio(&ours, &peer, row->targets[setting]);
+	print_ratio(&ours, &peer, target_of(row, setting));
 	print_both(typical(&ours, NS), typical(&peer, NS), false);
 	print_both(typical(&ours, CPU_NS), typical(&peer, CPU_NS), false);
 	print_both(our_calls, peer_calls, false);
@@ -94,11 +94,12 @@ static void print_speed(const struct row *row, enum setting setting)
 	putchar('\n');
 }
 
-const struct table speed_table = {
-	"| Work | Peer | Ratio | Spread | Target | ns | CPU ns | System calls | Switches |\n"
-	"| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |",
-	print_speed
-};
+#define SPEED_HEADING(unit) \
+	"| Work | Peer | Ratio | Spread | Target | " unit " | CPU " unit " | System calls | Switches |\n" \
+	"| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |"
+
+const struct table speed_table = { SPEED_HEADING("ns"), print_speed };
+const struct table counted_table = { SPEED_HEADING("instructions"), print_speed };
 
 static void print_waits(const struct row *row, enum setting setting)
 {
@@ -112,12 +113,15 @@ static void print_waits(const struct row *row, enum setting setting)
 	print_both(our, their, our > 2 * their);
 	our = typical(&ours, LEAST_SHARE);
 	their = typical(&peer, LEAST_SHARE);
+	print_both(our, their, our < row->least_share);
+	our = typical(&ours, LEAST_RATE) / 1000;
+	their = typical(&peer, LEAST_RATE) / 1000;
 	print_both(our, their, our < their);
 	putchar('\n');
 }
 
 const struct table waits_table = {
-	"| Work | Peer | Worst wait, ms | Slowest process's share, % |\n"
-	"| --- | --- | ---: | ---: |",
+	"| Work | Peer | Worst wait, ms | Slowest process's share, % | Its operations in a ms |\n"
+	"| --- | --- | ---: | ---: | ---: |",
 	print_waits
 };

@@ -57,7 +57,7 @@ static void print_table(const struct table *table, const struct group *group, en
 	int printed = 0;
 
 	for (const struct row *row = group->rows; row->key; row++) {
-		if (!row->targets[setting] || !belongs(table, group, row))
+		if (!target_of(row, setting) || !belongs(table, group, row))
 			continue;
 		if (!printed++)
 			start_block(table->heading);
@@ -86,6 +86,11 @@ static void print_report(const struct report *report)
 
 static void print_results(void)
 {
+	if (options.settings & 1U << COUNTED) {
+		title = setting_titles[COUNTED];
+		print_table(&counted_table, &groups[CONTENDED], COUNTED);
+		return;
+	}
 	title = options.stand_in ? "Uncontended, over a stand-in page" : "Uncontended";
 	print_table(&speed_table, &groups[UNCONTENDED], IDLE);
 	if (options.stand_in)
@@ -111,7 +116,7 @@ static void print_heading(void)
 	uname(&system);
 	printf("Linux %s, %ld CPUs%s. Medians of %d pairs of %d ms; a / b is monsync / peer.\n",
 	       system.release, sysconf(_SC_NPROCESSORS_ONLN),
-	       !guest ? "" : strcmp(guest, "tcg") ? ", KVM guest" : ", emulated guest",
+	       !guest ? "" : strcmp(guest, "kvm") ? ", emulated guest" : ", KVM guest",
 	       options.pairs, options.ms);
 }
 

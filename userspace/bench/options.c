@@ -35,7 +35,8 @@ static void explain(FILE *out)
 	fprintf(out, "usage: monsync-bench [OPTION...] [PART...]\n\n"
 		"  --pairs 1..%d             runs of each side (5)\n"
 		"  --ms 1..%d             the length of a run (150)\n"
-		"  --setting idle|busy|one   run contended rows only there; may be repeated\n"
+		"  --setting NAME            run contended rows only there; may be repeated:\n"
+		"                            idle, busy, one or counted\n"
 		"  --no-syscalls             do not count system calls\n"
 		"  --quick                   --pairs 3 --ms 100 --no-syscalls\n"
 		"  --stand-in                only uncontended rows, with no module\n\n"
@@ -74,7 +75,8 @@ static unsigned int parse_setting(const char *word)
 		if (strcmp(word, setting_keys[setting]))
 			continue;
 		if (!setting_is_possible(setting))
-			refuse("there is only one CPU for the setting", word);
+			refuse(setting == COUNTED ? "only \"make bench-count\" has the setting" :
+						    "this machine's CPUs or clock rule out the setting", word);
 		return 1U << setting;
 	}
 	refuse("no setting is named", word);
@@ -133,6 +135,15 @@ static void check_part(const char *part)
 		refuse("no part is named", part);
 }
 
+static unsigned int possible_settings(void)
+{
+	unsigned int settings = 0;
+
+	for (enum setting setting = 0; setting < NR_SETTINGS; setting++)
+		settings |= setting_is_possible(setting) << setting;
+	return settings;
+}
+
 void parse_arguments(int argc, char **argv)
 {
 	static const struct option known[] = {
@@ -148,6 +159,5 @@ void parse_arguments(int argc, char **argv)
 	parts = argv + optind;
 	for (char **part = parts; *part; part++)
 		check_part(*part);
-	if (!options.settings)
-		options.settings = setting_is_possible(IDLE) ? ~0U : 1U << ONE_CPU;
+	options.settings = options.settings ?: possible_settings();
 }

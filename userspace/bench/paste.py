@@ -4,6 +4,7 @@
 
     make bench-host | userspace/bench/paste.py
     make bench | userspace/bench/paste.py
+    make bench-count | userspace/bench/paste.py
 """
 
 import re
@@ -20,7 +21,8 @@ def main() -> None:
     run = re.search(r"^Linux .* Medians of .*", sys.stdin.read(), re.MULTILINE | re.DOTALL)
     if not run or not chart.parse(run[0]):
         sys.exit("paste.py: the input is not the output of monsync-bench")
-    place = "hardware" if "stand-in" in run[0] else "guest"
+    place = ("hardware" if "stand-in" in run[0] else
+             "counted" if "### Instructions" in run[0] else "guest")
     start, end = f"<!-- {place} -->\n", f"<!-- end of {place} -->\n"
     before, _, rest = PAGE.read_text().partition(start)
     if end not in rest:

@@ -147,6 +147,7 @@ static struct cost add_up(const struct workload *workload, int workers)
 		[SWITCHES] = switched / ops,
 		[WORST_MS] = worst / 1e6,
 		[LEAST_SHARE] = 100 * least * workers / rounds,
+		[LEAST_RATE] = least * 1e9 / (end - start),
 	} };
 }
 
@@ -164,7 +165,7 @@ struct cost run(const struct side *side, int workers, bool timed)
 	struct cost cost;
 
 	if (side->workload->measure)
-		return (struct cost){ { side->workload->measure(side), -1, -1, -1, -1, -1 } };
+		return (struct cost){ { side->workload->measure(side), -1, -1, -1, -1, -1, -1 } };
 
 	lay_track(workers);
 	side_create(side);

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: MIT
 /* The CPUs that a row gets, and who else wants them. */
 #include <sched.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "bench.h"
 
-const char *const setting_keys[NR_SETTINGS] = { "idle", "busy", "one" };
+const char *const setting_keys[NR_SETTINGS] = { "idle", "busy", "one", "counted" };
 const char *const setting_titles[NR_SETTINGS] = {
-	"Two idle CPUs", "Two CPUs beside two busy loops", "One CPU"
+	"Two idle CPUs", "Two CPUs beside two busy loops", "One CPU",
+	"Instructions, on one CPU"
 };
 
 static pid_t busy_loops[2];
@@ -32,15 +35,24 @@ void confine(int skip, int count)
 
 bool setting_is_possible(enum setting setting)
 {
+	bool counts = !strcmp(getenv("MONSYNC_GUEST") ?: "", "icount");
 	cpu_set_t cpus = allowed_cpus();
 
+	if (counts || setting == COUNTED)
+		return counts && setting == COUNTED;
 	return setting == ONE_CPU || CPU_COUNT(&cpus) > 1;
+}
+
+/* 0 if the row does not run there. No row should take more instructions than its peer. */
+double target_of(const struct row *row, enum setting setting)
+{
+	return setting == COUNTED ? 1.0 : row->targets[setting];
 }
 
 /* The caller and its later children stay on these CPUs for good. */
 void setting_enter(enum setting setting)
 {
-	confine(0, setting == ONE_CPU ? 1 : 2);
+	confine(0, setting >= ONE_CPU ? 1 : 2);
 	for (int i = 0; setting == BUSY && i < 2; i++) {
 		busy_loops[i] = spawn();
 		if (busy_loops[i])

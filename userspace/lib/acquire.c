@@ -31,21 +31,21 @@ static bool spin(const struct acquisition *a, attempt_fn *attempt, int most_paus
 	return outcome == TAKEN;
 }
 
-/* Tokens come only if somebody is running who has some, so back off while none do. */
-static bool spin_for_tokens(const struct acquisition *a, attempt_fn *attempt)
+/* Tokens and messages come only if their source is running, so back off while none do. */
+bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
+		  struct backoff *backoff)
 {
-	struct monsync *sem = a->obj;
-	uint8_t skip = READ_ONCE(sem->spins_to_skip), backoff = READ_ONCE(sem->backoff);
+	uint8_t skips = READ_ONCE(backoff->skips), next = READ_ONCE(backoff->next);
 	bool taken;
 
-	if (skip) {
-		WRITE_ONCE(sem->spins_to_skip, skip - 1);
+	if (skips) {
+		WRITE_ONCE(backoff->skips, skips - 1);
 		return false;
 	}
-	taken = spin(a, attempt, TOKEN_PAUSES);
+	taken = spin(a, attempt, pauses);
 	/* After each failure in a row, skip 0, 3, 15, 63 and then 255 spins. */
-	WRITE_ONCE(sem->spins_to_skip, taken ? 0 : backoff);
-	WRITE_ONCE(sem->backoff, taken ? 0 : (uint8_t)(4 * backoff + 3));
+	WRITE_ONCE(backoff->skips, taken ? 0 : next);
+	WRITE_ONCE(backoff->next, taken ? 0 : (uint8_t)(4 * next + 3));
 	return taken;
 }
 
@@ -57,7 +57,7 @@ bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt)
 	if (outcome != BUSY || !monsync_may_spin(a))
 		return outcome == TAKEN;
 	if (a->obj->kind == MONSYNC_SEM)
-		return spin_for_tokens(a, attempt);
+		return monsync_spin(a, attempt, TOKEN_PAUSES, &a->obj->backoff);
 	return spin(a, attempt, LOCK_PAUSES);
 }
 

@@ -71,9 +71,8 @@ bool monsync_owns_fd(struct monsync *obj)
 	return false;
 }
 
-int monsync_fd(const struct monsync *handle)
+static inline int checked_fd(struct monsync *obj)
 {
-	struct monsync *obj = (struct monsync *)handle;
 	int fd = READ_ONCE(obj->fd);
 	uint64_t claim;
 
@@ -88,9 +87,14 @@ int monsync_fd(const struct monsync *handle)
 	return fd;
 }
 
+int monsync_fd(const struct monsync *obj)
+{
+	return checked_fd((struct monsync *)obj);
+}
+
 int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
 {
-	int fd = monsync_fd(obj);
+	int fd = checked_fd(obj);
 	int ret;
 
 	if (fd < 0)

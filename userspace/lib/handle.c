@@ -98,7 +98,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		return -ENOMEM;
 	*obj = (struct monsync){
 		.layout = HANDLE_LAYOUT,
-		.no_member = { SIZE_MAX, SIZE_MAX, SIZE_MAX },
+		.no_client = { SIZE_MAX, SIZE_MAX, SIZE_MAX },
 		.serial = new_serial(),
 		.max = path == MONSYNC_SEM ? info->max : 0,
 		.kind = info->kind,

@@ -37,6 +37,11 @@ struct nest {
 	uint32_t id, depth;
 };
 
+/* How many spins to skip, now and after the next that is in vain. */
+struct backoff {
+	uint8_t next, skips;
+};
+
 struct monsync {
 	/*
 	 * Every layout starts like this. That is all that a library reads of a
@@ -44,7 +49,7 @@ struct monsync {
 	 */
 	struct monsync_page *page;
 	size_t layout;
-	size_t no_member[3];	/* SIZE_MAX, which tells version 1.0 to do the same */
+	size_t no_client[3];	/* SIZE_MAX, which tells version 1.0 to do the same */
 	uint64_t serial;	/* unique in the process, and a multiple of 8 */
 	uint32_t max;		/* 0 unless it is a semaphore whose word may be swapped */
 	uint32_t kind, flags;
@@ -60,7 +65,7 @@ struct monsync {
 	uint64_t id;		/* the object's */
 	uint64_t checked;	/* see monsync_fd() */
 	struct nest nests[NR_NESTS];
-	uint8_t backoff, spins_to_skip;	/* see spin_for_tokens() */
+	struct backoff backoff;	/* of spins for tokens */
 };
 
 static inline bool is_native(const struct monsync *obj)
@@ -89,10 +94,10 @@ void monsync_claim_fd(struct monsync *obj);
 /* Asks the module. After a "no", every call on @obj fails. */
 bool monsync_owns_fd(struct monsync *obj);
 
-/* Members: member.c */
+/* Clients: client.c */
 
 /* What one thread knows about one handle. */
-struct member {
+struct client {
 	uint64_t tag;		/* the handle's serial plus its path; 0 in a free slot */
 	uint64_t seat;		/* its bit in the word, or 0 */
 	uint64_t mark;		/* how it shows a read lock: its seat, or READING and its id */
@@ -100,9 +105,9 @@ struct member {
 	int fd;
 };
 
-struct member_table {
+struct client_table {
 	char *base;
-	size_t mask;		/* of a member's offset */
+	size_t mask;		/* of a client's offset */
 };
 
 /* glibc keeps room for this model even in a library that dlopen() loads; musl does not. */
@@ -112,38 +117,38 @@ struct member_table {
 #define fast_tls
 #endif
 
-extern __thread fast_tls struct member_table monsync_members;
+extern __thread fast_tls struct client_table monsync_clients;
 
-static inline struct member *member_slot(size_t number)
+static inline struct client *client_slot(size_t number)
 {
-	return (struct member *)(monsync_members.base +
-				 (number * sizeof(struct member) & monsync_members.mask));
+	return (struct client *)(monsync_clients.base +
+				 (number * sizeof(struct client) & monsync_clients.mask));
 }
 
-/* Where the calling thread's member most likely is. */
-static inline const struct member *member_guess(const struct monsync *obj)
+/* Where the calling thread's client most likely is. */
+static inline const struct client *client_guess(const struct monsync *obj)
 {
-	return member_slot((unsigned int)obj->fd);
+	return client_slot((unsigned int)obj->fd);
 }
 
 /* Is that guess right, and is @obj of this kind? */
-static inline bool is_member(const struct member *me, const struct monsync *obj,
+static inline bool is_client(const struct client *me, const struct monsync *obj,
 			     enum monsync_kind kind)
 {
 	return me->tag == obj->serial + kind;
 }
 
 /*
- * The calling thread's member, which joins if need be, and is good until its next
+ * The calling thread's client, which joins if need be, and is good until its next
  * call. NULL leaves the ioctl to do the job or name the fault.
  */
-const struct member *monsync_join(struct monsync *obj, unsigned int path);
+const struct client *monsync_join(struct monsync *obj, unsigned int path);
 
-static inline const struct member *member_of(struct monsync *obj, enum monsync_kind kind)
+static inline const struct client *client_of(struct monsync *obj, enum monsync_kind kind)
 {
-	const struct member *me = member_guess(obj);
+	const struct client *me = client_guess(obj);
 
-	return likely(is_member(me, obj, kind)) ? me : monsync_join(obj, kind);
+	return likely(is_client(me, obj, kind)) ? me : monsync_join(obj, kind);
 }
 
 /* Words */
@@ -174,7 +179,7 @@ static inline bool is_revoked(const struct monsync *obj)
 }
 
 /* Is @me inside the monitor, or the rwlock's writer? */
-static inline bool is_owner(const struct monsync *obj, const struct member *me)
+static inline bool is_owner(const struct monsync *obj, const struct client *me)
 {
 	return me && (word_read(word_of(obj)) & WORD_NAMED) == me->id;
 }
@@ -192,7 +197,7 @@ static inline void commit(struct monsync *obj)
 }
 
 /* The owner's last release. An open word is consistent, so that commits. */
-static inline bool release_exclusive(struct monsync *obj, const struct member *me)
+static inline bool release_exclusive(struct monsync *obj, const struct client *me)
 {
 	if (word_read(word_of(obj)) != me->id)
 		return false;
@@ -209,12 +214,12 @@ static inline uint32_t nests_in_use(const struct monsync *obj)
 }
 
 /* Adds levels to a hold, or takes one away. False leaves that to the module. */
-bool monsync_nest(struct monsync *obj, const struct member *me, uint32_t levels);
-bool monsync_unnest(struct monsync *obj, const struct member *me);
-bool monsync_is_nested(struct monsync *obj, const struct member *me);
+bool monsync_nest(struct monsync *obj, const struct client *me, uint32_t levels);
+bool monsync_unnest(struct monsync *obj, const struct client *me);
+bool monsync_is_nested(struct monsync *obj, const struct client *me);
 
 /* For the owner only: empties every nest, and returns the levels that were its own. */
-uint32_t monsync_clear_nests(struct monsync *obj, const struct member *me);
+uint32_t monsync_clear_nests(struct monsync *obj, const struct client *me);
 
 /* The result of a nested acquisition. Nobody else can change the consistency meanwhile. */
 static inline int nested_result(const struct monsync *obj)
@@ -227,7 +232,7 @@ static inline int nested_result(const struct monsync *obj)
 struct acquisition {
 	struct monsync *obj;
 	__u64 *word;
-	const struct member *me;
+	const struct client *me;
 	enum monsync_op op;
 	uint32_t n;		/* tokens, or the index in a set, or else 1 */
 	uint64_t deadline;
@@ -250,7 +255,11 @@ static inline void relax(void)
 bool monsync_may_spin(const struct acquisition *a);
 enum attempt monsync_take_exclusive(const struct acquisition *a);
 
-/* Tries @attempt for a moment. */
+/* Tries @attempt for at most about twice @pauses, unless that has lately been in vain. */
+bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
+		  struct backoff *backoff);
+
+/* Tries @attempt at once, and then for a moment. */
 bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt);
 
 /* The same, unless @attempt is NULL, and then queues in the module. */

@@ -9,7 +9,7 @@ static uint32_t posted(const struct monsync *monitor)
 
 static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 {
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 	const struct acquisition a = { monitor, word_of(monitor), me, MONSYNC_ENTER, 1, deadline };
 
 	if (monitor->flags & MONSYNC_RECURSIVE && is_owner(monitor, me) &&
@@ -20,9 +20,9 @@ static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 
 int monsync_enter(struct monsync *monitor, uint64_t deadline)
 {
-	const struct member *me = member_guess(monitor);
+	const struct client *me = client_guess(monitor);
 
-	if (likely(is_member(me, monitor, MONSYNC_MONITOR) &&
+	if (likely(is_client(me, monitor, MONSYNC_MONITOR) &&
 		   word_swap(word_of(monitor), 0, me->id)))
 		return 0;
 	return enter_slowly(monitor, deadline);
@@ -30,7 +30,7 @@ int monsync_enter(struct monsync *monitor, uint64_t deadline)
 
 static slow_path int leave_slowly(struct monsync *monitor)
 {
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 
 	if (me && nests_in_use(monitor) && monsync_unnest(monitor, me))
 		return 0;
@@ -41,9 +41,9 @@ static slow_path int leave_slowly(struct monsync *monitor)
 
 int monsync_leave(struct monsync *monitor)
 {
-	const struct member *me = member_guess(monitor);
+	const struct client *me = client_guess(monitor);
 
-	if (likely(is_member(me, monitor, MONSYNC_MONITOR) &&
+	if (likely(is_client(me, monitor, MONSYNC_MONITOR) &&
 		   !(READ_ONCE(monitor->detours) | posted(monitor)) &&
 		   word_swap(word_of(monitor), me->id, 0)))
 		return 0;
@@ -53,17 +53,17 @@ int monsync_leave(struct monsync *monitor)
 /* An owner that lets others in takes its nested levels with it. */
 static uint32_t take_levels(struct monsync *monitor)
 {
-	const struct member *me;
+	const struct client *me;
 
 	if (!is_native(monitor) || !nests_in_use(monitor))
 		return 0;
-	me = member_of(monitor, MONSYNC_MONITOR);
+	me = client_of(monitor, MONSYNC_MONITOR);
 	return is_owner(monitor, me) ? monsync_clear_nests(monitor, me) : 0;
 }
 
 static void restore_levels(struct monsync *monitor, uint32_t levels)
 {
-	const struct member *me = levels ? member_of(monitor, MONSYNC_MONITOR) : NULL;
+	const struct client *me = levels ? client_of(monitor, MONSYNC_MONITOR) : NULL;
 
 	if (is_owner(monitor, me))
 		monsync_nest(monitor, me, levels + monsync_clear_nests(monitor, me));
@@ -72,7 +72,7 @@ static void restore_levels(struct monsync *monitor, uint32_t levels)
 /* After a broadcast the waiters come out of the module side by side, and enter like newcomers. */
 static int reenter(struct monsync *monitor)
 {
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 	const struct acquisition a = {
 		monitor, word_of(monitor), me, MONSYNC_ENTER, 1, MONSYNC_FOREVER
 	};
@@ -96,12 +96,22 @@ static int suspend(struct monsync *monitor, unsigned int cmd, uintptr_t arg)
 	return ret == -ECANCELED ? -EINTR : ret;
 }
 
+/* The module does not know of a waiter that it has let out, so the page tells that of a death. */
+static int wait_loosely(struct monsync *monitor, struct monsync_ioc_wait *args)
+{
+	uint32_t alarms = READ_ONCE(monitor->page->alarms);
+	int ret = suspend(monitor, MONSYNC_IOC_WAIT_LOOSELY, (uintptr_t)args);
+
+	if ((!ret || ret == -EINTR) && READ_ONCE(monitor->page->alarms) != alarms)
+		return MONSYNC_OWNER_DIED;
+	return ret;
+}
+
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 {
 	struct monsync_ioc_wait args = { .cond = cond, .deadline = deadline };
 	/* Module 1.0 has only the plain wait, which is also for those who never use the word. */
-	int ret = member_of(monitor, MONSYNC_MONITOR) ?
-		  suspend(monitor, MONSYNC_IOC_WAIT_LOOSELY, (uintptr_t)&args) : -ENOTTY;
+	int ret = client_of(monitor, MONSYNC_MONITOR) ? wait_loosely(monitor, &args) : -ENOTTY;
 
 	return ret == -ENOTTY ? suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args) : ret;
 }
@@ -126,7 +136,7 @@ static bool post(struct monsync *monitor, uint32_t signal)
  */
 static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t how)
 {
-	if (cond >= MONSYNC_NR_CONDS || !is_owner(monitor, member_of(monitor, MONSYNC_MONITOR)))
+	if (cond >= MONSYNC_NR_CONDS || !is_owner(monitor, client_of(monitor, MONSYNC_MONITOR)))
 		return false;
 	if (!is_awaited(monitor, cond))
 		return true;
@@ -152,7 +162,7 @@ int monsync_broadcast(struct monsync *monitor, unsigned int cond)
 int monsync_signal_leave(struct monsync *monitor, unsigned int cond)
 {
 	uint32_t levels = take_levels(monitor);
-	const struct member *me = member_of(monitor, MONSYNC_MONITOR);
+	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 	int err;
 
 	if (me && cond < MONSYNC_NR_CONDS && !is_awaited(monitor, cond) && !posted(monitor) &&

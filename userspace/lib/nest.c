@@ -9,7 +9,7 @@
  */
 #include "internal.h"
 
-static struct nest *find_nest(struct monsync *obj, const struct member *me)
+static struct nest *find_nest(struct monsync *obj, const struct client *me)
 {
 	for (uint32_t used = nests_in_use(obj); used; used &= used - 1) {
 		struct nest *nest = &obj->nests[__builtin_ctz(used)];
@@ -30,7 +30,7 @@ static bool swap_detours(struct monsync *obj, uint32_t from, uint32_t to)
 	return true;
 }
 
-static struct nest *new_nest(struct monsync *obj, const struct member *me)
+static struct nest *new_nest(struct monsync *obj, const struct client *me)
 {
 	uint32_t detours;
 	int nr;
@@ -56,7 +56,7 @@ static void free_nest(struct monsync *obj, struct nest *nest)
 	} while (!swap_detours(obj, detours, detours & ~(1U << (nest - obj->nests))));
 }
 
-bool monsync_nest(struct monsync *obj, const struct member *me, uint32_t levels)
+bool monsync_nest(struct monsync *obj, const struct client *me, uint32_t levels)
 {
 	struct nest *nest;
 
@@ -69,7 +69,7 @@ bool monsync_nest(struct monsync *obj, const struct member *me, uint32_t levels)
 	return true;
 }
 
-bool monsync_is_nested(struct monsync *obj, const struct member *me)
+bool monsync_is_nested(struct monsync *obj, const struct client *me)
 {
 	const struct nest *nest = me ? find_nest(obj, me) : NULL;
 
@@ -77,7 +77,7 @@ bool monsync_is_nested(struct monsync *obj, const struct member *me)
 }
 
 /* A nest stays until the last release, in case its thread nests again. */
-bool monsync_unnest(struct monsync *obj, const struct member *me)
+bool monsync_unnest(struct monsync *obj, const struct client *me)
 {
 	struct nest *nest = find_nest(obj, me);
 
@@ -92,7 +92,7 @@ bool monsync_unnest(struct monsync *obj, const struct member *me)
 	return false;
 }
 
-uint32_t monsync_clear_nests(struct monsync *obj, const struct member *me)
+uint32_t monsync_clear_nests(struct monsync *obj, const struct client *me)
 {
 	const struct nest *mine = find_nest(obj, me);
 	uint32_t levels = mine ? mine->depth : 0;

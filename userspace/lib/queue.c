@@ -11,9 +11,7 @@
 /* How long a try waits for another caller's copy, and an event loop until it tries again. */
 #define MOMENT_MS 1
 
-#define FEWEST_PAUSES	2U
-#define MOST_PAUSES	64U
-#define PROBE_INTERVAL	16	/* misses, after which a spin is full length again */
+#define MOST_PAUSES 64
 
 /*
  * The conditions, which are part of the layout. Any get can take any message, so
@@ -41,27 +39,26 @@ static inline bool looks_free(const struct monsync_queue *queue, size_t room)
 	return looks_ready(&queue->ring, room) && !word_read(word_of(queue->monitor));
 }
 
-/*
- * The other side is often a moment away on another CPU, and a wait would cost
- * both a system call. Where it is not, the handle's spins grow shorter.
- */
+struct watch {
+	struct acquisition entry;
+	const struct monsync_queue *queue;
+	size_t room;
+};
+
+static enum attempt look_again(const struct acquisition *entry)
+{
+	const struct watch *watch = (const struct watch *)entry;
+
+	return looks_free(watch->queue, watch->room) ? TAKEN : BUSY;
+}
+
+/* The other side is often a moment away on another CPU, and a wait would cost both a system call. */
 static slow_path void spin(struct monsync_queue *queue, size_t room, uint64_t deadline)
 {
-	const struct acquisition entry = { .obj = queue->monitor, .deadline = deadline };
-	unsigned int misses = READ_ONCE(queue->misses);
-	unsigned int most = MOST_PAUSES >> misses % PROBE_INTERVAL;
+	const struct watch watch = { { .obj = queue->monitor, .deadline = deadline }, queue, room };
 
-	if (!monsync_may_spin(&entry))
-		return;
-	for (unsigned int pauses = FEWEST_PAUSES; pauses <= most; pauses *= 2) {
-		for (unsigned int i = 0; i < pauses; i++)
-			relax();
-		if (looks_free(queue, room)) {
-			WRITE_ONCE(queue->misses, 0);
-			return;
-		}
-	}
-	WRITE_ONCE(queue->misses, misses + 1);
+	if (monsync_may_spin(&watch.entry))
+		monsync_spin(&watch.entry, look_again, MOST_PAUSES, &queue->backoff);
 }
 
 /* A call that finds what it came for should not fail because another is just copying. */
@@ -98,9 +95,9 @@ static slow_path int fail(struct monsync_queue *queue, int err)
 static inline int leave(struct monsync_queue *queue, int result)
 {
 	struct monsync *monitor = queue->monitor;
-	const struct member *me = member_guess(monitor);
+	const struct client *me = client_guess(monitor);
 
-	if (likely(is_member(me, monitor, MONSYNC_MONITOR) && !READ_ONCE(monitor->page->posted) &&
+	if (likely(is_client(me, monitor, MONSYNC_MONITOR) && !READ_ONCE(monitor->page->posted) &&
 		   release_exclusive(monitor, me)))
 		return result;
 	return monsync_leave(monitor) ?: result;

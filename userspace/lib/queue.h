@@ -10,7 +10,7 @@
 struct monsync_queue {
 	struct monsync *monitor;
 	struct ring ring;
-	unsigned int misses;	/* spins in a row that were in vain */
+	struct backoff backoff;
 };
 
 #endif /* MONSYNC_QUEUE_H */

@@ -15,7 +15,7 @@ static int acquire(const struct acquisition *a, attempt_fn *attempt)
 
 static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = monsync_join(rwlock, MONSYNC_RWLOCK);
+	const struct client *me = monsync_join(rwlock, MONSYNC_RWLOCK);
 	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_READ, 1, deadline };
 
 	if (me && my_read(me, word_read(a.word)) && monsync_nest(rwlock, me, 1))
@@ -25,11 +25,11 @@ static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 
 int monsync_read_lock(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = member_guess(rwlock);
+	const struct client *me = client_guess(rwlock);
 	struct monsync_page *page = rwlock->page;
 	uint64_t value = word_read(&page->word);
 
-	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(page->writer_spins) &&
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(page->writer_spins) &&
 		   !(value & (MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark)) &&
 		   word_swap(&page->word, value, value | me->mark)))
 		return 0;
@@ -53,7 +53,7 @@ static enum attempt take_or_stop_readers(const struct acquisition *a)
 
 static slow_path int write_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
+	const struct client *me = client_of(rwlock, MONSYNC_RWLOCK);
 	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_WRITE, 1, deadline };
 	int ret;
 
@@ -66,16 +66,16 @@ static slow_path int write_lock_slowly(struct monsync *rwlock, uint64_t deadline
 
 int monsync_write_lock(struct monsync *rwlock, uint64_t deadline)
 {
-	const struct member *me = member_guess(rwlock);
+	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && word_swap(word_of(rwlock), 0, me->id)))
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && word_swap(word_of(rwlock), 0, me->id)))
 		return 0;
 	return write_lock_slowly(rwlock, deadline);
 }
 
 static slow_path int unlock_slowly(struct monsync *rwlock)
 {
-	const struct member *me = member_of(rwlock, MONSYNC_RWLOCK);
+	const struct client *me = client_of(rwlock, MONSYNC_RWLOCK);
 
 	if (me && nests_in_use(rwlock) && monsync_unnest(rwlock, me))
 		return 0;
@@ -87,9 +87,9 @@ static slow_path int unlock_slowly(struct monsync *rwlock)
 
 int monsync_unlock(struct monsync *rwlock)
 {
-	const struct member *me = member_guess(rwlock);
+	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_member(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->detours) &&
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->detours) &&
 		   unlock_quickly(word_of(rwlock), me)))
 		return 0;
 	return unlock_slowly(rwlock);
@@ -102,7 +102,7 @@ int monsync_downgrade(struct monsync *rwlock)
 
 int monsync_try_upgrade(struct monsync *rwlock)
 {
-	if (monsync_is_nested(rwlock, member_of(rwlock, MONSYNC_RWLOCK)) && !is_revoked(rwlock))
+	if (monsync_is_nested(rwlock, client_of(rwlock, MONSYNC_RWLOCK)) && !is_revoked(rwlock))
 		return -EDEADLK;
 	return call(rwlock, MONSYNC_IOC_TRY_UPGRADE);
 }

@@ -6,7 +6,7 @@
 #include "internal.h"
 
 /* The bits of @value that show this thread's read lock; 0 if none do. */
-static inline uint64_t my_read(const struct member *me, uint64_t value)
+static inline uint64_t my_read(const struct client *me, uint64_t value)
 {
 	if (value & me->seat)
 		return me->seat;
@@ -16,7 +16,7 @@ static inline uint64_t my_read(const struct member *me, uint64_t value)
 /* Without a seat, a reader goes by its id, for which the word has room once. */
 static inline enum attempt take_shared(const struct acquisition *a)
 {
-	const struct member *me = a->me;
+	const struct client *me = a->me;
 	uint64_t value;
 
 	do {
@@ -32,7 +32,7 @@ static inline enum attempt take_shared(const struct acquisition *a)
 }
 
 /* Gives up the read lock or the write lock. */
-static inline bool unlock_quickly(__u64 *word, const struct member *me)
+static inline bool unlock_quickly(__u64 *word, const struct client *me)
 {
 	uint64_t value, mine;
 

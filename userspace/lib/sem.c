@@ -41,26 +41,35 @@ int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline)
 }
 
 /* Only if the word shows every borrowed token can it tell that they all fit. */
-static inline bool has_room(const struct monsync *sem, uint64_t word, uint32_t n)
+static bool has_room(const struct monsync *sem, uint64_t word, uint32_t n)
 {
-	uint64_t tokens = (word & MONSYNC_WORD_VALUE) + n;
+	uint64_t borrowed = __builtin_popcountll(word & MONSYNC_WORD_SEATS);
 
-	if (likely(word <= MONSYNC_WORD_VALUE))
-		return tokens <= sem->max;
 	return !(word & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_UNSEATED)) &&
-	       tokens + __builtin_popcountll(word & MONSYNC_WORD_SEATS) <= sem->max;
+	       (word & MONSYNC_WORD_VALUE) + n + borrowed <= sem->max;
 }
 
-int monsync_up(struct monsync *sem, uint32_t n)
+static slow_path int up_slowly(struct monsync *sem, uint32_t n)
 {
 	uint64_t word;
 
 	do {
 		word = word_read(word_of(sem));
-		if (!likely(n && has_room(sem, word, n)))
+		if (!n || !has_room(sem, word, n))
 			return monsync_call(sem, MONSYNC_IOC_UP, n);
 	} while (!word_swap(word_of(sem), word, word + n));
 	return 0;
+}
+
+/* A word that is no greater than the maximum is open, and shows nothing but free tokens. */
+int monsync_up(struct monsync *sem, uint32_t n)
+{
+	uint64_t word = word_read(word_of(sem));
+
+	if (likely(is_in_range(sem, n) && word <= sem->max - n &&
+		   word_swap(word_of(sem), word, word + n)))
+		return 0;
+	return up_slowly(sem, n);
 }
 
 static enum attempt try_borrow(const struct acquisition *a)
@@ -72,7 +81,7 @@ static enum attempt try_borrow(const struct acquisition *a)
 
 static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
-	const struct member *me = n == 1 ? monsync_join(sem, MONSYNC_SEM) : NULL;
+	const struct client *me = n == 1 ? monsync_join(sem, MONSYNC_SEM) : NULL;
 	const struct acquisition a = { sem, word_of(sem), me, MONSYNC_BORROW, n, deadline };
 
 	return monsync_acquire(&a, me ? try_borrow : NULL);
@@ -80,14 +89,14 @@ static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t dea
 
 int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
-	const struct member *me = member_guess(sem);
+	const struct client *me = client_guess(sem);
 
-	if (likely(is_member(me, sem, MONSYNC_SEM) && me->seat && n == 1 && take(sem, 1, me->seat)))
+	if (likely(is_client(me, sem, MONSYNC_SEM) && me->seat && n == 1 && take(sem, 1, me->seat)))
 		return 0;
 	return borrow_slowly(sem, n, deadline);
 }
 
-static inline bool give_one(struct monsync *sem, const struct member *me)
+static inline bool give_one(struct monsync *sem, const struct client *me)
 {
 	uint64_t word;
 
@@ -101,16 +110,16 @@ static inline bool give_one(struct monsync *sem, const struct member *me)
 
 static slow_path int give_back_slowly(struct monsync *sem, uint32_t n)
 {
-	const struct member *me = n == 1 ? member_of(sem, MONSYNC_SEM) : NULL;
+	const struct client *me = n == 1 ? client_of(sem, MONSYNC_SEM) : NULL;
 
 	return me && give_one(sem, me) ? 0 : monsync_call(sem, MONSYNC_IOC_GIVE_BACK, n);
 }
 
 int monsync_give_back(struct monsync *sem, uint32_t n)
 {
-	const struct member *me = member_guess(sem);
+	const struct client *me = client_guess(sem);
 
-	if (likely(is_member(me, sem, MONSYNC_SEM) && n == 1 && give_one(sem, me)))
+	if (likely(is_client(me, sem, MONSYNC_SEM) && n == 1 && give_one(sem, me)))
 		return 0;
 	return give_back_slowly(sem, n);
 }

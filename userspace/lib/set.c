@@ -10,9 +10,9 @@ static inline __u64 *word_at(const struct monsync *set, uint32_t index)
 	return (__u64 *)set->annex + index;
 }
 
-static inline bool has_word(const struct monsync *set, const struct member *me, uint32_t index)
+static inline bool has_word(const struct monsync *set, const struct client *me, uint32_t index)
 {
-	return is_member(me, set, MONSYNC_SET) && index < set->count;
+	return is_client(me, set, MONSYNC_SET) && index < set->count;
 }
 
 /* The module would take an index of 0 or 1 on an rwlock as meant for that. */
@@ -46,7 +46,7 @@ static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t d
 /* Most locks of a set are free, and looking first would fetch the cache line twice. */
 int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline)
 {
-	const struct member *me = member_guess(set);
+	const struct client *me = client_guess(set);
 
 	if (likely(has_word(set, me, index) && word_swap(word_at(set, index), 0, me->mark)))
 		return 0;
@@ -55,7 +55,7 @@ int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline
 
 int monsync_set_write_lock(struct monsync *set, uint32_t index, uint64_t deadline)
 {
-	const struct member *me = member_guess(set);
+	const struct client *me = client_guess(set);
 
 	if (likely(has_word(set, me, index) && word_swap(word_at(set, index), 0, me->id)))
 		return 0;
@@ -64,7 +64,7 @@ int monsync_set_write_lock(struct monsync *set, uint32_t index, uint64_t deadlin
 
 static slow_path int unlock_slowly(struct monsync *set, uint32_t index)
 {
-	const struct member *me = member_of(set, MONSYNC_SET);
+	const struct client *me = client_of(set, MONSYNC_SET);
 
 	if (me && index < set->count && unlock_quickly(word_at(set, index), me))
 		return 0;
@@ -73,7 +73,7 @@ static slow_path int unlock_slowly(struct monsync *set, uint32_t index)
 
 int monsync_set_unlock(struct monsync *set, uint32_t index)
 {
-	const struct member *me = member_guess(set);
+	const struct client *me = client_guess(set);
 
 	if (likely(has_word(set, me, index) && unlock_quickly(word_at(set, index), me)))
 		return 0;

@@ -57,9 +57,9 @@ static slow_path int check_caller_slowly(struct monsync *obj)
 /* Is there a log, and does the caller hold the object exclusively? */
 static inline int check_caller(struct monsync *obj)
 {
-	const struct member *me = member_guess(obj);
+	const struct client *me = client_guess(obj);
 
-	if (likely(is_member(me, obj, obj->kind) && READ_ONCE(obj->detours) & DETOUR_LOG &&
+	if (likely(is_client(me, obj, obj->kind) && READ_ONCE(obj->detours) & DETOUR_LOG &&
 		   is_owner(obj, me)))
 		return 0;
 	return check_caller_slowly(obj);

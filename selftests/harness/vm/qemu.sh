@@ -45,7 +45,8 @@ deprecations() {
 	sed -n '/\] monsync: /,$p' "$1" | grep -aiE 'deprecat|obsolete' | grep -av remap_file_pages
 }
 
-# Print kvm or tcg. MONSYNC_ACCEL overrides the choice.
+# Print kvm or tcg. MONSYNC_ACCEL overrides the choice, and can also be icount: one
+# emulated CPU, whose clock goes on a nanosecond with each instruction.
 accelerator() {
 	if [ "$machine" != "$(uname -m)" ]; then
 		echo tcg
@@ -74,6 +75,8 @@ run_qemu() {
 
 	case $(accelerator) in
 	kvm) args+=(-accel kvm -cpu host) ;;
+	icount) args+=(-accel "tcg,thread=single" -icount "shift=0,sleep=off" -smp 1
+		       -cpu "${emulated_cpus[$machine]}") ;;
 	*) args+=(-accel "tcg,thread=multi" -cpu "${emulated_cpus[$machine]}") ;;
 	esac
 	if $interactive; then

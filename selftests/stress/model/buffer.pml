@@ -81,7 +81,6 @@ inline call()
 /* One whose wait timed out need not look at the buffer, so it must not have used a signal up. */
 inline returned()
 {
-	outside[me] = (result[me] == OUTSIDE);
 	when(op[me] == ENTER || op[me] == WAIT || op[me] == SIGNAL && HOARE, come_in());
 	forbid(false_wakeup, HOARE && op[me] == WAIT && result[me] == OK && !items);
 	when(op[me] == WAIT && result[me] != TIMEDOUT && items, items--)
@@ -95,7 +94,7 @@ inline returned()
  */
 #define holds_up(c)	(inside == c || doing[c] == IN_HANDLER && keeps_its_turn(c))
 #define may_come(c)	(woken[c] || outside[c] || doing[c] == IN_HANDLER)
-#define wants_in(c)	(is_asleep(c) && queue[c] != COND)
-#define wants_item(c)	(is_asleep(c) && queue[c] == COND)
+#define wants_in(c)	(is_asleep(c) && list[c] != COND)
+#define wants_item(c)	(is_asleep(c) && list[c] == COND)
 #define is_stuck	(any_of(wants_in) || any_of(wants_item) && items && !any_of(may_come))
 #define at_rest()	forbid(lost_wakeup, !any_of(holds_up) && is_stuck)

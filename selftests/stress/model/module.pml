@@ -1,24 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The module's sections, for any kind: module/core/serve.c, section.c and reap.c,
- * and module/dev/acquire.c.
+ * The module's updates, for any kind: module/core/serve.c, settle.c, rescue.c and
+ * reap.c, and module/dev/acquire.c.
  *
  * A kind supplies its rules (admits, next), its own ioctls (own_call), and the
  * hooks that unconditional.pml lists. There is no clock: whatever the module does
  * once a waiter has waited long enough, it may or may not do here, every time.
  */
-#define is_handed_over(c)	(FIFO || queue[c] == URGENT || queue[c] == READERS)
+#define is_handed_over(c)	(FIFO || list[c] == URGENT)
 
-/* An entrant that was woken for a lock that it may not have would lose and be woken for ever. */
+/* One that was woken for a lock that it may not have would lose and be woken for ever. */
 inline wake_to_compete(c)
 {
 	if
-	:: queue[c] == ENTRY ->
-		forbid(futile_wakeup, !admits(c));
-		queue_put(c, AWAKE);
-		is_awaited[c] = true
+	:: list[c] == GROUP && KIND == MONITOR ->
+		list_put(c, AWAY)
 	:: else ->
-		queue_put(c, AWAY)
+		forbid(futile_wakeup, !admits(c));
+		list_put(c, WOKEN)
 	fi;
 	wake(c)
 }
@@ -30,45 +29,38 @@ inline serve()
 		if
 		:: !them -> break
 		:: them && is_handed_over(them) -> grant(them)
+		:: them && may_be_let_out(them) -> let_out(them)
 		:: else -> wake_to_compete(them)
 		fi
 	od
 }
 
-#define may_defer(c)	(READERS_DEFER && queue[c] != READERS)
-#define has_lost(c)	(queue[c] == AWAKE || queue[c] == AWAY)
+#define has_lost(c)	(op[c] != READ || owner && !PREFER_WRITERS)
 
 /* Puts a request that has just found the lock busy where a release will serve it. */
 inline line_up(c)
 {
-	if
-	:: op[c] == READ ->
-		queue_put(c, READERS)
-	:: op[c] == READ && may_defer(c) ->
-		queue_put(c, DEFERRED)
-	:: op[c] != READ && has_lost(c) ->
-#ifdef BUG_LOSER_IS_STILL_AWAITED
-		queue[c] = ENTRY;
+#ifdef BUG_LOSER_IS_STILL_EXPECTED
+	when(!list[c] || list[c] == AWAY, list_put(c, (op[c] == READ -> GROUP : ENTRY)));
 #else
-		queue_put(c, ENTRY);
+	when(!list[c] || is_awake(c), list_put(c, (op[c] == READ -> GROUP : ENTRY)));
 #endif
-		maybe(!FIFO && !heir && first(ENTRY) == c, heir = c)
-	:: op[c] != READ && !queue[c] ->
-		queue_put(c, ENTRY)
-	:: else
-	fi
+	maybe(has_lost(c) && !FIFO && !heir && first(list[c]) == c, heir = c)
 }
 
-/* The rescue: woken threads that have had no CPU may still come, but others go ahead. */
-inline pass_over_latecomers()
-{
-	for (them : 1 .. 3) {
-		is_awaited[them] = false
-	}
-#ifndef BUG_RESCUE_KEEPS_HEIR
-	heir = (queue[heir] == AWAKE -> NOBODY : heir)
+/* Whether the rescue's timer is running. */
+#ifdef BUG_READERS_ARE_NOT_INSURED
+#define is_insured	(expected && (heir || first(ENTRY)))
+#else
+#define is_insured	(expected && (heir || has_sleepers))
 #endif
-}
+
+/* The rescue: a woken thread that has had no CPU may still come, but others go ahead. */
+#ifdef BUG_RESCUE_KEEPS_HEIR
+#define pass_over(c)	list[c] = AWAY
+#else
+#define pass_over(c)	list_put(c, AWAY)
+#endif
 
 /* Small requests can keep a large one from being woken, so it becomes the heir in its sleep. */
 inline protect_large_request(c)
@@ -79,8 +71,8 @@ inline protect_large_request(c)
 
 #define acquires(c)	(op[c] == ENTER || op[c] == READ || op[c] == WRITE || \
 			 op[c] == DOWN || op[c] == BORROW)
-#define competes(c)	(queue[c] != URGENT && queue[c] != COND)
-#define may_spin(c)	(KIND == MONITOR && !FIFO && !heir && owner && has_lost(c))
+#define competes(c)	(list[c] != URGENT && list[c] != COND)
+#define may_spin(c)	(KIND == MONITOR && !FIFO && !heir && owner && is_awake(c))
 
 inline finish(c)
 {
@@ -88,7 +80,7 @@ inline finish(c)
 	when(!acquires(c), resume(c))
 }
 
-/* One that spins on the owner stays in its queue, and comes back by itself. */
+/* One that spins on the owner stays in its list, and comes back by itself. */
 inline compete(c)
 {
 	protect_large_request(c);
@@ -113,9 +105,8 @@ inline await(c)
 	:: acquires(c) -> d_step { detach(c) }			/* a signal */
 	:: !acquires(c) -> d_step { step_out(c) }		/* likewise */
 	:: promised[c] -> d_step { finish(c) }
-	:: may_go(c) -> d_step { go_outside(c) }
 	:: !promised[c] ->
-		maybe(queue[c] == COND, give_up(c));		/* the deadline */
+		maybe(list[c] == COND, give_up(c));		/* the deadline */
 		when(competes(c), compete(c))
 	fi
 }
@@ -127,7 +118,7 @@ inline acquire(c)
 	:: place_last(c)
 	:: line[0] -> place_first(c)
 	fi;
-	queue[c] = (KIND == MONITOR -> AWAY : 0)
+	list[c] = (KIND == MONITOR -> AWAY : 0)
 }
 
 /* The word is closed, so the holds are known exactly. */
@@ -137,7 +128,7 @@ inline client_end(c)
 	when(owner == c, inconsistent = true; raise_alarm());
 	them = held[c];
 	when(them, hold_release(c, them));
-	seats_lent = seats_lent & ~seat[c];
+	seats_taken = seats_taken & ~seat[c];
 	seat[c] = 0;
 	doing[c] = RUNNING
 }
@@ -155,7 +146,7 @@ inline run_call(c)
 	:: else ->
 		own_call(c)
 	fi;
-	doing[c] = (queue[c] -> WAITING : RUNNING)
+	doing[c] = (list[c] -> WAITING : RUNNING)
 }
 
 inline dispatch(c)

@@ -28,8 +28,8 @@ mtype signalled[SLOTS], outcome[SLOTS];
 inline next(c)
 {
 	c = first(URGENT);
-	c = either(c, first(DEFERRED));
-	c = either(c, (awaited -> NOBODY : first(ENTRY)));
+	c = either(c, first(GROUP));
+	c = either(c, (expected -> NOBODY : first(ENTRY)));
 	c = (owner -> NOBODY : c)
 }
 
@@ -40,14 +40,17 @@ inline dismiss(c)
 {
 	drop_place(c);
 	place_last(c);
-	queue_put(c, (doing[c] != WAITING -> AWAY : (FIFO -> ENTRY : DEFERRED)))
+	list_put(c, (doing[c] != WAITING -> AWAY : (FIFO -> ENTRY : GROUP)))
 }
 
 #define give_up(c)	when(outcome[c] == OK, outcome[c] = TIMEDOUT); dismiss(c)
 
+/* One that is stopped or in a handler gets it only if nobody else can use it. */
+#define if_present(at, others)	(list[line[at]] == COND && doing[line[at]] == WAITING -> line[at] : others)
+
 inline signal()
 {
-	them = first_waiter;
+	them = if_present(0, if_present(1, if_present(2, first_waiter)));
 	when(them, signalled[them] = SIGNALLED; dismiss(them))
 }
 
@@ -107,7 +110,7 @@ inline suspend(c, q)
 {
 	outcome[c] = OK;
 	place_last(c);
-	queue_put(c, q);
+	list_put(c, q);
 	hold_release(c, 1)
 }
 
@@ -122,22 +125,22 @@ inline suspend(c, q)
 inline step_out(c)
 {
 #if defined(BUG_GRANT_BEATS_SIGNAL)
-	when(!keeps_its_turn(c) && queue[c] != COND && !promised[c], queue_put(c, AWAY));
+	when(!keeps_its_turn(c) && list[c] != COND && !promised[c], list_put(c, AWAY));
 #elif !defined(BUG_HANDLER_KEEPS_ITS_TURN)
-	when(!keeps_its_turn(c) && queue[c] != COND, withdraw(c); queue_put(c, AWAY));
+	when(!keeps_its_turn(c) && list[c] != COND, withdraw(c); list_put(c, AWAY));
 #endif
 	doing[c] = IN_HANDLER
 }
 
-/* Any wait may be loose. It returns outside only if the module has nothing to remember. */
+/* Any wait may be loose. It is let out only if the module has nothing to remember. */
 #ifdef BUG_SIGNALLED_GOES_OUTSIDE
 #define has_signal(c)	false
 #else
 #define has_signal(c)	signalled[c]
 #endif
-#define may_go(c)	(!FIFO && queue[c] == AWAY && !has_signal(c) && outcome[c] == OK && \
-			 !inconsistent)
-#define go_outside(c)	detach(c); end_suspension(c); result[c] = OUTSIDE
+#define may_be_let_out(c)	(list[c] == GROUP && !has_signal(c) && outcome[c] == OK && \
+				 !inconsistent)
+#define let_out(c)		detach(c); end_suspension(c); woken[c] = false; outside[c] = true
 
 /* It went from a consistent monitor, so any death is news. */
 inline come_back(c)
@@ -149,7 +152,7 @@ inline come_back(c)
 	outcome[c] = (inconsistent -> OWNER_DIED : OK);
 #endif
 	place_last(c);
-	queue_put(c, AWAY)
+	list_put(c, AWAY)
 }
 
 #define page_is_in_use	(inside && inside != caller)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What the three kinds share: holds, queues and requests, under the names that
- * they have in module/core/lock.h, hold.c, queue.c and request.c.
+ * What the three kinds share: holds, wait lists and requests, under the names that
+ * they have in module/core/state.h, hold.c, waitlist.c and request.c.
  *
  * There are three clients, 1 to 3, and a client's number is its id in the word.
  * Each has one request at a time.
@@ -14,14 +14,14 @@
 #ifndef FIFO
 #define FIFO		false
 #endif
-#ifndef READERS_DEFER
-#define READERS_DEFER	false
+#ifndef PREFER_WRITERS
+#define PREFER_WRITERS	false
 #endif
 
 mtype = {
 	MONITOR, RWLOCK, SEM,				/* kinds */
-	URGENT, DEFERRED, READERS, ENTRY, AWAKE, AWAY, COND,	/* queues */
-	OK, OWNER_DIED, TIMEDOUT, OUTSIDE,		/* results */
+	URGENT, GROUP, ENTRY, WOKEN, AWAY, COND,	/* wait lists */
+	OK, OWNER_DIED, TIMEDOUT,			/* results */
 	ENTER, READ, WRITE, DOWN, BORROW,		/* calls that acquire */
 	JOIN, RELEASE, MARK_CONSISTENT, UP, DOWNGRADE, UPGRADE,
 	WAIT, REENTER, SIGNAL, BROADCAST, SIGNAL_LEAVE,
@@ -34,21 +34,20 @@ bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 #define forbid(what, when)	assert(!(what && (when)))
 
 /* The lock. */
-byte owner, shares, tokens = TOKENS, named, seats_lent, seats, heir;
+byte owner, shares, tokens = TOKENS, named, seats_taken, seats, heir;
 bool inconsistent, readers_turn;
 byte line[3];			/* the clients that have a request, in order of its place */
 
 /* Its clients, and their requests. */
 byte held[SLOTS], promised[SLOTS], seat[SLOTS], count[SLOTS];
-mtype op[SLOTS], queue[SLOTS], result[SLOTS];
+mtype op[SLOTS], list[SLOTS], result[SLOTS];
 mtype doing[SLOTS] = RUNNING;
-bool is_awaited[SLOTS];		/* the lock counts on it to come */
 bool woken[SLOTS];		/* it is waiting, and will look again with no further help */
 
 /* Only for checking: the first tokens, plus every up, less every down. */
 byte supply = TOKENS;
 
-#define if_in(q, at, others)	(queue[line[at]] == q -> line[at] : others)
+#define if_in(q, at, others)	(list[line[at]] == q -> line[at] : others)
 #define first(q)		if_in(q, 0, if_in(q, 1, if_in(q, 2, NOBODY)))
 #define either(a, b)		(a -> a : b)
 #define precedes(a, b)		(a && a != b && (line[0] == a || line[1] == a && line[2] == b))
@@ -56,8 +55,13 @@ byte supply = TOKENS;
 #define is_exclusive(c)		(op[c] != READ && op[c] != DOWN && op[c] != BORROW)
 
 /* What woken threads are on their way to take. */
-#define awaits(c)		(is_awaited[c] * count[c])
-#define awaited			(awaits(1) + awaits(2) + awaits(3))
+#define awaits(c)		(list[c] == WOKEN -> count[c] : 0)
+#define expected			(awaits(1) + awaits(2) + awaits(3))
+
+#define has_sleepers		(first(GROUP) || first(ENTRY))
+#define is_awake(c)		(list[c] == WOKEN || list[c] == AWAY)
+#define is_writer(c)		(list[c] && op[c] == WRITE)
+#define has_writers		(is_writer(1) || is_writer(2) || is_writer(3))
 
 /* How much is kept for an heir that c would overtake. */
 #ifdef BUG_HEIR_HOLDS_UP_EARLIER
@@ -125,16 +129,18 @@ inline drop_place(c)
 	line[2] = (line[2] == c || line[2] == line[1] -> NOBODY : line[2])
 }
 
-inline queue_put(c, q)
+inline list_put(c, q)
 {
-	queue[c] = q;
-	is_awaited[c] = false;
-	heir = (heir == c && queue[c] == AWAY -> NOBODY : heir)
+	list[c] = q;
+	heir = (heir == c && list[c] == AWAY -> NOBODY : heir);
+#ifndef BUG_HEIR_HOLDS_UP_EARLIER
+	heir = (heir && list[c] == ENTRY && precedes(c, heir) -> c : heir)
+#endif
 }
 
-inline queue_del(c)
+inline list_del(c)
 {
-	queue_put(c, 0);
+	list_put(c, 0);
 	heir = (heir == c -> NOBODY : heir)
 }
 
@@ -144,7 +150,7 @@ inline queue_del(c)
 /* Only a promise, until the waiter claims it. */
 inline promise(c)
 {
-	queue_del(c);
+	list_del(c);
 	owner = (is_exclusive(c) -> c : owner);
 	tokens = tokens - (KIND == SEM -> count[c] : 0);
 	hold_adjust(c, 0, count[c]);
@@ -167,10 +173,10 @@ inline claim(c)
 	doing[c] = RUNNING
 }
 
-/* Leaves the queue, or gives the promise back. */
+/* Leaves its list, or gives the promise back. */
 inline withdraw(c)
 {
-	queue_del(c);
+	list_del(c);
 #ifndef BUG_PROMISE_IS_NOT_RETURNED
 	tokens = tokens + (KIND == SEM -> promised[c] : 0);
 #endif

@@ -5,9 +5,6 @@
  */
 #define KIND	RWLOCK
 #define TOKENS	0
-#if !defined(FIFO) && !defined(PREFER_READERS)
-#define READERS_DEFER	true
-#endif
 
 #include "object.pml"
 #include "word.pml"
@@ -15,35 +12,35 @@
 
 /* The module. */
 
-#define first_writer	either(first(ENTRY), first(AWAKE))
-
+/* "writer" is the first that sleeps, or a newcomer, or nobody. */
 #if defined(PREFER_READERS)
 #define policy(reader, writer)	true
-#elif defined(PREFER_WRITERS)
-#define policy(reader, writer)	false
 #else
-#define policy(reader, writer)	(FIFO -> precedes(reader, writer) : readers_turn)
+#define by_turns(writer)	(heir && !readers_turn -> op[heir] == READ : !writer || readers_turn)
+#define policy(reader, writer)	(FIFO && writer -> precedes(reader, writer) : \
+				 (PREFER_WRITERS -> !writer && !has_writers : by_turns(writer)))
 #endif
-#define reader_goes_first(reader, writer)	(reader && (!writer || policy(reader, writer)))
+#define reader_goes_first(reader, writer)	(reader && policy(reader, writer))
+#define slips_past(c)		(!PREFER_WRITERS && (is_awake(c) || expected && !heir))
 
-#define admits_reader(c)	(held[c] || reader_goes_first(c, first_writer))
+#define admits_reader(c)	(held[c] || reader_goes_first(c, first(ENTRY)) || slips_past(c))
 #define admits_writer(c)	(!shares && !reserved(c) && !is_behind(c) && \
-				 !reader_goes_first(first(READERS), c))
+				 !reader_goes_first(first(GROUP), c))
 #define admits(c)		(!owner && (op[c] == READ -> admits_reader(c) : admits_writer(c)))
 
+/* All the sleeping readers and one writer take turns at being woken. */
 inline next(c)
 {
-	c = first(READERS);
+	c = first(GROUP);
 	if
 	:: owner ->
 		c = NOBODY
-	:: !owner && reader_goes_first(c, first_writer)
 	:: else ->
-		readers_turn = false;
-		c = (shares || awaited -> NOBODY : first(ENTRY));
-#ifndef BUG_DEFERRED_ARE_FORGOTTEN
-		c = (first_writer -> c : first(DEFERRED))
+		readers_turn = reader_goes_first(c, first(ENTRY)) && (readers_turn || !expected);
+#ifndef PREFER_READERS
+		maybe(readers_turn && !FIFO && !heir, heir = first(ENTRY));
 #endif
+		c = (readers_turn -> c : (shares || expected -> NOBODY : first(ENTRY)))
 	fi
 }
 
@@ -102,20 +99,22 @@ inline start_writing()
 #define my_seat_is_set	(word.seats & seat[me])
 #define is_shown	(my_seat_is_set || named_reader == me)
 
+#define readers_must_wait (heir || first(ENTRY) && !expected || PREFER_WRITERS && has_writers)
+
 inline step()
 {
 	if
 	:: is_open && wants_read && seat[me] && !is_shown && !named_writer ->
-		forbid(overtaking, first_writer);
+		forbid(overtaking, readers_must_wait);
 		word.seats = word.seats | seat[me];
 		start_reading()
 	:: is_open && wants_read && !seat[me] && !word.value ->
-		forbid(overtaking, first_writer);
+		forbid(overtaking, readers_must_wait);
 		word.reading = true;
 		word.value = me;
 		start_reading()
 	:: is_open && wants_write && word_is(NOBODY) ->
-		forbid(overtaking, heir || first(READERS));
+		forbid(overtaking, heir || FIFO && has_sleepers);
 		word.value = me;
 		start_writing()
 	:: is_open && my_seat_is_set ->
@@ -158,7 +157,8 @@ inline returned()
 
 /* Unless a writer is at work, a reader sleeps only behind a writer, and that behind readers. */
 #define is_read		(reads[1] || reads[2] || reads[3])
-#define is_stuck(c)	(is_asleep(c) && (op[c] == READ -> !first_writer : !is_read))
+#define stops_readers	(PREFER_WRITERS -> has_writers : first(ENTRY))
+#define is_stuck(c)	(is_asleep(c) && (op[c] == READ -> !stops_readers : !is_read))
 #define at_rest()	forbid(lost_wakeup, !writer && any_of(is_stuck))
 
 #include "world.pml"

@@ -16,7 +16,7 @@
 inline next(c)
 {
 	c = first(ENTRY);
-	c = (awaited + count[c] <= tokens -> c : NOBODY)
+	c = (expected + count[c] <= tokens -> c : NOBODY)
 }
 
 #define after_close()	forbid(wrong_tokens, tokens + shares != supply)

@@ -22,7 +22,7 @@ Word word;
 #define word_is(v)	(word.value == v && !word.seats && !word.reading && \
 			 !word.unseated && !word.closed)
 #define nr_seats(bits)	((bits & 1) + (bits >> 1 & 1))
-#define spare_seats	(nr_seats(seats_lent) < SEATS)
+#define spare_seats	(nr_seats(seats_taken) < SEATS)
 
 #define named_reader	(word.reading -> word.value : NOBODY)
 #define named_writer	(word.reading || KIND == SEM -> NOBODY : word.value)
@@ -79,23 +79,19 @@ inline word_close()
 #define has_heir	heir
 #endif
 
-#ifdef BUG_OPEN_OVER_DEFERRED
-#define owes_a_turn	(first(URGENT) || first(READERS))
+#ifdef BUG_OPEN_OVER_WOKEN_WRITER
+#define owes_a_turn	first(URGENT)
 #else
-#define owes_a_turn	(first(URGENT) || first(DEFERRED) || first(READERS))
+#define owes_a_turn	(first(URGENT) || PREFER_WRITERS && has_writers)
 #endif
 
-/*
- * A woken thread is on its way to the module, and speaks for the sleepers behind
- * it. But a writer stops new readers, awake or not.
- */
+/* A woken thread is on its way to the module, and speaks for the sleepers behind it. */
 #if defined(BUG_OPEN_OVER_SLEEPERS)
-#define entrants_allow	true
-#elif defined(BUG_OPEN_OVER_WOKEN_WRITER)
-#define entrants_allow	(!first(ENTRY) || awaited)
+#define entrants_allow	(expected || !first(GROUP))
+#elif defined(BUG_OPEN_OVER_GROUP)
+#define entrants_allow	(expected || !first(ENTRY))
 #else
-#define entrants_allow	(KIND == RWLOCK -> !first(ENTRY) && !first(AWAKE) : \
-					   !first(ENTRY) || awaited)
+#define entrants_allow	((expected || !has_sleepers) && !(KIND == MONITOR && first(GROUP)))
 #endif
 
 #define may_open	(is_sound && !has_heir && !owes_a_turn && entrants_allow && \
@@ -116,8 +112,8 @@ inline join(c)
 {
 	if
 	:: spare_seats ->
-		seat[c] = (seats_lent & 1 -> 2 : 1);
-		seats_lent = seats_lent | seat[c];
+		seat[c] = (seats_taken & 1 -> 2 : 1);
+		seats_taken = seats_taken | seat[c];
 		hold_adjust(c, 0, 0)
 	:: else
 	fi

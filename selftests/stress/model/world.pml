@@ -12,19 +12,20 @@
  * of any length with any number of deaths. Memory is sequentially consistent,
  * nobody scribbles on the page, and a process has one thread.
  *
- * Left out: sets, priorities and their loans, ANY_THREAD, the undo log, pollable
+ * Left out: sets, priorities and their boosts, ANY_THREAD, the undo log, pollable
  * requests, ANY, ALL, WAIT_OR_LEAVE, recursive monitors, the search for deadlocks,
- * the writer_spins hint, a contender that reaps a dead holder itself, serving in
- * batches, and the wait queues under "woken". With no clock, the search shows that
- * an heir is not overtaken, but not how soon a waiter becomes one.
+ * the writer_spins hint, a contender that reaps a dead holder itself, serving and
+ * broadcasting in batches, the page's count of alarms, keeping a lock for one that
+ * is in a handler, and the wake list under "woken". With no clock, the search shows
+ * that an heir is not overtaken, but not how soon a waiter becomes one.
  */
 #include "module.pml"
 
 /*
- * A section is one step, as a closed word fails every swap, unless somebody could
+ * An update is one step, as a closed word fails every swap, unless somebody could
  * use the rest of the page in the middle of it. A waiter may look again at any time,
  * woken or not. A kill in the module is a signal, and then a death outside it. Any
- * steps may come between a death and the section that ends the client.
+ * steps may come between a death and the update that ends the client.
  */
 proctype client()
 {
@@ -56,29 +57,34 @@ locked:		deliver();
 	od
 }
 
-/* It may come whenever the lock counts on a woken thread, however soon, or never. */
+/* It may come whenever its timer runs, however soon, and find any woken thread late. */
 proctype rescue()
 {
 	byte them;
 
 	do
 	:: atomic {
-		!caller && awaited;
+		!caller && is_insured;
 		monsync_begin();
 		deliver();
-		d_step { pass_over_latecomers(); skip };
+		if
+		:: list[1] == WOKEN -> pass_over(1)
+		:: list[2] == WOKEN -> pass_over(2)
+		:: list[3] == WOKEN -> pass_over(3)
+		fi;
 		monsync_end()
 	   }
 	od
 }
 
 /*
- * The module counts on a woken thread that it awaits or has made a promise to, and on
- * hearing of a death. At all other times, whoever sleeps must have a reason to. So a lost
- * wake-up shows at once, although a deadline, a newcomer or the rescue might have made up
- * for it later. So does a sleeper held up by a thread that the rescue has passed over.
+ * The module counts on a woken thread that it has made a promise to or can pass over, and
+ * on hearing of a death. At all other times, whoever sleeps must have a reason to. So a
+ * lost wake-up shows at once, although a deadline or a newcomer might have made up for it
+ * later. So does a sleeper held up by a thread that gets no CPU.
  */
-#define is_due(c)	(woken[c] && (is_awaited[c] || promised[c]) || doing[c] == DEAD)
+#define is_due(c)	(woken[c] && (list[c] == WOKEN && is_insured || promised[c]) || \
+			 doing[c] == DEAD)
 
 init
 {

@@ -18,13 +18,22 @@ plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
 	module/kinds/monitor.c 'monsync_cond_signal(lock, req->index)' '(void)0'
 
 plant word_opens_with_a_waiter_queued storm stall \
-	module/core/word.c '!lock->first[MONSYNC_Q_ENTRY] || lock->awaited' true
+	module/core/word.c 'lock->expected || !monsync_has_sleepers(lock)' true
 
 plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
-	module/dev/acquire.c 'sleep_in_queue(req, deadline);' 'sleep_in_queue(req, deadline);
+	module/dev/acquire.c 'spin_limit = 0;
+	}' 'spin_limit = 0;
 	if (req->waiter->watched && !monsync_op_suspends(req->op) &&
 	    ktime_get() - req->place > 200 * NSEC_PER_MSEC)
-		return -EDEADLK;'
+		return -EDEADLK;
+	}'
+
+plant latecomer_is_never_passed_over \
+	'waiting -r bad_waiter.ioctls.that_gets_no_cpu_is_passed_over_unless_the_order_is_strict' \
+	'returns_within' module/core/rescue.c 'TICK_NSEC > allowed' 'TICK_NSEC > 1000000 * allowed'
+
+plant death_outside_the_module_is_missed 'monitor -f after_broadcast' 'death_that_is_repaired.*Expected' \
+	module/kinds/monitor.c 'WRITE_ONCE(obj->page->alarms, ++obj->alarms)' 'obj->alarms++'
 
 # Only a death between two instructions shows this one.
 plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * Each thread's members, in a hash table with linear probing. The key is the
- * descriptor, so the member of a closed handle gives way to the next with its
+ * Each thread's clients, in a hash table with linear probing. The key is the
+ * descriptor, so the client of a closed handle gives way to the next with its
  * number. The table is only a cache of what JOIN says.
  *
  * The kernel zeroes it in a child, however that was forked. So a child never
@@ -12,36 +12,36 @@
 
 #include "internal.h"
 
-#define FIRST_SLOTS (4096 / sizeof(struct member))
+#define FIRST_SLOTS (4096 / sizeof(struct client))
 
 /* A thread starts with a table of one slot, which stays free. */
-static struct member nobody;
+static struct client nobody;
 
-__thread fast_tls struct member_table monsync_members = { (char *)&nobody, 0 };
+__thread fast_tls struct client_table monsync_clients = { (char *)&nobody, 0 };
 
 static __thread fast_tls size_t slots_used;
 
 static pthread_key_t table_key;
 static bool have_key;
 
-static size_t nr_slots(const struct member_table *table)
+static size_t nr_slots(const struct client_table *table)
 {
-	return table->mask / sizeof(struct member) + 1;
+	return table->mask / sizeof(struct client) + 1;
 }
 
-static void unmap_table(struct member_table table)
+static void unmap_table(struct client_table table)
 {
 	if (table.mask)
-		munmap(table.base, nr_slots(&table) * sizeof(struct member));
+		munmap(table.base, nr_slots(&table) * sizeof(struct client));
 }
 
 /* Unmaps last, so that no code of ours is left to run while a thread is in that call. */
 static void free_table(void *base __attribute__((unused)))
 {
-	struct member_table old = monsync_members;
+	struct client_table old = monsync_clients;
 
 	monsync_note_thread_end();
-	monsync_members = (struct member_table){ (char *)&nobody, 0 };
+	monsync_clients = (struct client_table){ (char *)&nobody, 0 };
 	slots_used = 0;
 	unmap_table(old);
 }
@@ -82,31 +82,31 @@ static char *map_table(size_t size)
 }
 
 /* The slot that has @fd, or else the free one where it would go. */
-static struct member *find_slot(int fd)
+static struct client *find_slot(int fd)
 {
 	size_t number = (unsigned int)fd;
 
-	while (member_slot(number)->tag && member_slot(number)->fd != fd)
+	while (client_slot(number)->tag && client_slot(number)->fd != fd)
 		number++;
-	return member_slot(number);
+	return client_slot(number);
 }
 
 static bool grow_table(void)
 {
-	struct member_table old = monsync_members;
+	struct client_table old = monsync_clients;
 	size_t slots = old.mask ? 2 * nr_slots(&old) : FIRST_SLOTS;
-	const struct member *members = (struct member *)old.base;
+	const struct client *clients = (struct client *)old.base;
 	int saved = errno;
-	char *base = map_table(slots * sizeof(struct member));
+	char *base = map_table(slots * sizeof(struct client));
 
 	errno = saved;
 	if (!base)
 		return false;
-	monsync_members = (struct member_table){ base, (slots - 1) * sizeof(struct member) };
+	monsync_clients = (struct client_table){ base, (slots - 1) * sizeof(struct client) };
 	slots_used = 0;
 	for (size_t i = 0; i < nr_slots(&old); i++) {
-		if (members[i].tag) {
-			*find_slot(members[i].fd) = members[i];
+		if (clients[i].tag) {
+			*find_slot(clients[i].fd) = clients[i];
 			slots_used++;
 		}
 	}
@@ -115,29 +115,29 @@ static bool grow_table(void)
 }
 
 /* The table stays at most half full. Without memory, the thread asks every time. */
-static struct member *slot_for(int fd)
+static struct client *slot_for(int fd)
 {
-	static __thread fast_tls struct member uncached;
+	static __thread fast_tls struct client uncached;
 
 	if (find_slot(fd)->tag)
 		return find_slot(fd);
-	if (slots_used >= nr_slots(&monsync_members) / 2 && !grow_table())
+	if (slots_used >= nr_slots(&monsync_clients) / 2 && !grow_table())
 		return &uncached;
 	slots_used++;
 	return find_slot(fd);
 }
 
-const struct member *monsync_join(struct monsync *obj, unsigned int path)
+const struct client *monsync_join(struct monsync *obj, unsigned int path)
 {
 	struct monsync_ioc_join join;
 	int fd = READ_ONCE(obj->fd);
-	struct member *me;
+	struct client *me;
 	bool joined;
 
 	if (!is_native(obj) || obj->path != path || path == PATH_NONE)
 		return NULL;
 	me = find_slot(fd);
-	joined = is_member(me, obj, path);
+	joined = is_client(me, obj, path);
 	/* One who found all seats taken asks again when there is one to spare. */
 	if (joined && (me->seat || !READ_ONCE(obj->page->spare_seats)))
 		return me;
@@ -145,7 +145,7 @@ const struct member *monsync_join(struct monsync *obj, unsigned int path)
 		return joined ? me : NULL;
 
 	me = slot_for(fd);
-	*me = (struct member){
+	*me = (struct client){
 		.tag = obj->serial + path,
 		.seat = join.seat,
 		.mark = join.seat ?: MONSYNC_WORD_READING | join.id,

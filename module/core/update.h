@@ -1,18 +1,23 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef MONSYNC_CORE_SECTION_H
-#define MONSYNC_CORE_SECTION_H
+/* An update of an object lasts from monsync_begin() to monsync_end(). settle.c says what they do. */
+#ifndef MONSYNC_CORE_UPDATE_H
+#define MONSYNC_CORE_UPDATE_H
 
-#include "request.h"
+#include "chain.h"
+#include "settle.h"
 #include "word.h"
 
-void monsync_begin(struct monsync_object *obj);
-void monsync_end(struct monsync_object *obj);
 void monsync_begin_several(struct monsync_request *requests, unsigned int count);
 void monsync_end_several(struct monsync_request *requests, unsigned int count);
-u64 monsync_tokens_on_offer(struct monsync_object *obj);
-void monsync_rescue_init(struct monsync_object *obj);
 
-/* NULL for a lock of a set that has never been used. One index in each section. */
+static inline void monsync_end(struct monsync_object *obj)
+{
+	monsync_settle(obj);
+	if (obj->flags & MONSYNC_F_PRIORITY)
+		monsync_apply_boosts();
+}
+
+/* NULL for a lock of a set that has never been used. One index in each update. */
 static inline struct monsync_lock *monsync_lock_at(struct monsync_object *obj, u32 index)
 {
 	return obj->table ? monsync_word_expand(obj->table, index) : &obj->lock;
@@ -26,4 +31,4 @@ static inline void monsync_pause(struct monsync_object *obj)
 	monsync_begin(obj);
 }
 
-#endif /* MONSYNC_CORE_SECTION_H */
+#endif /* MONSYNC_CORE_UPDATE_H */

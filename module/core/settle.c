@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Every operation on an object happens in an update, under its spinlock.
+ *
+ * The beginning closes the word, so that the module's own fields are the truth.
+ * The end serves whoever can now be served, so that no caller can forget to,
+ * writes the word back, and with the spinlock free, wakes them. Both may sleep.
+ */
+#include "boost.h"
+#include "hold.h"
+#include "serve.h"
+#include "settle.h"
+#include "sleep.h"
+#include "waitlist.h"
+#include "word.h"
+
+/*
+ * With the spinlock just taken: learns what the library has done. The owner posts
+ * only where it has read 0, and what it posted is cleared after the word is closed.
+ * So an owner that reads that 0 cannot leave until the update has ended.
+ */
+inline void monsync_catch_up(struct monsync_object *obj)
+{
+	/* sparse cannot follow "in an update, unless it fails"; lockdep can. */
+	__release(&obj->spinlock);
+	obj->nr_served = 0;
+	if (obj->mapped)
+		monsync_word_close(&obj->lock);
+	if ((obj->broadcast || READ_ONCE(obj->page->posted)) && obj->rules->deliver)
+		obj->rules->deliver(&obj->lock);
+}
+
+/* Returns false if there are more waiters to serve than this update has room for. */
+static __always_inline bool settle_lock(struct monsync_lock *lock)
+{
+	bool done = !lock->nr_waiters || monsync_serve(lock);
+
+	if (lock->obj->flags & MONSYNC_F_PRIORITY)
+		monsync_boost_update(lock);
+	return done;
+}
+
+/* A lock that is not done stays on the list, for the next update. */
+static noinline bool settle_set(struct monsync_object *set)
+{
+	struct monsync_lock *lock, *next;
+
+	monsync_hold_forget_idle(set->table);
+	list_for_each_entry_safe(lock, next, &set->touched, of_touched) {
+		if (settle_lock(lock))
+			list_del_init(&lock->of_touched);
+		if (!monsync_word_collapse(lock))
+			monsync_word_publish(lock);
+	}
+	return list_empty(&set->touched);
+}
+
+/* What poll() on a semaphore's node reports. */
+u64 monsync_tokens_on_offer(struct monsync_object *obj)
+{
+	struct monsync_lock *lock = &obj->lock;
+
+	if (monsync_has_sleepers(lock) || lock->kept_for)
+		return 0;
+	return lock->tokens - min(lock->tokens, lock->expected);
+}
+
+/* While anyone polls, the word stays closed, so that every change comes by here. */
+static void offer_tokens(struct monsync_object *obj)
+{
+	u64 tokens = monsync_tokens_on_offer(obj);
+
+	if (tokens > obj->offered)
+		monsync_wake_pollers(&obj->pollers);
+	obj->offered = tokens;
+}
+
+/* Ends an update without sleeping. Returns false if it has left work for another. */
+inline bool monsync_try_settle(struct monsync_object *obj)
+{
+	bool done;
+
+	__acquire(&obj->spinlock);
+	done = obj->table ? settle_set(obj) : settle_lock(&obj->lock) && !obj->broadcast;
+	if (obj->mapped)
+		monsync_word_publish(&obj->lock);
+	if (monsync_is_polled(obj))
+		offer_tokens(obj);
+	if (obj->first_to_wake)
+		monsync_unlock_and_wake(obj);
+	else
+		spin_unlock(&obj->spinlock);
+	return done;
+}
+
+/* Whoever comes during a long broadcast helps it along, and so never sees half of one. */
+void monsync_begin(struct monsync_object *obj)
+{
+	for (;;) {
+		spin_lock(&obj->spinlock);
+		monsync_catch_up(obj);
+		if (likely(!obj->broadcast))
+			return;
+		monsync_try_settle(obj);
+		cond_resched();
+	}
+}
+
+/* Ends an update, but for the boosts that it has made stale. */
+void monsync_settle(struct monsync_object *obj)
+{
+	while (!monsync_try_settle(obj)) {
+		cond_resched();
+		monsync_begin(obj);
+	}
+}

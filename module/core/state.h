@@ -1,0 +1,356 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * All that the module knows about an object. A file name over a group of fields
+ * says which file changes them.
+ *
+ *   object ---- lock ---- hold ---- client ---- handle
+ *                |          |         |
+ *            wait lists - request    task
+ *                           |
+ *                         waiter
+ *
+ * Lock order, outermost first:
+ *
+ *   registry_lock (dev/registry.c), then the VFS's locks, or the table of minors
+ *   search_lock (watch/deadlock.c), or the caller's mmap_lock
+ *   chain_lock (chain.c), or several_lock (update.c)
+ *   monsync_object.spinlock: one at a time, or several under several_lock
+ *   boosts_lock (boost.c), monsync_task.lock, the caller's siglock, or a wait queue's
+ *
+ * User memory is never touched under any of them.
+ */
+#ifndef MONSYNC_CORE_STATE_H
+#define MONSYNC_CORE_STATE_H
+
+#include <linux/hrtimer.h>
+#include <linux/monsync.h>
+#include <linux/rbtree.h>
+#include <linux/refcount.h>
+#include <linux/spinlock.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+#include "compat.h"
+#include "task.h"
+#include "work.h"
+
+/* The most wake-ups, and so about the most work, in one hold of the spinlock. */
+#define MONSYNC_BATCH 32
+
+struct monsync_client;
+struct monsync_cycle;
+struct monsync_hold;
+struct monsync_object;
+struct monsync_quota;
+struct monsync_table;
+
+/* A lock's wait lists. docs/design.md has the picture. */
+enum monsync_list {
+	MONSYNC_URGENT,		/* Hoare signallers, who are handed the monitor back */
+	MONSYNC_GROUP,		/* sleepers to wake all at once: readers, or signalled waiters */
+	MONSYNC_ENTRY,		/* sleepers to wake one at a time */
+	MONSYNC_WOKEN,		/* are on their way, and the sleepers count on them */
+	MONSYNC_AWAY,		/* will come by themselves; nobody looks for them, so it stays empty */
+	MONSYNC_COND,		/* and on, one for each condition */
+	MONSYNC_COND_AWAY = MONSYNC_COND + MONSYNC_NR_CONDS,	/* likewise; stopped or in a handler */
+};
+
+#define MONSYNC_NR_PLAIN_LISTS (MONSYNC_COND + 4)
+
+/* One thing that can be held and waited for: a monitor, a semaphore, or an rwlock. */
+struct monsync_lock {
+	struct monsync_object *obj;
+	struct list_head of_touched;
+
+	/* word.c */
+	atomic64_t *word;
+	u64 published;			/* the word as the module last wrote it */
+
+	/* hold.c. There is an owner or there are shares, never both. */
+	struct monsync_hold *owner;
+	u64 shares;			/* read locks, or tokens that are borrowed or promised */
+	u64 tokens;			/* free ones */
+	struct list_head sharers;	/* their holds */
+	u32 nr_sharers;
+	u32 seats;			/* of the sharers */
+	struct monsync_hold *named;	/* the reader whom the word shows by its id */
+	bool inconsistent;
+	bool readers_turn;		/* an owner has left; kinds/rwlock.c ends their turn */
+
+	/* request.c */
+	struct list_head requests;
+
+	/* waitlist.c */
+	u32 nr_waiters, nr_writers;
+	u64 expected;			/* what those in WOKEN are on their way to take */
+	struct monsync_request *heir;	/* has lost for long enough, and is served next */
+	ktime_t last_heir;		/* when one was last served */
+	struct rb_root tree;
+	struct list_head lists[MONSYNC_NR_PLAIN_LISTS];
+
+	/* serve.c */
+	struct list_head of_expecting;
+	ktime_t kept_for;		/* the place of one that is in a handler; until the rescue */
+
+	/* boost.c */
+	struct monsync_task *boosted;
+	struct list_head of_boosted;
+	unsigned int boost;
+
+	/* table.c, for a lock of a set */
+	u32 index;
+	struct rb_node by_index;
+
+	/* watch/deadlock.c */
+	u64 stuck_in_pass;
+};
+
+/* All that differs between the kinds, and the core's only way up. Called in an update. */
+struct monsync_rules {
+	const char *name;
+	u32 flags;	/* the MONSYNC_F_* that it allows */
+	u32 ops;	/* a bit for each MONSYNC_OP_* that acquires it */
+
+	/* May this running thread have it now? Its request may or may not be in a list. */
+	bool (*admits)(struct monsync_lock *lock, const struct monsync_request *req);
+	/* The sleeper to wake or to hand the lock to now, if any. */
+	struct monsync_request *(*next)(struct monsync_lock *lock);
+
+	/* Only for a kind that has conditions. */
+	void (*deliver)(struct monsync_lock *lock);
+	void (*owner_died)(struct monsync_lock *lock);
+	void (*abandon)(struct monsync_lock *lock, const struct monsync_request *req);
+};
+
+/* An object has a name, data and clients, and one lock or, if it is a set, many. */
+struct monsync_object {
+	/* object.c. Constant. */
+	const struct monsync_rules *rules;
+	struct monsync_page *page;
+	struct monsync_table *table;	/* a set's locks, else NULL */
+	u32 kind, flags, max, count;
+	u64 id, data_size, undo_size;
+	struct file *data;		/* and after it, the undo log */
+	struct monsync_quota *quota;
+	kuid_t creator;
+	char name[MONSYNC_NAME_SIZE];
+	refcount_t ref;
+	struct work_struct free;
+
+	/* dev/registry.c */
+	struct rb_node by_name;
+	struct dentry *node;
+	u32 minor;
+	atomic_t nr_handles, nr_acquirers;
+
+	/* dev/mmap.c */
+	struct page *revoked;
+	bool mapped;			/* the page's word is in use; never for a set */
+
+	/*
+	 * Guards all that follows, and the object's clients, locks, holds and
+	 * requests. Take it through update.h, which makes them the truth.
+	 */
+	spinlock_t spinlock;
+	struct monsync_lock lock;	/* unless it is a set */
+
+	/* settle.c */
+	struct list_head touched;	/* a set's locks to settle when the update ends */
+	wait_queue_head_t pollers;	/* of a semaphore's node */
+	u64 offered;			/* the tokens that they were told of */
+
+	/* waitlist.c */
+	ktime_t last_place;
+
+	/* kinds/monitor.c */
+	u32 broadcast;			/* the list that one is still emptying, or 0 */
+	u32 alarms;			/* deaths that woke every condition waiter */
+
+	/* request.c */
+	u32 nr_polled_waits;
+
+	/* sleep.c: to be woken once the spinlock is free. */
+	struct monsync_task *first_to_wake, *last_to_wake;
+
+	/* client.c: whom a word can name. A seat that is taken by nobody is a dead client's. */
+	struct monsync_client *seats[MONSYNC_NR_SEATS];
+	u32 seats_taken;
+	struct rb_root clients, ids;
+	u32 last_id;
+
+	/* serve.c and rescue.c */
+	unsigned int nr_served;		/* in this update */
+	struct list_head expecting;	/* the locks whose sleepers count on a woken thread */
+	struct hrtimer rescue_timer;
+	struct work_struct rescue;
+
+	/* For inspection. */
+	u64 contended, deaths, deadlocks;
+	struct monsync_cycle *cycle;
+};
+
+/* What one client has of one lock, which may be nothing yet. hold.c */
+struct monsync_hold {
+	struct monsync_client *client;
+	struct monsync_lock *lock;
+	u64 held;		/* tokens, or levels of nesting */
+	u64 promised;		/* the same, granted to requests that have not claimed them */
+	struct list_head of_lock;	/* among its sharers, or a set's idle holds */
+	struct rb_node of_client;
+
+	/* request.c */
+	unsigned int nr_requests;	/* that could be granted the lock */
+};
+
+/* Whatever a client waits for. request.c */
+struct monsync_request {
+	struct monsync_object *obj;
+	struct monsync_waiter *waiter;
+	struct monsync_hold *hold;	/* NULL unless attached */
+	struct list_head of_client, of_lock;
+	enum { MONSYNC_IDLE, MONSYNC_LISTED, MONSYNC_GRANTED } state;
+	u32 op;
+	u32 index;			/* of a set's lock, or of a condition */
+	u64 count;			/* tokens, or levels of nesting */
+	int result;			/* of the grant, or why it failed */
+	bool outside;			/* it has been let out, and its waiter may just leave */
+
+	/* waitlist.c */
+	bool in_tree;
+	u32 list;
+	unsigned int priority;		/* 0 without MONSYNC_F_PRIORITY */
+	ktime_t place;			/* when it arrived, or 0 while it has not */
+	unsigned long woken_at;		/* in jiffies */
+	union {
+		struct list_head link;
+		struct rb_node node;
+	};
+
+	/* kinds/monitor.c */
+	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
+	bool loose;			/* after a broadcast it may be let out, to enter by itself */
+	int outcome;			/* of the wait for the condition */
+	u32 alarms;			/* the object's count at the start */
+};
+
+/* A waiter's part in a search for a deadlock. watch/deadlock.c */
+struct monsync_trail {
+	struct list_head node;
+	u64 seen, acquitted;		/* the pass and the search that last did so */
+	struct monsync_request *blocks;	/* the request that led here */
+	bool by_holding;		/* rather than by being ahead of it */
+};
+
+/*
+ * One call that sleeps on, or one descriptor that polls, one or more requests.
+ *
+ * A waker is in an update of the request's object, and a waiter makes one for each
+ * of its requests before it goes away. So a waiter can live on the stack.
+ */
+struct monsync_waiter {
+	struct monsync_request *requests;
+	unsigned int nr_requests;
+	struct monsync_request *winner;	/* the first to be granted or to fail */
+	struct monsync_request *called;	/* the first that it was woken to compete for */
+	struct monsync_task *sleeper;	/* the thread that waits, while it is in the module */
+	wait_queue_head_t *pollers;	/* or who polls */
+	bool gathering;			/* an "all" that still lacks something */
+	bool watched;			/* it could be part of a deadlock */
+	struct monsync_trail trail;
+};
+
+/* An open file description. dev/handle.c */
+struct monsync_handle {
+	struct monsync_object *obj;
+	struct file *file;
+	struct list_head clients;
+	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
+	bool may_acquire;	/* if only through read() */
+	bool mapped;		/* somebody has mapped the page or the words through it */
+};
+
+/* A task on one handle, and the only thing that holds or waits. It ends before either. client.c */
+struct monsync_client {
+	struct monsync_object *obj;
+	struct monsync_handle *handle;
+	struct monsync_task *process, *thread;		/* thread is NULL for a process */
+	struct rb_node by_key, by_id;
+	struct list_head of_handle, of_process, of_thread;
+	refcount_t ref;		/* one until it ends, one while asleep in its suspension */
+	u32 id, seat;		/* its names in a word; seat is a bit of seats_taken, or 0 */
+
+	/* hold.c */
+	struct rb_root holds;
+	struct monsync_hold only_hold;			/* unless the object is a set */
+
+	/* request.c */
+	struct list_head requests;			/* sleepers' first, then polled ones */
+
+	/* dev/jobserver.c */
+	bool reads_tokens;				/* it has borrowed through read() */
+
+	/* dev/condition.c: a thread's wait or Hoare signal, which may outlive its system call. */
+	struct {
+		struct monsync_waiter waiter;
+		struct monsync_request request;
+	} suspension;
+};
+
+static inline void monsync_lock_init(struct monsync_lock *lock, struct monsync_object *obj,
+				     atomic64_t *word)
+{
+	unsigned int i;
+
+	*lock = (struct monsync_lock){ .obj = obj, .word = word };
+	INIT_LIST_HEAD(&lock->of_touched);
+	INIT_LIST_HEAD(&lock->sharers);
+	INIT_LIST_HEAD(&lock->requests);
+	INIT_LIST_HEAD(&lock->of_expecting);
+	for (i = 0; i < MONSYNC_NR_PLAIN_LISTS; i++)
+		INIT_LIST_HEAD(&lock->lists[i]);
+}
+
+/* Has a set's lock settled when the update ends. Every change to a lock comes with this. */
+static inline void monsync_touch(struct monsync_lock *lock)
+{
+	if (lock->obj->table && list_empty(&lock->of_touched))
+		list_add_tail(&lock->of_touched, &lock->obj->touched);
+}
+
+/* Is every waiter served in its turn, even if that leaves the lock idle until it runs? */
+static inline bool monsync_is_ordered(const struct monsync_object *obj)
+{
+	return obj->flags & (MONSYNC_F_FIFO | MONSYNC_F_PRIORITY);
+}
+
+static inline bool monsync_has_readers(const struct monsync_object *obj)
+{
+	return obj->kind == MONSYNC_KIND_RWLOCK || obj->kind == MONSYNC_KIND_SET;
+}
+
+static inline bool monsync_is_polled(struct monsync_object *obj)
+{
+	/* No barrier is needed: a poller joins the wait queue before it takes the spinlock. */
+	return waitqueue_active(&obj->pollers);
+}
+
+/* The bytes of the undo log, or of a set's words. */
+static inline u64 monsync_annex_size(const struct monsync_object *obj)
+{
+	return obj->undo_size ? MONSYNC_UNDO_HEADER + obj->undo_size : obj->count * sizeof(u64);
+}
+
+static inline struct monsync_object *monsync_object_get(struct monsync_object *obj)
+{
+	refcount_inc(&obj->ref);
+	return obj;
+}
+
+/* For a caller that must not wait for an ordinary worker, as freeing an object can. */
+static inline void monsync_object_put_nowait(struct monsync_object *obj)
+{
+	if (refcount_dec_and_test(&obj->ref))
+		queue_work(monsync_wq, &obj->free);
+}
+
+#endif /* MONSYNC_CORE_STATE_H */

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of tasks. Every exit on the machine looks here, so looking takes no lock. */
+#include <linux/hashtable.h>
+#include <linux/sched/task.h>
+#include <linux/slab.h>
+
+#include "compat.h"
+#include "lender.h"
+#include "task.h"
+
+static DEFINE_SPINLOCK(tasks_lock);
+static DEFINE_HASHTABLE(tasks, 12);
+
+/* Under RCU. A dead task is passed over, since after an exec its key lives on. */
+struct monsync_task *monsync_task_find(const void *key)
+{
+	struct monsync_task *task;
+
+	hash_for_each_possible_rcu(tasks, task, by_key, (unsigned long)key)
+		if (task->key == key && !READ_ONCE(task->dead))
+			return task;
+	return NULL;
+}
+
+static void task_free(struct rcu_head *rcu)
+{
+	struct monsync_task *task = container_of(rcu, struct monsync_task, rcu);
+
+	if (task->tsk)
+		put_task_struct(task->tsk);
+	put_pid(task->pid);
+	kfree(task);
+}
+
+void monsync_task_put(struct monsync_task *task)
+{
+	if (!refcount_dec_and_test(&task->ref))
+		return;
+	hrtimer_cancel(&task->reminder);
+	if (task->lender)
+		monsync_lender_retire(task->lender);
+	call_rcu(&task->rcu, task_free);
+}
+
+void monsync_task_remove(struct monsync_task *task)
+{
+	spin_lock(&tasks_lock);
+	hash_del_rcu(&task->by_key);
+	spin_unlock(&tasks_lock);
+	monsync_task_put(task);
+}
+
+static enum hrtimer_restart on_reminder(struct hrtimer *timer)
+{
+	struct monsync_task *thread = container_of(timer, struct monsync_task, reminder);
+
+	/* By that exchange, a thread that takes this wake-up finds the timer no longer queued. */
+	if (monsync_task_notify(thread))
+		wake_up_process(thread->tsk);
+	return HRTIMER_NORESTART;
+}
+
+/* @tsk is current for its thread, or NULL for its process. */
+static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
+{
+	struct monsync_task *task = kzalloc(sizeof(*task), GFP_KERNEL_ACCOUNT);
+
+	if (!task)
+		return NULL;
+	task->key = key;
+	task->tsk = tsk ? get_task_struct(tsk) : NULL;
+	task->pid = get_pid(tsk ? task_pid(tsk) : task_tgid(current));
+	refcount_set(&task->ref, 1);
+	spin_lock_init(&task->lock);
+	INIT_LIST_HEAD(&task->clients);
+	hrtimer_setup(&task->reminder, on_reminder, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	INIT_LIST_HEAD(&task->boosts);
+	INIT_LIST_HEAD(&task->of_stale);
+	return task;
+}
+
+static struct monsync_task *add(const void *key, struct task_struct *tsk)
+{
+	struct monsync_task *task, *fresh;
+
+	/* The kernel itself can be made to read a file; its end would go unseen. */
+	if (current->flags & (PF_KTHREAD | PF_EXITING | PF_SIGNALED))
+		return ERR_PTR(-EPERM);
+	fresh = task_alloc(key, tsk);
+	if (!fresh)
+		return ERR_PTR(-ENOMEM);
+
+	/* Another thread may have added the process meanwhile. */
+	rcu_read_lock();
+	spin_lock(&tasks_lock);
+	task = monsync_task_find(key);
+	if (!task)
+		hash_add_rcu(tasks, &fresh->by_key, (unsigned long)key);
+	spin_unlock(&tasks_lock);
+	rcu_read_unlock();
+	if (task)
+		monsync_task_put(fresh);
+	return task ?: fresh;
+}
+
+static struct monsync_task *find_or_add(const void *key, struct task_struct *tsk)
+{
+	struct monsync_task *task;
+
+	rcu_read_lock();
+	task = monsync_task_find(key);
+	rcu_read_unlock();
+	return task ?: add(key, tsk);
+}
+
+/* The caller's tasks, which are valid for as long as it is in the module. */
+struct monsync_task *monsync_task_process(void)
+{
+	return find_or_add(task_tgid(current), NULL);
+}
+
+struct monsync_task *monsync_task_thread(void)
+{
+	return find_or_add(current, current);
+}
+
+/* @fn must not sleep. */
+void monsync_task_for_each(void (*fn)(struct monsync_task *task))
+{
+	struct monsync_task *task;
+	unsigned int bucket;
+
+	rcu_read_lock();
+	hash_for_each_rcu(tasks, bucket, task, by_key)
+		fn(task);
+	rcu_read_unlock();
+}
