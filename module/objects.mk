@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
 # The module's layers, lowest first. A file calls only those that come before it.
 
-monsync-core := work quota lender task trace table client hold sleep waitlist request word \
-		reap serve boost settle chain update rescue sweep object
+monsync-core := work quota reaper lender task trace table client hold sleep waitlist boost request \
+		word reap serve settle chain update rescue sweep object
 monsync-kinds := monitor sem rwlock
-monsync-watch := death record deadlock inspect
-monsync-dev := node registry mmap close caller acquire holder condition gather many pollable \
+monsync-watch := errand death record deadlock inspect
+monsync-dev := node registry descriptors mmap close caller acquire holder condition gather many pollable \
 	       jobserver query handle control
 
 monsync-objects := $(monsync-core:%=core/%.o) $(monsync-kinds:%=kinds/%.o) \

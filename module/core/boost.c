@@ -7,11 +7,9 @@
  * is stale, since changing a priority may sleep. chain.c applies those afterwards.
  */
 #include "boost.h"
-#include "lender.h"
-#include "request.h"
 #include "waitlist.h"
 
-/* Guards the list, and the fields of locks and tasks that are marked as this file's. */
+/* Guards the list, and the fields of locks, requests and tasks that are marked as this file's. */
 static DEFINE_SPINLOCK(boosts_lock);
 static LIST_HEAD(stale);
 
@@ -44,22 +42,32 @@ static void mark_stale(struct monsync_task *thread)
 		list_move(&thread->of_stale, &stale);
 }
 
+static struct monsync_lock *lock_at(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct monsync_lock, of_boosted);
+}
+
+static bool boosts_more(struct rb_node *a, const struct rb_node *b)
+{
+	return lock_at(a)->boost > lock_at(b)->boost;
+}
+
 /*
  * At the end of an update. A lock pins the thread that it boosts, which may have died
- * in this one. Only a scribbled word can name an owner that has no lender.
+ * in this one. Only a scribbled word can name an owner that has no lever.
  */
 void monsync_boost_update(struct monsync_lock *lock)
 {
 	struct monsync_task *old = lock->boosted;
 	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
-	unsigned int boost = owner && owner->lender ? most_urgent(lock) : 0;
+	unsigned int boost = owner && READ_ONCE(owner->lever) ? most_urgent(lock) : 0;
 	struct monsync_task *boosted = boost ? owner : NULL;
 
 	if (boosted == old && boost == lock->boost)
 		return;
 	spin_lock(&boosts_lock);
 	if (old) {
-		list_del(&lock->of_boosted);
+		rb_erase(&lock->of_boosted, &old->boosts);
 		mark_stale(old);
 		refcount_dec(&old->ref);
 	}
@@ -67,22 +75,88 @@ void monsync_boost_update(struct monsync_lock *lock)
 	lock->boost = boost;
 	if (boosted) {
 		refcount_inc(&boosted->ref);
-		list_add(&lock->of_boosted, &boosted->boosts);
+		rb_add(&lock->of_boosted, &boosted->boosts, boosts_more);
 		mark_stale(boosted);
 	}
 	spin_unlock(&boosts_lock);
 }
 
-/* Gives the request the priority that its thread has now, with a boost only while it follows one. */
-static void reorder(struct monsync_request *req, const struct monsync_task *thread)
+/*
+ * Gives the request the priority that @thread has now, with a boost only while it
+ * follows one. The thread's own priority is reviewed for as long as any request has it.
+ */
+static void reorder(struct monsync_request *req, struct monsync_task *thread)
 {
-	unsigned int boost = thread->blocked == req ? thread->boost : 0;
-	unsigned int priority = max(boost, monsync_priority_of(thread->tsk));
+	unsigned int own = monsync_task_priority(thread);
+	unsigned int priority = max(own, thread->blocked == req ? thread->boost : 0);
 
-	if (req->state != MONSYNC_LISTED || req->priority == priority)
+	if (!req->hold)
+		return;
+	if (req->source) {
+		list_move(&req->of_source, &thread->lending);
+	} else if (own) {
+		req->source = monsync_task_get(thread);
+		list_add(&req->of_source, &thread->lending);
+	}
+	if (own > thread->lent) {
+		WRITE_ONCE(thread->lent, own);
+		monsync_task_review(thread, MONSYNC_REVIEW_NS);
+	}
+	if (req->priority == priority)
 		return;
 	req->priority = priority;
-	monsync_waitlist_put(req, req->list);
+	if (req->state == MONSYNC_LISTED)
+		monsync_waitlist_put(req, req->list);
+}
+
+/* In an update: gives a new request the priority of the caller, which has a task by now. */
+void monsync_boost_attach(struct monsync_request *req)
+{
+	struct monsync_task *thread;
+
+	if (!monsync_priority_of(current))
+		return;
+	rcu_read_lock();
+	thread = monsync_task_find(current);
+	spin_lock(&boosts_lock);
+	if (thread)
+		reorder(req, thread);
+	spin_unlock(&boosts_lock);
+	rcu_read_unlock();
+}
+
+void monsync_boost_detach(struct monsync_request *req)
+{
+	struct monsync_task *source = req->source;
+
+	spin_lock(&boosts_lock);
+	list_del(&req->of_source);
+	req->source = NULL;
+	if (list_empty(&source->lending))
+		WRITE_ONCE(source->lent, 0);
+	spin_unlock(&boosts_lock);
+	monsync_task_put(source);
+}
+
+static struct monsync_request *first_overdrawn(struct monsync_task *thread)
+{
+	return list_first_entry_or_null(&thread->overdrawn, struct monsync_request, of_source);
+}
+
+/* A reference to the object of a request that may have more priority than its thread now has. */
+struct monsync_object *monsync_boost_next_overdrawn(struct monsync_task *thread)
+{
+	struct monsync_object *obj = NULL;
+
+	spin_lock(&boosts_lock);
+	if (monsync_task_priority(thread) < thread->lent) {
+		list_splice_init(&thread->lending, &thread->overdrawn);
+		WRITE_ONCE(thread->lent, 0);
+	}
+	if (first_overdrawn(thread))
+		obj = monsync_object_get(first_overdrawn(thread)->obj);
+	spin_unlock(&boosts_lock);
+	return obj;
 }
 
 /* In an update: from now on, the caller passes its boost on through @req. */
@@ -108,49 +182,45 @@ bool monsync_boosts_are_stale(void)
 	return !list_empty(&stale);
 }
 
-static unsigned int boost_of(const struct monsync_task *thread)
+/* Has its boost applied again, since the last try left something to do. */
+void monsync_boost_retry(struct monsync_task *thread)
 {
-	const struct monsync_lock *lock;
-	unsigned int boost = 0;
-
-	list_for_each_entry(lock, &thread->boosts, of_boosted)
-		boost = max(boost, lock->boost);
-	return boost;
+	spin_lock(&boosts_lock);
+	mark_stale(thread);
+	spin_unlock(&boosts_lock);
 }
 
 /*
- * Brings one stale boost up to date; one caller at a time. Returns the thread, or
- * NULL if there was none. If the change concerns an object that the thread waits
- * for, that is in @blocked_on. The caller gets a reference to each.
+ * Brings one stale boost up to date. Returns the thread, or NULL if there was none. If
+ * the change concerns an object that the thread waits for, that is in @blocked_on. The
+ * caller gets a reference to each, and has to set the thread's lever.
  */
-struct monsync_task *monsync_boost_apply_next(struct monsync_object **blocked_on)
+struct monsync_task *monsync_boost_next_stale(struct monsync_object **blocked_on)
 {
 	struct monsync_task *thread;
-	bool changed = false;
-	unsigned int boost;
+	struct monsync_lock *lock;
 
 	*blocked_on = NULL;
 	spin_lock(&boosts_lock);
 	thread = list_first_entry_or_null(&stale, struct monsync_task, of_stale);
 	if (thread) {
 		list_del_init(&thread->of_stale);
-		boost = boost_of(thread);
-		changed = boost != thread->boost;
-		thread->boost = boost;
-		if (changed && thread->blocked)
+		lock = lock_at(rb_first(&thread->boosts));
+		if (thread->blocked && thread->boost != (lock ? lock->boost : 0))
 			*blocked_on = monsync_object_get(thread->blocked->obj);
+		WRITE_ONCE(thread->boost, lock ? lock->boost : 0);
 	}
 	spin_unlock(&boosts_lock);
-	if (changed)
-		monsync_lender_lend(thread->lender, boost);
 	return thread;
 }
 
-/* In an update of @obj, which the thread may have stopped waiting for. */
+/* In an update of @obj, with which the thread may have no more to do. */
 void monsync_boost_reorder(struct monsync_task *thread, struct monsync_object *obj)
 {
 	spin_lock(&boosts_lock);
 	if (thread->blocked && thread->blocked->obj == obj)
 		reorder(thread->blocked, thread);
+	if (first_overdrawn(thread) && first_overdrawn(thread)->obj == obj)
+		reorder(first_overdrawn(thread), thread);
 	spin_unlock(&boosts_lock);
 }

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Applying stale boosts. An owner that waits passes its boost on, which makes the next stale. */
+#include <linux/delay.h>
 #include <linux/rtmutex.h>
 
 #include "boost.h"
 #include "chain.h"
+#include "lender.h"
 #include "settle.h"
+
+/* Enough to make a spare lender, and for a new one to go to sleep. */
+#define SOON_NS (2 * NSEC_PER_MSEC)
 
 /* It passes on priorities, since a real-time thread may wait for it. */
 static DEFINE_RT_MUTEX(chain_lock);
@@ -19,24 +24,74 @@ static bool boosts_are_pending(void)
 	return rt_mutex_base_is_locked(&chain_lock.rtmutex);
 }
 
+static void reorder_in(struct monsync_task *thread, struct monsync_object *obj)
+{
+	monsync_begin(obj);
+	monsync_boost_reorder(thread, obj);
+	monsync_settle(obj);
+	monsync_object_put_nowait(obj);
+}
+
+/* Returns whether the boost rests on a new lender, which is no less urgent than the caller. */
+static bool apply(struct monsync_task *thread)
+{
+	enum monsync_lift lift = monsync_lever_set(thread->lever, thread->boost);
+	bool soon = lift == MONSYNC_LENDER_NEW || lift == MONSYNC_NO_SPARE;
+
+	WRITE_ONCE(thread->urgency, monsync_above(thread->boost));
+	WRITE_ONCE(thread->unfinished, lift != MONSYNC_LEVER_SET);
+	if (lift != MONSYNC_LEVER_SET)
+		monsync_task_review(thread, soon ? SOON_NS : MONSYNC_REVIEW_NS);
+	return lift == MONSYNC_LENDER_NEW && thread->boost >= monsync_priority_of(current);
+}
+
+/* So that a first boost, like any other, is in force by the time that its source sleeps. */
+static void let_lender_start(struct monsync_task *thread)
+{
+	unsigned int naps = 100;
+
+	while (naps-- && READ_ONCE(thread->boost) >= max(monsync_priority_of(current), 1U) &&
+	       !monsync_lever_is_engaged(thread->lever))
+		usleep_range(50, 100);
+}
+
 /* Outside any update. */
 void monsync_apply_boosts(void)
 {
-	struct monsync_task *thread;
+	struct monsync_task *thread, *starting = NULL;
 	struct monsync_object *obj;
 
 	if (!boosts_are_pending())
 		return;
 	rt_mutex_lock(&chain_lock);
 	smp_wmb(); /* pairs with boosts_are_pending() */
-	while ((thread = monsync_boost_apply_next(&obj))) {
-		if (obj) {
-			monsync_begin(obj);
-			monsync_boost_reorder(thread, obj);
-			monsync_settle(obj);
-			monsync_object_put_nowait(obj);
-		}
+	while ((thread = monsync_boost_next_stale(&obj))) {
+		bool is_new = apply(thread);
+
+		if (obj)
+			reorder_in(thread, obj);
+		if (is_new)
+			swap(thread, starting);
 		monsync_task_put(thread);
+		cond_resched();
 	}
 	rt_mutex_unlock(&chain_lock);
+	if (starting)
+		let_lender_start(starting);
+	monsync_task_put(starting);
+}
+
+/* For the reaper: does a piece of what the thread's review has found. False if there is none. */
+bool monsync_review_boosts(struct monsync_task *thread)
+{
+	struct monsync_object *obj = monsync_boost_next_overdrawn(thread);
+
+	if (obj)
+		reorder_in(thread, obj);
+	else if (READ_ONCE(thread->unfinished))
+		monsync_boost_retry(thread);
+	else
+		return false;
+	monsync_apply_boosts();
+	return obj;
 }

@@ -55,30 +55,38 @@ struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool b
 	return client_at(rb_find(&key, &handle->obj->clients, compare_key));
 }
 
-/* The calling process's first client on @handle or, if that is NULL, on any. */
-struct monsync_client *monsync_client_of_process(struct monsync_object *obj,
-						 struct monsync_handle *handle)
+/* The calling process's first client on @handle. */
+struct monsync_client *monsync_client_of_process(struct monsync_handle *handle)
 {
-	const struct client_key key = { { task_tgid(current), handle }, handle ? 2 : 1 };
+	const struct client_key key = { { task_tgid(current), handle }, 2 };
+
+	lockdep_assert_held(&handle->obj->spinlock);
+	return client_at(rb_find_first(&key, &handle->obj->clients, compare_key));
+}
+
+/* Matches the clients of the key's process on handles with greater addresses. */
+static int compare_past(const void *data, const struct rb_node *node)
+{
+	const struct client_key *key = data, process = { { key->parts[0] }, 1 };
+
+	return compare_key(&process, node) ?: compare_key(key, node) >= 0;
+}
+
+/* The calling process's first client on any handle after @handle, which may be NULL, or gone. */
+struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle)
+{
+	const struct client_key key = { { task_tgid(current), handle }, 2 };
 
 	lockdep_assert_held(&obj->spinlock);
-	return client_at(rb_find_first(&key, &obj->clients, compare_key));
+	return client_at(rb_find_first(&key, &obj->clients, compare_past));
 }
 
-/* The next client of the same process. */
+/* The next client of the same process on the same handle. */
 struct monsync_client *monsync_client_sibling(struct monsync_client *client)
 {
-	const struct client_key key = { { client->process->key }, 1 };
+	const struct client_key key = { { client->process->key, client->handle }, 2 };
 
 	return client_at(rb_next_match(&key, &client->by_key, compare_key));
-}
-
-struct monsync_client *monsync_client_of_task(struct monsync_task *task)
-{
-	lockdep_assert_held(&task->lock);
-	if (task->tsk)
-		return list_first_entry_or_null(&task->clients, struct monsync_client, of_thread);
-	return list_first_entry_or_null(&task->clients, struct monsync_client, of_process);
 }
 
 static struct monsync_client *client_with_id(const struct rb_node *node)
@@ -119,22 +127,32 @@ static void link_task(struct monsync_task *task, struct list_head *link)
 
 static void unlink_task(struct monsync_task *task, struct list_head *link)
 {
-	/* A dead task is freed, after a grace period, as soon as its list is empty. */
-	rcu_read_lock();
 	spin_lock(&task->lock);
 	list_del(link);
 	spin_unlock(&task->lock);
-	rcu_read_unlock();
+}
+
+/* Ids come round again. In a set, one that a word may still show has to wait for a sweep. */
+static bool take_id(struct monsync_client *client)
+{
+	struct monsync_object *obj = client->obj;
+	struct monsync_table *table = obj->table;
+
+	if (obj->last_id == MONSYNC_WORD_VALUE) {
+		obj->last_id = 0;
+		if (table)
+			table->first_stale_id = 1;
+	}
+	if (table && obj->last_id + 1 >= table->first_stale_id)
+		return false;
+	client->id = ++obj->last_id;
+	return !monsync_client_by_id(obj, client->id);
 }
 
 static void client_add(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	do {
-		obj->last_id = obj->last_id % (u32)MONSYNC_WORD_VALUE + 1;
-	} while (monsync_client_by_id(obj, obj->last_id));
-	client->id = obj->last_id;
 	rb_add(&client->by_id, &obj->ids, id_is_less);
 	rb_add(&client->by_key, &obj->clients, key_is_less);
 	list_add(&client->of_handle, &client->handle->clients);
@@ -147,56 +165,85 @@ static void client_add(struct monsync_client *client)
 static struct monsync_task *thread_for(struct monsync_handle *handle)
 {
 	struct monsync_task *thread = monsync_task_thread();
-	struct monsync_lender *lender;
 
-	if (IS_ERR(thread) || thread->lender || handle->by_process ||
+	if (IS_ERR(thread) || thread->lever || handle->by_process ||
 	    !(handle->obj->flags & MONSYNC_F_PRIORITY))
 		return thread;
-	lender = monsync_lender_attach();
-	if (IS_ERR(lender))
-		return ERR_CAST(lender);
-	thread->lender = lender;
-	return thread;
+	/* A scribbled word can name the thread as an owner at any time. */
+	smp_store_release(&thread->lever, monsync_lever_create(thread->quota));
+	return thread->lever ? thread : ERR_PTR(-ENOMEM);
 }
 
-/* Outside an update: gives the caller a client, unless another thread has meanwhile. */
+static struct monsync_client *client_alloc(void)
+{
+	struct monsync_quota *quota = monsync_quota_get();
+	bool full = quota && !monsync_quota_has_room(quota);
+	struct monsync_client *client = NULL;
+
+	if (quota && !full)
+		client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
+	if (!client) {
+		monsync_quota_put(quota);
+		return ERR_PTR(full ? -ENOSPC : -ENOMEM);
+	}
+	monsync_quota_record(quota, MONSYNC_RECORD(*client));
+	client->quota = quota;
+	INIT_LIST_HEAD(&client->awaited);
+	refcount_set(&client->ref, 1);
+	return client;
+}
+
+/* Outside an update: tries to give the caller a client. If it still has none, it tries again. */
 int monsync_client_create(struct monsync_handle *handle, bool by_process)
 {
 	struct monsync_task *process = monsync_task_process();
 	struct monsync_task *thread = by_process ? NULL : thread_for(handle);
 	struct monsync_client *client;
+	bool added;
 
 	if (IS_ERR(process) || IS_ERR(thread))
 		return PTR_ERR(IS_ERR(process) ? process : thread);
-	client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
-	if (!client)
-		return -ENOMEM;
+	client = client_alloc();
+	if (IS_ERR(client))
+		return PTR_ERR(client);
 	client->obj = handle->obj;
 	client->handle = handle;
-	client->process = process;
-	client->thread = thread;
-	INIT_LIST_HEAD(&client->requests);
-	refcount_set(&client->ref, 1);
+	client->process = monsync_task_get(process);
+	client->thread = monsync_task_get(thread);
 
 	spin_lock(&handle->obj->spinlock);
-	if (monsync_client_find(handle, by_process))
-		kfree(client);
-	else
+	added = !monsync_client_find(handle, by_process) && take_id(client);
+	if (added)
 		client_add(client);
 	spin_unlock(&handle->obj->spinlock);
+	if (!added)
+		monsync_client_put(client);
+	cond_resched();
 	return 0;
 }
 
 void monsync_client_put(struct monsync_client *client)
 {
-	if (refcount_dec_and_test(&client->ref))
-		kfree(client);
+	if (!refcount_dec_and_test(&client->ref))
+		return;
+	monsync_quota_record(client->quota, -MONSYNC_RECORD(*client));
+	monsync_quota_put(client->quota);
+	monsync_task_put(client->thread);
+	monsync_task_put(client->process);
+	kfree(client);
 }
 
 static bool has_spare_seats(const struct monsync_object *obj)
 {
 	return obj->kind != MONSYNC_KIND_MONITOR &&
 	       obj->seats_taken != GENMASK(MONSYNC_NR_SEATS - 1, 0);
+}
+
+/* Tells the library whether joining again is of use: for a seat, or to sweep for one. */
+static void advertise_seats(struct monsync_object *obj)
+{
+	WRITE_ONCE(obj->page->spare_seats,
+		   has_spare_seats(obj) || (obj->table && monsync_table_has_dead_seats(obj->table)));
 }
 
 /* Gives it a seat, if it has none and there is one. It keeps that until it ends. */
@@ -211,14 +258,14 @@ void monsync_client_seat(struct monsync_client *client)
 	obj->seats[nr] = client;
 	client->seat = BIT(nr);
 	obj->seats_taken |= client->seat;
-	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
+	advertise_seats(obj);
 }
 
 /* For seats that no word shows. */
 void monsync_free_seats(struct monsync_object *obj, u32 seats)
 {
 	obj->seats_taken &= ~seats;
-	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj));
+	advertise_seats(obj);
 }
 
 /* For a client with no hold and no request. A set's words may name it until the sweep. */
@@ -228,13 +275,9 @@ void monsync_client_remove(struct monsync_client *client)
 
 	if (client->seat)
 		obj->seats[__ffs(client->seat)] = NULL;
-	if (obj->table) {
-		obj->table->dead_seats |= client->seat;
-		/* Not at once, when it would be in the way of the next owners. */
-		queue_delayed_work(monsync_wq, &obj->table->sweep, HZ / 20);
-	} else {
-		monsync_free_seats(obj, client->seat);
-	}
+	if (obj->table)
+		monsync_table_bury(obj->table, client->seat, client->id > obj->last_id ? client->id : U32_MAX);
+	monsync_free_seats(obj, obj->table ? 0 : client->seat);
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
 	list_del(&client->of_handle);

@@ -7,10 +7,9 @@
 struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool by_process);
-struct monsync_client *monsync_client_of_process(struct monsync_object *obj,
-						 struct monsync_handle *handle);
+struct monsync_client *monsync_client_of_process(struct monsync_handle *handle);
+struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle);
 struct monsync_client *monsync_client_sibling(struct monsync_client *client);
-struct monsync_client *monsync_client_of_task(struct monsync_task *task);
 
 int monsync_client_create(struct monsync_handle *handle, bool by_process);
 void monsync_client_remove(struct monsync_client *client);
@@ -24,24 +23,28 @@ static inline bool monsync_is_suspended(const struct monsync_client *client)
 }
 
 /*
- * It will run no more of its program, though it has not been ended yet.
- * pthread_join() can return before the thread is declared dead, but not before
- * it is exiting.
+ * May what it has pass on? A thread that ends alone is gone from the moment that it
+ * is exiting, which is before pthread_join() can return. One that ends with its
+ * process is gone only when no thread of that can write any more.
  */
 static inline bool monsync_is_gone(const struct monsync_client *client)
 {
 	const struct monsync_task *thread = client->thread;
+	bool dead = READ_ONCE(client->process->dead);
 
-	if (!READ_ONCE(client->process->dead) &&
-	    !(thread && (READ_ONCE(thread->dead) || READ_ONCE(thread->tsk->flags) & PF_EXITING)))
+	if (!dead && !(thread && READ_ONCE(thread->tsk->flags) & PF_EXITING))
 		return false;
 	/*
-	 * So that whoever takes the lock over sees all that the dead holder wrote. It
-	 * pairs with declare_dead(), and with do_exit(), which takes siglock twice
-	 * between the program's last access and PF_EXITING.
+	 * So that whoever takes the lock over sees all that the dead holder wrote, and
+	 * we see why it is exiting. It pairs with declare_dead(), and with do_exit(),
+	 * which takes siglock between the program's last access and PF_EXITING.
 	 */
 	smp_acquire__after_ctrl_dep();
-	return true;
+	if (dead)
+		return true;
+	dead = !monsync_ends_with_others(thread->tsk);
+	smp_rmb(); /* likewise, for the other threads, who each leave signal->live */
+	return dead;
 }
 
 #endif /* MONSYNC_CORE_CLIENT_H */

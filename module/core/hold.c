@@ -2,6 +2,9 @@
 /* Who holds what. */
 #include "hold.h"
 
+/* A set's lock is expanded only for the sake of a hold, so each of those pays for one. */
+#define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))
+
 static struct monsync_hold *hold_at(const struct rb_node *node)
 {
 	return rb_entry_safe(node, struct monsync_hold, of_client);
@@ -30,6 +33,10 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	hold = table ? monsync_table_take_hold(table) : &client->only_hold;
 	*hold = (struct monsync_hold){ .client = client, .lock = lock };
 	INIT_LIST_HEAD(&hold->of_lock);
+	INIT_LIST_HEAD(&hold->of_awaited);
+	INIT_LIST_HEAD(&hold->requests);
+	if (table)
+		monsync_quota_record(client->quota, HOLD_RECORDS);
 	rb_add(&hold->of_client, &client->holds, lock_is_less);
 	monsync_hold_set_idle(hold);
 	return hold;
@@ -44,10 +51,13 @@ void monsync_hold_forget(struct monsync_hold *hold)
 	list_del(&hold->of_lock);
 	if (hold->lock->owner == hold)
 		hold->lock->owner = NULL;
-	if (table)
-		monsync_table_give_hold(table, hold);
-	else
+	if (!table) {
 		hold->lock = NULL;
+		return;
+	}
+	list_del(&hold->of_awaited);
+	monsync_quota_record(hold->client->quota, -HOLD_RECORDS);
+	monsync_table_give_hold(table, hold);
 }
 
 void monsync_hold_forget_idle(struct monsync_table *table)

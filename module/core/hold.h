@@ -55,15 +55,20 @@ static inline struct monsync_hold *monsync_first_holder(struct monsync_lock *loc
 	return lock->owner ?: list_first_entry_or_null(&lock->sharers, struct monsync_hold, of_lock);
 }
 
-static inline struct monsync_hold *monsync_next_holder(struct monsync_hold *hold)
+/* The same, but the next call gives the next, so that a walk can outlast an update. */
+static inline struct monsync_hold *monsync_rotate_holders(struct monsync_lock *lock)
 {
-	bool last = hold->lock->owner || list_is_last(&hold->of_lock, &hold->lock->sharers);
+	struct monsync_hold *hold = monsync_first_holder(lock);
 
-	return last ? NULL : list_next_entry(hold, of_lock);
+	list_rotate_left(&lock->sharers);
+	return hold;
 }
 
-#define monsync_for_each_holder(hold, lock) \
-	for (hold = monsync_first_holder(lock); hold; hold = monsync_next_holder(hold))
+/* In a set: if its client dies, this is among the first to end. */
+static inline void monsync_hold_set_awaited(struct monsync_hold *hold)
+{
+	list_move(&hold->of_awaited, &hold->client->awaited);
+}
 
 /* The way that it is held, as a MONSYNC_OP_*. */
 static inline u32 monsync_holding_op(const struct monsync_hold *hold)

@@ -2,20 +2,25 @@
 #ifndef MONSYNC_CORE_LENDER_H
 #define MONSYNC_CORE_LENDER_H
 
-#include <linux/sched.h>
+#include "quota.h"
 
-#define MONSYNC_TOP_PRIORITY (MAX_RT_PRIO - 1)
+struct monsync_lever;
 
-struct monsync_lender;
+/* What has come of setting a lever. All but the first need another try later. */
+enum monsync_lift {
+	MONSYNC_LEVER_SET,
+	MONSYNC_LENDER_NEW,	/* it will be, once its lender has run */
+	MONSYNC_LENDER_AWAKE,	/* it may be, but its lender has yet to go to sleep */
+	MONSYNC_NO_SPARE,
+	MONSYNC_NO_QUOTA,
+};
 
-/* Priorities are those of SCHED_FIFO, 1 to 99, and 0 for a thread that is not real-time. */
-unsigned int monsync_priority_of(const struct task_struct *task);
-void monsync_set_priority(struct task_struct *kthread, unsigned int priority);
+struct monsync_lever *monsync_lever_create(struct monsync_quota *quota);
+enum monsync_lift monsync_lever_set(struct monsync_lever *lever, unsigned int priority);
+bool monsync_lever_is_engaged(const struct monsync_lever *lever);
+void monsync_lever_destroy(struct monsync_lever *lever);
 
 int monsync_lender_stock(void);
-struct monsync_lender *monsync_lender_attach(void);
-void monsync_lender_lend(struct monsync_lender *lender, unsigned int priority);
-void monsync_lender_retire(struct monsync_lender *lender);
 void monsync_lender_exit(void);
 
 #endif /* MONSYNC_CORE_LENDER_H */

@@ -9,7 +9,6 @@
 #include "object.h"
 #include "quota.h"
 #include "rescue.h"
-#include "sweep.h"
 #include "table.h"
 
 static u64 pages_of(u64 bytes)
@@ -35,6 +34,7 @@ static void object_free(struct monsync_object *obj)
 	monsync_cycle_put(obj->cycle);
 	if (obj->quota)
 		monsync_quota_refund(obj->quota, charge_for(obj));
+	monsync_quota_put(obj->quota);
 	kfree(obj);
 }
 
@@ -67,15 +67,18 @@ static int alloc_data(struct monsync_object *obj)
 
 static int alloc_memory(struct monsync_object *obj)
 {
-	struct monsync_quota *quota = monsync_quota_charge(charge_for(obj));
+	struct monsync_quota *quota = monsync_quota_get();
+	int err = quota ? monsync_quota_charge(quota, charge_for(obj)) : -ENOMEM;
 
-	if (IS_ERR(quota))
-		return PTR_ERR(quota);
+	if (err) {
+		monsync_quota_put(quota);
+		return err;
+	}
 	obj->quota = quota;
 	obj->page = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
 	if (!obj->page)
 		return -ENOMEM;
-	if (obj->count && !monsync_table_create(obj, monsync_sweep))
+	if (obj->count && !monsync_table_create(obj))
 		return -ENOMEM;
 	return alloc_data(obj);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* How much each user may create. */
+/* How much each user may have. */
 #include <linux/cred.h>
 #include <linux/hashtable.h>
 #include <linux/module.h>
@@ -15,16 +15,13 @@ MODULE_PARM_DESC(max_objects, "Objects that one user may have (default 16384)");
 
 static unsigned long max_data = SZ_1G;
 module_param(max_data, ulong, 0644);
-MODULE_PARM_DESC(max_data, "Bytes of data, in whole pages, that one user may have (default 1 GiB)");
+MODULE_PARM_DESC(max_data, "Bytes of data that one user may have, and as many of records (default 1 GiB)");
 
-struct monsync_quota {
-	struct hlist_node by_user;
-	kuid_t user;
-	unsigned int objects;
-	u64 pages;
-};
+/* However little data a user may have, its processes can still use others' objects. */
+#define LEAST_RECORDS SZ_1M
 
-static DEFINE_MUTEX(quota_lock);
+/* Guards the table, and each user's objects and pages. */
+static DEFINE_SPINLOCK(quota_lock);
 static DEFINE_HASHTABLE(quotas, 6);
 
 /* A user gains nothing by making a namespace that is full of uids. */
@@ -39,55 +36,75 @@ static kuid_t payer(void)
 	return user;
 }
 
-static struct monsync_quota *find_or_add(kuid_t user, struct monsync_quota **spare)
+/* Adds @fresh, unless that is NULL, if the user has none. */
+static struct monsync_quota *find_or_add(kuid_t user, struct monsync_quota *fresh)
 {
 	struct monsync_quota *quota;
 
+	spin_lock(&quota_lock);
 	hash_for_each_possible(quotas, quota, by_user, __kuid_val(user))
 		if (uid_eq(quota->user, user))
-			return quota;
-	quota = *spare;
-	*spare = NULL;
-	quota->user = user;
-	hash_add(quotas, &quota->by_user, __kuid_val(user));
+			break;
+	if (quota)
+		refcount_inc(&quota->ref);
+	else if (fresh)
+		hash_add(quotas, &fresh->by_user, __kuid_val(user));
+	spin_unlock(&quota_lock);
+	return quota ?: fresh;
+}
+
+/* A reference to the caller's quota, or NULL if there is no memory. */
+struct monsync_quota *monsync_quota_get(void)
+{
+	struct monsync_quota *quota = find_or_add(payer(), NULL), *fresh;
+
+	fresh = quota ? NULL : kzalloc(sizeof(*fresh), GFP_KERNEL_ACCOUNT);
+	if (!fresh)
+		return quota;
+	fresh->user = payer();
+	refcount_set(&fresh->ref, 1);
+	INIT_LIST_HEAD(&fresh->idle_lenders);
+	quota = find_or_add(fresh->user, fresh);
+	if (quota != fresh)
+		kfree(fresh);
 	return quota;
 }
 
-static void free_if_unused(struct monsync_quota *quota)
+void monsync_quota_put(struct monsync_quota *quota)
 {
-	if (!quota->objects) {
+	if (quota && refcount_dec_and_lock(&quota->ref, &quota_lock)) {
 		hash_del(&quota->by_user);
+		spin_unlock(&quota_lock);
 		kfree(quota);
 	}
 }
 
-/* Counts one object against the caller. */
-struct monsync_quota *monsync_quota_charge(u64 pages)
+/* Counts one object. */
+int monsync_quota_charge(struct monsync_quota *quota, u64 pages)
 {
-	struct monsync_quota *quota, *spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
+	int err = -ENOSPC;
 
-	if (!spare)
-		return ERR_PTR(-ENOMEM);
-	mutex_lock(&quota_lock);
-	quota = find_or_add(payer(), &spare);
-	if (quota->objects >= READ_ONCE(max_objects) ||
-	    (pages && quota->pages + pages > READ_ONCE(max_data) >> PAGE_SHIFT)) {
-		free_if_unused(quota);
-		quota = ERR_PTR(-ENOSPC);
-	} else {
+	spin_lock(&quota_lock);
+	if (quota->objects < READ_ONCE(max_objects) &&
+	    (!pages || quota->pages + pages <= READ_ONCE(max_data) >> PAGE_SHIFT)) {
 		quota->objects++;
 		quota->pages += pages;
+		err = 0;
 	}
-	mutex_unlock(&quota_lock);
-	kfree(spare);
-	return quota;
+	spin_unlock(&quota_lock);
+	return err;
 }
 
 void monsync_quota_refund(struct monsync_quota *quota, u64 pages)
 {
-	mutex_lock(&quota_lock);
+	spin_lock(&quota_lock);
 	quota->objects--;
 	quota->pages -= pages;
-	free_if_unused(quota);
-	mutex_unlock(&quota_lock);
+	spin_unlock(&quota_lock);
+}
+
+/* Records are counted apart from data, so that a user who has all its data can still wait. */
+bool monsync_quota_has_room(const struct monsync_quota *quota)
+{
+	return atomic_long_read(&quota->records) < max_t(unsigned long, READ_ONCE(max_data), LEAST_RECORDS);
 }

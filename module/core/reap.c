@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The one path by which a client ends: for a kill, an exit, an exec and a close alike. */
+/*
+ * The one path by which holds and clients end: for a kill, an exit, an exec and a
+ * close alike. The word is closed, so what a client holds is known exactly, whichever
+ * instruction it stopped at. In a set, a hold that is only in a word is ended when
+ * that is next read, and found to name nobody.
+ */
 #include "client.h"
 #include "hold.h"
 #include "reap.h"
@@ -19,8 +24,18 @@ static void end_request(struct monsync_request *req)
 	monsync_request_fail(req, -EBADF);
 }
 
-static void end_hold(struct monsync_hold *hold)
+/* Returns false if this update has done its share, and the hold is still there. */
+static bool end_hold(struct monsync_hold *hold)
 {
+	struct monsync_object *obj = hold->lock->obj;
+
+	while (obj->nr_ended < MONSYNC_BATCH && !list_empty(&hold->requests)) {
+		obj->nr_ended++;
+		end_request(list_first_entry(&hold->requests, struct monsync_request, of_hold));
+	}
+	if (obj->nr_ended == MONSYNC_BATCH)
+		return false;
+	obj->nr_ended++;
 	if (hold->held) {
 		count_death(hold->client, monsync_holding_op(hold), hold->held);
 		if (hold->lock->owner == hold)
@@ -28,45 +43,60 @@ static void end_hold(struct monsync_hold *hold)
 		monsync_hold_release(hold, hold->held);
 	}
 	monsync_hold_forget(hold);
+	return true;
 }
 
-/*
- * The word is closed, so the client's holds are known exactly, whichever
- * instruction it stopped at. In a set, those that are only in a word are ended
- * when the word is next read, and found to name nobody.
- *
- * Returns false if the client has too much for one update, and is still there.
- */
+/* Returns false if the client has too much for one update, and is still there. */
 bool monsync_client_end(struct monsync_client *client)
 {
-	unsigned int steps;
-
 	lockdep_assert_held(&client->obj->spinlock);
-	/* With MONSYNC_F_ANY_THREAD, this request is on the list of the process's client. */
+	/* With MONSYNC_F_ANY_THREAD, this request belongs to the hold of the process's client. */
 	if (monsync_is_suspended(client))
 		end_request(&client->suspension.request);
-
-	for (steps = 0; steps < MONSYNC_BATCH; steps++) {
-		if (!list_empty(&client->requests)) {
-			end_request(list_first_entry(&client->requests, struct monsync_request,
-						     of_client));
-		} else if (!RB_EMPTY_ROOT(&client->holds)) {
-			end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, of_client));
-		} else {
-			monsync_client_remove(client);
-			return true;
-		}
-	}
-	return false;
+	while (!RB_EMPTY_ROOT(&client->holds))
+		if (!end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, of_client)))
+			return false;
+	monsync_client_remove(client);
+	return true;
 }
 
 /*
- * The reaper learns of a death a moment after pthread_join() can return. Whoever
- * could tell the difference ends the first holder itself, if that is gone.
+ * Ends the first holds of a lock, as far as their clients are gone. Returns whether
+ * there was any; if so, more may be left for another update.
  */
-bool monsync_reap_holder(struct monsync_lock *lock)
+bool monsync_reap_holders(struct monsync_lock *lock)
 {
-	struct monsync_hold *hold = monsync_first_holder(lock);
+	struct monsync_hold *hold;
+	bool any = false;
 
-	return hold && monsync_is_gone(hold->client) && monsync_client_end(hold->client);
+	while ((hold = monsync_first_holder(lock)) && monsync_is_gone(hold->client)) {
+		any = true;
+		if (!end_hold(hold))
+			break;
+	}
+	return any;
+}
+
+/* A guess, made outside an update, at whether anybody waits for what a client has. */
+bool monsync_is_awaited(const struct monsync_client *client)
+{
+	struct monsync_object *obj = client->obj;
+
+	return data_race(!list_empty(&client->awaited) || obj->lock.nr_waiters || monsync_is_polled(obj));
+}
+
+/* Ends a piece of that, for a client that is gone. */
+void monsync_reap_awaited(struct monsync_client *client)
+{
+	struct monsync_hold *hold;
+	struct monsync_lock *lock;
+
+	if (!client->obj->table) {
+		monsync_client_end(client);
+	} else if (!list_empty(&client->awaited)) {
+		hold = list_first_entry(&client->awaited, struct monsync_hold, of_awaited);
+		lock = hold->lock;
+		if (end_hold(hold))
+			monsync_reap_holders(lock);
+	}
 }

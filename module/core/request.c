@@ -10,9 +10,9 @@
  * way back to user space. Until then it can be passed on with no harm done.
  * Every step happens in an update.
  */
+#include "boost.h"
 #include "client.h"
 #include "hold.h"
-#include "lender.h"
 #include "request.h"
 #include "sleep.h"
 #include "trace.h"
@@ -66,15 +66,15 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 		return -EBUSY;
 	if (client->thread && hold->held && !monsync_op_suspends(req->op) && !nests(hold, req->op))
 		return -EDEADLK;
-	if (req->obj->flags & MONSYNC_F_PRIORITY)
-		req->priority = monsync_priority_of(current);
 	req->hold = hold;
+	if (req->obj->flags & MONSYNC_F_PRIORITY)
+		monsync_boost_attach(req);
 	count_request(req, 1);
 	list_add_tail(&req->of_lock, &hold->lock->requests);
 	if (req->waiter->pollers)
-		list_add_tail(&req->of_client, &client->requests);
+		list_add_tail(&req->of_hold, &hold->requests);
 	else
-		list_add(&req->of_client, &client->requests);
+		list_add(&req->of_hold, &hold->requests);
 	return 0;
 }
 
@@ -175,7 +175,9 @@ void monsync_request_detach(struct monsync_request *req)
 	if (!hold)
 		return;
 	monsync_request_withdraw(req);
-	list_del(&req->of_client);
+	if (req->source)
+		monsync_boost_detach(req);
+	list_del(&req->of_hold);
 	list_del(&req->of_lock);
 	count_request(req, -1);
 	req->hold = NULL;

@@ -24,10 +24,4 @@ static inline bool monsync_op_suspends(u32 op)
 	return op == MONSYNC_OP_WAIT || op == MONSYNC_OP_SIGNAL;
 }
 
-/* A polled wait is only told of its signal, and does not get the monitor. */
-static inline bool monsync_is_polled_wait(const struct monsync_request *req)
-{
-	return req->op == MONSYNC_OP_WAIT && req->waiter->pollers;
-}
-
 #endif /* MONSYNC_CORE_REQUEST_H */

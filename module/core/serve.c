@@ -9,7 +9,6 @@
  * A lock that is handed to a sleeper stays idle until that gets a CPU, so this is
  * done only where an order demands it. The kernel's own mutex has the same rule.
  */
-#include "reap.h"
 #include "request.h"
 #include "serve.h"
 #include "waitlist.h"
@@ -66,21 +65,6 @@ bool monsync_serve(struct monsync_lock *lock)
 	}
 	if (lock->expected && (lock->heir || monsync_has_sleepers(lock) || monsync_is_polled(lock->obj)))
 		insure(lock);
-	return true;
-}
-
-/* May the caller have the lock now, once dead holders are out of the way? */
-bool monsync_admitted(struct monsync_request *req)
-{
-	struct monsync_lock *lock = req->hold->lock;
-
-	while ((lock->kept_for || !lock->obj->rules->admits(lock, req)) && !monsync_request_nests(req)) {
-		if (!monsync_reap_holder(lock))
-			return false;
-		/* Those who were waiting come before a newcomer. */
-		if (req->state != MONSYNC_LISTED)
-			monsync_serve(lock);
-	}
 	return true;
 }
 

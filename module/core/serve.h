@@ -2,11 +2,18 @@
 #ifndef MONSYNC_CORE_SERVE_H
 #define MONSYNC_CORE_SERVE_H
 
-#include "state.h"
+#include "request.h"
 
 bool monsync_serve(struct monsync_lock *lock);
-bool monsync_admitted(struct monsync_request *req);
 void monsync_line_up(struct monsync_request *req);
 void monsync_keep_turn(struct monsync_request *req);
+
+/* May the caller have the lock now? */
+static inline bool monsync_admitted(const struct monsync_request *req)
+{
+	struct monsync_lock *lock = req->hold->lock;
+
+	return (!lock->kept_for && req->obj->rules->admits(lock, req)) || monsync_request_nests(req);
+}
 
 #endif /* MONSYNC_CORE_SERVE_H */

@@ -8,6 +8,7 @@
  */
 #include "boost.h"
 #include "hold.h"
+#include "reap.h"
 #include "serve.h"
 #include "settle.h"
 #include "sleep.h"
@@ -24,6 +25,7 @@ inline void monsync_catch_up(struct monsync_object *obj)
 	/* sparse cannot follow "in an update, unless it fails"; lockdep can. */
 	__release(&obj->spinlock);
 	obj->nr_served = 0;
+	obj->nr_ended = 0;
 	if (obj->mapped)
 		monsync_word_close(&obj->lock);
 	if ((obj->broadcast || READ_ONCE(obj->page->posted)) && obj->rules->deliver)
@@ -35,6 +37,9 @@ static __always_inline bool settle_lock(struct monsync_lock *lock)
 {
 	bool done = !lock->nr_waiters || monsync_serve(lock);
 
+	/* The reaper sees to an awaited owner, but a dead holder can come to be first later. */
+	if (lock->nr_waiters && (lock->nr_sharers || lock->obj->table) && monsync_reap_holders(lock))
+		done = false;
 	if (lock->obj->flags & MONSYNC_F_PRIORITY)
 		monsync_boost_update(lock);
 	return done;
@@ -49,6 +54,8 @@ static noinline bool settle_set(struct monsync_object *set)
 	list_for_each_entry_safe(lock, next, &set->touched, of_touched) {
 		if (settle_lock(lock))
 			list_del_init(&lock->of_touched);
+		if (lock->nr_waiters && monsync_first_holder(lock))
+			monsync_hold_set_awaited(monsync_first_holder(lock));
 		if (!monsync_word_collapse(lock))
 			monsync_word_publish(lock);
 	}

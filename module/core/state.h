@@ -12,10 +12,11 @@
  * Lock order, outermost first:
  *
  *   registry_lock (dev/registry.c), then the VFS's locks, or the table of minors
- *   search_lock (watch/deadlock.c), or the caller's mmap_lock
- *   chain_lock (chain.c), or several_lock (update.c)
- *   monsync_object.spinlock: one at a time, or several under several_lock
- *   boosts_lock (boost.c), monsync_task.lock, the caller's siglock, or a wait queue's
+ *   search_lock (watch/deadlock.c), a set's sweep_lock, or the caller's mmap_lock
+ *   chain_lock (chain.c)
+ *   monsync_object.spinlock: one at a time, or several in the order of their addresses
+ *   boosts_lock (boost.c), monsync_task.lock, a siglock, or a wait queue's
+ *   lenders_lock (lender.c), quota_lock (quota.c), or errands_lock (reaper.c)
  *
  * User memory is never touched under any of them.
  */
@@ -41,7 +42,6 @@ struct monsync_client;
 struct monsync_cycle;
 struct monsync_hold;
 struct monsync_object;
-struct monsync_quota;
 struct monsync_table;
 
 /* A lock's wait lists. docs/design.md has the picture. */
@@ -94,7 +94,7 @@ struct monsync_lock {
 
 	/* boost.c */
 	struct monsync_task *boosted;
-	struct list_head of_boosted;
+	struct rb_node of_boosted;
 	unsigned int boost;
 
 	/* table.c, for a lock of a set */
@@ -178,8 +178,10 @@ struct monsync_object {
 	struct rb_root clients, ids;
 	u32 last_id;
 
+	/* serve.c and reap.c: how much this update has done. */
+	unsigned int nr_served, nr_ended;
+
 	/* serve.c and rescue.c */
-	unsigned int nr_served;		/* in this update */
 	struct list_head expecting;	/* the locks whose sleepers count on a woken thread */
 	struct hrtimer rescue_timer;
 	struct work_struct rescue;
@@ -197,9 +199,11 @@ struct monsync_hold {
 	u64 promised;		/* the same, granted to requests that have not claimed them */
 	struct list_head of_lock;	/* among its sharers, or a set's idle holds */
 	struct rb_node of_client;
+	struct list_head of_awaited;
 
 	/* request.c */
-	unsigned int nr_requests;	/* that could be granted the lock */
+	struct list_head requests;	/* sleepers' first, then polled ones */
+	unsigned int nr_requests;	/* those that could be granted the lock */
 };
 
 /* Whatever a client waits for. request.c */
@@ -207,7 +211,7 @@ struct monsync_request {
 	struct monsync_object *obj;
 	struct monsync_waiter *waiter;
 	struct monsync_hold *hold;	/* NULL unless attached */
-	struct list_head of_client, of_lock;
+	struct list_head of_hold, of_lock;
 	enum { MONSYNC_IDLE, MONSYNC_LISTED, MONSYNC_GRANTED } state;
 	u32 op;
 	u32 index;			/* of a set's lock, or of a condition */
@@ -225,6 +229,10 @@ struct monsync_request {
 		struct list_head link;
 		struct rb_node node;
 	};
+
+	/* boost.c */
+	struct monsync_task *source;	/* the thread whose own priority it has, if not 0 */
+	struct list_head of_source;
 
 	/* kinds/monitor.c */
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
@@ -266,7 +274,10 @@ struct monsync_handle {
 	struct list_head clients;
 	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
 	bool may_acquire;	/* if only through read() */
-	bool mapped;		/* somebody has mapped the page or the words through it */
+
+	/* dev/mmap.c: its mappings of the page and the words, sorted by address space. */
+	spinlock_t mappings_lock;
+	struct rb_root mappings;
 };
 
 /* A task on one handle, and the only thing that holds or waits. It ends before either. client.c */
@@ -274,6 +285,7 @@ struct monsync_client {
 	struct monsync_object *obj;
 	struct monsync_handle *handle;
 	struct monsync_task *process, *thread;		/* thread is NULL for a process */
+	struct monsync_quota *quota;
 	struct rb_node by_key, by_id;
 	struct list_head of_handle, of_process, of_thread;
 	refcount_t ref;		/* one until it ends, one while asleep in its suspension */
@@ -282,9 +294,7 @@ struct monsync_client {
 	/* hold.c */
 	struct rb_root holds;
 	struct monsync_hold only_hold;			/* unless the object is a set */
-
-	/* request.c */
-	struct list_head requests;			/* sleepers' first, then polled ones */
+	struct list_head awaited;			/* a set's holds that have had waiters */
 
 	/* dev/jobserver.c */
 	bool reads_tokens;				/* it has borrowed through read() */
@@ -332,6 +342,12 @@ static inline bool monsync_is_polled(struct monsync_object *obj)
 {
 	/* No barrier is needed: a poller joins the wait queue before it takes the spinlock. */
 	return waitqueue_active(&obj->pollers);
+}
+
+/* A polled wait is only told of its signal, and does not get the monitor. */
+static inline bool monsync_is_polled_wait(const struct monsync_request *req)
+{
+	return req->op == MONSYNC_OP_WAIT && req->waiter->pollers;
 }
 
 /* The bytes of the undo log, or of a set's words. */

@@ -4,12 +4,15 @@
  *
  * Nobody waits for a sweep: whoever wants a lock finds out for itself that the
  * word names a client that has ended. The sweep is what lets the seat and the id
- * of that client be used again.
+ * of that client be used again, so those who want one do it.
  */
 #include "client.h"
 #include "sweep.h"
 #include "table.h"
 #include "update.h"
+
+/* The most pages that one call looks through for the sake of a seat. */
+#define PAGES_PER_CALL 64
 
 /*
  * Moves @index on to the first word that is not 0, if any, and may sleep. A plain
@@ -23,6 +26,9 @@ bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 	u32 first, end;
 
 	for (; (words = xa_find(&set->table->pages, &nr, ULONG_MAX, XA_PRESENT)); nr++) {
+		/* What a killed process holds stays held until its last thread is out. */
+		if (fatal_signal_pending(current))
+			break;
 		cond_resched();
 		first = nr * MONSYNC_WORDS_PER_PAGE;
 		end = min_t(u32, first + MONSYNC_WORDS_PER_PAGE, set->count);
@@ -33,26 +39,86 @@ bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 	return false;
 }
 
-void monsync_sweep(struct work_struct *work)
+/* An update of a lock takes all that have ended out of its word. */
+static void sweep_page(struct monsync_object *set, unsigned long nr, atomic64_t *words, u64 mask)
 {
-	struct monsync_table *table = container_of(work, struct monsync_table, sweep.work);
-	struct monsync_object *set = table->obj;
-	u32 index, seats;
+	u32 first = nr * MONSYNC_WORDS_PER_PAGE, i;
 
+	for (i = 0; i < min_t(u32, MONSYNC_WORDS_PER_PAGE, set->count - first); i++) {
+		if (!(atomic64_read(&words[i]) & mask))
+			continue;
+		monsync_begin(set);
+		monsync_lock_at(set, first + i);
+		monsync_end(set);
+		cond_resched();
+	}
+	cond_resched();
+}
+
+/* Sweeps the words that have a bit of @mask, from page @nr on. Returns whether that was all. */
+static bool sweep(struct monsync_object *set, unsigned long *nr, unsigned long pages, u64 mask)
+{
+	atomic64_t *words;
+
+	for (; (words = xa_find(&set->table->pages, nr, ULONG_MAX, XA_PRESENT)); ++*nr) {
+		if (!pages-- || fatal_signal_pending(current))
+			return false;
+		sweep_page(set, *nr, words, mask);
+	}
+	return true;
+}
+
+/* Outside an update: does the caller's share toward freeing dead clients' seats. */
+void monsync_sweep_for_seats(struct monsync_object *set)
+{
+	struct monsync_table *table = set->table;
+	u32 seats;
+
+	if (!data_race(monsync_table_has_dead_seats(table)) || !mutex_trylock(&table->sweep_lock))
+		return;
 	monsync_begin(set);
-	seats = table->dead_seats;
-	table->dead_seats = 0;
+	if (!table->sweeping_seats) {
+		swap(table->sweeping_seats, table->dead_seats);
+		table->next_page = 0;
+	}
+	seats = table->sweeping_seats;
 	monsync_end(set);
 
-	monsync_for_each_in_use(set, index) {
-		if (!refcount_read(&set->ref))
-			return;
+	if (sweep(set, &table->next_page, PAGES_PER_CALL, (u64)seats << MONSYNC_SEAT_SHIFT)) {
 		monsync_begin(set);
-		monsync_lock_at(set, index);
+		table->sweeping_seats = 0;
+		monsync_free_seats(set, seats);
 		monsync_end(set);
 	}
+	mutex_unlock(&table->sweep_lock);
+}
 
+static bool is_out_of_ids(struct monsync_object *set)
+{
+	return set->last_id + 1 >= set->table->first_stale_id;
+}
+
+/* Outside an update: sweeps the whole set if the ids have come round, after 2^31 clients. */
+int monsync_sweep_for_ids(struct monsync_object *set)
+{
+	struct monsync_table *table = set->table;
+	unsigned long nr = 0;
+	bool needed;
+
+	if (!data_race(is_out_of_ids(set)))
+		return 0;
+	if (mutex_lock_killable(&table->sweep_lock))
+		return -EINTR;
 	monsync_begin(set);
-	monsync_free_seats(set, seats);
+	needed = is_out_of_ids(set);
+	table->next_stale_id = U32_MAX;
 	monsync_end(set);
+
+	if (needed && sweep(set, &nr, ULONG_MAX, MONSYNC_WORD_VALUE)) {
+		monsync_begin(set);
+		table->first_stale_id = table->next_stale_id;
+		monsync_end(set);
+	}
+	mutex_unlock(&table->sweep_lock);
+	return fatal_signal_pending(current) ? -EINTR : 0;
 }

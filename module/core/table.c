@@ -164,7 +164,7 @@ void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock
 }
 
 /* If this fails, obj->table may still need freeing. */
-bool monsync_table_create(struct monsync_object *obj, work_func_t sweep)
+bool monsync_table_create(struct monsync_object *obj)
 {
 	struct monsync_table *table = kzalloc(sizeof(*table), GFP_KERNEL_ACCOUNT);
 
@@ -175,7 +175,8 @@ bool monsync_table_create(struct monsync_object *obj, work_func_t sweep)
 	INIT_LIST_HEAD(&table->spare_locks);
 	INIT_LIST_HEAD(&table->spare_holds);
 	INIT_LIST_HEAD(&table->idle_holds);
-	INIT_DELAYED_WORK(&table->sweep, sweep);
+	mutex_init(&table->sweep_lock);
+	table->first_stale_id = U32_MAX;
 	obj->table = table;
 	return !stock_parts(table, 1);
 }
@@ -186,7 +187,6 @@ void monsync_table_free(struct monsync_table *table)
 	unsigned long nr;
 	void *words;
 
-	cancel_delayed_work_sync(&table->sweep);
 	while (table->nr_spare_locks)
 		kfree(take_lock(table));
 	while (table->nr_spare_holds)

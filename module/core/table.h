@@ -2,6 +2,7 @@
 #ifndef MONSYNC_CORE_TABLE_H
 #define MONSYNC_CORE_TABLE_H
 
+#include <linux/mutex.h>
 #include <linux/xarray.h>
 
 #include "state.h"
@@ -18,11 +19,15 @@ struct monsync_table {
 	unsigned int nr_spare_locks, nr_spare_holds;
 	struct list_head idle_holds;	/* to be made spare when the update ends */
 
-	struct delayed_work sweep;
-	u32 dead_seats;			/* that the next sweep frees */
+	/* What words may still show of clients that have ended. sweep.c */
+	struct mutex sweep_lock;
+	u32 dead_seats, sweeping_seats;	/* that the next sweep frees, and this one */
+	unsigned long next_page;	/* of this one */
+	u32 first_stale_id;		/* among those that are yet to be issued again */
+	u32 next_stale_id;		/* the same, of those that ended after a sweep for ids began */
 };
 
-bool monsync_table_create(struct monsync_object *obj, work_func_t sweep);
+bool monsync_table_create(struct monsync_object *obj);
 void monsync_table_free(struct monsync_table *table);
 atomic64_t *monsync_table_page(struct monsync_table *table, unsigned long nr);
 
@@ -34,5 +39,18 @@ struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index);
 void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock);
 struct monsync_hold *monsync_table_take_hold(struct monsync_table *table);
 void monsync_table_give_hold(struct monsync_table *table, struct monsync_hold *hold);
+
+/* Notes the seat of a client that has ended, and its id if that is yet to come round. */
+static inline void monsync_table_bury(struct monsync_table *table, u32 seat, u32 id)
+{
+	table->dead_seats |= seat;
+	table->first_stale_id = min(table->first_stale_id, id);
+	table->next_stale_id = min(table->next_stale_id, id);
+}
+
+static inline bool monsync_table_has_dead_seats(const struct monsync_table *table)
+{
+	return table->dead_seats | table->sweeping_seats;
+}
 
 #endif /* MONSYNC_CORE_TABLE_H */

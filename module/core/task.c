@@ -28,26 +28,63 @@ static void task_free(struct rcu_head *rcu)
 
 	if (task->tsk)
 		put_task_struct(task->tsk);
+	if (task->straggler)
+		put_task_struct(task->straggler);
 	put_pid(task->pid);
 	kfree(task);
 }
 
 void monsync_task_put(struct monsync_task *task)
 {
-	if (!refcount_dec_and_test(&task->ref))
+	if (!task || !refcount_dec_and_test(&task->ref))
 		return;
-	hrtimer_cancel(&task->reminder);
-	if (task->lender)
-		monsync_lender_retire(task->lender);
+	hrtimer_cancel(&task->review);
+	if (task->lever)
+		monsync_lever_destroy(task->lever);
+	monsync_quota_put(task->quota);
 	call_rcu(&task->rcu, task_free);
 }
 
+/* For the reaper, once the task is dead. Harmless twice. */
 void monsync_task_remove(struct monsync_task *task)
 {
+	bool listed;
+
+	hrtimer_cancel(&task->reminder);
 	spin_lock(&tasks_lock);
+	listed = hash_hashed(&task->by_key);
 	hash_del_rcu(&task->by_key);
 	spin_unlock(&tasks_lock);
-	monsync_task_put(task);
+	if (listed)
+		monsync_task_put(task);
+}
+
+/* Has the task looked at after so long. The usual review does not put off one that is due. */
+void monsync_task_review(struct monsync_task *task, u64 after_ns)
+{
+	if (!xchg(&task->under_review, true) || after_ns < MONSYNC_REVIEW_NS)
+		hrtimer_start(&task->review, after_ns, HRTIMER_MODE_REL_HARD);
+}
+
+/*
+ * The kernel tells nobody when a thread loses its priority. The reaper then has to
+ * outrank those that still run at it, and so does this timer on PREEMPT_RT.
+ */
+static enum hrtimer_restart on_review(struct hrtimer *timer)
+{
+	struct monsync_task *task = container_of(timer, struct monsync_task, review);
+	unsigned int lent;
+
+	/* By the two exchanges, we see all that came before a review that was not started. */
+	xchg(&task->under_review, false);
+	lent = READ_ONCE(task->lent);
+	if (lent && monsync_task_priority(task) < lent)
+		monsync_reaper_send(&task->errand, monsync_above(lent));
+	else if (READ_ONCE(task->unfinished))
+		monsync_reaper_send(&task->errand, READ_ONCE(task->urgency));
+	if (lent)
+		monsync_task_review(task, MONSYNC_REVIEW_NS);
+	return HRTIMER_NORESTART;
 }
 
 static enum hrtimer_restart on_reminder(struct hrtimer *timer)
@@ -65,16 +102,25 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 {
 	struct monsync_task *task = kzalloc(sizeof(*task), GFP_KERNEL_ACCOUNT);
 
-	if (!task)
+	if (task)
+		task->quota = monsync_quota_get();
+	if (!task || !task->quota) {
+		kfree(task);
 		return NULL;
+	}
 	task->key = key;
 	task->tsk = tsk ? get_task_struct(tsk) : NULL;
 	task->pid = get_pid(tsk ? task_pid(tsk) : task_tgid(current));
 	refcount_set(&task->ref, 1);
+	task->errand = (struct monsync_errand){ .ref = &task->ref, .quota = task->quota };
+	RB_CLEAR_NODE(&task->errand.node);
+	hrtimer_setup(&task->review, on_review, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 	spin_lock_init(&task->lock);
 	INIT_LIST_HEAD(&task->clients);
+	INIT_LIST_HEAD(&task->unawaited);
 	hrtimer_setup(&task->reminder, on_reminder, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	INIT_LIST_HEAD(&task->boosts);
+	INIT_LIST_HEAD(&task->lending);
+	INIT_LIST_HEAD(&task->overdrawn);
 	INIT_LIST_HEAD(&task->of_stale);
 	return task;
 }

@@ -4,27 +4,43 @@
 #define MONSYNC_CORE_TASK_H
 
 #include <linux/hrtimer.h>
-#include <linux/llist.h>
 #include <linux/refcount.h>
 #include <linux/sched/signal.h>
 
-struct monsync_lender;
+#include "priority.h"
+#include "reaper.h"
+
+struct monsync_lever;
 struct monsync_request;
 struct monsync_waiter;
+
+/* How often a thread's priority is looked at, while its requests have that. */
+#define MONSYNC_REVIEW_NS (250 * NSEC_PER_MSEC)
 
 struct monsync_task {
 	const void *key;		/* the task, or a process's pid */
 	struct task_struct *tsk;	/* NULL for a process */
 	struct pid *pid;
-	refcount_t ref;			/* one until it has been reaped */
+	struct monsync_quota *quota;
+	refcount_t ref;			/* one while it is in the table, and one for each client */
 	struct hlist_node by_key;
 	struct rcu_head rcu;
 
-	int dead;			/* it will run no more of its program */
-	struct llist_node of_dead;
+	struct monsync_errand errand;
+	struct hrtimer review;		/* sends that errand, if there is need */
+	int under_review;
+	bool unfinished;		/* the reaper has put something off until the review */
+	unsigned int urgency;		/* of that */
 
-	spinlock_t lock;		/* guards the next */
+	/* watch/death.c */
+	int dead;			/* it will run no more of its program */
+	bool dying;			/* a process that will be, once its threads have stopped */
+	struct task_struct *straggler;	/* the first that has not been seen to stop */
+	u64 patience;			/* until the next look at that */
+
+	spinlock_t lock;		/* guards the next two, and the suspect */
 	struct list_head clients;
+	struct list_head unawaited;	/* a dead task's clients that nobody waits for */
 
 	/* The rest is a thread's. sleep.c */
 	enum { MONSYNC_RUNNING, MONSYNC_ASLEEP, MONSYNC_HAS_NEWS } state;
@@ -33,12 +49,17 @@ struct monsync_task {
 	struct hrtimer reminder;	/* wakes it for no reason but the time */
 
 	/* boost.c */
-	struct monsync_lender *lender;
-	struct list_head boosts, of_stale;
+	struct monsync_lever *lever;
+	struct rb_root boosts;		/* the locks that boost it, the greatest first */
+	struct list_head of_stale;
 	unsigned int boost;
 	struct monsync_request *blocked;
+	unsigned int lent;		/* the highest priority of its own that a request has */
+	struct list_head lending, overdrawn;	/* those requests; the second have to be lowered */
 
-	struct monsync_waiter *suspect;	/* watch/deadlock.c: its long sleep */
+	/* watch/deadlock.c */
+	struct monsync_waiter *suspect;	/* its long sleep */
+	u64 detained_by;		/* the last search that has counted on that */
 
 	/* dev/jobserver.c: a read() has no struct in which to keep its place. */
 	u64 read_object;
@@ -54,9 +75,32 @@ static inline bool monsync_task_notify(struct monsync_task *thread)
 	return xchg(&thread->state, MONSYNC_HAS_NEWS) == MONSYNC_ASLEEP;
 }
 
+/* A thread's own priority, which ends with it. */
+static inline unsigned int monsync_task_priority(const struct monsync_task *thread)
+{
+	return READ_ONCE(thread->dead) ? 0 : monsync_priority_of(thread->tsk);
+}
+
+/* For a thread that is exiting: is its process ending, with threads that may still be at work? */
+static inline bool monsync_ends_with_others(const struct task_struct *tsk)
+{
+	const struct signal_struct *signal = tsk->signal;
+
+	return (READ_ONCE(signal->flags) & SIGNAL_GROUP_EXIT || READ_ONCE(signal->group_exec_task)) &&
+	       atomic_read(&signal->live);
+}
+
+static inline struct monsync_task *monsync_task_get(struct monsync_task *task)
+{
+	if (task)
+		refcount_inc(&task->ref);
+	return task;
+}
+
 struct monsync_task *monsync_task_find(const void *key);
 struct monsync_task *monsync_task_process(void);
 struct monsync_task *monsync_task_thread(void);
+void monsync_task_review(struct monsync_task *task, u64 after_ns);
 void monsync_task_put(struct monsync_task *task);
 void monsync_task_remove(struct monsync_task *task);
 void monsync_task_for_each(void (*fn)(struct monsync_task *task));

@@ -1,11 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* One update over several objects. */
-#include <linux/rtmutex.h>
-
 #include "update.h"
-
-/* Under it, spinlocks need no order. It passes on priorities, as a real-time thread may wait. */
-static DEFINE_RT_MUTEX(several_lock);
 
 /* Is it the first of the requests for its object? */
 static bool leads(const struct monsync_request *requests, const struct monsync_request *req)
@@ -15,20 +10,30 @@ static bool leads(const struct monsync_request *requests, const struct monsync_r
 	return requests == req;
 }
 
-void monsync_begin_several(struct monsync_request *requests, unsigned int count)
+static struct monsync_object *object_after(const struct monsync_request *requests,
+					   unsigned int count, const struct monsync_object *last)
 {
-	struct monsync_request *req;
+	struct monsync_object *next = NULL;
 
-	rt_mutex_lock(&several_lock);
-	for (req = requests; req < requests + count; req++) {
-		if (leads(requests, req)) {
-			spin_lock_nest_lock(&req->obj->spinlock, &several_lock);
-			monsync_catch_up(req->obj);
-		}
+	for (; count--; requests++)
+		if (requests->obj > last && (!next || requests->obj < next))
+			next = requests->obj;
+	return next;
+}
+
+/* @nest is the caller's own. It only tells lockdep that the spinlocks have an order. */
+void monsync_begin_several(struct monsync_request *requests, unsigned int count, struct mutex *nest)
+{
+	struct monsync_object *obj = NULL;
+
+	mutex_lock(nest);
+	while ((obj = object_after(requests, count, obj))) {
+		spin_lock_nest_lock(&obj->spinlock, nest);
+		monsync_catch_up(obj);
 	}
 }
 
-void monsync_end_several(struct monsync_request *requests, unsigned int count)
+void monsync_end_several(struct monsync_request *requests, unsigned int count, struct mutex *nest)
 {
 	u64 unfinished = 0;
 	unsigned int i;
@@ -38,7 +43,7 @@ void monsync_end_several(struct monsync_request *requests, unsigned int count)
 		    (!monsync_try_settle(requests[i].obj) ||
 		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
 			unfinished |= BIT_ULL(i);
-	rt_mutex_unlock(&several_lock);
+	mutex_unlock(nest);
 
 	for (; unfinished; unfinished &= unfinished - 1) {
 		monsync_begin(requests[__ffs64(unfinished)].obj);

@@ -7,8 +7,8 @@
 #include "settle.h"
 #include "word.h"
 
-void monsync_begin_several(struct monsync_request *requests, unsigned int count);
-void monsync_end_several(struct monsync_request *requests, unsigned int count);
+void monsync_begin_several(struct monsync_request *requests, unsigned int count, struct mutex *nest);
+void monsync_end_several(struct monsync_request *requests, unsigned int count, struct mutex *nest);
 
 static inline void monsync_end(struct monsync_object *obj)
 {

@@ -2,6 +2,7 @@
 /* From a call on a handle to the caller's client, hold and request. */
 #include "caller.h"
 #include "core/reap.h"
+#include "core/sweep.h"
 #include "core/table.h"
 
 /*
@@ -31,26 +32,38 @@ inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *han
 		if (likely(client))
 			return client;
 		monsync_end(handle->obj);
-		err = monsync_client_create(handle, handle->by_process);
+		err = (handle->obj->table ? monsync_sweep_for_ids(handle->obj) : 0) ?:
+		      monsync_client_create(handle, handle->by_process);
 	} while (!err);
 	return ERR_PTR(err);
 }
 
-/* The same, with all that the caller needs to acquire lock @index. */
+/*
+ * The same, with all that the caller needs to acquire lock @index. The reaper learns of
+ * a death only a moment after pthread_join() can return, and may be less urgent than the
+ * caller. So that ends the holds in its way itself, and lets those who were waiting go first.
+ */
 struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index)
 {
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
+	struct monsync_lock *lock;
+	bool stocked;
 	int err;
 
 	do {
 		client = monsync_begin_as_client(handle);
 		if (IS_ERR(client))
 			return ERR_CAST(client);
-		if (!obj->table || monsync_table_is_stocked(obj->table, index))
-			return monsync_hold_of(client, monsync_lock_at(obj, index));
+		err = obj->table && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;
+		stocked = !obj->table || monsync_table_is_stocked(obj->table, index);
+		lock = stocked && !err ? monsync_lock_at(obj, index) : NULL;
+		if (lock && !monsync_reap_holders(lock))
+			return monsync_hold_of(client, lock);
 		monsync_end(obj);
-		err = monsync_table_stock(obj->table, index);
+		cond_resched();
+		if (!stocked && !err)
+			err = monsync_table_stock(obj->table, index);
 	} while (!err);
 	return ERR_PTR(err);
 }

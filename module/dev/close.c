@@ -7,7 +7,6 @@
  * ->flush, which comes with each close. That also makes sure that a dead process
  * holds nothing by the time that wait() tells of it.
  */
-#include <linux/fdtable.h>
 #include <linux/sched/mm.h>
 
 #include "close.h"
@@ -15,46 +14,11 @@
 #include "core/hold.h"
 #include "core/reap.h"
 #include "core/update.h"
+#include "descriptors.h"
 #include "mmap.h"
+#include "watch/death.h"
 
-static int is_file(const void *wanted, struct file *file, unsigned int fd)
-{
-	return file == wanted;
-}
-
-/* Threads can have file tables of their own, so every one counts. */
-static bool process_has_descriptor(struct file *file)
-{
-	struct files_struct *searched = NULL;
-	struct task_struct *thread;
-	bool found = false;
-
-	rcu_read_lock();
-	for_each_thread(current, thread) {
-		task_lock(thread);
-		if (thread->files && thread->files != searched) {
-			searched = thread->files;
-			found = iterate_fd(searched, 0, is_file, file);
-		}
-		task_unlock(thread);
-		if (found)
-			break;
-	}
-	rcu_read_unlock();
-	return found;
-}
-
-/* Is the answer yes for a reason that takes no search? */
-static bool is_plainly_last_close(struct file *file)
-{
-	return file_count(file) == 1 || !atomic_read(&current->signal->live);
-}
-
-/* In ->flush: has the calling process let go of its last descriptor of @file? */
-bool monsync_is_last_close(struct file *file)
-{
-	return is_plainly_last_close(file) || !process_has_descriptor(file);
-}
+#define MOST_IDLE_CLIENTS 1024
 
 /* Under RCU, with a reference. A vfork child may have been given another parent. */
 static bool is_parents(struct mm_struct *mm)
@@ -86,8 +50,24 @@ static struct mm_struct *get_own_mm(void)
 /* A set's words may show holds that the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
-	return !client->obj->table && !monsync_holds(&client->only_hold) &&
-	       list_empty(&client->requests) && !monsync_is_suspended(client);
+	struct monsync_hold *hold = &client->only_hold;
+
+	return !client->obj->table && !monsync_is_suspended(client) &&
+	       (!hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests)));
+}
+
+/* Has the calling process nothing through @handle? With many threads, that is not worth a look. */
+static bool are_own_clients_idle(struct monsync_handle *handle)
+{
+	struct monsync_client *client;
+	unsigned int steps = 0;
+
+	monsync_begin(handle->obj);
+	client = monsync_client_of_process(handle);
+	while (client && is_idle(client) && steps++ < MOST_IDLE_CLIENTS)
+		client = monsync_client_sibling(client);
+	monsync_end(handle->obj);
+	return !client;
 }
 
 /* Ends the calling process's clients on @handle. Returns false if it stopped at a busy one. */
@@ -96,7 +76,7 @@ static bool end_own_clients(struct monsync_handle *handle, bool only_idle)
 	struct monsync_client *client;
 
 	monsync_begin(handle->obj);
-	while ((client = monsync_client_of_process(handle->obj, handle))) {
+	while ((client = monsync_client_of_process(handle))) {
 		if (only_idle && !is_idle(client))
 			break;
 		monsync_client_end(client);
@@ -107,39 +87,54 @@ static bool end_own_clients(struct monsync_handle *handle, bool only_idle)
 }
 
 /*
- * Searching the file tables is slow, and mostly not needed: a client that has
- * nothing, and no word to use its id in, can be made again if there is another call.
+ * Searching the file tables at each close would make closing them all quadratic. A process
+ * that has nothing needs no search. If it maps no word to use its ids in, its clients can be
+ * made again at another call. Otherwise the search is put off until it touches such a word.
  */
-static bool close_idle(struct mm_struct *mm, struct monsync_handle *handle)
+static bool close_idle(struct monsync_handle *handle, struct mm_struct *mm)
 {
-	bool done;
+	if (!are_own_clients_idle(handle))
+		return false;
+	if (monsync_unmap_words(handle, mm, MONSYNC_IN_DOUBT))
+		return are_own_clients_idle(handle);
+	return end_own_clients(handle, true);
+}
 
-	mmap_read_lock(mm);
-	done = !monsync_maps_words(mm, handle->file) && end_own_clients(handle, true);
-	mmap_read_unlock(mm);
-	return done;
+/* Under the lock of @mm, if any. The words go first, or the library would carry on under a dead id. */
+static bool revoke_if_last(struct monsync_handle *handle, struct mm_struct *mm)
+{
+	if (!monsync_is_only_mapped(handle, mm) &&
+	    (close_idle(handle, mm) || monsync_has_descriptor(handle->file)))
+		return false;
+	monsync_unmap_words(handle, mm, MONSYNC_REVOKED);
+	return true;
+}
+
+static bool is_last_close(struct monsync_handle *handle)
+{
+	struct mm_struct *mm;
+	bool last;
+
+	/* Then nothing maps it, or no thread is left to run. */
+	if (file_count(handle->file) == 1 || !atomic_read(&current->signal->live))
+		return true;
+	mm = get_own_mm();
+	if (!mm)
+		return revoke_if_last(handle, NULL);
+	mmap_write_lock(mm);
+	last = revoke_if_last(handle, mm);
+	mmap_write_unlock(mm);
+	mmput(mm);
+	return last;
 }
 
 int monsync_flush(struct file *file, fl_owner_t table)
 {
-	struct monsync_handle *handle = file->private_data;
-	struct mm_struct *mm;
-
-	/* Then nothing maps it, or no thread is left to run. */
-	if (is_plainly_last_close(file)) {
-		end_own_clients(handle, false);
-		return 0;
-	}
-
-	mm = get_own_mm();
-	if ((!mm || !close_idle(mm, handle)) && !process_has_descriptor(file)) {
-		/* The words go first, or the library would carry on under a dead id and seat. */
-		if (mm)
-			monsync_revoke(mm, file);
-		end_own_clients(handle, false);
-	}
-	if (mm)
-		mmput(mm);
+	/* A thread with a file table of its own comes here while others may still be writing. */
+	if (current->flags & PF_EXITING && monsync_ends_with_others(current))
+		monsync_await_own_death();
+	if (is_last_close(file->private_data))
+		end_own_clients(file->private_data, false);
 	return 0;
 }
 

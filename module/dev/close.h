@@ -6,7 +6,6 @@
 
 #include "core/state.h"
 
-bool monsync_is_last_close(struct file *file);
 int monsync_flush(struct file *file, fl_owner_t table);
 void monsync_end_all_clients(struct monsync_handle *handle);
 

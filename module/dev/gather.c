@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Getting promises of any, or of all, of several locks. */
 #include "acquire.h"
-#include "core/hold.h"
 #include "core/request.h"
 #include "core/serve.h"
 #include "core/sleep.h"
 #include "core/update.h"
 #include "gather.h"
 #include "watch/deadlock.h"
+
+/* The most holds and requests of one lock that are searched for rivals. */
+#define MOST_STEPS 256
 
 static void start_waiting(struct monsync_many *m, struct monsync_request *req)
 {
@@ -94,21 +96,31 @@ int monsync_gather_any(struct monsync_many *m)
 	return err;
 }
 
-static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock)
+static struct monsync_request *promise_in(struct monsync_hold *hold, unsigned int *steps)
 {
 	struct monsync_request *req;
-	struct monsync_hold *holder;
 
-	monsync_for_each_holder(holder, lock) {
-		list_for_each_entry(req, &holder->client->requests, of_client) {
-			if (req->waiter->pollers)
-				break;
-			if (req->hold == holder && req->state == MONSYNC_GRANTED &&
-			    req->waiter->gathering)
-				return req;
-		}
+	list_for_each_entry(req, &hold->requests, of_hold) {
+		if (req->waiter->pollers || ++*steps > MOST_STEPS)
+			break;
+		if (req->state == MONSYNC_GRANTED && req->waiter->gathering)
+			return req;
 	}
 	return NULL;
+}
+
+/* A promise is seldom old, so the latest sharers are looked at first. */
+static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock, unsigned int *steps)
+{
+	struct monsync_request *req = lock->owner ? promise_in(lock->owner, steps) : NULL;
+	struct monsync_hold *sharer;
+
+	list_for_each_entry_reverse(sharer, &lock->sharers, of_lock) {
+		req = promise_in(sharer, steps);
+		if (req || ++*steps > MOST_STEPS)
+			break;
+	}
+	return req;
 }
 
 /*
@@ -119,9 +131,10 @@ static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock)
 static bool make_way(struct monsync_request *req, bool has_part)
 {
 	struct monsync_request *rival;
+	unsigned int steps = 0;
 
 	while (req->state != MONSYNC_GRANTED && !monsync_admitted(req)) {
-		rival = has_part ? promised_to_gatherer(req->hold->lock) : NULL;
+		rival = has_part ? promised_to_gatherer(req->hold->lock, &steps) : NULL;
 		if (!rival || rival->priority > req->priority)
 			return false;
 		monsync_request_withdraw(rival);
@@ -207,9 +220,9 @@ int monsync_gather_all(struct monsync_many *m)
 	int err;
 
 	for (;;) {
-		monsync_begin_several(m->requests, m->nr);
+		monsync_begin_several(m->requests, m->nr, &m->nest);
 		err = try_all(m);
-		monsync_end_several(m->requests, m->nr);
+		monsync_end_several(m->requests, m->nr, &m->nest);
 		if (err != -EAGAIN)
 			return err;
 		monsync_sleep_watched(&m->waiter, m->place, m->deadline);

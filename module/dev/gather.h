@@ -10,6 +10,7 @@ struct monsync_many {
 	ktime_t deadline;
 	ktime_t old_place, place;	/* to return to, and to note for a restart */
 	u64 acquired, died;
+	struct mutex nest;		/* see monsync_begin_several() */
 	unsigned int nr;
 	struct file *files[MONSYNC_NR_ITEMS];
 	struct monsync_request requests[];

@@ -24,8 +24,10 @@ static struct monsync_handle *handle_alloc(void)
 {
 	struct monsync_handle *handle = kzalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
 
-	if (handle)
+	if (handle) {
 		INIT_LIST_HEAD(&handle->clients);
+		spin_lock_init(&handle->mappings_lock);
+	}
 	return handle;
 }
 

@@ -52,47 +52,44 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	return 1;
 }
 
-#define for_each_sibling(client, obj) \
-	for (client = monsync_client_of_process(obj, NULL); client; \
-	     client = monsync_client_sibling(client))
-
 static u64 tokens_read(const struct monsync_client *client)
 {
 	return client->reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
 }
 
-/* All or nothing, out of what the process read through any handle. */
-static int give_back(struct monsync_object *obj, u64 count)
+/* In an update, which it may pause: finds up to @wanted that the process read through any handle. */
+static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
 {
 	struct monsync_client *client;
-	u64 total = 0, some;
+	const void *handle = NULL;
+	unsigned int steps = 0;
+	u64 found = 0, some;
 
-	for_each_sibling(client, obj)
-		total += tokens_read(client);
-	if (total < count)
-		return -EPERM;
-	for_each_sibling(client, obj) {
-		some = min(count, tokens_read(client));
-		if (some)
+	while (found < wanted && (client = monsync_client_past(obj, handle))) {
+		some = min(wanted - found, tokens_read(client));
+		if (some && give_back)
 			monsync_hold_release(&client->only_hold, some);
-		count -= some;
+		found += some;
+		handle = client->handle;
+		if (++steps % MONSYNC_BATCH == 0)
+			monsync_pause(obj);
 	}
-	return 0;
+	return found;
 }
 
-/* Tokens are all alike, so the bytes are not read. */
+/* All or nothing. Tokens are all alike, so the bytes are not read. */
 ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_t len,
 				loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
-	int err;
+	ssize_t given;
 
 	if (handle->obj->kind != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	monsync_begin(handle->obj);
-	err = give_back(handle->obj, len);
+	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
 	monsync_end(handle->obj);
-	return err ?: (ssize_t)len;
+	return given || !len ? given : -EPERM;
 }
 
 __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)

@@ -39,9 +39,9 @@ static int claim_acquired(struct monsync_many *m)
 		ret = claim(first, 1);
 		monsync_end(first->obj);
 	} else {
-		monsync_begin_several(m->requests, m->nr);
+		monsync_begin_several(m->requests, m->nr, &m->nest);
 		ret = claim(m->requests, m->nr);
-		monsync_end_several(m->requests, m->nr);
+		monsync_end_several(m->requests, m->nr, &m->nest);
 	}
 	return ret;
 }
@@ -121,6 +121,7 @@ static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
 	m = kzalloc(struct_size(m, requests, args->nr_items), GFP_KERNEL_ACCOUNT);
 	if (!m)
 		return ERR_PTR(-ENOMEM);
+	mutex_init(&m->nest);
 	m->waiter.sleeper = thread;
 	m->deadline = monsync_deadline(args->deadline);
 	m->old_place = monsync_place_from_user(args->place);

@@ -3,13 +3,70 @@
  * Mapping an object: its data and undo log, which are ordinary shared memory, and
  * its page and words, which are the module's and can be taken away again.
  */
+#include <linux/slab.h>
+
 #include "core/client.h"
 #include "core/table.h"
 #include "core/update.h"
+#include "descriptors.h"
 #include "mmap.h"
 
-/* A mapping's vm_private_data, which a forked child inherits. */
-#define REVOKED ((void *)1)
+/* A mapping of the page or the words. It is on record so that a close need not search for it. */
+struct mapping {
+	struct rb_node node;
+	struct vm_area_struct *vma;
+	struct mm_struct *mm;
+	enum monsync_mapping_state state;
+};
+
+static struct monsync_handle *handle_of(const struct vm_area_struct *vma)
+{
+	return vma->vm_file->private_data;
+}
+
+static struct mapping *mapping_at(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct mapping, node);
+}
+
+static int compare_mm(const void *mm, const struct rb_node *node)
+{
+	const void *other = mapping_at(node)->mm;
+
+	return mm < other ? -1 : mm > other;
+}
+
+static bool mm_is_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_mm(mapping_at(a)->mm, b) < 0;
+}
+
+/* For a new mapping, or for the copy that a fork, a split or a move has made, which cannot fail. */
+static void words_open(struct vm_area_struct *vma)
+{
+	struct mapping *mapping = kmalloc(sizeof(*mapping), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
+	struct mapping *original = vma->vm_private_data;
+	struct monsync_handle *handle = handle_of(vma);
+
+	mapping->vma = vma;
+	mapping->mm = vma->vm_mm;
+	mapping->state = original ? READ_ONCE(original->state) : MONSYNC_LIVE;
+	vma->vm_private_data = mapping;
+	spin_lock(&handle->mappings_lock);
+	rb_add(&mapping->node, &handle->mappings, mm_is_less);
+	spin_unlock(&handle->mappings_lock);
+}
+
+static void words_close(struct vm_area_struct *vma)
+{
+	struct mapping *mapping = vma->vm_private_data;
+	struct monsync_handle *handle = handle_of(vma);
+
+	spin_lock(&handle->mappings_lock);
+	rb_erase(&mapping->node, &handle->mappings);
+	spin_unlock(&handle->mappings_lock);
+	kfree(mapping);
+}
 
 u64 monsync_annex_offset(const struct monsync_object *obj)
 {
@@ -48,17 +105,39 @@ static struct page *page_at(struct monsync_object *obj, pgoff_t pgoff)
 static vm_fault_t words_fault(struct vm_fault *vmf)
 {
 	struct vm_area_struct *vma = vmf->vma;
-	struct monsync_handle *handle = vma->vm_file->private_data;
+	struct mapping *mapping = vma->vm_private_data;
+	struct monsync_object *obj = handle_of(vma)->obj;
 	struct page *page;
 
-	page = vma->vm_private_data == REVOKED ? revoked_page(handle->obj) :
-						 page_at(handle->obj, vmf->pgoff);
+	if (READ_ONCE(mapping->state) == MONSYNC_IN_DOUBT)
+		cmpxchg(&mapping->state, MONSYNC_IN_DOUBT,
+			monsync_has_descriptor(vma->vm_file) ? MONSYNC_LIVE : MONSYNC_REVOKED);
+	page = READ_ONCE(mapping->state) == MONSYNC_REVOKED ? revoked_page(obj) :
+							      page_at(obj, vmf->pgoff);
 	return page ? vmf_insert_pfn(vma, vmf->address, page_to_pfn(page)) : VM_FAULT_OOM;
 }
 
 static const struct vm_operations_struct words_ops = {
-	.fault = words_fault,
+	.open	= words_open,
+	.close	= words_close,
+	.fault	= words_fault,
 };
+
+/* mlockall(MCL_FUTURE) asks for this, but the kernel does it only for ordinary memory. */
+static int populate(struct monsync_object *obj, struct vm_area_struct *vma)
+{
+	struct page *page;
+	unsigned long nr;
+
+	for (nr = 0; nr < vma_pages(vma); nr++) {
+		page = fatal_signal_pending(current) ? NULL : page_at(obj, vma->vm_pgoff + nr);
+		if (!page ||
+		    vmf_insert_pfn(vma, vma->vm_start + nr * PAGE_SIZE, page_to_pfn(page)) & VM_FAULT_ERROR)
+			return -ENOMEM;
+		cond_resched();
+	}
+	return 0;
+}
 
 static bool is_within(struct vm_area_struct *vma, u64 offset, u64 size)
 {
@@ -71,11 +150,13 @@ static bool is_within(struct vm_area_struct *vma, u64 offset, u64 size)
 static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 {
 	vm_flags_set(vma, VM_PFNMAP | VM_DONTEXPAND | VM_DONTDUMP);
+	if ((vma->vm_flags & (VM_LOCKED | VM_LOCKONFAULT)) == VM_LOCKED && populate(handle->obj, vma))
+		return -ENOMEM;
 	vma->vm_ops = &words_ops;
+	words_open(vma);
 
 	monsync_begin(handle->obj);
 	handle->obj->mapped = !handle->obj->table;
-	WRITE_ONCE(handle->mapped, true);
 	monsync_end(handle->obj);
 	return 0;
 }
@@ -109,39 +190,52 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 	return -EINVAL;
 }
 
-static bool is_live(const struct vm_area_struct *vma, const struct file *file)
+/* Under mmap_lock, which keeps those of @mm as they are: the one after @last, or the first. */
+static struct mapping *next_mapping(struct monsync_handle *handle, struct mm_struct *mm,
+				    struct mapping *last)
 {
-	return vma->vm_file == file && vma->vm_private_data != REVOKED;
+	struct rb_node *node;
+
+	spin_lock(&handle->mappings_lock);
+	node = last ? rb_next_match(mm, &last->node, compare_mm) :
+		      rb_find_first(mm, &handle->mappings, compare_mm);
+	spin_unlock(&handle->mappings_lock);
+	return mapping_at(node);
 }
 
-/* Under mmap_lock: can a program in @mm still change a word through this handle? */
-bool monsync_maps_words(struct mm_struct *mm, struct file *file)
+/* In ->flush, under mmap_lock: has the file no reference but the caller's, and those in @mm? */
+bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm)
 {
-	VMA_ITERATOR(vmi, mm, 0);
-	struct monsync_handle *handle = file->private_data;
-	struct vm_area_struct *vma;
+	struct mapping *mapping = NULL;
+	unsigned long count = 1;
 
-	if (!READ_ONCE(handle->mapped))
-		return false;
-	for_each_vma(vmi, vma)
-		if (is_live(vma, file))
-			return true;
-	return false;
+	for (; (mapping = next_mapping(handle, mm, mapping)); count++)
+		cond_resched();
+	return file_count(handle->file) == count;
 }
 
-/* Once this returns it cannot, even in a thread that was in the middle of a call. */
-void monsync_revoke(struct mm_struct *mm, struct file *file)
+/*
+ * Under mmap_lock, held for writing. Once this returns, a program in @mm cannot change a word
+ * through the handle, even in a thread that was in the middle of a call; unless the mappings
+ * are only in doubt, and it has a descriptor. Returns whether it may ever again.
+ */
+bool monsync_unmap_words(struct monsync_handle *handle, struct mm_struct *mm,
+			 enum monsync_mapping_state state)
 {
-	VMA_ITERATOR(vmi, mm, 0);
+	struct mapping *mapping = NULL;
 	struct vm_area_struct *vma;
+	bool any = false;
 
-	mmap_write_lock(mm);
-	for_each_vma(vmi, vma) {
-		if (!is_live(vma, file))
+	while ((mapping = next_mapping(handle, mm, mapping))) {
+		cond_resched();
+		if (READ_ONCE(mapping->state) == MONSYNC_REVOKED)
 			continue;
+		vma = mapping->vma;
 		vm_flags_set(vma, 0); /* waits out the faults that hold only this mapping's lock */
-		vma->vm_private_data = REVOKED;
+		if (mapping->state != MONSYNC_REVOKED)
+			WRITE_ONCE(mapping->state, state);
 		zap_special_vma_range(vma, vma->vm_start, vma->vm_end - vma->vm_start);
+		any = true;
 	}
-	mmap_write_unlock(mm);
+	return any && state == MONSYNC_IN_DOUBT;
 }

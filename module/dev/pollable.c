@@ -9,10 +9,10 @@
 
 #include "acquire.h"
 #include "caller.h"
-#include "close.h"
 #include "core/object.h"
 #include "core/serve.h"
 #include "core/sleep.h"
+#include "descriptors.h"
 #include "kinds/kinds.h"
 #include "pollable.h"
 
@@ -21,8 +21,11 @@ struct pollable {
 	struct monsync_waiter waiter;
 	wait_queue_head_t pollers;
 	struct pid *process;
+	struct monsync_quota *quota;
 	bool over;			/* finished or cancelled; changed in an update */
 };
+
+#define POLLABLE_RECORDS (MONSYNC_RECORD(struct pollable) + MONSYNC_RECORD(struct file))
 
 static bool is_mine(const struct pollable *p)
 {
@@ -105,6 +108,8 @@ static int pollable_release(struct inode *inode, struct file *file)
 	conclude(p, cancel);
 	monsync_object_put(p->request.obj);
 	put_pid(p->process);
+	monsync_quota_record(p->quota, -POLLABLE_RECORDS);
+	monsync_quota_put(p->quota);
 	kfree(p);
 	return 0;
 }
@@ -118,11 +123,14 @@ static const struct file_operations pollable_fops = {
 	.compat_ioctl	= compat_ptr_ioctl,
 };
 
-static struct file *pollable_file(const struct monsync_request *wanted)
+static struct file *pollable_file(const struct monsync_request *wanted, struct monsync_quota *quota)
 {
-	struct pollable *p = kzalloc(sizeof(*p), GFP_KERNEL_ACCOUNT);
+	struct pollable *p;
 	struct file *file;
 
+	if (!monsync_quota_has_room(quota))
+		return ERR_PTR(-ENOSPC);
+	p = kzalloc(sizeof(*p), GFP_KERNEL_ACCOUNT);
 	if (!p)
 		return ERR_PTR(-ENOMEM);
 	file = anon_inode_getfile("[monsync-request]", &pollable_fops, p, O_RDWR);
@@ -138,6 +146,9 @@ static struct file *pollable_file(const struct monsync_request *wanted)
 	p->waiter.pollers = &p->pollers;
 	init_waitqueue_head(&p->pollers);
 	p->process = get_pid(task_tgid(current));
+	p->quota = quota;
+	refcount_inc(&quota->ref);
+	monsync_quota_record(quota, POLLABLE_RECORDS);
 	return file;
 }
 
@@ -176,10 +187,12 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 
 static struct file *start(const struct monsync_request *wanted, struct monsync_handle *handle)
 {
-	struct file *file = pollable_file(wanted);
+	struct monsync_quota *quota = monsync_quota_get();
+	struct file *file = quota ? pollable_file(wanted, quota) : ERR_PTR(-ENOMEM);
 	struct pollable *p;
 	int err;
 
+	monsync_quota_put(quota);
 	if (IS_ERR(file))
 		return file;
 	p = file->private_data;
@@ -215,7 +228,9 @@ long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (args.reserved || parse(&wanted, handle->obj, &args))
 		return -EINVAL;
+	/* The request has this thread's priority only while the thread has. */
+	fd = handle->obj->flags & MONSYNC_F_PRIORITY ? PTR_ERR_OR_ZERO(monsync_task_thread()) : 0;
 
-	fd = get_unused_fd_flags(O_CLOEXEC);
+	fd = fd ?: get_unused_fd_flags(O_CLOEXEC);
 	return fd < 0 ? fd : monsync_install(fd, start(&wanted, handle));
 }

@@ -3,6 +3,7 @@
 #include <linux/uaccess.h>
 
 #include "caller.h"
+#include "core/sweep.h"
 #include "mmap.h"
 #include "query.h"
 #include "watch/inspect.h"
@@ -39,9 +40,12 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 /* What does a word call the caller? */
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 {
-	struct monsync_client *client = monsync_begin_as_client(handle);
+	struct monsync_client *client;
 	struct monsync_ioc_join join;
 
+	if (handle->obj->table)
+		monsync_sweep_for_seats(handle->obj);
+	client = monsync_begin_as_client(handle);
 	if (IS_ERR(client))
 		return PTR_ERR(client);
 	monsync_client_seat(client);

@@ -180,15 +180,20 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 	if (mutex_lock_killable(&registry_lock))
 		return -EINTR;
 	obj = find(name);
-	if (!obj)
-		err = -ENOENT;
-	else if (!uid_eq(obj->creator, current_fsuid()) && !capable(CAP_FOWNER))
+	if (!obj) {
+		mutex_unlock(&registry_lock);
+		return -ENOENT;
+	}
+	/* Freeing a large set takes long, so others must not wait for that. */
+	monsync_object_get(obj);
+	if (!uid_eq(obj->creator, current_fsuid()) && !capable(CAP_FOWNER))
 		err = -EPERM;
 	else if (!only_if_idle)
 		unlink(obj);
 	else if (!unlink_if_none(obj, &obj->nr_acquirers))
 		err = -EBUSY;
 	mutex_unlock(&registry_lock);
+	monsync_object_put(obj);
 	return err;
 }
 

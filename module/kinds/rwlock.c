@@ -105,9 +105,9 @@ int monsync_rwlock_upgrade(struct monsync_hold *hold)
 	if (hold->held + hold->promised > 1)
 		return hold->client->thread ? -EDEADLK : -ETIMEDOUT;
 	list_move_tail(&hold->of_lock, &lock->sharers);
-	while (lock->shares > 1)
-		if (!monsync_reap_holder(lock))
-			return -ETIMEDOUT;
+	monsync_reap_holders(lock);
+	if (lock->shares > 1)
+		return -ETIMEDOUT;
 
 	monsync_hold_adjust(hold, -1, 0);
 	lock->owner = hold;

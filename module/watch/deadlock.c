@@ -3,10 +3,10 @@
  * Finding and breaking deadlocks.
  *
  * A thread that has slept a while, with no deadline to get it out, becomes a
- * suspect. It cannot leave the module, and so can release nothing, without
- * taking search_lock. So whatever a search sees one suspect wait for another
- * for stays true until the search is over, though it locks one object at a
- * time: a cycle that it finds is there.
+ * suspect. Once a search has come across a suspect, that cannot leave the module,
+ * and so can release nothing, until the search is over. So whatever a search sees
+ * one suspect wait for another for stays true, though it locks one object at a
+ * time: a cycle that it finds is there. No other thread waits for a search.
  *
  * A cycle is complete when its last thread becomes a suspect, so each looks
  * once in each sleep, and only for cycles through itself.
@@ -14,7 +14,6 @@
 #include <linux/rtmutex.h>
 
 #include "core/hold.h"
-#include "core/lender.h"
 #include "core/request.h"
 #include "core/sleep.h"
 #include "core/update.h"
@@ -24,10 +23,12 @@
 #include "record.h"
 
 #define SUSPICION_NS	(200 * NSEC_PER_MSEC)
-#define MOST_REQUESTS	1024	/* that one update looks through */
+#define RETRY_NS	(10 * NSEC_PER_MSEC)	/* while another searches */
+#define MOST_REQUESTS	1024	/* or holders, that one update looks through */
 
 /* It passes on priorities, since a real-time thread takes it on its way out. */
 static DEFINE_RT_MUTEX(search_lock);
+static u64 under_way;	/* a stamp for each time that it is held for a search, else 0 */
 
 struct search {
 	struct monsync_waiter *start;
@@ -44,11 +45,23 @@ static u64 new_stamp(void)
 	return ++last;
 }
 
+static struct monsync_waiter *detain(struct monsync_task *thread)
+{
+	struct monsync_waiter *suspect;
+
+	spin_lock(&thread->lock);
+	suspect = thread->suspect;
+	if (suspect)
+		thread->detained_by = under_way;
+	spin_unlock(&thread->lock);
+	return suspect;
+}
+
 /* Notes that @thread keeps @req waiting. Returns whether it may be stuck itself. */
 static bool reach(struct search *s, struct monsync_request *req, struct monsync_task *thread,
 		  bool by_holding)
 {
-	struct monsync_waiter *suspect = thread ? thread->suspect : NULL;
+	struct monsync_waiter *suspect = thread ? detain(thread) : NULL;
 	struct monsync_trail *trail;
 
 	if (!suspect || suspect->trail.acquitted == s->id)
@@ -74,7 +87,7 @@ static bool reach_writer(struct search *s, struct monsync_request *reader,
 	if (!req || !monsync_is_in(req, MONSYNC_ENTRY) || monsync_reader_outranks(reader, req))
 		return false;
 	thread = req->waiter->sleeper;
-	return thread && thread->suspect == req->waiter && reach(s, reader, thread, false);
+	return thread && READ_ONCE(thread->suspect) == req->waiter && reach(s, reader, thread, false);
 }
 
 /*
@@ -104,9 +117,9 @@ static bool reach_writers(struct search *s, struct monsync_request *reader)
 /* A condition waiter needs the monitor to return, so it too waits for the owner. */
 static bool reach_blockers(struct search *s, struct monsync_request *req)
 {
-	struct monsync_hold *holder;
 	struct monsync_lock *lock;
 	bool stuck = false;
+	u32 left;
 
 	if (req->state != MONSYNC_LISTED)
 		return false;
@@ -116,8 +129,14 @@ static bool reach_blockers(struct search *s, struct monsync_request *req)
 	/* Going through the holders once for each waiter would make a pass quadratic. */
 	if (lock->stuck_in_pass == s->pass)
 		return true;
-	monsync_for_each_holder(holder, lock)
-		stuck |= reach(s, req, holder->client->thread, true);
+	for (left = monsync_nr_holders(lock); left && monsync_nr_holders(lock); left--) {
+		stuck |= reach(s, req, monsync_rotate_holders(lock)->client->thread, true);
+		if (left % MOST_REQUESTS)
+			continue;
+		monsync_pause(req->obj);
+		if (req->state != MONSYNC_LISTED)
+			return false;
+	}
 	if (stuck)
 		lock->stuck_in_pass = s->pass;
 	return stuck;
@@ -181,6 +200,7 @@ static struct monsync_waiter *choose_victim(struct monsync_waiter *start)
 			victim = waiter;
 		}
 		waiter = waiter->trail.blocks->waiter;
+		cond_resched();
 	} while (waiter != start);
 	return victim;
 }
@@ -200,13 +220,46 @@ static void break_cycles(struct monsync_waiter *start)
 	}
 }
 
-static void set_suspect(struct monsync_task *thread, struct monsync_waiter *waiter)
+/* Returns false if another thread is searching. */
+static bool become_suspect(struct monsync_task *thread, struct monsync_waiter *waiter)
 {
-	rt_mutex_lock(&search_lock);
+	if (!rt_mutex_trylock(&search_lock))
+		return false;
+	WRITE_ONCE(under_way, new_stamp());
 	WRITE_ONCE(thread->suspect, waiter);
-	if (waiter)
-		break_cycles(waiter);
+	break_cycles(waiter);
+	smp_store_release(&under_way, 0); /* after it, those that were detained may reuse their waiters */
 	rt_mutex_unlock(&search_lock);
+	return true;
+}
+
+static void end_suspicion(struct monsync_task *thread)
+{
+	bool detained;
+
+	spin_lock(&thread->lock);
+	/* Pairs with become_suspect(). */
+	detained = thread->detained_by && thread->detained_by == smp_load_acquire(&under_way);
+	if (!detained)
+		WRITE_ONCE(thread->suspect, NULL);
+	spin_unlock(&thread->lock);
+	if (!detained)
+		return;
+	rt_mutex_lock(&search_lock);
+	WRITE_ONCE(thread->suspect, NULL);
+	rt_mutex_unlock(&search_lock);
+}
+
+static void sleep_as_suspect(struct monsync_waiter *waiter, ktime_t until)
+{
+	struct monsync_task *thread = waiter->sleeper;
+
+	if (become_suspect(thread, waiter)) {
+		monsync_sleep(thread, until);
+		end_suspicion(thread);
+	} else {
+		monsync_sleep(thread, min(until, ktime_get() + RETRY_NS));
+	}
 }
 
 /* A reminder is left to run, so most sleeps are spared starting and stopping a timer. */
@@ -229,9 +282,7 @@ void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t
 	if (!waiter->watched || (!real_time && is_reminded_by(thread, suspicion))) {
 		monsync_sleep(thread, until);
 	} else if (ktime_get() >= suspicion) {
-		set_suspect(thread, waiter);
-		monsync_sleep(thread, until);
-		set_suspect(thread, NULL);
+		sleep_as_suspect(waiter, until);
 	} else if (real_time) {
 		monsync_sleep(thread, min(until, suspicion));
 	} else {

@@ -4,114 +4,74 @@
  *
  * The exit and exec tracepoints miss no end, but can fire long after it: behind
  * a core dump, or the freeing of gigabytes. The delivery of a fatal signal comes
- * before both. A probe may not sleep, nor on PREEMPT_RT take a spinlock, so it
- * only declares the task dead, and the reaper ends its clients. The reaper has
- * the highest real-time priority, since the next owner may have it too.
+ * before both. A probe may not sleep, nor on PREEMPT_RT take a spinlock, so it only
+ * marks the task, and sends the reaper on an errand (errand.c).
+ *
+ * A process whose other threads may still be writing is only dying, and nothing that
+ * any of them holds passes on before it is dead.
  *
  * A task gets new clients only from its own running threads, so never once dead.
  */
 #include <linux/binfmts.h>
-#include <linux/kthread.h>
 #include <linux/tracepoint.h>
 #include <trace/events/sched.h>
 #include <trace/events/signal.h>
 
-#include "core/client.h"
-#include "core/lender.h"
-#include "core/reap.h"
-#include "core/update.h"
+#include "compat.h"
+#include "core/task.h"
 #include "death.h"
+#include "errand.h"
 
-static struct kthread_worker reaper;
-static struct task_struct *reaper_task;
-static LLIST_HEAD(dead);
-
-/* The task's first client, if that is one of @obj's. */
-static struct monsync_client *first_client_on(struct monsync_task *task,
-					      struct monsync_object *obj)
-{
-	struct monsync_client *client;
-
-	spin_lock(&task->lock);
-	client = monsync_client_of_task(task);
-	if (client && client->obj != obj)
-		client = NULL;
-	spin_unlock(&task->lock);
-	return client;
-}
-
-/* A listed client has a handle, and so an object that can be pinned. */
-static struct monsync_object *next_object(struct monsync_task *task)
-{
-	struct monsync_object *obj = NULL;
-	struct monsync_client *client;
-
-	spin_lock(&task->lock);
-	client = monsync_client_of_task(task);
-	if (client)
-		obj = monsync_object_get(client->obj);
-	spin_unlock(&task->lock);
-	return obj;
-}
-
-/* Only an update keeps others from ending a client, so look for it again in one. */
-static void reap(struct monsync_task *task)
-{
-	struct monsync_client *client;
-	struct monsync_object *obj;
-
-	while ((obj = next_object(task))) {
-		monsync_begin(obj);
-		client = first_client_on(task, obj);
-		if (client)
-			monsync_client_end(client);
-		monsync_end(obj);
-		monsync_object_put_nowait(obj);
-		cond_resched();
-	}
-	monsync_task_remove(task);
-}
-
-static void reap_all(struct kthread_work *work)
-{
-	struct monsync_task *task, *next;
-
-	llist_for_each_entry_safe(task, next, llist_reverse_order(llist_del_all(&dead)), of_dead)
-		reap(task);
-}
-
-static DEFINE_KTHREAD_WORK(reaping, reap_all);
+enum extent { THREAD_ALONE, PROCESS_DYING, PROCESS_DEAD };
 
 /*
  * The exchange is a full barrier. So the reaper, and whoever reads the flag in
  * monsync_is_gone(), comes after the caller's last access in user space. A process's
- * other threads are ordered before that by siglock, or by leaving signal->live.
+ * other threads are ordered before that by leaving signal->live.
  */
-static void declare_dead(struct monsync_task *task)
+static void declare_dead(struct monsync_task *task, int urgency)
 {
-	if (!task || xchg(&task->dead, true))
-		return;
-	llist_add(&task->of_dead, &dead);
-	kthread_queue_work(&reaper, &reaping);
+	if (task && !xchg(&task->dead, true))
+		monsync_reaper_send(&task->errand, urgency);
 }
 
-static void end_of(struct task_struct *tsk, bool whole_process)
+/* Recovery is just more urgent than the thread that has ended, which may go on to dump core. */
+static void end_of_caller(enum extent extent)
 {
+	struct monsync_task *thread, *process = NULL;
+	unsigned int urgency = monsync_priority_of(current);
+
 	rcu_read_lock();
-	declare_dead(monsync_task_find(tsk));
-	if (whole_process)
-		declare_dead(monsync_task_find(task_tgid(tsk)));
+	thread = monsync_task_find(current);
+	if (thread)
+		urgency = max(urgency, READ_ONCE(thread->boost));
+	urgency = monsync_above(urgency);
+	if (extent != THREAD_ALONE)
+		process = monsync_task_find(task_tgid(current));
+	if (process) {
+		urgency = max(urgency, READ_ONCE(process->urgency));
+		WRITE_ONCE(process->urgency, urgency);
+	}
+
+	if (extent == PROCESS_DEAD) {
+		declare_dead(process, urgency);
+	} else if (process) {
+		WRITE_ONCE(process->dying, true);
+		monsync_reaper_send(&process->errand, urgency);
+	}
+	declare_dead(thread, extent == THREAD_ALONE ? (int)urgency : MONSYNC_CLEAN_UP);
 	rcu_read_unlock();
 }
 
 static void on_exit(void *data, SCHED_PROCESS_EXIT_PARAMS(tsk))
 {
-	end_of(tsk, !atomic_read(&tsk->signal->live));
+	end_of_caller(monsync_ends_with_others(tsk) ? PROCESS_DYING :
+		      atomic_read(&tsk->signal->live) ? THREAD_ALONE : PROCESS_DEAD);
 }
 
 static void on_exec(void *data, struct task_struct *tsk, pid_t old_pid, struct linux_binprm *bprm)
 {
-	end_of(tsk, true);
+	end_of_caller(PROCESS_DEAD);
 }
 
 /* The tests that get_signal() is about to make. Init shrugs off all but SIGKILL. */
@@ -122,29 +82,32 @@ static bool is_fatal(int sig, const struct k_sigaction *action)
 		!sig_kernel_stop(sig) && !(current->signal->flags & SIGNAL_UNKILLABLE));
 }
 
-/*
- * Under siglock. The end of a process sends every other thread SIGKILL, and each
- * clears that, under siglock, when it has left its program for good.
- */
-static bool is_last_thread_out(void)
-{
-	bool all_killed = current->signal->flags & SIGNAL_GROUP_EXIT;
-	struct task_struct *thread;
-
-	for_each_thread(current, thread)
-		if (thread != current && !(READ_ONCE(thread->flags) & (PF_EXITING | PF_POSTCOREDUMP)) &&
-		    (!all_killed || __fatal_signal_pending(thread)))
-			return false;
-	return true;
-}
-
 static void on_signal(void *data, int sig, struct kernel_siginfo *info, struct k_sigaction *action)
 {
-	if (!is_fatal(sig, action))
-		return;
+	if (is_fatal(sig, action))
+		end_of_caller(atomic_read(&current->signal->live) > 1 ? PROCESS_DYING : PROCESS_DEAD);
+}
+
+static bool is_own_process_alive(void)
+{
+	bool alive;
+
 	rcu_read_lock();
-	end_of(current, monsync_task_find(task_tgid(current)) && is_last_thread_out());
+	alive = monsync_task_find(task_tgid(current));
 	rcu_read_unlock();
+	smp_mb(); /* as in monsync_is_gone() */
+	return alive;
+}
+
+/* For an exiting thread of a dying process. The others are on their way, so this is brief. */
+void monsync_await_own_death(void)
+{
+	long nap;
+
+	/* The caller may have passed its tracepoint as one that ends alone. */
+	end_of_caller(PROCESS_DYING);
+	for (nap = 1; is_own_process_alive(); nap = min(2 * nap, HZ / 4L))
+		schedule_timeout_idle(nap);
 }
 
 static struct probe {
@@ -177,15 +140,19 @@ static int register_probe(struct probe *probe)
 	return err;
 }
 
+static void forget(struct monsync_task *task)
+{
+	declare_dead(task, MONSYNC_CLEAN_UP);
+}
+
 /* Tasks outlive their clients, so live ones are left. They are reaped like the dead. */
 static void stop(unsigned int nr_probes)
 {
 	while (nr_probes--)
 		tracepoint_probe_unregister(probes[nr_probes].point, probes[nr_probes].func, NULL);
 	tracepoint_synchronize_unregister();
-	monsync_task_for_each(declare_dead);
-	kthread_flush_worker(&reaper);
-	kthread_stop(reaper_task);
+	monsync_task_for_each(forget);
+	monsync_reaper_exit();
 }
 
 int monsync_death_init(void)
@@ -197,11 +164,9 @@ int monsync_death_init(void)
 	check_trace_callback_type_sched_process_exec(on_exec);
 	check_trace_callback_type_signal_deliver(on_signal);
 
-	kthread_init_worker(&reaper);
-	reaper_task = kthread_run(kthread_worker_fn, &reaper, "monsync-reaper");
-	if (IS_ERR(reaper_task))
-		return PTR_ERR(reaper_task);
-	monsync_set_priority(reaper_task, MONSYNC_TOP_PRIORITY);
+	err = monsync_reaper_init(monsync_run_errand);
+	if (err)
+		return err;
 	for (i = 0; i < ARRAY_SIZE(probes); i++) {
 		err = register_probe(&probes[i]);
 		if (err) {

@@ -114,9 +114,7 @@ static bool list_some(struct census *census, struct monsync_lock *lock, struct c
 
 	for (; census->listed < census->room && steps < PARTIES_PER_UPDATE; steps++) {
 		if (cursor->holders_left && monsync_nr_holders(lock)) {
-			/* The list is rotated, since a pointer into it would not last. */
-			add_holder(census, monsync_first_holder(lock));
-			list_rotate_left(&lock->sharers);
+			add_holder(census, monsync_rotate_holders(lock));
 			cursor->holders_left--;
 		} else if (!list_is_last(&cursor->mark.of_lock, &lock->requests)) {
 			req = list_next_entry(&cursor->mark, of_lock);
@@ -199,6 +197,7 @@ static int compare_entries(const void *left, const void *right)
 {
 	const struct entry *a = left, *b = right;
 
+	cond_resched(); /* sort() does not */
 	if (a->party.state != b->party.state)
 		return a->party.state < b->party.state ? -1 : 1;
 	if (group_of(&a->party) != group_of(&b->party))
@@ -213,9 +212,11 @@ static int copy_parties(struct census *census, struct monsync_ioc_party __user *
 	u32 i;
 
 	sort(census->entries, census->listed, sizeof(*census->entries), compare_entries, NULL);
-	for (i = 0; i < census->listed; i++)
+	for (i = 0; i < census->listed; i++) {
 		if (copy_to_user(&user[i], &census->entries[i].party, sizeof(*user)))
 			return -EFAULT;
+		cond_resched();
+	}
 	return 0;
 }
 

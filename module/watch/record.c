@@ -21,6 +21,7 @@ static void fill_step(struct monsync_step *step, const struct monsync_request *r
 static struct monsync_request *step_before(struct monsync_request *req,
 					   struct monsync_waiter *victim)
 {
+	cond_resched();
 	return req->waiter == victim ? NULL : req->waiter->trail.blocks;
 }
 

@@ -255,6 +255,42 @@ TEST_F(dump, crashed_holders_locks_and_tokens_are_free_already)
 	ASSERT_TRUE(end_dump(crasher, dump));
 }
 
+static void *crash_with_the_others(void *barrier)
+{
+	pthread_barrier_wait(barrier);
+	return (void *)(intptr_t)raise(SIGSEGV);
+}
+
+static int crash_in_every_thread(const struct call *call)
+{
+	pthread_barrier_t barrier;
+	pthread_t thread;
+
+	must(!pthread_barrier_init(&barrier, NULL, call->n + 1));
+	for (uint32_t i = 0; i < call->n; i++)
+		must(!pthread_create(&thread, NULL, crash_with_the_others, &barrier));
+	return !crash_with_the_others(&barrier);
+}
+
+/* Those that lose the race to dump are never seen to take their SIGKILL. */
+TEST_F(dump, threads_that_crash_together_hold_nobody_up)
+{
+	struct puppet *next = puppet_thread("N", LIBRARY);
+
+	for (int round = 0; round < 8; round++) {
+		struct monsync *m = new_monitor(0);
+		struct puppet *crasher = puppet_process("C", LIBRARY);
+		int dump;
+
+		ASSERT_EQ(0, DO(crasher, ENTER, m));
+		ASSERT_TRUE(SLEEPS(next, ENTER, m));
+		START(crasher, FUNCTION, .n = variant->threaded ? 300 : 1, .function = crash_in_every_thread);
+		ASSERT_TRUE(eventually((dump = open(self->fifo, O_WRONLY | O_NONBLOCK)) >= 0));
+		ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(next));
+		ASSERT_TRUE(end_dump(crasher, dump));
+	}
+}
+
 /* The kernel drops most harmless signals when they are sent, but not a blocked one. */
 static void deliver(int sig)
 {

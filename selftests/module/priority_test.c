@@ -240,6 +240,102 @@ TEST_F(loan, ends_when_the_waiter_times_out_is_interrupted_or_dies)
 	}
 }
 
+static int wait_for_any(const struct call *call)
+{
+	const struct monsync_item item = { call->obj, MONSYNC_ENTER, 1 };
+
+	return perform(call->api, CALL(ANY, .n = 1, .deadline = MONSYNC_FOREVER, .items = &item,
+				       .out = call->out));
+}
+
+TEST_F(loan, falls_with_its_sources_priority_in_every_way_of_waiting)
+{
+	const struct call ways[] = {
+		CALL(ENTER), CALL(REQUEST, .n = 1, .what = ENTER), CALL(FUNCTION, .function = wait_for_any)
+	};
+
+	for (int i = 0; i < ARRAY_SIZE(ways); i++) {
+		struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+		struct puppet *owner = THREAD("O"), *source = at(HIGH, THREAD("S"));
+		struct call way = ways[i];
+
+		way.obj = m;
+		way.deadline = MONSYNC_FOREVER;
+		ASSERT_EQ(0, DO(owner, ENTER, m));
+		puppet_start(source, way);
+		ASSERT_TRUE(eventually(effective_priority(owner) == HIGH));
+		set_priority(source->tid, LOW);
+		ASSERT_TRUE(eventually(effective_priority(owner) == LOW));
+		set_priority(source->tid, 0);
+		ASSERT_TRUE(eventually(!effective_priority(owner)));
+	}
+}
+
+TEST_F(loan, ends_with_the_thread_that_made_a_request_for_its_process)
+{
+	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+	struct puppet *owner = THREAD("O"), *source = at(HIGH, THREAD("S"));
+
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_LE(0, DO(source, REQUEST, for_any_thread(m), 1, .what = ENTER));
+	ASSERT_PRIORITY(HIGH, owner);
+	puppet_exit(source);
+	ASSERT_TRUE(eventually(!effective_priority(owner)));
+	ASSERT_EQ(1, info_of(m).waiters);
+}
+
+static int compute(const struct call *call)
+{
+	uint64_t limit = monsync_after_ms(PATIENCE_MS / 2);
+
+	while (!__atomic_load_n((bool *)monsync_data(call->obj, NULL), __ATOMIC_SEQ_CST))
+		if (monsync_after_ms(0) > limit)
+			return -ETIME;
+	return 0;
+}
+
+/* A new lender must not take the CPU on which the waiter is to wake. */
+TEST_F(loan, to_an_owner_that_never_sleeps_ends_at_the_waiters_deadline)
+{
+	struct monsync *m = adopt_fd(RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY, .data_size = 1));
+
+	for (int round = 0; round < 8; round++) {
+		struct puppet *owner = THREAD("O"), *source = at(HIGH, THREAD("S"));
+		bool *stop = monsync_data(m, NULL);
+
+		*stop = false;
+		ASSERT_EQ(0, DO(owner, ENTER, m));
+		START(owner, FUNCTION, m, .function = compute);
+		ASSERT_EQ(-ETIMEDOUT, DO(source, ENTER, m, .deadline = monsync_after_ms(20)));
+		__atomic_store_n(stop, true, __ATOMIC_SEQ_CST);
+		ASSERT_EQ(0, puppet_result(owner) ?: DO(owner, LEAVE, m));
+	}
+}
+
+/* What ps and top show of an ordinary thread. */
+static int shown_nice(const struct puppet *p)
+{
+	int shown;
+
+	must(sscanf(strrchr(text_of("/proc/%d/task/%d/stat", p->pid, p->tid), ')'),
+		    ") %*c %*d %*d %*d %*d %*d %*u %*u %*u %*u %*u %*u %*u %*d %*d %d", &shown) == 1);
+	return shown - 20;
+}
+
+TEST_F(loan, leaves_a_nice_value_as_it_was)
+{
+	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+	struct puppet *owner = THREAD("O"), *source = at(HIGH, THREAD("S"));
+
+	ASSERT_EQ(0, setpriority(PRIO_PROCESS, owner->tid, 10));
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_EQ(10, shown_nice(owner));
+	ASSERT_TRUE(SLEEPS(source, ENTER, m));
+	ASSERT_PRIORITY(HIGH, owner);
+	ASSERT_EQ(0, DO(owner, LEAVE, m));
+	ASSERT_EQ(10, shown_nice(owner));
+}
+
 TEST_F(loan, passes_to_no_other_thread_when_the_borrower_ends)
 {
 	struct monsync *m = new_monitor(MONSYNC_PRIORITY);

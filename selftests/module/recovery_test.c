@@ -12,57 +12,6 @@
 
 #define HOG_PRIORITY	10
 #define OUR_PRIORITY	20
-#define HOG_MS		5000
-
-static struct {
-	pthread_t threads[CPU_SETSIZE];
-	unsigned int count, running;
-	bool stop, gave_up;
-} hogs;
-
-static void *hog(void *unused)
-{
-	uint64_t limit = monsync_after_ms(HOG_MS);
-
-	set_priority(0, HOG_PRIORITY);
-	__atomic_fetch_add(&hogs.running, 1, __ATOMIC_SEQ_CST);
-	while (!__atomic_load_n(&hogs.stop, __ATOMIC_SEQ_CST)) {
-		if (monsync_after_ms(0) > limit) {
-			__atomic_store_n(&hogs.gave_up, true, __ATOMIC_SEQ_CST);
-			break;
-		}
-	}
-	return NULL;
-}
-
-static void start_hog(int cpu)
-{
-	pthread_attr_t attr;
-	cpu_set_t set;
-
-	CPU_ZERO(&set);
-	CPU_SET(cpu, &set);
-	must(!pthread_attr_init(&attr) && !pthread_attr_setaffinity_np(&attr, sizeof(set), &set));
-	must(!pthread_create(&hogs.threads[hogs.count++], &attr, hog, NULL));
-}
-
-static void start_hogs(void)
-{
-	cpu_set_t all;
-
-	must(!sched_getaffinity(0, sizeof(all), &all));
-	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
-		if (CPU_ISSET(cpu, &all))
-			start_hog(cpu);
-	must(eventually(__atomic_load_n(&hogs.running, __ATOMIC_SEQ_CST) == hogs.count));
-}
-
-static void stop_hogs(void)
-{
-	__atomic_store_n(&hogs.stop, true, __ATOMIC_SEQ_CST);
-	while (hogs.count)
-		must(!pthread_join(hogs.threads[--hogs.count], NULL));
-}
 
 /* The allowance is a limit on real-time threads and, since 6.12, a server on each CPU. */
 #define RT_RUNTIME	"/proc/sys/kernel/sched_rt_runtime_us"
@@ -108,10 +57,10 @@ FIXTURE_TEARDOWN(recovery)
 #define EXPECT_RECOVERY(holder, death) do {				\
 	ASSERT_EQ(0, DO(holder, ENTER, self->m));			\
 	ASSERT_TRUE(BLOCKS(self->next, ENTER, self->m));		\
-	start_hogs();							\
+	start_hog_on_every_cpu(HOG_PRIORITY);				\
 	death;								\
 	EXPECT_EQ(MONSYNC_OWNER_DIED, puppet_result(self->next));	\
-	EXPECT_FALSE(__atomic_load_n(&hogs.gave_up, __ATOMIC_SEQ_CST));	\
+	EXPECT_TRUE(stop_hogs());					\
 } while (0)
 
 static int end_process(const struct call *call)
@@ -140,19 +89,55 @@ TEST_F(recovery, follows_a_kill)
 	EXPECT_RECOVERY(holder, must(!kill(holder->pid, SIGKILL)));
 }
 
+TEST_F(recovery, follows_the_kill_of_several_threads)
+{
+	struct puppet *holder = puppet_thread_of(puppet_process("P", LIBRARY), "H");
+
+	EXPECT_RECOVERY(holder, must(!kill(holder->pid, SIGKILL)));
+}
+
+TEST_F(recovery, follows_the_kill_of_an_ordinary_thread_that_inherits)
+{
+	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+	struct puppet *holder = puppet_process("H", LIBRARY), *next = puppet_thread("U", LIBRARY);
+
+	ASSERT_EQ(0, DO(holder, ENTER, m));
+	set_priority(holder->tid, 0);
+	ASSERT_TRUE(SLEEPS(next, ENTER, m));
+	start_hog_on_every_cpu(HOG_PRIORITY);
+	ASSERT_EQ(0, kill(holder->pid, SIGKILL));
+	EXPECT_EQ(MONSYNC_OWNER_DIED, puppet_result(next));
+	EXPECT_TRUE(stop_hogs());
+}
+
+TEST_F(recovery, a_boost_ends_with_its_sources_priority_even_below_hogs_of_the_same)
+{
+	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
+	struct puppet *owner = puppet_thread("O", LIBRARY), *source = puppet_thread("S", LIBRARY);
+
+	set_priority(owner->tid, 0);
+	set_priority(source->tid, HOG_PRIORITY);
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_TRUE(SLEEPS(source, ENTER, m));
+	start_hog_on_every_cpu(HOG_PRIORITY);
+	set_priority(source->tid, 0);
+	EXPECT_TRUE(eventually(!priority_of(owner->pid, owner->tid)));
+	EXPECT_TRUE(stop_hogs());
+}
+
 TEST_F(recovery, a_priority_is_inherited_even_in_a_threads_first_call)
 {
 	struct puppet *owner = puppet_thread("O", LIBRARY), *urgent = puppet_thread("U", LIBRARY);
 	struct monsync *m = new_monitor(MONSYNC_PRIORITY);
 
 	set_priority(owner->tid, HOG_PRIORITY + 1);
-	start_hogs();
+	start_hog_on_every_cpu(HOG_PRIORITY);
 	ASSERT_EQ(0, DO(owner, ENTER, m));
 	ASSERT_TRUE(SLEEPS(urgent, ENTER, m));
 	ASSERT_EQ(OUR_PRIORITY, priority_of(owner->pid, owner->tid));
 	ASSERT_EQ(0, DO(owner, LEAVE, m));
 	ASSERT_EQ(0, puppet_result(urgent) ?: DO(urgent, LEAVE, m));
-	EXPECT_FALSE(__atomic_load_n(&hogs.gave_up, __ATOMIC_SEQ_CST));
+	EXPECT_TRUE(stop_hogs());
 }
 
 TEST_HARNESS_MAIN

@@ -7,6 +7,7 @@
 
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/tasks.h"
 
 #define CYCLES	10
 #define LINK	"/dev/monsync-selftest-link"
@@ -174,7 +175,7 @@ TEST_F(module, a_node_from_an_earlier_load_opens_nothing)
 	EXPECT_EQ(-ENOENT, try_open(LINK, O_RDWR));
 }
 
-/* A caller that has closed everything keeps its lender, and is still watched for its end. */
+/* A caller that has closed everything keeps its lever, and is still watched for its end. */
 static int use_briefly(const struct call *call)
 {
 	struct monsync *m;
@@ -213,31 +214,14 @@ TEST_F_TIMEOUT(module, comes_and_goes_while_former_users_live_on, 300)
 	EXPECT_EQ(MONSYNC_OWNER_DIED, enter_and_stay(NULL));
 }
 
-static size_t count_kernel_threads(const char *name)
-{
-	size_t count = 0;
-	glob_t tasks;
-
-	must(!glob("/proc/[0-9]*/comm", 0, NULL, &tasks));
-	for (char **path = tasks.gl_pathv; *path; path++) {
-		int fd = open(*path, O_RDONLY);
-		char comm[16];
-
-		count += read(fd, comm, sizeof(comm)) > 0 && !strncmp(comm, name, strlen(name));
-		close(fd);
-	}
-	globfree(&tasks);
-	return count;
-}
-
 TEST_F(module, leaves_no_kernel_thread_behind)
 {
 	struct puppet *a = puppet_process("A", LIBRARY);
 
 	ASSERT_EQ(0, DO(a, FUNCTION, .function = use_briefly));
-	ASSERT_LT(0, count_kernel_threads("monsync-lender"));
+	ASSERT_LT(0, kernel_threads("monsync-lender").count);
 	ASSERT_EQ(0, unload());
-	EXPECT_TRUE(eventually(!count_kernel_threads("monsync")));
+	EXPECT_TRUE(eventually(!kernel_threads("monsync").count));
 	puppet_exit(a);
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Sets: each lock is an rwlock by itself, and many of them are cheap. */
 #include <poll.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "support/deadlocks.h"
 #include "support/suite.h"
@@ -152,6 +154,33 @@ TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
 	ASSERT_EQ(-EPERM, DO(heir, SET_UNLOCK, s, 5));
 	ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, MILLION - 5));
 	ASSERT_STATE("H#6 me#999995", s);
+}
+
+/* Each call sweeps a part of the set. Gives 1 once it has a seat. */
+static int join_until_seated(const struct call *call)
+{
+	struct monsync_ioc_join join = {};
+
+	for (int calls = 0; !join.seat && calls < 100; calls++)
+		must(!raw_ioctl(monsync_fd(call->obj), MONSYNC_IOC_JOIN, (uintptr_t)&join));
+	return !!join.seat;
+}
+
+TEST_F(set, those_who_join_free_the_seats_of_the_dead)
+{
+	struct monsync *s = new_set(0, MILLION);
+
+	for (uint32_t i = 0; i < MILLION; i += PAGE / sizeof(uint64_t))
+		ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, i) ?: ME(SET_UNLOCK, s, i));
+	for (int i = 0; i < 2 * MONSYNC_NR_SEATS; i++) {
+		struct puppet *reader = PROCESS("R");
+
+		ASSERT_EQ(1, DO(reader, FUNCTION, s, .function = join_until_seated));
+		ASSERT_EQ(0, DO(reader, SET_READ_LOCK, s, MILLION - 1 - i));
+		for (int earlier = 0; earlier < i; earlier++)
+			ASSERT_EQ(-EPERM, DO(reader, SET_UNLOCK, s, MILLION - 1 - earlier));
+		puppet_kill(reader);
+	}
 }
 
 TEST_F(set, a_writer_waits_for_more_readers_than_there_are_seats)
@@ -333,6 +362,31 @@ TEST_F(large_set, untouched_locks_take_no_memory_even_after_a_death_and_a_search
 		ASSERT_EQ(1, monsync_set_inconsistent(s, NULL, 0));
 	}
 	ASSERT_GT(64 * 1024, before - free_kib());
+}
+
+static long faults(void)
+{
+	struct rusage usage;
+
+	must(!getrusage(RUSAGE_THREAD, &usage));
+	return usage.ru_minflt + usage.ru_majflt;
+}
+
+TEST(a_set_that_is_opened_after_mlockall_takes_no_page_fault)
+{
+	const uint32_t count = 100000;
+	struct monsync *set;
+	long before;
+	int err;
+
+	ASSERT_EQ(0, mlockall(MCL_CURRENT | MCL_FUTURE));
+	set = new_set(0, count);
+	err = monsync_set_read_lock(set, 0, MONSYNC_NOWAIT) ?: monsync_set_unlock(set, 0);
+	before = faults();
+	for (uint32_t i = 0; !err && i < count; i++)
+		err = monsync_set_write_lock(set, i, MONSYNC_NOWAIT) ?: monsync_set_unlock(set, i);
+	ASSERT_EQ(before, faults());
+	ASSERT_EQ(0, err);
 }
 
 TEST(the_locks_are_charged_to_the_users_quota)

@@ -260,7 +260,7 @@ static void hold_for_process(struct scene *s)
 	must(!scene_acquire(s, s->fd, MONSYNC_NOWAIT));
 }
 
-/* The thread's first call on it takes a lender. */
+/* The thread's first call on it makes its lever. */
 static void use_priority_monitor(struct scene *s)
 {
 	s->object = RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY);

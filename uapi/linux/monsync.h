@@ -447,7 +447,7 @@ struct monsync_ioc_join {
  *	for the module, which delivers it before it does anything else with the
  *	object. While one is here, the owner must leave through an ioctl.
  * @inconsistent: an owner died; the word stays closed meanwhile
- * @spare_seats: JOIN would give a seat now
+ * @spare_seats: JOIN would give a seat now or, in a set, help to free one
  * @writer_spins: a hint between libraries: a writer is about to queue, so new
  *	readers hold back. The module clears it, in case that writer has died.
  * @awaited: a bit for each condition that has a waiter

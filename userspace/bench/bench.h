@@ -85,6 +85,9 @@ struct lock {
 	/* A queue of messages, all of the side's size. */
 	void (*put)(const void *message, size_t size);
 	void (*get)(void *buffer, size_t size);
+
+	/* Instead of all that: works a feature hard, in a process of its own. */
+	void (*abuse)(long size);
 };
 
 /* One side of a comparison. */
@@ -154,6 +157,9 @@ void *map_shared(size_t size);
 pid_t spawn(void);
 void reap(pid_t pid);
 void end_process(pid_t pid);
+bool set_priority(int priority);
+const char *lacks_real_time(void);
+void allow_all_descriptors(void);
 double median(double *values, int count);
 
 /* syscalls.c */
@@ -228,6 +234,11 @@ extern const struct workload inversion;
 /* bystander.c */
 enum presence { UNLOADED, LOADED, IN_USE };
 extern const struct workload process_lives;
+
+/* abuse.c */
+extern const struct lock our_ending, our_listing, our_closing, our_visits;
+extern const struct lock files_ending, files_listing, files_closing, files_visits;
+extern const struct workload delays, costs, costs_each;
 
 /* recovery.c */
 extern const struct workload recovery;

@@ -3,7 +3,6 @@
  * Priority inversion on one CPU: a low task holds the lock that a high one wants,
  * and a middle one would keep the low one from running.
  */
-#include <sched.h>
 #include <unistd.h>
 
 #include "bench.h"
@@ -17,12 +16,6 @@ enum { LOW, MIDDLE, HIGH, NR_TASKS };
 static struct cues {
 	sem_t ready, go[NR_TASKS];
 } *cues;
-
-static bool set_priority(int priority)
-{
-	return !sched_setscheduler(0, priority ? SCHED_FIFO : SCHED_OTHER,
-				   &(struct sched_param){ .sched_priority = priority });
-}
 
 static void low(const struct lock *lock)
 {
@@ -100,9 +93,4 @@ static double measure(const struct side *side)
 	return median(waits, TRIALS);
 }
 
-static const char *lacks(void)
-{
-	return set_priority(NR_TASKS) && set_priority(0) ? NULL : "real-time priorities";
-}
-
-const struct workload inversion = { .measure = measure, .lacks = lacks };
+const struct workload inversion = { .measure = measure, .lacks = lacks_real_time };

@@ -2,7 +2,6 @@
 /* What an operation costs among many objects or waiters, and what an object weighs. */
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <sys/sysinfo.h>
 #include <unistd.h>
 
@@ -71,11 +70,9 @@ static double time_waiters(const struct side *side)
 {
 	int *queue = calloc((size_t)side->size, sizeof(*queue));
 	double times[10 * ROUNDS];
-	struct rlimit files;
 
-	check(queue && !getrlimit(RLIMIT_NOFILE, &files));
-	files.rlim_cur = files.rlim_max;
-	check(!setrlimit(RLIMIT_NOFILE, &files));
+	check(queue);
+	allow_all_descriptors();
 	side_create(side);
 	check(!monsync_down(object, 1, MONSYNC_NOWAIT));
 	for (long i = 0; i < side->size; i++)

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* Clocks, memory, processes and medians, for the rest of the benchmark. */
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -64,6 +66,26 @@ void end_process(pid_t pid)
 {
 	kill(pid, SIGKILL);
 	waitpid(pid, NULL, 0);
+}
+
+bool set_priority(int priority)
+{
+	return !sched_setscheduler(0, priority ? SCHED_FIFO : SCHED_OTHER,
+				   &(struct sched_param){ .sched_priority = priority });
+}
+
+const char *lacks_real_time(void)
+{
+	return set_priority(50) && set_priority(0) ? NULL : "real-time priorities";
+}
+
+void allow_all_descriptors(void)
+{
+	struct rlimit files;
+
+	check(!getrlimit(RLIMIT_NOFILE, &files));
+	files.rlim_cur = files.rlim_max;
+	check(!setrlimit(RLIMIT_NOFILE, &files));
 }
 
 static int by_value(const void *a, const void *b)

@@ -20,7 +20,7 @@ static const struct {
 	{ -EEXIST, "the object already exists" },
 	{ -EPROTOTYPE, "the object exists as another kind, or with another policy or size" },
 	{ -EINVAL, "invalid name, flag, number, range or descriptor, or the wrong kind" },
-	{ -ENOSPC, "past the user's limit on objects or data, or the undo log is full" },
+	{ -ENOSPC, "past the user's limit on objects, data or records, or the undo log is full" },
 	{ -EBADF, "the handle is read-only, or its descriptor was closed" },
 	{ -EAGAIN, "the request has not been granted yet" },
 	{ -EALREADY, "the request has already been finished or cancelled" },

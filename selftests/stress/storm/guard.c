@@ -23,7 +23,7 @@ void write_guarded(enum object o, int result)
 	check_guarded(data, result);
 	data->stamp = stamp;
 	data->torn = true;
-	dawdle();
+	dawdle_over(data, stamp, true);
 	check(data->stamp == stamp && data->torn, "two exclusive holders at once");
 	data->torn = false;
 	if (result == MONSYNC_OWNER_DIED)
@@ -36,7 +36,7 @@ void read_guarded(enum object o, int result)
 	uint64_t stamp = data->stamp;
 
 	check_guarded(data, result);
-	dawdle();
+	dawdle_over(data, stamp, false);
 	check(data->stamp == stamp, "a writer got in beside a reader");
 }
 

@@ -47,13 +47,14 @@ enum hazard {
 	FORKS		= 1 << 5,
 	INSPECTIONS	= 1 << 6,
 	UNSHARES	= 1 << 7,	/* a holder's helper thread drops its own copy of the files */
-	COMMON_HAZARDS	= (1 << 8) - 1,
+	HELPERS		= 1 << 8,	/* another thread works on the data for a holder */
+	COMMON_HAZARDS	= (1 << 9) - 1,
 
-	LONG_STOP	= 1 << 8,	/* long enough for the module to look for deadlocks */
-	DEADLOCKS	= 1 << 9,	/* locks nest in either order */
-	RUSH		= 1 << 10,	/* a few keep one buffer so busy that its waiters spin */
-	ROLLBACKS	= 1 << 11,	/* the locks have undo logs */
-	MESSAGES	= 1 << 12,	/* the monitor is a queue's */
+	LONG_STOP	= 1 << 9,	/* long enough for the module to look for deadlocks */
+	DEADLOCKS	= 1 << 10,	/* locks nest in either order */
+	RUSH		= 1 << 11,	/* a few keep one buffer so busy that its waiters spin */
+	ROLLBACKS	= 1 << 12,	/* the locks have undo logs */
+	MESSAGES	= 1 << 13,	/* the monitor is a queue's */
 };
 
 struct storm {
@@ -79,7 +80,7 @@ enum state {
 /* Things that must have happened for a storm to mean anything. */
 enum tally {
 	ACTS, KILLED, CRASHED, EXITED, EXECED, CLOSED, FILES_LOST, THREADS_ENDED, FORKED, UNSHARED,
-	OWNERS_DIED, TIMED_OUT, INTERRUPTED, SIGNALLED,
+	HELPED, OWNERS_DIED, TIMED_OUT, INTERRUPTED, SIGNALLED,
 	NR_COMMON_TALLIES,
 	DEADLOCKED = NR_COMMON_TALLIES, RELAYED, BOOSTED, ROLLED_BACK, DELIVERED, NR_TALLIES
 };
@@ -208,6 +209,10 @@ void in_another_thread(void (*act)(void));
 void in_two_threads(void (*act)(void));
 _Noreturn void worker_main(unsigned int slot, int ledger_fd);
 _Noreturn void worker_after_exec(char **argv);
+
+/* helper.c */
+void dawdle_over(struct guarded *data, uint64_t stamp, bool writes);
+void dismiss_helper(void);
 
 /* calls.c */
 extern __thread unsigned int my_lock;	/* the one that RWLOCK stands for, if that is a set */

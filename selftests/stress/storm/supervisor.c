@@ -204,8 +204,8 @@ static void report(void)
 {
 	static const char *const labels[NR_TALLIES] = {
 		"acts", "kills", "crashes", "exits", "execs", "closes", "lost descriptors",
-		"thread ends", "forks", "unshares", "dead owners", "timeouts", "interruptions",
-		"signals", "deadlocks", "relays", "loans", "rollbacks", "messages",
+		"thread ends", "forks", "unshares", "helpers", "dead owners", "timeouts",
+		"interruptions", "signals", "deadlocks", "relays", "loans", "rollbacks", "messages",
 	};
 	uint64_t deaths = 0;
 

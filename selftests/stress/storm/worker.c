@@ -65,6 +65,7 @@ static _Noreturn void drop_handles(void)
 {
 	bool on_purpose = one_in(2);
 
+	dismiss_helper();
 	ledger->tallies[on_purpose ? CLOSED : FILES_LOST]++;
 	forget_tokens();
 	if (on_purpose)
@@ -76,6 +77,7 @@ static _Noreturn void drop_handles(void)
 
 static _Noreturn void end_thread(void)
 {
+	dismiss_helper();
 	ledger->tallies[THREADS_ENDED]++;
 	longjmp(way_out, 1);
 }

@@ -1,0 +1,435 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Whatever work or memory a user causes is bounded, and is charged to that user. Alice
+ * works each feature hard, in a cgroup with limits. This changes the module's parameters,
+ * and where its threads may run.
+ */
+#include <fcntl.h>
+#include <grp.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+
+#include "support/suite.h"
+#include "support/system.h"
+#include "support/tasks.h"
+
+#define CGROUPS		"/sys/fs/cgroup"
+#define CGROUP		CGROUPS "/monsync-fences"
+#define TRACER		TRACERS "monsync-fences"
+#define MAX_LENDERS	"/sys/module/monsync/parameters/max_lenders"
+#define MIB		(1 << 20)
+#define SPARE_LENDERS	16
+#define MOST_TASKS	100
+
+enum { LOW = 10, HIGH = 50 };
+
+FIXTURE(fences) {
+	unsigned long long max_data, max_lenders;
+	pid_t reaper;
+};
+
+FIXTURE_SETUP(fences)
+{
+	self->max_data = read_number(MAX_DATA);
+	self->max_lenders = read_number(MAX_LENDERS);
+	self->reaper = kernel_threads("monsync-reaper").pid;
+	write_text(CGROUPS "/cgroup.subtree_control", "+cpu +memory +pids");
+	ASSERT_EQ(0, mkdir(CGROUP, 0755));
+	write_text(CGROUP "/cpu.max", "80000 100000");
+	write_text(CGROUP "/memory.max", "%d", 512 * MIB);
+	write_text(CGROUP "/pids.max", "%d", MOST_TASKS);
+	control_fd();
+	allow_descriptors(10000);
+}
+
+FIXTURE_TEARDOWN_PARENT(fences)
+{
+	unpin(kernel_threads("monsync-reaper").pid);
+	write_text(MAX_DATA, "%llu", self->max_data);
+	write_text(MAX_LENDERS, "%llu", self->max_lenders);
+	rmdir(TRACER);
+	write_text(CGROUP "/cgroup.kill", "1");
+	must(eventually(!rmdir(CGROUP)));
+}
+
+static int become(const struct call *call)
+{
+	return or_errno(setgroups(0, NULL) ?: setgid(call->n) ?: setuid(call->n));
+}
+
+static struct puppet *process_of(uid_t user)
+{
+	struct puppet *p = puppet_process(user == ALICE ? "A" : "B", LIBRARY);
+
+	if (user == ALICE)
+		write_text(CGROUP "/cgroup.procs", "%d", p->pid);
+	must(!DO(p, FUNCTION, .n = user, .function = become));
+	return p;
+}
+
+static long long figure_in(const char *file, const char *label)
+{
+	return atoll(strstr(text_of(CGROUP "/%s", file), label) + strlen(label));
+}
+
+static long long alices_cpu_ns(void)
+{
+	return 1000 * figure_in("cpu.stat", "usage_usec ");
+}
+
+static long long kernels_cpu_ns(void)
+{
+	return kernel_threads("kworker/u").cpu_ns + kernel_threads("monsync").cpu_ns;
+}
+
+/* A word shows two levels at most, so the module has to keep these locks. Says how many it got. */
+static int hoard(const struct call *call)
+{
+	int err = 0;
+
+	for (*call->out = 0; !err && *call->out < call->n; *call->out += !err)
+		for (int level = 0; !err && level < 3; level++)
+			err = monsync_set_read_lock(call->obj, *call->out, MONSYNC_FOREVER);
+	return err;
+}
+
+#define HOARD(set, count) FUNCTION, set, count, .function = hoard
+
+/* Returns once it has ended, with no look at what it held: that would do the reaper's work. */
+static void end_alone(struct puppet *thread)
+{
+	START(thread, FUNCTION, .function = end_thread);
+	must(eventually(run_state_of(thread) == 'X'));
+}
+
+/* Errands then wait until stop_hogs(), unless they are more urgent than @priority. */
+static void hold_up_the_reaper(pid_t reaper, int priority)
+{
+	pin(0, 0);
+	pin(reaper, 1);
+	start_hog(1, priority);
+}
+
+TEST_F(fences, a_clean_up_is_not_real_time_work)
+{
+	struct monsync *set = new_set(0, 1000);
+	struct puppet *thread;
+
+	pin(0, 0);
+	thread = puppet_thread_of(process_of(ALICE), "T");
+	ASSERT_EQ(0, DO(thread, HOARD(set, 1000)));
+	hold_up_the_reaper(self->reaper, LOW);
+	end_alone(thread);
+	EXPECT_EQ(0, priority_of(self->reaper, self->reaper));
+	EXPECT_EQ(0, perform(IOCTLS, CALL(SET_WRITE_LOCK, set, 999)));
+	EXPECT_TRUE(stop_hogs());
+}
+
+TEST_F(fences, recovery_just_outranks_the_dead_and_the_rest_is_ordinary_work)
+{
+	struct monsync *set = new_set(0, 1000);
+	struct puppet *thread, *waiter;
+
+	pin(0, 0);
+	thread = puppet_thread_of(puppet_process("P", LIBRARY), "T");
+	waiter = puppet_thread("W", LIBRARY);
+	ASSERT_EQ(0, DO(thread, HOARD(set, 1000)));
+	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 500));
+	tracer_start(TRACER, "monsync/monsync_death");
+	set_priority(thread->tid, LOW);
+	hold_up_the_reaper(self->reaper, HIGH);
+	end_alone(thread);
+	ASSERT_TRUE(eventually(priority_of(self->reaper, self->reaper) == LOW + 1));
+	EXPECT_FALSE(puppet_returned(waiter));
+
+	start_hog(1, LOW);
+	ASSERT_TRUE(stop_hog(0));
+	EXPECT_EQ(0, puppet_result(waiter));
+	EXPECT_TRUE(eventually(!priority_of(self->reaper, self->reaper)));
+	EXPECT_NE(NULL, strstr(text_of(TRACER "/trace"), "entries-written: 1/1 "));
+	EXPECT_TRUE(stop_hogs());
+}
+
+TEST_F(fences, a_dead_reader_behind_a_live_one_does_not_wait_for_the_reaper)
+{
+	struct monsync *set = new_set(0, 1);
+	struct puppet *reader, *writer;
+
+	pin(0, 0);
+	reader = puppet_thread("R", IOCTLS);
+	writer = puppet_thread("W", IOCTLS);
+	ASSERT_EQ(0, perform(IOCTLS, CALL(SET_READ_LOCK, set, 0)) ?: DO(reader, SET_READ_LOCK, set, 0));
+	ASSERT_TRUE(SLEEPS(writer, SET_WRITE_LOCK, set, 0));
+	hold_up_the_reaper(self->reaper, LOW);
+	end_alone(reader);
+	ASSERT_EQ(0, perform(IOCTLS, CALL(SET_UNLOCK, set, 0)));
+	EXPECT_EQ(0, puppet_result(writer));
+	EXPECT_TRUE(stop_hogs());
+}
+
+/* Nobody else may end the holds, so the waiters are requests, and nobody inspects. */
+TEST_F(fences, one_users_clean_up_and_recovery_do_not_hold_up_anothers_recovery)
+{
+	struct monsync *set = new_set(0, 1000), *m = new_monitor(0);
+	struct puppet *alice, *bob;
+	const char *trace;
+	char bobs[32];
+	int request;
+
+	pin(0, 0);
+	alice = puppet_thread_of(process_of(ALICE), "T");
+	bob = puppet_thread_of(process_of(BOB), "U");
+	ASSERT_EQ(0, DO(alice, HOARD(set, 1000)) ?: DO(bob, ENTER, m));
+	for (int i = 0; i < 100; i++)
+		ASSERT_LE(0, monsync_request_start(set, MONSYNC_WRITE, i));
+	request = monsync_request_start(m, MONSYNC_ENTER, 1);
+	snprintf(bobs, sizeof(bobs), " tid=%d ", bob->tid);
+	tracer_start(TRACER, "monsync/monsync_death");
+	hold_up_the_reaper(self->reaper, LOW);
+	end_alone(alice);
+	end_alone(bob);
+
+	ASSERT_TRUE(stop_hogs());
+	ASSERT_TRUE(is_readable(request, PATIENCE_MS));
+	trace = text_of(TRACER "/trace");
+	for (int before = 0; before < 4 && trace; before++)
+		trace = strstr(trace + 1, "monsync_death");
+	ASSERT_NE(NULL, strstr(text_of(TRACER "/trace"), bobs));
+	EXPECT_TRUE(!trace || strstr(text_of(TRACER "/trace"), bobs) < trace);
+}
+
+static int visit(const struct call *call)
+{
+	struct monsync *again;
+	int err = monsync_reopen(&again, call->obj, 0);
+
+	err = err ?: monsync_set_read_lock(again, 0, MONSYNC_FOREVER) ?: monsync_set_unlock(again, 0);
+	monsync_close(again);
+	return err;
+}
+
+static void touch_every_page(struct monsync *set, uint32_t count)
+{
+	for (uint32_t i = 0; i < count; i += PAGE / sizeof(uint64_t))
+		must(!monsync_set_write_lock(set, i, MONSYNC_NOWAIT) && !monsync_set_unlock(set, i));
+}
+
+static long long cost_of_visits(struct monsync *set)
+{
+	struct puppet *a = process_of(ALICE);
+	long long before = alices_cpu_ns() + kernels_cpu_ns();
+
+	for (int i = 0; i < 100; i++)
+		must(!DO(a, FUNCTION, set, .function = visit));
+	return alices_cpu_ns() + kernels_cpu_ns() - before;
+}
+
+TEST_F_TIMEOUT(fences, a_visit_to_an_idle_set_costs_the_same_however_large_that_is, 120)
+{
+	struct monsync *large = new_set(0, 100000), *huge = new_set(0, 10000000);
+
+	touch_every_page(large, 100000);
+	touch_every_page(huge, 10000000);
+	EXPECT_GT(4 * cost_of_visits(large), cost_of_visits(huge));
+}
+
+static int list_holders(const struct call *call)
+{
+	struct monsync_party *parties = calloc(call->n, sizeof(*parties));
+	struct monsync_info info;
+
+	return monsync_inspect(call->obj, &info, parties, call->n) ?: (int)info.holders;
+}
+
+static int lock_all(const struct call *call)
+{
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < call->n; i++)
+		err = monsync_set_write_lock(call->obj, i, MONSYNC_FOREVER);
+	return err;
+}
+
+/* The test is a real-time bystander on the same CPU, and notes what the inspector used meanwhile. */
+TEST_F_TIMEOUT(fences, an_inspection_keeps_giving_up_its_cpu, 120)
+{
+	const int count = 50000;
+	struct monsync *set = new_set(0, count);
+	long long start, last, now, longest = 0;
+	struct puppet *a;
+
+	pin(0, 0);
+	a = process_of(ALICE);
+	ASSERT_EQ(0, DO(a, FUNCTION, set, count, .function = lock_all));
+	set_priority(0, HIGH);
+	start = cpu_ns_of(a->pid);
+	START(a, FUNCTION, set, count, .function = list_holders);
+	for (last = start; !puppet_returned(a); last = now) {
+		usleep(1000);
+		now = cpu_ns_of(a->pid);
+		longest = now - last > longest ? now - last : longest;
+	}
+	ASSERT_EQ(count, puppet_result(a));
+	EXPECT_GT((last - start) / 4, longest);
+}
+
+TEST_F(fences, a_sets_locks_count_against_the_quota_and_what_is_held_stays_held)
+{
+	struct monsync *set = new_set(0, 100000);
+	struct puppet *a = process_of(ALICE), *b = process_of(BOB);
+	long long before = figure_in("memory.stat", "slab_unreclaimable ");
+	uint32_t got;
+
+	write_text(MAX_DATA, "%d", 2 * MIB);
+	ASSERT_EQ(-ENOSPC, DO(a, HOARD(set, 100000)));
+	got = a->out;
+	EXPECT_LT(1000, got);
+	EXPECT_GT(2 * MIB + MIB / 4, figure_in("memory.stat", "slab_unreclaimable ") - before);
+	EXPECT_EQ(-ETIMEDOUT, DO(b, SET_WRITE_LOCK, set, got - 1));
+	EXPECT_EQ(0, DO(b, HOARD(set, 100)));
+
+	for (int i = 0; i < 30; i++)
+		ASSERT_EQ(0, DO(a, SET_UNLOCK, set, i / 3));
+	EXPECT_EQ(0, DO(a, HOARD(set, 5)));
+}
+
+static int ask_until_refused(const struct call *call)
+{
+	int fd = 0;
+
+	while (fd >= 0)
+		fd = monsync_request_start(call->obj, MONSYNC_DOWN, 1);
+	return fd;
+}
+
+static int join_until_refused(const struct call *call)
+{
+	struct monsync_ioc_join join;
+	int fd = 0;
+
+	while (fd >= 0) {
+		fd = raw_ioctl(monsync_fd(call->obj), MONSYNC_IOC_REOPEN, 0);
+		fd = fd < 0 ? fd : raw_ioctl(fd, MONSYNC_IOC_JOIN, (uintptr_t)&join);
+	}
+	return fd;
+}
+
+TEST_F(fences, requests_and_clients_count_too_until_their_process_ends)
+{
+	int (*const abuses[])(const struct call *) = { ask_until_refused, join_until_refused };
+	struct monsync *sem = new_sem(0, 0, 0), *m = new_monitor(0);
+
+	write_text(MAX_DATA, "0");
+	for (int i = 0; i < ARRAY_SIZE(abuses); i++) {
+		struct puppet *a = process_of(ALICE), *second = process_of(ALICE);
+
+		EXPECT_EQ(-ENOSPC, DO(a, FUNCTION, sem, .function = abuses[i]));
+		EXPECT_EQ(-ENOSPC, DO(second, ENTER, m));
+		EXPECT_EQ(0, monsync_enter(m, MONSYNC_NOWAIT) ?: monsync_leave(m));
+		puppet_kill(a);
+		EXPECT_EQ(0, DO(second, ENTER, m) ?: DO(second, LEAVE, m));
+	}
+}
+
+static void *use_and_stay(void *m)
+{
+	must(!monsync_enter(m, MONSYNC_FOREVER) && !monsync_leave(m));
+	__atomic_fetch_add((int *)monsync_data(m, NULL), 1, __ATOMIC_SEQ_CST);
+	return (void *)(intptr_t)pause();
+}
+
+static int use_from_every_thread(const struct call *call)
+{
+	pthread_t thread;
+	int count = 0;
+
+	while (!pthread_create(&thread, NULL, use_and_stay, call->obj))
+		count++;
+	return count;
+}
+
+static bool has_lenders(int count)
+{
+	return kernel_threads("monsync-lender").count == SPARE_LENDERS + count;
+}
+
+TEST_F(fences, a_thread_that_never_inherits_costs_no_kernel_thread)
+{
+	struct monsync *m = adopt_fd(RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY, .data_size = 4));
+	volatile int *done = monsync_data(m, NULL);
+
+	ASSERT_EQ(MOST_TASKS - 1, DO(process_of(ALICE), FUNCTION, m, .function = use_from_every_thread));
+	ASSERT_TRUE(eventually(*done == MOST_TASKS - 1));
+	EXPECT_TRUE(eventually(has_lenders(0)));
+}
+
+#define PRIORITY_OF(p) priority_of((p)->pid, (p)->tid)
+
+TEST_F(fences, a_user_has_few_lenders_which_go_to_the_threads_that_inherit)
+{
+	struct monsync *m[4];
+	struct puppet *owners[4];
+	int requests[4];
+
+	write_text(MAX_LENDERS, "2");
+	for (int i = 0; i < 4; i++) {
+		m[i] = new_monitor(MONSYNC_PRIORITY);
+		owners[i] = process_of(i < 3 ? ALICE : BOB);
+		ASSERT_EQ(0, DO(owners[i], ENTER, m[i]));
+	}
+	set_priority(0, HIGH);
+	for (int i = 0; i < 4; i++) {
+		requests[i] = monsync_request_start(m[i], MONSYNC_ENTER, 1);
+		EXPECT_EQ(i == 2 ? 0 : HIGH, PRIORITY_OF(owners[i]));
+	}
+	EXPECT_TRUE(eventually(has_lenders(3)));
+
+	ASSERT_EQ(0, close(requests[0]));
+	EXPECT_TRUE(eventually(PRIORITY_OF(owners[2]) == HIGH));
+	EXPECT_EQ(0, PRIORITY_OF(owners[0]));
+	EXPECT_TRUE(eventually(has_lenders(3)));
+	puppets_end();
+	EXPECT_TRUE(eventually(has_lenders(0)));
+}
+
+/* Each child has only what it inherited, and its parent keeps that open. */
+static long long cost_of_closing(int handles, bool by_exec)
+{
+	long long cost;
+	pid_t pid = fork();
+
+	if (!pid) {
+		if (by_exec)
+			execl("/bin/true", "true", NULL);
+		closefrom(STDERR_FILENO + 1);
+		_exit(by_exec);
+	}
+	must(!waitid(P_PID, pid, &(siginfo_t){}, WEXITED | WNOWAIT));
+	cost = cpu_ns_of(pid);
+	must(waitpid(pid, NULL, 0) == pid);
+	return cost / handles;
+}
+
+static void open_and_use(int count)
+{
+	while (count--) {
+		struct monsync *m = new_monitor(0);
+
+		must(!monsync_enter(m, MONSYNC_NOWAIT) && !monsync_leave(m));
+	}
+}
+
+TEST_F_TIMEOUT(fences, closing_a_handle_costs_no_more_among_many, 300)
+{
+	long long by_closefrom, by_exec;
+
+	open_and_use(300);
+	by_closefrom = cost_of_closing(300, false);
+	by_exec = cost_of_closing(300, true);
+	open_and_use(5700);
+	EXPECT_GT(4 * by_closefrom, cost_of_closing(6000, false));
+	EXPECT_GT(4 * by_exec, cost_of_closing(6000, true));
+}
+
+TEST_HARNESS_MAIN
