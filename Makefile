@@ -136,17 +136,21 @@ demo: $(if $(python_demo),python-deps) guest-programs
 	$(if $(filter $(DEMO),$(demos)),,$(error no demo '$(DEMO)'; choose from: $(demos)))
 	@$(guest) -- $(or $(python_demo),$(programs)/demos/$(DEMO)) $(if $(FILE),$(call quote,$(FILE)))
 
-bench: TIMEOUT ?= 900
-bench: guest-programs
+bench-peers:
+	@$(vm)/install-deps build bench
+	@$(MAKE) -s -C userspace boost
+
+bench: TIMEOUT ?= 1800
+bench: guest-programs bench-peers
 	@$(guest) -- $(programs)/monsync-bench $(ARGS)
 
 # The pause lets the guest finish its own start, which would count too.
 bench-count: TIMEOUT ?= 900
-bench-count: guest-programs
+bench-count: guest-programs bench-peers
 	@MONSYNC_ACCEL=icount $(guest) -- bash -c 'sleep 3 && exec "$$@"' - \
 		$(programs)/monsync-bench --pairs 1 --ms 50 --no-syscalls $(ARGS)
 
-bench-host: user
+bench-host: user bench-peers
 	@$(BUILD)/monsync-bench --stand-in $(ARGS)
 
 test:
@@ -177,5 +181,5 @@ help:
 
 .PHONY: all module user deb clean help
 .PHONY: install install-module install-user uninstall uninstall-module uninstall-user
-.PHONY: python-deps guest-programs shell run demo bench bench-count bench-host
+.PHONY: python-deps guest-programs shell run demo bench bench-peers bench-count bench-host
 .PHONY: test test-all soak test-install test-fresh lint abi abi-update

@@ -33,8 +33,13 @@ $(out)/libmonsync.so: $(out)/$(soname)
 $(out)/monsync: $(cli) $(out)/libmonsync.a
 	$(link)
 
+# Over a stand-in page, a futex takes the place of a queue's bells.
 $(out)/monsync-bench: $(bench) $(out)/libmonsync.a
-	$(link) -lm
+	$(link) -lm -Wl,--wrap=monsync_bell_ring,--wrap=monsync_bell_listen
+
+boost: $(out)/monsync-bench-boost.so
+$(out)/monsync-bench-boost.so: bench/boost.cpp
+	$(call step,CXX) $(CXX) -std=c++17 -O2 -Wall -Wextra -pthread -shared -fPIC -o $@ $<
 
 $(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
 	$(link)
@@ -42,4 +47,4 @@ $(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
 -include python/build.mk
 include install.mk
 
-.PHONY: all
+.PHONY: all boost

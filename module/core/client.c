@@ -235,7 +235,7 @@ void monsync_client_put(struct monsync_client *client)
 
 static bool has_spare_seats(const struct monsync_object *obj)
 {
-	return obj->kind != MONSYNC_KIND_MONITOR &&
+	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots &&
 	       obj->seats_taken != GENMASK(MONSYNC_NR_SEATS - 1, 0);
 }
 

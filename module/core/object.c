@@ -53,7 +53,7 @@ void monsync_object_put(struct monsync_object *obj)
 /* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
 static int alloc_data(struct monsync_object *obj)
 {
-	u64 pages = obj->undo_size ? charge_for(obj) : pages_of(obj->data_size);
+	u64 pages = obj->count ? pages_of(obj->data_size) : charge_for(obj);
 	struct file *data;
 
 	if (!pages)
@@ -97,9 +97,11 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	obj->kind = args->kind;
 	obj->flags = args->flags;
 	obj->max = args->max;
-	obj->count = args->count;
+	obj->message_size = args->message_size;
+	obj->slots = obj->message_size ? args->count : 0;
+	obj->count = obj->message_size ? 0 : args->count;
 	obj->id = atomic64_inc_return(&last_id);
-	obj->data_size = args->data_size;
+	obj->data_size = args->data_size ?: obj->slots * MONSYNC_SLOT_STRIDE(obj->message_size);
 	obj->undo_size = args->undo_size;
 	obj->creator = current_fsuid();
 	memcpy(obj->name, args->name, sizeof(obj->name));

@@ -56,6 +56,8 @@ bool monsync_client_end(struct monsync_client *client)
 	while (!RB_EMPTY_ROOT(&client->holds))
 		if (!end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, of_client)))
 			return false;
+	if (client->obj->rules->client_ended)
+		client->obj->rules->client_ended(client);
 	monsync_client_remove(client);
 	return true;
 }

@@ -109,7 +109,7 @@ void monsync_request_promise(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_LISTED)
 		monsync_waitlist_del(req, true);
-	if (monsync_is_polled_wait(req)) {
+	if (monsync_is_polled_wait(req) || req->obj->slots) {
 		req->result = req->outcome;
 		return;
 	}

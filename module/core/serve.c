@@ -15,7 +15,8 @@
 
 static bool is_handed_over(const struct monsync_request *req)
 {
-	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
+	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT ||
+	       req->obj->slots;
 }
 
 /* Only if there is nothing to remember for it: no signal to pass on, and no death to tell of. */

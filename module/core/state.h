@@ -120,6 +120,16 @@ struct monsync_rules {
 	void (*deliver)(struct monsync_lock *lock);
 	void (*owner_died)(struct monsync_lock *lock);
 	void (*abandon)(struct monsync_lock *lock, const struct monsync_request *req);
+
+	/* Only for a queue with slots. */
+	void (*client_ended)(struct monsync_client *client);
+};
+
+/* One of the two things that a queue with slots is waited for. kinds/slots.c */
+struct monsync_bell {
+	u32 rings;
+	u32 owed;		/* wake-ups, to sleepers who came by the time that it was rung */
+	ktime_t rung_at;
 };
 
 /* An object has a name, data and clients, and one lock or, if it is a set, many. */
@@ -128,9 +138,10 @@ struct monsync_object {
 	const struct monsync_rules *rules;
 	struct monsync_page *page;
 	struct monsync_table *table;	/* a set's locks, else NULL */
-	u32 kind, flags, max, count;
+	u32 kind, flags, max, count;	/* the last of a set's locks */
+	u32 slots, message_size;
 	u64 id, data_size, undo_size;
-	struct file *data;		/* and after it, the undo log */
+	struct file *data;		/* and after it the annex, unless that is a set's */
 	struct monsync_quota *quota;
 	kuid_t creator;
 	char name[MONSYNC_NAME_SIZE];
@@ -145,7 +156,7 @@ struct monsync_object {
 
 	/* dev/mmap.c */
 	struct page *revoked;
-	bool mapped;			/* the page's word is in use; never for a set */
+	bool mapped;			/* the page's word is in use; never for a set or slots */
 
 	/*
 	 * Guards all that follows, and the object's clients, locks, holds and
@@ -165,6 +176,10 @@ struct monsync_object {
 	/* kinds/monitor.c */
 	u32 broadcast;			/* the list that one is still emptying, or 0 */
 	u32 alarms;			/* deaths that woke every condition waiter */
+
+	/* kinds/slots.c */
+	struct monsync_bell bells[MONSYNC_NR_BELLS];
+	u64 ends;
 
 	/* request.c */
 	u32 nr_polled_waits;
@@ -296,6 +311,8 @@ struct monsync_client {
 	struct monsync_hold only_hold;			/* unless the object is a set */
 	struct list_head awaited;			/* a set's holds that have had waiters */
 
+	u64 joins;					/* to a queue with slots, less its partings */
+
 	/* dev/jobserver.c */
 	bool reads_tokens;				/* it has borrowed through read() */
 
@@ -350,9 +367,17 @@ static inline bool monsync_is_polled_wait(const struct monsync_request *req)
 	return req->op == MONSYNC_OP_WAIT && req->waiter->pollers;
 }
 
-/* The bytes of the undo log, or of a set's words. */
+/* Are its holds, or its slots in hand, a process's whatever the handle? */
+static inline bool monsync_is_for_processes(const struct monsync_object *obj)
+{
+	return obj->kind == MONSYNC_KIND_SEM || obj->slots;
+}
+
+/* The bytes of the undo log, of a set's words, or of a queue's rings. */
 static inline u64 monsync_annex_size(const struct monsync_object *obj)
 {
+	if (obj->slots)
+		return MONSYNC_SLOTS_ANNEX(obj->slots);
 	return obj->undo_size ? MONSYNC_UNDO_HEADER + obj->undo_size : obj->count * sizeof(u64);
 }
 

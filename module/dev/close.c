@@ -47,12 +47,12 @@ static struct mm_struct *get_own_mm(void)
 	return parents ? NULL : mm;
 }
 
-/* A set's words may show holds that the module has not seen. */
+/* A set's words and a queue's slots may show what the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
 	struct monsync_hold *hold = &client->only_hold;
 
-	return !client->obj->table && !monsync_is_suspended(client) &&
+	return !client->obj->table && !client->joins && !monsync_is_suspended(client) &&
 	       (!hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests)));
 }
 

@@ -27,6 +27,8 @@ static const struct monsync_rules *rules_of(u32 kind)
 		return &monsync_rwlock_rules;
 	case MONSYNC_KIND_SET:
 		return &monsync_set_rules;
+	case MONSYNC_KIND_SLOTS:
+		return &monsync_slots_rules;
 	}
 	return NULL;
 }
@@ -37,6 +39,11 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 
 	if (args->max > (sem ? MONSYNC_TOKENS_MAX : 0) || args->value > args->max)
 		return false;
+	if (args->kind == MONSYNC_KIND_SLOTS)
+		return args->count - 1 < MONSYNC_SLOTS_MAX && args->message_size - 1 < MONSYNC_MESSAGE_MAX &&
+		       !args->data_size && !args->undo_size && !(args->flags & ~MONSYNC_F_TEMPORARY);
+	if (args->message_size)
+		return false;
 	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
 		return false;
 	return !args->undo_size || (!sem && !set);
@@ -44,8 +51,7 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 
 static bool is_valid(const struct monsync_ioc_create *args, const struct monsync_rules *rules)
 {
-	if (!rules || args->pad || args->pad2 ||
-	    memchr_inv(args->reserved, 0, sizeof(args->reserved)))
+	if (!rules || args->pad || memchr_inv(args->reserved, 0, sizeof(args->reserved)))
 		return false;
 	if (args->flags & ~(ANY_KIND_FLAGS | rules->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
 		return false;

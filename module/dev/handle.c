@@ -8,6 +8,7 @@
 #include <linux/slab.h>
 
 #include "acquire.h"
+#include "bell.h"
 #include "caller.h"
 #include "close.h"
 #include "condition.h"
@@ -43,7 +44,7 @@ static int handle_open(struct inode *inode, struct file *file)
 		kfree(handle);
 		return -ENOENT;
 	}
-	handle->by_process = handle->obj->kind == MONSYNC_KIND_SEM;
+	handle->by_process = monsync_is_for_processes(handle->obj);
 	file->private_data = handle;
 	return stream_open(inode, file);
 }
@@ -63,7 +64,7 @@ struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_threa
 	}
 	handle->file = file;
 	handle->may_acquire = true;
-	handle->by_process = any_thread || obj->kind == MONSYNC_KIND_SEM;
+	handle->by_process = any_thread || monsync_is_for_processes(obj);
 	monsync_registry_hold(handle, obj);
 	stream_open(file_inode(file), file);
 	return file;
@@ -73,7 +74,7 @@ static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
 	int fd;
 
-	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->kind == MONSYNC_KIND_SEM))
+	if (flags && (flags != MONSYNC_F_ANY_THREAD || monsync_is_for_processes(handle->obj)))
 		return -EINVAL;
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
@@ -96,7 +97,8 @@ static int handle_release(struct inode *inode, struct file *file)
 #define SET	BIT(MONSYNC_KIND_SET)
 #define RWLOCKS	(BIT(MONSYNC_KIND_RWLOCK) | SET)
 #define LOCKS	(MONITOR | RWLOCKS)
-#define EVERY	(LOCKS | SEM)
+#define SLOTS	BIT(MONSYNC_KIND_SLOTS)
+#define EVERY	(LOCKS | SEM | SLOTS)
 #define RW	(FMODE_READ | FMODE_WRITE)
 #define IOCTL(name, ...) \
 	[_IOC_NR(MONSYNC_IOC_##name)] = { MONSYNC_IOC_##name, __VA_ARGS__ }
@@ -133,6 +135,11 @@ static const struct handle_ioctl {
 	IOCTL(UNLOCK,		RWLOCKS, SET,	RW,		monsync_ioctl_release),
 	IOCTL(DOWNGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_downgrade),
 	IOCTL(TRY_UPGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_try_upgrade),
+	IOCTL(LISTEN,		SLOTS,	 EVERY,	RW,		monsync_ioctl_listen),
+	IOCTL(RING_MESSAGE,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_message),
+	IOCTL(RING_ROOM,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_room),
+	IOCTL(PART,		SLOTS,	 0,	RW,		monsync_ioctl_part),
+	IOCTL(WHO,		SLOTS,	 EVERY,	FMODE_READ,	monsync_ioctl_who),
 };
 
 static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)

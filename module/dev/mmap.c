@@ -156,7 +156,7 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 	words_open(vma);
 
 	monsync_begin(handle->obj);
-	handle->obj->mapped = !handle->obj->table;
+	handle->obj->mapped = !handle->obj->table && !handle->obj->slots;
 	monsync_end(handle->obj);
 	return 0;
 }

@@ -173,13 +173,21 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	struct monsync_hold *hold;
 	int err;
 
-	monsync_begin(req->obj);
-	hold = monsync_hold_of_caller(handle, 0);
+	if (req->obj->slots) {
+		hold = monsync_begin_as_acquirer(handle, 0);
+		if (IS_ERR(hold))
+			return PTR_ERR(hold);
+	} else {
+		monsync_begin(req->obj);
+		hold = monsync_hold_of_caller(handle, 0);
+	}
 	err = hold == ERR_PTR(-EPERM) ? -EINVAL : PTR_ERR_OR_ZERO(hold);
 	if (!err && req->obj->nr_polled_waits >= MONSYNC_NR_POLLED_WAITS)
 		err = -ENOSPC;
 	err = err ?: monsync_request_attach(req, hold);
-	if (!err)
+	if (!err && req->obj->slots)
+		monsync_slots_join(req);
+	else if (!err)
 		monsync_cond_join(req);
 	monsync_end(req->obj);
 	return err;
@@ -209,10 +217,11 @@ static struct file *start(const struct monsync_request *wanted, struct monsync_h
 static int parse(struct monsync_request *req, struct monsync_object *obj,
 		 const struct monsync_ioc_request *args)
 {
+	bool is_mesa = obj->kind == MONSYNC_KIND_MONITOR && !(obj->flags & MONSYNC_F_HOARE);
+
 	if (args->op != MONSYNC_OP_WAIT)
 		return monsync_request_init(req, obj, args->op, args->count);
-	if (obj->kind != MONSYNC_KIND_MONITOR || obj->flags & MONSYNC_F_HOARE ||
-	    args->count >= MONSYNC_NR_CONDS)
+	if (args->count >= (obj->slots ? MONSYNC_NR_BELLS : is_mesa ? MONSYNC_NR_CONDS : 0))
 		return -EINVAL;
 	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
 	return 0;

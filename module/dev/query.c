@@ -11,7 +11,7 @@
 
 static u32 flags_of(const struct monsync_handle *handle)
 {
-	bool any_thread = handle->by_process && handle->obj->kind != MONSYNC_KIND_SEM;
+	bool any_thread = handle->by_process && !monsync_is_for_processes(handle->obj);
 
 	return handle->obj->flags | (any_thread ? MONSYNC_F_ANY_THREAD : 0);
 }
@@ -28,7 +28,8 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 		.id = obj->id,
 		.undo_size = obj->undo_size,
 		.annex_offset = monsync_annex_size(obj) ? monsync_annex_offset(obj) : 0,
-		.count = obj->count,
+		.count = obj->count ?: obj->slots,
+		.message_size = obj->message_size,
 	};
 
 	if (info.annex_offset || info.flags & MONSYNC_F_ANY_THREAD)
@@ -49,6 +50,7 @@ long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 	if (IS_ERR(client))
 		return PTR_ERR(client);
 	monsync_client_seat(client);
+	client->joins += !!handle->obj->slots;
 	/* What it holds already has to show by its new seat. */
 	if (client->only_hold.held)
 		monsync_hold_adjust(&client->only_hold, 0, 0);

@@ -26,4 +26,9 @@ bool monsync_reader_outranks(const struct monsync_request *reader,
 int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 
+extern const struct monsync_rules monsync_slots_rules;
+void monsync_slots_ring(struct monsync_object *obj, u32 nr, u32 count);
+bool monsync_slots_is_current(struct monsync_object *obj, u32 nr, u32 ticket);
+void monsync_slots_join(struct monsync_request *req);
+
 #endif /* MONSYNC_KINDS_H */

@@ -34,6 +34,8 @@
 #define MONSYNC_NR_STEPS	256	/* recorded steps of a cycle */
 #define MONSYNC_TOKENS_MAX	0x7fffffffU
 #define MONSYNC_SET_MAX		0x1000000U	/* locks in a set */
+#define MONSYNC_SLOTS_MAX	0x1000000U	/* slots in a queue */
+#define MONSYNC_MESSAGE_MAX	0x7fffffffU	/* bytes in a slot */
 #define MONSYNC_NR_POLLED_WAITS	4096	/* pollable condition waits on one monitor */
 
 #define MONSYNC_RESULT_OWNER_DIED 1
@@ -42,6 +44,7 @@
 #define MONSYNC_KIND_SEM	2
 #define MONSYNC_KIND_RWLOCK	3
 #define MONSYNC_KIND_SET	4
+#define MONSYNC_KIND_SLOTS	5
 
 #define MONSYNC_F_TEMPORARY	 (1U << 2)	/* unlink when the last handle goes */
 #define MONSYNC_F_FIFO		 (1U << 3)	/* nobody overtakes a waiter */
@@ -73,8 +76,10 @@
  * @data_size: bytes of zeroed data to carry
  * @existing: out, with EEXIST only: the id of the object that has the name
  * @undo_size: a monitor's or an rwlock's bytes of undo log
- * @count: a set's locks, 1 to MONSYNC_SET_MAX
- * @pad2: zero
+ * @count: a set's locks, 1 to MONSYNC_SET_MAX; or a queue's slots, 1 to MONSYNC_SLOTS_MAX
+ * @pad2: the same as @message_size
+ * @message_size: the bytes in a slot, 1 to MONSYNC_MESSAGE_MAX. Those are the queue's
+ *	data, so @data_size is 0.
  * @reserved: zero
  */
 struct monsync_ioc_create {
@@ -89,7 +94,10 @@ struct monsync_ioc_create {
 	__aligned_u64 existing;
 	__aligned_u64 undo_size;
 	__u32 count;
-	__u32 pad2;
+	union {
+		__u32 pad2;
+		__u32 message_size;
+	};
 	__aligned_u64 reserved[2];
 };
 
@@ -107,8 +115,9 @@ struct monsync_ioc_unlink {
  * @data_size: bytes of data, to be mapped at MONSYNC_MAP_DATA
  * @id: unique among all objects since the module was loaded
  * @undo_size: bytes of undo log
- * @annex_offset: where to map the undo log or a set's words; 0 with neither
- * @count: a set's locks, else 0
+ * @annex_offset: where to map the annex; 0 if there is none
+ * @count: a set's locks or a queue's slots, else 0
+ * @message_size: the bytes in a slot, else 0
  * @reserved: zero
  */
 struct monsync_ioc_info {
@@ -122,7 +131,8 @@ struct monsync_ioc_info {
 	__aligned_u64 undo_size;
 	__aligned_u64 annex_offset;
 	__u32 count;
-	__u32 reserved[3];
+	__u32 message_size;
+	__u32 reserved[2];
 };
 
 /**
@@ -191,6 +201,13 @@ struct monsync_ioc_many {
 struct monsync_ioc_wait {
 	__u32 cond;
 	__u32 pad;
+	__aligned_u64 deadline;
+};
+
+/* Sleeps until @bell is rung, unless its word in the page has changed from @ticket. */
+struct monsync_ioc_listen {
+	__u32 bell;
+	__u32 ticket;
 	__aligned_u64 deadline;
 };
 
@@ -380,6 +397,25 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_INCONSISTENT _IOWR(MONSYNC_IOC_TYPE, 0x43, struct monsync_ioc_inconsistent)
 
 /*
+ * On a queue with slots, for the library, which alone moves those.
+ *
+ * RING_* wake as many sleepers of one bell as the argument says, and every REQUEST for
+ * it, which has MONSYNC_OP_WAIT and the bell as its count. A client that ends after more
+ * JOINs than PARTs is counted in the page, and rings each bell once. WHO takes a client's
+ * id, and gives its PID, or 0 outside the caller's namespace, or ESRCH once it has ended;
+ * a readable handle will do.
+ */
+#define MONSYNC_IOC_LISTEN	 _IOW(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_listen)
+#define MONSYNC_IOC_RING_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
+#define MONSYNC_IOC_RING_ROOM	 _IO(MONSYNC_IOC_TYPE, 0x4a)
+#define MONSYNC_IOC_PART	 _IO(MONSYNC_IOC_TYPE, 0x4b)
+#define MONSYNC_IOC_WHO		 _IO(MONSYNC_IOC_TYPE, 0x4c)
+
+#define MONSYNC_BELL_MESSAGE	0
+#define MONSYNC_BELL_ROOM	1
+#define MONSYNC_NR_BELLS	2
+
+/*
  * On the descriptor that REQUEST returns, which is readable once FINISH would
  * not say EAGAIN. FINISH is for the thread that asked (for a semaphore or with
  * MONSYNC_F_ANY_THREAD, any thread of its process) and CANCEL for any thread of
@@ -412,8 +448,9 @@ struct monsync_ioc_join {
  *
  * The annex is mapped at INFO's annex_offset. For a set it is an array of words
  * as an rwlock has, one for each lock; the page's own word is unused, and a seat
- * is good for every lock. Otherwise it is the undo log, in the library's format,
- * with room for MONSYNC_UNDO_HEADER bytes more than undo_size.
+ * is good for every lock. For a queue with slots it is a header, a record for each
+ * slot and two rings of 8-byte cells. Otherwise it is the undo log, with room for
+ * MONSYNC_UNDO_HEADER bytes more than undo_size. Those two are in the library's format.
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its
  * mappings of that handle's page and words read MONSYNC_WORD_REVOKED.
@@ -425,6 +462,16 @@ struct monsync_ioc_join {
 #define MONSYNC_PAGE_VERSION_2	2
 
 #define MONSYNC_UNDO_HEADER	64
+
+#define MONSYNC_SLOTS_HEADER	1024
+#define MONSYNC_SLOT_RECORD	16
+#define MONSYNC_SLOT_STRIDE(size)	(((__u64)(size) + 15) & ~15ULL)
+#define MONSYNC_SLOTS_CELLS(count)	((count) > 1 ? 2ULL << (31 - __builtin_clz((count) - 1)) : 1)
+#define MONSYNC_SLOTS_ANNEX(count) \
+	(MONSYNC_SLOTS_HEADER + (__u64)(count) * MONSYNC_SLOT_RECORD + 16 * MONSYNC_SLOTS_CELLS(count))
+
+#define MONSYNC_BELL_WANTED	1U	/* somebody waits, or is about to */
+#define MONSYNC_BELL_STEP	2U
 
 #define MONSYNC_NR_SEATS	30
 #define MONSYNC_SEAT_SHIFT	32
@@ -457,6 +504,8 @@ struct monsync_ioc_join {
  * @alarms: counts the deaths that woke every condition waiter, so that one who was
  *	outside meanwhile can tell
  * @pad: unused
+ * @ends: counts the clients of a queue that have ended, and may have had slots in hand
+ * @bells: for each of its bells, a count of the rings, and MONSYNC_BELL_WANTED
  */
 struct monsync_page {
 	__aligned_u64 word;
@@ -468,6 +517,8 @@ struct monsync_page {
 	__aligned_u64 undo_used;
 	__u32 alarms;
 	__u32 pad;
+	__aligned_u64 ends;
+	__u32 bells[MONSYNC_NR_BELLS];
 };
 
 #endif /* _UAPI_LINUX_MONSYNC_H */

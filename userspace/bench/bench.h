@@ -2,6 +2,8 @@
 #ifndef BENCH_H
 #define BENCH_H
 
+#include <errno.h>
+#include <math.h>
 #include <monsync.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -16,10 +18,12 @@
 #define NR_SLOTS	16
 #define NR_BUCKETS	65536
 #define NR_HOARDED	100000
-#define MAX_MESSAGE	4096
+#define MAX_MESSAGE	65536
 #define SAVED_BYTES	64
 #define REAL_WORK	200	/* multiply-adds inside a section */
 #define ITEM_WORK	2000	/* multiply-adds to make an item, and again to use it */
+
+#define NO_TARGET	INFINITY
 
 #define own_line __attribute__((aligned(64)))
 
@@ -86,6 +90,10 @@ struct lock {
 	void (*put)(const void *message, size_t size);
 	void (*get)(void *buffer, size_t size);
 
+	/* The same, where there are two ways: 0 for requests, and 1 for replies. */
+	void (*put_on)(int way, const void *message, size_t size);
+	void (*get_from)(int way, void *buffer, size_t size);
+
 	/* Instead of all that: works a feature hard, in a process of its own. */
 	void (*abuse)(long size);
 };
@@ -126,6 +134,7 @@ struct row {
 	bool waits;			/* it is in the table of waits too */
 	double least_share;		/* and there has this target, if not 0 */
 	bool slow;			/* it stops at three pairs */
+	double on_hardware;		/* if not 0, it is contended but has this target over a stand-in */
 	bool needs_module;		/* although it is uncontended */
 };
 
@@ -217,10 +226,16 @@ extern const struct workload loop_set_read, loop_set_write, threads_set_read, th
 extern const struct workload sections, mostly_reads, ping_pong, broadcasts, barrier;
 
 /* buffers.c */
-extern const struct workload buffer, sem_buffer, messages;
+extern const struct workload buffer, sem_buffer, messages, messages_with_boost, round_trips;
 
 /* queues.c */
-extern const struct lock our_queue, posix_queue, packet_socket;
+extern const struct lock our_queue, posix_queue, packet_socket, boost_queue;
+long queue_depth(long size);
+const char *lacks_boost(void);
+
+/* slots.c */
+extern const struct lock our_slots, our_slots_in_place;
+extern const struct workload among_empty, among_full, among_held;
 
 /* sets.c */
 extern const struct lock our_set, our_hoard, rwlock_array, file_ranges;
@@ -263,6 +278,11 @@ extern const struct report {
 	const char *key;
 	void (*print)(void);
 } reports[];
+
+static inline bool runs_over_stand_in(const struct group *group, const struct row *row)
+{
+	return group == &groups[UNCONTENDED] ? !row->needs_module : row->on_hardware;
+}
 
 static inline uint64_t now_ns(void)
 {

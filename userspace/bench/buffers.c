@@ -128,3 +128,25 @@ static void messages_work(const struct side *side, struct worker *me)
 }
 
 const struct workload messages = { .work = messages_work, .tally = items_tally };
+
+const struct workload messages_with_boost = {
+	.work = messages_work, .tally = items_tally, .lacks = lacks_boost
+};
+
+/* The first worker asks, and the second sends each request back. */
+static void round_trips_work(const struct side *side, struct worker *me)
+{
+	do {
+		if (!me->who) {
+			message[0] = shared->stop ? NO_MORE : me->rounds + 1;
+			side->lock->put_on(0, message, side->size);
+		}
+		side->lock->get_from(!me->who, message, side->size);
+		check(message[0] == NO_MORE || message[0] == me->rounds + 1);
+		if (me->who)
+			side->lock->put_on(1, message, side->size);
+		end_round(me);
+	} while (message[0] != NO_MORE);
+}
+
+const struct workload round_trips = { .work = round_trips_work, .tally = items_tally };

@@ -65,8 +65,11 @@ static void print_ratio(const struct entrant *ours, const struct entrant *peer, 
 	for (int pair = 0; pair < options.pairs; pair++)
 		ratios[pair] = ours->costs[pair].of[NS] / peer->costs[pair].of[NS];
 	ratio = median(ratios, options.pairs);
-	printf(" %.2f | %.2f-%.2f | %.2f%s |", ratio, ratios[0], ratios[options.pairs - 1], target,
-	       miss_if(ratio >= target + 0.005));
+	printf(" %.2f | %.2f-%.2f |", ratio, ratios[0], ratios[options.pairs - 1]);
+	if (target == NO_TARGET)
+		printf(" - |");
+	else
+		printf(" %.2f%s |", target, miss_if(ratio >= target + 0.005));
 }
 
 static void print_speed(const struct row *row, enum setting setting)

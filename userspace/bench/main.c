@@ -45,7 +45,7 @@ static bool branch_off(const char *key, enum setting setting)
 
 static bool belongs(const struct table *table, const struct group *group, const struct row *row)
 {
-	if (options.stand_in && row->needs_module)
+	if (options.stand_in && !runs_over_stand_in(group, row))
 		return false;
 	if (table == &waits_table)
 		return row->waits && is_chosen("waits");
@@ -93,8 +93,11 @@ static void print_results(void)
 	}
 	title = options.stand_in ? "Uncontended, over a stand-in page" : "Uncontended";
 	print_table(&speed_table, &groups[UNCONTENDED], IDLE);
-	if (options.stand_in)
+	if (options.stand_in) {
+		title = "Queues with slots on two idle CPUs, where a futex stands in for the module's sleep";
+		print_table(&speed_table, &groups[CONTENDED], IDLE);
 		return;
+	}
 	for (enum setting setting = 0; setting < NR_SETTINGS; setting++) {
 		if (!(options.settings & 1U << setting))
 			continue;

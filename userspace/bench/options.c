@@ -39,7 +39,7 @@ static void explain(FILE *out)
 		"                            idle, busy, one or counted\n"
 		"  --no-syscalls             do not count system calls\n"
 		"  --quick                   --pairs 3 --ms 100 --no-syscalls\n"
-		"  --stand-in                only uncontended rows, with no module\n\n"
+		"  --stand-in                only the rows that need no module\n\n"
 		"parts:", MAX_PAIRS, MAX_MS);
 	for (const struct group *group = groups; group->key; group++) {
 		fprintf(out, "\n  %s:", group->key);
@@ -116,22 +116,21 @@ static void apply_option(int letter)
 static bool is_in(const struct group *group, const char *part)
 {
 	for (const struct row *row = group->rows; row->key; row++)
-		if (names(part, row->key) && !(options.stand_in && row->needs_module))
+		if (names(part, row->key) && (!options.stand_in || runs_over_stand_in(group, row)))
 			return true;
 	return names(part, group->key);
 }
 
 static void check_part(const char *part)
 {
-	if (is_in(&groups[UNCONTENDED], part))
+	if (is_in(&groups[UNCONTENDED], part) || is_in(&groups[CONTENDED], part))
 		return;
 	if (options.stand_in)
 		refuse("no part that runs without the module is named", part);
 	for (const struct report *report = reports; report->key; report++)
 		if (names(part, report->key))
 			return;
-	if (!is_in(&groups[CONTENDED], part) && !is_in(&groups[OTHER], part) &&
-	    !names(part, "waits"))
+	if (!is_in(&groups[OTHER], part) && !names(part, "waits"))
 		refuse("no part is named", part);
 }
 

@@ -18,6 +18,18 @@
 #define SCALING(workload, lock, large, small) \
 	.ours = { &(workload), &(lock), large }, .peers = { { &(workload), &(lock), small } }
 
+/* For one size of message and number of workers. The targets are for two idle CPUs. */
+#define SLOT_ROWS(key, words, size, workers, copied, on_metal, in_place) \
+	{ "slots-" key, "slots, put and get, " words, "faster of mq and socket", \
+	  { copied, NO_TARGET, NO_TARGET }, workers, .on_hardware = on_metal, \
+	  AGAINST_TWO(messages, size, our_slots, posix_queue, packet_socket) }, \
+	{ "place-" key, "slots, in place, " words, "faster of mq and socket", \
+	  { in_place, NO_TARGET, NO_TARGET }, workers, .on_hardware = NO_TARGET, \
+	  AGAINST_TWO(messages, size, our_slots_in_place, posix_queue, packet_socket) }, \
+	{ "boost-" key, "slots, put and get, " words, "Boost.Interprocess", ALWAYS(NO_TARGET), \
+	  workers, .on_hardware = NO_TARGET, .slow = true, \
+	  AGAINST(messages_with_boost, size, our_slots, boost_queue) }
+
 #define LOOPS(our_loop, our, peer_loop, peer) \
 	.ours = { &(our_loop), &(our), 0 }, .peers = { { &(peer_loop), &(peer), 0 } }
 
@@ -80,14 +92,22 @@ static const struct row contended_rows[] = {
 	  AGAINST(ping_pong, 0, our_hoare, hoare_from_sems) },
 	{ "fifo", "FIFO monitor, 4 processes", "SysV with SEM_UNDO", ALWAYS(1.0), 4,
 	  AGAINST(sections, 0, our_fifo, sysv_sem) },
-	{ "queue-small1", "queue, 64 bytes, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
+	{ "queue-small1", "byte queue, 64 bytes, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
 	  AGAINST_TWO(messages, 64, our_queue, posix_queue, packet_socket) },
-	{ "queue-small4", "queue, 64 bytes, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
+	{ "queue-small4", "byte queue, 64 bytes, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
 	  AGAINST_TWO(messages, 64, our_queue, posix_queue, packet_socket) },
-	{ "queue-large1", "queue, 4 KiB, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
+	{ "queue-large1", "byte queue, 4 KiB, 1 to 1", "faster of mq and socket", { 0.5, 0.5 }, 2,
 	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
-	{ "queue-large4", "queue, 4 KiB, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
+	{ "queue-large4", "byte queue, 4 KiB, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
 	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
+	SLOT_ROWS("small1", "64 bytes, 1 to 1", 64, 2, 0.4, 0.15, 0.4),
+	SLOT_ROWS("small4", "64 bytes, 4 to 4", 64, 8, 0.4, 0.15, 0.4),
+	SLOT_ROWS("large1", "4 KiB, 1 to 1", 4096, 2, 0.7, 0.25, 0.15),
+	SLOT_ROWS("large4", "4 KiB, 4 to 4", 4096, 8, 0.7, 0.25, 0.15),
+	SLOT_ROWS("huge1", "64 KiB, 1 to 1", 65536, 2, 0.85, 0.35, 0.05),
+	SLOT_ROWS("huge4", "64 KiB, 4 to 4", 65536, 8, 0.85, 0.35, 0.05),
+	{ "reply", "slots, a request and its reply", "socket pair", { 0.2, NO_TARGET, NO_TARGET }, 2,
+	  AGAINST(round_trips, 64, our_slots, packet_socket), .on_hardware = 0.2 },
 	{ "hash", "hash table, 8 processes, 10% writes", "pthread rwlocks", { 1.0, 1.0 }, 8,
 	  AGAINST(hash_table, 0, our_set, rwlock_array) },
 	{ "hash-fcntl", "hash table, 8 processes, 10% writes", "fcntl ranges", { 0.2, 0.2 }, 8,
@@ -114,6 +134,12 @@ static const struct row other_rows[] = {
 	  SCALING(among_objects, no_lock, 10000, 1000), .slow = true },
 	{ "waiters", "serve and requeue among 1,000", "among 100", { 1.25 }, 1,
 	  SCALING(among_waiters, our_sem, 1000, 100) },
+	{ "among-empty", "a message among 100,000 slots, nearly empty", "among 1,000", { 1.25 }, 1,
+	  SCALING(among_empty, no_lock, 100000, 1000), .slow = true },
+	{ "among-full", "the same, nearly full", "among 1,000", { 1.25 }, 1,
+	  SCALING(among_full, no_lock, 100000, 1000), .slow = true },
+	{ "among-held", "the same, with 90% held", "among 1,000", { 1.25 }, 1,
+	  SCALING(among_held, no_lock, 100000, 1000), .slow = true },
 	{ "delay-end", "a bystander's delay: a thread ends with 2,000 locks",
 	  "file locks", { 2.0 }, 1, AGAINST(delays, 2000, our_ending, files_ending), .slow = true },
 	{ "delay-end10", "a bystander's delay: a thread ends with 20,000 locks",

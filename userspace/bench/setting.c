@@ -46,7 +46,9 @@ bool setting_is_possible(enum setting setting)
 /* 0 if the row does not run there. No row should take more instructions than its peer. */
 double target_of(const struct row *row, enum setting setting)
 {
-	return setting == COUNTED ? 1.0 : row->targets[setting];
+	if (setting == COUNTED)
+		return row->targets[IDLE] == NO_TARGET ? 0 : 1.0;
+	return options.stand_in && row->on_hardware ? row->on_hardware : row->targets[setting];
 }
 
 /* The caller and its later children stay on these CPUs for good. */

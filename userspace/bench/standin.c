@@ -5,8 +5,11 @@
  * The library gets a memfd, laid out as an object is. A seccomp filter sends its
  * ioctls to a thread here, which answers the two that come before the first
  * acquisition. Any other means that the path was not all in userspace, and fails.
+ * A queue with slots has to sleep, and a futex stands in for that.
  */
+#include <limits.h>
 #include <linux/filter.h>
+#include <linux/futex.h>
 #include <linux/monsync.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
@@ -19,14 +22,14 @@
 
 #include "bench.h"
 
-#define ANNEX_OFFSET (2 * MONSYNC_MAP_DATA)
+#define ANNEX_OFFSET (16 * MONSYNC_MAP_DATA)
 #define ANNEX_SIZE   (16 << 20)
 
 /* The low half of the ioctl's command. */
 #define COMMAND (offsetof(struct seccomp_data, args[1]) + \
 		 (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0))
 
-/* Of the one object that exists at a time. */
+/* Of the one object that exists at a time, or of two that are alike. */
 static struct monsync_ioc_info info;
 static uint64_t nr_joined;
 
@@ -44,11 +47,12 @@ int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr)
 		.kind = kind,
 		.max = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0,
 		.page_version = has_annex ? MONSYNC_PAGE_VERSION_2 : MONSYNC_PAGE_VERSION,
-		.data_size = attr->data_size,
-		.id = info.id + 1,
+		.data_size = attr->data_size ?: attr->count * MONSYNC_SLOT_STRIDE(attr->message_size),
+		.id = 1,
 		.undo_size = attr->undo_size,
 		.annex_offset = has_annex ? ANNEX_OFFSET : 0,
 		.count = attr->count,
+		.message_size = (uint32_t)attr->message_size,
 	};
 	nr_joined = 0;
 	return fd;
@@ -74,6 +78,8 @@ static void answer(const struct seccomp_notif *call)
 			join.seat = 1ULL << (MONSYNC_SEAT_SHIFT + nr_joined);
 		join.id = ++nr_joined;
 		copy_out(call, &join, sizeof(join));
+		break;
+	case MONSYNC_IOC_PART:
 		break;
 	default:
 		fail("an uncontended path called the module");
@@ -113,4 +119,42 @@ void stand_in_start(void)
 				SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW,
 				&filter);
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
+}
+
+/* The linker sends the library's calls of these two here. */
+void __real_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
+int __real_monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline);
+typeof(__real_monsync_bell_ring) __wrap_monsync_bell_ring;
+typeof(__real_monsync_bell_listen) __wrap_monsync_bell_listen;
+
+/* Every layout of a handle starts with its page. */
+static uint32_t *word_of_bell(struct monsync *obj, unsigned int bell)
+{
+	return &(*(struct monsync_page **)obj)->bells[bell];
+}
+
+static uint32_t wake(uint32_t *word, uint32_t count)
+{
+	return (uint32_t)syscall(SYS_futex, word, FUTEX_WAKE, count < INT_MAX ? count : INT_MAX);
+}
+
+/* Unlike the module, it learns that nobody sleeps only by two calls that wake nobody. */
+void __wrap_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count)
+{
+	uint32_t *word = word_of_bell(obj, bell), old;
+
+	if (!options.stand_in)
+		return __real_monsync_bell_ring(obj, bell, count);
+	old = __atomic_add_fetch(word, MONSYNC_BELL_STEP, __ATOMIC_SEQ_CST);
+	if (wake(word, count) < count && old & MONSYNC_BELL_WANTED &&
+	    __sync_bool_compare_and_swap(word, old, old + MONSYNC_BELL_STEP - MONSYNC_BELL_WANTED))
+		wake(word, INT_MAX);
+}
+
+int __wrap_monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline)
+{
+	if (!options.stand_in)
+		return __real_monsync_bell_listen(obj, bell, ticket, deadline);
+	syscall(SYS_futex, word_of_bell(obj, bell), FUTEX_WAIT, ticket, NULL);
+	return 0;
 }

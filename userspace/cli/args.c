@@ -10,7 +10,8 @@
 
 #define WITH_VALUE (OPT_VALUE | OPT_MAX | OPT_COUNT | OPT_MODE | OPT_GROUP | OPT_DATA_SIZE | \
 		    OPT_UNDO_SIZE | OPT_SLOTS | OPT_TOKENS | OPT_INDEX | OPT_TIMEOUT | OPT_WAIT | \
-		    OPT_BUSY_STATUS | OPT_COMMAND | OPT_REPAIR | OPT_GRACE)
+		    OPT_BUSY_STATUS | OPT_COMMAND | OPT_REPAIR | OPT_GRACE | OPT_MESSAGE_SIZE | \
+		    OPT_ATTEMPTS | OPT_FAILED)
 
 /* After one of these the line is read as flock(1) would: the command needs no "--". */
 #define FLOCK_STYLE (OPT_CREATE | QUIET_WAITS | OPT_READ | OPT_EXCLUSIVE | OPT_CLOSE)
@@ -57,6 +58,9 @@ static const struct {
 	{ OPT_ALL, { "--all" } },
 	{ OPT_FOLLOW, { "--follow" } },
 	{ OPT_NULL, { "--null", "-z" } },
+	{ OPT_MESSAGE_SIZE, { "--message-size" } },
+	{ OPT_ATTEMPTS, { "--attempts" } },
+	{ OPT_FAILED, { "--failed" } },
 };
 
 /* The first of @wanted, of which there is at least one. */
@@ -109,6 +113,12 @@ static void set_value(struct args *args, uint64_t option, const char *name, char
 		args->attr.data_size = parse_size(name, text);
 	else if (option == OPT_UNDO_SIZE)
 		args->attr.undo_size = parse_size(name, text);
+	else if (option == OPT_MESSAGE_SIZE)
+		args->attr.message_size = parse_size(name, text);
+	else if (option == OPT_ATTEMPTS)
+		args->attempts = parse_count(name, text, 1);
+	else if (option == OPT_FAILED)
+		args->failed = text;
 	else if (option == OPT_TOKENS)
 		args->tokens = parse_count(name, text, 1);
 	else if (option == OPT_INDEX)
@@ -192,7 +202,8 @@ static char **parse_words(struct args *args, const struct subcommand *sub, char 
 void parse_args(struct args *args, const struct subcommand *sub, char **argv)
 {
 	*args = (struct args){
-		.tokens = 1, .wait_ms = UINT64_MAX, .busy_status = EXIT_FAILURE, .operands = argv
+		.tokens = 1, .attempts = 3, .wait_ms = UINT64_MAX, .busy_status = EXIT_FAILURE,
+		.operands = argv
 	};
 	argv = parse_words(args, sub, argv);
 	if (args->command && (*argv || args->nr_operands > 1))

@@ -41,6 +41,9 @@
 #define OPT_ALL		OPT(28)
 #define OPT_FOLLOW	OPT(29)
 #define OPT_NULL	OPT(30)
+#define OPT_MESSAGE_SIZE OPT(31)
+#define OPT_ATTEMPTS	OPT(32)
+#define OPT_FAILED	OPT(33)
 
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY)
@@ -52,7 +55,8 @@ struct args {
 	uint64_t given;			/* the options */
 	struct monsync_attr attr;
 	gid_t group;
-	uint32_t tokens, index;
+	uint32_t tokens, index, attempts;
+	const char *failed;
 	uint64_t wait_ms, grace_ms;
 	int busy_status;
 	char **operands;

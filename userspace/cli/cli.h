@@ -25,6 +25,8 @@ int do_up(const struct args *args);
 int do_down(const struct args *args);
 int do_put(const struct args *args);
 int do_get(const struct args *args);
+int do_work(const struct args *args);
+int do_shutdown(const struct args *args);
 int do_ls(const struct args *args);
 int do_show(const struct args *args);
 int do_run(const struct args *args);
@@ -39,6 +41,7 @@ _Noreturn void fail_to_get(const struct args *args, int err);
 void flush_output(void);
 int must(int result, const char *what);
 void *resize(void *array, size_t count, size_t size);
+char *escape(const void *bytes, size_t size);
 
 /* explain.c */
 void explain(const char *name, int err);
@@ -47,13 +50,13 @@ bool explain_mount(const char *name);
 
 /* objects.c */
 
-/* To the library a queue is a monitor with a flag, but here it is a kind. */
+/* To the library a byte queue is a monitor with a flag, but here both sorts are one kind. */
 enum kind {
 	KIND_MONITOR = MONSYNC_MONITOR,
 	KIND_SEM = MONSYNC_SEM,
 	KIND_RWLOCK = MONSYNC_RWLOCK,
 	KIND_SET = MONSYNC_SET,
-	KIND_QUEUE,
+	KIND_QUEUE = MONSYNC_SLOTS,
 };
 
 enum kind kind_of(const struct monsync_info *info);
@@ -63,6 +66,11 @@ struct monsync *open_object(const char *name);
 struct monsync_info info_of(struct monsync *obj);
 void need_kind(const struct monsync_info *info, enum kind kind, const char *who);
 void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *who);
+
+/* messages.c; @who is the subcommand or option that has the need */
+struct monsync_queue *open_queue(const char *name, const char *who);
+struct monsync_queue *open_slots(const char *name, const char *who);
+int put_at_once(const char *name, struct monsync_queue *queue, const void *message, size_t size);
 
 /* create.c */
 struct monsync *open_or_create(const struct args *args);

@@ -22,7 +22,7 @@ struct wish {
 };
 
 /* The command only ever needs the monitor of a new queue. */
-static int open_queue(struct monsync **out, const char *name, unsigned int flags,
+static int open_for_queue(struct monsync **out, const char *name, unsigned int flags,
 		      const struct monsync_attr *attr)
 {
 	struct monsync_queue *queue;
@@ -46,7 +46,7 @@ static const struct {
 	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX, monsync_sem_open },
 	[KIND_RWLOCK] = { "lock", ORDERS | OPT_UNDO_SIZE, monsync_rwlock_open },
 	[KIND_SET] = { NULL, ORDERS | OPT_COUNT, monsync_set_open },
-	[KIND_QUEUE] = { NULL, 0, open_queue },
+	[KIND_QUEUE] = { NULL, OPT_COUNT | OPT_MESSAGE_SIZE, open_for_queue },
 };
 
 static enum kind find_kind(const char *name)
@@ -55,6 +55,16 @@ static enum kind find_kind(const char *name)
 		if (!strcmp(name, kind_name(kind)) || !strcmp(name, kinds[kind].alias ?: "-"))
 			return kind;
 	misuse("unknown kind '%s'; choose rwlock, monitor, sem, set or queue", name);
+}
+
+static void check_slots(const struct args *args)
+{
+	uint64_t foreign = args->given & (MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE);
+
+	if (!args->attr.count || !args->attr.message_size)
+		misuse("a queue with slots needs both --count and a --message-size of at least 1");
+	if (foreign)
+		misuse("%s does not apply to a queue with slots", option_name(foreign));
 }
 
 static void check_options(const struct args *args, enum kind kind)
@@ -71,6 +81,8 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("--undo-size needs --data-size, since the log is for the object's data");
 	if (kind == KIND_SET && !args->attr.count)
 		misuse("a set needs --count, its number of locks");
+	if (kind == KIND_QUEUE && args->given & (OPT_COUNT | OPT_MESSAGE_SIZE))
+		check_slots(args);
 	if (kind == KIND_QUEUE && args->given & OPT_DATA_SIZE && args->attr.data_size < 64)
 		misuse("a queue needs a --data-size of at least 64");
 }
@@ -117,6 +129,15 @@ static void compare(const char *name, uint64_t option, uint64_t has, uint64_t wa
 		     wanted);
 }
 
+static _Noreturn void fail_on_slots(const struct wish *wish, const struct monsync_info *info)
+{
+	struct monsync_queue_info now;
+
+	if (!info->count || monsync_queue_inspect(open_queue(wish->name, "create"), &now))
+		fail("%s: exists as a queue without slots", wish->name);
+	fail("%s: exists with --count %u and --message-size %" PRIu64, wish->name, now.slots, now.largest);
+}
+
 static _Noreturn void fail_on_mismatch(const struct wish *wish)
 {
 	const struct monsync_info info = info_of(open_object(wish->name));
@@ -128,6 +149,8 @@ static _Noreturn void fail_on_mismatch(const struct wish *wish)
 	if (other)
 		fail("%s: exists %s %s", wish->name, info.flags & first ? "with" : "without",
 		     option_name(first));
+	if (info.kind == MONSYNC_SLOTS || wish->args->attr.message_size)
+		fail_on_slots(wish, &info);
 	if (wish->kind == KIND_QUEUE && !wish->args->attr.data_size)
 		fail("%s: exists with --data-size %" PRIu64, wish->name, info.data_size);
 	compare(wish->name, OPT_DATA_SIZE, info.data_size, wish->args->attr.data_size);

@@ -84,20 +84,21 @@ static bool has_children(void)
 	return !waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT);
 }
 
+static void reap_children(void)
+{
+	while (waitpid(-1, NULL, WNOHANG) > 0)
+		;
+}
+
 /* From now on, a descendant whose parent dies becomes our child instead of init's. */
 void adopt_descendants(void)
 {
 	free(inherited.items);
 	inherited = (struct list){ 0 };
+	reap_children();
 	if (has_children())
 		inherited = list_descendants();
 	must(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl");
-}
-
-static void reap_children(void)
-{
-	while (waitpid(-1, NULL, WNOHANG) > 0)
-		;
 }
 
 /* The caller has SIGCHLD blocked. */

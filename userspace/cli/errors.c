@@ -77,3 +77,14 @@ void *resize(void *array, size_t count, size_t size)
 		fail("out of memory");
 	return array;
 }
+
+/* Bytes that somebody else chose, as text that cannot drive a terminal. The caller frees it. */
+char *escape(const void *bytes, size_t size)
+{
+	char *text = resize(NULL, size + 1, strlen("\\x00")), *end = text;
+
+	*end = '\0';
+	for (const unsigned char *at = bytes; size--; at++)
+		end += sprintf(end, *at >= ' ' && *at <= '~' && *at != '\\' ? "%c" : "\\x%02x", *at);
+	return text;
+}

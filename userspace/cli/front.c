@@ -69,7 +69,7 @@ void end_like(int status)
 	_exit(128 + signo);
 }
 
-static int relay_signals(pid_t keeper)
+static int relay_signals(struct job *job, pid_t keeper)
 {
 	int status;
 
@@ -78,33 +78,46 @@ static int relay_signals(pid_t keeper)
 
 		if (signo == SIGCHLD && waitpid(keeper, &status, WNOHANG) == keeper)
 			return status;
+		sigaddset(&job->told, signo);
 		if (signo != SIGCHLD && !witness_saw(signo))
 			kill(keeper, signo);
 	}
 }
 
-void run_job(struct job *job)
+void become_front(struct job *job)
 {
-	pid_t keeper;
-	int status;
-
 	job->front = getpid();
 	job->group = getpgrp();
 	job->on_child = signal(SIGCHLD, SIG_DFL);
 	block_signals(&job->mask);
+}
+
+/* Runs @keep, which does not return, as the keeper. Returns its wait status. */
+int supervise(struct job *job, void (*keep)(struct job *job))
+{
+	pid_t keeper;
+	int status;
+
+	sigemptyset(&job->told);
 	adopt_descendants();
 	must(pipe2(job->gate, O_CLOEXEC), "pipe");
-
 	keeper = must(fork(), "fork");
 	if (!keeper)
 		keep(job);
 	/* It is the younger, so whatever it sees has reached the keeper or the command. */
 	witness_start(job->gate[1]);
 	close(job->gate[1]);
+	close(job->gate[0]);
 
-	status = relay_signals(keeper);
+	status = relay_signals(job, keeper);
 	witness_stop();
 	if (WIFSIGNALED(status))
 		kill_descendants();
-	end_like(status);
+	return status;
+}
+
+void run_job(struct job *job)
+{
+	become_front(job);
+	end_like(supervise(job, keep_hold));
 }

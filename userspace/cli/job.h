@@ -24,6 +24,7 @@ struct job {
 	sighandler_t on_child;
 
 	pid_t front, group;
+	sigset_t told;	/* the signals that the front has had during this job */
 	int gate[2];	/* a pipe; no command starts while it has writers */
 };
 
@@ -31,13 +32,17 @@ struct job {
 struct job new_job(const struct args *args);
 
 /* front.c */
+void become_front(struct job *job);
+int supervise(struct job *job, void (*keep)(struct job *job));
 _Noreturn void run_job(struct job *job);
 _Noreturn void end_like(int status);
 int next_signal(void);
 void block_signals(sigset_t *old);
 
 /* keeper.c */
-_Noreturn void keep(struct job *job);
+void become_keeper(const struct job *job);
+int run_command(const struct job *job, char **words, int *not_started);
+_Noreturn void keep_hold(struct job *job);
 _Noreturn void exec_command(char **command);
 
 /* hold.c */

@@ -63,13 +63,18 @@ static void number_or_null(const char *key, uint64_t number, bool known)
 		printf("%s:null", key);
 }
 
-static void print_who(pid_t pid, pid_t tid, enum monsync_op op)
+static void print_process(pid_t pid)
 {
 	struct process process;
 
 	number_or_null("{\"pid\"", pid, pid);
-	number_or_null(",\"tid\"", tid, tid);
 	string_or_null(",\"command\"", read_process(pid, &process) ? process.command : NULL);
+}
+
+static void print_who(pid_t pid, pid_t tid, enum monsync_op op)
+{
+	print_process(pid);
+	number_or_null(",\"tid\"", tid, tid);
 	string_or_null(",\"op\"", op_name(op));
 }
 
@@ -115,6 +120,17 @@ static void print_contents(const struct snapshot *snap)
 	number_or_null(",\"used\"", snap->queue.used, known);
 	number_or_null(",\"capacity\"", snap->queue.capacity, known);
 	number_or_null(",\"largest\"", snap->queue.largest, known);
+	number_or_null(",\"slots\"", snap->queue.slots, known && snap->queue.slots);
+	printf(",\"shut_down\":%s,\"in_hand\":[", known && snap->queue.shut_down ? "true" : "false");
+	for (size_t i = 0; i < snap->nr_in_hand; i++) {
+		const struct monsync_slot *slot = &snap->in_hand[i];
+
+		fputs(i ? "," : "", stdout);
+		print_process(slot->pid);
+		printf(",\"slot\":%u,\"state\":\"%s\",\"deliveries\":%u}", slot->number,
+		       slot->deliveries ? "taken" : "reserved", slot->deliveries);
+	}
+	putchar(']');
 }
 
 static void print_deadlock(const struct monsync_step *step, int count)

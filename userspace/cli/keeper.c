@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -20,6 +21,7 @@
 static struct child {
 	pid_t pid;
 	int cue[2];	/* a pipe */
+	int *not_started;	/* if not NULL, shared memory for why its exec has failed */
 	bool ended;
 	int status;
 } repair, command;
@@ -37,18 +39,23 @@ void exec_command(char **words)
 	err(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s", words[0]);
 }
 
-static _Noreturn void become(const struct job *job, int cue, char **words, bool owner_died)
+static _Noreturn void become(const struct job *job, const struct child *child, char **words,
+			     bool owner_died)
 {
 	char byte;
 
 	close(job->gate[1]);
 	must(read(job->gate[0], &byte, 1), "read");
-	must(read(cue, &byte, 1), "read");
+	must(read(child->cue[0], &byte, 1), "read");
 
 	must(owner_died ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED), OWNER_DIED);
 	signal(SIGCHLD, job->on_child);
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
-	exec_command(words);
+	if (!child->not_started)
+		exec_command(words);
+	execvp(words[0], words);
+	*child->not_started = errno;
+	_exit(EXIT_CANNOT_EXECUTE);
 }
 
 static void prepare(const struct job *job, struct child *child, char **words, bool owner_died)
@@ -57,12 +64,13 @@ static void prepare(const struct job *job, struct child *child, char **words, bo
 
 	child->pid = pipe2(child->cue, O_CLOEXEC) ?: fork();
 	if (child->pid < 0) {
-		release(job);
+		if (job->obj)
+			release(job);
 		must(child->pid, "fork");
 	}
 	if (!child->pid) {
 		die_with_parent(keeper);
-		become(job, child->cue[0], words, owner_died);
+		become(job, child, words, owner_died);
 	}
 }
 
@@ -140,11 +148,21 @@ static _Noreturn void finish(int status)
 	_exit(status);
 }
 
-static void prepare_children(const struct job *job, bool died)
+/* Until it holds something, it dies as easily as any program. */
+void become_keeper(const struct job *job)
 {
+	die_with_parent(job->front);
+	name_keeper(job, KEEPER_PREFIX);
+	adopt_descendants();
+	sigprocmask(SIG_SETMASK, &job->mask, NULL);
+}
+
+static void prepare_children(const struct job *job, char **words, bool died)
+{
+	prctl(PR_SET_PDEATHSIG, SIGCHLD);
 	if (died && job->args->repair)
 		prepare(job, &repair, job->args->repair, true);
-	prepare(job, &command, job->args->command, died && !repair.pid);
+	prepare(job, &command, words, died && !repair.pid);
 	if (job->args->grace_ms)
 		witness_start(job->gate[1]);
 	/* Out of reach of signals to the job, and without a say in whether it is orphaned. */
@@ -152,20 +170,27 @@ static void prepare_children(const struct job *job, bool died)
 	close(job->gate[1]);
 }
 
-void keep(struct job *job)
+/* Returns its exit status, and in @not_started an errno or 0. If a signal ends it, so it does the keeper. */
+int run_command(const struct job *job, char **words, int *not_started)
+{
+	int status;
+
+	command.not_started = mmap(NULL, sizeof(int), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	must(command.not_started == MAP_FAILED ? -1 : 0, "mmap");
+	prepare_children(job, words, false);
+	status = run_child(job, &command);
+	*not_started = *command.not_started;
+	return status;
+}
+
+void keep_hold(struct job *job)
 {
 	bool died;
 	int status;
 
-	/* Until it holds something, it dies as easily as any program. */
-	die_with_parent(job->front);
-	name_keeper(job, KEEPER_PREFIX);
-	adopt_descendants();
-	sigprocmask(SIG_SETMASK, &job->mask, NULL);
+	become_keeper(job);
 	died = take_hold(job);
-	prctl(PR_SET_PDEATHSIG, SIGCHLD);
-
-	prepare_children(job, died);
+	prepare_children(job, job->args->command, died);
 	if (repair.pid && !finish_repair(job, run_child(job, &repair))) {
 		cancel(&command);
 		finish(EXIT_NOT_STARTED);

@@ -8,7 +8,7 @@
 #include "cli.h"
 
 #define CREATE_OPTIONS	(POLICIES | NODE_OPTIONS | OPT_VALUE | OPT_MAX | OPT_COUNT | \
-			 OPT_DATA_SIZE | OPT_UNDO_SIZE | OPT_EXIST_OK)
+			 OPT_DATA_SIZE | OPT_UNDO_SIZE | OPT_MESSAGE_SIZE | OPT_EXIST_OK)
 #define JOB_OPTIONS	(WAIT_OPTIONS | NODE_OPTIONS | OPT_CREATE | OPT_SLOTS | OPT_COMMAND | \
 			 OPT_GRACE)
 #define RUN_OPTIONS	(JOB_OPTIONS | OPT_READ | OPT_EXCLUSIVE | OPT_TOKENS | OPT_INDEX | \
@@ -26,6 +26,9 @@ static const struct subcommand subcommands[] = {
 	  1, INT_MAX, false },
 	{ "get", "[OPTION...] NAME [N]", do_get, WAIT_OPTIONS | OPT_NULL | OPT_ALL | OPT_FOLLOW,
 	  1, 2, false },
+	{ "work", "[OPTION...] NAME -- COMMAND...", do_work, OPT_ATTEMPTS | OPT_FAILED | OPT_GRACE,
+	  1, 1, true },
+	{ "shutdown", "NAME", do_shutdown, 0, 1, 1, false },
 	{ "ls", "[--json]", do_ls, OPT_JSON, 0, 0, false },
 	{ "show", "[--json] NAME", do_show, OPT_JSON, 1, 1, false },
 };
@@ -38,6 +41,8 @@ static const char details[] =
 	"  create, rm   make an object, or remove its name\n"
 	"  up, down     add N tokens to a semaphore, or wait for N and take them\n"
 	"  put, get     add lines to a queue, or wait for N and print them\n"
+	"  work         run COMMAND for each message of a queue, as its last argument\n"
+	"  shutdown     end a queue's stream, so that its workers end once all is done\n"
 	"  ls, show     tell who holds and who waits\n"
 	"\n"
 	"In place of 'flock -n FILE COMMAND':  monsync run --create -n NAME COMMAND\n"
@@ -64,6 +69,9 @@ static const char details[] =
 	"  --refuse-if-died     if the last holder died, fail\n"
 	"Of jobserver:\n"
 	"  --fifo-style         for make 4.4, cargo and ninja, but not for make 4.3\n"
+	"Of work, which takes --grace too:\n"
+	"  --attempts N         give a job up after N deliveries (default 3)\n"
+	"  --failed QUEUE       put the jobs that fail there\n"
 	"\n"
 	"Options of create, where KIND is rwlock (or lock), monitor (or mutex), sem (or\n"
 	"semaphore), set or queue:\n"
@@ -72,8 +80,9 @@ static const char details[] =
 	"  --group GROUP        its group\n"
 	"  --temporary          remove it when the calling shell and its users have ended\n"
 	"  --value N, --max N   semaphore: the first tokens (default 0), and the most\n"
-	"  --count N            set: how many locks\n"
-	"  --data-size SIZE     bytes of shared data, or of a queue (default 64K)\n"
+	"  --count N            set: how many locks; queue: how many slots, for work\n"
+	"  --message-size SIZE  queue with --count: the most bytes in a message\n"
+	"  --data-size SIZE     bytes of shared data, or of a queue without slots (64K)\n"
 	"  --undo-size SIZE     monitor, rwlock: bytes of undo log\n"
 	"  --fifo               serve waiters strictly in order of arrival\n"
 	"  --priority           serve waiters by real-time priority, and lend it\n"
@@ -85,13 +94,13 @@ static const char details[] =
 	"Other options:\n"
 	"  -f, --force          rm: a missing NAME is no error\n"
 	"  --if-idle            rm: refuse if the object is in use\n"
-	"  --all, --follow      get: until the queue is empty, or for ever\n"
+	"  --all, --follow      get: until the queue is empty, or its stream ends\n"
 	"  -z, --null           put, get: a zero byte ends a message, not a newline\n"
 	"  --json               ls, show: print JSON\n"
 	"\n"
 	"Exit status: 0 done, 1 failed, 2 bad usage, 124 timed out. run and jobserver\n"
 	"end as COMMAND did, or with 124 timed out, 125 failed or bad usage, 126 cannot\n"
-	"execute, 127 not found. See monsync(1).\n";
+	"execute, 127 not found. work ends with 1 if a job failed. See monsync(1).\n";
 
 static _Noreturn void finish(int status)
 {

@@ -11,7 +11,14 @@
 
 #include "cli.h"
 
-static struct monsync_queue *open_queue(const char *name, const char *who)
+/* How long a caller that does not wait gives another to finish its copy: at a time, and in all. */
+#define MOMENT_MS	20
+#define PATIENCE_MS	5000
+
+/* What a byte queue adds to a message, which it also rounds up to. */
+#define RECORD_UNIT	8
+
+struct monsync_queue *open_queue(const char *name, const char *who)
 {
 	struct monsync *monitor = open_object(name);
 	const struct monsync_info info = info_of(monitor);
@@ -25,6 +32,51 @@ static struct monsync_queue *open_queue(const char *name, const char *who)
 	return queue;
 }
 
+static bool has_slots(struct monsync_queue *queue)
+{
+	return info_of(monsync_queue_monitor(queue)).kind == MONSYNC_SLOTS;
+}
+
+struct monsync_queue *open_slots(const char *name, const char *who)
+{
+	struct monsync_queue *queue = open_queue(name, who);
+
+	if (!has_slots(queue))
+		fail("%s: has no slots; %s needs a queue from 'monsync create queue %s'", name, who,
+		     "NAME --count N --message-size SIZE");
+	return queue;
+}
+
+/*
+ * After a call that was not to wait has timed out: was that only because a byte queue was busy?
+ * It has a message, or with a @size room for that. @since is 0 at first.
+ */
+static bool was_only_busy(const char *name, struct monsync_queue *queue, const size_t *size, uint64_t *since)
+{
+	struct monsync_queue_info info;
+
+	if (has_slots(queue) || monsync_queue_inspect(queue, &info))
+		return false;
+	if (size ? info.used + RECORD_UNIT + *size > info.capacity : !info.messages)
+		return false;
+	*since = *since ?: monsync_after_ms(0);
+	if (monsync_after_ms(0) - *since > PATIENCE_MS * UINT64_C(1000000))
+		fail("%s: is busy: a process has stayed inside it for %d s; 'monsync show' tells which", name,
+		     PATIENCE_MS / 1000);
+	return true;
+}
+
+/* -ETIMEDOUT means that it is full. */
+int put_at_once(const char *name, struct monsync_queue *queue, const void *message, size_t size)
+{
+	int err = monsync_queue_put(queue, message, size, MONSYNC_NOWAIT);
+	uint64_t since = 0;
+
+	while (err == -ETIMEDOUT && was_only_busy(name, queue, &size, &since))
+		err = monsync_queue_put(queue, message, size, monsync_after_ms(MOMENT_MS));
+	return err;
+}
+
 static char terminator(const struct args *args)
 {
 	return args->given & OPT_NULL ? '\0' : '\n';
@@ -34,9 +86,13 @@ static char terminator(const struct args *args)
 static void put(const struct args *args, struct monsync_queue *queue, uint64_t number,
 		const char *message, size_t size)
 {
-	int err = monsync_queue_put(queue, message, size, deadline_of(args));
+	uint64_t deadline = deadline_of(args);
+	int err = deadline == MONSYNC_NOWAIT ? put_at_once(args->operands[0], queue, message, size) :
+					       monsync_queue_put(queue, message, size, deadline);
 	struct monsync_queue_info info;
 
+	if (err == -EPIPE)
+		fail("%s: has been shut down, so message %" PRIu64 " was not put", args->operands[0], number);
 	if (err == -EMSGSIZE && !monsync_queue_inspect(queue, &info))
 		fail("%s: message %" PRIu64 " has %zu bytes, and at most %" PRIu64 " fit",
 		     args->operands[0], number, size, info.largest);
@@ -73,24 +129,47 @@ int do_put(const struct args *args)
 	return EXIT_SUCCESS;
 }
 
-/* Each message is written out before the next is taken, so a kill loses at most one. */
-static int print_next(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
+static void print_message(const struct args *args, const void *bytes, size_t size)
 {
+	if (size)
+		fwrite(bytes, 1, size, stdout);
+	putchar(terminator(args));
+	flush_output();
+}
+
+/* It is done only once it is written out, so a kill or a failure to write loses nothing. */
+static int print_from_slot(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
+{
+	struct monsync_message message;
+	int err = monsync_queue_take(queue, &message, deadline);
+
+	if (err)
+		return err;
+	print_message(args, message.bytes, message.size);
+	return monsync_queue_done(queue, &message);
+}
+
+/* Each message is written out before the next is taken, so a kill loses at most one. */
+static int print_copy(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
+{
+	bool waits = deadline != MONSYNC_NOWAIT;
 	static size_t capacity;
 	static char *buffer;
+	uint64_t since = 0;
 	size_t size;
 	int err;
 
-	while ((err = monsync_queue_get(queue, buffer, capacity, &size, deadline)) == -EMSGSIZE) {
-		buffer = resize(buffer, size, 1);
-		capacity = size;
+	while ((err = monsync_queue_get(queue, buffer, capacity, &size, deadline))) {
+		if (err == -EMSGSIZE) {
+			buffer = resize(buffer, size, 1);
+			capacity = size;
+		} else if (err == -ETIMEDOUT && !waits && was_only_busy(args->operands[0], queue, NULL, &since)) {
+			deadline = monsync_after_ms(MOMENT_MS);
+		} else {
+			return err;
+		}
 	}
-	if (err)
-		return err;
-	if (size)
-		fwrite(buffer, 1, size, stdout);
-	putchar(terminator(args));
-	flush_output();
+	print_message(args, buffer, size);
 	return 0;
 }
 
@@ -111,14 +190,20 @@ int do_get(const struct args *args)
 	uint64_t wanted = messages_wanted(args);
 	bool drain = args->given & OPT_ALL;
 	struct monsync_queue *queue;
+	bool slots;
 	int err = 0;
 
 	must(fcntl(STDOUT_FILENO, F_GETFD), "cannot write the output");
 	queue = open_queue(args->operands[0], "get");
+	slots = has_slots(queue);
 	while (!err && wanted--)
-		err = print_next(args, queue, drain ? MONSYNC_NOWAIT : deadline_of(args));
+		err = (slots ? print_from_slot : print_copy)(args, queue, drain ? MONSYNC_NOWAIT : deadline_of(args));
+	monsync_queue_close(queue);
+
+	/* The end of the stream is as silent as that of a file is to the shell's read. */
+	if (err == -EPIPE)
+		return args->given & (OPT_ALL | OPT_FOLLOW) ? EXIT_SUCCESS : EXIT_FAILURE;
 	if (err && !(drain && err == -ETIMEDOUT))
 		fail_to_get(args, err);
-	monsync_queue_close(queue);
 	return EXIT_SUCCESS;
 }

@@ -16,6 +16,7 @@ _monsync_options() {
 	run | jobserver) echo --create --slots --command --grace ;;&
 	run) echo --read --shared --exclusive --tokens --index --repair --refuse-if-died ;;
 	jobserver) echo --fifo-style ;;
+	work) echo --attempts --failed --grace ;;
 	create) echo --fifo --priority --data-size --exist-ok ;;
 	rm) echo --force --if-idle ;;
 	put) echo --null ;;
@@ -26,6 +27,7 @@ _monsync_options() {
 	create:monitor | create:mutex) echo --hoare --recursive --undo-size ;;
 	create:sem | create:semaphore) echo --value --max ;;
 	create:rwlock | create:lock) echo --prefer-readers --prefer-writers --undo-size ;;
+	create:queue) echo --count --message-size ;;
 	create:set) echo --prefer-readers --prefer-writers --count ;;
 	esac
 }
@@ -34,6 +36,7 @@ _monsync_takes_value() {
 	case $1 in
 	--value | --max | --count | --mode | --group | --data-size | --undo-size | --slots) ;;
 	--tokens | --index | --timeout | --wait | --conflict-exit-code | --grace) ;;
+	--message-size | --attempts | --failed) ;;
 	--command | --repair | -[wEc] | -[nsxeo]*[wEc]) ;;
 	*) false ;;
 	esac
@@ -65,7 +68,7 @@ _monsync() {
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_monsync_offer -W 'run jobserver create rm up down put get ls show help --help --version'
+		_monsync_offer -W 'run jobserver create rm up down put get work shutdown ls show help --help --version'
 		return
 	fi
 	for ((i = 2; i < COMP_CWORD; i++)); do
@@ -75,21 +78,22 @@ _monsync() {
 			[[ ${COMP_WORDS[++i]} != = ]] || ((++i))
 			((i < COMP_CWORD)) && continue
 			[[ $word != --group ]] || _monsync_offer -g
+			[[ $word != --failed ]] || _monsync_offer -W "$(_monsync_names)"
 			return 0
 		fi
 		case $sub:${#operands[@]}:$word in
-		run:*:-- | jobserver:*:--) _monsync_command $((i + 1)); return ;;
+		run:*:-- | jobserver:*:-- | work:*:--) _monsync_command $((i + 1)); return ;;
 		*:*:-*) ;;
-		run:1:* | jobserver:1:*) _monsync_command "$i"; return ;;
+		run:1:* | jobserver:1:* | work:1:*) _monsync_command "$i"; return ;;
 		*) operands+=("$word") ;;
 		esac
 	done
 
 	case $sub:${#operands[@]}:${COMP_WORDS[COMP_CWORD]} in
-	run:1: | jobserver:1:) _monsync_offer -W -- ;;
+	run:1: | jobserver:1: | work:1:) _monsync_offer -W -- ;;
 	*:*:-* | ls:*) _monsync_offer -W "$(_monsync_options "$sub" "${operands[0]-}")" ;;
 	create:0:*) _monsync_offer -W 'rwlock monitor sem set queue' ;;
-	run:1:* | jobserver:1:*) _monsync_command "$COMP_CWORD" ;;
+	run:1:* | jobserver:1:* | work:1:*) _monsync_command "$COMP_CWORD" ;;
 	rm:* | *:0:*) _monsync_offer -W "$(_monsync_names)" ;;
 	esac
 }

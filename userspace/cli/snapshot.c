@@ -44,11 +44,27 @@ static int fill(struct snapshot *snap, struct monsync *obj)
 	if (snap->nr_steps < 0)
 		return snap->nr_steps;
 	snap->nr_inconsistent = 0;
+	snap->nr_in_hand = 0;
 	return snap->info.kind == MONSYNC_SET ? list_inconsistent(snap, obj) : 0;
 }
 
+static int list_slots(struct snapshot *snap, struct monsync_queue *queue)
+{
+	size_t capacity, count = 16;
+	int err;
+
+	do {
+		capacity = 2 * count;
+		snap->in_hand = resize(snap->in_hand, capacity, sizeof(*snap->in_hand));
+		err = monsync_queue_inspect_slots(queue, &snap->queue, snap->in_hand, capacity);
+		count = err ? 0 : (size_t)snap->queue.taken + snap->queue.reserved_slots;
+	} while (count > capacity);
+	snap->nr_in_hand = count;
+	return err;
+}
+
 /* Closes @monitor. */
-static int measure_queue(struct monsync *monitor, struct monsync_queue_info *info)
+static int measure_queue(struct snapshot *snap, struct monsync *monitor)
 {
 	struct monsync_queue *queue;
 	int err = monsync_queue_from_monitor(&queue, monitor);
@@ -57,7 +73,8 @@ static int measure_queue(struct monsync *monitor, struct monsync_queue_info *inf
 		monsync_close(monitor);
 		return err;
 	}
-	err = monsync_queue_inspect(queue, info);
+	err = snap->info.kind == MONSYNC_SLOTS ? list_slots(snap, queue) :
+						 monsync_queue_inspect(queue, &snap->queue);
 	monsync_queue_close(queue);
 	return err;
 }
@@ -68,7 +85,7 @@ int take_snapshot(struct snapshot *snap, const char *name)
 	int err = monsync_open(&obj, name, MONSYNC_READ_ONLY) ?: fill(snap, obj);
 
 	if (!err && kind_of(&snap->info) == KIND_QUEUE)
-		snap->queue_err = measure_queue(obj, &snap->queue);
+		snap->queue_err = measure_queue(snap, obj);
 	else
 		monsync_close(obj);
 	return err;
@@ -78,6 +95,7 @@ void free_snapshot(struct snapshot *snap)
 {
 	free(snap->parties);
 	free(snap->inconsistent);
+	free(snap->in_hand);
 }
 
 /* In order of name. @visit gets a snapshot, or else the reason that there is none. */

@@ -17,6 +17,8 @@ struct snapshot {
 	uint32_t *inconsistent;		/* a set's locks */
 	int nr_inconsistent;
 	struct monsync_queue_info queue;
+	struct monsync_slot *in_hand;
+	size_t nr_in_hand;
 	int queue_err;			/* why a queue's contents are unknown */
 };
 

@@ -2,6 +2,7 @@
 /* Snapshots for people. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "proc.h"
@@ -10,8 +11,10 @@
 /* A process chooses its own name, which must not be able to drive the terminal. */
 static void print_escaped(const char *text)
 {
-	for (const unsigned char *at = (const void *)text; *at; at++)
-		printf(*at >= ' ' && *at <= '~' && *at != '\\' ? "%c" : "\\x%02x", *at);
+	char *safe = escape(text, strlen(text));
+
+	fputs(safe, stdout);
+	free(safe);
 }
 
 static void print_who(pid_t pid, pid_t tid)
@@ -42,6 +45,8 @@ static void print_party(const struct monsync_info *info, const struct monsync_pa
 	printf(": %s", op_name(party->op));
 	if (info->kind == MONSYNC_SET)
 		printf(" lock %u", party->cond);
+	else if (info->kind == MONSYNC_SLOTS)
+		fputs(party->cond ? " for room" : " for a message", stdout);
 	else if (has_condition(party))
 		printf(" on condition %u", party->cond);
 	else if (party->op == MONSYNC_DOWN || party->op == MONSYNC_BORROW)
@@ -59,6 +64,10 @@ static void print_contents(const struct snapshot *snap)
 
 	if (snap->queue_err)
 		printf(", cannot read its contents: %s", monsync_strerror(snap->queue_err));
+	else if (queue->slots)
+		printf(", %" PRIu64 " ready and %u taken, in %u slot%s of %" PRIu64 " bytes%s",
+		       queue->messages, queue->taken, queue->slots, queue->slots == 1 ? "" : "s",
+		       queue->largest, queue->shut_down ? ", shut down" : "");
 	else
 		printf(", %" PRIu64 " message%s, %" PRIu64 " of %" PRIu64 " bytes", queue->messages,
 		       queue->messages == 1 ? "" : "s", queue->used, queue->capacity);
@@ -84,9 +93,21 @@ static void print_heading(const struct snapshot *snap)
 	puts(info->consistent ? "" : ", OWNER DIED");
 }
 
+static void print_slot(const struct monsync_slot *slot)
+{
+	printf("  %-9s  ", slot->deliveries ? "taken" : "reserved");
+	print_who(slot->pid, 0);
+	printf(": slot %u", slot->number);
+	if (slot->deliveries)
+		printf(", delivery %u", slot->deliveries);
+	putchar('\n');
+}
+
 static void print_object(const struct snapshot *snap, bool detailed)
 {
 	print_heading(snap);
+	for (size_t i = 0; i < snap->nr_in_hand; i++)
+		print_slot(&snap->in_hand[i]);
 	for (uint32_t i = 0; i < snap->info.holders + snap->info.waiters; i++)
 		print_party(&snap->info, &snap->parties[i], detailed);
 	for (int i = 0; i < snap->nr_inconsistent; i++)

@@ -15,7 +15,7 @@
 
 /* The front has one. So has a keeper that must know the same for --grace. */
 static pid_t witness;
-static int line;
+static int line = -1;
 
 static bool take_pending(int signo)
 {
@@ -83,4 +83,6 @@ void witness_stop(void)
 	if (witness)
 		waitpid(witness, NULL, 0);
 	witness = 0;
+	close(line);
+	line = -1;
 }

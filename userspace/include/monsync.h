@@ -16,7 +16,7 @@
  *   -ENOENT, -EACCES, -EEXIST   as for a file
  *   -EPROTOTYPE  the object exists as another kind, or does not match
  *   -EINVAL      a bad name, flag, condition or count, or the wrong kind
- *   -ENOSPC      past the user's limit on objects or data
+ *   -ENOSPC      past the user's limit on objects, data or records
  *   -EBADF       the handle is read-only, or its descriptor was closed or replaced
  *   -EOPNOTSUPP  the loaded module is older than this call
  *   -EBUSY       a wait or Hoare signal by a thread with an unfinished request on that monitor
@@ -86,9 +86,10 @@ struct monsync_attr {
 	uint32_t reserved0;
 	uint64_t data_size;
 	uint64_t undo_size;	/* monitor, rwlock: bytes of undo log */
-	uint32_t count;		/* set: how many locks */
+	uint32_t count;		/* set: how many locks; queue: how many slots, if any */
 	uint32_t reserved1;
-	uint64_t reserved[3];	/* must be zero, as must the other two */
+	uint64_t message_size;	/* queue with a count: the most bytes in a message */
+	uint64_t reserved[2];	/* must be zero, as must the other two */
 };
 
 /*
@@ -222,7 +223,15 @@ int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
 /* Returns how many locks are inconsistent, and stores the lowest indexes that fit. */
 int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capacity);
 
-/* Queues: a bounded buffer of messages, which repairs itself */
+/*
+ * Queues of messages
+ *
+ * One that is created with a count has that many slots of message_size bytes each, and
+ * delivers a message again if its consumer dies. One without is a byte queue: a bounded
+ * buffer in a monitor, which repairs itself, and delivers each message at most once.
+ */
+
+#define MONSYNC_MAX_SLOTS 16777216
 
 struct monsync_queue;
 
@@ -234,10 +243,10 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		      uint64_t deadline);
 void monsync_queue_close(struct monsync_queue *queue);
 
-/* Owns @monitor on success. One without MONSYNC_QUEUE is -EPROTOTYPE. It may be read-only. */
+/* Owns @monitor, which may be read-only, on success. An object that is no queue's is -EPROTOTYPE. */
 int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monitor);
 
-/* The queue's monitor, to inspect or for its descriptor. It is not the caller's to close. */
+/* The queue's object, to inspect or for its descriptor. It is not the caller's to close. */
 struct monsync *monsync_queue_monitor(struct monsync_queue *queue);
 
 /*
@@ -249,14 +258,71 @@ int monsync_queue_poll_get(struct monsync_queue *queue);
 int monsync_queue_poll_put(struct monsync_queue *queue, size_t size);
 
 struct monsync_queue_info {
-	uint64_t messages;
-	uint64_t used, capacity;	/* bytes, with each message's header */
+	uint64_t messages;		/* that are ready */
+	uint64_t used, capacity;	/* bytes, with each message's header; or of whole slots */
 	uint64_t largest;		/* the longest message that can ever fit */
-	uint64_t reserved[4];
+	uint32_t slots;			/* 0 for a byte queue, as are the next three */
+	uint32_t reserved_slots, taken;	/* in producers' and in consumers' hands */
+	uint32_t shut_down;
+	uint64_t reserved[2];
 };
 
 /* How full it is. This takes nothing, and needs only read permission. */
 int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info *info);
+
+/*
+ * Queues with slots. On a byte queue, these calls are -EINVAL.
+ *
+ * A slot in hand belongs to a process and its handle, and any of its threads may finish
+ * it. When that process ends or closes the handle, its reserved slots are freed, and its
+ * taken messages are delivered again, ahead of the rest.
+ *
+ *   -EPERM     the slot is not in hand, or not in the way that the call needs
+ *   -EMSGSIZE  more than message_size; the slot stays reserved
+ *   -EPIPE     the queue is shut down; for a take or a get, the stream has ended
+ *   -EPROTO    another version of the library has laid the queue out
+ */
+
+struct monsync_message {
+	void *bytes;		/* in the queue's memory, aligned for any type */
+	size_t size;		/* of a taken message; of a reserved slot, its room */
+	uint32_t deliveries;	/* how often it has been taken: 1 the first time */
+
+	uint32_t private_slot;
+	uint64_t private_word;
+	uint64_t reserved[2];
+};
+
+/* A producer reserves a slot, fills it in place and commits it. Order is that of the commits. */
+int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline);
+int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *message, size_t size);
+
+/* A consumer takes a message, works on it in place and says that it is done. */
+int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline);
+int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *message);
+
+/* Frees a reserved slot, or returns a taken message to the back of the queue. */
+int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message);
+
+/*
+ * No message is committed after this. With none ready, the stream has ended once nobody has
+ * one in hand, and at once for a handle that has one itself. It may be repeated.
+ */
+int monsync_queue_shutdown(struct monsync_queue *queue);
+
+struct monsync_slot {
+	uint32_t number;
+	int32_t pid;		/* 0 if unknown in the caller's PID namespace */
+	uint32_t deliveries;	/* of its message; 0 if it is reserved */
+	uint32_t reserved[3];
+};
+
+/*
+ * As monsync_queue_inspect(), and stores the first slots in hand that fit. Each slot is seen
+ * at its own moment, so both take time for each.
+ */
+int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queue_info *info,
+				struct monsync_slot *in_hand, size_t capacity);
 
 /* Acquiring from an event loop, or several objects at once */
 
@@ -321,6 +387,7 @@ enum monsync_kind {
 	MONSYNC_SEM,
 	MONSYNC_RWLOCK,
 	MONSYNC_SET,
+	MONSYNC_SLOTS,		/* a queue with slots. It is waited for on condition 0, and for room on 1. */
 };
 
 enum monsync_state {
@@ -342,7 +409,7 @@ struct monsync_info {
 
 	__extension__ union {
 		uint32_t reserved0;
-		uint32_t count;	/* set: how many locks */
+		uint32_t count;	/* a set's locks, or a queue's slots */
 	};
 	uint64_t contended;	/* acquisitions that had to queue */
 	uint64_t deaths;	/* holders and Hoare signallers that ended without a release */

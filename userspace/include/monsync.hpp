@@ -18,6 +18,7 @@
 #include <mutex>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 namespace monsyncpp {
 
@@ -330,7 +331,89 @@ private:
 	std::function<bool(uint32_t)> repair;
 };
 
-/* A bounded buffer of messages, which repairs itself. A message is any bytes. */
+namespace detail {
+
+/* A slot in hand, which must not outlive its queue. Unless it has been finished, it is cancelled. */
+class in_hand : protected named {
+public:
+	in_hand(in_hand &&other) noexcept
+		: named(std::move(other)), held(other.held), from(std::exchange(other.from, nullptr)) {}
+
+	in_hand &operator=(in_hand &&) = delete;
+	~in_hand() { cancel(); }
+
+	/* Aligned for any type. */
+	void *data() const noexcept { return held.bytes; }
+	size_t size() const noexcept { return held.size; }
+
+	/* Frees a reserved slot, or returns a taken message to the back of the queue. */
+	void cancel() noexcept
+	{
+		if (from)
+			monsync_queue_cancel(std::exchange(from, nullptr), &held);
+	}
+
+protected:
+	in_hand(named &&name, monsync_queue *of, const monsync_message &what) noexcept
+		: named(std::move(name)), held(what), from(of) {}
+
+	monsync_message held;
+	monsync_queue *from;
+};
+
+} /* namespace detail */
+
+/* A reserved slot. If its scope ends before commit(), nothing is sent. */
+class slot : public detail::in_hand {
+public:
+	void commit(size_t size)
+	{
+		check(from ? monsync_queue_commit(from, &held, size) : -EPERM);
+		from = nullptr;
+	}
+
+private:
+	friend class queue;
+
+	slot(named &&name, monsync_queue *of, const monsync_message &what) noexcept
+		: in_hand(std::move(name), of, what) {}
+};
+
+/* A taken message. It is done when its scope ends, or returned if an exception ends that. */
+class message : public detail::in_hand {
+public:
+	message(message &&) noexcept = default;
+
+	~message()
+	{
+		if (std::uncaught_exceptions() <= exceptions)
+			done();
+	}
+
+	std::string_view view() const noexcept { return { static_cast<const char *>(data()), size() }; }
+
+	/* How often it has been taken: 1 the first time. */
+	uint32_t deliveries() const noexcept { return held.deliveries; }
+
+	void done() noexcept
+	{
+		if (from)
+			monsync_queue_done(std::exchange(from, nullptr), &held);
+	}
+
+private:
+	friend class queue;
+
+	message(named &&name, monsync_queue *of, const monsync_message &what) noexcept
+		: in_hand(std::move(name), of, what) {}
+
+	int exceptions = std::uncaught_exceptions();
+};
+
+/*
+ * A queue of messages, which are any bytes. With a count and a message_size in its attributes
+ * it has slots. After a shutdown, a call that cannot go on throws std::errc::broken_pipe.
+ */
 class queue : public detail::named {
 public:
 	/* A null name makes an anonymous queue. */
@@ -379,6 +462,28 @@ public:
 		return try_get_for(detail::until(time));
 	}
 
+	/* Only for a queue with slots, as are all down to shutdown(). */
+	[[nodiscard]] slot reserve() { return *obtain<slot>(monsync_queue_reserve, MONSYNC_FOREVER); }
+
+	[[nodiscard]] std::optional<slot> try_reserve_for(detail::nanoseconds time)
+	{
+		return obtain<slot>(monsync_queue_reserve, detail::after(time));
+	}
+
+	/* Nothing at the end of the stream: while (auto job = jobs.take()) ... */
+	[[nodiscard]] std::optional<message> take()
+	{
+		return obtain<message>(monsync_queue_take, MONSYNC_FOREVER, -EPIPE);
+	}
+
+	/* Nothing if time is up. */
+	[[nodiscard]] std::optional<message> try_take_for(detail::nanoseconds time)
+	{
+		return obtain<message>(monsync_queue_take, detail::after(time));
+	}
+
+	void shutdown() { check(monsync_queue_shutdown(native_handle()), no_slots); }
+
 	/* How full it is. */
 	monsync_queue_info info() const
 	{
@@ -392,6 +497,23 @@ private:
 	struct closer {
 		void operator()(monsync_queue *q) const noexcept { monsync_queue_close(q); }
 	};
+
+	static constexpr const char *no_slots = "it has no slots; create it with a count";
+
+	/* The name is copied first, so that std::bad_alloc leaves nothing in hand. */
+	template <class Held>
+	std::optional<Held> obtain(int (*how)(monsync_queue *, monsync_message *, uint64_t),
+				   uint64_t deadline, int nothing = -ETIMEDOUT)
+	{
+		named name = *this;
+		monsync_message what;
+		int result = detail::persist([&] { return how(handle.get(), &what, deadline); });
+
+		if (result == nothing)
+			return std::nullopt;
+		check(result, no_slots);
+		return Held(std::move(name), handle.get(), what);
+	}
 
 	bool send(std::string_view message, uint64_t deadline)
 	{

@@ -58,14 +58,19 @@ static void destroy(struct monsync *obj)
 
 static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 {
-	if (mode != O_RDWR || info->kind > MONSYNC_SET ||
+	if (mode != O_RDWR || info->kind > MONSYNC_SLOTS ||
 	    info->page_version > MONSYNC_PAGE_VERSION_2)
 		return PATH_NONE;
 	return monsync_is_sanitized() ? PATH_SANITIZED : info->kind;
 }
 
-static uint64_t annex_size(const struct monsync_ioc_info *info)
+/* Only a queue's is of use to a handle that just inspects. */
+static uint64_t annex_size(const struct monsync *obj, const struct monsync_ioc_info *info)
 {
+	if (info->kind == MONSYNC_SLOTS)
+		return info->page_version > MONSYNC_PAGE_VERSION_2 ? 0 : MONSYNC_SLOTS_ANNEX(info->count);
+	if (obj->path == PATH_NONE)
+		return 0;
 	return info->undo_size ? MONSYNC_UNDO_HEADER + info->undo_size :
 				 info->count * sizeof(__u64);
 }
@@ -73,14 +78,14 @@ static uint64_t annex_size(const struct monsync_ioc_info *info)
 /* Even a handle that makes no other use of the page learns from it that it is revoked. */
 static int map_object(struct monsync *obj, const struct monsync_ioc_info *info, int mode)
 {
-	uint64_t size = obj->path == PATH_NONE ? 0 : annex_size(info);
+	uint64_t size = annex_size(obj, info);
 	void *page = NULL;
 	int err;
 
 	err = map(&page, obj->fd, sizeof(*obj->page), obj->path != PATH_NONE, MONSYNC_MAP_PAGE);
 	obj->page = page;
 	obj->annex_size = (size_t)size;
-	return err ?: map(&obj->annex, obj->fd, size, true, info->annex_offset) ?:
+	return err ?: map(&obj->annex, obj->fd, size, mode == O_RDWR, info->annex_offset) ?:
 	       map(&obj->data, obj->fd, info->data_size, mode == O_RDWR, MONSYNC_MAP_DATA);
 }
 
@@ -106,7 +111,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
 		.detours = info->undo_size ? DETOUR_LOG : 0,
-		.count = info->count,
+		.count = info->kind == MONSYNC_SET ? info->count : 0,
 		.path = path,
 		.id = info->id,
 	};

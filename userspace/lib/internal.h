@@ -271,6 +271,7 @@ bool monsync_is_sanitized(void);
 void monsync_note_call(struct monsync *obj, unsigned int cmd);
 void monsync_note_result(struct monsync *obj, unsigned int cmd, int result);
 void monsync_note_release(const struct monsync *obj);
+void monsync_note_acquire(const struct monsync *obj);
 void monsync_note_finish(void);
 void monsync_note_thread_end(void);
 

@@ -104,9 +104,10 @@ static int get_descriptor(struct monsync_ioc_create *args, unsigned int flags)
 
 static bool flags_are_valid(enum monsync_kind kind, unsigned int flags)
 {
-	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_FIFO |
-			     MONSYNC_PRIORITY;
+	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
 
+	if (kind != MONSYNC_SLOTS)
+		known |= MONSYNC_FIFO | MONSYNC_PRIORITY;
 	if (kind == MONSYNC_MONITOR)
 		known |= MONSYNC_ANY_THREAD | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_QUEUE;
 	if (kind == MONSYNC_RWLOCK || kind == MONSYNC_SET)
@@ -120,14 +121,17 @@ static bool attr_is_valid(enum monsync_kind kind, const struct monsync_attr *att
 {
 	static const struct monsync_attr zeroes;
 	uint32_t most_tokens = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
-	uint32_t most_locks = kind == MONSYNC_SET ? MONSYNC_MAX_LOCKS : 0;
+	uint32_t most_count = kind == MONSYNC_SET ? MONSYNC_MAX_LOCKS :
+			      kind == MONSYNC_SLOTS ? MONSYNC_MAX_SLOTS : 0;
 
 	if (attr->reserved0 || attr->reserved1 ||
 	    memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
 		return false;
 	if (attr->undo_size && kind != MONSYNC_MONITOR && kind != MONSYNC_RWLOCK)
 		return false;
-	if (attr->count > most_locks || (most_locks && creates && !attr->count))
+	if (attr->count > most_count || (most_count && creates && !attr->count))
+		return false;
+	if (kind == MONSYNC_SLOTS ? attr->data_size || (creates && !attr->message_size) : attr->message_size)
 		return false;
 	return attr->mode <= 0777 && attr->max <= most_tokens &&
 	       attr->value <= (attr->max ?: most_tokens);
@@ -149,7 +153,8 @@ static int check_match(int fd, const struct monsync_ioc_create *args, bool stric
 		return -EINVAL;
 	if (info.kind != args->kind || (info.flags ^ args->flags) & policies ||
 	    !agrees(info.max, args->max ?: usual_max, strict) ||
-	    !agrees(info.data_size, args->data_size, strict) ||
+	    !agrees(info.data_size, args->data_size, strict && args->kind != MONSYNC_SLOTS) ||
+	    !agrees(info.message_size, args->message_size, strict) ||
 	    !agrees(info.undo_size, args->undo_size, strict) ||
 	    !agrees(info.count, args->count, strict))
 		return -EPROTOTYPE;
@@ -204,6 +209,7 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 		.data_size = attr.data_size,
 		.undo_size = attr.undo_size,
 		.count = attr.count,
+		.message_size = (uint32_t)attr.message_size,
 	};
 	bool creates = flags & MONSYNC_CREATE;
 	int fd, err;
@@ -211,9 +217,12 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 	if (!out || !flags_are_valid(kind, flags) ||
 	    !attr_is_valid(kind, &attr, creates || !name) || (name && !parse_name(args.name, name)))
 		return -EINVAL;
+	if (attr.message_size > MONSYNC_MESSAGE_MAX)
+		return -ENOSPC;
 	fd = get_descriptor(&args, flags);
+	/* Whatever is wrong with a queue with slots has been refused above. */
 	if (fd < 0)
-		return fd == -EINVAL && module_is_too_old() ? -EOPNOTSUPP : fd;
+		return fd == -EINVAL && (kind == MONSYNC_SLOTS || module_is_too_old()) ? -EOPNOTSUPP : fd;
 	err = check_match(fd, &args, creates);
 	return err ? replace(fd, err) : adopt(out, fd, flags);
 }

@@ -166,6 +166,8 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 
 	if (size && !message)
 		return -EINVAL;
+	if (has_slots(queue))
+		return monsync_slots_put(&queue->slots, message, size, deadline);
 	if (size > ring_largest(&queue->ring))
 		return -EMSGSIZE;
 	err = begin(queue, record_size(size), deadline, &now);
@@ -192,6 +194,8 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 
 	if (!size || (capacity && !buffer))
 		return -EINVAL;
+	if (has_slots(queue))
+		return monsync_slots_get(&queue->slots, buffer, capacity, size, deadline);
 	err = begin(queue, A_MESSAGE, deadline, &now);
 	if (err)
 		return err;
@@ -213,7 +217,7 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 
 /* Event loops */
 
-static int readable_in(long nanoseconds)
+int monsync_readable_in(long nanoseconds)
 {
 	const struct itimerspec when = { .it_value.tv_nsec = nanoseconds };
 	int saved = errno;
@@ -235,12 +239,12 @@ static int start_poll(struct monsync_queue *queue, size_t room)
 	struct ring_header now;
 
 	if (ret < 0)
-		return ret == -ETIMEDOUT ? readable_in(MOMENT_MS * 1000000) : ret;
+		return ret == -ETIMEDOUT ? monsync_readable_in(MOMENT_MS * 1000000) : ret;
 	ret = look(queue, ret, &now);
 	if (ret)
 		return fail(queue, ret);
 	if (is_ready(&queue->ring, now.used, room))
-		return leave(queue, 0) ?: readable_in(1);
+		return leave(queue, 0) ?: monsync_readable_in(1);
 	ret = monsync_request_start(queue->monitor, MONSYNC_WAIT,
 				    room == A_MESSAGE ? MESSAGE_POLLED : ROOM);
 	monsync_leave(queue->monitor);
@@ -249,10 +253,15 @@ static int start_poll(struct monsync_queue *queue, size_t room)
 
 int monsync_queue_poll_get(struct monsync_queue *queue)
 {
+	if (has_slots(queue))
+		return monsync_slots_poll(&queue->slots, MONSYNC_BELL_MESSAGE);
 	return start_poll(queue, A_MESSAGE);
 }
 
 int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 {
+	if (has_slots(queue))
+		return size > queue->slots.message_size ? -EMSGSIZE :
+		       monsync_slots_poll(&queue->slots, MONSYNC_BELL_ROOM);
 	return size > ring_largest(&queue->ring) ? -EMSGSIZE : start_poll(queue, record_size(size));
 }

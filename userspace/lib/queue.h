@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* A queue is a Mesa monitor that has an undo log, and a ring of messages as its data. */
+/* A byte queue is a Mesa monitor that has an undo log, and a ring of messages as its data. */
 #ifndef MONSYNC_QUEUE_H
 #define MONSYNC_QUEUE_H
 
 #include "queue_ring.h"
+#include "slots.h"
 
 #define NOT_FOR_QUEUES (MONSYNC_HOARE | MONSYNC_RECURSIVE)
 
@@ -11,6 +12,16 @@ struct monsync_queue {
 	struct monsync *monitor;
 	struct ring ring;
 	struct backoff backoff;
+	struct slots slots;
 };
+
+/* An older copy of the library may have made the queue, with nothing after its backoff. */
+static inline bool has_slots(const struct monsync_queue *queue)
+{
+	return !queue->ring.capacity;
+}
+
+/* A descriptor that becomes readable after so long. */
+int monsync_readable_in(long nanoseconds);
 
 #endif /* MONSYNC_QUEUE_H */

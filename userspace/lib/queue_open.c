@@ -7,42 +7,75 @@
 #define DEFAULT_SIZE	65536
 #define UNDO_SIZE	128	/* for one save of the ring's header */
 
-int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monitor)
+static bool is_byte_queue(const struct monsync *obj)
+{
+	return obj->flags & MONSYNC_QUEUE && !(obj->flags & NOT_FOR_QUEUES) && obj->data_size >= RING_SMALLEST;
+}
+
+int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 {
 	struct monsync_queue *queue;
-	int saved = errno;
+	int saved = errno, err = 0;
 
-	if (!out || !monitor)
+	if (!out || !obj)
 		return -EINVAL;
-	if (!(monitor->flags & MONSYNC_QUEUE) || monitor->flags & NOT_FOR_QUEUES ||
-	    monitor->data_size < RING_SMALLEST)
+	if (obj->kind != MONSYNC_SLOTS && !is_byte_queue(obj))
 		return -EPROTOTYPE;
-	queue = malloc(sizeof(*queue));
-	errno = saved;
+	queue = calloc(1, sizeof(*queue));
 	if (!queue)
-		return -ENOMEM;
-	*queue = (struct monsync_queue){
-		.monitor = monitor, .ring = ring_in(monitor->data, monitor->data_size)
-	};
-	*out = queue;
-	return 0;
+		err = -ENOMEM;
+	else if (obj->kind == MONSYNC_SLOTS)
+		err = monsync_slots_init(&queue->slots, obj);
+	else
+		queue->ring = ring_in(obj->data, obj->data_size);
+	if (err) {
+		free(queue);
+	} else {
+		/* An older copy of the library looks there before it finds that this is no monitor. */
+		queue->ring.shared = queue->ring.shared ?: obj->annex;
+		queue->monitor = obj;
+		*out = queue;
+	}
+	errno = saved;
+	return err;
+}
+
+/* Slots in hand are a process's anyway. */
+static int open_slots(struct monsync **out, const char *name, unsigned int flags,
+		      const struct monsync_attr *attr)
+{
+	return monsync_open_kind(out, MONSYNC_SLOTS, name, flags & ~MONSYNC_ANY_THREAD, attr);
+}
+
+/* One that is only opened, with nothing asked of it, may have slots. */
+static int open_bytes(struct monsync **out, const char *name, unsigned int flags, struct monsync_attr attr)
+{
+	bool creates = !name || flags & MONSYNC_CREATE;
+	int err;
+
+	if (attr.data_size && attr.data_size < RING_SMALLEST)
+		return -EINVAL;
+	if (creates) {
+		attr.data_size = attr.data_size ?: DEFAULT_SIZE;
+		attr.undo_size = UNDO_SIZE;
+	}
+	err = monsync_open_kind(out, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, &attr);
+	if (err != -EPROTOTYPE || creates || attr.data_size || flags & (MONSYNC_FIFO | MONSYNC_PRIORITY))
+		return err;
+	return open_slots(out, name, flags, &attr);
 }
 
 int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned int flags,
 		       const struct monsync_attr *given)
 {
-	struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
+	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
 	struct monsync *monitor;
 	int err;
 
-	if (!out || flags & (NOT_FOR_QUEUES | MONSYNC_QUEUE) || attr.undo_size ||
-	    (attr.data_size && attr.data_size < RING_SMALLEST))
+	if (!out || flags & (NOT_FOR_QUEUES | MONSYNC_QUEUE) || attr.undo_size)
 		return -EINVAL;
-	if (!name || flags & MONSYNC_CREATE) {
-		attr.data_size = attr.data_size ?: DEFAULT_SIZE;
-		attr.undo_size = UNDO_SIZE;
-	}
-	err = monsync_open_kind(&monitor, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, &attr);
+	err = attr.count || attr.message_size ? open_slots(&monitor, name, flags, &attr) :
+						open_bytes(&monitor, name, flags, attr);
 	if (err)
 		return err;
 	err = monsync_queue_from_monitor(out, monitor);
@@ -56,11 +89,22 @@ struct monsync *monsync_queue_monitor(struct monsync_queue *queue)
 	return queue->monitor;
 }
 
+int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queue_info *info,
+				struct monsync_slot *in_hand, size_t capacity)
+{
+	if (!has_slots(queue) || !info || (capacity && !in_hand))
+		return -EINVAL;
+	return monsync_slots_inspect(&queue->slots, info, in_hand, capacity);
+}
+
 int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info *info)
 {
 	struct ring_header now;
-	int err = info ? ring_peek(&queue->ring, &now) : -EINVAL;
+	int err;
 
+	if (has_slots(queue))
+		return monsync_queue_inspect_slots(queue, info, NULL, 0);
+	err = info ? ring_peek(&queue->ring, &now) : -EINVAL;
 	if (err)
 		return err;
 	*info = (struct monsync_queue_info){
@@ -78,6 +122,8 @@ void monsync_queue_close(struct monsync_queue *queue)
 
 	if (!queue)
 		return;
+	if (has_slots(queue))
+		monsync_slots_exit(&queue->slots);
 	monsync_close(queue->monitor);
 	free(queue);
 	errno = saved;

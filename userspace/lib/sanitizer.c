@@ -44,6 +44,12 @@ void monsync_note_release(const struct monsync *obj)
 	__tsan_release(clock_at(EVERY_RELEASE));
 }
 
+void monsync_note_acquire(const struct monsync *obj)
+{
+	if (monsync_is_sanitized())
+		__tsan_acquire(clock_of(obj));
+}
+
 void monsync_note_call(struct monsync *obj, unsigned int cmd)
 {
 	if (!monsync_is_sanitized())

@@ -28,6 +28,7 @@ static const struct {
 	{ -E2BIG, "more than 64 objects" },
 	{ -ERANGE, "the buffer is too small" },
 	{ -EMSGSIZE, "the message is too long for the queue, or for the buffer" },
+	{ -EPIPE, "the queue has been shut down" },
 	{ -EUCLEAN, "the undo log or the queue has been overwritten" },
 	{ -EPROTO, "another version of the library laid out the handle, undo log or queue" },
 	{ -EOPNOTSUPP, "the loaded monsync module is too old for this" },

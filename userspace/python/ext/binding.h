@@ -78,6 +78,8 @@ PyObject *handle_put(struct handle *self, PyObject *args);
 PyObject *handle_get(struct handle *self, PyObject *timeout);
 PyObject *handle_watch(struct handle *self, PyObject *size);
 PyObject *handle_fill(struct handle *self, PyObject *unused);
+PyObject *handle_slots(struct handle *self, PyObject *unused);
+PyObject *handle_shutdown(struct handle *self, PyObject *unused);
 
 /* scope.c */
 
@@ -120,8 +122,8 @@ void scope_abandon(struct scope *self, bool settled);
 /* The end of a block, which @failed if an exception ends it. */
 int scope_leave(struct scope *self, bool failed);
 
-/* group.c and spool_type.c */
+/* group.c, message.c and spool_type.c */
 
-extern PyType_Spec group_spec, spool_spec;
+extern PyType_Spec group_spec, message_spec, spool_spec;
 
 #endif /* MONSYNC_BINDING_H */

@@ -23,7 +23,7 @@ static int describe(struct handle *self)
 	self->kind = info.kind;
 	self->flags = info.flags;
 	self->has_log = info.undo_size;
-	if (info.flags & MONSYNC_QUEUE && !self->queue)
+	if ((info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS) && !self->queue)
 		return monsync_queue_from_monitor(&self->queue, self->obj);
 	return 0;
 }
@@ -71,7 +71,7 @@ static PyObject *handle_open(PyTypeObject *type, PyObject *args, PyObject *keywo
 {
 	static const char * const names[] = {
 		"kind", "name", "flags", "mode", "value", "max", "data_size", "undo_size", "count",
-		NULL
+		"message_size", NULL
 	};
 	struct monsync_attr attr = { 0 };
 	struct handle *self;
@@ -80,11 +80,11 @@ static PyObject *handle_open(PyTypeObject *type, PyObject *args, PyObject *keywo
 	Py_ssize_t length;
 	int kind;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iz#I|O&O&O&O&O&O&", (char **)names,
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iz#I|O&O&O&O&O&O&O&", (char **)names,
 					 &kind, &name, &length, &flags, to_u32, &attr.mode,
 					 to_u32, &attr.value, to_u32, &attr.max,
 					 to_u64, &attr.data_size, to_u64, &attr.undo_size,
-					 to_u32, &attr.count))
+					 to_u32, &attr.count, to_u64, &attr.message_size))
 		return NULL;
 	self = handle_alloc(type);
 	return self ? opened(self, open_kind(self, kind, name, flags, &attr), name) : NULL;
@@ -259,6 +259,8 @@ static PyMethodDef methods[] = {
 	METHOD("get", handle_get, METH_O, NULL),
 	METHOD("watch", handle_watch, METH_O, NULL),
 	METHOD("fill", handle_fill, METH_NOARGS, NULL),
+	METHOD("slots", handle_slots, METH_NOARGS, NULL),
+	METHOD("shutdown", handle_shutdown, METH_NOARGS, NULL),
 	{}
 };
 

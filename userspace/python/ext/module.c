@@ -39,7 +39,7 @@ static const struct {
 	CONSTANT(CREATE), CONSTANT(EXCL), CONSTANT(TEMPORARY), CONSTANT(FIFO), CONSTANT(HOARE),
 	CONSTANT(RECURSIVE), CONSTANT(PREFER_READERS), CONSTANT(PREFER_WRITERS),
 	CONSTANT(READ_ONLY), CONSTANT(PRIORITY), CONSTANT(ANY_THREAD), CONSTANT(QUEUE),
-	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET),
+	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET), CONSTANT(SLOTS),
 	CONSTANT(ENTER), CONSTANT(DOWN), CONSTANT(BORROW), CONSTANT(READ), CONSTANT(WRITE),
 	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER }, {}
 };
@@ -64,7 +64,8 @@ static int populate(PyObject *module)
 	return PyModule_AddStringConstant(module, "VERSION", MONSYNC_VERSION) ||
 	       add_type(module, &handle_spec, &types.handle) ||
 	       add_type(module, &scope_spec, &types.scope) ||
-	       add_type(module, &group_spec, NULL) || add_type(module, &spool_spec, NULL);
+	       add_type(module, &group_spec, NULL) || add_type(module, &message_spec, NULL) ||
+	       add_type(module, &spool_spec, NULL);
 }
 
 PyMODINIT_FUNC PyInit__core(void)

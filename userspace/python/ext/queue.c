@@ -95,3 +95,46 @@ PyObject *handle_fill(struct handle *self, PyObject *unused)
 			     (unsigned long long)info.used, (unsigned long long)info.capacity,
 			     (unsigned long long)info.largest);
 }
+
+static PyObject *list_of_slots(const struct monsync_slot *slot, size_t count)
+{
+	PyObject *list = PyList_New((Py_ssize_t)count), *item;
+
+	for (size_t i = 0; list && i < count; i++, slot++) {
+		item = Py_BuildValue("IiI", slot->number, slot->pid, slot->deliveries);
+		if (!item || PyList_SetItem(list, (Py_ssize_t)i, item))
+			Py_CLEAR(list);
+	}
+	return list;
+}
+
+PyObject *handle_slots(struct handle *self, PyObject *unused)
+{
+	struct monsync_slot *in_hand = NULL;
+	struct monsync_queue_info info;
+	size_t capacity, count = 16;
+	PyObject *result;
+	int err;
+
+	if (!self->queue)
+		return raise_result(-EINVAL, NULL);
+	do {
+		free(in_hand);
+		capacity = 2 * count;
+		in_hand = calloc(capacity, sizeof(*in_hand));
+		err = in_hand ? monsync_queue_inspect_slots(self->queue, &info, in_hand, capacity) : -ENOMEM;
+		count = err ? 0 : (size_t)info.taken + info.reserved_slots;
+	} while (count > capacity);
+
+	result = err ? raise_result(err, NULL) :
+		       Py_BuildValue("IKKNN", info.slots, (unsigned long long)info.largest,
+				     (unsigned long long)info.messages, PyBool_FromLong(info.shut_down),
+				     list_of_slots(in_hand, count));
+	free(in_hand);
+	return result;
+}
+
+PyObject *handle_shutdown(struct handle *self, PyObject *unused)
+{
+	return none_or_raise(self->queue ? monsync_queue_shutdown(self->queue) : -EINVAL);
+}

@@ -18,14 +18,15 @@ from ._hold import Hold, OwnerDied, all_of, any_of
 from ._inspect import Info, Party, Step, inspect
 from ._monitor import Monitor
 from ._objects import LockSet, RWLock, Semaphore
-from ._queue import Queue, QueueUsage
+from ._queue import Message, Queue, QueueUsage, Slot, Slots
 
 if TYPE_CHECKING:
     from .mp import Context
     from .mp.synchronize import Repair
 
-__all__ = ["Hold", "Info", "LockSet", "Monitor", "OwnerDied", "Party", "Queue", "QueueUsage",
-           "RWLock", "Semaphore", "Step", "all_of", "any_of", "get_context", "inspect", "unlink"]
+__all__ = ["Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party", "Queue",
+           "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of", "any_of",
+           "get_context", "inspect", "unlink"]
 
 
 def get_context(method: str | None = None, *, repair: Repair | None = None) -> Context:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from _typeshed import ReadableBuffer
 
 _H = TypeVar("_H", bound=Handle)
+_M = TypeVar("_M", bound=Message)
 
 VERSION: str
 CREATE: int
@@ -23,6 +24,7 @@ MONITOR: int
 SEM: int
 RWLOCK: int
 SET: int
+SLOTS: int
 ENTER: int
 DOWN: int
 BORROW: int
@@ -64,6 +66,20 @@ class Handle:
     def get(self, timeout: float | None, /) -> bytes: ...
     def watch(self, size: int | None, /) -> int: ...
     def fill(self) -> tuple[int, int, int, int]: ...
+    def slots(self) -> tuple[int, int, int, bool, list[tuple[int, int, int]]]: ...
+    def shutdown(self) -> None: ...
+
+
+class Message:
+    data: memoryview
+    size: int
+    deliveries: int
+
+    def __init__(self, handle: Handle, reserves: bool, timeout: float | None, /) -> None: ...
+    def __enter__(self: _M) -> _M: ...
+    def __exit__(self, *exception: object) -> None: ...
+    def cancel(self) -> None: ...
+    def _attempt(self: _M) -> _M | None: ...
 
 
 class Scope:

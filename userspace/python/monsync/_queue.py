@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from . import _core
-from ._handle import flags_of
+from ._handle import Handle, flags_of
 from ._object import Object
 from ._waiting import keep_trying, timed_out
 
@@ -22,15 +22,78 @@ class QueueUsage(NamedTuple):
     largest: int
 
 
+class Slot(NamedTuple):
+    """A slot in a process's hands. `deliveries` is that of its message, and 0 if it is reserved."""
+
+    number: int
+    pid: int
+    deliveries: int
+
+
+class Slots(NamedTuple):
+    """A snapshot of a queue with slots. `total` is its count."""
+
+    total: int
+    message_size: int
+    ready: int
+    shut_down: bool
+    in_hand: list[Slot]
+
+
+class Message(_core.Message):
+    """A slot that is in hand for one `with` or `async with` block.
+
+    `data` is a memoryview of it, which is released when the block ends. A normal end commits
+    the first `size` bytes of a reserved slot, by default all, and says that a taken message is
+    done. An exception frees the one, and returns the other to the back of the queue.
+    """
+
+    def __init__(self, handle: Handle, reserves: bool, timeout: float | None) -> None:
+        super().__init__(handle, reserves, timeout)
+        self._wait = handle, 0 if reserves else None, timeout
+
+    async def __aenter__(self) -> Message:
+        handle, size, timeout = self._wait
+        if await keep_trying(self._attempt, lambda: handle.watch(size), timeout) is None:
+            raise timed_out()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.__exit__(*exception)
+
+
 class Queue(Object):
-    """A bounded buffer of messages, which are bytes. It repairs itself, whoever is killed."""
+    """A queue of messages, which are bytes. Nobody who is killed can break it.
+
+    With a `count` and a `message_size` it has slots, and a message is delivered again if its
+    consumer dies. After shutdown(), a call that cannot go on raises BrokenPipeError.
+    """
 
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
-                 fifo: bool = False, priority: bool = False) -> None:
+                 fifo: bool = False, priority: bool = False, count: int = 0,
+                 message_size: int = 0) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                          priority=priority)
-        self._open(_core.QUEUE, name, flags, mode=mode, data_size=data_size)
+        self._open(_core.QUEUE, name, flags, mode=mode, data_size=data_size, count=count,
+                   message_size=message_size)
+
+    def reserve(self, timeout: float | None = None) -> Message:
+        """`with queue.reserve() as slot:` fills slot.data in place, and may set slot.size."""
+        return Message(self._handle, True, timeout)
+
+    def take(self, timeout: float | None = None) -> Message:
+        """`with queue.take() as message:` works on message.data in place."""
+        return Message(self._handle, False, timeout)
+
+    def shutdown(self) -> None:
+        """Refuse new messages. The stream ends once all have been done."""
+        self._handle.shutdown()
+
+    def slots(self) -> Slots:
+        """How many messages are ready, and who has which slot in hand."""
+        total, message_size, ready, shut_down, in_hand = self._handle.slots()
+        return Slots(total, message_size, ready, shut_down, [Slot(*slot) for slot in in_hand])
 
     def put(self, message: ReadableBuffer, timeout: float | None = None) -> None:
         """Wait for room, or raise TimeoutError."""

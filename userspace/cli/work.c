@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: MIT
+/*
+ * work: a job for each message of a queue with slots.
+ *
+ * The processes are those of run (front.c), with a new keeper for each job. It takes the
+ * message. If it ends by a signal, as it does when its job has, that is delivered again.
+ */
+#include <err.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "job.h"
+
+/* How a keeper ends. With any other status, so does the front. */
+enum { JOB_DONE, JOB_FAILED, NO_MORE_JOBS = 3 };
+
+static struct monsync_queue *queue, *failed;
+
+static _Noreturn void finish(int status)
+{
+	witness_stop();
+	monsync_queue_close(queue);
+	monsync_queue_close(failed);
+	_exit(status);
+}
+
+static _Noreturn void stop(struct monsync_message *message, int status)
+{
+	monsync_queue_cancel(queue, message);
+	finish(status);
+}
+
+/* In one write, since other workers share the stream. */
+static void report(const struct job *job, const struct monsync_message *message, const char *why)
+{
+	char *text = escape(message->bytes, message->size);
+
+	fprintf(stderr, "monsync: %s: the job '%s' %s\n", job->name, text, why);
+	free(text);
+}
+
+static _Noreturn void give_up(const struct job *job, struct monsync_message *message, const char *why)
+{
+	int err = failed ? put_at_once(job->args->failed, failed, message->bytes, message->size) : 0;
+
+	report(job, message, why);
+	if (err) {
+		warnx("%s: %s, so the job stays in %s", job->args->failed,
+		      err == -ETIMEDOUT ? "is full" : monsync_strerror(err), job->name);
+		stop(message, EXIT_NOT_STARTED);
+	}
+	monsync_queue_done(queue, message);
+	finish(JOB_FAILED);
+}
+
+static char **with_argument(char **command, const struct monsync_message *message)
+{
+	char *argument = resize(NULL, message->size + 1, 1);
+	size_t count = 0;
+	char **words;
+
+	while (command[count])
+		count++;
+	words = memcpy(resize(NULL, count + 2, sizeof(*words)), command, count * sizeof(*words));
+	words[count] = memcpy(argument, message->bytes, message->size);
+	words[count + 1] = NULL;
+	argument[message->size] = '\0';
+	return words;
+}
+
+static _Noreturn void do_job(struct job *job, struct monsync_message *message)
+{
+	int status, not_started;
+	char why[64];
+
+	if (message->deliveries > job->args->attempts) {
+		snprintf(why, sizeof(why), "has had its %u attempt%s", job->args->attempts,
+			 job->args->attempts == 1 ? "" : "s");
+		give_up(job, message, why);
+	}
+	if (memchr(message->bytes, '\0', message->size))
+		give_up(job, message, "has a zero byte, and so cannot be an argument");
+
+	status = run_command(job, with_argument(job->args->command, message), &not_started);
+	if (not_started == E2BIG)
+		give_up(job, message, "is too long to be an argument");
+	if (not_started) {
+		warnx("cannot run %s: %s", job->args->command[0], strerror(not_started));
+		stop(message, not_started == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
+	}
+	if (status) {
+		snprintf(why, sizeof(why), "failed with status %d", status);
+		give_up(job, message, why);
+	}
+	monsync_queue_done(queue, message);
+	finish(JOB_DONE);
+}
+
+static _Noreturn void keep_message(struct job *job)
+{
+	struct monsync_message message;
+	int err;
+
+	become_keeper(job);
+	err = monsync_queue_take(queue, &message, MONSYNC_FOREVER);
+	if (err == -EPIPE)
+		finish(NO_MORE_JOBS);
+	if (err)
+		fail_on(job->name, err);
+	block_signals(NULL);
+	do_job(job, &message);
+}
+
+static void open_queues(const struct args *args)
+{
+	struct monsync_info info;
+
+	queue = open_slots(args->operands[0], "work");
+	if (!args->failed)
+		return;
+	failed = open_queue(args->failed, "--failed");
+	info = info_of(monsync_queue_monitor(failed));
+	if (info.id == info_of(monsync_queue_monitor(queue)).id)
+		fail("%s: --failed needs another queue, or a job would fail for ever", args->failed);
+}
+
+/* A signal that asks work to end lets the job have its say first. */
+static void end_if_told(const struct job *job, int status)
+{
+	static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
+
+	if (WIFSIGNALED(status) && sigismember(&job->told, WTERMSIG(status)))
+		end_like(status);
+	for (size_t i = 0; i < ARRAY_SIZE(endings); i++) {
+		struct sigaction action;
+
+		if (sigismember(&job->told, endings[i]) && !sigaction(endings[i], NULL, &action) &&
+		    action.sa_handler != SIG_IGN)
+			end_like(W_EXITCODE(0, endings[i]));
+	}
+}
+
+int do_work(const struct args *args)
+{
+	struct job job = { .name = args->operands[0], .args = args };
+	int result = EXIT_SUCCESS, status;
+
+	open_queues(args);
+	become_front(&job);
+	for (;;) {
+		status = supervise(&job, keep_message);
+		end_if_told(&job, status);
+		if (status == W_EXITCODE(JOB_FAILED, 0))
+			result = EXIT_FAILURE;
+		else if (status && WIFEXITED(status))
+			return WEXITSTATUS(status) == NO_MORE_JOBS ? result : WEXITSTATUS(status);
+	}
+}
+
+int do_shutdown(const struct args *args)
+{
+	int err;
+
+	queue = open_slots(args->operands[0], "shutdown");
+	err = monsync_queue_shutdown(queue);
+	if (err)
+		fail_on(args->operands[0], err);
+	monsync_queue_close(queue);
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,306 @@
+// SPDX-License-Identifier: MIT
+/* A slot's changes of hands, and waiting for one. slots.h has the protocol. */
+#include <string.h>
+#include <sys/syscall.h>
+
+#include "queue.h"
+
+#define MOST_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
+
+/* What a call is after: a free slot, or a message of at most @capacity bytes. */
+struct want {
+	struct acquisition spin;
+	struct slots *q;
+	unsigned int bell;
+	size_t capacity;
+	struct monsync_message *message;
+};
+
+static inline void *bytes_of(const struct slots *q, uint32_t nr)
+{
+	return (char *)q->obj->data + nr * q->stride;
+}
+
+static inline bool find_message(const struct slots *q, struct sighting *seen)
+{
+	return (LOAD(q->header->again) & AGAIN_LEFT && monsync_slots_find_again(q, seen)) ||
+	       find_head(q, READY, seen);
+}
+
+static inline bool claim(struct slots *q, const struct sighting *seen, enum place place,
+			 struct monsync_message *message)
+{
+	uint64_t word = make_word(place, q->hands->id, position_in(seen->word, seen->nr), seen->nr);
+	enum place ring = place_in(seen->word);
+
+	if (!SWAP(q->slots[seen->nr].word, seen->word, word))
+		return false;
+	if (ring != AGAIN)
+		RELEASE(q->header->heads[ring].position, seen->position + 1 - first_head(q, ring));
+	*message = (struct monsync_message){
+		.bytes = bytes_of(q, seen->nr), .private_slot = seen->nr, .private_word = word
+	};
+	return true;
+}
+
+static inline int try_reserve(struct slots *q, struct monsync_message *message)
+{
+	struct sighting seen;
+
+	do {
+		if (!likely(!LOAD(q->header->shut)))
+			return -EPIPE;
+		if (!find_head(q, FREE, &seen))
+			return -EAGAIN;
+	} while (!claim(q, &seen, RESERVED, message));
+	WRITE_ONCE(q->slots[seen.nr].deliveries, 0);
+	message->size = q->message_size;
+	return 0;
+}
+
+/* After a shutdown. A consumer that gathers a batch must not wait for itself. */
+static slow_path bool is_at_end(const struct slots *q)
+{
+	struct sighting seen;
+
+	return monsync_slots_are_drained(q) || (READ_ONCE(q->hands->taken) && !find_message(q, &seen));
+}
+
+static inline int try_take(struct slots *q, size_t capacity, struct monsync_message *message)
+{
+	struct sighting seen;
+	struct slot *slot;
+	uint32_t size;
+
+	for (;;) {
+		if (!find_message(q, &seen))
+			return LOAD(q->header->shut) && is_at_end(q) ? -EPIPE : -EAGAIN;
+		slot = &q->slots[seen.nr];
+		size = __atomic_load_n(&slot->size, __ATOMIC_ACQUIRE); /* before the word is read again */
+		size = size < q->message_size ? size : q->message_size;
+		if (likely(size <= capacity) ? claim(q, &seen, TAKEN_UP, message) : LOAD(slot->word) == seen.word)
+			break;
+	}
+	message->size = size;
+	if (size > capacity)
+		return -EMSGSIZE;
+	message->deliveries = READ_ONCE(slot->deliveries);
+	message->deliveries += message->deliveries < UINT32_MAX;
+	WRITE_ONCE(slot->deliveries, message->deliveries);
+	return 0;
+}
+
+static int try(const struct want *want)
+{
+	return catch_up(want->q) ?: want->bell == MONSYNC_BELL_ROOM ?
+	       try_reserve(want->q, want->message) : try_take(want->q, want->capacity, want->message);
+}
+
+static bool is_worth_trying(struct slots *q, unsigned int bell)
+{
+	struct sighting seen;
+
+	if (bell == MONSYNC_BELL_ROOM)
+		return LOAD(q->header->shut) || find_head(q, FREE, &seen);
+	return find_message(q, &seen) || (LOAD(q->header->shut) && is_at_end(q));
+}
+
+static enum attempt look_again(const struct acquisition *spin)
+{
+	const struct want *want = (const struct want *)spin;
+
+	return is_worth_trying(want->q, want->bell) ? TAKEN : BUSY;
+}
+
+/* The other side is often a moment away on another CPU, and a sleep would cost both a system call. */
+static slow_path int wait_for(struct slots *q, unsigned int bell, size_t capacity,
+			      struct monsync_message *message, uint64_t deadline)
+{
+	const struct want want = { .q = q, .bell = bell, .capacity = capacity, .message = message };
+	int err = -EAGAIN;
+	uint32_t ticket;
+
+	if (deadline == MONSYNC_NOWAIT)
+		return -ETIMEDOUT;
+	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[bell]))
+		err = try(&want);
+	while (err == -EAGAIN) {
+		ticket = __atomic_or_fetch(&q->obj->page->bells[bell], MONSYNC_BELL_WANTED, __ATOMIC_SEQ_CST);
+		err = try(&want);
+		if (err == -EAGAIN)
+			err = monsync_bell_listen(q->obj, bell, ticket, deadline) ?: try(&want);
+	}
+	/* The message stays, and this call may have had its wake-up. */
+	if (err == -EMSGSIZE)
+		ring_bell(q, bell, 1);
+	return err;
+}
+
+static inline int reserve(struct slots *q, struct monsync_message *message, uint64_t deadline)
+{
+	int err = catch_up(q) ?: try_reserve(q, message);
+
+	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_ROOM, 0, message, deadline);
+	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
+		monsync_note_acquire(q->obj);
+	return err;
+}
+
+static inline int take(struct slots *q, size_t capacity, struct monsync_message *message, uint64_t deadline)
+{
+	int err = catch_up(q) ?: try_take(q, capacity, message);
+
+	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_MESSAGE, capacity, message, deadline);
+	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
+		monsync_note_acquire(q->obj);
+	return err;
+}
+
+/* Lets go of a slot. After a shutdown, the one who lets go of the last message ends the stream. */
+static inline int pass_on(struct slots *q, const struct monsync_message *message, enum place ring,
+			  bool shared, bool is_commit)
+{
+	int err;
+
+	if (!likely(q->obj->path != PATH_SANITIZED))
+		monsync_note_release(q->obj);
+	err = push(q, ring, message->private_slot, message->private_word, shared, is_commit);
+	if (likely(!err))
+		ring_bell(q, ring == READY ? MONSYNC_BELL_MESSAGE : MONSYNC_BELL_ROOM, 1);
+	if ((err || ring == FREE) && LOAD(q->header->shut))
+		monsync_slots_are_drained(q);
+	return err;
+}
+
+int monsync_slots_put(struct slots *q, const void *bytes, size_t size, uint64_t deadline)
+{
+	struct monsync_message message;
+	int err = size > q->message_size ? -EMSGSIZE : reserve(q, &message, deadline);
+
+	if (err)
+		return err;
+	if (size)
+		memcpy(message.bytes, bytes, size);
+	WRITE_ONCE(q->slots[message.private_slot].size, (uint32_t)size);
+	err = pass_on(q, &message, READY, false, true);
+	if (err)
+		pass_on(q, &message, FREE, false, false);
+	return err;
+}
+
+int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *size, uint64_t deadline)
+{
+	struct monsync_message message;
+	int err = take(q, capacity, &message, deadline);
+
+	if (!err || err == -EMSGSIZE)
+		*size = message.size;
+	if (err)
+		return err;
+	if (message.size)
+		memcpy(buffer, message.bytes, message.size);
+	return pass_on(q, &message, FREE, false, false);
+}
+
+/* The request sets the bell's flag, after which whatever this does not see is rung for. */
+int monsync_slots_poll(struct slots *q, unsigned int bell)
+{
+	int fd = catch_up(q);
+
+	if (fd || is_worth_trying(q, bell))
+		return fd ?: monsync_readable_in(1);
+	fd = monsync_request_start(q->obj, MONSYNC_WAIT, bell);
+	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, bell)))
+		return fd;
+	monsync_syscall(SYS_close, fd, 0, 0);
+	return monsync_readable_in(1);
+}
+
+/* The calls that only a queue with slots has */
+
+static inline bool is_for_slots(const struct monsync_queue *queue, const struct monsync_message *message)
+{
+	return has_slots(queue) && message;
+}
+
+/* Only this process can change a word that names it, so one that is still the same is in hand. */
+static inline int check_in_hand(struct monsync_queue *queue, const struct monsync_message *message)
+{
+	const struct slots *q = &queue->slots;
+
+	if (!is_for_slots(queue, message))
+		return -EINVAL;
+	if (is_revoked(q->obj))
+		return -EBADF;
+	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
+	    !READ_ONCE(q->hands->id) || id_in(message->private_word) != q->hands->id ||
+	    LOAD(q->slots[message->private_slot].word) != message->private_word)
+		return -EPERM;
+	return 0;
+}
+
+static inline int count_in(uint32_t *in_hand, int change, int err)
+{
+	if (!err)
+		__atomic_add_fetch(in_hand, (uint32_t)change, __ATOMIC_RELAXED);
+	return err;
+}
+
+int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
+{
+	struct slots *q = &queue->slots;
+
+	if (!is_for_slots(queue, message))
+		return -EINVAL;
+	return count_in(&q->hands->reserved, 1, reserve(q, message, deadline));
+}
+
+int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
+{
+	struct slots *q = &queue->slots;
+
+	if (!is_for_slots(queue, message))
+		return -EINVAL;
+	return count_in(&q->hands->taken, 1, take(q, SIZE_MAX, message, deadline));
+}
+
+int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *message, size_t size)
+{
+	int err = check_in_hand(queue, message);
+	struct slots *q = &queue->slots;
+
+	if (err || place_in(message->private_word) != RESERVED)
+		return err ?: -EPERM;
+	if (size > q->message_size)
+		return -EMSGSIZE;
+	WRITE_ONCE(q->slots[message->private_slot].size, (uint32_t)size);
+	return count_in(&q->hands->reserved, -1, pass_on(q, message, READY, true, true));
+}
+
+int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *message)
+{
+	int err = check_in_hand(queue, message);
+	struct slots *q = &queue->slots;
+
+	if (err || place_in(message->private_word) != TAKEN_UP)
+		return err ?: -EPERM;
+	return count_in(&q->hands->taken, -1, pass_on(q, message, FREE, true, false));
+}
+
+int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message)
+{
+	int err = check_in_hand(queue, message);
+	struct slots *q = &queue->slots;
+
+	if (err)
+		return err;
+	if (place_in(message->private_word) == RESERVED)
+		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, true, false));
+	return count_in(&q->hands->taken, -1, pass_on(q, message, READY, true, false));
+}
+
+int monsync_queue_shutdown(struct monsync_queue *queue)
+{
+	return has_slots(queue) ? monsync_slots_shutdown(&queue->slots) : -EINVAL;
+}

@@ -1,0 +1,289 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A queue with slots has no lock. Each slot has a word that says where it is, and each
+ * change of hands is one swap of that. Two rings give the order of the free and the ready.
+ *
+ *                reserve             commit             take
+ *   FREE ring ----------> RESERVED --------> READY ring ------> TAKEN --- done ---> FREE ring
+ *                                                ^--- cancel ---|   ^
+ *                                                 its holder ends   | take
+ *                                                               v   |
+ *                                                               AGAIN
+ *
+ * To put a slot on a ring, its holder writes the next position in its word, and then swaps
+ * its number into that position's cell. The swap is the commit. Until then the word still
+ * names the holder, so a death at any instruction leaves every slot on a ring or with a
+ * name. A cell is spent once its slot's word has moved on. Slots leave a ring in order, and
+ * it has a cell for each, so the next cell is always spent.
+ *
+ * Memory order. Words, cells, bells and the shutdown flag are read and swapped sequentially
+ * consistently, so there is nothing to argue but where they are not:
+ *
+ * - A holder may write its slot's word with only a release. Others act on that word only
+ *   after reading its cell, which is swapped later, or after the holder's end.
+ * - A message, its size and its deliveries are written only by the slot's holder, before it
+ *   lets go, and are read after the swap that takes the slot.
+ * - Heads and tails are hints, and any value that one has had will do. Each is written with
+ *   a release, so that its reader sees all the swaps that it skips.
+ *
+ * Any client can write anything here at any time. So each number is read once, and checked.
+ */
+#ifndef MONSYNC_SLOTS_H
+#define MONSYNC_SLOTS_H
+
+#include "internal.h"
+
+#define LOAD(x)			__atomic_load_n(&(x), __ATOMIC_SEQ_CST)
+#define RELEASE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELEASE)
+#define SWAP(x, from, to)	__sync_bool_compare_and_swap(&(x), from, to)
+
+/* Version 1 of the annex. All zeroes are an empty queue, which is what the module makes. */
+#define SLOTS_VERSION 1
+
+/* Apart from others, by two cache lines, since CPUs fetch them in pairs. */
+struct hint {
+	_Alignas(128) uint64_t position;
+};
+
+struct slots_header {
+	_Alignas(8) uint64_t version;	/* 0 until the first client comes */
+	uint64_t shut;
+	uint64_t buried;		/* the page's count of ends, as far as their slots are back */
+	uint64_t again;			/* see AGAIN_LEFT */
+	uint64_t drained;		/* after a shutdown, no slot below this has a message */
+	struct hint heads[2], tails[2];
+};
+
+/* The low bits of "again" say how many slots, from the last down, may be AGAIN. The rest count passes. */
+#define AGAIN_LEFT	((UINT64_C(1) << 25) - 1)
+
+struct slot {
+	_Alignas(8) uint64_t word;
+	uint32_t size, deliveries;
+};
+
+_Static_assert(sizeof(struct slots_header) <= MONSYNC_SLOTS_HEADER &&
+	       sizeof(struct slot) == MONSYNC_SLOT_RECORD, "the annex");
+
+/* The first two are also the numbers of their rings. */
+enum place { FREE, READY, AGAIN, RESERVED, TAKEN_UP };
+
+/*
+ * A word is a place, a client's id, and 30 bits of the position that the slot last had on a
+ * ring. Those tell one use of a slot from the next. They count from the slot's own number.
+ */
+#define PLACE_BITS	3
+#define POSITION_SHIFT	34
+
+static inline uint64_t make_word(enum place place, uint32_t id, uint64_t position, uint32_t nr)
+{
+	return (position - nr) << POSITION_SHIFT | (uint64_t)id << PLACE_BITS | place;
+}
+
+static inline enum place place_in(uint64_t word)
+{
+	return (enum place)(word & ((1 << PLACE_BITS) - 1));
+}
+
+static inline uint32_t id_in(uint64_t word)
+{
+	return word >> PLACE_BITS & MONSYNC_WORD_VALUE;
+}
+
+static inline uint64_t position_in(uint64_t word, uint32_t nr)
+{
+	return (word >> POSITION_SHIFT) + nr;
+}
+
+static inline bool is_at(uint64_t word, enum place ring, uint64_t position, uint32_t nr)
+{
+	return !((word ^ make_word(ring, 0, position, nr)) & ~(MONSYNC_WORD_VALUE << PLACE_BITS));
+}
+
+/* What one process has through one handle. The kernel zeroes it in a child. */
+struct hands {
+	uint32_t id;		/* 0 until it has joined */
+	uint32_t reserved, taken;
+	struct backoff backoffs[MONSYNC_NR_BELLS];
+};
+
+struct slots {
+	struct monsync *obj;
+	struct hands *hands;
+	struct slots_header *header;
+	struct slot *slots;
+	uint64_t *cells[2];
+	uint64_t mask;		/* of a position, for its cell */
+	uint32_t count, message_size;
+	size_t stride;
+};
+
+/*
+ * A cell is the upper bits of its position, and in the lower ones its slot's number, less
+ * its own. A shutdown flips SEALED in the next cell, to fail the commits that are under way.
+ */
+#define SEALED (UINT64_C(1) << 63)
+
+static inline uint64_t make_cell(uint64_t position, uint32_t nr)
+{
+	return (position ^ nr) & ~SEALED;
+}
+
+static inline uint64_t position_of(const struct slots *q, uint64_t cell, uint64_t near)
+{
+	return (cell & ~SEALED & ~q->mask) | (near & q->mask);
+}
+
+static inline uint32_t slot_of(const struct slots *q, uint64_t cell, uint64_t near)
+{
+	return (uint32_t)((cell ^ near) & q->mask);
+}
+
+/* At first the whole of the first lap is written, and only the free ring's is not spent. */
+static inline uint64_t first_head(const struct slots *q, enum place ring)
+{
+	return ring == FREE ? 0 : q->mask + 1;
+}
+
+static inline uint64_t hinted(const struct hint *hint, uint64_t first)
+{
+	return (__atomic_load_n(&hint->position, __ATOMIC_ACQUIRE) + first) & ~SEALED;
+}
+
+/* A slot that has been seen somewhere, and its word then. */
+struct sighting {
+	uint32_t nr;
+	uint64_t word;
+	uint64_t position;	/* on its ring */
+};
+
+/* The first slot on @ring. False if there was a moment at which it had none. */
+static inline bool find_head(const struct slots *q, enum place ring, struct sighting *seen)
+{
+	uint64_t start = hinted(&q->header->heads[ring], first_head(q, ring)), position, cell, written;
+
+	for (position = start;; position++) {
+		cell = LOAD(q->cells[ring][position & q->mask]);
+		written = position_of(q, cell, position);
+		if (written < position)
+			break;
+		if (written > position) {
+			position = written - q->mask - 1;
+			continue;
+		}
+		seen->nr = slot_of(q, cell, position);
+		if (seen->nr >= q->count)
+			continue;
+		seen->word = LOAD(q->slots[seen->nr].word);
+		seen->position = position;
+		if (is_at(seen->word, ring, position, seen->nr))
+			return true;
+	}
+	if (position != start)
+		RELEASE(q->header->heads[ring].position, position - first_head(q, ring));
+	return false;
+}
+
+/* The first position from @position on that has not been written, and what its cell has. */
+static inline uint64_t find_tail(const struct slots *q, enum place ring, uint64_t position, uint64_t *cell)
+{
+	for (;; position = position_of(q, *cell, position) + 1) {
+		*cell = LOAD(q->cells[ring][position & q->mask]);
+		if (position_of(q, *cell, position) < position)
+			return position;
+	}
+}
+
+static inline uint64_t tail_hint(const struct slots *q, enum place ring)
+{
+	return hinted(&q->header->tails[ring], q->mask + 1);
+}
+
+/*
+ * Puts slot @nr, whose word is @word, on @ring. With @shared, others may be trying the same,
+ * and only one does (-EPERM). A commit gives -EPIPE after a shutdown, and leaves the word.
+ */
+static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint64_t word, bool shared,
+		       bool is_commit)
+{
+	uint64_t position = tail_hint(q, ring), cell, next;
+	struct slot *slot = &q->slots[nr];
+
+	do {
+		position = find_tail(q, ring, position, &cell);
+		next = make_word(ring, q->hands->id, position, nr);
+		if (!shared)
+			RELEASE(slot->word, next);
+		else if (!SWAP(slot->word, word, next))
+			return -EPERM;
+		shared = false;
+		/* After reading the cell: a shutdown that this misses has yet to seal it. */
+		if (is_commit && LOAD(q->header->shut)) {
+			__atomic_store_n(&slot->word, word, __ATOMIC_SEQ_CST);
+			return -EPIPE;
+		}
+	} while (!SWAP(q->cells[ring][position & q->mask], cell, make_cell(position, nr)));
+	RELEASE(q->header->tails[ring].position, position - q->mask);
+	return 0;
+}
+
+/* Is a slot whose word says FREE or READY on that ring, or has its holder yet to swap the cell? */
+static inline bool is_listed(const struct slots *q, uint32_t nr, uint64_t word)
+{
+	uint64_t position = position_in(word, nr);
+	uint64_t cell = LOAD(q->cells[place_in(word)][position & q->mask]);
+
+	return slot_of(q, cell, position) == nr &&
+	       is_at(word, place_in(word), position_of(q, cell, position), nr);
+}
+
+static inline bool is_in_hand(const struct slots *q, uint32_t nr, uint64_t word)
+{
+	return place_in(word) > AGAIN || (place_in(word) < AGAIN && !is_listed(q, nr, word));
+}
+
+/* bell.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
+
+void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
+int monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline);
+
+#define EVERYBODY UINT32_MAX
+
+static inline void ring_bell(const struct slots *q, unsigned int bell, uint32_t count)
+{
+	if (!likely(!(LOAD(q->obj->page->bells[bell]) & MONSYNC_BELL_WANTED)))
+		monsync_bell_ring(q->obj, bell, count);
+}
+
+/* slots.c */
+
+int monsync_slots_put(struct slots *q, const void *message, size_t size, uint64_t deadline);
+int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *size, uint64_t deadline);
+int monsync_slots_poll(struct slots *q, unsigned int bell);
+
+/* slots_repair.c */
+
+#define NR_REMEMBERED 1024
+
+bool monsync_slots_has_ended(const struct slots *q, uint32_t id, uint32_t known[NR_REMEMBERED]);
+int monsync_slots_catch_up(struct slots *q);
+bool monsync_slots_find_again(const struct slots *q, struct sighting *seen);
+bool monsync_slots_are_drained(const struct slots *q);
+int monsync_slots_shutdown(struct slots *q);
+
+/* slots_open.c */
+
+int monsync_slots_init(struct slots *q, struct monsync *obj);
+void monsync_slots_exit(struct slots *q);
+int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
+			  struct monsync_slot *in_hand, size_t capacity);
+
+/* Before each call: joins, and takes back the slots of those who have ended. */
+static inline int catch_up(struct slots *q)
+{
+	if (likely(READ_ONCE(q->hands->id) && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
+		return 0;
+	return monsync_slots_catch_up(q);
+}
+
+#endif /* MONSYNC_SLOTS_H */

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: MIT
+/* Opening, inspecting and closing a queue with slots. */
+#include <sys/mman.h>
+
+#include "slots.h"
+
+int monsync_slots_init(struct slots *q, struct monsync *obj)
+{
+	struct monsync_ioc_info info = { 0 };
+	int err = monsync_call(obj, MONSYNC_IOC_INFO, (uintptr_t)&info);
+	uint64_t cells = MONSYNC_SLOTS_CELLS(info.count);
+	char *annex = obj->annex;
+
+	if (err || !is_native(obj) || !annex)
+		return err ?: -EPROTOTYPE;
+	*q = (struct slots){
+		.obj = obj,
+		.hands = mmap(NULL, sizeof(*q->hands), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
+		.header = (struct slots_header *)annex,
+		.slots = (struct slot *)(annex + MONSYNC_SLOTS_HEADER),
+		.mask = cells - 1,
+		.count = info.count,
+		.message_size = info.message_size,
+		.stride = MONSYNC_SLOT_STRIDE(info.message_size),
+	};
+	q->cells[FREE] = (uint64_t *)(q->slots + q->count);
+	q->cells[READY] = q->cells[FREE] + cells;
+	if (q->hands == MAP_FAILED)
+		return -ENOMEM;
+	if (!madvise(q->hands, sizeof(*q->hands), MADV_WIPEONFORK))
+		return 0;
+	munmap(q->hands, sizeof(*q->hands));
+	return -ENOMEM;
+}
+
+/* With nothing in hand, the close need not cost the others a pass over the slots. */
+void monsync_slots_exit(struct slots *q)
+{
+	if (q->hands->id && !q->hands->reserved && !q->hands->taken)
+		monsync_call(q->obj, MONSYNC_IOC_PART, 0);
+	munmap(q->hands, sizeof(*q->hands));
+}
+
+static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t word, uint32_t deliveries)
+{
+	int pid = monsync_call(q->obj, MONSYNC_IOC_WHO, id_in(word));
+
+	return (struct monsync_slot){ .number = nr, .pid = pid > 0 ? pid : 0, .deliveries = deliveries };
+}
+
+/* Inspection changes nothing, so it counts what the dead have as their burial will. */
+int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
+			  struct monsync_slot *in_hand, size_t capacity)
+{
+	uint32_t known[NR_REMEMBERED] = { 0 };
+	uint64_t version = LOAD(q->header->version);
+
+	if (version && version != SLOTS_VERSION)
+		return -EPROTO;
+	*info = (struct monsync_queue_info){
+		.capacity = (uint64_t)q->count * q->message_size,
+		.largest = q->message_size,
+		.slots = q->count,
+		.shut_down = !!LOAD(q->header->shut),
+	};
+	for (uint32_t nr = 0; nr < q->count; nr++) {
+		uint64_t word = LOAD(q->slots[nr].word);
+		uint32_t deliveries = READ_ONCE(q->slots[nr].deliveries);
+		enum place place = place_in(word);
+		bool held = is_in_hand(q, nr, word);
+		bool is_message = place == TAKEN_UP || place == AGAIN || (place == READY && (!held || deliveries));
+
+		if (!held || monsync_slots_has_ended(q, id_in(word), known)) {
+			info->messages += is_message;
+			continue;
+		}
+		if (info->taken + info->reserved_slots < capacity)
+			in_hand[info->taken + info->reserved_slots] =
+				describe(q, nr, word, is_message ? deliveries ?: 1 : 0);
+		info->taken += is_message;
+		info->reserved_slots += !is_message;
+	}
+	info->used = (info->messages + info->taken + info->reserved_slots) * q->message_size;
+	return is_revoked(q->obj) ? -EBADF : 0;
+}

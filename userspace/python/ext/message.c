@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: MIT
+/* Message: a slot of a queue, in hand for one `with` block. */
+#include "binding.h"
+
+#include <unistd.h>
+
+struct message {
+	PyObject ob_base;
+	struct handle *handle;
+	PyObject *data;			/* a memoryview, from the moment that it is in hand */
+	struct monsync_message slot;
+	uint64_t timeout;
+	Py_ssize_t size;
+	unsigned int deliveries;
+	pid_t holder;			/* the process that has it in hand, or 0 */
+	int reserves;			/* or else it takes */
+	bool used, waiting;
+};
+
+static int message_init(struct message *self, PyObject *args, PyObject *keywords)
+{
+	struct handle *handle;
+
+	if (self->handle) {
+		PyErr_SetString(PyExc_TypeError, "a message is initialised once");
+		return -1;
+	}
+	if (!PyArg_ParseTuple(args, "O!pO&", types.handle, &handle, &self->reserves, to_timeout, &self->timeout))
+		return -1;
+	if (handle->kind != MONSYNC_SLOTS) {
+		PyErr_SetString(PyExc_ValueError, "the queue has no slots: create it with a count");
+		return -1;
+	}
+	self->handle = (struct handle *)Py_NewRef((PyObject *)handle);
+	return 0;
+}
+
+static int obtain(void *args, uint64_t deadline)
+{
+	struct message *self = args;
+
+	return (self->reserves ? monsync_queue_reserve : monsync_queue_take)(self->handle->queue, &self->slot,
+									     deadline);
+}
+
+/* It is a slice of the handle's own, which so stays open for as long as any export. */
+static PyObject *view_of(struct message *self)
+{
+	Py_ssize_t start = (char *)self->slot.bytes - (char *)monsync_data(self->handle->obj, NULL);
+	PyObject *whole = PyMemoryView_FromObject((PyObject *)self->handle);
+	PyObject *part = whole ? PySequence_GetSlice(whole, start, start + (Py_ssize_t)self->slot.size) : NULL;
+
+	Py_XDECREF(whole);
+	return part;
+}
+
+static int take_in_hand(struct message *self, uint64_t deadline)
+{
+	int err;
+
+	if (!self->handle || self->data || self->waiting) {
+		PyErr_SetString(PyExc_RuntimeError, "a message is for one `with` block");
+		return RAISED;
+	}
+	self->used = true;
+	self->waiting = true;
+	err = call_blocking(obtain, self, deadline);
+	self->waiting = false;
+	if (err)
+		return err;
+	self->data = view_of(self);
+	if (!self->data) {
+		monsync_queue_cancel(self->handle->queue, &self->slot);
+		return RAISED;
+	}
+	self->size = (Py_ssize_t)self->slot.size;
+	self->deliveries = self->slot.deliveries;
+	self->holder = getpid();
+	return 0;
+}
+
+/* A view that something still exports cannot be released. */
+static void release_view(struct message *self)
+{
+	PyObject *type, *value, *traceback;
+
+	PyErr_Fetch(&type, &value, &traceback);
+	Py_XDECREF(PyObject_CallMethod(self->data, "release", NULL));
+	PyErr_Restore(type, value, traceback);
+}
+
+/* A child that was forked inside the block has nothing in hand. A commit that fails is cancelled. */
+static int let_go(struct message *self, bool succeeded)
+{
+	bool mine = self->holder == getpid();
+	struct monsync_queue *queue;
+	int err = 0;
+
+	if (!self->holder)
+		return 0;
+	self->holder = 0;
+	release_view(self);
+	if (!mine)
+		return 0;
+	queue = self->handle->queue;
+	if (succeeded)
+		err = self->reserves ? monsync_queue_commit(queue, &self->slot, (size_t)self->size) :
+				       monsync_queue_done(queue, &self->slot);
+	if (err || !succeeded)
+		monsync_queue_cancel(queue, &self->slot);
+	return err;
+}
+
+static PyObject *message_enter(struct message *self, PyObject *unused)
+{
+	int err = take_in_hand(self, deadline_after(self->timeout));
+
+	return err ? raise_result(err, NULL) : Py_NewRef((PyObject *)self);
+}
+
+static PyObject *message_attempt(struct message *self, PyObject *unused)
+{
+	int err = take_in_hand(self, MONSYNC_NOWAIT);
+
+	if (err == -ETIMEDOUT)
+		Py_RETURN_NONE;
+	return err ? raise_result(err, NULL) : Py_NewRef((PyObject *)self);
+}
+
+static PyObject *message_exit(struct message *self, PyObject *const *args, Py_ssize_t count)
+{
+	return none_or_raise(let_go(self, count && args[0] == Py_None));
+}
+
+static PyObject *message_cancel(struct message *self, PyObject *unused)
+{
+	return none_or_raise(let_go(self, false));
+}
+
+static void message_dealloc(struct message *self)
+{
+	if (self->handle && !self->used)
+		warn_unused();
+	let_go(self, false);
+	Py_XDECREF(self->data);
+	Py_XDECREF((PyObject *)self->handle);
+	free_instance(self);
+}
+
+static PyMethodDef methods[] = {
+	METHOD("__enter__", message_enter, METH_NOARGS, NULL),
+	METHOD("__exit__", message_exit, METH_FASTCALL, NULL),
+	METHOD("cancel", message_cancel, METH_NOARGS, "Free the slot, or return the message, at once."),
+	METHOD("_attempt", message_attempt, METH_NOARGS, NULL),
+	{}
+};
+
+static PyMemberDef members[] = {
+	{ "data", T_OBJECT_EX, offsetof(struct message, data), READONLY, NULL },
+	{ "size", T_PYSSIZET, offsetof(struct message, size), 0, NULL },
+	{ "deliveries", T_UINT, offsetof(struct message, deliveries), READONLY, NULL },
+	{}
+};
+
+static PyType_Slot slots[] = {
+	{ Py_tp_new, PyType_GenericNew },
+	{ Py_tp_init, message_init },
+	{ Py_tp_dealloc, message_dealloc },
+	{ Py_tp_methods, methods },
+	{ Py_tp_members, members },
+	{}
+};
+
+PyType_Spec message_spec = {
+	.name = "monsync._core.Message",
+	.basicsize = sizeof(struct message),
+	.flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+	.slots = slots,
+};
