@@ -38,7 +38,7 @@ static void wake_to_compete(struct monsync_request *req)
 }
 
 /* Has the rescue look in, since others are held up until a thread comes. */
-static void insure(struct monsync_lock *lock)
+void monsync_insure(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
@@ -64,8 +64,8 @@ bool monsync_serve(struct monsync_lock *lock)
 		else
 			wake_to_compete(req);
 	}
-	if (lock->expected && (lock->heir || monsync_has_sleepers(lock) || monsync_is_polled(lock->obj)))
-		insure(lock);
+	if (lock->expected && (lock->heir || monsync_has_sleepers(lock)))
+		monsync_insure(lock);
 	return true;
 }
 
@@ -100,6 +100,6 @@ void monsync_keep_turn(struct monsync_request *req)
 		return;
 	if (req->op == MONSYNC_OP_WRITE ? lock->shares : req->count > 1) {
 		lock->kept_for = req->place;
-		insure(lock);
+		monsync_insure(lock);
 	}
 }

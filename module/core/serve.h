@@ -4,6 +4,7 @@
 
 #include "request.h"
 
+void monsync_insure(struct monsync_lock *lock);
 bool monsync_serve(struct monsync_lock *lock);
 void monsync_line_up(struct monsync_request *req);
 void monsync_keep_turn(struct monsync_request *req);

@@ -69,6 +69,8 @@ u64 monsync_tokens_on_offer(struct monsync_object *obj)
 
 	if (monsync_has_sleepers(lock) || lock->kept_for)
 		return 0;
+	if (lock->expected)
+		monsync_insure(lock);
 	return lock->tokens - min(lock->tokens, lock->expected);
 }
 
