@@ -128,14 +128,14 @@ TEST_F(fences, a_clean_up_is_not_real_time_work)
 
 TEST_F(fences, recovery_just_outranks_the_dead_and_the_rest_is_ordinary_work)
 {
-	struct monsync *set = new_set(0, 1000);
+	struct monsync *set = new_set(0, 400);
 	struct puppet *thread, *waiter;
 
 	pin(0, 0);
 	thread = puppet_thread_of(puppet_process("P", LIBRARY), "T");
 	waiter = puppet_thread("W", LIBRARY);
-	ASSERT_EQ(0, DO(thread, HOARD(set, 1000)));
-	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 500));
+	ASSERT_EQ(0, DO(thread, HOARD(set, 400)));
+	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 200));
 	tracer_start(TRACER, "monsync/monsync_death");
 	set_priority(thread->tid, LOW);
 	hold_up_the_reaper(self->reaper, HIGH);
