@@ -98,7 +98,8 @@ static int handle_release(struct inode *inode, struct file *file)
 #define RWLOCKS	(BIT(MONSYNC_KIND_RWLOCK) | SET)
 #define LOCKS	(MONITOR | RWLOCKS)
 #define SLOTS	BIT(MONSYNC_KIND_SLOTS)
-#define EVERY	(LOCKS | SEM | SLOTS)
+#define HELD	(LOCKS | SEM)
+#define EVERY	(HELD | SLOTS)
 #define RW	(FMODE_READ | FMODE_WRITE)
 #define IOCTL(name, ...) \
 	[_IOC_NR(MONSYNC_IOC_##name)] = { MONSYNC_IOC_##name, __VA_ARGS__ }
@@ -116,9 +117,9 @@ static const struct handle_ioctl {
 	IOCTL(INCONSISTENT,	SET,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
 	IOCTL(REOPEN,		EVERY,	 EVERY,	RW,		reopen),
 	IOCTL(JOIN,		EVERY,	 EVERY,	RW,		monsync_ioctl_join),
-	IOCTL(ACQUIRE,		EVERY,	 EVERY,	RW,		monsync_ioctl_acquire),
-	IOCTL(ANY,		EVERY,	 EVERY,	RW,		monsync_ioctl_any),
-	IOCTL(ALL,		EVERY,	 EVERY,	RW,		monsync_ioctl_all),
+	IOCTL(ACQUIRE,		HELD,	 EVERY,	RW,		monsync_ioctl_acquire),
+	IOCTL(ANY,		HELD,	 EVERY,	RW,		monsync_ioctl_any),
+	IOCTL(ALL,		HELD,	 EVERY,	RW,		monsync_ioctl_all),
 	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
 	IOCTL(MARK_CONSISTENT,	LOCKS,	 SET,	RW,		monsync_ioctl_mark_consistent),
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),

@@ -120,7 +120,7 @@ TEST_F(opening, bad_flags_and_attributes_create_nothing)
 	ASSERT_EQ(-EINVAL, TRY_SEM(name, MONSYNC_EXCL, NULL));
 	ASSERT_EQ(-EINVAL, TRY_SEM(name, MONSYNC_CREATE, ATTR(.value = 3, .max = 2)));
 	ASSERT_EQ(-EINVAL, TRY_SEM(name, MONSYNC_CREATE, ATTR(.max = 1U << 31)));
-	ASSERT_EQ(-EINVAL, TRY_SEM(name, MONSYNC_CREATE, ATTR(.reserved[2] = 1)));
+	ASSERT_EQ(-EINVAL, TRY_SEM(name, MONSYNC_CREATE, ATTR(.reserved[1] = 1)));
 	ASSERT_EQ(-ENOENT, TRY_SEM(name, 0, NULL));
 }
 

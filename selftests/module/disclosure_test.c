@@ -33,6 +33,10 @@ TEST(info_is_written_in_full)
 			.count = target == MONSYNC_SET ? SCENE_LOCKS : 0,
 		};
 
+		if (target == MONSYNC_SLOTS) {
+			expected.count = SCENE_SLOTS;
+			expected.message_size = PAGE / SCENE_SLOTS;
+		}
 		if (expected.undo_size || expected.count) {
 			expected.page_version = MONSYNC_PAGE_VERSION_2;
 			expected.annex_offset = MONSYNC_MAP_DATA + PAGE;
@@ -48,7 +52,7 @@ TEST(info_is_written_in_full)
 
 TEST(inspection_writes_its_parties_in_full_and_no_more)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {
+	for_each_scene(s, inspects_a_holder(spec, target)) {
 		struct monsync_ioc_inspect *seen = &s->args.inspect, expected = *seen;
 		struct monsync_ioc_party holder = {
 			.pid = getpid(),
@@ -74,7 +78,7 @@ TEST(inspection_writes_its_parties_in_full_and_no_more)
 
 TEST(a_cycle_writes_its_steps_in_full_and_no_more)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_CYCLE && target != MONSYNC_SEM) {
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_CYCLE && ON(target) & ON_LOCKS) {
 		struct monsync_ioc_step step = {
 			.pid = getpid(), .tid = gettid(), .op = s->items[0].op,
 			.index = target == MONSYNC_SET,
@@ -129,7 +133,7 @@ TEST(any_and_all_write_both_masks_and_nothing_else)
 
 TEST(the_shared_page_names_a_holder_by_a_small_id)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN && target != MONSYNC_SET) {
+	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN && target < MONSYNC_SET) {
 		struct monsync_page *page = map_object(s->fd, PAGE, MONSYNC_MAP_PAGE);
 		struct monsync_ioc_join *me = &s->args.join;
 		struct monsync_page expected = { .spare_seats = target != MONSYNC_MONITOR };
@@ -230,7 +234,7 @@ TEST(stretched_data_has_nothing_past_its_end)
 
 TEST(fdinfo_shows_no_address_and_no_state_without_read_access)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {
+	for_each_scene(s, inspects_a_holder(spec, target)) {
 		int write_only = scene_reopen(s, O_WRONLY);
 
 		EXPECT_NE(NULL, strstr(fdinfo_of(s->fd), "monsync-holders:\t1\n"));

@@ -70,7 +70,7 @@ TEST(a_bad_array_is_EFAULT)
 {
 	for_each_scene(s, is_many(spec))
 		spoil_array(_metadata, s, sizeof(s->items));
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT)
+	for_each_scene(s, inspects_a_holder(spec, target))
 		spoil_array(_metadata, s, sizeof(s->parties[0]));
 	for_each_scene(s, spec->cmd == MONSYNC_IOC_INCONSISTENT)
 		spoil_array(_metadata, s, sizeof(s->indexes[0]));
@@ -83,7 +83,7 @@ TEST(a_bad_array_is_EFAULT)
 
 TEST(a_short_array_is_ERANGE_and_gives_the_length)
 {
-	for_each_scene(s, spec->cmd == MONSYNC_IOC_INSPECT) {
+	for_each_scene(s, inspects_a_holder(spec, target)) {
 		s->args.inspect.capacity = 0;
 		REFUSED(s, ERANGE, call(s));
 		EXPECT_EQ(1, s->args.inspect.nr_holders);

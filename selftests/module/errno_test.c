@@ -24,7 +24,6 @@ struct field {
 
 static const struct field padding[] = {
 	FIELD(CREATE, args.create.pad),		FIELD(CREATE, args.create.reserved),
-	FIELD(CREATE, args.create.pad2),
 	FIELD(INSPECT, args.inspect.pad),	FIELD(INSPECT, args.inspect.reserved),
 	FIELD(ANY, args.many.pad),		FIELD(ANY, args.many.reserved),
 	FIELD(ALL, args.many.pad),		FIELD(ALL, args.many.reserved),
@@ -86,7 +85,7 @@ static const struct bad_value {
 	{ FIELD(ALL, args.many.nr_items),	MONSYNC_NR_ITEMS + 1,	E2BIG },
 	{ FIELD(ALL, args.many.nr_items),	UINT32_MAX,		E2BIG },
 	{ FIELD(CREATE, args.create.kind),	0,			EINVAL },
-	{ FIELD(CREATE, args.create.kind),	MONSYNC_KIND_SET + 1,	EINVAL },
+	{ FIELD(CREATE, args.create.kind),	MONSYNC_KIND_SLOTS + 1,	EINVAL },
 	{ FIELD(CREATE, args.create.kind),	UINT32_MAX,		EINVAL },
 	{ FIELD(CREATE, args.create.mode),	04600,			EINVAL },
 	{ FIELD(CREATE, args.create.mode),	01000,			EINVAL },
@@ -98,6 +97,13 @@ static const struct bad_value {
 	{ FIELD(CREATE, args.create.undo_size),	UINT64_C(1) << 60,	ENOSPC },
 	{ FIELD(CREATE, args.create.undo_size),	UINT64_MAX,		ENOSPC },
 	{ FIELD(CREATE, args.create.count),	1,			EINVAL },
+	{ FIELD(CREATE, args.create.message_size), 1,			EINVAL },
+	{ FIELD(LISTEN, args.listen.bell),	MONSYNC_NR_BELLS,	EINVAL },
+	{ FIELD(LISTEN, args.listen.bell),	UINT32_MAX,		EINVAL },
+	{ FIELD(RING_MESSAGE, arg),		0,			EINVAL },
+	{ FIELD(RING_ROOM, arg),		0,			EINVAL },
+	{ FIELD(WHO, arg),			0,			EINVAL },
+	{ FIELD(WHO, arg),			WRAPS_TO_ONE,		EINVAL },
 };
 
 static void store(struct scene *s, const struct field *field, uint64_t value)
@@ -190,6 +196,8 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 	if (kind == MONSYNC_KIND_MONITOR)
 		return !(policy & ~(MONSYNC_F_FIFO | MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE |
 				    MONSYNC_F_QUEUE));
+	if (kind == MONSYNC_KIND_SLOTS)
+		return flags == MONSYNC_F_TEMPORARY;
 	if (policy == MONSYNC_F_PREFER_READERS || policy == MONSYNC_F_PREFER_WRITERS)
 		return ON(kind) & ON_RWLOCKS;
 	return !policy || policy == MONSYNC_F_FIFO;
@@ -198,10 +206,11 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 /* Every mix of the low twelve bits, and then each higher bit alone. */
 TEST(unknown_or_conflicting_flags_are_EINVAL)
 {
-	for (uint32_t kind = MONSYNC_KIND_MONITOR; kind <= MONSYNC_KIND_SET; kind++) {
+	for (uint32_t kind = MONSYNC_KIND_MONITOR; kind <= MONSYNC_KIND_SLOTS; kind++) {
 		for (uint32_t flags = 1; flags; flags = flags < 4096 ? flags + 1 : flags << 1) {
 			struct monsync_ioc_create args = {
-				.kind = kind, .flags = flags, .count = kind == MONSYNC_KIND_SET
+				.kind = kind, .flags = flags, .count = kind >= MONSYNC_KIND_SET,
+				.message_size = kind == MONSYNC_KIND_SLOTS,
 			};
 			int fd = raw_create(NULL, args);
 			int result = fd < 0 ? fd : close(fd);
@@ -229,6 +238,19 @@ TEST(a_set_needs_a_count_and_only_monitors_and_rwlocks_have_a_log)
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SEM, .undo_size = 1));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, RWLOCK, .count = 1));
 	EXPECT_LE(0, RAW_CREATE(NULL, SET, .count = MONSYNC_SET_MAX));
+}
+
+TEST(a_queue_needs_both_of_its_sizes_and_no_other)
+{
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .message_size = 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = MONSYNC_SLOTS_MAX + 1, .message_size = 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = 1, .message_size = MONSYNC_MESSAGE_MAX + 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = 1, .message_size = 1, .data_size = 16));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = 1, .message_size = 1, .undo_size = 16));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SLOTS, .count = 1, .message_size = 1, .max = 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .count = 1, .message_size = 1));
+	EXPECT_LE(0, RAW_CREATE(NULL, SLOTS, .count = MONSYNC_SLOTS_MAX, .message_size = 1));
 }
 
 TEST(what_only_a_mesa_monitor_can_do_is_EINVAL_under_hoare)

@@ -50,6 +50,16 @@ static int create_several(const struct call *call)
 
 #define CREATE_SEVERAL(count) FUNCTION, .n = (count), .function = create_several
 
+TEST_F(quota, a_slot_is_charged_at_most_64_bytes_beyond_its_message)
+{
+	write_text(MAX_DATA, "%d", 16 * MIB);
+	act_as(ALICE);
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SLOTS, .count = MONSYNC_SLOTS_MAX, .message_size = MONSYNC_MESSAGE_MAX));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SLOTS, .count = 16 * MIB / 64, .message_size = 64));
+	/* One more than a power of two is the worst count, and than a multiple of 16 the worst size. */
+	EXPECT_LE(0, RAW_CREATE(NULL, SLOTS, .count = 131073, .message_size = 16 * MIB / 131073 - 64 - 14));
+}
+
 TEST_F_TIMEOUT(quota, a_user_may_have_16384_objects_by_default, 300)
 {
 	allow_descriptors(16384);

@@ -37,6 +37,7 @@ static const struct monsync_ioc_create kinds[OBJECTS / 2] = {
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PREFER_WRITERS },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PRIORITY },
+	{ .kind = MONSYNC_SLOTS, .count = QUEUE_SLOTS, .message_size = 1 },
 };
 
 struct object objects[OBJECTS];
@@ -326,6 +327,74 @@ TEST_F(fuzz, a_scribbled_queue_is_never_followed_out_of_the_data)
 	}
 	ASSERT_GT(refusals, 0);
 	ASSERT_TRUE(is_blank(data + DATA_SIZE, PAGE - DATA_SIZE));
+}
+
+#define MESSAGE_SIZE 48
+
+/* Makes one of the calls, with @message if it needs one. */
+static int use_slots(struct monsync_queue *queue, struct monsync_message *message)
+{
+	struct monsync_slot in_hand[QUEUE_SLOTS];
+	struct monsync_queue_info info;
+	char bytes[MESSAGE_SIZE];
+	size_t size = below(MESSAGE_SIZE + 1);
+
+	memset(bytes, POISON_BYTE, sizeof(bytes));
+	switch (below(8)) {
+	case 0:
+		return monsync_queue_put(queue, bytes, size, MONSYNC_NOWAIT);
+	case 1:
+		return monsync_queue_get(queue, bytes + MESSAGE_SIZE - size, size, &size, MONSYNC_NOWAIT);
+	case 2:
+		return monsync_queue_reserve(queue, message, one_in(16));
+	case 3:
+		return monsync_queue_take(queue, message, one_in(16));
+	case 4:
+		return monsync_queue_commit(queue, message, size);
+	case 5:
+		return monsync_queue_done(queue, message);
+	case 6:
+		return one_in(16) ? monsync_queue_shutdown(queue) : monsync_queue_cancel(queue, message);
+	default:
+		return monsync_queue_inspect_slots(queue, &info, in_hand, QUEUE_SLOTS);
+	}
+}
+
+TEST_F(fuzz, scribbled_slots_are_never_followed_out_of_the_queue)
+{
+	const struct monsync_attr attr = { .count = QUEUE_SLOTS, .message_size = MESSAGE_SIZE };
+	const size_t size = QUEUE_SLOTS * MESSAGE_SIZE, annex_size = MONSYNC_SLOTS_ANNEX(QUEUE_SLOTS);
+	unsigned int worked = 0;
+
+	seed_thread(self->seed, 0);
+	for (uint64_t round = 0; round < CALLS / 4; round++) {
+		struct monsync_message messages[2] = { 0 };
+		struct monsync_queue *queue;
+		struct object obj;
+		char *data;
+
+		ASSERT_EQ(0, monsync_queue_open(&queue, NULL, 0, &attr));
+		data = monsync_data(monsync_queue_monitor(queue), NULL);
+		map_for_scribbling(&obj, monsync_fd(monsync_queue_monitor(queue)));
+		for (int i = 0; i < 100; i++) {
+			struct monsync_message *m = &messages[below(2)];
+			int result;
+
+			if (one_in(8))
+				scribble(&obj);
+			result = use_slots(queue, m);
+			worked += !result;
+			ASSERT_LE(result, 0);
+			ASSERT_TRUE(!m->bytes || (m->size <= MESSAGE_SIZE && (char *)m->bytes >= data &&
+						  (char *)m->bytes + MESSAGE_SIZE <= data + size));
+		}
+		ASSERT_TRUE(is_blank(data + size, PAGE - size));
+		ASSERT_TRUE(is_blank((char *)obj.annex + annex_size, PAGE - annex_size));
+		munmap(obj.page, PAGE);
+		munmap(obj.annex, annex_size);
+		monsync_queue_close(queue);
+	}
+	ASSERT_GT(worked, CALLS);
 }
 
 TEST_HARNESS_MAIN

@@ -5,6 +5,7 @@
  * Each time the survivors must get the objects, the tokens must add up, and
  * MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data
  * under an undo log, and a queue, must be exactly as the last commit left them.
+ * A queue with slots must also serve the others while the victim is only stopped.
  *
  * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument picks one.
  */
@@ -87,7 +88,12 @@ static void signal_victim(void)
 static bool step(bool asleep)
 {
 	if (asleep && scene->company & SIGNALLED) {
-		signal_victim();
+		if (scene->company & SLOTS) {
+			wake_consumer();
+			await_victim(false);
+		} else {
+			signal_victim();
+		}
 		return false;
 	}
 	if (asleep && holding) {
@@ -155,6 +161,8 @@ static void set_stage(void)
 		stage_data();
 	if (scene->company & QUEUE)
 		stage_queue();
+	if (scene->company & SLOTS)
+		stage_slots();
 	if (scene->company & (SLEEPER | SLEEPERS))
 		add_survivor(be_sleeper, MONSYNC_ON_CONDITION, 1);
 	if (scene->company & SLEEPERS)
@@ -168,6 +176,8 @@ static void set_stage(void)
 	hold(scene->company & HELD);
 	if (scene->company & RIVAL)
 		add_survivor(be_rival, MONSYNC_QUEUED, 1);
+	if (scene->company & SLOTS)
+		accompany_slots();
 }
 
 /* The semaphore starts full, so an up succeeds exactly when a token is missing. */
@@ -199,6 +209,8 @@ static void check_aftermath(void)
 	restore_token();
 	if (scene->company & QUEUE)
 		check_queue();
+	if (scene->company & SLOTS)
+		check_slots();
 	join_survivors();
 	for (enum object o = 0; o < NR_OBJECTS; o++)
 		check_and_repair(o);
@@ -247,6 +259,14 @@ static void prepare_to_trace(void)
 	must(!sigprocmask(SIG_BLOCK, &child, NULL));
 }
 
+static void resume_victim(void)
+{
+	go_on_with_slots();
+	must(!ptrace(PTRACE_CONT, victim, 0, 0));
+	await_victim(false);
+	expect(board->done, "it did not finish");
+}
+
 static void kill_at_every_step(const void *arg)
 {
 	bool finished = false;
@@ -262,6 +282,8 @@ static void kill_at_every_step(const void *arg)
 		set_stage();
 		on_trail = advance_victim();
 		finished = on_trail && board->done;
+		if (on_trail && scene->company & RESUMED)
+			resume_victim();
 		must(!kill(victim, SIGKILL) && waitpid(victim, NULL, 0) == victim);
 		check_aftermath();
 		if (on_trail)
@@ -269,7 +291,7 @@ static void kill_at_every_step(const void *arg)
 		else
 			memset(trail, 0, sizeof(trail));
 	}
-	printf("# %u deaths in %s\n", steps, scene->name);
+	printf("# %u %s in %s\n", steps, scene->company & RESUMED ? "stops" : "deaths", scene->name);
 }
 
 static bool is_chosen(const struct scene *candidate, const char *name)
@@ -299,7 +321,8 @@ static void run_scenes_on(int cpu, const char *only)
 	fresh_path = node_path(fresh_name);
 
 	for (size_t i; (i = progress->next++) < nr_scenes;) {
-		snprintf(name, sizeof(name), "survives_death_anywhere_in_%s", scenes[i].name);
+		snprintf(name, sizeof(name), "survives_%s_anywhere_in_%s",
+			 scenes[i].company & RESUMED ? "a_stop" : "death", scenes[i].name);
 		if (is_chosen(&scenes[i], only))
 			progress->failed += !run_case(name, kill_at_every_step, &scenes[i]);
 	}

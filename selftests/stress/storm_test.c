@@ -45,6 +45,7 @@ static const struct storm storms[] = {
 	{ .name = "spinning_waiters_outlast_a_storm", .speciality = RUSH },
 	{ .name = "rollback_keeps_the_last_commit_in_a_storm", .speciality = ROLLBACKS },
 	{ .name = "queue_keeps_its_messages_in_a_storm", .speciality = MESSAGES },
+	{ .name = "slots_lose_no_message_in_a_storm", .speciality = MESSAGES, .has_slots = true },
 };
 
 static unsigned int nr_plain(void)
@@ -73,7 +74,7 @@ static struct storm choose_storm(unsigned int number)
 	struct storm storm = storms[number % ARRAY_SIZE(storms)];
 	const struct storm *plain = &storms[random_below(nr_plain())];
 
-	if (storm.speciality && !storm.policies[MONITOR])
+	if (storm.speciality && !storm.policies[MONITOR] && !storm.has_slots)
 		for (enum object o = 0; o <= POOL; o++)
 			storm.policies[o] = plain->policies[o] & ~unfit_for(storm.speciality);
 	storm.seed = random_bits();

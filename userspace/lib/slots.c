@@ -112,6 +112,12 @@ static enum attempt look_again(const struct acquisition *spin)
 	return is_worth_trying(want->q, want->bell) ? TAKEN : BUSY;
 }
 
+/* Whatever a look after this does not see is rung for. Gives the ticket to listen with. */
+static uint32_t want_ring(struct slots *q, unsigned int bell)
+{
+	return __atomic_or_fetch(&q->obj->page->bells[bell], MONSYNC_BELL_WANTED, __ATOMIC_SEQ_CST);
+}
+
 /* The other side is often a moment away on another CPU, and a sleep would cost both a system call. */
 static slow_path int wait_for(struct slots *q, unsigned int bell, size_t capacity,
 			      struct monsync_message *message, uint64_t deadline)
@@ -125,7 +131,7 @@ static slow_path int wait_for(struct slots *q, unsigned int bell, size_t capacit
 	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[bell]))
 		err = try(&want);
 	while (err == -EAGAIN) {
-		ticket = __atomic_or_fetch(&q->obj->page->bells[bell], MONSYNC_BELL_WANTED, __ATOMIC_SEQ_CST);
+		ticket = want_ring(q, bell);
 		err = try(&want);
 		if (err == -EAGAIN)
 			err = monsync_bell_listen(q->obj, bell, ticket, deadline) ?: try(&want);
@@ -202,7 +208,6 @@ int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *si
 	return pass_on(q, &message, FREE, false, false);
 }
 
-/* The request sets the bell's flag, after which whatever this does not see is rung for. */
 int monsync_slots_poll(struct slots *q, unsigned int bell)
 {
 	int fd = catch_up(q);
@@ -210,7 +215,7 @@ int monsync_slots_poll(struct slots *q, unsigned int bell)
 	if (fd || is_worth_trying(q, bell))
 		return fd ?: monsync_readable_in(1);
 	fd = monsync_request_start(q->obj, MONSYNC_WAIT, bell);
-	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+	want_ring(q, bell);
 	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, bell)))
 		return fd;
 	monsync_syscall(SYS_close, fd, 0, 0);

@@ -9,6 +9,7 @@
 
 #define MONITOR	ON(MONSYNC_MONITOR)
 #define SEM	ON(MONSYNC_SEM)
+#define SLOTS	ON(MONSYNC_SLOTS)
 #define IOCTL(which, ...) { #which, MONSYNC_IOC_##which, .targets = __VA_ARGS__ }
 
 const struct ioctl_spec ioctl_specs[] = {
@@ -19,10 +20,10 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(INSPECT,		ON_OBJECTS, .has_output = true, .access = NEEDS_READ),
 	IOCTL(CYCLE,		ON_OBJECTS, .has_output = true, .access = NEEDS_READ),
 	IOCTL(JOIN,		ON_OBJECTS, .has_output = true),
-	IOCTL(ACQUIRE,		ON_OBJECTS),
-	IOCTL(ANY,		ON_OBJECTS, .has_output = true),
-	IOCTL(ALL,		ON_OBJECTS, .has_output = true),
-	IOCTL(REQUEST,		ON_OBJECTS, .makes_descriptor = true),
+	IOCTL(ACQUIRE,		ON_HELD),
+	IOCTL(ANY,		ON_HELD, .has_output = true),
+	IOCTL(ALL,		ON_HELD, .has_output = true),
+	IOCTL(REQUEST,		ON_HELD, .makes_descriptor = true),
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
@@ -40,6 +41,11 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(DOWNGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(TRY_UPGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(INCONSISTENT,	ON(MONSYNC_SET), .has_output = true, .access = NEEDS_READ),
+	IOCTL(LISTEN,		SLOTS, .result = -ETIMEDOUT),
+	IOCTL(RING_MESSAGE,	SLOTS, .takes_value = true),
+	IOCTL(RING_ROOM,	SLOTS, .takes_value = true),
+	IOCTL(PART,		SLOTS, .needs_hold = true),
+	IOCTL(WHO,		SLOTS, .takes_value = true, .access = NEEDS_READ, .result = -ESRCH),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
 };
@@ -63,6 +69,8 @@ int scene_acquire(const struct scene *s, int fd, uint64_t deadline)
 {
 	struct monsync_ioc_acquire args = { .op = op_of(s), .count = 1, .deadline = deadline };
 
+	if (s->target == MONSYNC_SLOTS)
+		return raw_ioctl(fd, MONSYNC_IOC_JOIN, (uintptr_t)&(struct monsync_ioc_join){ 0 });
 	return raw_ioctl(fd, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
 }
 
@@ -151,6 +159,11 @@ static void make_objects(struct scene *s)
 		.count = s->target == MONSYNC_SET ? SCENE_LOCKS : 0,
 	};
 
+	if (s->target == MONSYNC_SLOTS) {
+		args.count = SCENE_SLOTS;
+		args.message_size = PAGE / SCENE_SLOTS;
+		args.data_size = 0;
+	}
 	s->object = raw_create(s->name, args);
 	s->other = RAW_CREATE(NULL, RWLOCK);
 	must(s->object >= 0 && s->other >= 0);
@@ -197,6 +210,9 @@ static void fill_args(struct scene *s)
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
 	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.deadline = 1;	/* it leaves, and then times out */
+		break;
+	case MONSYNC_IOC_LISTEN:
+		a->listen = (struct monsync_ioc_listen){ .ticket = MONSYNC_BELL_WANTED, .deadline = 1 };
 		break;
 	}
 	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : takes_value_on(s->spec, s->target);

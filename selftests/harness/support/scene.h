@@ -6,12 +6,13 @@
 #include "system.h"
 
 /* What an ioctl is sent to: an object of some kind, or one of these. */
-enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SET + 1, NR_TARGETS };
+enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SLOTS + 1, NR_TARGETS };
 
 #define ON(target)	(1U << (target))
 #define ON_RWLOCKS	(ON(MONSYNC_RWLOCK) | ON(MONSYNC_SET))
 #define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON_RWLOCKS)
-#define ON_OBJECTS	(ON_LOCKS | ON(MONSYNC_SEM))
+#define ON_HELD		(ON_LOCKS | ON(MONSYNC_SEM))
+#define ON_OBJECTS	(ON_HELD | ON(MONSYNC_SLOTS))
 
 struct ioctl_spec {
 	const char *name;
@@ -26,7 +27,7 @@ struct ioctl_spec {
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 30
+#define NR_IOCTLS 35
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 
@@ -38,6 +39,11 @@ const struct ioctl_spec *spec_of(unsigned int cmd);
 static inline bool takes_value_on(const struct ioctl_spec *spec, int target)
 {
 	return spec->takes_value || (spec->takes_index && target == MONSYNC_SET);
+}
+
+static inline bool inspects_a_holder(const struct ioctl_spec *spec, int target)
+{
+	return spec->cmd == MONSYNC_IOC_INSPECT && ON(target) & ON_HELD;
 }
 
 union ioctl_args {
@@ -52,6 +58,7 @@ union ioctl_args {
 	struct monsync_ioc_many many;
 	struct monsync_ioc_request request;
 	struct monsync_ioc_wait wait;
+	struct monsync_ioc_listen listen;
 	unsigned char bytes[sizeof(struct monsync_ioc_create)];
 };
 
@@ -59,6 +66,7 @@ union ioctl_args {
 #define SCENE_MAX	4
 #define SCENE_UNDO	128	/* an rwlock has a log, and a monitor has none */
 #define SCENE_LOCKS	3	/* of a set, whose scenes use lock 1 */
+#define SCENE_SLOTS	4
 
 /* All that a refused call must leave as it was. */
 struct scene_state {
@@ -108,7 +116,7 @@ void scene_end(struct scene *s);
 /* Another handle on the object, or on the control node if that is the target. */
 int scene_reopen(const struct scene *s, int flags);
 
-/* Acquires the object through @fd: one token, lock 1 of a set, or else all of it. */
+/* Acquires the object through @fd: one token, lock 1 of a set, or else all of it. A queue is joined. */
 int scene_acquire(const struct scene *s, int fd, uint64_t deadline);
 
 /* These change the scene, and what it is compared with. A deadlock needs a lock that is held. */

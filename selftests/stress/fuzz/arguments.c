@@ -76,12 +76,13 @@ static struct monsync_ioc_item some_item(const struct object *obj)
 
 static void choose_creation(struct monsync_ioc_create *create)
 {
-	create->kind = mostly(1 + below(MONSYNC_SET));
+	create->kind = mostly(1 + below(MONSYNC_SLOTS));
 	create->flags = mostly(one_in(2) ? 0 : 1 << below(12));
 	create->max = mostly(0);
 	create->data_size = mostly(below(2));
 	create->undo_size = mostly(one_in(4));
-	create->count = mostly(create->kind == MONSYNC_SET ? SET_LOCKS : 0);
+	create->count = mostly(create->kind >= MONSYNC_SET ? SET_LOCKS : 0);
+	create->message_size = mostly(create->kind == MONSYNC_SLOTS);
 }
 
 static void choose_numbers(unsigned int cmd, const struct object *obj, union ioctl_args *a)
@@ -104,7 +105,7 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 		a->many.place = some_place();
 		break;
 	case MONSYNC_IOC_REQUEST:
-		if (obj->kind == MONSYNC_MONITOR && one_in(2))
+		if (obj->kind == MONSYNC_SLOTS || (obj->kind == MONSYNC_MONITOR && one_in(2)))
 			item = (struct monsync_ioc_item){ .op = MONSYNC_OP_WAIT, .count = below(2) };
 		a->request = (struct monsync_ioc_request){ .op = item.op, .count = item.count };
 		break;
@@ -113,6 +114,11 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.cond = mostly(below(2));
 		a->wait.deadline = some_deadline();
+		break;
+	case MONSYNC_IOC_LISTEN:
+		a->listen.bell = mostly(below(2));
+		a->listen.ticket = mostly(obj->page->bells[a->listen.bell % 2] | MONSYNC_BELL_WANTED);
+		a->listen.deadline = some_deadline();
 		break;
 	}
 }
@@ -164,6 +170,8 @@ static uint64_t choose_value(const struct ioctl_spec *spec, const struct object 
 {
 	if (spec->cmd == MONSYNC_IOC_REOPEN)
 		return one_in(2) ? MONSYNC_F_ANY_THREAD : 0;
+	if (spec->cmd == MONSYNC_IOC_WHO)
+		return below(24);
 	if (obj->kind == MONSYNC_SET && spec->takes_index)
 		return some_index();
 	return spec->takes_value ? below(2) + (obj->kind == MONSYNC_SEM) : 0;
@@ -180,4 +188,3 @@ uintptr_t choose_argument(const struct ioctl_spec *spec, const struct object *ob
 	choose_references(spec->cmd, a);
 	return usually(a);
 }
-

@@ -98,13 +98,14 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 {
 	static const int errors[] = {
 		E2BIG, EAGAIN, EALREADY, EBADF, EBUSY, ECANCELED, EDEADLK, EEXIST, EFAULT, EINTR,
-		EINVAL, ENOENT, ENOSPC, ENOTTY, EOVERFLOW, EPERM, ERANGE, ETIMEDOUT,
+		EINVAL, ENOENT, ENOSPC, ENOTTY, EOVERFLOW, EPERM, ERANGE, ESRCH, ETIMEDOUT,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
 		if (result == -errors[i])
 			return true;
-	if (result >= 0 && (spec->makes_descriptor || result <= MONSYNC_RESULT_OWNER_DIED))
+	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO ||
+			    result <= MONSYNC_RESULT_OWNER_DIED))
 		return true;
 	if (result == MONSYNC_RESULT_OUTSIDE && spec->cmd == MONSYNC_IOC_WAIT_LOOSELY)
 		return true;
@@ -118,7 +119,7 @@ static const struct ioctl_spec *choose_ioctl(const struct object *obj)
 	const struct ioctl_spec *spec;
 
 	if (one_in(5))
-		return spec_of(MONSYNC_IOC_ACQUIRE);
+		return spec_of(obj->kind == MONSYNC_SLOTS ? MONSYNC_IOC_REQUEST : MONSYNC_IOC_ACQUIRE);
 	do {
 		spec = &ioctl_specs[below(NR_IOCTLS)];
 	} while (spec->targets & ON_OBJECTS && !(spec->targets & ON(obj->kind)) && !one_in(16));
@@ -164,7 +165,7 @@ void use_as_pipe(struct object *obj)
 /* Closes the handle, under the feet of any other thread that is using it. */
 void replace_handle(struct object *obj)
 {
-	bool any_thread = obj->kind != MONSYNC_SEM && one_in(3);
+	bool any_thread = ON(obj->kind) & ON_LOCKS && one_in(3);
 	int fd = any_thread ? raw_ioctl(obj->fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD) :
 			      open(obj->path, O_RDWR);
 

@@ -7,10 +7,11 @@
 #include "support/objects.h"
 #include "support/scene.h"
 
-#define OBJECTS		32
+#define OBJECTS		34
 #define MAX_TOKENS	6
 #define SET_LOCKS	5000
 #define UNDO_SIZE	200
+#define QUEUE_SLOTS	5
 
 struct object {
 	uint32_t kind;
@@ -18,7 +19,7 @@ struct object {
 	int fd;			/* the handle behind it is replaced now and then */
 	bool scribbled;
 	struct monsync_page *page;
-	__u64 *annex;		/* a set's words, an undo log, or NULL */
+	__u64 *annex;		/* a set's words, a queue's rings, an undo log, or NULL */
 	int64_t *tokens;	/* how many there should be; shared */
 };
 
@@ -46,6 +47,7 @@ void change_priority(void);
 /* scribble.c */
 void map_for_scribbling(struct object *obj, int fd);
 void scribble(const struct object *obj);
+void scribble_on_slots(const struct object *obj);
 void scribble_on_numbers(void *start, size_t size);
 
 #endif

@@ -10,6 +10,8 @@ void map_for_scribbling(struct object *obj, int fd)
 
 	must(!raw_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info));
 	size = info.count ? info.count * sizeof(__u64) : MONSYNC_UNDO_HEADER + info.undo_size;
+	if (info.kind == MONSYNC_SLOTS)
+		size = MONSYNC_SLOTS_ANNEX(info.count);
 	obj->kind = info.kind;
 	obj->page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
 	obj->annex = info.annex_offset ? map_object(fd, size, info.annex_offset) : NULL;
@@ -36,6 +38,15 @@ void scribble_on_numbers(void *start, size_t size)
 		((uint64_t *)start)[below(size / 8)] = mostly(below(2 * size) & -(1 << below(4)));
 }
 
+/* One of the header's words, which are far apart, or a slot's, or a cell. Mostly by a bit or two. */
+void scribble_on_slots(const struct object *obj)
+{
+	const uint32_t header = MONSYNC_SLOTS_HEADER / 8, all = MONSYNC_SLOTS_ANNEX(QUEUE_SLOTS) / 8;
+	__u64 *word = &obj->annex[one_in(2) ? header + below(all - header) : one_in(2) ? below(5) : 16 * below(5)];
+
+	__atomic_store_n(word, mostly(*word ^ (uint64_t)below(4) << below(one_in(2) ? 4 : 64)), __ATOMIC_RELAXED);
+}
+
 void scribble(const struct object *obj)
 {
 	struct monsync_page *page = obj->page;
@@ -46,6 +57,8 @@ void scribble(const struct object *obj)
 				 __ATOMIC_RELAXED);
 	else if (one_in(4))
 		((unsigned char *)page)[below(sizeof(*page))] = below(256);
+	else if (obj->kind == MONSYNC_SLOTS && !one_in(4))
+		scribble_on_slots(obj);
 	else if (obj->annex && one_in(4))
 		scribble_on_numbers(obj->annex, MONSYNC_UNDO_HEADER + UNDO_SIZE);
 	else

@@ -40,6 +40,15 @@ plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token
 	userspace/lib/sem.c '!word_swap(word_of(sem), word, word - n + seat)' \
 	'!word_swap(word_of(sem), word, word - n) || !word_swap(word_of(sem), word - n, word - n + seat)'
 
+plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \
+	userspace/lib/slots_repair.c '(place == READY && READ_ONCE(slot->deliveries))' false
+
+plant shutdown_lets_a_commit_slip_in 'step slots_commit_at_a_shutdown' 'after the end of the stream' \
+	userspace/lib/slots_repair.c 'cell, cell | SEALED' 'cell, cell'
+
+plant woken_consumer_dies_with_its_wake_up 'step slots_get_that_sleeps' 'left waiting' \
+	module/kinds/slots.c 'monsync_slots_ring(obj, nr, 1)' '(void)0'
+
 # This has many symptoms, and the scheduler decides which shows first. So any of
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \

@@ -33,6 +33,9 @@ enum {
 	QUEUE		= 1 << 11,	/* the monitor is a queue's */
 	CONSUMER	= 1 << 12,	/* which is empty, and a survivor waits to get */
 	PRODUCER	= 1 << 13,	/* which is full, and a survivor waits to put */
+	SLOTS		= 1 << 14,	/* there is a queue with slots; those two can be of that */
+	SHUT		= 1 << 15,	/* it is shut down, once the victim has been set up */
+	RESUMED		= 1 << 16,	/* the victim is not killed, but stopped while others go on */
 	CONTENDED	= HELD | RIVAL,
 };
 
@@ -53,6 +56,7 @@ struct board {
 	atomic_bool ready, done;	/* the condition is true; the operation is over */
 	atomic_int committed;		/* an enum mark: has its change to the data been kept? */
 	atomic_uint moved;		/* the bit of the message that it puts or gets */
+	atomic_uint again;		/* the bits of the messages that may be delivered again */
 };
 
 /* step_test.c */
@@ -88,6 +92,25 @@ void check_queue(void);
 void put_next(void);
 void get_first(void);
 
+/* slots.c */
+void stage_slots(void);
+void accompany_slots(void);
+void wake_consumer(void);
+void go_on_with_slots(void);
+void check_slots(void);
+void join_slots(void);
+void put_in_slot(void);
+void get_from_slot(void);
+void reserve_slot(void);
+void commit_slot(void);
+void take_slot(void);
+void finish_slot(void);
+void cancel_slot(void);
+void shut_slots(void);
+void poll_slots(void);
+void close_slots(void);
+void orphan_slots(void);
+
 /* survivors.c */
 extern unsigned int nr_survivors;
 void expect(bool ok, const char *complaint);
@@ -95,6 +118,7 @@ void take(enum api api, enum object o, uint64_t deadline);
 void release(enum api api, enum object o);
 void *be_rival(void *unused);
 void *be_sleeper(void *unused);
+void start_survivor(void *(*role)(void *));
 void add_survivor(void *(*role)(void *), enum monsync_state state, unsigned int count);
 void join_survivors(void);
 

@@ -13,7 +13,8 @@ void expect(bool ok, const char *complaint)
 {
 	if (ok)
 		return;
-	printf("# with the victim killed after %u steps, %s\n", steps, complaint);
+	printf("# with the victim %s after %u steps, %s\n", scene->company & RESUMED ? "stopped" : "killed",
+	       steps, complaint);
 	for (enum object o = 0; o < NR_OBJECTS; o++)
 		show_object(names[o], objects[o]);
 	_exit(1);
@@ -72,10 +73,15 @@ static unsigned int survivors_in(enum monsync_state state)
 	return found;
 }
 
+void start_survivor(void *(*role)(void *))
+{
+	must(!pthread_create(&survivors[nr_survivors++], NULL, role, NULL));
+}
+
 /* Returns once it is the @count'th survivor in @state. */
 void add_survivor(void *(*role)(void *), enum monsync_state state, unsigned int count)
 {
-	must(!pthread_create(&survivors[nr_survivors++], NULL, role, NULL));
+	start_survivor(role);
 	expect(eventually(survivors_in(state) == count), "a survivor did not have to wait");
 }
 

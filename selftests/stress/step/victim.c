@@ -320,6 +320,32 @@ const struct scene scenes[] = {
 	{ "get_for_a_sleeper", MONITOR, 0, QUEUE | PRODUCER | LONG, {}, { get_first } },
 	{ "put_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { put_next } },
 	{ "get_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { get_first } },
+
+	{ "slots_put", MONITOR, 0, SLOTS, {}, { put_in_slot } },
+	{ "slots_get", MONITOR, 0, SLOTS, {}, { get_from_slot } },
+	{ "slots_first_put", MONITOR, 0, SLOTS | FIRST_CALL | LONG, {}, { put_in_slot } },
+	{ "slots_put_for_a_sleeper", MONITOR, 0, SLOTS | CONSUMER | LONG, {}, { put_in_slot } },
+	{ "slots_get_for_a_sleeper", MONITOR, 0, SLOTS | PRODUCER | LONG, {}, { get_from_slot } },
+	{ "slots_get_that_sleeps", MONITOR, 0, SLOTS | SIGNALLED | LONG, {}, { get_from_slot } },
+	{ "slots_reserve_and_commit", MONITOR, 0, SLOTS | CONSUMER | LONG, {}, { reserve_slot, commit_slot } },
+	{ "slots_take_and_done", MONITOR, 0, SLOTS | PRODUCER | LONG, {}, { take_slot, finish_slot } },
+	{ "slots_cancel_of_a_reservation", MONITOR, 0, SLOTS | LONG, { reserve_slot }, { cancel_slot } },
+	{ "slots_cancel_of_a_take", MONITOR, 0, SLOTS | LONG, { take_slot }, { cancel_slot } },
+	{ "slots_shutdown", MONITOR, 0, SLOTS | CONSUMER | LONG, {}, { shut_slots } },
+	{ "slots_refused_commit", MONITOR, 0, SLOTS | SHUT | LONG, { reserve_slot }, { commit_slot } },
+	{ "slots_last_done", MONITOR, 0, SLOTS | SHUT | LONG, { take_slot }, { finish_slot } },
+	{ "slots_taking_back", MONITOR, 0, SLOTS | LONG, { orphan_slots }, { get_from_slot } },
+	{ "slots_poll", MONITOR, 0, SLOTS | CONSUMER | BY_SYSCALL | LONG, {}, { poll_slots, put_in_slot } },
+	{ "slots_close", MONITOR, 0, SLOTS | BY_SYSCALL | LONG, { take_slot }, { close_slots } },
+
+	{ "slots_put", MONITOR, 0, SLOTS | RESUMED, {}, { put_in_slot } },
+	{ "slots_get", MONITOR, 0, SLOTS | RESUMED | LONG, {}, { get_from_slot } },
+	{ "slots_reserve_and_cancel", MONITOR, 0, SLOTS | RESUMED | LONG, {}, { reserve_slot, cancel_slot } },
+	{ "slots_take_and_cancel", MONITOR, 0, SLOTS | RESUMED | LONG, {}, { take_slot, cancel_slot } },
+	{ "slots_commit_at_a_shutdown", MONITOR, 0, SLOTS | RESUMED | SHUT | LONG, { reserve_slot },
+	  { commit_slot } },
+	{ "slots_shutdown", MONITOR, 0, SLOTS | RESUMED | LONG, {}, { shut_slots } },
+	{ "slots_taking_back", MONITOR, 0, SLOTS | RESUMED | LONG, { orphan_slots }, { get_from_slot } },
 };
 
 const size_t nr_scenes = ARRAY_SIZE(scenes);
@@ -338,6 +364,8 @@ _Noreturn void be_victim(void)
 	if (!(scene->company & FIRST_CALL)) {
 		must(!perform(LIBRARY, CALL(takes[o], objects[o], 1)));
 		must(!perform(LIBRARY, CALL(releases[o], objects[o], 1)));
+		if (scene->company & SLOTS)
+			join_slots();
 	}
 	play(scene->before);
 	kill(getpid(), SIGSTOP);

@@ -27,7 +27,8 @@ static int make_object(enum object o, unsigned int flags)
 		return monsync_set_open(&inherited[o], object_names[o], flags, &attr);
 	}
 	if (o == MONITOR && ledger->storm.speciality == MESSAGES) {
-		attr.data_size = QUEUE_SIZE;
+		attr = is_slots(o) ? (struct monsync_attr){ .count = QUEUE_SLOTS, .message_size = LETTER_SIZE } :
+				     (struct monsync_attr){ .data_size = QUEUE_SIZE };
 		err = monsync_queue_open(&queue, object_names[o], flags, &attr);
 		inherited[o] = err ? NULL : monsync_queue_monitor(queue);
 		return err;
@@ -57,7 +58,7 @@ void make_objects(void)
 /* For a new worker. Those who hold as a process share the locks with others who do not. */
 void choose_handles(void)
 {
-	opens_by_name = one_in(3);
+	opens_by_name = one_in(3) && !is_slots(MONITOR);
 	holds_as_process = has_policy(MONITOR, MONSYNC_ANY_THREAD) && !one_in(3);
 }
 

@@ -11,7 +11,8 @@
  * asleep, and the round does not end.
  *
  * In some storms a set stands in for the rwlock, and each act picks one of its
- * locks. In one, the monitor is a queue's.
+ * locks. In one the monitor is a byte queue's, and in another a queue with slots
+ * stands in for it.
  */
 #ifndef STORM_STORM_H
 #define STORM_STORM_H
@@ -33,6 +34,8 @@
 #define NR_CELLS	16	/* of data under an undo log */
 #define NR_LETTERS	8192	/* messages in one round */
 #define QUEUE_SIZE	600
+#define QUEUE_SLOTS	5
+#define LETTER_SIZE	416
 #define TOP_PRIORITY	20	/* the supervisor's */
 
 /* In the order in which they nest. The pool is borrowed from; the mailbox is for down and up. */
@@ -54,13 +57,13 @@ enum hazard {
 	DEADLOCKS	= 1 << 10,	/* locks nest in either order */
 	RUSH		= 1 << 11,	/* a few keep one buffer so busy that its waiters spin */
 	ROLLBACKS	= 1 << 12,	/* the locks have undo logs */
-	MESSAGES	= 1 << 13,	/* the monitor is a queue's */
+	MESSAGES	= 1 << 13,	/* the monitor is a queue */
 };
 
 struct storm {
 	const char *name;
 	unsigned int policies[POOL + 1];	/* the pool's are the mailbox's too */
-	bool has_set;
+	bool has_set, has_slots;
 	enum hazard speciality;			/* in every round, if not 0 */
 	uint64_t seed, kills;
 
@@ -82,7 +85,8 @@ enum tally {
 	ACTS, KILLED, CRASHED, EXITED, EXECED, CLOSED, FILES_LOST, THREADS_ENDED, FORKED, UNSHARED,
 	HELPED, OWNERS_DIED, TIMED_OUT, INTERRUPTED, SIGNALLED,
 	NR_COMMON_TALLIES,
-	DEADLOCKED = NR_COMMON_TALLIES, RELAYED, BOOSTED, ROLLED_BACK, DELIVERED, NR_TALLIES
+	DEADLOCKED = NR_COMMON_TALLIES, RELAYED, BOOSTED, ROLLED_BACK, DELIVERED, REDELIVERED,
+	NR_TALLIES
 };
 
 /* The data that a lock guards. */
@@ -176,6 +180,11 @@ static inline bool has_policy(enum object o, unsigned int policy)
 static inline bool is_set(enum object o)
 {
 	return o == RWLOCK && ledger->storm.has_set;
+}
+
+static inline bool is_slots(enum object o)
+{
+	return o == MONITOR && ledger->storm.has_slots;
 }
 
 /* A few of a set's locks are neighbours, and the rest lie far apart. */

@@ -195,6 +195,8 @@ static bool is_over(const struct storm *storm)
 		return ledger->tallies[KILLED] > storm->kills / 4;
 	if (ledger->tallies[KILLED] < storm->kills)
 		return false;
+	if (storm->has_slots)
+		return ledger->tallies[REDELIVERED] && ledger->tallies[CLOSED];
 	if (storm->speciality)
 		return ledger->tallies[storm->speciality == ROLLBACKS ? ROLLED_BACK : DELIVERED];
 	return has_seen_everything();
@@ -206,6 +208,7 @@ static void report(void)
 		"acts", "kills", "crashes", "exits", "execs", "closes", "lost descriptors",
 		"thread ends", "forks", "unshares", "helpers", "dead owners", "timeouts",
 		"interruptions", "signals", "deadlocks", "relays", "loans", "rollbacks", "messages",
+		"redeliveries",
 	};
 	uint64_t deaths = 0;
 

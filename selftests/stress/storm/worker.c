@@ -93,7 +93,7 @@ static void fork_bystander(void)
 	if (pid)
 		return;
 	ledger->tallies[FORKED]++;
-	for (enum object o = 0; o <= POOL; o++)
+	for (enum object o = is_slots(MONITOR); o <= POOL; o++)
 		check(call(releases[o], o, 1) == -EPERM, "a child had a hold on %s",
 		      object_names[o]);
 	check_priority();

@@ -1,0 +1,448 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A queue with slots: userspace/lib/slots*.[ch] and module/kinds/slots.c. It has no lock,
+ * so it stands apart from the other models. Each atomic block has one access to shared memory.
+ *
+ * A producer puts its messages and shuts the queue down. Consumers take messages to the end
+ * of the stream, and with CANCELS each returns its first. With CLOSER, the second of them
+ * shuts the queue down instead, at any time. DEATHS of the three are killed, at any step.
+ *
+ * Left out: the hints, as if each had its first value for ever, spinning, deadlines, signals,
+ * pollers, and a process with several slots in hand. Memory is sequentially consistent.
+ */
+#ifndef SLOTS
+#define SLOTS		2
+#endif
+#ifndef MESSAGES
+#define MESSAGES	2
+#endif
+#ifndef DEATHS
+#define DEATHS		1
+#endif
+
+#define FREE		0
+#define READY		1
+#define AGAIN		2
+#define RESERVED	3
+#define TAKEN		4
+
+#define ROOM		FREE	/* a bell has its ring's number here */
+#define MESSAGE		READY
+#define EVERYBODY	3
+
+#define me			_pid
+#define PRODUCER		1
+#define forbid(name, fault)	d_step { name = (fault); assert(!name) }
+
+#define WORD(place, id, at)	((place) | (id) << 3 | (at) << 5)
+#define place_in(w)		((w) & 7)
+#define id_in(w)		((w) >> 3 & 3)
+#define position_in(w)		((w) >> 5)
+
+#define CELL(at, slot)		((at) << 2 | (slot))
+#define SEALED			2
+#define position_of(c)		((c) >> 2)
+#define slot_of(c)		((c) & 1)
+#define cell_at(ring, at)	cells[(ring) * SLOTS + (at) % SLOTS]
+#define is_listed(slot, w)	((cell_at(place_in(w), position_in(w)) & ~SEALED) == CELL(position_in(w), slot))
+#define is_in_hand(slot, w)	(place_in(w) > AGAIN || place_in(w) < AGAIN && !is_listed(slot, w))
+
+/* The annex. */
+short words[SLOTS];
+byte cells[2 * SLOTS];
+bool delivered[SLOTS], shut;
+byte buried, passes, left;
+
+/* The module. A waiter's ticket is current until its bell is rung. */
+byte ends;
+bool wanted[2], dead[4];
+byte ticket[4], asleep[4];	/* a bell, plus one */
+
+/* What is true. */
+byte undone;			/* messages that are committed and not done */
+bool has_message[SLOTS], has_ended;
+byte holder[SLOTS];
+bool lost_message, lost_wakeup, leaked_slot, false_delivery, late_commit;
+
+#define sleeps_on(c, bell)	(asleep[c] == (bell) + 1)
+#define void_ticket(c, bell)	ticket[c] = (ticket[c] == (bell) + 1 -> 0 : ticket[c])
+
+/* In an atomic block. Which sleepers come first is left open. */
+inline module_rings(bell, count)
+{
+	n = count;
+	do
+	:: n && sleeps_on(1, bell) -> asleep[1] = 0; n--
+	:: n && sleeps_on(2, bell) -> asleep[2] = 0; n--
+	:: n && sleeps_on(3, bell) -> asleep[3] = 0; n--
+	:: else -> break
+	od;
+	n = 0;
+	void_ticket(1, bell);
+	void_ticket(2, bell);
+	void_ticket(3, bell);
+	wanted[bell] = sleeps_on(1, bell) || sleeps_on(2, bell) || sleeps_on(3, bell)
+}
+
+inline ring_bell(bell, count)
+{
+	if
+	:: wanted[bell] -> atomic { module_rings(bell, count) }
+	:: else
+	fi
+}
+
+/* Sets @found, and if so @nr and @seen. */
+inline find_head(ring)
+{
+	do
+	:: atomic {
+		at = (at || ring == FREE -> at : SLOTS);
+		cell = cell_at(ring, at);
+		if
+		:: position_of(cell) < at -> found = false; at = 0; cell = 0; break
+		:: position_of(cell) > at -> at = position_of(cell) - SLOTS + 1; look = false
+		:: else -> nr = slot_of(cell); look = true
+		fi;
+		cell = 0
+	   }
+	   atomic {
+		if
+		:: look && place_in(words[nr]) == ring && position_in(words[nr]) == at ->
+			seen = words[nr]; found = true; at = 0; look = false; break
+		:: else -> at = at + look; look = false
+		fi
+	   }
+	od
+}
+
+/* A search that skips written cells ends where one look at the whole ring would have. */
+inline find_tail(ring)
+{
+	d_step {
+		at = SLOTS;
+		do
+		:: position_of(cell_at(ring, at)) >= at -> at++
+		:: else -> break
+		od;
+		cell = cell_at(ring, at)
+	}
+}
+
+/* Slot @nr, whose word is @seen. With @shared, others may be at it too. Sets @found if it went. */
+inline push(ring, shared, is_commit, effect)
+{
+	look = shared;
+	do
+	:: find_tail(ring);
+	   atomic {
+		if
+		:: look && words[nr] != seen -> found = false; break
+		:: else -> words[nr] = WORD(ring, me, at); look = false
+		fi
+	   }
+	   if
+	   :: is_commit && shut -> atomic { words[nr] = seen; found = false; break }
+	   :: else
+	   fi;
+	   atomic {
+		if
+		:: cell_at(ring, at) == cell -> cell_at(ring, at) = CELL(at, nr); effect; found = true; break
+		:: else -> at = 0; cell = 0
+		fi
+	   }
+	od;
+	d_step { at = 0; cell = 0; look = false; seen = 0; nr = 0 }
+}
+
+inline seal()
+{
+#ifndef BUG_NO_SEAL
+	do
+	:: find_tail(READY);
+	   atomic {
+		if
+		:: cell & SEALED || cell_at(READY, at) == cell ->
+			cell_at(READY, at) = (cell & SEALED -> cell_at(READY, at) : cell | SEALED);
+			at = 0; cell = 0; break
+		:: else
+		fi
+	   }
+	od
+#else
+	skip
+#endif
+}
+
+#define is_empty(slot) (place_in(words[slot]) == FREE || place_in(words[slot]) == RESERVED)
+
+/* Sets @found. */
+inline are_drained()
+{
+	seal();
+	found = is_empty(0);
+	found = found && is_empty(SLOTS - 1);
+	if
+	:: found -> ring_bell(MESSAGE, EVERYBODY)
+	:: else
+	fi
+}
+
+#define is_on(ring, slot)	(place_in(words[slot]) == ring && is_listed(slot, words[slot]))
+#define length_of(ring)		(is_on(ring, 0) + (SLOTS > 1 && is_on(ring, SLOTS - 1)))
+
+inline ring_for_all()
+{
+	again = (shut -> EVERYBODY : again + length_of(READY));
+	if
+	:: again -> ring_bell(MESSAGE, again)
+	:: else
+	fi;
+	again = (shut -> EVERYBODY : length_of(FREE));
+	if
+	:: again -> ring_bell(ROOM, again)
+	:: else
+	fi;
+	again = 0
+}
+
+inline take_back()
+{
+	atomic { nr = each; seen = words[nr]; again = again + (place_in(seen) == AGAIN) }
+	if
+	:: is_in_hand(nr, seen) ->
+		if
+		:: dead[id_in(seen)] ->
+#ifdef BUG_NO_SECOND_LOOK_AT_THE_DEAD
+			found = true;
+#else
+			found = is_in_hand(nr, seen);
+#endif
+			if
+			:: found && (place_in(seen) == TAKEN || place_in(seen) == READY && delivered[nr]) ->
+				atomic {
+					words[nr] = (words[nr] == seen -> WORD(AGAIN, 0, position_in(seen)) : words[nr]);
+					again++
+				}
+			:: !found
+			:: else -> push(FREE, true, false, forbid(lost_message, has_message[nr]))
+			fi
+		:: else
+		fi
+	:: else
+	fi
+}
+
+inline catch_up()
+{
+	atomic { before = buried; found = false }
+	if
+	:: atomic { ends != before -> now = ends };
+	   do
+	   :: each < SLOTS -> take_back(); atomic { each++; seen = 0; nr = 0; found = false }
+	   :: else -> break
+	   od;
+	   atomic { each = 0; passes = passes + (again > 0); left = (again -> SLOTS : left) }
+	   atomic { buried = (buried == before -> now : buried); before = 0; now = 0 }
+	   ring_for_all()
+	:: atomic { ends == before -> before = 0 }
+	fi
+}
+
+inline find_again()
+{
+	atomic { before = passes; now = left; each = left; found = false }
+	if
+	:: each ->
+		do
+		:: atomic {
+			if
+			:: each && place_in(words[SLOTS - each]) == AGAIN ->
+				nr = SLOTS - each; seen = words[nr]; found = true; break
+			:: !each -> break
+			:: else -> each--
+			fi
+		   }
+		od;
+		atomic { left = (passes == before && left == now -> each : left); before = 0; now = 0; each = 0 }
+	:: atomic { !each -> before = 0 }
+	fi
+}
+
+/* Sets @found, or @over at the end. */
+inline try(bell)
+{
+	catch_up();
+	do
+	:: if
+	   :: bell == ROOM -> atomic { over = shut; found = false }
+	   :: bell == MESSAGE -> find_again()
+	   fi;
+	   if
+	   :: !found && !over -> find_head(bell)
+	   :: else
+	   fi;
+	   atomic {
+		if
+		:: !found -> nr = 0; seen = 0; break
+		:: found && words[nr] == seen ->
+			seen = WORD((bell == ROOM -> RESERVED : TAKEN), me, position_in(seen));
+			words[nr] = seen;
+			forbid(false_delivery, has_message[nr] != (bell == MESSAGE) || holder[nr] && !dead[holder[nr]]);
+			holder[nr] = me;
+			break
+		:: else -> nr = 0; seen = 0
+		fi
+	   }
+	od;
+	if
+	:: !found && bell == MESSAGE && shut ->
+		are_drained();
+		atomic { over = found; found = false; has_ended = has_ended || over; forbid(lost_message, over && undone) }
+	:: else
+	fi
+}
+
+/* The library tries once more before it takes a ticket, which changes nothing. */
+inline wait_for(bell)
+{
+	do
+	:: try(bell);
+	   atomic {
+		if
+		:: found || over -> ticket[me] = 0; listens = false; break
+#ifdef BUG_NO_LOOK_AFTER_THE_TICKET
+		:: else -> wanted[bell] = true; asleep[me] = bell + 1
+#else
+		:: else ->
+			wanted[bell] = true;
+			asleep[me] = (listens && ticket[me] -> bell + 1 : 0);
+			listens = !listens;
+			ticket[me] = (listens -> bell + 1 : 0)
+#endif
+		fi
+	   }
+end:	   !asleep[me]
+	od
+}
+
+#define COMMITTED	forbid(late_commit, has_ended); has_message[nr] = true; undone++; holder[nr] = 0
+#define DONE		has_message[nr] = false; undone--; holder[nr] = 0
+#define LET_GO		holder[nr] = 0
+
+inline passed_on(ring)
+{
+	ring_bell(ring, 1);
+	if
+	:: ring == FREE && shut -> are_drained()
+	:: else
+	fi
+}
+
+inline shut_down()
+{
+	shut = true;
+	seal();
+	ring_for_all()
+}
+
+#define LOCALS								\
+	byte at, cell, nr, n, each, again, before, now, count;		\
+	bool look, found, over, listens;				\
+	short seen
+
+#define FORGET								\
+	at = 0; cell = 0; nr = 0; each = 0; again = 0; before = 0; now = 0; count = 0; \
+	look = false; found = false; over = false; listens = false; seen = 0
+
+inline produce()
+{
+	do
+	:: count == MESSAGES -> break
+	:: else ->
+		wait_for(ROOM);
+		if
+		:: over -> break
+		:: else -> delivered[nr] = false
+		fi;
+		push(READY, false, true, COMMITTED);
+		if
+		:: found -> count++; passed_on(READY)
+		:: else -> are_drained(); break
+		fi
+	od;
+#ifndef CLOSER
+	shut_down()
+#endif
+}
+
+inline consume()
+{
+	do
+	:: wait_for(MESSAGE);
+	   if
+	   :: over -> break
+	   :: else -> delivered[nr] = true
+	   fi;
+	   if
+#ifdef CANCELS
+	   :: !count -> count++; push(READY, false, false, LET_GO); passed_on(READY)
+#endif
+	   :: else -> push(FREE, false, false, DONE); passed_on(FREE)
+	   fi
+	od
+}
+
+proctype client()
+{
+	LOCALS;
+
+	{
+		if
+		:: me == PRODUCER -> produce()
+#ifdef CLOSER
+		:: me == 3 -> shut_down()
+#endif
+		:: else -> consume()
+		fi
+	} unless { dead[me] };
+	d_step { FORGET }
+}
+
+#define is_stuck(c)	(asleep[c] && !dead[c])
+#define someone_on(bell) (sleeps_on(1, bell) || sleeps_on(2, bell) || sleeps_on(3, bell))
+#define has_room	(!has_message[0] || !has_message[SLOTS - 1])
+
+init {
+	byte n, c;
+
+	atomic {
+		for (c : 0 .. SLOTS - 1) {
+			words[c] = WORD(FREE, 0, c);
+			cell_at(FREE, c) = CELL(c, c);
+			cell_at(READY, c) = CELL(c, c)
+		}
+		c = 0;
+		run client();
+		run client();
+		run client()
+	}
+	do
+	:: atomic {
+		ends < DEATHS ->
+		select(c : 1 .. 3);
+		dead[c] = true;
+		asleep[c] = 0;
+		ticket[c] = 0;
+		c = 0;
+		ends++;
+#ifndef BUG_DEATH_RINGS_NO_BELL
+		module_rings(ROOM, 1);
+		module_rings(MESSAGE, 1)
+#endif
+	   }
+	:: timeout -> break
+	od;
+	forbid(lost_wakeup, someone_on(MESSAGE) && (undone || shut) || someone_on(ROOM) && shut);
+	forbid(leaked_slot, someone_on(ROOM) && has_room)
+}
