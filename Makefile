@@ -42,8 +42,8 @@ export BUILD
 MODULE_BUILD := $(BUILD)/host
 KBUILD_ARGS :=
 
-DEMO ?= pipeline
-FILE ?= $(if $(filter pipeline,$(DEMO)),README.md)
+DEMO ?= jobs
+FILE ?= $(if $(filter jobs pipeline,$(DEMO)),README.md)
 
 MAKEFLAGS += --no-print-directory
 vm := selftests/harness/vm

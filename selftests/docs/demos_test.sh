@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# The demos check their own results. This runs them all, and gives pipeline
+# The demos check their own results. This runs them all, and gives jobs and pipeline
 # the files that people will.
 
 set -u
@@ -65,6 +65,11 @@ moves_a_large_file() {
 	seq 30000 >"$dir/in" && moves 30000 168894 "$1"
 }
 
+# does_jobs LINES KILLS REGEX...
+does_jobs() {
+	seq "$1" >"$dir/in" && passes jobs "$dir/in" "$2" && says "${@:3}"
+}
+
 shows_the_deadlock() {
 	says 'show mutex' producer consumer 'show empty' producer 'Each waits'
 }
@@ -97,7 +102,7 @@ classics() {
 	local name
 
 	for name in "${names[@]}"; do
-		[ "$name" = pipeline ] || check "$name passes its own checks" passes "$name"
+		[[ $name = jobs || $name = pipeline ]] || check "$name passes its own checks" passes "$name"
 		case $name in
 		flipped-p) check "monsync show names the stuck pair" shows_the_deadlock ;;
 		hash-table) check "hash-table repairs torn buckets" shows_repairs ;;
@@ -107,6 +112,11 @@ classics() {
 }
 
 pipeline() {
+	check "jobs redoes the jobs of killed workers" does_jobs 100 11 'in mid-update with a job in hand' \
+		'gets job [0-9]+ again' 'Jobs: 100\. Kills: 11\. .* over: ([6-9]|1[01])\.'
+	check "jobs copies an empty file" does_jobs 0 3 'Jobs: 0\.'
+	check "jobs does one job through several kills" does_jobs 1 3 'Jobs: 1\.'
+	check "jobs copies a large file through many kills" does_jobs 30000 40 'Kills: 40\.'
 	check "pipeline repairs half-written lines" repairs_half_written_lines
 	check "pipeline moves an empty file" moves_text '' 0 0
 	check "pipeline moves one line" moves_text 'one line\n' 1 9

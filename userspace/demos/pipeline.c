@@ -8,7 +8,6 @@
  * goes where the saved counters say that there is nothing yet. Workers keep
  * nothing of their own between updates, so a new one can simply take over.
  */
-#include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -20,8 +19,6 @@
 #define SLOT_SIZE	4096
 #define MAX_PIECES	4096	/* for as long as they fit in the slots */
 #define UNDO_SIZE	256
-#define DEFAULT_KILLS	11
-#define MAX_KILLS	100000
 
 enum { NOT_FULL, NOT_EMPTY, FINISHED };
 
@@ -145,16 +142,6 @@ static void consumer(void)
 	}
 }
 
-static int parse_kills(const char *text)
-{
-	char *end;
-	long kills = strtol(text, &end, 10);
-
-	check(end != text && !*end && kills >= 0 && kills <= MAX_KILLS,
-	      "KILLS must be a number from 0 to %d, not '%s'", MAX_KILLS, text);
-	return kills;
-}
-
 static int run(int kills)
 {
 	static const char *const waits_for[] = {
@@ -188,7 +175,7 @@ int main(int argc, char **argv)
 	int kills;
 
 	check(argc == 2 || argc == 3, "usage: pipeline FILE [KILLS]");
-	kills = argc == 3 ? parse_kills(argv[2]) : DEFAULT_KILLS;
+	kills = parse_kills(argv[2]);
 	input = load_file(argv[1], &size);
 	output = shared(size);
 	created(monsync_monitor_open(&monitor, NULL, MONSYNC_CREATE, &attr));

@@ -102,6 +102,51 @@ static void a_queue_that_is_full_or_empty_times_out()
 	must(box.try_get_until(std::chrono::system_clock::now()) == longest);
 }
 
+static queue new_slots()
+{
+	monsync_attr attr = {};
+
+	attr.count = 2;
+	attr.message_size = 8;
+	return queue(nullptr, 0, attr);
+}
+
+static void a_slot_sends_nothing_unless_it_is_committed()
+{
+	queue jobs = new_slots();
+
+	must(jobs.reserve().size() == 8 && !jobs.info().used);
+	slot first = jobs.reserve(), second = jobs.reserve();
+
+	must(!jobs.try_reserve_for(1ms) && !jobs.try_take_for(1ms));
+	memcpy(second.data(), "job", 3);
+	must(throws<std::system_error>([&] { second.commit(9); }));
+	slot(std::move(second)).commit(3);
+	must(jobs.take()->view() == "job" && jobs.info().reserved_slots == 1);
+	jobs.shutdown();
+	must(throws<std::system_error>([&] { first.commit(0); }) && !jobs.take());
+	must(throws<std::system_error>([] { (void)queue(nullptr).take(); }, "no slots"));
+}
+
+static void a_message_is_done_unless_its_scope_throws_or_is_killed()
+{
+	queue jobs = new_slots();
+
+	jobs.put("job");
+	must(throws<int>([&] {
+		auto job = jobs.take();
+
+		throw 1;
+	}));
+	must(in_child([&] {
+		auto job = jobs.take();
+
+		raise(SIGKILL);
+	}) == SIGKILL);
+	jobs.take()->cancel();
+	must(jobs.take()->deliveries() == 4 && !jobs.info().used);
+}
+
 static lock_set new_table()
 {
 	monsync_attr attr = {};
@@ -151,6 +196,8 @@ static const bool added = add_cases({
 	CASE(a_save_that_fails_says_why_and_rolls_back),
 	CASE(a_queue_carries_any_bytes_in_order),
 	CASE(a_queue_that_is_full_or_empty_times_out),
+	CASE(a_slot_sends_nothing_unless_it_is_committed),
+	CASE(a_message_is_done_unless_its_scope_throws_or_is_killed),
 	CASE(the_locks_of_a_set_are_apart),
 	CASE(a_set_repairs_one_lock_at_a_time),
 });

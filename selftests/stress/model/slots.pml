@@ -4,8 +4,9 @@
  * so it stands apart from the other models. Each atomic block has one access to shared memory.
  *
  * A producer puts its messages and shuts the queue down. Consumers take messages to the end
- * of the stream, and with CANCELS each returns its first. With CLOSER, the second of them
- * shuts the queue down instead, at any time. DEATHS of the three are killed, at any step.
+ * of the stream, and with CANCELS each returns its first. With CLOSER, the second of the
+ * two shuts the queue down instead, at any time, and with PAIR there is no second. DEATHS
+ * of them all are killed, at any step.
  *
  * Left out: the hints, as if each had its first value for ever, spinning, deadlines, signals,
  * pollers, and a process with several slots in hand. Memory is sequentially consistent.
@@ -32,7 +33,7 @@
 
 #define me			_pid
 #define PRODUCER		1
-#define forbid(name, fault)	d_step { name = (fault); assert(!name) }
+#define forbid(name, fault)	name = (fault); assert(!name)
 
 #define WORD(place, id, at)	((place) | (id) << 3 | (at) << 5)
 #define place_in(w)		((w) & 7)
@@ -129,30 +130,51 @@ inline find_tail(ring)
 	}
 }
 
-/* Slot @nr, whose word is @seen. With @shared, others may be at it too. Sets @found if it went. */
-inline push(ring, shared, is_commit, effect)
+#define COMMITTED	1
+#define RETURNED	2
+#define DONE		3
+#define FREED		4
+
+/* A message is done once its word says so, and committed only once its cell does. */
+inline note_word(event)
 {
-	look = shared;
+	forbid(lost_message, event == FREED && has_message[nr]);
+	undone = undone - (event == DONE && has_message[nr]);
+	has_message[nr] = event == RETURNED
+}
+
+inline note_cell(event)
+{
+	forbid(late_commit, event == COMMITTED && has_ended);
+	undone = undone + (event == COMMITTED);
+	has_message[nr] = event <= RETURNED;
+	holder[nr] = 0
+}
+
+/* Slot @nr, whose word is @seen. Others may be freeing it too. Sets @found if it went. */
+inline push(ring, event)
+{
+	look = event == FREED;
 	do
 	:: find_tail(ring);
 	   atomic {
 		if
 		:: look && words[nr] != seen -> found = false; break
-		:: else -> words[nr] = WORD(ring, me, at); look = false
+		:: else -> words[nr] = WORD(ring, me, at); note_word(event); look = false
 		fi
 	   }
 	   if
-	   :: is_commit && shut -> atomic { words[nr] = seen; found = false; break }
+	   :: event == COMMITTED && shut -> atomic { words[nr] = seen; found = false; break }
 	   :: else
 	   fi;
 	   atomic {
 		if
-		:: cell_at(ring, at) == cell -> cell_at(ring, at) = CELL(at, nr); effect; found = true; break
+		:: cell_at(ring, at) == cell -> cell_at(ring, at) = CELL(at, nr); note_cell(event); found = true; break
 		:: else -> at = 0; cell = 0
 		fi
 	   }
 	od;
-	d_step { at = 0; cell = 0; look = false; seen = 0; nr = 0 }
+	atomic { at = 0; cell = 0; look = false; seen = 0; nr = 0 }
 }
 
 inline seal()
@@ -225,7 +247,7 @@ inline take_back()
 					again++
 				}
 			:: !found
-			:: else -> push(FREE, true, false, forbid(lost_message, has_message[nr]))
+			:: else -> push(FREE, FREED)
 			fi
 		:: else
 		fi
@@ -322,13 +344,9 @@ inline wait_for(bell)
 #endif
 		fi
 	   }
-end:	   !asleep[me]
+	   !asleep[me]
 	od
 }
-
-#define COMMITTED	forbid(late_commit, has_ended); has_message[nr] = true; undone++; holder[nr] = 0
-#define DONE		has_message[nr] = false; undone--; holder[nr] = 0
-#define LET_GO		holder[nr] = 0
 
 inline passed_on(ring)
 {
@@ -365,7 +383,7 @@ inline produce()
 		:: over -> break
 		:: else -> delivered[nr] = false
 		fi;
-		push(READY, false, true, COMMITTED);
+		push(READY, COMMITTED);
 		if
 		:: found -> count++; passed_on(READY)
 		:: else -> are_drained(); break
@@ -386,9 +404,9 @@ inline consume()
 	   fi;
 	   if
 #ifdef CANCELS
-	   :: !count -> count++; push(READY, false, false, LET_GO); passed_on(READY)
+	   :: !count -> count++; push(READY, RETURNED); passed_on(READY)
 #endif
-	   :: else -> push(FREE, false, false, DONE); passed_on(FREE)
+	   :: else -> push(FREE, DONE); passed_on(FREE)
 	   fi
 	od
 }
@@ -406,7 +424,7 @@ proctype client()
 		:: else -> consume()
 		fi
 	} unless { dead[me] };
-	d_step { FORGET }
+	atomic { FORGET }
 }
 
 #define is_stuck(c)	(asleep[c] && !dead[c])
@@ -424,7 +442,9 @@ init {
 		}
 		c = 0;
 		run client();
+#ifndef PAIR
 		run client();
+#endif
 		run client()
 	}
 	do

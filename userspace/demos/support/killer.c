@@ -7,7 +7,9 @@
 
 #include "killer.h"
 
-#define MAX_WORKERS 8
+#define MAX_WORKERS	8
+#define DEFAULT_KILLS	11
+#define MAX_KILLS	100000
 
 static struct worker {
 	const char *role;
@@ -20,6 +22,16 @@ static int nr_workers, last_id;
 
 /* No update gets past this one, so the job cannot end before the kills do. */
 static atomic_size_t *trap;
+
+int parse_kills(const char *text)
+{
+	char *end;
+	long kills = text ? strtol(text, &end, 10) : DEFAULT_KILLS;
+
+	check(!text || (end != text && !*end && kills >= 0 && kills <= MAX_KILLS),
+	      "KILLS must be a number from 0 to %d, not '%s'", MAX_KILLS, text);
+	return kills;
+}
 
 void hire(const char *role, void (*body)(void))
 {
@@ -60,9 +72,12 @@ static struct worker *await_trapped(void)
 
 static const char *whereabouts(const struct job *job, const struct worker *worker)
 {
-	struct monsync_party party = party_of(job->obj, worker->pid);
+	struct monsync_party party;
 	static char words[64];
 
+	if (job->whereabouts)
+		return job->whereabouts(worker->pid);
+	party = party_of(job->obj, worker->pid);
 	if (party.state == MONSYNC_ON_CONDITION)
 		return job->waits_for[party.cond];
 	snprintf(words, sizeof(words), "%s %s",
@@ -114,4 +129,14 @@ void dismiss_workers(void)
 {
 	for (int i = 0; i < nr_workers; i++)
 		kill_and_join(workers[i].pid);
+}
+
+/* Where updates overlap, several workers may have stopped at the last trap. */
+void await_workers(void)
+{
+	int status;
+	pid_t pid;
+
+	while ((pid = waitpid(-1, &status, WUNTRACED)) > 0)
+		check(WIFSTOPPED(status) ? !kill(pid, SIGCONT) : !status, "a worker failed");
 }

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: MIT
+"""The command on a queue with slots, and on a byte queue that is busy."""
+import os
+import signal
+import subprocess
+
+from driver import (PROBE, await_waiters, clean_up, fails, finish, has, is_gone, number_from, ok,
+                    show, start, start_probe)
+from support.tap import equal, eventually, run
+
+import monsync
+
+
+def stock(*messages, size=64):
+    ok(f"create queue cli --count 8 --message-size {size}")
+    queue = monsync.Queue("cli")
+    for message in messages:
+        queue.put(message)
+    queue.shutdown()
+
+
+def test_create_checks_both_sizes():
+    fails(2, "needs both", "create queue cli --count 8")
+    fails(2, "needs both", "create queue cli --message-size 8")
+    fails(2, "--fifo does not apply", "create queue cli --count 8 --message-size 8 --fifo")
+    ok("create queue cli --count 8 --message-size 1K")
+    ok("create queue cli --count 8 --message-size 1K --exist-ok")
+    fails(1, "--count 8 and --message-size 1024", "create queue cli --exist-ok")
+    has(show(), kind="queue", slots=8, largest=1024, messages=0, shut_down=False, in_hand=[])
+    ok("create queue cli2")
+    fails(1, "without slots", "create queue cli2 --count 1 --message-size 1 --exist-ok")
+    fails(125, "has no slots", "work cli2 -- true")
+    fails(1, "has no slots", "shutdown cli2")
+
+
+def test_put_and_get_know_the_end_of_the_stream():
+    ok("create queue cli --count 2 --message-size 4")
+    fails(1, "at most 4 fit", "put cli toolong")
+    fails(1, "full at message 3", "put -n cli a b c")
+    follower = start("get --follow cli")
+    await_waiters(1)
+    ok("shutdown cli")
+    equal((follower.stdout.read(), follower.wait()), (b"a\nb\n", 0))
+    fails(1, "has been shut down", "put cli d")
+    equal(finish("get cli"), (1, "", ""))
+
+
+def test_a_get_that_cannot_print_loses_nothing():
+    stock(b"a")
+    with open("/dev/full", "w") as full:
+        equal(start("get cli", stdout=full, stderr=subprocess.DEVNULL).wait(), 1)
+    equal(ok("get --all cli"), "a\n")
+
+
+def test_a_message_is_one_argument_and_meets_no_shell():
+    stock(b"a b", b"$(exit 1); '", b"", b"-n")
+    equal(ok("work cli --", "printf", "[%s]"), "[a b][$(exit 1); '][][-n]")
+
+
+def test_show_tells_who_has_which_message():
+    stock(b"cli2", b"next")
+    ok("create sem cli2 --value 9")
+    start_probe("work cli --")
+    state = show()
+    has(state, messages=1, shut_down=True)
+    has(state["in_hand"][0], slot=0, state="taken", deliveries=1)
+    assert "1 ready and 1 taken" in ok("ls") and "slot 0, delivery 1" in ok("show cli")
+
+
+def test_the_job_of_a_killed_worker_is_done_by_another_once_it_has_ended():
+    stock(b"cli2")
+    ok("create sem cli2 --value 1")  # a probe fails unless it is the only one
+    first, job = start_probe("work cli --")
+    second = start("work cli --", PROBE)
+    await_waiters(1)
+    first.kill()
+    again = number_from(second)
+    assert is_gone(job)
+    has(show()["in_hand"][0], deliveries=2)
+    os.kill(again, signal.SIGRTMAX)
+    equal(second.wait(), 0)
+
+
+def test_a_job_that_dies_and_then_succeeds_is_no_failure():
+    stock(b"/tmp/cli-once")
+    equal(ok("work cli --", "sh", "-c", 'mkdir $0 2>&- && kill -9 $$; rmdir $0; echo done'),
+          "done\n")
+
+
+def test_a_job_that_fails_is_reported_and_kept():
+    stock(b"kill -9 $$", b"exit 3", b"a\0b", b"#" * 200_000, b"echo fine", size="256K")
+    ok("create queue cli2 --data-size 1M")
+    status, out, err = finish("work --attempts 2 --failed cli2 cli --", "sh", "-c")
+    equal((status, out), (1, "fine\n"))
+    for why in ("its 2 attempts", "'exit 3' failed with status 3", r"'a\x00b' has a zero", "too long"):
+        assert why in err, err
+    equal(ok("get --all cli2"), f"kill -9 $$\nexit 3\na\0b\n{'#' * 200_000}\n")
+
+
+def test_a_job_stays_if_it_cannot_be_run_or_kept():
+    stock(b"a")
+    ok("create queue cli2 --count 1 --message-size 8")
+    ok("put cli2 full")
+    fails(127, "cannot run /missing", "work cli -- /missing")
+    fails(126, "cannot run /tmp", "work cli -- /tmp")
+    fails(125, "needs another queue", "work --failed cli cli -- false")
+    fails(125, "cli2: is full, so the job stays", "work --attempts 9 --failed cli2 cli -- false")
+    equal(ok("get --all cli"), "a\n")
+
+
+def test_a_signal_reaches_the_job_and_then_ends_the_worker():
+    stock(b"cli2", b"next")
+    ok("create sem cli2 --value 1")
+    front, job = start_probe("work cli --")
+    front.terminate()
+    equal(number_from(front), signal.SIGTERM)
+    os.kill(job, signal.SIGRTMAX)
+    equal(front.wait(), -signal.SIGTERM)
+    equal(ok("get --all cli"), "next\n")
+
+
+def test_a_busy_byte_queue_is_not_an_empty_or_a_full_one():
+    ok("create queue cli")
+    ok("put cli a")
+    inside = monsync.Monitor("cli")
+    for words, out in [("get --all cli", b"a\n"), ("put -n cli b", b""), ("get -n cli", b"b\n")]:
+        with inside:
+            caller = start(words)
+            before = inside.inspect().contended
+            eventually(lambda: inside.inspect().contended > before + 2 or caller.poll() is not None)
+            equal(caller.poll(), None)
+        equal((caller.stdout.read(), caller.wait()), (out, 0))
+
+
+def test_a_byte_queue_that_stays_busy_is_an_error():
+    ok("create queue cli")
+    ok("put cli a")
+    with monsync.Monitor("cli"):
+        fails(1, "is busy", "get --all cli")
+
+
+run(globals(), clean_up)
