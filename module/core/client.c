@@ -138,7 +138,7 @@ static bool take_id(struct monsync_client *client)
 	struct monsync_object *obj = client->obj;
 	struct monsync_table *table = obj->table;
 
-	if (obj->last_id == MONSYNC_WORD_VALUE) {
+	if (obj->last_id == MONSYNC_WORD_VALUE - 1) {
 		obj->last_id = 0;
 		if (table)
 			table->first_stale_id = 1;
@@ -235,8 +235,9 @@ void monsync_client_put(struct monsync_client *client)
 
 static bool has_spare_seats(const struct monsync_object *obj)
 {
-	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots &&
-	       obj->seats_taken != GENMASK(MONSYNC_NR_SEATS - 1, 0);
+	unsigned int seats = MONSYNC_NR_SEATS - !!(obj->flags & MONSYNC_F_PEEKABLE);
+
+	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots && obj->seats_taken != BIT(seats) - 1;
 }
 
 /* Tells the library whether joining again is of use: for a seat, or to sweep for one. */

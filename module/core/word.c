@@ -184,10 +184,29 @@ static void store(struct monsync_lock *lock, u64 word)
 	atomic64_set_release(lock->word, word);
 }
 
+/* userspace/lib/peek.c has the protocol. A count too many only makes a peeker try again. */
+static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
+{
+	struct monsync_page *page = lock->obj->page;
+
+	if (lock->owner && !lock->owner->held && lock->obj->flags & MONSYNC_F_HOARE)
+		word |= MONSYNC_WORD_VALUE;
+	store(lock, word | MONSYNC_WORD_PEEKABLE);
+	if (!lock->owner || !lock->owner->held)
+		return;
+	smp_store_release(&page->grants, READ_ONCE(page->grants) + 1); /* after the word */
+	smp_wmb(); /* and before all that the owner will write */
+}
+
 void monsync_word_publish(struct monsync_lock *lock)
 {
+	u64 word = encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED);
+
 	lockdep_assert_held(&lock->obj->spinlock);
-	store(lock, encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED));
+	if (lock->obj->flags & MONSYNC_F_PEEKABLE)
+		store_for_peekers(lock, word);
+	else
+		store(lock, word);
 }
 
 /*

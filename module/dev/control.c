@@ -42,7 +42,7 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 	if (args->kind == MONSYNC_KIND_SLOTS)
 		return args->count - 1 < MONSYNC_SLOTS_MAX && args->message_size - 1 < MONSYNC_MESSAGE_MAX &&
 		       !args->data_size && !args->undo_size && !(args->flags & ~MONSYNC_F_TEMPORARY);
-	if (args->message_size)
+	if (args->message_size || (args->flags & MONSYNC_F_PEEKABLE && !args->data_size))
 		return false;
 	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
 		return false;

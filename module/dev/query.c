@@ -32,7 +32,7 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 		.message_size = obj->message_size,
 	};
 
-	if (info.annex_offset || info.flags & MONSYNC_F_ANY_THREAD)
+	if (info.annex_offset || info.flags & (MONSYNC_F_ANY_THREAD | MONSYNC_F_PEEKABLE))
 		info.page_version = MONSYNC_PAGE_VERSION_2;
 	memcpy(info.name, obj->name, sizeof(info.name));
 	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;

@@ -213,7 +213,7 @@ static void monitor_abandon(struct monsync_lock *lock, const struct monsync_requ
 
 const struct monsync_rules monsync_monitor_rules = {
 	.name		= "monitor",
-	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE,
+	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_PEEKABLE,
 	.ops		= BIT(MONSYNC_OP_ENTER),
 	.admits		= monitor_admits,
 	.next		= monitor_next,

@@ -74,16 +74,16 @@ static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 	return reader;
 }
 
-#define RWLOCK_RULES(kind_name) {						\
+#define RWLOCK_RULES(kind_name, more) {						\
 	.name	= kind_name,							\
-	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS,		\
+	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS | (more),	\
 	.ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),			\
 	.admits	= rwlock_admits,						\
 	.next	= rwlock_next,							\
 }
 
-const struct monsync_rules monsync_rwlock_rules = RWLOCK_RULES("rwlock");
-const struct monsync_rules monsync_set_rules = RWLOCK_RULES("set");
+const struct monsync_rules monsync_rwlock_rules = RWLOCK_RULES("rwlock", MONSYNC_F_PEEKABLE);
+const struct monsync_rules monsync_set_rules = RWLOCK_RULES("set", 0);
 
 int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {

@@ -12,6 +12,8 @@ from support.tap import equal, eventually, run
 
 import monsync
 
+import monsync
+
 
 def test_inspection_needs_only_read_permission():
     monsync.Monitor("cli", create=True, mode=0o644, data_size=8)
@@ -131,6 +133,24 @@ def test_a_line_is_a_message_and_show_tells_how_many():
     equal(ok("get -z --all cli"), "-a b\0c\nd\0")
     fails(124, "timed out", "get --timeout 1ms cli")
     fails(125, "monsync put", "run cli -- true")
+
+
+def test_peek_prints_the_data_and_tells_of_a_death():
+    fails(2, "--peekable needs --data-size", "create lock cli --peekable")
+    fails(2, "does not apply", "create sem cli --peekable --data-size 4")
+    ok("create lock cli2 --data-size 4")
+    fails(1, "is not peekable", "peek cli2")
+    ok("create mutex cli --peekable --data-size 4 --mode 644")
+    has(show(), flags=["peekable"])
+    with monsync.Monitor("cli") as monitor:
+        monitor.data[:] = b"a\033\0\n"
+        fails(124, "timed out", "peek --timeout 0.01 cli")
+    equal(ok("peek cli"), "a\033\0\n")
+    screen, terminal = os.openpty()
+    equal((start("peek cli", stdout=terminal).wait(), os.read(screen, 99)), (0, rb"a\x1b\x00\x0a" b"\r\n"))
+    finish("run cli -c", "kill -9 $$")
+    status, out, err = finish("peek cli")
+    equal((status, out, "half-written" in err), (1, "a\033\0\n", True))
 
 
 def test_put_and_get_wait_for_each_other():

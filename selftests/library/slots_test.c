@@ -92,15 +92,17 @@ FIXTURE_TEARDOWN(slots)
 TEST(bad_arguments_are_refused)
 {
 	static const struct monsync_attr good = { .count = 1, .message_size = 1 }, bad[] = {
-		{ .count = 1 }, { .message_size = 1 }, { .count = 1, .message_size = 1ULL << 32 | 1 },
+		{ .count = 1 }, { .message_size = 1 },
 		{ .count = MONSYNC_MAX_SLOTS + 1, .message_size = 1 },
 		{ .count = 1, .message_size = 1, .data_size = 64 },
 		{ .count = 1, .message_size = 1, .undo_size = 64 },
 	};
+	const struct monsync_attr huge = { .count = 1, .message_size = 1ULL << 32 | 1 };
 	struct monsync_queue_info info;
 
 	for (int i = 0; i < ARRAY_SIZE(bad); i++)
 		EXPECT_EQ(-EINVAL, monsync_queue_open(&queue, NULL, 0, &bad[i]));
+	EXPECT_EQ(-ENOSPC, monsync_queue_open(&queue, NULL, 0, &huge));
 	EXPECT_EQ(-EINVAL, monsync_queue_open(&queue, NULL, MONSYNC_FIFO, &good));
 	EXPECT_EQ(-EINVAL, monsync_queue_open(&queue, NULL, MONSYNC_PRIORITY, &good));
 	EXPECT_EQ(-EINVAL, monsync_monitor_open(&obj, NULL, 0, &(struct monsync_attr){ .message_size = 1 }));

@@ -81,6 +81,27 @@ def test_a_change_that_cannot_be_saved_is_refused():
         monitor.save(0, 1)
 
 
+def test_a_peek_gives_bytes_or_says_why_not():
+    lock = RWLock("python", create=True, temporary=True, data_size=4, peekable=True)
+    with lock.write():
+        lock.data[:] = b"abcd"
+        with raises(OSError, "eadlock"):
+            lock.peek()
+        with raises(TimeoutError):
+            monsync.peek("python", timeout=0.01)
+        threading.Timer(0.01, interrupt).start()
+        with raises(KeyboardInterrupt):
+            monsync.peek("python")
+    equal((lock.peek(), monsync.peek("python", 1, 2), lock.peek(4)), (b"abcd", b"bc", b""))
+    with raises(ValueError, "not within"):
+        lock.peek(1, 4)
+    with raises(ValueError, "not peekable"):
+        Monitor(data_size=4).peek()
+    be_killed_in(lock.write())
+    with raises(OwnerDied):
+        lock.peek()
+
+
 def test_a_queue_passes_messages_of_any_size_that_fits():
     queue = Queue("python", create=True, temporary=True, data_size=8192)
     messages = [b"", b"short", os.urandom(queue.usage().largest)] * 3

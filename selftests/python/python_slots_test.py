@@ -82,9 +82,10 @@ def test_a_view_that_is_kept_keeps_the_memory():
     queue = Queue(count=1, message_size=16)
     with queue.reserve() as slot:
         kept = (ctypes.c_char * 16).from_buffer(slot.data)
-    with raises(BufferError):
-        queue.close()
+    queue.close()
+    del queue, slot
     kept[0] = b"x"
+    equal(kept.value, b"x")
 
 
 def test_ctrl_c_at_any_moment_leaves_nothing_in_hand():

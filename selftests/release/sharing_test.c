@@ -168,6 +168,42 @@ TEST_F(sharing, one_rolls_back_what_the_other_saved_since_the_last_commit)
 	}
 }
 
+/* A write that begins and ends within a peek shows only in the page's counts. */
+static uint64_t writers_so_far(struct monsync *obj)
+{
+	const struct monsync_page *page = map_object(monsync_fd(obj), PAGE, MONSYNC_MAP_PAGE);
+
+	return page->takes + page->grants;
+}
+
+TEST_F(sharing, a_peek_notices_a_writer_that_knows_nothing_of_peeks)
+{
+	const enum op take = variant->a_is_old ? ENTER : WRITE_LOCK, release = take == ENTER ? LEAVE : UNLOCK;
+
+	for_each_release_with(released, monsync_enter) {
+		const char *name = tagged_name(released->version);
+		char byte, *data;
+
+		ASSERT_EQ(0, (take == ENTER ? monsync_monitor_open : monsync_rwlock_open)(&self->obj, name,
+			  TEMPORARY | MONSYNC_PEEKABLE, &(struct monsync_attr){ .data_size = DATA_SIZE, .undo_size = 1024 }));
+		data = monsync_data(self->obj, NULL);
+		self->a = puppet_using(released, "A", name);
+		for (int i = 0; i < 3; i++) {
+			uint64_t before = writers_so_far(self->obj);
+
+			ASSERT_EQ(0, A(take));
+			EXPECT_LT(before, writers_so_far(self->obj));
+			EXPECT_EQ(-ETIMEDOUT, monsync_peek(self->obj, data, &byte, 1, MONSYNC_NOWAIT));
+			if (IN(released, monsync_save)) {
+				ASSERT_EQ(0, DO(self->a, OWN_CALL(save_and_fill, self->obj, 1)));
+				ASSERT_EQ(0, DO(self->a, OWN_CALL(roll_back, self->obj)));
+			}
+			ASSERT_EQ(0, A(release) ?: take == ENTER ? 0 : A(READ_LOCK) ?: A(UNLOCK));
+			EXPECT_EQ(0, monsync_peek(self->obj, data, &byte, 1, MONSYNC_NOWAIT) ?: byte);
+		}
+	}
+}
+
 static struct monsync_queue *own_queue(void)
 {
 	static struct monsync_queue *queue;

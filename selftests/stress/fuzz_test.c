@@ -21,7 +21,7 @@
 
 static const struct monsync_ioc_create kinds[OBJECTS / 2] = {
 	{ .kind = MONSYNC_MONITOR },
-	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_HOARE },
+	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_HOARE | MONSYNC_PEEKABLE, .data_size = 8 },
 	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_RECURSIVE | MONSYNC_FIFO },
 	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_PRIORITY | MONSYNC_HOARE },
 	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_PRIORITY, .data_size = 8,
@@ -29,7 +29,7 @@ static const struct monsync_ioc_create kinds[OBJECTS / 2] = {
 	{ .kind = MONSYNC_SEM },
 	{ .kind = MONSYNC_SEM, .flags = MONSYNC_FIFO },
 	{ .kind = MONSYNC_SEM, .flags = MONSYNC_PRIORITY },
-	{ .kind = MONSYNC_RWLOCK, .data_size = 8, .undo_size = UNDO_SIZE },
+	{ .kind = MONSYNC_RWLOCK, .flags = MONSYNC_PEEKABLE, .data_size = 8, .undo_size = UNDO_SIZE },
 	{ .kind = MONSYNC_RWLOCK, .flags = MONSYNC_FIFO },
 	{ .kind = MONSYNC_RWLOCK, .flags = MONSYNC_PREFER_READERS },
 	{ .kind = MONSYNC_RWLOCK, .flags = MONSYNC_PREFER_WRITERS },

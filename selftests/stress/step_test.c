@@ -5,7 +5,8 @@
  * Each time the survivors must get the objects, the tokens must add up, and
  * MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data
  * under an undo log, and a queue, must be exactly as the last commit left them.
- * A queue with slots must also serve the others while the victim is only stopped.
+ * A queue with slots must also serve the others while the victim is only stopped,
+ * and a peek must be whole wherever it or a writer is.
  *
  * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument picks one.
  */
@@ -206,6 +207,8 @@ static void check_and_repair(enum object o)
 static void check_aftermath(void)
 {
 	hold(false);
+	if (scene->company & PEEKED)
+		peek_at_data(monsync_after_ms(PATIENCE_MS));
 	restore_token();
 	if (scene->company & QUEUE)
 		check_queue();
@@ -234,13 +237,13 @@ static void make_objects(void)
 	const struct monsync_attr full = { .value = TOKENS, .max = TOKENS }, set = { .count = 16 };
 	const struct monsync_attr logged = { .data_size = DATA_SIZE, .undo_size = 256 };
 	const struct monsync_attr *attr = scene->company & LOGGED ? &logged : NULL;
+	const unsigned int lock_flags = flags | (scene->company & PEEKED ? MONSYNC_PEEKABLE : 0);
 
 	if (scene->company & QUEUE)
 		objects[MONITOR] = make_queue(flags | scene->policy);
 	else
-		must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], flags | scene->policy,
-					   attr));
-	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], flags, attr));
+		must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], lock_flags | scene->policy, attr));
+	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], lock_flags, attr));
 	must(!monsync_sem_open(&objects[SEM], names[SEM], flags, &full));
 	must(!monsync_set_open(&objects[SET], names[SET], flags, &set));
 	for (enum object o = 0; o < SET; o++)
@@ -261,10 +264,12 @@ static void prepare_to_trace(void)
 
 static void resume_victim(void)
 {
-	go_on_with_slots();
+	(scene->company & SLOTS ? go_on_with_slots : begin_to_overtake)();
 	must(!ptrace(PTRACE_CONT, victim, 0, 0));
 	await_victim(false);
 	expect(board->done, "it did not finish");
+	if (scene->company & PEEKED)
+		end_overtaking();
 }
 
 static void kill_at_every_step(const void *arg)
@@ -284,6 +289,8 @@ static void kill_at_every_step(const void *arg)
 		finished = on_trail && board->done;
 		if (on_trail && scene->company & RESUMED)
 			resume_victim();
+		if (scene->company & PEEKED)
+			peek_at_data(MONSYNC_NOWAIT);
 		must(!kill(victim, SIGKILL) && waitpid(victim, NULL, 0) == victim);
 		check_aftermath();
 		if (on_trail)

@@ -44,6 +44,8 @@ static const struct storm storms[] = {
 	  .policies = EACH(MONSYNC_PRIORITY) },
 	{ .name = "spinning_waiters_outlast_a_storm", .speciality = RUSH },
 	{ .name = "rollback_keeps_the_last_commit_in_a_storm", .speciality = ROLLBACKS },
+	{ .name = "no_peek_is_torn_in_a_storm", .speciality = ROLLBACKS,
+	  .policies = { MONSYNC_PEEKABLE, MONSYNC_PEEKABLE } },
 	{ .name = "queue_keeps_its_messages_in_a_storm", .speciality = MESSAGES },
 	{ .name = "slots_lose_no_message_in_a_storm", .speciality = MESSAGES, .has_slots = true },
 };

@@ -55,6 +55,7 @@
 #define MONSYNC_F_PRIORITY	 (1U << 9)	/* real-time order and inheritance */
 #define MONSYNC_F_ANY_THREAD	 (1U << 10)	/* of a handle that REOPEN made */
 #define MONSYNC_F_QUEUE		 (1U << 11)	/* monitor: its data is the library's queue */
+#define MONSYNC_F_PEEKABLE	 (1U << 12)	/* monitor or rwlock, with data: see the page */
 
 #define MONSYNC_OP_ENTER	1
 #define MONSYNC_OP_DOWN		2
@@ -446,6 +447,10 @@ struct monsync_ioc_join {
  * the word shows. While CLOSED is set, only the module changes the word, which
  * still shows a thread its own hold.
  *
+ * The word of a peekable object always has PEEKABLE, a seat that is nobody's. So a
+ * library that would not count in the page cannot take it, and asks the module. While
+ * a Hoare monitor is being handed over, all the bits of VALUE are set, as in no id.
+ *
  * The annex is mapped at INFO's annex_offset. For a set it is an array of words
  * as an rwlock has, one for each lock; the page's own word is unused, and a seat
  * is good for every lock. For a queue with slots it is a header, a record for each
@@ -456,7 +461,7 @@ struct monsync_ioc_join {
  * mappings of that handle's page and words read MONSYNC_WORD_REVOKED.
  *
  * Version 2 has the layout of version 1. It says that a library must also know
- * of undo logs, sets and MONSYNC_F_ANY_THREAD, so only those handles report it.
+ * of undo logs, sets, peeks and MONSYNC_F_ANY_THREAD, so only those handles report it.
  */
 #define MONSYNC_PAGE_VERSION	1
 #define MONSYNC_PAGE_VERSION_2	2
@@ -479,6 +484,7 @@ struct monsync_ioc_join {
 #define MONSYNC_WORD_VALUE	0x000000007fffffffULL
 #define MONSYNC_WORD_READING	0x0000000080000000ULL
 #define MONSYNC_WORD_SEATS	0x3fffffff00000000ULL
+#define MONSYNC_WORD_PEEKABLE	0x2000000000000000ULL
 #define MONSYNC_WORD_UNSEATED	0x4000000000000000ULL
 #define MONSYNC_WORD_CLOSED	0x8000000000000000ULL
 #define MONSYNC_WORD_REVOKED	0xc000000080000000ULL
@@ -506,6 +512,8 @@ struct monsync_ioc_join {
  * @pad: unused
  * @ends: counts the clients of a queue that have ended, and may have had slots in hand
  * @bells: for each of its bells, a count of the rings, and MONSYNC_BELL_WANTED
+ * @takes: if it is peekable, counts the exclusive holds that the library has taken
+ * @grants: and the times that the module has published the word with such a hold
  */
 struct monsync_page {
 	__aligned_u64 word;
@@ -519,6 +527,8 @@ struct monsync_page {
 	__u32 pad;
 	__aligned_u64 ends;
 	__u32 bells[MONSYNC_NR_BELLS];
+	__aligned_u64 takes;
+	__aligned_u64 grants;
 };
 
 #endif /* _UAPI_LINUX_MONSYNC_H */

@@ -86,7 +86,7 @@ struct lock {
 	void (*unlock_at)(uint32_t index);
 	void (*hoard)(void);		/* takes all but the one that enter takes; optional */
 
-	/* A queue of messages, all of the side's size. */
+	/* A queue of messages, all of the side's size. Or one value of that size, to write and to copy. */
 	void (*put)(const void *message, size_t size);
 	void (*get)(void *buffer, size_t size);
 
@@ -185,7 +185,7 @@ void setting_leave(void);
 
 /* standin.c */
 void stand_in_start(void);
-int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr);
+int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr);
 
 /* run.c */
 void side_create(const struct side *side);
@@ -205,7 +205,7 @@ const char *miss_if(bool missed);
 /* ours.c */
 extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_sems, our_ioctls;
 extern const struct lock our_logged, our_priority;
-void create_object(enum monsync_kind kind, const struct monsync_attr *attr);
+void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr);
 
 /* peers.c */
 extern const struct lock robust_mutex, robust_mutex_late, plain_mutex, plain_mutex_late;
@@ -236,6 +236,10 @@ const char *lacks_boost(void);
 /* slots.c */
 extern const struct lock our_slots, our_slots_in_place;
 extern const struct workload among_empty, among_full, among_held;
+
+/* peeks.c */
+extern const struct lock our_peeks, our_copies, our_peekable_monitor, pthread_copies, bare_seqlock;
+extern const struct workload reads, lone_reads, reads_beside_a_writer;
 
 /* sets.c */
 extern const struct lock our_set, our_hoard, rwlock_array, file_ranges;

@@ -7,7 +7,7 @@
 
 #include "bench.h"
 
-void create_object(enum monsync_kind kind, const struct monsync_attr *attr)
+void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
 	static typeof(monsync_monitor_open) * const opens[] = {
 		[MONSYNC_MONITOR] = monsync_monitor_open,
@@ -17,14 +17,14 @@ void create_object(enum monsync_kind kind, const struct monsync_attr *attr)
 	};
 
 	if (options.stand_in)
-		check(!monsync_from_fd(&object, stand_in_create(kind, attr)));
+		check(!monsync_from_fd(&object, stand_in_create(kind, flags, attr)));
 	else
-		check(!opens[kind](&object, NULL, 0, attr));
+		check(!opens[kind](&object, NULL, flags, attr));
 }
 
 static void create_mesa(const struct side *side)
 {
-	create_object(MONSYNC_MONITOR, &(struct monsync_attr){ 0 });
+	create_object(MONSYNC_MONITOR, 0, &(struct monsync_attr){ 0 });
 }
 
 static void create_hoare(const struct side *side)
@@ -46,7 +46,7 @@ static void create_logged(const struct side *side)
 {
 	struct monsync_attr attr = { .data_size = SAVED_BYTES, .undo_size = 4096 };
 
-	create_object(MONSYNC_MONITOR, &attr);
+	create_object(MONSYNC_MONITOR, 0, &attr);
 }
 
 static bool enter(void)
@@ -90,7 +90,7 @@ const struct lock our_logged = MONITOR(create_logged);
 
 static void create_rwlock(const struct side *side)
 {
-	create_object(MONSYNC_RWLOCK, &(struct monsync_attr){ 0 });
+	create_object(MONSYNC_RWLOCK, 0, &(struct monsync_attr){ 0 });
 }
 
 static void read_lock(void)
@@ -117,7 +117,7 @@ const struct lock our_rwlock = {
 
 static void create_sem(const struct side *side)
 {
-	create_object(MONSYNC_SEM, &(struct monsync_attr){ .value = 1 });
+	create_object(MONSYNC_SEM, 0, &(struct monsync_attr){ .value = 1 });
 }
 
 const struct lock our_sem = { .create = create_sem };

@@ -72,7 +72,7 @@ const struct workload hash_table = {
 
 static void create_set_of(long count)
 {
-	create_object(MONSYNC_SET, &(struct monsync_attr){ .count = (uint32_t)count });
+	create_object(MONSYNC_SET, 0, &(struct monsync_attr){ .count = (uint32_t)count });
 }
 
 static void create_set(const struct side *side)

@@ -15,7 +15,7 @@ static struct monsync_queue *open_slots(long count, long size)
 	struct monsync_queue *queue;
 
 	if (options.stand_in) {
-		check(!monsync_from_fd(&object, stand_in_create(MONSYNC_SLOTS, &attr)));
+		check(!monsync_from_fd(&object, stand_in_create(MONSYNC_SLOTS, 0, &attr)));
 		check(!monsync_queue_from_monitor(&queue, object));
 		object = NULL;
 	} else {

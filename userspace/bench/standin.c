@@ -35,9 +35,9 @@ static uint64_t nr_joined;
 
 static int listener;
 
-int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr)
+int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
-	struct monsync_page page = { .word = attr->value };
+	struct monsync_page page = { .word = flags & MONSYNC_PEEKABLE ? MONSYNC_WORD_PEEKABLE : attr->value };
 	bool has_annex = attr->undo_size || attr->count;
 	int fd = memfd_create("stand-in", MFD_CLOEXEC);
 
@@ -45,6 +45,7 @@ int stand_in_create(enum monsync_kind kind, const struct monsync_attr *attr)
 	check(pwrite(fd, &page, sizeof(page), MONSYNC_MAP_PAGE) == sizeof(page));
 	info = (struct monsync_ioc_info){
 		.kind = kind,
+		.flags = flags,
 		.max = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0,
 		.page_version = has_annex ? MONSYNC_PAGE_VERSION_2 : MONSYNC_PAGE_VERSION,
 		.data_size = attr->data_size ?: attr->count * MONSYNC_SLOT_STRIDE(attr->message_size),

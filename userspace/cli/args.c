@@ -26,6 +26,7 @@ static const struct {
 	{ MONSYNC_PREFER_READERS, { "--prefer-readers" } },
 	{ MONSYNC_PREFER_WRITERS, { "--prefer-writers" } },
 	{ MONSYNC_PRIORITY, { "--priority" } },
+	{ MONSYNC_PEEKABLE, { "--peekable" } },
 	{ MONSYNC_TEMPORARY, { "--temporary" } },
 	{ OPT_VALUE, { "--value" } },
 	{ OPT_MAX, { "--max" } },

@@ -27,6 +27,7 @@ int do_put(const struct args *args);
 int do_get(const struct args *args);
 int do_work(const struct args *args);
 int do_shutdown(const struct args *args);
+int do_peek(const struct args *args);
 int do_ls(const struct args *args);
 int do_show(const struct args *args);
 int do_run(const struct args *args);

@@ -41,10 +41,10 @@ static const struct {
 	int (*open)(struct monsync **out, const char *name, unsigned int flags,
 		    const struct monsync_attr *attr);
 } kinds[] = {
-	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | OPT_UNDO_SIZE,
+	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE | OPT_UNDO_SIZE,
 			   monsync_monitor_open },
 	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX, monsync_sem_open },
-	[KIND_RWLOCK] = { "lock", ORDERS | OPT_UNDO_SIZE, monsync_rwlock_open },
+	[KIND_RWLOCK] = { "lock", ORDERS | MONSYNC_PEEKABLE | OPT_UNDO_SIZE, monsync_rwlock_open },
 	[KIND_SET] = { NULL, ORDERS | OPT_COUNT, monsync_set_open },
 	[KIND_QUEUE] = { NULL, OPT_COUNT | OPT_MESSAGE_SIZE, open_for_queue },
 };
@@ -79,6 +79,8 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("--value is more than --max");
 	if (args->attr.undo_size && !args->attr.data_size)
 		misuse("--undo-size needs --data-size, since the log is for the object's data");
+	if (args->given & MONSYNC_PEEKABLE && !args->attr.data_size)
+		misuse("--peekable needs --data-size, since a peek is at the object's data");
 	if (kind == KIND_SET && !args->attr.count)
 		misuse("a set needs --count, its number of locks");
 	if (kind == KIND_QUEUE && args->given & (OPT_COUNT | OPT_MESSAGE_SIZE))

@@ -29,6 +29,7 @@ static const struct subcommand subcommands[] = {
 	{ "work", "[OPTION...] NAME -- COMMAND...", do_work, OPT_ATTEMPTS | OPT_FAILED | OPT_GRACE,
 	  1, 1, true },
 	{ "shutdown", "NAME", do_shutdown, 0, 1, 1, false },
+	{ "peek", "[OPTION...] NAME", do_peek, WAIT_OPTIONS, 1, 1, false },
 	{ "ls", "[--json]", do_ls, OPT_JSON, 0, 0, false },
 	{ "show", "[--json] NAME", do_show, OPT_JSON, 1, 1, false },
 };
@@ -43,6 +44,7 @@ static const char details[] =
 	"  put, get     add lines to a queue, or wait for N and print them\n"
 	"  work         run COMMAND for each message of a queue, as its last argument\n"
 	"  shutdown     end a queue's stream, so that its workers end once all is done\n"
+	"  peek         print a peekable object's data, without taking it\n"
 	"  ls, show     tell who holds and who waits\n"
 	"\n"
 	"In place of 'flock -n FILE COMMAND':  monsync run --create -n NAME COMMAND\n"
@@ -84,6 +86,7 @@ static const char details[] =
 	"  --message-size SIZE  queue with --count: the most bytes in a message\n"
 	"  --data-size SIZE     bytes of shared data, or of a queue without slots (64K)\n"
 	"  --undo-size SIZE     monitor, rwlock: bytes of undo log\n"
+	"  --peekable           monitor, rwlock: let peek read its data\n"
 	"  --fifo               serve waiters strictly in order of arrival\n"
 	"  --priority           serve waiters by real-time priority, and lend it\n"
 	"  --prefer-readers     rwlock, set: instead of taking turns\n"

@@ -10,7 +10,7 @@ _monsync_offer() {
 _monsync_options() {
 	echo --help
 	case $1 in
-	run | jobserver | down | put | get)
+	run | jobserver | down | put | get | peek)
 		echo --nonblock --wait --conflict-exit-code --verbose --timeout ;;&
 	run | jobserver | create) echo --mode --group --temporary ;;&
 	run | jobserver) echo --create --slots --command --grace ;;&
@@ -24,9 +24,9 @@ _monsync_options() {
 	ls | show) echo --json ;;
 	esac
 	case $1:${2-} in
-	create:monitor | create:mutex) echo --hoare --recursive --undo-size ;;
+	create:monitor | create:mutex) echo --hoare --recursive --undo-size --peekable ;;
 	create:sem | create:semaphore) echo --value --max ;;
-	create:rwlock | create:lock) echo --prefer-readers --prefer-writers --undo-size ;;
+	create:rwlock | create:lock) echo --prefer-readers --prefer-writers --undo-size --peekable ;;
 	create:queue) echo --count --message-size ;;
 	create:set) echo --prefer-readers --prefer-writers --count ;;
 	esac
@@ -68,7 +68,7 @@ _monsync() {
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_monsync_offer -W 'run jobserver create rm up down put get work shutdown ls show help --help --version'
+		_monsync_offer -W 'run jobserver create rm up down put get work shutdown peek ls show help --help --version'
 		return
 	fi
 	for ((i = 2; i < COMP_CWORD; i++)); do

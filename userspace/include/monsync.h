@@ -73,10 +73,11 @@ enum {
 	MONSYNC_RECURSIVE	= 1 << 5,	/* monitor */
 	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock, set; with neither, phase-fair */
 	MONSYNC_PREFER_WRITERS	= 1 << 7,
-	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect */
+	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect and to peek */
 	MONSYNC_PRIORITY	= 1 << 9,	/* any kind: real-time order and inheritance */
 	MONSYNC_ANY_THREAD	= 1 << 10,	/* this handle's holds belong to the process */
 	MONSYNC_QUEUE		= 1 << 11,	/* only reported: the monitor is a queue's */
+	MONSYNC_PEEKABLE	= 1 << 12,	/* monitor or rwlock, with data: see monsync_peek() */
 };
 
 /* NULL or zeroes give the defaults. */
@@ -161,6 +162,18 @@ int monsync_save(struct monsync *obj, const void *at, size_t size);
 
 /* Puts back all that was saved since the last commit, and marks the object consistent. */
 int monsync_rollback(struct monsync *obj);
+
+/*
+ * Copies a range of a peekable object's data, as it was at a moment when nobody held the
+ * object exclusively. It takes no lock and never delays a writer, and a read-only handle will do.
+ *
+ *   MONSYNC_OWNER_DIED  the copy was made, and may be half-written
+ *   -ETIMEDOUT          writers left no quiet moment, and the copy means nothing
+ *   -EDEADLK            the caller holds the object exclusively
+ *   -EINVAL             the object is not peekable, or the range is outside its data
+ */
+MONSYNC_FAST_ int monsync_peek(struct monsync *obj, const void *at, void *copy, size_t size,
+			       uint64_t deadline);
 
 /* Monitors. Conditions are the numbers 0 to 1023. */
 

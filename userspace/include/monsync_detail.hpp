@@ -9,6 +9,8 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <new>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <system_error>
@@ -246,6 +248,25 @@ public:
 			this->fail(err, "the undo log is full");
 		if (err)
 			this->check(err, has_log() ? "that is not a part of the data" : no_log);
+	}
+
+	/* A copy of a peekable object's data, made with no lock. After a death it throws owner_died. */
+	template <class T>
+	[[nodiscard]] T peek() const { return *try_peek_for<T>(nanoseconds::max()); }
+
+	template <class T>
+	[[nodiscard]] std::optional<T> try_peek_for(nanoseconds time) const
+	{
+		static_assert(std::is_trivially_copyable_v<T>, "a peek copies bytes");
+		alignas(T) unsigned char copy[sizeof(T)];
+		int result = monsync_peek(this->native_handle(), std::addressof(this->template data<T>()),
+					  copy, sizeof(T), after(time));
+
+		if (result == MONSYNC_OWNER_DIED)
+			throw owner_died(this->label());
+		if (!this->in_time(result, "it was not created with MONSYNC_PEEKABLE"))
+			return std::nullopt;
+		return *std::launder(reinterpret_cast<T *>(copy));
 	}
 
 	/* Puts back all that was saved since the last commit. */

@@ -107,7 +107,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.serial = new_serial(),
 		.max = path == MONSYNC_SEM ? info->max : 0,
 		.kind = info->kind,
-		.flags = info->flags,
+		.flags = info->flags & ~(info->page_version > MONSYNC_PAGE_VERSION_2 ? MONSYNC_PEEKABLE : 0U),
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
 		.detours = info->undo_size ? DETOUR_LOG : 0,

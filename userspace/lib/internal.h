@@ -22,6 +22,13 @@
 #define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define WRITE_ONCE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
 
+/* ThreadSanitizer cannot follow a fence, and is told the order in other ways. */
+#ifdef __SANITIZE_THREAD__
+#define fence(order)	__sync_synchronize()
+#else
+#define fence(order)	__atomic_thread_fence(order)
+#endif
+
 /* Handles: handle.c */
 
 #define HANDLE_LAYOUT	2
@@ -71,6 +78,16 @@ struct monsync {
 static inline bool is_native(const struct monsync *obj)
 {
 	return obj->layout == HANDLE_LAYOUT;
+}
+
+static inline bool is_peekable(const struct monsync *obj)
+{
+	return obj->flags & MONSYNC_PEEKABLE;
+}
+
+static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64_t size)
+{
+	return offset <= obj->data_size && size <= obj->data_size - offset;
 }
 
 /* As monsync_monitor_open() and the like, and takes MONSYNC_QUEUE too. */
@@ -173,6 +190,31 @@ static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 					   __ATOMIC_RELAXED);
 }
 
+/* The word of a monitor or an rwlock that nobody holds. */
+static inline uint64_t idle_word(const struct monsync *obj)
+{
+	return likely(!is_peekable(obj)) ? 0 : MONSYNC_WORD_PEEKABLE;
+}
+
+/* Makes @me the owner, if @word is idle. peek.c says why the count is raised in this way. */
+static inline bool take_word(const struct monsync *obj, __u64 *word, const struct client *me)
+{
+	if (likely(!is_peekable(obj)))
+		return word_swap(word, 0, me->id);
+	if (!word_swap(word, MONSYNC_WORD_PEEKABLE, MONSYNC_WORD_PEEKABLE | me->id))
+		return false;
+	__atomic_store_n(&obj->page->takes, READ_ONCE(obj->page->takes) + 1, __ATOMIC_RELEASE);
+	fence(__ATOMIC_RELEASE);
+	return true;
+}
+
+static inline bool give_word(const struct monsync *obj, const struct client *me)
+{
+	if (likely(!is_peekable(obj)))
+		return word_swap(word_of(obj), me->id, 0);
+	return word_swap(word_of(obj), MONSYNC_WORD_PEEKABLE | me->id, MONSYNC_WORD_PEEKABLE);
+}
+
 static inline bool is_revoked(const struct monsync *obj)
 {
 	return word_read(word_of(obj)) == MONSYNC_WORD_REVOKED;
@@ -199,11 +241,11 @@ static inline void commit(struct monsync *obj)
 /* The owner's last release. An open word is consistent, so that commits. */
 static inline bool release_exclusive(struct monsync *obj, const struct client *me)
 {
-	if (word_read(word_of(obj)) != me->id)
+	if (word_read(word_of(obj)) != (idle_word(obj) | me->id))
 		return false;
 	if (obj->annex)
 		commit(obj);
-	return word_swap(word_of(obj), me->id, 0);
+	return give_word(obj, me);
 }
 
 /* Nested holds: nest.c */

@@ -22,8 +22,7 @@ int monsync_enter(struct monsync *monitor, uint64_t deadline)
 {
 	const struct client *me = client_guess(monitor);
 
-	if (likely(is_client(me, monitor, MONSYNC_MONITOR) &&
-		   word_swap(word_of(monitor), 0, me->id)))
+	if (likely(is_client(me, monitor, MONSYNC_MONITOR) && take_word(monitor, word_of(monitor), me)))
 		return 0;
 	return enter_slowly(monitor, deadline);
 }
@@ -44,8 +43,7 @@ int monsync_leave(struct monsync *monitor)
 	const struct client *me = client_guess(monitor);
 
 	if (likely(is_client(me, monitor, MONSYNC_MONITOR) &&
-		   !(READ_ONCE(monitor->detours) | posted(monitor)) &&
-		   word_swap(word_of(monitor), me->id, 0)))
+		   !(READ_ONCE(monitor->detours) | posted(monitor)) && give_word(monitor, me)))
 		return 0;
 	return leave_slowly(monitor);
 }

@@ -9,7 +9,7 @@
 #define PREFIX		MONSYNC_DIRECTORY "/"
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
-			 MONSYNC_QUEUE)
+			 MONSYNC_QUEUE | MONSYNC_PEEKABLE)
 
 static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
 {
@@ -112,6 +112,8 @@ static bool flags_are_valid(enum monsync_kind kind, unsigned int flags)
 		known |= MONSYNC_ANY_THREAD | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_QUEUE;
 	if (kind == MONSYNC_RWLOCK || kind == MONSYNC_SET)
 		known |= MONSYNC_ANY_THREAD | ORDERS;
+	if (kind == MONSYNC_RWLOCK || (kind == MONSYNC_MONITOR && !(flags & MONSYNC_QUEUE)))
+		known |= MONSYNC_PEEKABLE;
 	return !(flags & ~known) && __builtin_popcount(flags & ORDERS) <= 1 &&
 	       (flags & (MONSYNC_CREATE | MONSYNC_EXCL)) != MONSYNC_EXCL;
 }
@@ -217,12 +219,16 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 	if (!out || !flags_are_valid(kind, flags) ||
 	    !attr_is_valid(kind, &attr, creates || !name) || (name && !parse_name(args.name, name)))
 		return -EINVAL;
+	if (flags & MONSYNC_PEEKABLE && (creates || !name) && !attr.data_size)
+		return -EINVAL;
 	if (attr.message_size > MONSYNC_MESSAGE_MAX)
 		return -ENOSPC;
 	fd = get_descriptor(&args, flags);
-	/* Whatever is wrong with a queue with slots has been refused above. */
+	/* Whatever is wrong with slots or a peekable object has been refused above. */
+	if (fd == -EINVAL && (kind == MONSYNC_SLOTS || flags & MONSYNC_PEEKABLE || module_is_too_old()))
+		return -EOPNOTSUPP;
 	if (fd < 0)
-		return fd == -EINVAL && (kind == MONSYNC_SLOTS || module_is_too_old()) ? -EOPNOTSUPP : fd;
+		return fd;
 	err = check_match(fd, &args, creates);
 	return err ? replace(fd, err) : adopt(out, fd, flags);
 }

@@ -68,7 +68,7 @@ int monsync_write_lock(struct monsync *rwlock, uint64_t deadline)
 {
 	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && word_swap(word_of(rwlock), 0, me->id)))
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && take_word(rwlock, word_of(rwlock), me)))
 		return 0;
 	return write_lock_slowly(rwlock, deadline);
 }

@@ -38,7 +38,7 @@ static inline bool unlock_quickly(__u64 *word, const struct client *me)
 
 	do {
 		value = word_read(word);
-		mine = value == me->id ? value : my_read(me, value);
+		mine = (value & WORD_NAMED) == me->id ? me->id : my_read(me, value);
 		if (!likely(mine && !(value & MONSYNC_WORD_CLOSED)))
 			return false;
 	} while (!likely(word_swap(word, value, value & ~mine)));

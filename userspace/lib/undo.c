@@ -36,11 +36,6 @@ static size_t capacity(const struct monsync *obj)
 	return obj->annex_size - sizeof(struct log);
 }
 
-static bool is_in_data(const struct monsync *obj, uint64_t offset, uint64_t size)
-{
-	return offset <= obj->data_size && size <= obj->data_size - offset;
-}
-
 static slow_path int check_caller_slowly(struct monsync *obj)
 {
 	if (monsync_fd(obj) < 0)

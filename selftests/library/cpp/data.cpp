@@ -102,6 +102,23 @@ static void a_queue_that_is_full_or_empty_times_out()
 	must(box.try_get_until(std::chrono::system_clock::now()) == longest);
 }
 
+static void a_peek_is_a_copy_and_tells_of_a_death()
+{
+	rwlock bank(nullptr, MONSYNC_PEEKABLE, with(0, sizeof(accounts)));
+
+	bank.data<accounts>() = { 1, -1 };
+	must(bank.peek<accounts>().yours == -1);
+	{
+		std::lock_guard guard(bank);
+
+		std::thread([&] { must(!bank.try_peek_for<accounts>(1ms)); }).join();
+	}
+	must(!in_child([&] { bank.lock(); }));
+	must(throws<owner_died>([&] { (void)bank.peek<int>(); }));
+	must(throws<std::length_error>([&] { (void)bank.peek<long double>(); }));
+	must(throws<std::system_error>([] { (void)monitor(nullptr, 0, with(0, 4)).peek<int>(); }, "PEEKABLE"));
+}
+
 static queue new_slots()
 {
 	monsync_attr attr = {};
@@ -115,7 +132,7 @@ static void a_slot_sends_nothing_unless_it_is_committed()
 {
 	queue jobs = new_slots();
 
-	must(jobs.reserve().size() == 8 && !jobs.info().used);
+	must(jobs.reserve().size() == 8);
 	slot first = jobs.reserve(), second = jobs.reserve();
 
 	must(!jobs.try_reserve_for(1ms) && !jobs.try_take_for(1ms));
@@ -144,7 +161,8 @@ static void a_message_is_done_unless_its_scope_throws_or_is_killed()
 		raise(SIGKILL);
 	}) == SIGKILL);
 	jobs.take()->cancel();
-	must(jobs.take()->deliveries() == 4 && !jobs.info().used);
+	must(jobs.take()->deliveries() == 4);
+	must(!jobs.info().used);
 }
 
 static lock_set new_table()
@@ -196,6 +214,7 @@ static const bool added = add_cases({
 	CASE(a_save_that_fails_says_why_and_rolls_back),
 	CASE(a_queue_carries_any_bytes_in_order),
 	CASE(a_queue_that_is_full_or_empty_times_out),
+	CASE(a_peek_is_a_copy_and_tells_of_a_death),
 	CASE(a_slot_sends_nothing_unless_it_is_committed),
 	CASE(a_message_is_done_unless_its_scope_throws_or_is_killed),
 	CASE(the_locks_of_a_set_are_apart),

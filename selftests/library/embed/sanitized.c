@@ -57,6 +57,17 @@ static void with_rwlock(struct thread *t)
 	assert(!monsync_read_lock(t->obj, FOREVER) && counter && !monsync_unlock(t->obj));
 }
 
+static void write_or_peek(struct thread *t)
+{
+	char *data = monsync_data(t->obj, NULL), copy[64];
+
+	assert(!monsync_peek(t->obj, data, copy, sizeof(copy), FOREVER) && copy[0] == copy[63]);
+	assert(!monsync_enter(t->obj, FOREVER));
+	counter++;
+	data[0] = data[63] = (char)counter;
+	assert(!monsync_leave(t->obj));
+}
+
 static void with_set(struct thread *t)
 {
 	assert(!monsync_set_write_lock(t->obj, 3, FOREVER));
@@ -113,14 +124,14 @@ static void *send_counts(void *queue)
 	return NULL;
 }
 
-static void through_a_queue(void)
+static void through_a_queue(struct monsync_attr attr)
 {
 	struct monsync_queue *queue;
 	pthread_t sender;
 	size_t size;
 	int *count;
 
-	assert(!monsync_queue_open(&queue, NULL, 0, &(struct monsync_attr){ .data_size = 128 }));
+	assert(!monsync_queue_open(&queue, NULL, 0, &attr));
 	assert(!pthread_create(&sender, NULL, send_counts, queue));
 	for (int i = 0; i < ROUNDS; i++)
 		assert(!monsync_queue_get(queue, &count, sizeof(count), &size, FOREVER) && *count);
@@ -167,10 +178,12 @@ int main(int argc, char **argv __attribute__((unused)))
 	RUN(by_turns, monitor, MONSYNC_HOARE, 0);
 	RUN(with_token, sem, 0, .value = 1);
 	RUN(with_rwlock, rwlock, 0, 0);
+	RUN(write_or_peek, monitor, MONSYNC_PEEKABLE, .data_size = 64);
 	RUN(with_set, set, 0, .count = 4);
 	RUN(by_request, monitor, 0, 0);
 	RUN(as_an_item, monitor, 0, 0);
 	RUN(ending_inside, monitor, 0, 0);
-	through_a_queue();
+	through_a_queue((struct monsync_attr){ .data_size = 128 });
+	through_a_queue((struct monsync_attr){ .count = 2, .message_size = sizeof(int *) });
 	return 0;
 }

@@ -49,6 +49,12 @@ plant shutdown_lets_a_commit_slip_in 'step slots_commit_at_a_shutdown' 'after th
 plant woken_consumer_dies_with_its_wake_up 'step slots_get_that_sleeps' 'left waiting' \
 	module/kinds/slots.c 'monsync_slots_ring(obj, nr, 1)' '(void)0'
 
+plant module_counts_no_writer 'step peek_beside_ioctls' 'a peek was torn' \
+	module/core/word.c 'READ_ONCE(page->grants) + 1' 0
+
+plant library_counts_no_writer 'step peek_beside_the_library' 'a peek was torn' \
+	userspace/lib/internal.h 'READ_ONCE(obj->page->takes) + 1' 0
+
 # This has many symptoms, and the scheduler decides which shows first. So any of
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Data under an undo log: how the victim changes it, and what the survivors must find. */
+#include <errno.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -31,20 +32,26 @@ void stage_data(void)
 	write_original(data());
 }
 
-void check_data(int result)
+static void compare(const unsigned char *bytes, bool *is_old, bool *is_new)
 {
 	unsigned char image[DATA_SIZE];
+
+	write_original(image);
+	*is_old = !memcmp(bytes, image, DATA_SIZE);
+	for (size_t i = 0; i < ARRAY_SIZE(edits); i++)
+		edit(image, i);
+	*is_new = !memcmp(bytes, image, DATA_SIZE);
+}
+
+void check_data(int result)
+{
 	bool is_old, is_new;
 
 	if (result == MONSYNC_OWNER_DIED) {
 		expect(!monsync_rollback(objects[scene->object]), "the rollback failed");
 		board->marks[scene->object] = MAYBE;
 	}
-	write_original(image);
-	is_old = !memcmp(data(), image, DATA_SIZE);
-	for (size_t i = 0; i < ARRAY_SIZE(edits); i++)
-		edit(image, i);
-	is_new = !memcmp(data(), image, DATA_SIZE);
+	compare(data(), &is_old, &is_new);
 	check_commit(is_old, is_new);
 }
 
@@ -55,7 +62,52 @@ void check_commit(bool is_old, bool is_new)
 	expect(is_new || board->committed != SURELY, "a commit was undone");
 }
 
+static void check_peek(int result, const unsigned char *copy, uint64_t deadline)
+{
+	bool is_old, is_new;
+
+	compare(copy, &is_old, &is_new);
+	expect(result >= 0 || (result == -ETIMEDOUT && !deadline), "a peeker was left waiting");
+	expect(result || is_old || is_new, "a peek was torn");
+	expect(result <= 0 || board->marks[scene->object] != NO, "a peek told of a death that was none");
+}
+
+void peek_at_data(uint64_t deadline)
+{
+	unsigned char copy[DATA_SIZE];
+
+	check_peek(monsync_peek(objects[scene->object], data(), copy, DATA_SIZE, deadline), copy, deadline);
+}
+
+/* While a peeker is stopped: a whole write through the library, or half of one through the module. */
+void begin_to_overtake(void)
+{
+	take(scene->object == MONITOR ? LIBRARY : IOCTLS, scene->object, MONSYNC_NOWAIT);
+	edit(data(), 0);
+	if (scene->object == MONITOR)
+		end_overtaking();
+}
+
+void end_overtaking(void)
+{
+	if (board->committed)
+		return;
+	edit(data(), 1);
+	committed();
+	release(scene->object == MONITOR ? LIBRARY : IOCTLS, scene->object);
+}
+
 /* The victim's actions */
+
+/* It is done before it looks at the copy, which is not worth stepping through. */
+void peek_once(void)
+{
+	unsigned char copy[DATA_SIZE];
+	int result = monsync_peek(objects[scene->object], data(), copy, DATA_SIZE, MONSYNC_NOWAIT);
+
+	board->done = true;
+	check_peek(result, copy, MONSYNC_NOWAIT);
+}
 
 void edit_data(void)
 {

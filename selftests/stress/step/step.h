@@ -36,6 +36,7 @@ enum {
 	SLOTS		= 1 << 14,	/* there is a queue with slots; those two can be of that */
 	SHUT		= 1 << 15,	/* it is shut down, once the victim has been set up */
 	RESUMED		= 1 << 16,	/* the victim is not killed, but stopped while others go on */
+	PEEKED		= 1 << 17,	/* with LOGGED: the object is peekable */
 	CONTENDED	= HELD | RIVAL,
 };
 
@@ -78,6 +79,10 @@ _Noreturn void be_victim(void);
 void stage_data(void);
 void check_data(int result);
 void check_commit(bool is_old, bool is_new);
+void peek_at_data(uint64_t deadline);
+void begin_to_overtake(void);
+void end_overtaking(void);
+void peek_once(void);
 void edit_data(void);
 void roll_back(void);
 void committing(void);

@@ -314,6 +314,15 @@ const struct scene scenes[] = {
 	{ "repair_and_change", RWLOCK, 0, LOGGED | LONG, { lose_an_owner },
 	  { take_over, roll_back, edit_data, committing, write_unlock, committed } },
 
+	{ "peeked_write", MONITOR, 0, LOGGED | PEEKED, {}, { enter, edit_data, committing, leave, committed } },
+	{ "peeked_contended_write", RWLOCK, 0, LOGGED | PEEKED | CONTENDED | LONG, {},
+	  { write_lock, edit_data, committing, write_unlock, committed } },
+	{ "peeked_wait", MONITOR, 0, LOGGED | PEEKED | LONG, { enter },
+	  { wait_in_vain, edit_data, committing, leave, committed } },
+	{ "peeked_repair", MONITOR, 0, LOGGED | PEEKED | LONG, { lose_an_owner }, { take_over, roll_back, leave } },
+	{ "peek_beside_the_library", MONITOR, 0, LOGGED | PEEKED | RESUMED, {}, { peek_once } },
+	{ "peek_beside_ioctls", RWLOCK, 0, LOGGED | PEEKED | RESUMED | LONG, {}, { peek_once } },
+
 	{ "put", MONITOR, 0, QUEUE, {}, { put_next } },
 	{ "get", MONITOR, 0, QUEUE | LONG, {}, { get_first } },
 	{ "put_for_a_sleeper", MONITOR, 0, QUEUE | CONSUMER | LONG, {}, { put_next } },

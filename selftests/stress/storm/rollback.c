@@ -132,9 +132,21 @@ static void look_at_cells(void)
 	must_call(UNLOCK, RWLOCK, 0);
 }
 
+static void peek_at_cells(enum object o)
+{
+	uint64_t cells[NR_CELLS], deadline = some_deadline();
+
+	if (judge(monsync_peek(handle_of(o), cells_of(o), cells, sizeof(cells), deadline), deadline, false))
+		return;
+	for (int i = 1; i < NR_CELLS; i++)
+		check(cells[i] == cells[0], "a peek at %s was torn", object_names[o]);
+}
+
 void transact(void)
 {
-	if (one_in(4))
+	if (has_policy(MONITOR, MONSYNC_PEEKABLE) && one_in(2))
+		peek_at_cells(one_in(2) ? MONITOR : RWLOCK);
+	else if (one_in(4))
 		look_at_cells();
 	else
 		write_cells(one_in(2) ? MONITOR : RWLOCK);

@@ -169,6 +169,44 @@ static PyObject *handle_save_method(struct handle *self, PyObject *args)
 	return none_or_raise(handle_save(self, start, size));
 }
 
+struct peek {
+	struct monsync *obj;
+	const char *at;
+	char *copy;
+	size_t size;
+};
+
+/* A signal does not end a peek, so this does that every so often. */
+static int peek(void *args, uint64_t deadline)
+{
+	uint64_t soon = deadline ? monsync_after_ms(50) : deadline;
+	const struct peek *p = args;
+	int ret = monsync_peek(p->obj, p->at, p->copy, p->size, soon < deadline ? soon : deadline);
+
+	return ret == -ETIMEDOUT && soon < deadline ? -EINTR : ret;
+}
+
+/* The caller has checked the range. Gives None if an owner has died. */
+static PyObject *handle_peek(struct handle *self, PyObject *args)
+{
+	uint64_t start, size, timeout;
+	PyObject *copy;
+	int ret;
+
+	if (!PyArg_ParseTuple(args, "O&O&O&", to_u64, &start, to_u64, &size, to_timeout, &timeout))
+		return NULL;
+	copy = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
+	if (!copy)
+		return NULL;
+	ret = call_blocking(peek, &(struct peek){ self->obj, (char *)monsync_data(self->obj, NULL) + start,
+						  PyBytes_AsString(copy), (size_t)size },
+			    deadline_after(timeout));
+	if (!ret)
+		return copy;
+	Py_DECREF(copy);
+	return none_or_raise(ret);
+}
+
 static PyObject *handle_rollback(struct handle *self, PyObject *unused)
 {
 	return none_or_raise(monsync_rollback(self->obj));
@@ -246,6 +284,7 @@ static PyMethodDef methods[] = {
 	METHOD("next_number", handle_next_number, METH_NOARGS, NULL),
 	METHOD("mark_consistent", handle_mark_consistent, METH_O, NULL),
 	METHOD("save", handle_save_method, METH_VARARGS, NULL),
+	METHOD("peek", handle_peek, METH_VARARGS, NULL),
 	METHOD("rollback", handle_rollback, METH_NOARGS, NULL),
 	METHOD("signal", handle_signal, METH_O, NULL),
 	METHOD("broadcast", handle_broadcast, METH_O, NULL),

@@ -27,8 +27,8 @@ static int message_init(struct message *self, PyObject *args, PyObject *keywords
 	}
 	if (!PyArg_ParseTuple(args, "O!pO&", types.handle, &handle, &self->reserves, to_timeout, &self->timeout))
 		return -1;
-	if (handle->kind != MONSYNC_SLOTS) {
-		PyErr_SetString(PyExc_ValueError, "the queue has no slots: create it with a count");
+	if (!handle->queue) {
+		raise_result(-EINVAL, NULL);
 		return -1;
 	}
 	self->handle = (struct handle *)Py_NewRef((PyObject *)handle);
@@ -158,6 +158,7 @@ static PyMethodDef methods[] = {
 static PyMemberDef members[] = {
 	{ "data", T_OBJECT_EX, offsetof(struct message, data), READONLY, NULL },
 	{ "size", T_PYSSIZET, offsetof(struct message, size), 0, NULL },
+	{ "_used", T_BOOL, offsetof(struct message, used), 0, NULL },
 	{ "deliveries", T_UINT, offsetof(struct message, deliveries), READONLY, NULL },
 	{}
 };

@@ -17,6 +17,7 @@ from ._handle import unlink
 from ._hold import Hold, OwnerDied, all_of, any_of
 from ._inspect import Info, Party, Step, inspect
 from ._monitor import Monitor
+from ._object import peek
 from ._objects import LockSet, RWLock, Semaphore
 from ._queue import Message, Queue, QueueUsage, Slot, Slots
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party", "Queue",
            "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of", "any_of",
-           "get_context", "inspect", "unlink"]
+           "get_context", "inspect", "peek", "unlink"]
 
 
 def get_context(method: str | None = None, *, repair: Repair | None = None) -> Context:

@@ -21,7 +21,7 @@ FLAGS = {
     "create": _core.CREATE, "exclusive": _core.EXCL, "temporary": _core.TEMPORARY,
     "fifo": _core.FIFO, "hoare": _core.HOARE, "recursive": _core.RECURSIVE,
     "prefer_readers": _core.PREFER_READERS, "prefer_writers": _core.PREFER_WRITERS,
-    "priority": _core.PRIORITY, "any_thread": _core.ANY_THREAD,
+    "priority": _core.PRIORITY, "any_thread": _core.ANY_THREAD, "peekable": _core.PEEKABLE,
 }
 
 

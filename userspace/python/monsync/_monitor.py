@@ -48,9 +48,10 @@ class Monitor(Logged, AsyncScope):
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
                  undo_size: int = 0, fifo: bool = False, hoare: bool = False,
                  recursive: bool = False, priority: bool = False, any_thread: bool = False,
-                 repair: Callable[[Monitor], object] | None = None) -> None:
+                 repair: Callable[[Monitor], object] | None = None, peekable: bool = False) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
-                         hoare=hoare, recursive=recursive, priority=priority, any_thread=any_thread)
+                         hoare=hoare, recursive=recursive, priority=priority, any_thread=any_thread,
+                         peekable=peekable)
         self._open(_core.MONITOR, name, flags, mode=mode, data_size=data_size, undo_size=undo_size)
         self.repair = repair
 

@@ -12,6 +12,28 @@ from ._hold import Hold, OwnerDied
 from ._inspect import Info, Step, last_deadlock, snapshot
 
 
+def _within(handle: Handle, start: int, size: int | None) -> tuple[int, int]:
+    whole = len(handle.view())
+    size = whole - start if size is None else size
+    if not 0 <= start <= start + size <= whole:
+        raise ValueError(f"{size} bytes at {start} are not within the data's {whole}")
+    return start, size
+
+
+def _peek(handle: Handle, start: int, size: int | None, timeout: float | None) -> bytes:
+    if not handle.flags & _core.PEEKABLE:
+        raise ValueError("the object is not peekable: create it with peekable=True")
+    copy = handle.peek(*_within(handle, start, size), timeout)
+    if copy is None:
+        raise OwnerDied()
+    return copy
+
+
+def peek(name: str, start: int = 0, size: int | None = None, timeout: float | None = None) -> bytes:
+    """As the method, for the object of that name. It needs only read permission."""
+    return _peek(Handle.open(0, encode(name), _core.READ_ONLY), start, size, timeout)
+
+
 class Object:
     """A handle. With no name the object is anonymous; multiprocessing can pass either on."""
 
@@ -140,11 +162,11 @@ class Logged(Owned):
     def _range(self, start: int, size: int | None) -> tuple[int, int]:
         if not self._handle.has_log:
             raise ValueError("the object has no undo log: create it with an undo_size")
-        whole = len(self.data)
-        size = whole - start if size is None else size
-        if not 0 <= start <= start + size <= whole:
-            raise ValueError(f"{size} bytes at {start} are not within the data's {whole}")
-        return start, size
+        return _within(self._handle, start, size)
+
+    def peek(self, start: int = 0, size: int | None = None, timeout: float | None = None) -> bytes:
+        """A whole copy of a peekable object's data, made with no lock. It can raise OwnerDied."""
+        return _peek(self._handle, start, size, timeout)
 
     def change(self, start: int = 0, size: int | None = None,
                timeout: float | None = None) -> Hold:

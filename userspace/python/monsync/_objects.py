@@ -21,10 +21,10 @@ class RWLock(Logged):
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
                  undo_size: int = 0, fifo: bool = False, prefer_readers: bool = False,
                  prefer_writers: bool = False, priority: bool = False, any_thread: bool = False,
-                 repair: Callable[[RWLock], object] | None = None) -> None:
+                 repair: Callable[[RWLock], object] | None = None, peekable: bool = False) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                          prefer_readers=prefer_readers, prefer_writers=prefer_writers,
-                         priority=priority, any_thread=any_thread)
+                         priority=priority, any_thread=any_thread, peekable=peekable)
         self._open(_core.RWLOCK, name, flags, mode=mode, data_size=data_size, undo_size=undo_size)
         self.repair = repair
 

@@ -78,21 +78,26 @@ class Queue(Object):
         self._open(_core.QUEUE, name, flags, mode=mode, data_size=data_size, count=count,
                    message_size=message_size)
 
+    def _slotted(self) -> Handle:
+        if self._handle.kind != _core.SLOTS:
+            raise ValueError("the queue has no slots: create it with a count")
+        return self._handle
+
     def reserve(self, timeout: float | None = None) -> Message:
         """`with queue.reserve() as slot:` fills slot.data in place, and may set slot.size."""
-        return Message(self._handle, True, timeout)
+        return Message(self._slotted(), True, timeout)
 
     def take(self, timeout: float | None = None) -> Message:
         """`with queue.take() as message:` works on message.data in place."""
-        return Message(self._handle, False, timeout)
+        return Message(self._slotted(), False, timeout)
 
     def shutdown(self) -> None:
         """Refuse new messages. The stream ends once all have been done."""
-        self._handle.shutdown()
+        self._slotted().shutdown()
 
     def slots(self) -> Slots:
         """How many messages are ready, and who has which slot in hand."""
-        total, message_size, ready, shut_down, in_hand = self._handle.slots()
+        total, message_size, ready, shut_down, in_hand = self._slotted().slots()
         return Slots(total, message_size, ready, shut_down, [Slot(*slot) for slot in in_hand])
 
     def put(self, message: ReadableBuffer, timeout: float | None = None) -> None:

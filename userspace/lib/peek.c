@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Peeking: an optimistic read, as with a seqlock. The word says whether a writer is inside,
+ * and the page counts the writers that have been: the library its own, and the module the rest.
+ *
+ *   writer                         peeker
+ *   name itself in the word        read the counts (acquire)
+ *   raise a count (release)        read the word (acquire), and find no writer
+ *   release fence                  copy the data
+ *   write the data                 acquire fence
+ *   clear the word (release)       read the counts, and find them the same
+ *
+ * If the first read has a writer's count, the second has that writer's name, or else its
+ * release and so all that it wrote. If not, and the copy has any of its bytes, the fences
+ * make the last read see its count. On arm64 they are DMB ISH and DMB ISHLD. A writer that
+ * dies is cleared from the word by the module, with a release, after it has set the flag.
+ */
+#include <time.h>
+
+#include "internal.h"
+
+#define SPIN_NS		2000
+#define FIRST_NAP_NS	50000
+#define LONGEST_NAP_NS	1000000
+
+/* It races with writers by design, so ThreadSanitizer must not see it, as it would memcpy(). */
+#define unsanitized __attribute__((no_sanitize("thread")))
+
+#define COPY_IN_PIECES_OF(bytes) do {						\
+	struct __attribute__((may_alias)) piece { char all[bytes]; };		\
+										\
+	for (; size - done >= (bytes); done += (bytes)) {			\
+		*(struct piece *)(to + done) = *(const struct piece *)(from + done); \
+		__asm__ volatile("" : : : "memory");				\
+	}									\
+} while (0)
+
+static inline unsanitized void copy_racily(char *to, const char *from, size_t size)
+{
+	size_t done = 0;
+
+	COPY_IN_PIECES_OF(32);
+	COPY_IN_PIECES_OF(8);
+	COPY_IN_PIECES_OF(1);
+}
+
+/* Both only ever grow, so the sum changes if either does. */
+static inline uint64_t writers_so_far(const struct monsync_page *page)
+{
+	return __atomic_load_n(&page->takes, __ATOMIC_ACQUIRE) + __atomic_load_n(&page->grants, __ATOMIC_ACQUIRE);
+}
+
+static inline unsanitized int try_peek(const struct monsync *obj, const void *at, void *copy, size_t size)
+{
+	const struct monsync_page *page = obj->page;
+	uint64_t before = writers_so_far(page), word = __atomic_load_n(&page->word, __ATOMIC_ACQUIRE);
+	uint32_t inconsistent = READ_ONCE(page->inconsistent);
+
+	if (word & MONSYNC_WORD_VALUE && !(word & MONSYNC_WORD_READING))
+		return -ETIMEDOUT;
+	copy_racily(copy, at, size);
+	fence(__ATOMIC_ACQUIRE);
+	if (writers_so_far(page) != before)
+		return -ETIMEDOUT;
+	return likely(!inconsistent) ? 0 : is_revoked(obj) ? -EBADF : MONSYNC_OWNER_DIED;
+}
+
+/* A signal handler only cuts it short. */
+static void nap(uint64_t ns)
+{
+	clock_nanosleep(CLOCK_MONOTONIC, 0, &(struct timespec){ .tv_nsec = (long)ns }, NULL);
+}
+
+static bool is_writer(struct monsync *obj)
+{
+	return !(obj->flags & MONSYNC_ANY_THREAD) && is_owner(obj, monsync_join(obj, obj->path));
+}
+
+/* Most writes are over in a moment. Nobody wakes a peeker, since that would cost the writer. */
+static slow_path int keep_trying(struct monsync *obj, const void *at, void *copy, size_t size,
+				 uint64_t deadline)
+{
+	uint64_t now = monsync_after_ms(0), nap_at = now + SPIN_NS, length = FIRST_NAP_NS;
+	int result;
+
+	while ((result = try_peek(obj, at, copy, size)) == -ETIMEDOUT) {
+		now = monsync_after_ms(0);
+		if (now < nap_at && now < deadline)
+			continue;
+		if (is_writer(obj))
+			return -EDEADLK;
+		if (now >= deadline)
+			break;
+		nap(length < deadline - now ? length : deadline - now);
+		length = 2 * length < LONGEST_NAP_NS ? 2 * length : LONGEST_NAP_NS;
+		nap_at = monsync_after_ms(0) + SPIN_NS;
+	}
+	return result;
+}
+
+int monsync_peek(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
+{
+	int result;
+
+	if (!likely(is_native(obj)))
+		return -EPROTO;
+	if (!likely(is_peekable(obj) && is_in_data(obj, (uintptr_t)at - (uintptr_t)obj->data, size) &&
+		    (copy || !size)))
+		return -EINVAL;
+	result = try_peek(obj, at, copy, size);
+	if (!likely(result != -ETIMEDOUT))
+		result = keep_trying(obj, at, copy, size, deadline);
+	if (!likely(obj->path == obj->kind) && result >= 0)
+		monsync_note_acquire(obj);
+	return result;
+}
