@@ -116,11 +116,11 @@ static int reaper_main(void *run)
 		stopping = kthread_should_stop();
 		errand = take_errand();
 		adjust_priority();
+		cond_resched();
 		if (errand)
 			((monsync_errand_fn *)run)(errand, urgency_in_hand);
 		else
 			await_errand();
-		cond_resched();
 	} while (errand || !stopping);
 	return 0;
 }

@@ -147,8 +147,7 @@ TEST_F(fences, recovery_just_outranks_the_dead_and_the_rest_is_ordinary_work)
 	ASSERT_TRUE(stop_hog(0));
 	EXPECT_EQ(0, puppet_result(waiter));
 	EXPECT_TRUE(eventually(!priority_of(self->reaper, self->reaper)));
-	EXPECT_NE(NULL, strstr(text_of(TRACER "/trace"), "entries-written: 1/1 "))
-		TH_LOG("%.1500s", text_of(TRACER "/trace"));
+	EXPECT_NE(NULL, strstr(text_of(TRACER "/trace"), "entries-written: 1/1 "));
 	EXPECT_TRUE(stop_hogs());
 }
 
