@@ -30,7 +30,7 @@ static inline bool find_message(const struct slots *q, struct sighting *seen)
 static inline bool claim(struct slots *q, const struct sighting *seen, enum place place,
 			 struct monsync_message *message)
 {
-	uint64_t word = make_word(place, q->hands->id, position_in(seen->word, seen->nr), seen->nr);
+	uint64_t word = make_word(place, my_id(q), position_in(seen->word, seen->nr), seen->nr);
 	enum place ring = place_in(seen->word);
 
 	if (!SWAP(q->slots[seen->nr].word, seen->word, word))
@@ -239,7 +239,7 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 	if (is_revoked(q->obj))
 		return -EBADF;
 	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
-	    !READ_ONCE(q->hands->id) || id_in(message->private_word) != q->hands->id ||
+	    !my_id(q) || id_in(message->private_word) != my_id(q) ||
 	    LOAD(q->slots[message->private_slot].word) != message->private_word)
 		return -EPERM;
 	return 0;

@@ -118,6 +118,11 @@ struct slots {
 	size_t stride;
 };
 
+static inline uint32_t my_id(const struct slots *q)
+{
+	return READ_ONCE(q->hands->id);
+}
+
 /*
  * A cell is the upper bits of its position, and in the lower ones its slot's number, less
  * its own. A shutdown flips SEALED in the next cell, to fail the commits that are under way.
@@ -211,7 +216,7 @@ static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint
 
 	do {
 		position = find_tail(q, ring, position, &cell);
-		next = make_word(ring, q->hands->id, position, nr);
+		next = make_word(ring, my_id(q), position, nr);
 		if (!shared)
 			RELEASE(slot->word, next);
 		else if (!SWAP(slot->word, word, next))
@@ -281,7 +286,7 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 /* Before each call: joins, and takes back the slots of those who have ended. */
 static inline int catch_up(struct slots *q)
 {
-	if (likely(READ_ONCE(q->hands->id) && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
+	if (likely(my_id(q) && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
 		return 0;
 	return monsync_slots_catch_up(q);
 }

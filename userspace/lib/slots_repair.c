@@ -96,7 +96,7 @@ static int join(struct slots *q)
 
 int monsync_slots_catch_up(struct slots *q)
 {
-	int err = is_revoked(q->obj) ? -EBADF : READ_ONCE(q->hands->id) ? 0 : join(q);
+	int err = is_revoked(q->obj) ? -EBADF : my_id(q) ? 0 : join(q);
 	uint64_t buried = LOAD(q->header->buried), ends = LOAD(q->obj->page->ends);
 
 	if (!err && buried != ends)
