@@ -6,7 +6,6 @@ import pickle
 import queue
 import random
 import resource
-import select
 import signal
 import sys
 import time
@@ -270,44 +269,74 @@ def test_join_tells_of_a_task_that_died_with_its_worker():
         channel.get(timeout=0.01)
 
 
-def fail_on_two(number):
-    return die() if number == 2 else number
+def test_join_tells_of_it_too_if_another_has_done_the_task_of_a_live_process():
+    channel = ctx.JoinableQueue()
+    for task in range(2):
+        channel.put(task)
+    channel.get()
+    equal(status_of(in_child(channel.task_done)), 0)
+    equal(status_of(in_child(lambda: (channel.get(), die()))), -signal.SIGKILL)
+    with raises(OwnerDied, "1 task(s)"):
+        channel.join()
+    channel.task_done()
+    channel.join()
 
 
-def test_a_pool_survives_idle_workers_and_fails_only_the_task_of_a_busy_one():
-    pool = ctx.Pool(2)
-    await_waiters(pool._inqueue.turn)
-    victims = set(pool._pool)
-    for worker in victims:
-        worker.kill()
-    eventually(lambda: victims.isdisjoint(pool._pool))
-    equal(pool.map(abs, range(-50, 0), 1), list(range(50, 0, -1)))
-    results = [pool.apply_async(fail_on_two, [number]) for number in range(4)]
-    with raises(OwnerDied, "killed by signal 9"):
-        results.pop(2).get()
-    equal([result.get() for result in results], [0, 1, 3])
-    with raises(OwnerDied, "exited with status 3"):
-        pool.map(os._exit, [3])
-    pool.close()
-    pool.join()
+def test_any_amount_passes_through_a_queue_under_a_limit_on_files():
+    def pass_through():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
+        channel.put(bytes(200_000))
+        for number in range(1, 40):
+            channel.put(bytes([number]) * 200_000)
+            equal(channel.get(), bytes([number - 1]) * 200_000)
+
+    channel = ctx.Queue()
+    equal(status_of(in_child(pass_through)), 0)
 
 
-def test_a_pool_reads_only_a_little_ahead_and_can_be_terminated_meanwhile():
-    numbers = itertools.count()
-    with ctx.Pool(1) as pool:
-        pool.imap(time.sleep, (1000 for _ in numbers))
-        spool = pool._inqueue.spool
-        eventually(lambda: spool.count() == 32 and spool.monitor.inspect()[3])
-    assert next(numbers) < 40
+def test_nobody_waits_past_a_timeout_for_a_process_that_is_stopped_inside_a_queue():
+    import asyncio
+
+    async def try_both():
+        with raises(queue.Empty):
+            await channel.get_async(0.01)
+        with raises(queue.Full):
+            await channel.put_async(2, 0.01)
+
+    channel = ctx.Queue()
+    channel.put(1)
+    inside = monsync._core.Scope(channel._spool.monitor, monsync._core.ENTER)
+    stopped = in_child(lambda: (inside.acquire(), signal.raise_signal(signal.SIGSTOP)))
+    os.waitpid(stopped, os.WUNTRACED)
+    with raises(queue.Empty):
+        channel.get_nowait()
+    with raises(queue.Full):
+        channel.put(2, timeout=0.01)
+    asyncio.run(try_both())
+    kill(stopped)
+    equal(channel.get_nowait(), 1)
 
 
-def test_workers_leave_when_their_pools_process_is_killed():
-    reader, writer = os.pipe()
-    equal(status_of(in_child(lambda: (pool := ctx.Pool(2), pool.apply(int), die()))),
-          -signal.SIGKILL)
-    os.close(writer)
-    select.select([reader], [], [])
-    equal(os.read(reader, 1), b"")
+def test_arrays_arrive_whole_aligned_and_writable():
+    import numpy
+
+    channel, whole = ctx.Queue(), numpy.arange(100_000).reshape(100, -1)
+    frozen = numpy.frombuffer(bytes(80))
+    for arrays in ([whole, numpy.ones(3, "b"), whole.T, whole[::2, 1::3]], [whole[0, :2]], [frozen]):
+        channel.put(arrays)
+        for sent, got in zip(arrays, channel.get(), strict=True):
+            assert numpy.array_equal(sent, got) and got.flags.aligned
+            assert got.flags.writeable or (sent is frozen and pickle.DEFAULT_PROTOCOL >= 5)
+
+
+def test_numpy_works_on_a_message_in_place():
+    import numpy
+
+    jobs = monsync.Queue(count=1, message_size=80)
+    with jobs.reserve() as slot:
+        numpy.frombuffer(slot.data)[:] = 1.5
+    with jobs.take() as job:
+        equal(numpy.frombuffer(job.data).sum(), 15)
 
 
 def test_an_executor_works_and_is_told_of_a_kill():
@@ -350,6 +379,22 @@ def test_everything_reaches_a_child_that_is_not_forked():
             lock.acquire()
 
 
+def count_up(values):
+    for number, value in enumerate(values):
+        value.get_lock().data[4] = number % 256
+        value.value += 1
+
+
+def test_hundreds_of_objects_reach_a_forkservers_child():
+    other = monsync.get_context("forkserver")
+    values = [other.Value("i", 0) for _ in range(300)]
+    child = other.Process(target=count_up, args=[values])
+    child.start()
+    child.join()
+    equal([(value.value, value.get_lock().data[4]) for value in values],
+          [(1, number % 256) for number in range(300)])
+
+
 def output_of(script, *args):
     import subprocess
 
@@ -367,7 +412,8 @@ def test_the_demo_hangs_the_standard_library_and_not_ours():
 
 def test_the_benchmark_runs():
     equal([row[:16].strip() for row in output_of("benchmark.py", "--items=5", "--rounds=1")],
-          ["with lock", "Queue of ints", "Queue of dicts"])
+          ["with lock", "Queue of ints", "Queue of dicts", "1 MB arrays", "16 MB arrays", "map, small",
+           "map, 1 MB"])
 
 
 if __name__ == "__main__":

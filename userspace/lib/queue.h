@@ -3,6 +3,7 @@
 #ifndef MONSYNC_QUEUE_H
 #define MONSYNC_QUEUE_H
 
+#include "buffer.h"
 #include "queue_ring.h"
 #include "slots.h"
 
@@ -20,8 +21,5 @@ static inline bool has_slots(const struct monsync_queue *queue)
 {
 	return !queue->ring.capacity;
 }
-
-/* A descriptor that becomes readable after so long. */
-int monsync_readable_in(long nanoseconds);
 
 #endif /* MONSYNC_QUEUE_H */

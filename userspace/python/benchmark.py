@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Time monsync's Lock and Queue against multiprocessing's, in turns, and print the ratios."""
+"""Time monsync's Lock, Queue and Pool against multiprocessing's, in turns, and print the ratios."""
 from __future__ import annotations
 
 import argparse
@@ -7,6 +7,8 @@ import multiprocessing
 import statistics
 import time
 from typing import Any, Callable
+
+import numpy
 
 import monsync
 
@@ -27,10 +29,10 @@ def produce(channel: Any, make: Callable[[int], object], count: int) -> None:
         channel.put(make(number))
 
 
-def queue_of(make: Callable[[int], object]) -> Callable[[Any, int], float]:
+def queue_of(make: Callable[[int], object], maxsize: int = 0) -> Callable[[Any, int], float]:
     def measure(context: Any, count: int) -> float:
         """Seconds for each item that one process puts and another gets."""
-        channel = context.Queue()
+        channel = context.Queue(maxsize)
         producer = context.Process(target=produce, args=(channel, make, count))
         producer.start()
         channel.get()
@@ -39,7 +41,25 @@ def queue_of(make: Callable[[int], object]) -> Callable[[Any, int], float]:
             last = channel.get()
         elapsed = time.perf_counter() - start
         producer.join()
-        assert last == make(count)
+        assert numpy.array_equal(last, make(count))
+        return elapsed / count
+    return measure
+
+
+def arrays_of(size: int) -> Callable[[Any, int], float]:
+    array = numpy.arange(size // 8, dtype=float)
+    return queue_of(lambda number: array, 4)
+
+
+def pool_of(function: Callable[[Any], object], task: object) -> Callable[[Any, int], float]:
+    def measure(context: Any, count: int) -> float:
+        """Seconds for each task of a map over two workers, one task to a chunk."""
+        with context.Pool(2) as pool:
+            pool.map(function, [task] * 4, 1)
+            start = time.perf_counter()
+            results = pool.map(function, [task] * count, 1)
+            elapsed = time.perf_counter() - start
+        assert numpy.array_equal(results[-1], function(task))
         return elapsed / count
     return measure
 
@@ -57,10 +77,14 @@ def main() -> None:
     for name, measure, count in [
             ("with lock", lock, 10 * options.items),
             ("Queue of ints", queue_of(int), options.items),
-            ("Queue of dicts", queue_of(lambda n: {"id": n, "tags": ["a", "b"]}), options.items)]:
+            ("Queue of dicts", queue_of(lambda n: {"id": n, "tags": ["a", "b"]}), options.items),
+            ("1 MB arrays", arrays_of(1 << 20), options.items // 50 + 1),
+            ("16 MB arrays", arrays_of(16 << 20), options.items // 500 + 1),
+            ("map, small", pool_of(abs, -1), options.items),
+            ("map, 1 MB", pool_of(numpy.copy, numpy.arange(1 << 17)), options.items // 50 + 1)]:
         rounds = [[measure(context, count) for context in contexts] for _ in range(options.rounds)]
         standard, ours = (statistics.median(times[i] for times in rounds) for i in range(2))
-        print(f"{name:16}{standard * 1e6:9.2f} us{ours * 1e6:9.2f} us"
+        print(f"{name:16}{standard * 1e6:9.1f} us{ours * 1e6:9.1f} us"
               f"{ours / standard:7.2f}x{standard / ours:7.2f}x", flush=True)
 
 

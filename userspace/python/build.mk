@@ -6,8 +6,8 @@ PYTHON ?= python3
 python_headers := $(if $(PYTHON),$(dir $(wildcard $(shell $(PYTHON) -c \
 	'import sysconfig; print(sysconfig.get_path("include"))' 2>/dev/null)/Python.h)))
 
-python_sources := $(wildcard python/monsync/*.py python/monsync/*/*.py python/monsync/*.pyi) \
-	python/monsync/py.typed
+python_sources := $(filter-out %/_checkout.py,$(wildcard python/monsync/*.py python/monsync/*/*.py)) \
+	python/monsync/_core.pyi python/monsync/py.typed
 extension := $(out)/python/monsync/_core.abi3.so
 python_package := $(if $(python_headers),$(python_sources:%=$(out)/%) $(extension))
 

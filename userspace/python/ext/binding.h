@@ -8,8 +8,16 @@
 #ifndef MONSYNC_BINDING_H
 #define MONSYNC_BINDING_H
 
+/*
+ * One build is for every version from 3.11, whichever headers it had. So it uses no format
+ * with a '#', and no Py_RETURN_NONE: later headers compile those for their own version alone.
+ */
+#include <pyconfig.h>
+#ifdef Py_GIL_DISABLED
+#error "monsync does not support a free-threaded Python: use one with the GIL"
+#endif
+
 #define Py_LIMITED_API 0x030b0000
-#define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <errno.h>
 #include <monsync.h>

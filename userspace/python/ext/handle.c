@@ -67,6 +67,12 @@ static int open_kind(struct handle *self, int kind, const char *name, unsigned i
 	}
 }
 
+static int to_name(PyObject *name, void *out)
+{
+	*(const char **)out = name == Py_None ? NULL : PyBytes_AsString(name);
+	return !PyErr_Occurred();
+}
+
 static PyObject *handle_open(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
 	static const char * const names[] = {
@@ -77,11 +83,10 @@ static PyObject *handle_open(PyTypeObject *type, PyObject *args, PyObject *keywo
 	struct handle *self;
 	unsigned int flags;
 	const char *name;
-	Py_ssize_t length;
 	int kind;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iz#I|O&O&O&O&O&O&O&", (char **)names,
-					 &kind, &name, &length, &flags, to_u32, &attr.mode,
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iO&I|O&O&O&O&O&O&O&", (char **)names,
+					 &kind, to_name, &name, &flags, to_u32, &attr.mode,
 					 to_u32, &attr.value, to_u32, &attr.max,
 					 to_u64, &attr.data_size, to_u64, &attr.undo_size,
 					 to_u32, &attr.count, to_u64, &attr.message_size))

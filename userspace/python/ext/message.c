@@ -123,7 +123,7 @@ static PyObject *message_attempt(struct message *self, PyObject *unused)
 	int err = take_in_hand(self, MONSYNC_NOWAIT);
 
 	if (err == -ETIMEDOUT)
-		Py_RETURN_NONE;
+		return Py_NewRef(Py_None);
 	return err ? raise_result(err, NULL) : Py_NewRef((PyObject *)self);
 }
 

@@ -3,6 +3,8 @@
 #include "binding.h"
 
 #include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 struct types types;
 
@@ -24,7 +26,34 @@ static PyObject *core_finish(PyObject *module, PyObject *request)
 	return fd < 0 ? NULL : number_or_raise(monsync_request_finish(fd));
 }
 
+/* Not every build of Python has os.pidfd_open(). */
+static PyObject *core_pidfd_open(PyObject *module, PyObject *number)
+{
+	uint32_t pid;
+	long fd;
+
+	if (!to_u32(number, &pid))
+		return NULL;
+	fd = syscall(SYS_pidfd_open, pid, 0);
+	return fd < 0 ? PyErr_SetFromErrno(PyExc_OSError) : PyLong_FromLong(fd);
+}
+
+/* Of a receipt's count, which a spool may be raising meanwhile. */
+static PyObject *core_count_down(PyObject *module, PyObject *word)
+{
+	Py_buffer view;
+
+	if (PyObject_GetBuffer(word, &view, PyBUF_WRITABLE))
+		return NULL;
+	if (view.len == sizeof(int64_t))
+		__atomic_sub_fetch((int64_t *)view.buf, 1, __ATOMIC_SEQ_CST);
+	PyBuffer_Release(&view);
+	return Py_NewRef(Py_None);
+}
+
 static PyMethodDef functions[] = {
+	METHOD("pidfd_open", core_pidfd_open, METH_O, NULL),
+	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),
 	METHOD("finish", core_finish, METH_O, NULL),
 	{}

@@ -9,9 +9,11 @@ is for ever. Errors are OSError and its subclasses, but for OwnerDied.
 """
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, cast
 
-from . import _checkout  # noqa: F401
+with suppress(ImportError):
+    from . import _checkout  # noqa: F401
 from ._core import VERSION as __version__  # noqa: F401
 from ._handle import unlink
 from ._hold import Hold, OwnerDied, all_of, any_of
@@ -27,13 +29,30 @@ if TYPE_CHECKING:
 
 __all__ = ["Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party", "Queue",
            "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of", "any_of",
-           "get_context", "inspect", "peek", "unlink"]
+           "available", "get_context", "inspect", "install", "peek", "unlink"]
 
 
-def get_context(method: str | None = None, *, repair: Repair | None = None) -> Context:
+def available() -> bool:
+    """Can this process make objects? That needs the kernel module, and permission."""
+    from .mp import adoption
+    return adoption.obstacle() is None
+
+
+def get_context(method: str | None = None, *, repair: Repair | None = None,
+                fallback: bool = False) -> Context:
     """Like multiprocessing.get_context(), but its objects survive a killed process.
 
-    `repair` is the default for its locks: see mp.synchronize.Lock.
+    `repair` is the default for its locks: see mp.synchronize.Lock. With `fallback`, if monsync
+    is not available, it warns once and has the standard classes.
     """
-    from .mp import Context
+    from .mp import Context, adoption
+    if fallback and adoption.falls_back():
+        return cast(Context, adoption.Fallback(method))
     return Context(method, repair)
+
+
+def install(*, repair: Repair | None = None, fallback: bool = False) -> None:
+    """Make multiprocessing's own locks, queues and pools monsync's, here and in every child."""
+    from .mp import adoption
+    if not (fallback and adoption.falls_back()):
+        adoption.install(repair)

@@ -10,10 +10,12 @@ from __future__ import annotations
 import os
 import weakref
 from errno import ESTALE
-from multiprocessing import context, reduction
+from multiprocessing import reduction
 from typing import Any, Callable, cast
 
 from . import _core
+from ._internals import get_spawning_popen, resource_sharer
+from ._passing import for_child
 
 MOST_TOKENS = 2**31 - 1
 
@@ -60,36 +62,20 @@ reduction.register(Handle, _reduce_to_send)
 
 
 def _reduce(handle: Handle, find: Callable[[], Handle | None]) -> tuple[Any, ...]:
-    if context.get_spawning_popen() is not None:
-        return _inherit, (reduction.DupFd(handle.fileno()),)
+    if get_spawning_popen() is not None:
+        return Handle.from_fd, (for_child(handle.fileno()),)
 
     def send(connection: Any, pid: int) -> None:
         if (found := find()) is not None:
             reduction.send_handle(connection, found.fileno(), pid)
 
     name, numbers, *_ = handle.inspect()
-    return _fetch, (_sharer().register(send, lambda: None), name, numbers[0], handle.flags)
-
-
-def _sharer() -> Any:
-    from multiprocessing import resource_sharer
-    return getattr(resource_sharer, "_resource_sharer")
-
-
-def inherited(duplicate: Any) -> int:
-    """The descriptor that a DupFd has brought, which is not for this process's own children."""
-    fd: int = duplicate.detach()
-    os.set_inheritable(fd, False)
-    return fd
-
-
-def _inherit(duplicate: Any) -> Handle:
-    return Handle.from_fd(inherited(duplicate))
+    return _fetch, (resource_sharer.register(send, lambda: None), name, numbers[0], handle.flags)
 
 
 def _fetch(ticket: object, name: str, number: int, flags: int) -> Handle:
     try:
-        with _sharer().get_connection(ticket) as connection:
+        with resource_sharer.get_connection(ticket) as connection:
             fd = reduction.recv_handle(connection)
     except (EOFError, ConnectionError, FileNotFoundError):
         return _find_again(name, number, flags)

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import multiprocessing
 from multiprocessing.context import BaseContext
-from typing import TYPE_CHECKING, Any, Callable, Iterable
+from typing import Any, Callable, Iterable
 
-from . import queues, synchronize
+from . import pool, queues, synchronize
 from .synchronize import Repair
-
-if TYPE_CHECKING:
-    from . import pool
 
 
 # The methods have the standard signatures, but their results have classes of their own.
@@ -19,6 +16,7 @@ class Context(BaseContext):
     """What monsync.get_context() gives. Value and Array are the standard ones, with our RLock."""
 
     Process: type[multiprocessing.Process]
+    _repair: Repair | None = None
 
     def __init__(self, method: str | None, repair: Repair | None) -> None:
         self._standard: Any = multiprocessing.get_context(method)
@@ -63,5 +61,4 @@ class Context(BaseContext):
 
     def Pool(self, processes: int | None = None, initializer: Callable[..., object] | None = None,
              initargs: Iterable[Any] = (), maxtasksperchild: int | None = None) -> pool.Pool:
-        from .pool import Pool
-        return Pool(processes, initializer, initargs, maxtasksperchild, self._standard)
+        return pool.Pool(processes, initializer, initargs, maxtasksperchild, self._standard)

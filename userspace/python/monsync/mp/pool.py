@@ -1,135 +1,239 @@
 # SPDX-License-Identifier: MIT
-"""The standard Pool on our queues, where a task whose worker dies fails instead of hanging.
+"""The standard Pool on two spools, where every task ends whichever worker dies.
 
-Tasks are numbered in the order that they are sent. Before a worker takes one, it writes that
-number where the pool can see it. So when a worker dies, the pool knows which task it may have
-had, and sends that number down the queue of results. If the task's own result has not come
-before it, none will.
+Tasks are numbered in the order that they are sent. As a worker takes one, the spool writes that
+number on its receipt, where the pool can see it. So when a worker dies, the pool knows which task
+it may have had, and sends that number down the spool of results. If the task's own result has not
+come before it, none will.
 """
 from __future__ import annotations
 
 import multiprocessing.pool
-import pickle
-from multiprocessing.heap import BufferWrapper
-from typing import Any, Callable, cast
+import os
+import struct
+import time
+import weakref
+from multiprocessing.sharedctypes import RawArray
+from typing import Any, Callable
 
+from .. import _core
+from .._handle import Handle
 from .._hold import OwnerDied
-from .pickling import dumps
-from .queues import LOOK_FOR_DEATHS, NO_LIMIT, SimpleQueue, Spool
-from .synchronize import Lock, nothing_to_repair
+from .._internals import standard_help_finish, standard_map_async
+from .pickling import SMALL, Parts, dumps, loads
+from .spool import LOOK_FOR_DEATHS, NO_LIMIT, Spool, backlog_for
 
-# So that imap() reads only a little ahead in its iterable, as it does with a pipe.
-_BACKLOG = 32
+# A result begins with its job and index, in case the rest cannot be read. Or it has one of these.
+_LABEL = struct.Struct("qq")
+_WAKE_UP, _WORKER_ENDED = -1, -2
+
+# The same for every size, or a large result could wait for ever behind small ones.
+_RESULTS_BACKLOG = 16
+
+# On a receipt, before a task's number.
+_STARTING, _READY = -2, -1
+
+# So many workers in a row, over so many seconds, may die as they start before tasks fail for that.
+_MOST_FALSE_STARTS, _LONGEST_START = 10, 5.0
 
 
-class _Intake:
-    """One worker's end of the queue of tasks."""
+class _Line:
+    """A worker's ends of the two spools."""
 
-    def __init__(self, tasks: _Tasks) -> None:
-        self._spool, self._turn, self._pool_alive = tasks.spool, tasks.turn, tasks.pool_alive
-        self._memory = BufferWrapper(8)
-        self.number()[0] = -1
+    def __init__(self, hub: _Hub) -> None:
+        self._tasks, self._results, self._pool_alive = hub.tasks, hub.results, hub.alive
+        self.receipt = RawArray("q", [_STARTING, 0])
 
-    def number(self) -> memoryview:
-        """The task that the worker has, or is next in line for."""
-        return self._memory.create_memoryview().cast("q")
+    def _check_pool(self) -> None:
+        """Its process is inside that monitor for as long as it lives."""
+        try:
+            self._pool_alive.peek(0, 0, 0)
+        except TimeoutError:
+            return
+        raise SystemExit
 
     def get(self) -> Any:
-        with self._turn:
-            self.number()[0] = self._spool.taken()
-            while (data := self._spool.get(LOOK_FOR_DEATHS)) is None:
-                if not self._pool_alive.locked():
-                    raise EOFError
-        return pickle.loads(data)
+        if self.receipt[0] == _STARTING:
+            self.receipt[0] = _READY
+        while True:
+            self._check_pool()
+            if data := self._tasks.get(LOOK_FOR_DEATHS, self.receipt, True):
+                return _read(data, 0)
+
+    def put(self, result: tuple[int, int, object]) -> None:
+        parts = [_LABEL.pack(*result[:2]), *dumps(result[2])]
+        while not self._results.put(parts, _RESULTS_BACKLOG, LOOK_FOR_DEATHS):
+            self._check_pool()
 
 
-class _Tasks:
-    """The pool's end of the queue of tasks. Only its task handler puts."""
+def _read(data: bytes | bytearray, start: int) -> Any:
+    try:
+        return loads(data, start)
+    except Exception as error:
+        if isinstance(data, bytearray) and len(data) == SMALL:  # as the spool cuts it
+            raise MemoryError("no memory for an item of the pool's") from error
+        raise
 
-    def __init__(self, results: SimpleQueue[Any]) -> None:
-        self.spool = Spool.create()
-        self.turn = Lock(nothing_to_repair)
-        self.pool_alive = Lock()
-        self.pool_alive.acquire()
-        self._results = results
-        self._workers: dict[Any, _Intake] = {}
+
+class _Worker:
+    """A Process whose end is seen at once. Its own sentinel stays open in commands that it runs."""
+
+    def __init__(self, hub: _Hub, process: Any, line: _Line) -> None:
+        vars(self).update(_hub=weakref.proxy(hub), _process=process, _line=line)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._process, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        setattr(self._process, name, value)
+
+    def __repr__(self) -> str:
+        return repr(self._process)
+
+    def start(self) -> None:
+        """A replacement may be killed as it starts, or find no memory, and nobody could be told."""
+        while True:
+            try:
+                self._process.start()
+                break
+            except OSError:
+                if not self._hub.is_running():
+                    raise
+                time.sleep(LOOK_FOR_DEATHS)
+        try:
+            vars(self)["sentinel"] = _core.pidfd_open(self._process.pid)
+        except OSError:
+            pass
+
+    def __del__(self, close: Any = os.close) -> None:
+        if "sentinel" in vars(self):
+            close(self.sentinel)
+
+
+class _Hub:
+    """The pool's ends of the two spools. To the standard code it is both of its queues."""
+
+    def __init__(self) -> None:
+        self.tasks, self.results = Spool.create(), Spool.create()
+        self.alive = Handle.open(_core.MONITOR, None, _core.ANY_THREAD | _core.PEEKABLE, data_size=1)
+        _core.Scope(self.alive, _core.ENTER).acquire()
+        self._workers: list[_Worker] = []
         self._sent = 0
         self._unanswered: dict[tuple[int, ...], int] = {}
-        self._terminated = False
+        self._has_replaced = self._terminated = False
+        self._false_starts, self._starting_since = 0, 0.0
 
-    def put(self, task: tuple[Any, ...] | None) -> None:
-        if self._terminated:
-            return
-        data = dumps(task)
+    def is_running(self) -> bool:
+        return self._has_replaced and not self._terminated
+
+    # For the thread that sends tasks
+
+    def send(self, task: tuple[Any, ...] | None) -> None:
+        parts = dumps(task)
+        limit = NO_LIMIT if task is None else backlog_for(parts, len(self._workers) or 1)
         if task is not None:
             self._unanswered[task[:2]] = self._sent
-        self.spool.put(data, NO_LIMIT if task is None else _BACKLOG, None)
+        try:
+            while not (self._terminated or self.tasks.put(parts, limit, LOOK_FOR_DEATHS)):
+                pass
+        except BaseException:
+            self._unanswered.pop(task[:2] if task else (), None)
+            raise
         self._sent += 1
+
+    def put(self, nothing: None) -> None:
+        self._post([_LABEL.pack(_WAKE_UP, 0)])
+
+    def _post(self, parts: Parts) -> None:
+        self.results.put(parts, NO_LIMIT, None)
 
     def terminate(self) -> None:
         self._terminated = True
-        while self.spool.get(0) is not None:
+        while self.tasks.get(0, None, True):
             pass
 
-    def hire(self, worker: Any, intake: _Intake) -> None:
+    # For the thread that replaces workers
+
+    def hire(self, process: Callable[..., Any], target: Callable[..., None],
+             args: tuple[Any, ...]) -> _Worker:
         """The pool makes a worker whenever one has ended, so this is when to look for those."""
-        for ended in [other for other in self._workers if other.exitcode is not None]:
-            self._report(ended, self._workers.pop(ended).number()[0])
-        self._workers[worker] = intake
+        for ended in [worker for worker in self._workers if worker.exitcode is not None]:
+            self._has_replaced = True
+            self._workers.remove(ended)
+            self._account_for(ended)
+        line = _Line(self)
+        self._workers.append(_Worker(self, process(target=target, args=(line, line, *args)), line))
+        return self._workers[-1]
 
-    def _report(self, ended: Any, number: int) -> None:
-        # In this order: whoever took the task had written its number by then, and keeps it
-        # until the result is in the queue.
-        if 0 <= number < self.spool.taken() and all(
-                intake.number()[0] != number for intake in self._workers.values()):
-            self._results.put(_Ended(number, ended.pid, ended.exitcode))
+    def _fail(self, number: int, text: str) -> None:
+        self._post([_LABEL.pack(_WORKER_ENDED, number), text.encode()])
 
-    def get_result(self) -> Any:
-        while isinstance(result := self._results.get(), _Ended):
-            for task, number in self._unanswered.copy().items():
-                if number == result.number:
-                    del self._unanswered[task]
-                    return *task, (False, result.error())
-        if result is not None:
-            self._unanswered.pop(result[:2], None)
-        return result
+    def _account_for(self, ended: _Worker) -> None:
+        number, status = ended._line.receipt[0], ended.exitcode
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        # In this order: whoever took the task had its number by then, and keeps that until
+        # the result is in the spool.
+        was_taken = 0 <= number < self.tasks.taken()
+        others = [worker._line.receipt[0] for worker in self._workers]
+        if was_taken and number not in others:
+            self._fail(number, f"the worker that had this task, process {ended.pid}, {how}")
+        if max(others + [number]) > _STARTING:
+            self._false_starts = 0
+        elif self._cannot_start():
+            receipt = memoryview(bytearray(16)).cast("q")
+            while self.tasks.get(0, receipt, True):
+                self._fail(receipt[0], f"the pool's workers all die as they start: the last {how}")
 
+    def _cannot_start(self) -> bool:
+        if not self._false_starts:
+            self._starting_since = time.monotonic()
+        self._false_starts += 1
+        return (self._false_starts >= _MOST_FALSE_STARTS and
+                time.monotonic() - self._starting_since >= _LONGEST_START)
 
-class _Ended:
-    def __init__(self, number: int, pid: int, exitcode: int) -> None:
-        self.number, self._pid, self._exitcode = number, pid, exitcode
+    # For the thread that receives results
 
-    def error(self) -> OwnerDied:
-        how = (f"was killed by signal {-self._exitcode}" if self._exitcode < 0 else
-               f"exited with status {self._exitcode}")
-        return OwnerDied(f"the worker that had this task, process {self._pid}, {how}")
-
-
-class _Outlet:
-    """The queue of results, without the pipe's ends that the standard Pool would look for."""
-
-    def __init__(self, results: SimpleQueue[Any]) -> None:
-        self.put = results.put
+    def receive(self) -> Any:
+        while True:
+            data = self.results.get(None, None, True)
+            assert data is not None
+            job, index = task = _LABEL.unpack_from(data)
+            if job == _WAKE_UP:
+                return None
+            if job == _WORKER_ENDED:
+                task = next((task for task, number in self._unanswered.copy().items()
+                             if number == index), ())
+            if self._unanswered.pop(task, None) is None:
+                continue
+            if job == _WORKER_ENDED:
+                return *task, (False, OwnerDied(data[_LABEL.size:].decode()))
+            try:
+                return *task, _read(data, _LABEL.size)
+            except Exception as error:
+                return *task, (False, error)
 
 
 class Pool(multiprocessing.pool.Pool):
+    """install() copies these methods into the standard class, whose subclasses may have queues."""
+
     _change_notifier: Any
+    _outqueue: Any
     _processes: int
 
     def _setup_queues(self) -> None:
-        results: SimpleQueue[Any] = SimpleQueue()
-        self._inqueue, self._outqueue = _Tasks(results), _Outlet(results)
-        self._quick_put, self._quick_get = self._inqueue.put, self._inqueue.get_result
+        hub = self._inqueue = self._outqueue = _Hub()
+        self._quick_put, self._quick_get = hub.send, hub.receive
 
     @staticmethod
-    def Process(ctx: Any, target: Callable[..., None], args: tuple[Any, ...]) -> Any:
-        intake = _Intake(args[0])
-        worker = ctx.Process(target=target, args=(intake, *args[1:]))
-        args[0].hire(worker, intake)
-        return worker
+    def Process(ctx: Any, *args: Any, **keywords: Any) -> Any:
+        hub = (keywords.get("args") or [None])[0]
+        if not isinstance(hub, _Hub):
+            return ctx.Process(*args, **keywords)
+        return hub.hire(ctx.Process, keywords["target"], keywords["args"][2:])
 
     def _get_sentinels(self) -> list[Any]:
-        return [self._change_notifier._reader]
+        queues = [self._outqueue, self._change_notifier]
+        return [queue._reader for queue in queues if not isinstance(queue, _Hub)]
 
     def _map_async(self, func: Any, iterable: Any, mapper: Any, chunksize: int | None = None,
                    *args: Any, **keywords: Any) -> Any:
@@ -138,8 +242,11 @@ class Pool(multiprocessing.pool.Pool):
             if not hasattr(iterable, "__len__"):
                 iterable = list(iterable)
             chunksize = -(-len(iterable) // (4 * self._processes))
-        return cast(Any, super())._map_async(func, iterable, mapper, chunksize, *args, **keywords)
+        return standard_map_async(self, func, iterable, mapper, chunksize, *args, **keywords)
 
     @staticmethod
-    def _help_stuff_finish(tasks: _Tasks, *_: object) -> None:
-        tasks.terminate()
+    def _help_stuff_finish(tasks: Any, *args: object) -> None:
+        if isinstance(tasks, _Hub):
+            tasks.terminate()
+        else:
+            standard_help_finish(tasks, *args)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import threading
 from errno import EINTR, EOVERFLOW, EPERM, ETIMEDOUT
-from multiprocessing.context import assert_spawning
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 from .. import _core, _objects
 from .._handle import MOST_TOKENS, Handle
 from .._hold import OwnerDied
+from .._internals import assert_spawning
 from .._monitor import Monitor
 from .._object import Object
 from .._waiting import Timer

@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: MIT
+#include <sys/syscall.h>
+#include <sys/timerfd.h>
+
+#include "buffer.h"
+
+/* How long a try waits for another caller's copy, and an event loop until it tries again. */
+#define MOMENT_MS 1
+
+#define MOST_PAUSES 64
+
+static enum attempt look_again(const struct acquisition *entry)
+{
+	return looks_free((const struct need *)entry) ? TAKEN : BUSY;
+}
+
+/* The other side is often a moment away on another CPU, and a wait would cost both a system call. */
+void monsync_buffer_spin(struct need *need)
+{
+	if (monsync_may_spin(&need->entry))
+		monsync_spin(&need->entry, look_again, MOST_PAUSES, need->backoff);
+}
+
+int monsync_buffer_fail(struct monsync *monitor, int err)
+{
+	for (unsigned int cond = MESSAGE; cond <= ROOM; cond++)
+		monsync_broadcast(monitor, cond);
+	monsync_leave(monitor);
+	return err;
+}
+
+/* Whether the need is met, after a repair if @entered calls for one. An error is outside. */
+static inline int look(struct need *need, int entered)
+{
+	int err = entered == MONSYNC_OWNER_DIED ? monsync_rollback(need->entry.obj) : 0;
+	uint64_t level;
+
+	err = err ?: need->look(need, &level);
+	return err ? monsync_buffer_fail(need->entry.obj, err) : is_met(need, level);
+}
+
+/*
+ * Unlike monsync_wait(), this does not come back inside only to give up, so an
+ * owner that is stopped cannot keep it past the deadline, or after a handler.
+ */
+static slow_path int wait_until_met(struct need *need)
+{
+	struct monsync_ioc_wait args = { .cond = need->cond, .deadline = need->entry.deadline };
+	struct monsync *monitor = need->entry.obj;
+	int ending = -ETIMEDOUT, ret;
+
+	while (args.deadline != MONSYNC_NOWAIT) {
+		while ((ret = monsync_call(monitor, MONSYNC_IOC_WAIT_OR_LEAVE, (uintptr_t)&args)) == -EINTR) {
+			ending = -EINTR;
+			args.deadline = MONSYNC_NOWAIT;
+		}
+		if (ret < 0)
+			return ret == -ETIMEDOUT ? ending : buffer_leave(monitor, ret);
+		ret = look(need, ret);
+		if (ret)
+			return ret < 0 ? ret : 0;
+	}
+	return buffer_leave(monitor, ending);
+}
+
+/* Goes on from an enter. A call that finds what it came for should not fail because another is just copying. */
+int monsync_buffer_settle(struct need *need, int entered)
+{
+	int ret = entered;
+
+	if (ret == -ETIMEDOUT && looks_met(need))
+		ret = monsync_enter(need->entry.obj, monsync_after_ms(MOMENT_MS));
+	if (ret >= 0)
+		ret = look(need, ret);
+	return ret > 0 ? 0 : ret ?: wait_until_met(need);
+}
+
+int monsync_readable_in(long nanoseconds)
+{
+	const struct itimerspec when = { .it_value.tv_nsec = nanoseconds };
+	int saved = errno;
+	int fd = monsync_syscall(SYS_timerfd_create, CLOCK_MONOTONIC, TFD_CLOEXEC, 0);
+
+	if (fd >= 0)
+		timerfd_settime(fd, 0, &when, NULL);
+	errno = saved;
+	return fd;
+}
+
+/* Not a request to enter, which would hold the monitor until the event loop came round to it. */
+int monsync_buffer_poll(struct need *need)
+{
+	struct monsync *monitor = need->entry.obj;
+	int ret = monsync_enter(monitor, need->entry.deadline);
+
+	if (ret < 0)
+		return ret == -ETIMEDOUT ? monsync_readable_in(MOMENT_MS * 1000000) : ret;
+	ret = look(need, ret);
+	if (ret)
+		return ret < 0 ? ret : buffer_leave(monitor, 0) ?: monsync_readable_in(1);
+	ret = monsync_request_start(monitor, MONSYNC_WAIT, need->cond == MESSAGE ? MESSAGE_POLLED : ROOM);
+	monsync_leave(monitor);
+	return ret;
+}
