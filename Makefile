@@ -59,7 +59,6 @@ locked = mkdir -p $(BUILD) && flock $(BUILD)/.lock
 apart := env -u MAKEFLAGS -u MFLAGS -u MAKELEVEL -u BUILD
 
 release = $(shell cut -d'"' -f2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null || uname -r)
-installed_module = $(DESTDIR)/lib/modules/$(release)/extra/monsync.ko
 destination = $(if $(filter-out /%,$(firstword $(DESTDIR))),$(CURDIR)/)$(DESTDIR)
 depmod = $(if $(DESTDIR),,PATH="$$PATH:/usr/sbin:/sbin" depmod $(release))
 
@@ -94,12 +93,14 @@ user:
 install: install-module install-user
 uninstall: uninstall-module uninstall-user
 
+# kbuild signs and compresses as the kernel's own modules are. Its depmod wants a System.map.
 install-module: module
-	install -D -m 644 $(MODULE_BUILD)/monsync.ko "$(installed_module)"
+	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) INSTALL_MOD_PATH=$(call quote,$(destination)) \
+		INSTALL_MOD_DIR=extra cmd_depmod= modules_install
 	$(depmod)
 
 uninstall-module:
-	rm -f "$(installed_module)"
+	rm -f "$(DESTDIR)/lib/modules/$(release)/extra/monsync.ko"*
 	$(depmod)
 
 install-user: user

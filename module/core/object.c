@@ -50,8 +50,28 @@ void monsync_object_put(struct monsync_object *obj)
 		object_free(obj);
 }
 
+/* A page fault that finds no memory calls the OOM killer. This does not. */
+static int populate(struct address_space *mapping, u64 pages)
+{
+	gfp_t gfp = mapping_gfp_mask(mapping) | __GFP_RETRY_MAYFAIL | __GFP_NOWARN;
+	struct page *page;
+	pgoff_t nr;
+
+	for (nr = 0; nr < pages; nr++) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		page = shmem_read_mapping_page_gfp(mapping, nr, gfp);
+		if (IS_ERR(page))
+			return -ENOMEM;
+		set_page_dirty_lock(page);
+		put_page(page);
+		cond_resched();
+	}
+	return 0;
+}
+
 /* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
-static int alloc_data(struct monsync_object *obj)
+static int alloc_data(struct monsync_object *obj, bool populates)
 {
 	u64 pages = obj->count ? pages_of(obj->data_size) : charge_for(obj);
 	struct file *data;
@@ -62,10 +82,10 @@ static int alloc_data(struct monsync_object *obj)
 	if (IS_ERR(data))
 		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* not our quota */
 	obj->data = data;
-	return 0;
+	return populates ? populate(data->f_mapping, pages) : 0;
 }
 
-static int alloc_memory(struct monsync_object *obj)
+static int alloc_memory(struct monsync_object *obj, bool populates)
 {
 	struct monsync_quota *quota = monsync_quota_get();
 	int err = quota ? monsync_quota_charge(quota, charge_for(obj)) : -ENOMEM;
@@ -80,7 +100,7 @@ static int alloc_memory(struct monsync_object *obj)
 		return -ENOMEM;
 	if (obj->count && !monsync_table_create(obj))
 		return -ENOMEM;
-	return alloc_data(obj);
+	return alloc_data(obj, populates);
 }
 
 /* @args are valid for @rules, and a semaphore's max is filled in. */
@@ -95,7 +115,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 		return ERR_PTR(-ENOMEM);
 	obj->rules = rules;
 	obj->kind = args->kind;
-	obj->flags = args->flags;
+	obj->flags = args->flags & ~MONSYNC_F_POPULATE;
 	obj->max = args->max;
 	obj->message_size = args->message_size;
 	obj->slots = obj->message_size ? args->count : 0;
@@ -113,7 +133,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	monsync_rescue_init(obj);
 	init_waitqueue_head(&obj->pollers);
 
-	err = alloc_memory(obj);
+	err = alloc_memory(obj, args->flags & MONSYNC_F_POPULATE);
 	if (err) {
 		object_free(obj);
 		return ERR_PTR(err);

@@ -121,7 +121,7 @@ struct monsync_rules {
 	void (*owner_died)(struct monsync_lock *lock);
 	void (*abandon)(struct monsync_lock *lock, const struct monsync_request *req);
 
-	/* Only for a queue with slots. */
+	/* Only for a semaphore, or a queue with slots. */
 	void (*client_ended)(struct monsync_client *client);
 };
 
@@ -176,6 +176,9 @@ struct monsync_object {
 	/* kinds/monitor.c */
 	u32 broadcast;			/* the list that one is still emptying, or 0 */
 	u32 alarms;			/* deaths that woke every condition waiter */
+
+	/* kinds/sem.c */
+	u32 arrears;			/* tokens that were owed, and are to be taken once free */
 
 	/* kinds/slots.c */
 	struct monsync_bell bells[MONSYNC_NR_BELLS];
@@ -315,6 +318,7 @@ struct monsync_client {
 
 	/* dev/jobserver.c */
 	bool reads_tokens;				/* it has borrowed through read() */
+	bool owes_token;				/* it has written one more than its process read */
 
 	/* dev/condition.c: a thread's wait or Hoare signal, which may outlive its system call. */
 	struct {

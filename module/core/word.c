@@ -158,7 +158,7 @@ static bool may_open(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
-	if (lock->inconsistent || lock->kept_for || obj->table || monsync_is_polled(obj))
+	if (lock->inconsistent || lock->kept_for || obj->table || obj->arrears || monsync_is_polled(obj))
 		return false;
 	if (lock->owner && (lock->owner->held != 1 || lock->owner->promised))
 		return false;

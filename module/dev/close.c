@@ -52,7 +52,7 @@ static bool is_idle(struct monsync_client *client)
 {
 	struct monsync_hold *hold = &client->only_hold;
 
-	return !client->obj->table && !client->joins && !monsync_is_suspended(client) &&
+	return !client->obj->table && !client->joins && !client->owes_token && !monsync_is_suspended(client) &&
 	       (!hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests)));
 }
 

@@ -13,7 +13,7 @@
 #include "kinds/kinds.h"
 #include "registry.h"
 
-#define ANY_KIND_FLAGS	(MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | MONSYNC_F_PRIORITY)
+#define ANY_KIND_FLAGS	(MONSYNC_F_POPULATE | MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | MONSYNC_F_PRIORITY)
 #define ORDER_FLAGS	(MONSYNC_F_FIFO | MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS)
 
 static const struct monsync_rules *rules_of(u32 kind)
@@ -41,8 +41,9 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 		return false;
 	if (args->kind == MONSYNC_KIND_SLOTS)
 		return args->count - 1 < MONSYNC_SLOTS_MAX && args->message_size - 1 < MONSYNC_MESSAGE_MAX &&
-		       !args->data_size && !args->undo_size && !(args->flags & ~MONSYNC_F_TEMPORARY);
-	if (args->message_size || (args->flags & MONSYNC_F_PEEKABLE && !args->data_size))
+		       !args->data_size && !args->undo_size &&
+		       !(args->flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_POPULATE));
+	if (args->message_size || (args->flags & (MONSYNC_F_PEEKABLE | MONSYNC_F_POPULATE) && !args->data_size))
 		return false;
 	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
 		return false;

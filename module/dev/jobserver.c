@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A semaphore's node as make's token pipe: read borrows, and write gives back. */
+/*
+ * A semaphore's node as make's token pipe: read borrows, and write gives back.
+ *
+ * A client starts with one token that it has not read, and may give that up while it waits.
+ * So a process may write one more than it has read. It then owes that, until it reads or ends.
+ */
 #include <linux/uaccess.h>
 
 #include "acquire.h"
@@ -7,6 +12,57 @@
 #include "jobserver.h"
 
 #define TOKEN ((char)'+')
+
+/* In an update, which it may pause: the client by which the process owes a token, if it does. */
+static struct monsync_client *debtor(struct monsync_object *obj)
+{
+	struct monsync_client *client;
+	const void *handle = NULL;
+	unsigned int steps = 0;
+
+	while ((client = monsync_client_past(obj, handle)) && !client->owes_token) {
+		handle = client->handle;
+		if (++steps % MONSYNC_BATCH == 0)
+			monsync_pause(obj);
+	}
+	return client;
+}
+
+static u64 tokens_read(const struct monsync_client *client)
+{
+	return client->reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
+}
+
+/* In an update, which it may pause: finds up to @wanted that the process read through any handle. */
+static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
+{
+	struct monsync_client *client;
+	const void *handle = NULL;
+	unsigned int steps = 0;
+	u64 found = 0, some;
+
+	while (found < wanted && (client = monsync_client_past(obj, handle))) {
+		some = min(wanted - found, tokens_read(client));
+		if (some && give_back)
+			monsync_hold_release(&client->only_hold, some);
+		found += some;
+		handle = client->handle;
+		if (++steps % MONSYNC_BATCH == 0)
+			monsync_pause(obj);
+	}
+	return found;
+}
+
+static void repay(struct monsync_object *obj)
+{
+	struct monsync_client *client = debtor(obj);
+
+	if (!client)
+		return;
+	client->owes_token = false;
+	obj->arrears++;
+	collect(obj, 1, true);
+}
 
 static int borrow(struct monsync_handle *handle, struct monsync_task *thread, ktime_t deadline)
 {
@@ -21,6 +77,8 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 	req.waiter = &waiter;
 	req.place = thread->read_object == req.obj->id ? thread->read_place : 0;
 	err = monsync_acquire(&req, hold, deadline);
+	if (!err)
+		repay(req.obj);
 	monsync_end(req.obj);
 
 	thread->read_object = req.obj->id;
@@ -52,29 +110,28 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	return 1;
 }
 
-static u64 tokens_read(const struct monsync_client *client)
+/* Gives back @len - 1 tokens that were read, and one that was not. */
+static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 {
-	return client->reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
-}
-
-/* In an update, which it may pause: finds up to @wanted that the process read through any handle. */
-static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
-{
+	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, 0);
+	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
-	const void *handle = NULL;
-	unsigned int steps = 0;
-	u64 found = 0, some;
+	ssize_t given = -EPERM;
 
-	while (found < wanted && (client = monsync_client_past(obj, handle))) {
-		some = min(wanted - found, tokens_read(client));
-		if (some && give_back)
-			monsync_hold_release(&client->only_hold, some);
-		found += some;
-		handle = client->handle;
-		if (++steps % MONSYNC_BATCH == 0)
-			monsync_pause(obj);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	if (!debtor(obj) && collect(obj, len - 1, false) == len - 1) {
+		given = collect(obj, len - 1, true);
+		/* The update may have been paused, and the handle closed meanwhile. */
+		client = monsync_caller(handle, true);
+		if (client && !client->owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
+			client->owes_token = true;
+			obj->lock.tokens++;
+			given++;
+		}
 	}
-	return found;
+	monsync_end(obj);
+	return given ?: -EPERM;
 }
 
 /* All or nothing. Tokens are all alike, so the bytes are not read. */
@@ -89,7 +146,9 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 	monsync_begin(handle->obj);
 	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
 	monsync_end(handle->obj);
-	return given || !len ? given : -EPERM;
+	if (given || !len)
+		return given;
+	return handle->may_acquire ? write_one_more(handle, len) : -EPERM;
 }
 
 __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)

@@ -15,8 +15,24 @@ static void protect_large_request(struct monsync_lock *lock)
 		monsync_consider_as_heir(first);
 }
 
+static void collect_arrears(struct monsync_lock *lock)
+{
+	u32 some = min_t(u64, lock->obj->arrears, lock->tokens);
+
+	lock->obj->arrears -= some;
+	lock->tokens -= some;
+}
+
+static void sem_client_ended(struct monsync_client *client)
+{
+	client->obj->arrears += client->owes_token;
+	collect_arrears(&client->obj->lock);
+	monsync_touch(&client->obj->lock);
+}
+
 static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
+	collect_arrears(lock);
 	if (lock->tokens < req->count)
 		return false;
 	protect_large_request(lock);
@@ -29,6 +45,7 @@ static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
 
+	collect_arrears(lock);
 	return req && lock->expected + req->count <= lock->tokens ? req : NULL;
 }
 
@@ -37,6 +54,7 @@ const struct monsync_rules monsync_sem_rules = {
 	.ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
 	.admits	= sem_admits,
 	.next	= sem_next,
+	.client_ended = sem_client_ended,
 };
 
 /* Tokens promised to a down count too: they come back if it dies or cancels. */

@@ -99,7 +99,7 @@ def test_bad_usage_names_the_mistake():
         ("no group 'none'", "create lock cli --group none"),
     ]:
         fails(2, text, words)
-    fails(125, "usage: monsync run", "run cli true")
+    fails(125, "usage: monsync run", "run cli")
     fails(125, "--tokens must", "run --tokens 0 cli -- true")
     fails(125, "--slots needs --create", "run --slots 2 cli -- true")
     fails(125, "-E must be a number from 0 to 255", "run -E 256 cli true")

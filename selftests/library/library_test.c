@@ -311,4 +311,77 @@ TEST(unlink_idle_refuses_while_a_handle_could_acquire)
 	EXPECT_EQ(MONSYNC_MONITOR, info_of(watcher).kind);
 }
 
+static bool answer(void *verdict)
+{
+	return *(bool *)verdict;
+}
+
+static void die_holding(struct monsync_item item)
+{
+	pid_t pid = fork();
+
+	item.op = item.op == MONSYNC_READ ? MONSYNC_WRITE : item.op;
+	if (!pid)
+		_exit(monsync_acquire(&item, MONSYNC_NOWAIT));
+	must(waitpid(pid, NULL, 0) == pid);
+}
+
+TEST(any_kind_of_lock_is_taken_repaired_and_released_in_one_way)
+{
+	const struct monsync_item items[] = {
+		{ new_monitor(0), MONSYNC_ENTER, 1 },
+		{ new_rwlock(0), MONSYNC_WRITE, 1 }, { new_rwlock(0), MONSYNC_READ, 1 },
+		{ new_set(0, 9), MONSYNC_WRITE, 7 }, { new_set(0, 9), MONSYNC_READ, 7 },
+	};
+
+	for (const struct monsync_item *item = items; item < items + ARRAY_SIZE(items); item++) {
+		struct monsync_party party;
+		struct monsync_info info;
+
+		die_holding(*item);
+		for (int failure = 0; failure < 2; failure++) {
+			ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_acquire(item, MONSYNC_NOWAIT));
+			ASSERT_EQ(-EOWNERDEAD, monsync_recover(item, failure ? answer : NULL, &(bool){ false }, 0));
+			ASSERT_EQ(-EPERM, monsync_release(item));
+		}
+		ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_acquire(item, MONSYNC_NOWAIT));
+		ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_recover(item, answer, &(bool){ true }, MONSYNC_NOWAIT));
+		ASSERT_EQ(0, monsync_inspect(item->obj, &info, &party, 1));
+		ASSERT_TRUE(info.consistent && info.holders == 1 && party.op == item->op);
+		ASSERT_EQ(0, monsync_release(item));
+	}
+}
+
+TEST(tokens_are_taken_and_given_back_in_that_way_too)
+{
+	struct monsync_item item = { new_sem(0, 3, 0), MONSYNC_DOWN, 2 };
+
+	for (; item.op <= MONSYNC_BORROW; item.op++) {
+		ASSERT_EQ(0, monsync_acquire(&item, MONSYNC_NOWAIT));
+		ASSERT_EQ(1, info_of(item.obj).value);
+		ASSERT_EQ(-EPERM, monsync_repair(&item, NULL, NULL));
+		ASSERT_EQ(0, monsync_release(&item));
+	}
+	item.op = MONSYNC_WAIT;
+	ASSERT_EQ(-EINVAL, monsync_acquire(&item, MONSYNC_NOWAIT));
+	ASSERT_EQ(-EINVAL, monsync_release(&item));
+}
+
+TEST(any_kind_is_opened_in_one_way_and_a_bad_name_is_explained)
+{
+	struct monsync *obj;
+
+	for (enum monsync_kind kind = 0; kind <= MONSYNC_SLOTS + 1; kind++) {
+		const struct monsync_attr attr = { .count = kind >= MONSYNC_SET, .message_size = kind == MONSYNC_SLOTS };
+		int err = monsync_open_kind(&obj, kind, NULL, 0, &attr);
+
+		ASSERT_EQ(kind && kind <= MONSYNC_SLOTS ? kind : -EINVAL, err ?: (int)info_of(obj).kind);
+	}
+	ASSERT_EQ(0, monsync_open_kind(&obj, MONSYNC_MONITOR, NULL, MONSYNC_QUEUE | MONSYNC_POPULATE, NULL));
+	ASSERT_EQ(MONSYNC_QUEUE, info_of(obj).flags);
+	ASSERT_EQ(NULL, monsync_name_fault("/dev/monsync/a.b"));
+	ASSERT_STREQ("use at least one character", monsync_name_fault(NULL));
+	ASSERT_STREQ("use only A-Z a-z 0-9 . _ -", monsync_name_fault("a b"));
+}
+
 TEST_HARNESS_MAIN

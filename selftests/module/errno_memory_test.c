@@ -136,14 +136,14 @@ TEST(a_bad_read_or_write_moves_no_token)
 		REFUSED(s, EBADF, or_errno(read(writer, bytes, 1)));
 		REFUSED(s, ESPIPE, or_errno(pread(reader, bytes, 1, 0)));
 		REFUSED(s, ESPIPE, or_errno(lseek(reader, 0, SEEK_SET)));
-		REFUSED(s, EPERM, or_errno(write(writer, bytes, 1)));
+		REFUSED(s, EPERM, or_errno(write(writer, bytes, 2)));
 
 		for (int i = 0; i < SCENE_TOKENS; i++)
 			ASSERT_EQ(1, read(reader, bytes, 2));
 		scene_remember(s);
 		REFUSED(s, EAGAIN, or_errno(read(reader, bytes, 1)));
 		REFUSED(s, EBADF, or_errno(write(reader, bytes, 1)));
-		REFUSED(s, EPERM, or_errno(write(writer, "+++", SCENE_TOKENS + 1)));
+		REFUSED(s, EPERM, or_errno(write(writer, "++++", SCENE_TOKENS + 2)));
 		REFUSED(s, 0, or_errno(write(writer, bytes, 0)));
 		EXPECT_EQ(SCENE_TOKENS, write(writer, bytes, SCENE_TOKENS));
 	}

@@ -197,7 +197,7 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 		return !(policy & ~(MONSYNC_F_FIFO | MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE |
 				    MONSYNC_F_QUEUE));
 	if (kind == MONSYNC_KIND_SLOTS)
-		return flags == MONSYNC_F_TEMPORARY;
+		return !(flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_POPULATE));
 	if (policy == MONSYNC_F_PREFER_READERS || policy == MONSYNC_F_PREFER_WRITERS)
 		return ON(kind) & ON_RWLOCKS;
 	return !policy || policy == MONSYNC_F_FIFO;

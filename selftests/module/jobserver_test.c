@@ -76,18 +76,47 @@ TEST_F(pool, a_read_borrows_one_token_and_another_descriptor_gives_it_back)
 	ASSERT_EQ(2, info_of(self->sem).value);
 }
 
-TEST_F(pool, a_write_gives_back_only_what_its_process_read)
+TEST_F(pool, a_process_may_write_one_token_more_than_it_read_and_owes_that)
 {
 	struct puppet *a = puppet_process("A", LIBRARY);
 
 	ASSERT_EQ('+', DO(a, READ_FROM(self->in)));
-	ASSERT_EQ(-EPERM, give(self->out, 1));
-	ASSERT_EQ('+', take(self->in));
 	ASSERT_EQ(-EPERM, give(self->out, 2));
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(-EPERM, give(self->out, 3));
 	ASSERT_EQ(0, info_of(self->sem).value);
-	ASSERT_EQ(1, give(self->out, 1));
+	ASSERT_EQ(2, give(self->out, 2));
 	ASSERT_EQ(0, monsync_borrow(self->sem, 1, MONSYNC_NOWAIT));
 	ASSERT_EQ(-EPERM, give(self->out, 1));
+	ASSERT_EQ(-EPERM, give(monsync_fd(self->sem), 1));
+
+	/* The next that it reads is its own again. */
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_STATE("A me", self->sem);
+	ASSERT_EQ(0, info_of(self->sem).value);
+	ASSERT_EQ(1, give(self->out, 1));
+	ASSERT_EQ(-EPERM, give(self->out, 1));
+}
+
+static int give_one(const struct call *call)
+{
+	return give(call->n, 1);
+}
+
+TEST_F(pool, a_token_that_is_owed_is_taken_back_at_the_end_or_once_it_is_free)
+{
+	struct puppet *a = puppet_process("A", LIBRARY), *b = puppet_process("B", LIBRARY);
+
+	ASSERT_EQ(1, DO(a, FUNCTION, .n = self->out, .function = give_one));
+	ASSERT_EQ(1, DO(b, FUNCTION, .n = self->out, .function = give_one));
+	ASSERT_EQ(0, monsync_borrow(self->sem, 3, MONSYNC_NOWAIT));
+	puppet_kill(a);
+	puppet_kill(b);
+	ASSERT_EQ(0, info_of(self->sem).value);
+	ASSERT_EQ(0, monsync_give_back(self->sem, 1));
+	ASSERT_EQ(-ETIMEDOUT, monsync_down(self->sem, 1, MONSYNC_NOWAIT));
+	ASSERT_EQ(0, monsync_give_back(self->sem, 2));
+	ASSERT_EQ(2, info_of(self->sem).value);
 }
 
 TEST_F(pool, a_killed_readers_tokens_go_to_the_next_that_lives)

@@ -294,4 +294,23 @@ TEST_F(quota, the_words_of_a_set_are_charged_to_the_cgroup_that_first_uses_them)
 	EXPECT_TRUE(eventually(charged() < 2 * MIB));
 }
 
+static int create_populated(const struct call *call)
+{
+	int fd = RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_POPULATE, .data_size = (uint64_t)call->n * MIB);
+
+	return fd < 0 ? fd : 0;
+}
+
+TEST_F(quota, populating_takes_the_memory_at_once_or_fails_and_kills_nobody)
+{
+	struct puppet *p = in_new_cgroup();
+
+	write_text(CGROUP "/memory.max", "%d", 24 * MIB);
+	EXPECT_EQ(-ENOMEM, DO(p, FUNCTION, .n = 32, .function = create_populated));
+	EXPECT_EQ(0, DO(p, FUNCTION, .n = 16, .function = create_populated));
+	EXPECT_LE(16 * MIB, read_number(CGROUP "/memory.current"));
+	EXPECT_EQ(-ENOMEM, DO(p, FUNCTION, .n = 16, .function = create_populated));
+	EXPECT_NE(NULL, strstr(text_of(CGROUP "/memory.events"), "oom_kill 0\n"));
+}
+
 TEST_HARNESS_MAIN

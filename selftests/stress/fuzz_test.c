@@ -13,7 +13,6 @@
 #include "fuzz/fuzz.h"
 #include "support/suite.h"
 
-#define PROCESSES	3
 #define THREADS		3
 #define ROUND_CALLS	500	/* then every thread and process ends, with all that it holds */
 #define TOKENS		3
@@ -175,7 +174,7 @@ TEST_F_TIMEOUT(fuzz, random_calls_and_scribbles_harm_no_other_object, 120 + CALL
 			ASSERT_EQ(0, raw_ioctl(obj->fd, MONSYNC_IOC_INSPECT, (uintptr_t)&now));
 			ASSERT_EQ(0, now.nr_holders + now.nr_waiters);
 			if (!obj->scribbled)
-				ASSERT_EQ(*obj->tokens, now.value);
+				ASSERT_EQ(*obj->tokens > 0 ? *obj->tokens : 0, now.value);
 		}
 	}
 	for (struct object *obj = objects; obj < objects + OBJECTS; obj++) {

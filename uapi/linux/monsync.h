@@ -56,6 +56,7 @@
 #define MONSYNC_F_ANY_THREAD	 (1U << 10)	/* of a handle that REOPEN made */
 #define MONSYNC_F_QUEUE		 (1U << 11)	/* monitor: its data is the library's queue */
 #define MONSYNC_F_PEEKABLE	 (1U << 12)	/* monitor or rwlock, with data: see the page */
+#define MONSYNC_F_POPULATE	 (1U << 13)	/* of a creation with data: take its memory, or ENOMEM */
 
 #define MONSYNC_OP_ENTER	1
 #define MONSYNC_OP_DOWN		2

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
-/*
- * The command line. getopt_long() would accept abbreviations, and then every
- * new option could break somebody's script.
- */
+/* The command line. */
+#include <getopt.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,9 +11,6 @@
 		    OPT_UNDO_SIZE | OPT_SLOTS | OPT_TOKENS | OPT_INDEX | OPT_TIMEOUT | OPT_WAIT | \
 		    OPT_BUSY_STATUS | OPT_COMMAND | OPT_REPAIR | OPT_GRACE | OPT_MESSAGE_SIZE | \
 		    OPT_ATTEMPTS | OPT_FAILED)
-
-/* After one of these the line is read as flock(1) would: the command needs no "--". */
-#define FLOCK_STYLE (OPT_CREATE | QUIET_WAITS | OPT_READ | OPT_EXCLUSIVE | OPT_CLOSE)
 
 static const struct {
 	uint64_t option;
@@ -27,6 +23,7 @@ static const struct {
 	{ MONSYNC_PREFER_WRITERS, { "--prefer-writers" } },
 	{ MONSYNC_PRIORITY, { "--priority" } },
 	{ MONSYNC_PEEKABLE, { "--peekable" } },
+	{ MONSYNC_POPULATE, { "--populate" } },
 	{ MONSYNC_TEMPORARY, { "--temporary" } },
 	{ OPT_VALUE, { "--value" } },
 	{ OPT_MAX, { "--max" } },
@@ -38,6 +35,8 @@ static const struct {
 	{ OPT_EXIST_OK, { "--exist-ok" } },
 	{ OPT_FORCE, { "--force", "-f" } },
 	{ OPT_IF_IDLE, { "--if-idle" } },
+	{ OPT_IF_EMPTY, { "--if-empty" } },
+	{ OPT_HELP, { "--help", "-h" } },
 	{ OPT_JSON, { "--json" } },
 	{ OPT_CREATE, { "--create" } },
 	{ OPT_SLOTS, { "--slots" } },
@@ -74,16 +73,19 @@ const char *option_name(uint64_t wanted)
 	return options[i].names[0];
 }
 
-static uint64_t find_option(const struct subcommand *sub, const char *name)
+static uint64_t find_option(const char *name)
 {
-	if (!strcmp(name, "--help") || !strcmp(name, "-h"))
-		help();
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
 		for (size_t j = 0; j < ARRAY_SIZE(options->names) && options[i].names[j]; j++)
-			if (options[i].option & sub->options && !strcmp(name, options[i].names[j]))
+			if (!strcmp(name, options[i].names[j]))
 				return options[i].option;
-	misuse("%s has no option '%s'%s", sub->name, name,
-	       sub->has_command ? " (the command goes after '--')" : "");
+	return 0;
+}
+
+/* A service account has a shell that refuses to run anything. */
+static bool is_usable(const char *shell)
+{
+	return shell && *shell && strcmp(basename(shell), "nologin") && strcmp(basename(shell), "false");
 }
 
 static char **through_shell(char *script)
@@ -91,7 +93,7 @@ static char **through_shell(char *script)
 	char *shell = getenv("SHELL");
 	char **words = resize(NULL, 4, sizeof(*words));
 
-	words[0] = shell && *shell ? shell : "/bin/sh";
+	words[0] = is_usable(shell) ? shell : "/bin/sh";
 	words[1] = "-c";
 	words[2] = script;
 	words[3] = NULL;
@@ -136,84 +138,99 @@ static void set_value(struct args *args, uint64_t option, const char *name, char
 		args->repair = through_shell(text);
 }
 
-/* @value is what was joined to the option's @name, or NULL. Returns the words that are left. */
-static char **take_option(struct args *args, uint64_t option, const char *name, char *value,
-			  char **argv)
+/* A subcommand's options, as getopt_long() wants them. It returns the operands too, in order. */
+struct syntax {
+	struct option words[ARRAY_SIZE(options) * ARRAY_SIZE(options->names)];
+	char letters[64];
+};
+
+enum { AN_OPERAND = 1, A_WORD };
+
+static void describe(struct syntax *syntax, uint64_t allowed)
 {
+	char *letters = stpcpy(syntax->letters, "-:");
+	struct option *word = syntax->words;
+
+	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
+		bool has_value = options[i].option & WITH_VALUE;
+
+		for (size_t j = 0; options[i].option & allowed && j < ARRAY_SIZE(options->names); j++) {
+			const char *name = options[i].names[j];
+
+			if (name && name[1] == '-')
+				*word++ = (struct option){ name + 2, has_value, NULL, A_WORD };
+			else if (name)
+				letters += sprintf(letters, "%c%s", name[1], has_value ? ":" : "");
+		}
+	}
+}
+
+/*
+ * @found is what getopt_long() made of @word. That accepts abbreviations, with which every
+ * new option could break somebody's script, so the option is looked up as it was typed.
+ */
+static void take_option(struct args *args, const struct subcommand *sub, int found, char *word)
+{
+	char letter[] = { '-', (char)(found == '?' || found == ':' ? optopt : found), '\0' };
+	const char *name = word[1] == '-' ? strsep(&word, "=") : letter;
+	uint64_t option = find_option(name) & (sub->options | OPT_HELP);
+
+	if (!option)
+		misuse("%s has no option '%s'%s", sub->name, name,
+		       sub->max_operands > 2 ? " (a word that starts with '-' goes after '--')" : "");
+	if (found == '?' || found == ':')
+		misuse("%s %s", name, found == ':' ? "needs a value" : "takes no value");
+	/* To print the help and succeed would lose the messages without a word. */
+	if (option == OPT_HELP && sub->options & OPT_NULL && args->nr_operands > 1)
+		misuse("'%s' comes after a message; to put it, write '--' before the messages", name);
 	/* The later of these two counts. */
 	if (option & (OPT_READ | OPT_EXCLUSIVE))
 		args->given &= ~(OPT_READ | OPT_EXCLUSIVE);
 	args->given |= option;
-
-	if (option & WITH_VALUE) {
-		if (!value && !*argv)
-			misuse("%s needs a value", name);
-		set_value(args, option, name, value ?: *argv++);
-	} else if (value) {
-		misuse("%s takes no value", name);
-	}
-	return argv;
+	if (option & WITH_VALUE)
+		set_value(args, option, name, optarg);
 }
 
-/* --name, --name=VALUE or --name VALUE */
-static char **parse_long(struct args *args, const struct subcommand *sub, char **argv)
+/* Gathers the operands at the start of @argv. From the first word of a command on, all are its own. */
+static char **parse_words(struct args *args, const struct subcommand *sub, int argc, char **argv)
 {
-	char *value = *argv++;
-	const char *name = strsep(&value, "=");
+	static struct syntax syntax;
+	int found;
 
-	return take_option(args, find_option(sub, name), name, value, argv);
-}
-
-/* -n, -xn, -xw5 or -xw 5 */
-static char **parse_letters(struct args *args, const struct subcommand *sub, char **argv)
-{
-	char *rest = *argv++ + 1;
-
-	while (*rest) {
-		const char name[] = { '-', *rest++, '\0' };
-		uint64_t option = find_option(sub, name);
-
-		if (option & WITH_VALUE)
-			return take_option(args, option, name, *rest ? rest : NULL, argv);
-		take_option(args, option, name, NULL, argv);
-	}
-	return argv;
-}
-
-/* Gathers the operands at the start of @argv, and returns the command's words, if any. */
-static char **parse_words(struct args *args, const struct subcommand *sub, char **argv)
-{
-	while (*argv && strcmp(*argv, "--")) {
-		const char *word = *argv;
-
-		if (word[0] == '-' && word[1])
-			argv = (word[1] == '-' ? parse_long : parse_letters)(args, sub, argv);
-		else if (!sub->has_command || !args->nr_operands || !(args->given & FLOCK_STYLE))
-			args->operands[args->nr_operands++] = *argv++;
+	describe(&syntax, sub->options | OPT_HELP);
+	for (int at = 1; !(args->given & OPT_HELP); at = optind) {
+		found = getopt_long(argc, argv, syntax.letters, syntax.words, NULL);
+		if (found < 0)
+			break;
+		if (found != AN_OPERAND)
+			take_option(args, sub, found, argv[at]);
+		else if (sub->has_command && args->nr_operands)
+			return argv + at;
 		else
-			return argv;
+			args->operands[args->nr_operands++] = optarg;
 	}
-	if (*argv)
-		argv++;
-	while (*argv && !sub->has_command)
+	for (argv += optind; *argv && !sub->has_command;)
 		args->operands[args->nr_operands++] = *argv++;
 	return argv;
 }
 
-void parse_args(struct args *args, const struct subcommand *sub, char **argv)
+/* @argv starts with the subcommand. Returns false if help is asked for. */
+bool parse_args(struct args *args, const struct subcommand *sub, int argc, char **argv)
 {
 	*args = (struct args){
 		.tokens = 1, .attempts = 3, .wait_ms = UINT64_MAX, .busy_status = EXIT_FAILURE,
-		.operands = argv
+		.operands = resize(NULL, (size_t)argc, sizeof(*argv))
 	};
-	argv = parse_words(args, sub, argv);
-	if (args->command && (*argv || args->nr_operands > 1))
+	argv = parse_words(args, sub, argc, argv);
+	if (args->given & OPT_HELP)
+		return false;
+	if (args->command && *argv)
 		misuse("-c takes the whole command as one word; put quotes round it");
 	args->command = args->command ?: argv;
-
 	if (args->nr_operands < sub->min_operands || args->nr_operands > sub->max_operands ||
 	    (sub->has_command && !*args->command))
 		misuse("usage: monsync %s %s", sub->name, sub->synopsis);
+	return true;
 }
 
 /* For a wait that starts now. */

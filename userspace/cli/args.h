@@ -44,6 +44,8 @@
 #define OPT_MESSAGE_SIZE OPT(31)
 #define OPT_ATTEMPTS	OPT(32)
 #define OPT_FAILED	OPT(33)
+#define OPT_IF_EMPTY	OPT(34)
+#define OPT_HELP	OPT(35)
 
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | MONSYNC_PEEKABLE)
@@ -73,7 +75,7 @@ struct subcommand {
 };
 
 /* args.c */
-void parse_args(struct args *args, const struct subcommand *sub, char **argv);
+bool parse_args(struct args *args, const struct subcommand *sub, int argc, char **argv);
 const char *option_name(uint64_t options);
 uint64_t deadline_of(const struct args *args);
 

@@ -17,8 +17,7 @@ enum {
 	EXIT_NOT_FOUND = 127,
 };
 
-/* main.c, and the subcommands */
-_Noreturn void help(void);
+/* The subcommands */
 int do_create(const struct args *args);
 int do_rm(const struct args *args);
 int do_up(const struct args *args);
@@ -35,10 +34,10 @@ int do_jobserver(const struct args *args);
 
 /* errors.c */
 void use_wrapper_statuses(void);
+void complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
+_Noreturn void give_up(void);
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void misuse(const char *format, ...) __attribute__((format(printf, 1, 2)));
-_Noreturn void fail_on(const char *name, int err);
-_Noreturn void fail_to_get(const struct args *args, int err);
 void flush_output(void);
 int must(int result, const char *what);
 void *resize(void *array, size_t count, size_t size);
@@ -48,6 +47,14 @@ char *escape(const void *bytes, size_t size);
 void explain(const char *name, int err);
 void explain_control(const char *name);
 bool explain_mount(const char *name);
+const char *node_path(const char *name);
+_Noreturn void fail_on(const char *name, int err);
+_Noreturn void fail_to_get(const struct args *args, int err);
+
+/* output.c */
+void watch_output(void);
+void check_output(void);
+void write_line(const void *bytes, size_t size, char terminator);
 
 /* objects.c */
 
@@ -62,7 +69,6 @@ enum kind {
 
 enum kind kind_of(const struct monsync_info *info);
 const char *kind_name(enum kind kind);
-const char *node_path(const char *name);
 struct monsync *open_object(const char *name);
 struct monsync_info info_of(struct monsync *obj);
 void need_kind(const struct monsync_info *info, enum kind kind, const char *who);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* create, and the --create of run and jobserver. */
-#include <err.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
@@ -12,7 +11,8 @@
 
 #include "snapshot.h"
 
-#define ANY_KIND (NODE_OPTIONS | MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE | OPT_EXIST_OK)
+#define ANY_KIND (NODE_OPTIONS | MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE | OPT_EXIST_OK | \
+		  MONSYNC_POPULATE)
 
 /* An object that is asked for. */
 struct wish {
@@ -21,33 +21,24 @@ struct wish {
 	const struct args *args;
 };
 
-/* The command only ever needs the monitor of a new queue. */
-static int open_for_queue(struct monsync **out, const char *name, unsigned int flags,
-		      const struct monsync_attr *attr)
-{
-	struct monsync_queue *queue;
-	int err = monsync_queue_open(&queue, name, flags, attr);
-
-	if (err)
-		return err;
-	err = monsync_reopen(out, monsync_queue_monitor(queue), 0);
-	monsync_queue_close(queue);
-	return err;
-}
-
 static const struct {
 	const char *alias;
 	uint64_t options;
-	int (*open)(struct monsync **out, const char *name, unsigned int flags,
-		    const struct monsync_attr *attr);
 } kinds[] = {
-	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE | OPT_UNDO_SIZE,
-			   monsync_monitor_open },
-	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX, monsync_sem_open },
-	[KIND_RWLOCK] = { "lock", ORDERS | MONSYNC_PEEKABLE | OPT_UNDO_SIZE, monsync_rwlock_open },
-	[KIND_SET] = { NULL, ORDERS | OPT_COUNT, monsync_set_open },
-	[KIND_QUEUE] = { NULL, OPT_COUNT | OPT_MESSAGE_SIZE, open_for_queue },
+	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE | OPT_UNDO_SIZE },
+	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX },
+	[KIND_RWLOCK] = { "lock", ORDERS | MONSYNC_PEEKABLE | OPT_UNDO_SIZE },
+	[KIND_SET] = { NULL, ORDERS | OPT_COUNT },
+	[KIND_QUEUE] = { NULL, OPT_COUNT | OPT_MESSAGE_SIZE },
 };
+
+static int open_kind(struct monsync **out, enum kind kind, const char *name, unsigned int flags,
+		     const struct monsync_attr *attr)
+{
+	if (kind == KIND_QUEUE)
+		return monsync_open_kind(out, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, attr);
+	return monsync_open_kind(out, (enum monsync_kind)kind, name, flags, attr);
+}
 
 static enum kind find_kind(const char *name)
 {
@@ -81,6 +72,8 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("--undo-size needs --data-size, since the log is for the object's data");
 	if (args->given & MONSYNC_PEEKABLE && !args->attr.data_size)
 		misuse("--peekable needs --data-size, since a peek is at the object's data");
+	if (args->given & MONSYNC_POPULATE && kind != KIND_QUEUE && !args->attr.data_size)
+		misuse("--populate needs --data-size, since it is for the object's data");
 	if (kind == KIND_SET && !args->attr.count)
 		misuse("a set needs --count, its number of locks");
 	if (kind == KIND_QUEUE && args->given & (OPT_COUNT | OPT_MESSAGE_SIZE))
@@ -106,15 +99,15 @@ static void give_to_group(const struct wish *wish, struct monsync *obj)
 static int create(struct monsync **out, const struct wish *wish, bool exist_ok)
 {
 	uint64_t given = wish->args->given;
-	unsigned int flags = MONSYNC_CREATE | (given & (POLICIES | MONSYNC_TEMPORARY));
+	unsigned int flags = MONSYNC_CREATE | (given & (POLICIES | MONSYNC_TEMPORARY | MONSYNC_POPULATE));
 	struct monsync_attr attr = wish->args->attr;
 	int err;
 
 	if (given & OPT_GROUP)
 		attr.mode = 0600;
-	err = kinds[wish->kind].open(out, wish->name, flags | MONSYNC_EXCL, &attr);
+	err = open_kind(out, wish->kind, wish->name, flags | MONSYNC_EXCL, &attr);
 	if (err == -EEXIST && exist_ok)
-		return kinds[wish->kind].open(out, wish->name, flags, &attr);
+		return open_kind(out, wish->kind, wish->name, flags, &attr);
 	if (err)
 		return err;
 	if (given & OPT_GROUP)
@@ -174,11 +167,11 @@ static void hint_at_tokens(const struct wish *wish)
 		uint64_t tokens = all_tokens(&snap);
 
 		if (has_number && tokens != wish->args->attr.value)
-			warnx("%s: exists, and its tokens stay at %" PRIu64 ", not %u; %s",
+			complain("%s: exists, and its tokens stay at %" PRIu64 ", not %u; %s",
 			      wish->name, tokens, wish->args->attr.value,
 			      "'monsync up' and 'monsync down' change the number");
 		else if (!has_number && !tokens)
-			warnx("%s: has no tokens, so jobs will wait for 'monsync up'; %s",
+			complain("%s: has no tokens, so jobs will wait for 'monsync up'; %s",
 			      wish->name, "--value N starts a new one with N");
 	}
 	free_snapshot(&snap);

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Finding and ending all that a command has started. */
 #include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -77,6 +79,22 @@ static struct list list_descendants(void)
 	return all;
 }
 
+/* Its PID may be a stranger's by now. A pidfd stays with one process while that is looked at. */
+static bool signal_descendant(struct item item, int signo)
+{
+	int fd = (int)syscall(SYS_pidfd_open, item.pid, 0);
+	struct process process;
+	bool sent;
+
+	/* Where a filter forbids pidfds, or no descriptor is left. */
+	if (fd < 0)
+		return errno != ESRCH && !kill(item.pid, signo);
+	sent = (!read_process(item.pid, &process) || process.parent == item.parent ||
+		process.parent == getpid()) && !syscall(SYS_pidfd_send_signal, fd, signo, NULL, 0);
+	close(fd);
+	return sent;
+}
+
 static bool has_children(void)
 {
 	siginfo_t info;
@@ -123,11 +141,9 @@ void terminate_descendants(pid_t spared_group, uint64_t grace_ms)
 	struct list family = list_descendants();
 
 	for (size_t i = 0; i < family.count; i++) {
-		pid_t pid = family.items[i].pid;
-
-		if (!spared_group || getpgid(pid) != spared_group)
-			kill(pid, SIGTERM);
-		kill(pid, SIGCONT);
+		if (!spared_group || getpgid(family.items[i].pid) != spared_group)
+			signal_descendant(family.items[i], SIGTERM);
+		signal_descendant(family.items[i], SIGCONT);
 	}
 	free(family.items);
 	await_children(monsync_after_ms(grace_ms));
@@ -145,7 +161,7 @@ static struct list stop_descendants(void)
 		before = stopped;
 		stopped = 0;
 		for (size_t i = 0; i < family.count; i++)
-			stopped += !kill(family.items[i].pid, SIGSTOP);
+			stopped += signal_descendant(family.items[i], SIGSTOP);
 	} while (stopped > before);
 	return family;
 }
@@ -160,7 +176,7 @@ void kill_descendants(void)
 		struct list family = stop_descendants();
 
 		for (size_t i = family.count; i--;)
-			kill(family.items[i].pid, SIGKILL);
+			signal_descendant(family.items[i], SIGKILL);
 		free(family.items);
 		if (!family.count && inherited.count)
 			return;

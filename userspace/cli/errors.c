@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Giving up, with the right exit status. */
-#include <err.h>
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "cli.h"
 
@@ -18,12 +18,51 @@ void use_wrapper_statuses(void)
 	usage_status = EXIT_NOT_STARTED;
 }
 
+static char *escape_into(char *text, const void *bytes, size_t size, const char *also)
+{
+	char *end = text;
+
+	*end = '\0';
+	for (const unsigned char *at = bytes; size--; at++)
+		end += sprintf(end, *at >= ' ' && *at <= '~' && !strchr(also, *at) ? "%c" : "\\x%02x", *at);
+	return text;
+}
+
+static void print_complaint(const char *format, va_list args)
+{
+	char *text, *safe;
+	int length = vasprintf(&text, format, args);
+
+	safe = length < 0 ? NULL : malloc(strlen("\\x00") * (size_t)length + 1);
+	/* In one write, since other jobs may share the stream. */
+	dprintf(STDERR_FILENO, "monsync: %s\n", safe ? escape_into(safe, text, (size_t)length, "") : "out of memory");
+	free(safe);
+	if (length >= 0)
+		free(text);
+}
+
+/* Whatever is echoed, no control character reaches the terminal. */
+void complain(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	print_complaint(format, args);
+	va_end(args);
+}
+
+void give_up(void)
+{
+	exit(failure_status);
+}
+
 void fail(const char *format, ...)
 {
 	va_list args;
 
 	va_start(args, format);
-	verrx(failure_status, format, args);
+	print_complaint(format, args);
+	give_up();
 }
 
 void misuse(const char *format, ...)
@@ -31,29 +70,10 @@ void misuse(const char *format, ...)
 	va_list args;
 
 	va_start(args, format);
-	vwarnx(format, args);
+	print_complaint(format, args);
 	va_end(args);
 	fputs("Try 'monsync --help'.\n", stderr);
 	exit(usage_status);
-}
-
-/* @err is a result of the library. */
-void fail_on(const char *name, int err)
-{
-	explain(name, err);
-	exit(failure_status);
-}
-
-/* The same after a wait. With flock's options, a busy object gets flock's silence and status. */
-void fail_to_get(const struct args *args, int err)
-{
-	bool quiet = args->given & QUIET_WAITS;
-
-	if (err != -ETIMEDOUT)
-		fail_on(args->operands[0], err);
-	if (!quiet || args->given & OPT_VERBOSE)
-		explain(args->operands[0], err);
-	exit(quiet ? args->busy_status : EXIT_TIMEOUT);
 }
 
 void flush_output(void)
@@ -81,10 +101,5 @@ void *resize(void *array, size_t count, size_t size)
 /* Bytes that somebody else chose, as text that cannot drive a terminal. The caller frees it. */
 char *escape(const void *bytes, size_t size)
 {
-	char *text = resize(NULL, size + 1, strlen("\\x00")), *end = text;
-
-	*end = '\0';
-	for (const unsigned char *at = bytes; size--; at++)
-		end += sprintf(end, *at >= ' ' && *at <= '~' && *at != '\\' ? "%c" : "\\x%02x", *at);
-	return text;
+	return escape_into(resize(NULL, size + 1, strlen("\\x00")), bytes, size, "\\");
 }

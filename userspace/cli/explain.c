@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* One result of the library can have several causes. This finds out which it was. */
-#include <err.h>
 #include <errno.h>
+#include <limits.h>
 #include <linux/monsync.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,25 +23,19 @@ static const struct {
 	{ -EEXIST, "already exists; use --exist-ok to accept that, or choose another name" },
 	{ -EOVERFLOW, "that would pass the semaphore's maximum; see 'monsync show'" },
 	{ -ENOSPC, "past the user's limit on objects or data; see LIMITS in monsync(1)" },
+	{ -ENOMEM, "not enough memory; in a container, raise its limit on memory" },
 	{ -EDEADLK, "chosen to end a deadlock; see 'monsync show'" },
 };
 
-/* What is wrong with @name, or NULL. */
-static const char *name_fault(const char *name)
+/* For a name in any of its three spellings. The next call overwrites the result. */
+const char *node_path(const char *name)
 {
-	const char *bare = node_path(name) + strlen(DIRECTORY "/");
+	static char path[PATH_MAX];
 
-	if (!*bare)
-		return "use at least one character";
-	if (strchr(bare, '/'))
-		return "use a name with no '/' in it, not the path of a file";
-	if (bare[strspn(bare, MONSYNC_NAME_CHARS)])
-		return "use only A-Z a-z 0-9 . _ -";
-	if (strlen(bare) > MONSYNC_NAME_LEN)
-		return "use at most 128 characters";
-	if (*bare == '.')
-		return "use one that does not start with a dot";
-	return strcmp(bare, "control") ? NULL : "use another, since 'control' is reserved";
+	if (!strncmp(name, DIRECTORY "/", strlen(DIRECTORY "/")))
+		return name;
+	snprintf(path, sizeof(path), "%s/%s", DIRECTORY, name + (*name == '/'));
+	return path;
 }
 
 /* The module makes its nodes on devtmpfs, and honours no others. False if in doubt. */
@@ -72,10 +66,10 @@ bool explain_mount(const char *name)
 	if (access("/sys/module/monsync", F_OK) && access(MONSYNC_CONTROL, F_OK))
 		return false;
 	if (stat(node_path(name), &node) && stat(DIRECTORY, &node))
-		warnx("%s: %s is missing here, and 'modprobe monsync' has been done; " MOUNT_IT,
+		complain("%s: %s is missing here, and 'modprobe monsync' has been done; " MOUNT_IT,
 		      name, DIRECTORY);
 	else if (is_off_devtmpfs(node.st_dev))
-		warnx("%s: this %s is a copy, through which objects cannot be opened; " MOUNT_IT,
+		complain("%s: this %s is a copy, through which objects cannot be opened; " MOUNT_IT,
 		      name, DIRECTORY);
 	else
 		return false;
@@ -84,7 +78,7 @@ bool explain_mount(const char *name)
 
 void explain_control(const char *name)
 {
-	warnx("%s: permission denied on %s; be root or in the group 'monsync' (%s)", name,
+	complain("%s: permission denied on %s; be root or in the group 'monsync' (%s)", name,
 	      MONSYNC_CONTROL, "see PERMISSIONS in monsync(1)");
 }
 
@@ -95,7 +89,7 @@ static void explain_access(const char *name)
 	if (stat(node_path(name), &node))
 		explain_control(name);
 	else if (!explain_mount(name))
-		warnx("%s: permission denied: it has uid %u, gid %u and mode %03o; %s %s", name,
+		complain("%s: permission denied: it has uid %u, gid %u and mode %03o; %s %s", name,
 		      node.st_uid, node.st_gid, node.st_mode & 0777,
 		      "ask its owner to chgrp or chmod", node_path(name));
 }
@@ -113,10 +107,29 @@ void explain(const char *name, int err)
 {
 	bool may_be_mount = err == -ENODEV || err == -ENOENT || err == -EEXIST;
 
-	if (err == -EINVAL && name_fault(name))
-		warnx("%s: bad name; %s", name, name_fault(name));
+	if (err == -EINVAL && monsync_name_fault(name))
+		complain("%s: bad name; %s", name, monsync_name_fault(name));
 	else if (err == -EACCES)
 		explain_access(name);
 	else if (!may_be_mount || !explain_mount(name))
-		warnx("%s: %s", name, advice_for(err));
+		complain("%s: %s", name, advice_for(err));
+}
+
+/* @err is a result of the library. */
+void fail_on(const char *name, int err)
+{
+	explain(name, err);
+	give_up();
+}
+
+/* The same after a wait. With flock's options, a busy object gets flock's silence and status. */
+void fail_to_get(const struct args *args, int err)
+{
+	bool quiet = args->given & QUIET_WAITS;
+
+	if (err != -ETIMEDOUT)
+		fail_on(args->operands[0], err);
+	if (!quiet || args->given & OPT_VERBOSE)
+		explain(args->operands[0], err);
+	exit(quiet ? args->busy_status : EXIT_TIMEOUT);
 }

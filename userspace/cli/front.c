@@ -14,60 +14,13 @@
  * If the front is killed, the keeper kills the command and its descendants, and
  * only then lets go. If the keeper is killed, the front kills them.
  */
-#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "job.h"
 #include "proc.h"
-
-/* All but those of job control, so that the front stops and goes on with its job. */
-static sigset_t handled_signals(void)
-{
-	sigset_t set;
-
-	sigfillset(&set);
-	sigdelset(&set, SIGTSTP);
-	sigdelset(&set, SIGTTIN);
-	sigdelset(&set, SIGTTOU);
-	sigdelset(&set, SIGCONT);
-	return set;
-}
-
-void block_signals(sigset_t *old)
-{
-	const sigset_t set = handled_signals();
-
-	sigprocmask(SIG_BLOCK, &set, old);
-}
-
-int next_signal(void)
-{
-	const sigset_t set = handled_signals();
-
-	return TEMP_FAILURE_RETRY(sigwaitinfo(&set, NULL));
-}
-
-/* A shell stops a script after Ctrl-C only if its child died of the signal. */
-void end_like(int status)
-{
-	int signo = WTERMSIG(status);
-	sigset_t set;
-
-	if (WIFEXITED(status))
-		_exit(WEXITSTATUS(status));
-	/* A core of ours would overwrite the command's. */
-	prctl(PR_SET_DUMPABLE, 0);
-	signal(signo, SIG_DFL);
-	sigemptyset(&set);
-	sigaddset(&set, signo);
-	sigprocmask(SIG_UNBLOCK, &set, NULL);
-	raise(signo);
-	_exit(128 + signo);
-}
 
 static int relay_signals(struct job *job, pid_t keeper)
 {
@@ -114,10 +67,4 @@ int supervise(struct job *job, void (*keep)(struct job *job))
 	if (WIFSIGNALED(status))
 		kill_descendants();
 	return status;
-}
-
-void run_job(struct job *job)
-{
-	become_front(job);
-	end_like(supervise(job, keep_hold));
 }

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: MIT
-/* The keeper's hold, on any kind of object. */
+/* Taking the keeper's hold, and what to do if the last holder died. */
 #include <errno.h>
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
 #include "job.h"
+
+#define DIED "its last holder died"
 
 #define FIRST_LOOK_MS 200
 #define LAST_LOOK_MS  3200
@@ -21,34 +24,10 @@ void name_keeper(const struct job *job, const char *prefix)
 	prctl(PR_SET_NAME, name);
 }
 
-static bool is_set(const struct job *job)
-{
-	return job->info.kind == MONSYNC_SET;
-}
-
-static int await(const struct job *job, uint64_t deadline)
-{
-	const struct args *args = job->args;
-
-	switch (job->op) {
-	case MONSYNC_BORROW:
-		return monsync_borrow(job->obj, args->tokens, deadline);
-	case MONSYNC_READ:
-		return is_set(job) ? monsync_set_read_lock(job->obj, args->index, deadline) :
-				     monsync_read_lock(job->obj, deadline);
-	case MONSYNC_WRITE:
-		return is_set(job) ? monsync_set_write_lock(job->obj, args->index, deadline) :
-				     monsync_write_lock(job->obj, deadline);
-	default:
-		return monsync_enter(job->obj, deadline);
-	}
-}
-
 /* A request keeps its place in the queue while the keeper looks for a deadlock. */
 static int await_nested(const struct job *job)
 {
-	uint32_t n = is_set(job) ? job->args->index : job->args->tokens;
-	struct pollfd request = { monsync_request_start(job->obj, job->op, n), POLLIN, 0 };
+	struct pollfd request = { monsync_request_start(job->obj, job->item.op, job->item.n), POLLIN, 0 };
 	int ms = FIRST_LOOK_MS, result;
 
 	if (request.fd < 0)
@@ -65,41 +44,57 @@ static int await_nested(const struct job *job)
 	return result;
 }
 
-/* Returns 0 or MONSYNC_OWNER_DIED. */
-int acquire(const struct job *job, uint64_t deadline)
-{
-	bool may_deadlock = deadline == MONSYNC_FOREVER && is_nested();
-	int result = may_deadlock ? await_nested(job) : await(job, deadline);
+struct repair {
+	const struct job *job;
+	monsync_repair_fn *run_command;
+};
 
+static bool repair(void *arg)
+{
+	const struct repair *how = arg;
+	const struct job *job = how->job;
+	int err;
+
+	block_signals(NULL);
+	err = job->info.undo_size ? monsync_rollback(job->obj) : 0;
+	if (err)
+		complain("%s: " DIED ", and its undo log cannot be applied: %s", job->name,
+			 monsync_strerror(err));
+	else if (job->info.undo_size)
+		complain("%s: " DIED "; its changes to the object's data were rolled back", job->name);
+	else
+		complain("%s: " DIED "; running the repair command", job->name);
+	return !err && (!job->args->repair || how->run_command((void *)job));
+}
+
+static void go_on_unrepaired(const struct job *job)
+{
+	if (job->args->given & OPT_REFUSE) {
+		monsync_release(&job->item);
+		fail("%s: " DIED ", so the command was not run; see --repair", job->name);
+	}
+	complain("%s: " DIED " and may have left its work half done; %s", job->name,
+		 "running the command anyway (see --repair and --refuse-if-died)");
+}
+
+/* Acquires the object, and returns whether its last holder died. @run_repair gets the job. */
+bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
+{
+	const struct args *args = job->args;
+	bool repairs = args->repair || (job->info.undo_size && !(args->given & OPT_REFUSE));
+	uint64_t deadline = deadline_of(args);
+	int result = deadline == MONSYNC_FOREVER && is_nested() ? await_nested(job) :
+								  monsync_acquire(&job->item, deadline);
+
+	if (result == MONSYNC_OWNER_DIED && repairs)
+		result = monsync_recover(&job->item, repair, &(struct repair){ job, run_repair }, deadline);
+	if (result == -EOWNERDEAD)
+		exit(EXIT_NOT_STARTED);
 	if (result < 0)
-		fail_to_get(job->args, result);
+		fail_to_get(args, result);
+	/* From here on, ending without a release would count as a death. */
+	block_signals(NULL);
+	if (result && !repairs)
+		go_on_unrepaired(job);
 	return result;
-}
-
-void release(const struct job *job)
-{
-	if (is_set(job))
-		monsync_set_unlock(job->obj, job->args->index);
-	else if (job->op == MONSYNC_BORROW)
-		monsync_give_back(job->obj, job->args->tokens);
-	else if (job->op == MONSYNC_ENTER)
-		monsync_leave(job->obj);
-	else
-		monsync_unlock(job->obj);
-}
-
-void mark_consistent(const struct job *job)
-{
-	if (is_set(job))
-		monsync_set_mark_consistent(job->obj, job->args->index);
-	else
-		monsync_mark_consistent(job->obj);
-}
-
-void downgrade(const struct job *job)
-{
-	if (is_set(job))
-		monsync_set_downgrade(job->obj, job->args->index);
-	else
-		monsync_downgrade(job->obj);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* ls and show: choosing the format, and the words that both formats use. */
+/* ls and show. */
 #include <dirent.h>
 #include <errno.h>
 #include <stdio.h>
@@ -7,39 +7,6 @@
 #include <string.h>
 
 #include "snapshot.h"
-
-const char *op_name(enum monsync_op op)
-{
-	static const char *const names[] = {
-		"unknown", "enter", "down", "borrow", "read", "write", "wait", "signal"
-	};
-
-	return names[op < ARRAY_SIZE(names) ? op : 0];
-}
-
-const char *state_name(enum monsync_state state)
-{
-	static const char *const names[] = {
-		"unknown", "holding", "urgent", "queued", "condition"
-	};
-
-	return names[state < ARRAY_SIZE(names) ? state : 0];
-}
-
-/* Takes one out of @flags and names it; NULL when none is left. */
-const char *next_flag(unsigned int *flags)
-{
-	unsigned int known = *flags & (POLICIES | MONSYNC_TEMPORARY);
-	unsigned int flag = known & -known;
-
-	*flags &= ~flag;
-	return flag ? option_name(flag) + strlen("--") : NULL;
-}
-
-bool has_condition(const struct monsync_party *party)
-{
-	return party->op == MONSYNC_WAIT || party->op == MONSYNC_SIGNAL;
-}
 
 static const struct format *format_of(const struct args *args)
 {

@@ -16,7 +16,7 @@ struct job {
 	const char *name;
 	struct monsync *obj;
 	struct monsync_info info;
-	enum monsync_op op;
+	struct monsync_item item;
 	const struct args *args;
 
 	/* For the command: what monsync itself was started with. */
@@ -30,11 +30,13 @@ struct job {
 
 /* run.c */
 struct job new_job(const struct args *args);
+_Noreturn void run_job(struct job *job);
 
 /* front.c */
 void become_front(struct job *job);
 int supervise(struct job *job, void (*keep)(struct job *job));
-_Noreturn void run_job(struct job *job);
+
+/* signals.c */
 _Noreturn void end_like(int status);
 int next_signal(void);
 void block_signals(sigset_t *old);
@@ -46,15 +48,8 @@ _Noreturn void keep_hold(struct job *job);
 _Noreturn void exec_command(char **command);
 
 /* hold.c */
-int acquire(const struct job *job, uint64_t deadline);
-void release(const struct job *job);
-void mark_consistent(const struct job *job);
-void downgrade(const struct job *job);
+bool take_hold(const struct job *job, monsync_repair_fn *run_repair);
 void name_keeper(const struct job *job, const char *prefix);
-
-/* recovery.c */
-bool take_hold(struct job *job);
-bool finish_repair(struct job *job, int status);
 
 /* nesting.c */
 

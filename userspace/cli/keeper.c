@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The process that holds the object while the command runs. See front.c. */
-#include <err.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -35,8 +35,12 @@ static void die_with_parent(pid_t parent)
 
 void exec_command(char **words)
 {
+	int err;
+
 	execvp(words[0], words);
-	err(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s", words[0]);
+	err = errno;
+	complain("cannot run %s: %s", words[0], strerror(err));
+	exit(err == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
 }
 
 static _Noreturn void become(const struct job *job, const struct child *child, char **words,
@@ -65,7 +69,7 @@ static void prepare(const struct job *job, struct child *child, char **words, bo
 	child->pid = pipe2(child->cue, O_CLOEXEC) ?: fork();
 	if (child->pid < 0) {
 		if (job->obj)
-			release(job);
+			monsync_release(&job->item);
 		must(child->pid, "fork");
 	}
 	if (!child->pid) {
@@ -183,21 +187,41 @@ int run_command(const struct job *job, char **words, int *not_started)
 	return status;
 }
 
+static bool run_repair(void *arg)
+{
+	const struct job *job = arg;
+	int status;
+
+	prepare_children(job, job->args->command, true);
+	status = run_child(job, &repair);
+	if (!status)
+		return true;
+	complain("%s: the repair command failed with status %d, so the command was not run", job->name, status);
+	cancel(&command);
+	/* A rollback has marked it consistent. Ending with the hold takes that back. */
+	if (job->info.undo_size)
+		finish(EXIT_NOT_STARTED);
+	witness_stop();
+	return false;
+}
+
+static bool has_succeeded(void *status)
+{
+	return !*(int *)status;
+}
+
 void keep_hold(struct job *job)
 {
 	bool died;
 	int status;
 
 	become_keeper(job);
-	died = take_hold(job);
-	prepare_children(job, job->args->command, died);
-	if (repair.pid && !finish_repair(job, run_child(job, &repair))) {
-		cancel(&command);
-		finish(EXIT_NOT_STARTED);
-	}
+	died = take_hold(job, run_repair);
+	if (!command.pid)
+		prepare_children(job, job->args->command, died);
 	status = run_child(job, &command);
-	if (died && !status && job->op != MONSYNC_READ)
-		mark_consistent(job);
-	release(job);
+	if (died)
+		monsync_repair(&job->item, has_succeeded, &status);
+	monsync_release(&job->item);
 	finish(status);
 }

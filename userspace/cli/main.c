@@ -8,25 +8,26 @@
 #include "cli.h"
 
 #define CREATE_OPTIONS	(POLICIES | NODE_OPTIONS | OPT_VALUE | OPT_MAX | OPT_COUNT | \
-			 OPT_DATA_SIZE | OPT_UNDO_SIZE | OPT_MESSAGE_SIZE | OPT_EXIST_OK)
+			 OPT_DATA_SIZE | OPT_UNDO_SIZE | OPT_MESSAGE_SIZE | OPT_EXIST_OK | \
+			 MONSYNC_POPULATE)
 #define JOB_OPTIONS	(WAIT_OPTIONS | NODE_OPTIONS | OPT_CREATE | OPT_SLOTS | OPT_COMMAND | \
 			 OPT_GRACE)
 #define RUN_OPTIONS	(JOB_OPTIONS | OPT_READ | OPT_EXCLUSIVE | OPT_TOKENS | OPT_INDEX | \
 			 OPT_CLOSE | OPT_REPAIR | OPT_REFUSE)
 
 static const struct subcommand subcommands[] = {
-	{ "run", "[OPTION...] NAME -- COMMAND...", do_run, RUN_OPTIONS, 1, 1, true },
-	{ "jobserver", "[OPTION...] NAME -- COMMAND...", do_jobserver,
+	{ "run", "[OPTION...] NAME COMMAND...", do_run, RUN_OPTIONS, 1, 1, true },
+	{ "jobserver", "[OPTION...] NAME COMMAND...", do_jobserver,
 	  JOB_OPTIONS | OPT_FIFO_STYLE, 1, 1, true },
 	{ "create", "KIND NAME [OPTION...]", do_create, CREATE_OPTIONS, 2, 2, false },
-	{ "rm", "[-f] [--if-idle] NAME...", do_rm, OPT_FORCE | OPT_IF_IDLE, 0, INT_MAX, false },
+	{ "rm", "[OPTION...] NAME...", do_rm, OPT_FORCE | OPT_IF_IDLE | OPT_IF_EMPTY, 0, INT_MAX, false },
 	{ "up", "NAME [N]", do_up, 0, 1, 2, false },
 	{ "down", "[OPTION...] NAME [N]", do_down, WAIT_OPTIONS, 1, 2, false },
 	{ "put", "[OPTION...] NAME [MESSAGE...]", do_put, WAIT_OPTIONS | OPT_NULL,
 	  1, INT_MAX, false },
 	{ "get", "[OPTION...] NAME [N]", do_get, WAIT_OPTIONS | OPT_NULL | OPT_ALL | OPT_FOLLOW,
 	  1, 2, false },
-	{ "work", "[OPTION...] NAME -- COMMAND...", do_work, OPT_ATTEMPTS | OPT_FAILED | OPT_GRACE,
+	{ "work", "[OPTION...] NAME COMMAND...", do_work, OPT_ATTEMPTS | OPT_FAILED | OPT_GRACE,
 	  1, 1, true },
 	{ "shutdown", "NAME", do_shutdown, 0, 1, 1, false },
 	{ "peek", "[OPTION...] NAME", do_peek, WAIT_OPTIONS, 1, 1, false },
@@ -86,6 +87,7 @@ static const char details[] =
 	"  --message-size SIZE  queue with --count: the most bytes in a message\n"
 	"  --data-size SIZE     bytes of shared data, or of a queue without slots (64K)\n"
 	"  --undo-size SIZE     monitor, rwlock: bytes of undo log\n"
+	"  --populate           take the memory for its data now, or fail\n"
 	"  --peekable           monitor, rwlock: let peek read its data\n"
 	"  --fifo               serve waiters strictly in order of arrival\n"
 	"  --priority           serve waiters by real-time priority, and lend it\n"
@@ -97,6 +99,7 @@ static const char details[] =
 	"Other options:\n"
 	"  -f, --force          rm: a missing NAME is no error\n"
 	"  --if-idle            rm: refuse if the object is in use\n"
+	"  --if-empty           rm: refuse a queue that has messages\n"
 	"  --all, --follow      get: until the queue is empty, or its stream ends\n"
 	"  -z, --null           put, get: a zero byte ends a message, not a newline\n"
 	"  --json               ls, show: print JSON\n"
@@ -111,7 +114,7 @@ static _Noreturn void finish(int status)
 	exit(status);
 }
 
-void help(void)
+static _Noreturn void help(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(subcommands); i++)
 		printf("%-6s monsync %s %s\n", i ? "" : "usage:", subcommands[i].name,
@@ -145,6 +148,7 @@ int main(int argc, char **argv)
 	sub = find_subcommand(argv[1]);
 	if (sub->has_command)
 		use_wrapper_statuses();
-	parse_args(&args, sub, argv + 2);
+	if (!parse_args(&args, sub, argc - 1, argv + 1))
+		help();
 	finish(sub->run(&args));
 }

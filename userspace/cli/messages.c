@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* put and get: a queue's messages as lines. */
-#include <err.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -97,10 +95,22 @@ static void put(const struct args *args, struct monsync_queue *queue, uint64_t n
 		fail("%s: message %" PRIu64 " has %zu bytes, and at most %" PRIu64 " fit",
 		     args->operands[0], number, size, info.largest);
 	if (err == -ETIMEDOUT && number > 1)
-		warnx("%s: full at message %" PRIu64 "; those before it were put",
+		complain("%s: full at message %" PRIu64 "; those before it were put",
 		      args->operands[0], number);
 	if (err)
 		fail_to_get(args, err);
+}
+
+/* What some editors add to a file. It stays in the messages, as it may be meant. */
+static const char *oddity_of(const char *line, size_t len)
+{
+	if (len >= 2 && (!memcmp(line, "\xff\xfe", 2) || !memcmp(line, "\xfe\xff", 2)))
+		return "seems to be UTF-16; iconv can convert it";
+	if (len >= 3 && !memcmp(line, "\xef\xbb\xbf", 3))
+		return "starts with a byte order mark, which is kept; dos2unix removes it";
+	if (memchr(line, '\r', len))
+		return "has a carriage return, which is kept; dos2unix removes those of CRLF";
+	return NULL;
 }
 
 static void put_lines(const struct args *args, struct monsync_queue *queue)
@@ -110,8 +120,11 @@ static void put_lines(const struct args *args, struct monsync_queue *queue)
 	size_t capacity;
 	ssize_t len;
 
-	while ((len = getdelim(&line, &capacity, terminator(args), stdin)) > 0 && !ferror(stdin))
+	while ((len = getdelim(&line, &capacity, terminator(args), stdin)) > 0 && !ferror(stdin)) {
+		if (!number && terminator(args) && oddity_of(line, (size_t)len))
+			complain("%s: the input %s", args->operands[0], oddity_of(line, (size_t)len));
 		put(args, queue, ++number, line, len - (line[len - 1] == terminator(args)));
+	}
 	if (!feof(stdin))
 		fail("cannot read the input: %s", strerror(errno));
 	free(line);
@@ -129,14 +142,6 @@ int do_put(const struct args *args)
 	return EXIT_SUCCESS;
 }
 
-static void print_message(const struct args *args, const void *bytes, size_t size)
-{
-	if (size)
-		fwrite(bytes, 1, size, stdout);
-	putchar(terminator(args));
-	flush_output();
-}
-
 /* It is done only once it is written out, so a kill or a failure to write loses nothing. */
 static int print_from_slot(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
 {
@@ -145,7 +150,7 @@ static int print_from_slot(const struct args *args, struct monsync_queue *queue,
 
 	if (err)
 		return err;
-	print_message(args, message.bytes, message.size);
+	write_line(message.bytes, message.size, terminator(args));
 	return monsync_queue_done(queue, &message);
 }
 
@@ -169,7 +174,7 @@ static int print_copy(const struct args *args, struct monsync_queue *queue, uint
 			return err;
 		}
 	}
-	print_message(args, buffer, size);
+	write_line(buffer, size, terminator(args));
 	return 0;
 }
 
@@ -193,11 +198,14 @@ int do_get(const struct args *args)
 	bool slots;
 	int err = 0;
 
-	must(fcntl(STDOUT_FILENO, F_GETFD), "cannot write the output");
+	watch_output();
 	queue = open_queue(args->operands[0], "get");
 	slots = has_slots(queue);
-	while (!err && wanted--)
+	while (wanted && (!err || err == -EINTR)) {
+		check_output();
 		err = (slots ? print_from_slot : print_copy)(args, queue, drain ? MONSYNC_NOWAIT : deadline_of(args));
+		wanted -= !err;
+	}
 	monsync_queue_close(queue);
 
 	/* The end of the stream is as silent as that of a file is to the shell's read. */

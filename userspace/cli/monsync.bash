@@ -17,8 +17,8 @@ _monsync_options() {
 	run) echo --read --shared --exclusive --tokens --index --repair --refuse-if-died ;;
 	jobserver) echo --fifo-style ;;
 	work) echo --attempts --failed --grace ;;
-	create) echo --fifo --priority --data-size --exist-ok ;;
-	rm) echo --force --if-idle ;;
+	create) echo --fifo --priority --data-size --populate --exist-ok ;;
+	rm) echo --force --if-idle --if-empty ;;
 	put) echo --null ;;
 	get) echo --null --all --follow ;;
 	ls | show) echo --json ;;

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Opening an object, and checking that it is of the right kind. */
-#include <limits.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "cli.h"
@@ -18,17 +16,6 @@ const char *kind_name(enum kind kind)
 	};
 
 	return names[kind < ARRAY_SIZE(names) ? kind : 0];
-}
-
-/* For a name in any of its three spellings. The next call overwrites the result. */
-const char *node_path(const char *name)
-{
-	static char path[PATH_MAX];
-
-	if (!strncmp(name, DIRECTORY "/", strlen(DIRECTORY "/")))
-		return name;
-	snprintf(path, sizeof(path), "%s/%s", DIRECTORY, name + (*name == '/'));
-	return path;
 }
 
 struct monsync *open_object(const char *name)

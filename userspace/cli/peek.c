@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* peek: an object's data, with no lock. */
-#include <err.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -40,6 +39,6 @@ int do_peek(const struct args *args)
 	print_data(copy, size);
 	free(copy);
 	if (result)
-		warnx("%s: a writer has died, so the data may be half-written", name);
+		complain("%s: a writer has died, so the data may be half-written", name);
 	return result ? EXIT_FAILURE : EXIT_SUCCESS;
 }

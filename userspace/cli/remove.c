@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* rm. */
-#include <err.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "snapshot.h"
@@ -9,18 +9,37 @@
 static void warn_of_loss(const char *name, const struct monsync_info *info)
 {
 	if (info->holders || info->waiters)
-		warnx("%s: removed while held or awaited, so %s; --if-idle would have refused",
+		complain("%s: removed while held or awaited, so %s; --if-idle would have refused",
 		      name, "a new object of this name will not exclude its users");
 	if (!info->consistent)
-		warnx("%s: its last holder died, and nobody had repaired what that left", name);
+		complain("%s: its last holder died, and nobody had repaired what that left", name);
+}
+
+static uint64_t messages_in(const struct snapshot *snap)
+{
+	return kind_of(&snap->info) == KIND_QUEUE && !snap->queue_err ? snap->queue.messages + snap->queue.taken : 0;
+}
+
+/* @err is why there is no snapshot. */
+static bool is_empty(const char *name, const struct snapshot *snap, int err)
+{
+	if (!err && kind_of(&snap->info) == KIND_QUEUE)
+		err = snap->queue_err;
+	if (err && err != -ENOENT)
+		explain(name, err);
+	else if (!err && messages_in(snap))
+		complain("%s: has %" PRIu64 " message(s), so not removed", name, messages_in(snap));
+	else
+		return true;
+	return false;
 }
 
 static void explain_refusal(const char *name, int err)
 {
 	if (err == -EPERM)
-		warnx("%s: only its creator or root may remove it", name);
+		complain("%s: only its creator or root may remove it", name);
 	else if (err == -EBUSY)
-		warnx("%s: in use, so not removed: a process has it open", name);
+		complain("%s: in use, so not removed: a process has it open", name);
 	else if (err == -EACCES)
 		explain_control(name);
 	else
@@ -30,9 +49,17 @@ static void explain_refusal(const char *name, int err)
 static bool remove_object(const struct args *args, const char *name)
 {
 	struct snapshot snap = { 0 };
-	bool seen = !take_snapshot(&snap, name);
-	int err = args->given & OPT_IF_IDLE ? monsync_unlink_idle(name) : monsync_unlink(name);
+	int err = take_snapshot(&snap, name);
+	bool seen = !err;
 
+	if (args->given & OPT_IF_EMPTY && !is_empty(name, &snap, err)) {
+		free_snapshot(&snap);
+		return false;
+	}
+	err = args->given & OPT_IF_IDLE ? monsync_unlink_idle(name) : monsync_unlink(name);
+	if (!err && seen && args->given & OPT_IF_IDLE && messages_in(&snap))
+		complain("%s: removed with %" PRIu64 " message(s); --if-empty would have refused", name,
+			 messages_in(&snap));
 	/* Those in the snapshot have gone since, or --if-idle would have failed. */
 	if (args->given & OPT_IF_IDLE)
 		snap.info.holders = snap.info.waiters = 0;
@@ -52,7 +79,7 @@ int do_rm(const struct args *args)
 	int status = EXIT_SUCCESS;
 
 	if (!args->nr_operands && !(args->given & OPT_FORCE))
-		misuse("usage: monsync rm [-f] [--if-idle] NAME...");
+		misuse("usage: monsync rm [-f] [--if-idle] [--if-empty] NAME...");
 	for (int i = 0; i < args->nr_operands; i++)
 		if (!remove_object(args, args->operands[i]))
 			status = EXIT_FAILURE;

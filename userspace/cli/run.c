@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* run: what to hold, and whether the options suit it. */
-#include <err.h>
 #include <inttypes.h>
 
 #include "job.h"
@@ -60,7 +59,7 @@ static void hint_at_shortage(const struct job *job)
 	struct snapshot snap = { 0 };
 
 	if (!take_snapshot(&snap, job->name) && all_tokens(&snap) < job->args->tokens)
-		warnx("%s: has %" PRIu64 " tokens in all, and this needs %u; %s", job->name,
+		complain("%s: has %" PRIu64 " tokens in all, and this needs %u; %s", job->name,
 		      all_tokens(&snap), job->args->tokens, "waiting for 'monsync up'");
 	free_snapshot(&snap);
 }
@@ -73,11 +72,18 @@ struct job new_job(const struct args *args)
 	job.obj = args->given & OPT_CREATE ? open_or_create(args) : open_object(job.name);
 	job.info = info_of(job.obj);
 	check_kind(args, &job.info);
-	job.op = op_for(job.info.kind, args->given & OPT_READ);
-	if (job.op == MONSYNC_BORROW && job.info.value < args->tokens &&
+	job.item = (struct monsync_item){ job.obj, op_for(job.info.kind, args->given & OPT_READ),
+					  job.info.kind == MONSYNC_SET ? args->index : args->tokens };
+	if (job.item.op == MONSYNC_BORROW && job.info.value < args->tokens &&
 	    deadline_of(args) == MONSYNC_FOREVER)
 		hint_at_shortage(&job);
 	return job;
+}
+
+void run_job(struct job *job)
+{
+	become_front(job);
+	end_like(supervise(job, keep_hold));
 }
 
 static bool is_inside_already(const struct job *job)

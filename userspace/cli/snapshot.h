@@ -30,7 +30,7 @@ void free_snapshot(struct snapshot *snap);
 void visit_objects(visit_fn *visit, void *context);
 uint64_t all_tokens(const struct snapshot *snap);
 
-/* inspect.c, text.c and json.c */
+/* text.c and json.c */
 
 struct format {
 	const char *list_start, *separator, *list_end;
@@ -41,6 +41,7 @@ struct format {
 
 extern const struct format text_format, json_format;
 
+/* words.c */
 const char *op_name(enum monsync_op op);
 const char *state_name(enum monsync_state state);
 const char *next_flag(unsigned int *flags);

@@ -2,6 +2,7 @@
 /* The values of options: numbers, modes, groups, sizes and times. */
 #include <errno.h>
 #include <grp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,25 +10,54 @@
 
 #define DIGITS "0123456789"
 
+/* Its names have commas round them. One with no value is ambiguous, and says why. */
 struct unit {
-	const char *name;
-	unsigned int value;
+	const char *names;
+	double value;
+	const char *why;
 };
 
+#define POWERS(letter, small, value) \
+	{ "," letter "," small "," letter "iB," letter "i," small "ib," small "iB,", value, NULL }, \
+	{ "," letter "B," small "B," small "b," letter "b,", 0, \
+	  "it could count in 1000s or in 1024s; write " letter " or " letter "iB for 1024s" }
+
 static const struct unit bytes_in[] = {
-	{ "", 1 }, { "K", 1 << 10 }, { "M", 1 << 20 }, { "G", 1 << 30 }, { NULL, 0 }
+	{ ",,B,", 1, NULL },
+	POWERS("K", "k", 0x1p10), POWERS("M", "m", 0x1p20), POWERS("G", "g", 0x1p30), POWERS("T", "t", 0x1p40),
+	{ }
 };
 
 static const struct unit milliseconds_in[] = {
-	{ "ms", 1 }, { "", 1000 }, { "s", 1000 }, { "m", 60000 }, { "h", 3600000 }, { NULL, 0 }
+	{ ",ms,msec,", 1, NULL },
+	{ ",,s,S,sec,secs,second,seconds,", 1e3, NULL },
+	{ ",m,min,mins,minute,minutes,", 60e3, NULL },
+	{ ",h,H,hr,hour,hours,", 3600e3, NULL },
+	{ ",d,D,day,days,", 86400e3, NULL },
+	{ ",M,", 0, "M could be minutes or months; write m for minutes" },
+	{ }
 };
 
-/* 0 if @name is not in @table. */
-static unsigned int look_up(const struct unit *table, const char *name)
+/* A number such as 1.5, and its unit. Returns a negative number for anything else. */
+static double scan_quantity(const char *what, const char *text, const struct unit *unit)
 {
-	while (table->name && strcmp(table->name, name))
-		table++;
-	return table->value;
+	size_t length = strspn(text, DIGITS ".");
+	const char *why = NULL;
+	char name[16], *end;
+	double number = strtod(text, &end);
+
+	if (!length || end != text + length || strlen(end) > sizeof(name) - 3)
+		return -1;
+	snprintf(name, sizeof(name), ",%s,", end + (end[0] == ' ' && end[1]));
+	while (unit->names && (strchr(end, ',') || !strstr(unit->names, name)))
+		unit++;
+	if (*end == ',')
+		why = "a comma could mark thousands or a fraction; write 1500 or 1.5";
+	if (*end == ':')
+		why = "it could be hours and minutes, or minutes and seconds; write it as 90m or 90s";
+	if (why || unit->why)
+		misuse("%s: '%s' is ambiguous: %s", what, text, why ?: unit->why);
+	return unit->names ? number * unit->value : -1;
 }
 
 /* Unlike strtoull(), takes no sign or space. Returns what follows the number, or NULL. */
@@ -78,25 +108,20 @@ gid_t parse_group(const char *what, const char *text)
 
 uint64_t parse_size(const char *what, const char *text)
 {
-	uint64_t size;
-	const char *rest = scan_number(text, 10, &size);
-	unsigned int unit = rest ? look_up(bytes_in, rest) : 0;
+	double size = scan_quantity(what, text, bytes_in);
 
-	if (!unit || size > UINT64_MAX / unit)
-		misuse("%s must be like 512, 4K, 1M or 1G, not '%s'", what, text);
-	return size * unit;
+	if (size < 0 || size >= 0x1p64 || size != (double)(uint64_t)size)
+		misuse("%s must be a whole number of bytes, like 512, 4K, 1.5M or 1GiB, not '%s'", what, text);
+	return (uint64_t)size;
 }
 
 /* Rounded up, so that only 0 gives 0. */
 uint64_t parse_ms(const char *what, const char *text)
 {
-	char *rest;
-	double number = strtod(text, &rest);
-	double ms = number * look_up(milliseconds_in, rest);
+	double ms = scan_quantity(what, text, milliseconds_in);
 
-	if (rest == text || rest != text + strspn(text, DIGITS ".") ||
-	    !look_up(milliseconds_in, rest))
-		misuse("%s must be like 200ms, 1.5s, 10m or 2h, not '%s'", what, text);
+	if (ms < 0)
+		misuse("%s must be like 200ms, 1.5s, 10m, 2h or 1d, not '%s'", what, text);
 	if (!ms)
 		return 0;
 	return ms < (double)INT64_MAX ? (uint64_t)ms + 1 : UINT64_MAX;

@@ -5,7 +5,6 @@
  * The processes are those of run (front.c), with a new keeper for each job. It takes the
  * message. If it ends by a signal, as it does when its job has, that is delivered again.
  */
-#include <err.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -35,23 +34,22 @@ static _Noreturn void stop(struct monsync_message *message, int status)
 	finish(status);
 }
 
-/* In one write, since other workers share the stream. */
 static void report(const struct job *job, const struct monsync_message *message, const char *why)
 {
 	char *text = escape(message->bytes, message->size);
 
-	fprintf(stderr, "monsync: %s: the job '%s' %s\n", job->name, text, why);
+	complain("%s: the job '%s' %s", job->name, text, why);
 	free(text);
 }
 
-static _Noreturn void give_up(const struct job *job, struct monsync_message *message, const char *why)
+static _Noreturn void give_up_job(const struct job *job, struct monsync_message *message, const char *why)
 {
 	int err = failed ? put_at_once(job->args->failed, failed, message->bytes, message->size) : 0;
 
 	report(job, message, why);
 	if (err) {
-		warnx("%s: %s, so the job stays in %s", job->args->failed,
-		      err == -ETIMEDOUT ? "is full" : monsync_strerror(err), job->name);
+		complain("%s: %s, so the job stays in %s", job->args->failed,
+			 err == -ETIMEDOUT ? "is full" : monsync_strerror(err), job->name);
 		stop(message, EXIT_NOT_STARTED);
 	}
 	monsync_queue_done(queue, message);
@@ -81,21 +79,21 @@ static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 	if (message->deliveries > job->args->attempts) {
 		snprintf(why, sizeof(why), "has had its %u attempt%s", job->args->attempts,
 			 job->args->attempts == 1 ? "" : "s");
-		give_up(job, message, why);
+		give_up_job(job, message, why);
 	}
 	if (memchr(message->bytes, '\0', message->size))
-		give_up(job, message, "has a zero byte, and so cannot be an argument");
+		give_up_job(job, message, "has a zero byte, and so cannot be an argument");
 
 	status = run_command(job, with_argument(job->args->command, message), &not_started);
 	if (not_started == E2BIG)
-		give_up(job, message, "is too long to be an argument");
+		give_up_job(job, message, "is too long to be an argument");
 	if (not_started) {
-		warnx("cannot run %s: %s", job->args->command[0], strerror(not_started));
+		complain("cannot run %s: %s", job->args->command[0], strerror(not_started));
 		stop(message, not_started == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
 	}
 	if (status) {
 		snprintf(why, sizeof(why), "failed with status %d", status);
-		give_up(job, message, why);
+		give_up_job(job, message, why);
 	}
 	monsync_queue_done(queue, message);
 	finish(JOB_DONE);

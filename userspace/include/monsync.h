@@ -29,6 +29,7 @@
 #ifndef MONSYNC_H
 #define MONSYNC_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -38,7 +39,7 @@ extern "C" {
 
 #pragma GCC visibility push(default)
 
-#define MONSYNC_VERSION "1.1.0"
+#define MONSYNC_VERSION "1.2.0"
 
 /* Private: for calls so short that the PLT's extra jump would show. */
 #if defined(__GNUC__) && __GNUC__ >= 6 && !defined(__clang__)
@@ -78,6 +79,15 @@ enum {
 	MONSYNC_ANY_THREAD	= 1 << 10,	/* this handle's holds belong to the process */
 	MONSYNC_QUEUE		= 1 << 11,	/* only reported: the monitor is a queue's */
 	MONSYNC_PEEKABLE	= 1 << 12,	/* monitor or rwlock, with data: see monsync_peek() */
+	MONSYNC_POPULATE	= 1 << 13,	/* take the data's memory at creation, or fail with -ENOMEM */
+};
+
+enum monsync_kind {
+	MONSYNC_MONITOR = 1,
+	MONSYNC_SEM,
+	MONSYNC_RWLOCK,
+	MONSYNC_SET,
+	MONSYNC_SLOTS,		/* a queue with slots. It is waited for on condition 0, and for room on 1. */
 };
 
 /* NULL or zeroes give the defaults. */
@@ -232,6 +242,13 @@ MONSYNC_FAST_ int monsync_set_unlock(struct monsync *set, uint32_t index);
 int monsync_set_downgrade(struct monsync *set, uint32_t index);
 int monsync_set_try_upgrade(struct monsync *set, uint32_t index);
 int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
+
+/* Any of those, by its kind. A monitor with MONSYNC_QUEUE is the object of monsync_queue_open(). */
+int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name, unsigned int flags,
+		      const struct monsync_attr *attr);
+
+/* NULL if @name is valid, or else constant advice, such as "use at most 128 characters". */
+const char *monsync_name_fault(const char *name);
 
 /* Returns how many locks are inconsistent, and stores the lowest indexes that fit. */
 int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capacity);
@@ -393,15 +410,30 @@ int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t
 int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
 			uint64_t *died);
 
-/* Inspection, which takes nothing and needs only read permission */
+/* For code that serves every kind: the call that an item stands for, and the one that undoes it. */
+int monsync_acquire(const struct monsync_item *item, uint64_t deadline);
+int monsync_release(const struct monsync_item *item);
 
-enum monsync_kind {
-	MONSYNC_MONITOR = 1,
-	MONSYNC_SEM,
-	MONSYNC_RWLOCK,
-	MONSYNC_SET,
-	MONSYNC_SLOTS,		/* a queue with slots. It is waited for on condition 0, and for room on 1. */
-};
+/*
+ * Runs with the object held exclusively, and returns true once the data is
+ * sound. After a wait, another process may already have made it so.
+ */
+typedef bool monsync_repair_fn(void *arg);
+
+/*
+ * The exclusive holder runs @repair, or with none rolls back, and still holds the item. It is
+ * -EOWNERDEAD if @repair returns false, or there is neither that nor an undo log.
+ */
+int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg);
+
+/*
+ * The same after any acquisition that gave MONSYNC_OWNER_DIED: a reader repairs as a writer, and
+ * downgrades. Returns that again, or 0 if another repaired first. After an error nothing is held.
+ */
+int monsync_recover(const struct monsync_item *item, monsync_repair_fn *repair, void *arg,
+		    uint64_t deadline);
+
+/* Inspection, which takes nothing and needs only read permission */
 
 enum monsync_state {
 	MONSYNC_HOLDING = 1,	/* holds it, or has been granted it */

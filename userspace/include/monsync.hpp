@@ -35,7 +35,7 @@ struct name_of : named {
 
 		if (err == -EPERM)
 			fail(err, "only its creator or root may remove it");
-		return err != harmless && !check(err, name_fault(name()));
+		return err != harmless && !check(err, monsync_name_fault(name().c_str()));
 	}
 };
 
@@ -129,12 +129,7 @@ private:
 	static constexpr auto open = monsync_monitor_open;
 	static constexpr const char *bad_condition = "a condition must be from 0 to 1023";
 
-	bool acquire(uint64_t deadline)
-	{
-		return settle(detail::persist([&] {
-			return monsync_enter(native_handle(), deadline);
-		}));
-	}
+	bool acquire(uint64_t deadline) { return hold(MONSYNC_ENTER, deadline); }
 
 	/* Returns false at the deadline. */
 	bool wait_once(condition_id cond, uint64_t deadline)
@@ -166,10 +161,6 @@ private:
 	friend lockable;
 	friend shared_lockable;
 	static constexpr auto open = monsync_rwlock_open;
-
-	int read_lock(uint64_t deadline) { return monsync_read_lock(native_handle(), deadline); }
-	int write_lock(uint64_t deadline) { return monsync_write_lock(native_handle(), deadline); }
-	void downgrade() { check(monsync_downgrade(native_handle())); }
 };
 
 /*
@@ -270,32 +261,19 @@ public:
 		element(lock_set *of, uint32_t at) : set(of), index(at) {}
 
 		monsync *handle() const { return set->native_handle(); }
-		bool can_repair() const { return static_cast<bool>(set->repair); }
+		monsync_item item(monsync_op op) const { return { handle(), op, index }; }
 		bool taken(int result) { return set->taken(result); }
-		void downgrade() { set->check(monsync_set_downgrade(handle(), index)); }
 
 		std::string label() const
 		{
 			return set->label() + ", lock " + std::to_string(index);
 		}
 
-		int read_lock(uint64_t deadline)
+		std::function<bool()> repairer() const
 		{
-			return monsync_set_read_lock(handle(), index, deadline);
-		}
-
-		int write_lock(uint64_t deadline)
-		{
-			return monsync_set_write_lock(handle(), index, deadline);
-		}
-
-		void mend(int result)
-		{
-			if (result != MONSYNC_OWNER_DIED)
-				return;
-			if (!set->repair || !set->repair(index))
-				throw owner_died(label());
-			set->check(monsync_set_mark_consistent(handle(), index));
+			if (!set->repair)
+				return nullptr;
+			return [this] { return set->repair(index); };
 		}
 
 		lock_set *set;

@@ -7,6 +7,7 @@
 
 #include <cerrno>
 #include <chrono>
+#include <exception>
 #include <functional>
 #include <memory>
 #include <new>
@@ -64,26 +65,11 @@ int persist(Call call)
 
 /* Names and errors */
 
-inline const char *name_fault(std::string name)
-{
-	const std::string prefix = "/dev/monsync/";
-	const char *allowed = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-";
-
-	name.erase(0, name.rfind(prefix, 0) ? name[0] == '/' : prefix.size());
-	if (name.empty() || name.size() > 128)
-		return "a name must have 1 to 128 characters";
-	if (name.find_first_not_of(allowed) != name.npos)
-		return "a name may have only A-Z a-z 0-9 . _ -";
-	if (name[0] == '.' || name == "control")
-		return "a name must not start with a dot, or be \"control\"";
-	return nullptr;
-}
-
 /* Why opening said -EINVAL. */
 inline const char *open_fault(const char *name, const monsync_attr &attr)
 {
-	if (name && name_fault(name))
-		return name_fault(name);
+	if (name && monsync_name_fault(name))
+		return monsync_name_fault(name);
 	if (attr.mode > 0777)
 		return "the mode must be at most 0777";
 	if (attr.value > (attr.max ? attr.max : INT32_MAX))
@@ -104,7 +90,7 @@ protected:
 	static const char *c_name(const std::string &name)
 	{
 		if (name.find('\0') != name.npos)
-			named(name.c_str()).check(-EINVAL, name_fault(name));
+			named(name.c_str()).check(-EINVAL, "use a name with no zero byte in it");
 		return name.c_str();
 	}
 
@@ -209,6 +195,33 @@ private:
 	pid_t opener = getpid();
 };
 
+/* Gives @repair to a @call of the library, which no exception may pass through. */
+template <class Call>
+int repairing(const std::function<bool()> &repair, const std::string &label, Call call)
+{
+	struct attempt {
+		const std::function<bool()> &repair;
+		std::exception_ptr thrown;
+	} mine = { repair, nullptr };
+	monsync_repair_fn *run = [](void *arg) {
+		attempt &the = *static_cast<attempt *>(arg);
+
+		try {
+			return the.repair();
+		} catch (...) {
+			the.thrown = std::current_exception();
+			return false;
+		}
+	};
+	int result = call(repair ? run : nullptr, &mine);
+
+	if (mine.thrown)
+		std::rethrow_exception(mine.thrown);
+	if (result == -EOWNERDEAD)
+		throw owner_died(label);
+	return result;
+}
+
 /* An object that has owners, who can die. */
 template <class Kind>
 class owned : public object<Kind> {
@@ -273,17 +286,18 @@ public:
 	void rollback() { this->check(monsync_rollback(this->native_handle()), no_log); }
 
 protected:
-	bool can_repair() const { return repair || has_log(); }
+	monsync_item item(monsync_op op) const { return { this->native_handle(), op, 1 }; }
+	const std::function<bool()> &repairer() const { return repair; }
 
+	/* After a wait or a signal. If this throws, the monitor is still held. */
 	void mend(int result)
 	{
-		if (result != MONSYNC_OWNER_DIED)
-			return;
-		if (!repair && has_log())
-			return rollback();
-		if (!repair || !repair())
-			throw owner_died(this->label());
-		this->check(monsync_mark_consistent(this->native_handle()));
+		const monsync_item inside = item(MONSYNC_ENTER);
+
+		if (result == MONSYNC_OWNER_DIED)
+			this->check(repairing(repair, this->label(), [&](monsync_repair_fn *run, void *arg) {
+				return monsync_repair(&inside, run, arg);
+			}));
 	}
 
 private:
@@ -310,32 +324,31 @@ public:
 protected:
 	Lock &self() { return static_cast<Lock &>(*this); }
 
-	/*
-	 * Finishes an exclusive acquisition that had this @result. No guard
-	 * releases after a lock() that throws, so this does.
-	 */
-	bool settle(int result)
+	/* For a lock that has owners. No guard releases after a lock() that throws, so nothing is held then. */
+	bool hold(monsync_op op, uint64_t deadline)
 	{
-		if (!self().taken(result))
-			return false;
-		try {
-			self().mend(result);
-		} catch (...) {
-			self().unlock();
-			throw;
-		}
-		return true;
+		const monsync_item item = self().item(op);
+
+		return self().taken(persist([&] {
+			int result = monsync_acquire(&item, deadline);
+
+			if (result != MONSYNC_OWNER_DIED)
+				return result;
+			return repairing(self().repairer(), self().label(), [&](monsync_repair_fn *run, void *arg) {
+				return monsync_recover(&item, run, arg, deadline);
+			});
+		}));
 	}
 };
 
-/* SharedTimedLockable too, on top of Lock::read_lock(), write_lock() and downgrade(). */
+/* SharedTimedLockable too. */
 template <class Lock>
 class shared_lockable : public lockable<Lock> {
 public:
-	void lock_shared() { share(MONSYNC_FOREVER); }
+	void lock_shared() { this->hold(MONSYNC_READ, MONSYNC_FOREVER); }
 	void unlock_shared() { this->self().unlock(); }
-	[[nodiscard]] bool try_lock_shared() { return share(MONSYNC_NOWAIT); }
-	[[nodiscard]] bool try_lock_shared_for(nanoseconds time) { return share(after(time)); }
+	[[nodiscard]] bool try_lock_shared() { return this->hold(MONSYNC_READ, MONSYNC_NOWAIT); }
+	[[nodiscard]] bool try_lock_shared_for(nanoseconds time) { return this->hold(MONSYNC_READ, after(time)); }
 
 	template <class Time>
 	[[nodiscard]] bool try_lock_shared_until(Time time)
@@ -346,28 +359,7 @@ public:
 private:
 	friend lockable<Lock>;
 
-	bool acquire(uint64_t deadline)
-	{
-		return this->settle(persist([&] { return this->self().write_lock(deadline); }));
-	}
-
-	/* A reader may not repair, so it does that as a writer, and then downgrades. */
-	bool share(uint64_t deadline)
-	{
-		Lock &lock = this->self();
-		int result = persist([&] { return lock.read_lock(deadline); });
-
-		if (result != MONSYNC_OWNER_DIED)
-			return lock.taken(result);
-		lock.taken(result);
-		lock.unlock();
-		if (!lock.can_repair())
-			throw owner_died(lock.label());
-		if (!acquire(deadline))
-			return false;
-		lock.downgrade();
-		return true;
-	}
+	bool acquire(uint64_t deadline) { return this->hold(MONSYNC_WRITE, deadline); }
 };
 
 } /* namespace detail */

@@ -36,7 +36,6 @@
 
 #include <errno.h>
 #include <monsync.h>
-#include <stdbool.h>
 
 #define monsync_scoped(guard, err, acquisition) \
 	monsync_block_(guard, err, acquisition, monsync_guard_release)
@@ -50,75 +49,54 @@
 
 #define MONSYNC_MUST_CHECK __attribute__((warn_unused_result))
 
-/*
- * Runs with the object held exclusively, and returns true once the data is
- * sound. After a wait, another process may already have made it so.
- */
-typedef bool monsync_repair_fn(void *arg);
-
 /* The fields are private. */
 struct monsync_guard {
-	struct monsync *obj;
-	enum monsync_op op;
-	uint32_t n;
+	struct monsync_item item;
 	monsync_repair_fn *repair;
 	void *arg;
 	int result;
-	bool held, first, in_set;
+	bool held, first;
 };
 
 /* Releases before the end of the block, and so commits. A second call does nothing. */
 static inline void monsync_guard_release(struct monsync_guard *guard)
 {
-	if (!guard->held)
-		return;
+	if (guard->held)
+		monsync_release(&guard->item);
 	guard->held = false;
-	if (guard->in_set)
-		monsync_set_unlock(guard->obj, guard->n);
-	else if (guard->op == MONSYNC_ENTER)
-		monsync_leave(guard->obj);
-	else if (guard->op == MONSYNC_BORROW)
-		monsync_give_back(guard->obj, guard->n);
-	else
-		monsync_unlock(guard->obj);
 }
 
-/* Private: the result of a call, after any repair. A reader may not repair. */
+/* Private: to a guard, a log that cannot be applied is a repair that has failed. */
+static inline int monsync_guard_verdict_(int result)
+{
+	return result == -EUCLEAN || result == -EPROTO ? -EOWNERDEAD : result;
+}
+
+/* Private: the result of a wait or a signal, after any repair. */
 static inline int monsync_guard_mend_(const struct monsync_guard *guard, int result)
 {
-	if (result != MONSYNC_OWNER_DIED)
-		return result;
-	if (guard->op == MONSYNC_READ)
-		return -EOWNERDEAD;
-	if (!guard->repair)
-		return monsync_rollback(guard->obj) ? -EOWNERDEAD : result;
-	if (!guard->repair(guard->arg))
-		return -EOWNERDEAD;
-	if (guard->in_set)
-		monsync_set_mark_consistent(guard->obj, guard->n);
-	else
-		monsync_mark_consistent(guard->obj);
-	return result;
+	int err = result == MONSYNC_OWNER_DIED ? monsync_repair(&guard->item, guard->repair, guard->arg) : 0;
+
+	return err ? monsync_guard_verdict_(err) : result;
 }
 
 /* Private: the guard for an acquisition that had this @result. */
-static inline struct monsync_guard monsync_guard_new_(struct monsync *obj, enum monsync_op op,
-						      bool in_set, uint32_t n,
-						      monsync_repair_fn *repair, void *arg,
-						      int result)
+static inline struct monsync_guard monsync_guard_new_(int result, struct monsync *obj, enum monsync_op op,
+						      uint32_t n, uint64_t deadline,
+						      monsync_repair_fn *repair, void *arg)
 {
-	struct monsync_guard guard = { obj, op, n, repair, arg, result, result >= 0, true, in_set };
+	struct monsync_guard guard = { { obj, op, n }, repair, arg, result, false, true };
 
-	guard.result = monsync_guard_mend_(&guard, result);
-	if (guard.result < 0)
-		monsync_guard_release(&guard);
+	if (result == MONSYNC_OWNER_DIED)
+		guard.result = monsync_guard_verdict_(monsync_recover(&guard.item, repair, arg, deadline));
+	guard.held = guard.result >= 0;
 	return guard;
 }
 
 /* Private: fails @guard unless it could be rolled back. */
 static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard guard)
 {
-	int err = guard.held ? monsync_save(guard.obj, monsync_data(guard.obj, NULL), 0) : 0;
+	int err = guard.held ? monsync_save(guard.item.obj, monsync_data(guard.item.obj, NULL), 0) : 0;
 
 	if (err) {
 		monsync_guard_release(&guard);
@@ -131,80 +109,51 @@ static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard gua
 static inline void monsync_guard_end_(struct monsync_guard *guard)
 {
 	if (guard->held && guard->first)
-		monsync_rollback(guard->obj);
+		monsync_rollback(guard->item.obj);
 	monsync_guard_release(guard);
 }
 
-static inline bool monsync_guard_has_log_(struct monsync *obj)
-{
-	struct monsync_info info;
-
-	return !monsync_inspect(obj, &info, NULL, 0) && info.undo_size;
-}
-
-/* The acquisitions, for monsync_scoped() and monsync_atomically() */
+/* The acquisitions, for monsync_scoped() and monsync_atomically(). A reader repairs as a writer. */
 
 static inline MONSYNC_MUST_CHECK struct monsync_guard
-monsync_guard_enter(struct monsync *monitor, uint64_t deadline, monsync_repair_fn *repair,
-		    void *arg)
+monsync_guard_enter(struct monsync *monitor, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	return monsync_guard_new_(monitor, MONSYNC_ENTER, false, 1, repair, arg,
-				  monsync_enter(monitor, deadline));
+	return monsync_guard_new_(monsync_enter(monitor, deadline), monitor, MONSYNC_ENTER, 1, deadline,
+				  repair, arg);
 }
 
 static inline MONSYNC_MUST_CHECK struct monsync_guard
 monsync_guard_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
-	return monsync_guard_new_(sem, MONSYNC_BORROW, false, n, NULL, NULL,
-				  monsync_borrow(sem, n, deadline));
+	return monsync_guard_new_(monsync_borrow(sem, n, deadline), sem, MONSYNC_BORROW, n, deadline, NULL, NULL);
 }
 
 static inline MONSYNC_MUST_CHECK struct monsync_guard
-monsync_guard_write(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair,
-		    void *arg)
+monsync_guard_write(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	return monsync_guard_new_(rwlock, MONSYNC_WRITE, false, 1, repair, arg,
-				  monsync_write_lock(rwlock, deadline));
-}
-
-/* A reader repairs as a writer, and then downgrades. */
-static inline MONSYNC_MUST_CHECK struct monsync_guard
-monsync_guard_read(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair,
-		   void *arg)
-{
-	struct monsync_guard guard = monsync_guard_new_(rwlock, MONSYNC_READ, false, 1, NULL, NULL,
-							monsync_read_lock(rwlock, deadline));
-
-	if (guard.result != -EOWNERDEAD || !(repair || monsync_guard_has_log_(rwlock)))
-		return guard;
-	guard = monsync_guard_write(rwlock, deadline, repair, arg);
-	if (guard.held)
-		monsync_downgrade(rwlock);
-	return guard;
+	return monsync_guard_new_(monsync_write_lock(rwlock, deadline), rwlock, MONSYNC_WRITE, 1, deadline,
+				  repair, arg);
 }
 
 static inline MONSYNC_MUST_CHECK struct monsync_guard
-monsync_guard_set_write(struct monsync *set, uint32_t index, uint64_t deadline,
-			monsync_repair_fn *repair, void *arg)
+monsync_guard_read(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	return monsync_guard_new_(set, MONSYNC_WRITE, true, index, repair, arg,
-				  monsync_set_write_lock(set, index, deadline));
+	return monsync_guard_new_(monsync_read_lock(rwlock, deadline), rwlock, MONSYNC_READ, 1, deadline,
+				  repair, arg);
 }
 
 static inline MONSYNC_MUST_CHECK struct monsync_guard
-monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline,
-		       monsync_repair_fn *repair, void *arg)
+monsync_guard_set_write(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	int result = monsync_set_read_lock(set, index, deadline);
-	struct monsync_guard guard = monsync_guard_new_(set, MONSYNC_READ, true, index, NULL, NULL,
-							result);
+	return monsync_guard_new_(monsync_set_write_lock(set, index, deadline), set, MONSYNC_WRITE, index,
+				  deadline, repair, arg);
+}
 
-	if (guard.result != -EOWNERDEAD || !repair)
-		return guard;
-	guard = monsync_guard_set_write(set, index, deadline, repair, arg);
-	if (guard.held)
-		monsync_set_downgrade(set, index);
-	return guard;
+static inline MONSYNC_MUST_CHECK struct monsync_guard
+monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
+{
+	return monsync_guard_new_(monsync_set_read_lock(set, index, deadline), set, MONSYNC_READ, index,
+				  deadline, repair, arg);
 }
 
 /*
@@ -215,19 +164,19 @@ monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline,
 static inline MONSYNC_MUST_CHECK int
 monsync_guard_wait(struct monsync_guard *guard, unsigned int cond, uint64_t deadline)
 {
-	return monsync_guard_mend_(guard, monsync_wait(guard->obj, cond, deadline));
+	return monsync_guard_mend_(guard, monsync_wait(guard->item.obj, cond, deadline));
 }
 
 static inline MONSYNC_MUST_CHECK int
 monsync_guard_signal(struct monsync_guard *guard, unsigned int cond)
 {
-	return monsync_guard_mend_(guard, monsync_signal(guard->obj, cond));
+	return monsync_guard_mend_(guard, monsync_signal(guard->item.obj, cond));
 }
 
 /* The rest of the block runs outside the monitor. */
 static inline int monsync_guard_signal_leave(struct monsync_guard *guard, unsigned int cond)
 {
-	int err = monsync_signal_leave(guard->obj, cond);
+	int err = monsync_signal_leave(guard->item.obj, cond);
 
 	if (!err)
 		guard->held = false;

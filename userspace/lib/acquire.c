@@ -61,11 +61,12 @@ bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt)
 	return spin(a, attempt, LOCK_PAUSES);
 }
 
-int monsync_acquire(const struct acquisition *a, attempt_fn *attempt)
+int monsync_obtain(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 
 	if (attempt && monsync_take_soon(a, attempt))
 		return 0;
+	join_if_sanitized(a->obj);
 	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
 }

@@ -63,7 +63,7 @@ bool monsync_owns_fd(struct monsync *obj)
 	if (!is_native(obj))
 		return true;
 	if (!monsync_ioctl(READ_ONCE(obj->fd), MONSYNC_IOC_INFO, (uintptr_t)&info) &&
-	    info.id == obj->id && info.flags == obj->flags)
+	    info.id == obj->id && !((info.flags ^ obj->flags) & ~MONSYNC_PEEKABLE))
 		return true;
 	WRITE_ONCE(obj->fd, -EBADF);
 	WRITE_ONCE(obj->serial, 0);

@@ -91,7 +91,7 @@ static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64
 }
 
 /* As monsync_monitor_open() and the like, and takes MONSYNC_QUEUE too. */
-int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name,
+int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
 		      unsigned int flags, const struct monsync_attr *attr);
 
 /* Descriptors and system calls: call.c */
@@ -166,6 +166,13 @@ static inline const struct client *client_of(struct monsync *obj, enum monsync_k
 	const struct client *me = client_guess(obj);
 
 	return likely(is_client(me, obj, kind)) ? me : monsync_join(obj, kind);
+}
+
+/* Before an acquisition in the module: ThreadSanitizer is told only of the end of a thread that has joined. */
+static inline void join_if_sanitized(struct monsync *obj)
+{
+	if (!likely(!is_native(obj) || obj->path != PATH_SANITIZED))
+		monsync_join(obj, PATH_SANITIZED);
 }
 
 /* Words */
@@ -305,7 +312,7 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt);
 
 /* The same, unless @attempt is NULL, and then queues in the module. */
-int monsync_acquire(const struct acquisition *a, attempt_fn *attempt);
+int monsync_obtain(const struct acquisition *a, attempt_fn *attempt);
 
 /* What ThreadSanitizer is told: sanitizer.c. Without it these do nothing. */
 

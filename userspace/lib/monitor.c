@@ -15,7 +15,7 @@ static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 	if (monitor->flags & MONSYNC_RECURSIVE && is_owner(monitor, me) &&
 	    monsync_nest(monitor, me, 1))
 		return nested_result(monitor);
-	return monsync_acquire(&a, me ? monsync_take_exclusive : NULL);
+	return monsync_obtain(&a, me ? monsync_take_exclusive : NULL);
 }
 
 int monsync_enter(struct monsync *monitor, uint64_t deadline)

@@ -8,25 +8,38 @@
 
 #define PREFIX		MONSYNC_DIRECTORY "/"
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
+#define NEED_DATA	(MONSYNC_PEEKABLE | MONSYNC_POPULATE)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
 			 MONSYNC_QUEUE | MONSYNC_PEEKABLE)
 
+static const char *bare_name(const char *name)
+{
+	return strncmp(name, PREFIX, strlen(PREFIX)) ? name + (name[0] == '/') : name + strlen(PREFIX);
+}
+
+const char *monsync_name_fault(const char *given)
+{
+	const char *name = bare_name(given ?: "");
+
+	if (!*name)
+		return "use at least one character";
+	if (strchr(name, '/'))
+		return "use a name with no '/' in it, not the path of a file";
+	if (name[strspn(name, MONSYNC_NAME_CHARS)])
+		return "use only A-Z a-z 0-9 . _ -";
+	if (strlen(name) > MONSYNC_NAME_LEN)
+		return "use at most 128 characters";
+	if (*name == '.')
+		return "use one that does not start with a dot";
+	return strcmp(name, "control") ? NULL : "use another, since 'control' is reserved";
+}
+
 static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
 {
-	size_t len;
-
-	if (!name)
-		return false;
-	if (!strncmp(name, PREFIX, strlen(PREFIX)))
-		name += strlen(PREFIX);
-	else if (name[0] == '/')
-		name++;
-	len = strspn(name, MONSYNC_NAME_CHARS);
-	if (!len || len > MONSYNC_NAME_LEN || name[len] || name[0] == '.' ||
-	    !strcmp(name, "control"))
+	if (monsync_name_fault(name))
 		return false;
 	memset(out, 0, MONSYNC_NAME_SIZE);
-	memcpy(out, name, len);
+	memcpy(out, bare_name(name), strlen(bare_name(name)));
 	return true;
 }
 
@@ -104,7 +117,7 @@ static int get_descriptor(struct monsync_ioc_create *args, unsigned int flags)
 
 static bool flags_are_valid(enum monsync_kind kind, unsigned int flags)
 {
-	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
+	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_POPULATE;
 
 	if (kind != MONSYNC_SLOTS)
 		known |= MONSYNC_FIFO | MONSYNC_PRIORITY;
@@ -198,13 +211,13 @@ static int adopt(struct monsync **out, int fd, unsigned int flags)
 	return err ? replace(fd, err) : 0;
 }
 
-int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name,
+int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
 		      unsigned int flags, const struct monsync_attr *given)
 {
 	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
 	struct monsync_ioc_create args = {
 		.kind = kind,
-		.flags = flags & (POLICIES | MONSYNC_TEMPORARY),
+		.flags = flags & (POLICIES | MONSYNC_TEMPORARY | MONSYNC_POPULATE),
 		.mode = attr.mode,
 		.value = attr.value,
 		.max = attr.max,
@@ -219,13 +232,13 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 	if (!out || !flags_are_valid(kind, flags) ||
 	    !attr_is_valid(kind, &attr, creates || !name) || (name && !parse_name(args.name, name)))
 		return -EINVAL;
-	if (flags & MONSYNC_PEEKABLE && (creates || !name) && !attr.data_size)
+	if (flags & NEED_DATA && (creates || !name) && !attr.data_size && !attr.message_size)
 		return -EINVAL;
 	if (attr.message_size > MONSYNC_MESSAGE_MAX)
 		return -ENOSPC;
 	fd = get_descriptor(&args, flags);
-	/* Whatever is wrong with slots or a peekable object has been refused above. */
-	if (fd == -EINVAL && (kind == MONSYNC_SLOTS || flags & MONSYNC_PEEKABLE || module_is_too_old()))
+	/* Whatever is wrong with slots or with those flags has been refused above. */
+	if (fd == -EINVAL && (kind == MONSYNC_SLOTS || flags & NEED_DATA || module_is_too_old()))
 		return -EOPNOTSUPP;
 	if (fd < 0)
 		return fd;
@@ -238,25 +251,25 @@ int monsync_monitor_open(struct monsync **out, const char *name, unsigned int fl
 {
 	if (flags & MONSYNC_QUEUE)
 		return -EINVAL;
-	return monsync_open_kind(out, MONSYNC_MONITOR, name, flags, attr);
+	return monsync_open_object(out, MONSYNC_MONITOR, name, flags, attr);
 }
 
 int monsync_sem_open(struct monsync **out, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
-	return monsync_open_kind(out, MONSYNC_SEM, name, flags, attr);
+	return monsync_open_object(out, MONSYNC_SEM, name, flags, attr);
 }
 
 int monsync_rwlock_open(struct monsync **out, const char *name, unsigned int flags,
 			const struct monsync_attr *attr)
 {
-	return monsync_open_kind(out, MONSYNC_RWLOCK, name, flags, attr);
+	return monsync_open_object(out, MONSYNC_RWLOCK, name, flags, attr);
 }
 
 int monsync_set_open(struct monsync **out, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
-	return monsync_open_kind(out, MONSYNC_SET, name, flags, attr);
+	return monsync_open_object(out, MONSYNC_SET, name, flags, attr);
 }
 
 int monsync_open(struct monsync **out, const char *name, unsigned int flags)

@@ -44,7 +44,7 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 static int open_slots(struct monsync **out, const char *name, unsigned int flags,
 		      const struct monsync_attr *attr)
 {
-	return monsync_open_kind(out, MONSYNC_SLOTS, name, flags & ~MONSYNC_ANY_THREAD, attr);
+	return monsync_open_object(out, MONSYNC_SLOTS, name, flags & ~MONSYNC_ANY_THREAD, attr);
 }
 
 /* One that is only opened, with nothing asked of it, may have slots. */
@@ -59,23 +59,40 @@ static int open_bytes(struct monsync **out, const char *name, unsigned int flags
 		attr.data_size = attr.data_size ?: DEFAULT_SIZE;
 		attr.undo_size = UNDO_SIZE;
 	}
-	err = monsync_open_kind(out, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, &attr);
+	err = monsync_open_object(out, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, &attr);
 	if (err != -EPROTOTYPE || creates || attr.data_size || flags & (MONSYNC_FIFO | MONSYNC_PRIORITY))
 		return err;
 	return open_slots(out, name, flags, &attr);
 }
 
-int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned int flags,
+static int open_either(struct monsync **out, const char *name, unsigned int flags,
 		       const struct monsync_attr *given)
 {
 	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
-	struct monsync *monitor;
-	int err;
 
-	if (!out || flags & (NOT_FOR_QUEUES | MONSYNC_QUEUE) || attr.undo_size)
+	if (flags & NOT_FOR_QUEUES || attr.undo_size)
 		return -EINVAL;
-	err = attr.count || attr.message_size ? open_slots(&monitor, name, flags, &attr) :
-						open_bytes(&monitor, name, flags, attr);
+	return attr.count || attr.message_size ? open_slots(out, name, flags, &attr) :
+						 open_bytes(out, name, flags, attr);
+}
+
+int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name, unsigned int flags,
+		      const struct monsync_attr *attr)
+{
+	if (kind == MONSYNC_MONITOR && flags & MONSYNC_QUEUE)
+		return open_either(out, name, flags & ~MONSYNC_QUEUE, attr);
+	if (kind < MONSYNC_MONITOR || kind > MONSYNC_SLOTS)
+		return -EINVAL;
+	return kind == MONSYNC_SLOTS ? open_slots(out, name, flags, attr) :
+				       monsync_open_object(out, kind, name, flags, attr);
+}
+
+int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned int flags,
+		       const struct monsync_attr *attr)
+{
+	struct monsync *monitor;
+	int err = out && !(flags & MONSYNC_QUEUE) ? open_either(&monitor, name, flags, attr) : -EINVAL;
+
 	if (err)
 		return err;
 	err = monsync_queue_from_monitor(out, monitor);

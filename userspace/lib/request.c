@@ -7,9 +7,11 @@
 int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
 {
 	struct monsync_ioc_request args = { .op = op, .count = n };
-	int first = monsync_call(obj, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
-	int fd = monsync_dup_off_stdio(first);
+	int first, fd;
 
+	join_if_sanitized(obj);
+	first = monsync_call(obj, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
+	fd = monsync_dup_off_stdio(first);
 	if (fd != first)
 		monsync_syscall(SYS_close, first, 0, 0);
 	return fd;
@@ -54,6 +56,7 @@ static int acquire_many(unsigned int cmd, const struct monsync_item *items, size
 		};
 		if (list[i].fd < 0)
 			return -EBADF;
+		join_if_sanitized(items[i].obj);
 	}
 	args->items = (uintptr_t)list;
 	args->nr_items = (uint32_t)count;

@@ -10,7 +10,7 @@ static int call(struct monsync *rwlock, unsigned int cmd)
 
 static int acquire(const struct acquisition *a, attempt_fn *attempt)
 {
-	return a->obj->kind == MONSYNC_SET ? -EINVAL : monsync_acquire(a, a->me ? attempt : NULL);
+	return a->obj->kind == MONSYNC_SET ? -EINVAL : monsync_obtain(a, a->me ? attempt : NULL);
 }
 
 static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)

@@ -87,9 +87,6 @@ void monsync_note_result(struct monsync *obj, unsigned int cmd, int result)
 {
 	if (!monsync_is_sanitized())
 		return;
-	/* Only the end of a thread that has joined is noted. */
-	if (cmd == MONSYNC_IOC_ACQUIRE || cmd == MONSYNC_IOC_REQUEST)
-		monsync_join(obj, PATH_SANITIZED);
 	if (!acquired(cmd, result))
 		return;
 	__tsan_acquire(clock_of(obj));

@@ -30,7 +30,7 @@ static slow_path int down_slowly(struct monsync *sem, uint32_t n, uint64_t deadl
 {
 	const struct acquisition a = { sem, word_of(sem), NULL, MONSYNC_DOWN, n, deadline };
 
-	return monsync_acquire(&a, is_in_range(sem, n) ? try_down : NULL);
+	return monsync_obtain(&a, is_in_range(sem, n) ? try_down : NULL);
 }
 
 int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline)
@@ -84,7 +84,7 @@ static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t dea
 	const struct client *me = n == 1 ? monsync_join(sem, MONSYNC_SEM) : NULL;
 	const struct acquisition a = { sem, word_of(sem), me, MONSYNC_BORROW, n, deadline };
 
-	return monsync_acquire(&a, me ? try_borrow : NULL);
+	return monsync_obtain(&a, me ? try_borrow : NULL);
 }
 
 int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)

@@ -38,9 +38,9 @@ static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t d
 		return -EINVAL;
 	a.me = monsync_join(set, MONSYNC_SET);
 	if (!a.me || index >= set->count)
-		return monsync_acquire(&a, NULL);
+		return monsync_obtain(&a, NULL);
 	a.word = word_at(set, index);
-	return monsync_acquire(&a, op == MONSYNC_READ ? take_shared : take_unless_read);
+	return monsync_obtain(&a, op == MONSYNC_READ ? take_shared : take_unless_read);
 }
 
 /* Most locks of a set are free, and looking first would fetch the cache line twice. */

@@ -77,7 +77,7 @@ static struct monsync_ioc_item some_item(const struct object *obj)
 static void choose_creation(struct monsync_ioc_create *create)
 {
 	create->kind = mostly(1 + below(MONSYNC_SLOTS));
-	create->flags = mostly(one_in(2) ? 0 : 1 << below(13));
+	create->flags = mostly(one_in(2) ? 0 : 1 << below(14));
 	create->max = mostly(0);
 	create->data_size = mostly(below(2));
 	create->undo_size = mostly(one_in(4));

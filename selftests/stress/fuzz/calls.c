@@ -52,7 +52,7 @@ static void check_holders(const struct object *obj, const struct monsync_ioc_ins
 			must(can_share(obj, &holders[i], &holders[j]));
 		tokens += holders[i].count;
 	}
-	must(obj->kind != MONSYNC_SEM || obj->scribbled || tokens <= MAX_TOKENS);
+	must(obj->kind != MONSYNC_SEM || obj->scribbled || tokens <= MAX_TOKENS + PROCESSES);	/* each may owe one */
 }
 
 static void keep(struct request *slot, struct request request)

@@ -7,6 +7,7 @@
 #include "support/objects.h"
 #include "support/scene.h"
 
+#define PROCESSES	3
 #define OBJECTS		34
 #define MAX_TOKENS	6
 #define SET_LOCKS	5000
@@ -20,7 +21,7 @@ struct object {
 	bool scribbled;
 	struct monsync_page *page;
 	__u64 *annex;		/* a set's words, a queue's rings, an undo log, or NULL */
-	int64_t *tokens;	/* how many there should be; shared */
+	int64_t *tokens;	/* how many there should be, less any that are owed; shared */
 };
 
 /* fuzz_test.c */

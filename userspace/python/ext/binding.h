@@ -109,12 +109,16 @@ struct scope {
 	bool used, closed;
 };
 
-/* From scope_settle(): a reader found a dead owner, and has let go. */
+/*
+ * From scope_settle(): a reader found a dead owner, and has let go. It is not left to
+ * monsync_recover() to wait for the write lock, since a task or a group must not.
+ */
 #define NEEDS_WRITER 2
 
 extern PyType_Spec scope_spec;
 
 void scope_count_fork(void);
+struct monsync_item scope_item(const struct scope *self);
 
 /* Between these two, the handle stays open. */
 int scope_pin(struct scope *self);

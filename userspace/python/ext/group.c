@@ -63,11 +63,8 @@ static int acquire_pinned(struct group *self)
 	size_t failed = 0;
 	int ret;
 
-	for (size_t i = 0; i < self->count; i++) {
-		const struct scope *scope = scope_at(self, i);
-
-		claim.items[i] = (struct monsync_item){ scope->handle->obj, scope->op, scope->n };
-	}
+	for (size_t i = 0; i < self->count; i++)
+		claim.items[i] = scope_item(scope_at(self, i));
 	do {
 		ret = call_blocking(take, &claim, deadline);
 		if (ret >= 0)

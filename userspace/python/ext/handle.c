@@ -23,7 +23,7 @@ static int describe(struct handle *self)
 	self->kind = info.kind;
 	self->flags = info.flags;
 	self->has_log = info.undo_size;
-	if ((info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS) && !self->queue)
+	if (info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS)
 		return monsync_queue_from_monitor(&self->queue, self->obj);
 	return 0;
 }
@@ -46,25 +46,11 @@ static struct handle *handle_alloc(PyTypeObject *type)
 static int open_kind(struct handle *self, int kind, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
-	int err;
-
-	switch (kind) {
-	case MONSYNC_MONITOR:
-		return monsync_monitor_open(&self->obj, name, flags, attr);
-	case MONSYNC_SEM:
-		return monsync_sem_open(&self->obj, name, flags, attr);
-	case MONSYNC_RWLOCK:
-		return monsync_rwlock_open(&self->obj, name, flags, attr);
-	case MONSYNC_SET:
-		return monsync_set_open(&self->obj, name, flags, attr);
-	case MONSYNC_QUEUE:
-		err = monsync_queue_open(&self->queue, name, flags, attr);
-		if (!err)
-			self->obj = monsync_queue_monitor(self->queue);
-		return err;
-	default:
+	if (!kind)
 		return monsync_open(&self->obj, name, flags);
-	}
+	if (kind == MONSYNC_QUEUE)
+		return monsync_open_kind(&self->obj, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, attr);
+	return monsync_open_kind(&self->obj, kind, name, flags, attr);
 }
 
 static int to_name(PyObject *name, void *out)
@@ -144,15 +130,28 @@ static PyObject *handle_next_number(struct handle *self, PyObject *unused)
 	return PyLong_FromUnsignedLong(__atomic_add_fetch(word, 1, __ATOMIC_RELAXED));
 }
 
-static PyObject *handle_mark_consistent(struct handle *self, PyObject *number)
+static bool call_repair(void *function)
 {
-	uint32_t index;
+	PyObject *result = PyObject_CallNoArgs(function);
+	bool sound = result && result != Py_False;
 
-	if (!to_u32(number, &index))
+	Py_XDECREF(result);
+	return sound;
+}
+
+/* repair(index, function or None): whether the object is now consistent. */
+static PyObject *handle_repair(struct handle *self, PyObject *args)
+{
+	struct monsync_item item = { self->obj, self->kind == MONSYNC_MONITOR ? MONSYNC_ENTER : MONSYNC_WRITE, 0 };
+	PyObject *function;
+	int err;
+
+	if (!PyArg_ParseTuple(args, "O&O", to_u32, &item.n, &function))
 		return NULL;
-	if (self->kind == MONSYNC_SET)
-		return none_or_raise(monsync_set_mark_consistent(self->obj, index));
-	return none_or_raise(monsync_mark_consistent(self->obj));
+	err = monsync_repair(&item, function == Py_None ? NULL : call_repair, function);
+	if (PyErr_Occurred())
+		return NULL;
+	return err && err != -EOWNERDEAD ? raise_result(err, NULL) : PyBool_FromLong(!err);
 }
 
 int handle_save(struct handle *self, uint64_t start, uint64_t size)
@@ -287,7 +286,7 @@ static PyMethodDef methods[] = {
 	METHOD("for_any_thread", handle_for_any_thread, METH_NOARGS, NULL),
 	METHOD("fileno", handle_fileno, METH_NOARGS, NULL),
 	METHOD("next_number", handle_next_number, METH_NOARGS, NULL),
-	METHOD("mark_consistent", handle_mark_consistent, METH_O, NULL),
+	METHOD("repair", handle_repair, METH_VARARGS, NULL),
 	METHOD("save", handle_save_method, METH_VARARGS, NULL),
 	METHOD("peek", handle_peek, METH_VARARGS, NULL),
 	METHOD("rollback", handle_rollback, METH_NOARGS, NULL),

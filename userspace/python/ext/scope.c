@@ -46,43 +46,23 @@ void scope_unpin(struct scope *self)
 	close_if_idle(self);
 }
 
+struct monsync_item scope_item(const struct scope *self)
+{
+	return (struct monsync_item){ self->handle->obj, self->op, self->n };
+}
+
 static int take(void *scope, uint64_t deadline)
 {
-	struct scope *self = scope;
-	struct monsync *obj = self->handle->obj;
-	bool set = self->handle->kind == MONSYNC_SET;
+	const struct monsync_item item = scope_item(scope);
 
-	switch (self->op) {
-	case MONSYNC_ENTER:
-		return monsync_enter(obj, deadline);
-	case MONSYNC_DOWN:
-		return monsync_down(obj, self->n, deadline);
-	case MONSYNC_BORROW:
-		return monsync_borrow(obj, self->n, deadline);
-	case MONSYNC_READ:
-		return set ? monsync_set_read_lock(obj, self->n, deadline) :
-			     monsync_read_lock(obj, deadline);
-	default:
-		return set ? monsync_set_write_lock(obj, self->n, deadline) :
-			     monsync_write_lock(obj, deadline);
-	}
+	return monsync_acquire(&item, deadline);
 }
 
 static int give(struct scope *self)
 {
-	struct monsync *obj = self->handle->obj;
+	const struct monsync_item item = scope_item(self);
 
-	switch (self->op) {
-	case MONSYNC_ENTER:
-		return monsync_leave(obj);
-	case MONSYNC_DOWN:
-		return monsync_up(obj, self->n);
-	case MONSYNC_BORROW:
-		return monsync_give_back(obj, self->n);
-	default:
-		return self->handle->kind == MONSYNC_SET ? monsync_set_unlock(obj, self->n) :
-							   monsync_unlock(obj);
-	}
+	return monsync_release(&item);
 }
 
 void scope_abandon(struct scope *self, bool settled)

@@ -135,17 +135,15 @@ class Owned(WithData):
 
     def _repair(self, handle: Handle, index: int = 0) -> None:
         self._require_repair()
-        if self.repair is None:
-            return handle.rollback()
-        before = self._via
+        before, repair = self._via, self.repair
         try:
             if handle is not self._opened:
                 self._held_through(handle)
-            if self._run_repair(self.repair, index) is False:
+            if not handle.repair(index, None if repair is None else
+                                 lambda: self._run_repair(repair, index)):
                 raise OwnerDied("an owner died, and the repair returned False")
         finally:
             self._via = before
-        handle.mark_consistent(index)
 
     def _repair_as_writer(self, handle: Handle, index: int, timeout: float) -> None:
         """A reader may not repair, so it does that as a writer, and starts again."""

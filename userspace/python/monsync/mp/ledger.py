@@ -18,7 +18,7 @@ _ALL_DONE = 0
 
 class _Seat(_core.Scope):
     def _repair(self, handle: Handle, index: int) -> None:
-        handle.mark_consistent(index)
+        handle.repair(index, lambda: None)
 
 
 class Ledger:

@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: MIT
+"""The command does what was typed, and loses nothing on the way in or out."""
+import os
+import signal
+import subprocess
+import tempfile
+
+from driver import await_waiters, clean_up, fails, finish, has, ok, show, start, warns
+from support.tap import equal, run
+
+import monsync
+
+
+def test_from_the_first_word_of_a_job_on_all_are_the_jobs():
+    ok("create sem cli --value 2")
+    ok("create queue cli2 --count 1 --message-size 8")
+    ok("put cli2 last")
+    ok("shutdown cli2")
+    job = "printf", "%s,", "-h", "--timeout", "--", "--help"
+    for words in ("run cli", "run --timeout 5 cli", "run cli --timeout 5", "run cli -n --",
+                  "jobserver cli"):
+        equal(ok(words, *job), "-h,--timeout,--,--help,")
+    equal(ok("work cli2", *job), "-h,--timeout,--,--help,last,")
+    fails(125, "no option '--time'", "run --time 5 cli true")
+    fails(125, "put quotes round it", "run cli -c echo hi")
+
+
+def test_put_never_takes_a_message_for_a_call_for_help():
+    ok("create queue cli")
+    fails(2, "write '--' before the messages", "put cli df -h")
+    fails(2, "goes after '--'", "put cli ls -l")
+    ok("put cli -- df -h")
+    equal(ok("get --all cli"), "df\n-h\n")
+
+
+def test_sizes_and_times_are_taken_as_people_type_them():
+    for size, value in [("4k", 4096), ("4KiB", 4096), ("4 Ki", 4096), ("1.5m", 3 << 19), ("9B", 9)]:
+        ok("create lock cli --data-size", size)
+        has(show(), data_size=value)
+        ok("rm cli")
+    for time in ("1d", "2min", "1.5 hours", "5sec"):
+        ok("run --create cli --timeout", time, "true")
+    for why, words in [("1000s or in 1024s", "--data-size 4KB"), ("whole number", "--data-size 0.5"),
+                       ("thousands or a fraction", "--data-size 1,500")]:
+        fails(2, why, f"create lock cli2 {words}")
+    for why, time in [("minutes or months", "1M"), ("hours and minutes", "1:30"), ("like", "1e3"),
+                      ("like", "1.2.3"), ("like", "1m,min"), ("like", ".")]:
+        fails(2, why, f"down --timeout {time} cli")
+
+
+def test_a_service_account_can_repair():
+    for shell in ("/usr/sbin/nologin", "/bin/false"):
+        finish("run --create cli -c", "kill -9 $$")
+        equal(warns("running the repair", "run cli --repair", "echo mended", "-c", "echo ran",
+                    env=os.environ | {"SHELL": shell}), "mended\nran\n")
+    equal(ok("run cli -c", "hello", env=os.environ | {"SHELL": "/bin/echo"}), "-c hello\n")
+
+
+def test_a_get_whose_reader_has_gone_takes_nothing():
+    ok("create queue cli")
+    waiting = start("get cli")
+    await_waiters(1)
+    waiting.stdout.close()
+    equal(waiting.wait(), -signal.SIGPIPE)
+    ok("put cli a")
+    reader, writer = os.pipe()
+    os.close(reader)
+    equal(start("get cli", stdout=writer).wait(), -signal.SIGPIPE)
+    os.close(writer)
+    equal(ok("get --all cli"), "a\n")
+
+
+def test_gets_that_append_to_one_file_keep_their_lines_whole():
+    lines = sorted(b"%c" % (65 + number % 26) * 9000 for number in range(300))
+    queue = monsync.Queue("cli", create=True, data_size=4 << 20)
+    for line in lines:
+        queue.put(line)
+    with tempfile.TemporaryFile("a+b") as file:
+        equal([get.wait() for get in [start("get --all cli", stdout=file) for _ in range(3)]], [0] * 3)
+        file.seek(0)
+        assert sorted(file.read().splitlines()) == lines
+
+
+def test_put_keeps_every_byte_and_warns_of_those_that_nobody_typed():
+    ok("create queue cli")
+    for text, why in [(b"a\r\nb\r\n", b"carriage return"), (b"\xef\xbb\xbfa\n", b"byte order mark"),
+                      ("a\n".encode("utf-16") + b"\n", b"UTF-16")]:
+        _, err = start("put cli", stdin=subprocess.PIPE, stderr=subprocess.PIPE).communicate(text)
+        assert why in err and err.count(b"\n") == 1, err
+        equal(start("get --all cli").stdout.read(), text)
+
+
+def test_rm_can_refuse_a_queue_that_has_messages():
+    for sizes in ("", "--count 2 --message-size 8"):
+        ok(f"create queue cli {sizes}")
+        ok("put cli a")
+        fails(1, "has 1 message", "rm --if-empty cli")
+        warns("removed with 1 message", "rm --if-idle cli")
+        ok(f"create queue cli {sizes} --populate")
+        ok("rm --if-empty -f cli cli2")
+    queue = monsync.Queue("cli", create=True, count=1, message_size=1)
+    queue.put(b"a")
+    with queue.take():
+        fails(1, "has 1 message", "rm --if-empty cli")
+
+
+def test_no_error_sends_a_control_character_to_the_terminal():
+    evil = "\033[2J\x9b\r"
+    for words in ([evil], ["show", evil], ["rm", evil], ["create", evil, "cli"], ["ls", "--" + evil],
+                  ["down", "--timeout", evil, "cli"], ["run", "--create", "cli", evil],
+                  ["create", "lock", "cli2", "--group", evil]):
+        status, _, err = finish("", *words)
+        assert status and r"\x1b[2J\xc2\x9b\x0d" in err and err.replace("\n", "").isprintable(), err
+
+
+run(globals(), clean_up)

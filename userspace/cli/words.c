@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: MIT
+/* The words that text and JSON both use. */
+#include <string.h>
+
+#include "snapshot.h"
+
+const char *op_name(enum monsync_op op)
+{
+	static const char *const names[] = {
+		"unknown", "enter", "down", "borrow", "read", "write", "wait", "signal"
+	};
+
+	return names[op < ARRAY_SIZE(names) ? op : 0];
+}
+
+const char *state_name(enum monsync_state state)
+{
+	static const char *const names[] = {
+		"unknown", "holding", "urgent", "queued", "condition"
+	};
+
+	return names[state < ARRAY_SIZE(names) ? state : 0];
+}
+
+/* Takes one out of @flags and names it; NULL when none is left. */
+const char *next_flag(unsigned int *flags)
+{
+	unsigned int known = *flags & (POLICIES | MONSYNC_TEMPORARY);
+	unsigned int flag = known & -known;
+
+	*flags &= ~flag;
+	return flag ? option_name(flag) + strlen("--") : NULL;
+}
+
+bool has_condition(const struct monsync_party *party)
+{
+	return party->op == MONSYNC_WAIT || party->op == MONSYNC_SIGNAL;
+}
