@@ -8,9 +8,9 @@ import sys
 from html import escape
 from typing import NamedTuple
 
-ROW = re.compile(r"\| (.+?) \| (.+?) \| ([\d.]+) \| ([\d.]+)-([\d.]+) \| ([\d.]+)( \*\*miss)?")
-TICKS = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
-LEFT, WIDTH, TOP, PITCH = 470, 440, 56, 18
+ROW = re.compile(r"\| (.+?) \| (.+?) \| ([\d.]+) \| ([\d.]+)-([\d.]+) \| ([\d.]+|-)( \*\*miss)?")
+TICKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
+LEFT, WIDTH, TOP, PITCH = 360, 440, 56, 18
 
 
 class Row(NamedTuple):
@@ -18,7 +18,7 @@ class Row(NamedTuple):
     ratio: float
     low: float
     high: float
-    target: float
+    target: float | None
     missed: bool
 
 
@@ -31,7 +31,7 @@ def parse(page: str) -> list[Row | str]:
             heading = [source.lstrip("# ")]
         elif m := ROW.match(source):
             found += [*heading, Row(f"{m[1]} / {m[2]}", float(m[3]), float(m[4]), float(m[5]),
-                                    float(m[6]), bool(m[7]))]
+                                    None if m[6] == "-" else float(m[6]), bool(m[7]))]
             heading = []
     return found
 
@@ -57,7 +57,7 @@ def draw_row(row: Row | str, y: int) -> list[str]:
     return [
         text(LEFT - 10, y + 4, row.label, "end"),
         line(x_of(row.low), y, x_of(row.high), y, colour, 2),
-        line(x_of(row.target), y - 7, x_of(row.target), y + 7, "black", 2),
+        line(x_of(row.target), y - 7, x_of(row.target), y + 7, "black", 2) if row.target else "",
         f'<circle cx="{x_of(row.ratio)}" cy="{y}" r="4.5" fill="{colour}"/>',
         text(LEFT + WIDTH + 10, y + 4, f"{row.ratio:.2f}{' miss' if row.missed else ''}", "start"),
     ]
