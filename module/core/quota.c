@@ -72,11 +72,17 @@ struct monsync_quota *monsync_quota_get(void)
 
 void monsync_quota_put(struct monsync_quota *quota)
 {
-	if (quota && refcount_dec_and_lock(&quota->ref, &quota_lock)) {
+	bool last;
+
+	if (!quota || refcount_dec_not_one(&quota->ref))
+		return;
+	spin_lock(&quota_lock);
+	last = refcount_dec_and_test(&quota->ref);
+	if (last)
 		hash_del(&quota->by_user);
-		spin_unlock(&quota_lock);
+	spin_unlock(&quota_lock);
+	if (last)
 		kfree(quota);
-	}
 }
 
 /* Counts one object. */

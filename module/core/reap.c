@@ -84,6 +84,7 @@ bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
+	/* A wrong guess changes only how soon the work is done. */
 	return data_race(!list_empty(&client->awaited) || obj->lock.nr_waiters || monsync_is_polled(obj));
 }
 

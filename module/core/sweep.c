@@ -74,6 +74,7 @@ void monsync_sweep_for_seats(struct monsync_object *set)
 	struct monsync_table *table = set->table;
 	u32 seats;
 
+	/* A stale answer leaves the work to the next caller. */
 	if (!data_race(monsync_table_has_dead_seats(table)) || !mutex_trylock(&table->sweep_lock))
 		return;
 	monsync_begin(set);
@@ -105,6 +106,7 @@ int monsync_sweep_for_ids(struct monsync_object *set)
 	unsigned long nr = 0;
 	bool needed;
 
+	/* This is asked again inside an update. */
 	if (!data_race(is_out_of_ids(set)))
 		return 0;
 	if (mutex_lock_killable(&table->sweep_lock))

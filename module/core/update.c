@@ -29,6 +29,7 @@ void monsync_begin_several(struct monsync_request *requests, unsigned int count,
 	mutex_lock(nest);
 	while ((obj = object_after(requests, count, obj))) {
 		spin_lock_nest_lock(&obj->spinlock, nest);
+		__release(&obj->spinlock);	/* sparse cannot count locks taken in a loop */
 		monsync_catch_up(obj);
 	}
 }

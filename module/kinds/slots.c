@@ -48,9 +48,9 @@ static struct monsync_request *slots_next(struct monsync_lock *lock)
 	return req;
 }
 
-/* The release passes on what the ringer has done, to a waiter that sets the flag after this. */
 static void publish(struct monsync_object *obj, u32 nr, bool wanted)
 {
+	/* Passes on what the ringer has done, to a waiter that sets the flag after this. */
 	smp_store_release(&obj->page->bells[nr], obj->bells[nr].rings | (wanted ? MONSYNC_BELL_WANTED : 0));
 }
 

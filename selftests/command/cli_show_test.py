@@ -12,8 +12,6 @@ from support.tap import equal, eventually, run
 
 import monsync
 
-import monsync
-
 
 def test_inspection_needs_only_read_permission():
     monsync.Monitor("cli", create=True, mode=0o644, data_size=8)
@@ -147,7 +145,8 @@ def test_peek_prints_the_data_and_tells_of_a_death():
         fails(124, "timed out", "peek --timeout 0.01 cli")
     equal(ok("peek cli"), "a\033\0\n")
     screen, terminal = os.openpty()
-    equal((start("peek cli", stdout=terminal).wait(), os.read(screen, 99)), (0, rb"a\x1b\x00\x0a" b"\r\n"))
+    equal((start("peek cli", stdout=terminal).wait(), os.read(screen, 99)),
+          (0, rb"a\x1b\x00\x0a" b"\r\n"))
     finish("run cli -c", "kill -9 $$")
     status, out, err = finish("peek cli")
     equal((status, out, "half-written" in err), (1, "a\033\0\n", True))

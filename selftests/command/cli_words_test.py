@@ -40,7 +40,8 @@ def test_sizes_and_times_are_taken_as_people_type_them():
         ok("rm cli")
     for time in ("1d", "2min", "1.5 hours", "5sec"):
         ok("run --create cli --timeout", time, "true")
-    for why, words in [("1000s or in 1024s", "--data-size 4KB"), ("whole number", "--data-size 0.5"),
+    for why, words in [("1000s or in 1024s", "--data-size 4KB"),
+                       ("whole number", "--data-size 0.5"),
                        ("thousands or a fraction", "--data-size 1,500")]:
         fails(2, why, f"create lock cli2 {words}")
     for why, time in [("minutes or months", "1M"), ("hours and minutes", "1:30"), ("like", "1e3"),
@@ -76,7 +77,8 @@ def test_gets_that_append_to_one_file_keep_their_lines_whole():
     for line in lines:
         queue.put(line)
     with tempfile.TemporaryFile("a+b") as file:
-        equal([get.wait() for get in [start("get --all cli", stdout=file) for _ in range(3)]], [0] * 3)
+        gets = [start("get --all cli", stdout=file) for _ in range(3)]
+        equal([get.wait() for get in gets], [0] * 3)
         file.seek(0)
         assert sorted(file.read().splitlines()) == lines
 
@@ -106,7 +108,8 @@ def test_rm_can_refuse_a_queue_that_has_messages():
 
 def test_no_error_sends_a_control_character_to_the_terminal():
     evil = "\033[2J\x9b\r"
-    for words in ([evil], ["show", evil], ["rm", evil], ["create", evil, "cli"], ["ls", "--" + evil],
+    for words in ([evil], ["show", evil], ["rm", evil], ["create", evil, "cli"],
+                  ["ls", "--" + evil],
                   ["down", "--timeout", evil, "cli"], ["run", "--create", "cli", evil],
                   ["create", "lock", "cli2", "--group", evil]):
         status, _, err = finish("", *words)

@@ -92,7 +92,8 @@ def test_a_job_that_fails_is_reported_and_kept():
     ok("create queue cli2 --data-size 1M")
     status, out, err = finish("work --attempts 2 --failed cli2 cli --", "sh", "-c")
     equal((status, out), (1, "fine\n"))
-    for why in ("its 2 attempts", "'exit 3' failed with status 3", r"'a\x00b' has a zero", "too long"):
+    for why in ("its 2 attempts", "'exit 3' failed with status 3",
+                r"'a\x00b' has a zero", "too long"):
         assert why in err, err
     equal(ok("get --all cli2"), f"kill -9 $$\nexit 3\na\0b\n{'#' * 200_000}\n")
 

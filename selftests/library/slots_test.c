@@ -70,7 +70,7 @@ static int puppet_act(const struct call *c)
 }
 
 /* DO(p, Q(PUT, 7)), or I(PUT, 7) for the test itself. OTHER picks the second of in_hand. */
-#define Q(action, ...)	FUNCTION, obj, 0 __VA_OPT__(+ (__VA_ARGS__)), .what = (enum op)(action), .function = puppet_act
+#define Q(action, ...)	FUNCTION, obj, __VA_OPT__((__VA_ARGS__) +) 0, .what = (enum op)(action), .function = puppet_act
 #define I(...)		perform(LIBRARY, CALL(Q(__VA_ARGS__)))
 #define OTHER		1000
 #define CLIENT(name)	puppet_process(name, LIBRARY)

@@ -357,10 +357,10 @@ static bool has_lenders(int count)
 TEST_F(fences, a_thread_that_never_inherits_costs_no_kernel_thread)
 {
 	struct monsync *m = adopt_fd(RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY, .data_size = 4));
-	volatile int *done = monsync_data(m, NULL);
+	int *done = monsync_data(m, NULL);
 
 	ASSERT_EQ(MOST_TASKS - 1, DO(process_of(ALICE), FUNCTION, m, .function = use_from_every_thread));
-	ASSERT_TRUE(eventually(*done == MOST_TASKS - 1));
+	ASSERT_TRUE(eventually(__atomic_load_n(done, __ATOMIC_RELAXED) == MOST_TASKS - 1));
 	EXPECT_TRUE(eventually(has_lenders(0)));
 }
 

@@ -12,7 +12,8 @@ import monsync
 
 HOME = pathlib.Path(tempfile.mkdtemp())
 PATH = os.path.dirname(os.path.dirname(monsync.__file__))
-NO_MODULE = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /dev/monsync && exec "$@"', "sh"]
+NO_MODULE = ["unshare", "--mount", "sh", "-c",
+             'mount -t tmpfs none /dev/monsync && exec "$@"', "sh"]
 
 
 def python(*args, before=()):

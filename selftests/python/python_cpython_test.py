@@ -32,7 +32,8 @@ class Tap(unittest.TestResult):
         passed = bool(problems) == bool(difference)
         if not passed:
             print(*[text for _, text in problems], sep="\n")
-        print("ok" if passed else "not ok", name + (f" differs: {difference}" if difference else ""),
+        print("ok" if passed else "not ok",
+              name + (f" differs: {difference}" if difference else ""),
               *[f"(CPython leaves it out: {why})" for _, why in skipped[:1]], flush=True)
 
     def startTest(self, test):
@@ -74,7 +75,8 @@ def main():
     for which in os.environ.get("MONSYNC_PYTHONS", "oldest newest").split():
         python, package = pythons[which]
         for module in [*modules, "test.test_concurrent_futures"]:
-            child = subprocess.Popen([os.path.realpath(python), "-B", os.path.abspath(__file__), module],
+            command = [os.path.realpath(python), "-B", os.path.abspath(__file__), module]
+            child = subprocess.Popen(command,
                                      env=os.environ | {"PYTHONPATH": f"{pip}/{package}"},
                                      stdout=subprocess.PIPE, text=True)
             for line in child.stdout:

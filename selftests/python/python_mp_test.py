@@ -8,7 +8,6 @@ import random
 import resource
 import signal
 import sys
-import time
 from threading import BrokenBarrierError
 
 from helpers import (await_waiters, be_killed_in, die, in_child, in_thread, interrupt,
@@ -322,7 +321,8 @@ def test_arrays_arrive_whole_aligned_and_writable():
 
     channel, whole = ctx.Queue(), numpy.arange(100_000).reshape(100, -1)
     frozen = numpy.frombuffer(bytes(80))
-    for arrays in ([whole, numpy.ones(3, "b"), whole.T, whole[::2, 1::3]], [whole[0, :2]], [frozen]):
+    for arrays in ([whole, numpy.ones(3, "b"), whole.T, whole[::2, 1::3]],
+                   [whole[0, :2]], [frozen]):
         channel.put(arrays)
         for sent, got in zip(arrays, channel.get(), strict=True):
             assert numpy.array_equal(sent, got) and got.flags.aligned
@@ -412,8 +412,8 @@ def test_the_demo_hangs_the_standard_library_and_not_ours():
 
 def test_the_benchmark_runs():
     equal([row[:16].strip() for row in output_of("benchmark.py", "--items=5", "--rounds=1")],
-          ["with lock", "Queue of ints", "Queue of dicts", "1 MB arrays", "16 MB arrays", "map, small",
-           "map, 1 MB"])
+          ["with lock", "Queue of ints", "Queue of dicts", "1 MB arrays", "16 MB arrays",
+           "map, small", "map, 1 MB"])
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@
 static struct watch {
 	atomic_bool on;
 	uint64_t start, took;
-	_Atomic uint64_t worst;
+	atomic_uint_least64_t worst;
 } *watch;
 
 static void begin(void)

@@ -19,13 +19,15 @@
 	.ours = { &(workload), &(lock), large }, .peers = { { &(workload), &(lock), small } }
 
 /* For one size of message and number of workers. The targets are for two idle CPUs. */
-#define SLOT_ROWS(key, words, size, workers, copied, on_metal, in_place) \
+#define COPIED(key, words, size, workers, target, on_metal) \
 	{ "slots-" key, "slots, put and get, " words, "faster of mq and socket", \
-	  { copied, NO_TARGET, NO_TARGET }, workers, .on_hardware = on_metal, \
-	  AGAINST_TWO(messages, size, our_slots, posix_queue, packet_socket) }, \
+	  { target, NO_TARGET, NO_TARGET }, workers, .on_hardware = on_metal, \
+	  AGAINST_TWO(messages, size, our_slots, posix_queue, packet_socket) }
+#define IN_PLACE(key, words, size, workers, target) \
 	{ "place-" key, "slots, in place, " words, "faster of mq and socket", \
-	  { in_place, NO_TARGET, NO_TARGET }, workers, .on_hardware = NO_TARGET, \
-	  AGAINST_TWO(messages, size, our_slots_in_place, posix_queue, packet_socket) }, \
+	  { target, NO_TARGET, NO_TARGET }, workers, .on_hardware = NO_TARGET, \
+	  AGAINST_TWO(messages, size, our_slots_in_place, posix_queue, packet_socket) }
+#define BOOST(key, words, size, workers) \
 	{ "boost-" key, "slots, put and get, " words, "Boost.Interprocess", ALWAYS(NO_TARGET), \
 	  workers, .on_hardware = NO_TARGET, .slow = true, \
 	  AGAINST(messages_with_boost, size, our_slots, boost_queue) }
@@ -110,12 +112,24 @@ static const struct row contended_rows[] = {
 	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
 	{ "queue-large4", "byte queue, 4 KiB, 4 to 4", "faster of mq and socket", { 0.5, 0.5 }, 8,
 	  AGAINST_TWO(messages, 4096, our_queue, posix_queue, packet_socket) },
-	SLOT_ROWS("small1", "64 bytes, 1 to 1", 64, 2, 0.4, 0.15, 0.4),
-	SLOT_ROWS("small4", "64 bytes, 4 to 4", 64, 8, 0.4, 0.15, 0.4),
-	SLOT_ROWS("large1", "4 KiB, 1 to 1", 4096, 2, 0.7, 0.25, 0.15),
-	SLOT_ROWS("large4", "4 KiB, 4 to 4", 4096, 8, 0.7, 0.25, 0.15),
-	SLOT_ROWS("huge1", "64 KiB, 1 to 1", 65536, 2, 0.85, 0.35, 0.05),
-	SLOT_ROWS("huge4", "64 KiB, 4 to 4", 65536, 8, 0.85, 0.35, 0.05),
+	COPIED("small1", "64 bytes, 1 to 1", 64, 2, 0.4, 0.15),
+	COPIED("small4", "64 bytes, 4 to 4", 64, 8, 0.4, 0.15),
+	COPIED("large1", "4 KiB, 1 to 1", 4096, 2, 0.7, 0.25),
+	COPIED("large4", "4 KiB, 4 to 4", 4096, 8, 0.7, 0.25),
+	COPIED("huge1", "64 KiB, 1 to 1", 65536, 2, 0.85, 0.35),
+	COPIED("huge4", "64 KiB, 4 to 4", 65536, 8, 0.85, 0.35),
+	IN_PLACE("small1", "64 bytes, 1 to 1", 64, 2, 0.4),
+	IN_PLACE("small4", "64 bytes, 4 to 4", 64, 8, 0.4),
+	IN_PLACE("large1", "4 KiB, 1 to 1", 4096, 2, 0.15),
+	IN_PLACE("large4", "4 KiB, 4 to 4", 4096, 8, 0.15),
+	IN_PLACE("huge1", "64 KiB, 1 to 1", 65536, 2, 0.05),
+	IN_PLACE("huge4", "64 KiB, 4 to 4", 65536, 8, 0.05),
+	BOOST("small1", "64 bytes, 1 to 1", 64, 2),
+	BOOST("small4", "64 bytes, 4 to 4", 64, 8),
+	BOOST("large1", "4 KiB, 1 to 1", 4096, 2),
+	BOOST("large4", "4 KiB, 4 to 4", 4096, 8),
+	BOOST("huge1", "64 KiB, 1 to 1", 65536, 2),
+	BOOST("huge4", "64 KiB, 4 to 4", 65536, 8),
 	{ "reply", "slots, a request and its reply", "socket pair", { 0.2, NO_TARGET, NO_TARGET }, 2,
 	  AGAINST(round_trips, 64, our_slots, packet_socket), .on_hardware = 0.2 },
 	{ "latest-pthread", "3 peek at 64 bytes, 1 writes", "pthread, writers first", ALWAYS(1.0), 4,

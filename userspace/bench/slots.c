@@ -37,11 +37,11 @@ static void meet(void)
 	size_t size;
 
 	for (int i = 0; i < 2; i++) {
-		volatile char *data = monsync_data(monsync_queue_monitor(queues[i]), &size);
+		char *data = monsync_data(monsync_queue_monitor(queues[i]), &size);
 
 		check(monsync_queue_take(queues[i], &none, MONSYNC_NOWAIT) == -ETIMEDOUT);
 		for (size_t at = 0; at < size; at += (size_t)getpagesize())
-			data[at] = 0;
+			__atomic_store_n(&data[at], 0, __ATOMIC_RELAXED);
 	}
 }
 

@@ -122,12 +122,6 @@ void stand_in_start(void)
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
 }
 
-/* The linker sends the library's calls of these two here. */
-void __real_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
-int __real_monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline);
-typeof(__real_monsync_bell_ring) __wrap_monsync_bell_ring;
-typeof(__real_monsync_bell_listen) __wrap_monsync_bell_listen;
-
 /* Every layout of a handle starts with its page. */
 static uint32_t *word_of_bell(struct monsync *obj, unsigned int bell)
 {

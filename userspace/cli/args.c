@@ -202,12 +202,12 @@ static char **parse_words(struct args *args, const struct subcommand *sub, int a
 		found = getopt_long(argc, argv, syntax.letters, syntax.words, NULL);
 		if (found < 0)
 			break;
-		if (found != AN_OPERAND)
-			take_option(args, sub, found, argv[at]);
-		else if (sub->has_command && args->nr_operands)
+		if (found == AN_OPERAND && sub->has_command && args->nr_operands)
 			return argv + at;
-		else
+		if (found == AN_OPERAND)
 			args->operands[args->nr_operands++] = optarg;
+		else
+			take_option(args, sub, found, argv[at]);
 	}
 	for (argv += optind; *argv && !sub->has_command;)
 		args->operands[args->nr_operands++] = *argv++;

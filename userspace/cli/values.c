@@ -17,14 +17,18 @@ struct unit {
 	const char *why;
 };
 
-#define POWERS(letter, small, value) \
-	{ "," letter "," small "," letter "iB," letter "i," small "ib," small "iB,", value, NULL }, \
-	{ "," letter "B," small "B," small "b," letter "b,", 0, \
-	  "it could count in 1000s or in 1024s; write " letter " or " letter "iB for 1024s" }
+#define DECIMAL(letter) "it could count in 1000s or in 1024s; write " letter " or " letter "iB for 1024s"
 
 static const struct unit bytes_in[] = {
 	{ ",,B,", 1, NULL },
-	POWERS("K", "k", 0x1p10), POWERS("M", "m", 0x1p20), POWERS("G", "g", 0x1p30), POWERS("T", "t", 0x1p40),
+	{ ",K,k,KiB,Ki,kib,kiB,", 0x1p10, NULL },
+	{ ",M,m,MiB,Mi,mib,miB,", 0x1p20, NULL },
+	{ ",G,g,GiB,Gi,gib,giB,", 0x1p30, NULL },
+	{ ",T,t,TiB,Ti,tib,tiB,", 0x1p40, NULL },
+	{ ",KB,kB,kb,Kb,", 0, DECIMAL("K") },
+	{ ",MB,mB,mb,Mb,", 0, DECIMAL("M") },
+	{ ",GB,gB,gb,Gb,", 0, DECIMAL("G") },
+	{ ",TB,tB,tb,Tb,", 0, DECIMAL("T") },
 	{ }
 };
 

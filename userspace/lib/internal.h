@@ -24,7 +24,7 @@
 
 /* ThreadSanitizer cannot follow a fence, and is told the order in other ways. */
 #ifdef __SANITIZE_THREAD__
-#define fence(order)	__sync_synchronize()
+#define fence(order)	((void)(order), __sync_synchronize())
 #else
 #define fence(order)	__atomic_thread_fence(order)
 #endif

@@ -24,12 +24,12 @@ def lock(context: Any, count: int) -> float:
     return (time.perf_counter() - start) / count
 
 
-def produce(channel: Any, make: Callable[[int], object], count: int) -> None:
+def produce(channel: Any, make: Callable[[int], Any], count: int) -> None:
     for number in range(count + 1):
         channel.put(make(number))
 
 
-def queue_of(make: Callable[[int], object], maxsize: int = 0) -> Callable[[Any, int], float]:
+def queue_of(make: Callable[[int], Any], maxsize: int = 0) -> Callable[[Any, int], float]:
     def measure(context: Any, count: int) -> float:
         """Seconds for each item that one process puts and another gets."""
         channel = context.Queue(maxsize)
@@ -51,7 +51,7 @@ def arrays_of(size: int) -> Callable[[Any, int], float]:
     return queue_of(lambda number: array, 4)
 
 
-def pool_of(function: Callable[[Any], object], task: object) -> Callable[[Any, int], float]:
+def pool_of(function: Callable[[Any], Any], task: object) -> Callable[[Any, int], float]:
     def measure(context: Any, count: int) -> float:
         """Seconds for each task of a map over two workers, one task to a chunk."""
         with context.Pool(2) as pool:

@@ -14,7 +14,7 @@ static __thread struct helper {
 	struct guarded *data;	/* NULL while the thread has no helper */
 	uint64_t stamp;
 	bool writes;
-	_Atomic bool dismissed;
+	atomic_bool dismissed;
 	pthread_t thread;
 } helper;
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copyreg
 import os
+from functools import partial
 from typing import Any, Callable, ClassVar
 
 from . import _core
@@ -139,8 +140,8 @@ class Owned(WithData):
         try:
             if handle is not self._opened:
                 self._held_through(handle)
-            if not handle.repair(index, None if repair is None else
-                                 lambda: self._run_repair(repair, index)):
+            call = None if repair is None else partial(self._run_repair, repair, index)
+            if not handle.repair(index, call):
                 raise OwnerDied("an owner died, and the repair returned False")
         finally:
             self._via = before

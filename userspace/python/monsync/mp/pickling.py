@@ -30,11 +30,11 @@ _HEAD = struct.Struct("c7xQ")
 
 class _Pickler:
     def __init__(self) -> None:
-        self.reducers = tuple(map(dict.copy, _REDUCERS))
+        self.reducers = tuple(table.copy() for table in _REDUCERS)
         self.parts: Parts = []
         self.buffers: list[pickle.PickleBuffer] = []
-        self.pickler = ForkingPickler(cast(Any, SimpleNamespace(write=self.parts.append)), 5, True,
-                                      self.buffers.append)
+        file = SimpleNamespace(write=self.parts.append)
+        self.pickler: pickle.Pickler = cast(Any, ForkingPickler)(file, 5, True, self.buffers.append)
 
 
 _idle: list[_Pickler] = []

@@ -115,7 +115,8 @@ class _Hub:
 
     def __init__(self) -> None:
         self.tasks, self.results = Spool.create(), Spool.create()
-        self.alive = Handle.open(_core.MONITOR, None, _core.ANY_THREAD | _core.PEEKABLE, data_size=1)
+        self.alive = Handle.open(_core.MONITOR, None, _core.ANY_THREAD | _core.PEEKABLE,
+                                 data_size=1)
         _core.Scope(self.alive, _core.ENTER).acquire()
         self._workers: list[_Worker] = []
         self._sent = 0
