@@ -63,6 +63,7 @@ struct monsync_quota *monsync_quota_get(void)
 		return quota;
 	fresh->user = payer();
 	refcount_set(&fresh->ref, 1);
+	mutex_init(&fresh->creating);
 	INIT_LIST_HEAD(&fresh->idle_lenders);
 	quota = find_or_add(fresh->user, fresh);
 	if (quota != fresh)

@@ -4,6 +4,7 @@
 
 #include <linux/atomic.h>
 #include <linux/log2.h>
+#include <linux/mutex.h>
 #include <linux/refcount.h>
 #include <linux/uidgid.h>
 
@@ -15,6 +16,9 @@ struct monsync_quota {
 	unsigned int objects;
 	u64 pages;
 	atomic_long_t records;		/* bytes of clients, holds, locks and requests */
+
+	/* registry.c */
+	struct mutex creating;
 
 	/* lender.c */
 	unsigned int nr_lenders;

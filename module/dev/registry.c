@@ -5,6 +5,7 @@
 #include <linux/xarray.h>
 
 #include "core/object.h"
+#include "core/quota.h"
 #include "node.h"
 #include "registry.h"
 
@@ -114,32 +115,26 @@ static struct file *make_node(struct monsync_object *obj, umode_t mode)
 	return file;
 }
 
-static struct file *create(const struct monsync_ioc_create *args, const struct monsync_rules *rules)
+static struct file *add(struct monsync_object *obj, umode_t mode)
 {
-	struct monsync_object *obj = monsync_object_create(args, rules);
 	struct file *file;
-	int err;
+	int err = xa_alloc_cyclic(&minors, &obj->minor, obj, XA_LIMIT(0, MINORMASK), &next_minor,
+				  GFP_KERNEL);
 
-	if (IS_ERR(obj))
-		return ERR_CAST(obj);
-	err = xa_alloc_cyclic(&minors, &obj->minor, obj, XA_LIMIT(0, MINORMASK), &next_minor,
-			      GFP_KERNEL);
-	if (err < 0) {
-		monsync_object_put(obj);
+	if (err < 0)
 		return ERR_PTR(err == -EBUSY ? -ENOSPC : err);
-	}
-	rb_add(&obj->by_name, &names, name_is_less);
-	file = make_node(obj, args->mode ?: 0600);
+	rb_add(&monsync_object_get(obj)->by_name, &names, name_is_less);
+	file = make_node(obj, mode);
 	if (IS_ERR(file))
 		unlink(obj);
 	return file;
 }
 
-struct file *monsync_registry_create(struct monsync_ioc_create *args,
-				     const struct monsync_rules *rules)
+/* If the name is free and there is no @fresh to give it to, returns NULL. */
+static struct file *claim_name(struct monsync_ioc_create *args, struct monsync_object *fresh)
 {
 	struct monsync_object *obj;
-	struct file *file;
+	struct file *file = NULL;
 
 	if (mutex_lock_killable(&registry_lock))
 		return ERR_PTR(-EINTR);
@@ -147,10 +142,38 @@ struct file *monsync_registry_create(struct monsync_ioc_create *args,
 	if (obj) {
 		args->existing = obj->id;
 		file = ERR_PTR(restore_node(obj) ?: -EEXIST);
-	} else {
-		file = create(args, rules);
+	} else if (fresh) {
+		file = add(fresh, args->mode ?: 0600);
 	}
 	mutex_unlock(&registry_lock);
+	return file;
+}
+
+/* Making a large object takes long, and so does freeing it. Other users wait for neither. */
+static struct file *create(struct monsync_ioc_create *args, const struct monsync_rules *rules)
+{
+	struct monsync_object *obj = monsync_object_create(args, rules);
+	struct file *file;
+
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+	file = claim_name(args, obj);
+	monsync_object_put(obj);
+	return file;
+}
+
+/* One user's creations take turns, so that two which race for a name are charged for one object. */
+struct file *monsync_registry_create(struct monsync_ioc_create *args,
+				     const struct monsync_rules *rules)
+{
+	struct monsync_quota *quota = monsync_quota_get();
+	struct file *file = ERR_PTR(quota ? -EINTR : -ENOMEM);
+
+	if (quota && !mutex_lock_killable(&quota->creating)) {
+		file = claim_name(args, NULL) ?: create(args, rules);
+		mutex_unlock(&quota->creating);
+	}
+	monsync_quota_put(quota);
 	return file;
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores. */
+#include "core/settle.h"
 #include "core/waitlist.h"
 #include "kinds.h"
 
@@ -15,24 +16,16 @@ static void protect_large_request(struct monsync_lock *lock)
 		monsync_consider_as_heir(first);
 }
 
-static void collect_arrears(struct monsync_lock *lock)
-{
-	u32 some = min_t(u64, lock->obj->arrears, lock->tokens);
-
-	lock->obj->arrears -= some;
-	lock->tokens -= some;
-}
-
 static void sem_client_ended(struct monsync_client *client)
 {
 	client->obj->arrears += client->owes_token;
-	collect_arrears(&client->obj->lock);
+	monsync_collect_arrears(client->obj);
 	monsync_touch(&client->obj->lock);
 }
 
 static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	collect_arrears(lock);
+	monsync_collect_arrears(lock->obj);
 	if (lock->tokens < req->count)
 		return false;
 	protect_large_request(lock);
@@ -45,7 +38,7 @@ static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
 
-	collect_arrears(lock);
+	monsync_collect_arrears(lock->obj);
 	return req && lock->expected + req->count <= lock->tokens ? req : NULL;
 }
 

@@ -121,6 +121,8 @@ def test_run_inside_run_of_the_same_object_is_refused():
     fails(125, "held already", "run cli2 -- monsync run cli2 -- true")
     fails(124, "timed out", "run cli -- monsync run --timeout 0 cli -- true")
     has(show(), holders=[], consistent=True)
+    finish("run cli -c", "kill -9 $$")
+    fails(125, "held already", "run -s cli -- monsync run -s --repair true cli -- true")
 
 
 def test_run_inside_run_goes_on_where_it_can():

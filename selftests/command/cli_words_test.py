@@ -28,6 +28,7 @@ def test_from_the_first_word_of_a_job_on_all_are_the_jobs():
 def test_put_never_takes_a_message_for_a_call_for_help():
     ok("create queue cli")
     fails(2, "write '--' before the messages", "put cli df -h")
+    assert "get" in ok("get cli 3 --help")
     fails(2, "goes after '--'", "put cli ls -l")
     ok("put cli -- df -h")
     equal(ok("get --all cli"), "df\n-h\n")
@@ -67,8 +68,10 @@ def test_a_get_whose_reader_has_gone_takes_nothing():
     reader, writer = os.pipe()
     os.close(reader)
     equal(start("get cli", stdout=writer).wait(), -signal.SIGPIPE)
-    os.close(writer)
+    equal(start("get --all cli", stdout=writer).wait(), -signal.SIGPIPE)
     equal(ok("get --all cli"), "a\n")
+    equal(start("get --all cli", stdout=writer).wait(), 0)
+    os.close(writer)
 
 
 def test_gets_that_append_to_one_file_keep_their_lines_whole():
@@ -104,6 +107,11 @@ def test_rm_can_refuse_a_queue_that_has_messages():
     queue.put(b"a")
     with queue.take():
         fails(1, "has 1 message", "rm --if-empty cli")
+    with queue.reserve():
+        fails(1, "has 1 message", "rm --if-empty cli")
+    os.unlink("/dev/monsync/cli")
+    ok("rm --if-empty -f cli")
+    fails(1, "exists", "create queue cli")
 
 
 def test_no_error_sends_a_control_character_to_the_terminal():

@@ -181,7 +181,7 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 	if (found == '?' || found == ':')
 		misuse("%s %s", name, found == ':' ? "needs a value" : "takes no value");
 	/* To print the help and succeed would lose the messages without a word. */
-	if (option == OPT_HELP && sub->options & OPT_NULL && args->nr_operands > 1)
+	if (option == OPT_HELP && sub->options & OPT_NULL && sub->max_operands > 2 && args->nr_operands > 1)
 		misuse("'%s' comes after a message; to put it, write '--' before the messages", name);
 	/* The later of these two counts. */
 	if (option & (OPT_READ | OPT_EXCLUSIVE))

@@ -53,7 +53,8 @@ _Noreturn void fail_to_get(const struct args *args, int err);
 
 /* output.c */
 void watch_output(void);
-void check_output(void);
+bool reader_is_gone(int timeout_ms);
+void die_of_broken_pipe(void);
 void write_line(const void *bytes, size_t size, char terminator);
 
 /* objects.c */

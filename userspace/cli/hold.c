@@ -25,9 +25,9 @@ void name_keeper(const struct job *job, const char *prefix)
 }
 
 /* A request keeps its place in the queue while the keeper looks for a deadlock. */
-static int await_nested(const struct job *job)
+static int await_nested(const struct job *job, const struct monsync_item *item)
 {
-	struct pollfd request = { monsync_request_start(job->obj, job->item.op, job->item.n), POLLIN, 0 };
+	struct pollfd request = { monsync_request_start(item->obj, item->op, item->n), POLLIN, 0 };
 	int ms = FIRST_LOOK_MS, result;
 
 	if (request.fd < 0)
@@ -67,6 +67,17 @@ static bool repair(void *arg)
 	return !err && (!job->args->repair || how->run_command((void *)job));
 }
 
+/* As monsync_recover() does for a reader, but the wait for the write lock can be a deadlock too. */
+static int recover_nested_reader(const struct job *job, struct repair *how)
+{
+	const struct monsync_item writer = { job->obj, MONSYNC_WRITE, job->item.n };
+	int result = monsync_release(&job->item) ?: await_nested(job, &writer);
+
+	if (result == MONSYNC_OWNER_DIED)
+		result = monsync_recover(&writer, repair, how, MONSYNC_FOREVER);
+	return result < 0 ? result : monsync_downgrade(job->obj) ?: result;
+}
+
 static void go_on_unrepaired(const struct job *job)
 {
 	if (job->args->given & OPT_REFUSE) {
@@ -83,11 +94,13 @@ bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
 	const struct args *args = job->args;
 	bool repairs = args->repair || (job->info.undo_size && !(args->given & OPT_REFUSE));
 	uint64_t deadline = deadline_of(args);
-	int result = deadline == MONSYNC_FOREVER && is_nested() ? await_nested(job) :
-								  monsync_acquire(&job->item, deadline);
+	bool nested = deadline == MONSYNC_FOREVER && is_nested();
+	int result = nested ? await_nested(job, &job->item) : monsync_acquire(&job->item, deadline);
+	struct repair how = { job, run_repair };
 
 	if (result == MONSYNC_OWNER_DIED && repairs)
-		result = monsync_recover(&job->item, repair, &(struct repair){ job, run_repair }, deadline);
+		result = nested && job->item.op == MONSYNC_READ ? recover_nested_reader(job, &how) :
+			 monsync_recover(&job->item, repair, &how, deadline);
 	if (result == -EOWNERDEAD)
 		exit(EXIT_NOT_STARTED);
 	if (result < 0)

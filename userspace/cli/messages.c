@@ -194,6 +194,7 @@ int do_get(const struct args *args)
 {
 	uint64_t wanted = messages_wanted(args);
 	bool drain = args->given & OPT_ALL;
+	struct monsync_queue_info info;
 	struct monsync_queue *queue;
 	bool slots;
 	int err = 0;
@@ -202,7 +203,12 @@ int do_get(const struct args *args)
 	queue = open_queue(args->operands[0], "get");
 	slots = has_slots(queue);
 	while (wanted && (!err || err == -EINTR)) {
-		check_output();
+		/* To have printed everything is a success, even if the reader has left since. */
+		if (reader_is_gone(0)) {
+			if (drain && !monsync_queue_inspect(queue, &info) && !info.messages)
+				break;
+			die_of_broken_pipe();
+		}
 		err = (slots ? print_from_slot : print_copy)(args, queue, drain ? MONSYNC_NOWAIT : deadline_of(args));
 		wanted -= !err;
 	}

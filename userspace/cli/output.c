@@ -14,7 +14,7 @@
 
 #define NUDGE SIGURG	/* which is otherwise ignored */
 
-static bool reader_is_gone(int timeout_ms)
+bool reader_is_gone(int timeout_ms)
 {
 	return poll(&(struct pollfd){ .fd = STDOUT_FILENO }, 1, timeout_ms) > 0;
 }
@@ -50,10 +50,8 @@ void watch_output(void)
 }
 
 /* Ends as a write would have. */
-void check_output(void)
+void die_of_broken_pipe(void)
 {
-	if (!reader_is_gone(0))
-		return;
 	raise(SIGPIPE);
 	fail("cannot write the output: %s", strerror(EPIPE));
 }

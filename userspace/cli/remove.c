@@ -17,7 +17,9 @@ static void warn_of_loss(const char *name, const struct monsync_info *info)
 
 static uint64_t messages_in(const struct snapshot *snap)
 {
-	return kind_of(&snap->info) == KIND_QUEUE && !snap->queue_err ? snap->queue.messages + snap->queue.taken : 0;
+	if (kind_of(&snap->info) != KIND_QUEUE || snap->queue_err)
+		return 0;
+	return snap->queue.messages + snap->queue.taken + snap->queue.reserved_slots;
 }
 
 /* @err is why there is no snapshot. */
@@ -25,9 +27,9 @@ static bool is_empty(const char *name, const struct snapshot *snap, int err)
 {
 	if (!err && kind_of(&snap->info) == KIND_QUEUE)
 		err = snap->queue_err;
-	if (err && err != -ENOENT)
+	if (err)
 		explain(name, err);
-	else if (!err && messages_in(snap))
+	else if (messages_in(snap))
 		complain("%s: has %" PRIu64 " message(s), so not removed", name, messages_in(snap));
 	else
 		return true;
@@ -52,9 +54,14 @@ static bool remove_object(const struct args *args, const char *name)
 	int err = take_snapshot(&snap, name);
 	bool seen = !err;
 
-	if (args->given & OPT_IF_EMPTY && !is_empty(name, &snap, err)) {
-		free_snapshot(&snap);
-		return false;
+	/* An object whose node was deleted cannot be seen, and stays, since it may have messages. */
+	if (args->given & OPT_IF_EMPTY) {
+		bool absent = err == -ENOENT && args->given & OPT_FORCE;
+
+		if (absent || !is_empty(name, &snap, err)) {
+			free_snapshot(&snap);
+			return absent;
+		}
 	}
 	err = args->given & OPT_IF_IDLE ? monsync_unlink_idle(name) : monsync_unlink(name);
 	if (!err && seen && args->given & OPT_IF_IDLE && messages_in(&snap))
