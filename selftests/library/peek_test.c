@@ -161,6 +161,27 @@ TEST_F(peek, finds_a_waiter_outside_until_it_is_back)
 }
 
 /* The waiter gets no CPU, so the monitor stays on its way to that. */
+static void *peek_once_cancelled(void *result)
+{
+	char copy;
+
+	pthread_cancel(pthread_self());
+	*(int *)result = monsync_peek(obj, data, &copy, 1, monsync_after_ms(20));
+	return NULL;
+}
+
+TEST_F(peek, is_no_cancellation_point)
+{
+	pthread_t thread;
+	int result = 0;
+
+	create(monsync_rwlock_open, 0);
+	ASSERT_EQ(0, ME(WRITE_LOCK, obj));
+	ASSERT_EQ(0, pthread_create(&thread, NULL, peek_once_cancelled, &result));
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+	EXPECT_EQ(-ETIMEDOUT, result);
+}
+
 TEST_F(peek, finds_no_moment_in_a_hand_over)
 {
 	struct puppet *waiter;

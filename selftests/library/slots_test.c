@@ -353,6 +353,19 @@ TEST_F(slots, a_lost_descriptor_returns_what_is_in_hand_and_fails_every_call)
 	EXPECT_EQ(1, DO(a, Q(GET)));
 }
 
+TEST_F(slots, a_client_that_has_only_a_copy_of_its_descriptor_leaves_the_dead_to_others)
+{
+	struct puppet *dead = CLIENT("D"), *heir = CLIENT("H");
+
+	ASSERT_EQ(0, I(PUT, 1));
+	ASSERT_EQ(1, DO(dead, Q(TAKE_ONE)));
+	ASSERT_LE(0, fcntl(monsync_fd(obj), F_DUPFD, 500));
+	ASSERT_EQ(0, close(monsync_fd(obj)));
+	puppet_kill(dead);
+	EXPECT_EQ(-EBADF, I(GET));
+	EXPECT_EQ(1, DO(heir, Q(GET)));
+}
+
 /* Waiting */
 
 TEST_F(slots, deadlines_pass_when_it_is_empty_or_full)

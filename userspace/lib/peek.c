@@ -15,6 +15,7 @@
  * make the last read see its count. On arm64 they are DMB ISH and DMB ISHLD. A writer that
  * dies is cleared from the word by the module, with a release, after it has set the flag.
  */
+#include <pthread.h>
 #include <time.h>
 
 #include "internal.h"
@@ -65,10 +66,14 @@ static inline unsanitized int try_peek(const struct monsync *obj, const void *at
 	return likely(!inconsistent) ? 0 : is_revoked(obj) ? -EBADF : MONSYNC_OWNER_DIED;
 }
 
-/* A signal handler only cuts it short. */
+/* A signal handler only cuts it short. No call of the library is a cancellation point. */
 static void nap(uint64_t ns)
 {
+	int state;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	clock_nanosleep(CLOCK_MONOTONIC, 0, &(struct timespec){ .tv_nsec = (long)ns }, NULL);
+	pthread_setcancelstate(state, NULL);
 }
 
 static bool is_writer(struct monsync *obj)

@@ -32,7 +32,8 @@ static bool take_back(struct slots *q, uint32_t nr, uint32_t known[NR_REMEMBERED
 		return place == AGAIN;
 	/* On its way to the ready ring, it is a message only if it was being returned. */
 	if (place == TAKEN_UP || (place == READY && READ_ONCE(slot->deliveries))) {
-		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr), nr));
+		/* A position that it never got may go to its next message, whose word must differ. */
+		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (place == READY), nr));
 		return true;
 	}
 	push(q, FREE, nr, word, true, false);
@@ -64,7 +65,7 @@ static void ring_for_all(const struct slots *q, uint32_t again)
 		ring_bell(q, MONSYNC_BELL_ROOM, shut ? EVERYBODY : room);
 }
 
-static void bury(struct slots *q, uint64_t ends, uint64_t buried)
+static int bury(struct slots *q, uint64_t ends, uint64_t buried)
 {
 	uint32_t known[NR_REMEMBERED] = { 0 }, again = 0;
 	uint64_t old;
@@ -75,8 +76,12 @@ static void bury(struct slots *q, uint64_t ends, uint64_t buried)
 	do {
 		old = LOAD(q->header->again);
 	} while (again && !SWAP(q->header->again, old, (old | AGAIN_LEFT) + 1 + q->count));
+	/* Without its descriptor this client has taken everybody for alive, so the pass is not done. */
+	if (monsync_call(q->obj, MONSYNC_IOC_WHO, my_id(q)) < 0)
+		return -EBADF;
 	SWAP(q->header->buried, buried, ends);
 	ring_for_all(q, again);
+	return 0;
 }
 
 /* Of several threads that join at once, all but one part again. */
@@ -99,9 +104,7 @@ int monsync_slots_catch_up(struct slots *q)
 	int err = is_revoked(q->obj) ? -EBADF : my_id(q) ? 0 : join(q);
 	uint64_t buried = LOAD(q->header->buried), ends = LOAD(q->obj->page->ends);
 
-	if (!err && buried != ends)
-		bury(q, ends, buried);
-	return err;
+	return err ?: buried != ends ? bury(q, ends, buried) : 0;
 }
 
 /* All the searches after one pass go through the slots once, between them. */

@@ -243,7 +243,7 @@ inline take_back()
 			if
 			:: found && (place_in(seen) == TAKEN || place_in(seen) == READY && delivered[nr]) ->
 				atomic {
-					words[nr] = (words[nr] == seen -> WORD(AGAIN, 0, position_in(seen)) : words[nr]);
+					words[nr] = (words[nr] == seen -> WORD(AGAIN, 0, position_in(seen) - (place_in(seen) == READY)) : words[nr]);
 					again++
 				}
 			:: !found
