@@ -131,7 +131,7 @@ inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promise
 void monsync_hold_release(struct monsync_hold *hold, u64 count)
 {
 	if (hold->lock->obj->kind == MONSYNC_KIND_SEM)
-		hold->lock->tokens += count;
+		monsync_add_tokens(hold->lock, count);
 	monsync_hold_adjust(hold, -count, 0);
 }
 

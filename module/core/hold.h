@@ -45,6 +45,24 @@ static inline void monsync_hold_commit(struct monsync_hold *hold)
 		WRITE_ONCE(lock->obj->page->undo_used, 0);
 }
 
+/* The arrears are paid first, so there are never both those and free tokens. */
+static inline void monsync_add_tokens(struct monsync_lock *lock, u64 count)
+{
+	u32 paid = min_t(u64, lock->obj->arrears, count);
+
+	lock->obj->arrears -= paid;
+	lock->tokens += count - paid;
+}
+
+/* Takes a token out of the semaphore now, or else as soon as one is free. */
+static inline void monsync_take_back_token(struct monsync_lock *lock)
+{
+	if (lock->tokens)
+		lock->tokens--;
+	else
+		lock->obj->arrears++;
+}
+
 static inline u32 monsync_nr_holders(const struct monsync_lock *lock)
 {
 	return lock->owner ? 1 : lock->nr_sharers;

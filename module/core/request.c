@@ -160,7 +160,7 @@ inline void monsync_request_withdraw(struct monsync_request *req)
 		monsync_waitlist_del(req, false);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)
-			req->hold->lock->tokens += req->count;
+			monsync_add_tokens(req->hold->lock, req->count);
 		monsync_hold_adjust(req->hold, 0, -req->count);
 		req->state = MONSYNC_IDLE;
 	}

@@ -91,7 +91,6 @@ inline bool monsync_try_settle(struct monsync_object *obj)
 
 	__acquire(&obj->spinlock);
 	done = obj->table ? settle_set(obj) : settle_lock(&obj->lock) && !obj->broadcast;
-	monsync_collect_arrears(obj);
 	if (obj->mapped)
 		monsync_word_publish(&obj->lock);
 	if (monsync_is_polled(obj))

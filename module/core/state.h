@@ -177,7 +177,7 @@ struct monsync_object {
 	u32 broadcast;			/* the list that one is still emptying, or 0 */
 	u32 alarms;			/* deaths that woke every condition waiter */
 
-	/* kinds/sem.c */
+	/* hold.h */
 	u32 arrears;			/* tokens that were owed, and are to be taken once free */
 
 	/* kinds/slots.c */

@@ -60,7 +60,7 @@ static void repay(struct monsync_object *obj)
 	if (!client)
 		return;
 	client->owes_token = false;
-	obj->arrears++;
+	monsync_take_back_token(&obj->lock);
 	collect(obj, 1, true);
 }
 
@@ -126,7 +126,7 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 		client = monsync_caller(handle, true);
 		if (client && !client->owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
 			client->owes_token = true;
-			obj->lock.tokens++;
+			monsync_add_tokens(&obj->lock, 1);
 			given++;
 		}
 	}

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores. */
 #include "core/settle.h"
+#include "core/hold.h"
 #include "core/waitlist.h"
 #include "kinds.h"
 
@@ -18,14 +19,12 @@ static void protect_large_request(struct monsync_lock *lock)
 
 static void sem_client_ended(struct monsync_client *client)
 {
-	client->obj->arrears += client->owes_token;
-	monsync_collect_arrears(client->obj);
-	monsync_touch(&client->obj->lock);
+	if (client->owes_token)
+		monsync_take_back_token(&client->obj->lock);
 }
 
 static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	monsync_collect_arrears(lock->obj);
 	if (lock->tokens < req->count)
 		return false;
 	protect_large_request(lock);
@@ -38,7 +37,6 @@ static struct monsync_request *sem_next(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
 
-	monsync_collect_arrears(lock->obj);
 	return req && lock->expected + req->count <= lock->tokens ? req : NULL;
 }
 
@@ -55,6 +53,6 @@ int monsync_sem_up(struct monsync_lock *lock, unsigned long count)
 {
 	if (count > lock->obj->max || lock->tokens + lock->shares + count > lock->obj->max)
 		return -EOVERFLOW;
-	lock->tokens += count;
+	monsync_add_tokens(lock, count);
 	return 0;
 }
