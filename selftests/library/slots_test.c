@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Queues with slots. step_test.c kills and stops their users at every instruction. */
+#include <fcntl.h>
 #include <linux/seccomp.h>
 #include <stdatomic.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
@@ -364,6 +366,68 @@ TEST_F(slots, a_client_that_has_only_a_copy_of_its_descriptor_leaves_the_dead_to
 	puppet_kill(dead);
 	EXPECT_EQ(-EBADF, I(GET));
 	EXPECT_EQ(1, DO(heir, Q(GET)));
+}
+
+TEST_F(slots, a_client_that_could_not_wake_a_consumer_puts_no_more)
+{
+	struct puppet *a = CLIENT("A");
+	int copy = fcntl(monsync_fd(obj), F_DUPFD, 500);
+
+	ASSERT_TRUE(BLOCKS(a, Q(GET)));
+	ASSERT_EQ(0, I(RESERVE) ?: close(monsync_fd(obj)));
+	ASSERT_EQ(0, I(PUT, 1));
+	EXPECT_EQ(-EBADF, I(PUT, 2));
+	EXPECT_EQ(-EBADF, I(COMMIT, 3));
+	ASSERT_EQ(0, close(copy));
+	EXPECT_EQ(1, puppet_result(a));
+}
+
+/* The producer is held up in its copy, by a fault. Meanwhile it loses its slot to another. */
+static struct puppet *successor;
+static char *guarded;
+
+static void lose_the_slot(int sig)
+{
+	must(!close(monsync_fd(obj)) && !DO(successor, Q(RESERVE)));
+	must(!mprotect(guarded, PAGE, PROT_READ));
+}
+
+TEST(a_put_that_outlasts_its_descriptor_does_not_take_the_slot_from_another)
+{
+	open_queue(NULL, 1, ROOM);
+	successor = CLIENT("S");
+	guarded = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	signal(SIGSEGV, lose_the_slot);
+	EXPECT_EQ(-EBADF, monsync_queue_put(queue, guarded, ROOM, MONSYNC_NOWAIT));
+	EXPECT_EQ(0, DO(successor, Q(COMMIT, 7)));
+	EXPECT_EQ(7, DO(successor, Q(GET)));
+	puppets_end();
+}
+
+/* Putting back all but the slot's own record is as if the cancel had been killed halfway. */
+TEST(a_message_that_was_half_returned_does_not_pass_for_the_slots_next)
+{
+	const size_t size = MONSYNC_SLOTS_ANNEX(1);
+	struct monsync_ioc_info info;
+	char *annex, *before = malloc(size);
+	struct puppet *a;
+
+	open_queue(NULL, 1, ROOM);
+	a = CLIENT("A");
+	ASSERT_EQ(0, I(PUT, 1) ?: raw_ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, (uintptr_t)&info));
+	annex = map_object(monsync_fd(obj), size, info.annex_offset);
+	ASSERT_EQ(1, DO(a, Q(TAKE_ONE)));
+	memcpy(before, annex, size);
+	ASSERT_EQ(0, DO(a, Q(GIVE_UP)));
+	memcpy(before + MONSYNC_SLOTS_HEADER, annex + MONSYNC_SLOTS_HEADER, MONSYNC_SLOT_RECORD);
+	memcpy(annex, before, size);
+	puppet_kill(a);
+
+	ASSERT_EQ(1, I(TAKE_ONE));
+	ASSERT_EQ(0, I(DONE) ?: I(PUT, 2));
+	ASSERT_EQ(2, I(TAKE_ONE, OTHER));
+	EXPECT_EQ(-EPERM, I(DONE));
+	EXPECT_EQ(0, I(DONE, OTHER));
 }
 
 /* Waiting */

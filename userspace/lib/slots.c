@@ -164,18 +164,18 @@ static inline int take(struct slots *q, size_t capacity, struct monsync_message 
 
 /* Lets go of a slot. After a shutdown, the one who lets go of the last message ends the stream. */
 static inline int pass_on(struct slots *q, const struct monsync_message *message, enum place ring,
-			  bool shared, bool is_commit)
+			  bool is_commit)
 {
 	int err;
 
 	if (!likely(q->obj->path != PATH_SANITIZED))
 		monsync_note_release(q->obj);
-	err = push(q, ring, message->private_slot, message->private_word, shared, is_commit);
+	err = push(q, ring, message->private_slot, message->private_word, is_commit);
 	if (likely(!err))
 		ring_bell(q, ring == READY ? MONSYNC_BELL_MESSAGE : MONSYNC_BELL_ROOM, 1);
 	if ((err || ring == FREE) && LOAD(q->header->shut))
 		monsync_slots_are_drained(q);
-	return err;
+	return err && is_revoked(q->obj) ? -EBADF : err;
 }
 
 int monsync_slots_put(struct slots *q, const void *bytes, size_t size, uint64_t deadline)
@@ -188,9 +188,9 @@ int monsync_slots_put(struct slots *q, const void *bytes, size_t size, uint64_t 
 	if (size)
 		memcpy(message.bytes, bytes, size);
 	WRITE_ONCE(q->slots[message.private_slot].size, (uint32_t)size);
-	err = pass_on(q, &message, READY, false, true);
+	err = pass_on(q, &message, READY, true);
 	if (err)
-		pass_on(q, &message, FREE, false, false);
+		pass_on(q, &message, FREE, false);
 	return err;
 }
 
@@ -205,7 +205,7 @@ int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *si
 		return err;
 	if (message.size)
 		memcpy(buffer, message.bytes, message.size);
-	return pass_on(q, &message, FREE, false, false);
+	return pass_on(q, &message, FREE, false);
 }
 
 int monsync_slots_poll(struct slots *q, unsigned int bell)
@@ -236,7 +236,7 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 
 	if (!is_for_slots(queue, message))
 		return -EINVAL;
-	if (is_revoked(q->obj))
+	if (READ_ONCE(q->obj->fd) < 0 || is_revoked(q->obj))
 		return -EBADF;
 	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
 	    !my_id(q) || id_in(message->private_word) != my_id(q) ||
@@ -280,7 +280,7 @@ int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *me
 	if (size > q->message_size)
 		return -EMSGSIZE;
 	WRITE_ONCE(q->slots[message->private_slot].size, (uint32_t)size);
-	return count_in(&q->hands->reserved, -1, pass_on(q, message, READY, true, true));
+	return count_in(&q->hands->reserved, -1, pass_on(q, message, READY, true));
 }
 
 int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *message)
@@ -290,7 +290,7 @@ int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *mess
 
 	if (err || place_in(message->private_word) != TAKEN_UP)
 		return err ?: -EPERM;
-	return count_in(&q->hands->taken, -1, pass_on(q, message, FREE, true, false));
+	return count_in(&q->hands->taken, -1, pass_on(q, message, FREE, false));
 }
 
 int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message)
@@ -301,8 +301,8 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 	if (err)
 		return err;
 	if (place_in(message->private_word) == RESERVED)
-		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, true, false));
-	return count_in(&q->hands->taken, -1, pass_on(q, message, READY, true, false));
+		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, false));
+	return count_in(&q->hands->taken, -1, pass_on(q, message, READY, false));
 }
 
 int monsync_queue_shutdown(struct monsync_queue *queue)

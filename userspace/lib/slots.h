@@ -10,8 +10,8 @@
  *                                                               v   |
  *                                                               AGAIN
  *
- * To put a slot on a ring, its holder writes the next position in its word, and then swaps
- * its number into that position's cell. The swap is the commit. Until then the word still
+ * To put a slot on a ring, its holder swaps the next position into its word, and then
+ * its number into that position's cell. That is the commit. Until then the word still
  * names the holder, so a death at any instruction leaves every slot on a ring or with a
  * name. A cell is spent once its slot's word has moved on. Slots leave a ring in order, and
  * it has a cell for each, so the next cell is always spent.
@@ -19,8 +19,6 @@
  * Memory order. Words, cells, bells and the shutdown flag are read and swapped sequentially
  * consistently, so there is nothing to argue but where they are not:
  *
- * - A holder may write its slot's word with only a release. Others act on that word only
- *   after reading its cell, which is swapped later, or after the holder's end.
  * - A message, its size and its deliveries are written only by the slot's holder, before it
  *   lets go, and are read after the swap that takes the slot.
  * - Heads and tails are hints, and any value that one has had will do. Each is written with
@@ -205,28 +203,23 @@ static inline uint64_t tail_hint(const struct slots *q, enum place ring)
 }
 
 /*
- * Puts slot @nr, whose word is @word, on @ring. With @shared, others may be trying the same,
- * and only one does (-EPERM). A commit gives -EPIPE after a shutdown, and leaves the word.
+ * Puts slot @nr, whose word is @word, on @ring. Others may be trying the same, and only one
+ * does (-EPERM). A commit gives -EPIPE after a shutdown, and leaves the word as it was.
  */
-static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint64_t word, bool shared,
-		       bool is_commit)
+static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint64_t word, bool is_commit)
 {
-	uint64_t position = tail_hint(q, ring), cell, next;
+	uint64_t position = tail_hint(q, ring), cell, last, next = word;
 	struct slot *slot = &q->slots[nr];
 
 	do {
 		position = find_tail(q, ring, position, &cell);
+		last = next;
 		next = make_word(ring, my_id(q), position, nr);
-		if (!shared)
-			RELEASE(slot->word, next);
-		else if (!SWAP(slot->word, word, next))
+		if (!SWAP(slot->word, last, next))
 			return -EPERM;
-		shared = false;
 		/* After reading the cell: a shutdown that this misses has yet to seal it. */
-		if (is_commit && LOAD(q->header->shut)) {
-			__atomic_store_n(&slot->word, word, __ATOMIC_SEQ_CST);
-			return -EPIPE;
-		}
+		if (is_commit && LOAD(q->header->shut))
+			return SWAP(slot->word, next, word) ? -EPIPE : -EPERM;
 	} while (!SWAP(q->cells[ring][position & q->mask], cell, make_cell(position, nr)));
 	RELEASE(q->header->tails[ring].position, position - q->mask);
 	return 0;
@@ -270,7 +263,12 @@ int monsync_slots_poll(struct slots *q, unsigned int bell);
 
 #define NR_REMEMBERED 1024
 
-bool monsync_slots_has_ended(const struct slots *q, uint32_t id, uint32_t known[NR_REMEMBERED]);
+struct answers {
+	uint32_t known[NR_REMEMBERED];
+	int error;	/* of a question that got no answer, whose client counts as alive */
+};
+
+bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers);
 int monsync_slots_catch_up(struct slots *q);
 bool monsync_slots_find_again(const struct slots *q, struct sighting *seen);
 bool monsync_slots_are_drained(const struct slots *q);
@@ -283,10 +281,13 @@ void monsync_slots_exit(struct slots *q);
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *in_hand, size_t capacity);
 
-/* Before each call: joins, and takes back the slots of those who have ended. */
+/*
+ * Before each call: joins, and takes back the slots of those who have ended. A client that
+ * has found its descriptor lost can ring no bell, and so may move no more slots.
+ */
 static inline int catch_up(struct slots *q)
 {
-	if (likely(my_id(q) && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
+	if (likely(my_id(q) && READ_ONCE(q->obj->fd) >= 0 && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
 		return 0;
 	return monsync_slots_catch_up(q);
 }

@@ -52,7 +52,7 @@ static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *in_hand, size_t capacity)
 {
-	uint32_t known[NR_REMEMBERED] = { 0 };
+	struct answers answers = { 0 };
 	uint64_t version = LOAD(q->header->version);
 
 	if (version && version != SLOTS_VERSION)
@@ -70,7 +70,7 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 		bool held = is_in_hand(q, nr, word);
 		bool is_message = place == TAKEN_UP || place == AGAIN || (place == READY && (!held || deliveries));
 
-		if (!held || monsync_slots_has_ended(q, id_in(word), known)) {
+		if (!held || monsync_slots_has_ended(q, id_in(word), &answers)) {
 			info->messages += is_message;
 			continue;
 		}
@@ -81,5 +81,5 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 		info->reserved_slots += !is_message;
 	}
 	info->used = (info->messages + info->taken + info->reserved_slots) * q->message_size;
-	return is_revoked(q->obj) ? -EBADF : 0;
+	return is_revoked(q->obj) ? -EBADF : answers.error;
 }

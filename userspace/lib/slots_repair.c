@@ -8,26 +8,31 @@
 #define ENDED (UINT32_C(1) << 31)
 
 /* A pass asks the module about each client once, as long as their ids are close together. */
-bool monsync_slots_has_ended(const struct slots *q, uint32_t id, uint32_t known[NR_REMEMBERED])
+bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers)
 {
-	uint32_t *answer = &known[id % NR_REMEMBERED];
+	uint32_t *answer = &answers->known[id % NR_REMEMBERED];
+	int pid;
 
 	if (!id)
 		return true;
-	if ((*answer & ~ENDED) != id)
-		*answer = id | (monsync_call(q->obj, MONSYNC_IOC_WHO, id) == -ESRCH ? ENDED : 0);
+	if ((*answer & ~ENDED) != id) {
+		pid = monsync_call(q->obj, MONSYNC_IOC_WHO, id);
+		*answer = id | (pid == -ESRCH ? ENDED : 0);
+		if (pid < 0 && pid != -ESRCH)
+			answers->error = pid;
+	}
 	return *answer & ENDED;
 }
 
 /* Returns whether the slot is now to be delivered again. */
-static bool take_back(struct slots *q, uint32_t nr, uint32_t known[NR_REMEMBERED])
+static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 {
 	struct slot *slot = &q->slots[nr];
 	uint64_t word = LOAD(slot->word);
 	enum place place = place_in(word);
 
 	/* Its holder may have put it on a ring just before it ended. */
-	if (!is_in_hand(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), known) ||
+	if (!is_in_hand(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), answers) ||
 	    !is_in_hand(q, nr, word))
 		return place == AGAIN;
 	/* On its way to the ready ring, it is a message only if it was being returned. */
@@ -36,7 +41,7 @@ static bool take_back(struct slots *q, uint32_t nr, uint32_t known[NR_REMEMBERED
 		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (place == READY), nr));
 		return true;
 	}
-	push(q, FREE, nr, word, true, false);
+	push(q, FREE, nr, word, false);
 	return false;
 }
 
@@ -67,18 +72,18 @@ static void ring_for_all(const struct slots *q, uint32_t again)
 
 static int bury(struct slots *q, uint64_t ends, uint64_t buried)
 {
-	uint32_t known[NR_REMEMBERED] = { 0 }, again = 0;
+	struct answers answers = { 0 };
+	uint32_t again = 0;
 	uint64_t old;
 
 	for (uint32_t nr = 0; nr < q->count; nr++)
-		again += take_back(q, nr, known);
+		again += take_back(q, nr, &answers);
 	/* A new count of passes fails the swap of a search that began before this one. */
 	do {
 		old = LOAD(q->header->again);
 	} while (again && !SWAP(q->header->again, old, (old | AGAIN_LEFT) + 1 + q->count));
-	/* Without its descriptor this client has taken everybody for alive, so the pass is not done. */
-	if (monsync_call(q->obj, MONSYNC_IOC_WHO, my_id(q)) < 0)
-		return -EBADF;
+	if (answers.error)
+		return answers.error;
 	SWAP(q->header->buried, buried, ends);
 	ring_for_all(q, again);
 	return 0;
@@ -101,7 +106,7 @@ static int join(struct slots *q)
 
 int monsync_slots_catch_up(struct slots *q)
 {
-	int err = is_revoked(q->obj) ? -EBADF : my_id(q) ? 0 : join(q);
+	int err = monsync_fd(q->obj) < 0 ? -EBADF : my_id(q) ? 0 : join(q);
 	uint64_t buried = LOAD(q->header->buried), ends = LOAD(q->obj->page->ends);
 
 	return err ?: buried != ends ? bury(q, ends, buried) : 0;
