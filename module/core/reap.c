@@ -79,13 +79,21 @@ bool monsync_reap_holders(struct monsync_lock *lock)
 	return any;
 }
 
+/* Peekers wait for a writer without telling the module. */
+static bool may_hold_up_peekers(const struct monsync_client *client)
+{
+	return client->obj->flags & MONSYNC_F_PEEKABLE &&
+	       (atomic64_read(client->obj->lock.word) & (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)) == client->id;
+}
+
 /* A guess, made outside an update, at whether anybody waits for what a client has. */
 bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
 	/* A wrong guess changes only how soon the work is done. */
-	return data_race(!list_empty(&client->awaited) || obj->lock.nr_waiters || monsync_is_polled(obj));
+	return data_race(!list_empty(&client->awaited) || obj->lock.nr_waiters || monsync_is_polled(obj)) ||
+	       may_hold_up_peekers(client);
 }
 
 /* Ends a piece of that, for a client that is gone. */

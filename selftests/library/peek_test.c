@@ -160,7 +160,6 @@ TEST_F(peek, finds_a_waiter_outside_until_it_is_back)
 	EXPECT_EQ(-ETIMEDOUT, PEEK_NOW());
 }
 
-/* The waiter gets no CPU, so the monitor stays on its way to that. */
 static void *peek_once_cancelled(void *result)
 {
 	char copy;

@@ -75,6 +75,19 @@ TEST_F(recovery, follows_a_threads_end)
 	EXPECT_RECOVERY(holder, START(holder, FUNCTION, .function = end_thread));
 }
 
+TEST_F(recovery, follows_a_threads_end_for_a_peeker_too)
+{
+	struct monsync *m = adopt_fd(RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PEEKABLE, .data_size = 1));
+	struct puppet *holder = puppet_thread_of(puppet_process("P", LIBRARY), "H");
+	char copy;
+
+	ASSERT_EQ(0, DO(holder, ENTER, m));
+	start_hog_on_every_cpu(HOG_PRIORITY);
+	START(holder, FUNCTION, .function = end_thread);
+	EXPECT_EQ(MONSYNC_OWNER_DIED, monsync_peek(m, monsync_data(m, NULL), &copy, 1, monsync_after_ms(PATIENCE_MS)));
+	EXPECT_TRUE(stop_hogs());
+}
+
 TEST_F(recovery, follows_an_exit)
 {
 	struct puppet *holder = puppet_process("H", LIBRARY);
