@@ -393,6 +393,27 @@ TEST_F(fences, a_user_has_few_lenders_which_go_to_the_threads_that_inherit)
 	EXPECT_TRUE(eventually(has_lenders(0)));
 }
 
+static int create_large(const struct call *call)
+{
+	return RAW_CREATE("fences-large", MONITOR, .flags = MONSYNC_F_POPULATE | MONSYNC_F_TEMPORARY,
+			  .data_size = 256 * MIB);
+}
+
+/* On their one CPU, Alice gets on only while the test sleeps. */
+TEST_F_TIMEOUT(fences, making_a_large_object_keeps_no_other_user_from_the_names, 120)
+{
+	struct puppet *a;
+
+	pin(0, 0);
+	a = process_of(ALICE);
+	set_priority(0, HIGH);
+	START(a, FUNCTION, .function = create_large);
+	ASSERT_TRUE(eventually(read_number(CGROUP "/memory.current") > 16 * MIB));
+	ASSERT_LE(0, RAW_CREATE(own_name(), MONITOR, .flags = MONSYNC_F_TEMPORARY));
+	EXPECT_EQ(-ENOENT, try_open(node_path("fences-large"), O_RDONLY));
+	EXPECT_LE(0, puppet_result(a));
+}
+
 /* Each child has only what it inherited, and its parent keeps that open. */
 static long long cost_of_closing(int handles, bool by_exec)
 {
