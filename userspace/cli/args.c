@@ -181,7 +181,7 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 	if (found == '?' || found == ':')
 		misuse("%s %s", name, found == ':' ? "needs a value" : "takes no value");
 	/* To print the help and succeed would lose the messages without a word. */
-	if (option == OPT_HELP && sub->options & OPT_NULL && sub->max_operands > 2 && args->nr_operands > 1)
+	if (option == OPT_HELP && sub->after_name == MESSAGES && args->nr_operands > 1)
 		misuse("'%s' comes after a message; to put it, write '--' before the messages", name);
 	/* The later of these two counts. */
 	if (option & (OPT_READ | OPT_EXCLUSIVE))
@@ -202,14 +202,14 @@ static char **parse_words(struct args *args, const struct subcommand *sub, int a
 		found = getopt_long(argc, argv, syntax.letters, syntax.words, NULL);
 		if (found < 0)
 			break;
-		if (found == AN_OPERAND && sub->has_command && args->nr_operands)
+		if (found == AN_OPERAND && sub->after_name == COMMAND && args->nr_operands)
 			return argv + at;
 		if (found == AN_OPERAND)
 			args->operands[args->nr_operands++] = optarg;
 		else
 			take_option(args, sub, found, argv[at]);
 	}
-	for (argv += optind; *argv && !sub->has_command;)
+	for (argv += optind; *argv && sub->after_name != COMMAND;)
 		args->operands[args->nr_operands++] = *argv++;
 	return argv;
 }
@@ -228,7 +228,7 @@ bool parse_args(struct args *args, const struct subcommand *sub, int argc, char 
 		misuse("-c takes the whole command as one word; put quotes round it");
 	args->command = args->command ?: argv;
 	if (args->nr_operands < sub->min_operands || args->nr_operands > sub->max_operands ||
-	    (sub->has_command && !*args->command))
+	    (sub->after_name == COMMAND && !*args->command))
 		misuse("usage: monsync %s %s", sub->name, sub->synopsis);
 	return true;
 }

@@ -71,7 +71,7 @@ struct subcommand {
 	int (*run)(const struct args *args);
 	uint64_t options;
 	int min_operands, max_operands;
-	bool has_command;
+	enum { OPERANDS, COMMAND, MESSAGES } after_name;
 };
 
 /* args.c */

@@ -16,23 +16,23 @@
 			 OPT_CLOSE | OPT_REPAIR | OPT_REFUSE)
 
 static const struct subcommand subcommands[] = {
-	{ "run", "[OPTION...] NAME COMMAND...", do_run, RUN_OPTIONS, 1, 1, true },
+	{ "run", "[OPTION...] NAME COMMAND...", do_run, RUN_OPTIONS, 1, 1, COMMAND },
 	{ "jobserver", "[OPTION...] NAME COMMAND...", do_jobserver,
-	  JOB_OPTIONS | OPT_FIFO_STYLE, 1, 1, true },
-	{ "create", "KIND NAME [OPTION...]", do_create, CREATE_OPTIONS, 2, 2, false },
-	{ "rm", "[OPTION...] NAME...", do_rm, OPT_FORCE | OPT_IF_IDLE | OPT_IF_EMPTY, 0, INT_MAX, false },
-	{ "up", "NAME [N]", do_up, 0, 1, 2, false },
-	{ "down", "[OPTION...] NAME [N]", do_down, WAIT_OPTIONS, 1, 2, false },
+	  JOB_OPTIONS | OPT_FIFO_STYLE, 1, 1, COMMAND },
+	{ "create", "KIND NAME [OPTION...]", do_create, CREATE_OPTIONS, 2, 2, OPERANDS },
+	{ "rm", "[OPTION...] NAME...", do_rm, OPT_FORCE | OPT_IF_IDLE | OPT_IF_EMPTY, 0, INT_MAX, OPERANDS },
+	{ "up", "NAME [N]", do_up, 0, 1, 2, OPERANDS },
+	{ "down", "[OPTION...] NAME [N]", do_down, WAIT_OPTIONS, 1, 2, OPERANDS },
 	{ "put", "[OPTION...] NAME [MESSAGE...]", do_put, WAIT_OPTIONS | OPT_NULL,
-	  1, INT_MAX, false },
+	  1, INT_MAX, MESSAGES },
 	{ "get", "[OPTION...] NAME [N]", do_get, WAIT_OPTIONS | OPT_NULL | OPT_ALL | OPT_FOLLOW,
-	  1, 2, false },
+	  1, 2, OPERANDS },
 	{ "work", "[OPTION...] NAME COMMAND...", do_work, OPT_ATTEMPTS | OPT_FAILED | OPT_GRACE,
-	  1, 1, true },
-	{ "shutdown", "NAME", do_shutdown, 0, 1, 1, false },
-	{ "peek", "[OPTION...] NAME", do_peek, WAIT_OPTIONS, 1, 1, false },
-	{ "ls", "[--json]", do_ls, OPT_JSON, 0, 0, false },
-	{ "show", "[--json] NAME", do_show, OPT_JSON, 1, 1, false },
+	  1, 1, COMMAND },
+	{ "shutdown", "NAME", do_shutdown, 0, 1, 1, OPERANDS },
+	{ "peek", "[OPTION...] NAME", do_peek, WAIT_OPTIONS, 1, 1, OPERANDS },
+	{ "ls", "[--json]", do_ls, OPT_JSON, 0, 0, OPERANDS },
+	{ "show", "[--json] NAME", do_show, OPT_JSON, 1, 1, OPERANDS },
 };
 
 static const char details[] =
@@ -146,7 +146,7 @@ int main(int argc, char **argv)
 	}
 
 	sub = find_subcommand(argv[1]);
-	if (sub->has_command)
+	if (sub->after_name == COMMAND)
 		use_wrapper_statuses();
 	if (!parse_args(&args, sub, argc - 1, argv + 1))
 		help();
