@@ -380,8 +380,8 @@ TEST(any_kind_is_opened_in_one_way_and_a_bad_name_is_explained)
 	ASSERT_EQ(0, monsync_open_kind(&obj, MONSYNC_MONITOR, NULL, MONSYNC_QUEUE | MONSYNC_POPULATE, NULL));
 	ASSERT_EQ(MONSYNC_QUEUE, info_of(obj).flags);
 	ASSERT_EQ(NULL, monsync_name_fault("/dev/monsync/a.b"));
-	ASSERT_STREQ("use at least one character", monsync_name_fault(NULL));
-	ASSERT_STREQ("use only A-Z a-z 0-9 . _ -", monsync_name_fault("a b"));
+	ASSERT_STREQ("a name must have at least one character", monsync_name_fault(NULL));
+	ASSERT_STREQ("a name may have only A-Z a-z 0-9 . _ -", monsync_name_fault("a b"));
 }
 
 TEST_HARNESS_MAIN

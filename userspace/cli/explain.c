@@ -108,7 +108,7 @@ void explain(const char *name, int err)
 	bool may_be_mount = err == -ENODEV || err == -ENOENT || err == -EEXIST;
 
 	if (err == -EINVAL && monsync_name_fault(name))
-		complain("%s: bad name; %s", name, monsync_name_fault(name));
+		complain("%s: bad name; use another, since %s", name, monsync_name_fault(name));
 	else if (err == -EACCES)
 		explain_access(name);
 	else if (!may_be_mount || !explain_mount(name))

@@ -247,7 +247,7 @@ int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
 int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name, unsigned int flags,
 		      const struct monsync_attr *attr);
 
-/* NULL if @name is valid, or else constant advice, such as "use at most 128 characters". */
+/* NULL if @name is valid, or else a constant text that says which rule it breaks. */
 const char *monsync_name_fault(const char *name);
 
 /* Returns how many locks are inconsistent, and stores the lowest indexes that fit. */

@@ -22,16 +22,16 @@ const char *monsync_name_fault(const char *given)
 	const char *name = bare_name(given ?: "");
 
 	if (!*name)
-		return "use at least one character";
+		return "a name must have at least one character";
 	if (strchr(name, '/'))
-		return "use a name with no '/' in it, not the path of a file";
+		return "a name may have only A-Z a-z 0-9 . _ - and no '/': it is not the path of a file";
 	if (name[strspn(name, MONSYNC_NAME_CHARS)])
-		return "use only A-Z a-z 0-9 . _ -";
+		return "a name may have only A-Z a-z 0-9 . _ -";
 	if (strlen(name) > MONSYNC_NAME_LEN)
-		return "use at most 128 characters";
+		return "a name may have at most 128 characters";
 	if (*name == '.')
-		return "use one that does not start with a dot";
-	return strcmp(name, "control") ? NULL : "use another, since 'control' is reserved";
+		return "a name must not start with a dot";
+	return strcmp(name, "control") ? NULL : "the name 'control' is reserved";
 }
 
 static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
