@@ -164,7 +164,8 @@ def test_completion_offers_what_fits():
         "run --timeout = 1 cli-c": "cli-complete", "run --tokens cli-c": "",
         "run x ''": "--", "run x -- mapfil": "mapfile",
         "run -nw 1 cli-c": "cli-complete", "run --create x mapfil": "mapfile",
-        "create set x --co": "--count", "get x --f": "--follow", "rm --i": "--if-idle",
+        "create set x --co": "--count", "get x --f": "--follow",
+        "rm --i": "--if-idle --if-empty",
     }
     script = ". userspace/cli/monsync.bash\n" + "".join(
         f'COMP_WORDS=(monsync {line}) COMP_CWORD={len(line.split())}\n'
