@@ -49,7 +49,10 @@
 
 #define MONSYNC_MUST_CHECK __attribute__((warn_unused_result))
 
-/* The fields are private. */
+/*
+ * The fields are private. The library gets only copies of the item, or the compiler
+ * could not see that a block always sets its @err, and would warn.
+ */
 struct monsync_guard {
 	struct monsync_item item;
 	monsync_repair_fn *repair;
@@ -61,8 +64,10 @@ struct monsync_guard {
 /* Releases before the end of the block, and so commits. A second call does nothing. */
 static inline void monsync_guard_release(struct monsync_guard *guard)
 {
+	const struct monsync_item item = guard->item;
+
 	if (guard->held)
-		monsync_release(&guard->item);
+		monsync_release(&item);
 	guard->held = false;
 }
 
@@ -85,10 +90,11 @@ static inline struct monsync_guard monsync_guard_new_(int result, struct monsync
 						      uint32_t n, uint64_t deadline,
 						      monsync_repair_fn *repair, void *arg)
 {
-	struct monsync_guard guard = { { obj, op, n }, repair, arg, result, false, true };
+	const struct monsync_item item = { obj, op, n };
+	struct monsync_guard guard = { item, repair, arg, result, false, true };
 
 	if (result == MONSYNC_OWNER_DIED)
-		guard.result = monsync_guard_verdict_(monsync_recover(&guard.item, repair, arg, deadline));
+		guard.result = monsync_guard_verdict_(monsync_recover(&item, repair, arg, deadline));
 	guard.held = guard.result >= 0;
 	return guard;
 }
