@@ -109,6 +109,13 @@ def test_a_job_stays_if_it_cannot_be_run_or_kept():
     equal(ok("get --all cli"), "a\n")
 
 
+def test_a_job_whose_failure_cannot_be_reported_stays():
+    stock(b"a", b"b")
+    with open("/dev/full", "w") as full:
+        equal(start("work cli -- false", stderr=full).wait(), 125)
+    equal(ok("get --all cli"), "b\na\n")
+
+
 def test_a_signal_reaches_the_job_and_then_ends_the_worker():
     stock(b"cli2", b"next")
     ok("create sem cli2 --value 1")

@@ -34,7 +34,7 @@ int do_jobserver(const struct args *args);
 
 /* errors.c */
 void use_wrapper_statuses(void);
-void complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
+bool complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void give_up(void);
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void misuse(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -28,27 +28,32 @@ static char *escape_into(char *text, const void *bytes, size_t size, const char 
 	return text;
 }
 
-static void print_complaint(const char *format, va_list args)
+static bool print_complaint(const char *format, va_list args)
 {
 	char *text, *safe;
 	int length = vasprintf(&text, format, args);
+	bool told;
 
 	safe = length < 0 ? NULL : malloc(strlen("\\x00") * (size_t)length + 1);
 	/* In one write, since other jobs may share the stream. */
-	dprintf(STDERR_FILENO, "monsync: %s\n", safe ? escape_into(safe, text, (size_t)length, "") : "out of memory");
+	told = dprintf(STDERR_FILENO, "monsync: %s\n",
+		       safe ? escape_into(safe, text, (size_t)length, "") : "out of memory") >= 0 && safe;
 	free(safe);
 	if (length >= 0)
 		free(text);
+	return told;
 }
 
-/* Whatever is echoed, no control character reaches the terminal. */
-void complain(const char *format, ...)
+/* Whatever is echoed, no control character reaches the terminal. Returns whether all was written. */
+bool complain(const char *format, ...)
 {
 	va_list args;
+	bool told;
 
 	va_start(args, format);
-	print_complaint(format, args);
+	told = print_complaint(format, args);
 	va_end(args);
+	return told;
 }
 
 void give_up(void)

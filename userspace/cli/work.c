@@ -34,19 +34,22 @@ static _Noreturn void stop(struct monsync_message *message, int status)
 	finish(status);
 }
 
-static void report(const struct job *job, const struct monsync_message *message, const char *why)
+static bool report(const struct job *job, const struct monsync_message *message, const char *why)
 {
 	char *text = escape(message->bytes, message->size);
+	bool told = complain("%s: the job '%s' %s", job->name, text, why);
 
-	complain("%s: the job '%s' %s", job->name, text, why);
 	free(text);
+	return told;
 }
 
 static _Noreturn void give_up_job(const struct job *job, struct monsync_message *message, const char *why)
 {
 	int err = failed ? put_at_once(job->args->failed, failed, message->bytes, message->size) : 0;
 
-	report(job, message, why);
+	/* With no queue for it, the report is all that is left of a job. */
+	if (!report(job, message, why) && !failed)
+		stop(message, EXIT_NOT_STARTED);
 	if (err) {
 		complain("%s: %s, so the job stays in %s", job->args->failed,
 			 err == -ETIMEDOUT ? "is full" : monsync_strerror(err), job->name);
