@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import tempfile
 
 from driver import (PROBE, await_waiters, clean_up, fails, finish, has, is_gone, number_from, ok,
                     show, start, start_probe)
@@ -102,11 +103,22 @@ def test_a_job_stays_if_it_cannot_be_run_or_kept():
     stock(b"a")
     ok("create queue cli2 --count 1 --message-size 8")
     ok("put cli2 full")
-    fails(127, "cannot run /missing", "work cli -- /missing")
-    fails(126, "cannot run /tmp", "work cli -- /tmp")
+    with tempfile.TemporaryDirectory() as directory:
+        with open(os.open(f"{directory}/job", os.O_CREAT | os.O_WRONLY, 0o755), "w") as script:
+            script.write("#!/missing\n")
+        fails(127, "cannot run", f"work cli -- {directory}/job")
     fails(125, "needs another queue", "work --failed cli cli -- false")
     fails(125, "cli2: is full, so the job stays", "work --attempts 9 --failed cli2 cli -- false")
     equal(ok("get --all cli"), "a\n")
+
+
+def test_a_mistyped_command_costs_no_job_an_attempt():
+    stock(b"a")
+    fails(127, "cannot run /missing", "work cli -- /missing")
+    fails(127, "cannot run ehco", "work cli -- ehco")
+    fails(126, "cannot run /tmp", "work cli -- /tmp")
+    fails(126, "cannot run passwd", "work cli -- passwd", env={"PATH": "/missing:/etc"})
+    equal(ok("work --attempts 1 cli -- echo"), "a\n")
 
 
 def test_a_job_whose_failure_cannot_be_reported_stays():

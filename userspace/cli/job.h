@@ -45,6 +45,7 @@ void block_signals(sigset_t *old);
 void become_keeper(const struct job *job);
 int run_command(const struct job *job, char **words, int *not_started);
 _Noreturn void keep_hold(struct job *job);
+int cannot_run(const char *name, int err);
 _Noreturn void exec_command(char **command);
 
 /* hold.c */

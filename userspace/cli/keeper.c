@@ -33,14 +33,17 @@ static void die_with_parent(pid_t parent)
 		raise(SIGKILL);
 }
 
+/* Says so, and returns the exit status for it. */
+int cannot_run(const char *name, int err)
+{
+	complain("cannot run %s: %s", name, strerror(err));
+	return err == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
+}
+
 void exec_command(char **words)
 {
-	int err;
-
 	execvp(words[0], words);
-	err = errno;
-	complain("cannot run %s: %s", words[0], strerror(err));
-	exit(err == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
+	exit(cannot_run(words[0], errno));
 }
 
 static _Noreturn void become(const struct job *job, const struct child *child, char **words,

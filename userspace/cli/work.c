@@ -7,9 +7,11 @@
  */
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -90,10 +92,8 @@ static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 	status = run_command(job, with_argument(job->args->command, message), &not_started);
 	if (not_started == E2BIG)
 		give_up_job(job, message, "is too long to be an argument");
-	if (not_started) {
-		complain("cannot run %s: %s", job->args->command[0], strerror(not_started));
-		stop(message, not_started == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
-	}
+	if (not_started)
+		stop(message, cannot_run(job->args->command[0], not_started));
 	if (status) {
 		snprintf(why, sizeof(why), "failed with status %d", status);
 		give_up_job(job, message, why);
@@ -130,6 +130,35 @@ static void open_queues(const struct args *args)
 		fail("%s: --failed needs another queue, or a job would fail for ever", args->failed);
 }
 
+static int fault_of_file(const char *path)
+{
+	struct stat file;
+
+	if (stat(path, &file) || eaccess(path, X_OK))
+		return errno;
+	return S_ISREG(file.st_mode) ? 0 : EACCES;
+}
+
+/* The errno that execvp() is bound to give, or 0. Each try after a take would cost a job an attempt. */
+static int fault_of_command(const char *name)
+{
+	const char *directory = getenv("PATH") ?: "/bin:/usr/bin";
+	char path[PATH_MAX];
+	int fault = ENOENT, length, err;
+
+	if (!*name || strchr(name, '/'))
+		return fault_of_file(name);
+	do {
+		length = (int)strcspn(directory, ":");
+		snprintf(path, sizeof(path), "%.*s%s%s", length, directory, length ? "/" : "", name);
+		err = fault_of_file(path);
+		if (!err || err == EACCES)
+			fault = err;
+		directory += length;
+	} while (fault && *directory++);
+	return fault;
+}
+
 /* A signal that asks work to end lets the job have its say first. */
 static void end_if_told(const struct job *job, int status)
 {
@@ -149,9 +178,11 @@ static void end_if_told(const struct job *job, int status)
 int do_work(const struct args *args)
 {
 	struct job job = { .name = args->operands[0], .args = args };
-	int result = EXIT_SUCCESS, status;
+	int fault = fault_of_command(args->command[0]), result = EXIT_SUCCESS, status;
 
 	open_queues(args);
+	if (fault)
+		return cannot_run(args->command[0], fault);
 	become_front(&job);
 	for (;;) {
 		status = supervise(&job, keep_message);
