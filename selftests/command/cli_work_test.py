@@ -139,6 +139,16 @@ def test_a_signal_reaches_the_job_and_then_ends_the_worker():
     equal(ok("get --all cli"), "next\n")
 
 
+def test_a_job_that_fails_because_its_worker_is_told_to_end_stays():
+    stock(b"a")
+    for send in os.kill, os.killpg:
+        front = start("work cli --", "sh", "-c", "trap 'exit 1' TERM; echo; while :; do :; done")
+        front.stdout.readline()
+        send(front.pid, signal.SIGTERM)
+        equal(front.wait(), -signal.SIGTERM)
+    equal(ok("get --all cli"), "a\n")
+
+
 def test_a_busy_byte_queue_is_not_an_empty_or_a_full_one():
     ok("create queue cli")
     ok("put cli a")

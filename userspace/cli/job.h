@@ -28,6 +28,13 @@ struct job {
 	int gate[2];	/* a pipe; no command starts while it has writers */
 };
 
+/* How a command that no signal has ended has come out. */
+struct outcome {
+	int status;
+	int not_started;	/* an errno, or 0 */
+	bool interrupted;	/* it has failed after it was asked to end */
+};
+
 /* run.c */
 struct job new_job(const struct args *args);
 _Noreturn void run_job(struct job *job);
@@ -38,12 +45,13 @@ int supervise(struct job *job, void (*keep)(struct job *job));
 
 /* signals.c */
 _Noreturn void end_like(int status);
+int first_ending(bool (*came)(const struct job *job, int signo), const struct job *job);
 int next_signal(void);
 void block_signals(sigset_t *old);
 
 /* keeper.c */
 void become_keeper(const struct job *job);
-int run_command(const struct job *job, char **words, int *not_started);
+struct outcome run_command(const struct job *job, char **words);
 _Noreturn void keep_hold(struct job *job);
 int cannot_run(const char *name, int err);
 _Noreturn void exec_command(char **command);

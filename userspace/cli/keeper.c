@@ -26,6 +26,8 @@ static struct child {
 	int status;
 } repair, command;
 
+static sigset_t passed_on;
+
 static void die_with_parent(pid_t parent)
 {
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -111,6 +113,7 @@ static int watch(const struct job *job, struct child *child)
 			return W_EXITCODE(0, SIGKILL);
 		}
 		signo = next_signal();
+		sigaddset(&passed_on, signo);
 		if (signo != SIGCHLD)
 			kill(child->pid, signo);
 	}
@@ -164,30 +167,34 @@ void become_keeper(const struct job *job)
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
 }
 
-static void prepare_children(const struct job *job, char **words, bool died)
+static void prepare_children(const struct job *job, char **words, bool died, bool needs_witness)
 {
 	prctl(PR_SET_PDEATHSIG, SIGCHLD);
 	if (died && job->args->repair)
 		prepare(job, &repair, job->args->repair, true);
 	prepare(job, &command, words, died && !repair.pid);
-	if (job->args->grace_ms)
+	if (needs_witness)
 		witness_start(job->gate[1]);
 	/* Out of reach of signals to the job, and without a say in whether it is orphaned. */
 	setsid();
 	close(job->gate[1]);
 }
 
-/* Returns its exit status, and in @not_started an errno or 0. If a signal ends it, so it does the keeper. */
-int run_command(const struct job *job, char **words, int *not_started)
+static bool reached_command(const struct job *job, int signo)
+{
+	return sigismember(&passed_on, signo) || witness_saw(signo);
+}
+
+/* If a signal ends the command, so it does the keeper. */
+struct outcome run_command(const struct job *job, char **words)
 {
 	int status;
 
 	command.not_started = mmap(NULL, sizeof(int), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	must(command.not_started == MAP_FAILED ? -1 : 0, "mmap");
-	prepare_children(job, words, false);
+	prepare_children(job, words, false, true);
 	status = run_child(job, &command);
-	*not_started = *command.not_started;
-	return status;
+	return (struct outcome){ status, *command.not_started, status && first_ending(reached_command, job) };
 }
 
 static bool run_repair(void *arg)
@@ -195,7 +202,7 @@ static bool run_repair(void *arg)
 	const struct job *job = arg;
 	int status;
 
-	prepare_children(job, job->args->command, true);
+	prepare_children(job, job->args->command, true, job->args->grace_ms);
 	status = run_child(job, &repair);
 	if (!status)
 		return true;
@@ -221,7 +228,7 @@ void keep_hold(struct job *job)
 	become_keeper(job);
 	died = take_hold(job, run_repair);
 	if (!command.pid)
-		prepare_children(job, job->args->command, died);
+		prepare_children(job, job->args->command, died, job->args->grace_ms);
 	status = run_child(job, &command);
 	if (died)
 		monsync_repair(&job->item, has_succeeded, &status);

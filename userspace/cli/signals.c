@@ -34,6 +34,18 @@ int next_signal(void)
 	return TEMP_FAILURE_RETRY(sigwaitinfo(&set, NULL));
 }
 
+/* Of the signals that ask a process to end and are not ignored, the first that @came; or 0. */
+int first_ending(bool (*came)(const struct job *job, int signo), const struct job *job)
+{
+	static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
+	struct sigaction action;
+
+	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
+		if (!sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN && came(job, endings[i]))
+			return endings[i];
+	return 0;
+}
+
 /* A shell stops a script after Ctrl-C only if its child died of the signal. */
 void end_like(int status)
 {

@@ -13,7 +13,7 @@
 
 #include "job.h"
 
-/* The front has one. So has a keeper that must know the same for --grace. */
+/* The front has one. So has a keeper that must know the same, for --grace or for work. */
 static pid_t witness;
 static int line = -1;
 

@@ -18,7 +18,7 @@
 #include "job.h"
 
 /* How a keeper ends. With any other status, so does the front. */
-enum { JOB_DONE, JOB_FAILED, NO_MORE_JOBS = 3 };
+enum { JOB_DONE, JOB_RETURNED = JOB_DONE, JOB_FAILED, NO_MORE_JOBS = 3 };
 
 static struct monsync_queue *queue, *failed;
 
@@ -78,7 +78,7 @@ static char **with_argument(char **command, const struct monsync_message *messag
 
 static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 {
-	int status, not_started;
+	struct outcome outcome;
 	char why[64];
 
 	if (message->deliveries > job->args->attempts) {
@@ -89,13 +89,15 @@ static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 	if (memchr(message->bytes, '\0', message->size))
 		give_up_job(job, message, "has a zero byte, and so cannot be an argument");
 
-	status = run_command(job, with_argument(job->args->command, message), &not_started);
-	if (not_started == E2BIG)
+	outcome = run_command(job, with_argument(job->args->command, message));
+	if (outcome.not_started == E2BIG)
 		give_up_job(job, message, "is too long to be an argument");
-	if (not_started)
-		stop(message, cannot_run(job->args->command[0], not_started));
-	if (status) {
-		snprintf(why, sizeof(why), "failed with status %d", status);
+	if (outcome.not_started)
+		stop(message, cannot_run(job->args->command[0], outcome.not_started));
+	if (outcome.interrupted)
+		stop(message, JOB_RETURNED);
+	if (outcome.status) {
+		snprintf(why, sizeof(why), "failed with status %d", outcome.status);
 		give_up_job(job, message, why);
 	}
 	monsync_queue_done(queue, message);
@@ -159,20 +161,19 @@ static int fault_of_command(const char *name)
 	return fault;
 }
 
+static bool was_told(const struct job *job, int signo)
+{
+	return sigismember(&job->told, signo);
+}
+
 /* A signal that asks work to end lets the job have its say first. */
 static void end_if_told(const struct job *job, int status)
 {
-	static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
+	int signo = WIFSIGNALED(status) && was_told(job, WTERMSIG(status)) ? WTERMSIG(status) :
+									     first_ending(was_told, job);
 
-	if (WIFSIGNALED(status) && sigismember(&job->told, WTERMSIG(status)))
-		end_like(status);
-	for (size_t i = 0; i < ARRAY_SIZE(endings); i++) {
-		struct sigaction action;
-
-		if (sigismember(&job->told, endings[i]) && !sigaction(endings[i], NULL, &action) &&
-		    action.sa_handler != SIG_IGN)
-			end_like(W_EXITCODE(0, endings[i]));
-	}
+	if (signo)
+		end_like(W_EXITCODE(0, signo));
 }
 
 int do_work(const struct args *args)
