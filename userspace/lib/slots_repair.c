@@ -106,9 +106,12 @@ static int join(struct slots *q)
 
 int monsync_slots_catch_up(struct slots *q)
 {
-	int err = monsync_fd(q->obj) < 0 ? -EBADF : my_id(q) ? 0 : join(q);
+	int err = my_id(q) ? 0 : join(q);
 	uint64_t buried = LOAD(q->header->buried), ends = LOAD(q->obj->page->ends);
 
+	/* Only now, since a page that is revoked has no count of ends. */
+	if (monsync_fd(q->obj) < 0)
+		return -EBADF;
 	return err ?: buried != ends ? bury(q, ends, buried) : 0;
 }
 
