@@ -22,7 +22,7 @@
 #include "job.h"
 #include "proc.h"
 
-static int relay_signals(struct job *job, pid_t keeper)
+static int relay_signals(pid_t keeper)
 {
 	int status;
 
@@ -31,7 +31,6 @@ static int relay_signals(struct job *job, pid_t keeper)
 
 		if (signo == SIGCHLD && waitpid(keeper, &status, WNOHANG) == keeper)
 			return status;
-		sigaddset(&job->told, signo);
 		if (signo != SIGCHLD && !witness_saw(signo))
 			kill(keeper, signo);
 	}
@@ -51,7 +50,7 @@ int supervise(struct job *job, void (*keep)(struct job *job))
 	pid_t keeper;
 	int status;
 
-	sigemptyset(&job->told);
+	forget_signals();
 	adopt_descendants();
 	must(pipe2(job->gate, O_CLOEXEC), "pipe");
 	keeper = must(fork(), "fork");
@@ -62,7 +61,7 @@ int supervise(struct job *job, void (*keep)(struct job *job))
 	close(job->gate[1]);
 	close(job->gate[0]);
 
-	status = relay_signals(job, keeper);
+	status = relay_signals(keeper);
 	witness_stop();
 	if (WIFSIGNALED(status))
 		kill_descendants();

@@ -24,7 +24,6 @@ struct job {
 	sighandler_t on_child;
 
 	pid_t front, group;
-	sigset_t told;	/* the signals that the front has had during this job */
 	int gate[2];	/* a pipe; no command starts while it has writers */
 };
 
@@ -45,8 +44,10 @@ int supervise(struct job *job, void (*keep)(struct job *job));
 
 /* signals.c */
 _Noreturn void end_like(int status);
-int first_ending(bool (*came)(const struct job *job, int signo), const struct job *job);
 int next_signal(void);
+bool was_told(int signo);
+void forget_signals(void);
+int first_ending(bool (*came)(int signo));
 void block_signals(sigset_t *old);
 
 /* keeper.c */

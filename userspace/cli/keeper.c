@@ -26,8 +26,6 @@ static struct child {
 	int status;
 } repair, command;
 
-static sigset_t passed_on;
-
 static void die_with_parent(pid_t parent)
 {
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -113,7 +111,6 @@ static int watch(const struct job *job, struct child *child)
 			return W_EXITCODE(0, SIGKILL);
 		}
 		signo = next_signal();
-		sigaddset(&passed_on, signo);
 		if (signo != SIGCHLD)
 			kill(child->pid, signo);
 	}
@@ -180,9 +177,9 @@ static void prepare_children(const struct job *job, char **words, bool died, boo
 	close(job->gate[1]);
 }
 
-static bool reached_command(const struct job *job, int signo)
+static bool reached_command(int signo)
 {
-	return sigismember(&passed_on, signo) || witness_saw(signo);
+	return was_told(signo) || witness_saw(signo);
 }
 
 /* If a signal ends the command, so it does the keeper. */
@@ -194,7 +191,7 @@ struct outcome run_command(const struct job *job, char **words)
 	must(command.not_started == MAP_FAILED ? -1 : 0, "mmap");
 	prepare_children(job, words, false, true);
 	status = run_child(job, &command);
-	return (struct outcome){ status, *command.not_started, status && first_ending(reached_command, job) };
+	return (struct outcome){ status, *command.not_started, status && first_ending(reached_command) };
 }
 
 static bool run_repair(void *arg)

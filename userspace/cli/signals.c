@@ -27,21 +27,36 @@ void block_signals(sigset_t *old)
 	sigprocmask(SIG_BLOCK, &set, old);
 }
 
+static sigset_t taken;
+
 int next_signal(void)
 {
 	const sigset_t set = handled_signals();
+	int signo = TEMP_FAILURE_RETRY(sigwaitinfo(&set, NULL));
 
-	return TEMP_FAILURE_RETRY(sigwaitinfo(&set, NULL));
+	sigaddset(&taken, signo);
+	return signo;
+}
+
+/* Has next_signal() given it, since this job began? */
+bool was_told(int signo)
+{
+	return sigismember(&taken, signo);
+}
+
+void forget_signals(void)
+{
+	sigemptyset(&taken);
 }
 
 /* Of the signals that ask a process to end and are not ignored, the first that @came; or 0. */
-int first_ending(bool (*came)(const struct job *job, int signo), const struct job *job)
+int first_ending(bool (*came)(int signo))
 {
 	static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
 	struct sigaction action;
 
 	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
-		if (!sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN && came(job, endings[i]))
+		if (!sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN && came(endings[i]))
 			return endings[i];
 	return 0;
 }

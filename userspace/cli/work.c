@@ -161,16 +161,10 @@ static int fault_of_command(const char *name)
 	return fault;
 }
 
-static bool was_told(const struct job *job, int signo)
-{
-	return sigismember(&job->told, signo);
-}
-
 /* A signal that asks work to end lets the job have its say first. */
-static void end_if_told(const struct job *job, int status)
+static void end_if_told(int status)
 {
-	int signo = WIFSIGNALED(status) && was_told(job, WTERMSIG(status)) ? WTERMSIG(status) :
-									     first_ending(was_told, job);
+	int signo = WIFSIGNALED(status) && was_told(WTERMSIG(status)) ? WTERMSIG(status) : first_ending(was_told);
 
 	if (signo)
 		end_like(W_EXITCODE(0, signo));
@@ -187,7 +181,7 @@ int do_work(const struct args *args)
 	become_front(&job);
 	for (;;) {
 		status = supervise(&job, keep_message);
-		end_if_told(&job, status);
+		end_if_told(status);
 		if (status == W_EXITCODE(JOB_FAILED, 0))
 			result = EXIT_FAILURE;
 		else if (status && WIFEXITED(status))
