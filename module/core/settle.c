@@ -45,7 +45,7 @@ static __always_inline bool settle_lock(struct monsync_lock *lock)
 	return done;
 }
 
-/* A lock that is not done stays on the list, for the next update. */
+/* A lock that is not done stays on the list, and so expanded, for the next update. */
 static noinline bool settle_set(struct monsync_object *set)
 {
 	struct monsync_lock *lock, *next;
@@ -56,7 +56,7 @@ static noinline bool settle_set(struct monsync_object *set)
 			list_del_init(&lock->of_touched);
 		if (lock->nr_waiters && monsync_first_holder(lock))
 			monsync_hold_set_awaited(monsync_first_holder(lock));
-		if (!monsync_word_collapse(lock))
+		if (!list_empty(&lock->of_touched) || !monsync_word_collapse(lock))
 			monsync_word_publish(lock);
 	}
 	return list_empty(&set->touched);

@@ -142,6 +142,31 @@ TEST_F(set, a_threads_end_and_a_close_end_the_holds)
 	ASSERT_EQ(MONSYNC_OWNER_DIED, ME(SET_READ_LOCK, s, 3));
 }
 
+static int ask_often(const struct call *call)
+{
+	int fd = 0;
+
+	for (uint32_t i = 0; fd >= 0 && i < call->n; i++)
+		fd = perform(call->api, CALL(REQUEST, call->obj, 0, .what = WRITE_LOCK));
+	return fd;
+}
+
+/* The module ends 32 in one update, and passes the grant of each on to the next. */
+TEST_F(set, any_number_of_requests_for_one_lock_end_with_their_thread_or_process)
+{
+	static const uint32_t counts[] = { 3, 32, 33, 34, 64, 65, 66 };
+	struct monsync *s = new_set(0, 1);
+
+	for (int i = 0; i < 2 * ARRAY_SIZE(counts); i++) {
+		struct puppet *p = i % 2 ? PROCESS("P") : THREAD("T");
+
+		ASSERT_LE(0, DO(p, FUNCTION, s, counts[i / 2], .function = ask_often));
+		(i % 2 ? puppet_kill : puppet_exit)(p);
+		AWAIT_STATE("", s);
+		ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, 0) ?: ME(SET_UNLOCK, s, 0));
+	}
+}
+
 TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
 {
 	struct monsync *s = new_set(0, MILLION);
