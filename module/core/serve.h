@@ -9,6 +9,13 @@ bool monsync_serve(struct monsync_lock *lock);
 void monsync_line_up(struct monsync_request *req);
 void monsync_keep_turn(struct monsync_request *req);
 
+/* For one that is back from a handler with its @place, in the update that lists it again. */
+static inline void monsync_resume_turn(struct monsync_lock *lock, ktime_t place)
+{
+	if (lock->kept_for == place)
+		lock->kept_for = 0;
+}
+
 /* May the caller have the lock now? */
 static inline bool monsync_admitted(const struct monsync_request *req)
 {

@@ -134,8 +134,7 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 	ktime_t old_place = req->place;
 	int err;
 
-	if (req->hold->lock->kept_for == old_place)
-		req->hold->lock->kept_for = 0;
+	monsync_resume_turn(req->hold->lock, old_place);
 	if (monsync_admitted(req)) {
 		monsync_request_promise(req);
 		return 0;

@@ -27,6 +27,7 @@ static bool can_deadlock(const struct monsync_many *m, const struct monsync_requ
 static void compete(struct monsync_many *m, struct monsync_request *req, bool or_wait)
 {
 	m->waiter.watched &= can_deadlock(m, req);
+	monsync_resume_turn(req->hold->lock, m->old_place);
 	if (monsync_admitted(req))
 		monsync_request_take(req);
 	else if (req->state == MONSYNC_LISTED)
@@ -67,9 +68,20 @@ static int await_any(struct monsync_many *m)
 		if (signal_pending(current))
 			return -ERESTARTSYS;
 	}
-	if (m->place)
+	if (m->place || m->old_place)
 		try_any(m, false);
 	return -ETIMEDOUT;
+}
+
+/* A call that leaves for yet another handler keeps its turn at each lock, and any other frees it. */
+static void step_away(struct monsync_many *m, struct monsync_request *req, int err)
+{
+	if (req->hold && m->old_place) {
+		monsync_resume_turn(req->hold->lock, m->old_place);
+		if (err == -ERESTARTSYS)
+			monsync_keep_turn(req);
+	}
+	monsync_request_detach(req);
 }
 
 int monsync_gather_any(struct monsync_many *m)
@@ -80,7 +92,7 @@ int monsync_gather_any(struct monsync_many *m)
 	m->waiter.requests = m->requests;
 	m->waiter.nr_requests = m->nr;
 	m->waiter.watched = true;
-	err = try_any(m, false) ? 0 : await_any(m);
+	err = !m->old_place && try_any(m, false) ? 0 : await_any(m);
 
 	monsync_for_each_request(req, m) {
 		monsync_begin(req->obj);
@@ -89,7 +101,7 @@ int monsync_gather_any(struct monsync_many *m)
 			m->acquired = BIT_ULL(req - m->requests);
 			m->died = req->result > 0 ? m->acquired : 0;
 		} else {
-			monsync_request_detach(req);
+			step_away(m, req, err);
 		}
 		monsync_end(req->obj);
 	}

@@ -415,13 +415,26 @@ static void tick(int sig)
 {
 }
 
-static int take_while_ticking(const struct call *c)
+static void start_ticking(void)
 {
 	struct sigaction action = { .sa_handler = tick, .sa_flags = SA_RESTART };
 	struct itimerval often = { { 0, 2000 }, { 0, 2000 } };
 
 	must(!sigaction(SIGALRM, &action, NULL) && !setitimer(ITIMER_REAL, &often, NULL));
+}
+
+static int take_while_ticking(const struct call *c)
+{
+	start_ticking();
 	return perform(c->api, CALL(c->what, c->obj, c->n, MONSYNC_FOREVER));
+}
+
+static int take_any_while_ticking(const struct call *c)
+{
+	const struct monsync_item items[] = { { new_sem(0, 0, 0), MONSYNC_DOWN, 1 }, { c->obj, c->what, c->n } };
+
+	start_ticking();
+	return perform(c->api, CALL(ANY, c->obj, ARRAY_SIZE(items), MONSYNC_FOREVER, .items = items));
 }
 
 TEST_F(ticking, waiter_gets_in_between_sharers_that_overlap)
@@ -430,6 +443,8 @@ TEST_F(ticking, waiter_gets_in_between_sharers_that_overlap)
 		CALL(FUNCTION, new_rwlock(0), 1, .what = WRITE_LOCK, .function = take_while_ticking),
 		CALL(FUNCTION, new_rwlock(MONSYNC_FIFO), 1, .what = WRITE_LOCK, .function = take_while_ticking),
 		CALL(FUNCTION, new_sem(0, 6, 6), 6, .what = BORROW, .function = take_while_ticking),
+		CALL(FUNCTION, new_rwlock(0), 1, .what = WRITE_LOCK, .function = take_any_while_ticking),
+		CALL(FUNCTION, new_sem(0, 6, 6), 6, .what = BORROW, .function = take_any_while_ticking),
 	};
 
 	stop_sharing = shared_memory(sizeof(*stop_sharing));
