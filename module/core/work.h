@@ -4,7 +4,7 @@
 
 #include <linux/workqueue.h>
 
-/* For housekeeping. Nothing that a real-time thread waits for may go here. */
+/* For housekeeping. Neither recovery nor a lock with MONSYNC_F_PRIORITY may wait for it. */
 extern struct workqueue_struct *monsync_wq;
 
 int monsync_work_init(void);
