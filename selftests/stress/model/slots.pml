@@ -61,7 +61,8 @@ byte ticket[4], asleep[4];	/* a bell, plus one */
 
 /* What is true. */
 byte undone;			/* messages that are committed and not done */
-bool has_message[SLOTS], has_ended;
+bool has_message[SLOTS];
+bool is_closed;			/* a shutdown has returned, or a consumer has seen the end */
 byte holder[SLOTS];
 bool lost_message, lost_wakeup, leaked_slot, false_delivery, late_commit;
 
@@ -145,7 +146,7 @@ inline note_word(event)
 
 inline note_cell(event)
 {
-	forbid(late_commit, event == COMMITTED && has_ended);
+	forbid(late_commit, event == COMMITTED && is_closed);
 	undone = undone + (event == COMMITTED);
 	has_message[nr] = event <= RETURNED;
 	holder[nr] = 0
@@ -320,7 +321,7 @@ inline try(bell)
 	if
 	:: !found && bell == MESSAGE && shut ->
 		are_drained();
-		atomic { over = found; found = false; has_ended = has_ended || over; forbid(lost_message, over && undone) }
+		atomic { over = found; found = false; is_closed = is_closed || over; forbid(lost_message, over && undone) }
 	:: else
 	fi
 }
@@ -361,6 +362,7 @@ inline shut_down()
 {
 	shut = true;
 	seal();
+	is_closed = true;
 	ring_for_all()
 }
 
