@@ -90,7 +90,7 @@ protected:
 	static const char *c_name(const std::string &name)
 	{
 		if (name.find('\0') != name.npos)
-			named(name.c_str()).check(-EINVAL, "use a name with no zero byte in it");
+			named(name.c_str()).check(-EINVAL, "a name may have only A-Z a-z 0-9 . _ - and no zero byte");
 		return name.c_str();
 	}
 
