@@ -147,7 +147,7 @@ static int ask_often(const struct call *call)
 	int fd = 0;
 
 	for (uint32_t i = 0; fd >= 0 && i < call->n; i++)
-		fd = perform(call->api, CALL(REQUEST, call->obj, 0, .what = WRITE_LOCK));
+		fd = perform(call->api, CALL(REQUEST, call->obj, 0, .what = SET_WRITE_LOCK));
 	return fd;
 }
 
