@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
@@ -53,9 +54,11 @@ FIXTURE_TEARDOWN_PARENT(fences)
 	must(eventually(!rmdir(CGROUP)));
 }
 
+/* A change of user makes a puppet forget to die with the test. */
 static int become(const struct call *call)
 {
-	return or_errno(setgroups(0, NULL) ?: setgid(call->n) ?: setuid(call->n));
+	return or_errno(setgroups(0, NULL) ?: setgid(call->n) ?: setuid(call->n) ?:
+			prctl(PR_SET_PDEATHSIG, SIGKILL));
 }
 
 static struct puppet *process_of(uid_t user)
