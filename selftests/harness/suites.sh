@@ -20,14 +20,14 @@ without() {
 every_suite=$(names selftests/*/*_test.{c,sh,py})
 
 # These run only when they are named, as .ci/run and "make test-all" do.
-take_minutes="step"
+take_long="python_adopt python_pool step"
 need_the_debug_kernel="fault"
 need_an_idle_machine="python_cpython python_pip"
 need_history="release sharing stale_log"
 need_other_compilers="foreign"
 disturb_other_users="fences quota recovery reload"
 
-usual_suites=$(without "$every_suite" "$take_minutes $need_the_debug_kernel $need_an_idle_machine \
+usual_suites=$(without "$every_suite" "$take_long $need_the_debug_kernel $need_an_idle_machine \
 	$need_history $need_other_compilers $disturb_other_users")
 
 # Those of the module and the C library that need no other program, and so can run
