@@ -69,18 +69,27 @@ static enum tracee await_victim(bool or_sleep)
 	return state;
 }
 
-/* The victim is stopped first, so that it has the signal but has not been told. */
+static void stop_victim(void)
+{
+	must(!kill(victim, SIGSTOP));
+	await_victim(false);
+}
+
+/*
+ * The victim is stopped before it can get back inside, so that it has the signal but has
+ * not been told. A Mesa signal would pass over one that was stopped already.
+ */
 static void signal_victim(void)
 {
 	add_survivor(be_sleeper, MONSYNC_ON_CONDITION, 1);
-	must(!kill(victim, SIGSTOP));
-	await_victim(false);
 	take(IOCTLS, MONITOR, monsync_after_ms(PATIENCE_MS));
 	board->ready = true;
 	if (scene->policy & MONSYNC_HOARE) {
+		stop_victim();
 		must(!perform(IOCTLS, CALL(SIGNAL_LEAVE, objects[MONITOR], COND)));
 	} else {
 		must(!perform(IOCTLS, CALL(SIGNAL, objects[MONITOR], COND)));
+		stop_victim();
 		release(IOCTLS, MONITOR);
 	}
 }

@@ -152,6 +152,8 @@ void go_on_with_slots(void)
 	must(!monsync_queue_shutdown(queue));
 	while (consume(MONSYNC_NOWAIT) >= 0)
 		;
+	/* The victim can delay the news of that, but no commit comes after a shutdown. */
+	has_ended = true;
 }
 
 static void check_for_leaks(void)
