@@ -16,6 +16,16 @@ static inline void monsync_resume_turn(struct monsync_lock *lock, ktime_t place)
 		lock->kept_for = 0;
 }
 
+/* For a call that ends with @err. It has an @old_place if a handler has interrupted it before. */
+static inline void monsync_step_away(struct monsync_request *req, ktime_t old_place, int err)
+{
+	if (!old_place || !req->hold)
+		return;
+	monsync_resume_turn(req->hold->lock, old_place);
+	if (err == -ERESTARTSYS)
+		monsync_keep_turn(req);
+}
+
 /* May the caller have the lock now? */
 static inline bool monsync_admitted(const struct monsync_request *req)
 {

@@ -149,8 +149,7 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 	else
 		monsync_line_up(req);
 	err = monsync_await(req, deadline);
-	if (err == -ERESTARTSYS && old_place && req->hold)
-		monsync_keep_turn(req);
+	monsync_step_away(req, old_place, err);
 	return err;
 }
 

@@ -73,17 +73,6 @@ static int await_any(struct monsync_many *m)
 	return -ETIMEDOUT;
 }
 
-/* A call that leaves for yet another handler keeps its turn at each lock, and any other frees it. */
-static void step_away(struct monsync_many *m, struct monsync_request *req, int err)
-{
-	if (req->hold && m->old_place) {
-		monsync_resume_turn(req->hold->lock, m->old_place);
-		if (err == -ERESTARTSYS)
-			monsync_keep_turn(req);
-	}
-	monsync_request_detach(req);
-}
-
 int monsync_gather_any(struct monsync_many *m)
 {
 	struct monsync_request *req;
@@ -101,7 +90,8 @@ int monsync_gather_any(struct monsync_many *m)
 			m->acquired = BIT_ULL(req - m->requests);
 			m->died = req->result > 0 ? m->acquired : 0;
 		} else {
-			step_away(m, req, err);
+			monsync_step_away(req, m->old_place, err);
+			monsync_request_detach(req);
 		}
 		monsync_end(req->obj);
 	}

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The command line. */
 #include <getopt.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -177,7 +178,7 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 
 	if (!option)
 		misuse("%s has no option '%s'%s", sub->name, name,
-		       sub->max_operands > 2 ? " (a word that starts with '-' goes after '--')" : "");
+		       sub->max_operands == INT_MAX ? " (a word that starts with '-' goes after '--')" : "");
 	if (found == '?' || found == ':')
 		misuse("%s %s", name, found == ':' ? "needs a value" : "takes no value");
 	/* To print the help and succeed would lose the messages without a word. */

@@ -18,6 +18,7 @@ struct job {
 	struct monsync_info info;
 	struct monsync_item item;
 	const struct args *args;
+	bool needs_witness;	/* of the signals that its whole group gets: witness.c */
 
 	/* For the command: what monsync itself was started with. */
 	sigset_t mask;

@@ -164,13 +164,13 @@ void become_keeper(const struct job *job)
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
 }
 
-static void prepare_children(const struct job *job, char **words, bool died, bool needs_witness)
+static void prepare_children(const struct job *job, char **words, bool died)
 {
 	prctl(PR_SET_PDEATHSIG, SIGCHLD);
 	if (died && job->args->repair)
 		prepare(job, &repair, job->args->repair, true);
 	prepare(job, &command, words, died && !repair.pid);
-	if (needs_witness)
+	if (job->needs_witness)
 		witness_start(job->gate[1]);
 	/* Out of reach of signals to the job, and without a say in whether it is orphaned. */
 	setsid();
@@ -189,7 +189,7 @@ struct outcome run_command(const struct job *job, char **words)
 
 	command.not_started = mmap(NULL, sizeof(int), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	must(command.not_started == MAP_FAILED ? -1 : 0, "mmap");
-	prepare_children(job, words, false, true);
+	prepare_children(job, words, false);
 	status = run_child(job, &command);
 	return (struct outcome){ status, *command.not_started, status && first_ending(reached_command) };
 }
@@ -199,7 +199,7 @@ static bool run_repair(void *arg)
 	const struct job *job = arg;
 	int status;
 
-	prepare_children(job, job->args->command, true, job->args->grace_ms);
+	prepare_children(job, job->args->command, true);
 	status = run_child(job, &repair);
 	if (!status)
 		return true;
@@ -225,7 +225,7 @@ void keep_hold(struct job *job)
 	become_keeper(job);
 	died = take_hold(job, run_repair);
 	if (!command.pid)
-		prepare_children(job, job->args->command, died, job->args->grace_ms);
+		prepare_children(job, job->args->command, died);
 	status = run_child(job, &command);
 	if (died)
 		monsync_repair(&job->item, has_succeeded, &status);

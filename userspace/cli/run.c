@@ -66,7 +66,7 @@ static void hint_at_shortage(const struct job *job)
 
 struct job new_job(const struct args *args)
 {
-	struct job job = { .name = args->operands[0], .args = args };
+	struct job job = { .name = args->operands[0], .args = args, .needs_witness = args->grace_ms };
 
 	check_options(args);
 	job.obj = args->given & OPT_CREATE ? open_or_create(args) : open_object(job.name);

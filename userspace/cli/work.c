@@ -18,7 +18,7 @@
 #include "job.h"
 
 /* How a keeper ends. With any other status, so does the front. */
-enum { JOB_DONE, JOB_RETURNED = JOB_DONE, JOB_FAILED, NO_MORE_JOBS = 3 };
+enum { GO_ON, JOB_FAILED, NO_MORE_JOBS = 3 };
 
 static struct monsync_queue *queue, *failed;
 
@@ -95,13 +95,13 @@ static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 	if (outcome.not_started)
 		stop(message, cannot_run(job->args->command[0], outcome.not_started));
 	if (outcome.interrupted)
-		stop(message, JOB_RETURNED);
+		stop(message, GO_ON);
 	if (outcome.status) {
 		snprintf(why, sizeof(why), "failed with status %d", outcome.status);
 		give_up_job(job, message, why);
 	}
 	monsync_queue_done(queue, message);
-	finish(JOB_DONE);
+	finish(GO_ON);
 }
 
 static _Noreturn void keep_message(struct job *job)
@@ -172,7 +172,7 @@ static void end_if_told(int status)
 
 int do_work(const struct args *args)
 {
-	struct job job = { .name = args->operands[0], .args = args };
+	struct job job = { .name = args->operands[0], .args = args, .needs_witness = true };
 	int fault = fault_of_command(args->command[0]), result = EXIT_SUCCESS, status;
 
 	open_queues(args);
