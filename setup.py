@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 try:
@@ -25,6 +26,12 @@ class Modules(build_py):
     def find_package_modules(self, package: str, directory: str) -> list[Any]:
         return [found for found in super().find_package_modules(package, directory)
                 if found[1] != "_checkout"]
+
+
+class Extensions(build_ext):
+    def get_ext_filename(self, name: str) -> str:
+        """From 3.15 on the name would have the platform in it, and older Pythons not find it."""
+        return re.sub(r"\.abi3[^./]*\.so$", ".abi3.so", super().get_ext_filename(name))
 
 
 class Wheel(bdist_wheel):
@@ -50,7 +57,7 @@ setup(
         extra_compile_args=["-O2", "-fvisibility=hidden", "-fno-semantic-interposition"],
         extra_link_args=["-Wl,--version-script,userspace/python/ext/exports.map,-z,nodelete"],
         py_limited_api=True)],
-    cmdclass={"build_py": Modules, "bdist_wheel": Wheel},
+    cmdclass={"build_py": Modules, "build_ext": Extensions, "bdist_wheel": Wheel},
     options={"bdist_wheel": {"py_limited_api": "cp311"},
              "build": {"build_base": "build/setuptools"}},
 )

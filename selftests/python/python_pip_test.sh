@@ -49,7 +49,8 @@ works_on() {
 	local suite
 
 	for suite in python python_kinds python_slots; do
-		PYTHONPATH=$pip/$2:selftests/harness "$1" -B "selftests/python/${suite}_test.py" || return
+		MONSYNC_PACKAGE=$pip/$2 PYTHONPATH=selftests/harness "$1" -B "selftests/python/${suite}_test.py" ||
+			return
 	done
 }
 

@@ -11,7 +11,9 @@ from typing import Any, Callable, Iterator, NoReturn
 
 PATIENCE = 120
 
-sys.path.insert(0, os.path.abspath(os.environ.get("MONSYNC_BUILD", "build") + "/python"))
+# The package under test is the one that make has built, unless MONSYNC_PACKAGE has another's folder.
+sys.path.insert(0, os.environ.get("MONSYNC_PACKAGE") or
+                os.path.abspath(os.environ.get("MONSYNC_BUILD", "build") + "/python"))
 
 
 def equal(actual: object, expected: object) -> None:
