@@ -13,10 +13,14 @@ import tempfile
 import unittest
 import warnings
 
-# Each of these fails, wherever it exists. docs/python.md has the differences.
+# Each case whose name ends so fails, wherever it runs. docs/python.md has the differences.
 DIFFERENCES = {
-    "WithProcessesTestQueue.test_queue_feeder_donot_stop_onexc": "put() raises",
+    "TestQueue.test_queue_feeder_donot_stop_onexc": "put() raises",
+    "TestQueue.test_closed_queue_empty_exceptions": "there is no pipe",
     "TestSimpleQueue.test_closed": "there is no pipe",
+    "WithProcessesTestLock.test_repr_lock": "it shows the owner's pid",
+    "WithProcessesTestLock.test_repr_rlock": "it shows the owner's pid",
+    "TestResourceTracker.test_resource_tracker_sigkill": "no semaphore needs the tracker",
 }
 
 
@@ -28,7 +32,8 @@ class Tap(unittest.TestResult):
     def report(self, name):
         problems, self.errors, self.failures = self.errors + self.failures, [], []
         skipped, self.skipped = self.skipped, []
-        difference = None if skipped else DIFFERENCES.get(name)
+        difference = not skipped and next(
+            (why for end, why in DIFFERENCES.items() if name.endswith(end)), None)
         passed = bool(problems) == bool(difference)
         if not passed:
             print(*[text for _, text in problems], sep="\n")

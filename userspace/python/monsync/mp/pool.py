@@ -13,6 +13,7 @@ import os
 import struct
 import time
 import weakref
+from contextlib import suppress
 from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
 
@@ -100,10 +101,8 @@ class _Worker:
                 if not self._hub.is_running():
                     raise
                 time.sleep(LOOK_FOR_DEATHS)
-        try:
+        with suppress(OSError, AttributeError):  # A context's Process need not have a pid.
             vars(self)["sentinel"] = _core.pidfd_open(self._process.pid)
-        except OSError:
-            pass
 
     def __del__(self, close: Any = os.close) -> None:
         if "sentinel" in vars(self):
