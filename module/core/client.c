@@ -196,19 +196,21 @@ static struct monsync_client *client_alloc(void)
 /* Outside an update: tries to give the caller a client. If it still has none, it tries again. */
 int monsync_client_create(struct monsync_handle *handle, bool by_process)
 {
-	struct monsync_task *process = monsync_task_process();
 	struct monsync_task *thread = by_process ? NULL : thread_for(handle);
+	struct monsync_task *process = IS_ERR(thread) ? thread : monsync_task_get_process();
 	struct monsync_client *client;
 	bool added;
 
-	if (IS_ERR(process) || IS_ERR(thread))
-		return PTR_ERR(IS_ERR(process) ? process : thread);
+	if (IS_ERR(process))
+		return PTR_ERR(process);
 	client = client_alloc();
-	if (IS_ERR(client))
+	if (IS_ERR(client)) {
+		monsync_task_put(process);
 		return PTR_ERR(client);
+	}
 	client->obj = handle->obj;
 	client->handle = handle;
-	client->process = monsync_task_get(process);
+	client->process = process;
 	client->thread = monsync_task_get(thread);
 
 	spin_lock(&handle->obj->spinlock);

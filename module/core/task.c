@@ -149,25 +149,37 @@ static struct monsync_task *add(const void *key, struct task_struct *tsk)
 	return task ?: fresh;
 }
 
-static struct monsync_task *find_or_add(const void *key, struct task_struct *tsk)
+/*
+ * A reference to the caller's process. That can be declared dead meanwhile, since the
+ * kernel may still do I/O for a thread that is exiting.
+ */
+struct monsync_task *monsync_task_get_process(void)
+{
+	struct monsync_task *task;
+	int err;
+
+	do {
+		rcu_read_lock();
+		task = monsync_task_find(task_tgid(current));
+		if (task && !refcount_inc_not_zero(&task->ref))
+			task = NULL;
+		rcu_read_unlock();
+		if (task)
+			return task;
+		err = PTR_ERR_OR_ZERO(add(task_tgid(current), NULL));
+	} while (!err);
+	return ERR_PTR(err);
+}
+
+/* The caller's thread, which needs no reference: only it can declare itself dead. */
+struct monsync_task *monsync_task_thread(void)
 {
 	struct monsync_task *task;
 
 	rcu_read_lock();
-	task = monsync_task_find(key);
+	task = monsync_task_find(current);
 	rcu_read_unlock();
-	return task ?: add(key, tsk);
-}
-
-/* The caller's tasks, which are valid for as long as it is in the module. */
-struct monsync_task *monsync_task_process(void)
-{
-	return find_or_add(task_tgid(current), NULL);
-}
-
-struct monsync_task *monsync_task_thread(void)
-{
-	return find_or_add(current, current);
+	return task ?: add(current, current);
 }
 
 /* @fn must not sleep. */

@@ -98,7 +98,7 @@ static inline struct monsync_task *monsync_task_get(struct monsync_task *task)
 }
 
 struct monsync_task *monsync_task_find(const void *key);
-struct monsync_task *monsync_task_process(void);
+struct monsync_task *monsync_task_get_process(void);
 struct monsync_task *monsync_task_thread(void);
 void monsync_task_review(struct monsync_task *task, u64 after_ns);
 void monsync_task_put(struct monsync_task *task);

@@ -10,7 +10,7 @@
  * A process whose other threads may still be writing is only dying, and nothing that
  * any of them holds passes on before it is dead.
  *
- * A task gets new clients only from its own running threads, so never once dead.
+ * A dead task gets a new client only from a thread that is exiting, which ends it at once.
  */
 #include <linux/binfmts.h>
 #include <linux/tracepoint.h>
