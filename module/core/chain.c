@@ -14,14 +14,25 @@
 /* It passes on priorities, since a real-time thread may wait for it. */
 static DEFINE_RT_MUTEX(chain_lock);
 
-/* If another thread has taken over our stale boosts, it needs our priority to finish. */
-static bool boosts_are_pending(void)
+/*
+ * If another thread has taken over our stale boosts, it needs our priority to finish. An
+ * ordinary thread has none to give, and could wait for as long as a cgroup throttles the
+ * holder. So it leaves its boosts to that one, which looks again once it has unlocked.
+ */
+static bool lock_if_pending(void)
 {
-	if (monsync_boosts_are_stale())
-		return true;
-	/* Whoever emptied the list took chain_lock first, so we see that held, or the work done. */
-	smp_rmb();
-	return rt_mutex_base_is_locked(&chain_lock.rtmutex);
+	if (current->prio >= MAX_RT_PRIO) {
+		smp_mb(); /* either the holder sees our marks, or we see the lock free */
+		return monsync_boosts_are_stale() && rt_mutex_trylock(&chain_lock);
+	}
+	if (!monsync_boosts_are_stale()) {
+		/* Whoever emptied the list took chain_lock first, so we see that held, or the work done. */
+		smp_rmb();
+		if (!rt_mutex_base_is_locked(&chain_lock.rtmutex))
+			return false;
+	}
+	rt_mutex_lock(&chain_lock);
+	return true;
 }
 
 static void reorder_in(struct monsync_task *thread, struct monsync_object *obj)
@@ -55,16 +66,12 @@ static void let_lender_start(struct monsync_task *thread)
 		usleep_range(50, 100);
 }
 
-/* Outside any update. */
-void monsync_apply_boosts(void)
+static void apply_and_unlock(void)
 {
 	struct monsync_task *thread, *starting = NULL;
 	struct monsync_object *obj;
 
-	if (!boosts_are_pending())
-		return;
-	rt_mutex_lock(&chain_lock);
-	smp_wmb(); /* pairs with boosts_are_pending() */
+	smp_wmb(); /* pairs with lock_if_pending() */
 	while ((thread = monsync_boost_next_stale(&obj))) {
 		bool is_new = apply(thread);
 
@@ -79,6 +86,17 @@ void monsync_apply_boosts(void)
 	if (starting)
 		let_lender_start(starting);
 	monsync_task_put(starting);
+}
+
+/* Outside any update. */
+void monsync_apply_boosts(void)
+{
+	while (lock_if_pending()) {
+		apply_and_unlock();
+		smp_mb(); /* pairs with lock_if_pending() */
+		if (!monsync_boosts_are_stale())
+			break;
+	}
 }
 
 /* For the reaper: does a piece of what the thread's review has found. False if there is none. */
