@@ -102,14 +102,18 @@ inline bool monsync_try_settle(struct monsync_object *obj)
 	return done;
 }
 
+/* Begins an update. Returns false if a broadcast is half done, and it is good for nothing else. */
+inline bool monsync_try_begin(struct monsync_object *obj)
+{
+	spin_lock(&obj->spinlock);
+	monsync_catch_up(obj);
+	return !obj->broadcast;
+}
+
 /* Whoever comes during a long broadcast helps it along, and so never sees half of one. */
 void monsync_begin(struct monsync_object *obj)
 {
-	for (;;) {
-		spin_lock(&obj->spinlock);
-		monsync_catch_up(obj);
-		if (likely(!obj->broadcast))
-			return;
+	while (unlikely(!monsync_try_begin(obj))) {
 		monsync_try_settle(obj);
 		cond_resched();
 	}

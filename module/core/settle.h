@@ -6,6 +6,7 @@
 
 void monsync_catch_up(struct monsync_object *obj);
 bool monsync_try_settle(struct monsync_object *obj);
+bool monsync_try_begin(struct monsync_object *obj);
 void monsync_begin(struct monsync_object *obj);
 void monsync_settle(struct monsync_object *obj);
 u64 monsync_tokens_on_offer(struct monsync_object *obj);

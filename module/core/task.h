@@ -11,6 +11,7 @@
 #include "reaper.h"
 
 struct monsync_lever;
+struct monsync_object;
 struct monsync_request;
 struct monsync_waiter;
 
@@ -37,6 +38,7 @@ struct monsync_task {
 	bool dying;			/* a process that will be, once its threads have stopped */
 	struct task_struct *straggler;	/* the first that has not been seen to stop */
 	u64 patience;			/* until the next look at that */
+	struct monsync_object *unsettled;	/* has more waiters to serve, for its death */
 
 	spinlock_t lock;		/* guards the next two, and the suspect */
 	struct list_head clients;

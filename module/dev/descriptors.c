@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Has the calling process a descriptor of a file? It takes as long to say as a fork to copy them. */
+/* Has the calling process a descriptor of a file? It takes as long to say as it took to copy them. */
 #include <linux/fdtable.h>
 #include <linux/sched/signal.h>
+#include <linux/sched/task.h>
 
 #include "descriptors.h"
 
@@ -10,24 +11,52 @@ static int is_file(const void *wanted, struct file *file, unsigned int fd)
 	return file == wanted;
 }
 
-/* Threads can have file tables of their own, so every one counts. */
-bool monsync_has_descriptor(struct file *file)
+/* Leaves RCU for a moment. Returns false if @thread has meanwhile left its process's list. */
+static bool pause_at(struct task_struct *thread)
+{
+	bool alive;
+
+	get_task_struct(thread);
+	rcu_read_unlock();
+	cond_resched();
+	rcu_read_lock();
+	alive = pid_alive(thread);
+	put_task_struct(thread);
+	return alive;
+}
+
+/* Under RCU, which it leaves after each table. -EAGAIN if it has lost its way among the threads. */
+static int search_tables(struct file *file)
 {
 	struct files_struct *searched = NULL;
 	struct task_struct *thread;
-	bool found = false;
+	bool is_new, found;
 
-	rcu_read_lock();
 	for_each_thread(current, thread) {
 		task_lock(thread);
-		if (thread->files && thread->files != searched) {
+		is_new = thread->files && thread->files != searched;
+		if (is_new)
 			searched = thread->files;
-			found = iterate_fd(searched, 0, is_file, file);
-		}
+		found = is_new && iterate_fd(searched, 0, is_file, file);
 		task_unlock(thread);
-		if (found)
-			break;
+		/* What a process that is being killed has, ends with it anyway. */
+		if (found || fatal_signal_pending(current))
+			return true;
+		if (is_new && !pause_at(thread))
+			return -EAGAIN;
 	}
+	return false;
+}
+
+/* Threads can have file tables of their own, so every one counts. May sleep. */
+bool monsync_has_descriptor(struct file *file)
+{
+	int found;
+
+	rcu_read_lock();
+	do {
+		found = search_tables(file);
+	} while (found < 0);
 	rcu_read_unlock();
 	return found;
 }

@@ -110,31 +110,41 @@ static struct monsync_object *next_object(struct monsync_task *task, struct list
 	return obj;
 }
 
+/* A piece is one update, however many waiters are left to serve. It takes over the reference. */
+static void end_piece(struct monsync_task *task, struct monsync_object *obj)
+{
+	task->unsettled = monsync_try_settle(obj) ? NULL : obj;
+	if (obj->flags & MONSYNC_F_PRIORITY)
+		monsync_apply_boosts();
+	if (!task->unsettled)
+		monsync_object_put_nowait(obj);
+}
+
 /* Returns false if they are a thread's that have to wait for the death of its process. */
 static bool reap_some(struct monsync_task *task, struct list_head *list)
 {
-	struct monsync_object *obj = next_object(task, list);
-	struct monsync_client *client;
+	struct monsync_object *obj = task->unsettled ?: next_object(task, list);
+	struct monsync_client *client = NULL;
 	bool gone;
 
 	if (!obj)
 		return true;
 	/* Only an update keeps others from ending a client, so look for it again in one. */
-	monsync_begin(obj);
-	spin_lock(&task->lock);
-	client = first_client(task, list);
-	if (client && client->obj != obj)
-		client = NULL;
-	spin_unlock(&task->lock);
+	if (monsync_try_begin(obj) && !task->unsettled) {
+		spin_lock(&task->lock);
+		client = first_client(task, list);
+		if (client && client->obj != obj)
+			client = NULL;
+		spin_unlock(&task->lock);
+	}
 
 	gone = client && monsync_is_gone(client);
 	if (gone && list == &task->unawaited)
 		monsync_client_end(client);
 	else if (gone)
 		monsync_reap_awaited(client);
-	monsync_end(obj);
-	monsync_object_put_nowait(obj);
-	return gone || !client;
+	end_piece(task, obj);
+	return gone || !client || task->unsettled;
 }
 
 static enum left reap(struct monsync_task *task, int urgency)
@@ -142,7 +152,7 @@ static enum left reap(struct monsync_task *task, int urgency)
 	bool may_be_awaited, has_more;
 
 	spin_lock(&task->lock);
-	may_be_awaited = !list_empty(&task->clients);
+	may_be_awaited = !list_empty(&task->clients) || task->unsettled;
 	has_more = !list_empty(&task->unawaited);
 	spin_unlock(&task->lock);
 

@@ -6,6 +6,7 @@
  */
 #include <fcntl.h>
 #include <grp.h>
+#include <semaphore.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -202,6 +203,32 @@ TEST_F(fences, one_users_clean_up_and_recovery_do_not_hold_up_anothers_recovery)
 	EXPECT_TRUE(!trace || strstr(text_of(TRACER "/trace"), bobs) < trace);
 }
 
+TEST_F(fences, a_dead_holders_many_waiters_do_not_hold_up_another_users_recovery)
+{
+	struct monsync *rw = new_rwlock(0), *m = new_monitor(0);
+	struct puppet *alice, *bob;
+	int last, request;
+	const char *bobs;
+
+	pin(0, 0);
+	alice = puppet_thread_of(process_of(ALICE), "T");
+	bob = puppet_thread_of(process_of(BOB), "U");
+	ASSERT_EQ(0, DO(alice, WRITE_LOCK, rw) ?: DO(bob, ENTER, m));
+	for (int i = 0; i < 300; i++)
+		last = monsync_request_start(rw, MONSYNC_READ, 1);
+	request = monsync_request_start(m, MONSYNC_ENTER, 1);
+	tracer_start(TRACER, "monsync/monsync_grant");
+	hold_up_the_reaper(self->reaper, LOW);
+	end_alone(alice);
+	end_alone(bob);
+
+	ASSERT_TRUE(stop_hogs());
+	ASSERT_TRUE(is_readable(request, PATIENCE_MS) && is_readable(last, PATIENCE_MS));
+	bobs = strstr(text_of(TRACER "/trace"), "op=enter");
+	ASSERT_NE(NULL, bobs);
+	EXPECT_NE(NULL, strstr(bobs, "op=read"));
+}
+
 static int visit(const struct call *call)
 {
 	struct monsync *again;
@@ -275,6 +302,53 @@ TEST_F_TIMEOUT(fences, an_inspection_keeps_giving_up_its_cpu, 120)
 	}
 	ASSERT_EQ(count, puppet_result(a));
 	EXPECT_GT((last - start) / 4, longest);
+}
+
+static void *stay_with_own_files(void *ready)
+{
+	must(!unshare(CLONE_FILES));
+	sem_post(ready);
+	return (void *)(intptr_t)pause();
+}
+
+static int make_large_file_tables(const struct call *call)
+{
+	pthread_t thread;
+	sem_t ready;
+
+	must(!sem_init(&ready, 0, 0) && dup2(STDIN_FILENO, 9999) > 0);
+	for (uint32_t i = 0; i < call->n; i++)
+		must(!pthread_create(&thread, NULL, stay_with_own_files, &ready) && !sem_wait(&ready));
+	return 0;
+}
+
+/* A child has the descriptor too, so every table is searched. Says how often it lost its CPU. */
+static int close_a_request(const struct call *call)
+{
+	int request = monsync_request_start(call->obj, MONSYNC_DOWN, 1);
+	struct rusage before, after;
+	pid_t child = fork();
+
+	if (!child)
+		_exit(pause());
+	must(!getrusage(RUSAGE_THREAD, &before) && !close(request) && !getrusage(RUSAGE_THREAD, &after));
+	must(!kill(child, SIGKILL));
+	return after.ru_nivcsw - before.ru_nivcsw;
+}
+
+TEST_F_TIMEOUT(fences, a_close_among_many_file_tables_keeps_giving_up_its_cpu, 120)
+{
+	struct monsync *sem = new_sem(0, 0, 0);
+	struct puppet *b;
+
+	pin(0, 0);
+	b = process_of(BOB);
+	ASSERT_EQ(0, DO(b, FUNCTION, .n = 600, .function = make_large_file_tables));
+	set_priority(0, HIGH);
+	START(b, FUNCTION, sem, .function = close_a_request);
+	while (!puppet_returned(b))
+		usleep(500);
+	EXPECT_LT(5, puppet_result(b));
 }
 
 TEST_F(fences, a_sets_locks_count_against_the_quota_and_what_is_held_stays_held)
