@@ -128,6 +128,22 @@ def test_a_job_whose_failure_cannot_be_reported_stays():
     equal(ok("get --all cli"), "b\na\n")
 
 
+def test_a_report_never_goes_to_what_has_replaced_a_closed_descriptor():
+    stock(b"a\0b")
+    equal(start("work cli -- true", before=["sh", "-c", '"$@" >&- 2>&-', "sh"]).wait(), 125)
+    equal(ok("get --all cli"), "a\0b\n")
+
+
+def test_a_broken_output_ends_the_worker_and_not_every_job():
+    stock(b"a", b"b")
+    reader, writer = os.pipe()
+    os.close(reader)
+    for script in "echo", "trap '' PIPE; echo 2>&-":
+        equal(start("work cli --", "sh", "-c", script, stdout=writer).wait(), -signal.SIGPIPE)
+    os.close(writer)
+    equal(ok("get --all cli"), "b\na\n")
+
+
 def test_a_signal_reaches_the_job_and_then_ends_the_worker():
     stock(b"cli2", b"next")
     ok("create sem cli2 --value 1")

@@ -36,8 +36,17 @@ static int relay_signals(pid_t keeper)
 	}
 }
 
+/* Or a pipe of ours could become standard error. The command still finds these closed. */
+static void fill_closed_stdio(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0)
+			must(open("/dev/null", O_RDONLY | O_CLOEXEC), "/dev/null");
+}
+
 void become_front(struct job *job)
 {
+	fill_closed_stdio();
 	job->front = getpid();
 	job->group = getpgrp();
 	job->on_child = signal(SIGCHLD, SIG_DFL);

@@ -18,7 +18,7 @@
 #include "job.h"
 
 /* How a keeper ends. With any other status, so does the front. */
-enum { GO_ON, JOB_FAILED, NO_MORE_JOBS = 3 };
+enum { GO_ON, JOB_FAILED, NO_MORE_JOBS = 3, OUTPUT_BROKEN };
 
 static struct monsync_queue *queue, *failed;
 
@@ -96,6 +96,8 @@ static _Noreturn void do_job(struct job *job, struct monsync_message *message)
 		stop(message, cannot_run(job->args->command[0], outcome.not_started));
 	if (outcome.interrupted)
 		stop(message, GO_ON);
+	if (outcome.status && reader_is_gone(0))
+		stop(message, OUTPUT_BROKEN);
 	if (outcome.status) {
 		snprintf(why, sizeof(why), "failed with status %d", outcome.status);
 		give_up_job(job, message, why);
@@ -182,6 +184,9 @@ int do_work(const struct args *args)
 	for (;;) {
 		status = supervise(&job, keep_message);
 		end_if_told(status);
+		/* Every job that writes would end in the same way. */
+		if (status == W_EXITCODE(OUTPUT_BROKEN, 0) || (WIFSIGNALED(status) && reader_is_gone(0)))
+			end_like(W_EXITCODE(0, SIGPIPE));
 		if (status == W_EXITCODE(JOB_FAILED, 0))
 			result = EXIT_FAILURE;
 		else if (status && WIFEXITED(status))
