@@ -82,8 +82,7 @@ static bool is_writer(struct monsync *obj)
 }
 
 /* Most writes are over in a moment. Nobody wakes a peeker, since that would cost the writer. */
-static slow_path int keep_trying(struct monsync *obj, const void *at, void *copy, size_t size,
-				 uint64_t deadline)
+static int keep_trying(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
 {
 	uint64_t now = monsync_after_ms(0), nap_at = now + SPIN_NS, length = FIRST_NAP_NS;
 	int result;
@@ -103,19 +102,32 @@ static slow_path int keep_trying(struct monsync *obj, const void *at, void *copy
 	return result;
 }
 
-int monsync_peek(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
+static inline bool is_valid(const struct monsync *obj, const void *at, const void *copy, size_t size)
+{
+	return is_peekable(obj) && is_in_data(obj, (uintptr_t)at - (uintptr_t)obj->data, size) && (copy || !size);
+}
+
+static slow_path int peek_slowly(struct monsync *obj, const void *at, void *copy, size_t size,
+				 uint64_t deadline)
 {
 	int result;
 
-	if (!likely(is_native(obj)))
+	if (!is_native(obj))
 		return -EPROTO;
-	if (!likely(is_peekable(obj) && is_in_data(obj, (uintptr_t)at - (uintptr_t)obj->data, size) &&
-		    (copy || !size)))
+	if (!is_valid(obj, at, copy, size))
 		return -EINVAL;
 	result = try_peek(obj, at, copy, size);
-	if (!likely(result != -ETIMEDOUT))
+	if (result == -ETIMEDOUT)
 		result = keep_trying(obj, at, copy, size, deadline);
-	if (!likely(obj->path == obj->kind) && result >= 0)
+	if (result >= 0)
 		monsync_note_acquire(obj);
 	return result;
+}
+
+int monsync_peek(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
+{
+	if (likely(is_native(obj) && obj->path == obj->kind && is_valid(obj, at, copy, size) &&
+		   !try_peek(obj, at, copy, size)))
+		return 0;
+	return peek_slowly(obj, at, copy, size, deadline);
 }
