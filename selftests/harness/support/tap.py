@@ -11,7 +11,7 @@ from typing import Any, Callable, Iterator, NoReturn
 
 PATIENCE = 120
 
-# The package under test is the one that make has built, unless MONSYNC_PACKAGE has another's folder.
+# The package under test is the one that make has built, unless MONSYNC_PACKAGE says where.
 sys.path.insert(0, os.environ.get("MONSYNC_PACKAGE") or
                 os.path.abspath(os.environ.get("MONSYNC_BUILD", "build") + "/python"))
 
