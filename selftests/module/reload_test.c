@@ -26,22 +26,6 @@ static int unload(void)
 	return or_errno(syscall(SYS_delete_module, "monsync", O_NONBLOCK));
 }
 
-/*
- * With two other probes on its tracepoints, the module comes and goes without
- * the kernel patching do_exit(), which QEMU 7.2 cannot do safely during an exit.
- */
-static void start_other_probes(void)
-{
-	tracer_start(TRACERS "monsync-a", "sched/sched_process_exit");
-	tracer_start(TRACERS "monsync-b", "sched/sched_process_exit");
-}
-
-static void stop_other_probes(void)
-{
-	tracer_stop(TRACERS "monsync-a");
-	tracer_stop(TRACERS "monsync-b");
-}
-
 FIXTURE(module) {};
 
 FIXTURE_SETUP(module)
@@ -229,7 +213,6 @@ TEST_F_TIMEOUT(module, goes_while_former_users_are_exiting, 300)
 {
 	struct puppet *users[6];
 
-	start_other_probes();
 	for (int i = 0; i < CYCLES; i++) {
 		for (size_t j = 0; j < ARRAY_SIZE(users); j++) {
 			users[j] = puppet_process("U", LIBRARY);
@@ -242,7 +225,6 @@ TEST_F_TIMEOUT(module, goes_while_former_users_are_exiting, 300)
 		puppets_end();
 		ASSERT_EQ(0, load(""));
 	}
-	stop_other_probes();
 }
 
 static int use_until_refused(const struct call *call)
