@@ -140,20 +140,25 @@ void wake_consumer(void)
 	put_next_number();
 }
 
-/* While the victim is stopped, with at most one slot. */
-void go_on_with_slots(void)
+/* With no other commit before it, which would fail the victim's swap as the shutdown has to. */
+static void shut_and_drain(void)
 {
-	for (int i = 0; i < LAPS * NR_SLOTS && !fullness().shut_down; i++) {
-		expect(consume(MONSYNC_NOWAIT) >= 0, "a survivor was held up");
-		put_next_number();
-	}
-	if (!(scene->company & SHUT))
-		return;
 	must(!monsync_queue_shutdown(queue));
 	while (consume(MONSYNC_NOWAIT) >= 0)
 		;
 	/* The victim can delay the news of that, but no commit comes after a shutdown. */
 	has_ended = true;
+}
+
+/* While the victim is stopped, with at most one slot. */
+void go_on_with_slots(void)
+{
+	if (scene->company & SHUT)
+		shut_and_drain();
+	for (int i = 0; i < LAPS * NR_SLOTS && !fullness().shut_down; i++) {
+		expect(consume(MONSYNC_NOWAIT) >= 0, "a survivor was held up");
+		put_next_number();
+	}
 }
 
 static void check_for_leaks(void)
