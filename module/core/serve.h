@@ -2,6 +2,7 @@
 #ifndef MONSYNC_CORE_SERVE_H
 #define MONSYNC_CORE_SERVE_H
 
+#include "hold.h"
 #include "request.h"
 
 void monsync_insure(struct monsync_lock *lock);
@@ -26,12 +27,19 @@ static inline void monsync_step_away(struct monsync_request *req, ktime_t old_pl
 		monsync_keep_turn(req);
 }
 
+/* The one that a lock is kept for may never come back, and so fails no try of an idle lock. */
+static inline bool monsync_is_kept_from(const struct monsync_lock *lock, const struct monsync_request *req)
+{
+	return lock->kept_for && (!req->waiter->only_tries || monsync_nr_holders(lock) || lock->nr_waiters);
+}
+
 /* May the caller have the lock now? */
 static inline bool monsync_admitted(const struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
 
-	return (!lock->kept_for && req->obj->rules->admits(lock, req)) || monsync_request_nests(req);
+	return (!monsync_is_kept_from(lock, req) && req->obj->rules->admits(lock, req)) ||
+	       monsync_request_nests(req);
 }
 
 #endif /* MONSYNC_CORE_SERVE_H */

@@ -280,6 +280,7 @@ struct monsync_waiter {
 	struct monsync_request *called;	/* the first that it was woken to compete for */
 	struct monsync_task *sleeper;	/* the thread that waits, while it is in the module */
 	wait_queue_head_t *pollers;	/* or who polls */
+	bool only_tries;		/* its deadline had passed from the start */
 	bool gathering;			/* an "all" that still lacks something */
 	bool watched;			/* it could be part of a deadlock */
 	struct monsync_trail trail;

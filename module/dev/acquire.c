@@ -134,12 +134,13 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 	ktime_t old_place = req->place;
 	int err;
 
+	req->waiter->only_tries = monsync_has_passed(deadline);
 	monsync_resume_turn(req->hold->lock, old_place);
 	if (monsync_admitted(req)) {
 		monsync_request_promise(req);
 		return 0;
 	}
-	if (monsync_has_passed(deadline))
+	if (req->waiter->only_tries)
 		return -ETIMEDOUT;
 
 	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;

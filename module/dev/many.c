@@ -124,6 +124,7 @@ static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
 	mutex_init(&m->nest);
 	m->waiter.sleeper = thread;
 	m->deadline = monsync_deadline(args->deadline);
+	m->waiter.only_tries = monsync_has_passed(m->deadline);
 	m->old_place = monsync_place_from_user(args->place);
 	return m;
 }

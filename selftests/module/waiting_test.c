@@ -283,6 +283,33 @@ TEST_F(bad_waiter, that_is_the_heir_does_not_keep_a_leaving_writer_from_waking_t
 	ASSERT_STATE("G | B", l);
 }
 
+/* After a second handler its turn is kept for a while, though it may never come back. */
+TEST_F(bad_waiter, that_has_given_up_fails_no_try_of_an_idle_lock)
+{
+	struct monsync *l = new_rwlock(0), *sem = new_sem(0, 2, 2);
+	const struct monsync_item items[] = { { l, MONSYNC_READ, 1 }, { sem, MONSYNC_BORROW, 1 } };
+	struct puppet *bad = BAD_PROCESS();
+
+	for (int i = 0; i < 6; i++) {
+		const struct monsync_item *item = &items[i % 2];
+		const struct call tries[] = {
+			CALL((enum op)item->op, item->obj, 1), CALL(ANY, item->obj, 1, .items = item),
+			CALL(ALL, item->obj, 1, .items = item),
+		};
+		const struct call release = CALL(i % 2 ? GIVE_BACK : UNLOCK, item->obj, 1);
+
+		ASSERT_EQ(0, perform(variant->api[1], tries[0]));
+		ASSERT_TRUE(SLEEPS(bad, i % 2 ? BORROW : WRITE_LOCK, item->obj, 2));
+		puppet_signal(bad, SIG_RESTART);
+		ASSERT_TRUE(await_waiters(item->obj, 1) && await_sleep(bad));
+		puppet_signal(bad, SIG_INTERRUPT);
+		ASSERT_EQ(-EINTR, puppet_result(bad));
+		ASSERT_EQ(0, perform(variant->api[1], release));
+		ASSERT_EQ(0, perform(variant->api[1], tries[i / 2]));
+		ASSERT_EQ(0, perform(variant->api[1], release));
+	}
+}
+
 #define SLEEPERS	100
 #define UP_EVERY_MS	10
 
