@@ -351,6 +351,12 @@ TEST_F_TIMEOUT(fences, a_close_among_many_file_tables_keeps_giving_up_its_cpu, 1
 	EXPECT_LT(5, puppet_result(b));
 }
 
+/* A debug kernel puts a red zone beside each allocation. */
+static long long padded(long long bytes)
+{
+	return bytes * read_number("/sys/kernel/slab/kmalloc-256/slab_size") / 256;
+}
+
 TEST_F(fences, a_sets_locks_count_against_the_quota_and_what_is_held_stays_held)
 {
 	struct monsync *set = new_set(0, 100000);
@@ -362,7 +368,7 @@ TEST_F(fences, a_sets_locks_count_against_the_quota_and_what_is_held_stays_held)
 	ASSERT_EQ(-ENOSPC, DO(a, HOARD(set, 100000)));
 	got = a->out;
 	EXPECT_LT(1000, got);
-	EXPECT_GT(2 * MIB + MIB / 4, figure_in("memory.stat", "slab_unreclaimable ") - before);
+	EXPECT_GT(padded(2 * MIB + MIB / 4), figure_in("memory.stat", "slab_unreclaimable ") - before);
 	EXPECT_EQ(-ETIMEDOUT, DO(b, SET_WRITE_LOCK, set, got - 1));
 	EXPECT_EQ(0, DO(b, HOARD(set, 100)));
 
