@@ -66,10 +66,11 @@ static void let_lender_start(struct monsync_task *thread)
 		usleep_range(50, 100);
 }
 
-static void apply_and_unlock(void)
+/* Under chain_lock. Keeps a reference to the last thread whose lender is new, in @starting. */
+static void apply_all(struct monsync_task **starting)
 {
-	struct monsync_task *thread, *starting = NULL;
 	struct monsync_object *obj;
+	struct monsync_task *thread;
 
 	smp_wmb(); /* pairs with lock_if_pending() */
 	while ((thread = monsync_boost_next_stale(&obj))) {
@@ -78,25 +79,27 @@ static void apply_and_unlock(void)
 		if (obj)
 			reorder_in(thread, obj);
 		if (is_new)
-			swap(thread, starting);
+			swap(thread, *starting);
 		monsync_task_put(thread);
 		cond_resched();
 	}
-	rt_mutex_unlock(&chain_lock);
-	if (starting)
-		let_lender_start(starting);
-	monsync_task_put(starting);
 }
 
 /* Outside any update. */
 void monsync_apply_boosts(void)
 {
+	struct monsync_task *starting = NULL;
+
 	while (lock_if_pending()) {
-		apply_and_unlock();
+		apply_all(&starting);
+		rt_mutex_unlock(&chain_lock);
 		smp_mb(); /* pairs with lock_if_pending() */
 		if (!monsync_boosts_are_stale())
 			break;
 	}
+	if (starting)
+		let_lender_start(starting);
+	monsync_task_put(starting);
 }
 
 /* For the reaper: does a piece of what the thread's review has found. False if there is none. */

@@ -39,11 +39,13 @@ static int search_tables(struct file *file)
 			searched = thread->files;
 		found = is_new && iterate_fd(searched, 0, is_file, file);
 		task_unlock(thread);
-		/* What a process that is being killed has, ends with it anyway. */
-		if (found || fatal_signal_pending(current))
+		if (found)
 			return true;
 		if (is_new && !pause_at(thread))
 			return -EAGAIN;
+		/* A table that has been freed meanwhile can come back as another's. */
+		if (is_new && READ_ONCE(thread->files) != searched)
+			searched = NULL;
 	}
 	return false;
 }
