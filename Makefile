@@ -149,7 +149,7 @@ bench: guest-programs bench-peers
 bench-count: TIMEOUT ?= 900
 bench-count: guest-programs bench-peers
 	@MONSYNC_ACCEL=icount $(guest) -- bash -c 'sleep 3 && exec "$$@"' - \
-		$(programs)/monsync-bench --pairs 1 --ms 50 --no-syscalls $(ARGS)
+		$(programs)/monsync-bench --pairs 1 --ms 200 --no-syscalls $(ARGS)
 
 bench-host: user bench-peers
 	@$(BUILD)/monsync-bench --stand-in $(ARGS)
