@@ -15,6 +15,7 @@
 
 #define THREADS		3
 #define ROUND_CALLS	500	/* then every thread and process ends, with all that it holds */
+#define SPARE_ROUNDS	200	/* for the rarest ioctl, which works in about one of ten */
 #define TOKENS		3
 #define TOP_PRIORITY	10
 
@@ -129,12 +130,13 @@ static void make_object(struct object *obj, size_t n)
 	*obj->tokens = args.value;
 }
 
-static bool every_ioctl_has_worked(void)
+/* The name of an ioctl that has yet to work, or NULL. */
+static const char *untested(void)
 {
 	for (int i = 0; i < NR_IOCTLS; i++)
 		if (!successes[i])
-			return false;
-	return true;
+			return ioctl_specs[i].name;
+	return NULL;
 }
 
 FIXTURE(fuzz) {
@@ -166,7 +168,9 @@ TEST_F_TIMEOUT(fuzz, random_calls_and_scribbles_harm_no_other_object, 120 + CALL
 	for (size_t i = 0; i < OBJECTS; i++)
 		make_object(&objects[i], i);
 
-	for (round = 0; round * ROUND_CALLS < CALLS || !every_ioctl_has_worked(); round++) {
+	for (round = 0; round * ROUND_CALLS < CALLS || untested(); round++) {
+		ASSERT_GT(CALLS / ROUND_CALLS + SPARE_ROUNDS, round)
+			TH_LOG("%s never works", untested());
 		ASSERT_TRUE(fuzz_round(self->seed, round));
 		for (struct object *obj = objects; obj < objects + OBJECTS; obj++) {
 			struct monsync_ioc_inspect now = { 0 };

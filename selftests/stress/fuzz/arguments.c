@@ -171,7 +171,7 @@ static uint64_t choose_value(const struct ioctl_spec *spec, const struct object 
 	if (spec->cmd == MONSYNC_IOC_REOPEN)
 		return one_in(2) ? MONSYNC_F_ANY_THREAD : 0;
 	if (spec->cmd == MONSYNC_IOC_WHO)
-		return below(24);
+		return one_in(2) ? __atomic_load_n(&obj->last_id, __ATOMIC_RELAXED) : below(24);
 	if (obj->kind == MONSYNC_SET && spec->takes_index)
 		return some_index();
 	return spec->takes_value ? below(2) + (obj->kind == MONSYNC_SEM) : 0;

@@ -85,6 +85,9 @@ static void record(unsigned int cmd, struct object *obj, struct request *slot, u
 	case MONSYNC_IOC_ALL:
 		count_items(&a->many);
 		break;
+	case MONSYNC_IOC_JOIN:
+		__atomic_store_n(&obj->last_id, a->join.id, __ATOMIC_RELAXED);
+		break;
 	case MONSYNC_IOC_UP:
 		__atomic_add_fetch(obj->tokens, arg, __ATOMIC_RELAXED);
 		break;

@@ -19,6 +19,7 @@ struct object {
 	const char *path;
 	int fd;			/* the handle behind it is replaced now and then */
 	bool scribbled;
+	uint32_t last_id;	/* that this process has joined under */
 	struct monsync_page *page;
 	__u64 *annex;		/* a set's words, a queue's rings, an undo log, or NULL */
 	int64_t *tokens;	/* how many there should be, less any that are owed; shared */
