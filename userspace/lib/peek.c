@@ -27,20 +27,22 @@
 /* It races with writers by design, so ThreadSanitizer must not see it, as it would memcpy(). */
 #define unsanitized __attribute__((no_sanitize("thread")))
 
+/* From the end, so that one number does for both the place and what is left. */
 #define COPY_IN_PIECES_OF(bytes) do {						\
 	struct __attribute__((may_alias)) piece { char all[bytes]; };		\
 										\
-	for (; size - done >= (bytes); done += (bytes)) {			\
-		*(struct piece *)(to + done) = *(const struct piece *)(from + done); \
+	while (size >= (bytes)) {						\
+		size -= (bytes);						\
+		*(struct piece *)(to + size) = *(const struct piece *)(from + size); \
 		__asm__ volatile("" : : : "memory");				\
 	}									\
 } while (0)
 
 static inline unsanitized void copy_racily(char *to, const char *from, size_t size)
 {
-	size_t done = 0;
-
 	COPY_IN_PIECES_OF(32);
+	if (!size)
+		return;
 	COPY_IN_PIECES_OF(8);
 	COPY_IN_PIECES_OF(1);
 }
