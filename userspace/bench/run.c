@@ -151,10 +151,11 @@ static struct cost add_up(const struct workload *workload, int workers)
 	} };
 }
 
-/* A crowd needs longer for all to get going, and shares need several time slices each. */
+/* A crowd needs longer for all to get going, and for a share each worker needs several time slices. */
 static void let_them_work(int workers, bool timed)
 {
-	long ms = (long)options.ms * (workers < 32 ? 1 : 2) * (timed ? 2 : 1);
+	long few = timed ? 2 : 1, crowd = timed ? 7 : 2;
+	long ms = options.ms * (workers < 32 ? few : crowd);
 
 	nanosleep(&(struct timespec){ ms / 1000, ms % 1000 * 1000000 }, NULL);
 }
