@@ -26,10 +26,9 @@ ktime_t monsync_deadline(u64 user_ns)
 	return max_t(s64, deadline, 1);
 }
 
-/* When a spin that starts now has to end. */
-ktime_t monsync_spin_limit(ktime_t deadline)
+ktime_t monsync_spin_limit(ktime_t start, ktime_t deadline)
 {
-	return min(deadline, ktime_get() + READ_ONCE(spin_us) * NSEC_PER_USEC);
+	return min(deadline, start + READ_ONCE(spin_us) * NSEC_PER_USEC);
 }
 
 bool monsync_keep_spinning(ktime_t until)
@@ -53,12 +52,20 @@ bool monsync_spin_pays(struct monsync_task *thread)
 	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
 }
 
-/* Spins for a moment, or until the thread is woken. */
-void monsync_spin(struct monsync_task *thread, ktime_t deadline)
+/* Spins until the thread is woken, if that is soon. */
+void monsync_spin(struct monsync_task *thread, ktime_t until)
 {
-	ktime_t until = monsync_spin_limit(deadline);
-
 	while (!has_news(thread) && monsync_spin_pays(thread) && monsync_keep_spinning(until))
+		;
+}
+
+/* Spins on for as long again as it has since @start, which so suits any machine and any pace. */
+void monsync_back_off(ktime_t start, ktime_t until)
+{
+	ktime_t now = ktime_get();
+
+	until = min(until, now + (now - start));
+	while (monsync_keep_spinning(until))
 		;
 }
 

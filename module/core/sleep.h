@@ -9,10 +9,11 @@
 ktime_t monsync_deadline(u64 user_ns);
 bool monsync_is_interrupted(void);
 
-ktime_t monsync_spin_limit(ktime_t deadline);
+ktime_t monsync_spin_limit(ktime_t start, ktime_t deadline);
 bool monsync_keep_spinning(ktime_t until);
 bool monsync_spin_pays(struct monsync_task *thread);
-void monsync_spin(struct monsync_task *thread, ktime_t deadline);
+void monsync_spin(struct monsync_task *thread, ktime_t until);
+void monsync_back_off(ktime_t start, ktime_t until);
 void monsync_sleep(struct monsync_task *thread, ktime_t until);
 
 void monsync_wake_thread(struct monsync_object *obj, struct monsync_task *thread);

@@ -5,6 +5,7 @@
 #include "acquire.h"
 #include "caller.h"
 #include "core/boost.h"
+#include "core/reap.h"
 #include "core/request.h"
 #include "core/serve.h"
 #include "core/sleep.h"
@@ -40,7 +41,7 @@ static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, 
 	if (!monsync_is_awake(req) || !owner || owner->tsk == current || !owner_on_cpu(owner->tsk) ||
 	    need_resched())
 		return false;
-	*limit = *limit ?: monsync_spin_limit(deadline);
+	*limit = *limit ?: monsync_spin_limit(ktime_get(), deadline);
 	return ktime_get() < *limit;
 }
 
@@ -59,18 +60,45 @@ static bool competes(const struct monsync_request *req)
 }
 
 /*
+ * The first sleeper ends a dead holder's hold itself, at its own cost and priority, and
+ * has the death wake it for that. This only saves time: the reaper comes in any case.
+ */
+static void watch_holder(struct monsync_lock *lock)
+{
+	struct monsync_hold *hold = monsync_first_holder(lock);
+
+	if (hold && !monsync_reap_holders(lock))
+		WRITE_ONCE(hold->client->process->held_up, current);
+}
+
+/*
+ * A signalled waiter that stepped in at once would take turns with its signaller for
+ * each item, at two system calls each. Unless the two are alone, it backs off first.
+ */
+static void spin_for_news(struct monsync_request *req, ktime_t deadline, bool has_company)
+{
+	ktime_t start = ktime_get(), until = monsync_spin_limit(start, deadline);
+
+	monsync_spin(req->waiter->sleeper, until);
+	if (has_company && data_race(req->list) == MONSYNC_AWAY)
+		monsync_back_off(start, until);
+}
+
+/*
  * Only the first in a list spins, since nobody behind it is served any sooner.
  * Returns in an update again, or false if the request has been let out.
  */
 static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
 {
-	struct monsync_task *thread = req->waiter->sleeper;
-	bool spins = monsync_spin_pays(thread) && monsync_first(req->hold->lock, req->list) == req;
+	struct monsync_lock *lock = req->hold->lock;
+	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 1;
 	ktime_t since = req->place;
 
+	if (is_first && competes(req))
+		watch_holder(lock);
 	monsync_end(req->obj);
-	if (spins)
-		monsync_spin(thread, deadline);
+	if (is_first && monsync_spin_pays(req->waiter->sleeper))
+		spin_for_news(req, deadline, has_company);
 	monsync_sleep_watched(req->waiter, since, deadline);
 	/* Pairs with monsync_request_let_out(). */
 	if (smp_load_acquire(&req->outside))

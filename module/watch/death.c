@@ -31,8 +31,15 @@ enum extent { THREAD_ALONE, PROCESS_DYING, PROCESS_DEAD };
  */
 static void declare_dead(struct monsync_task *task, int urgency)
 {
-	if (task && !xchg(&task->dead, true))
-		monsync_reaper_send(&task->errand, urgency);
+	struct monsync_task *sleeper;
+
+	if (!task || xchg(&task->dead, true))
+		return;
+	/* Before the reaper, so that it is the one to get an idle CPU. A stale key does no harm. */
+	sleeper = monsync_task_find(READ_ONCE(task->held_up));
+	if (sleeper && sleeper->tsk && monsync_task_notify(sleeper))
+		wake_up_process(sleeper->tsk);
+	monsync_reaper_send(&task->errand, urgency);
 }
 
 /* Recovery is just more urgent than the thread that has ended, which may go on to dump core. */

@@ -100,6 +100,9 @@ static int hoard(const struct call *call)
 
 #define HOARD(set, count) FUNCTION, set, count, .function = hoard
 
+/* A sleeper with no deadline wakes to search for deadlocks, and could end a dead holder's hold then. */
+#define UNDISTURBED .deadline = monsync_after_ms(10 * PATIENCE_MS)
+
 /* Returns once it has ended, with no look at what it held: that would do the reaper's work. */
 static void end_alone(struct puppet *thread)
 {
@@ -139,7 +142,7 @@ TEST_F(fences, recovery_just_outranks_the_dead_and_the_rest_is_ordinary_work)
 	thread = puppet_thread_of(puppet_process("P", LIBRARY), "T");
 	waiter = puppet_thread("W", LIBRARY);
 	ASSERT_EQ(0, DO(thread, HOARD(set, 400)));
-	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 200));
+	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 200, UNDISTURBED));
 	tracer_start(TRACER, "monsync/monsync_death");
 	set_priority(thread->tid, LOW);
 	hold_up_the_reaper(self->reaper, HIGH);
@@ -169,6 +172,28 @@ TEST_F(fences, a_dead_reader_behind_a_live_one_does_not_wait_for_the_reaper)
 	end_alone(reader);
 	ASSERT_EQ(0, perform(IOCTLS, CALL(SET_UNLOCK, set, 0)));
 	EXPECT_EQ(0, puppet_result(writer));
+	EXPECT_TRUE(stop_hogs());
+}
+
+static int exec_with_handle(const struct call *call)
+{
+	return or_errno(fcntl(monsync_fd(call->obj), F_SETFD, 0) ?: execl("/bin/sleep", "sleep", "60", NULL));
+}
+
+/* An exec that closes nothing is an end that does none of the work itself. */
+TEST_F(fences, the_first_sleeper_behind_a_dead_process_does_not_wait_for_the_reaper)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *owner, *waiter;
+
+	pin(0, 0);
+	owner = puppet_process("O", LIBRARY);
+	waiter = puppet_thread("W", LIBRARY);
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_TRUE(SLEEPS(waiter, ENTER, m, UNDISTURBED));
+	hold_up_the_reaper(self->reaper, LOW);
+	START(owner, FUNCTION, m, .function = exec_with_handle);
+	EXPECT_EQ(MONSYNC_OWNER_DIED, puppet_result(waiter));
 	EXPECT_TRUE(stop_hogs());
 }
 
