@@ -28,24 +28,24 @@ static bool pause_at(struct task_struct *thread)
 /* Under RCU, which it leaves after each table. -EAGAIN if it has lost its way among the threads. */
 static int search_tables(struct file *file)
 {
-	struct files_struct *searched = NULL;
-	struct task_struct *thread;
+	struct task_struct *thread, *searched = NULL;
+	struct files_struct *table = NULL;
 	bool is_new, found;
 
 	for_each_thread(current, thread) {
 		task_lock(thread);
-		is_new = thread->files && thread->files != searched;
-		if (is_new)
-			searched = thread->files;
-		found = is_new && iterate_fd(searched, 0, is_file, file);
+		/* A table that its thread has given up meanwhile can come back as another's. */
+		is_new = thread->files && (thread->files != table || READ_ONCE(searched->files) != table);
+		if (is_new) {
+			searched = thread;
+			table = thread->files;
+		}
+		found = is_new && iterate_fd(table, 0, is_file, file);
 		task_unlock(thread);
 		if (found)
 			return true;
 		if (is_new && !pause_at(thread))
 			return -EAGAIN;
-		/* A table that has been freed meanwhile can come back as another's. */
-		if (is_new && READ_ONCE(thread->files) != searched)
-			searched = NULL;
 	}
 	return false;
 }
