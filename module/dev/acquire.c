@@ -91,7 +91,7 @@ static void spin_for_news(struct monsync_request *req, ktime_t deadline, bool ha
 static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
 {
 	struct monsync_lock *lock = req->hold->lock;
-	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 1;
+	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 2;
 	ktime_t since = req->place;
 
 	if (is_first && competes(req))
