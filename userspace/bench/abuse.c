@@ -13,7 +13,8 @@
 #include "bench.h"
 
 #define TICK_NS		1000000
-#define AFTERMATH_US	20	/* for each lock, that the bystander stays after a thread's end */
+#define WATCH_US	50000	/* how long the bystander watches, at least */
+#define WATCH_EACH_US	25	/* or so long for each lock of a thread that ends */
 #define LOCKS_PER_FILE	100	/* taking one is linear in those that the file has */
 #define VISITS		50
 
@@ -29,11 +30,16 @@ static void begin(void)
 	watch->on = true;
 }
 
-/* The kernel may not be done yet. */
-static void end(long aftermath_us)
+/*
+ * The kernel may not be done yet. And a longer watch finds a worse delay even on an
+ * idle machine, so both sides get the same, however soon they are done.
+ */
+static void end(long watch_us)
 {
 	watch->took = now_ns() - watch->start;
-	usleep((useconds_t)aftermath_us);
+	watch_us -= (long)(watch->took / 1000);
+	if (watch_us > 0 && !shared->stop)
+		usleep((useconds_t)watch_us);
 	watch->on = false;
 }
 
@@ -89,7 +95,7 @@ static void end_thread(void *(*hoard)(void *count), long count)
 	/* The close does what the reaper has not, so the time is that of all the work. */
 	if (shared->stop)
 		monsync_close(object);
-	end(shared->stop ? 0 : AFTERMATH_US * count);
+	end(WATCH_EACH_US * count);
 }
 
 static void end_our_thread(long count)
@@ -110,7 +116,7 @@ static void list_set(long count)
 	hoard_set((void *)count);
 	begin();
 	check(!monsync_inspect(object, &info, parties, (size_t)count) && info.holders == count);
-	end(0);
+	end(WATCH_US);
 }
 
 static void list_files(long count)
@@ -124,7 +130,7 @@ static void list_files(long count)
 	check(fd >= 0);
 	while (read(fd, text, sizeof(text)) > 0)
 		;
-	end(0);
+	end(WATCH_US);
 }
 
 static void close_in_child(void)
@@ -134,7 +140,7 @@ static void close_in_child(void)
 	if (!child) {
 		begin();
 		closefrom(STDERR_FILENO + 1);
-		end(0);
+		end(WATCH_US);
 		_exit(0);
 	}
 	reap(child);
@@ -168,7 +174,7 @@ static void visit_set(long count)
 		check(!monsync_set_unlock(again, 0));
 		monsync_close(again);
 	}
-	end(0);
+	end(WATCH_US);
 }
 
 static void visit_file(long count)
@@ -179,7 +185,7 @@ static void visit_file(long count)
 	begin();
 	for (int i = 0; i < VISITS; i++)
 		close(lock_file(dup(fd), 0));
-	end(0);
+	end(WATCH_US);
 }
 
 const struct lock our_ending = { .abuse = end_our_thread }, files_ending = { .abuse = end_file_thread };
