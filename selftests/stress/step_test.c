@@ -298,7 +298,7 @@ static void kill_at_every_step(const void *arg)
 		finished = on_trail && board->done;
 		if (on_trail && scene->company & RESUMED)
 			resume_victim();
-		if (scene->company & PEEKED)
+		if (scene->company & PEEKED && !holding)
 			peek_at_data(MONSYNC_NOWAIT);
 		must(!kill(victim, SIGKILL) && waitpid(victim, NULL, 0) == victim);
 		check_aftermath();
