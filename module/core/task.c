@@ -91,9 +91,8 @@ static enum hrtimer_restart on_reminder(struct hrtimer *timer)
 {
 	struct monsync_task *thread = container_of(timer, struct monsync_task, reminder);
 
-	/* By that exchange, a thread that takes this wake-up finds the timer no longer queued. */
-	if (monsync_task_notify(thread))
-		wake_up_process(thread->tsk);
+	/* By its exchange, a thread that takes this wake-up finds the timer no longer queued. */
+	monsync_task_rouse(thread);
 	return HRTIMER_NORESTART;
 }
 

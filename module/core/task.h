@@ -78,6 +78,15 @@ static inline bool monsync_task_notify(struct monsync_task *thread)
 	return xchg(&thread->state, MONSYNC_HAS_NEWS) == MONSYNC_ASLEEP;
 }
 
+/* Both at once, from any context. A later waker counts on this one, so it must keep its CPU. */
+static inline void monsync_task_rouse(struct monsync_task *thread)
+{
+	preempt_disable();
+	if (monsync_task_notify(thread))
+		wake_up_process(thread->tsk);
+	preempt_enable();
+}
+
 /* A thread's own priority, which ends with it. */
 static inline unsigned int monsync_task_priority(const struct monsync_task *thread)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Has the calling process a descriptor of a file? It takes as long to say as it took to copy them. */
+/* Has the calling process a descriptor of a file? Neighbours that share a table cost one search. */
 #include <linux/fdtable.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>

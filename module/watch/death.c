@@ -35,12 +35,12 @@ static void declare_dead(struct monsync_task *task, int urgency)
 
 	if (!task || xchg(&task->dead, true))
 		return;
-	/* Newer kernels can preempt a probe, and other wakers count on one that has given the news. */
+	/* Newer kernels can preempt a probe, as the sleeper might before the reaper has been sent. */
 	preempt_disable();
 	/* Before the reaper, so that it is the one to get an idle CPU. A stale key does no harm. */
 	sleeper = monsync_task_find(READ_ONCE(task->held_up));
-	if (sleeper && sleeper->tsk && monsync_task_notify(sleeper))
-		wake_up_process(sleeper->tsk);
+	if (sleeper && sleeper->tsk)
+		monsync_task_rouse(sleeper);
 	monsync_reaper_send(&task->errand, urgency);
 	preempt_enable();
 }
