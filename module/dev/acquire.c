@@ -80,6 +80,7 @@ static void spin_for_news(struct monsync_request *req, ktime_t deadline, bool ha
 	ktime_t start = ktime_get(), until = monsync_spin_limit(start, deadline);
 
 	monsync_spin(req->waiter->sleeper, until);
+	/* A wrong guess at whether it has been signalled costs only a moment. */
 	if (has_company && data_race(req->list) == MONSYNC_AWAY)
 		monsync_back_off(start, until);
 }
