@@ -180,7 +180,7 @@ static int exit_status(const char *program, const char *arg)
 	return WIFEXITED(status) ? WEXITSTATUS(status) : -WTERMSIG(status);
 }
 
-TEST_F_TIMEOUT(embed, thread_sanitizer_reports_a_real_race_and_no_false_one, 120)
+TEST_F(embed, thread_sanitizer_reports_a_real_race_and_no_false_one)
 {
 	EXPECT_EQ(0, exit_status("sanitized", NULL));
 	EXPECT_EQ(0, exit_status("all-sanitized", NULL));

@@ -106,7 +106,7 @@ static void expect_to_pass_on(struct __test_metadata *_metadata,
 		TH_LOG("op %d", path.call.op);
 }
 
-TEST_F_TIMEOUT(doomed, sleeper_takes_nothing_in_any_way_of_waiting, 120)
+TEST_F(doomed, sleeper_takes_nothing_in_any_way_of_waiting)
 {
 	struct puppet *next = puppet_thread("N", LIBRARY);
 

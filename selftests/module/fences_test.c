@@ -280,7 +280,7 @@ static long long cost_of_visits(struct monsync *set)
 	return alices_cpu_ns() + kernels_cpu_ns() - before;
 }
 
-TEST_F_TIMEOUT(fences, a_visit_to_an_idle_set_costs_the_same_however_large_that_is, 120)
+TEST_F(fences, a_visit_to_an_idle_set_costs_the_same_however_large_that_is)
 {
 	struct monsync *large = new_set(0, 100000), *huge = new_set(0, 10000000);
 
@@ -307,7 +307,7 @@ static int lock_all(const struct call *call)
 }
 
 /* The test is a real-time bystander on the same CPU, and notes what the inspector used meanwhile. */
-TEST_F_TIMEOUT(fences, an_inspection_keeps_giving_up_its_cpu, 120)
+TEST_F(fences, an_inspection_keeps_giving_up_its_cpu)
 {
 	const int count = 50000;
 	struct monsync *set = new_set(0, count);
@@ -361,7 +361,7 @@ static int close_a_request(const struct call *call)
 	return after.ru_nivcsw - before.ru_nivcsw;
 }
 
-TEST_F_TIMEOUT(fences, a_close_among_many_file_tables_keeps_giving_up_its_cpu, 120)
+TEST_F(fences, a_close_among_many_file_tables_keeps_giving_up_its_cpu)
 {
 	struct monsync *sem = new_sem(0, 0, 0);
 	struct puppet *b;
@@ -508,7 +508,7 @@ static int create_large(const struct call *call)
 }
 
 /* On their one CPU, Alice gets on only while the test sleeps. */
-TEST_F_TIMEOUT(fences, making_a_large_object_keeps_no_other_user_from_the_names, 120)
+TEST_F(fences, making_a_large_object_keeps_no_other_user_from_the_names)
 {
 	struct puppet *a;
 

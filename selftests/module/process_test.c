@@ -144,7 +144,7 @@ static void tick(int sig)
 {
 }
 
-TEST_F_TIMEOUT(process, first_call_returns_despite_many_mappings_and_a_fast_timer, 120)
+TEST_F(process, first_call_returns_despite_many_mappings_and_a_fast_timer)
 {
 	struct sigaction restart = { .sa_handler = tick, .sa_flags = SA_RESTART };
 	char *pages = mmap(NULL, (size_t)MAPPINGS * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS,

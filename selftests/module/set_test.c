@@ -340,7 +340,7 @@ static int hold_many(const struct call *c)
 
 FIXTURE_FOR_LIBRARY(large_set);
 
-TEST_F_TIMEOUT(large_set, a_process_killed_holding_100000_locks_frees_them_all, 120)
+TEST_F(large_set, a_process_killed_holding_100000_locks_frees_them_all)
 {
 	struct monsync *s = new_set(0, MILLION);
 	struct puppet *victim = PROCESS("V"), *next = PROCESS("N");

@@ -25,6 +25,10 @@
 #include "objects.h"
 #include "state.h"
 
+/* A case's limit, in seconds, is there to end a hang. The debug kernel is ten times as slow. */
+#undef TEST_TIMEOUT_DEFAULT
+#define TEST_TIMEOUT_DEFAULT 120
+
 /* The harness's macros compare across signs, and leave parameters unused. */
 #pragma GCC diagnostic ignored "-Wsign-compare"
 #pragma GCC diagnostic ignored "-Wunused-parameter"
