@@ -8,6 +8,7 @@
  * MONSYNC_FUZZ_CALLS is how many calls each thread makes at least.
  */
 #include <fcntl.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 
 #include "fuzz/fuzz.h"
@@ -70,6 +71,19 @@ static void on_signal(int sig)
 {
 }
 
+/* A millisecond, or on a slow machine enough to leave the CPUs to the threads that fuzz. */
+static void rest(void)
+{
+	static long used_us;
+	struct timespec used;
+	long turn_us;
+
+	must(!clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used));
+	turn_us = used.tv_sec * 1000000 + used.tv_nsec / 1000 - used_us;
+	used_us += turn_us;
+	usleep(MAX(1000, 10 * turn_us));
+}
+
 /* Any call may wait for ever, so the first thread keeps interrupting the others. */
 static void fuzz_process(uint64_t seed, uint64_t number)
 {
@@ -86,7 +100,7 @@ static void fuzz_process(uint64_t seed, uint64_t number)
 	}
 	must(!sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ TOP_PRIORITY }));
 	while (running) {
-		usleep(1000);
+		rest();
 		for (int i = running - 1; i >= 0; i--)
 			if (pthread_tryjoin_np(threads[i], NULL))
 				pthread_kill(threads[i], SIG_INTERRUPT);

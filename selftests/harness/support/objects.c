@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,9 +16,13 @@ void give_up(const char *file, int line, const char *what)
 	abort();
 }
 
+/* On a slow machine a short sleep is over before it begins, and a real-time caller keeps its CPU. */
 bool pause_before(uint64_t deadline)
 {
-	usleep(100);
+	struct sched_param param;
+
+	must(!sched_getparam(0, &param));
+	usleep(param.sched_priority ? 2000 : 100);
 	return monsync_after_ms(0) < deadline;
 }
 
