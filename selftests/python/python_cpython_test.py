@@ -29,13 +29,17 @@ def name_of(test):
 
 
 class Tap(unittest.TestResult):
+    failed = False
+
     def report(self, name):
         problems, self.errors, self.failures = self.errors + self.failures, [], []
         skipped, self.skipped = self.skipped, []
         difference = not skipped and next(
             (why for end, why in DIFFERENCES.items() if name.endswith(end)), None)
         passed = bool(problems) == bool(difference)
+        print()  # some cases leave a line unfinished
         if not passed:
+            self.failed = True
             print(*[text for _, text in problems], sep="\n")
         print("ok" if passed else "not ok",
               name + (f" differs: {difference}" if difference else ""),
@@ -68,6 +72,7 @@ def run_module(name):
              if re.search(os.environ.get("MONSYNC_CASES", ""), name_of(test))]
     unittest.TestSuite(cases).run(result := Tap())
     result.startTest(None)
+    sys.exit(result.failed)
 
 
 def main():
@@ -88,7 +93,8 @@ def main():
                 if result := re.match("(not )?ok", line):
                     count, failed = count + 1, failed or bool(result[1])
                     line = f"{result[0]} {count} {which} {module[10:]}{line[result.end():]}"
-                print(line, end="")
+                if line.strip():
+                    print(line, end="")
             failed |= bool(child.wait())
     print(f"1..{count}")
     sys.exit(failed or not count)
