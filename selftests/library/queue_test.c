@@ -350,6 +350,22 @@ TEST_F(queue, descriptors_tell_of_a_message_and_of_room)
 	ASSERT_TRUE(is_readable(fd, PATIENCE_MS));
 }
 
+/* Python's executor takes a worker's exit for a crash, unless its result is readable by then. */
+TEST_F(queue, a_descriptor_is_readable_as_soon_as_the_message_is_there)
+{
+	for (int i = 0; i < 1000; i++) {
+		int before = monsync_queue_poll_get(queue), after;
+
+		ASSERT_EQ(0, put(4, MONSYNC_NOWAIT));
+		ASSERT_TRUE(is_readable(before, 0));
+		after = monsync_queue_poll_get(queue);
+		ASSERT_TRUE(is_readable(after, 0));
+		ASSERT_EQ(4, get(4, MONSYNC_NOWAIT));
+		close(before);
+		close(after);
+	}
+}
+
 TEST_F(queue, an_idle_event_loop_holds_nobody_up)
 {
 	struct puppet *a = CLIENT("A");

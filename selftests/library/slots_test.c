@@ -516,6 +516,21 @@ TEST_F(slots, descriptors_tell_of_a_message_of_room_of_a_death_and_of_the_end)
 	EXPECT_TRUE(is_readable(fd, PATIENCE_MS));
 }
 
+TEST_F(slots, a_descriptor_is_readable_as_soon_as_the_message_is_there)
+{
+	for (int i = 0; i < 1000; i++) {
+		int before = monsync_queue_poll_get(queue), after;
+
+		ASSERT_EQ(0, I(PUT, 1));
+		ASSERT_TRUE(is_readable(before, 0));
+		after = monsync_queue_poll_get(queue);
+		ASSERT_TRUE(is_readable(after, 0));
+		ASSERT_EQ(1, I(GET));
+		close(before);
+		close(after);
+	}
+}
+
 /* The end of the stream */
 
 TEST_F(slots, a_shutdown_stops_the_producers_and_lets_the_consumers_finish)

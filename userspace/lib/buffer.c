@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <sys/eventfd.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
 
@@ -75,9 +76,15 @@ int monsync_buffer_settle(struct need *need, int entered)
 	return ret > 0 ? 0 : ret ?: wait_until_met(need);
 }
 
-int monsync_readable_in(long nanoseconds)
+/* Not a timer, since even one that is already due is readable only after its interrupt. */
+int monsync_readable_now(void)
 {
-	const struct itimerspec when = { .it_value.tv_nsec = nanoseconds };
+	return monsync_syscall(SYS_eventfd2, 1, EFD_CLOEXEC, 0);
+}
+
+static int readable_in_a_moment(void)
+{
+	const struct itimerspec when = { .it_value.tv_nsec = MOMENT_MS * 1000000 };
 	int saved = errno;
 	int fd = monsync_syscall(SYS_timerfd_create, CLOCK_MONOTONIC, TFD_CLOEXEC, 0);
 
@@ -94,10 +101,10 @@ int monsync_buffer_poll(struct need *need)
 	int ret = monsync_enter(monitor, need->entry.deadline);
 
 	if (ret < 0)
-		return ret == -ETIMEDOUT ? monsync_readable_in(MOMENT_MS * 1000000) : ret;
+		return ret == -ETIMEDOUT ? readable_in_a_moment() : ret;
 	ret = look(need, ret);
 	if (ret)
-		return ret < 0 ? ret : buffer_leave(monitor, 0) ?: monsync_readable_in(1);
+		return ret < 0 ? ret : buffer_leave(monitor, 0) ?: monsync_readable_now();
 	ret = monsync_request_start(monitor, MONSYNC_WAIT, need->cond == MESSAGE ? MESSAGE_POLLED : ROOM);
 	monsync_leave(monitor);
 	return ret;

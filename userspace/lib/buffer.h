@@ -54,8 +54,8 @@ int monsync_buffer_fail(struct monsync *monitor, int err);
  */
 int monsync_buffer_poll(struct need *need);
 
-/* A descriptor that becomes readable after so long. */
-int monsync_readable_in(long nanoseconds);
+/* A descriptor that is readable already. */
+int monsync_readable_now(void);
 
 /* Returns 0 inside the monitor, with the need met, and an error outside. */
 static inline int buffer_begin(struct need *need)

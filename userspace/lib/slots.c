@@ -213,13 +213,13 @@ int monsync_slots_poll(struct slots *q, unsigned int bell)
 	int fd = catch_up(q);
 
 	if (fd || is_worth_trying(q, bell))
-		return fd ?: monsync_readable_in(1);
+		return fd ?: monsync_readable_now();
 	fd = monsync_request_start(q->obj, MONSYNC_WAIT, bell);
 	want_ring(q, bell);
 	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, bell)))
 		return fd;
 	monsync_syscall(SYS_close, fd, 0, 0);
-	return monsync_readable_in(1);
+	return monsync_readable_now();
 }
 
 /* The calls that only a queue with slots has */
