@@ -47,7 +47,9 @@ FILE ?= $(if $(filter jobs pipeline,$(DEMO)),README.md)
 
 MAKEFLAGS += --no-print-directory
 vm := selftests/harness/vm
-guest = $(vm)/run $(if $(KERNEL),--kernel $(KERNEL)) $(if $(TIMEOUT),--timeout $(TIMEOUT))
+# A target sets default_timeout. If one set TIMEOUT, even with ?=, make would stop
+# passing the environment's on to the scripts of every other.
+guest = $(vm)/run $(if $(KERNEL),--kernel $(KERNEL)) $(addprefix --timeout ,$(or $(TIMEOUT),$(default_timeout)))
 programs = $(shell bash -c '. $(vm)/common.sh && programs_of $(or $(KERNEL),host)')
 quote = '$(subst ','\'',$(1))'
 unexport CMD
@@ -141,12 +143,12 @@ bench-peers:
 	@$(vm)/install-deps build bench
 	@$(MAKE) -s -C userspace boost
 
-bench: TIMEOUT ?= 1800
+bench: default_timeout = 1800
 bench: guest-programs bench-peers
 	@$(guest) -- $(programs)/monsync-bench $(ARGS)
 
 # The pause lets the guest finish its own start, which would count too.
-bench-count: TIMEOUT ?= 900
+bench-count: default_timeout = 900
 bench-count: guest-programs bench-peers
 	@MONSYNC_ACCEL=icount $(guest) -- bash -c 'sleep 3 && exec "$$@"' - \
 		$(programs)/monsync-bench --pairs 1 --ms 200 --no-syscalls $(ARGS)
