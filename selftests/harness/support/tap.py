@@ -6,8 +6,7 @@ import os
 import signal
 import sys
 import time
-from contextlib import contextmanager
-from typing import Any, Callable, Iterator, NoReturn
+from typing import Any, Callable, NoReturn
 
 PATIENCE = 120
 
@@ -20,14 +19,25 @@ def equal(actual: object, expected: object) -> None:
     assert actual == expected, f"{actual!r} is not {expected!r}"
 
 
-@contextmanager
-def raises(kind: type[BaseException], text: str = "") -> Iterator[None]:
-    try:
-        yield
-    except kind as error:
-        assert text in str(error), error
-    else:
-        raise AssertionError(f"no {kind.__name__}")
+class raises:
+    """The block must raise `kind`, with `text` in its message.
+
+    It is not a @contextmanager: in some Pythons, such as Debian 13's, a generator that catches an
+    exception makes a reference cycle, which keeps a case's temporary objects for the next to find.
+    """
+
+    def __init__(self, kind: type[BaseException], text: str = "") -> None:
+        self.kind, self.text = kind, text
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
+        assert error is not None, f"no {self.kind.__name__}"
+        if not isinstance(error, self.kind):
+            return False
+        assert self.text in str(error), error
+        return True
 
 
 def eventually(condition: Callable[[], Any]) -> Any:
