@@ -116,4 +116,12 @@ def test_a_python_that_lacks_a_private_part_is_refused_at_import():
     assert "ImportError: this monsync does not work" in err and "Pool._get_sentinels" in err, err
 
 
+def test_a_pool_works_in_a_python_built_for_an_old_c_library():
+    result = python("-c", "import os; del os.memfd_create, os.pidfd_open\n"
+                          "import monsync\n"
+                          "with monsync.get_context('fork').Pool(1) as pool:\n"
+                          "    print(pool.map(abs, [-1]))")
+    equal(result, (0, "[1]\n", ""))
+
+
 run(globals())

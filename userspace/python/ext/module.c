@@ -3,6 +3,7 @@
 #include "binding.h"
 
 #include <pthread.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -26,7 +27,18 @@ static PyObject *core_finish(PyObject *module, PyObject *request)
 	return fd < 0 ? NULL : number_or_raise(monsync_request_finish(fd));
 }
 
-/* Not every build of Python has os.pidfd_open(). */
+/* Some builds of Python, such as conda-forge's, lack os.memfd_create() and os.pidfd_open(). */
+static PyObject *core_memfd_create(PyObject *module, PyObject *args)
+{
+	const char *name;
+	int fd;
+
+	if (!PyArg_ParseTuple(args, "s", &name))
+		return NULL;
+	fd = memfd_create(name, MFD_CLOEXEC);
+	return fd < 0 ? PyErr_SetFromErrno(PyExc_OSError) : PyLong_FromLong(fd);
+}
+
 static PyObject *core_pidfd_open(PyObject *module, PyObject *number)
 {
 	uint32_t pid;
@@ -52,6 +64,7 @@ static PyObject *core_count_down(PyObject *module, PyObject *word)
 }
 
 static PyMethodDef functions[] = {
+	METHOD("memfd_create", core_memfd_create, METH_VARARGS, NULL),
 	METHOD("pidfd_open", core_pidfd_open, METH_O, NULL),
 	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),

@@ -2,7 +2,6 @@
 """The store behind the queues and the pool, which ext/spool.h describes."""
 from __future__ import annotations
 
-import os
 from typing import Any
 
 from .. import _core
@@ -20,7 +19,7 @@ class Spool(_core.Spool):
     @classmethod
     def create(cls) -> Spool:
         monitor = Handle.open(_core.MONITOR, None, 0, data_size=_DATA_SIZE, undo_size=64)
-        return cls(monitor, os.memfd_create("monsync-spool"))
+        return cls(monitor, _core.memfd_create("monsync-spool"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Spool, (self.monitor, for_child(self.file))
