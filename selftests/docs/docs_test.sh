@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# Every example in the README, the manual and the man pages runs and exits 0.
+# docs_test.sh [LIST]: every example in the README, the manual and the man pages runs and exits 0.
 # docs/extract says what an example is, and docs/build.mk compiles them.
 # shellcheck disable=SC2317 # check() calls run()
 
@@ -33,7 +33,7 @@ remove_new_objects() {
 	done
 }
 
-mapfile -t examples <"$MONSYNC_BUILD/selftests/docs/list" || exit
+mapfile -t examples <"${1:-$MONSYNC_BUILD/selftests/docs/list}" || exit
 for example in "${examples[@]}"; do
 	name=${example##*/}
 	check "the example at ${name%.*} runs" run "$example"

@@ -15,8 +15,7 @@ results=()
 # shellcheck source=selftests/harness/suites.sh
 . selftests/harness/suites.sh
 
-# What can run on any kernel. The releases' own suites are slow, and need only one.
-any_kernel=$(without "$every_suite" "$need_the_debug_kernel $need_an_idle_machine release")
+any_kernel=$(without "$every_suite" "$need_the_debug_kernel $need_an_idle_machine")
 
 # Print how many cases passed and failed: from the log's last total, or else its TAP.
 tally() {

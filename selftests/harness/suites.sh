@@ -23,7 +23,7 @@ every_suite=$(names selftests/*/*_test.{c,sh,py})
 take_long="python_adopt python_pool step"
 need_the_debug_kernel="fault"
 need_an_idle_machine="python_cpython python_pip"
-need_history="release sharing stale_log"
+need_history="release"
 need_other_compilers="foreign"
 disturb_other_users="fences quota recovery reload"
 

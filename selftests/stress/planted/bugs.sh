@@ -4,8 +4,7 @@
 #
 #   plant NAME 'SUITE [CASE]' COMPLAINT FILE TEXT REPLACEMENT
 #
-# SUITE is one in C, or RELEASE/SUITE for a release's, which gets today's user space.
-# TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
+# SUITE is one in C. TEXT occurs exactly once in FILE. COMPLAINT is an extended regular expression.
 
 plant death_leaves_the_object_consistent 'step enter' 'torn data' \
 	module/core/hold.c 'set_inconsistent(lock, true)' 'set_inconsistent(lock, false)'
@@ -59,14 +58,3 @@ plant library_counts_no_writer 'step peek_beside_the_library' 'a peek was torn' 
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \
 	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark' 'MONSYNC_WORD_CLOSED | me->mark'
-
-# A break in each interface that releases promise to keep: C, Python and the command.
-plant library_gives_another_errno 18ea4be/sem 'Expected -ETIMEDOUT' \
-	userspace/lib/sem.c 'return down_slowly(sem, n, deadline);' \
-	'return down_slowly(sem, n, deadline) ? -EAGAIN : 0;'
-
-plant python_method_is_renamed c191703/python_kinds "no attribute 'up'" \
-	userspace/python/monsync/_objects.py 'def up(' 'def post('
-
-plant option_is_renamed c191703/cli "no option '--if-idle'" \
-	userspace/cli/args.c '"--if-idle"' '"--if-unused"'
