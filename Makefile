@@ -114,7 +114,7 @@ deb:
 	@$(vm)/install-deps deb
 	rm -rf $(BUILD)/deb
 	mkdir -p $(BUILD)/deb/monsync
-	cp -a Kbuild Makefile README.md debian docs module uapi userspace $(BUILD)/deb/monsync
+	cp -a Kbuild Makefile README.md CHANGELOG.md debian docs module uapi userspace $(BUILD)/deb/monsync
 	cd $(BUILD)/deb/monsync && $(apart) DEB_BUILD_OPTIONS="noautodbgsym $$DEB_BUILD_OPTIONS" \
 		dpkg-buildpackage --build=binary --no-sign
 	lintian --fail-on error $(BUILD)/deb/*.changes

@@ -67,5 +67,5 @@ module_init(monsync_init);
 module_exit(monsync_exit);
 
 MODULE_DESCRIPTION("Monitors, semaphores and reader/writer locks that survive a kill");
-MODULE_VERSION("1.2.0");
+MODULE_VERSION("2.0.0");
 MODULE_LICENSE("GPL");

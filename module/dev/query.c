@@ -23,7 +23,7 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 		.kind = obj->kind,
 		.flags = flags_of(handle),
 		.max = obj->max,
-		.page_version = MONSYNC_PAGE_VERSION,
+		.page_version = MONSYNC_LAYOUT,
 		.data_size = obj->data_size,
 		.id = obj->id,
 		.undo_size = obj->undo_size,
@@ -32,8 +32,6 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 		.message_size = obj->message_size,
 	};
 
-	if (info.annex_offset || info.flags & (MONSYNC_F_ANY_THREAD | MONSYNC_F_PEEKABLE))
-		info.page_version = MONSYNC_PAGE_VERSION_2;
 	memcpy(info.name, obj->name, sizeof(info.name));
 	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
 }

@@ -284,8 +284,8 @@ static int adopt(const struct call *c)
 	return monsync_from_fd(&adopted, dup(monsync_fd(c->obj)));
 }
 
-/* A handle whose INFO gave the module's answer, but for a newer page version. */
-static struct monsync *from_the_future(struct monsync *obj)
+/* The result of monsync_from_fd(), if INFO gives the module's answer but for the layout. */
+static int adopt_with_layout(struct monsync *obj, uint32_t layout)
 {
 	struct puppet *opener = puppet_thread("opener", LIBRARY);
 	int listener = DO(opener, FUNCTION, .function = divert_info);
@@ -297,32 +297,20 @@ static struct monsync *from_the_future(struct monsync *obj)
 	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &asked));
 	info = (void *)(uintptr_t)asked.data.args[2];
 	must(!ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, info));
-	info->page_version = MONSYNC_PAGE_VERSION_2 + 1;
+	info->page_version = layout;
 	answer.id = asked.id;
 	must(!ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &answer));
-	must(!puppet_result(opener));
-	return adopted;
+	return puppet_result(opener);
 }
 
-TEST_F(fast, unknown_page_version_makes_the_library_use_ioctls)
+TEST_F(fast, a_module_of_another_release_is_refused)
 {
-	for_each_lock(l, new_locks(0)) {
-		struct puppet *old = THREAD("old"), *current = THREAD("current");
-		struct lock same = *l;
+	struct monsync *m = new_monitor(0);
 
-		same.obj = from_the_future(l->obj);
-		ASSERT_EQ(0, DO(old, TAKE(&same)));
-		ASSERT_TRUE(BLOCKS(current, TAKE(l)));
-		ASSERT_EQ(0, DO(old, RELEASE(&same)));
-		ASSERT_EQ(0, puppet_result(current));
-		ASSERT_EQ(0, DO(current, RELEASE(l)));
-
-		watch(old);
-		system_calls = 0;
-		DO(old, TAKE(&same));
-		ASSERT_EQ(1, system_calls);
-		ASSERT_STATE("", l->obj);
-	}
+	EXPECT_EQ(-EPROTO, adopt_with_layout(m, MONSYNC_LAYOUT - 1));
+	EXPECT_EQ(-EPROTO, adopt_with_layout(m, MONSYNC_LAYOUT + 1));
+	EXPECT_EQ(0, adopt_with_layout(m, MONSYNC_LAYOUT));
+	EXPECT_NE(NULL, strstr(monsync_strerror(-EPROTO), "reinstall"));
 }
 
 TEST_HARNESS_MAIN

@@ -11,8 +11,8 @@
 #define CAPACITY	256
 #define LARGEST		(CAPACITY - 8)
 
-/* The layout, which libraries of different versions share. */
-enum { VERSION, HEAD, USED, MESSAGES, FIRST_RECORD };
+/* The words of its data. */
+enum { HEAD = 1, USED, MESSAGES, FIRST_RECORD };
 
 static struct monsync_queue *queue;
 static struct monsync *monitor;
@@ -421,7 +421,7 @@ TEST_F(queue, a_scribble_is_an_error_that_wakes_the_sleepers)
 TEST(no_impossible_number_is_believed)
 {
 	static const struct { int word; uint64_t value; } scribbles[] = {
-		{ VERSION, 0 }, { HEAD, 4 }, { HEAD, CAPACITY }, { HEAD, -8 },
+		{ HEAD, 4 }, { HEAD, CAPACITY }, { HEAD, -8 },
 		{ USED, 0 }, { USED, 8 }, { USED, 20 }, { USED, 24 }, { USED, -8 },
 		{ MESSAGES, 0 }, { MESSAGES, 2 }, { MESSAGES, 3 }, { MESSAGES, -1 },
 		{ FIRST_RECORD, 0 }, { FIRST_RECORD, 9 }, { FIRST_RECORD, -1 }, { FIRST_RECORD, -8 },
@@ -435,17 +435,6 @@ TEST(no_impossible_number_is_believed)
 		ASSERT_EQ(-EUCLEAN, get(2 * CAPACITY, MONSYNC_NOWAIT))
 			TH_LOG("scribble %d", i);
 	}
-}
-
-TEST(a_newer_layout_is_left_alone)
-{
-	open_queue(NULL, 0, HEADER + CAPACITY);
-	ASSERT_EQ(0, put(8, MONSYNC_NOWAIT));
-	ASSERT_EQ(1, words[VERSION]++);
-	ASSERT_EQ(-EPROTO, put(8, MONSYNC_FOREVER));
-	ASSERT_EQ(-EPROTO, get(8, MONSYNC_FOREVER));
-	words[VERSION]--;
-	ASSERT_EQ(8, get(8, MONSYNC_NOWAIT));
 }
 
 TEST_HARNESS_MAIN

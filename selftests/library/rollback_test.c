@@ -297,8 +297,8 @@ TEST(a_damaged_log_is_an_error_and_changes_nothing)
 		}
 	}
 	++*(uint32_t *)log;
-	EXPECT_EQ(-EPROTO, monsync_rollback(m));
-	EXPECT_EQ(-EPROTO, change(m, 3));
+	EXPECT_EQ(-EUCLEAN, monsync_rollback(m));
+	EXPECT_EQ(-EUCLEAN, change(m, 3));
 	--*(uint32_t *)log;
 	page->undo_used = UINT64_MAX - 8;
 	EXPECT_EQ(-EUCLEAN, monsync_rollback(m));

@@ -168,20 +168,6 @@ TEST_F(slots, a_read_only_handle_sees_who_has_what_and_changes_nothing)
 	EXPECT_EQ(-EBADF, monsync_queue_poll_get(queue));
 }
 
-TEST_F(slots, a_newer_layout_is_left_alone)
-{
-	struct monsync_ioc_info info;
-	uint64_t *version;
-
-	ASSERT_EQ(0, I(PUT, 1) ?: raw_ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, (uintptr_t)&info));
-	version = map_object(monsync_fd(obj), PAGE, info.annex_offset);
-	ASSERT_EQ(1, (*version)++);
-	EXPECT_EQ(-EPROTO, DO(CLIENT("A"), Q(GET)));
-	EXPECT_EQ(-EPROTO, monsync_queue_inspect(queue, &(struct monsync_queue_info){ 0 }));
-	--*version;
-	EXPECT_EQ(1, DO(CLIENT("B"), Q(GET)));
-}
-
 /* Messages */
 
 TEST(every_count_and_size_goes_round_in_order_and_aligned)

@@ -27,7 +27,7 @@ TEST(info_is_written_in_full)
 			.kind = target,
 			.flags = MONSYNC_F_TEMPORARY,
 			.max = target == MONSYNC_SEM ? SCENE_MAX : 0,
-			.page_version = MONSYNC_PAGE_VERSION,
+			.page_version = MONSYNC_LAYOUT,
 			.data_size = PAGE,
 			.undo_size = target == MONSYNC_RWLOCK ? SCENE_UNDO : 0,
 			.count = target == MONSYNC_SET ? SCENE_LOCKS : 0,
@@ -37,10 +37,8 @@ TEST(info_is_written_in_full)
 			expected.count = SCENE_SLOTS;
 			expected.message_size = PAGE / SCENE_SLOTS;
 		}
-		if (expected.undo_size || expected.count) {
-			expected.page_version = MONSYNC_PAGE_VERSION_2;
+		if (expected.undo_size || expected.count)
 			expected.annex_offset = MONSYNC_MAP_DATA + PAGE;
-		}
 		memset(&s->args, POISON_BYTE, sizeof(s->args));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
 		snprintf(expected.name, sizeof(expected.name), "%s", s->name);

@@ -278,7 +278,7 @@ static bool is_blank(const char *bytes, size_t size)
 
 static bool is_verdict(int result)
 {
-	return !result || result == -EUCLEAN || result == -EPROTO;
+	return !result || result == -EUCLEAN;
 }
 
 TEST_F(fuzz, a_scribbled_log_is_never_followed_out_of_the_data)

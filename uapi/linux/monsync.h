@@ -113,7 +113,7 @@ struct monsync_ioc_unlink {
  * @kind: MONSYNC_KIND_*
  * @flags: MONSYNC_F_*
  * @max: a semaphore's most tokens, else 0
- * @page_version: the layout of the shared page
+ * @page_version: for the library: MONSYNC_LAYOUT
  * @data_size: bytes of data, to be mapped at MONSYNC_MAP_DATA
  * @id: unique among all objects since the module was loaded
  * @undo_size: bytes of undo log
@@ -434,7 +434,7 @@ struct monsync_ioc_join {
 
 /*
  * The shared page. Everything below is private to libmonsync, and may change
- * whenever MONSYNC_PAGE_VERSION does.
+ * whenever MONSYNC_LAYOUT does. The library refuses a module with another number.
  *
  * While the word is open, it is the state of the object, and one
  * compare-and-swap both takes the object and names the taker:
@@ -460,12 +460,8 @@ struct monsync_ioc_join {
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its
  * mappings of that handle's page and words read MONSYNC_WORD_REVOKED.
- *
- * Version 2 has the layout of version 1. It says that a library must also know
- * of undo logs, sets, peeks and MONSYNC_F_ANY_THREAD, so only those handles report it.
  */
-#define MONSYNC_PAGE_VERSION	1
-#define MONSYNC_PAGE_VERSION_2	2
+#define MONSYNC_LAYOUT		3
 
 #define MONSYNC_UNDO_HEADER	64
 

@@ -47,7 +47,7 @@ int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct mon
 		.kind = kind,
 		.flags = flags,
 		.max = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0,
-		.page_version = has_annex ? MONSYNC_PAGE_VERSION_2 : MONSYNC_PAGE_VERSION,
+		.page_version = MONSYNC_LAYOUT,
 		.data_size = attr->data_size ?: attr->count * MONSYNC_SLOT_STRIDE(attr->message_size),
 		.id = 1,
 		.undo_size = attr->undo_size,
@@ -122,7 +122,7 @@ void stand_in_start(void)
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
 }
 
-/* Every layout of a handle starts with its page. */
+/* A handle starts with its page. */
 static uint32_t *word_of_bell(struct monsync *obj, unsigned int bell)
 {
 	return &(*(struct monsync_page **)obj)->bells[bell];

@@ -18,7 +18,7 @@
  *   -EINVAL      a bad name, flag, condition or count, or the wrong kind
  *   -ENOSPC      past the user's limit on objects, data or records
  *   -EBADF       the handle is read-only, or its descriptor was closed or replaced
- *   -EOPNOTSUPP  the loaded module is older than this call
+ *   -EPROTO      the library and the module are from different releases
  *   -EBUSY       a wait or Hoare signal by a thread with an unfinished request on that monitor
  *
  * Any thread may use a handle. Monitors and locks are held by a thread and a
@@ -39,7 +39,7 @@ extern "C" {
 
 #pragma GCC visibility push(default)
 
-#define MONSYNC_VERSION "1.2.0"
+#define MONSYNC_VERSION "2.0.0"
 
 /* Private: for calls so short that the PLT's extra jump would show. */
 #if defined(__GNUC__) && __GNUC__ >= 6 && !defined(__clang__)
@@ -161,7 +161,6 @@ int monsync_unlink_idle(const char *name);
  *   -EINVAL   there is no log, or the range is outside the data
  *   -ENOSPC   the log is full, and nothing was saved
  *   -EUCLEAN  the log has been overwritten
- *   -EPROTO   another version of the library wrote it
  */
 
 /* A log is big enough if it has the size of each save, plus this much for each. */
@@ -310,7 +309,6 @@ int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info
  *   -EPERM     the slot is not in hand, or not in the way that the call needs
  *   -EMSGSIZE  more than message_size; the slot stays reserved
  *   -EPIPE     the queue is shut down; for a take or a get, the stream has ended
- *   -EPROTO    another version of the library has laid the queue out
  */
 
 struct monsync_message {

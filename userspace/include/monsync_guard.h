@@ -74,7 +74,7 @@ static inline void monsync_guard_release(struct monsync_guard *guard)
 /* Private: to a guard, a log that cannot be applied is a repair that has failed. */
 static inline int monsync_guard_verdict_(int result)
 {
-	return result == -EUCLEAN || result == -EPROTO ? -EOWNERDEAD : result;
+	return result == -EUCLEAN ? -EOWNERDEAD : result;
 }
 
 /* Private: the result of a wait or a signal, after any repair. */

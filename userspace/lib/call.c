@@ -60,10 +60,8 @@ bool monsync_owns_fd(struct monsync *obj)
 
 	if (is_revoked(obj))
 		return false;
-	if (!is_native(obj))
-		return true;
 	if (!monsync_ioctl(READ_ONCE(obj->fd), MONSYNC_IOC_INFO, (uintptr_t)&info) &&
-	    info.id == obj->id && !((info.flags ^ obj->flags) & ~MONSYNC_PEEKABLE))
+	    info.id == obj->id && info.flags == obj->flags)
 		return true;
 	WRITE_ONCE(obj->fd, -EBADF);
 	WRITE_ONCE(obj->serial, 0);
@@ -79,7 +77,7 @@ static inline int checked_fd(struct monsync *obj)
 	if (fd < 0 || is_revoked(obj))
 		return -EBADF;
 	claim = READ_ONCE(claims[fd % NR_CLAIMS]);
-	if (!claim || !is_native(obj) || claim == READ_ONCE(obj->checked))
+	if (!claim || claim == READ_ONCE(obj->checked))
 		return fd;
 	if (!monsync_owns_fd(obj))
 		return -EBADF;

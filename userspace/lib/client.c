@@ -134,7 +134,7 @@ const struct client *monsync_join(struct monsync *obj, unsigned int path)
 	struct client *me;
 	bool joined;
 
-	if (!is_native(obj) || obj->path != path || path == PATH_NONE)
+	if (obj->path != path || path == PATH_NONE)
 		return NULL;
 	me = find_slot(fd);
 	joined = is_client(me, obj, path);

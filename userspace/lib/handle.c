@@ -12,7 +12,7 @@
 #include "internal.h"
 
 #define SERIAL_STEP	8
-#define SERIAL_TOP	(UINT64_C(1) << 63)	/* version 1.0 counts from 1 */
+#define SERIAL_TOP	(UINT64_C(1) << 63)	/* so that no serial is 0 */
 
 /* Each copy of the library counts from a random start, so that no two ever meet. */
 static uint64_t new_serial(void)
@@ -51,15 +51,14 @@ static void destroy(struct monsync *obj)
 		munmap(obj->page, sizeof(*obj->page));
 	if (obj->data)
 		munmap(obj->data, obj->data_size);
-	if (is_native(obj) && obj->annex)
+	if (obj->annex)
 		munmap(obj->annex, obj->annex_size);
 	free(obj);
 }
 
 static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 {
-	if (mode != O_RDWR || info->kind > MONSYNC_SLOTS ||
-	    info->page_version > MONSYNC_PAGE_VERSION_2)
+	if (mode != O_RDWR)
 		return PATH_NONE;
 	return monsync_is_sanitized() ? PATH_SANITIZED : info->kind;
 }
@@ -68,7 +67,7 @@ static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 static uint64_t annex_size(const struct monsync *obj, const struct monsync_ioc_info *info)
 {
 	if (info->kind == MONSYNC_SLOTS)
-		return info->page_version > MONSYNC_PAGE_VERSION_2 ? 0 : MONSYNC_SLOTS_ANNEX(info->count);
+		return MONSYNC_SLOTS_ANNEX(info->count);
 	if (obj->path == PATH_NONE)
 		return 0;
 	return info->undo_size ? MONSYNC_UNDO_HEADER + info->undo_size :
@@ -102,12 +101,10 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 	if (!obj)
 		return -ENOMEM;
 	*obj = (struct monsync){
-		.layout = HANDLE_LAYOUT,
-		.no_client = { SIZE_MAX, SIZE_MAX, SIZE_MAX },
 		.serial = new_serial(),
 		.max = path == MONSYNC_SEM ? info->max : 0,
 		.kind = info->kind,
-		.flags = info->flags & ~(info->page_version > MONSYNC_PAGE_VERSION_2 ? MONSYNC_PEEKABLE : 0U),
+		.flags = info->flags,
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
 		.detours = info->undo_size ? DETOUR_LOG : 0,
@@ -136,6 +133,8 @@ int monsync_from_fd(struct monsync **out, int given)
 	err = monsync_ioctl(given, MONSYNC_IOC_INFO, (uintptr_t)&info);
 	if (err || !info.kind)
 		return err == -EBADF || err == -EFAULT ? err : -EINVAL;
+	if (info.page_version != MONSYNC_LAYOUT)
+		return -EPROTO;
 	fd = monsync_dup_off_stdio(given);
 	if (fd < 0)
 		return fd;

@@ -31,12 +31,11 @@
 
 /* Handles: handle.c */
 
-#define HANDLE_LAYOUT	2
 #define NR_NESTS	31
 #define DETOUR_LOG	(1U << NR_NESTS)
 
 /* A handle's path is its kind if the library may swap its word, or else one of these. */
-#define PATH_NONE	0
+#define PATH_NONE	0	/* it is read-only */
 #define PATH_SANITIZED	7
 
 /* The holds of a thread beyond its first, which the module need not know of. */
@@ -50,13 +49,7 @@ struct backoff {
 };
 
 struct monsync {
-	/*
-	 * Every layout starts like this. That is all that a library reads of a
-	 * handle with another layout, whose calls it sends to the module.
-	 */
 	struct monsync_page *page;
-	size_t layout;
-	size_t no_client[3];	/* SIZE_MAX, which tells version 1.0 to do the same */
 	uint64_t serial;	/* unique in the process, and a multiple of 8 */
 	uint32_t max;		/* 0 unless it is a semaphore whose word may be swapped */
 	uint32_t kind, flags;
@@ -74,11 +67,6 @@ struct monsync {
 	struct nest nests[NR_NESTS];
 	struct backoff backoff;	/* of spins for tokens */
 };
-
-static inline bool is_native(const struct monsync *obj)
-{
-	return obj->layout == HANDLE_LAYOUT;
-}
 
 static inline bool is_peekable(const struct monsync *obj)
 {
@@ -171,7 +159,7 @@ static inline const struct client *client_of(struct monsync *obj, enum monsync_k
 /* Before an acquisition in the module: ThreadSanitizer is told only of the end of a thread that has joined. */
 static inline void join_if_sanitized(struct monsync *obj)
 {
-	if (!likely(!is_native(obj) || obj->path != PATH_SANITIZED))
+	if (!likely(obj->path != PATH_SANITIZED))
 		monsync_join(obj, PATH_SANITIZED);
 }
 

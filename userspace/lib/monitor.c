@@ -53,7 +53,7 @@ static uint32_t take_levels(struct monsync *monitor)
 {
 	const struct client *me;
 
-	if (!is_native(monitor) || !nests_in_use(monitor))
+	if (!nests_in_use(monitor))
 		return 0;
 	me = client_of(monitor, MONSYNC_MONITOR);
 	return is_owner(monitor, me) ? monsync_clear_nests(monitor, me) : 0;
@@ -108,10 +108,11 @@ static int wait_loosely(struct monsync *monitor, struct monsync_ioc_wait *args)
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 {
 	struct monsync_ioc_wait args = { .cond = cond, .deadline = deadline };
-	/* Module 1.0 has only the plain wait, which is also for those who never use the word. */
-	int ret = client_of(monitor, MONSYNC_MONITOR) ? wait_loosely(monitor, &args) : -ENOTTY;
 
-	return ret == -ENOTTY ? suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args) : ret;
+	/* A caller that never uses the word has no use for returning outside. */
+	if (!client_of(monitor, MONSYNC_MONITOR))
+		return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
+	return wait_loosely(monitor, &args);
 }
 
 /* The page has room for one signal. With MONSYNC_ANY_THREAD, several threads may want it. */

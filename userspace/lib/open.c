@@ -183,28 +183,13 @@ static int replace(int fd, int result)
 	return result;
 }
 
-/* To a module from before them, the newer ioctls are unknown. */
-static int or_too_old(int result)
-{
-	return result == -ENOTTY ? -EOPNOTSUPP : result;
-}
-
-/* Such a module also finds the newer kinds, policies and attributes invalid. */
-static bool module_is_too_old(void)
-{
-	struct monsync_ioc_unlink no_name = { 0 };
-
-	return control(MONSYNC_IOC_UNLINK_IDLE, &no_name) == -ENOTTY;
-}
-
 /* @fd, which may be an error, is closed or becomes a handle. */
 static int adopt(struct monsync **out, int fd, unsigned int flags)
 {
 	int err;
 
 	if (fd >= 0 && flags & MONSYNC_ANY_THREAD)
-		fd = replace(fd, or_too_old(monsync_ioctl(fd, MONSYNC_IOC_REOPEN,
-							  MONSYNC_F_ANY_THREAD)));
+		fd = replace(fd, monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD));
 	if (fd < 0)
 		return fd;
 	err = monsync_from_fd(out, fd);
@@ -237,9 +222,6 @@ int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char
 	if (attr.message_size > MONSYNC_MESSAGE_MAX)
 		return -ENOSPC;
 	fd = get_descriptor(&args, flags);
-	/* Whatever is wrong with slots or with those flags has been refused above. */
-	if (fd == -EINVAL && (kind == MONSYNC_SLOTS || flags & NEED_DATA || module_is_too_old()))
-		return -EOPNOTSUPP;
 	if (fd < 0)
 		return fd;
 	err = check_match(fd, &args, creates);
@@ -287,14 +269,14 @@ int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags
 {
 	if (!out || flags & ~MONSYNC_ANY_THREAD)
 		return -EINVAL;
-	return adopt(out, or_too_old(monsync_call(obj, MONSYNC_IOC_REOPEN, flags)), 0);
+	return adopt(out, monsync_call(obj, MONSYNC_IOC_REOPEN, flags), 0);
 }
 
 static int remove_name(unsigned int cmd, const char *name)
 {
 	struct monsync_ioc_unlink args;
 
-	return parse_name(args.name, name) ? or_too_old(control(cmd, &args)) : -EINVAL;
+	return parse_name(args.name, name) ? control(cmd, &args) : -EINVAL;
 }
 
 int monsync_unlink(const char *name)

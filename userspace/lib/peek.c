@@ -114,8 +114,6 @@ static slow_path int peek_slowly(struct monsync *obj, const void *at, void *copy
 {
 	int result;
 
-	if (!is_native(obj))
-		return -EPROTO;
 	if (!is_valid(obj, at, copy, size))
 		return -EINVAL;
 	result = try_peek(obj, at, copy, size);
@@ -128,7 +126,7 @@ static slow_path int peek_slowly(struct monsync *obj, const void *at, void *copy
 
 int monsync_peek(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
 {
-	if (likely(is_native(obj) && obj->path == obj->kind && is_valid(obj, at, copy, size) &&
+	if (likely(obj->path == obj->kind && is_valid(obj, at, copy, size) &&
 		   !try_peek(obj, at, copy, size)))
 		return 0;
 	return peek_slowly(obj, at, copy, size, deadline);

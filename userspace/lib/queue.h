@@ -16,7 +16,6 @@ struct monsync_queue {
 	struct slots slots;
 };
 
-/* An older copy of the library may have made the queue, with nothing after its backoff. */
 static inline bool has_slots(const struct monsync_queue *queue)
 {
 	return !queue->ring.capacity;

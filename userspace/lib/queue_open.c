@@ -31,8 +31,6 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 	if (err) {
 		free(queue);
 	} else {
-		/* An older copy of the library looks there before it finds that this is no monitor. */
-		queue->ring.shared = queue->ring.shared ?: obj->annex;
 		queue->monitor = obj;
 		*out = queue;
 	}

@@ -14,12 +14,11 @@
 
 #include "internal.h"
 
-#define RING_VERSION	1
-#define RING_UNIT	sizeof(uint64_t)
+#define RING_UNIT sizeof(uint64_t)
 
-/* All zeroes is an empty queue, and its first put sets the version. */
+/* All zeroes is an empty queue. */
 struct ring_header {
-	_Alignas(8) uint64_t version;
+	_Alignas(8) uint64_t unused;	/* the manual gives the header's size */
 	uint64_t head;		/* where the oldest record starts */
 	uint64_t used;		/* bytes */
 	uint64_t messages;
@@ -56,12 +55,9 @@ static inline size_t record_size(size_t size)
 /* Copies the header, and checks what holds even in the middle of a change. */
 static inline int ring_peek(const struct ring *ring, struct ring_header *now)
 {
-	now->version = READ_ONCE(ring->shared->version);
 	now->head = READ_ONCE(ring->shared->head);
 	now->used = READ_ONCE(ring->shared->used);
 	now->messages = READ_ONCE(ring->shared->messages);
-	if (now->version > RING_VERSION)
-		return -EPROTO;
 	if (now->head >= ring->capacity || now->used > ring->capacity ||
 	    (now->head | now->used) % RING_UNIT || now->messages > ring->capacity / RING_UNIT)
 		return -EUCLEAN;
@@ -76,7 +72,7 @@ static inline int ring_read(const struct ring *ring, struct ring_header *now)
 	if (err)
 		return err;
 	if (now->messages)
-		return now->version && now->messages <= now->used / RING_UNIT ? 0 : -EUCLEAN;
+		return now->messages <= now->used / RING_UNIT ? 0 : -EUCLEAN;
 	return now->head | now->used ? -EUCLEAN : 0;
 }
 
@@ -103,7 +99,6 @@ static inline void ring_copy_in(const struct ring *ring, const struct ring_heade
 
 static inline void ring_push(const struct ring *ring, const struct ring_header *now, size_t size)
 {
-	WRITE_ONCE(ring->shared->version, RING_VERSION);
 	WRITE_ONCE(ring->shared->used, now->used + record_size(size));
 	WRITE_ONCE(ring->shared->messages, now->messages + 1);
 }

@@ -33,7 +33,7 @@ static void *clock_at(uint64_t number)
 
 static void *clock_of(const struct monsync *obj)
 {
-	return clock_at(is_native(obj) ? obj->id % NR_OBJECT_CLOCKS : EVERY_RELEASE);
+	return clock_at(obj->id % NR_OBJECT_CLOCKS);
 }
 
 void monsync_note_release(const struct monsync *obj)

@@ -35,17 +35,14 @@
 #define RELEASE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELEASE)
 #define SWAP(x, from, to)	__sync_bool_compare_and_swap(&(x), from, to)
 
-/* Version 1 of the annex. All zeroes are an empty queue, which is what the module makes. */
-#define SLOTS_VERSION 1
-
 /* Apart from others, by two cache lines, since CPUs fetch them in pairs. */
 struct hint {
 	_Alignas(128) uint64_t position;
 };
 
+/* An annex of all zeroes is an empty queue, which is what the module makes. */
 struct slots_header {
-	_Alignas(8) uint64_t version;	/* 0 until the first client comes */
-	uint64_t shut;
+	_Alignas(8) uint64_t shut;
 	uint64_t buried;		/* the page's count of ends, as far as their slots are back */
 	uint64_t again;			/* see AGAIN_LEFT */
 	uint64_t drained;		/* after a shutdown, no slot below this has a message */

@@ -11,8 +11,8 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 	uint64_t cells = MONSYNC_SLOTS_CELLS(info.count);
 	char *annex = obj->annex;
 
-	if (err || !is_native(obj) || !annex)
-		return err ?: -EPROTOTYPE;
+	if (err)
+		return err;
 	*q = (struct slots){
 		.obj = obj,
 		.hands = mmap(NULL, sizeof(*q->hands), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
@@ -53,10 +53,7 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 			  struct monsync_slot *in_hand, size_t capacity)
 {
 	struct answers answers = { 0 };
-	uint64_t version = LOAD(q->header->version);
 
-	if (version && version != SLOTS_VERSION)
-		return -EPROTO;
 	*info = (struct monsync_queue_info){
 		.capacity = (uint64_t)q->count * q->message_size,
 		.largest = q->message_size,

@@ -95,11 +95,7 @@ static int join(struct slots *q)
 	struct monsync_ioc_join me;
 	int err = monsync_call(q->obj, MONSYNC_IOC_JOIN, (uintptr_t)&me);
 
-	if (err)
-		return err;
-	SWAP(q->header->version, 0, SLOTS_VERSION);
-	err = LOAD(q->header->version) == SLOTS_VERSION ? 0 : -EPROTO;
-	if (err || !SWAP(q->hands->id, 0, (uint32_t)me.id))
+	if (!err && !SWAP(q->hands->id, 0, (uint32_t)me.id))
 		monsync_call(q->obj, MONSYNC_IOC_PART, 0);
 	return err;
 }

@@ -9,14 +9,11 @@
  *
  * Any client can write anything here. So each number is read once, and checked.
  */
-#include <fcntl.h>
 #include <string.h>
-#include <sys/syscall.h>
 
 #include "internal.h"
 
-#define LOG_VERSION	0x756e6401	/* "und", 1 */
-#define LOG_MAGIC(x)	((x) >> 8)
+#define LOG_MAGIC 0x756e646f	/* "undo" */
 
 struct trailer {
 	uint64_t offset, size;
@@ -24,7 +21,7 @@ struct trailer {
 
 /* The room for the header has one trailer's too, so one save can be as big as undo_size. */
 struct log {
-	uint32_t version;	/* written with the first record */
+	uint32_t magic;		/* written with the first record */
 	char unused[MONSYNC_UNDO_HEADER - sizeof(uint32_t) - sizeof(struct trailer)];
 	char records[];
 };
@@ -40,12 +37,10 @@ static slow_path int check_caller_slowly(struct monsync *obj)
 {
 	if (monsync_fd(obj) < 0)
 		return -EBADF;
-	if (!is_native(obj))
-		return -EPROTO;
 	if (!(READ_ONCE(obj->detours) & DETOUR_LOG))
 		return -EINVAL;
 	if (obj->path == PATH_NONE)
-		return monsync_syscall(SYS_fcntl, obj->fd, F_GETFL, 0) & O_RDWR ? -EPROTO : -EBADF;
+		return -EBADF;
 	return is_owner(obj, monsync_join(obj, obj->path)) ? 0 : -EPERM;
 }
 
@@ -63,11 +58,8 @@ static inline int check_caller(struct monsync *obj)
 static inline int check_log(const struct monsync *obj, uint64_t used)
 {
 	const struct log *log = obj->annex;
-	uint32_t version = used ? READ_ONCE(log->version) : LOG_VERSION;
 
-	if (version != LOG_VERSION)
-		return LOG_MAGIC(version) == LOG_MAGIC(LOG_VERSION) ? -EPROTO : -EUCLEAN;
-	return used <= capacity(obj) ? 0 : -EUCLEAN;
+	return !used || (used <= capacity(obj) && READ_ONCE(log->magic) == LOG_MAGIC) ? 0 : -EUCLEAN;
 }
 
 int monsync_save(struct monsync *obj, const void *at, size_t size)
@@ -89,7 +81,7 @@ int monsync_save(struct monsync *obj, const void *at, size_t size)
 		return -ENOSPC;
 
 	log = obj->annex;
-	WRITE_ONCE(log->version, LOG_VERSION);
+	WRITE_ONCE(log->magic, LOG_MAGIC);
 	memcpy(log->records + used + size, &trailer, sizeof(trailer));
 	memcpy(log->records + used, at, size);
 	__atomic_store_n(&obj->page->undo_used, used + size + sizeof(trailer), __ATOMIC_RELEASE);
