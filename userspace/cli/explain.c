@@ -99,7 +99,7 @@ static const char *advice_for(int err)
 	for (size_t i = 0; i < ARRAY_SIZE(advice); i++)
 		if (advice[i].err == err)
 			return advice[i].text;
-	return err == -EINVAL ? strerror(-err) : monsync_strerror(err);
+	return monsync_explain(err);
 }
 
 /* @err is what the library said of the object @name. */

@@ -63,6 +63,12 @@ uint64_t monsync_after_ms(uint64_t ms);
 /* A constant description of any result of this library. */
 const char *monsync_strerror(int result);
 
+/*
+ * The same, but for a @result that the calling thread's last failed call has returned, it
+ * names that call's own cause, such as "a new set needs a count of locks".
+ */
+const char *monsync_explain(int result);
+
 /* Objects */
 
 enum {

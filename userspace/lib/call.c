@@ -24,7 +24,7 @@ int monsync_syscall(long number, long a, long b, long c)
 	int ret = (int)syscall(number, a, b, c);
 
 	if (ret < 0)
-		ret = -errno;
+		ret = monsync_fail(-errno, NULL);
 	errno = saved;
 	return ret;
 }
@@ -100,7 +100,11 @@ int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
 	monsync_note_call(obj, cmd);
 	ret = monsync_ioctl(fd, cmd, arg);
 	monsync_note_result(obj, cmd, ret);
+	if (likely(ret >= 0))
+		return ret;
 	if ((ret == -ENOTTY || ret == -EBADF) && !monsync_owns_fd(obj))
 		return -EBADF;
-	return ret;
+	if (ret == -ENOSPC)
+		return monsync_fail(ret, "past the user's limit on records, or an object's on pollable waits");
+	return ret == -EINVAL ? monsync_invalid(monsync_ioctl_fault(obj, cmd, arg)) : ret;
 }

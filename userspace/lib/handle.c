@@ -122,19 +122,26 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 	return 0;
 }
 
+int monsync_describe_fd(int fd, struct monsync_ioc_info *info)
+{
+	int err = monsync_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)info);
+
+	if (err == -EBADF || err == -EFAULT)
+		return err;
+	if (err || !info->kind)
+		return monsync_invalid("the descriptor is not that of a monsync object");
+	return info->page_version == MONSYNC_LAYOUT && info->kind <= MONSYNC_SLOTS ? 0 : -EPROTO;
+}
+
 int monsync_from_fd(struct monsync **out, int given)
 {
 	struct monsync_ioc_info info = { 0 };
 	int saved = errno;
 	int err, fd;
 
-	if (!out)
-		return -EINVAL;
-	err = monsync_ioctl(given, MONSYNC_IOC_INFO, (uintptr_t)&info);
-	if (err || !info.kind)
-		return err == -EBADF || err == -EFAULT ? err : -EINVAL;
-	if (info.page_version != MONSYNC_LAYOUT)
-		return -EPROTO;
+	err = out ? monsync_describe_fd(given, &info) : monsync_null_argument();
+	if (err)
+		return err;
 	fd = monsync_dup_off_stdio(given);
 	if (fd < 0)
 		return fd;

@@ -23,7 +23,7 @@ int monsync_acquire(const struct monsync_item *item, uint64_t deadline)
 		return is_in_set(item) ? monsync_set_write_lock(item->obj, item->n, deadline) :
 					 monsync_write_lock(item->obj, deadline);
 	default:
-		return -EINVAL;
+		return monsync_invalid(monsync_item_fault(item->obj, item->op, item->n));
 	}
 }
 
@@ -40,7 +40,7 @@ int monsync_release(const struct monsync_item *item)
 	case MONSYNC_WRITE:
 		return is_in_set(item) ? monsync_set_unlock(item->obj, item->n) : monsync_unlock(item->obj);
 	default:
-		return -EINVAL;
+		return monsync_invalid(monsync_item_fault(item->obj, item->op, item->n));
 	}
 }
 

@@ -28,7 +28,7 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 	int err;
 
 	if (!info || (!parties && capacity))
-		return -EINVAL;
+		return monsync_null_argument();
 	err = monsync_call(obj, MONSYNC_IOC_INFO, (uintptr_t)&fixed) ?:
 	      monsync_call(obj, MONSYNC_IOC_INSPECT, (uintptr_t)&now);
 	if (err && err != -ERANGE)
@@ -59,7 +59,7 @@ int monsync_last_deadlock(struct monsync *obj, struct monsync_step *steps, size_
 	struct monsync_ioc_cycle args = { .steps = (uintptr_t)steps, .capacity = clamp(capacity) };
 
 	if (!steps && capacity)
-		return -EINVAL;
+		return monsync_null_argument();
 	return monsync_call(obj, MONSYNC_IOC_CYCLE, (uintptr_t)&args) ?: (int)args.nr_steps;
 }
 
@@ -71,6 +71,6 @@ int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capa
 	};
 
 	if (!indexes && capacity)
-		return -EINVAL;
+		return monsync_null_argument();
 	return monsync_call(set, MONSYNC_IOC_INCONSISTENT, (uintptr_t)&args) ?: (int)args.count;
 }

@@ -78,9 +78,54 @@ static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64
 	return offset <= obj->data_size && size <= obj->data_size - offset;
 }
 
+/* INFO, for a descriptor that may be anything. It refuses a module of another release. */
+int monsync_describe_fd(int fd, struct monsync_ioc_info *info);
+
+/* Opening: open.c and attr.c */
+
 /* As monsync_monitor_open() and the like, and takes MONSYNC_QUEUE too. */
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
-		      unsigned int flags, const struct monsync_attr *attr);
+			unsigned int flags, const struct monsync_attr *attr);
+
+/* The flags that an object keeps, and that a later open must match. */
+#define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
+#define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
+			 MONSYNC_QUEUE | MONSYNC_PEEKABLE)
+
+/* Each gives NULL, or says what is wrong: with an open's arguments, or with the object that it found. */
+const char *monsync_attr_fault(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr,
+			       bool creates);
+const char *monsync_match_fault(const struct monsync_ioc_info *found, const struct monsync_ioc_create *asked,
+				bool creates);
+
+/* Errors: errors.c and misuse.c */
+
+/*
+ * Returns @result, and notes its @cause for monsync_explain(). Every -EINVAL, -ENOSPC,
+ * -EPROTOTYPE and -EOWNERDEAD comes through here, or it would get an earlier one's cause.
+ */
+int monsync_fail(int result, const char *cause) __attribute__((cold));
+
+/* The result is spelled out, so that callers need keep nothing across the call. */
+static inline int monsync_invalid(const char *cause)
+{
+	monsync_fail(-EINVAL, cause);
+	return -EINVAL;
+}
+
+static inline int monsync_null_argument(void)
+{
+	return monsync_invalid("a pointer that the call needs is NULL");
+}
+
+#define ANY_THREAD_ON_A_SEMAPHORE "MONSYNC_ANY_THREAD is not for a semaphore, whose tokens belong to the process anyway"
+#define QUEUE_IS_ONLY_REPORTED "MONSYNC_QUEUE is only reported: use monsync_queue_open(), without that flag"
+
+int monsync_wrong_kind(const struct monsync *obj) __attribute__((cold));
+
+/* What is wrong with an acquisition, or NULL; and with an ioctl that gave EINVAL. */
+const char *monsync_item_fault(const struct monsync *obj, uint32_t op, uint32_t n);
+const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uintptr_t arg);
 
 /* Descriptors and system calls: call.c */
 

@@ -6,11 +6,7 @@
 
 #include "internal.h"
 
-#define PREFIX		MONSYNC_DIRECTORY "/"
-#define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
-#define NEED_DATA	(MONSYNC_PEEKABLE | MONSYNC_POPULATE)
-#define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
-			 MONSYNC_QUEUE | MONSYNC_PEEKABLE)
+#define PREFIX MONSYNC_DIRECTORY "/"
 
 static const char *bare_name(const char *name)
 {
@@ -34,13 +30,15 @@ const char *monsync_name_fault(const char *given)
 	return strcmp(name, "control") ? NULL : "the name 'control' is reserved";
 }
 
-static bool parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
+static int parse_name(char out[MONSYNC_NAME_SIZE], const char *name)
 {
-	if (monsync_name_fault(name))
-		return false;
+	const char *fault = monsync_name_fault(name);
+
+	if (fault)
+		return monsync_invalid(fault);
 	memset(out, 0, MONSYNC_NAME_SIZE);
 	memcpy(out, bare_name(name), strlen(bare_name(name)));
-	return true;
+	return 0;
 }
 
 static int open_node(const char *name, int mode)
@@ -71,7 +69,7 @@ static int control(unsigned int cmd, void *args)
 		return fd == -ENOENT ? -ENODEV : fd;
 	ret = monsync_ioctl(fd, cmd, (uintptr_t)args);
 	monsync_syscall(SYS_close, fd, 0, 0);
-	return ret;
+	return ret == -ENOSPC ? monsync_fail(ret, "past the user's limit on objects or data") : ret;
 }
 
 static int open_existing(const char *name, int mode)
@@ -115,65 +113,13 @@ static int get_descriptor(struct monsync_ioc_create *args, unsigned int flags)
 	return fd == -EACCES && node_exists(args->name) ? -EEXIST : fd;
 }
 
-static bool flags_are_valid(enum monsync_kind kind, unsigned int flags)
+static int check_match(int fd, const struct monsync_ioc_create *args, bool creates)
 {
-	unsigned int known = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_POPULATE;
-
-	if (kind != MONSYNC_SLOTS)
-		known |= MONSYNC_FIFO | MONSYNC_PRIORITY;
-	if (kind == MONSYNC_MONITOR)
-		known |= MONSYNC_ANY_THREAD | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_QUEUE;
-	if (kind == MONSYNC_RWLOCK || kind == MONSYNC_SET)
-		known |= MONSYNC_ANY_THREAD | ORDERS;
-	if (kind == MONSYNC_RWLOCK || (kind == MONSYNC_MONITOR && !(flags & MONSYNC_QUEUE)))
-		known |= MONSYNC_PEEKABLE;
-	return !(flags & ~known) && __builtin_popcount(flags & ORDERS) <= 1 &&
-	       (flags & (MONSYNC_CREATE | MONSYNC_EXCL)) != MONSYNC_EXCL;
-}
-
-/* The module checks these too, but never sees them if the object exists. */
-static bool attr_is_valid(enum monsync_kind kind, const struct monsync_attr *attr, bool creates)
-{
-	static const struct monsync_attr zeroes;
-	uint32_t most_tokens = kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
-	uint32_t most_count = kind == MONSYNC_SET ? MONSYNC_MAX_LOCKS :
-			      kind == MONSYNC_SLOTS ? MONSYNC_MAX_SLOTS : 0;
-
-	if (attr->reserved0 || attr->reserved1 ||
-	    memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
-		return false;
-	if (attr->undo_size && kind != MONSYNC_MONITOR && kind != MONSYNC_RWLOCK)
-		return false;
-	if (attr->count > most_count || (most_count && creates && !attr->count))
-		return false;
-	if (kind == MONSYNC_SLOTS ? attr->data_size || (creates && !attr->message_size) : attr->message_size)
-		return false;
-	return attr->mode <= 0777 && attr->max <= most_tokens &&
-	       attr->value <= (attr->max ?: most_tokens);
-}
-
-/* What was not given matches anything, unless the caller would have created it so. */
-static bool agrees(uint64_t actual, uint64_t given, bool strict)
-{
-	return actual == given || (!given && !strict);
-}
-
-static int check_match(int fd, const struct monsync_ioc_create *args, bool strict)
-{
-	uint32_t policies = strict ? POLICIES : args->flags & POLICIES;
-	uint32_t usual_max = strict && args->kind == MONSYNC_SEM ? MONSYNC_TOKENS_MAX : 0;
 	struct monsync_ioc_info info = { 0 };
+	int err = monsync_describe_fd(fd, &info);
+	const char *fault = err ? NULL : monsync_match_fault(&info, args, creates);
 
-	if (monsync_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info))
-		return -EINVAL;
-	if (info.kind != args->kind || (info.flags ^ args->flags) & policies ||
-	    !agrees(info.max, args->max ?: usual_max, strict) ||
-	    !agrees(info.data_size, args->data_size, strict && args->kind != MONSYNC_SLOTS) ||
-	    !agrees(info.message_size, args->message_size, strict) ||
-	    !agrees(info.undo_size, args->undo_size, strict) ||
-	    !agrees(info.count, args->count, strict))
-		return -EPROTOTYPE;
-	return 0;
+	return fault ? monsync_fail(-EPROTOTYPE, fault) : err;
 }
 
 /* Closes @fd, and passes on what takes its place: a descriptor or an error. */
@@ -191,13 +137,13 @@ static int adopt(struct monsync **out, int fd, unsigned int flags)
 	if (fd >= 0 && flags & MONSYNC_ANY_THREAD)
 		fd = replace(fd, monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD));
 	if (fd < 0)
-		return fd;
+		return fd == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : fd;
 	err = monsync_from_fd(out, fd);
 	return err ? replace(fd, err) : 0;
 }
 
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
-		      unsigned int flags, const struct monsync_attr *given)
+			unsigned int flags, const struct monsync_attr *given)
 {
 	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
 	struct monsync_ioc_create args = {
@@ -211,20 +157,21 @@ int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char
 		.count = attr.count,
 		.message_size = (uint32_t)attr.message_size,
 	};
-	bool creates = flags & MONSYNC_CREATE;
+	const char *fault = monsync_attr_fault(kind, flags, &attr, flags & MONSYNC_CREATE || !name);
 	int fd, err;
 
-	if (!out || !flags_are_valid(kind, flags) ||
-	    !attr_is_valid(kind, &attr, creates || !name) || (name && !parse_name(args.name, name)))
+	if (!out)
+		return monsync_null_argument();
+	if (name && parse_name(args.name, name))
 		return -EINVAL;
-	if (flags & NEED_DATA && (creates || !name) && !attr.data_size && !attr.message_size)
-		return -EINVAL;
+	if (fault)
+		return monsync_invalid(fault);
 	if (attr.message_size > MONSYNC_MESSAGE_MAX)
-		return -ENOSPC;
+		return monsync_fail(-ENOSPC, "the message_size must be less than 2 GiB");
 	fd = get_descriptor(&args, flags);
 	if (fd < 0)
 		return fd;
-	err = check_match(fd, &args, creates);
+	err = check_match(fd, &args, flags & MONSYNC_CREATE);
 	return err ? replace(fd, err) : adopt(out, fd, flags);
 }
 
@@ -232,7 +179,7 @@ int monsync_monitor_open(struct monsync **out, const char *name, unsigned int fl
 			 const struct monsync_attr *attr)
 {
 	if (flags & MONSYNC_QUEUE)
-		return -EINVAL;
+		return monsync_invalid(QUEUE_IS_ONLY_REPORTED);
 	return monsync_open_object(out, MONSYNC_MONITOR, name, flags, attr);
 }
 
@@ -258,17 +205,20 @@ int monsync_open(struct monsync **out, const char *name, unsigned int flags)
 {
 	char bare[MONSYNC_NAME_SIZE];
 
-	if (!out || !parse_name(bare, name) ||
-	    (flags && flags != MONSYNC_READ_ONLY && flags != MONSYNC_ANY_THREAD))
-		return -EINVAL;
-	return adopt(out, open_existing(bare, flags & MONSYNC_READ_ONLY ? O_RDONLY : O_RDWR),
-		     flags);
+	if (!out)
+		return monsync_null_argument();
+	if (flags && flags != MONSYNC_READ_ONLY && flags != MONSYNC_ANY_THREAD)
+		return monsync_invalid("the flags must be 0, MONSYNC_READ_ONLY or MONSYNC_ANY_THREAD");
+	return parse_name(bare, name) ?:
+	       adopt(out, open_existing(bare, flags & MONSYNC_READ_ONLY ? O_RDONLY : O_RDWR), flags);
 }
 
 int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags)
 {
-	if (!out || flags & ~MONSYNC_ANY_THREAD)
-		return -EINVAL;
+	if (!out)
+		return monsync_null_argument();
+	if (flags & ~MONSYNC_ANY_THREAD)
+		return monsync_invalid("the flags must be 0 or MONSYNC_ANY_THREAD");
 	return adopt(out, monsync_call(obj, MONSYNC_IOC_REOPEN, flags), 0);
 }
 
@@ -276,7 +226,7 @@ static int remove_name(unsigned int cmd, const char *name)
 {
 	struct monsync_ioc_unlink args;
 
-	return parse_name(args.name, name) ? control(cmd, &args) : -EINVAL;
+	return parse_name(args.name, name) ?: control(cmd, &args);
 }
 
 int monsync_unlink(const char *name)

@@ -114,8 +114,12 @@ static slow_path int peek_slowly(struct monsync *obj, const void *at, void *copy
 {
 	int result;
 
+	if (!is_peekable(obj))
+		return monsync_invalid("the object was not created as peekable");
+	if (size && !copy)
+		return monsync_null_argument();
 	if (!is_valid(obj, at, copy, size))
-		return -EINVAL;
+		return monsync_invalid("the range is not inside the object's data");
 	result = try_peek(obj, at, copy, size);
 	if (result == -ETIMEDOUT)
 		result = keep_trying(obj, at, copy, size, deadline);

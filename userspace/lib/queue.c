@@ -45,7 +45,7 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 	int err;
 
 	if (size && !message)
-		return -EINVAL;
+		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_put(&queue->slots, message, size, deadline);
 	if (size > ring_largest(&queue->ring))
@@ -70,7 +70,7 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 	int err;
 
 	if (!size || (capacity && !buffer))
-		return -EINVAL;
+		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_get(&queue->slots, buffer, capacity, size, deadline);
 	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));

@@ -7,7 +7,7 @@
 #include "queue_ring.h"
 #include "slots.h"
 
-#define NOT_FOR_QUEUES (MONSYNC_HOARE | MONSYNC_RECURSIVE)
+#define NOT_FOR_QUEUES (MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE)
 
 struct monsync_queue {
 	struct monsync *monitor;
@@ -19,6 +19,13 @@ struct monsync_queue {
 static inline bool has_slots(const struct monsync_queue *queue)
 {
 	return !queue->ring.capacity;
+}
+
+/* For a call that needs slots and its pointers, and lacks one or the other. */
+static inline int slots_misuse(const struct monsync_queue *queue)
+{
+	return has_slots(queue) ? monsync_null_argument() :
+	       monsync_invalid("a byte queue has no slots: create the queue with a count and a message_size");
 }
 
 #endif /* MONSYNC_QUEUE_H */

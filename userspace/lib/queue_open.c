@@ -18,9 +18,9 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 	int saved = errno, err = 0;
 
 	if (!out || !obj)
-		return -EINVAL;
+		return monsync_null_argument();
 	if (obj->kind != MONSYNC_SLOTS && !is_byte_queue(obj))
-		return -EPROTOTYPE;
+		return monsync_fail(-EPROTOTYPE, "the object is not a queue");
 	queue = calloc(1, sizeof(*queue));
 	if (!queue)
 		err = -ENOMEM;
@@ -52,7 +52,7 @@ static int open_bytes(struct monsync **out, const char *name, unsigned int flags
 	int err;
 
 	if (attr.data_size && attr.data_size < RING_SMALLEST)
-		return -EINVAL;
+		return monsync_invalid("the data_size of a byte queue must be at least 48");
 	if (creates) {
 		attr.data_size = attr.data_size ?: DEFAULT_SIZE;
 		attr.undo_size = UNDO_SIZE;
@@ -68,8 +68,10 @@ static int open_either(struct monsync **out, const char *name, unsigned int flag
 {
 	const struct monsync_attr attr = given ? *given : (struct monsync_attr){ 0 };
 
-	if (flags & NOT_FOR_QUEUES || attr.undo_size)
-		return -EINVAL;
+	if (flags & NOT_FOR_QUEUES)
+		return monsync_invalid("a queue cannot be Hoare, recursive or peekable");
+	if (attr.undo_size)
+		return monsync_invalid("a queue repairs itself, and takes no undo_size");
 	return attr.count || attr.message_size ? open_slots(out, name, flags, &attr) :
 						 open_bytes(out, name, flags, attr);
 }
@@ -80,7 +82,7 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 	if (kind == MONSYNC_MONITOR && flags & MONSYNC_QUEUE)
 		return open_either(out, name, flags & ~MONSYNC_QUEUE, attr);
 	if (kind < MONSYNC_MONITOR || kind > MONSYNC_SLOTS)
-		return -EINVAL;
+		return monsync_invalid("the kind is not one of enum monsync_kind");
 	return kind == MONSYNC_SLOTS ? open_slots(out, name, flags, attr) :
 				       monsync_open_object(out, kind, name, flags, attr);
 }
@@ -89,8 +91,13 @@ int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned in
 		       const struct monsync_attr *attr)
 {
 	struct monsync *monitor;
-	int err = out && !(flags & MONSYNC_QUEUE) ? open_either(&monitor, name, flags, attr) : -EINVAL;
+	int err;
 
+	if (!out)
+		return monsync_null_argument();
+	if (flags & MONSYNC_QUEUE)
+		return monsync_invalid(QUEUE_IS_ONLY_REPORTED);
+	err = open_either(&monitor, name, flags, attr);
 	if (err)
 		return err;
 	err = monsync_queue_from_monitor(out, monitor);
@@ -108,7 +115,7 @@ int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queu
 				struct monsync_slot *in_hand, size_t capacity)
 {
 	if (!has_slots(queue) || !info || (capacity && !in_hand))
-		return -EINVAL;
+		return slots_misuse(queue);
 	return monsync_slots_inspect(&queue->slots, info, in_hand, capacity);
 }
 
@@ -119,7 +126,7 @@ int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info
 
 	if (has_slots(queue))
 		return monsync_queue_inspect_slots(queue, info, NULL, 0);
-	err = info ? ring_peek(&queue->ring, &now) : -EINVAL;
+	err = info ? ring_peek(&queue->ring, &now) : monsync_null_argument();
 	if (err)
 		return err;
 	*info = (struct monsync_queue_info){

@@ -21,7 +21,7 @@ static int conclude(int request, unsigned int cmd)
 {
 	int ret = monsync_ioctl(request, cmd, 0);
 
-	return ret == -ENOTTY ? -EINVAL : ret;
+	return ret == -ENOTTY ? monsync_invalid("the descriptor is not that of a request") : ret;
 }
 
 int monsync_request_finish(int request)
@@ -38,6 +38,15 @@ int monsync_request_cancel(int request)
 	return conclude(request, MONSYNC_IOC_CANCEL);
 }
 
+static const char *list_fault(const struct monsync_item *item, size_t count)
+{
+	const char *fault = NULL;
+
+	for (; count-- && !fault; item++)
+		fault = monsync_item_fault(item->obj, item->op, item->n);
+	return fault ?: "the list has one lock twice";
+}
+
 static int acquire_many(unsigned int cmd, const struct monsync_item *items, size_t count,
 			struct monsync_ioc_many *args)
 {
@@ -47,10 +56,10 @@ static int acquire_many(unsigned int cmd, const struct monsync_item *items, size
 	if (count > MONSYNC_MAX_ITEMS)
 		return -E2BIG;
 	if (!items || !count)
-		return -EINVAL;
+		return monsync_invalid("the list of items is empty");
 	for (size_t i = 0; i < count; i++) {
 		if (!items[i].obj)
-			return -EINVAL;
+			return monsync_null_argument();
 		list[i] = (struct monsync_ioc_item){
 			.fd = monsync_fd(items[i].obj), .op = items[i].op, .count = items[i].n
 		};
@@ -61,6 +70,8 @@ static int acquire_many(unsigned int cmd, const struct monsync_item *items, size
 	args->items = (uintptr_t)list;
 	args->nr_items = (uint32_t)count;
 	ret = monsync_call(items[0].obj, cmd, (uintptr_t)args);
+	if (ret == -EINVAL)
+		return monsync_invalid(list_fault(items, count));
 	for (uint64_t got = ret < 0 ? 0 : args->acquired; got; got &= got - 1)
 		monsync_note_result(items[__builtin_ctzll(got)].obj, MONSYNC_IOC_ACQUIRE, ret);
 	return ret;
@@ -70,7 +81,7 @@ int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t
 			size_t *index)
 {
 	struct monsync_ioc_many args = { .deadline = deadline };
-	int ret = index ? acquire_many(MONSYNC_IOC_ANY, items, count, &args) : -EINVAL;
+	int ret = index ? acquire_many(MONSYNC_IOC_ANY, items, count, &args) : monsync_null_argument();
 
 	if (ret >= 0)
 		*index = (size_t)__builtin_ctzll(args.acquired);

@@ -5,12 +5,12 @@
 /* The module would take any of these ioctls as meant for one of a set's locks. */
 static int call(struct monsync *rwlock, unsigned int cmd)
 {
-	return rwlock->kind == MONSYNC_SET ? -EINVAL : monsync_call(rwlock, cmd, 0);
+	return rwlock->kind == MONSYNC_SET ? monsync_wrong_kind(rwlock) : monsync_call(rwlock, cmd, 0);
 }
 
 static int acquire(const struct acquisition *a, attempt_fn *attempt)
 {
-	return a->obj->kind == MONSYNC_SET ? -EINVAL : monsync_obtain(a, a->me ? attempt : NULL);
+	return a->obj->kind == MONSYNC_SET ? monsync_wrong_kind(a->obj) : monsync_obtain(a, a->me ? attempt : NULL);
 }
 
 static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)

@@ -18,7 +18,7 @@ static inline bool has_word(const struct monsync *set, const struct client *me, 
 /* The module would take an index of 0 or 1 on an rwlock as meant for that. */
 static int call(struct monsync *set, unsigned int cmd, uint32_t index)
 {
-	return set->kind == MONSYNC_SET ? monsync_call(set, cmd, index) : -EINVAL;
+	return set->kind == MONSYNC_SET ? monsync_call(set, cmd, index) : monsync_wrong_kind(set);
 }
 
 /* A lock of a set has no way to stop new readers, but for its queue in the module. */
@@ -35,7 +35,7 @@ static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t d
 	struct acquisition a = { set, NULL, NULL, op, index, deadline };
 
 	if (set->kind != MONSYNC_SET)
-		return -EINVAL;
+		return monsync_wrong_kind(set);
 	a.me = monsync_join(set, MONSYNC_SET);
 	if (!a.me || index >= set->count)
 		return monsync_obtain(&a, NULL);

@@ -235,7 +235,7 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 	const struct slots *q = &queue->slots;
 
 	if (!is_for_slots(queue, message))
-		return -EINVAL;
+		return slots_misuse(queue);
 	if (READ_ONCE(q->obj->fd) < 0 || is_revoked(q->obj))
 		return -EBADF;
 	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
@@ -257,7 +257,7 @@ int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *m
 	struct slots *q = &queue->slots;
 
 	if (!is_for_slots(queue, message))
-		return -EINVAL;
+		return slots_misuse(queue);
 	return count_in(&q->hands->reserved, 1, reserve(q, message, deadline));
 }
 
@@ -266,7 +266,7 @@ int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *mess
 	struct slots *q = &queue->slots;
 
 	if (!is_for_slots(queue, message))
-		return -EINVAL;
+		return slots_misuse(queue);
 	return count_in(&q->hands->taken, 1, take(q, SIZE_MAX, message, deadline));
 }
 
@@ -307,5 +307,5 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 
 int monsync_queue_shutdown(struct monsync_queue *queue)
 {
-	return has_slots(queue) ? monsync_slots_shutdown(&queue->slots) : -EINVAL;
+	return has_slots(queue) ? monsync_slots_shutdown(&queue->slots) : slots_misuse(queue);
 }

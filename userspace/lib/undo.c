@@ -38,7 +38,7 @@ static slow_path int check_caller_slowly(struct monsync *obj)
 	if (monsync_fd(obj) < 0)
 		return -EBADF;
 	if (!(READ_ONCE(obj->detours) & DETOUR_LOG))
-		return -EINVAL;
+		return monsync_invalid("the object has no undo log: create it with an undo_size");
 	if (obj->path == PATH_NONE)
 		return -EBADF;
 	return is_owner(obj, monsync_join(obj, obj->path)) ? 0 : -EPERM;
@@ -72,13 +72,13 @@ int monsync_save(struct monsync *obj, const void *at, size_t size)
 	if (err)
 		return err;
 	if (!is_in_data(obj, trailer.offset, size))
-		return -EINVAL;
+		return monsync_invalid("the range is not inside the object's data");
 	used = READ_ONCE(obj->page->undo_used);
 	err = check_log(obj, used);
 	if (err || !size)
 		return err;
 	if (size + sizeof(trailer) > capacity(obj) - used)
-		return -ENOSPC;
+		return monsync_fail(-ENOSPC, "the undo log is full");
 
 	log = obj->annex;
 	WRITE_ONCE(log->magic, LOG_MAGIC);

@@ -7,7 +7,7 @@
 
 PyObject *raise_result(int result, const char *name)
 {
-	const char *text = monsync_strerror(result);
+	const char *text = monsync_explain(result);
 	PyObject *error;
 
 	if (result == RAISED)

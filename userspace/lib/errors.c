@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* What results mean here, which is often more than errno's own words say. */
-#include <errno.h>
-#include <monsync.h>
+/* What each result means, and which of a result's causes the calling thread last met. */
+#include "internal.h"
 
 static const struct {
 	int result;
@@ -28,6 +27,7 @@ static const struct {
 	{ -E2BIG, "more than 64 objects" },
 	{ -ERANGE, "the buffer is too small" },
 	{ -EMSGSIZE, "the message is too long for the queue, or for the buffer" },
+	{ -EOWNERDEAD, "an owner died, and the data has not been repaired" },
 	{ -EPIPE, "the queue has been shut down" },
 	{ -EUCLEAN, "the undo log or the queue has been overwritten" },
 	{ -EPROTO, "libmonsync and the loaded module are from different releases: rebuild or reinstall both" },
@@ -44,4 +44,21 @@ const char *monsync_strerror(int result)
 		if (meanings[i].result == result)
 			return meanings[i].text;
 	return result > 0 ? "success" : "unexpected system error";
+}
+
+static __thread fast_tls struct {
+	int result;
+	const char *cause;
+} last_failure;
+
+int monsync_fail(int result, const char *cause)
+{
+	last_failure.result = result;
+	last_failure.cause = cause;
+	return result;
+}
+
+const char *monsync_explain(int result)
+{
+	return (result == last_failure.result ? last_failure.cause : NULL) ?: monsync_strerror(result);
 }
