@@ -143,9 +143,24 @@ static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
 		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
 }
 
+/*
+ * The owner is going. That commits the undo log of a consistent object. Otherwise the log
+ * stays for the next owner, who may use it only if no save has been refused.
+ */
+void monsync_pass_log_on(struct monsync_lock *lock)
+{
+	struct monsync_page *page = lock->obj->page;
+	u64 used = lock->inconsistent ? READ_ONCE(page->undo_used) : 0;
+
+	WRITE_ONCE(page->undo_used, used & MONSYNC_UNDO_REFUSED ? used | MONSYNC_UNDO_UNUSABLE : used);
+	WRITE_ONCE(page->repairing, 0);
+}
+
 void monsync_mark_owner_died(struct monsync_lock *lock)
 {
 	set_inconsistent(lock, true);
+	if (lock->obj->undo_size)
+		monsync_pass_log_on(lock);
 	if (lock->obj->rules->owner_died)
 		lock->obj->rules->owner_died(lock);
 }
@@ -154,5 +169,6 @@ void monsync_mark_owner_died(struct monsync_lock *lock)
 void monsync_mark_consistent(struct monsync_lock *lock)
 {
 	set_inconsistent(lock, false);
-	monsync_hold_commit(lock->owner);
+	if (lock->obj->undo_size)
+		WRITE_ONCE(lock->obj->page->undo_used, 0);
 }

@@ -10,6 +10,7 @@ void monsync_hold_release(struct monsync_hold *hold, u64 count);
 void monsync_hold_forget(struct monsync_hold *hold);
 void monsync_hold_forget_idle(struct monsync_table *table);
 
+void monsync_pass_log_on(struct monsync_lock *lock);
 void monsync_mark_owner_died(struct monsync_lock *lock);
 void monsync_mark_consistent(struct monsync_lock *lock);
 
@@ -34,15 +35,13 @@ static inline void monsync_hold_set_idle(struct monsync_hold *hold)
 }
 
 /*
- * For a live client that is about to give up its whole hold. The module empties
+ * For a live client that is about to give up its whole hold. The module commits
  * the undo log itself, since the client may not know that there is one.
  */
 static inline void monsync_hold_commit(struct monsync_hold *hold)
 {
-	struct monsync_lock *lock = hold->lock;
-
-	if (lock->obj->undo_size && lock->owner == hold && !lock->inconsistent)
-		WRITE_ONCE(lock->obj->page->undo_used, 0);
+	if (hold->lock->obj->undo_size && hold->lock->owner == hold)
+		monsync_pass_log_on(hold->lock);
 }
 
 /* The arrears are paid first, so there are never both those and free tokens. */

@@ -122,6 +122,7 @@ static const struct handle_ioctl {
 	IOCTL(ALL,		HELD,	 EVERY,	RW,		monsync_ioctl_all),
 	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
 	IOCTL(MARK_CONSISTENT,	LOCKS,	 SET,	RW,		monsync_ioctl_mark_consistent),
+	IOCTL(MARK_INCONSISTENT, LOCKS,	 SET,	RW,		monsync_ioctl_mark_inconsistent),
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
 	IOCTL(WAIT,		MONITOR, EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),

@@ -31,6 +31,19 @@ long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long 
 	return monsync_as_holder(handle, index, mark_consistent, 0);
 }
 
+static int mark_inconsistent(struct monsync_hold *hold, unsigned long unused)
+{
+	if (hold->lock->owner != hold)
+		return -EPERM;
+	monsync_mark_owner_died(hold->lock);
+	return 0;
+}
+
+long monsync_ioctl_mark_inconsistent(struct monsync_handle *handle, unsigned long index)
+{
+	return monsync_as_holder(handle, index, mark_inconsistent, 0);
+}
+
 static int downgrade(struct monsync_hold *hold, unsigned long unused)
 {
 	return monsync_rwlock_downgrade(hold);

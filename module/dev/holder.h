@@ -6,6 +6,7 @@
 
 long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_mark_inconsistent(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count);

@@ -220,6 +220,47 @@ TEST_F(guard, an_atomic_block_is_rolled_back_unless_it_ends_or_releases)
 	}
 }
 
+TEST_F(guard, refuses_an_incomplete_log)
+{
+	struct monsync *rwlock = new_logged(monsync_rwlock_open, 0);
+	struct puppet *victim = PROCESS("V");
+	int err = 0;
+
+	ASSERT_EQ(0, DO(victim, WRITE_LOCK, rwlock));
+	do {
+		err = DO(victim, CHANGE(rwlock, 1));
+	} while (!err);
+	puppet_kill(victim);
+	monsync_scoped(guard, err, monsync_guard_write(rwlock, MONSYNC_FOREVER, NULL, NULL))
+		ASSERT_TRUE(false);
+	ASSERT_EQ(-EOWNERDEAD, err);
+	monsync_scoped(guard, err, monsync_guard_read(rwlock, MONSYNC_FOREVER, NULL, NULL))
+		ASSERT_TRUE(false);
+	ASSERT_EQ(-EOWNERDEAD, err);
+	ASSERT_NE(NULL, strstr(monsync_explain(err), "incomplete"));
+	ASSERT_STATE("", rwlock);
+}
+
+static int enter_and_die(const struct call *c)
+{
+	return monsync_enter(c->obj, MONSYNC_FOREVER) ?: raise(SIGKILL);
+}
+
+TEST_F(guard, an_atomic_block_whose_repair_has_failed_leaves_the_mark)
+{
+	struct monsync *monitor = new_logged(monsync_monitor_open, 0);
+	struct puppet *victim = PROCESS("V");
+	int err = 0, calls = 0;
+
+	monsync_atomically(guard, err, monsync_guard_enter(monitor, MONSYNC_FOREVER, give_in, &calls)) {
+		START(victim, FUNCTION, monitor, .function = enter_and_die);
+		err = monsync_guard_wait(&guard, 0, MONSYNC_FOREVER);
+		break;
+	}
+	ASSERT_EQ(-EOWNERDEAD, err);
+	ASSERT_FALSE(info_of(monitor).consistent);
+}
+
 TEST_F(guard, an_atomic_block_needs_a_log_and_an_exclusive_hold)
 {
 	struct monsync *plain = new_monitor(0), *l = new_logged(monsync_rwlock_open, 0);

@@ -79,12 +79,116 @@ TEST_F(rollback, the_log_outlasts_holders_that_do_not_repair)
 	for_each_lock(l, logged_locks()) {
 		die_after_changing(l, 1);
 		ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
-		ASSERT_EQ(0, change(l->obj, 2));
+		ASSERT_EQ(-EOWNERDEAD, monsync_save(l->obj, monsync_data(l->obj, NULL), 0));
 		ASSERT_EQ(0, ME(RELEASE(l)));
-		die_after_changing(l, 3);
 		ASSERT_EQ(0, committed_value(l));
 	}
 }
+
+/* Incomplete logs */
+
+/* A careless owner: its save is more than the log holds, and it changes the data anyway. */
+static int overflow(const struct call *c)
+{
+	uint32_t *data = monsync_data(c->obj, NULL);
+	int err = monsync_save(c->obj, data, LOGGED_DATA);
+
+	data[1] = c->n;
+	return err;
+}
+
+#define OVERFLOW(object) FUNCTION, object, 7, .function = overflow
+
+TEST_F(rollback, is_refused_to_later_owners_after_a_save_that_did_not_fit)
+{
+	for_each_lock(l, logged_locks()) {
+		struct puppet *victim = puppet_process("victim", LIBRARY);
+
+		ASSERT_EQ(0, DO(victim, TAKE(l)) ?: DO(victim, CHANGE(l->obj, 1)));
+		ASSERT_EQ(-ENOSPC, DO(victim, OVERFLOW(l->obj)));
+		ASSERT_EQ(0, DO(victim, CHANGE(l->obj, 2)));
+		puppet_kill(victim);
+		for (int owner = 0; owner < 2; owner++) {
+			ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
+			ASSERT_EQ(-ENOSPC, monsync_rollback(l->obj));
+			ASSERT_EQ(2, value_of(l->obj));
+			ASSERT_EQ(0, owner ? ME(MARK_CONSISTENT, l->obj) : 0);
+			ASSERT_EQ(0, ME(RELEASE(l)));
+		}
+		die_after_changing(l, 3);
+		ASSERT_EQ(2, committed_value(l));
+	}
+}
+
+TEST_F(rollback, works_again_once_the_refused_owner_commits_or_rolls_back)
+{
+	for_each_lock(l, logged_locks()) {
+		struct puppet *victim = puppet_process("victim", LIBRARY);
+
+		ASSERT_EQ(0, ME(TAKE(l)) ?: change(l->obj, 1));
+		ASSERT_EQ(-ENOSPC, ME(OVERFLOW(l->obj)));
+		ASSERT_EQ(0, ME(RELEASE(l)));
+		ASSERT_EQ(1, committed_value(l));
+
+		ASSERT_EQ(0, DO(victim, TAKE(l)) ?: DO(victim, CHANGE(l->obj, 2)));
+		ASSERT_EQ(-ENOSPC, DO(victim, OVERFLOW(l->obj)));
+		ASSERT_EQ(0, DO(victim, ROLLBACK(l->obj)) ?: DO(victim, CHANGE(l->obj, 3)));
+		puppet_kill(victim);
+		ASSERT_EQ(1, committed_value(l));
+	}
+}
+
+TEST_F(rollback, comes_before_any_save_after_a_death)
+{
+	for_each_lock(l, logged_locks()) {
+		die_after_changing(l, 1);
+		ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
+		ASSERT_EQ(-EOWNERDEAD, change(l->obj, 2));
+		ASSERT_EQ(0, monsync_rollback(l->obj) ?: ME(RELEASE(l)));
+		ASSERT_EQ(0, value_of(l->obj));
+
+		/* The same thread is a later owner once it has left. */
+		die_after_changing(l, 1);
+		ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
+		ASSERT_EQ(-EOWNERDEAD, change(l->obj, 2));
+		ASSERT_EQ(0, ME(RELEASE(l)));
+		ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
+		ASSERT_EQ(-ENOSPC, monsync_rollback(l->obj));
+		ASSERT_EQ(1, value_of(l->obj));
+	}
+}
+
+static bool save_everything(void *obj)
+{
+	return !overflow(&CALL(OVERFLOW(obj))) && !change(obj, 9);
+}
+
+static bool save_and_die(void *obj)
+{
+	return save_everything(obj) && raise(SIGKILL);
+}
+
+TEST_F(rollback, a_repair_function_may_save_and_is_not_half_undone)
+{
+	for_each_lock(l, logged_locks()) {
+		const struct monsync_item item = { l->obj, l->take, 1 };
+		int status;
+
+		die_after_changing(l, 1);
+		if (!fork())
+			_exit(ME(TAKE(l)) + monsync_repair(&item, save_and_die, l->obj));
+		ASSERT_TRUE(wait(&status) > 0 && WIFSIGNALED(status));
+		ASSERT_EQ(MONSYNC_OWNER_DIED, ME(TAKE(l)));
+		ASSERT_EQ(-EOWNERDEAD, change(l->obj, 2));
+		ASSERT_EQ(-EOWNERDEAD, monsync_repair(&item, NULL, NULL));
+		ASSERT_EQ(0, monsync_repair(&item, save_everything, l->obj));
+		ASSERT_EQ(-ENOSPC, ME(OVERFLOW(l->obj)));
+		ASSERT_EQ(0, ME(RELEASE(l)));
+		ASSERT_EQ(9, committed_value(l));
+	}
+}
+
+/* Commits */
 
 TEST_F(rollback, a_repair_by_hand_commits)
 {
@@ -310,6 +414,17 @@ TEST(a_damaged_log_is_an_error_and_changes_nothing)
 	EXPECT_EQ(0, value_of(m));
 }
 
+TEST(a_change_that_cannot_be_taken_back_is_not_committed_in_silence)
+{
+	struct monsync *m = entered();
+
+	ASSERT_EQ(0, change(m, 1));
+	memset(map_log(m), 0xff, LOG_BYTES);
+	ASSERT_EQ(-EUCLEAN, monsync_rollback(m));
+	ASSERT_EQ(0, monsync_leave(m));
+	ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_enter(m, MONSYNC_NOWAIT));
+}
+
 static struct monsync_page *scribbled_page;
 static uint64_t *scribbled_log;
 
@@ -339,10 +454,11 @@ TEST_F(rollback, scribbling_meanwhile_never_causes_a_write_outside_the_data)
 	memset(data + LOGGED_DATA, POISON_BYTE, PAGE - LOGGED_DATA);
 	START(PROCESS("S"), FUNCTION, .function = scribble_for_ever);
 	for (int i = 0; i < 20000; i++) {
-		monsync_save(m, data + 8 * (random() % 28), 32);
+		ret = monsync_save(m, data + 8 * (random() % 28), 32);
+		ASSERT_TRUE(!ret || ret == -EUCLEAN || ret == -ENOSPC);
 		scribble();
 		ret = monsync_rollback(m);
-		ASSERT_TRUE(!ret || ret == -EUCLEAN);
+		ASSERT_TRUE(!ret || ret == -EUCLEAN || ret == -ENOSPC);
 		if (ret) {
 			refused++;
 			ASSERT_EQ(0, ME(MARK_CONSISTENT, m));

@@ -337,6 +337,9 @@ struct monsync_ioc_join {
 /* On a monitor, an rwlock or a set, by the exclusive holder. */
 #define MONSYNC_IOC_MARK_CONSISTENT _IO(MONSYNC_IOC_TYPE, 0x18)
 
+/* For the library, when a rollback fails: as if the exclusive holder had died, but it still holds. */
+#define MONSYNC_IOC_MARK_INCONSISTENT _IO(MONSYNC_IOC_TYPE, 0x1a)
+
 /*
  * Returns another read-write handle of the object. The argument is 0 or, but for
  * a semaphore, MONSYNC_F_ANY_THREAD: holds taken through that handle belong to
@@ -465,6 +468,10 @@ struct monsync_ioc_join {
 
 #define MONSYNC_UNDO_HEADER	64
 
+/* Flags in undo_used. The library sets the first, and the module the second. */
+#define MONSYNC_UNDO_REFUSED	(1ULL << 63)	/* a save was refused, so the log may lack a change */
+#define MONSYNC_UNDO_UNUSABLE	(1ULL << 62)	/* and that owner has gone, so nobody may roll back */
+
 #define MONSYNC_SLOTS_HEADER	1024
 #define MONSYNC_SLOT_RECORD	16
 #define MONSYNC_SLOT_STRIDE(size)	(((__u64)(size) + 15) & ~15ULL)
@@ -501,12 +508,12 @@ struct monsync_ioc_join {
  * @writer_spins: a hint between libraries: a writer is about to queue, so new
  *	readers hold back. The module clears it, in case that writer has died.
  * @awaited: a bit for each condition that has a waiter
- * @undo_used: how much of the undo log is in use. Zeroing it commits. The module
- *	does that for MARK_CONSISTENT, and whenever an ioctl gives up the
- *	exclusive hold of a consistent object.
+ * @undo_used: how much of the undo log is in use, and MONSYNC_UNDO_*. Zeroing it
+ *	commits. The module does that for MARK_CONSISTENT, and whenever an ioctl
+ *	gives up the exclusive hold of a consistent object.
  * @alarms: counts the deaths that woke every condition waiter, so that one who was
  *	outside meanwhile can tell
- * @pad: unused
+ * @repairing: the owner is in a repair function. The module clears it when that owner goes.
  * @ends: counts the clients of a queue that have ended, and may have had slots in hand
  * @bells: for each of its bells, a count of the rings, and MONSYNC_BELL_WANTED
  * @takes: if it is peekable, counts the exclusive holds that the library has taken
@@ -521,7 +528,7 @@ struct monsync_page {
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
 	__aligned_u64 undo_used;
 	__u32 alarms;
-	__u32 pad;
+	__u32 repairing;
 	__aligned_u64 ends;
 	__u32 bells[MONSYNC_NR_BELLS];
 	__aligned_u64 takes;

@@ -48,6 +48,13 @@ extern "C" {
 #define MONSYNC_FAST_
 #endif
 
+/* The compiler warns if the result of such a call is ignored. */
+#ifdef __GNUC__
+#define MONSYNC_MUST_CHECK_ __attribute__((warn_unused_result))
+#else
+#define MONSYNC_MUST_CHECK_
+#endif
+
 struct monsync;
 
 /* You hold it, and its data may be half-written. */
@@ -165,17 +172,24 @@ int monsync_unlink_idle(const char *name);
  * log. So does monsync_mark_consistent().
  *
  *   -EINVAL   there is no log, or the range is outside the data
- *   -ENOSPC   the log is full, and nothing was saved
  *   -EUCLEAN  the log has been overwritten
  */
 
 /* A log is big enough if it has the size of each save, plus this much for each. */
 #define MONSYNC_SAVE_OVERHEAD 16
 
-/* The exclusive holder saves a range of the object's data, before it changes it. */
-int monsync_save(struct monsync *obj, const void *at, size_t size);
+/*
+ * The exclusive holder saves a range of the object's data, before it changes it. It is refused
+ * if the log is full (-ENOSPC) or the object is inconsistent (-EOWNERDEAD), except inside a
+ * repair function. Either makes the log incomplete until this owner commits or rolls back.
+ */
+MONSYNC_MUST_CHECK_ int monsync_save(struct monsync *obj, const void *at, size_t size);
 
-/* Puts back all that was saved since the last commit, and marks the object consistent. */
+/*
+ * Puts back all that was saved since the last commit, and marks the object consistent. It is
+ * -ENOSPC if an earlier owner left the log incomplete. After that or -EUCLEAN, nothing has
+ * been put back, and the object is inconsistent.
+ */
 int monsync_rollback(struct monsync *obj);
 
 /*
@@ -426,7 +440,7 @@ typedef bool monsync_repair_fn(void *arg);
 
 /*
  * The exclusive holder runs @repair, or with none rolls back, and still holds the item. It is
- * -EOWNERDEAD if @repair returns false, or there is neither that nor an undo log.
+ * -EOWNERDEAD if @repair returns false, or there is neither that nor a complete undo log.
  */
 int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg);
 

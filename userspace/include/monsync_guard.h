@@ -13,7 +13,7 @@
  * @err is set before the block: to 0, to MONSYNC_OWNER_DIED if the data has just
  * been repaired, or to a negative errno if the block is skipped. That errno is
  * -EOWNERDEAD if an owner died and the repair failed, or there is none. With a
- * NULL @repair, an object that has an undo log is repaired by a rollback.
+ * NULL @repair, an object that has a complete undo log is repaired by a rollback.
  *
  * monsync_atomically() is the same, and makes a change all or nothing:
  *
@@ -46,8 +46,6 @@
 #define monsync_block_(guard, err, acquisition, end)					\
 	for (struct monsync_guard guard __attribute__((cleanup(end))) = (acquisition);	\
 	     guard.first && ((err) = guard.result) >= 0; guard.first = false)
-
-#define MONSYNC_MUST_CHECK __attribute__((warn_unused_result))
 
 /*
  * The fields are private. The library gets only copies of the item, or the compiler
@@ -99,10 +97,16 @@ static inline struct monsync_guard monsync_guard_new_(int result, struct monsync
 	return guard;
 }
 
+/* Private: 0 if the caller owns a consistent object that has a log. */
+static inline int monsync_guard_probe_(struct monsync *obj)
+{
+	return monsync_save(obj, monsync_data(obj, NULL), 0);
+}
+
 /* Private: fails @guard unless it could be rolled back. */
 static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard guard)
 {
-	int err = guard.held ? monsync_save(guard.item.obj, monsync_data(guard.item.obj, NULL), 0) : 0;
+	int err = guard.held ? monsync_guard_probe_(guard.item.obj) : 0;
 
 	if (err) {
 		monsync_guard_release(&guard);
@@ -111,51 +115,54 @@ static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard gua
 	return guard;
 }
 
-/* Private: @first is still set if the block did not reach its end. */
+/*
+ * Private: @first is still set if the block did not reach its end. A rollback also marks the
+ * object consistent, which would be wrong after a wait whose repair has failed.
+ */
 static inline void monsync_guard_end_(struct monsync_guard *guard)
 {
-	if (guard->held && guard->first)
+	if (guard->held && guard->first && monsync_guard_probe_(guard->item.obj) != -EOWNERDEAD)
 		monsync_rollback(guard->item.obj);
 	monsync_guard_release(guard);
 }
 
 /* The acquisitions, for monsync_scoped() and monsync_atomically(). A reader repairs as a writer. */
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_enter(struct monsync *monitor, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
 	return monsync_guard_new_(monsync_enter(monitor, deadline), monitor, MONSYNC_ENTER, 1, deadline,
 				  repair, arg);
 }
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
 	return monsync_guard_new_(monsync_borrow(sem, n, deadline), sem, MONSYNC_BORROW, n, deadline, NULL, NULL);
 }
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_write(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
 	return monsync_guard_new_(monsync_write_lock(rwlock, deadline), rwlock, MONSYNC_WRITE, 1, deadline,
 				  repair, arg);
 }
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_read(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
 	return monsync_guard_new_(monsync_read_lock(rwlock, deadline), rwlock, MONSYNC_READ, 1, deadline,
 				  repair, arg);
 }
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_set_write(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
 	return monsync_guard_new_(monsync_set_write_lock(set, index, deadline), set, MONSYNC_WRITE, index,
 				  deadline, repair, arg);
 }
 
-static inline MONSYNC_MUST_CHECK struct monsync_guard
+static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
 	return monsync_guard_new_(monsync_set_read_lock(set, index, deadline), set, MONSYNC_READ, index,
@@ -167,13 +174,13 @@ monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline, m
  * or return -EOWNERDEAD, still inside the monitor.
  */
 
-static inline MONSYNC_MUST_CHECK int
+static inline MONSYNC_MUST_CHECK_ int
 monsync_guard_wait(struct monsync_guard *guard, unsigned int cond, uint64_t deadline)
 {
 	return monsync_guard_mend_(guard, monsync_wait(guard->item.obj, cond, deadline));
 }
 
-static inline MONSYNC_MUST_CHECK int
+static inline MONSYNC_MUST_CHECK_ int
 monsync_guard_signal(struct monsync_guard *guard, unsigned int cond)
 {
 	return monsync_guard_mend_(guard, monsync_signal(guard->item.obj, cond));

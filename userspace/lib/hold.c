@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Taking, repairing and releasing an object of any kind. The command and the bindings use these. */
+#include <pthread.h>
+
 #include "internal.h"
 
 static bool is_in_set(const struct monsync_item *item)
@@ -44,11 +46,30 @@ int monsync_release(const struct monsync_item *item)
 	}
 }
 
-static bool has_log(struct monsync *obj)
+static int no_way_to_repair(void)
 {
-	struct monsync_ioc_info info = { 0 };
+	return monsync_fail(-EOWNERDEAD, "an owner died, and there is neither a repair function nor an undo log");
+}
 
-	return !monsync_call(obj, MONSYNC_IOC_INFO, (uintptr_t)&info) && info.undo_size;
+static int repair_by_rollback(struct monsync *obj)
+{
+	int err = has_log(obj) ? monsync_rollback(obj) : no_way_to_repair();
+
+	return err == -ENOSPC ? monsync_fail(-EOWNERDEAD, LOG_IS_INCOMPLETE) : err;
+}
+
+/* No call of the library is a cancellation point, whatever the function does. */
+static bool run_repair(struct monsync *obj, monsync_repair_fn *repair, void *arg)
+{
+	int cancel_state;
+	bool sound;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+	monsync_set_repairing(obj, true);
+	sound = repair(arg);
+	monsync_set_repairing(obj, false);
+	pthread_setcancelstate(cancel_state, NULL);
+	return sound;
 }
 
 int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg)
@@ -56,9 +77,9 @@ int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, v
 	if (item->op != MONSYNC_ENTER && item->op != MONSYNC_WRITE)
 		return -EPERM;
 	if (!repair)
-		return has_log(item->obj) ? monsync_rollback(item->obj) : -EOWNERDEAD;
-	if (!repair(arg))
-		return -EOWNERDEAD;
+		return repair_by_rollback(item->obj);
+	if (!run_repair(item->obj, repair, arg))
+		return monsync_fail(-EOWNERDEAD, "an owner died, and the repair function failed");
 	return is_in_set(item) ? monsync_set_mark_consistent(item->obj, item->n) :
 				 monsync_mark_consistent(item->obj);
 }
@@ -80,7 +101,7 @@ static int repair_as_writer(const struct monsync_item *reader, monsync_repair_fn
 	int result = monsync_release(reader);
 
 	if (result || !(repair || has_log(reader->obj)))
-		return result ?: -EOWNERDEAD;
+		return result ?: no_way_to_repair();
 	result = monsync_acquire(&writer, deadline);
 	if (result == MONSYNC_OWNER_DIED)
 		result = repair_or_release(&writer, repair, arg);

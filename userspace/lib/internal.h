@@ -272,6 +272,18 @@ static inline bool is_awaited(const struct monsync *monitor, unsigned int cond)
 	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
 }
 
+/* The undo log: undo.c */
+
+#define LOG_IS_INCOMPLETE "an owner died, and the undo log is incomplete because a save was refused"
+
+static inline bool has_log(const struct monsync *obj)
+{
+	return READ_ONCE(obj->detours) & DETOUR_LOG;
+}
+
+/* Says that the owner is entering a repair function, or has left it. */
+void monsync_set_repairing(struct monsync *obj, bool repairing);
+
 /* Empties the undo log, once all changes to the data are made. */
 static inline void commit(struct monsync *obj)
 {

@@ -7,6 +7,9 @@
  * it, which is before the caller changes the data. A rollback changes nothing in
  * the log until it is done, so the next one starts again, to the same effect.
  *
+ * A caller may ignore a refused save and change the data anyway. So a refusal sets a flag in
+ * undo_used, and if that owner goes without a commit, the module marks the log unusable.
+ *
  * Any client can write anything here. So each number is read once, and checked.
  */
 #include <string.h>
@@ -14,6 +17,7 @@
 #include "internal.h"
 
 #define LOG_MAGIC 0x756e646f	/* "undo" */
+#define LOG_FLAGS (MONSYNC_UNDO_REFUSED | MONSYNC_UNDO_UNUSABLE)
 
 struct trailer {
 	uint64_t offset, size;
@@ -33,26 +37,16 @@ static size_t capacity(const struct monsync *obj)
 	return obj->annex_size - sizeof(struct log);
 }
 
-static slow_path int check_caller_slowly(struct monsync *obj)
+/* Is there a log, and does the caller hold the object exclusively? */
+static int check_caller(struct monsync *obj)
 {
 	if (monsync_fd(obj) < 0)
 		return -EBADF;
-	if (!(READ_ONCE(obj->detours) & DETOUR_LOG))
+	if (!has_log(obj))
 		return monsync_invalid("the object has no undo log: create it with an undo_size");
 	if (obj->path == PATH_NONE)
 		return -EBADF;
 	return is_owner(obj, monsync_join(obj, obj->path)) ? 0 : -EPERM;
-}
-
-/* Is there a log, and does the caller hold the object exclusively? */
-static inline int check_caller(struct monsync *obj)
-{
-	const struct client *me = client_guess(obj);
-
-	if (likely(is_client(me, obj, obj->kind) && READ_ONCE(obj->detours) & DETOUR_LOG &&
-		   is_owner(obj, me)))
-		return 0;
-	return check_caller_slowly(obj);
 }
 
 static inline int check_log(const struct monsync *obj, uint64_t used)
@@ -62,32 +56,78 @@ static inline int check_log(const struct monsync *obj, uint64_t used)
 	return !used || (used <= capacity(obj) && READ_ONCE(log->magic) == LOG_MAGIC) ? 0 : -EUCLEAN;
 }
 
-int monsync_save(struct monsync *obj, const void *at, size_t size)
+/* @state is what undo_used has. */
+static inline int append(struct monsync *obj, uint64_t state, const void *at, struct trailer trailer)
+{
+	struct log *log = obj->annex;
+	char *record = log->records + (state & ~LOG_FLAGS);
+	size_t size = (size_t)trailer.size;
+
+	WRITE_ONCE(log->magic, LOG_MAGIC);
+	memcpy(record + size, &trailer, sizeof(trailer));
+	memcpy(record, at, size);
+	__atomic_store_n(&obj->page->undo_used, state + size + sizeof(trailer), __ATOMIC_RELEASE);
+	/* Even if this is inlined, the caller's changes come later. */
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	return 0;
+}
+
+static inline bool fits(const struct monsync *obj, uint64_t used, size_t size)
+{
+	return used + size + sizeof(struct trailer) <= capacity(obj);
+}
+
+/* A repair function has to get on without the log, so to it the save seems to succeed. */
+static int refuse(struct monsync *obj, uint64_t state, size_t size, int err, const char *cause)
+{
+	if (size) {
+		WRITE_ONCE(obj->page->undo_used, state | MONSYNC_UNDO_REFUSED);
+		__atomic_signal_fence(__ATOMIC_SEQ_CST); /* before the caller's changes */
+	}
+	return READ_ONCE(obj->page->repairing) ? 0 : monsync_fail(err, cause);
+}
+
+static slow_path int save_slowly(struct monsync *obj, const void *at, size_t size)
 {
 	const struct trailer trailer = { (uintptr_t)at - (uintptr_t)obj->data, size };
 	int err = check_caller(obj);
-	struct log *log;
-	uint64_t used;
+	uint64_t state;
 
 	if (err)
 		return err;
 	if (!is_in_data(obj, trailer.offset, size))
 		return monsync_invalid("the range is not inside the object's data");
-	used = READ_ONCE(obj->page->undo_used);
-	err = check_log(obj, used);
-	if (err || !size)
+	state = READ_ONCE(obj->page->undo_used);
+	err = check_log(obj, state & ~LOG_FLAGS);
+	if (err && !READ_ONCE(obj->page->repairing))
 		return err;
-	if (size + sizeof(trailer) > capacity(obj) - used)
-		return monsync_fail(-ENOSPC, "the undo log is full");
+	if (err || READ_ONCE(obj->page->inconsistent))
+		return refuse(obj, state, size, -EOWNERDEAD, "an owner died: roll back or repair before you save");
+	if (!size)
+		return 0;
+	if (!fits(obj, state & ~LOG_FLAGS, size))
+		return refuse(obj, state, size, -ENOSPC, "the undo log is full: the object needs a larger undo_size");
+	return append(obj, state, at, trailer);
+}
 
-	log = obj->annex;
-	WRITE_ONCE(log->magic, LOG_MAGIC);
-	memcpy(log->records + used + size, &trailer, sizeof(trailer));
-	memcpy(log->records + used, at, size);
-	__atomic_store_n(&obj->page->undo_used, used + size + sizeof(trailer), __ATOMIC_RELEASE);
-	/* Even if this is inlined, the caller's changes come later. */
-	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	return 0;
+/* A log that has a flag fails check_log() here, and so takes the slow path. */
+int monsync_save(struct monsync *obj, const void *at, size_t size)
+{
+	const struct trailer trailer = { (uintptr_t)at - (uintptr_t)obj->data, size };
+	const struct client *me = client_guess(obj);
+	uint64_t used = READ_ONCE(obj->page->undo_used);
+
+	if (likely(is_client(me, obj, obj->kind) && has_log(obj) && is_owner(obj, me) &&
+		   !READ_ONCE(obj->page->inconsistent) && size && is_in_data(obj, trailer.offset, size) &&
+		   !check_log(obj, used) && fits(obj, used, size)))
+		return append(obj, used, at, trailer);
+	return save_slowly(obj, at, size);
+}
+
+void monsync_set_repairing(struct monsync *obj, bool repairing)
+{
+	if (has_log(obj) && !check_caller(obj))
+		WRITE_ONCE(obj->page->repairing, repairing);
 }
 
 static struct trailer read_trailer(const char *at)
@@ -122,18 +162,30 @@ static int walk_log(struct monsync *obj, uint64_t end, bool restore)
 	return 0;
 }
 
+/* A rollback of a change that has failed must not be followed by a silent commit. */
+static int give_up_on_log(struct monsync *obj, int err)
+{
+	if (!READ_ONCE(obj->page->inconsistent))
+		monsync_call(obj, MONSYNC_IOC_MARK_INCONSISTENT, 0);
+	return err;
+}
+
 int monsync_rollback(struct monsync *obj)
 {
 	int err = check_caller(obj);
-	uint64_t used;
+	uint64_t state, used;
 
 	if (err)
 		return err;
-	used = READ_ONCE(obj->page->undo_used);
+	state = READ_ONCE(obj->page->undo_used);
+	used = state & ~LOG_FLAGS;
 	/* A damaged log is found before any of it is applied. */
-	err = check_log(obj, used) ?: walk_log(obj, used, false) ?: walk_log(obj, used, true);
+	err = check_log(obj, used) ?: walk_log(obj, used, false);
+	if (!err && state & MONSYNC_UNDO_UNUSABLE)
+		err = monsync_fail(-ENOSPC, LOG_IS_INCOMPLETE);
+	err = err ?: walk_log(obj, used, true);
 	if (err)
-		return err;
+		return give_up_on_log(obj, err);
 	if (READ_ONCE(obj->page->inconsistent))
 		return monsync_mark_consistent(obj);
 	commit(obj);

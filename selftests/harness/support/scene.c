@@ -25,6 +25,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(ALL,		ON_HELD, .has_output = true),
 	IOCTL(REQUEST,		ON_HELD, .makes_descriptor = true),
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(MARK_INCONSISTENT, ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
