@@ -153,6 +153,7 @@ struct monsync_object {
 	struct dentry *node;
 	u32 minor;
 	atomic_t nr_handles, nr_acquirers;
+	atomic_t nr_used;		/* acquirers that there have ever been, less the discarded */
 
 	/* dev/mmap.c */
 	struct page *revoked;
@@ -293,6 +294,7 @@ struct monsync_handle {
 	struct list_head clients;
 	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
 	bool may_acquire;	/* if only through read() */
+	bool discarded;		/* under registry_lock */
 
 	/* dev/mmap.c: its mappings of the page and the words, sorted by address space. */
 	spinlock_t mappings_lock;

@@ -116,6 +116,7 @@ static const struct handle_ioctl {
 	IOCTL(CYCLE,		EVERY,	 EVERY,	FMODE_READ,	monsync_ioctl_cycle),
 	IOCTL(INCONSISTENT,	SET,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
 	IOCTL(REOPEN,		EVERY,	 EVERY,	RW,		reopen),
+	IOCTL(DISCARD,		EVERY,	 0,	RW,		monsync_registry_discard),
 	IOCTL(JOIN,		EVERY,	 EVERY,	RW,		monsync_ioctl_join),
 	IOCTL(ACQUIRE,		HELD,	 EVERY,	RW,		monsync_ioctl_acquire),
 	IOCTL(ANY,		HELD,	 EVERY,	RW,		monsync_ioctl_any),

@@ -195,6 +195,11 @@ static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
 	return idle;
 }
 
+static bool may_unlink(const struct monsync_object *obj)
+{
+	return uid_eq(obj->creator, current_fsuid()) || capable(CAP_FOWNER);
+}
+
 int monsync_registry_unlink(const char *name, bool only_if_idle)
 {
 	struct monsync_object *obj;
@@ -209,7 +214,7 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 	}
 	/* Freeing a large set takes long, so others must not wait for that. */
 	monsync_object_get(obj);
-	if (!uid_eq(obj->creator, current_fsuid()) && !capable(CAP_FOWNER))
+	if (!may_unlink(obj))
 		err = -EPERM;
 	else if (!only_if_idle)
 		unlink(obj);
@@ -220,6 +225,22 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 	return err;
 }
 
+/* An object that nobody has used holds nothing of value, so a failed open need not leave it behind. */
+long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused)
+{
+	struct monsync_object *obj = handle->obj;
+
+	if (!may_unlink(obj))
+		return -EPERM;
+	if (mutex_lock_killable(&registry_lock))
+		return -EINTR;
+	if (!handle->discarded && atomic_dec_and_test(&obj->nr_used))
+		unlink_if_none(obj, &obj->nr_used);
+	handle->discarded = true;
+	mutex_unlock(&registry_lock);
+	return 0;
+}
+
 /* Counts a new handle, and gives it its reference. The caller has another, or the table's lock. */
 void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object *obj)
 {
@@ -228,8 +249,10 @@ void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object 
 	if (obj->kind != MONSYNC_KIND_SEM && !(handle->file->f_mode & FMODE_WRITE))
 		handle->may_acquire = false;
 	atomic_inc(&obj->nr_handles);
-	if (handle->may_acquire)
+	if (handle->may_acquire) {
 		atomic_inc(&obj->nr_acquirers);
+		atomic_add_unless(&obj->nr_used, 1, INT_MAX);
+	}
 }
 
 /*

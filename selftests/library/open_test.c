@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Opening and creating through the library, and how it reports errors. */
 #include <fcntl.h>
+#include <sys/resource.h>
 
 #include "support/named.h"
 
@@ -24,6 +25,47 @@ TEST_F(opening, from_fd_refuses_and_leaves_a_foreign_descriptor)
 	ASSERT_EQ(-EINVAL, monsync_from_fd(&obj, fd));
 	ASSERT_EQ(0, close(fd));
 	ASSERT_EQ(-EBADF, monsync_from_fd(&obj, fd));
+}
+
+/* Leaves room for @spare more bytes of mappings. */
+static void limit_address_space(size_t spare)
+{
+	struct rlimit limit = { atol(text_of("/proc/self/statm")) * PAGE + spare, RLIM_INFINITY };
+
+	must(!setrlimit(RLIMIT_AS, &limit));
+}
+
+TEST_F(opening, a_create_that_fails_at_any_mapping_leaves_nothing)
+{
+	const struct monsync_attr attr = { .count = 4, .message_size = PAGE };
+	struct monsync_queue *queue;
+
+	for (unsigned int flags = 0; flags <= MONSYNC_ANY_THREAD; flags += MONSYNC_ANY_THREAD) {
+		int err = -ENOMEM, failures = -1;
+
+		for (size_t spare = 0; err == -ENOMEM; spare += PAGE, failures++) {
+			ASSERT_EQ(-ENOENT, try_open(path, O_PATH));
+			limit_address_space(spare);
+			err = monsync_queue_open(&queue, name, MONSYNC_CREATE | flags, &attr);
+			limit_address_space(1 << 30);
+		}
+		ASSERT_EQ(0, err);
+		ASSERT_LT(4, failures);
+		ASSERT_EQ(0, monsync_unlink(name));
+	}
+}
+
+TEST_F(opening, a_failure_never_removes_an_object_that_another_has_opened)
+{
+	int creator = RAW_CREATE(name, MONITOR, .data_size = 64 << 20);
+	struct monsync *m;
+
+	limit_address_space(1 << 20);
+	ASSERT_EQ(-ENOMEM, monsync_monitor_open(&m, name, MONSYNC_CREATE, ATTR(.data_size = 64 << 20)));
+	ASSERT_EQ(0, try_open(path, O_RDWR));
+	for (int i = 0; i < 3; i++)
+		ASSERT_EQ(0, raw_ioctl(creator, MONSYNC_IOC_DISCARD, 0));
+	ASSERT_EQ(0, try_open(path, O_PATH));
 }
 
 /* Takes one of the first tokens, from an object that must be complete. */

@@ -341,6 +341,12 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_MARK_INCONSISTENT _IO(MONSYNC_IOC_TYPE, 0x1a)
 
 /*
+ * For the library, when an open fails: this handle will not be used. Once that has been said of
+ * every handle that could ever acquire the object, it is unlinked. It needs UNLINK's permission.
+ */
+#define MONSYNC_IOC_DISCARD	_IO(MONSYNC_IOC_TYPE, 0x1b)
+
+/*
  * Returns another read-write handle of the object. The argument is 0 or, but for
  * a semaphore, MONSYNC_F_ANY_THREAD: holds taken through that handle belong to
  * the process, any of its threads may release them, and nothing nests.

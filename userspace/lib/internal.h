@@ -87,6 +87,9 @@ int monsync_describe_fd(int fd, struct monsync_ioc_info *info);
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
 			unsigned int flags, const struct monsync_attr *attr);
 
+/* For an open that fails after it has got @fd. */
+void monsync_discard_fd(int fd);
+
 /* The flags that an object keeps, and that a later open must match. */
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \

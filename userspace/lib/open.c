@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #include "internal.h"
 
@@ -122,24 +123,44 @@ static int check_match(int fd, const struct monsync_ioc_create *args, bool creat
 	return fault ? monsync_fail(-EPROTOTYPE, fault) : err;
 }
 
-/* Closes @fd, and passes on what takes its place: a descriptor or an error. */
-static int replace(int fd, int result)
+/* Closes @fd after a failure. If this open has created the object, its name goes too. */
+static int discard(int fd, int err)
 {
+	monsync_discard_fd(fd);
 	monsync_syscall(SYS_close, fd, 0, 0);
-	return result;
+	return err;
+}
+
+/* The open's own error is the one to explain, so this goes past monsync_syscall(). */
+void monsync_discard_fd(int fd)
+{
+	int saved = errno;
+
+	syscall(SYS_ioctl, fd, MONSYNC_IOC_DISCARD, 0);
+	errno = saved;
 }
 
 /* @fd, which may be an error, is closed or becomes a handle. */
-static int adopt(struct monsync **out, int fd, unsigned int flags)
+static int adopt(struct monsync **out, int fd)
 {
-	int err;
+	int err = fd < 0 ? fd : monsync_from_fd(out, fd);
 
-	if (fd >= 0 && flags & MONSYNC_ANY_THREAD)
-		fd = replace(fd, monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD));
-	if (fd < 0)
-		return fd == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : fd;
-	err = monsync_from_fd(out, fd);
-	return err ? replace(fd, err) : 0;
+	return err && fd >= 0 ? discard(fd, err) : err;
+}
+
+/* The same for the descriptor of a node. With MONSYNC_ANY_THREAD, a second one takes its place. */
+static int adopt_node(struct monsync **out, int fd, unsigned int flags)
+{
+	int second;
+
+	if (fd < 0 || !(flags & MONSYNC_ANY_THREAD))
+		return adopt(out, fd);
+	second = monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD);
+	second = second == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : adopt(out, second);
+	if (second)
+		return discard(fd, second);
+	monsync_syscall(SYS_close, fd, 0, 0);
+	return 0;
 }
 
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
@@ -172,7 +193,7 @@ int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char
 	if (fd < 0)
 		return fd;
 	err = check_match(fd, &args, flags & MONSYNC_CREATE);
-	return err ? replace(fd, err) : adopt(out, fd, flags);
+	return err ? discard(fd, err) : adopt_node(out, fd, flags);
 }
 
 int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
@@ -210,7 +231,7 @@ int monsync_open(struct monsync **out, const char *name, unsigned int flags)
 	if (flags && flags != MONSYNC_READ_ONLY && flags != MONSYNC_ANY_THREAD)
 		return monsync_invalid("the flags must be 0, MONSYNC_READ_ONLY or MONSYNC_ANY_THREAD");
 	return parse_name(bare, name) ?:
-	       adopt(out, open_existing(bare, flags & MONSYNC_READ_ONLY ? O_RDONLY : O_RDWR), flags);
+	       adopt_node(out, open_existing(bare, flags & MONSYNC_READ_ONLY ? O_RDONLY : O_RDWR), flags);
 }
 
 int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags)
@@ -219,7 +240,7 @@ int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags
 		return monsync_null_argument();
 	if (flags & ~MONSYNC_ANY_THREAD)
 		return monsync_invalid("the flags must be 0 or MONSYNC_ANY_THREAD");
-	return adopt(out, monsync_call(obj, MONSYNC_IOC_REOPEN, flags), 0);
+	return adopt(out, monsync_call(obj, MONSYNC_IOC_REOPEN, flags));
 }
 
 static int remove_name(unsigned int cmd, const char *name)

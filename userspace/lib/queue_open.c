@@ -101,8 +101,10 @@ int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned in
 	if (err)
 		return err;
 	err = monsync_queue_from_monitor(out, monitor);
-	if (err)
+	if (err) {
+		monsync_discard_fd(monitor->fd);
 		monsync_close(monitor);
+	}
 	return err;
 }
 

@@ -26,6 +26,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(REQUEST,		ON_HELD, .makes_descriptor = true),
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(MARK_INCONSISTENT, ON_LOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(DISCARD,		ON_OBJECTS),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),

@@ -23,7 +23,7 @@ static int describe(struct handle *self)
 	self->kind = info.kind;
 	self->flags = info.flags;
 	self->has_log = info.undo_size;
-	if (info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS)
+	if (!self->queue && (info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS))
 		return monsync_queue_from_monitor(&self->queue, self->obj);
 	return 0;
 }
@@ -46,11 +46,16 @@ static struct handle *handle_alloc(PyTypeObject *type)
 static int open_kind(struct handle *self, int kind, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
+	int err;
+
 	if (!kind)
 		return monsync_open(&self->obj, name, flags);
-	if (kind == MONSYNC_QUEUE)
-		return monsync_open_kind(&self->obj, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, attr);
-	return monsync_open_kind(&self->obj, kind, name, flags, attr);
+	if (kind != MONSYNC_QUEUE)
+		return monsync_open_kind(&self->obj, kind, name, flags, attr);
+	err = monsync_queue_open(&self->queue, name, flags, attr);
+	if (!err)
+		self->obj = monsync_queue_monitor(self->queue);
+	return err;
 }
 
 static int to_name(PyObject *name, void *out)
