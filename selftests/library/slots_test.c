@@ -33,7 +33,7 @@ static struct monsync_queue_info fullness(void)
 }
 
 /* A message is a positive int. Whatever gets one gives that, or an error. */
-enum { PUT, GET, GET_NOTHING, RESERVE, COMMIT, TAKE_ONE, DONE, GIVE_UP, SHUT_DOWN, CLOSE };
+enum { PUT, GET, GET_NOTHING, RESERVE, COMMIT, TAKE_ONE, DONE, GIVE_UP, PUT_BACK, SHUT_DOWN, CLOSE };
 
 static int act(int action, int number, int hand, uint64_t deadline)
 {
@@ -58,6 +58,8 @@ static int act(int action, int number, int hand, uint64_t deadline)
 		return monsync_queue_done(queue, message);
 	case GIVE_UP:
 		return monsync_queue_cancel(queue, message);
+	case PUT_BACK:
+		return monsync_queue_put_back(queue, message);
 	case SHUT_DOWN:
 		return monsync_queue_shutdown(queue);
 	default:
@@ -229,6 +231,69 @@ TEST_F(slots, a_cancel_frees_a_slot_or_returns_its_message_to_the_back)
 	EXPECT_EQ(3, I(GET));
 	EXPECT_EQ(1, I(TAKE_ONE));
 	EXPECT_EQ(2, in_hand->deliveries);
+}
+
+TEST_F(slots, a_message_that_is_put_back_keeps_its_place_and_its_count)
+{
+	struct puppet *a = CLIENT("A");
+
+	ASSERT_EQ(0, I(PUT, 1) ?: I(PUT, 2) ?: I(RESERVE));
+	EXPECT_EQ(-EPERM, I(PUT_BACK));
+	ASSERT_EQ(0, I(COMMIT, 3));
+	ASSERT_EQ(1, I(TAKE_ONE));
+	ASSERT_EQ(2, I(TAKE_ONE, OTHER));
+	ASSERT_EQ(0, I(PUT_BACK, OTHER) ?: I(PUT_BACK));
+	EXPECT_EQ(3, fullness().messages);
+	EXPECT_EQ(1, I(TAKE_ONE, OTHER));
+	EXPECT_EQ(1, in_hand[1].deliveries);
+	EXPECT_EQ(-EPERM, I(DONE));
+	EXPECT_EQ(2, I(GET));
+	EXPECT_EQ(3, I(GET));
+
+	ASSERT_TRUE(BLOCKS(a, Q(GET)));
+	ASSERT_EQ(0, I(PUT_BACK, OTHER));
+	EXPECT_EQ(1, puppet_result(a));
+}
+
+/* The messages first go round the ring some way, so that their slots are in another order. */
+static void fill_with_numbers(uint32_t count)
+{
+	open_queue(NULL, count, sizeof(int));
+	for (uint32_t i = 0; i < count / 3; i++)
+		must(!act(PUT, 1, 0, MONSYNC_NOWAIT) && act(GET, 0, 0, MONSYNC_NOWAIT) == 1);
+	for (uint32_t i = 1; i <= count; i++)
+		must(!act(PUT, i, 0, MONSYNC_NOWAIT));
+}
+
+/* Takes @count messages, puts some of them back in a random order, and dies with the rest. */
+static void take_a_batch_and_die(uint32_t count)
+{
+	struct monsync_message *batch = calloc(count, sizeof(*batch));
+
+	for (uint32_t i = 0; i < count; i++)
+		must(!monsync_queue_take(queue, &batch[i], MONSYNC_NOWAIT));
+	for (uint32_t i = 0; i < count; i++)
+		monsync_queue_put_back(queue, &batch[random() % count]);
+	raise(SIGKILL);
+}
+
+TEST(messages_come_back_in_their_former_order)
+{
+	static const uint32_t counts[] = { 2, 8, 16, 17, 31, 256, 257, 5000, 50000 };
+	int status;
+
+	for (int i = 0; i < ARRAY_SIZE(counts); i++) {
+		fill_with_numbers(counts[i]);
+		for (uint32_t batch = counts[i] - 1; batch > counts[i] / 4; batch /= 2) {
+			if (!fork())
+				take_a_batch_and_die(batch);
+			ASSERT_TRUE(wait(&status) > 0 && WTERMSIG(status) == SIGKILL);
+		}
+		for (int number = 1; number <= counts[i]; number++)
+			ASSERT_EQ(number, I(GET));
+		ASSERT_EQ(-ETIMEDOUT, I(GET));
+		monsync_queue_close(queue);
+	}
 }
 
 TEST(a_slot_is_finished_once_and_only_in_the_way_that_it_is_held)

@@ -464,7 +464,7 @@ struct monsync_ioc_join {
  * The annex is mapped at INFO's annex_offset. For a set it is an array of words
  * as an rwlock has, one for each lock; the page's own word is unused, and a seat
  * is good for every lock. For a queue with slots it is a header, a record for each
- * slot and two rings of 8-byte cells. Otherwise it is the undo log, with room for
+ * slot, two rings and a tree. Otherwise it is the undo log, with room for
  * MONSYNC_UNDO_HEADER bytes more than undo_size. Those two are in the library's format.
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its
@@ -482,8 +482,10 @@ struct monsync_ioc_join {
 #define MONSYNC_SLOT_RECORD	16
 #define MONSYNC_SLOT_STRIDE(size)	(((__u64)(size) + 15) & ~15ULL)
 #define MONSYNC_SLOTS_CELLS(count)	((count) > 1 ? 2ULL << (31 - __builtin_clz((count) - 1)) : 1)
+#define MONSYNC_SLOTS_NODES(count)	((count) / 15 + 1)
 #define MONSYNC_SLOTS_ANNEX(count) \
-	(MONSYNC_SLOTS_HEADER + (__u64)(count) * MONSYNC_SLOT_RECORD + 16 * MONSYNC_SLOTS_CELLS(count))
+	(MONSYNC_SLOTS_HEADER + (__u64)(count) * MONSYNC_SLOT_RECORD + \
+	 8 * (2 * MONSYNC_SLOTS_CELLS(count) + MONSYNC_SLOTS_NODES(count)))
 
 #define MONSYNC_BELL_WANTED	1U	/* somebody waits, or is about to */
 #define MONSYNC_BELL_STEP	2U

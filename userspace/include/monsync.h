@@ -324,7 +324,7 @@ int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info
  *
  * A slot in hand belongs to a process and its handle, and any of its threads may finish
  * it. When that process ends or closes the handle, its reserved slots are freed, and its
- * taken messages are delivered again, ahead of the rest.
+ * taken messages are delivered again, ahead of the rest and in their former order.
  *
  *   -EPERM     the slot is not in hand, or not in the way that the call needs
  *   -EMSGSIZE  more than message_size; the slot stays reserved
@@ -351,6 +351,9 @@ int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *mess
 
 /* Frees a reserved slot, or returns a taken message to the back of the queue. */
 int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message);
+
+/* Returns a taken message to its place at the front of the queue. This delivery is not counted. */
+int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *message);
 
 /*
  * No message is committed after this. With none ready, the stream has ended once nobody has

@@ -23,7 +23,7 @@ static inline void *bytes_of(const struct slots *q, uint32_t nr)
 
 static inline bool find_message(const struct slots *q, struct sighting *seen)
 {
-	return (LOAD(q->header->again) & AGAIN_LEFT && monsync_slots_find_again(q, seen)) ||
+	return (LOAD(q->header->again) & AGAIN_WINNER && monsync_slots_find_again(q, seen)) ||
 	       find_head(q, READY, seen);
 }
 
@@ -303,6 +303,32 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 	if (place_in(message->private_word) == RESERVED)
 		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, false));
 	return count_in(&q->hands->taken, -1, pass_on(q, message, READY, false));
+}
+
+static int put_back(struct slots *q, struct monsync_message *message)
+{
+	uint32_t nr = message->private_slot;
+	struct slot *slot = &q->slots[nr];
+
+	monsync_note_release(q->obj);
+	WRITE_ONCE(slot->deliveries, READ_ONCE(slot->deliveries) - 1);
+	if (!SWAP(slot->word, message->private_word, make_word(AGAIN, 0, position_in(message->private_word, nr), nr)))
+		return -EPERM;
+	/* The next take by this process gives the slot the same word again. */
+	message->private_word = 0;
+	monsync_slots_reorder(q, nr);
+	ring_bell(q, MONSYNC_BELL_MESSAGE, 1);
+	return 0;
+}
+
+int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *message)
+{
+	int err = check_in_hand(queue, message);
+	struct slots *q = &queue->slots;
+
+	if (err || place_in(message->private_word) != TAKEN_UP)
+		return err ?: -EPERM;
+	return count_in(&q->hands->taken, -1, put_back(q, message));
 }
 
 int monsync_queue_shutdown(struct monsync_queue *queue)

@@ -6,7 +6,7 @@
  *                reserve             commit             take
  *   FREE ring ----------> RESERVED --------> READY ring ------> TAKEN --- done ---> FREE ring
  *                                                ^--- cancel ---|   ^
- *                                                 its holder ends   | take
+ *                                    put back, or its holder ends   | take
  *                                                               v   |
  *                                                               AGAIN
  *
@@ -44,13 +44,13 @@ struct hint {
 struct slots_header {
 	_Alignas(8) uint64_t shut;
 	uint64_t buried;		/* the page's count of ends, as far as their slots are back */
-	uint64_t again;			/* see AGAIN_LEFT */
+	uint64_t again;			/* the root of the tree in slots_order.c */
 	uint64_t drained;		/* after a shutdown, no slot below this has a message */
 	struct hint heads[2], tails[2];
 };
 
-/* The low bits of "again" say how many slots, from the last down, may be AGAIN. The rest count passes. */
-#define AGAIN_LEFT	((UINT64_C(1) << 25) - 1)
+/* The low bits of a node of that tree: a slot's number plus one, or 0 if none is AGAIN. */
+#define AGAIN_WINNER	((UINT64_C(1) << 25) - 1)
 
 struct slot {
 	_Alignas(8) uint64_t word;
@@ -108,6 +108,7 @@ struct slots {
 	struct slots_header *header;
 	struct slot *slots;
 	uint64_t *cells[2];
+	uint64_t *nodes;
 	uint64_t mask;		/* of a position, for its cell */
 	uint32_t count, message_size;
 	size_t stride;
@@ -256,6 +257,12 @@ int monsync_slots_put(struct slots *q, const void *message, size_t size, uint64_
 int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *size, uint64_t deadline);
 int monsync_slots_poll(struct slots *q, unsigned int bell);
 
+/* slots_order.c */
+
+/* For after slot @nr has become AGAIN. */
+void monsync_slots_reorder(const struct slots *q, uint32_t nr);
+bool monsync_slots_find_again(const struct slots *q, struct sighting *seen);
+
 /* slots_repair.c */
 
 #define NR_REMEMBERED 1024
@@ -267,7 +274,6 @@ struct answers {
 
 bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers);
 int monsync_slots_catch_up(struct slots *q);
-bool monsync_slots_find_again(const struct slots *q, struct sighting *seen);
 bool monsync_slots_are_drained(const struct slots *q);
 int monsync_slots_shutdown(struct slots *q);
 

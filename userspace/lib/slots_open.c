@@ -25,6 +25,7 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 	};
 	q->cells[FREE] = (uint64_t *)(q->slots + q->count);
 	q->cells[READY] = q->cells[FREE] + cells;
+	q->nodes = q->cells[READY] + cells;
 	if (q->hands == MAP_FAILED)
 		return -ENOMEM;
 	if (!madvise(q->hands, sizeof(*q->hands), MADV_WIPEONFORK))

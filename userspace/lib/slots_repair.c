@@ -74,14 +74,13 @@ static int bury(struct slots *q, uint64_t ends, uint64_t buried)
 {
 	struct answers answers = { 0 };
 	uint32_t again = 0;
-	uint64_t old;
 
-	for (uint32_t nr = 0; nr < q->count; nr++)
-		again += take_back(q, nr, &answers);
-	/* A new count of passes fails the swap of a search that began before this one. */
-	do {
-		old = LOAD(q->header->again);
-	} while (again && !SWAP(q->header->again, old, (old | AGAIN_LEFT) + 1 + q->count));
+	for (uint32_t nr = 0; nr < q->count; nr++) {
+		if (take_back(q, nr, &answers)) {
+			monsync_slots_reorder(q, nr);
+			again++;
+		}
+	}
 	if (answers.error)
 		return answers.error;
 	SWAP(q->header->buried, buried, ends);
@@ -109,22 +108,6 @@ int monsync_slots_catch_up(struct slots *q)
 	if (monsync_fd(q->obj) < 0)
 		return -EBADF;
 	return err ?: buried != ends ? bury(q, ends, buried) : 0;
-}
-
-/* All the searches after one pass go through the slots once, between them. */
-bool monsync_slots_find_again(const struct slots *q, struct sighting *seen)
-{
-	uint64_t again = LOAD(q->header->again);
-	uint32_t left = (again & AGAIN_LEFT) < q->count ? again & AGAIN_LEFT : q->count;
-
-	for (; left; left--) {
-		seen->nr = q->count - left;
-		seen->word = LOAD(q->slots[seen->nr].word);
-		if (place_in(seen->word) == AGAIN)
-			break;
-	}
-	SWAP(q->header->again, again, (again & ~AGAIN_LEFT) | left);
-	return left;
 }
 
 /* For one who has seen the shutdown flag. From here on, no commit succeeds. */
