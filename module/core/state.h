@@ -293,6 +293,7 @@ struct monsync_handle {
 	struct file *file;
 	struct list_head clients;
 	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
+	bool any_thread;	/* it was made with MONSYNC_F_ANY_THREAD */
 	bool may_acquire;	/* if only through read() */
 	bool discarded;		/* under registry_lock */
 

@@ -64,6 +64,7 @@ struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_threa
 	}
 	handle->file = file;
 	handle->may_acquire = true;
+	handle->any_thread = any_thread;
 	handle->by_process = any_thread || monsync_is_for_processes(obj);
 	monsync_registry_hold(handle, obj);
 	stream_open(file_inode(file), file);
@@ -74,7 +75,7 @@ static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
 	int fd;
 
-	if (flags && (flags != MONSYNC_F_ANY_THREAD || monsync_is_for_processes(handle->obj)))
+	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->kind == MONSYNC_KIND_SEM))
 		return -EINVAL;
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)

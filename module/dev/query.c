@@ -11,9 +11,7 @@
 
 static u32 flags_of(const struct monsync_handle *handle)
 {
-	bool any_thread = handle->by_process && !monsync_is_for_processes(handle->obj);
-
-	return handle->obj->flags | (any_thread ? MONSYNC_F_ANY_THREAD : 0);
+	return handle->obj->flags | (handle->any_thread ? MONSYNC_F_ANY_THREAD : 0);
 }
 
 long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)

@@ -621,6 +621,55 @@ TEST_F(slots, the_stream_ends_only_once_no_message_can_come_back)
 	EXPECT_EQ(-EPIPE, puppet_result(d));
 }
 
+TEST_F(slots, an_idle_thread_waits_for_the_job_of_another_on_its_handle)
+{
+	struct puppet *busy = puppet_thread("B", LIBRARY), *idle = puppet_thread("I", LIBRARY);
+
+	ASSERT_EQ(0, I(PUT, 1) ?: I(SHUT_DOWN));
+	ASSERT_EQ(1, DO(busy, Q(TAKE_ONE)));
+	EXPECT_EQ(-EPIPE, DO(busy, Q(GET), .deadline = MONSYNC_FOREVER));
+	EXPECT_EQ(-ETIMEDOUT, DO(idle, Q(GET)));
+	EXPECT_FALSE(is_readable(monsync_queue_poll_get(queue), 0));
+
+	/* Once another thread has finished its message, the taker is idle too. */
+	ASSERT_EQ(0, I(PUT_BACK));
+	ASSERT_EQ(1, I(TAKE_ONE));
+	EXPECT_EQ(-ETIMEDOUT, DO(busy, Q(GET)));
+	START(idle, Q(GET), .deadline = MONSYNC_FOREVER);
+	ASSERT_TRUE(await_waiters(obj, 2));
+	ASSERT_EQ(0, I(DONE));
+	EXPECT_EQ(-EPIPE, puppet_result(idle));
+}
+
+TEST_F(slots, a_handle_for_any_thread_is_one_caller)
+{
+	ASSERT_EQ(0, monsync_queue_open(&queue, own_name(), MONSYNC_ANY_THREAD, NULL));
+	ASSERT_EQ(0, I(PUT, 1) ?: I(SHUT_DOWN));
+	ASSERT_EQ(1, DO(puppet_thread("T", LIBRARY), Q(TAKE_ONE)));
+	EXPECT_EQ(-EPIPE, I(GET));
+}
+
+#define TASKS 3000
+
+TEST(each_task_of_a_thread_is_a_caller)
+{
+	static struct monsync_message messages[TASKS];
+	static uint64_t tasks[TASKS];
+
+	fill_with_numbers(TASKS);
+	ASSERT_EQ(0, I(SHUT_DOWN));
+	for (int i = 0; i < TASKS; i++) {
+		ASSERT_EQ(0, monsync_queue_take(queue, &messages[i], MONSYNC_NOWAIT));
+		tasks[i] = monsync_queue_switch_task(0);
+	}
+	for (int i = 0; i < TASKS; i += 2)
+		ASSERT_EQ(0, monsync_queue_done(queue, &messages[i]));
+	for (int i = 0; i < TASKS; i++) {
+		monsync_queue_switch_task(tasks[i]);
+		ASSERT_EQ(i % 2 ? -EPIPE : -ETIMEDOUT, I(GET));
+	}
+}
+
 /* Scale */
 
 #define CROWD 1000

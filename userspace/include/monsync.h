@@ -337,8 +337,8 @@ struct monsync_message {
 	uint32_t deliveries;	/* how often it has been taken: 1 the first time */
 
 	uint32_t private_slot;
-	uint64_t private_word;
-	uint64_t reserved[2];
+	uint64_t private_word, private_taker;
+	uint64_t reserved;
 };
 
 /* A producer reserves a slot, fills it in place and commits it. Order is that of the commits. */
@@ -357,9 +357,16 @@ int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *
 
 /*
  * No message is committed after this. With none ready, the stream has ended once nobody has
- * one in hand, and at once for a handle that has one itself. It may be repeated.
+ * one in hand, and at once for a caller that took one which is not finished. The caller is the
+ * thread or, with MONSYNC_ANY_THREAD, the whole handle. A shutdown may be repeated.
  */
 int monsync_queue_shutdown(struct monsync_queue *queue);
+
+/*
+ * For a scheduler that runs many tasks on one thread, so that each task is a caller of its own.
+ * The thread goes on as @task, which is 0 for a new one. Returns the task that it was until now.
+ */
+uint64_t monsync_queue_switch_task(uint64_t task);
 
 struct monsync_slot {
 	uint32_t number;

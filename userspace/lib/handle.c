@@ -11,11 +11,10 @@
 
 #include "internal.h"
 
-#define SERIAL_STEP	8
-#define SERIAL_TOP	(UINT64_C(1) << 63)	/* so that no serial is 0 */
+#define SERIAL_TOP (UINT64_C(1) << 63)	/* so that no serial is 0 */
 
 /* Each copy of the library counts from a random start, so that no two ever meet. */
-static uint64_t new_serial(void)
+uint64_t monsync_new_serial(void)
 {
 	static _Alignas(8) uint64_t last;
 	uint64_t start = 0, unset = 0;
@@ -101,7 +100,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 	if (!obj)
 		return -ENOMEM;
 	*obj = (struct monsync){
-		.serial = new_serial(),
+		.serial = monsync_new_serial(),
 		.max = path == MONSYNC_SEM ? info->max : 0,
 		.kind = info->kind,
 		.flags = info->flags,

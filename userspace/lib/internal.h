@@ -78,6 +78,11 @@ static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64
 	return offset <= obj->data_size && size <= obj->data_size - offset;
 }
 
+#define SERIAL_STEP 8
+
+/* A multiple of SERIAL_STEP that no copy of the library in this process has given before. */
+uint64_t monsync_new_serial(void);
+
 /* INFO, for a descriptor that may be anything. It refuses a module of another release. */
 int monsync_describe_fd(int fd, struct monsync_ioc_info *info);
 

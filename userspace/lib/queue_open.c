@@ -38,13 +38,6 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 	return err;
 }
 
-/* Slots in hand are a process's anyway. */
-static int open_slots(struct monsync **out, const char *name, unsigned int flags,
-		      const struct monsync_attr *attr)
-{
-	return monsync_open_object(out, MONSYNC_SLOTS, name, flags & ~MONSYNC_ANY_THREAD, attr);
-}
-
 /* One that is only opened, with nothing asked of it, may have slots. */
 static int open_bytes(struct monsync **out, const char *name, unsigned int flags, struct monsync_attr attr)
 {
@@ -60,7 +53,7 @@ static int open_bytes(struct monsync **out, const char *name, unsigned int flags
 	err = monsync_open_object(out, MONSYNC_MONITOR, name, flags | MONSYNC_QUEUE, &attr);
 	if (err != -EPROTOTYPE || creates || attr.data_size || flags & (MONSYNC_FIFO | MONSYNC_PRIORITY))
 		return err;
-	return open_slots(out, name, flags, &attr);
+	return monsync_open_object(out, MONSYNC_SLOTS, name, flags, &attr);
 }
 
 static int open_either(struct monsync **out, const char *name, unsigned int flags,
@@ -72,7 +65,7 @@ static int open_either(struct monsync **out, const char *name, unsigned int flag
 		return monsync_invalid("a queue cannot be Hoare, recursive or peekable");
 	if (attr.undo_size)
 		return monsync_invalid("a queue repairs itself, and takes no undo_size");
-	return attr.count || attr.message_size ? open_slots(out, name, flags, &attr) :
+	return attr.count || attr.message_size ? monsync_open_object(out, MONSYNC_SLOTS, name, flags, &attr) :
 						 open_bytes(out, name, flags, attr);
 }
 
@@ -83,8 +76,7 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 		return open_either(out, name, flags & ~MONSYNC_QUEUE, attr);
 	if (kind < MONSYNC_MONITOR || kind > MONSYNC_SLOTS)
 		return monsync_invalid("the kind is not one of enum monsync_kind");
-	return kind == MONSYNC_SLOTS ? open_slots(out, name, flags, attr) :
-				       monsync_open_object(out, kind, name, flags, attr);
+	return monsync_open_object(out, kind, name, flags, attr);
 }
 
 int monsync_queue_open(struct monsync_queue **out, const char *name, unsigned int flags,

@@ -4,6 +4,7 @@
 #include <sys/syscall.h>
 
 #include "queue.h"
+#include "slots_takers.h"
 
 #define MOST_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
 
@@ -63,7 +64,7 @@ static slow_path bool is_at_end(const struct slots *q)
 {
 	struct sighting seen;
 
-	return monsync_slots_are_drained(q) || (READ_ONCE(q->hands->taken) && !find_message(q, &seen));
+	return monsync_slots_are_drained(q) || (monsync_is_taker(q) && !find_message(q, &seen));
 }
 
 static inline int try_take(struct slots *q, size_t capacity, struct monsync_message *message)
@@ -252,6 +253,14 @@ static inline int count_in(uint32_t *in_hand, int change, int err)
 	return err;
 }
 
+/* For a taken message whose release gave @err. */
+static inline int finished(struct slots *q, const struct monsync_message *message, int err)
+{
+	if (!err)
+		remove_taker(q, (uint32_t)message->private_taker);
+	return count_in(&q->hands->taken, -1, err);
+}
+
 int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
 {
 	struct slots *q = &queue->slots;
@@ -264,10 +273,12 @@ int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *m
 int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
 {
 	struct slots *q = &queue->slots;
+	int err;
 
-	if (!is_for_slots(queue, message))
-		return slots_misuse(queue);
-	return count_in(&q->hands->taken, 1, take(q, SIZE_MAX, message, deadline));
+	err = is_for_slots(queue, message) ? take(q, SIZE_MAX, message, deadline) : slots_misuse(queue);
+	if (!err)
+		message->private_taker = add_taker(q);
+	return count_in(&q->hands->taken, 1, err);
 }
 
 int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *message, size_t size)
@@ -290,7 +301,7 @@ int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *mess
 
 	if (err || place_in(message->private_word) != TAKEN_UP)
 		return err ?: -EPERM;
-	return count_in(&q->hands->taken, -1, pass_on(q, message, FREE, false));
+	return finished(q, message, pass_on(q, message, FREE, false));
 }
 
 int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message)
@@ -302,7 +313,7 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 		return err;
 	if (place_in(message->private_word) == RESERVED)
 		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, false));
-	return count_in(&q->hands->taken, -1, pass_on(q, message, READY, false));
+	return finished(q, message, pass_on(q, message, READY, false));
 }
 
 static int put_back(struct slots *q, struct monsync_message *message)
@@ -328,7 +339,7 @@ int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *
 
 	if (err || place_in(message->private_word) != TAKEN_UP)
 		return err ?: -EPERM;
-	return count_in(&q->hands->taken, -1, put_back(q, message));
+	return finished(q, message, put_back(q, message));
 }
 
 int monsync_queue_shutdown(struct monsync_queue *queue)

@@ -100,6 +100,8 @@ struct hands {
 	uint32_t id;		/* 0 until it has joined */
 	uint32_t reserved, taken;
 	struct backoff backoffs[MONSYNC_NR_BELLS];
+	uint32_t last_probe;	/* of any search for a free entry */
+	_Alignas(64) uint64_t takers[];	/* see slots_takers.h */
 };
 
 struct slots {
@@ -111,6 +113,7 @@ struct slots {
 	uint64_t *nodes;
 	uint64_t mask;		/* of a position, for its cell */
 	uint32_t count, message_size;
+	uint32_t nr_takers;	/* a power of two */
 	size_t stride;
 };
 

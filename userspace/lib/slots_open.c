@@ -2,7 +2,12 @@
 /* Opening, inspecting and closing a queue with slots. */
 #include <sys/mman.h>
 
-#include "slots.h"
+#include "slots_takers.h"
+
+static size_t hands_size(const struct slots *q)
+{
+	return sizeof(*q->hands) + q->nr_takers * sizeof(*q->hands->takers);
+}
 
 int monsync_slots_init(struct slots *q, struct monsync *obj)
 {
@@ -15,22 +20,24 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 		return err;
 	*q = (struct slots){
 		.obj = obj,
-		.hands = mmap(NULL, sizeof(*q->hands), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
 		.header = (struct slots_header *)annex,
 		.slots = (struct slot *)(annex + MONSYNC_SLOTS_HEADER),
 		.mask = cells - 1,
 		.count = info.count,
 		.message_size = info.message_size,
+		.nr_takers = 2 * cells > FIRST_TAKERS ? (uint32_t)(2 * cells) : FIRST_TAKERS,
 		.stride = MONSYNC_SLOT_STRIDE(info.message_size),
 	};
 	q->cells[FREE] = (uint64_t *)(q->slots + q->count);
 	q->cells[READY] = q->cells[FREE] + cells;
 	q->nodes = q->cells[READY] + cells;
+	q->hands = mmap(NULL, hands_size(q), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
+			-1, 0);
 	if (q->hands == MAP_FAILED)
 		return -ENOMEM;
-	if (!madvise(q->hands, sizeof(*q->hands), MADV_WIPEONFORK))
+	if (!madvise(q->hands, hands_size(q), MADV_WIPEONFORK))
 		return 0;
-	munmap(q->hands, sizeof(*q->hands));
+	munmap(q->hands, hands_size(q));
 	return -ENOMEM;
 }
 
@@ -39,7 +46,7 @@ void monsync_slots_exit(struct slots *q)
 {
 	if (q->hands->id && !q->hands->reserved && !q->hands->taken)
 		monsync_call(q->obj, MONSYNC_IOC_PART, 0);
-	munmap(q->hands, sizeof(*q->hands));
+	munmap(q->hands, hands_size(q));
 }
 
 static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t word, uint32_t deliveries)
