@@ -136,6 +136,9 @@ void monsync_cond_suspend(struct monsync_request *req)
  */
 void monsync_cond_step_out(struct monsync_request *req)
 {
+	/* A byte queue keeps nothing for a waiter that is not on its condition. */
+	if (req->obj->flags & MONSYNC_F_QUEUE && req->index >= MONSYNC_COND_LONGEST)
+		monsync_cond_give_up(req, 0);
 	if (monsync_is_on_cond(req)) {
 		monsync_waitlist_put(req, MONSYNC_COND_AWAY + req->index);
 	} else if (req->op != MONSYNC_OP_SIGNAL && req->signal != MONSYNC_HANDED) {

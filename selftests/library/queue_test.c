@@ -280,6 +280,108 @@ TEST_F(queue, a_large_put_does_not_swallow_the_room_for_a_small_one)
 	ASSERT_EQ(100, get(LARGEST, MONSYNC_FOREVER));
 }
 
+#define SMALL		8	/* a record of 16 bytes */
+#define LONG_WAIT_NS	150000000
+
+static uint64_t longest_wait(void)
+{
+	struct monsync_party party;
+	struct monsync_info info;
+
+	must(!monsync_inspect(monitor, &info, &party, 1));
+	return info.waiters ? party.waited_ns : 0;
+}
+
+static void fill_with_small_messages(void)
+{
+	while (!put(SMALL, MONSYNC_NOWAIT))
+		;
+}
+
+/* Takes each small message's room again at once, if it may. Says whether a large one came out. */
+static bool keep_it_full_for_a_round(void)
+{
+	int size = get(LARGEST, MONSYNC_NOWAIT);
+
+	fill_with_small_messages();
+	return size > SMALL;
+}
+
+static int put_from_an_event_loop(const struct call *c)
+{
+	int err, fd;
+
+	while ((err = put(c->n, MONSYNC_NOWAIT)) == -ETIMEDOUT) {
+		fd = monsync_queue_poll_put(queue, c->n);
+		must(is_readable(fd, PATIENCE_MS) && !close(fd));
+	}
+	return err;
+}
+
+TEST_F(queue, small_puts_do_not_starve_a_large_one)
+{
+	for (unsigned int flags = 0; flags <= MONSYNC_FIFO; flags += MONSYNC_FIFO) {
+		open_queue(NULL, flags, HEADER + CAPACITY);
+		for (int polls = 0; polls < 2; polls++) {
+			struct puppet *large = CLIENT("L");
+
+			fill_with_small_messages();
+			START(large, FUNCTION, monitor, LARGEST / 2, MONSYNC_FOREVER,
+			      .function = polls ? put_from_an_event_loop : puppet_put);
+			ASSERT_TRUE(await_waiters(monitor, 1));
+			ASSERT_TRUE(eventually(keep_it_full_for_a_round()));
+			ASSERT_EQ(0, puppet_result(large));
+		}
+	}
+}
+
+/* Leaves room for one small message, which is being kept for the puppet. */
+static struct puppet *make_a_large_put_wait_long(void)
+{
+	struct puppet *large = CLIENT("L");
+
+	fill_with_small_messages();
+	must(BLOCKS(large, PUT(LARGEST)) && eventually(longest_wait() > LONG_WAIT_NS));
+	must(get(LARGEST, MONSYNC_NOWAIT) == SMALL);
+	return large;
+}
+
+TEST_F(queue, no_room_is_kept_for_a_put_that_is_stopped_or_killed)
+{
+	struct puppet *large = make_a_large_put_wait_long();
+
+	puppet_stop(large);
+	ASSERT_EQ(0, put(SMALL, MONSYNC_NOWAIT));
+	puppet_continue(large);
+	ASSERT_TRUE(eventually(get(LARGEST, MONSYNC_NOWAIT) && put(SMALL, MONSYNC_NOWAIT) == -ETIMEDOUT));
+	puppet_kill(large);
+	ASSERT_EQ(0, put(SMALL, MONSYNC_NOWAIT));
+}
+
+TEST_F(queue, a_consumer_that_puts_does_not_wait_for_ever_behind_a_large_put)
+{
+	struct puppet *large = make_a_large_put_wait_long();
+
+	ASSERT_EQ(0, put(SMALL, monsync_after_ms(PATIENCE_MS)));
+	ASSERT_FALSE(puppet_returned(large));
+}
+
+/* The consumer is held in a handler while each message comes and goes, so it loses every race. */
+TEST_F(queue, a_get_that_keeps_losing_is_served_next)
+{
+	struct puppet *slow = CLIENT("S");
+
+	ASSERT_TRUE(BLOCKS(slow, GET(LARGEST)) && eventually(longest_wait() > LONG_WAIT_NS));
+	puppet_hold_in_handler(slow, SIG_RESTART);
+	ASSERT_EQ(0, put(1, MONSYNC_NOWAIT));
+	ASSERT_EQ(1, get(LARGEST, MONSYNC_NOWAIT));
+	puppet_leave_handler(slow);
+	AWAIT_STATE("| S@3", monitor);
+
+	ASSERT_EQ(0, put(2, MONSYNC_NOWAIT));
+	ASSERT_EQ(2, puppet_result(slow));
+}
+
 TEST_F(queue, one_get_can_make_room_for_several_puts)
 {
 	struct puppet *p[] = { CLIENT("A"), CLIENT("B"), CLIENT("C") };

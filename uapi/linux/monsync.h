@@ -505,6 +505,20 @@ struct monsync_ioc_join {
 #define MONSYNC_POST_SIGNAL	0x1000U
 #define MONSYNC_POST_BROADCAST	0x2000U
 
+/*
+ * A byte queue's longest waiter for a message, and for room, each have a condition from
+ * this one on. Such a wait ends if the thread is stopped, so that others can tell.
+ */
+#define MONSYNC_COND_LONGEST	3
+
+/* That waiter. Only the library uses this: see queue_fair.c. */
+struct monsync_longest {
+	__aligned_u64 since, progress, amount;
+	__u16 priority;
+	__u8 polls, woken;
+	__u32 pad;
+};
+
 /**
  * struct monsync_page - what an object shares with the library
  * @word: see above
@@ -526,6 +540,7 @@ struct monsync_ioc_join {
  * @bells: for each of its bells, a count of the rings, and MONSYNC_BELL_WANTED
  * @takes: if it is peekable, counts the exclusive holds that the library has taken
  * @grants: and the times that the module has published the word with such a hold
+ * @longest: a byte queue's longest waiter for a message, and for room
  */
 struct monsync_page {
 	__aligned_u64 word;
@@ -541,6 +556,7 @@ struct monsync_page {
 	__u32 bells[MONSYNC_NR_BELLS];
 	__aligned_u64 takes;
 	__aligned_u64 grants;
+	struct monsync_longest longest[2];
 };
 
 #endif /* _UAPI_LINUX_MONSYNC_H */

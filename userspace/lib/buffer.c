@@ -24,7 +24,7 @@ void monsync_buffer_spin(struct need *need)
 
 int monsync_buffer_fail(struct monsync *monitor, int err)
 {
-	for (unsigned int cond = MESSAGE; cond <= ROOM; cond++)
+	for (unsigned int cond = MESSAGE; cond <= LONGEST_ROOM; cond++)
 		monsync_broadcast(monitor, cond);
 	monsync_leave(monitor);
 	return err;
@@ -33,11 +33,19 @@ int monsync_buffer_fail(struct monsync *monitor, int err)
 /* Whether the need is met, after a repair if @entered calls for one. An error is outside. */
 static inline int look(struct need *need, int entered)
 {
-	int err = entered == MONSYNC_OWNER_DIED ? monsync_rollback(need->entry.obj) : 0;
-	uint64_t level;
+	int ret = entered == MONSYNC_OWNER_DIED ? monsync_rollback(need->entry.obj) : 0;
 
-	err = err ?: need->look(need, &level);
-	return err ? monsync_buffer_fail(need->entry.obj, err) : is_met(need, level);
+	ret = ret ?: need->look(need);
+	return ret < 0 ? monsync_buffer_fail(need->entry.obj, ret) : ret;
+}
+
+static struct pause plan_pause(struct need *need, bool polls)
+{
+	struct pause pause = { .cond = polls && need->cond == MESSAGE ? MESSAGE_POLLED : need->cond };
+
+	if (need->prepare)
+		need->prepare(need, polls, &pause);
+	return pause;
 }
 
 /*
@@ -46,14 +54,26 @@ static inline int look(struct need *need, int entered)
  */
 static slow_path int wait_until_met(struct need *need)
 {
-	struct monsync_ioc_wait args = { .cond = need->cond, .deadline = need->entry.deadline };
 	struct monsync *monitor = need->entry.obj;
+	uint64_t deadline = need->entry.deadline;
 	int ending = -ETIMEDOUT, ret;
 
-	while (args.deadline != MONSYNC_NOWAIT) {
+	while (deadline != MONSYNC_NOWAIT) {
+		struct pause pause = plan_pause(need, false);
+		uint64_t next_look = pause.ms ? monsync_after_ms(pause.ms) : MONSYNC_FOREVER;
+		struct monsync_ioc_wait args = { .cond = pause.cond, .deadline = deadline };
+
+		if (next_look < deadline)
+			args.deadline = next_look;
 		while ((ret = monsync_call(monitor, MONSYNC_IOC_WAIT_OR_LEAVE, (uintptr_t)&args)) == -EINTR) {
 			ending = -EINTR;
+			deadline = MONSYNC_NOWAIT;
 			args.deadline = MONSYNC_NOWAIT;
+		}
+		if (ret == -ETIMEDOUT && next_look < deadline) {
+			ret = monsync_enter(monitor, deadline);
+			if (ret < 0)
+				return ret;
 		}
 		if (ret < 0)
 			return ret == -ETIMEDOUT ? ending : buffer_leave(monitor, ret);
@@ -82,9 +102,9 @@ int monsync_readable_now(void)
 	return monsync_syscall(SYS_eventfd2, 1, EFD_CLOEXEC, 0);
 }
 
-static int readable_in_a_moment(void)
+static int readable_after(unsigned int ms)
 {
-	const struct itimerspec when = { .it_value.tv_nsec = MOMENT_MS * 1000000 };
+	const struct itimerspec when = { .it_value.tv_nsec = ms * 1000000L };
 	int saved = errno;
 	int fd = monsync_syscall(SYS_timerfd_create, CLOCK_MONOTONIC, TFD_CLOEXEC, 0);
 
@@ -99,13 +119,15 @@ int monsync_buffer_poll(struct need *need)
 {
 	struct monsync *monitor = need->entry.obj;
 	int ret = monsync_enter(monitor, need->entry.deadline);
+	struct pause pause;
 
 	if (ret < 0)
-		return ret == -ETIMEDOUT ? readable_in_a_moment() : ret;
+		return ret == -ETIMEDOUT ? readable_after(MOMENT_MS) : ret;
 	ret = look(need, ret);
 	if (ret)
 		return ret < 0 ? ret : buffer_leave(monitor, 0) ?: monsync_readable_now();
-	ret = monsync_request_start(monitor, MONSYNC_WAIT, need->cond == MESSAGE ? MESSAGE_POLLED : ROOM);
+	pause = plan_pause(need, true);
+	ret = pause.ms ? readable_after(pause.ms) : monsync_request_start(monitor, MONSYNC_WAIT, pause.cond);
 	monsync_leave(monitor);
 	return ret;
 }

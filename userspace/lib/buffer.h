@@ -13,7 +13,13 @@
  * one is signalled for each. Room that is too small for one put may do for the
  * next, and an event loop may be slow to act, so those are all told.
  */
-enum { MESSAGE, MESSAGE_POLLED, ROOM };
+enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM };
+
+/* How to wait: on this condition, and for no longer than this before the next look. */
+struct pause {
+	unsigned int cond;
+	unsigned int ms;	/* 0 for no limit */
+};
 
 /* What a call waits for: a MESSAGE, which any level above 0 has, or ROOM. */
 struct need {
@@ -22,8 +28,10 @@ struct need {
 	const uint64_t *level;		/* how full the buffer is, in its own unit */
 	uint64_t most;			/* the highest level that leaves room */
 	struct backoff *backoff;
-	/* Inside the monitor: checks the header, and gives the level that it has. */
-	int (*look)(struct need *need, uint64_t *level);
+	/* Inside the monitor: checks the header, and says whether the caller can go on. */
+	int (*look)(struct need *need);
+	/* If it cannot, and is about to sleep or to poll: this may choose another way to wait. */
+	void (*prepare)(struct need *need, bool polls, struct pause *pause);
 };
 
 static inline bool is_met(const struct need *need, uint64_t level)

@@ -2,19 +2,16 @@
 /* Putting and getting, and the byte queue's way of that. */
 #include "queue.h"
 
-struct visit {
-	struct need need;
-	const struct ring *ring;
-	struct ring_header now;
-};
-
-static int look(struct need *need, uint64_t *level)
+static int look(struct need *need)
 {
+	const struct monsync_longest *longest = need->entry.obj->page->longest;
 	struct visit *visit = (struct visit *)need;
 	int err = ring_read(visit->ring, &visit->now);
 
-	*level = visit->now.used;
-	return err;
+	if (err || !is_met(need, visit->now.used))
+		return err;
+	visit->is_contested = READ_ONCE(longest[0].since) | READ_ONCE(longest[1].since);
+	return likely(!visit->is_contested) || !monsync_queue_must_yield(visit);
 }
 
 /* For a MESSAGE, or for ROOM for one of @size. */
@@ -28,8 +25,10 @@ static inline struct need *plan(struct visit *visit, struct monsync_queue *queue
 		.most = queue->ring.capacity - record_size(size),
 		.backoff = &queue->backoff,
 		.look = look,
+		.prepare = monsync_queue_prepare_wait,
 	};
 	visit->ring = &queue->ring;
+	visit->since = 0;
 	return &visit->need;
 }
 
@@ -58,6 +57,8 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 		return monsync_buffer_fail(queue->monitor, err);
 	ring_copy_in(&queue->ring, &visit.now, message, size);
 	ring_push(&queue->ring, &visit.now, size);
+	if (!likely(!visit.is_contested))
+		monsync_queue_after_transfer(&visit);
 	announce_message(queue->monitor);
 	return buffer_leave(queue->monitor, 0);
 }
@@ -87,6 +88,8 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 	}
 	ring_copy_out(&queue->ring, &visit.now, buffer, length);
 	ring_pop(&queue->ring, &visit.now, length);
+	if (!likely(!visit.is_contested))
+		monsync_queue_after_transfer(&visit);
 	announce_room(queue->monitor);
 	return buffer_leave(queue->monitor, 0);
 }

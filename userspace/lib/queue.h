@@ -21,6 +21,20 @@ static inline bool has_slots(const struct monsync_queue *queue)
 	return !queue->ring.capacity;
 }
 
+/* One put or get on a byte queue. */
+struct visit {
+	struct need need;
+	const struct ring *ring;
+	struct ring_header now;
+	uint64_t since;		/* when it first had to wait, or 0 */
+	bool is_contested;	/* at its last look, the page named a longest waiter */
+};
+
+/* queue_fair.c. Each is for the monitor's owner. */
+bool monsync_queue_must_yield(const struct visit *visit);
+void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pause);
+void monsync_queue_after_transfer(const struct visit *visit);
+
 /* For a call that needs slots and its pointers, and lacks one or the other. */
 static inline int slots_misuse(const struct monsync_queue *queue)
 {

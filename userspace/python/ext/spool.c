@@ -25,13 +25,12 @@ struct visit {
 	struct spool *spool;
 };
 
-static int look(struct need *need, uint64_t *level)
+static int look(struct need *need)
 {
 	struct spool *spool = ((struct visit *)need)->spool;
 
 	tidy(spool->shared, spool->file);
-	*level = spool->shared->state.count;
-	return 0;
+	return is_met(need, spool->shared->state.count);
 }
 
 static struct visit visit_for(struct spool *spool, uint64_t limit, uint64_t deadline)
