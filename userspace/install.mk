@@ -39,6 +39,7 @@ define files
 $(call put_all,755,$(programs),$(BINDIR))
 $(call put_all,755,$(demos),$(LIBEXECDIR)/monsync)
 $(call put_all,644,$(wildcard include/*.h include/*.hpp),$(INCLUDEDIR))
+$(call put_all,644,$(wildcard include/monsyncpp/*.hpp),$(INCLUDEDIR)/monsyncpp)
 $(call put_all,644,$(top)/uapi/linux/monsync.h,$(INCLUDEDIR)/linux)
 $(call put_all,644,$(out)/libmonsync.a,$(LIBDIR))
 $(call put,644,$(out)/$(soname),$(LIBDIR)/libmonsync.so.$(version))
@@ -68,7 +69,7 @@ install: all
 uninstall:
 	@$(files)
 	@for dir in "$(DESTDIR)$(PYTHONDIR)/monsync/mp" "$(DESTDIR)$(PYTHONDIR)/monsync" \
-		   "$(DESTDIR)$(LIBEXECDIR)/monsync"; do \
+		   "$(DESTDIR)$(LIBEXECDIR)/monsync" "$(DESTDIR)$(INCLUDEDIR)/monsyncpp"; do \
 		rm -rf "$$dir/__pycache__"; \
 		[ ! -d "$$dir" ] || rmdir --ignore-fail-on-non-empty "$$dir"; \
 	done

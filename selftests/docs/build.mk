@@ -11,7 +11,7 @@ $(call step,DOC) docs/extract -v dir=$(@D) $(call documents,$(1)) >$@.new
 @while read -r source; do \
 	case $$source in \
 	*.c) compiler="$(CC)" ;; \
-	*.cpp) compiler="$(CXX)" ;; \
+	*.cpp) compiler="$(CXX) $$(grep -q stop_token $$source && echo -std=c++20)" ;; \
 	*) continue ;; \
 	esac; \
 	$$compiler -I$(1)/userspace/include -I$(1)/uapi -Wall -Wextra -Werror $(CFLAGS) $(LDFLAGS) \
@@ -22,8 +22,8 @@ endef
 
 all: $(examples)/list
 
-$(examples)/list: $(wildcard $(call documents,$(top)) $(top)/userspace/include/* $(top)/uapi/linux/*) \
-		  docs/extract docs/build.mk | user
+$(examples)/list: $(wildcard $(call documents,$(top)) $(top)/userspace/include/*.* \
+		  $(top)/userspace/include/*/* $(top)/uapi/linux/*) docs/extract docs/build.mk | user
 	@rm -rf $(@D)
 	$(call build_examples,$(top),-L$(out) -lmonsync)
 

@@ -215,6 +215,9 @@ MONSYNC_FAST_ int monsync_leave(struct monsync *monitor);
  */
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline);
 
+/* Mesa only. The same, but it ends with -ECANCELED, inside too, once the descriptor @cancel is readable. */
+int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int cancel, uint64_t deadline);
+
 /* Under Hoare, the waiter runs first, and the result can be MONSYNC_OWNER_DIED. */
 int monsync_signal(struct monsync *monitor, unsigned int cond);
 

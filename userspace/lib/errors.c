@@ -10,6 +10,7 @@ static const struct {
 	{ MONSYNC_OWNER_DIED, "an owner died, and the data may be half-written" },
 	{ -ETIMEDOUT, "timed out" },
 	{ -EINTR, "interrupted by a signal handler" },
+	{ -ECANCELED, "the wait was cancelled" },
 	{ -EPERM, "not permitted: the caller does not hold the object, or did not create it" },
 	{ -EDEADLK, "deadlock: the caller holds the object already, or is in a cycle of waits" },
 	{ -EOVERFLOW, "more tokens than the semaphore's maximum" },

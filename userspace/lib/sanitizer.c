@@ -74,6 +74,7 @@ static bool acquired(unsigned int cmd, int result)
 	case MONSYNC_IOC_ACQUIRE:
 	case MONSYNC_IOC_SIGNAL:
 	case MONSYNC_IOC_TRY_UPGRADE:
+	case MONSYNC_IOC_REENTER:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
 		return result >= 0;
 	case MONSYNC_IOC_WAIT:

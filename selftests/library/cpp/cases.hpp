@@ -51,6 +51,15 @@ inline monsync_attr with(uint32_t value, uint64_t data_size, uint64_t undo_size 
 	return attr;
 }
 
+inline queue new_slots(uint32_t count = 2)
+{
+	monsync_attr attr = {};
+
+	attr.count = count;
+	attr.message_size = 8;
+	return queue(nullptr, 0, attr);
+}
+
 /* Runs @call in a child, and returns its wait status. */
 template <class Call>
 int in_child(Call call)

@@ -8,23 +8,27 @@ struct accounts {
 	int mine, yours;
 };
 
+static_assert(!std::is_constructible_v<transaction, monitor &>);
+
 template <class Object>
-static void a_transaction_commits_unless_it_throws()
+static void a_transaction_commits_only_if_its_function_returns()
 {
 	Object bank(nullptr, 0, with(0, sizeof(accounts), 256));
 	accounts &money = bank.template data<accounts>();
-	auto transfer = [&](int amount) {
-		transaction change(bank);
+	auto half = [&](transaction &change) { return change.save(money.mine) -= 10; };
 
-		change.save(money.mine) -= amount;
-		if (amount > 10)
-			throw amount;
-		change.save(money.yours) += amount;
-	};
-
-	transfer(10);
-	must(throws<int>([&] { transfer(11); }));
-	must(money.mine == -10 && money.yours == 10 && !bank.info().holders);
+	must(bank.atomically([&](transaction &change) { change.save(money.yours) -= half(change); }));
+	must(!bank.atomically([&](transaction &change) { return half(change) > 0; }));
+	must(throws<int>([&] { bank.atomically([&](transaction &change) { throw half(change); }); }));
+	std::thread([&] {
+		bank.atomically([&](transaction &change) {
+			half(change);
+			pthread_cancel(pthread_self());
+			pause();
+		});
+	}).join();
+	must(money.mine == -10 && money.yours == 10 && !bank.info().holders && !bank.info().deaths);
+	must(bank.atomically([&](transaction &change) { return change.save(money.mine) = 0; }) == 0 && !money.mine);
 }
 
 template <template <class> class Guard, class Object>
@@ -34,10 +38,10 @@ static void a_log_is_the_default_repair()
 	int &money = bank.template data<int>();
 
 	must(in_child([&] {
-		transaction change(bank);
-
-		change.save(money) = 1;
-		raise(SIGKILL);
+		bank.atomically([&](transaction &change) {
+			change.save(money) = 1;
+			raise(SIGKILL);
+		});
 	}) == SIGKILL);
 	must(money == 1);
 	Guard<Object> guard(bank);
@@ -45,19 +49,19 @@ static void a_log_is_the_default_repair()
 	must(money == 0 && bank.info().consistent);
 }
 
-static void a_transaction_during_unwinding_commits()
+static void a_transaction_that_an_inner_one_has_undone_does_not_commit_its_rest()
 {
-	static monitor bank(nullptr, 0, with(0, sizeof(int), 256));
-	struct farewell {
-		~farewell() { transaction(bank).save(bank.data<int>()) = 1; }
-	};
+	monitor bank(nullptr, MONSYNC_RECURSIVE, with(0, sizeof(accounts), 256));
+	accounts &money = bank.data<accounts>();
 
-	must(throws<int>([] {
-		farewell last;
-
-		throw 1;
-	}));
-	must(bank.data<int>() == 1);
+	must(throws<std::system_error>([&] {
+		bank.atomically([&](transaction &outer) {
+			outer.save(money.mine) -= 10;
+			bank.atomically([](transaction &) { return false; });
+			outer.save(money.yours) += 10;
+		});
+	}, "inner transaction"));
+	must(!money.mine && !money.yours);
 }
 
 static void a_save_that_fails_says_why_and_rolls_back()
@@ -65,15 +69,31 @@ static void a_save_that_fails_says_why_and_rolls_back()
 	monitor plain(nullptr, 0, with(0, 8)), bank(nullptr, 0, with(0, 1024, 64));
 	int &money = bank.data<int>(), outside = 0;
 
-	must(throws<std::system_error>([&] { transaction change(plain); }, "no undo log"));
-	must(throws<std::system_error>([&] { transaction(bank).save(outside); }, "not a part"));
+	must(throws<std::system_error>([&] { plain.atomically([](transaction &) {}); }, "no undo log"));
 	must(throws<std::system_error>([&] {
-		transaction change(bank);
-
-		change.save(money) = 1;
-		change.save(&money, 1024);
+		bank.atomically([&](transaction &change) { change.save(outside); });
+	}, "not inside"));
+	must(throws<std::system_error>([&] {
+		bank.atomically([&](transaction &change) {
+			change.save(money) = 1;
+			change.save(&money, 1024);
+		});
 	}, "log is full"));
 	must(!money && !plain.info().holders && !bank.info().holders);
+}
+
+static void owner_died_says_how_to_go_on()
+{
+	monitor bare(nullptr), logged(nullptr, 0, with(0, 1024, 8));
+
+	must(!in_child([&] {
+		std::lock(bare, logged);
+		must(throws<std::system_error>([&] { logged.save(logged.data<char[1024]>()); }));
+	}));
+	must(throws<owner_died>([&] { logged.lock(); }, "incomplete"));
+	must(throws<owner_died>([&] { bare.lock(); }, "on_owner_died()"));
+	bare.on_owner_died([] {});
+	must(std::unique_lock(bare).owns_lock());
 }
 
 static void a_queue_carries_any_bytes_in_order()
@@ -116,16 +136,7 @@ static void a_peek_is_a_copy_and_tells_of_a_death()
 	must(!in_child([&] { bank.lock(); }));
 	must(throws<owner_died>([&] { (void)bank.peek<int>(); }));
 	must(throws<std::length_error>([&] { (void)bank.peek<long double>(); }));
-	must(throws<std::system_error>([] { (void)monitor(nullptr, 0, with(0, 4)).peek<int>(); }, "PEEKABLE"));
-}
-
-static queue new_slots()
-{
-	monsync_attr attr = {};
-
-	attr.count = 2;
-	attr.message_size = 8;
-	return queue(nullptr, 0, attr);
+	must(throws<std::system_error>([] { (void)monitor(nullptr, 0, with(0, 4)).peek<int>(); }, "peekable"));
 }
 
 static void a_slot_sends_nothing_unless_it_is_committed()
@@ -135,34 +146,49 @@ static void a_slot_sends_nothing_unless_it_is_committed()
 	must(jobs.reserve().size() == 8);
 	slot first = jobs.reserve(), second = jobs.reserve();
 
-	must(!jobs.try_reserve_for(1ms) && !jobs.try_take_for(1ms));
+	must(!jobs.try_reserve_for(1ms) && !jobs.try_claim_for(1ms));
 	memcpy(second.data(), "job", 3);
 	must(throws<std::system_error>([&] { second.commit(9); }));
 	slot(std::move(second)).commit(3);
-	must(jobs.take()->view() == "job" && jobs.info().reserved_slots == 1);
+	must(jobs.take([](message &job) { must(job.view() == "job"); }) && jobs.info().reserved_slots == 1);
 	jobs.shutdown();
-	must(throws<std::system_error>([&] { first.commit(0); }) && !jobs.take());
-	must(throws<std::system_error>([] { (void)queue(nullptr).take(); }, "no slots"));
+	must(throws<std::system_error>([&] { first.commit(0); }) && !jobs.claim());
+	must(throws<std::system_error>([] { (void)queue(nullptr).claim(); }, "no slots"));
 }
 
-static void a_message_is_done_unless_its_scope_throws_or_is_killed()
+static void a_job_is_done_only_if_its_function_returns()
 {
 	queue jobs = new_slots();
 
 	jobs.put("job");
-	must(throws<int>([&] {
-		auto job = jobs.take();
+	must(throws<int>([&] { jobs.take([](message &) { throw 1; }); }));
+	must(in_child([&] { jobs.take([](message &) { raise(SIGKILL); }); }) == SIGKILL);
+	must(jobs.take([](message &) { return false; }));
+	must(jobs.try_take_for(1s, [](message &job) { job.put_back(); }));
+	std::thread([&] {
+		jobs.take([](message &) {
+			pthread_cancel(pthread_self());
+			pause();
+		});
+	}).join();
+	jobs.shutdown();
+	must(jobs.take([](message &job) { must(job.deliveries() == 5); }));
+	must(!jobs.take([](message &) { must(false); }) && !jobs.info().used);
+}
 
-		throw 1;
-	}));
-	must(in_child([&] {
-		auto job = jobs.take();
+static void a_claimed_message_is_done_only_by_done()
+{
+	queue jobs = new_slots();
+	std::vector<message> pool;
 
-		raise(SIGKILL);
-	}) == SIGKILL);
-	jobs.take()->cancel();
-	must(jobs.take()->deliveries() == 4);
-	must(!jobs.info().used);
+	jobs.put("one");
+	jobs.put("two");
+	pool.push_back(*jobs.claim());
+	pool.push_back(*jobs.reopen().claim());
+	must(jobs.slots_in_hand().size() == 2);
+	std::thread([&] { pool.front().done(); }).join();
+	pool.clear();
+	must(jobs.get() == "two" && !jobs.info().used);
 }
 
 static lock_set new_table()
@@ -198,6 +224,7 @@ static void a_set_repairs_one_lock_at_a_time()
 
 	std::thread([&] { std::lock(first, second); }).join();
 	must(throws<owner_died>([&] { first.lock(); }, "lock 7"));
+	must(table.inconsistent() == (std::vector<uint32_t>{ 7, 8 }));
 	table.on_owner_died([](uint32_t) { return false; });
 	must(throws<owner_died>([&] { first.lock_shared(); }));
 	table.on_owner_died([&](uint32_t index) { repaired = index; });
@@ -206,17 +233,19 @@ static void a_set_repairs_one_lock_at_a_time()
 }
 
 static const bool added = add_cases({
-	CASE(a_transaction_commits_unless_it_throws<monitor>),
-	CASE(a_transaction_commits_unless_it_throws<rwlock>),
+	CASE(a_transaction_commits_only_if_its_function_returns<monitor>),
+	CASE(a_transaction_commits_only_if_its_function_returns<rwlock>),
 	CASE(a_log_is_the_default_repair<std::lock_guard, monitor>),
 	CASE(a_log_is_the_default_repair<std::shared_lock, rwlock>),
-	CASE(a_transaction_during_unwinding_commits),
+	CASE(a_transaction_that_an_inner_one_has_undone_does_not_commit_its_rest),
+	CASE(owner_died_says_how_to_go_on),
 	CASE(a_save_that_fails_says_why_and_rolls_back),
 	CASE(a_queue_carries_any_bytes_in_order),
 	CASE(a_queue_that_is_full_or_empty_times_out),
 	CASE(a_peek_is_a_copy_and_tells_of_a_death),
 	CASE(a_slot_sends_nothing_unless_it_is_committed),
-	CASE(a_message_is_done_unless_its_scope_throws_or_is_killed),
+	CASE(a_job_is_done_only_if_its_function_returns),
+	CASE(a_claimed_message_is_done_only_by_done),
 	CASE(the_locks_of_a_set_are_apart),
 	CASE(a_set_repairs_one_lock_at_a_time),
 });

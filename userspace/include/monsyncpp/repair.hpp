@@ -1,0 +1,226 @@
+/* SPDX-License-Identifier: MIT */
+/* What an object that has owners needs: repairs, transactions and peeks. Include <monsync.hpp> instead. */
+#ifndef MONSYNCPP_REPAIR_HPP
+#define MONSYNCPP_REPAIR_HPP
+
+#include <monsyncpp/object.hpp>
+
+#include <exception>
+#include <mutex>
+#include <new>
+
+namespace monsyncpp {
+
+/* Not a std::system_error, so that a handler for those does not swallow it. */
+struct owner_died : std::runtime_error {
+	owner_died() : std::runtime_error(monsync_strerror(MONSYNC_OWNER_DIED)) {}
+
+	explicit owner_died(const std::string &object, const char *cause = monsync_strerror(MONSYNC_OWNER_DIED),
+			    const char *remedy = "lock it, which repairs it")
+		: std::runtime_error(object + ": " + cause + "; to go on, " + remedy) {}
+};
+
+namespace detail {
+
+template <class Kind>
+class owned;
+
+/* Gives @repair to a @call of the library, which no exception may pass through. */
+template <class Call>
+int repairing(const std::function<bool()> &repair, const std::string &label, Call call)
+{
+	struct attempt {
+		const std::function<bool()> &repair;
+		std::exception_ptr thrown;
+	} mine = { repair, nullptr };
+	monsync_repair_fn *run = [](void *arg) {
+		attempt &the = *static_cast<attempt *>(arg);
+
+		try {
+			return the.repair();
+		} catch (...) {
+			the.thrown = std::current_exception();
+			return false;
+		}
+	};
+	int result = call(repair ? run : nullptr, &mine);
+
+	if (mine.thrown)
+		std::rethrow_exception(mine.thrown);
+	if (result == -EOWNERDEAD || result == -EUCLEAN)
+		throw owner_died(label, monsync_explain(result),
+				 "give on_owner_died() a function that repairs the data, or [] {} if none needs it");
+	return result;
+}
+
+} /* namespace detail */
+
+/* What the function given to atomically() makes its changes through. */
+class transaction {
+public:
+	template <class Object>
+	explicit transaction(Object &) = delete;	/* use object.atomically([&](transaction &change) { ... }) */
+
+	transaction(const transaction &) = delete;
+	transaction &operator=(const transaction &) = delete;
+
+	/* Logs a part of the data that is about to change, and returns it. */
+	template <class T>
+	T &save(T &part)
+	{
+		save(std::addressof(part), sizeof(T));
+		return part;
+	}
+
+	void save(const void *at, size_t size)
+	{
+		check(monsync_save(obj, at, size));
+		has_saved = true;
+	}
+
+	/* Puts back all that was saved since the last commit. */
+	void rollback() { check(take_back()); }
+
+private:
+	template <class Kind>
+	friend class detail::owned;
+
+	/* Saving nothing fails if there is no log. */
+	transaction(const detail::named &of, monsync *held) : object(of), obj(held)
+	{
+		check(probe());
+		innermost = this;
+	}
+
+	/* A rollback also marks the object consistent, which would be wrong after a failed repair. */
+	~transaction()
+	{
+		if (!commits && probe() != -EOWNERDEAD)
+			take_back();
+		innermost = outer;
+	}
+
+	int probe() const { return monsync_save(obj, monsync_data(obj, nullptr), 0); }
+
+	void check(int err) const
+	{
+		if (err)
+			detail::name_of(object.name()).check(err);
+	}
+
+	/* An object has one log, so in a recursive monitor this undoes the outer transactions too. */
+	int take_back()
+	{
+		for (transaction *around = outer; around; around = around->outer)
+			around->is_undone |= around->obj == obj && around->has_saved;
+		return monsync_rollback(obj);
+	}
+
+	static inline thread_local transaction *innermost;
+
+	const detail::named &object;
+	monsync *const obj;
+	transaction *const outer = innermost;
+	bool has_saved = false, is_undone = false, commits = false;
+};
+
+namespace detail {
+
+/* A monitor or an rwlock. */
+template <class Kind>
+class owned : public object<Kind> {
+public:
+	using object<Kind>::object;
+
+	/*
+	 * @function runs with the object held exclusively, and the object is
+	 * consistent once it returns. After a wait, another process may already
+	 * have repaired the data. Set it before other threads use this handle.
+	 */
+	void on_owner_died(std::function<void()> function)
+	{
+		repair = nullptr;
+		if (function)
+			repair = [function] { return function(), true; };
+	}
+
+	/* One that returns bool says with false that it failed. */
+	template <class Function,
+		  std::enable_if_t<std::is_same_v<std::invoke_result_t<Function &>, bool>, int> = 0>
+	void on_owner_died(Function function) { repair = std::move(function); }
+
+	/*
+	 * Holds the object exclusively for function(transaction &). The change stands if that returns
+	 * anything but false. Every other way out rolls back. The result is the function's, or true.
+	 */
+	template <class Function>
+	auto atomically(Function &&function)
+	{
+		const std::lock_guard<Kind> hold(static_cast<Kind &>(*this));
+		transaction change(*this, this->native_handle());
+		auto result = call_for_result(function, change);
+
+		if (change.is_undone && !is_false(result))
+			this->fail(-ECANCELED, "an inner transaction has rolled this one back too");
+		change.commits = !is_false(result);
+		return result;
+	}
+
+	/* Logs a part of the data that the caller is about to change, and returns it. */
+	template <class T>
+	T &save(T &part)
+	{
+		save(std::addressof(part), sizeof(T));
+		return part;
+	}
+
+	void save(const void *at, size_t size) { this->check(monsync_save(this->native_handle(), at, size)); }
+
+	/* Puts back all that was saved since the last commit. */
+	void rollback() { this->check(monsync_rollback(this->native_handle())); }
+
+	/* For the owner, after a wait has thrown owner_died and it has repaired the data itself. */
+	void mark_consistent() { this->check(monsync_mark_consistent(this->native_handle())); }
+
+	/* A copy of a peekable object's data, made with no lock. After a death it throws owner_died. */
+	template <class T>
+	[[nodiscard]] T peek() const { return *try_peek_for<T>(nanoseconds::max()); }
+
+	template <class T>
+	[[nodiscard]] std::optional<T> try_peek_for(nanoseconds time) const
+	{
+		static_assert(std::is_trivially_copyable_v<T>, "a peek copies bytes");
+		alignas(T) unsigned char copy[sizeof(T)];
+		int result = monsync_peek(this->native_handle(), std::addressof(this->template data<T>()),
+					  copy, sizeof(T), after(time));
+
+		if (result == MONSYNC_OWNER_DIED)
+			throw owner_died(this->label());
+		if (!this->in_time(result))
+			return std::nullopt;
+		return *std::launder(reinterpret_cast<T *>(copy));
+	}
+
+protected:
+	monsync_item item(monsync_op op) const { return { this->native_handle(), op, 1 }; }
+	const std::function<bool()> &repairer() const { return repair; }
+
+	/* After a wait or a signal. If this throws, the monitor is still held. */
+	void mend(int result)
+	{
+		const monsync_item inside = item(MONSYNC_ENTER);
+
+		if (result == MONSYNC_OWNER_DIED)
+			this->check(repairing(repair, this->label(), [&](monsync_repair_fn *run, void *arg) {
+				return monsync_repair(&inside, run, arg);
+			}));
+	}
+
+private:
+	std::function<bool()> repair;
+};
+
+} /* namespace detail */
+} /* namespace monsyncpp */
+
+#endif /* MONSYNCPP_REPAIR_HPP */

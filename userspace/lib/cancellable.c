@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: MIT
+/* A condition wait that a descriptor can end. It is a pollable request, with the waiting done here. */
+#include <poll.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+
+#include "internal.h"
+
+/* Returns how many levels there were. */
+static uint64_t leave_wholly(struct monsync *monitor)
+{
+	bool nests = (monitor->flags & (MONSYNC_RECURSIVE | MONSYNC_ANY_THREAD)) == MONSYNC_RECURSIVE;
+	uint64_t levels = 0;
+
+	while ((nests || !levels) && !monsync_leave(monitor))
+		levels++;
+	return levels;
+}
+
+/* A wait has to end inside. Unlike an enter, REENTER is never chosen to end a deadlock. */
+static int come_back(struct monsync *monitor, uint64_t levels)
+{
+	int ret;
+
+	do {
+		ret = monitor->flags & MONSYNC_ANY_THREAD ? monsync_enter(monitor, MONSYNC_FOREVER) :
+							    monsync_call(monitor, MONSYNC_IOC_REENTER, 0);
+	} while (ret == -EINTR);
+	while (ret >= 0 && levels-- > 1)
+		monsync_enter(monitor, MONSYNC_FOREVER);
+	return ret;
+}
+
+/* Sleeps until either is readable. Returns the wait's result in case it has not been signalled. */
+static int poll_both(int request, int cancel, uint64_t deadline)
+{
+	struct pollfd fds[] = { { request, POLLIN, 0 }, { cancel, POLLIN, 0 } };
+	uint64_t now = monsync_after_ms(0), left = deadline > now ? deadline - now : 0;
+	const struct timespec limit = { (time_t)(left / 1000000000), (long)(left % 1000000000) };
+	int saved = errno, state, ret;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	ret = ppoll(fds, 2, left / 1000000000 < INT32_MAX ? &limit : NULL, NULL);
+	ret = ret < 0 ? -errno : ret ? -ECANCELED : -ETIMEDOUT;
+	pthread_setcancelstate(state, NULL);
+	errno = saved;
+	return ret;
+}
+
+int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int cancel, uint64_t deadline)
+{
+	uint32_t alarms = READ_ONCE(monitor->page->alarms);
+	int request, unsignalled, ret;
+	uint64_t levels;
+
+	if (monitor->kind != MONSYNC_MONITOR)
+		return monsync_wrong_kind(monitor);
+	request = monsync_request_start(monitor, MONSYNC_WAIT, cond);
+	if (request < 0)
+		return request;
+	levels = leave_wholly(monitor);
+	unsignalled = poll_both(request, cancel, deadline);
+	ret = come_back(monitor, levels);
+	if (ret >= 0) {
+		bool died = ret || READ_ONCE(monitor->page->alarms) != alarms;
+
+		ret = monsync_request_finish(request);
+		ret = died ? MONSYNC_OWNER_DIED : ret == -EAGAIN ? unsignalled : ret;
+	}
+	monsync_syscall(SYS_close, request, 0, 0);
+	return ret;
+}
