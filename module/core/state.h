@@ -295,7 +295,7 @@ struct monsync_handle {
 	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
 	bool any_thread;	/* it was made with MONSYNC_F_ANY_THREAD */
 	bool may_acquire;	/* if only through read() */
-	bool discarded;		/* under registry_lock */
+	int discarded;		/* dev/registry.c */
 
 	/* dev/mmap.c: its mappings of the page and the words, sorted by address space. */
 	spinlock_t mappings_lock;

@@ -232,11 +232,10 @@ long monsync_registry_discard(struct monsync_handle *handle, unsigned long unuse
 
 	if (!may_unlink(obj))
 		return -EPERM;
-	if (mutex_lock_killable(&registry_lock))
-		return -EINTR;
-	if (!handle->discarded && atomic_dec_and_test(&obj->nr_used))
-		unlink_if_none(obj, &obj->nr_used);
-	handle->discarded = true;
+	if (xchg(&handle->discarded, true) || !atomic_dec_and_test(&obj->nr_used) || !obj->name[0])
+		return 0;
+	mutex_lock(&registry_lock);
+	unlink_if_none(obj, &obj->nr_used);
 	mutex_unlock(&registry_lock);
 	return 0;
 }

@@ -123,7 +123,7 @@ static int check_match(int fd, const struct monsync_ioc_create *args, bool creat
 	return fault ? monsync_fail(-EPROTOTYPE, fault) : err;
 }
 
-/* Closes @fd after a failure. If this open has created the object, its name goes too. */
+/* Closes a descriptor that was never used. If the object has had no other, its name goes too. */
 static int discard(int fd, int err)
 {
 	monsync_discard_fd(fd);
@@ -156,11 +156,7 @@ static int adopt_node(struct monsync **out, int fd, unsigned int flags)
 	if (fd < 0 || !(flags & MONSYNC_ANY_THREAD))
 		return adopt(out, fd);
 	second = monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD);
-	second = second == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : adopt(out, second);
-	if (second)
-		return discard(fd, second);
-	monsync_syscall(SYS_close, fd, 0, 0);
-	return 0;
+	return discard(fd, second == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : adopt(out, second));
 }
 
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
