@@ -20,7 +20,7 @@ def scribble(data):
 def logged():
     for kind in (Monitor, RWLock):
         obj = kind(data_size=4, undo_size=64)
-        obj.data[:] = b"abcd"
+        obj.unlogged_data[:] = b"abcd"
         yield obj, obj.enter if kind is Monitor else obj.write
 
 
@@ -65,6 +65,9 @@ def test_a_nested_block_does_not_undo_the_one_around_it():
         data[0] = 1
         with raises(KeyError), monitor:
             raise KeyError
+    with raises(KeyError), monitor:
+        monitor.save()[0] = 2
+        raise KeyError
     equal(monitor.data[0], 1)
 
 
@@ -180,7 +183,7 @@ def test_all_holds_everything_or_nothing():
     lock.repair = lambda _: None
     with raises(KeyError), everything():
         equal((holders(monitor), holders(lock), sem.inspect().value), (1, 1, 0))
-        monitor.data[0] = 1
+        monitor.save()[0] = 1
         raise KeyError
     equal((holders(monitor), holders(lock), monitor.data[0]), (0, 0, 0))
 

@@ -36,6 +36,29 @@ def test_a_message_is_made_and_used_in_place():
         pass
 
 
+def test_a_reserved_slot_has_no_bytes_of_an_earlier_message():
+    queue = new_queue(count=1)
+    for size, expected in [(None, b"new".ljust(16, b"\0")), (5, b"new\0\0")]:
+        queue.put(b"an older message")
+        queue.get()
+        with queue.reserve(size=size) as slot:
+            slot.data[:3] = b"new"
+        equal(queue.get(0), expected)
+    with raises(OSError, "too long"), queue.reserve(size=3) as slot:
+        slot.size = 16
+    with raises(OSError, "too long"), queue.reserve(size=17):
+        pass
+    equal(queue.usage().used, 0)
+
+
+def test_a_message_that_is_put_back_is_first_again():
+    queue = new_queue(b"first", b"second")
+    with queue.take() as message:
+        message.put_back()
+    with queue.take() as message:
+        equal((bytes(message.data), message.deliveries), (b"first", 1))
+
+
 def test_an_exception_sends_nothing_and_returns_a_message():
     queue = new_queue(b"first", b"second")
     for scope in (queue.reserve, queue.take):
@@ -134,6 +157,33 @@ def test_tasks_wait_for_messages_and_room_and_a_cancelled_one_loses_nothing():
 
     queue = new_queue(count=1)
     asyncio.run(main())
+
+
+def test_an_idle_task_waits_for_the_job_of_another_and_a_busy_one_does_not():
+    async def work():
+        with raises(BrokenPipeError):
+            await queue.get_async()
+        idle = asyncio.create_task(queue.get_async())
+        while not waiters(queue):
+            await asyncio.sleep(0)
+            assert not idle.done()
+        return idle
+
+    async def main(blocking):
+        if blocking:
+            with queue.take():
+                idle = await work()
+        else:
+            async with queue.take():
+                idle = await work()
+        with raises(BrokenPipeError):
+            await idle
+
+    for blocking in False, True:
+        queue = Queue(count=1, message_size=1)
+        queue.put(b"x")
+        queue.shutdown()
+        asyncio.run(main(blocking))
 
 
 run(globals())

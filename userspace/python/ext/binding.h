@@ -69,8 +69,9 @@ struct handle {
 	PyObject ob_base;
 	struct monsync *obj;
 	struct monsync_queue *queue;	/* if it is one, and then it owns @obj */
-	uint32_t kind, flags;
+	uint32_t kind, flags, count;
 	bool has_log;
+	PyObject *changes;		/* with a log: a list of the range of each change() that is open */
 };
 
 extern PyType_Spec handle_spec;

@@ -10,6 +10,7 @@ static void handle_dealloc(struct handle *self)
 		monsync_queue_close(self->queue);
 	else
 		monsync_close(self->obj);
+	Py_XDECREF(self->changes);
 	free_instance(self);
 }
 
@@ -22,7 +23,11 @@ static int describe(struct handle *self)
 		return err;
 	self->kind = info.kind;
 	self->flags = info.flags;
+	self->count = info.count;
 	self->has_log = info.undo_size;
+	self->changes = PyList_New(0);
+	if (!self->changes)
+		return RAISED;
 	if (!self->queue && (info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS))
 		return monsync_queue_from_monitor(&self->queue, self->obj);
 	return 0;
@@ -144,7 +149,7 @@ static bool call_repair(void *function)
 	return sound;
 }
 
-/* repair(index, function or None): whether the object is now consistent. */
+/* repair(index, function or None): None once the object is consistent, or else the reason why not. */
 static PyObject *handle_repair(struct handle *self, PyObject *args)
 {
 	struct monsync_item item = { self->obj, self->kind == MONSYNC_MONITOR ? MONSYNC_ENTER : MONSYNC_WRITE, 0 };
@@ -156,16 +161,14 @@ static PyObject *handle_repair(struct handle *self, PyObject *args)
 	err = monsync_repair(&item, function == Py_None ? NULL : call_repair, function);
 	if (PyErr_Occurred())
 		return NULL;
-	return err && err != -EOWNERDEAD ? raise_result(err, NULL) : PyBool_FromLong(!err);
+	return err == -EOWNERDEAD || err == -EUCLEAN ? PyUnicode_FromString(monsync_explain(err)) : none_or_raise(err);
 }
 
+/* The caller has checked the range. */
 int handle_save(struct handle *self, uint64_t start, uint64_t size)
 {
-	size_t all;
-	char *data = monsync_data(self->obj, &all);
+	char *data = monsync_data(self->obj, NULL);
 
-	if (start > all || size > all - start)
-		return -EINVAL;
 	return monsync_save(self->obj, data + start, (size_t)size);
 }
 
@@ -269,6 +272,28 @@ static PyObject *handle_wait(struct handle *self, PyObject *args)
 	return ret == -ETIMEDOUT || ret == -EINTR ? PyLong_FromLong(ret) : number_or_raise(ret);
 }
 
+/* The index is for a set. Gives False if there are other readers. */
+static PyObject *handle_try_upgrade(struct handle *self, PyObject *number)
+{
+	uint32_t index;
+	int err;
+
+	if (!to_u32(number, &index))
+		return NULL;
+	err = self->kind == MONSYNC_SET ? monsync_set_try_upgrade(self->obj, index) : monsync_try_upgrade(self->obj);
+	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);
+}
+
+static PyObject *handle_downgrade(struct handle *self, PyObject *number)
+{
+	uint32_t index;
+
+	if (!to_u32(number, &index))
+		return NULL;
+	return none_or_raise(self->kind == MONSYNC_SET ? monsync_set_downgrade(self->obj, index) :
+							 monsync_downgrade(self->obj));
+}
+
 static PyObject *handle_up(struct handle *self, PyObject *number)
 {
 	uint32_t n;
@@ -298,6 +323,8 @@ static PyMethodDef methods[] = {
 	METHOD("signal", handle_signal, METH_O, NULL),
 	METHOD("broadcast", handle_broadcast, METH_O, NULL),
 	METHOD("wait", handle_wait, METH_VARARGS, NULL),
+	METHOD("try_upgrade", handle_try_upgrade, METH_O, NULL),
+	METHOD("downgrade", handle_downgrade, METH_O, NULL),
 	METHOD("up", handle_up, METH_O, NULL),
 	METHOD("request", handle_request, METH_VARARGS, NULL),
 	METHOD("inspect", handle_inspect, METH_NOARGS, NULL),
@@ -315,6 +342,8 @@ static PyMethodDef methods[] = {
 static PyMemberDef members[] = {
 	{ "kind", T_UINT, offsetof(struct handle, kind), READONLY, NULL },
 	{ "flags", T_UINT, offsetof(struct handle, flags), READONLY, NULL },
+	{ "count", T_UINT, offsetof(struct handle, count), READONLY, NULL },
+	{ "changes", T_OBJECT, offsetof(struct handle, changes), READONLY, NULL },
 	{ "has_log", T_BOOL, offsetof(struct handle, has_log), READONLY, NULL },
 	{}
 };

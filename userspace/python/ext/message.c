@@ -2,6 +2,7 @@
 /* Message: a slot of a queue, in hand for one `with` block. */
 #include "binding.h"
 
+#include <string.h>
 #include <unistd.h>
 
 struct message {
@@ -10,7 +11,7 @@ struct message {
 	PyObject *data;			/* a memoryview, from the moment that it is in hand */
 	struct monsync_message slot;
 	uint64_t timeout;
-	Py_ssize_t size;
+	Py_ssize_t size;		/* before a reserve: the room that is wanted, or -1 for all */
 	unsigned int deliveries;
 	pid_t holder;			/* the process that has it in hand, or 0 */
 	int reserves;			/* or else it takes */
@@ -25,7 +26,8 @@ static int message_init(struct message *self, PyObject *args, PyObject *keywords
 		PyErr_SetString(PyExc_TypeError, "a message is initialised once");
 		return -1;
 	}
-	if (!PyArg_ParseTuple(args, "O!pO&", types.handle, &handle, &self->reserves, to_timeout, &self->timeout))
+	if (!PyArg_ParseTuple(args, "O!pO&n", types.handle, &handle, &self->reserves, to_timeout, &self->timeout,
+			      &self->size))
 		return -1;
 	if (!handle->queue) {
 		raise_result(-EINVAL, NULL);
@@ -54,6 +56,17 @@ static PyObject *view_of(struct message *self)
 	return part;
 }
 
+/* The slot still has an earlier message, which would be sent along with whatever is not overwritten. */
+static int clear_slot(struct message *self)
+{
+	if (self->size > (Py_ssize_t)self->slot.size)
+		return -EMSGSIZE;
+	if (self->size >= 0)
+		self->slot.size = (size_t)self->size;
+	memset(self->slot.bytes, 0, self->slot.size);
+	return 0;
+}
+
 static int take_in_hand(struct message *self, uint64_t deadline)
 {
 	int err;
@@ -68,10 +81,11 @@ static int take_in_hand(struct message *self, uint64_t deadline)
 	self->waiting = false;
 	if (err)
 		return err;
-	self->data = view_of(self);
+	err = self->reserves ? clear_slot(self) : 0;
+	self->data = err ? NULL : view_of(self);
 	if (!self->data) {
 		monsync_queue_cancel(self->handle->queue, &self->slot);
-		return RAISED;
+		return err ?: RAISED;
 	}
 	self->size = (Py_ssize_t)self->slot.size;
 	self->deliveries = self->slot.deliveries;
@@ -89,11 +103,24 @@ static void release_view(struct message *self)
 	PyErr_Restore(type, value, traceback);
 }
 
+enum ending { FINISHED, CANCELLED, PUT_BACK };
+
+static int finish(struct message *self)
+{
+	struct monsync_queue *queue = self->handle->queue;
+
+	if (!self->reserves)
+		return monsync_queue_done(queue, &self->slot);
+	/* What lies beyond the view has not been cleared. */
+	if ((size_t)self->size > self->slot.size)
+		return -EMSGSIZE;
+	return monsync_queue_commit(queue, &self->slot, (size_t)self->size);
+}
+
 /* A child that was forked inside the block has nothing in hand. A commit that fails is cancelled. */
-static int let_go(struct message *self, bool succeeded)
+static int let_go(struct message *self, enum ending ending)
 {
 	bool mine = self->holder == getpid();
-	struct monsync_queue *queue;
 	int err = 0;
 
 	if (!self->holder)
@@ -102,12 +129,10 @@ static int let_go(struct message *self, bool succeeded)
 	release_view(self);
 	if (!mine)
 		return 0;
-	queue = self->handle->queue;
-	if (succeeded)
-		err = self->reserves ? monsync_queue_commit(queue, &self->slot, (size_t)self->size) :
-				       monsync_queue_done(queue, &self->slot);
-	if (err || !succeeded)
-		monsync_queue_cancel(queue, &self->slot);
+	if (ending != CANCELLED)
+		err = ending == PUT_BACK ? monsync_queue_put_back(self->handle->queue, &self->slot) : finish(self);
+	if (err || ending == CANCELLED)
+		monsync_queue_cancel(self->handle->queue, &self->slot);
 	return err;
 }
 
@@ -129,19 +154,24 @@ static PyObject *message_attempt(struct message *self, PyObject *unused)
 
 static PyObject *message_exit(struct message *self, PyObject *const *args, Py_ssize_t count)
 {
-	return none_or_raise(let_go(self, count && args[0] == Py_None));
+	return none_or_raise(let_go(self, count && args[0] == Py_None ? FINISHED : CANCELLED));
 }
 
 static PyObject *message_cancel(struct message *self, PyObject *unused)
 {
-	return none_or_raise(let_go(self, false));
+	return none_or_raise(let_go(self, CANCELLED));
+}
+
+static PyObject *message_put_back(struct message *self, PyObject *unused)
+{
+	return none_or_raise(let_go(self, self->reserves ? CANCELLED : PUT_BACK));
 }
 
 static void message_dealloc(struct message *self)
 {
 	if (self->handle && !self->used)
 		warn_unused();
-	let_go(self, false);
+	let_go(self, CANCELLED);
 	Py_XDECREF(self->data);
 	Py_XDECREF((PyObject *)self->handle);
 	free_instance(self);
@@ -151,6 +181,8 @@ static PyMethodDef methods[] = {
 	METHOD("__enter__", message_enter, METH_NOARGS, NULL),
 	METHOD("__exit__", message_exit, METH_FASTCALL, NULL),
 	METHOD("cancel", message_cancel, METH_NOARGS, "Free the slot, or return the message, at once."),
+	METHOD("put_back", message_put_back, METH_NOARGS,
+	       "Return the message to its place at the front, and do not count this delivery."),
 	METHOD("_attempt", message_attempt, METH_NOARGS, NULL),
 	{}
 };

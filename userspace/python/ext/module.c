@@ -12,11 +12,11 @@ struct types types;
 static PyObject *core_unlink(PyObject *module, PyObject *args)
 {
 	const char *name;
-	int err;
+	int if_idle, err;
 
-	if (!PyArg_ParseTuple(args, "y", &name))
+	if (!PyArg_ParseTuple(args, "yp", &name, &if_idle))
 		return NULL;
-	err = monsync_unlink(name);
+	err = if_idle ? monsync_unlink_idle(name) : monsync_unlink(name);
 	return err ? raise_result(err, name) : Py_NewRef(Py_None);
 }
 
@@ -25,6 +25,13 @@ static PyObject *core_finish(PyObject *module, PyObject *request)
 	int fd = PyObject_AsFileDescriptor(request);
 
 	return fd < 0 ? NULL : number_or_raise(monsync_request_finish(fd));
+}
+
+static PyObject *core_switch_task(PyObject *module, PyObject *number)
+{
+	uint64_t task;
+
+	return to_u64(number, &task) ? PyLong_FromUnsignedLongLong(monsync_queue_switch_task(task)) : NULL;
 }
 
 /* Some builds of Python, such as conda-forge's, lack os.memfd_create() and os.pidfd_open(). */
@@ -68,6 +75,7 @@ static PyMethodDef functions[] = {
 	METHOD("pidfd_open", core_pidfd_open, METH_O, NULL),
 	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),
+	METHOD("switch_task", core_switch_task, METH_O, NULL),
 	METHOD("finish", core_finish, METH_O, NULL),
 	{}
 };
@@ -81,7 +89,7 @@ static const struct {
 	CONSTANT(CREATE), CONSTANT(EXCL), CONSTANT(TEMPORARY), CONSTANT(FIFO), CONSTANT(HOARE),
 	CONSTANT(RECURSIVE), CONSTANT(PREFER_READERS), CONSTANT(PREFER_WRITERS),
 	CONSTANT(READ_ONLY), CONSTANT(PRIORITY), CONSTANT(ANY_THREAD), CONSTANT(QUEUE),
-	CONSTANT(PEEKABLE),
+	CONSTANT(PEEKABLE), CONSTANT(POPULATE),
 	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET), CONSTANT(SLOTS),
 	CONSTANT(ENTER), CONSTANT(DOWN), CONSTANT(BORROW), CONSTANT(READ), CONSTANT(WRITE),
 	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER }, {}

@@ -65,11 +65,41 @@ static int give(struct scope *self)
 	return monsync_release(&item);
 }
 
+/*
+ * The range of a change() stays on record, to be saved again after a commit inside its block. In a
+ * recursive monitor every other block records an empty range, so that the outermost can be told.
+ */
+static bool is_recorded(const struct scope *self)
+{
+	return self->save_size || (self->handle->has_log && self->handle->flags & MONSYNC_RECURSIVE);
+}
+
+static int begin_change(struct scope *self)
+{
+	int err = self->save_size ? handle_save(self->handle, self->save_start, self->save_size) : 0;
+	PyObject *range = err ? NULL : Py_BuildValue("KK", self->save_start, self->save_size);
+
+	if (!err && (!range || PyList_Append(self->handle->changes, range)))
+		err = RAISED;
+	Py_XDECREF(range);
+	return err;
+}
+
+static void count_release(struct scope *self)
+{
+	Py_ssize_t open = is_recorded(self) ? PyList_Size(self->handle->changes) : 0;
+
+	if (open)
+		PyList_SetSlice(self->handle->changes, open - 1, open, NULL);
+	if (self->held)
+		self->held--;
+}
+
 void scope_abandon(struct scope *self, bool settled)
 {
 	give(self);
-	if (settled && self->held)
-		self->held--;
+	if (settled)
+		count_release(self);
 }
 
 static PyObject *owner_of(struct scope *self)
@@ -96,8 +126,8 @@ int scope_settle(struct scope *self, int result)
 	else if (result == MONSYNC_OWNER_DIED)
 		result = outcome(PyObject_CallMethod(owner_of(self), "_repair", "OI", self->handle,
 						     self->n));
-	if (!result && self->save_size)
-		result = handle_save(self->handle, self->save_start, self->save_size);
+	if (!result && is_recorded(self))
+		result = begin_change(self);
 	if (result) {
 		scope_abandon(self, false);
 		return result;
@@ -137,8 +167,7 @@ static int released(struct scope *self, int err)
 {
 	if (err)
 		return outcome(PyObject_CallMethod((PyObject *)self, "_not_released", "i", err));
-	if (self->held)
-		self->held--;
+	count_release(self);
 	close_if_idle(self);
 	return 0;
 }
@@ -152,13 +181,21 @@ static int release(struct scope *self)
 	return released(self, give(self));
 }
 
-/* A rollback also says that the data is sound, which is not for a failed block to say. */
-static void roll_back(struct scope *self)
+/*
+ * A rollback also says that the data is sound, which is not for a failed block to say. Saving
+ * nothing tells whether it is. In a recursive monitor, the outer changes go on after the rollback.
+ */
+static int roll_back(struct scope *self)
 {
-	struct monsync_info info;
+	if (handle_save(self->handle, 0, 0) == -EOWNERDEAD || monsync_rollback(self->handle->obj) ||
+	    PyList_Size(self->handle->changes) < 2)
+		return 0;
+	return outcome(PyObject_CallMethod((PyObject *)self->handle, "save_changes_again", NULL));
+}
 
-	if (!monsync_inspect(self->handle->obj, &info, NULL, 0) && info.consistent)
-		monsync_rollback(self->handle->obj);
+static bool is_outermost(const struct scope *self)
+{
+	return is_recorded(self) && PyList_Size(self->handle->changes) == 1;
 }
 
 int scope_leave(struct scope *self, bool failed)
@@ -170,8 +207,8 @@ int scope_leave(struct scope *self, bool failed)
 	}
 	if (self->op == MONSYNC_DOWN)
 		return released(self, 0);
-	if (failed && self->rolls_back && self->handle)
-		roll_back(self);
+	if (failed && self->handle && (self->rolls_back || is_outermost(self)) && roll_back(self))
+		PyErr_WriteUnraisable((PyObject *)self);
 	return release(self);
 }
 
@@ -223,6 +260,17 @@ static PyObject *scope_release(struct scope *self, PyObject *unused)
 {
 	notice_fork(self);
 	return none_or_raise(release(self));
+}
+
+static PyObject *scope_signal_leave(struct scope *self, PyObject *number)
+{
+	uint32_t cond;
+
+	notice_fork(self);
+	if (!to_u32(number, &cond))
+		return NULL;
+	return none_or_raise(self->handle ? released(self, monsync_signal_leave(self->handle->obj, cond)) :
+					    refuse_closed());
 }
 
 static PyObject *scope_not_released(struct scope *self, PyObject *args)
@@ -321,6 +369,7 @@ static PyMethodDef methods[] = {
 	METHOD("acquire", scope_acquire, METH_VARARGS | METH_KEYWORDS,
 	       "acquire($self, /, block=True, timeout=None)\n--\n\nTake it, and say if that worked."),
 	METHOD("release", scope_release, METH_NOARGS, "release($self, /)\n--\n\nUndo an acquire()."),
+	METHOD("_signal_leave", scope_signal_leave, METH_O, NULL),
 	METHOD("_not_released", scope_not_released, METH_VARARGS, NULL),
 	METHOD("_attempt", scope_attempt, METH_VARARGS, NULL),
 	METHOD("_holds", scope_holds, METH_NOARGS, NULL),

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import os
 import weakref
+from contextlib import contextmanager, suppress
 from errno import ESTALE
 from multiprocessing import reduction
-from typing import Any, Callable, cast
+from typing import Any, Callable, Iterator, cast
 
 from . import _core
 from ._internals import get_spawning_popen, resource_sharer
@@ -24,6 +25,7 @@ FLAGS = {
     "fifo": _core.FIFO, "hoare": _core.HOARE, "recursive": _core.RECURSIVE,
     "prefer_readers": _core.PREFER_READERS, "prefer_writers": _core.PREFER_WRITERS,
     "priority": _core.PRIORITY, "any_thread": _core.ANY_THREAD, "peekable": _core.PEEKABLE,
+    "populate": _core.POPULATE,
 }
 
 
@@ -39,14 +41,45 @@ def encode(name: str) -> bytes:
     return os.fsencode(name)
 
 
-def unlink(name: str) -> None:
-    """Remove the name. Open handles keep working."""
-    _core.unlink(encode(name))
+def unlink(name: str, *, if_idle: bool = False) -> None:
+    """Remove the name. Open handles keep working; with `if_idle`, they make this fail instead."""
+    _core.unlink(encode(name), if_idle)
 
 
 class Handle(_core.Handle):
     def view(self) -> memoryview:
         return memoryview(cast(bytes, self))
+
+    def label(self) -> str:
+        """What an error calls the object."""
+        name, (number, *_), *_ = self.inspect()
+        return name or f"anonymous object {number}"
+
+    def save_changes_again(self) -> None:
+        """After a commit inside change(), whose view can still be written to.
+
+        A range that has been saved again is marked with the process's id.
+        """
+        with suppress(OSError):  # The library then refuses a later owner's rollback.
+            for index, (start, size, *_) in enumerate(self.changes):
+                self.changes[index] = start, size
+                self.save(start, size)
+                self.changes[index] = start, size, os.getpid()
+
+    def has_saved_again(self, start: int, size: int) -> bool:
+        return any(mark and mark[0] == os.getpid() and at <= start and start + size <= at + length
+                   for at, length, *mark in self.changes)
+
+    @contextmanager
+    def letting_others_in(self) -> Iterator[None]:
+        """Around a wait or a Hoare signal. Other threads make their own changes meanwhile."""
+        mine = self.changes.copy()
+        self.changes.clear()
+        try:
+            yield
+        finally:
+            self.changes.extend(mine)
+            self.save_changes_again()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nothing says that this pickle will ever be loaded, so it keeps nothing open.

@@ -56,7 +56,7 @@ class TaskScope(_core.Scope):
 
     async def enter(self, timer: Timer) -> None:
         while await acquire(self, timer) == _core.NEEDS_WRITER:
-            self._obj._require_repair()
+            self._obj._require_repair(self._n)
             writer = TaskScope(self._obj, _core.WRITE, self._n)
             await acquire(writer, timer)
             writer.release()

@@ -42,16 +42,18 @@ class Monitor(Logged, AsyncScope):
     A wait or a signal always ends inside the monitor, even if it raises.
     """
 
+    _kind = "monitor"
     _exclusive = _core.ENTER
 
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
                  undo_size: int = 0, fifo: bool = False, hoare: bool = False,
                  recursive: bool = False, priority: bool = False, any_thread: bool = False,
-                 repair: Callable[[Monitor], object] | None = None, peekable: bool = False) -> None:
+                 repair: Callable[[Monitor], object] | None = None, peekable: bool = False,
+                 populate: bool = False) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                          hoare=hoare, recursive=recursive, priority=priority, any_thread=any_thread,
-                         peekable=peekable)
+                         peekable=peekable, populate=populate)
         self._open(_core.MONITOR, name, flags, mode=mode, data_size=data_size, undo_size=undo_size)
         self.repair = repair
 
@@ -70,8 +72,17 @@ class Monitor(Logged, AsyncScope):
     def signal(self, cond: int) -> None:
         """Wake the condition's longest waiter, if it has any."""
         handle = self._holding_handle()
-        if handle.signal(cond) == _core.OWNER_DIED:
+        if handle.changes and handle.flags & _core.HOARE and any(
+                waiter.state == "condition" and waiter.cond == cond
+                for waiter in self.inspect().waiters):
+            with handle.letting_others_in():
+                self.signal(cond)
+        elif handle.signal(cond) == _core.OWNER_DIED:
             self._repair(handle)
+
+    def signal_leave(self, cond: int) -> None:
+        """A release() that passes the monitor straight to the condition's longest waiter."""
+        self._signal_leave(cond)
 
     def broadcast(self, cond: int) -> None:
         """Wake all its waiters."""
@@ -104,6 +115,9 @@ class Monitor(Logged, AsyncScope):
         if self._tasks_hold():
             raise RuntimeError("inside `async with`, use wait_async() or wait_for_async()")
         handle = self._handle
+        if handle.changes and (timeout is None or timeout > 0):
+            with handle.letting_others_in():
+                return self._wait(cond, timeout)
         result = handle.wait(cond, timeout)
         if result == _core.OWNER_DIED:
             self._repair(handle)
@@ -115,6 +129,9 @@ class Monitor(Logged, AsyncScope):
             raise RuntimeError("a task can wait only inside `async with` on the monitor")
         if handle.flags & _core.HOARE:
             raise RuntimeError("a task cannot wait in a Hoare monitor")
+        if handle.changes:
+            with handle.letting_others_in():
+                return await self._wait_async(cond, timer)
         reentry = _Reentry(handle, _core.ENTER)
         request = handle.request(_core.WAIT, cond)
         try:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import copyreg
+import fcntl
 import os
+import threading
 from functools import partial
-from typing import Any, Callable, ClassVar
+from typing import Any, Callable, ClassVar, TypeVar
 
 from . import _core
 from ._handle import Handle, encode
 from ._hold import Hold, OwnerDied
 from ._inspect import Info, Step, last_deadlock, snapshot
+
+T = TypeVar("T", bound="Object")
 
 
 def _within(handle: Handle, start: int, size: int | None) -> tuple[int, int]:
@@ -26,7 +30,8 @@ def _peek(handle: Handle, start: int, size: int | None, timeout: float | None) -
         raise ValueError("the object is not peekable: create it with peekable=True")
     copy = handle.peek(*_within(handle, start, size), timeout)
     if copy is None:
-        raise OwnerDied()
+        raise OwnerDied(f"{handle.label()}: an owner died, and the data may be half-written; "
+                        "to go on, a process with write permission must acquire and repair it")
     return copy
 
 
@@ -38,12 +43,27 @@ def peek(name: str, start: int = 0, size: int | None = None, timeout: float | No
 class Object:
     """A handle. With no name the object is anonymous; multiprocessing can pass either on."""
 
+    _kind: ClassVar[str]  # as inspect() calls it
     _opened: Handle | None
     _tasks_handle: Handle | None = None
 
     def _open(self, kind: int, name: str | None, flags: int, **attr: int) -> None:
         self.name = name
         self._attach(Handle.open(kind, None if name is None else encode(name), flags, **attr))
+
+    @classmethod
+    def from_fd(cls: type[T], fd: int) -> T:
+        """The object of a descriptor that another process has passed. `fd` stays the caller's."""
+        handle = Handle.from_fd(os.dup(fd))
+        info = snapshot(handle)
+        if info.kind != cls._kind:
+            raise TypeError(f"descriptor {fd} is that of a {info.kind}, not a {cls._kind}")
+        if fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDWR:
+            raise ValueError(f"descriptor {fd} is not open for reading and writing")
+        self = cls.__new__(cls)
+        self.name = info.name
+        self._attach(handle)
+        return self
 
     def _attach(self, handle: Handle) -> None:
         self._opened = handle
@@ -85,7 +105,7 @@ class Object:
         return getattr(copyreg, "__newobj__"), (type(self),), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_tasks_handle", "_for_tasks", "_via", "_left_outside")
+        local = ("_tasks_handle", "_for_tasks", "_via", "_left_outside", "_repairer")
         return {name: value for name, value in vars(self).items() if name not in local} | {
             "_opened": self._handle}
 
@@ -108,7 +128,10 @@ class Owned(WithData):
     may already have repaired the data. With no `repair` and no undo log, OwnerDied is raised.
     """
 
-    repair: Callable[..., object] | None
+    repair: Callable[..., object] | None = None
+
+    # The thread that is in the repair function.
+    _repairer: int | None = None
 
     # The handle of the exclusive hold, if a task or a repair has that, and in which process.
     _via: tuple[Handle, int] | None = None
@@ -124,31 +147,38 @@ class Owned(WithData):
     def _holding_handle(self) -> Handle:
         return self._tasks_hold() or self._handle
 
-    def _require_repair(self) -> None:
+    def _require_repair(self, index: int = 0) -> None:
         if self.repair is None and not self._handle.has_log:
-            raise self._owner_died()
+            raise self._owner_died(index, "an owner died, and the data may be half-written")
 
-    def _owner_died(self) -> OwnerDied:
-        return OwnerDied()
+    def _label(self, index: int) -> str:
+        return self._handle.label()
+
+    def _owner_died(self, index: int, cause: str) -> OwnerDied:
+        remedy = ("give it a `repair` function, or repair=lambda *_: None if nothing needs mending"
+                  if self.repair is None else "the repair function must not return False")
+        return OwnerDied(f"{self._label(index)}: {cause}; to go on, {remedy}")
 
     def _run_repair(self, repair: Callable[..., object], index: int) -> object:
         return repair(self)
 
     def _repair(self, handle: Handle, index: int = 0) -> None:
-        self._require_repair()
-        before, repair = self._via, self.repair
+        self._require_repair(index)
+        before, repair = (self._via, self._repairer), self.repair
         try:
             if handle is not self._opened:
                 self._held_through(handle)
+            self._repairer = threading.get_ident()
             call = None if repair is None else partial(self._run_repair, repair, index)
-            if not handle.repair(index, call):
-                raise OwnerDied("an owner died, and the repair returned False")
+            if cause := handle.repair(index, call):
+                raise self._owner_died(
+                    index, cause if call is None else "an owner died, and the repair returned False")
         finally:
-            self._via = before
+            self._via, self._repairer = before
 
     def _repair_as_writer(self, handle: Handle, index: int, timeout: float) -> None:
         """A reader may not repair, so it does that as a writer, and starts again."""
-        self._require_repair()
+        self._require_repair(index)
         with Hold(handle, _core.WRITE, index, timeout, self):
             pass
 
@@ -157,6 +187,19 @@ class Logged(Owned):
     """With an undo_size, what save() has noted is put back after an exception or a death."""
 
     _exclusive: ClassVar[int]
+
+    @property
+    def data(self) -> memoryview:
+        """With an undo log it is read-only, except in a repair: write through change() or save()."""
+        handle = self._handle
+        if handle.has_log and self._repairer != threading.get_ident():
+            return handle.view().toreadonly()
+        return handle.view()
+
+    @property
+    def unlogged_data(self) -> memoryview:
+        """The data, always writable, to initialize it. No rollback takes such a write back."""
+        return self._handle.view()
 
     def _range(self, start: int, size: int | None) -> tuple[int, int]:
         if not self._handle.has_log:
@@ -176,15 +219,19 @@ class Logged(Owned):
         start, size = self._range(start, size)
         hold = Hold(self._handle, self._exclusive, 1, timeout, self)
         hold._save_start, hold._save_size, hold._rolls_back = start, size, True
-        hold._yields = self.data[start:start + size]
+        hold._yields = self.unlogged_data[start:start + size]
         return hold
 
     def save(self, start: int = 0, size: int | None = None) -> memoryview:
         """The exclusive holder notes a range of the data, and gets it to change."""
         start, size = self._range(start, size)
-        self._holding_handle().save(start, size)
-        return self.data[start:start + size]
+        handle = self._holding_handle()
+        if not (handle.changes and handle.has_saved_again(start, size)):
+            handle.save(start, size)
+        return self.unlogged_data[start:start + size]
 
     def rollback(self) -> None:
         """Put back all that was saved since the last commit, and mark the object consistent."""
-        self._holding_handle().rollback()
+        handle = self._holding_handle()
+        handle.rollback()
+        handle.save_changes_again()

@@ -2,6 +2,7 @@
 """Reader/writer locks, sets of them, and semaphores."""
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Callable, TypeVar
 
 from . import _core
@@ -15,16 +16,19 @@ T = TypeVar("T")
 class RWLock(Logged):
     """`with lock.read():` or `with lock.write():` holds it."""
 
+    _kind = "rwlock"
     _exclusive = _core.WRITE
 
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
                  undo_size: int = 0, fifo: bool = False, prefer_readers: bool = False,
                  prefer_writers: bool = False, priority: bool = False, any_thread: bool = False,
-                 repair: Callable[[RWLock], object] | None = None, peekable: bool = False) -> None:
+                 repair: Callable[[RWLock], object] | None = None, peekable: bool = False,
+                 populate: bool = False) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                          prefer_readers=prefer_readers, prefer_writers=prefer_writers,
-                         priority=priority, any_thread=any_thread, peekable=peekable)
+                         priority=priority, any_thread=any_thread, peekable=peekable,
+                         populate=populate)
         self._open(_core.RWLOCK, name, flags, mode=mode, data_size=data_size, undo_size=undo_size)
         self.repair = repair
 
@@ -34,24 +38,38 @@ class RWLock(Logged):
     def write(self, timeout: float | None = None) -> Hold:
         return Hold(self._handle, _core.WRITE, 1, timeout, self)
 
+    def downgrade(self) -> None:
+        """Inside `with lock.write():`, commit and go on as a reader."""
+        self._handle.downgrade(0)
+
+    def try_upgrade(self) -> bool:
+        """Inside `with lock.read():`, go on as the writer; False if there are other readers."""
+        return self._handle.try_upgrade(0)
+
 
 class LockSet(Owned):
     """`count` reader/writer locks in one object. Each has its own repair(set, index)."""
+
+    _kind = "set"
 
     def __init__(self, name: str | None = None, *, count: int = 0, create: bool = False,
                  exclusive: bool = False, temporary: bool = False, mode: int = 0o600,
                  data_size: int = 0, fifo: bool = False, prefer_readers: bool = False,
                  prefer_writers: bool = False, priority: bool = False, any_thread: bool = False,
-                 repair: Callable[[LockSet, int], object] | None = None) -> None:
+                 repair: Callable[[LockSet, int], object] | None = None,
+                 populate: bool = False) -> None:
         if not count and (create or name is None):
             raise ValueError("a new set needs a count")
         self._open(_core.SET, name,
                    flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                             prefer_readers=prefer_readers, prefer_writers=prefer_writers,
-                            priority=priority, any_thread=any_thread),
+                            priority=priority, any_thread=any_thread, populate=populate),
                    mode=mode, data_size=data_size, count=count)
         self.repair = repair
-        self._count = count or self.inspect().locks
+
+    def _attach(self, handle: Handle) -> None:
+        super()._attach(handle)
+        self._count = handle.count
 
     def __len__(self) -> int:
         return self._count
@@ -67,9 +85,20 @@ class LockSet(Owned):
     def write(self, index: int, timeout: float | None = None) -> Hold:
         return self._hold(_core.WRITE, index, timeout)
 
+    def downgrade(self, index: int) -> None:
+        """As for an RWLock."""
+        self._handle.downgrade(index)
+
+    def try_upgrade(self, index: int) -> bool:
+        """As for an RWLock."""
+        return self._handle.try_upgrade(index)
+
     def inconsistent(self) -> list[int]:
         """The locks whose writers have died, and which nobody has repaired."""
         return self._handle.inconsistent()
+
+    def _label(self, index: int) -> str:
+        return f"{self._handle.label()}, lock {index}"
 
     def _run_repair(self, repair: Callable[..., object], index: int) -> object:
         return repair(self, index)
@@ -78,14 +107,31 @@ class LockSet(Owned):
 class Semaphore(WithData, AsyncScope):
     """`with semaphore:` borrows one token, which comes back if the process dies."""
 
+    _kind = "semaphore"
+
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
-                 fifo: bool = False, priority: bool = False, value: int = 0, max: int = 0) -> None:
+                 fifo: bool = False, priority: bool = False, value: int | None = None,
+                 max: int = 0, populate: bool = False) -> None:
         if isinstance(name, int):
             raise TypeError(f"the first argument is a name: did you mean Semaphore(value={name})?")
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
-                         priority=priority)
-        self._open(_core.SEM, name, flags, mode=mode, data_size=data_size, value=value, max=max)
+                         priority=priority, populate=populate)
+        self._open(_core.SEM, name, flags, mode=mode, data_size=data_size, value=value or 0,
+                   max=max)
+        if name is not None and (create or value is not None):
+            self._warn_of_tokens(value)
+
+    def _warn_of_tokens(self, asked: int | None) -> None:
+        info = self.inspect()
+        tokens = info.value + sum(holder.n for holder in info.holders)
+        if asked is None and not tokens:
+            problem = "has no tokens, so it will wait for an up(); pass value=0 if that is meant"
+        elif asked is not None and tokens != asked:
+            problem = f"exists, and its tokens stay at {tokens}, not {asked}; use up() or down()"
+        else:
+            return
+        warnings.warn(f"semaphore {info.name}: {problem}", RuntimeWarning, stacklevel=3)
 
     def _attach(self, handle: Handle) -> None:
         super()._attach(handle)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from . import _core
 from ._handle import Handle, flags_of
 from ._object import Object
-from ._waiting import keep_trying, timed_out
+from ._waiting import as_task, current_task, keep_trying, timed_out
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -44,22 +44,32 @@ class Message(_core.Message):
     """A slot that is in hand for one `with` or `async with` block.
 
     `data` is a memoryview of it, which is released when the block ends. A normal end commits
-    the first `size` bytes of a reserved slot, by default all, and says that a taken message is
-    done. An exception frees the one, and returns the other to the back of the queue.
+    the first `size` bytes of a reserved slot, by default all of `data`, which starts as zeroes.
+    It says that a taken message is done.
+    An exception frees the one, and returns the other to the back of the queue.
     """
 
-    def __init__(self, handle: Handle, reserves: bool, timeout: float | None) -> None:
-        super().__init__(handle, reserves, timeout)
+    def __init__(self, handle: Handle, reserves: bool, timeout: float | None,
+                 size: int = -1) -> None:
+        super().__init__(handle, reserves, timeout, size)
         self._wait = handle, 0 if reserves else None, timeout
 
     async def __aenter__(self) -> Message:
         handle, size, timeout = self._wait
-        if await keep_trying(self._attempt, lambda: handle.watch(size), timeout) is None:
+        if await keep_trying(lambda: as_task(self._attempt),
+                             lambda: as_task(lambda: handle.watch(size)), timeout) is None:
             raise timed_out()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         self.__exit__(*exception)
+
+
+class _MessageOfTask(Message):
+    """Even a plain `with` takes it for the task, and not for the thread."""
+
+    def __enter__(self) -> _MessageOfTask:
+        return as_task(super().__enter__)
 
 
 class Queue(Object):
@@ -69,12 +79,14 @@ class Queue(Object):
     consumer dies. After shutdown(), a call that cannot go on raises BrokenPipeError.
     """
 
+    _kind = "queue"
+
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
                  fifo: bool = False, priority: bool = False, count: int = 0,
-                 message_size: int = 0) -> None:
+                 message_size: int = 0, any_thread: bool = False, populate: bool = False) -> None:
         flags = flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
-                         priority=priority)
+                         priority=priority, any_thread=any_thread, populate=populate)
         self._open(_core.QUEUE, name, flags, mode=mode, data_size=data_size, count=count,
                    message_size=message_size)
 
@@ -83,13 +95,18 @@ class Queue(Object):
             raise ValueError("the queue has no slots: create it with a count")
         return self._handle
 
-    def reserve(self, timeout: float | None = None) -> Message:
-        """`with queue.reserve() as slot:` fills slot.data in place, and may set slot.size."""
-        return Message(self._slotted(), True, timeout)
+    def reserve(self, timeout: float | None = None, *, size: int | None = None) -> Message:
+        """`with queue.reserve() as slot:` fills slot.data in place, and may lower slot.size.
+
+        With a `size`, only so much of the slot is cleared and given.
+        """
+        if size is not None and size < 0:
+            raise ValueError("a message's size cannot be negative")
+        return Message(self._slotted(), True, timeout, -1 if size is None else size)
 
     def take(self, timeout: float | None = None) -> Message:
         """`with queue.take() as message:` works on message.data in place."""
-        return Message(self._slotted(), False, timeout)
+        return (_MessageOfTask if current_task() else Message)(self._slotted(), False, timeout)
 
     def shutdown(self) -> None:
         """Refuse new messages. The stream ends once all have been done."""
@@ -130,7 +147,8 @@ class Queue(Object):
                 return None
 
         handle = self._handle
-        message = await keep_trying(attempt, lambda: handle.watch(None), timeout)
+        message = await keep_trying(lambda: as_task(attempt),
+                                    lambda: as_task(lambda: handle.watch(None)), timeout)
         if message is None:
             raise timed_out()
         return message

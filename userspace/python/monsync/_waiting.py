@@ -7,9 +7,13 @@ readable at its turn. Closing it gives the turn to the next, so a cancelled task
 from __future__ import annotations
 
 import os
+import sys
 import time
+import weakref
 from errno import ETIMEDOUT
 from typing import Callable, TypeVar
+
+from . import _core
 
 T = TypeVar("T")
 
@@ -29,6 +33,27 @@ class Timer:
 
 def timed_out() -> TimeoutError:
     return TimeoutError(ETIMEDOUT, "timed out")
+
+
+# What the library calls each task that has taken a message.
+_task_numbers: weakref.WeakKeyDictionary[object, int] = weakref.WeakKeyDictionary()
+
+
+def current_task() -> object:
+    """None outside an event loop. This does not import asyncio."""
+    asyncio = sys.modules.get("asyncio")
+    return asyncio.current_task() if asyncio and asyncio._get_running_loop() else None
+
+
+def as_task(call: Callable[[], T]) -> T:
+    """Makes a call on a queue for the running task, which the end of a stream tells from others."""
+    if (task := current_task()) is None:
+        return call()
+    thread = _core.switch_task(_task_numbers.get(task, 0))
+    try:
+        return call()
+    finally:
+        _task_numbers[task] = _core.switch_task(thread)
 
 
 async def readable(fd: int, timer: Timer) -> None:

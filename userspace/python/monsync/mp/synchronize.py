@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 from .. import _core, _objects
 from .._handle import MOST_TOKENS, Handle
-from .._hold import OwnerDied
 from .._internals import assert_spawning
 from .._monitor import Monitor
 from .._object import Object
@@ -42,9 +41,8 @@ class _Mutex(_Inherited, Monitor):
     if TYPE_CHECKING:
         def __enter__(self) -> bool: ...  # type: ignore[override]
 
-    def _owner_died(self) -> OwnerDied:
-        return OwnerDied("the lock's owner died, and what it guards may be half-written: "
-                         "to go on, give the lock a `repair` function")
+    def _label(self, index: int) -> str:
+        return f"{type(self).__name__} ({self._handle.label()})"
 
     def locked(self) -> bool:
         return bool(self.inspect().holders)
