@@ -636,7 +636,7 @@ TEST_F(slots, an_idle_thread_waits_for_the_job_of_another_on_its_handle)
 	ASSERT_EQ(1, I(TAKE_ONE));
 	EXPECT_EQ(-ETIMEDOUT, DO(busy, Q(GET)));
 	START(idle, Q(GET), .deadline = MONSYNC_FOREVER);
-	ASSERT_TRUE(await_waiters(obj, 2));
+	ASSERT_TRUE(await_waiters(obj, 1));
 	ASSERT_EQ(0, I(DONE));
 	EXPECT_EQ(-EPIPE, puppet_result(idle));
 }

@@ -278,7 +278,7 @@ static bool is_blank(const char *bytes, size_t size)
 
 static bool is_verdict(int result)
 {
-	return !result || result == -EUCLEAN;
+	return !result || result == -EUCLEAN || result == -ENOSPC;
 }
 
 TEST_F(fuzz, a_scribbled_log_is_never_followed_out_of_the_data)
@@ -304,10 +304,11 @@ TEST_F(fuzz, a_scribbled_log_is_never_followed_out_of_the_data)
 		if (one_in(4))
 			obj.page->undo_used = mostly(below(2 * UNDO_SIZE));
 		result = one_in(2) ? monsync_save(monitor, data, 8) : 0;
-		ASSERT_TRUE(is_verdict(result) || result == -ENOSPC);
+		ASSERT_TRUE(is_verdict(result));
 		result = monsync_rollback(monitor);
 		ASSERT_TRUE(is_verdict(result));
 		refusals += !!result;
+		ASSERT_EQ(0, result ? monsync_mark_consistent(monitor) : 0);
 		ASSERT_EQ(0, monsync_leave(monitor));
 	}
 	ASSERT_GT(refusals, 0);

@@ -167,6 +167,7 @@ static void set_stage(void)
 	board->ready = false;
 	board->done = false;
 	board->committed = NO;
+	board->refused = false;
 	if (scene->company & LOGGED)
 		stage_data();
 	if (scene->company & QUEUE)

@@ -204,7 +204,7 @@ static void an_error_names_the_object_and_the_cause()
 	must(fails("a name may have only", [] { rwlock(std::string("a\0b", 3)); }));
 	must(fails("/.a: a name must not start", [] { queue("/.a"); }));
 	must(fails("the mode must", [&] { rwlock(nullptr, 0, bad_mode); }));
-	must(fails("does not suit", [] { rwlock(nullptr, MONSYNC_HOARE); }));
+	must(fails("only a monitor", [] { rwlock(nullptr, MONSYNC_HOARE); }));
 	must(fails("the value must", [] { semaphore(-1); }));
 	must(fails("anonymous object: the tokens must", [] { semaphore(0).up(0); }));
 

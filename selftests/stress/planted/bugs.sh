@@ -42,6 +42,12 @@ plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token
 plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \
 	userspace/lib/slots_repair.c '(place == READY && READ_ONCE(slot->deliveries))' false
 
+plant refused_save_is_forgotten 'step refused_save' 'neither as before' \
+	userspace/lib/undo.c 'state | MONSYNC_UNDO_REFUSED' state
+
+plant redelivery_goes_by_slot 'step slots_put_back' 'out of order' \
+	userspace/lib/slots_order.c 'is_earlier(position_in(word, nr), earliest)' 'is_earlier(earliest, position_in(word, nr))'
+
 plant shutdown_lets_a_commit_slip_in 'step slots_commit_at_a_shutdown' 'after the end of the stream' \
 	userspace/lib/slots_repair.c 'cell, cell | SEALED' 'cell, cell'
 

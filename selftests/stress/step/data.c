@@ -43,12 +43,25 @@ static void compare(const unsigned char *bytes, bool *is_old, bool *is_new)
 	*is_new = !memcmp(bytes, image, DATA_SIZE);
 }
 
+/* After a refused save, the log may be turned down. It must never be trusted if it lacks a change. */
+static void recover(void)
+{
+	struct monsync *obj = objects[scene->object];
+	int err = monsync_rollback(obj);
+
+	if (err == -ENOSPC && board->refused) {
+		stage_data();
+		err = monsync_mark_consistent(obj);
+	}
+	expect(!err, "the rollback failed");
+}
+
 void check_data(int result)
 {
 	bool is_old, is_new;
 
 	if (result == MONSYNC_OWNER_DIED) {
-		expect(!monsync_rollback(objects[scene->object]), "the rollback failed");
+		recover();
 		board->marks[scene->object] = MAYBE;
 	}
 	compare(data(), &is_old, &is_new);
@@ -117,6 +130,42 @@ void edit_data(void)
 	}
 }
 
+/* The log is full after a few of these, or else the object is inconsistent. */
+void overflow_log(void)
+{
+	int err;
+
+	board->refused = true;
+	do {
+		err = monsync_save(objects[scene->object], data(), DATA_SIZE - 1);
+	} while (!err);
+	must(err == -ENOSPC || err == -EOWNERDEAD);
+}
+
+/* No save covers the last byte. */
+void edit_unsaved(void)
+{
+	data()[DATA_SIZE - 1]++;
+}
+
+/* It spoils a byte that it has saved, and then writes all the data anew. */
+static bool rewrite(void *obj)
+{
+	board->refused = true;
+	must(!monsync_save(obj, data(), DATA_SIZE));
+	edit_unsaved();
+	stage_data();
+	return true;
+}
+
+void repair_by_function(void)
+{
+	const struct monsync_item item = { objects[scene->object], takes[scene->object], 1 };
+
+	board->marks[scene->object] = MAYBE;
+	must(!monsync_repair(&item, rewrite, item.obj));
+}
+
 void roll_back(void)
 {
 	must(!monsync_rollback(objects[scene->object]));
@@ -152,4 +201,9 @@ void take_over(void)
 	enum object o = scene->object;
 
 	must(perform(LIBRARY, CALL(takes[o], objects[o])) == MONSYNC_OWNER_DIED);
+}
+
+void leave_unrepaired(void)
+{
+	must(!perform(LIBRARY, CALL(releases[scene->object], objects[scene->object])));
 }

@@ -64,7 +64,8 @@ static int consume(uint64_t deadline)
 	expect(!has_ended, "a message came after the end of the stream");
 	expect(!(received & bit), "a message came twice");
 	expect(board->again & bit || message.deliveries == 1, "a message came again without cause");
-	expect(board->again & bit || (received & ~(1U << VICTIMS)) < bit, "a message came out of order");
+	expect((board->again & bit && !(scene->company & IN_ORDER)) || (received & ~(1U << VICTIMS)) < bit,
+	       "a message came out of order");
 	received |= number == LAST ? 0 : bit;
 	must(!monsync_queue_done(queue, &message));
 	return number;
@@ -114,6 +115,9 @@ void stage_slots(void)
 	has_ended = false;
 	board->moved = 0;
 	board->again = 0;
+	/* The first message then has the last slot, and the second has the first. */
+	for (int i = 1; i < NR_SLOTS && scene->company & IN_ORDER; i++)
+		must(!put(LAST, MONSYNC_NOWAIT) && consume(MONSYNC_NOWAIT) == LAST);
 	while (next_number < stock())
 		put_next_number();
 }
@@ -265,6 +269,19 @@ void cancel_slot(void)
 	must(!monsync_queue_cancel(queue, &in_hand));
 }
 
+void put_slot_back(void)
+{
+	must(!monsync_queue_put_back(queue, &in_hand));
+}
+
+/* The second is the one that is left in hand. */
+void take_two_slots(void)
+{
+	take_slot();
+	aim_at(1);
+	take_slot();
+}
+
 void shut_slots(void)
 {
 	must(!monsync_queue_shutdown(queue));
@@ -280,15 +297,25 @@ void close_slots(void)
 	monsync_queue_close(queue);
 }
 
-/* Another process dies with the first message, and a reserved slot. */
-void orphan_slots(void)
+static void die_after(action first, action second)
 {
 	int status;
 
 	if (!fork()) {
-		reserve_slot();
-		take_slot();
+		first();
+		second();
 		_exit(0);
 	}
 	must(wait(&status) > 0 && !status);
+}
+
+/* Another process dies with the first message, and a reserved slot. */
+void orphan_slots(void)
+{
+	die_after(reserve_slot, take_slot);
+}
+
+void orphan_two_slots(void)
+{
+	die_after(reserve_slot, take_two_slots);
 }

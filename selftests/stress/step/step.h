@@ -37,6 +37,7 @@ enum {
 	SHUT		= 1 << 15,	/* it is shut down, once the victim has been set up */
 	RESUMED		= 1 << 16,	/* the victim is not killed, but stopped while others go on */
 	PEEKED		= 1 << 17,	/* with LOGGED: the object is peekable */
+	IN_ORDER	= 1 << 18,	/* with SLOTS: even the messages that come again keep their order */
 	CONTENDED	= HELD | RIVAL,
 };
 
@@ -56,6 +57,7 @@ struct board {
 	atomic_int marks[NR_OBJECTS];
 	atomic_bool ready, done;	/* the condition is true; the operation is over */
 	atomic_int committed;		/* an enum mark: has its change to the data been kept? */
+	atomic_bool refused;		/* it has made a save that will be refused */
 	atomic_uint moved;		/* the bit of the message that it puts or gets */
 	atomic_uint again;		/* the bits of the messages that may be delivered again */
 };
@@ -84,10 +86,14 @@ void begin_to_overtake(void);
 void end_overtaking(void);
 void peek_once(void);
 void edit_data(void);
+void overflow_log(void);
+void edit_unsaved(void);
+void repair_by_function(void);
 void roll_back(void);
 void committing(void);
 void committed(void);
 void lose_an_owner(void);
+void leave_unrepaired(void);
 void take_over(void);
 
 /* queue.c */
@@ -111,10 +117,13 @@ void commit_slot(void);
 void take_slot(void);
 void finish_slot(void);
 void cancel_slot(void);
+void put_slot_back(void);
+void take_two_slots(void);
 void shut_slots(void);
 void poll_slots(void);
 void close_slots(void);
 void orphan_slots(void);
+void orphan_two_slots(void);
 
 /* survivors.c */
 extern unsigned int nr_survivors;

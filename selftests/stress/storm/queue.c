@@ -3,7 +3,7 @@
  * Acts on a queue. Messages are numbered, and the ledger has the fate of each: a
  * message must come whole, once and in its producer's order, and can be missing
  * only if a consumer was killed in a get. From slots it may come again, but only after
- * a death, a close or a cancel, and never once it is done.
+ * a death, a close, a cancel or a put_back, and never once it is done.
  */
 #include <errno.h>
 #include <inttypes.h>
@@ -15,7 +15,7 @@
 
 #define LONGEST 400	/* more than half of the queue */
 
-enum fate { PUT = 1 << 0, REFUSED = 1 << 1, GOT = 1 << 2, SEEN = 1 << 3, RETURNED = 1 << 4 };
+enum fate { PUT = 1 << 0, REFUSED = 1 << 1, GOT = 1 << 2, SEEN = 1 << 3, RETURNED = 1 << 4, PUT_BACK = 1 << 5 };
 
 struct letter {
 	uint64_t number;
@@ -68,8 +68,15 @@ static void check_letter(const struct letter *letter, size_t size)
 
 static bool may_come_again(uint64_t number)
 {
-	return is_slots(MONITOR) && (ledger->hazards & (KILLS | SUICIDES) || *fate_of(number) & RETURNED);
+	return is_slots(MONITOR) && (ledger->hazards & (KILLS | SUICIDES) || *fate_of(number) & (RETURNED | PUT_BACK));
 }
+
+/*
+ * The supervisor empties the queue by itself after each round. It must then get even the
+ * messages of the dead in their producers' order, except those that a cancel sent to the back.
+ */
+static bool is_auditing;
+static uint64_t next_in_audit[NR_SLOTS + 1];
 
 /* Once the queue has let go of it for good. */
 static void receive(uint64_t number, uint32_t producer)
@@ -78,6 +85,10 @@ static void receive(uint64_t number, uint32_t producer)
 
 	check(!(atomic_fetch_or(fate_of(number), GOT) & GOT), "a message came twice");
 	ledger->tallies[DELIVERED]++;
+	if (is_auditing && !(*fate_of(number) & RETURNED)) {
+		check(number >= next_in_audit[producer], "a message came back out of order");
+		next_in_audit[producer] = number + 1;
+	}
 	if (may_come_again(number))
 		return;
 	check(number >= next_from[producer], "a message overtook another");
@@ -162,6 +173,12 @@ static void take_in_place(struct monsync_queue *queue, uint64_t deadline)
 	if (one_in(8)) {
 		*fate_of(head.number) |= RETURNED;
 		give_up_slot(queue, &message);
+		return;
+	}
+	if (one_in(6)) {
+		*fate_of(head.number) |= PUT_BACK;
+		*fate_of(head.number) &= message.deliveries == 1 ? ~SEEN : ~0;
+		check(!monsync_queue_put_back(queue, &message), "a put_back failed");
 		return;
 	}
 	ledger->post.unfinished_gets++;
@@ -266,8 +283,10 @@ void audit_queue(void)
 	struct post *post = &ledger->post;
 	unsigned int lost = 0;
 
+	is_auditing = true;
 	while (!get(sizeof(struct letter), MONSYNC_NOWAIT))
 		;
+	is_auditing = false;
 	if (is_slots(MONITOR))
 		audit_slots();
 	for (uint64_t number = post->first; number < post->next; number++) {

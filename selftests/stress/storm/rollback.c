@@ -3,6 +3,8 @@
  * Acts on locks that have undo logs. All cells of a lock's data hold one number,
  * which must be that of the last commit.
  */
+#include <errno.h>
+
 #include "storm.h"
 
 static uint64_t *cells_of(enum object o)
@@ -10,10 +12,23 @@ static uint64_t *cells_of(enum object o)
 	return monsync_data(handle_of(o), NULL);
 }
 
+static void fill_cells(enum object o, uint64_t number)
+{
+	for (int i = 0; i < NR_CELLS; i++) {
+		cells_of(o)[i] = number;
+		dawdle();
+	}
+}
+
+/* A log is incomplete only if a save has been refused. The repair is then by hand. */
 static void roll_back(enum object o)
 {
 	int err = monsync_rollback(handle_of(o));
 
+	if (err == -ENOSPC && ledger->accounts[o].refused) {
+		fill_cells(o, ledger->accounts[o].left);
+		err = monsync_mark_consistent(handle_of(o));
+	}
 	check(!err, "rollback: %s", monsync_strerror(err));
 }
 
@@ -40,6 +55,7 @@ void check_cells(enum object o, int result)
 	}
 	account->found = read_cells(o, result == MONSYNC_OWNER_DIED);
 	account->left = account->found;
+	account->refused = false;
 }
 
 /* Each save also covers a cell that has been changed already. */
@@ -60,12 +76,28 @@ static uint64_t change(enum object o)
 	return number;
 }
 
+/* Saves only the first cell, until that is refused, and then changes all of them anyway. */
+static uint64_t change_carelessly(enum object o)
+{
+	uint64_t number = random_bits();
+	int err;
+
+	ledger->accounts[o].refused = true;
+	do {
+		err = monsync_save(handle_of(o), cells_of(o), sizeof(number));
+	} while (!err);
+	check(err == -ENOSPC || err == -EOWNERDEAD, "save: %s", monsync_strerror(err));
+	fill_cells(o, number);
+	return number;
+}
+
 /* The caller's next call commits. */
 static void change_or_think_better(enum object o)
 {
-	uint64_t number = change(o);
+	bool careless = one_in(8);
+	uint64_t number = careless ? change_carelessly(o) : change(o);
 
-	if (one_in(6)) {
+	if (!careless && one_in(6)) {
 		roll_back(o);
 		read_cells(o, false);
 	} else {
@@ -105,8 +137,10 @@ static void write_cells(enum object o)
 
 	if (result < 0)
 		return;
-	/* One who repairs nothing must leave the log for the next. */
+	/* One who repairs nothing must leave the log for the next, who is told if it changes anything. */
 	if (result == MONSYNC_OWNER_DIED && one_in(3)) {
+		if (one_in(4))
+			change_carelessly(o);
 		must_call(o == MONITOR ? LEAVE : UNLOCK, o, 0);
 		return;
 	}

@@ -99,6 +99,7 @@ struct guarded {
 struct account {
 	_Atomic uint64_t found;		/* by the last holder */
 	_Atomic uint64_t left;		/* by it, unless it died before its commit */
+	_Atomic bool refused;		/* it has gone on after a save that was refused */
 };
 
 /* What has become of this round's messages. */
