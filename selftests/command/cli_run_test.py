@@ -114,6 +114,14 @@ def test_an_object_with_a_log_is_rolled_back():
     equal((data[0], show()["consistent"]), (0, False))
 
 
+def test_an_incomplete_log_is_left_to_the_repair_command():
+    ok("create rwlock cli --data-size 1 --undo-size 64")
+    subprocess.check_call([VICTIM, "cli", "overflow"])
+    fails(125, "incomplete; mend the data with --repair", "run cli -- true")
+    warns("running the repair command", "run --repair true cli -- true")
+    equal((monsync.RWLock("cli").data[0], show()["consistent"]), (1, True))
+
+
 def test_run_inside_run_of_the_same_object_is_refused():
     ok("create sem cli2 --value 1")
     fails(125, "held already", "run --create cli env -i", f"PATH={os.environ['PATH']}",

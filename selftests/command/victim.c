@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* victim RWLOCK: saves the first byte of the data, sets it to 1, and ends with the lock held. */
+/*
+ * victim RWLOCK [overflow]: saves the first byte of the data, once or until that is refused.
+ * It then sets the byte to 1, and ends with the lock held.
+ */
 #include <monsync.h>
 
 int main(int argc, char **argv)
@@ -7,12 +10,14 @@ int main(int argc, char **argv)
 	struct monsync *lock;
 	char *data;
 
-	if (argc != 2 || monsync_open(&lock, argv[1], 0) ||
+	if (argc < 2 || monsync_open(&lock, argv[1], 0) ||
 	    monsync_write_lock(lock, MONSYNC_NOWAIT))
 		return 1;
 	data = monsync_data(lock, NULL);
 	if (monsync_save(lock, data, 1))
 		return 1;
+	while (argc > 2 && !monsync_save(lock, data, 1))
+		;
 	*data = 1;
 	return 0;
 }

@@ -58,13 +58,14 @@ static bool repair(void *arg)
 	block_signals(NULL);
 	err = job->info.undo_size ? monsync_rollback(job->obj) : 0;
 	if (err)
-		complain("%s: " DIED ", and its undo log cannot be applied: %s", job->name,
-			 monsync_strerror(err));
+		complain("%s: " DIED ", and its undo log cannot be applied, since it is %s; %s", job->name,
+			 err == -ENOSPC ? "incomplete" : "damaged",
+			 job->args->repair ? "running the repair command" : "mend the data with --repair");
 	else if (job->info.undo_size)
 		complain("%s: " DIED "; its changes to the object's data were rolled back", job->name);
 	else
 		complain("%s: " DIED "; running the repair command", job->name);
-	return !err && (!job->args->repair || how->run_command((void *)job));
+	return job->args->repair ? how->run_command((void *)job) : !err;
 }
 
 /* As monsync_recover() does for a reader, but the wait for the write lock can be a deadlock too. */
