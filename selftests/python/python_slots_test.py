@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """The Python package's queues with slots."""
 import asyncio
+import contextlib
 import ctypes
 import os
 import pickle
@@ -9,7 +10,7 @@ import signal
 from helpers import await_waiters, be_killed_in, in_child, in_thread, interrupt, status_of, waiters
 from support.tap import equal, raises, run
 
-from monsync import Queue
+from monsync import EndOfStream, Queue
 
 
 def new_queue(*messages, count=4):
@@ -49,6 +50,16 @@ def test_a_reserved_slot_has_no_bytes_of_an_earlier_message():
     with raises(OSError, "too long"), queue.reserve(size=17):
         pass
     equal(queue.usage().used, 0)
+
+
+def test_only_a_consumer_gets_end_of_stream():
+    queue = new_queue()
+    queue.shutdown()
+    for consume in queue.get, lambda: queue.take().__enter__():
+        with raises(EndOfStream, "Errno 32"):
+            consume()
+    with raises(BrokenPipeError), contextlib.suppress(EndOfStream), queue.reserve():
+        pass
 
 
 def test_a_message_that_is_put_back_is_first_again():

@@ -36,12 +36,14 @@
 
 extern struct types {
 	PyTypeObject *handle, *scope;
+	PyObject *end_of_stream;
 } types;
 
 /* call.c */
 
 /* Raises the OSError for a negative @result, unless that is RAISED. Returns NULL. */
 PyObject *raise_result(int result, const char *name);
+PyObject *raise_for_consumer(int result);
 PyObject *none_or_raise(int result);
 PyObject *number_or_raise(int result);
 

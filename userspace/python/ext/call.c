@@ -25,6 +25,18 @@ PyObject *raise_result(int result, const char *name)
 	return NULL;
 }
 
+/* The end of a stream has its own class, or it could not be told from a job's own broken pipe. */
+PyObject *raise_for_consumer(int result)
+{
+	PyObject *args = result == -EPIPE ? Py_BuildValue("is", EPIPE, "the queue has been shut down and is empty") : NULL;
+
+	if (!args)
+		return PyErr_Occurred() ? NULL : raise_result(result, NULL);
+	PyErr_SetObject(types.end_of_stream, args);
+	Py_DECREF(args);
+	return NULL;
+}
+
 PyObject *none_or_raise(int result)
 {
 	return result < 0 ? raise_result(result, NULL) : Py_NewRef(Py_None);

@@ -136,11 +136,18 @@ static int let_go(struct message *self, enum ending ending)
 	return err;
 }
 
+static PyObject *entered(struct message *self, int err)
+{
+	if (!err)
+		return Py_NewRef((PyObject *)self);
+	return self->reserves ? raise_result(err, NULL) : raise_for_consumer(err);
+}
+
 static PyObject *message_enter(struct message *self, PyObject *unused)
 {
 	int err = take_in_hand(self, deadline_after(self->timeout));
 
-	return err ? raise_result(err, NULL) : Py_NewRef((PyObject *)self);
+	return entered(self, err);
 }
 
 static PyObject *message_attempt(struct message *self, PyObject *unused)
@@ -149,7 +156,7 @@ static PyObject *message_attempt(struct message *self, PyObject *unused)
 
 	if (err == -ETIMEDOUT)
 		return Py_NewRef(Py_None);
-	return err ? raise_result(err, NULL) : Py_NewRef((PyObject *)self);
+	return entered(self, err);
 }
 
 static PyObject *message_exit(struct message *self, PyObject *const *args, Py_ssize_t count)

@@ -112,7 +112,11 @@ static int populate(PyObject *module)
 	for (size_t i = 0; constants[i].name; i++)
 		if (PyModule_AddIntConstant(module, constants[i].name, constants[i].value))
 			return -1;
-	return PyModule_AddStringConstant(module, "VERSION", MONSYNC_VERSION) ||
+	types.end_of_stream = PyErr_NewExceptionWithDoc("monsync.EndOfStream",
+							"The queue is shut down, and has no more for the caller.",
+							PyExc_BrokenPipeError, NULL);
+	return PyModule_AddObjectRef(module, "EndOfStream", types.end_of_stream) ||
+	       PyModule_AddStringConstant(module, "VERSION", MONSYNC_VERSION) ||
 	       add_type(module, &handle_spec, &types.handle) ||
 	       add_type(module, &scope_spec, &types.scope) ||
 	       add_type(module, &group_spec, NULL) || add_type(module, &message_spec, NULL) ||

@@ -60,7 +60,7 @@ PyObject *handle_get(struct handle *self, PyObject *seconds)
 		err = message.buffer ? call_blocking(get, &message, deadline) : -ENOMEM;
 	} while (err == -EMSGSIZE);
 
-	bytes = err ? raise_result(err, NULL) :
+	bytes = err ? raise_for_consumer(err) :
 		      PyBytes_FromStringAndSize(message.buffer, (Py_ssize_t)message.size);
 	free(message.buffer);
 	return bytes;

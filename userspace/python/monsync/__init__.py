@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, cast
 with suppress(ImportError):
     from . import _checkout  # noqa: F401
 from ._core import VERSION as __version__  # noqa: F401
+from ._core import EndOfStream
 from ._handle import unlink
 from ._hold import Hold, OwnerDied, all_of, any_of
 from ._inspect import Info, Party, Step, inspect
@@ -27,9 +28,9 @@ if TYPE_CHECKING:
     from .mp import Context
     from .mp.synchronize import Repair
 
-__all__ = ["Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party", "Queue",
-           "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of", "any_of",
-           "available", "get_context", "inspect", "install", "peek", "unlink"]
+__all__ = ["EndOfStream", "Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party",
+           "Queue", "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of",
+           "any_of", "available", "get_context", "inspect", "install", "peek", "unlink"]
 
 
 def available() -> bool:

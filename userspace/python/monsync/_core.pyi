@@ -45,6 +45,10 @@ def pidfd_open(pid: int, /) -> int: ...
 def count_down(word: memoryview, /) -> None: ...
 
 
+class EndOfStream(BrokenPipeError):
+    ...
+
+
 class Handle:
     kind: int
     flags: int

@@ -76,7 +76,8 @@ class Queue(Object):
     """A queue of messages, which are bytes. Nobody who is killed can break it.
 
     With a `count` and a `message_size` it has slots, and a message is delivered again if its
-    consumer dies. After shutdown(), a call that cannot go on raises BrokenPipeError.
+    consumer dies. After shutdown(), a call that cannot go on raises BrokenPipeError: for a
+    consumer, its subclass EndOfStream.
     """
 
     _kind = "queue"
