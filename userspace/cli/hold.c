@@ -49,7 +49,7 @@ struct repair {
 	monsync_repair_fn *run_command;
 };
 
-static bool repair(void *arg)
+static bool mend(void *arg)
 {
 	const struct repair *how = arg;
 	const struct job *job = how->job;
@@ -75,7 +75,7 @@ static int recover_nested_reader(const struct job *job, struct repair *how)
 	int result = monsync_release(&job->item) ?: await_nested(job, &writer);
 
 	if (result == MONSYNC_OWNER_DIED)
-		result = monsync_recover(&writer, repair, how, MONSYNC_FOREVER);
+		result = monsync_recover(&writer, mend, how, MONSYNC_FOREVER);
 	return result < 0 ? result : monsync_downgrade(job->obj) ?: result;
 }
 
@@ -101,7 +101,7 @@ bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
 
 	if (result == MONSYNC_OWNER_DIED && repairs)
 		result = nested && job->item.op == MONSYNC_READ ? recover_nested_reader(job, &how) :
-			 monsync_recover(&job->item, repair, &how, deadline);
+			 monsync_recover(&job->item, mend, &how, deadline);
 	if (result == -EOWNERDEAD)
 		exit(EXIT_NOT_STARTED);
 	if (result < 0)

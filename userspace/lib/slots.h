@@ -101,6 +101,7 @@ struct hands {
 	uint32_t reserved, taken;
 	struct backoff backoffs[MONSYNC_NR_BELLS];
 	uint32_t last_probe;	/* of any search for a free entry */
+
 	_Alignas(64) uint64_t takers[];	/* see slots_takers.h */
 };
 

@@ -206,7 +206,7 @@ static void an_error_names_the_object_and_the_cause()
 	must(fails("the mode must", [&] { rwlock(nullptr, 0, bad_mode); }));
 	must(fails("only a monitor", [] { rwlock(nullptr, MONSYNC_HOARE); }));
 	must(fails("the value must", [] { semaphore(-1); }));
-	must(fails("anonymous object: the tokens must", [] { semaphore(0).up(0); }));
+	must(fails("anonymous object: the number of tokens must", [] { semaphore(0).up(0); }));
 
 	std::thread([&] { mon.lock(); }).join();
 	must(throws<owner_died>([&] { mon.lock(); }, "cpp-errors: an owner died"));

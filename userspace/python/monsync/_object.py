@@ -171,8 +171,8 @@ class Owned(WithData):
             self._repairer = threading.get_ident()
             call = None if repair is None else partial(self._run_repair, repair, index)
             if cause := handle.repair(index, call):
-                raise self._owner_died(
-                    index, cause if call is None else "an owner died, and the repair returned False")
+                cause = cause if call is None else "an owner died, and the repair returned False"
+                raise self._owner_died(index, cause)
         finally:
             self._via, self._repairer = before
 
@@ -190,7 +190,7 @@ class Logged(Owned):
 
     @property
     def data(self) -> memoryview:
-        """With an undo log it is read-only, except in a repair: write through change() or save()."""
+        """With an undo log it is read-only, except in a repair: use change() or save()."""
         handle = self._handle
         if handle.has_log and self._repairer != threading.get_ident():
             return handle.view().toreadonly()
