@@ -177,9 +177,12 @@ static struct monsync_task *thread_for(struct monsync_handle *handle)
 static struct monsync_client *client_alloc(void)
 {
 	struct monsync_quota *quota = monsync_quota_get();
-	bool full = quota && !monsync_quota_has_room(quota);
 	struct monsync_client *client = NULL;
+	bool full;
 
+	if (quota)
+		monsync_reaper_help(quota);
+	full = quota && !monsync_quota_has_room(quota);
 	if (quota && !full)
 		client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
 	if (!client) {

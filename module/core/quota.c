@@ -65,6 +65,7 @@ struct monsync_quota *monsync_quota_get(void)
 	refcount_set(&fresh->ref, 1);
 	mutex_init(&fresh->creating);
 	INIT_LIST_HEAD(&fresh->idle_lenders);
+	INIT_LIST_HEAD(&fresh->dead);
 	quota = find_or_add(fresh->user, fresh);
 	if (quota != fresh)
 		kfree(fresh);

@@ -26,6 +26,7 @@ struct monsync_quota {
 
 	/* reaper.c */
 	u64 last_turn;
+	struct list_head dead;		/* the errands of its dead tasks */
 };
 
 /* At least what kmalloc() takes for one. */

@@ -7,6 +7,10 @@
  *
  * A sender cannot raise the reaper's priority, and the reaper cannot either while
  * other work keeps it off the CPU. So a second thread does that, and nothing else.
+ *
+ * One thread cannot keep up with any number of others that end. So each user's dead tasks
+ * are also on a list, and a thread frees some of those before it gets a task or a client.
+ * It never takes an errand away from the reaper for that, since it may lose its CPU.
  */
 #include <linux/kthread.h>
 #include <linux/rtmutex.h>
@@ -15,11 +19,13 @@
 #include "priority.h"
 #include "reaper.h"
 
+static const struct monsync_reaper_ops *ops;
 static struct task_struct *reaper, *booster;
 
 /* Guards these four, every errand, and each user's last turn. */
 static DEFINE_RAW_SPINLOCK(errands_lock);
 static struct rb_root errands;
+static struct monsync_errand *in_hand;
 static int urgency_in_hand;
 static u64 current_turn;
 static bool boost_is_due;
@@ -64,12 +70,71 @@ void monsync_reaper_send(struct monsync_errand *errand, int urgency)
 		wake_up_process(urgency > 0 ? booster : reaper);
 }
 
+/* For a task that has nothing left. If this returns true, the errand's reference is the caller's. */
+bool monsync_reaper_cancel(struct monsync_errand *errand)
+{
+	bool cancels;
+
+	raw_spin_lock_irq(&errands_lock);
+	cancels = !RB_EMPTY_NODE(&errand->node) && errand != in_hand && !errand->unsettled;
+	if (cancels) {
+		rb_erase(&errand->node, &errands);
+		RB_CLEAR_NODE(&errand->node);
+	}
+	raw_spin_unlock_irq(&errands_lock);
+	return cancels;
+}
+
+/* Outside any update. Whatever this misses in the list, the next caller finds. */
+void monsync_reaper_help(struct monsync_quota *quota)
+{
+	if (!list_empty(&quota->dead))
+		ops->help(quota);
+}
+
+/*
+ * From any context, by whoever has marked the task dead. The reaper may have seen that mark and
+ * removed the task already. Otherwise the table's reference keeps it for as long as it is listed.
+ */
+void monsync_dead_add(struct monsync_errand *errand)
+{
+	unsigned long flags;
+
+	raw_spin_lock_irqsave(&errands_lock, flags);
+	if (!errand->is_removed)
+		list_add_tail(&errand->of_dead, &errand->quota->dead);
+	raw_spin_unlock_irqrestore(&errands_lock, flags);
+}
+
+void monsync_dead_remove(struct monsync_errand *errand)
+{
+	raw_spin_lock_irq(&errands_lock);
+	list_del_init(&errand->of_dead);
+	errand->is_removed = true;
+	raw_spin_unlock_irq(&errands_lock);
+}
+
+/* Gives a reference. Each call gives another task, so that callers on many CPUs work side by side. */
+struct monsync_errand *monsync_dead_next(struct monsync_quota *quota)
+{
+	struct monsync_errand *errand;
+
+	raw_spin_lock_irq(&errands_lock);
+	errand = list_first_entry_or_null(&quota->dead, struct monsync_errand, of_dead);
+	if (errand)
+		refcount_inc(errand->ref);
+	list_rotate_left(&quota->dead);
+	raw_spin_unlock_irq(&errands_lock);
+	return errand;
+}
+
 static struct monsync_errand *take_errand(void)
 {
 	struct monsync_errand *errand;
 
 	raw_spin_lock_irq(&errands_lock);
 	errand = errand_at(rb_first(&errands));
+	in_hand = errand;
 	urgency_in_hand = errand ? errand->urgency : 0;
 	if (errand) {
 		rb_erase(&errand->node, &errands);
@@ -107,7 +172,7 @@ static void await_errand(void)
 	__set_current_state(TASK_RUNNING);
 }
 
-static int reaper_main(void *run)
+static int reaper_main(void *unused)
 {
 	struct monsync_errand *errand;
 	bool stopping;
@@ -118,7 +183,7 @@ static int reaper_main(void *run)
 		adjust_priority();
 		cond_resched();
 		if (errand)
-			((monsync_errand_fn *)run)(errand, urgency_in_hand);
+			ops->run(errand, urgency_in_hand);
 		else
 			await_errand();
 	} while (errand || !stopping);
@@ -138,9 +203,10 @@ static int booster_main(void *unused)
 	return 0;
 }
 
-int monsync_reaper_init(monsync_errand_fn *run)
+int monsync_reaper_init(const struct monsync_reaper_ops *reaper_ops)
 {
-	reaper = kthread_create(reaper_main, run, "monsync-reaper");
+	ops = reaper_ops;
+	reaper = kthread_create(reaper_main, NULL, "monsync-reaper");
 	if (IS_ERR(reaper))
 		return PTR_ERR(reaper);
 	booster = kthread_create(booster_main, NULL, "monsync-booster");

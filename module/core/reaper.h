@@ -9,6 +9,8 @@
 /* How urgent an errand is: a priority, or less urgent than any, as nobody waits for it. */
 #define MONSYNC_CLEAN_UP (-1)
 
+struct monsync_object;
+
 /* The reaper's business with something, which stays as long as it has a reference. */
 struct monsync_errand {
 	refcount_t *ref;
@@ -16,13 +18,27 @@ struct monsync_errand {
 	struct rb_node node;
 	int urgency;
 	u64 turn;
+	struct list_head of_dead;		/* in its quota, from its task's death */
+	bool is_removed;			/* until this */
+	struct monsync_object *unsettled;	/* where the reaper has left waiters to serve */
 };
 
-/* Does a bounded piece, sends the errand again if there is more, and drops the reference. */
-typedef void monsync_errand_fn(struct monsync_errand *errand, int urgency);
+struct monsync_reaper_ops {
+	/* Does a bounded piece, sends the errand again if there is more, and drops the reference. */
+	void (*run)(struct monsync_errand *errand, int urgency);
+	/* For a user's own thread: frees some of its dead tasks. */
+	void (*help)(struct monsync_quota *quota);
+};
 
 void monsync_reaper_send(struct monsync_errand *errand, int urgency);
-int monsync_reaper_init(monsync_errand_fn *run);
+bool monsync_reaper_cancel(struct monsync_errand *errand);
+void monsync_reaper_help(struct monsync_quota *quota);
+
+void monsync_dead_add(struct monsync_errand *errand);
+void monsync_dead_remove(struct monsync_errand *errand);
+struct monsync_errand *monsync_dead_next(struct monsync_quota *quota);
+
+int monsync_reaper_init(const struct monsync_reaper_ops *ops);
 void monsync_reaper_exit(void);
 
 #endif /* MONSYNC_CORE_REAPER_H */

@@ -45,12 +45,13 @@ void monsync_task_put(struct monsync_task *task)
 	call_rcu(&task->rcu, task_free);
 }
 
-/* For the reaper, once the task is dead. Harmless twice. */
+/* Once the task is dead, by one who has a reference. Harmless twice. */
 void monsync_task_remove(struct monsync_task *task)
 {
 	bool listed;
 
 	hrtimer_cancel(&task->reminder);
+	monsync_dead_remove(&task->errand);
 	spin_lock(&tasks_lock);
 	listed = hash_hashed(&task->by_key);
 	hash_del_rcu(&task->by_key);
@@ -113,6 +114,7 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 	refcount_set(&task->ref, 1);
 	task->errand = (struct monsync_errand){ .ref = &task->ref, .quota = task->quota };
 	RB_CLEAR_NODE(&task->errand.node);
+	INIT_LIST_HEAD(&task->errand.of_dead);
 	hrtimer_setup(&task->review, on_review, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 	spin_lock_init(&task->lock);
 	INIT_LIST_HEAD(&task->clients);
@@ -134,6 +136,7 @@ static struct monsync_task *add(const void *key, struct task_struct *tsk)
 	fresh = task_alloc(key, tsk);
 	if (!fresh)
 		return ERR_PTR(-ENOMEM);
+	monsync_reaper_help(fresh->quota);
 
 	/* Another thread may have added the process meanwhile. */
 	rcu_read_lock();

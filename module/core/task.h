@@ -37,9 +37,8 @@ struct monsync_task {
 	int dead;			/* it will run no more of its program */
 	bool dying;			/* a process that will be, once its threads have stopped */
 	struct task_struct *straggler;	/* the first that has not been seen to stop */
-	const void *held_up;		/* the key of the last thread to sleep first behind a process */
+	const void *held_up;		/* the key of the last thread to sleep first behind it */
 	u64 patience;			/* until the next look at that */
-	struct monsync_object *unsettled;	/* has more waiters to serve, for its death */
 
 	spinlock_t lock;		/* guards the next two, and the suspect */
 	struct list_head clients;

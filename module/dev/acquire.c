@@ -67,8 +67,11 @@ static void watch_holder(struct monsync_lock *lock)
 {
 	struct monsync_hold *hold = monsync_first_holder(lock);
 
-	if (hold && !monsync_reap_holders(lock))
-		WRITE_ONCE(hold->client->process->held_up, current);
+	if (!hold || monsync_reap_holders(lock))
+		return;
+	WRITE_ONCE(hold->client->process->held_up, current);
+	if (hold->client->thread)
+		WRITE_ONCE(hold->client->thread->held_up, current);
 }
 
 /*

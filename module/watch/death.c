@@ -42,6 +42,7 @@ static void declare_dead(struct monsync_task *task, int urgency)
 	if (sleeper && sleeper->tsk)
 		monsync_task_rouse(sleeper);
 	monsync_reaper_send(&task->errand, urgency);
+	monsync_dead_add(&task->errand);
 	preempt_enable();
 }
 
@@ -174,7 +175,7 @@ int monsync_death_init(void)
 	check_trace_callback_type_sched_process_exec(on_exec);
 	check_trace_callback_type_signal_deliver(on_signal);
 
-	err = monsync_reaper_init(monsync_run_errand);
+	err = monsync_reaper_init(&monsync_errand_ops);
 	if (err)
 		return err;
 	for (i = 0; i < ARRAY_SIZE(probes); i++) {

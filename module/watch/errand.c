@@ -6,7 +6,8 @@
  *   a dead task: end what others are waiting for, and then, as a clean-up, the rest
  *   any thread: lower its requests to the priority that it has left
  *
- * A dead process also closes its handles, and so does most of the clean-up itself.
+ * A dead process also closes its handles, and so does most of the clean-up itself. For a
+ * dead thread, that is done by the threads that its user starts later.
  */
 #include <linux/sched/task.h>
 
@@ -17,6 +18,9 @@
 
 /* The most threads or clients that one piece looks at. */
 #define MOST_STEPS 128
+
+/* How many dead clients or tasks a thread frees for each that it is about to make. */
+#define FREED_FOR_EACH 2
 
 /* What is left after a piece. */
 enum left { NOTHING, MORE, ONLY_CLEAN_UP };
@@ -72,8 +76,8 @@ static enum left see_process_out(struct monsync_task *process)
 	if (last)
 		put_task_struct(last);
 
-	if (!tsk)
-		xchg(&process->dead, true); /* as in declare_dead() */
+	if (!tsk && !xchg(&process->dead, true)) /* as in declare_dead() */
+		monsync_dead_add(&process->errand);
 	WRITE_ONCE(process->unfinished, tsk);
 	if (!tsk || tsk != last)
 		return MORE;
@@ -110,33 +114,41 @@ static struct monsync_object *next_object(struct monsync_task *task, struct list
 	return obj;
 }
 
+/* Only an update keeps others from ending a client, so this looks for it again in one of @obj. */
+static struct monsync_client *first_client_on(struct monsync_task *task, struct list_head *list,
+					      const struct monsync_object *obj)
+{
+	struct monsync_client *client;
+
+	spin_lock(&task->lock);
+	client = first_client(task, list);
+	if (client && client->obj != obj)
+		client = NULL;
+	spin_unlock(&task->lock);
+	return client;
+}
+
 /* A piece is one update, however many waiters are left to serve. It takes over the reference. */
 static void end_piece(struct monsync_task *task, struct monsync_object *obj)
 {
-	task->unsettled = monsync_try_settle(obj) ? NULL : obj;
+	task->errand.unsettled = monsync_try_settle(obj) ? NULL : obj;
 	if (obj->flags & MONSYNC_F_PRIORITY)
 		monsync_apply_boosts();
-	if (!task->unsettled)
+	if (!task->errand.unsettled)
 		monsync_object_put_nowait(obj);
 }
 
 /* Returns false if they are a thread's that have to wait for the death of its process. */
 static bool reap_some(struct monsync_task *task, struct list_head *list)
 {
-	struct monsync_object *obj = task->unsettled ?: next_object(task, list);
+	struct monsync_object *obj = task->errand.unsettled ?: next_object(task, list);
 	struct monsync_client *client = NULL;
 	bool gone;
 
 	if (!obj)
 		return true;
-	/* Only an update keeps others from ending a client, so look for it again in one. */
-	if (monsync_try_begin(obj) && !task->unsettled) {
-		spin_lock(&task->lock);
-		client = first_client(task, list);
-		if (client && client->obj != obj)
-			client = NULL;
-		spin_unlock(&task->lock);
-	}
+	if (monsync_try_begin(obj) && !task->errand.unsettled)
+		client = first_client_on(task, list, obj);
 
 	gone = client && monsync_is_gone(client);
 	if (gone && list == &task->unawaited)
@@ -144,7 +156,7 @@ static bool reap_some(struct monsync_task *task, struct list_head *list)
 	else if (gone)
 		monsync_reap_awaited(client);
 	end_piece(task, obj);
-	return gone || !client || task->unsettled;
+	return gone || !client || task->errand.unsettled;
 }
 
 static enum left reap(struct monsync_task *task, int urgency)
@@ -152,7 +164,7 @@ static enum left reap(struct monsync_task *task, int urgency)
 	bool may_be_awaited, has_more;
 
 	spin_lock(&task->lock);
-	may_be_awaited = !list_empty(&task->clients) || task->unsettled;
+	may_be_awaited = !list_empty(&task->clients) || task->errand.unsettled;
 	has_more = !list_empty(&task->unawaited);
 	spin_unlock(&task->lock);
 
@@ -165,7 +177,7 @@ static enum left reap(struct monsync_task *task, int urgency)
 	return NOTHING;
 }
 
-void monsync_run_errand(struct monsync_errand *errand, int urgency)
+static void run_errand(struct monsync_errand *errand, int urgency)
 {
 	struct monsync_task *task = container_of(errand, struct monsync_task, errand);
 	enum left left = NOTHING;
@@ -181,3 +193,63 @@ void monsync_run_errand(struct monsync_errand *errand, int urgency)
 		monsync_reaper_send(errand, left == MORE ? urgency : MONSYNC_CLEAN_UP);
 	monsync_task_put(task);
 }
+
+/* Unless the reaper is at work on the task, it need not come now. */
+static void free_task_itself(struct monsync_task *task)
+{
+	if (task->tsk && monsync_review_boosts(task))
+		return;
+	monsync_task_remove(task);
+	if (monsync_reaper_cancel(&task->errand))
+		monsync_task_put(task);
+}
+
+/*
+ * Ends a piece of one client of a dead task, or else frees the task. Returns false if another
+ * thread has got to that client first.
+ */
+static bool free_some(struct monsync_task *task)
+{
+	struct monsync_object *obj = NULL;
+	struct monsync_client *client;
+	struct list_head *list;
+	bool gone;
+
+	spin_lock(&task->lock);
+	list = list_empty(&task->clients) ? &task->unawaited : &task->clients;
+	client = first_client(task, list);
+	if (client)
+		obj = monsync_object_get(client->obj);
+	spin_unlock(&task->lock);
+	if (!obj) {
+		free_task_itself(task);
+		return true;
+	}
+
+	monsync_begin(obj);
+	client = first_client_on(task, list, obj);
+	gone = client && monsync_is_gone(client);
+	if (gone)
+		monsync_client_end(client);
+	monsync_end(obj);
+	monsync_object_put_nowait(obj);
+	/* The clients of a thread whose process is dying end with that process. */
+	if (client && !gone)
+		free_task_itself(task);
+	return client;
+}
+
+static void help(struct monsync_quota *quota)
+{
+	struct monsync_errand *errand;
+	struct monsync_task *task;
+	unsigned int freed = 0;
+
+	while (freed < FREED_FOR_EACH && (errand = monsync_dead_next(quota))) {
+		task = container_of(errand, struct monsync_task, errand);
+		freed += free_some(task);
+		monsync_task_put(task);
+	}
+}
+
+const struct monsync_reaper_ops monsync_errand_ops = { .run = run_errand, .help = help };

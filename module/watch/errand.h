@@ -4,6 +4,6 @@
 
 #include "core/reaper.h"
 
-void monsync_run_errand(struct monsync_errand *errand, int urgency);
+extern const struct monsync_reaper_ops monsync_errand_ops;
 
 #endif /* MONSYNC_WATCH_ERRAND_H */
