@@ -4,7 +4,7 @@
 monsync-core := work quota reaper lender task trace table client hold sleep waitlist boost request \
 		word reap serve settle chain update rescue sweep object
 monsync-kinds := monitor sem rwlock slots
-monsync-watch := errand death record deadlock inspect
+monsync-watch := errand death waitgraph search record deadlock inspect
 monsync-dev := node registry descriptors mmap close caller acquire holder condition bell \
 	       gather many pollable jobserver query handle control
 

@@ -22,10 +22,15 @@ static bool lock_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_lock(hold_at(a)->lock, b) < 0;
 }
 
+struct monsync_hold *monsync_hold_find(struct monsync_client *client, struct monsync_lock *lock)
+{
+	return hold_at(rb_find(lock, &client->holds, compare_lock));
+}
+
 /* In a set, a hold that has nothing and no request lasts only until the update ends. */
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock)
 {
-	struct monsync_hold *hold = hold_at(rb_find(lock, &client->holds, compare_lock));
+	struct monsync_hold *hold = monsync_hold_find(client, lock);
 	struct monsync_table *table = lock->obj->table;
 
 	if (hold)
@@ -38,6 +43,7 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	if (table)
 		monsync_quota_record(client->quota, HOLD_RECORDS);
 	rb_add(&hold->of_client, &client->holds, lock_is_less);
+	WRITE_ONCE(client->nr_holds, client->nr_holds + 1);
 	monsync_hold_set_idle(hold);
 	return hold;
 }
@@ -48,6 +54,7 @@ void monsync_hold_forget(struct monsync_hold *hold)
 	struct monsync_table *table = hold->client->obj->table;
 
 	rb_erase(&hold->of_client, &hold->client->holds);
+	WRITE_ONCE(hold->client->nr_holds, hold->client->nr_holds - 1);
 	list_del(&hold->of_lock);
 	if (hold->lock->owner == hold)
 		hold->lock->owner = NULL;

@@ -4,6 +4,7 @@
 
 #include "table.h"
 
+struct monsync_hold *monsync_hold_find(struct monsync_client *client, struct monsync_lock *lock);
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock);
 void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised);
 void monsync_hold_release(struct monsync_hold *hold, u64 count);

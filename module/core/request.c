@@ -138,7 +138,10 @@ void monsync_request_grant(struct monsync_request *req)
 		return;
 	monsync_request_wake(req);
 	/* What a thread is granted while it sleeps on something else can close a cycle. */
-	if (req->waiter->pollers && thread && READ_ONCE(thread->suspect))
+	if (!req->waiter->pollers || !thread)
+		return;
+	smp_mb(); /* pairs with begin_sleep(): the thread sees its new hold, or we see it asleep */
+	if (READ_ONCE(thread->suspect))
 		monsync_wake_thread(req->obj, thread);
 }
 

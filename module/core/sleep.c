@@ -69,16 +69,22 @@ void monsync_back_off(ktime_t start, ktime_t until)
 		;
 }
 
-/* Returns once the thread is woken or has a signal, or at @until, or for no reason. */
-void monsync_sleep(struct monsync_task *thread, ktime_t until)
+/*
+ * Returns once the thread is woken or has a signal, or at @until, or for no reason; and with
+ * @or_reminder, once its reminder has fired. The result says whether it was woken.
+ */
+bool monsync_sleep(struct monsync_task *thread, ktime_t until, bool or_reminder)
 {
+	bool had_news;
+
 	__set_current_state(TASK_INTERRUPTIBLE);
-	if (xchg(&thread->state, MONSYNC_ASLEEP) != MONSYNC_HAS_NEWS)
+	had_news = xchg(&thread->state, MONSYNC_ASLEEP) == MONSYNC_HAS_NEWS;
+	if (!had_news && (!or_reminder || hrtimer_is_queued(&thread->reminder)))
 		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
 					 HRTIMER_MODE_ABS);
 	__set_current_state(TASK_RUNNING);
 	/* The caller then sees all that any waker did before the news that this takes away. */
-	xchg(&thread->state, MONSYNC_RUNNING);
+	return xchg(&thread->state, MONSYNC_RUNNING) == MONSYNC_HAS_NEWS || had_news;
 }
 
 /*

@@ -14,7 +14,7 @@ bool monsync_keep_spinning(ktime_t until);
 bool monsync_spin_pays(struct monsync_task *thread);
 void monsync_spin(struct monsync_task *thread, ktime_t until);
 void monsync_back_off(ktime_t start, ktime_t until);
-void monsync_sleep(struct monsync_task *thread, ktime_t until);
+bool monsync_sleep(struct monsync_task *thread, ktime_t until, bool or_reminder);
 
 void monsync_wake_thread(struct monsync_object *obj, struct monsync_task *thread);
 void monsync_unlock_and_wake(struct monsync_object *obj) __releases(&obj->spinlock);

@@ -12,9 +12,10 @@
  * Lock order, outermost first:
  *
  *   registry_lock (dev/registry.c), then the VFS's locks, or the table of minors
- *   search_lock (watch/deadlock.c), a set's sweep_lock, or the caller's mmap_lock
+ *   a set's sweep_lock, or the caller's mmap_lock
  *   chain_lock (chain.c)
- *   monsync_object.spinlock: one at a time, or several in the order of their addresses
+ *   monsync_object.spinlock: one at a time, or several in the order of their addresses; or
+ *     victims_lock (watch/deadlock.c)
  *   boosts_lock (boost.c), monsync_task.lock, a siglock, or a wait queue's
  *   lenders_lock (lender.c), quota_lock (quota.c), or errands_lock (reaper.c)
  *
@@ -101,8 +102,8 @@ struct monsync_lock {
 	u32 index;
 	struct rb_node by_index;
 
-	/* watch/deadlock.c */
-	u64 stuck_in_pass;
+	/* watch/search.c */
+	u64 cleared;			/* the last search that found its holders in no deadlock */
 };
 
 /* All that differs between the kinds, and the core's only way up. Called in an update. */
@@ -260,14 +261,6 @@ struct monsync_request {
 	u32 alarms;			/* the object's count at the start */
 };
 
-/* A waiter's part in a search for a deadlock. watch/deadlock.c */
-struct monsync_trail {
-	struct list_head node;
-	u64 seen, acquitted;		/* the pass and the search that last did so */
-	struct monsync_request *blocks;	/* the request that led here */
-	bool by_holding;		/* rather than by being ahead of it */
-};
-
 /*
  * One call that sleeps on, or one descriptor that polls, one or more requests.
  *
@@ -284,7 +277,10 @@ struct monsync_waiter {
 	bool only_tries;		/* its deadline had passed from the start */
 	bool gathering;			/* an "all" that still lacks something */
 	bool watched;			/* it could be part of a deadlock */
-	struct monsync_trail trail;
+
+	/* watch/deadlock.c, while it is its thread's suspect */
+	ktime_t since;			/* when the wait began */
+	u64 searches;			/* how many had begun before this sleep */
 };
 
 /* An open file description. dev/handle.c */
@@ -315,6 +311,7 @@ struct monsync_client {
 
 	/* hold.c */
 	struct rb_root holds;
+	unsigned int nr_holds;
 	struct monsync_hold only_hold;			/* unless the object is a set */
 	struct list_head awaited;			/* a set's holds that have had waiters */
 

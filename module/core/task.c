@@ -92,8 +92,9 @@ static enum hrtimer_restart on_reminder(struct hrtimer *timer)
 {
 	struct monsync_task *thread = container_of(timer, struct monsync_task, reminder);
 
-	/* By its exchange, a thread that takes this wake-up finds the timer no longer queued. */
-	monsync_task_rouse(thread);
+	smp_mb(); /* pairs with monsync_sleep(): it sees the timer no longer queued, or we see it asleep */
+	if (READ_ONCE(thread->state) == MONSYNC_ASLEEP)
+		wake_up_process(thread->tsk);
 	return HRTIMER_NORESTART;
 }
 

@@ -48,7 +48,7 @@ struct monsync_task {
 	enum { MONSYNC_RUNNING, MONSYNC_ASLEEP, MONSYNC_HAS_NEWS } state;
 	struct monsync_task *next_to_wake;	/* itself if it is the last; NULL in no list */
 	bool woken_from_afar;		/* its last waker was on another CPU */
-	struct hrtimer reminder;	/* wakes it for no reason but the time */
+	struct hrtimer reminder;	/* wakes it, with no news, when its wait is long */
 
 	/* boost.c */
 	struct monsync_lever *lever;
@@ -60,8 +60,9 @@ struct monsync_task {
 	struct list_head lending, overdrawn;	/* those requests; the second have to be lowered */
 
 	/* watch/deadlock.c */
-	struct monsync_waiter *suspect;	/* its long sleep */
-	u64 detained_by;		/* the last search that has counted on that */
+	struct monsync_waiter *suspect;	/* its sleep, if no deadline will end that */
+	u64 sleeps;			/* how many of those have ended */
+	bool is_victim;			/* this one is about to end with -EDEADLK */
 
 	/* dev/jobserver.c: a read() has no struct in which to keep its place. */
 	u64 read_object;

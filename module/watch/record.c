@@ -7,61 +7,62 @@
 #include "core/update.h"
 #include "record.h"
 
-static void fill_step(struct monsync_step *step, const struct monsync_request *req)
+static void fill_step(struct monsync_step *step, const struct wait_node *thread)
 {
-	step->process = get_task_pid(req->waiter->sleeper->tsk, PIDTYPE_TGID);
-	step->thread = get_task_pid(req->waiter->sleeper->tsk, PIDTYPE_PID);
-	step->out.op = req->op;
-	step->out.index = req->obj->table ? req->index : 0;
-	step->out.id = req->obj->id;
-	memcpy(step->out.name, req->obj->name, sizeof(step->out.name));
+	const struct wait_node *group = thread->after->to;
+
+	step->process = get_task_pid(thread->thread->tsk, PIDTYPE_TGID);
+	step->thread = get_task_pid(thread->thread->tsk, PIDTYPE_PID);
+	step->out.op = thread->after->op;
+	step->out.index = group->index;
+	step->out.id = group->obj->id;
+	memcpy(step->out.name, group->obj->name, sizeof(step->out.name));
 }
 
-/* The trails run backwards: from the last step of the cycle to the victim's own. */
-static struct monsync_request *step_before(struct monsync_request *req,
-					   struct monsync_waiter *victim)
+/* NULL after the last. */
+static struct wait_node *next_step(const struct wait_node *thread, const struct wait_node *victim)
 {
 	cond_resched();
-	return req->waiter == victim ? NULL : req->waiter->trail.blocks;
+	return monsync_cycle_next(thread) == victim ? NULL : monsync_cycle_next(thread);
 }
 
 /* Not worth reclaiming for: with no memory, a deadlock is still broken and counted. */
-static struct monsync_cycle *cycle_alloc(struct monsync_waiter *victim)
+static struct monsync_cycle *cycle_alloc(const struct wait_node *victim)
 {
+	const struct wait_node *node = victim;
 	struct monsync_cycle *cycle;
-	struct monsync_request *req;
-	u32 length = 0, nr_steps;
+	u32 nr_steps = 0, i;
 
-	for (req = victim->trail.blocks; req; req = step_before(req, victim))
-		length++;
-	nr_steps = min_t(u32, length, MONSYNC_NR_STEPS);
+	for (; node && nr_steps < MONSYNC_NR_STEPS; node = next_step(node, victim))
+		nr_steps++;
 	cycle = kvzalloc(struct_size(cycle, steps, nr_steps),
 			 GFP_KERNEL_ACCOUNT | __GFP_NORETRY | __GFP_NOWARN);
 	if (!cycle)
 		return NULL;
 	refcount_set(&cycle->ref, 1);
 	cycle->nr_steps = nr_steps;
-	for (req = victim->trail.blocks; req; req = step_before(req, victim))
-		if (--length < nr_steps)
-			fill_step(&cycle->steps[length], req);
+	for (node = victim, i = 0; i < nr_steps; node = next_step(node, victim))
+		fill_step(&cycle->steps[i++], node);
 	return cycle;
 }
 
 /* Called by a search that has just found a cycle through @victim. */
-void monsync_cycle_record(struct monsync_waiter *victim)
+void monsync_cycle_record(const struct wait_node *victim)
 {
 	struct monsync_cycle *old, *cycle = cycle_alloc(victim);
-	struct monsync_request *req;
+	const struct wait_node *node;
+	struct monsync_object *obj;
 
-	for (req = victim->trail.blocks; req; req = step_before(req, victim)) {
+	for (node = victim; node; node = next_step(node, victim)) {
+		obj = node->after->to->obj;
 		if (cycle)
 			refcount_inc(&cycle->ref);
-		monsync_begin(req->obj);
-		old = req->obj->cycle;
-		req->obj->cycle = cycle;
+		monsync_begin(obj);
+		old = obj->cycle;
+		obj->cycle = cycle;
 		/* A reader and the writer ahead of it are two steps on one object. */
-		req->obj->deadlocks += !cycle || old != cycle;
-		monsync_end(req->obj);
+		obj->deadlocks += !cycle || old != cycle;
+		monsync_end(obj);
 		monsync_cycle_put(old);
 	}
 	monsync_cycle_put(cycle);

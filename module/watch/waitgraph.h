@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef MONSYNC_WATCH_WAITGRAPH_H
+#define MONSYNC_WATCH_WAITGRAPH_H
+
+#include "core/state.h"
+
+/* A sleeping thread, or a group of threads that keeps a request waiting. */
+struct wait_node {
+	struct rb_node by_key;
+	struct list_head link;		/* in the graph, in the order of discovery */
+	const void *key;
+	u32 subkey;
+
+	struct monsync_task *thread;	/* with a reference; NULL for a group */
+	u64 sleep;			/* which of its sleeps this is */
+	ktime_t since;			/* when its wait began */
+	bool can_fail;			/* it need not get a monitor back */
+
+	struct monsync_object *obj;	/* of a group, with a reference */
+	u32 index;			/* of its lock, in a set */
+	bool are_holders;		/* of that lock; or else the writers ahead of one reader */
+
+	bool is_free;			/* it is in no deadlock */
+	u64 evidence;			/* the oldest search that this rests on */
+	unsigned int nr_stuck;		/* of the nodes that a group has edges to */
+	struct wait_edge *in, *out;
+	struct wait_edge *before, *after;	/* on a cycle */
+	struct wait_node *next;			/* in a queue of work */
+};
+
+/* From a thread to the group that it waits for in @op, or from a group to a member. */
+struct wait_edge {
+	struct wait_node *from, *to;
+	struct wait_edge *next_in, *next_out;
+	u32 op;
+};
+
+struct wait_graph {
+	struct rb_root by_key;
+	struct list_head nodes;
+	u64 epoch;		/* the number of the search that builds it */
+};
+
+struct wait_node *monsync_graph_node(struct wait_graph *graph, const void *key, u32 subkey);
+int monsync_graph_edge(struct wait_node *from, struct wait_node *to, u32 op);
+void monsync_graph_set_free(struct wait_node *node);
+bool monsync_graph_find_cycle(struct wait_node *start);
+void monsync_graph_destroy(struct wait_graph *graph);
+
+/* The threads before and after one on a cycle. */
+static inline struct wait_node *monsync_cycle_prev(const struct wait_node *thread)
+{
+	return thread->before->from->before->from;
+}
+
+static inline struct wait_node *monsync_cycle_next(const struct wait_node *thread)
+{
+	return thread->after->to->after->to;
+}
+
+#endif /* MONSYNC_WATCH_WAITGRAPH_H */
