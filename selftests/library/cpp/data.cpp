@@ -56,9 +56,9 @@ static void a_transaction_that_an_inner_one_has_undone_does_not_commit_its_rest(
 
 	must(throws<std::system_error>([&] {
 		bank.atomically([&](transaction &outer) {
-			outer.save(money.mine) -= 10;
+			outer.save(money).mine -= 10;
 			bank.atomically([](transaction &) { return false; });
-			outer.save(money.yours) += 10;
+			money.yours += 10;
 		});
 	}, "inner transaction"));
 	must(!money.mine && !money.yours);

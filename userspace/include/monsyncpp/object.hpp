@@ -63,6 +63,7 @@ struct name_of : named {
 	explicit name_of(const std::string &name) : named(c_name(name)) {}
 
 	using named::check;
+	using named::fail;
 
 	/* Returns false if @call failed with @harmless. */
 	bool remove(int (*call)(const char *), int harmless) const
@@ -97,9 +98,15 @@ struct opened {
 		name_of(label).check(monsync_inspect(obj, &info, nullptr, 0));
 	}
 
-	static opened read_only(const char *name, unsigned int flags)
+	static opened read_only(const char *name, unsigned int flags, const monsync_attr &attr)
 	{
-		return { name ? name : "", [&](monsync **out) { return monsync_open(out, name, flags); } };
+		opened found(name ? name : "", [&](monsync **out) { return monsync_open(out, name, flags); });
+
+		if ((attr.data_size && attr.data_size != found.info.data_size) ||
+		    (attr.undo_size && attr.undo_size != found.info.undo_size) ||
+		    (attr.count && attr.count != found.info.count))
+			name_of(name).fail(-EPROTOTYPE, "the object exists with another data_size, undo_size or count");
+		return found;
 	}
 
 	static opened again(const named &object, monsync *obj, unsigned int flags)
@@ -153,7 +160,7 @@ public:
 		monsync *obj;
 
 		if (flags & MONSYNC_READ_ONLY) {
-			adopt(opened::read_only(name, flags));
+			adopt(opened::read_only(name, flags, attr));
 			return;
 		}
 		check(Kind::open(&obj, name, flags, &attr));

@@ -110,7 +110,7 @@ public:
 		: named(name)
 	{
 		if (flags & MONSYNC_READ_ONLY)
-			adopt(detail::opened::read_only(name, flags));
+			adopt(detail::opened::read_only(name, flags, attr));
 		else
 			check(monsync_queue_open(&shared->handle, name, flags, &attr));
 	}

@@ -5,6 +5,7 @@
 
 #include <monsyncpp/object.hpp>
 
+#include <array>
 #include <exception>
 #include <mutex>
 #include <new>
@@ -75,7 +76,11 @@ public:
 	void save(const void *at, size_t size)
 	{
 		check(monsync_save(obj, at, size));
-		has_saved = true;
+		if (nr_saved < first_saved.size())
+			first_saved[nr_saved] = { at, size };
+		else
+			more_saved.push_back({ at, size });
+		nr_saved++;
 	}
 
 	/* Puts back all that was saved since the last commit. */
@@ -111,9 +116,26 @@ private:
 	/* An object has one log, so in a recursive monitor this undoes the outer transactions too. */
 	int take_back()
 	{
-		for (transaction *around = outer; around; around = around->outer)
-			around->is_undone |= around->obj == obj && around->has_saved;
-		return monsync_rollback(obj);
+		int err = monsync_rollback(obj);
+
+		for (transaction *around = outer; around && !err; around = around->outer)
+			if (around->obj == obj && around->nr_saved)
+				err = around->save_again();
+		return err;
+	}
+
+	/* Its function runs on, and may write through the references that it has. */
+	int save_again()
+	{
+		int err = 0;
+
+		is_undone = true;
+		for (size_t i = 0; i < nr_saved && !err; i++) {
+			const range &saved = i < first_saved.size() ? first_saved[i] : more_saved[i - first_saved.size()];
+
+			err = monsync_save(obj, saved.at, saved.size);
+		}
+		return err;
 	}
 
 	static inline thread_local transaction *innermost;
@@ -121,7 +143,16 @@ private:
 	const detail::named &object;
 	monsync *const obj;
 	transaction *const outer = innermost;
-	bool has_saved = false, is_undone = false, commits = false;
+	bool is_undone = false, commits = false;
+
+	/* Most transactions save so little that they need no allocation. */
+	struct range {
+		const void *at;
+		size_t size;
+	};
+	std::array<range, 8> first_saved;
+	std::vector<range> more_saved;
+	size_t nr_saved = 0;
 };
 
 namespace detail {
