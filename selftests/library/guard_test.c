@@ -220,6 +220,36 @@ TEST_F(guard, an_atomic_block_is_rolled_back_unless_it_ends_or_releases)
 	}
 }
 
+TEST_F(guard, an_atomic_block_that_ends_with_a_refused_save_is_rolled_back)
+{
+	struct monsync *monitor = new_logged(monsync_monitor_open, 0);
+	int err = 0;
+
+	monsync_atomically(guard, err, monsync_guard_enter(monitor, MONSYNC_FOREVER, NULL, NULL))
+		err = change(monitor, 1) ?: monsync_save(monitor, monsync_data(monitor, NULL), LOGGED_DATA);
+	ASSERT_EQ(-ENOSPC, err);
+	ASSERT_EQ(0, value_of(monitor));
+}
+
+static bool roll_back_and_give_in(void *obj)
+{
+	return monsync_rollback(obj) || change(obj, 2);
+}
+
+TEST_F(guard, a_repair_that_fails_after_its_rollback_leaves_the_mark)
+{
+	struct monsync *monitor = new_logged(monsync_monitor_open, 0);
+	struct puppet *victim = PROCESS("V");
+	int err = 0;
+
+	ASSERT_EQ(0, DO(victim, ENTER, monitor));
+	puppet_kill(victim);
+	monsync_scoped(guard, err, monsync_guard_enter(monitor, MONSYNC_FOREVER, roll_back_and_give_in, monitor))
+		ASSERT_TRUE(false);
+	ASSERT_EQ(-EOWNERDEAD, err);
+	ASSERT_FALSE(info_of(monitor).consistent);
+}
+
 TEST_F(guard, refuses_an_incomplete_log)
 {
 	struct monsync *rwlock = new_logged(monsync_rwlock_open, 0);

@@ -24,9 +24,10 @@
  *		...
  *	}
  *
- * The end of the block commits, as does continue. Any other way out (break,
- * return, goto) rolls back all that was saved since the last commit. @err is
- * -EINVAL if the object has no log, and -EPERM for a read lock.
+ * The end of the block commits, as does continue, unless @err is then -ENOSPC.
+ * Any other way out (break, return, goto) rolls back all that was saved since
+ * the last commit. @err is -EINVAL if the object has no log, and -EPERM for
+ * a read lock.
  *
  * A child that is forked inside a block holds nothing, so its way out of the
  * block releases nothing and rolls nothing back.
@@ -45,7 +46,7 @@
 
 #define monsync_block_(guard, err, acquisition, end)					\
 	for (struct monsync_guard guard __attribute__((cleanup(end))) = (acquisition);	\
-	     guard.first && ((err) = guard.result) >= 0; guard.first = false)
+	     guard.first && ((err) = guard.result) >= 0; monsync_guard_reach_end_(&guard, err))
 
 /*
  * The fields are private. The library gets only copies of the item, or the compiler
@@ -56,7 +57,7 @@ struct monsync_guard {
 	monsync_repair_fn *repair;
 	void *arg;
 	int result;
-	bool held, first;
+	bool held, first, commits;
 };
 
 /* Releases before the end of the block, and so commits. A second call does nothing. */
@@ -89,7 +90,7 @@ static inline struct monsync_guard monsync_guard_new_(int result, struct monsync
 						      monsync_repair_fn *repair, void *arg)
 {
 	const struct monsync_item item = { obj, op, n };
-	struct monsync_guard guard = { item, repair, arg, result, false, true };
+	struct monsync_guard guard = { item, repair, arg, result, false, true, false };
 
 	if (result == MONSYNC_OWNER_DIED)
 		guard.result = monsync_guard_verdict_(monsync_recover(&item, repair, arg, deadline));
@@ -115,13 +116,17 @@ static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard gua
 	return guard;
 }
 
-/*
- * Private: @first is still set if the block did not reach its end. A rollback also marks the
- * object consistent, which would be wrong after a wait whose repair has failed.
- */
+/* Private: a block that ends with a refused save in @err has left out a part of its change. */
+static inline void monsync_guard_reach_end_(struct monsync_guard *guard, int err)
+{
+	guard->first = false;
+	guard->commits = err != -ENOSPC;
+}
+
+/* Private: a rollback also marks the object consistent, which would be wrong after a failed repair. */
 static inline void monsync_guard_end_(struct monsync_guard *guard)
 {
-	if (guard->held && guard->first && monsync_guard_probe_(guard->item.obj) != -EOWNERDEAD)
+	if (guard->held && !guard->commits && monsync_guard_probe_(guard->item.obj) != -EOWNERDEAD)
 		monsync_rollback(guard->item.obj);
 	monsync_guard_release(guard);
 }

@@ -58,24 +58,29 @@ static int repair_by_rollback(struct monsync *obj)
 	return err == -ENOSPC ? monsync_fail(-EOWNERDEAD, LOG_IS_INCOMPLETE) : err;
 }
 
-/* No call of the library is a cancellation point, whatever the function does. */
+/*
+ * No call of the library is a cancellation point, whatever the function does. One that rolls
+ * back has marked the object consistent, which must not stand if the rest of it fails.
+ */
 static bool run_repair(struct monsync *obj, monsync_repair_fn *repair, void *arg)
 {
+	bool was_inconsistent = READ_ONCE(obj->page->inconsistent), sound;
 	int cancel_state;
-	bool sound;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
 	monsync_set_repairing(obj, true);
 	sound = repair(arg);
 	monsync_set_repairing(obj, false);
 	pthread_setcancelstate(cancel_state, NULL);
+	if (!sound && was_inconsistent)
+		monsync_mark_inconsistent(obj);
 	return sound;
 }
 
 int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg)
 {
 	if (item->op != MONSYNC_ENTER && item->op != MONSYNC_WRITE)
-		return -EPERM;
+		return monsync_fail(-EPERM, "only the exclusive holder can repair");
 	if (!repair)
 		return repair_by_rollback(item->obj);
 	if (!run_repair(item->obj, repair, arg))

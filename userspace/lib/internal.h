@@ -289,6 +289,9 @@ static inline bool has_log(const struct monsync *obj)
 	return READ_ONCE(obj->detours) & DETOUR_LOG;
 }
 
+/* For the owner of a monitor or an rwlock: has later owners told, as a death would. */
+void monsync_mark_inconsistent(struct monsync *obj);
+
 /* Says that the owner is entering a repair function, or has left it. */
 void monsync_set_repairing(struct monsync *obj, bool repairing);
 

@@ -46,7 +46,9 @@ static int check_caller(struct monsync *obj)
 		return monsync_invalid("the object has no undo log: create it with an undo_size");
 	if (obj->path == PATH_NONE)
 		return -EBADF;
-	return is_owner(obj, monsync_join(obj, obj->path)) ? 0 : -EPERM;
+	if (!is_owner(obj, monsync_join(obj, obj->path)))
+		return monsync_fail(-EPERM, "the caller is not inside the monitor, or has no write lock");
+	return 0;
 }
 
 static inline int check_log(const struct monsync *obj, uint64_t used)
@@ -162,12 +164,10 @@ static int walk_log(struct monsync *obj, uint64_t end, bool restore)
 	return 0;
 }
 
-/* A rollback of a change that has failed must not be followed by a silent commit. */
-static int give_up_on_log(struct monsync *obj, int err)
+void monsync_mark_inconsistent(struct monsync *obj)
 {
 	if (!READ_ONCE(obj->page->inconsistent))
 		monsync_call(obj, MONSYNC_IOC_MARK_INCONSISTENT, 0);
-	return err;
 }
 
 int monsync_rollback(struct monsync *obj)
@@ -184,8 +184,11 @@ int monsync_rollback(struct monsync *obj)
 	if (!err && state & MONSYNC_UNDO_UNUSABLE)
 		err = monsync_fail(-ENOSPC, LOG_IS_INCOMPLETE);
 	err = err ?: walk_log(obj, used, true);
-	if (err)
-		return give_up_on_log(obj, err);
+	if (err) {
+		/* Or else the caller's release would commit the change that it has given up. */
+		monsync_mark_inconsistent(obj);
+		return err;
+	}
 	if (READ_ONCE(obj->page->inconsistent))
 		return monsync_mark_consistent(obj);
 	commit(obj);
