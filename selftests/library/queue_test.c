@@ -335,6 +335,25 @@ TEST_F(queue, small_puts_do_not_starve_a_large_one)
 	}
 }
 
+static int put_small_ones_for_ever(const struct call *c)
+{
+	while (!put(SMALL, MONSYNC_FOREVER))
+		;
+	return -1;
+}
+
+TEST_F(queue, sleeping_producers_do_not_starve_an_event_loops_large_put)
+{
+	struct puppet *large = CLIENT("L");
+
+	START(CLIENT("A"), FUNCTION, .function = put_small_ones_for_ever);
+	START(CLIENT("B"), FUNCTION, .function = put_small_ones_for_ever);
+	ASSERT_TRUE(await_waiters(monitor, 2));
+	START(large, FUNCTION, monitor, LARGEST / 2, .function = put_from_an_event_loop);
+	ASSERT_TRUE(eventually(info_of(monitor).waiters >= 2 && get(LARGEST, MONSYNC_NOWAIT) > SMALL));
+	ASSERT_EQ(0, puppet_result(large));
+}
+
 /* Leaves room for one small message, which is being kept for the puppet. */
 static struct puppet *make_a_large_put_wait_long(void)
 {

@@ -514,9 +514,7 @@ struct monsync_ioc_join {
 /* That waiter. Only the library uses this: see queue_fair.c. */
 struct monsync_longest {
 	__aligned_u64 since, progress, amount;
-	__u16 priority;
-	__u8 polls, woken;
-	__u32 pad;
+	__u32 priority, woken;
 };
 
 /**

@@ -66,6 +66,8 @@ static int control(unsigned int cmd, void *args)
 	int fd = open_node("control", O_RDWR);
 	int ret;
 
+	if (fd == -EACCES)
+		return monsync_fail(fd, "permission denied on /dev/monsync/control: be root or in the group monsync");
 	if (fd < 0)
 		return fd == -ENOENT ? -ENODEV : fd;
 	ret = monsync_ioctl(fd, cmd, (uintptr_t)args);

@@ -6,11 +6,11 @@ static int look(struct need *need)
 {
 	const struct monsync_longest *longest = need->entry.obj->page->longest;
 	struct visit *visit = (struct visit *)need;
-	int err = ring_read(visit->ring, &visit->now);
+	int err = ring_read(&visit->queue->ring, &visit->now);
 
 	if (err || !is_met(need, visit->now.used))
 		return err;
-	visit->is_contested = READ_ONCE(longest[0].since) | READ_ONCE(longest[1].since);
+	visit->is_contested = READ_ONCE(longest[0].since) | READ_ONCE(longest[1].since) | visit->queue->polled.since;
 	return likely(!visit->is_contested) || !monsync_queue_must_yield(visit);
 }
 
@@ -27,7 +27,7 @@ static inline struct need *plan(struct visit *visit, struct monsync_queue *queue
 		.look = look,
 		.prepare = monsync_queue_prepare_wait,
 	};
-	visit->ring = &queue->ring;
+	visit->queue = queue;
 	visit->since = 0;
 	return &visit->need;
 }

@@ -9,10 +9,16 @@
 
 #define NOT_FOR_QUEUES (MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE)
 
+/* An event loop waits in many calls, so the handle remembers since when it has wanted so much room. */
+struct polled_put {
+	uint64_t amount, since, last_poll;
+};
+
 struct monsync_queue {
 	struct monsync *monitor;
 	struct ring ring;
 	struct backoff backoff;
+	struct polled_put polled;	/* guarded by the monitor */
 	struct slots slots;
 };
 
@@ -24,16 +30,16 @@ static inline bool has_slots(const struct monsync_queue *queue)
 /* One put or get on a byte queue. */
 struct visit {
 	struct need need;
-	const struct ring *ring;
+	struct monsync_queue *queue;
 	struct ring_header now;
 	uint64_t since;		/* when it first had to wait, or 0 */
-	bool is_contested;	/* at its last look, the page named a longest waiter */
+	bool is_contested;	/* at its last look, somebody had waited */
 };
 
 /* queue_fair.c. Each is for the monitor's owner. */
-bool monsync_queue_must_yield(const struct visit *visit);
+bool monsync_queue_must_yield(struct visit *visit);
 void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pause);
-void monsync_queue_after_transfer(const struct visit *visit);
+void monsync_queue_after_transfer(struct visit *visit);
 
 /* For a call that needs slots and its pointers, and lacks one or the other. */
 static inline int slots_misuse(const struct monsync_queue *queue)

@@ -61,28 +61,46 @@ static uint64_t available(const struct ring *ring, const struct ring_header *now
 
 static uint64_t amount_of(const struct visit *visit)
 {
-	return side_of(visit) == GETS ? 1 : visit->ring->capacity - visit->need.most;
+	return side_of(visit) == GETS ? 1 : visit->queue->ring.capacity - visit->need.most;
 }
 
-static uint16_t priority_of(const struct visit *visit)
+static uint32_t priority_of(const struct visit *visit)
 {
 	struct sched_param param = { 0 };
 
 	if (monitor_of(visit)->flags & MONSYNC_PRIORITY)
 		monsync_syscall(SYS_sched_getparam, 0, (long)&param, 0);
-	return (uint16_t)param.sched_priority;
+	return (uint32_t)param.sched_priority;
 }
 
-/* An event loop comes back with a new call, which is known only by its size. */
 static bool is_longest(const struct visit *visit, const struct monsync_longest *longest)
 {
-	return longest->since && (longest->polls ? amount_of(visit) == longest->amount :
-						   visit->since == longest->since);
+	return visit->since && visit->since == longest->since;
+}
+
+/* A put of the size that the handle's event loop is waiting for goes on with that wait. */
+static void resume_polled_put(struct visit *visit)
+{
+	struct polled_put *polled = &visit->queue->polled;
+
+	if (polled->since != longest_of(visit, PUTS)->since && !is_within(polled->last_poll, STALL_MS))
+		*polled = (struct polled_put){ 0 };
+	if (!visit->since && side_of(visit) == PUTS && amount_of(visit) == polled->amount)
+		visit->since = polled->since;
+}
+
+/* Of several puts that one event loop waits for, the largest is the one that could starve. */
+static void remember_polled_put(const struct visit *visit)
+{
+	struct polled_put *polled = &visit->queue->polled;
+
+	if (amount_of(visit) >= polled->amount || !is_within(polled->last_poll, STALL_MS))
+		*polled = (struct polled_put){ amount_of(visit), visit->since, wall_clock() };
 }
 
 static bool outranks(const struct visit *visit, const struct monsync_longest *longest)
 {
-	uint16_t priority = priority_of(visit);
+	uint32_t priority = priority_of(visit);
 
 	if (priority != longest->priority)
 		return priority > longest->priority;
@@ -98,12 +116,13 @@ static bool is_waiting(const struct visit *visit, enum side side)
 }
 
 /* For a caller that has found enough for itself. */
-bool monsync_queue_must_yield(const struct visit *visit)
+bool monsync_queue_must_yield(struct visit *visit)
 {
 	enum side side = side_of(visit);
 	const struct monsync_longest *longest = longest_of(visit, side);
 
-	if (available(visit->ring, &visit->now, side) - amount_of(visit) >= longest->amount ||
+	resume_polled_put(visit);
+	if (available(&visit->queue->ring, &visit->now, side) - amount_of(visit) >= longest->amount ||
 	    is_longest(visit, longest) || !is_waiting(visit, side))
 		return false;
 	if (!(monitor_of(visit)->flags & MONSYNC_FIFO) && is_within(longest->since, PATIENCE_MS))
@@ -112,7 +131,7 @@ bool monsync_queue_must_yield(const struct visit *visit)
 }
 
 /* A waiter that only takes another's place gets no more time from a stalled queue. */
-static void become_longest(const struct visit *visit, bool polls)
+static void become_longest(const struct visit *visit)
 {
 	struct monsync_longest *longest = longest_of(visit, side_of(visit));
 
@@ -122,8 +141,17 @@ static void become_longest(const struct visit *visit, bool polls)
 		.progress = longest->since ? longest->progress : wall_clock(),
 		.amount = amount_of(visit),
 		.priority = priority_of(visit),
-		.polls = polls,
 	};
+}
+
+/* A get may have had the message's only signal, so the other sleepers must start looking too. */
+static void plan_to_yield(const struct visit *visit, struct pause *pause)
+{
+	pause->ms = RECHECK_MS;
+	if (side_of(visit) == PUTS)
+		return;
+	monsync_broadcast(monitor_of(visit), MESSAGE);
+	pause->cond = MESSAGE_POLLED;
 }
 
 /* A consumer of an empty queue is not starving, so a get has to lose once before it counts. */
@@ -132,19 +160,22 @@ void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pau
 	struct visit *visit = (struct visit *)need;
 	enum side side = side_of(visit);
 	struct monsync_longest *longest = longest_of(visit, side);
-	bool has_waited = visit->since, is_there = is_waiting(visit, side);
+	bool has_waited = visit->since;
 
+	resume_polled_put(visit);
 	visit->since = visit->since ?: wall_clock();
+	if (polls && side == PUTS)
+		remember_polled_put(visit);
 	if (is_met(need, visit->now.used)) {
-		pause->ms = RECHECK_MS;
+		plan_to_yield(visit, pause);
 		return;
 	}
 	if (side == GETS && (!has_waited || is_within(visit->since, PATIENCE_MS)))
 		return;
-	if (is_longest(visit, longest) && (polls || !longest->polls))
+	if (is_longest(visit, longest))
 		longest->woken = false;
-	else if (!is_there || outranks(visit, longest))
-		become_longest(visit, polls);
+	else if (!is_waiting(visit, side) || outranks(visit, longest))
+		become_longest(visit);
 	else
 		return;
 	pause->cond = LONGEST_MESSAGE + side;
@@ -162,16 +193,18 @@ static void note_progress(const struct visit *visit, enum side side)
 		return;
 	}
 	longest->progress = wall_clock();
-	if (ring_peek(visit->ring, &now) || available(visit->ring, &now, side) >= longest->amount) {
+	if (ring_peek(&visit->queue->ring, &now) || available(&visit->queue->ring, &now, side) >= longest->amount) {
 		longest->woken = true;
 		monsync_broadcast(monitor_of(visit), LONGEST_MESSAGE + side);
 	}
 }
 
-void monsync_queue_after_transfer(const struct visit *visit)
+void monsync_queue_after_transfer(struct visit *visit)
 {
 	enum side side = side_of(visit);
 
+	if (visit->since == visit->queue->polled.since)
+		visit->queue->polled = (struct polled_put){ 0 };
 	note_progress(visit, side == GETS ? PUTS : GETS);
 	if (!is_longest(visit, longest_of(visit, side)))
 		return;

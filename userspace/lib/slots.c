@@ -230,6 +230,11 @@ static inline bool is_for_slots(const struct monsync_queue *queue, const struct 
 	return has_slots(queue) && message;
 }
 
+static int not_in_hand(void)
+{
+	return monsync_fail(-EPERM, "the slot is not this process's to finish in this way, or is finished already");
+}
+
 /* Only this process can change a word that names it, so one that is still the same is in hand. */
 static inline int check_in_hand(struct monsync_queue *queue, const struct monsync_message *message)
 {
@@ -242,7 +247,7 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
 	    !my_id(q) || id_in(message->private_word) != my_id(q) ||
 	    LOAD(q->slots[message->private_slot].word) != message->private_word)
-		return -EPERM;
+		return not_in_hand();
 	return 0;
 }
 
@@ -287,7 +292,7 @@ int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *me
 	struct slots *q = &queue->slots;
 
 	if (err || place_in(message->private_word) != RESERVED)
-		return err ?: -EPERM;
+		return err ?: not_in_hand();
 	if (size > q->message_size)
 		return -EMSGSIZE;
 	WRITE_ONCE(q->slots[message->private_slot].size, (uint32_t)size);
@@ -300,7 +305,7 @@ int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *mess
 	struct slots *q = &queue->slots;
 
 	if (err || place_in(message->private_word) != TAKEN_UP)
-		return err ?: -EPERM;
+		return err ?: not_in_hand();
 	return finished(q, message, pass_on(q, message, FREE, false));
 }
 
@@ -338,7 +343,7 @@ int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *
 	struct slots *q = &queue->slots;
 
 	if (err || place_in(message->private_word) != TAKEN_UP)
-		return err ?: -EPERM;
+		return err ?: not_in_hand();
 	return finished(q, message, put_back(q, message));
 }
 
