@@ -36,8 +36,8 @@ def test_a_named_semaphore_warns_of_tokens_that_were_not_meant():
     equal(warnings_of(create=True, value=0), "")
     with Semaphore("tokens", create=True, temporary=True, value=2):
         assert "stay at 2, not 4" in warnings_of(create=True, value=4)
-        equal((warnings_of(create=True, value=2), warnings_of(create=True), warnings_of()),
-              ("", "", ""))
+        equal((warnings_of(create=True, value=2), warnings_of(create=True), warnings_of(),
+               warnings_of(create=True, value=0)), ("", "", "", ""))
 
 
 def test_populate_takes_the_memory_at_once():

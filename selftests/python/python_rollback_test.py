@@ -67,6 +67,40 @@ def test_a_change_is_still_covered_after_a_commit_inside_it():
         equal(after_a_kill(monitor, monitor.change(0, 1), work), b"\0\0")
 
 
+def test_a_change_that_an_inner_one_has_undone_does_not_commit_its_rest():
+    monitor = Monitor(data_size=2, undo_size=64, recursive=True)
+    with raises(RuntimeError, "rolled this one back"), monitor.change() as data:
+        data[0] = 1
+        with contextlib.suppress(KeyError), monitor.change():
+            raise KeyError
+        data[1] = 1
+    equal((bytes(monitor.data), monitor.inspect().holders), (b"\0\0", []))
+
+
+def test_an_exception_rolls_back_a_reader_that_has_upgraded():
+    lock = RWLock(data_size=1, undo_size=1)
+    with raises(KeyError), lock.read():
+        assert lock.try_upgrade()
+        lock.save()[0] = 1
+        raise KeyError
+    equal(lock.data[0], 0)
+
+
+def test_a_wait_whose_repair_fails_leaves_the_log_usable():
+    def die_inside():
+        await_waiters(monitor)
+        be_killed_in(monitor.change(), lambda data: data.__setitem__(0, 1))
+
+    monitor = Monitor(data_size=1, undo_size=1, repair=lambda _: False)
+    with raises(OwnerDied), monitor.change():
+        thread = in_thread(die_inside)
+        monitor.wait(0)
+    thread.join()
+    monitor.repair = None
+    with monitor:
+        equal(monitor.data[0], 0)
+
+
 def test_each_waiting_thread_keeps_its_own_change():
     def change_after_a_wait(index):
         with contextlib.suppress(KeyError), monitor.change(index, 1) as data:
@@ -91,10 +125,15 @@ def test_a_task_keeps_its_change_across_a_wait():
                 await monitor.wait_async(0, 0.001)
                 data[0] = 1
                 raise KeyError
+        with raises(KeyError):
+            async with monitor:
+                monitor.save()[0] = 2
+                raise KeyError
 
-    monitor = Monitor(data_size=1, undo_size=1)
-    asyncio.run(main())
-    equal(monitor.data[0], 0)
+    for recursive in False, True:
+        monitor = Monitor(data_size=1, undo_size=1, recursive=recursive)
+        asyncio.run(main())
+        equal(monitor.data[0], 0)
 
 
 def test_owner_died_names_the_object_and_the_way_on():

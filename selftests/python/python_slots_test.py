@@ -174,6 +174,8 @@ def test_an_idle_task_waits_for_the_job_of_another_and_a_busy_one_does_not():
     async def work():
         with raises(BrokenPipeError):
             await queue.get_async()
+        with raises(BrokenPipeError):
+            queue.get(0)
         idle = asyncio.create_task(queue.get_async())
         while not waiters(queue):
             await asyncio.sleep(0)

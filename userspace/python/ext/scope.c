@@ -77,7 +77,7 @@ static bool is_recorded(const struct scope *self)
 static int begin_change(struct scope *self)
 {
 	int err = self->save_size ? handle_save(self->handle, self->save_start, self->save_size) : 0;
-	PyObject *range = err ? NULL : Py_BuildValue("KK", self->save_start, self->save_size);
+	PyObject *range = err ? NULL : Py_BuildValue("KKii", self->save_start, self->save_size, 0, 0);
 
 	if (!err && (!range || PyList_Append(self->handle->changes, range)))
 		err = RAISED;
@@ -85,12 +85,22 @@ static int begin_change(struct scope *self)
 	return err;
 }
 
-static void count_release(struct scope *self)
+static Py_ssize_t open_changes(const struct scope *self)
 {
-	Py_ssize_t open = is_recorded(self) ? PyList_Size(self->handle->changes) : 0;
+	return self->handle && is_recorded(self) ? PyList_Size(self->handle->changes) : 0;
+}
+
+static void end_change(struct scope *self)
+{
+	Py_ssize_t open = open_changes(self);
 
 	if (open)
 		PyList_SetSlice(self->handle->changes, open - 1, open, NULL);
+}
+
+static void count_release(struct scope *self)
+{
+	end_change(self);
 	if (self->held)
 		self->held--;
 }
@@ -183,33 +193,45 @@ static int release(struct scope *self)
 
 /*
  * A rollback also says that the data is sound, which is not for a failed block to say. Saving
- * nothing tells whether it is. In a recursive monitor, the outer changes go on after the rollback.
+ * nothing tells whether it is. In a recursive monitor, the rollback undoes the outer blocks too.
  */
 static int roll_back(struct scope *self)
 {
 	if (handle_save(self->handle, 0, 0) == -EOWNERDEAD || monsync_rollback(self->handle->obj) ||
 	    PyList_Size(self->handle->changes) < 2)
 		return 0;
-	return outcome(PyObject_CallMethod((PyObject *)self->handle, "save_changes_again", NULL));
+	return outcome(PyObject_CallMethod((PyObject *)self->handle, "undo_outer_changes", NULL));
 }
 
-static bool is_outermost(const struct scope *self)
+/* The fields of an entry are those of _handle.Change. */
+static bool was_undone(const struct scope *self)
 {
-	return is_recorded(self) && PyList_Size(self->handle->changes) == 1;
+	Py_ssize_t open = open_changes(self);
+
+	return open && PyObject_IsTrue(PyTuple_GetItem(PyList_GetItem(self->handle->changes, open - 1), 3));
 }
 
 int scope_leave(struct scope *self, bool failed)
 {
+	bool undone;
+	int err;
+
 	notice_fork(self);
 	if (!self->held && self->inherited) {
 		self->inherited--;
+		end_change(self);
 		return 0;
 	}
 	if (self->op == MONSYNC_DOWN)
 		return released(self, 0);
-	if (failed && self->handle && (self->rolls_back || is_outermost(self)) && roll_back(self))
+	undone = !failed && was_undone(self);
+	if ((failed || undone) && self->handle && (self->rolls_back || open_changes(self) == 1) && roll_back(self))
 		PyErr_WriteUnraisable((PyObject *)self);
-	return release(self);
+	err = release(self);
+	if (err || !undone)
+		return err;
+	PyErr_SetString(PyExc_RuntimeError, "a failed change() inside this one has rolled this one back too");
+	return RAISED;
 }
 
 static PyObject *scope_enter(struct scope *self, PyObject *unused)
@@ -328,9 +350,8 @@ static int scope_init(struct scope *self, PyObject *args, PyObject *keywords)
 	self->handle = (struct handle *)Py_NewRef((PyObject *)handle);
 	self->owner = Py_XNewRef(owner);
 	self->yields = owner ? Py_NewRef(Py_None) : NULL;
-	/* A nested block must not undo the changes of those around it. */
-	self->rolls_back = handle->has_log && self->op != MONSYNC_READ &&
-			   !(handle->flags & MONSYNC_RECURSIVE);
+	/* A nested block must not undo the changes of those around it. A reader may have upgraded. */
+	self->rolls_back = handle->has_log && !(handle->flags & MONSYNC_RECURSIVE);
 	return 0;
 }
 

@@ -12,7 +12,7 @@ import weakref
 from contextlib import contextmanager, suppress
 from errno import ESTALE
 from multiprocessing import reduction
-from typing import Any, Callable, Iterator, cast
+from typing import Any, Callable, Iterator, NamedTuple, cast
 
 from . import _core
 from ._internals import get_spawning_popen, resource_sharer
@@ -46,6 +46,15 @@ def unlink(name: str, *, if_idle: bool = False) -> None:
     _core.unlink(encode(name), if_idle)
 
 
+class Change(NamedTuple):
+    """A block that is open on an object with an undo log. The extension makes plain tuples."""
+
+    start: int
+    size: int
+    saved_again_by: int  # a process's id, since a forked child inherits the entry
+    undone: bool
+
+
 class Handle(_core.Handle):
     def view(self) -> memoryview:
         return memoryview(cast(bytes, self))
@@ -56,19 +65,24 @@ class Handle(_core.Handle):
         return name or f"anonymous object {number}"
 
     def save_changes_again(self) -> None:
-        """After a commit inside change(), whose view can still be written to.
+        """After a commit inside change(), whose view can still be written to."""
+        with suppress(OSError):
+            self.save(0, 0)  # This fails, harmlessly, if an owner has died and is unrepaired.
+            for index, change in enumerate(map(Change._make, self.changes)):
+                self.changes[index] = change._replace(saved_again_by=0)
+                self.save(change.start, change.size)
+                self.changes[index] = change._replace(saved_again_by=os.getpid())
 
-        A range that has been saved again is marked with the process's id.
-        """
-        with suppress(OSError):  # The library then refuses a later owner's rollback.
-            for index, (start, size, *_) in enumerate(self.changes):
-                self.changes[index] = start, size
-                self.save(start, size)
-                self.changes[index] = start, size, os.getpid()
+    def undo_outer_changes(self) -> None:
+        """After the innermost block's rollback. What is left of the others must not commit."""
+        self.changes[:-1] = [change._replace(undone=change.size > 0)
+                             for change in map(Change._make, self.changes[:-1])]
+        self.save_changes_again()
 
     def has_saved_again(self, start: int, size: int) -> bool:
-        return any(mark and mark[0] == os.getpid() and at <= start and start + size <= at + length
-                   for at, length, *mark in self.changes)
+        return any(change.saved_again_by and change.saved_again_by == os.getpid() and
+                   change.start <= start and start + size <= change.start + change.size
+                   for change in map(Change._make, self.changes))
 
     @contextmanager
     def letting_others_in(self) -> Iterator[None]:
@@ -78,7 +92,7 @@ class Handle(_core.Handle):
         try:
             yield
         finally:
-            self.changes.extend(mine)
+            self.changes[:] = mine
             self.save_changes_again()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -127,7 +127,7 @@ class Semaphore(WithData, AsyncScope):
         tokens = info.value + sum(holder.n for holder in info.holders)
         if asked is None and not tokens:
             problem = "has no tokens, so it will wait for an up(); pass value=0 if that is meant"
-        elif asked is not None and tokens != asked:
+        elif asked and tokens != asked:  # One that starts at 0 counts events, and has any number.
             problem = f"exists, and its tokens stay at {tokens}, not {asked}; use up() or down()"
         else:
             return

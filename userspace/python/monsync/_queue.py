@@ -2,6 +2,7 @@
 """The library's queue, which programs in any language can open by name."""
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from . import _core
@@ -81,6 +82,7 @@ class Queue(Object):
     """
 
     _kind = "queue"
+    _has_tasks = False  # a task has taken a message
 
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
@@ -107,7 +109,10 @@ class Queue(Object):
 
     def take(self, timeout: float | None = None) -> Message:
         """`with queue.take() as message:` works on message.data in place."""
-        return (_MessageOfTask if current_task() else Message)(self._slotted(), False, timeout)
+        if current_task() is None:
+            return Message(self._slotted(), False, timeout)
+        self._has_tasks = True
+        return _MessageOfTask(self._slotted(), False, timeout)
 
     def shutdown(self) -> None:
         """Refuse new messages. The stream ends once all have been done."""
@@ -124,6 +129,8 @@ class Queue(Object):
 
     def get(self, timeout: float | None = None) -> bytes:
         """Wait for a message, or raise TimeoutError."""
+        if self._has_tasks:
+            return as_task(partial(self._handle.get, timeout))
         return self._handle.get(timeout)
 
     async def put_async(self, message: ReadableBuffer, timeout: float | None = None) -> None:
