@@ -70,10 +70,10 @@ static bool holds_what_others_want(const struct monsync_client *client)
 {
 	const struct monsync_lock *lock = &client->obj->lock;
 	u64 word = atomic64_read_acquire(lock->word); /* before the hold, which an update fills from it */
+	bool in_word = (word & MONSYNC_WORD_VALUE) == client->id || (word >> MONSYNC_SEAT_SHIFT) & client->seat;
 
-	return data_race(lock->nr_waiters) &&
-	       ((word & MONSYNC_WORD_VALUE) == client->id || (word >> MONSYNC_SEAT_SHIFT) & client->seat ||
-		data_race(monsync_holds(&client->only_hold)));
+	/* See above for why these may be read with no lock. */
+	return data_race(lock->nr_waiters && (in_word || monsync_holds(&client->only_hold)));
 }
 
 /* In a set, the module has a record of each hold of a lock that has waiters, and of each request. */

@@ -67,7 +67,7 @@ static int control(unsigned int cmd, void *args)
 	int ret;
 
 	if (fd == -EACCES)
-		return monsync_fail(fd, "permission denied on /dev/monsync/control: be root or in the group monsync");
+		return monsync_fail(fd, "permission denied: only root and the group monsync may do this");
 	if (fd < 0)
 		return fd == -ENOENT ? -ENODEV : fd;
 	ret = monsync_ioctl(fd, cmd, (uintptr_t)args);
