@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* An object's clients, and the ids and seats by which a word names them. */
+#include <linux/mm.h>
 #include <linux/slab.h>
 
 #include "client.h"
@@ -231,6 +232,10 @@ void monsync_client_put(struct monsync_client *client)
 {
 	if (!refcount_dec_and_test(&client->ref))
 		return;
+	if (client->counters) {
+		monsync_quota_record(client->quota, -PAGE_SIZE);
+		put_page(client->counters);
+	}
 	monsync_quota_record(client->quota, -MONSYNC_RECORD(*client));
 	monsync_quota_put(client->quota);
 	monsync_task_put(client->thread);

@@ -35,7 +35,10 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 
 	if (hold)
 		return hold;
-	hold = table ? monsync_table_take_hold(table) : &client->only_hold;
+	if (table)
+		hold = monsync_table_take_hold(table);
+	else
+		hold = lock->index ? &client->room_hold : &client->only_hold;
 	*hold = (struct monsync_hold){ .client = client, .lock = lock };
 	INIT_LIST_HEAD(&hold->of_lock);
 	INIT_LIST_HEAD(&hold->of_awaited);

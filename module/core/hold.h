@@ -18,7 +18,7 @@ void monsync_mark_consistent(struct monsync_lock *lock);
 static inline struct monsync_hold *monsync_hold_of(struct monsync_client *client,
 						   struct monsync_lock *lock)
 {
-	return client->only_hold.lock ? &client->only_hold : monsync_hold_find_or_add(client, lock);
+	return client->only_hold.lock == lock ? &client->only_hold : monsync_hold_find_or_add(client, lock);
 }
 
 static inline bool monsync_holds(const struct monsync_hold *hold)

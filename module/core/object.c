@@ -30,6 +30,7 @@ static void object_free(struct monsync_object *obj)
 		fput(obj->data);
 	if (obj->revoked)
 		__free_page(obj->revoked);
+	kfree(obj->bells);
 	free_page((unsigned long)obj->page);
 	monsync_cycle_put(obj->cycle);
 	if (obj->quota)
@@ -85,6 +86,18 @@ static int alloc_data(struct monsync_object *obj, bool populates)
 	return populates ? populate(data->f_mapping, pages) : 0;
 }
 
+static bool alloc_bells(struct monsync_object *obj)
+{
+	u32 nr;
+
+	obj->bells = kcalloc(MONSYNC_NR_BELLS, sizeof(*obj->bells), GFP_KERNEL_ACCOUNT);
+	for (nr = 0; obj->bells && nr < MONSYNC_NR_BELLS; nr++) {
+		monsync_lock_init(&obj->bells[nr].lock, obj, NULL);
+		obj->bells[nr].lock.index = nr;
+	}
+	return obj->bells;
+}
+
 static int alloc_memory(struct monsync_object *obj, bool populates)
 {
 	struct monsync_quota *quota = monsync_quota_get();
@@ -99,6 +112,8 @@ static int alloc_memory(struct monsync_object *obj, bool populates)
 	if (!obj->page)
 		return -ENOMEM;
 	if (obj->count && !monsync_table_create(obj))
+		return -ENOMEM;
+	if (obj->slots && !alloc_bells(obj))
 		return -ENOMEM;
 	return alloc_data(obj, populates);
 }

@@ -86,13 +86,20 @@ static bool may_hold_up_peekers(const struct monsync_client *client)
 	       (atomic64_read(client->obj->lock.word) & (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)) == client->id;
 }
 
+static bool has_waiters(const struct monsync_object *obj)
+{
+	if (!obj->bells)
+		return obj->lock.nr_waiters;
+	return obj->bells[MONSYNC_BELL_MESSAGE].lock.nr_waiters || obj->bells[MONSYNC_BELL_ROOM].lock.nr_waiters;
+}
+
 /* A guess, made outside an update, at whether anybody waits for what a client has. */
 bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
 	/* A wrong guess changes only how soon the work is done. */
-	return data_race(!list_empty(&client->awaited) || obj->lock.nr_waiters || monsync_is_polled(obj)) ||
+	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj)) ||
 	       may_hold_up_peekers(client);
 }
 

@@ -209,7 +209,7 @@ void monsync_request_fail(struct monsync_request *req, int error)
 	struct monsync_lock *lock = req->hold ? req->hold->lock : NULL;
 
 	monsync_request_detach(req);
-	if (lock && monsync_op_suspends(req->op))
+	if (lock && monsync_op_suspends(req->op) && req->obj->rules->abandon)
 		req->obj->rules->abandon(lock, req);
 	req->result = error;
 	if (wins(req))

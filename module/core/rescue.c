@@ -45,7 +45,7 @@ static void rescue(struct work_struct *work)
 	while ((lock = list_first_entry_or_null(&locks, struct monsync_lock, of_expecting))) {
 		monsync_touch(lock);
 		lock->kept_for = 0;
-		if (pass_over_latecomers(lock))
+		if ((!obj->rules->overdue || obj->rules->overdue(lock)) && pass_over_latecomers(lock))
 			list_del_init(&lock->of_expecting);
 		if (!list_empty(&locks))
 			monsync_pause(obj);

@@ -15,8 +15,7 @@
 
 static bool is_handed_over(const struct monsync_request *req)
 {
-	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT ||
-	       req->obj->slots;
+	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
 }
 
 /* Only if there is nothing to remember for it: no signal to pass on, and no death to tell of. */
@@ -26,12 +25,22 @@ static bool may_be_let_out(const struct monsync_request *req)
 	       !req->outcome && req->alarms == req->obj->alarms && !req->hold->lock->inconsistent;
 }
 
-/* Nobody counts on a signalled waiter, so that it and the entrants are woken side by side. */
+/* Has it the signal for a byte queue's message, which another consumer could take instead? */
+static bool has_stand_in(const struct monsync_request *req)
+{
+	return req->obj->flags & MONSYNC_F_QUEUE && req->signal == MONSYNC_SIGNALLED &&
+	       monsync_first(req->hold->lock, MONSYNC_COND + req->index);
+}
+
+/* Nobody counts on any other signalled waiter, so that it and the entrants are woken side by side. */
 static void wake_to_compete(struct monsync_request *req)
 {
 	bool signalled = req->list == MONSYNC_GROUP && req->op == MONSYNC_OP_WAIT;
+	bool replaceable = has_stand_in(req);
 
-	monsync_waitlist_put(req, signalled ? MONSYNC_AWAY : MONSYNC_WOKEN);
+	monsync_waitlist_put(req, signalled && !replaceable ? MONSYNC_AWAY : MONSYNC_WOKEN);
+	if (replaceable)
+		monsync_insure(req->hold->lock);
 	if (!READ_ONCE(req->waiter->called))
 		WRITE_ONCE(req->waiter->called, req);
 	monsync_request_wake(req);

@@ -90,7 +90,10 @@ inline bool monsync_try_settle(struct monsync_object *obj)
 	bool done;
 
 	__acquire(&obj->spinlock);
-	done = obj->table ? settle_set(obj) : settle_lock(&obj->lock) && !obj->broadcast;
+	if (unlikely(obj->rules->settle))
+		done = obj->rules->settle(obj);
+	else
+		done = obj->table ? settle_set(obj) : settle_lock(&obj->lock) && !obj->broadcast;
 	if (obj->mapped)
 		monsync_word_publish(&obj->lock);
 	if (monsync_is_polled(obj))

@@ -98,7 +98,7 @@ struct monsync_lock {
 	struct rb_node of_boosted;
 	unsigned int boost;
 
-	/* table.c, for a lock of a set */
+	/* table.c, for a lock of a set; a bell has its number here */
 	u32 index;
 	struct rb_node by_index;
 
@@ -124,13 +124,20 @@ struct monsync_rules {
 
 	/* Only for a semaphore, or a queue with slots. */
 	void (*client_ended)(struct monsync_client *client);
+
+	/* Only for queues. Each returns false if it has left work for another update. */
+	bool (*settle)(struct monsync_object *obj);	/* serves waiters, in the core's place */
+	bool (*overdue)(struct monsync_lock *lock);	/* repeats wake-ups that have had no effect */
 };
 
 /* One of the two things that a queue with slots is waited for. kinds/slots.c */
 struct monsync_bell {
+	struct monsync_lock lock;	/* its tokens are wake-ups */
 	u32 rings;
-	u32 owed;		/* wake-ups, to sleepers who came by the time that it was rung */
-	ktime_t rung_at;
+	u32 published;		/* its word in the page, as the module last wrote it */
+	u32 round, wakeups;	/* how many LISTENs have returned 0 in this round */
+	bool handed_off;	/* one of them did so during the present handoff */
+	ktime_t rung_at;	/* pollers who came by then are to be told */
 };
 
 /* An object has a name, data and clients, and one lock or, if it is a set, many. */
@@ -139,6 +146,7 @@ struct monsync_object {
 	const struct monsync_rules *rules;
 	struct monsync_page *page;
 	struct monsync_table *table;	/* a set's locks, else NULL */
+	struct monsync_bell *bells;	/* those of a queue with slots, else NULL */
 	u32 kind, flags, max, count;	/* the last of a set's locks */
 	u32 slots, message_size;
 	u64 id, data_size, undo_size;
@@ -165,7 +173,7 @@ struct monsync_object {
 	 * requests. Take it through update.h, which makes them the truth.
 	 */
 	spinlock_t spinlock;
-	struct monsync_lock lock;	/* unless it is a set */
+	struct monsync_lock lock;	/* unless it is a set, or has slots */
 
 	/* settle.c */
 	struct list_head touched;	/* a set's locks to settle when the update ends */
@@ -183,7 +191,6 @@ struct monsync_object {
 	u32 arrears;			/* tokens that were owed, and are to be taken once free */
 
 	/* kinds/slots.c */
-	struct monsync_bell bells[MONSYNC_NR_BELLS];
 	u64 ends;
 
 	/* request.c */
@@ -315,7 +322,10 @@ struct monsync_client {
 	struct monsync_hold only_hold;			/* unless the object is a set */
 	struct list_head awaited;			/* a set's holds that have had waiters */
 
-	u64 joins;					/* to a queue with slots, less its partings */
+	/* Only on a queue with slots. */
+	struct monsync_hold room_hold;			/* only_hold is for the other bell */
+	struct page *counters;				/* see MONSYNC_MAP_COUNTERS */
+	u64 joins;					/* that no mapping of those has followed yet */
 
 	/* dev/jobserver.c */
 	bool reads_tokens;				/* it has borrowed through read() */

@@ -20,6 +20,8 @@ static inline void monsync_end(struct monsync_object *obj)
 /* NULL for a lock of a set that has never been used. One index in each update. */
 static inline struct monsync_lock *monsync_lock_at(struct monsync_object *obj, u32 index)
 {
+	if (unlikely(obj->bells))
+		return &obj->bells[index != MONSYNC_BELL_MESSAGE].lock;
 	return obj->table ? monsync_word_expand(obj->table, index) : &obj->lock;
 }
 

@@ -7,7 +7,6 @@
 long monsync_ioctl_listen(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_ring_message(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_ring_room(struct monsync_handle *handle, unsigned long count);
-long monsync_ioctl_part(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_who(struct monsync_handle *handle, unsigned long id);
 
 #endif /* MONSYNC_DEV_BELL_H */

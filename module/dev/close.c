@@ -15,6 +15,7 @@
 #include "core/reap.h"
 #include "core/update.h"
 #include "descriptors.h"
+#include "kinds/kinds.h"
 #include "mmap.h"
 #include "watch/death.h"
 
@@ -47,13 +48,23 @@ static struct mm_struct *get_own_mm(void)
 	return parents ? NULL : mm;
 }
 
-/* A set's words and a queue's slots may show what the module has not seen. */
+static bool is_unused(const struct monsync_hold *hold)
+{
+	return !hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests));
+}
+
+/* Has it a slot, or could it take one with no system call? */
+static bool may_use_slots(const struct monsync_client *client)
+{
+	return client->counters &&
+	       (client->joins || page_ref_count(client->counters) > 1 || monsync_slots_is_busy(client));
+}
+
+/* A set's words may show what the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
-	struct monsync_hold *hold = &client->only_hold;
-
-	return !client->obj->table && !client->joins && !client->owes_token && !monsync_is_suspended(client) &&
-	       (!hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests)));
+	return !client->obj->table && !may_use_slots(client) && !client->owes_token &&
+	       !monsync_is_suspended(client) && is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 
 /* Has the calling process nothing through @handle? With many threads, that is not worth a look. */

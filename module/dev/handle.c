@@ -142,7 +142,6 @@ static const struct handle_ioctl {
 	IOCTL(LISTEN,		SLOTS,	 EVERY,	RW,		monsync_ioctl_listen),
 	IOCTL(RING_MESSAGE,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_message),
 	IOCTL(RING_ROOM,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_room),
-	IOCTL(PART,		SLOTS,	 0,	RW,		monsync_ioctl_part),
 	IOCTL(WHO,		SLOTS,	 EVERY,	FMODE_READ,	monsync_ioctl_who),
 };
 

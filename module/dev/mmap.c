@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Mapping an object: its data and undo log, which are ordinary shared memory, and
- * its page and words, which are the module's and can be taken away again.
+ * its page and words, which are the module's and can be taken away again. The client
+ * of a queue with slots also maps a page of its own.
  */
 #include <linux/slab.h>
 
@@ -173,6 +174,29 @@ static int map_data(struct monsync_object *obj, struct vm_area_struct *vma)
 	return vfs_mmap(obj->data, vma);
 }
 
+/* The mapping has a reference to the page, which can so outlast its client. A child gets its own. */
+static int map_counters(struct monsync_handle *handle, struct vm_area_struct *vma)
+{
+	struct monsync_client *client;
+	struct page *page;
+	int err;
+
+	monsync_begin(handle->obj);
+	client = monsync_client_find(handle, true);
+	page = client && !monsync_is_gone(client) ? client->counters : NULL;
+	if (page) {
+		get_page(page);
+		client->joins -= !!client->joins;
+	}
+	monsync_end(handle->obj);
+	if (!page)
+		return -EINVAL;
+	vm_flags_set(vma, VM_DONTCOPY | VM_DONTEXPAND | VM_DONTDUMP);
+	err = vm_insert_page(vma, vma->vm_start, page);
+	put_page(page);
+	return err;
+}
+
 /* For a shared mapping, the core has checked the protection against the file's mode. */
 int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 {
@@ -183,6 +207,8 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 		return -EINVAL;
 	if (is_within(vma, MONSYNC_MAP_PAGE, PAGE_SIZE))
 		return map_words(handle, vma);
+	if (is_within(vma, MONSYNC_MAP_COUNTERS, PAGE_SIZE))
+		return map_counters(handle, vma);
 	if (is_within(vma, MONSYNC_MAP_DATA, obj->data_size))
 		return map_data(obj, vma);
 	if (is_within(vma, monsync_annex_offset(obj), monsync_annex_size(obj)))

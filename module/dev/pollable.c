@@ -174,7 +174,7 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	int err;
 
 	if (req->obj->slots) {
-		hold = monsync_begin_as_acquirer(handle, 0);
+		hold = monsync_begin_as_acquirer(handle, req->index);
 		if (IS_ERR(hold))
 			return PTR_ERR(hold);
 	} else {
@@ -186,7 +186,7 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 		err = -ENOSPC;
 	err = err ?: monsync_request_attach(req, hold);
 	if (!err && req->obj->slots)
-		monsync_slots_join(req);
+		monsync_bell_poll(req);
 	else if (!err)
 		monsync_cond_join(req);
 	monsync_end(req->obj);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ioctls that only answer a question, and fdinfo. */
+#include <linux/mm.h>
 #include <linux/uaccess.h>
 
 #include "caller.h"
@@ -34,26 +35,53 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-/* What does a word call the caller? */
-long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
+/* Gives the client of a queue its page of counters. Returns the page if it has one already. */
+static struct page *join_queue(struct monsync_client *client, struct page *counters)
 {
-	struct monsync_client *client;
-	struct monsync_ioc_join join;
+	client->joins++;
+	if (client->counters)
+		return counters;
+	client->counters = counters;
+	monsync_quota_record(client->quota, PAGE_SIZE);
+	return NULL;
+}
 
-	if (handle->obj->table)
-		monsync_sweep_for_seats(handle->obj);
-	client = monsync_begin_as_client(handle);
+static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, struct page **counters)
+{
+	struct monsync_client *client = monsync_begin_as_client(handle);
+
 	if (IS_ERR(client))
 		return PTR_ERR(client);
 	monsync_client_seat(client);
-	client->joins += !!handle->obj->slots;
+	if (*counters)
+		*counters = join_queue(client, *counters);
 	/* What it holds already has to show by its new seat. */
 	if (client->only_hold.held)
 		monsync_hold_adjust(&client->only_hold, 0, 0);
-	join.id = client->id;
-	join.seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
+	out->id = client->id;
+	out->seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
 	monsync_end(handle->obj);
-	return copy_to_user((void __user *)arg, &join, sizeof(join)) ? -EFAULT : 0;
+	return 0;
+}
+
+/* What does a word call the caller? */
+long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
+{
+	struct page *counters = NULL;
+	struct monsync_ioc_join out;
+	int err;
+
+	if (handle->obj->table)
+		monsync_sweep_for_seats(handle->obj);
+	if (handle->obj->slots) {
+		counters = alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO);
+		if (!counters)
+			return -ENOMEM;
+	}
+	err = join(handle, &out, &counters);
+	if (counters)
+		put_page(counters);
+	return err ?: copy_to_user((void __user *)arg, &out, sizeof(out)) ? -EFAULT : 0;
 }
 
 long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)

@@ -18,6 +18,8 @@ void monsync_cond_broadcast(struct monsync_lock *lock, u32 cond);
 void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
 
 extern const struct monsync_rules monsync_sem_rules;
+bool monsync_sem_admits(struct monsync_lock *lock, const struct monsync_request *req);
+struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count);
 
 extern const struct monsync_rules monsync_rwlock_rules, monsync_set_rules;
@@ -27,8 +29,10 @@ int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 
 extern const struct monsync_rules monsync_slots_rules;
-void monsync_slots_ring(struct monsync_object *obj, u32 nr, u32 count);
-bool monsync_slots_is_current(struct monsync_object *obj, u32 nr, u32 ticket);
-void monsync_slots_join(struct monsync_request *req);
+void monsync_bell_ring(struct monsync_lock *lock, u32 count);
+bool monsync_bell_check_ticket(struct monsync_lock *lock, u32 ticket);
+u32 monsync_bell_take_wakeup(struct monsync_lock *lock);
+void monsync_bell_poll(struct monsync_request *req);
+bool monsync_slots_is_busy(const struct monsync_client *client);
 
 #endif /* MONSYNC_KINDS_H */

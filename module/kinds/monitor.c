@@ -131,6 +131,36 @@ void monsync_cond_suspend(struct monsync_request *req)
 }
 
 /*
+ * Any consumer of a byte queue can take any message, and one that is woken in vain waits
+ * again. So a consumer that is held up keeps its signal, and the next gets one too.
+ */
+static void repeat_signal(struct monsync_request *req)
+{
+	if (!(req->obj->flags & MONSYNC_F_QUEUE) || req->signal != MONSYNC_SIGNALLED)
+		return;
+	req->signal = MONSYNC_UNSIGNALLED;
+	monsync_cond_signal(req->hold->lock, req->index);
+}
+
+static bool monitor_overdue(struct monsync_lock *lock)
+{
+	struct monsync_request *req, *next;
+	unsigned int steps = 0;
+
+	if (!(lock->obj->flags & MONSYNC_F_QUEUE))
+		return true;
+	list_for_each_entry_safe(req, next, &lock->lists[MONSYNC_WOKEN], link) {
+		if (req->signal != MONSYNC_SIGNALLED)
+			continue;
+		if (steps++ == MONSYNC_BATCH)
+			return false;
+		repeat_signal(req);
+		monsync_waitlist_put(req, MONSYNC_AWAY);
+	}
+	return true;
+}
+
+/*
  * The thread is leaving for a handler or a stop. It stays listed, so that it
  * misses no signal, but holds nobody up unless a hand-over's order demands it.
  */
@@ -145,6 +175,7 @@ void monsync_cond_step_out(struct monsync_request *req)
 		monsync_request_withdraw(req);
 		req->waiter->winner = NULL;
 		monsync_waitlist_put(req, MONSYNC_AWAY);
+		repeat_signal(req);
 	}
 }
 
@@ -223,4 +254,5 @@ const struct monsync_rules monsync_monitor_rules = {
 	.deliver	= monitor_deliver,
 	.owner_died	= raise_alarm,
 	.abandon	= monitor_abandon,
+	.overdue	= monitor_overdue,
 };

@@ -22,7 +22,7 @@ static void sem_client_ended(struct monsync_client *client)
 		monsync_take_back_token(&client->obj->lock);
 }
 
-static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
+bool monsync_sem_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	if (lock->tokens < req->count)
 		return false;
@@ -32,7 +32,7 @@ static bool sem_admits(struct monsync_lock *lock, const struct monsync_request *
 }
 
 /* Wakes as many as the tokens will do for. */
-static struct monsync_request *sem_next(struct monsync_lock *lock)
+struct monsync_request *monsync_sem_next(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
 
@@ -42,8 +42,8 @@ static struct monsync_request *sem_next(struct monsync_lock *lock)
 const struct monsync_rules monsync_sem_rules = {
 	.name	= "sem",
 	.ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
-	.admits	= sem_admits,
-	.next	= sem_next,
+	.admits	= monsync_sem_admits,
+	.next	= monsync_sem_next,
 	.client_ended = sem_client_ended,
 };
 

@@ -1,97 +1,167 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Queues with slots. The library moves the slots, and the module never reads them. It
- * keeps two bells to sleep on, and counts the clients that end with slots in hand.
+ * keeps two bells to sleep on, and counts the clients that end while they are busy.
  *
- * A bell's word in the page is a count of its rings, with MONSYNC_BELL_WANTED. A waiter
- * sets that flag, looks once more, and sleeps unless the count has changed. So the flag
- * is only ever cleared together with a new count.
+ * A bell is a semaphore whose tokens are wake-ups, so its sleepers follow the rule in
+ * serve.c. But what they compete for is in user space, which adds three things.
+ *
+ * - Tickets. The bell's word in the page counts its rings. A waiter sets MONSYNC_BELL_WANTED
+ *   there, looks once more, and sleeps unless the count has changed. So that flag is only
+ *   ever cleared together with a new count.
+ * - Acknowledgements. A thread can be stopped, throttled or killed on its way from the
+ *   module to the slots, so it reports in the page that it has got there. When the rescue
+ *   comes, the bell is rung again for each wake-up that has not been acknowledged.
+ * - MONSYNC_BELL_HANDOFF. From when the bell has an heir until that has acknowledged its
+ *   wake-up, running threads leave the last message, or the last free slot, alone.
  */
+#include <linux/mm.h>
+
 #include "core/request.h"
 #include "core/serve.h"
 #include "core/trace.h"
 #include "core/waitlist.h"
 #include "kinds.h"
 
-/* A ring wakes so many sleepers. An event loop may be slow to act, so all of those are told. */
-#define SLEEPERS(nr)	(MONSYNC_COND + (nr))
-#define POLLERS(nr)	(MONSYNC_COND + MONSYNC_NR_BELLS + (nr))
+/* An event loop may be slow to act, so each ring tells all of those. */
+#define POLLERS(lock) (MONSYNC_COND + (lock)->index)
 
-static struct monsync_request *first_due(struct monsync_lock *lock, u32 list, ktime_t rung_at)
+static struct monsync_bell *bell_of(struct monsync_lock *lock)
 {
-	struct monsync_request *req = monsync_first(lock, list);
-
-	return req && req->place <= rung_at ? req : NULL;
+	return container_of(lock, struct monsync_bell, lock);
 }
 
-/* Only those who have been rung for ever ask. */
-static bool slots_admits(struct monsync_lock *lock, const struct monsync_request *req)
+void monsync_bell_ring(struct monsync_lock *lock, u32 count)
 {
+	struct monsync_bell *bell = bell_of(lock);
+
+	if (!count)
+		return;
+	lock->tokens = min_t(u64, lock->tokens + count, lock->nr_waiters);
+	bell->rings += MONSYNC_BELL_STEP;
+	bell->rung_at = lock->obj->last_place;
+}
+
+static void write_word(struct monsync_lock *lock, u32 word)
+{
+	/* Passes on what the ringer has done, to a waiter that sets the flag after this. */
+	smp_store_release(&lock->obj->page->bells[lock->index], word);
+}
+
+/*
+ * Has the bell been silent since the caller read @ticket and found nothing? Then whatever it
+ * was rung for has been taken, except for what the caller has left to an heir.
+ */
+bool monsync_bell_check_ticket(struct monsync_lock *lock, u32 ticket)
+{
+	struct monsync_bell *bell = bell_of(lock);
+
+	if ((ticket & -MONSYNC_BELL_STEP) != bell->rings) {
+		write_word(lock, bell->published | MONSYNC_BELL_WANTED); /* in case it was overwritten */
+		return false;
+	}
+	lock->tokens = bell->published & MONSYNC_BELL_HANDOFF && lock->tokens && lock->nr_waiters;
 	return true;
+}
+
+/* For a sleeper that has been admitted. Returns the round in which it has to acknowledge that. */
+u32 monsync_bell_take_wakeup(struct monsync_lock *lock)
+{
+	struct monsync_bell *bell = bell_of(lock);
+
+	lock->tokens--;
+	bell->wakeups++;
+	bell->handed_off = bell->published & MONSYNC_BELL_HANDOFF;
+	return bell->round;
+}
+
+/* Lists an attached request of an event loop. */
+void monsync_bell_poll(struct monsync_request *req)
+{
+	trace_monsync_block(req->hold->client, req->op, req->count);
+	req->obj->contended++;
+	monsync_waitlist_put(req, POLLERS(req->hold->lock));
+}
+
+/* The page could have any number. */
+static u32 nr_unacknowledged(struct monsync_lock *lock)
+{
+	u32 acks = lower_32_bits(READ_ONCE(lock->obj->page->acks[lock->index]));
+
+	return bell_of(lock)->wakeups - min(acks, bell_of(lock)->wakeups);
 }
 
 static struct monsync_request *slots_next(struct monsync_lock *lock)
 {
-	struct monsync_request *req = monsync_first(lock, MONSYNC_GROUP);
-	struct monsync_bell *bell;
-	u32 nr;
+	struct monsync_request *poller = monsync_first(lock, POLLERS(lock));
 
-	for (nr = 0; !req && nr < MONSYNC_NR_BELLS; nr++) {
-		bell = &lock->obj->bells[nr];
-		req = bell->owed ? first_due(lock, SLEEPERS(nr), bell->rung_at) : NULL;
-		bell->owed = req ? bell->owed - 1 : 0;
-		if (req)
-			monsync_waitlist_put(req, MONSYNC_GROUP); /* in case it has to wait for another update */
-		else
-			req = first_due(lock, POLLERS(nr), bell->rung_at);
-	}
-	return req;
+	return poller && poller->place <= bell_of(lock)->rung_at ? poller : monsync_sem_next(lock);
 }
 
-static void publish(struct monsync_object *obj, u32 nr, bool wanted)
+/* In a new round, a late acknowledgement is not taken for another thread's. */
+static bool slots_overdue(struct monsync_lock *lock)
 {
-	/* Passes on what the ringer has done, to a waiter that sets the flag after this. */
-	smp_store_release(&obj->page->bells[nr], obj->bells[nr].rings | (wanted ? MONSYNC_BELL_WANTED : 0));
+	struct monsync_bell *bell = bell_of(lock);
+
+	monsync_bell_ring(lock, nr_unacknowledged(lock));
+	bell->wakeups = 0;
+	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)++bell->round << 32);
+	return true;
 }
 
-/* With a @count of 0, this only tells the library if nobody is waiting any more. */
-void monsync_slots_ring(struct monsync_object *obj, u32 nr, u32 count)
+static void publish(struct monsync_lock *lock, u32 flags)
 {
-	struct monsync_bell *bell = &obj->bells[nr];
-	struct monsync_lock *lock = &obj->lock;
-	bool wanted;
+	struct monsync_bell *bell = bell_of(lock);
 
-	if (count) {
-		bell->owed = min_t(u64, (u64)bell->owed + count, lock->nr_waiters);
-		bell->rung_at = obj->last_place;
-		monsync_serve(lock);
-	}
-	wanted = monsync_first(lock, SLEEPERS(nr)) || monsync_first(lock, POLLERS(nr));
-	if (!count && wanted)
+	if (lock->nr_waiters > lock->tokens || monsync_first(lock, POLLERS(lock)))
+		flags |= MONSYNC_BELL_WANTED;
+	if ((bell->rings | flags) == bell->published)
 		return;
-	bell->rings += MONSYNC_BELL_STEP;
-	publish(obj, nr, wanted);
+	if (!(flags & MONSYNC_BELL_WANTED))
+		bell->rings += MONSYNC_BELL_STEP;
+	bell->published = bell->rings | flags;
+	write_word(lock, bell->published);
 }
 
-/* Has the bell been silent since the library read @ticket from its word? */
-bool monsync_slots_is_current(struct monsync_object *obj, u32 nr, u32 ticket)
+static bool settle_bell(struct monsync_lock *lock)
 {
-	publish(obj, nr, true);
-	return ticket == (obj->bells[nr].rings | MONSYNC_BELL_WANTED);
+	struct monsync_bell *bell = bell_of(lock);
+	bool was_handoff = bell->published & MONSYNC_BELL_HANDOFF;
+	bool in_flight = nr_unacknowledged(lock);
+	bool handoff = lock->heir || (was_handoff && in_flight);
+	bool done;
+
+	/* The heir has been or has left. Others may have gone to sleep over one that it did not take. */
+	if (was_handoff && !in_flight && (bell->handed_off || !lock->heir)) {
+		bell->handed_off = false;
+		monsync_bell_ring(lock, 1);
+	}
+	done = !lock->nr_waiters || monsync_serve(lock);
+	if (in_flight && (handoff || monsync_has_sleepers(lock)))
+		monsync_insure(lock);
+	publish(lock, handoff ? MONSYNC_BELL_HANDOFF : 0);
+	return done;
 }
 
-/* Lists an attached request. */
-void monsync_slots_join(struct monsync_request *req)
+static bool slots_settle(struct monsync_object *obj)
 {
-	publish(req->obj, req->index, true);
-	trace_monsync_block(req->hold->client, req->op, req->count);
-	req->obj->contended++;
-	monsync_waitlist_put(req, req->waiter->pollers ? POLLERS(req->index) : SLEEPERS(req->index));
+	bool done = settle_bell(&obj->bells[MONSYNC_BELL_MESSAGE].lock);
+
+	return settle_bell(&obj->bells[MONSYNC_BELL_ROOM].lock) && done;
 }
 
-static void slots_abandon(struct monsync_lock *lock, const struct monsync_request *req)
+/* By its own word, which can harm only a queue that it could write to anyway. */
+bool monsync_slots_is_busy(const struct monsync_client *client)
 {
-	monsync_slots_ring(lock->obj, req->index, 0);
+	const struct monsync_counter *counters;
+	u32 nr, sum = 0;
+
+	if (!client->counters)
+		return false;
+	counters = page_address(client->counters);
+	for (nr = 0; nr < MONSYNC_NR_COUNTERS; nr++)
+		sum += READ_ONCE(counters[nr].own) + READ_ONCE(counters[nr].shared);
+	return sum;
 }
 
 /* Whoever wakes takes back its slots, and rings for all that it may have left unrung. */
@@ -100,18 +170,19 @@ static void slots_client_ended(struct monsync_client *client)
 	struct monsync_object *obj = client->obj;
 	u32 nr;
 
-	if (!client->joins)
+	if (!monsync_slots_is_busy(client))
 		return;
 	/* Whoever reads the new count sees all that the client wrote. */
 	smp_store_release(&obj->page->ends, ++obj->ends);
 	for (nr = 0; nr < MONSYNC_NR_BELLS; nr++)
-		monsync_slots_ring(obj, nr, 1);
+		monsync_bell_ring(&obj->bells[nr].lock, 1);
 }
 
 const struct monsync_rules monsync_slots_rules = {
 	.name		= "slots",
-	.admits		= slots_admits,
+	.admits		= monsync_sem_admits,
 	.next		= slots_next,
-	.abandon	= slots_abandon,
 	.client_ended	= slots_client_ended,
+	.settle		= slots_settle,
+	.overdue	= slots_overdue,
 };

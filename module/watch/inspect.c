@@ -87,7 +87,7 @@ static u32 state_of(const struct monsync_request *req)
 {
 	if (req->list == MONSYNC_URGENT)
 		return MONSYNC_STATE_URGENT;
-	return req->list < MONSYNC_COND ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
+	return req->list < MONSYNC_COND && !req->obj->slots ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
 }
 
 static void add_waiter(struct census *census, const struct monsync_request *req, ktime_t now)
@@ -140,7 +140,7 @@ static void count_lock(struct census *census, struct monsync_object *obj, u32 in
 		goto end;
 	monsync_touch(lock);
 	monsync_serve(lock);
-	out->value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	out->value = obj->slots ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	out->consistent &= !lock->inconsistent;
 	cursor.holders_left = monsync_nr_holders(lock);
 	if (monsync_nr_holders(lock) + lock->nr_waiters > census->room - census->listed) {
@@ -175,6 +175,8 @@ static void take_census(struct monsync_object *obj, struct census *census)
 		monsync_for_each_in_use(obj, index)
 			if (index)
 				count_lock(census, obj, index, now);
+	if (obj->slots)
+		count_lock(census, obj, MONSYNC_BELL_ROOM, now);
 	/* Lock 0 goes last and always, so that the object's counts are read, and are the latest. */
 	count_lock(census, obj, 0, now);
 }

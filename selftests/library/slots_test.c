@@ -455,6 +455,17 @@ TEST(a_put_that_outlasts_its_descriptor_does_not_take_the_slot_from_another)
 	puppets_end();
 }
 
+static int stay_busy(const struct call *call)
+{
+	struct monsync_ioc_join join;
+	struct monsync_counter *counters;
+
+	must(!raw_ioctl(monsync_fd(obj), MONSYNC_IOC_JOIN, (uintptr_t)&join));
+	counters = map_object(monsync_fd(obj), PAGE, MONSYNC_MAP_COUNTERS);
+	counters->shared++;
+	return 0;
+}
+
 /* Putting back all but the slot's own record is as if the cancel had been killed halfway. */
 TEST(a_message_that_was_half_returned_does_not_pass_for_the_slots_next)
 {
@@ -469,7 +480,7 @@ TEST(a_message_that_was_half_returned_does_not_pass_for_the_slots_next)
 	annex = map_object(monsync_fd(obj), size, info.annex_offset);
 	ASSERT_EQ(1, DO(a, Q(TAKE_ONE)));
 	memcpy(before, annex, size);
-	ASSERT_EQ(0, DO(a, Q(GIVE_UP)));
+	ASSERT_EQ(0, DO(a, Q(GIVE_UP)) ?: DO(a, FUNCTION, .function = stay_busy));
 	memcpy(before + MONSYNC_SLOTS_HEADER, annex + MONSYNC_SLOTS_HEADER, MONSYNC_SLOT_RECORD);
 	memcpy(annex, before, size);
 	puppet_kill(a);

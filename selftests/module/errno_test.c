@@ -100,8 +100,6 @@ static const struct bad_value {
 	{ FIELD(CREATE, args.create.message_size), 1,			EINVAL },
 	{ FIELD(LISTEN, args.listen.bell),	MONSYNC_NR_BELLS,	EINVAL },
 	{ FIELD(LISTEN, args.listen.bell),	UINT32_MAX,		EINVAL },
-	{ FIELD(RING_MESSAGE, arg),		0,			EINVAL },
-	{ FIELD(RING_ROOM, arg),		0,			EINVAL },
 	{ FIELD(WHO, arg),			0,			EINVAL },
 	{ FIELD(WHO, arg),			WRAPS_TO_ONE,		EINVAL },
 };

@@ -206,13 +206,6 @@ struct monsync_ioc_wait {
 	__aligned_u64 deadline;
 };
 
-/* Sleeps until @bell is rung, unless its word in the page has changed from @ticket. */
-struct monsync_ioc_listen {
-	__u32 bell;
-	__u32 ticket;
-	__aligned_u64 deadline;
-};
-
 #define MONSYNC_STATE_HOLDING	1	/* holds it, or has been granted it */
 #define MONSYNC_STATE_URGENT	2	/* on a Hoare monitor's urgent queue */
 #define MONSYNC_STATE_QUEUED	3	/* waits for the object itself */
@@ -408,25 +401,6 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_INCONSISTENT _IOWR(MONSYNC_IOC_TYPE, 0x43, struct monsync_ioc_inconsistent)
 
 /*
- * On a queue with slots, for the library, which alone moves those.
- *
- * RING_* wake as many sleepers of one bell as the argument says, and every REQUEST for
- * it, which has MONSYNC_OP_WAIT and the bell as its count. A client that ends after more
- * JOINs than PARTs is counted in the page, and rings each bell once. WHO takes a client's
- * id, and gives its PID, or 0 outside the caller's namespace, or ESRCH once it has ended;
- * a readable handle will do.
- */
-#define MONSYNC_IOC_LISTEN	 _IOW(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_listen)
-#define MONSYNC_IOC_RING_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
-#define MONSYNC_IOC_RING_ROOM	 _IO(MONSYNC_IOC_TYPE, 0x4a)
-#define MONSYNC_IOC_PART	 _IO(MONSYNC_IOC_TYPE, 0x4b)
-#define MONSYNC_IOC_WHO		 _IO(MONSYNC_IOC_TYPE, 0x4c)
-
-#define MONSYNC_BELL_MESSAGE	0
-#define MONSYNC_BELL_ROOM	1
-#define MONSYNC_NR_BELLS	2
-
-/*
  * On the descriptor that REQUEST returns, which is readable once FINISH would
  * not say EAGAIN. FINISH is for the thread that asked (for a semaphore or with
  * MONSYNC_F_ANY_THREAD, any thread of its process) and CANCEL for any thread of
@@ -487,8 +461,60 @@ struct monsync_ioc_join {
 	(MONSYNC_SLOTS_HEADER + (__u64)(count) * MONSYNC_SLOT_RECORD + \
 	 8 * (2 * MONSYNC_SLOTS_CELLS(count) + MONSYNC_SLOTS_NODES(count)))
 
+/* A queue with slots has two bells to sleep on. kinds/slots.c has the protocol. */
+#define MONSYNC_BELL_MESSAGE	0
+#define MONSYNC_BELL_ROOM	1
+#define MONSYNC_NR_BELLS	2
+
 #define MONSYNC_BELL_WANTED	1U	/* somebody waits, or is about to */
-#define MONSYNC_BELL_STEP	2U
+#define MONSYNC_BELL_HANDOFF	2U	/* only a thread that was woken may take the last one */
+#define MONSYNC_BELL_STEP	4U
+
+/**
+ * struct monsync_ioc_listen - sleep until a bell is rung
+ * @bell: MONSYNC_BELL_MESSAGE or MONSYNC_BELL_ROOM
+ * @ticket: the bell's word in the page, as it was before the caller last looked
+ * @deadline: as for ACQUIRE
+ * @place: in and out: when the caller began to wait; 0 at first
+ * @round: out: the upper half of the bell's @acks in the page
+ *
+ * The result 0 is a wake-up, which the caller has to acknowledge. EAGAIN says to look
+ * again, since the ticket is old or the bell was rung for everybody.
+ */
+struct monsync_ioc_listen {
+	__u32 bell;
+	__u32 ticket;
+	__aligned_u64 deadline;
+	__aligned_u64 place;
+	__aligned_u64 round;
+};
+
+/*
+ * RING_* wake as many sleepers of one bell as the argument says, and every REQUEST for it,
+ * which has MONSYNC_OP_WAIT and the bell as its count. With 0, the module only reads the
+ * acknowledgements. WHO takes a client's id, and gives its PID, or 0 outside the caller's
+ * namespace, or ESRCH once it has ended; a readable handle will do.
+ */
+#define MONSYNC_IOC_LISTEN	 _IOWR(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_listen)
+#define MONSYNC_IOC_RING_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
+#define MONSYNC_IOC_RING_ROOM	 _IO(MONSYNC_IOC_TYPE, 0x4a)
+#define MONSYNC_IOC_WHO		 _IO(MONSYNC_IOC_TYPE, 0x4c)
+
+#define MONSYNC_RING_ALL	0xffffffffU
+
+/*
+ * After a JOIN, a client of a queue with slots maps a page of counters that is its own. Their
+ * sum is not 0 while it has a slot or owes a wake-up, and only then does its end count in @ends.
+ * The first thread to use a counter adds to @own with no atomic operation, and others to @shared.
+ */
+#define MONSYNC_MAP_COUNTERS	0x80000
+#define MONSYNC_NR_COUNTERS	32
+
+struct monsync_counter {
+	__aligned_u64 thread;
+	__u32 own, shared;
+	__u8 pad[112];
+};
 
 #define MONSYNC_NR_SEATS	30
 #define MONSYNC_SEAT_SHIFT	32
@@ -534,8 +560,9 @@ struct monsync_longest {
  * @alarms: counts the deaths that woke every condition waiter, so that one who was
  *	outside meanwhile can tell
  * @repairing: the owner is in a repair function. The module clears it when that owner goes.
- * @ends: counts the clients of a queue that have ended, and may have had slots in hand
- * @bells: for each of its bells, a count of the rings, and MONSYNC_BELL_WANTED
+ * @ends: counts the clients of a queue that have ended while they were busy
+ * @bells: for each of its bells, a count of the rings, and the flags MONSYNC_BELL_*
+ * @acks: for each bell, a round's number, and in the lower half its acknowledged wake-ups
  * @takes: if it is peekable, counts the exclusive holds that the library has taken
  * @grants: and the times that the module has published the word with such a hold
  * @longest: a byte queue's longest waiter for a message, and for room
@@ -552,6 +579,7 @@ struct monsync_page {
 	__u32 repairing;
 	__aligned_u64 ends;
 	__u32 bells[MONSYNC_NR_BELLS];
+	__aligned_u64 acks[MONSYNC_NR_BELLS];
 	__aligned_u64 takes;
 	__aligned_u64 grants;
 	struct monsync_longest longest[2];

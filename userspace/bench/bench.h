@@ -322,9 +322,12 @@ static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
 					    __ATOMIC_RELAXED);
 }
 
-/* The linker sends the library's calls of these two to standin.c. */
+/* The linker sends the library's calls of these to standin.c. */
+struct monsync_ioc_listen;
+void *__real_monsync_map_counters(struct monsync *obj);
 void __real_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
-int __real_monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline);
+int __real_monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args);
+typeof(__real_monsync_map_counters) __wrap_monsync_map_counters;
 typeof(__real_monsync_bell_ring) __wrap_monsync_bell_ring;
 typeof(__real_monsync_bell_listen) __wrap_monsync_bell_listen;
 

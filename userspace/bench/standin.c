@@ -80,8 +80,6 @@ static void answer(const struct seccomp_notif *call)
 		join.id = ++nr_joined;
 		copy_out(call, &join, sizeof(join));
 		break;
-	case MONSYNC_IOC_PART:
-		break;
 	default:
 		fail("an uncontended path called the module");
 	}
@@ -146,10 +144,22 @@ void __wrap_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t c
 		wake(word, INT_MAX);
 }
 
-int __wrap_monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline)
+int __wrap_monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args)
 {
 	if (!options.stand_in)
-		return __real_monsync_bell_listen(obj, bell, ticket, deadline);
-	syscall(SYS_futex, word_of_bell(obj, bell), FUTEX_WAIT, ticket, NULL);
+		return __real_monsync_bell_listen(obj, args);
+	syscall(SYS_futex, word_of_bell(obj, args->bell), FUTEX_WAIT, args->ticket, NULL);
 	return 0;
+}
+
+void *__wrap_monsync_map_counters(struct monsync *obj)
+{
+	void *page;
+
+	if (!options.stand_in)
+		return __real_monsync_map_counters(obj);
+	page = mmap(NULL, MONSYNC_NR_COUNTERS * sizeof(struct monsync_counter), PROT_READ | PROT_WRITE,
+		    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	check(page != MAP_FAILED);
+	return page;
 }

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* All that a queue with slots needs the module for while nobody ends: sleeping and waking. */
+/* What a queue with slots needs the module for while nobody ends. The benchmark can replace these. */
+#include <sys/mman.h>
+
 #include "slots.h"
 
 void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count)
@@ -7,9 +9,18 @@ void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count)
 	monsync_call(obj, bell == MONSYNC_BELL_ROOM ? MONSYNC_IOC_RING_ROOM : MONSYNC_IOC_RING_MESSAGE, count);
 }
 
-int monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline)
+int monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args)
 {
-	struct monsync_ioc_listen args = { .bell = bell, .ticket = ticket, .deadline = deadline };
+	return monsync_call(obj, MONSYNC_IOC_LISTEN, (uintptr_t)args);
+}
 
-	return monsync_call(obj, MONSYNC_IOC_LISTEN, (uintptr_t)&args);
+/* NULL if there is no memory. */
+void *monsync_map_counters(struct monsync *obj)
+{
+	int saved = errno;
+	void *counters = mmap(NULL, COUNTERS_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, READ_ONCE(obj->fd),
+			      MONSYNC_MAP_COUNTERS);
+
+	errno = saved;
+	return counters == MAP_FAILED ? NULL : counters;
 }

@@ -4,7 +4,7 @@
 #include <sys/syscall.h>
 
 #include "queue.h"
-#include "slots_takers.h"
+#include "slots_busy.h"
 
 #define MOST_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
 
@@ -28,14 +28,35 @@ static inline bool find_message(const struct slots *q, struct sighting *seen)
 	       find_head(q, READY, seen);
 }
 
+static slow_path bool is_the_last(const struct slots *q, enum place ring)
+{
+	return ring != AGAIN && !LOAD(q->header->shut) && monsync_slots_length(q, ring) < 2;
+}
+
+/* Is @seen kept for a waiter that has lost too often? Only a thread that was woken may take it then. */
+static inline bool is_handed_off(const struct slots *q, unsigned int bell, const struct sighting *seen)
+{
+	return !likely(!(LOAD(q->obj->page->bells[bell]) & MONSYNC_BELL_HANDOFF)) &&
+	       is_the_last(q, place_in(seen->word));
+}
+
+/* In the middle of a pass, an earlier message of the same dead client may be still to come. */
+static slow_path bool is_first_again(const struct slots *q, const struct sighting *seen)
+{
+	return is_caught_up(q) && (LOAD(q->header->again) & AGAIN_WINNER) == seen->nr + 1;
+}
+
 static inline bool claim(struct slots *q, const struct sighting *seen, enum place place,
 			 struct monsync_message *message)
 {
 	uint64_t word = make_word(place, my_id(q), position_in(seen->word, seen->nr), seen->nr);
 	enum place ring = place_in(seen->word);
 
-	if (!SWAP(q->slots[seen->nr].word, seen->word, word))
+	begin_busy(q);
+	if (!SWAP(q->slots[seen->nr].word, seen->word, word)) {
+		end_busy(q);
 		return false;
+	}
 	if (ring != AGAIN)
 		RELEASE(q->header->heads[ring].position, seen->position + 1 - first_head(q, ring));
 	*message = (struct monsync_message){
@@ -44,14 +65,14 @@ static inline bool claim(struct slots *q, const struct sighting *seen, enum plac
 	return true;
 }
 
-static inline int try_reserve(struct slots *q, struct monsync_message *message)
+static inline int try_reserve(struct slots *q, struct monsync_message *message, bool was_woken)
 {
 	struct sighting seen;
 
 	do {
 		if (!likely(!LOAD(q->header->shut)))
 			return -EPIPE;
-		if (!find_head(q, FREE, &seen))
+		if (!find_head(q, FREE, &seen) || (!was_woken && is_handed_off(q, MONSYNC_BELL_ROOM, &seen)))
 			return -EAGAIN;
 	} while (!claim(q, &seen, RESERVED, message));
 	WRITE_ONCE(q->slots[seen.nr].deliveries, 0);
@@ -67,15 +88,24 @@ static slow_path bool is_at_end(const struct slots *q)
 	return monsync_slots_are_drained(q) || (monsync_is_taker(q) && !find_message(q, &seen));
 }
 
-static inline int try_take(struct slots *q, size_t capacity, struct monsync_message *message)
+static inline int try_take(struct slots *q, size_t capacity, struct monsync_message *message, bool was_woken)
 {
 	struct sighting seen;
 	struct slot *slot;
 	uint32_t size;
+	int err;
 
 	for (;;) {
 		if (!find_message(q, &seen))
 			return LOAD(q->header->shut) && is_at_end(q) ? -EPIPE : -EAGAIN;
+		if (!was_woken && is_handed_off(q, MONSYNC_BELL_MESSAGE, &seen))
+			return -EAGAIN;
+		if (!likely(place_in(seen.word) != AGAIN) && !is_first_again(q, &seen)) {
+			err = catch_up(q);
+			if (err)
+				return err;
+			continue;
+		}
 		slot = &q->slots[seen.nr];
 		size = __atomic_load_n(&slot->size, __ATOMIC_ACQUIRE); /* before the word is read again */
 		size = size < q->message_size ? size : q->message_size;
@@ -91,19 +121,22 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 	return 0;
 }
 
-static int try(const struct want *want)
+static int try(const struct want *want, bool was_woken)
 {
-	return catch_up(want->q) ?: want->bell == MONSYNC_BELL_ROOM ?
-	       try_reserve(want->q, want->message) : try_take(want->q, want->capacity, want->message);
+	int err = catch_up(want->q);
+
+	if (want->bell == MONSYNC_BELL_ROOM)
+		return err ?: try_reserve(want->q, want->message, was_woken);
+	return err ?: try_take(want->q, want->capacity, want->message, was_woken);
 }
 
 static bool is_worth_trying(struct slots *q, unsigned int bell)
 {
 	struct sighting seen;
 
-	if (bell == MONSYNC_BELL_ROOM)
-		return LOAD(q->header->shut) || find_head(q, FREE, &seen);
-	return find_message(q, &seen) || (LOAD(q->header->shut) && is_at_end(q));
+	if (bell == MONSYNC_BELL_ROOM ? find_head(q, FREE, &seen) : find_message(q, &seen))
+		return !is_handed_off(q, bell, &seen);
+	return LOAD(q->header->shut) && (bell == MONSYNC_BELL_ROOM || is_at_end(q));
 }
 
 static enum attempt look_again(const struct acquisition *spin)
@@ -119,33 +152,58 @@ static uint32_t want_ring(struct slots *q, unsigned int bell)
 	return __atomic_or_fetch(&q->obj->page->bells[bell], MONSYNC_BELL_WANTED, __ATOMIC_SEQ_CST);
 }
 
+/* Tells the module that a wake-up has been used, unless it has stopped waiting for that. */
+static void acknowledge(struct slots *q, const struct monsync_ioc_listen *wakeup)
+{
+	struct monsync_page *page = q->obj->page;
+	uint64_t acks;
+
+	do {
+		acks = LOAD(page->acks[wakeup->bell]);
+	} while (acks >> 32 == wakeup->round && !SWAP(page->acks[wakeup->bell], acks, acks + 1));
+	if (LOAD(page->bells[wakeup->bell]) & MONSYNC_BELL_HANDOFF)
+		monsync_bell_ring(q->obj, wakeup->bell, 0);
+}
+
+static int sleep_and_try(const struct want *want, struct monsync_ioc_listen *listen)
+{
+	int err = monsync_bell_listen(want->q->obj, listen);
+
+	if (err)
+		return err == -EAGAIN ? try(want, false) : err;
+	err = try(want, true);
+	if (err == -EBADF)
+		return err;
+	if (err == -EMSGSIZE)
+		ring_bell(want->q, want->bell, 1); /* the message stays */
+	acknowledge(want->q, listen);
+	return err;
+}
+
 /* The other side is often a moment away on another CPU, and a sleep would cost both a system call. */
 static slow_path int wait_for(struct slots *q, unsigned int bell, size_t capacity,
 			      struct monsync_message *message, uint64_t deadline)
 {
 	const struct want want = { .q = q, .bell = bell, .capacity = capacity, .message = message };
+	struct monsync_ioc_listen listen = { .bell = bell, .deadline = deadline };
 	int err = -EAGAIN;
-	uint32_t ticket;
 
 	if (deadline == MONSYNC_NOWAIT)
 		return -ETIMEDOUT;
 	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[bell]))
-		err = try(&want);
+		err = try(&want, false);
 	while (err == -EAGAIN) {
-		ticket = want_ring(q, bell);
-		err = try(&want);
+		listen.ticket = want_ring(q, bell);
+		err = try(&want, false);
 		if (err == -EAGAIN)
-			err = monsync_bell_listen(q->obj, bell, ticket, deadline) ?: try(&want);
+			err = sleep_and_try(&want, &listen);
 	}
-	/* The message stays, and this call may have had its wake-up. */
-	if (err == -EMSGSIZE)
-		ring_bell(q, bell, 1);
 	return err;
 }
 
 static inline int reserve(struct slots *q, struct monsync_message *message, uint64_t deadline)
 {
-	int err = catch_up(q) ?: try_reserve(q, message);
+	int err = catch_up(q) ?: try_reserve(q, message, false);
 
 	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_ROOM, 0, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
@@ -155,7 +213,7 @@ static inline int reserve(struct slots *q, struct monsync_message *message, uint
 
 static inline int take(struct slots *q, size_t capacity, struct monsync_message *message, uint64_t deadline)
 {
-	int err = catch_up(q) ?: try_take(q, capacity, message);
+	int err = catch_up(q) ?: try_take(q, capacity, message, false);
 
 	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_MESSAGE, capacity, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
@@ -176,6 +234,8 @@ static inline int pass_on(struct slots *q, const struct monsync_message *message
 		ring_bell(q, ring == READY ? MONSYNC_BELL_MESSAGE : MONSYNC_BELL_ROOM, 1);
 	if ((err || ring == FREE) && LOAD(q->header->shut))
 		monsync_slots_are_drained(q);
+	if (likely(!err))
+		end_busy(q);
 	return err && is_revoked(q->obj) ? -EBADF : err;
 }
 
@@ -251,28 +311,17 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 	return 0;
 }
 
-static inline int count_in(uint32_t *in_hand, int change, int err)
-{
-	if (!err)
-		__atomic_add_fetch(in_hand, (uint32_t)change, __ATOMIC_RELAXED);
-	return err;
-}
-
 /* For a taken message whose release gave @err. */
 static inline int finished(struct slots *q, const struct monsync_message *message, int err)
 {
 	if (!err)
 		remove_taker(q, (uint32_t)message->private_taker);
-	return count_in(&q->hands->taken, -1, err);
+	return err;
 }
 
 int monsync_queue_reserve(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
 {
-	struct slots *q = &queue->slots;
-
-	if (!is_for_slots(queue, message))
-		return slots_misuse(queue);
-	return count_in(&q->hands->reserved, 1, reserve(q, message, deadline));
+	return is_for_slots(queue, message) ? reserve(&queue->slots, message, deadline) : slots_misuse(queue);
 }
 
 int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *message, uint64_t deadline)
@@ -283,7 +332,7 @@ int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *mess
 	err = is_for_slots(queue, message) ? take(q, SIZE_MAX, message, deadline) : slots_misuse(queue);
 	if (!err)
 		message->private_taker = add_taker(q);
-	return count_in(&q->hands->taken, 1, err);
+	return err;
 }
 
 int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *message, size_t size)
@@ -296,7 +345,7 @@ int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *me
 	if (size > q->message_size)
 		return -EMSGSIZE;
 	WRITE_ONCE(q->slots[message->private_slot].size, (uint32_t)size);
-	return count_in(&q->hands->reserved, -1, pass_on(q, message, READY, true));
+	return pass_on(q, message, READY, true);
 }
 
 int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *message)
@@ -317,7 +366,7 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 	if (err)
 		return err;
 	if (place_in(message->private_word) == RESERVED)
-		return count_in(&q->hands->reserved, -1, pass_on(q, message, FREE, false));
+		return pass_on(q, message, FREE, false);
 	return finished(q, message, pass_on(q, message, READY, false));
 }
 
@@ -334,6 +383,7 @@ static int put_back(struct slots *q, struct monsync_message *message)
 	message->private_word = 0;
 	monsync_slots_reorder(q, nr);
 	ring_bell(q, MONSYNC_BELL_MESSAGE, 1);
+	end_busy(q);
 	return 0;
 }
 

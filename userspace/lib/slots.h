@@ -43,7 +43,7 @@ struct hint {
 /* An annex of all zeroes is an empty queue, which is what the module makes. */
 struct slots_header {
 	_Alignas(8) uint64_t shut;
-	uint64_t buried;		/* the page's count of ends, as far as their slots are back */
+	uint64_t pass;			/* over the slots, to take back those of the dead: see below */
 	uint64_t again;			/* the root of the tree in slots_order.c */
 	uint64_t drained;		/* after a shutdown, no slot below this has a message */
 	struct hint heads[2], tails[2];
@@ -51,6 +51,13 @@ struct slots_header {
 
 /* The low bits of a node of that tree: a slot's number plus one, or 0 if none is AGAIN. */
 #define AGAIN_WINNER	((UINT64_C(1) << 25) - 1)
+
+/*
+ * The upper bits of a pass are the page's count of ends from when it began, and the lower
+ * ones say how many slots it has yet to look at.
+ */
+#define PASS_SHIFT	25
+#define PASS_LEFT	((UINT64_C(1) << PASS_SHIFT) - 1)
 
 struct slot {
 	_Alignas(8) uint64_t word;
@@ -95,10 +102,12 @@ static inline bool is_at(uint64_t word, enum place ring, uint64_t position, uint
 	return !((word ^ make_word(ring, 0, position, nr)) & ~(MONSYNC_WORD_VALUE << PLACE_BITS));
 }
 
+#define COUNTERS_SIZE (MONSYNC_NR_COUNTERS * sizeof(struct monsync_counter))
+
 /* What one process has through one handle. The kernel zeroes it in a child. */
 struct hands {
-	uint32_t id;		/* 0 until it has joined */
-	uint32_t reserved, taken;
+	struct monsync_counter *counters;
+	uint32_t id;		/* 0 until it has joined, and has mapped those */
 	struct backoff backoffs[MONSYNC_NR_BELLS];
 	uint32_t last_probe;	/* of any search for a free entry */
 
@@ -120,7 +129,7 @@ struct slots {
 
 static inline uint32_t my_id(const struct slots *q)
 {
-	return READ_ONCE(q->hands->id);
+	return __atomic_load_n(&q->hands->id, __ATOMIC_ACQUIRE);
 }
 
 /*
@@ -245,9 +254,8 @@ static inline bool is_in_hand(const struct slots *q, uint32_t nr, uint64_t word)
 /* bell.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
 
 void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
-int monsync_bell_listen(struct monsync *obj, unsigned int bell, uint32_t ticket, uint64_t deadline);
-
-#define EVERYBODY UINT32_MAX
+int monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args);
+void *monsync_map_counters(struct monsync *obj);
 
 static inline void ring_bell(const struct slots *q, unsigned int bell, uint32_t count)
 {
@@ -277,6 +285,8 @@ struct answers {
 };
 
 bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers);
+uint64_t monsync_slots_length(const struct slots *q, enum place ring);
+uint32_t monsync_slots_used(const struct slots *q);
 int monsync_slots_catch_up(struct slots *q);
 bool monsync_slots_are_drained(const struct slots *q);
 int monsync_slots_shutdown(struct slots *q);
@@ -288,13 +298,24 @@ void monsync_slots_exit(struct slots *q);
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *in_hand, size_t capacity);
 
+/* What the header's pass is once every client that has ended has been seen to. */
+static inline uint64_t finished_pass(const struct slots *q)
+{
+	return LOAD(q->obj->page->ends) << PASS_SHIFT;
+}
+
+static inline bool is_caught_up(const struct slots *q)
+{
+	return finished_pass(q) == LOAD(q->header->pass);
+}
+
 /*
  * Before each call: joins, and takes back the slots of those who have ended. A client that
  * has found its descriptor lost can ring no bell, and so may move no more slots.
  */
 static inline int catch_up(struct slots *q)
 {
-	if (likely(my_id(q) && READ_ONCE(q->obj->fd) >= 0 && LOAD(q->obj->page->ends) == LOAD(q->header->buried)))
+	if (likely(my_id(q) && READ_ONCE(q->obj->fd) >= 0 && is_caught_up(q)))
 		return 0;
 	return monsync_slots_catch_up(q);
 }

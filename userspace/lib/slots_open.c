@@ -41,11 +41,10 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 	return -ENOMEM;
 }
 
-/* With nothing in hand, the close need not cost the others a pass over the slots. */
 void monsync_slots_exit(struct slots *q)
 {
-	if (q->hands->id && !q->hands->reserved && !q->hands->taken)
-		monsync_call(q->obj, MONSYNC_IOC_PART, 0);
+	if (q->hands->counters)
+		munmap(q->hands->counters, COUNTERS_SIZE);
 	munmap(q->hands, hands_size(q));
 }
 
@@ -68,7 +67,7 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 		.slots = q->count,
 		.shut_down = !!LOAD(q->header->shut),
 	};
-	for (uint32_t nr = 0; nr < q->count; nr++) {
+	for (uint32_t nr = 0, used = monsync_slots_used(q); nr < used; nr++) {
 		uint64_t word = LOAD(q->slots[nr].word);
 		uint32_t deliveries = READ_ONCE(q->slots[nr].deliveries);
 		enum place place = place_in(word);

@@ -3,9 +3,14 @@
  * The ends of clients, and of the stream. Any number of processes may do any of this at
  * once, and be stopped or killed in it, since it only ever swaps from what it has seen.
  */
-#include "slots.h"
+#include <sys/mman.h>
+
+#include "slots_busy.h"
 
 #define ENDED (UINT32_C(1) << 31)
+
+/* The most slots that a caller looks at before it records how far the pass has got. */
+#define CHUNK 256
 
 /* A pass asks the module about each client once, as long as their ids are close together. */
 bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers)
@@ -46,7 +51,7 @@ static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 }
 
 /* A moment's count, while others are at work. */
-static uint64_t length_of(const struct slots *q, enum place ring)
+uint64_t monsync_slots_length(const struct slots *q, enum place ring)
 {
 	struct sighting head;
 	uint64_t cell, length;
@@ -57,57 +62,112 @@ static uint64_t length_of(const struct slots *q, enum place ring)
 	return length < q->count ? length : q->count;
 }
 
-/* The dead may have left rings unrung, or have been woken in vain, so this rings for all there is. */
-static void ring_for_all(const struct slots *q, uint32_t again)
+/*
+ * At first, slots leave the free ring in the order of their numbers, and only one that never has
+ * left it has a word of 0. This writes nothing, so that a read-only handle can ask.
+ */
+uint32_t monsync_slots_used(const struct slots *q)
 {
-	bool shut = LOAD(q->header->shut);
-	uint32_t messages = again + (uint32_t)length_of(q, READY);
-	uint32_t room = (uint32_t)length_of(q, FREE);
+	uint64_t nr = hinted(&q->header->heads[FREE], 0);
 
-	if (shut || messages)
-		ring_bell(q, MONSYNC_BELL_MESSAGE, shut ? EVERYBODY : messages);
-	if (shut || room)
-		ring_bell(q, MONSYNC_BELL_ROOM, shut ? EVERYBODY : room);
+	while (nr < q->count && LOAD(q->slots[nr].word))
+		nr++;
+	return nr < q->count ? (uint32_t)nr : q->count;
 }
 
-static int bury(struct slots *q, uint64_t ends, uint64_t buried)
+/* A client may have died after a commit and before its ring, so this rings for all there is. */
+static void ring_for_all(const struct slots *q)
 {
-	struct answers answers = { 0 };
+	bool shut = LOAD(q->header->shut);
+	uint32_t messages = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, READY);
+	uint32_t room = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, FREE);
+
+	if (messages)
+		ring_bell(q, MONSYNC_BELL_MESSAGE, messages);
+	if (room)
+		ring_bell(q, MONSYNC_BELL_ROOM, room);
+}
+
+/* Looks at the slots from @from up to @to, and wakes a consumer for each message to deliver again. */
+static void take_back_chunk(struct slots *q, uint32_t from, uint32_t to, struct answers *answers)
+{
 	uint32_t again = 0;
 
-	for (uint32_t nr = 0; nr < q->count; nr++) {
-		if (take_back(q, nr, &answers)) {
+	for (uint32_t nr = from; nr < to; nr++) {
+		if (take_back(q, nr, answers)) {
 			monsync_slots_reorder(q, nr);
 			again++;
 		}
 	}
-	if (answers.error)
-		return answers.error;
-	SWAP(q->header->buried, buried, ends);
-	ring_for_all(q, again);
+	if (again)
+		ring_bell(q, MONSYNC_BELL_MESSAGE, again);
+}
+
+/*
+ * Every caller goes on from where the pass has got to. A chunk is recorded only when it is
+ * complete, with its wake-ups, so a caller that is stopped or killed in one holds nobody up.
+ */
+static int finish_pass(struct slots *q, uint64_t ends)
+{
+	struct answers answers = { 0 };
+	uint64_t pass;
+
+	while ((pass = LOAD(q->header->pass)) & PASS_LEFT && (pass & ~PASS_LEFT) == ends) {
+		uint32_t to = (pass & PASS_LEFT) < q->count ? (uint32_t)(pass & PASS_LEFT) : q->count;
+		uint32_t from = to > CHUNK ? to - CHUNK : 0;
+
+		begin_busy(q);
+		take_back_chunk(q, from, to, &answers);
+		end_busy(q);
+		if (answers.error)
+			return answers.error;
+		if (!from)
+			ring_for_all(q);
+		SWAP(q->header->pass, pass, ends | from);
+	}
 	return 0;
 }
 
-/* Of several threads that join at once, all but one part again. */
+/* Several threads can join at once. They get the same id, and mappings of the same page. */
 static int join(struct slots *q)
 {
 	struct monsync_ioc_join me;
 	int err = monsync_call(q->obj, MONSYNC_IOC_JOIN, (uintptr_t)&me);
+	void *counters = err ? NULL : monsync_map_counters(q->obj);
 
-	if (!err && !SWAP(q->hands->id, 0, (uint32_t)me.id))
-		monsync_call(q->obj, MONSYNC_IOC_PART, 0);
-	return err;
+	if (!counters)
+		return err ?: -ENOMEM;
+	if (!SWAP(q->hands->counters, NULL, counters))
+		munmap(counters, COUNTERS_SIZE);
+	RELEASE(q->hands->id, (uint32_t)me.id);
+	return 0;
 }
 
+/*
+ * Returns once a pass has ended that began after every death before this call. A pass is never
+ * restarted, so deaths that come during one share the next.
+ */
 int monsync_slots_catch_up(struct slots *q)
 {
 	int err = my_id(q) ? 0 : join(q);
-	uint64_t buried = LOAD(q->header->buried), ends = LOAD(q->obj->page->ends);
+	uint64_t needed = finished_pass(q), pass, latest;
+	bool is_enough;
 
-	/* Only now, since a page that is revoked has no count of ends. */
-	if (monsync_fd(q->obj) < 0)
-		return -EBADF;
-	return err ?: buried != ends ? bury(q, ends, buried) : 0;
+	do {
+		pass = LOAD(q->header->pass);
+		latest = finished_pass(q);
+		/* Only now, since a page that is revoked has no count of ends. */
+		if (monsync_fd(q->obj) < 0)
+			return -EBADF;
+		if (err)
+			return err;
+		is_enough = (pass & ~PASS_LEFT) - needed <= latest - needed;
+		if (pass & PASS_LEFT)
+			err = finish_pass(q, pass & ~PASS_LEFT);
+		else if (!is_enough)
+			SWAP(q->header->pass, pass, latest | (monsync_slots_used(q) ?: 1));
+	} while (err || !is_enough);
+	return 0;
 }
 
 /* For one who has seen the shutdown flag. From here on, no commit succeeds. */
@@ -128,17 +188,18 @@ bool monsync_slots_are_drained(const struct slots *q)
 {
 	uint64_t nr = LOAD(q->header->drained);
 	enum place place;
+	uint32_t used;
 
 	seal(q);
-	for (; nr < q->count; nr++) {
+	for (used = monsync_slots_used(q); nr < used; nr++) {
 		place = place_in(LOAD(q->slots[nr].word));
 		if (place != FREE && place != RESERVED)
 			break;
 	}
-	RELEASE(q->header->drained, nr);
-	if (nr >= q->count)
-		ring_bell(q, MONSYNC_BELL_MESSAGE, EVERYBODY);
-	return nr >= q->count;
+	RELEASE(q->header->drained, nr < used ? nr : q->count);
+	if (nr >= used)
+		ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
+	return nr >= used;
 }
 
 int monsync_slots_shutdown(struct slots *q)
@@ -147,8 +208,10 @@ int monsync_slots_shutdown(struct slots *q)
 
 	if (err)
 		return err;
+	begin_busy(q);
 	__atomic_store_n(&q->header->shut, 1, __ATOMIC_SEQ_CST);
 	seal(q);
-	ring_for_all(q, 0);
+	ring_for_all(q);
+	end_busy(q);
 	return 0;
 }

@@ -46,7 +46,6 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(LISTEN,		SLOTS, .result = -ETIMEDOUT),
 	IOCTL(RING_MESSAGE,	SLOTS, .takes_value = true),
 	IOCTL(RING_ROOM,	SLOTS, .takes_value = true),
-	IOCTL(PART,		SLOTS, .needs_hold = true),
 	IOCTL(WHO,		SLOTS, .takes_value = true, .access = NEEDS_READ, .result = -ESRCH),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
