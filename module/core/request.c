@@ -156,10 +156,28 @@ int monsync_request_claim(struct monsync_request *req)
 	return req->result;
 }
 
+/* A search for deadlocks takes the first writer to stand for those behind it, so the next must make its own. */
+static noinline void wake_next_writer(struct monsync_request *req)
+{
+	struct monsync_lock *lock = req->hold->lock;
+	unsigned int steps = MONSYNC_BATCH;
+
+	if (monsync_first(lock, MONSYNC_ENTRY) != req || !monsync_first(lock, MONSYNC_GROUP))
+		return;
+	list_for_each_entry_continue(req, &lock->lists[MONSYNC_ENTRY], link) {
+		if (req->waiter->watched)
+			monsync_request_wake(req);
+		if (req->waiter->watched || !--steps)
+			return;
+	}
+}
+
 /* Leaves its list, or gives the promise back. */
 inline void monsync_request_withdraw(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_LISTED) {
+		if (req->op == MONSYNC_OP_WRITE)
+			wake_next_writer(req);
 		monsync_waitlist_del(req, false);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)

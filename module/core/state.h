@@ -103,7 +103,7 @@ struct monsync_lock {
 	struct rb_node by_index;
 
 	/* watch/search.c */
-	u64 cleared;			/* the last search that found its holders in no deadlock */
+	ktime_t cleared;		/* no thread that fell asleep before then closes a cycle through it */
 };
 
 /* All that differs between the kinds, and the core's only way up. Called in an update. */
@@ -284,10 +284,7 @@ struct monsync_waiter {
 	bool only_tries;		/* its deadline had passed from the start */
 	bool gathering;			/* an "all" that still lacks something */
 	bool watched;			/* it could be part of a deadlock */
-
-	/* watch/deadlock.c, while it is its thread's suspect */
-	ktime_t since;			/* when the wait began */
-	u64 searches;			/* how many had begun before this sleep */
+	bool in_crowd;			/* it sleeps behind many others */
 };
 
 /* An open file description. dev/handle.c */

@@ -62,6 +62,7 @@ struct monsync_task {
 	/* watch/deadlock.c */
 	struct monsync_waiter *suspect;	/* its sleep, if no deadline will end that */
 	u64 sleeps;			/* how many of those have ended */
+	atomic64_t asleep_at;		/* when it last became a suspect */
 	bool is_victim;			/* this one is about to end with -EDEADLK */
 
 	/* dev/jobserver.c: a read() has no struct in which to keep its place. */

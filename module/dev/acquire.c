@@ -98,6 +98,7 @@ static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
 	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 2;
 	ktime_t since = req->place;
 
+	req->waiter->in_crowd = lock->nr_waiters > MONSYNC_BATCH;
 	if (is_first && competes(req))
 		watch_holder(lock);
 	monsync_end(req->obj);

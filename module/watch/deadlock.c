@@ -85,23 +85,14 @@ static void fail_request(const struct wait_node *victim)
 static int break_cycle(struct wait_graph *graph)
 {
 	struct wait_node *start = list_first_entry(&graph->nodes, struct wait_node, link), *node;
-	ktime_t long_ago = ktime_get() - SUSPICION_NS;
-	bool any_woke = false;
 
-	if (start->is_free)
-		return 0;
-	/* A thread that has not waited long will make its own search. So will one that has woken. */
-	list_for_each_entry(node, &graph->nodes, link) {
-		if (!node->thread || node->is_free)
-			continue;
-		any_woke |= READ_ONCE(node->thread->sleeps) != node->sleep;
-		if (node->since > long_ago || has_changed(node))
+	/* A thread that has woken will make a search of its own, if it sleeps again. */
+	list_for_each_entry(node, &graph->nodes, link)
+		if (node->thread && !node->is_free && has_changed(node))
 			monsync_graph_set_free(node);
-	}
 	node = monsync_graph_find_cycle(start) ? choose_victim(start) : NULL;
-	/* A writer that has left may have stood for others behind it. */
 	if (!node)
-		return any_woke ? -EAGAIN : 0;
+		return 0;
 	if (condemn(graph, node)) {
 		monsync_cycle_record(node);
 		fail_request(node);
@@ -122,12 +113,11 @@ static bool break_cycles(struct monsync_waiter *waiter)
 	return err != -ENOMEM;
 }
 
-static void begin_sleep(struct monsync_waiter *waiter, ktime_t since)
+static void begin_sleep(struct monsync_waiter *waiter)
 {
-	waiter->since = since;
-	/* A full barrier: a search sees the waiter filled in, and sees it unless it is counted here. */
+	/* A full barrier: a search sees the waiter filled in, and sees it if it begins after the time below. */
 	xchg(&waiter->sleeper->suspect, waiter);
-	waiter->searches = atomic64_read(&monsync_searches);
+	atomic64_set(&waiter->sleeper->asleep_at, ktime_get());
 }
 
 static void end_sleep(struct monsync_task *thread)
@@ -171,18 +161,20 @@ void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t
 {
 	struct monsync_task *thread = waiter->sleeper;
 	ktime_t due = since + SUSPICION_NS;
+	bool is_done;
 
 	if (!waiter->watched) {
 		monsync_sleep(thread, until, false);
 		return;
 	}
-	begin_sleep(waiter, since);
-	while (sleep_until_due(thread, due, until)) {
-		if (break_cycles(waiter)) {
-			monsync_sleep(thread, until, false);
-			break;
-		}
+	begin_sleep(waiter);
+	/* A wait in a crowd tends to be long, so a look now can save being woken for nothing. */
+	is_done = waiter->in_crowd && !monsync_needs_search(waiter);
+	while (!is_done && sleep_until_due(thread, due, until)) {
+		is_done = break_cycles(waiter);
 		due = ktime_get() + SUSPICION_NS;
 	}
+	if (is_done)
+		monsync_sleep(thread, until, false);
 	end_sleep(thread);
 }

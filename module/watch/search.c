@@ -5,10 +5,13 @@
  * A search holds nothing between its steps, so any number run at once, and one that loses its
  * CPU holds up nobody. What it copies may be out of date by the end, which deadlock.c checks.
  *
- * In a crowd, most sleepers need no search of their own. A search notes on each lock that its
- * holders were free, with its own number. A cycle is complete when its last thread goes to sleep,
- * so no search that began later can find its locks free. A sleeper therefore stops at a lock
- * that such a search has cleared, and a crowd is searched about once for each long wait.
+ * A cycle is complete when its last thread goes to sleep, and only that thread has to find it.
+ * Two things follow, so that a crowd is searched about once, and not once by each member.
+ *
+ * - Searches share their results. Each notes a time on a lock whose holders were free: no thread
+ *   that fell asleep before then is the last of a cycle through the lock. Such a thread stops there.
+ * - Far down a chain, a search leaves the rest to any thread that fell asleep later than its own.
+ *   Nearby it does not, since its results would then be of use to hardly anybody.
  */
 #include <linux/slab.h>
 
@@ -22,13 +25,14 @@
 #include "search.h"
 
 #define MOST_STEPS	1024	/* requests, holders or clients that one update looks through */
+#define NEARBY		8	/* threads on the shortest way to a lock */
 #define MOST_CLIENTS	256	/* of a thread, beyond which a search is cheaper than a look at each */
-
-atomic64_t monsync_searches;
 
 struct search {
 	struct wait_graph *graph;
-	u64 newer_than;			/* the searches whose results count for this one */
+	ktime_t asleep_at;		/* of the thread that searches */
+	unsigned int depth;		/* of the node that it is at */
+	ktime_t next_asleep_at;		/* the earliest of the later sleepers that one update has found */
 
 	/* The sleepers that one update has found. They join the graph after it, since that may sleep. */
 	unsigned int nr_found;
@@ -37,6 +41,11 @@ struct search {
 		u64 sleep;
 	} found[MOST_STEPS + 1];
 };
+
+static ktime_t asleep_at(const struct monsync_task *thread)
+{
+	return atomic64_read(&thread->asleep_at);
+}
 
 /* A reader that only the policy holds back waits for writers, and everybody else for holders. */
 static bool waits_for_holders(const struct monsync_request *req)
@@ -52,7 +61,10 @@ static struct monsync_task *sleeping_writer(const struct monsync_request *req)
 	return thread && READ_ONCE(thread->suspect) == req->waiter ? thread : NULL;
 }
 
-/* Readers behind @req are also behind the first writer. If that wants nothing else, it stands for both. */
+/*
+ * Readers behind @req are also behind the first writer. If that wants nothing else, it stands for both.
+ * When it leaves, monsync_request_withdraw() wakes the next to make a search.
+ */
 static bool holds_up_readers(const struct monsync_request *req)
 {
 	struct monsync_request *first = monsync_first(req->hold->lock, MONSYNC_ENTRY);
@@ -99,6 +111,21 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 	return found || in_sets > 0;
 }
 
+/* In an update, by a suspect. An owner that is not one yet will be the later sleeper. */
+static bool may_be_stuck(const struct monsync_request *req)
+{
+	const struct monsync_lock *lock;
+	struct monsync_task *owner;
+
+	if (req->state != MONSYNC_LISTED)
+		return false;
+	lock = req->hold->lock;
+	owner = lock->owner ? lock->owner->client->thread : NULL;
+	if (lock->owner && (!owner || !READ_ONCE(owner->suspect)))
+		return false;
+	return !waits_for_holders(req) || lock->cleared <= asleep_at(req->waiter->sleeper);
+}
+
 /* For the sleeper itself. It is in a cycle only if somebody waits for it, and it has no way out. */
 bool monsync_needs_search(struct monsync_waiter *waiter)
 {
@@ -109,8 +136,7 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 		if (!is_awaited && req->op != MONSYNC_OP_WRITE)
 			continue;
 		monsync_begin(req->obj);
-		is_stuck = req->state == MONSYNC_LISTED &&
-			   !(waits_for_holders(req) && req->hold->lock->cleared > waiter->searches);
+		is_stuck = may_be_stuck(req);
 		is_awaited |= is_stuck && holds_up_readers(req);
 		monsync_end(req->obj);
 	}
@@ -158,8 +184,14 @@ struct monsync_request *monsync_begin_at_request(const struct wait_node *node, u
 static void note_if_asleep(struct search *s, struct monsync_task *thread)
 {
 	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0; /* pairs with end_sleep() */
+	ktime_t time;
 
-	if (thread && READ_ONCE(thread->suspect))
+	if (!thread || !READ_ONCE(thread->suspect))
+		return;
+	time = asleep_at(thread);
+	if (s->depth > NEARBY && time > s->asleep_at)
+		s->next_asleep_at = min(s->next_asleep_at, time);
+	else
 		s->found[s->nr_found++] = (struct sleeper){ monsync_task_get(thread), sleep };
 }
 
@@ -175,6 +207,7 @@ static int add_found(struct search *s, struct wait_node *group)
 		if (node && !node->thread) {
 			node->thread = monsync_task_get(found->thread);
 			node->sleep = found->sleep;
+			node->depth = s->depth + 1;
 		}
 		/* If it is in another sleep now, it has woken, and will make a search of its own. */
 		if (!node)
@@ -183,7 +216,10 @@ static int add_found(struct search *s, struct wait_node *group)
 			err = monsync_graph_edge(group, node, 0);
 		monsync_task_put(found->thread);
 	}
+	if (group)
+		group->cleared = min(group->cleared, s->next_asleep_at);
 	s->nr_found = 0;
+	s->next_asleep_at = KTIME_MAX;
 	return err;
 }
 
@@ -229,7 +265,6 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 	};
 	op = req->op;
 	nr_requests = req->waiter->nr_requests;
-	node->since = req->waiter->since;
 	node->can_fail = !monsync_op_suspends(op);
 	if (!seen.are_holders)
 		note_writers(s, req);
@@ -240,6 +275,7 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 	if (group && !group->obj) {
 		group->obj = monsync_object_get(seen.obj);
 		group->index = seen.index;
+		group->depth = node->depth;
 		group->are_holders = seen.are_holders;
 	}
 	monsync_object_put(seen.obj);
@@ -295,8 +331,8 @@ static int follow_holders(struct search *s, struct wait_node *group)
 	do {
 		monsync_begin(group->obj);
 		lock = monsync_lock_at(group->obj, group->index);
-		if (lock && !id && lock->cleared > s->newer_than) {
-			group->evidence = min(group->evidence, lock->cleared);
+		if (lock && !id && lock->cleared > s->asleep_at) {
+			group->cleared = min(group->cleared, lock->cleared);
 			lock = NULL;
 		}
 		id = lock ? note_holders(s, lock, id) : 0;
@@ -318,6 +354,7 @@ static int explore(struct search *s, struct monsync_task *start)
 	list_for_each_entry(node, &s->graph->nodes, link) {
 		if (monsync_is_waking(start))
 			return -EINTR;
+		s->depth = node->depth;
 		if (node->thread)
 			err = follow_thread(s, node);
 		else if (node->are_holders)
@@ -337,7 +374,7 @@ static void note_as_cleared(const struct wait_node *group)
 	spin_lock(&obj->spinlock);
 	lock = obj->table ? monsync_table_find(obj->table, group->index) : &obj->lock;
 	if (lock)
-		lock->cleared = max(lock->cleared, group->evidence);
+		lock->cleared = max(lock->cleared, group->cleared);
 	spin_unlock(&obj->spinlock);
 }
 
@@ -351,13 +388,14 @@ int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter)
 	struct wait_node *node;
 	int err;
 
-	/* This is a full barrier, so the search sees every sleeper that has read a lower count. */
-	*graph = (struct wait_graph){ .epoch = atomic64_inc_return(&monsync_searches) };
+	*graph = (struct wait_graph){ .began = ktime_get() };
+	smp_mb(); /* pairs with begin_sleep(): the search sees every thread that fell asleep before then */
 	INIT_LIST_HEAD(&graph->nodes);
 	if (!s)
 		return -ENOMEM;
 	s->graph = graph;
-	s->newer_than = waiter->searches;
+	s->asleep_at = asleep_at(waiter->sleeper);
+	s->next_asleep_at = KTIME_MAX;
 	s->nr_found = 0;
 	err = explore(s, waiter->sleeper);
 	kvfree(s);

@@ -4,9 +4,6 @@
 
 #include "waitgraph.h"
 
-/* Counts the searches that have begun. */
-extern atomic64_t monsync_searches;
-
 bool monsync_needs_search(struct monsync_waiter *waiter);
 int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter);
 struct monsync_request *monsync_begin_at_request(const struct wait_node *node, unsigned int nr);

@@ -33,7 +33,7 @@ static bool key_is_less(struct rb_node *a, const struct rb_node *b)
 /* Finds or adds a node. A new one has neither a thread nor an object. NULL if there is no memory. */
 struct wait_node *monsync_graph_node(struct wait_graph *graph, const void *key, u32 subkey)
 {
-	const struct wait_node wanted = { .key = key, .subkey = subkey, .evidence = graph->epoch };
+	const struct wait_node wanted = { .key = key, .subkey = subkey, .cleared = graph->began };
 	struct wait_node *node = node_at(rb_find(&wanted, &graph->by_key, compare_key));
 
 	if (node)
@@ -74,7 +74,7 @@ void monsync_graph_set_free(struct wait_node *node)
 			waiter = edge->from;
 			if (waiter->is_free)
 				continue;
-			waiter->evidence = min(waiter->evidence, node->evidence);
+			waiter->cleared = min(waiter->cleared, node->cleared);
 			if (!waiter->thread && --waiter->nr_stuck)
 				continue;
 			waiter->is_free = true;

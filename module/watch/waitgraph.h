@@ -10,10 +10,10 @@ struct wait_node {
 	struct list_head link;		/* in the graph, in the order of discovery */
 	const void *key;
 	u32 subkey;
+	unsigned int depth;		/* how many threads the search has passed to get here */
 
 	struct monsync_task *thread;	/* with a reference; NULL for a group */
 	u64 sleep;			/* which of its sleeps this is */
-	ktime_t since;			/* when its wait began */
 	bool can_fail;			/* it need not get a monitor back */
 
 	struct monsync_object *obj;	/* of a group, with a reference */
@@ -21,7 +21,7 @@ struct wait_node {
 	bool are_holders;		/* of that lock; or else the writers ahead of one reader */
 
 	bool is_free;			/* it is in no deadlock */
-	u64 evidence;			/* the oldest search that this rests on */
+	ktime_t cleared;		/* that holds for threads that fell asleep before this time */
 	unsigned int nr_stuck;		/* of the nodes that a group has edges to */
 	struct wait_edge *in, *out;
 	struct wait_edge *before, *after;	/* on a cycle */
@@ -38,7 +38,7 @@ struct wait_edge {
 struct wait_graph {
 	struct rb_root by_key;
 	struct list_head nodes;
-	u64 epoch;		/* the number of the search that builds it */
+	ktime_t began;		/* when the search for it did */
 };
 
 struct wait_node *monsync_graph_node(struct wait_graph *graph, const void *key, u32 subkey);
