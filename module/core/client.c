@@ -1,11 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /* An object's clients, and the ids and seats by which a word names them. */
 #include <linux/mm.h>
+#include <linux/module.h>
 #include <linux/slab.h>
 
 #include "client.h"
 #include "lender.h"
 #include "table.h"
+
+/* It would take a test two thousand million clients to get there by itself. */
+static unsigned long long wrap_ids;
+module_param(wrap_ids, ullong, 0600);
+MODULE_PARM_DESC(wrap_ids, "For tests: the id of an object whose clients' ids are to start again from 1");
 
 /* Clients are sorted by process, handle and thread. A key may give only the first @len. */
 struct client_key {
@@ -139,6 +145,10 @@ static bool take_id(struct monsync_client *client)
 	struct monsync_object *obj = client->obj;
 	struct monsync_table *table = obj->table;
 
+	if (unlikely(READ_ONCE(wrap_ids) == obj->id)) {
+		WRITE_ONCE(wrap_ids, 0);
+		obj->last_id = MONSYNC_WORD_VALUE - 1;
+	}
 	if (obj->last_id == MONSYNC_WORD_VALUE - 1) {
 		obj->last_id = 0;
 		if (table)
