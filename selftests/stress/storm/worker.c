@@ -135,12 +135,14 @@ struct errand {
 	void (*act)(void);
 	uint64_t seed;
 	unsigned int lock;
+	pid_t tid;
 };
 
 static void *be_partner(void *arg)
 {
-	const struct errand *errand = arg;
+	struct errand *errand = arg;
 
+	errand->tid = gettid();
 	is_partner = true;
 	my_lock = errand->lock;
 	seed_random(errand->seed);
@@ -151,13 +153,16 @@ static void *be_partner(void *arg)
 
 static void with_partner(void (*its_act)(void), void (*my_act)(void))
 {
-	struct errand errand = { its_act, random_bits(), my_lock };
+	struct errand errand = { its_act, random_bits(), my_lock, 0 };
 	pthread_t partner;
 
 	must(!pthread_create(&partner, NULL, be_partner, &errand));
 	if (my_act)
 		my_act();
 	must(!pthread_join(partner, NULL));
+	/* A join returns before the thread has closed its own file table, whose descriptors are duplicates. */
+	while (its_act == unshare_files && !tgkill(getpid(), errand.tid, 0))
+		sched_yield();
 }
 
 void in_another_thread(void (*act)(void))
