@@ -25,7 +25,7 @@ need_the_debug_kernel="fault"
 need_an_idle_machine="python_cpython python_pip"
 need_history="release"
 need_other_compilers="foreign"
-disturb_other_users="fences quota recovery reload"
+disturb_other_users="fences preemption quota recovery reload"
 
 usual_suites=$(without "$every_suite" "$take_long $need_the_debug_kernel $need_an_idle_machine \
 	$need_history $need_other_compilers $disturb_other_users")

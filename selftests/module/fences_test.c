@@ -440,6 +440,43 @@ TEST_F(fences, requests_and_clients_count_too_until_their_process_ends)
 	}
 }
 
+static struct monsync *visited[8];
+
+static void *serve_a_request(void *unused)
+{
+	intptr_t err = 0;
+
+	for (int i = 0; !err && i < ARRAY_SIZE(visited); i++)
+		err = monsync_enter(visited[i], MONSYNC_FOREVER) ?: monsync_leave(visited[i]);
+	return (void *)err;
+}
+
+static int serve_each_in_a_thread(const struct call *call)
+{
+	pthread_t thread;
+	void *err = NULL;
+
+	for (uint32_t i = 0; !err && i < call->n; i++)
+		must(!pthread_create(&thread, NULL, serve_a_request, NULL) && !pthread_join(thread, &err));
+	return (int)(intptr_t)err;
+}
+
+/* The smallest quota has room for the clients of about 120 such threads. */
+TEST_F(fences, threads_that_come_and_go_are_freed_even_if_the_reaper_gets_no_cpu)
+{
+	struct puppet *a;
+
+	for (int i = 0; i < ARRAY_SIZE(visited); i++)
+		visited[i] = new_monitor(0);
+	pin(0, 0);
+	a = process_of(ALICE);
+	write_text(MAX_DATA, "0");
+	hold_up_the_reaper(self->reaper, LOW);
+	for (int round = 0; round < 10; round++)
+		ASSERT_EQ(0, DO(a, FUNCTION, .n = 50, .function = serve_each_in_a_thread));
+	stop_hogs();
+}
+
 static void *use_and_stay(void *m)
 {
 	must(!monsync_enter(m, MONSYNC_FOREVER) && !monsync_leave(m));
