@@ -235,7 +235,7 @@ const char *lacks_boost(void);
 
 /* slots.c */
 extern const struct lock our_slots, our_slots_in_place;
-extern const struct workload among_empty, among_full, among_held;
+extern const struct workload among_empty, among_full, among_held, after_an_exit;
 
 /* peeks.c */
 extern const struct lock our_peeks, our_copies, our_peekable_monitor, pthread_copies, bare_seqlock;
@@ -265,6 +265,9 @@ extern const struct workload recovery;
 /* scale.c */
 extern const struct workload among_objects, among_waiters;
 void report_memory(void);
+
+/* crowds.c */
+extern const struct workload our_churn, pthread_churn, crowd_forever, crowd_until;
 
 /* sleeps.c */
 void report_sleeps(void);

@@ -35,6 +35,9 @@
 #define LOOPS(our_loop, our, peer_loop, peer) \
 	.ours = { &(our_loop), &(our), 0 }, .peers = { { &(peer_loop), &(peer), 0 } }
 
+#define SIZED(our_work, peer_work, size) \
+	.ours = { &(our_work), &no_lock, size }, .peers = { { &(peer_work), &no_lock, size } }
+
 static const struct row uncontended_rows[] = {
 	{ "enter", "enter/leave", "robust mutex", { 0.8 }, 1,
 	  LOOPS(loop_enter, our_mesa, loop_mutex, robust_mutex) },
@@ -172,6 +175,16 @@ static const struct row other_rows[] = {
 	  SCALING(among_full, no_lock, 100000, 1000), .slow = true },
 	{ "among-held", "the same, with 90% held", "among 1,000", { 1.25 }, 1,
 	  SCALING(among_held, no_lock, 100000, 1000), .slow = true },
+	{ "among-exits", "a message from a process that has exited, 100,000 slots", "1,000 slots", { 1.25 }, 1,
+	  SCALING(after_an_exit, no_lock, 100000, 1000), .slow = true },
+	{ "churn-usual", "a thread's life with 8 monitors, 10 processes", "robust mutexes", { NO_TARGET }, 1,
+	  SIZED(our_churn, pthread_churn, 10), .slow = true },
+	{ "churn-large", "a thread's life with 8 monitors, 100 processes", "robust mutexes", { NO_TARGET }, 1,
+	  SIZED(our_churn, pthread_churn, 100), .slow = true },
+	{ "crowd-usual", "400 threads on 16 locks, with no deadline", "with a deadline", { 1 / 0.9 }, 1,
+	  SIZED(crowd_forever, crowd_until, 400), .slow = true },
+	{ "crowd-large", "4,000 threads on 16 locks, with no deadline", "with a deadline", { 1 / 0.9 }, 1,
+	  SIZED(crowd_forever, crowd_until, 4000), .slow = true },
 	{ "delay-end", "a bystander's delay: a thread ends with 2,000 locks",
 	  "file locks", { 2.0 }, 1, AGAINST(delays, 2000, our_ending, files_ending), .slow = true },
 	{ "delay-end10", "a bystander's delay: a thread ends with 20,000 locks",

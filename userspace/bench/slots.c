@@ -147,3 +147,33 @@ static double time_held(const struct side *side)
 
 const struct workload among_empty = { .measure = time_empty }, among_full = { .measure = time_full };
 const struct workload among_held = { .measure = time_held };
+
+/* The first get after a producer has put one message and exited. Every slot has been used. */
+static double time_after_exit(const struct side *side)
+{
+	char message[64] = { 0 };
+	double times[25];
+
+	queues[0] = open_slots(side->size, sizeof(message));
+	for (long i = 0; i < side->size; i++) {
+		put(message, sizeof(message));
+		get(message, sizeof(message));
+	}
+	for (size_t i = 0; i < sizeof(times) / sizeof(*times); i++) {
+		pid_t producer = spawn();
+		uint64_t start;
+
+		if (!producer) {
+			put(message, sizeof(message));
+			_exit(0);
+		}
+		reap(producer);
+		start = now_ns();
+		get(message, sizeof(message));
+		times[i] = (double)(now_ns() - start);
+	}
+	monsync_queue_close(queues[0]);
+	return median(times, sizeof(times) / sizeof(*times));
+}
+
+const struct workload after_an_exit = { .measure = time_after_exit };
