@@ -5,7 +5,10 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/ptrace.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 
 #include "support/suite.h"
 #include "support/system.h"
@@ -392,6 +395,92 @@ TEST_F(slots, a_close_returns_what_is_in_hand_and_with_empty_hands_costs_nobody_
 	ASSERT_TRUE(BLOCKS(c, Q(GET)));
 	ASSERT_EQ(0, DO(b, Q(CLOSE)));
 	EXPECT_EQ(1, puppet_result(c));
+}
+
+/* One thread takes what another finishes, so neither's own count is 0. */
+TEST_F(slots, a_process_that_ends_with_no_slot_costs_nobody_a_pass)
+{
+	const struct monsync_page *page = map_object(monsync_fd(obj), PAGE, MONSYNC_MAP_PAGE);
+	struct puppet *a = CLIENT("A"), *b = CLIENT("B"), *thread = puppet_thread_of(b, "T");
+
+	ASSERT_EQ(0, DO(a, Q(PUT, 1)) ?: DO(a, Q(RESERVE)) ?: DO(a, Q(GIVE_UP)));
+	puppet_exit(a);
+	ASSERT_EQ(1, DO(b, Q(TAKE_ONE)));
+	ASSERT_EQ(0, DO(thread, Q(PUT_BACK)));
+	ASSERT_EQ(1, DO(thread, Q(GET)));
+	ASSERT_TRUE(BLOCKS(b, Q(GET)));
+	puppet_kill(b);
+	EXPECT_EQ(0, page->ends);
+}
+
+static long page_faults(void)
+{
+	struct rusage usage;
+
+	must(!getrusage(RUSAGE_SELF, &usage));
+	return usage.ru_minflt;
+}
+
+TEST(slots_that_were_never_used_are_never_touched)
+{
+	struct puppet *a;
+	long before;
+
+	open_queue(NULL, 1 << 20, sizeof(int));
+	a = CLIENT("A");
+	ASSERT_EQ(0, I(PUT, 1));
+	ASSERT_EQ(1, DO(a, Q(TAKE_ONE)));
+	puppet_kill(a);
+	before = page_faults();
+	EXPECT_EQ(1, I(GET));
+	EXPECT_EQ(0, fullness().messages);
+	EXPECT_EQ(-EPIPE, I(SHUT_DOWN) ?: I(GET));
+	EXPECT_GT(40, page_faults() - before);
+}
+
+/* The annex's address in this process, which a puppet inherits. */
+static char *annex_of_queue(void)
+{
+	size_t size;
+	char *data = monsync_data(obj, &size);
+	struct monsync_ioc_info info;
+	unsigned long start, offset;
+
+	must(!raw_ioctl(monsync_fd(obj), MONSYNC_IOC_INFO, (uintptr_t)&info));
+	for (const char *line = text_of("/proc/self/maps"); line; line = strchr(line + 1, '\n'))
+		if (sscanf(line, "%lx-%*x rw-s %lx", &start, &offset) == 2 && start != (uintptr_t)data &&
+		    offset == info.annex_offset - MONSYNC_MAP_DATA)
+			return (char *)start;
+	return data + (info.annex_offset - MONSYNC_MAP_DATA);
+}
+
+static int hide_records(const struct call *call)
+{
+	return or_errno(mprotect(annex_of_queue() + call->n * PAGE, PAGE, PROT_NONE));
+}
+
+/* A pass goes from the last slot to the first. One caller is held up halfway, and the next must not look back. */
+TEST(callers_share_a_pass)
+{
+	const int per_page = PAGE / MONSYNC_SLOT_RECORD;
+	struct puppet *dead, *held_up, *next;
+
+	open_queue(NULL, 12 * per_page, sizeof(int));
+	dead = CLIENT("D");
+	held_up = CLIENT("C");
+	next = CLIENT("N");
+	ASSERT_EQ(0, DO(held_up, FUNCTION, .n = 4, .function = hide_records));
+	ASSERT_EQ(0, DO(next, FUNCTION, .n = 8, .function = hide_records));
+	ASSERT_EQ(0, I(PUT, 7));
+	ASSERT_EQ(7, DO(dead, Q(TAKE_ONE)));
+	for (int i = 0; i < 10 * per_page; i++)
+		ASSERT_EQ(1, I(PUT, 1) ?: I(GET));
+	puppet_kill(dead);
+	must(!ptrace(PTRACE_SEIZE, held_up->pid, 0, 0));
+	START(held_up, Q(GET));
+	ASSERT_EQ(held_up->pid, waitpid(held_up->pid, NULL, 0));
+	EXPECT_EQ(7, DO(next, Q(GET)));
+	puppets_end();
 }
 
 TEST_F(slots, a_lost_descriptor_returns_what_is_in_hand_and_fails_every_call)

@@ -9,7 +9,8 @@
  * of them all are killed, at any step.
  *
  * Left out: the hints, as if each had its first value for ever, spinning, deadlines, signals,
- * pollers, and a process with several slots in hand. Memory is sequentially consistent.
+ * pollers, the order of waiters and of redelivery, and a process with several slots in hand.
+ * A pass looks at one slot in each chunk. Memory is sequentially consistent.
  */
 #ifndef SLOTS
 #define SLOTS		2
@@ -52,12 +53,14 @@
 short words[SLOTS];
 byte cells[2 * SLOTS];
 bool delivered[SLOTS], shut;
-byte buried, passes, left;
+byte covered, left;		/* the pass */
+bool is_ordered[SLOTS];		/* the tree names the slot */
+byte busy[4];
 
 /* The module. A waiter's ticket is current until its bell is rung. */
-byte ends;
+byte ends, deaths;
 bool wanted[2], dead[4];
-byte ticket[4], asleep[4];	/* a bell, plus one */
+byte ticket[4], asleep[4], woken[4];	/* a bell, plus one; the last until it is acknowledged */
 
 /* What is true. */
 byte undone;			/* messages that are committed and not done */
@@ -74,9 +77,9 @@ inline module_rings(bell, count)
 {
 	n = count;
 	do
-	:: n && sleeps_on(1, bell) -> asleep[1] = 0; n--
-	:: n && sleeps_on(2, bell) -> asleep[2] = 0; n--
-	:: n && sleeps_on(3, bell) -> asleep[3] = 0; n--
+	:: n && sleeps_on(1, bell) -> asleep[1] = 0; woken[1] = bell + 1; n--
+	:: n && sleeps_on(2, bell) -> asleep[2] = 0; woken[2] = bell + 1; n--
+	:: n && sleeps_on(3, bell) -> asleep[3] = 0; woken[3] = bell + 1; n--
 	:: else -> break
 	od;
 	n = 0;
@@ -216,7 +219,7 @@ inline are_drained()
 
 inline ring_for_all()
 {
-	again = (shut -> EVERYBODY : again + length_of(READY));
+	again = (shut -> EVERYBODY : length_of(READY));
 	if
 	:: again -> ring_bell(MESSAGE, again)
 	:: else
@@ -231,7 +234,7 @@ inline ring_for_all()
 
 inline take_back()
 {
-	atomic { nr = each; seen = words[nr]; again = again + (place_in(seen) == AGAIN) }
+	atomic { nr = each - 1; seen = words[nr]; again = place_in(seen) == AGAIN }
 	if
 	:: is_in_hand(nr, seen) ->
 		if
@@ -256,40 +259,48 @@ inline take_back()
 	fi
 }
 
+/* A pass that began after the first look at @ends has to end. */
 inline catch_up()
 {
-	atomic { before = buried; found = false }
-	if
-	:: atomic { ends != before -> now = ends };
-	   do
-	   :: each < SLOTS -> take_back(); atomic { each++; seen = 0; nr = 0; found = false }
-	   :: else -> break
-	   od;
-	   atomic { each = 0; passes = passes + (again > 0); left = (again -> SLOTS : left) }
-	   atomic { buried = (buried == before -> now : buried); before = 0; now = 0 }
-	   ring_for_all()
-	:: atomic { ends == before -> before = 0 }
-	fi
+	atomic { now = ends; found = false }
+	do
+	:: atomic { before = covered; each = left }
+	   if
+	   :: atomic { !each && before >= now -> before = 0; now = 0; break }
+	   :: atomic { !each && before < now -> cell = ends };
+	      atomic {
+		if
+		:: !left && covered == before -> covered = cell; left = SLOTS
+		:: else
+		fi;
+		cell = 0
+	      }
+	   :: atomic { each -> busy[me]++ };
+	      take_back();
+	      if
+	      :: atomic { again -> is_ordered[each - 1] = true; again = 0 };
+		 ring_bell(MESSAGE, 1)
+	      :: else
+	      fi;
+	      atomic { busy[me]--; seen = 0; nr = 0; found = false }
+	      if
+	      :: each == 1 -> ring_for_all()
+	      :: else
+	      fi;
+	      atomic { left = (covered == before && left == each -> each - 1 : left); before = 0; each = 0 }
+	   fi
+	od
 }
+
+#define is_again(slot) (is_ordered[slot] && place_in(words[slot]) == AGAIN)
 
 inline find_again()
 {
-	atomic { before = passes; now = left; each = left; found = false }
-	if
-	:: each ->
-		do
-		:: atomic {
-			if
-			:: each && place_in(words[SLOTS - each]) == AGAIN ->
-				nr = SLOTS - each; seen = words[nr]; found = true; break
-			:: !each -> break
-			:: else -> each--
-			fi
-		   }
-		od;
-		atomic { left = (passes == before && left == now -> each : left); before = 0; now = 0; each = 0 }
-	:: atomic { !each -> before = 0 }
-	fi
+	atomic {
+		found = is_again(0) || is_again(SLOTS - 1);
+		nr = (found && !is_again(0) -> SLOTS - 1 : 0);
+		seen = (found -> words[nr] : 0)
+	}
 }
 
 /* Sets @found, or @over at the end. */
@@ -311,6 +322,8 @@ inline try(bell)
 		:: found && words[nr] == seen ->
 			seen = WORD((bell == ROOM -> RESERVED : TAKEN), me, position_in(seen));
 			words[nr] = seen;
+			is_ordered[nr] = false;
+			busy[me]++;
 			forbid(false_delivery, has_message[nr] != (bell == MESSAGE) || holder[nr] && !dead[holder[nr]]);
 			holder[nr] = me;
 			break
@@ -332,6 +345,7 @@ inline wait_for(bell)
 	do
 	:: try(bell);
 	   atomic {
+		woken[me] = 0;
 		if
 		:: found || over -> ticket[me] = 0; listens = false; break
 #ifdef BUG_NO_LOOK_AFTER_THE_TICKET
@@ -351,19 +365,26 @@ inline wait_for(bell)
 
 inline passed_on(ring)
 {
+#ifdef BUG_IDLE_BEFORE_THE_RING
+	busy[me]--;
+#endif
 	ring_bell(ring, 1);
 	if
 	:: ring == FREE && shut -> are_drained()
 	:: else
-	fi
+	fi;
+#ifndef BUG_IDLE_BEFORE_THE_RING
+	busy[me]--
+#endif
 }
 
 inline shut_down()
 {
-	shut = true;
+	atomic { busy[me]++; shut = true }
 	seal();
 	is_closed = true;
-	ring_for_all()
+	ring_for_all();
+	busy[me]--
 }
 
 #define LOCALS								\
@@ -451,17 +472,31 @@ init {
 	}
 	do
 	:: atomic {
-		ends < DEATHS ->
+		deaths < DEATHS ->
 		select(c : 1 .. 3);
 		dead[c] = true;
 		asleep[c] = 0;
 		ticket[c] = 0;
-		c = 0;
-		ends++;
+		deaths++;
+		if
+		:: busy[c] ->
+			ends++;
 #ifndef BUG_DEATH_RINGS_NO_BELL
-		module_rings(ROOM, 1);
-		module_rings(MESSAGE, 1)
+			module_rings(ROOM, 1);
+			module_rings(MESSAGE, 1)
 #endif
+		:: else
+		fi;
+#ifndef BUG_WAKE_UP_IS_NOT_REPEATED
+		if
+		:: woken[c] == ROOM + 1 -> module_rings(ROOM, 1)
+		:: woken[c] == MESSAGE + 1 -> module_rings(MESSAGE, 1)
+		:: else
+		fi;
+#endif
+		busy[c] = 0;
+		woken[c] = 0;
+		c = 0
 	   }
 	:: timeout -> break
 	od;
