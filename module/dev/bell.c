@@ -68,7 +68,7 @@ static struct monsync_request *oldest_request(struct monsync_lock *lock)
 	return NULL;
 }
 
-/* Tokens would not do, since a later sleeper could take one. Pollers have been told already. */
+/* Ends each wait directly, because a later sleeper could take a token that was meant for an earlier one. */
 static void wake_all(struct monsync_lock *lock)
 {
 	struct monsync_request *req;

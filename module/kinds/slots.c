@@ -23,7 +23,7 @@
 #include "core/waitlist.h"
 #include "kinds.h"
 
-/* An event loop may be slow to act, so each ring tells all of those. */
+/* Each ring wakes every poller, because an event loop may be slow to act. */
 #define POLLERS(lock) (MONSYNC_COND + (lock)->index)
 
 static struct monsync_bell *bell_of(struct monsync_lock *lock)
@@ -131,7 +131,10 @@ static bool settle_bell(struct monsync_lock *lock)
 	bool handoff = lock->heir || (was_handoff && in_flight);
 	bool done;
 
-	/* The heir has been or has left. Others may have gone to sleep over one that it did not take. */
+	/*
+	 * The heir has had its try, or has stopped waiting. Another thread may have gone to sleep
+	 * because the last message or slot was kept for the heir, so wake one.
+	 */
 	if (was_handoff && !in_flight && (bell->handed_off || !lock->heir)) {
 		bell->handed_off = false;
 		monsync_bell_ring(lock, 1);
@@ -150,7 +153,7 @@ static bool slots_settle(struct monsync_object *obj)
 	return settle_bell(&obj->bells[MONSYNC_BELL_ROOM].lock) && done;
 }
 
-/* By its own word, which can harm only a queue that it could write to anyway. */
+/* The client writes these counters. False values can harm only a queue that it could write to anyway. */
 bool monsync_slots_is_busy(const struct monsync_client *client)
 {
 	const struct monsync_counter *counters;

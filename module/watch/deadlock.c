@@ -138,7 +138,7 @@ static bool is_reminded_by(struct monsync_task *thread, ktime_t when)
 /* Returns true once @due has come, or false if the sleep has ended for another reason. */
 static bool sleep_until_due(struct monsync_task *thread, ktime_t due, ktime_t until)
 {
-	/* On PREEMPT_RT, a reminder waits for lesser work. */
+	/* On PREEMPT_RT the reminder fires in a thread of low priority, so real-time threads use a timeout. */
 	bool real_time = monsync_priority_of(current), woken;
 
 	do {

@@ -8,10 +8,10 @@
  * A cycle is complete when its last thread goes to sleep, and only that thread has to find it.
  * Two things follow, so that a crowd is searched about once, and not once by each member.
  *
- * - Searches share their results. Each notes a time on a lock whose holders were free: no thread
- *   that fell asleep before then is the last of a cycle through the lock. Such a thread stops there.
- * - Far down a chain, a search leaves the rest to any thread that fell asleep later than its own.
- *   Nearby it does not, since its results would then be of use to hardly anybody.
+ * - If no holder of a lock is deadlocked, the search stores a time in the lock. No thread that fell
+ *   asleep before then is the last of a cycle through it, so such a thread stops its search there.
+ * - Beyond the depth NEARBY, a search skips the threads that fell asleep after the searcher, since
+ *   they search for themselves. Within NEARBY it follows them, so that more waiters can use its result.
  */
 #include <linux/slab.h>
 
@@ -62,8 +62,8 @@ static struct monsync_task *sleeping_writer(const struct monsync_request *req)
 }
 
 /*
- * Readers behind @req are also behind the first writer. If that wants nothing else, it stands for both.
- * When it leaves, monsync_request_withdraw() wakes the next to make a search.
+ * Readers behind @req are also behind the first writer. If that writer waits for this lock alone, its
+ * search covers @req too. When it leaves, monsync_request_withdraw() wakes the next to make a search.
  */
 static bool holds_up_readers(const struct monsync_request *req)
 {
@@ -74,17 +74,14 @@ static bool holds_up_readers(const struct monsync_request *req)
 	return first == req || !sleeping_writer(first) || first->waiter->nr_requests > 1;
 }
 
-/*
- * For the caller's own client, outside an update. Nothing but a grant, which wakes the caller, can
- * add to its holds. A waiter that comes later makes a search of its own.
- */
+/* For the caller's own client, outside an update. */
 static bool holds_what_others_want(const struct monsync_client *client)
 {
 	const struct monsync_lock *lock = &client->obj->lock;
 	u64 word = atomic64_read_acquire(lock->word); /* before the hold, which an update fills from it */
 	bool in_word = (word & MONSYNC_WORD_VALUE) == client->id || (word >> MONSYNC_SEAT_SHIFT) & client->seat;
 
-	/* See above for why these may be read with no lock. */
+	/* No lock is needed: a new hold wakes the caller, and a new waiter makes its own search. */
 	return data_race(lock->nr_waiters && (in_word || monsync_holds(&client->only_hold)));
 }
 
@@ -111,7 +108,7 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 	return found || in_sets > 0;
 }
 
-/* In an update, by a suspect. An owner that is not one yet will be the later sleeper. */
+/* In an update. If the owner is not asleep with no deadline, any cycle will be closed by a later sleep. */
 static bool may_be_stuck(const struct monsync_request *req)
 {
 	const struct monsync_lock *lock;
@@ -223,7 +220,7 @@ static int add_found(struct search *s, struct wait_node *group)
 	return err;
 }
 
-/* Returns whether the other writers can only be less stuck, since this one wants nothing else. */
+/* True if this writer blocks the reader and waits for this lock alone. No other writer then matters. */
 static bool note_writer(struct search *s, const struct monsync_request *reader, const struct monsync_request *req)
 {
 	struct monsync_task *thread = sleeping_writer(req);

@@ -133,26 +133,27 @@ TEST_F(fences, a_clean_up_is_not_real_time_work)
 	EXPECT_TRUE(stop_hogs());
 }
 
+/* The waiter is a request, since a sleeper would end the hold itself. */
 TEST_F(fences, recovery_just_outranks_the_dead_and_the_rest_is_ordinary_work)
 {
 	struct monsync *set = new_set(0, 400);
-	struct puppet *thread, *waiter;
+	struct puppet *thread;
+	int request;
 
 	pin(0, 0);
 	thread = puppet_thread_of(puppet_process("P", LIBRARY), "T");
-	waiter = puppet_thread("W", LIBRARY);
 	ASSERT_EQ(0, DO(thread, HOARD(set, 400)));
-	ASSERT_TRUE(SLEEPS(waiter, SET_WRITE_LOCK, set, 200, UNDISTURBED));
+	request = monsync_request_start(set, MONSYNC_WRITE, 200);
 	tracer_start(TRACER, "monsync/monsync_death");
 	set_priority(thread->tid, LOW);
 	hold_up_the_reaper(self->reaper, HIGH);
 	end_alone(thread);
 	ASSERT_TRUE(eventually(priority_of(self->reaper, self->reaper) == LOW + 1));
-	EXPECT_FALSE(puppet_returned(waiter));
+	EXPECT_FALSE(is_readable(request, 0));
 
 	start_hog(1, LOW);
 	ASSERT_TRUE(stop_hog(0));
-	EXPECT_EQ(0, puppet_result(waiter));
+	EXPECT_TRUE(is_readable(request, PATIENCE_MS));
 	EXPECT_TRUE(eventually(!priority_of(self->reaper, self->reaper)));
 	EXPECT_NE(NULL, strstr(text_of(TRACER "/trace"), "entries-written: 1/1 "));
 	EXPECT_TRUE(stop_hogs());
@@ -172,6 +173,22 @@ TEST_F(fences, a_dead_reader_behind_a_live_one_does_not_wait_for_the_reaper)
 	end_alone(reader);
 	ASSERT_EQ(0, perform(IOCTLS, CALL(SET_UNLOCK, set, 0)));
 	EXPECT_EQ(0, puppet_result(writer));
+	EXPECT_TRUE(stop_hogs());
+}
+
+TEST_F(fences, the_first_sleeper_behind_a_dead_thread_does_not_wait_for_the_reaper)
+{
+	struct monsync *m = new_monitor(0);
+	struct puppet *owner, *waiter;
+
+	pin(0, 0);
+	owner = puppet_thread("O", LIBRARY);
+	waiter = puppet_thread("W", LIBRARY);
+	ASSERT_EQ(0, DO(owner, ENTER, m));
+	ASSERT_TRUE(SLEEPS(waiter, ENTER, m, UNDISTURBED));
+	hold_up_the_reaper(self->reaper, LOW);
+	end_alone(owner);
+	EXPECT_EQ(MONSYNC_OWNER_DIED, puppet_result(waiter));
 	EXPECT_TRUE(stop_hogs());
 }
 

@@ -104,7 +104,7 @@ static bool has_no_table(const struct puppet *p)
  */
 TEST_F(preemption, a_file_table_at_a_reused_address_is_searched)
 {
-	const int size = 500000;
+	const int size = 1000000;
 	struct monsync *sem = new_sem(0, 0, 0);
 	struct puppet *first, *second, *third, *closer;
 	long long before;
@@ -123,10 +123,12 @@ TEST_F(preemption, a_file_table_at_a_reused_address_is_searched)
 	pin(closer->tid, 1);
 	pin(0, 1);
 	set_priority(0, HIGH);
-	before = cpu_ns_of(first->pid);
 	START(closer, CLOSE(request));
-	while (!puppet_returned(closer) && cpu_ns_of(first->pid) - before < 1000000)
-		usleep(200);
+	/* Only the search of the large table keeps the CPU from the test for so long. */
+	do {
+		before = cpu_ns_of(first->pid);
+		usleep(50);
+	} while (!puppet_returned(closer) && cpu_ns_of(first->pid) - before < 1000000);
 	START(first, FUNCTION, .function = end_thread);
 	ASSERT_TRUE(without_sleeping(has_no_table(first)));
 	START(second, UNSHARE);

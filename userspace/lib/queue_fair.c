@@ -144,7 +144,7 @@ static void become_longest(const struct visit *visit)
 	};
 }
 
-/* A get may have had the message's only signal, so the other sleepers must start looking too. */
+/* A get that yields may have used the message's only signal, so it wakes the other consumers. */
 static void plan_to_yield(const struct visit *visit, struct pause *pause)
 {
 	pause->ms = RECHECK_MS;
@@ -154,7 +154,10 @@ static void plan_to_yield(const struct visit *visit, struct pause *pause)
 	pause->cond = MESSAGE_POLLED;
 }
 
-/* A consumer of an empty queue is not starving, so a get has to lose once before it counts. */
+/*
+ * A consumer of an empty queue is not starving. So a get becomes the longest waiter only
+ * when it has to wait a second time, and PATIENCE_MS have passed.
+ */
 void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pause)
 {
 	struct visit *visit = (struct visit *)need;

@@ -53,7 +53,7 @@ static bool is_earlier(uint64_t position, uint64_t other)
 }
 
 /* The winner among the children of a node, plus one; or 0 if there is none. */
-static uint32_t hold_match(const struct slots *q, uint32_t index)
+static uint32_t earliest_child(const struct slots *q, uint32_t index)
 {
 	uint64_t earliest = 0;
 	uint32_t best = 0;
@@ -83,7 +83,7 @@ static bool update_node(const struct slots *q, uint32_t index)
 {
 	uint64_t old = LOAD(*node_at(q, index));
 
-	return SWAP(*node_at(q, index), old, (old | AGAIN_WINNER) + 1 + hold_match(q, index));
+	return SWAP(*node_at(q, index), old, (old | AGAIN_WINNER) + 1 + earliest_child(q, index));
 }
 
 /*

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * The ends of clients, and of the stream. Any number of processes may do any of this at
- * once, and be stopped or killed in it, since it only ever swaps from what it has seen.
+ * Taking back the slots of clients that have ended, and shutting a queue down. Any number of processes
+ * may do this at once, and be stopped or killed in it, since it only ever swaps from what it has seen.
  */
 #include <sys/mman.h>
 
@@ -40,9 +40,12 @@ static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 	if (!is_in_hand(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), answers) ||
 	    !is_in_hand(q, nr, word))
 		return place == AGAIN;
-	/* On its way to the ready ring, it is a message only if it was being returned. */
+	/* A consumer died holding or cancelling the message. With no deliveries, a producer died in its commit. */
 	if (place == TAKEN_UP || (place == READY && READ_ONCE(slot->deliveries))) {
-		/* A position that it never got may go to its next message, whose word must differ. */
+		/*
+		 * The dead client never published this position, so the slot's next message may get it.
+		 * Subtract 1, so that the words of the two messages differ.
+		 */
 		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (place == READY), nr));
 		return true;
 	}
@@ -151,7 +154,7 @@ int monsync_slots_catch_up(struct slots *q)
 {
 	int err = my_id(q) ? 0 : join(q);
 	uint64_t needed = finished_pass(q), pass, latest;
-	bool is_enough;
+	bool covers_deaths;
 
 	do {
 		pass = LOAD(q->header->pass);
@@ -161,12 +164,13 @@ int monsync_slots_catch_up(struct slots *q)
 			return -EBADF;
 		if (err)
 			return err;
-		is_enough = (pass & ~PASS_LEFT) - needed <= latest - needed;
+		/* Did this pass begin after every death in @needed? One from the future has been overwritten. */
+		covers_deaths = (pass & ~PASS_LEFT) - needed <= latest - needed;
 		if (pass & PASS_LEFT)
 			err = finish_pass(q, pass & ~PASS_LEFT);
-		else if (!is_enough)
+		else if (!covers_deaths)
 			SWAP(q->header->pass, pass, latest | (monsync_slots_used(q) ?: 1));
-	} while (err || !is_enough);
+	} while (err || !covers_deaths);
 	return 0;
 }
 

@@ -16,7 +16,7 @@
 #define TAKEN_COUNT	((UINT64_C(1) << 25) - 1)
 #define FIRST_TAKERS	256
 
-/* The number of the calling thread or of its task, above TAKEN_COUNT; 0 until it needs one. */
+/* The number of the calling thread or of its task, in the bits above TAKEN_COUNT; 0 until it needs one. */
 extern __thread fast_tls uint64_t monsync_caller;
 
 uint32_t monsync_add_taker_slowly(const struct slots *q);

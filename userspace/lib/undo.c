@@ -23,7 +23,7 @@ struct trailer {
 	uint64_t offset, size;
 };
 
-/* The room for the header has one trailer's too, so one save can be as big as undo_size. */
+/* MONSYNC_UNDO_HEADER includes the room for one trailer, so one save can be as big as undo_size. */
 struct log {
 	uint32_t magic;		/* written with the first record */
 	char unused[MONSYNC_UNDO_HEADER - sizeof(uint32_t) - sizeof(struct trailer)];
