@@ -157,17 +157,15 @@ int monsync_request_claim(struct monsync_request *req)
 }
 
 /* A search for deadlocks takes the first writer to stand for those behind it, so the next must make its own. */
-static noinline void wake_next_writer(struct monsync_request *req)
+static noinline void wake_next_writer(struct monsync_lock *lock)
 {
-	struct monsync_lock *lock = req->hold->lock;
 	unsigned int steps = MONSYNC_BATCH;
+	struct monsync_request *req;
 
-	if (monsync_first(lock, MONSYNC_ENTRY) != req || !monsync_first(lock, MONSYNC_GROUP))
-		return;
-	list_for_each_entry_continue(req, &lock->lists[MONSYNC_ENTRY], link) {
+	list_for_each_entry(req, &lock->lists[MONSYNC_ENTRY], link) {
 		if (req->waiter->watched)
 			monsync_request_wake(req);
-		if (req->waiter->watched || !--steps)
+		if ((req->waiter->watched && req->waiter->nr_requests == 1) || !--steps)
 			return;
 	}
 }
@@ -176,9 +174,12 @@ static noinline void wake_next_writer(struct monsync_request *req)
 inline void monsync_request_withdraw(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_LISTED) {
-		if (req->op == MONSYNC_OP_WRITE)
-			wake_next_writer(req);
+		struct monsync_lock *lock = req->hold->lock;
+		bool was_first_writer = req->op == MONSYNC_OP_WRITE && monsync_first(lock, MONSYNC_ENTRY) == req;
+
 		monsync_waitlist_del(req, false);
+		if (was_first_writer && monsync_first(lock, MONSYNC_GROUP))
+			wake_next_writer(lock);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)
 			monsync_add_tokens(req->hold->lock, req->count);

@@ -72,11 +72,12 @@ static struct monsync_request *oldest_request(struct monsync_lock *lock)
 static void wake_all(struct monsync_lock *lock)
 {
 	struct monsync_request *req;
-	u32 left = lock->nr_waiters;
+	u32 left = lock->nr_waiters, steps = 0;
 
-	for (; left && (req = oldest_request(lock)); left--) {
+	while (left && (req = oldest_request(lock))) {
+		left -= req->state == MONSYNC_LISTED; /* a poller that has been told is not a waiter */
 		monsync_request_fail(req, req->waiter->pollers ? 0 : -EAGAIN);
-		if (left % MONSYNC_BATCH == 0)
+		if (++steps % MONSYNC_BATCH == 0)
 			monsync_pause(lock->obj);
 	}
 }

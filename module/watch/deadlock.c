@@ -27,7 +27,9 @@ static bool has_changed(const struct wait_node *node)
 {
 	const struct monsync_task *thread = node->thread;
 
-	return READ_ONCE(thread->sleeps) != node->sleep || READ_ONCE(thread->is_victim) || monsync_is_waking(thread);
+	/* In this order, which pairs with end_sleep(), so that a victim never looks untouched. */
+	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep ||
+	       monsync_is_waking(thread);
 }
 
 /*
@@ -124,8 +126,8 @@ static void end_sleep(struct monsync_task *thread)
 {
 	spin_lock(&thread->lock);
 	WRITE_ONCE(thread->suspect, NULL);
-	WRITE_ONCE(thread->is_victim, false);
 	smp_store_release(&thread->sleeps, thread->sleeps + 1); /* whoever reads this finds no old suspect */
+	smp_store_release(&thread->is_victim, false); /* pairs with has_changed() */
 	spin_unlock(&thread->lock);
 }
 

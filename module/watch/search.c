@@ -130,11 +130,12 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 	struct monsync_request *req = waiter->requests;
 
 	for (; is_stuck && req < waiter->requests + waiter->nr_requests; req++) {
-		if (!is_awaited && req->op != MONSYNC_OP_WRITE)
+		if (!is_awaited && req->op != MONSYNC_OP_WRITE && !req->obj->table)
 			continue;
 		monsync_begin(req->obj);
 		is_stuck = may_be_stuck(req);
-		is_awaited |= is_stuck && holds_up_readers(req);
+		/* In a set, a request shares its record with what the thread holds of the same lock. */
+		is_awaited |= is_stuck && (holds_up_readers(req) || monsync_holds(req->hold));
 		monsync_end(req->obj);
 	}
 	return is_stuck && is_awaited;
@@ -267,13 +268,15 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 		note_writers(s, req);
 	monsync_end(seen.obj);
 
-	group = seen.are_holders ? monsync_graph_node(s->graph, seen.obj, seen.index) :
+	seen.only_owner = seen.are_holders && op == MONSYNC_OP_READ;
+	group = seen.are_holders ? monsync_graph_node(s->graph, seen.obj, 2 * seen.index + seen.only_owner) :
 				   monsync_graph_node(s->graph, node->thread, nr + 1);
 	if (group && !group->obj) {
 		group->obj = monsync_object_get(seen.obj);
 		group->index = seen.index;
 		group->depth = node->depth;
 		group->are_holders = seen.are_holders;
+		group->only_owner = seen.only_owner;
 	}
 	monsync_object_put(seen.obj);
 	return add_found(s, group) ?: monsync_graph_edge(node, group, op) ?: nr_requests;
@@ -332,7 +335,8 @@ static int follow_holders(struct search *s, struct wait_node *group)
 			group->cleared = min(group->cleared, lock->cleared);
 			lock = NULL;
 		}
-		id = lock ? note_holders(s, lock, id) : 0;
+		/* After a downgrade, a reader no longer waits for the former owner. */
+		id = lock && (lock->owner || !group->only_owner) ? note_holders(s, lock, id) : 0;
 		monsync_end(group->obj);
 		err = add_found(s, group);
 	} while (id && !err);
@@ -403,7 +407,7 @@ int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter)
 		if (!node->nr_stuck)
 			monsync_graph_set_free(node);
 	list_for_each_entry(node, &graph->nodes, link) {
-		if (node->are_holders && node->is_free)
+		if (node->are_holders && !node->only_owner && node->is_free)
 			note_as_cleared(node);
 		cond_resched();
 	}

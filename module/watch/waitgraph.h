@@ -19,6 +19,7 @@ struct wait_node {
 	struct monsync_object *obj;	/* of a group, with a reference */
 	u32 index;			/* of its lock, in a set */
 	bool are_holders;		/* of that lock; or else the writers ahead of one reader */
+	bool only_owner;		/* of those holders, as readers wait for no other */
 
 	bool is_free;			/* it is in no deadlock */
 	ktime_t cleared;		/* that holds for threads that fell asleep before this time */

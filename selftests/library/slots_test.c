@@ -721,6 +721,23 @@ TEST_F(slots, the_stream_ends_only_once_no_message_can_come_back)
 	EXPECT_EQ(-EPIPE, puppet_result(d));
 }
 
+/* On one CPU, A is woken for the last message, but runs only after another has taken it and gone to sleep. */
+TEST_F(slots, a_shutdown_reaches_a_consumer_that_was_woken_in_vain)
+{
+	struct puppet *a;
+
+	puppets_share_one_cpu();
+	a = CLIENT("A");
+	ASSERT_LE(0, monsync_queue_poll_get(queue)); /* an older request, which is never closed */
+	ASSERT_EQ(0, I(PUT, 1));
+	ASSERT_EQ(1, DO(a, Q(TAKE_ONE)));
+	ASSERT_TRUE(BLOCKS(a, Q(TAKE_ONE, OTHER)));
+	ASSERT_EQ(0, I(PUT, 2) ?: I(SHUT_DOWN));
+	ASSERT_EQ(2, I(GET));
+	ASSERT_EQ(-ETIMEDOUT, act(GET, 0, 0, SOON));
+	EXPECT_EQ(-EPIPE, puppet_result(a));
+}
+
 TEST_F(slots, an_idle_thread_waits_for_the_job_of_another_on_its_handle)
 {
 	struct puppet *busy = puppet_thread("B", LIBRARY), *idle = puppet_thread("I", LIBRARY);

@@ -85,6 +85,15 @@ TEST_F(deadlock, thread_that_waits_for_itself_through_another_handle)
 	ASSERT_STREQ(own_name(), step.name);
 }
 
+TEST_F(deadlock, thread_that_waits_for_what_its_own_request_was_granted_in_a_set)
+{
+	struct monsync *set = new_set(0, 4);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_LE(0, DO(a, REQUEST, set, 2, .what = WRITE_LOCK));
+	EXPECT_EQ(-EDEADLK, DO(a, SET_WRITE_LOCK, set, 2, MONSYNC_FOREVER));
+}
+
 TEST_F(deadlock, writer_that_waits_for_one_stuck_reader_among_live_ones)
 {
 	struct monsync *l = new_rwlock(0), *m = new_monitor(0);

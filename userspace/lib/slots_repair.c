@@ -49,7 +49,8 @@ static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (place == READY), nr));
 		return true;
 	}
-	push(q, FREE, nr, word, false);
+	if (!push(q, FREE, nr, word, false))
+		ring_bell(q, MONSYNC_BELL_ROOM, 1);
 	return false;
 }
 
@@ -81,10 +82,15 @@ uint32_t monsync_slots_used(const struct slots *q)
 /* A client may have died after a commit and before its ring, so this rings for all there is. */
 static void ring_for_all(const struct slots *q)
 {
-	bool shut = LOAD(q->header->shut);
-	uint32_t messages = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, READY);
-	uint32_t room = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, FREE);
+	uint32_t messages = (uint32_t)monsync_slots_length(q, READY);
+	uint32_t room = (uint32_t)monsync_slots_length(q, FREE);
 
+	/* Even if no ring is wanted: a sleeper that has been rung for can still lose, and sleep on. */
+	if (LOAD(q->header->shut)) {
+		monsync_bell_ring(q->obj, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
+		monsync_bell_ring(q->obj, MONSYNC_BELL_ROOM, MONSYNC_RING_ALL);
+		return;
+	}
 	if (messages)
 		ring_bell(q, MONSYNC_BELL_MESSAGE, messages);
 	if (room)

@@ -264,16 +264,16 @@ inline catch_up()
 {
 	atomic { now = ends; found = false }
 	do
-	:: atomic { before = covered; each = left }
+	:: atomic { !left && covered >= now -> now = 0; break }
+	:: atomic { left || covered < now -> before = covered; each = left }
 	   if
-	   :: atomic { !each && before >= now -> before = 0; now = 0; break }
-	   :: atomic { !each && before < now -> cell = ends };
+	   :: atomic { !each -> cell = ends };
 	      atomic {
 		if
 		:: !left && covered == before -> covered = cell; left = SLOTS
 		:: else
 		fi;
-		cell = 0
+		cell = 0; before = 0
 	      }
 	   :: atomic { each -> busy[me]++ };
 	      take_back();
