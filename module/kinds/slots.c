@@ -115,6 +115,8 @@ static void publish(struct monsync_lock *lock, u32 flags)
 
 	if (lock->nr_waiters > lock->tokens || monsync_first(lock, POLLERS(lock)))
 		flags |= MONSYNC_BELL_WANTED;
+	if (lock->nr_waiters)
+		flags |= MONSYNC_BELL_WAITERS;
 	if ((bell->rings | flags) == bell->published)
 		return;
 	if (!(flags & MONSYNC_BELL_WANTED))

@@ -85,12 +85,17 @@ TEST_F(deadlock, thread_that_waits_for_itself_through_another_handle)
 	ASSERT_STREQ(own_name(), step.name);
 }
 
+static int request_write(const struct call *call)
+{
+	return monsync_request_start(call->obj, MONSYNC_WRITE, call->n);
+}
+
 TEST_F(deadlock, thread_that_waits_for_what_its_own_request_was_granted_in_a_set)
 {
 	struct monsync *set = new_set(0, 4);
 	struct puppet *a = THREAD("A");
 
-	ASSERT_LE(0, DO(a, REQUEST, set, 2, .what = WRITE_LOCK));
+	ASSERT_LE(0, DO(a, FUNCTION, set, 2, .function = request_write));
 	EXPECT_EQ(-EDEADLK, DO(a, SET_WRITE_LOCK, set, 2, MONSYNC_FOREVER));
 }
 

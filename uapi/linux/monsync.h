@@ -466,9 +466,10 @@ struct monsync_ioc_join {
 #define MONSYNC_BELL_ROOM	1
 #define MONSYNC_NR_BELLS	2
 
-#define MONSYNC_BELL_WANTED	1U	/* somebody waits, or is about to */
+#define MONSYNC_BELL_WANTED	1U	/* somebody waits and has not been rung for, or is about to */
 #define MONSYNC_BELL_HANDOFF	2U	/* only a thread that was woken may take the last one */
-#define MONSYNC_BELL_STEP	4U
+#define MONSYNC_BELL_WAITERS	4U	/* somebody waits, even if it has been rung for */
+#define MONSYNC_BELL_STEP	8U
 
 /**
  * struct monsync_ioc_listen - sleep until a bell is rung

@@ -257,9 +257,12 @@ void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
 int monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args);
 void *monsync_map_counters(struct monsync *obj);
 
+/* A ring for all must also reach a sleeper that has been rung for, since it can still lose and sleep on. */
 static inline void ring_bell(const struct slots *q, unsigned int bell, uint32_t count)
 {
-	if (!likely(!(LOAD(q->obj->page->bells[bell]) & MONSYNC_BELL_WANTED)))
+	uint32_t flags = MONSYNC_BELL_WANTED | (count == MONSYNC_RING_ALL ? MONSYNC_BELL_WAITERS : 0);
+
+	if (!likely(!(LOAD(q->obj->page->bells[bell]) & flags)))
 		monsync_bell_ring(q->obj, bell, count);
 }
 

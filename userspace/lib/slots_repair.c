@@ -82,15 +82,10 @@ uint32_t monsync_slots_used(const struct slots *q)
 /* A client may have died after a commit and before its ring, so this rings for all there is. */
 static void ring_for_all(const struct slots *q)
 {
-	uint32_t messages = (uint32_t)monsync_slots_length(q, READY);
-	uint32_t room = (uint32_t)monsync_slots_length(q, FREE);
+	bool shut = LOAD(q->header->shut);
+	uint32_t messages = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, READY);
+	uint32_t room = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, FREE);
 
-	/* Even if no ring is wanted: a sleeper that has been rung for can still lose, and sleep on. */
-	if (LOAD(q->header->shut)) {
-		monsync_bell_ring(q->obj, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
-		monsync_bell_ring(q->obj, MONSYNC_BELL_ROOM, MONSYNC_RING_ALL);
-		return;
-	}
 	if (messages)
 		ring_bell(q, MONSYNC_BELL_MESSAGE, messages);
 	if (room)
