@@ -86,6 +86,8 @@ static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 coun
 		lock->tokens -= count;
 	else if (op != MONSYNC_OP_READ)
 		lock->owner = hold;
+	if (!hold->held)
+		lock->owned_since = jiffies;
 	trace_monsync_grant(hold->client, op, count);
 	return lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }

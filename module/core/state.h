@@ -66,6 +66,7 @@ struct monsync_lock {
 	/* word.c */
 	atomic64_t *word;
 	u64 published;			/* the word as the module last wrote it */
+	unsigned long owned_since;	/* in jiffies; the owner cannot have changed since */
 
 	/* hold.c. There is an owner or there are shares, never both. */
 	struct monsync_hold *owner;
@@ -162,6 +163,7 @@ struct monsync_object {
 	struct dentry *node;
 	u32 minor;
 	atomic_t nr_handles, nr_acquirers;
+	atomic_t nr_closes;		/* of acquirers; it may wrap */
 	atomic_t nr_used;		/* acquirers that there have ever been, less the discarded */
 
 	/* dev/mmap.c */
@@ -296,6 +298,7 @@ struct monsync_handle {
 	bool any_thread;	/* it was made with MONSYNC_F_ANY_THREAD */
 	bool may_acquire;	/* if only through read() */
 	int discarded;		/* dev/registry.c */
+	int closes_seen;	/* the object's count, when this was opened */
 
 	/* dev/mmap.c: its mappings of the page and the words, sorted by address space. */
 	spinlock_t mappings_lock;

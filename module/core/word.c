@@ -133,6 +133,7 @@ void monsync_word_close(struct monsync_lock *lock)
 	lockdep_assert_held(&lock->obj->spinlock);
 	if (!(lock->published & MONSYNC_WORD_CLOSED)) {
 		word = set_closed(lock->word) & ~MONSYNC_WORD_CLOSED;
+		lock->owned_since = jiffies;
 		if (word != lock->published)
 			decode(lock, word);
 	}

@@ -118,6 +118,7 @@ static const struct handle_ioctl {
 	IOCTL(INCONSISTENT,	SET,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
 	IOCTL(REOPEN,		EVERY,	 EVERY,	RW,		reopen),
 	IOCTL(DISCARD,		EVERY,	 0,	RW,		monsync_registry_discard),
+	IOCTL(UNLINK_UNCHANGED,	EVERY,	 0,	FMODE_READ,	monsync_registry_unlink_unchanged),
 	IOCTL(JOIN,		EVERY,	 EVERY,	RW,		monsync_ioctl_join),
 	IOCTL(ACQUIRE,		HELD,	 EVERY,	RW,		monsync_ioctl_acquire),
 	IOCTL(ANY,		HELD,	 EVERY,	RW,		monsync_ioctl_any),

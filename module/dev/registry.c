@@ -181,18 +181,25 @@ struct file *monsync_registry_create(struct monsync_ioc_create *args,
  * An open() can still raise a count that has fallen to 0. So an object is idle
  * only if that reads 0 under the table's lock, and it goes out of reach there.
  */
-static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
+static bool unlink_if(struct monsync_object *obj, const atomic_t *handles, const int *closes)
 {
 	bool idle;
 
 	xa_lock(&minors);
-	idle = !atomic_read(handles) && !RB_EMPTY_NODE(&obj->by_name);
+	/* The acquire pairs with monsync_registry_close(). */
+	idle = !atomic_read_acquire(handles) && !RB_EMPTY_NODE(&obj->by_name) &&
+	       (!closes || *closes == atomic_read(&obj->nr_closes));
 	if (idle)
 		__xa_erase(&minors, obj->minor);
 	xa_unlock(&minors);
 	if (idle)
 		unlink(obj);
 	return idle;
+}
+
+static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
+{
+	return unlink_if(obj, handles, NULL);
 }
 
 static bool may_unlink(const struct monsync_object *obj)
@@ -225,6 +232,23 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 	return err;
 }
 
+long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned long unused)
+{
+	struct monsync_object *obj = handle->obj;
+	int err = 0;
+
+	if (!may_unlink(obj))
+		return -EPERM;
+	if (mutex_lock_killable(&registry_lock))
+		return -EINTR;
+	if (RB_EMPTY_NODE(&obj->by_name))
+		err = -ENOENT;
+	else if (!unlink_if(obj, &obj->nr_acquirers, &handle->closes_seen))
+		err = atomic_read(&obj->nr_acquirers) ? -EBUSY : -EAGAIN;
+	mutex_unlock(&registry_lock);
+	return err;
+}
+
 /* An object that nobody has used holds nothing of value, so a failed open need not leave it behind. */
 long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused)
 {
@@ -245,8 +269,9 @@ void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object 
 {
 	handle->obj = monsync_object_get(obj);
 	/* Only a semaphore can be acquired through a handle that is not open for writing. */
-	if (obj->kind != MONSYNC_KIND_SEM && !(handle->file->f_mode & FMODE_WRITE))
+	if (!(handle->file->f_mode & (FMODE_WRITE | (obj->kind == MONSYNC_KIND_SEM ? FMODE_READ : 0))))
 		handle->may_acquire = false;
+	handle->closes_seen = atomic_read_acquire(&obj->nr_closes); /* before it looks at the data */
 	atomic_inc(&obj->nr_handles);
 	if (handle->may_acquire) {
 		atomic_inc(&obj->nr_acquirers);
@@ -277,8 +302,11 @@ void monsync_registry_close(struct monsync_handle *handle)
 {
 	struct monsync_object *obj = handle->obj;
 
-	if (handle->may_acquire)
-		atomic_dec(&obj->nr_acquirers);
+	if (handle->may_acquire) {
+		/* Each is a full barrier: whoever sees the handle gone sees its close counted, and its writes. */
+		atomic_inc_return(&obj->nr_closes);
+		atomic_dec_return(&obj->nr_acquirers);
+	}
 	if (!obj->name[0] || !(obj->flags & MONSYNC_F_TEMPORARY)) {
 		atomic_dec(&obj->nr_handles);
 	} else if (atomic_dec_and_mutex_lock(&obj->nr_handles, &registry_lock)) {

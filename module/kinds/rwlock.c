@@ -111,6 +111,7 @@ int monsync_rwlock_upgrade(struct monsync_hold *hold)
 
 	monsync_hold_adjust(hold, -1, 0);
 	lock->owner = hold;
+	lock->owned_since = jiffies;
 	monsync_hold_adjust(hold, 1, 0);
 	return lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }

@@ -105,7 +105,8 @@ static bool slots_overdue(struct monsync_lock *lock)
 
 	monsync_bell_ring(lock, nr_unacknowledged(lock));
 	bell->wakeups = 0;
-	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)++bell->round << 32);
+	bell->round++;
+	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)bell->round << 32);
 	return true;
 }
 

@@ -142,6 +142,8 @@ static void count_lock(struct census *census, struct monsync_object *obj, u32 in
 	monsync_serve(lock);
 	out->value = obj->slots ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	out->consistent &= !lock->inconsistent;
+	if (lock->owner && !obj->table && time_after(jiffies, lock->owned_since))
+		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
 	cursor.holders_left = monsync_nr_holders(lock);
 	if (monsync_nr_holders(lock) + lock->nr_waiters > census->room - census->listed) {
 		out->nr_holders += monsync_nr_holders(lock);
@@ -170,6 +172,7 @@ static void take_census(struct monsync_object *obj, struct census *census)
 	census->out->nr_holders = 0;
 	census->out->nr_waiters = 0;
 	census->out->consistent = 1;
+	census->out->held_ns = 0;
 	reap_the_gone(obj);
 	if (obj->table)
 		monsync_for_each_in_use(obj, index)

@@ -68,6 +68,8 @@ TEST(inspection_writes_its_parties_in_full_and_no_more)
 		       (char *)seen->reserved - (char *)&seen->nr_holders);
 		memset(s->parties, POISON_BYTE, sizeof(s->parties));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
+		expected.held_ns = seen->held_ns;
+		EXPECT_GT(PATIENCE_MS * UINT64_C(1000000), expected.held_ns);
 		EXPECT_SAME_BYTES(expected, *seen);
 		EXPECT_SAME_BYTES(holder, s->parties[0]);
 		EXPECT_TRUE(is_filled(&s->parties[1], POISON_BYTE, sizeof(s->parties[1])));

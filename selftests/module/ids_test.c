@@ -5,7 +5,7 @@
 
 FIXTURE_FOR_LIBRARY(ids);
 
-static void wrap_ids(struct monsync *obj)
+static void start_again(struct monsync *obj)
 {
 	struct monsync_ioc_info info;
 
@@ -30,7 +30,7 @@ TEST_F(ids, an_id_that_is_in_use_is_skipped)
 	ASSERT_EQ(0, DO(owner, ENTER, m));
 	ASSERT_EQ(2, ID(gone, m));
 	puppet_kill(gone);
-	wrap_ids(m);
+	start_again(m);
 	EXPECT_EQ(2, ID(a, m));
 	EXPECT_EQ(-EPERM, DO(a, LEAVE, m));
 	ASSERT_TRUE(BLOCKS(a, ENTER, m));
@@ -47,7 +47,7 @@ TEST_F(ids, a_dead_writers_lock_in_a_set_does_not_pass_to_the_next_with_its_id)
 	ASSERT_EQ(0, DO(dead, SET_WRITE_LOCK, set, 99999));
 	ASSERT_EQ(1, ID(dead, set));
 	puppet_kill(dead);
-	wrap_ids(set);
+	start_again(set);
 	EXPECT_EQ(1, ID(a, set));
 	EXPECT_EQ(-EPERM, DO(a, SET_UNLOCK, set, 99999));
 	EXPECT_EQ(MONSYNC_OWNER_DIED, DO(b, SET_WRITE_LOCK, set, 99999));
@@ -61,7 +61,7 @@ TEST_F(ids, nor_does_that_of_a_writer_who_dies_after_the_wrap)
 	ASSERT_EQ(1, ID(gone, set));
 	ASSERT_EQ(0, DO(dead, SET_WRITE_LOCK, set, 99999));
 	puppet_kill(gone);
-	wrap_ids(set);
+	start_again(set);
 	EXPECT_EQ(1, ID(a, set));
 	puppet_kill(dead);
 	EXPECT_EQ(2, ID(b, set));

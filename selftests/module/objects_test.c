@@ -200,4 +200,22 @@ TEST_F(objects, client_with_only_a_descriptor_excludes_and_wakes_the_library)
 	ASSERT_EQ(-ETIMEDOUT, raw_ioctl(fd, MONSYNC_IOC_ACQUIRE, (uintptr_t)&enter));
 }
 
+TEST(a_handle_unlinks_only_its_own_object_and_only_if_nobody_can_have_changed_it)
+{
+	const char *path = node_path(own_name());
+	int writer = RAW_CREATE(own_name(), MONITOR), early = open(path, O_RDONLY), late;
+
+	EXPECT_EQ(-EBUSY, raw_ioctl(early, MONSYNC_IOC_UNLINK_UNCHANGED, 0));
+	ASSERT_EQ(0, close(writer));
+	EXPECT_EQ(-EAGAIN, raw_ioctl(early, MONSYNC_IOC_UNLINK_UNCHANGED, 0));
+	late = open(path, O_RDONLY);
+	act_as(ALICE);
+	EXPECT_EQ(-EPERM, raw_ioctl(late, MONSYNC_IOC_UNLINK_UNCHANGED, 0));
+	act_as(ROOT);
+	ASSERT_EQ(0, raw_ioctl(late, MONSYNC_IOC_UNLINK_UNCHANGED, 0));
+	ASSERT_EQ(0, close(RAW_CREATE(own_name(), MONITOR)));
+	EXPECT_EQ(-ENOENT, raw_ioctl(late, MONSYNC_IOC_UNLINK_UNCHANGED, 0));
+	EXPECT_EQ(0, raw_unlink(own_name()));
+}
+
 TEST_HARNESS_MAIN

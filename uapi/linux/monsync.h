@@ -248,6 +248,7 @@ struct monsync_ioc_party {
  * @contended: out: acquisitions that had to queue
  * @deaths: out: holders and Hoare signallers that ended without a release
  * @deadlocks: out: broken cycles that this object was part of
+ * @held_ns: out: its exclusive holder has had it for at least this long; else 0
  * @reserved: zero
  */
 struct monsync_ioc_inspect {
@@ -261,7 +262,8 @@ struct monsync_ioc_inspect {
 	__aligned_u64 contended;
 	__aligned_u64 deaths;
 	__aligned_u64 deadlocks;
-	__aligned_u64 reserved[4];
+	__aligned_u64 held_ns;
+	__aligned_u64 reserved[3];
 };
 
 /**
@@ -338,6 +340,13 @@ struct monsync_ioc_join {
  * every handle that could ever acquire the object, it is unlinked. It needs UNLINK's permission.
  */
 #define MONSYNC_IOC_DISCARD	_IO(MONSYNC_IOC_TYPE, 0x1b)
+
+/*
+ * Unlinks this very object, if it is as this handle has always seen it. That is EBUSY while any
+ * handle could acquire the object, and EAGAIN if such a handle has been closed since this one was
+ * opened. It needs UNLINK's permission, and is ENOENT if the object has no name any more.
+ */
+#define MONSYNC_IOC_UNLINK_UNCHANGED _IO(MONSYNC_IOC_TYPE, 0x1c)
 
 /*
  * Returns another read-write handle of the object. The argument is 0 or, but for

@@ -385,6 +385,21 @@ struct monsync_slot {
 int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queue_info *info,
 				struct monsync_slot *in_hand, size_t capacity);
 
+/* The start of a message that is in a queue. */
+struct monsync_preview {
+	uint64_t size;		/* of the whole message */
+	uint32_t slot;		/* 0 in a byte queue */
+	uint32_t taken;		/* somebody is working on it */
+	char start[64];
+};
+
+/*
+ * Stores the messages that are taken, and then the ready ones in their order, and returns how
+ * many. If they do not all fit, any may be left out. It takes no lock, so a message that is
+ * changing hands may be missing or garbled.
+ */
+int monsync_queue_preview(struct monsync_queue *queue, struct monsync_preview *previews, size_t capacity);
+
 /* Acquiring from an event loop, or several objects at once */
 
 enum monsync_op {
@@ -491,7 +506,8 @@ struct monsync_info {
 	uint64_t deaths;	/* holders and Hoare signallers that ended without a release */
 	uint64_t deadlocks;	/* broken cycles that it was part of */
 	uint64_t undo_size;
-	uint64_t reserved[5];
+	uint64_t held_ns;	/* its exclusive holder has had it for at least this long */
+	uint64_t reserved[4];
 };
 
 struct monsync_party {

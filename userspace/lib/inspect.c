@@ -49,6 +49,7 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 		.deaths = now.deaths,
 		.deadlocks = now.deadlocks,
 		.undo_size = fixed.undo_size,
+		.held_ns = now.held_ns,
 	};
 	memcpy(info->name, fixed.name, sizeof(info->name));
 	return err;

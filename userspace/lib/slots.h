@@ -251,6 +251,13 @@ static inline bool is_in_hand(const struct slots *q, uint32_t nr, uint64_t word)
 	return place_in(word) > AGAIN || (place_in(word) < AGAIN && !is_listed(q, nr, word));
 }
 
+/* A slot that is @held on its way to the ready ring has a message only if that is being returned. */
+static inline bool has_message(uint64_t word, bool held, uint32_t deliveries)
+{
+	return place_in(word) == TAKEN_UP || place_in(word) == AGAIN ||
+	       (place_in(word) == READY && (!held || deliveries));
+}
+
 /* bell.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
 
 void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);

@@ -70,9 +70,8 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 	for (uint32_t nr = 0, used = monsync_slots_used(q); nr < used; nr++) {
 		uint64_t word = LOAD(q->slots[nr].word);
 		uint32_t deliveries = READ_ONCE(q->slots[nr].deliveries);
-		enum place place = place_in(word);
 		bool held = is_in_hand(q, nr, word);
-		bool is_message = place == TAKEN_UP || place == AGAIN || (place == READY && (!held || deliveries));
+		bool is_message = has_message(word, held, deliveries);
 
 		if (!held || monsync_slots_has_ended(q, id_in(word), &answers)) {
 			info->messages += is_message;

@@ -27,6 +27,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(MARK_INCONSISTENT, ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(DISCARD,		ON_OBJECTS),
+	IOCTL(UNLINK_UNCHANGED,	ON_OBJECTS, .access = NEEDS_READ, .result = -EBUSY),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
@@ -93,6 +94,7 @@ static void observe(const struct scene *s, struct scene_state *state)
 		counts->capacity = 2;
 		must(!raw_ioctl(i ? s->other : s->object, MONSYNC_IOC_INSPECT, (uintptr_t)counts));
 		counts->parties = 0;
+		counts->held_ns = 0;
 		state->parties[i][0].waited_ns = 0;
 		state->parties[i][1].waited_ns = 0;
 		state->node_errors[i] = try_open(node_path(i ? s->unused_name : s->name), O_PATH);
