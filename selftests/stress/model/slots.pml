@@ -22,6 +22,10 @@
 #define DEATHS		1
 #endif
 
+#ifndef ALWAYS_BUSY
+#define ALWAYS_BUSY	0	/* as if each client also had a slot that is not modelled */
+#endif
+
 #define FREE		0
 #define READY		1
 #define AGAIN		2
@@ -479,7 +483,7 @@ init {
 		ticket[c] = 0;
 		deaths++;
 		if
-		:: busy[c] ->
+		:: busy[c] || ALWAYS_BUSY ->
 			ends++;
 #ifndef BUG_DEATH_RINGS_NO_BELL
 			module_rings(ROOM, 1);
