@@ -2,7 +2,7 @@
 """The monsync command: what run holds, flock's options, deaths and nesting."""
 import os
 import subprocess
-from signal import SIGKILL, SIGRTMAX, SIGTERM
+from signal import SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGRTMAX, SIGSEGV, SIGTERM
 
 from driver import (BUILD, PROBE, await_waiters, clean_up, fails, finish, has, number_from,
                     ok, show, start, start_probe, warns)
@@ -22,7 +22,7 @@ def test_run_holds_each_kind_for_as_long_as_the_command_runs():
         front, probe = start_probe(f"run {options} cli --")
         [holder] = show()["holders"]
         has(holder, op=op, count=count, command="run:probe")
-        equal(sorted(os.listdir(f"/proc/{probe}/fd")), ["0", "1", "2"])
+        equal(len(os.listdir(f"/proc/{probe}/fd")), 3 if op == "borrow" else 4)
         fails(124, "timed out", "run --timeout 1ms cli -- echo ran")
         os.kill(probe, SIGRTMAX)
         equal(front.wait(), 0)
@@ -44,7 +44,7 @@ def test_jobs_that_start_together_create_one_lock():
     has(show(), kind="rwlock")
     ok("run --create --slots 3 --tokens 2 cli2 true")
     warns("stay at 3, not 2", "run --create --slots 2 cli2 true")
-    ok("run --create cli2 true")
+    fails(125, "is a semaphore", "run --create cli2 true")
     fails(125, "--slots needs a semaphore", "run --create --slots 2 cli true")
 
 
@@ -78,6 +78,39 @@ def test_a_killed_command_is_a_dead_owner_until_a_writer_succeeds():
     equal(finish("run cli -- sh -c", f"{TELL}; exit 3")[:2], (3, "1\n"))
     equal(warns("last holder died", "run cli -- sh -c", TELL), "1\n")
     equal(ok("run cli -- sh -c", TELL, env={**os.environ, "MONSYNC_OWNER_DIED": "1"}), "unset\n")
+
+
+def test_a_status_that_reports_a_killed_child_is_a_death():
+    monsync.RWLock("cli", create=True)
+    for signo in SIGKILL, SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE:
+        equal(finish("run cli -c", f"exit {128 + signo}")[0], 128 + signo)
+        has(show(), consistent=False)
+        ok("mark-consistent cli")
+    for status in 128, 128 + SIGTERM, 255:
+        equal(finish("run cli -c", f"exit {status}"), (status, "", ""))
+    has(show(), consistent=True)
+
+
+def test_on_an_object_with_data_a_bystander_leaves_the_mark():
+    ok("create mutex cli --data-size 8")
+    for words in "run cli --repair true true", "mark-consistent cli":
+        finish("run cli -c", "kill $$")
+        warns("mark-consistent", "run cli true")
+        has(show(), consistent=False)
+        equal(finish(words)[0], 0)
+        has(show(), consistent=True)
+
+
+def test_mark_consistent_clears_one_lock_of_a_set_or_all():
+    ok("create set cli --count 100")
+    for index in 1, 2, 99:
+        finish(f"run --index {index} cli -c", "kill $$")
+    ok("mark-consistent --index 2 cli")
+    has(show(), inconsistent=[1, 99])
+    ok("mark-consistent cli")
+    has(show(), inconsistent=[], holders=[])
+    ok("create sem cli2 --value 1")
+    fails(1, "only a lock", "mark-consistent cli2")
 
 
 def test_after_a_death_run_can_refuse_or_repair_first():
@@ -144,7 +177,7 @@ def test_run_inside_run_goes_on_where_it_can():
 
 def test_a_job_that_was_left_in_the_background_waits_its_turn():
     ok("create monitor cli --recursive")
-    front = start("run cli -c", "exec 3<&0; (sh -c 'read x; monsync run cli -- echo ran' <&3 &);"
+    front = start("run cli -c", "exec 3<&0; (sh -c 'read x; exec monsync run cli echo ran' <&3 &);"
                   f"exec {PROBE}", stdin=subprocess.PIPE)
     number_from(front)
     front.stdin.close()

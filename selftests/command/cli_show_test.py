@@ -4,10 +4,11 @@ import json
 import os
 import subprocess
 import threading
+import time
 from signal import SIGRTMAX
 
-from driver import (NOBODY, await_waiters, clean_up, fails, finish, has, ok, show, start,
-                    start_probe, warns)
+from driver import (NOBODY, PROBE, await_waiters, clean_up, fails, finish, has, number_from, ok,
+                    show, start, start_probe, warns)
 from support.tap import equal, eventually, run
 
 import monsync
@@ -86,6 +87,50 @@ def test_show_tells_the_last_deadlock():
     equal({(step["tid"], step["name"], step["op"]) for step in show()["last_deadlock"]},
           {(os.getpid(), None, "enter"), (other.native_id, "cli", "enter")})
     assert ": enter anonymous object " in ok("show cli")
+
+
+def test_show_lists_each_object_of_a_process_once():
+    named, anonymous = monsync.Monitor("cli", create=True), monsync.RWLock()
+    again, queue = monsync.Monitor("cli"), monsync.Queue()
+    queue.put(b"job")
+    with anonymous.write():
+        listed = json.loads(ok(f"show --json --pid {os.getpid()}"))
+        text = ok(f"show --pid {os.getpid()}")
+    by_id = {entry["id"]: entry for entry in listed}
+    equal(len(by_id), len(listed))
+    equal(again.inspect().id, named.inspect().id)
+    has(by_id[named.inspect().id], name="cli")
+    has(by_id[anonymous.inspect().id], name=None, kind="rwlock")
+    has(by_id[anonymous.inspect().id]["holders"][0], pid=os.getpid(), op="write")
+    assert f"anonymous object {anonymous.inspect().id}: rwlock" in text and "'job'" in text, text
+    fails(1, "Permission denied", f"show --pid {os.getpid()}", user=NOBODY)
+    fails(1, "No such process", "show --pid 4194304")
+    fails(2, "usage", "show --pid 1 cli")
+
+
+def test_show_tells_how_long_a_lock_has_certainly_been_held():
+    monitor = monsync.Monitor("cli", create=True)
+    with monitor:
+        has(show()["holders"][0], held_ns=None)
+        began = time.monotonic_ns()
+        waiter = start("run cli", PROBE)
+        held = eventually(lambda: show()["holders"][0]["held_ns"])
+        assert held <= time.monotonic_ns() - began
+        began = time.monotonic_ns()
+    number_from(waiter)
+    held = eventually(lambda: show()["holders"][0]["held_ns"])
+    assert held <= time.monotonic_ns() - began and ", for at least " in ok("ls")
+
+
+def test_show_prints_the_start_of_each_message_in_the_order_of_delivery():
+    for sizes in {"data_size": 200}, {"count": 4, "message_size": 99}:
+        queue = monsync.Queue("cli", create=True, **sizes)
+        for message in b"x" * 60, b"y", b"\033'", None, None, b"z" * 99, b"":
+            queue.get() if message is None else queue.put(message)
+        equal([(each["start"], each["size"]) for each in show()["contents"]],
+              [(r"\x1b'", 2), ("z" * 64, 99), ("", 0)])
+        assert f"ready      '{'z' * 64}'...\n" in ok("show cli") and "zzz" not in ok("ls")
+        monsync.unlink("cli")
 
 
 def test_show_gives_the_priority_that_each_party_runs_at():

@@ -124,6 +124,18 @@ def test_with_grace_each_descendant_is_told_once_and_the_hold_waits_for_it():
         monsync.unlink("cli")
 
 
+def test_by_default_descendants_get_time_to_end_after_a_catchable_signal():
+    for send in os.kill, os.killpg:
+        front, probe = start_probe("run --create cli --", "sh", "-c", f"{PROBE} & wait")
+        send(front.pid, SIGTERM)
+        equal(number_from(front), SIGTERM)
+        os.kill(probe, SIGRTMIN)
+        equal(number_from(front), SIGRTMIN)
+        os.kill(probe, SIGRTMAX)
+        equal((front.stdout.read(), front.wait()), (b"", -SIGTERM))
+        monsync.unlink("cli")
+
+
 def test_a_descendant_that_outstays_the_grace_is_killed():
     front, probe = start_probe("run --create --grace 50ms cli --", *FAMILY)
     front.terminate()

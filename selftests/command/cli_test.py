@@ -12,10 +12,23 @@ import monsync
 
 def test_help_and_version_go_to_standard_output():
     assert "monsync jobserver" in ok("--help")
-    equal({ok("run --help"), ok("help")}, {ok("-h")})
-    assert ok("--version").startswith("monsync 1.")
+    equal({ok("--help"), ok("help")}, {ok("-h")})
+    assert ok("--version").startswith("monsync 2.")
     with open("/dev/full", "w") as full:
         equal(start("--help", stdout=full, stderr=subprocess.DEVNULL).wait(), 1)
+
+
+def test_each_subcommand_has_its_own_help_with_an_example():
+    synopsis = ok("help").split("\n\n")[0]
+    names = [line.split("monsync ")[1].split()[0] for line in synopsis.splitlines()]
+    equal(len(names), 16)
+    for name in names[:-1]:
+        text = ok(f"{name} --help")
+        equal(ok(f"help {name}"), text)
+        assert text.startswith(f"usage: monsync {name} ") and "\nExample: " in text, text
+        assert max(map(len, text.splitlines())) <= 80, text
+    assert "--attempts" in ok("work --help") and "--attempts" not in ok("run --help")
+    fails(125, "Try 'monsync work --help'", "work")
 
 
 def test_create_applies_every_option():
@@ -59,6 +72,12 @@ def test_a_temporary_object_lasts_as_long_as_its_caller():
     eventually(lambda: not os.path.exists("/dev/monsync/cli"))
 
 
+def test_a_temporary_object_does_not_count_as_open():
+    for kind in "lock", "sem --value 1", "queue":
+        ok(f"create {kind} cli --temporary")
+        ok("rm cli")
+
+
 def test_rm_goes_on_after_a_failure():
     monsync.Monitor("cli", create=True)
     fails(1, "cli2: no such object", "rm cli2 cli")
@@ -67,14 +86,16 @@ def test_rm_goes_on_after_a_failure():
     ok("rm -f")
 
 
-def test_rm_warns_of_a_holder_and_if_idle_refuses():
-    holder = start("run --create cli -c", "echo; read line", stdin=subprocess.PIPE)
-    holder.stdout.readline()
-    fails(1, "in use", "rm --if-idle cli")
-    warns("removed while held", "rm cli")
-    ok("run --create cli true")
-    ok("rm --if-idle cli")
-    holder.stdin.close()
+def test_rm_refuses_an_object_that_is_open_unless_forced():
+    for options in "", "--slots 1":
+        holder = start(f"run --create {options} cli -c", "echo; read line", stdin=subprocess.PIPE)
+        holder.stdout.readline()
+        for words in "rm cli", "rm --if-idle cli", "rm -f --if-idle cli", "rm --if-empty cli":
+            fails(1, "in use", words)
+        ok("rm -f --if-empty cli")
+        ok(f"run --create {options} cli true")
+        ok("rm cli")
+        holder.stdin.close()
 
 
 def test_rm_does_not_hide_a_death():
@@ -165,7 +186,8 @@ def test_completion_offers_what_fits():
         "run x ''": "--", "run x -- mapfil": "mapfile",
         "run -nw 1 cli-c": "cli-complete", "run --create x mapfil": "mapfile",
         "create set x --co": "--count", "get x --f": "--follow",
-        "rm --i": "--if-idle --if-empty",
+        "rm --i": "--if-idle --if-empty", "move x cli-c": "cli-complete", "ma": "mark-consistent",
+        "work -j 4 - mapfil": "mapfile",
     }
     script = ". userspace/cli/monsync.bash\n" + "".join(
         f'COMP_WORDS=(monsync {line}) COMP_CWORD={len(line.split())}\n'

@@ -86,21 +86,56 @@ def test_gets_that_append_to_one_file_keep_their_lines_whole():
         assert sorted(file.read().splitlines()) == lines
 
 
-def test_put_keeps_every_byte_and_warns_of_those_that_nobody_typed():
-    ok("create queue cli")
-    for text, why in [(b"a\r\nb\r\n", b"carriage return"), (b"\xef\xbb\xbfa\n", b"byte order mark"),
-                      ("a\n".encode("utf-16") + b"\n", b"UTF-16")]:
-        _, err = start("put cli", stdin=subprocess.PIPE, stderr=subprocess.PIPE).communicate(text)
-        assert why in err and err.count(b"\n") == 1, err
-        equal(start("get --all cli").stdout.read(), text)
+def feed(text, words, *command):
+    process = start(words, *command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    out, err = process.communicate(text)
+    return process.returncode, out, err
 
 
-def test_rm_can_refuse_a_queue_that_has_messages():
+def jobs_in(text, options=""):
+    """What work runs for this list, directly and through a queue."""
+    ok("create queue cli --count 8")
+    put = feed(text, f"put {options} cli")
+    ok("shutdown cli")
+    queued = feed(b"", "work cli printf", "[%s]")
+    direct = feed(text, f"work {options} - printf", "[%s]")
+    equal((queued[1], put[2]), direct[1:])
+    equal((put[0], direct[0]), (1, 125) if put[2] else (0, 0))
+    return direct[1:]
+
+
+def test_a_list_gives_the_same_jobs_however_it_was_saved():
+    for text in (b"a\nb c\n", b"a\nb c", b"a\r\nb c\r\n", b"\xef\xbb\xbfa\r\nb c",
+                 b"\xef\xbb\xbf\r\na\n\n\r\nb c\n\n"):
+        equal(jobs_in(text), (b"[a][b c]", b""))
+    for option in "-z", "-0":
+        equal(jobs_in(b"\xef\xbb\xbfa\r\n\0b\r", option), (b"[\xef\xbb\xbfa\r\n][b\r]", b""))
+    equal(jobs_in(b"a\rb\n\xef\xbb\xbfc\n"), (b"[a\rb][\xef\xbb\xbfc]", b""))
+
+
+def test_a_zero_byte_in_a_list_is_an_error_that_names_the_causes():
+    for text in ("a\r\nb".encode("utf-16"), "a\nb".encode("utf-16-be"),
+                 "\u65e5\u672c\nb\n".encode("utf-16"), b"a\0b\0"):
+        out, err = jobs_in(text)
+        assert not out and all(word in err for word in (b"line 1", b"UTF-16", b"-z")), (out, err)
+    out, err = jobs_in(b"a\nb\0c\nd\n")
+    assert out == b"[a]" and b"line 2" in err, (out, err)
+
+
+def test_a_line_may_span_many_reads():
+    ok("create queue cli --data-size 1M")
+    text = b"".join(b"%c" % letter * 100_001 + b"\r\n" for letter in b"abc")
+    equal(feed(text, "put cli"), (0, b"", b""))
+    equal(start("get --all cli").stdout.read(), text.replace(b"\r", b""))
+
+
+def test_rm_refuses_a_queue_that_has_messages():
     for sizes in ("", "--count 2 --message-size 8"):
         ok(f"create queue cli {sizes}")
         ok("put cli a")
-        fails(1, "has 1 message", "rm --if-empty cli")
-        warns("removed with 1 message", "rm --if-idle cli")
+        for words in "rm cli", "rm --if-idle cli", "rm -f --if-empty cli":
+            fails(1, "has 1 message", words)
+        ok("rm -f --if-idle cli")
         ok(f"create queue cli {sizes} --populate")
         ok("rm --if-empty -f cli cli2")
     queue = monsync.Queue("cli", create=True, count=1, message_size=1)

@@ -5,8 +5,8 @@ import signal
 import subprocess
 import tempfile
 
-from driver import (PROBE, await_waiters, clean_up, fails, finish, has, is_gone, number_from, ok,
-                    show, start, start_probe)
+from driver import (NOBODY, PROBE, await_waiters, clean_up, fails, finish, has, is_gone,
+                    number_from, ok, show, start, start_probe)
 from support.tap import equal, eventually, run
 
 import monsync
@@ -21,8 +21,10 @@ def stock(*messages, size=64):
 
 
 def test_create_checks_both_sizes():
-    fails(2, "needs both", "create queue cli --count 8")
-    fails(2, "needs both", "create queue cli --message-size 8")
+    ok("create queue cli3 --count 8")
+    has(show("cli3"), largest=4096)
+    fails(2, "at least 1", "create queue cli --count 8 --message-size 0")
+    fails(2, "needs --count", "create queue cli --message-size 8")
     fails(2, "--fifo does not apply", "create queue cli --count 8 --message-size 8 --fifo")
     ok("create queue cli --count 8 --message-size 1K")
     ok("create queue cli --count 8 --message-size 1K --exist-ok")
@@ -32,6 +34,22 @@ def test_create_checks_both_sizes():
     fails(1, "without slots", "create queue cli2 --count 1 --message-size 1 --exist-ok")
     fails(125, "has no slots", "work cli2 -- true")
     fails(1, "has no slots", "shutdown cli2")
+
+
+def test_create_replaces_only_a_queue_that_is_finished():
+    ok("create queue cli --count 8")
+    fails(1, "exists", "create queue cli --count 8")
+    ok("put cli a")
+    ok("shutdown cli")
+    fails(1, "exists", "create queue cli --count 8")
+    ok("get cli")
+    with open("/dev/monsync/cli", "r+b", buffering=0):
+        fails(1, "exists", "create queue cli --count 8")
+    fails(1, "exists", "create lock cli")
+    ok("create queue cli --count 8 --exist-ok")
+    has(show(), shut_down=True)
+    ok("create queue cli --count 4")
+    has(show(), shut_down=False, slots=4)
 
 
 def test_put_and_get_know_the_end_of_the_stream():
@@ -55,7 +73,7 @@ def test_a_get_that_cannot_print_loses_nothing():
 
 def test_a_message_is_one_argument_and_meets_no_shell():
     stock(b"a b", b"$(exit 1); '", b"", b"-n")
-    equal(ok("work cli --", "printf", "[%s]"), "[a b][$(exit 1); '][][-n]")
+    equal(ok("work cli --", "printf", "[%s]"), "[a b][$(exit 1); '][-n]")
 
 
 def test_show_tells_who_has_which_message():
@@ -66,6 +84,9 @@ def test_show_tells_who_has_which_message():
     has(state, messages=1, shut_down=True)
     has(state["in_hand"][0], slot=0, state="taken", deliveries=1)
     assert "1 ready and 1 taken" in ok("ls") and "slot 0, delivery 1" in ok("show cli")
+    equal([(job["start"], job["state"]) for job in state["contents"]],
+          [("cli2", "taken"), ("next", "ready")])
+    assert "running    'cli2', in slot 0\n  ready      'next'\n" in ok("show cli")
 
 
 def test_the_job_of_a_killed_worker_is_done_by_another_once_it_has_ended():
@@ -88,6 +109,47 @@ def test_a_job_that_dies_and_then_succeeds_is_no_failure():
           "done\n")
 
 
+def test_a_job_whose_child_is_killed_is_run_again():
+    stock(b"/tmp/cli-once")
+    equal(ok("work cli --", "sh", "-c", 'mkdir $0 2>&- && exit 137; rmdir $0; echo done'), "done\n")
+
+
+def test_failed_jobs_are_kept_in_a_queue_like_their_own_and_can_be_moved_back():
+    ok(f"create queue cli --count 5 --message-size 99 --group {NOBODY} --mode 664")
+    ok("put cli a b")
+    ok("shutdown cli")
+    fails(1, "'a' failed with status 1, and is kept in cli.failed", "work cli false")
+    has(show("cli.failed"), slots=5, largest=99, gid=NOBODY, mode="0664", messages=2)
+    fails(1, "has been shut down", "move cli.failed cli")
+    ok("create queue cli --count 5")
+    ok("move cli.failed cli")
+    ok("shutdown cli")
+    equal(ok("work --attempts 1 cli echo"), "a\nb\n")
+
+
+def test_a_move_that_is_refused_loses_nothing_and_keeps_the_order():
+    stock(b"a", b"b", b"too long", b"d")
+    ok("create queue cli2 --count 1 --message-size 4")
+    fails(1, "itself", "move cli cli")
+    fails(1, "full at message 2", "move -n cli cli2")
+    mover = start("move cli cli2")
+    eventually(lambda: show("cli2")["waiters"])
+    mover.terminate()
+    equal(mover.wait(), -signal.SIGTERM)
+    mover = start("move cli cli2", stderr=subprocess.PIPE)
+    equal(ok("get cli2 2"), "a\nb\n")
+    assert mover.wait() == 1 and b"at most 4 fit" in mover.stderr.read()
+    equal(ok("work --attempts 1 cli echo"), "too long\nd\n")
+    ok("create queue cli3")
+    fails(1, "has no slots", "move cli3 cli2")
+
+
+def test_a_job_reads_nothing_of_its_callers_input():
+    stock(b"a")
+    worker = start("work cli sh -c", "cat", stdin=subprocess.PIPE)
+    equal(worker.communicate(b"mine")[0], b"")
+
+
 def test_a_job_that_fails_is_reported_and_kept():
     stock(b"kill -9 $$", b"exit 3", b"a\0b", b"#" * 200_000, b"echo fine", size="256K")
     ok("create queue cli2 --data-size 1M")
@@ -106,9 +168,17 @@ def test_a_job_stays_if_it_cannot_be_run_or_kept():
     with tempfile.TemporaryDirectory() as directory:
         with open(os.open(f"{directory}/job", os.O_CREAT | os.O_WRONLY, 0o755), "w") as script:
             script.write("#!/missing\n")
-        fails(127, "cannot run", f"work cli -- {directory}/job")
+        for _ in range(2):
+            fails(127, "cannot run", f"work --attempts 1 cli -- {directory}/job")
     fails(125, "needs another queue", "work --failed cli cli -- false")
-    fails(125, "cli2: is full, so the job stays", "work --attempts 9 --failed cli2 cli -- false")
+    fails(125, "cli2: is full, so the job stays", "work --attempts 1 --failed cli2 cli -- false")
+    equal(ok("work --attempts 1 cli echo"), "a\n")
+
+
+def test_a_job_stays_if_the_queue_for_failed_jobs_cannot_be_made():
+    ok("create queue cli --count 1 --mode 666")
+    ok("put cli a")
+    fails(125, "so the job stays in cli", "work cli false", user=NOBODY)
     equal(ok("get --all cli"), "a\n")
 
 
@@ -121,17 +191,17 @@ def test_a_mistyped_command_costs_no_job_an_attempt():
     equal(ok("work --attempts 1 cli -- echo"), "a\n")
 
 
-def test_a_job_whose_failure_cannot_be_reported_stays():
+def test_a_job_whose_failure_cannot_be_reported_is_kept():
     stock(b"a", b"b")
     with open("/dev/full", "w") as full:
-        equal(start("work cli -- false", stderr=full).wait(), 125)
-    equal(ok("get --all cli"), "b\na\n")
+        equal(start("work cli -- false", stderr=full).wait(), 1)
+    equal(ok("get --all cli.failed"), "a\nb\n")
 
 
 def test_a_report_never_goes_to_what_has_replaced_a_closed_descriptor():
     stock(b"a\0b")
-    equal(start("work cli -- true", before=["sh", "-c", '"$@" >&- 2>&-', "sh"]).wait(), 125)
-    equal(ok("get --all cli"), "a\0b\n")
+    equal(start("work cli -- true", before=["sh", "-c", '"$@" >&- 2>&-', "sh"]).wait(), 1)
+    equal(ok("get --all cli.failed"), "a\0b\n")
 
 
 def test_a_broken_output_ends_the_worker_and_not_every_job():
@@ -141,28 +211,7 @@ def test_a_broken_output_ends_the_worker_and_not_every_job():
     for script in "echo", "trap '' PIPE; echo 2>&-":
         equal(start("work cli --", "sh", "-c", script, stdout=writer).wait(), -signal.SIGPIPE)
     os.close(writer)
-    equal(ok("get --all cli"), "b\na\n")
-
-
-def test_a_signal_reaches_the_job_and_then_ends_the_worker():
-    stock(b"cli2", b"next")
-    ok("create sem cli2 --value 1")
-    front, job = start_probe("work cli --")
-    front.terminate()
-    equal(number_from(front), signal.SIGTERM)
-    os.kill(job, signal.SIGRTMAX)
-    equal(front.wait(), -signal.SIGTERM)
-    equal(ok("get --all cli"), "next\n")
-
-
-def test_a_job_that_fails_because_its_worker_is_told_to_end_stays():
-    stock(b"a")
-    for send in os.kill, os.killpg:
-        front = start("work cli --", "sh", "-c", "trap 'exit 1' TERM; echo; while :; do :; done")
-        front.stdout.readline()
-        send(front.pid, signal.SIGTERM)
-        equal(front.wait(), -signal.SIGTERM)
-    equal(ok("get --all cli"), "a\n")
+    equal(ok("work --attempts 1 cli echo"), "a\nb\n")
 
 
 def test_a_busy_byte_queue_is_not_an_empty_or_a_full_one():

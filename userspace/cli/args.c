@@ -11,7 +11,7 @@
 #define WITH_VALUE (OPT_VALUE | OPT_MAX | OPT_COUNT | OPT_MODE | OPT_GROUP | OPT_DATA_SIZE | \
 		    OPT_UNDO_SIZE | OPT_SLOTS | OPT_TOKENS | OPT_INDEX | OPT_TIMEOUT | OPT_WAIT | \
 		    OPT_BUSY_STATUS | OPT_COMMAND | OPT_REPAIR | OPT_GRACE | OPT_MESSAGE_SIZE | \
-		    OPT_ATTEMPTS | OPT_FAILED)
+		    OPT_ATTEMPTS | OPT_FAILED | OPT_JOBS | OPT_PID)
 
 static const struct {
 	uint64_t option;
@@ -58,10 +58,12 @@ static const struct {
 	{ OPT_FIFO_STYLE, { "--fifo-style" } },
 	{ OPT_ALL, { "--all" } },
 	{ OPT_FOLLOW, { "--follow" } },
-	{ OPT_NULL, { "--null", "-z" } },
+	{ OPT_NULL, { "--null", "-z", "-0" } },
 	{ OPT_MESSAGE_SIZE, { "--message-size" } },
 	{ OPT_ATTEMPTS, { "--attempts" } },
 	{ OPT_FAILED, { "--failed" } },
+	{ OPT_JOBS, { "--jobs", "-j" } },
+	{ OPT_PID, { "--pid" } },
 };
 
 /* The first of @wanted, of which there is at least one. */
@@ -121,6 +123,10 @@ static void set_value(struct args *args, uint64_t option, const char *name, char
 		args->attr.message_size = parse_size(name, text);
 	else if (option == OPT_ATTEMPTS)
 		args->attempts = parse_count(name, text, 1);
+	else if (option == OPT_JOBS)
+		args->jobs = parse_number(name, text, 1, MOST_JOBS);
+	else if (option == OPT_PID)
+		args->pid = (pid_t)parse_count(name, text, 1);
 	else if (option == OPT_FAILED)
 		args->failed = text;
 	else if (option == OPT_TOKENS)
@@ -219,7 +225,7 @@ static char **parse_words(struct args *args, const struct subcommand *sub, int a
 bool parse_args(struct args *args, const struct subcommand *sub, int argc, char **argv)
 {
 	*args = (struct args){
-		.tokens = 1, .attempts = 3, .wait_ms = UINT64_MAX, .busy_status = EXIT_FAILURE,
+		.tokens = 1, .attempts = 3, .jobs = 1, .wait_ms = UINT64_MAX, .busy_status = EXIT_FAILURE,
 		.operands = resize(NULL, (size_t)argc, sizeof(*argv))
 	};
 	argv = parse_words(args, sub, argc, argv);

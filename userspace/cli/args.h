@@ -46,6 +46,8 @@
 #define OPT_FAILED	OPT(33)
 #define OPT_IF_EMPTY	OPT(34)
 #define OPT_HELP	OPT(35)
+#define OPT_JOBS	OPT(36)
+#define OPT_PID		OPT(37)
 
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | MONSYNC_PEEKABLE)
@@ -53,11 +55,14 @@
 #define QUIET_WAITS	(OPT_NONBLOCK | OPT_WAIT | OPT_BUSY_STATUS)
 #define WAIT_OPTIONS	(QUIET_WAITS | OPT_TIMEOUT | OPT_VERBOSE)
 
+#define MOST_JOBS 4096
+
 struct args {
 	uint64_t given;			/* the options */
 	struct monsync_attr attr;
 	gid_t group;
-	uint32_t tokens, index, attempts;
+	uint32_t tokens, index, attempts, jobs;
+	pid_t pid;
 	const char *failed;
 	uint64_t wait_ms, grace_ms;
 	int busy_status;
@@ -72,6 +77,7 @@ struct subcommand {
 	uint64_t options;
 	int min_operands, max_operands;
 	enum { OPERANDS, COMMAND, MESSAGES } after_name;
+	const char *help;
 };
 
 /* args.c */

@@ -20,10 +20,12 @@ enum {
 /* The subcommands */
 int do_create(const struct args *args);
 int do_rm(const struct args *args);
+int do_mark_consistent(const struct args *args);
 int do_up(const struct args *args);
 int do_down(const struct args *args);
 int do_put(const struct args *args);
 int do_get(const struct args *args);
+int do_move(const struct args *args);
 int do_work(const struct args *args);
 int do_shutdown(const struct args *args);
 int do_peek(const struct args *args);
@@ -33,7 +35,7 @@ int do_run(const struct args *args);
 int do_jobserver(const struct args *args);
 
 /* errors.c */
-void use_wrapper_statuses(void);
+void use_subcommand(const struct subcommand *sub);
 bool complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void give_up(void);
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
@@ -73,14 +75,37 @@ const char *kind_name(enum kind kind);
 struct monsync *open_object(const char *name);
 struct monsync_info info_of(struct monsync *obj);
 void need_kind(const struct monsync_info *info, enum kind kind, const char *who);
+void need_index(const struct monsync_info *info, const struct args *args);
 void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *who);
 
 /* messages.c; @who is the subcommand or option that has the need */
 struct monsync_queue *open_queue(const char *name, const char *who);
 struct monsync_queue *open_slots(const char *name, const char *who);
+bool is_same_queue(struct monsync_queue *a, struct monsync_queue *b);
 int put_at_once(const char *name, struct monsync_queue *queue, const void *message, size_t size);
 
 /* create.c */
 struct monsync *open_or_create(const struct args *args);
+int create_queue_like(struct monsync_queue **out, const char *name, struct monsync_queue *model);
+
+/* remove.c */
+bool remove_unused_queue(const char *name, bool only_if_shut_down);
+
+/* lines.c: standard input, as lines or with -z as strings. It starts as zeroes. */
+
+struct lines {
+	char *buffer;
+	size_t start, searched, end, capacity;
+	uint64_t number;	/* of the last one that was given */
+	bool null, at_end, failed;
+};
+
+void read_more(struct lines *lines);
+char *next_line(struct lines *lines, size_t *size);
+
+/* help.c */
+extern const char overview[], run_help[], jobserver_help[], create_help[], rm_help[], mark_help[], tokens_help[];
+extern const char put_help[], get_help[], move_help[], work_help[], shutdown_help[], peek_help[], show_help[];
+extern const char wait_help[];
 
 #endif /* CLI_H */

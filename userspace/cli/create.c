@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* create, and the --create of run and jobserver. */
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -13,6 +14,8 @@
 
 #define ANY_KIND (NODE_OPTIONS | MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE | OPT_EXIST_OK | \
 		  MONSYNC_POPULATE)
+
+#define MESSAGE_SIZE 4096
 
 /* An object that is asked for. */
 struct wish {
@@ -52,8 +55,10 @@ static void check_slots(const struct args *args)
 {
 	uint64_t foreign = args->given & (MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE);
 
-	if (!args->attr.count || !args->attr.message_size)
-		misuse("a queue with slots needs both --count and a --message-size of at least 1");
+	if (!args->attr.count)
+		misuse("--message-size needs --count, the number of slots");
+	if (!args->attr.message_size)
+		misuse("--message-size must be at least 1");
 	if (foreign)
 		misuse("%s does not apply to a queue with slots", option_name(foreign));
 }
@@ -108,6 +113,8 @@ static int create(struct monsync **out, const struct wish *wish, bool exist_ok)
 	err = open_kind(out, wish->kind, wish->name, flags | MONSYNC_EXCL, &attr);
 	if (err == -EEXIST && exist_ok)
 		return open_kind(out, wish->kind, wish->name, flags, &attr);
+	if (err == -EEXIST && wish->kind == KIND_QUEUE && remove_unused_queue(wish->name, true))
+		err = open_kind(out, wish->kind, wish->name, flags | MONSYNC_EXCL, &attr);
 	if (err)
 		return err;
 	if (given & OPT_GROUP)
@@ -180,9 +187,10 @@ static void hint_at_tokens(const struct wish *wish)
 /* It must not keep a pipeline open, or a file system busy. */
 static _Noreturn void outlive(int caller, int handle)
 {
+	int copy = must(fcntl(handle, F_DUPFD, STDERR_FILENO), "fcntl");
 	struct pollfd end = { .fd = must(dup2(caller, STDIN_FILENO), "dup2"), .events = POLLIN };
 
-	must(dup2(handle, STDOUT_FILENO), "dup2");
+	must(dup2(copy, STDOUT_FILENO), "dup2");
 	must(chdir("/"), "/");
 	closefrom(STDERR_FILENO);
 	setsid();
@@ -193,27 +201,29 @@ static _Noreturn void outlive(int caller, int handle)
 
 /*
  * A temporary object goes with its last handle, which would be @obj. So a child
- * keeps one until our caller ends; read-only, so that the object counts as idle.
+ * keeps one until our caller ends; for neither reading nor writing, so that the object counts as idle.
  */
 static void close_but_keep(const char *name, struct monsync *obj)
 {
 	int caller = must(syscall(SYS_pidfd_open, getppid(), 0), "--temporary: finding the caller");
-	struct monsync *kept;
-	int err = monsync_open(&kept, name, MONSYNC_READ_ONLY);
+	int kept = open(node_path(name), O_ACCMODE);
 
-	if (err)
-		fail_on(name, err);
+	if (kept < 0)
+		fail_on(name, -errno);
 	monsync_close(obj);
 	if (!must(fork(), "fork"))
-		outlive(caller, monsync_fd(kept));
+		outlive(caller, kept);
 }
 
-int do_create(const struct args *args)
+int do_create(const struct args *given)
 {
+	struct args with_defaults = *given, *args = &with_defaults;
 	const struct wish wish = { args->operands[1], find_kind(args->operands[0]), args };
 	struct monsync *obj;
 	int err;
 
+	if (wish.kind == KIND_QUEUE && args->attr.count && !(args->given & OPT_MESSAGE_SIZE))
+		args->attr.message_size = MESSAGE_SIZE;
 	check_options(args, wish.kind);
 	err = create(&obj, &wish, args->given & OPT_EXIST_OK);
 	if (err == -EPROTOTYPE)
@@ -248,4 +258,27 @@ struct monsync *open_or_create(const struct args *args)
 	if (kind == KIND_SEM)
 		hint_at_tokens(&wish);
 	return obj;
+}
+
+/* With the sizes, mode and group of @model, and its owner if the caller may give it away. */
+int create_queue_like(struct monsync_queue **out, const char *name, struct monsync_queue *model)
+{
+	struct monsync_queue_info info;
+	struct stat node;
+	int err = monsync_queue_inspect(model, &info), fd;
+
+	must(fstat(monsync_fd(monsync_queue_monitor(model)), &node), "fstat");
+	err = err ?: monsync_queue_open(out, name, MONSYNC_CREATE | MONSYNC_EXCL, &(struct monsync_attr){
+		.count = info.slots, .message_size = info.largest,
+		.mode = node.st_gid == getegid() ? node.st_mode & 0777 : 0600,
+	});
+	if (err)
+		return err;
+	fd = monsync_fd(monsync_queue_monitor(*out));
+	if (!fchown(fd, geteuid() ? (uid_t)-1 : node.st_uid, node.st_gid) && !fchmod(fd, node.st_mode & 0777))
+		return 0;
+	err = -errno;
+	monsync_queue_close(*out);
+	remove_unused_queue(name, false); /* another worker may have put a job there already */
+	return err;
 }

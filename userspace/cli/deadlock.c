@@ -58,7 +58,7 @@ static void add_waiter(struct graph *graph, const struct snapshot *snap,
 	graph->waiters[graph->count++] = new;
 }
 
-static void add_object(const char *name, const struct snapshot *snap, int err, void *graph)
+static void add_object(const char *name, struct snapshot *snap, int err, void *graph)
 {
 	(void)name;
 	if (err || !snap->info.holders)

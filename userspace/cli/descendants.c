@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Finding and ending all that a command has started. */
-#include <dirent.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -11,72 +10,67 @@
 #include "cli.h"
 #include "proc.h"
 
+#define MOST_PIDS (1 << 22)
+
 struct list {
 	struct item { pid_t pid, parent; } *items;
-	size_t count;
+	size_t count, capacity;
 };
 
-/* Descendants of the program that became monsync through exec, which are not ours to kill. */
-static struct list inherited;
+/*
+ * A bit for each PID that is not ours to kill, and whose descendants are not either: other jobs,
+ * what finished jobs have left running, and the children of a program that became monsync by exec.
+ */
+static unsigned char *spared;
 
-static bool is_inherited(pid_t pid)
+void spare(pid_t child)
 {
-	for (size_t i = 0; i < inherited.count; i++)
-		if (inherited.items[i].pid == pid)
-			return true;
-	return false;
+	spared = spared ?: calloc(MOST_PIDS / 8, 1);
+	if (spared)
+		spared[child / 8] |= 1 << child % 8;
 }
 
 /* Short of memory, the list is incomplete: giving up would end the hold too soon. */
-static struct list list_processes(void)
+static void add_child(pid_t child, pid_t parent, void *context)
 {
-	DIR *dir = opendir("/proc");
-	struct list all = { 0 };
-	struct process process;
-	struct dirent *entry;
-	struct item *more;
+	struct list *list = context;
+	struct item *more = list->items;
 
-	if (!dir)
-		return all;
-	while ((entry = readdir(dir))) {
-		pid_t pid = atoi(entry->d_name);
-
-		if (!pid || is_inherited(pid) || !read_process(pid, &process))
-			continue;
-		more = reallocarray(all.items, all.count + 1, sizeof(*more));
-		if (!more)
-			break;
-		all.items = more;
-		all.items[all.count++] = (struct item){ pid, process.parent };
-	}
-	closedir(dir);
-	return all;
-}
-
-/* Moves the children of @parent up to position @found, and returns the position after them. */
-static size_t gather_children(struct list *all, size_t found, pid_t parent)
-{
-	for (size_t i = found; i < all->count; i++) {
-		struct item item = all->items[i];
-
-		if (item.parent == parent) {
-			all->items[i] = all->items[found];
-			all->items[found++] = item;
-		}
-	}
-	return found;
+	if (spared && spared[child / 8] & 1 << child % 8)
+		return;
+	if (list->count == list->capacity)
+		more = reallocarray(more, 2 * list->count + 16, sizeof(*more));
+	if (!more)
+		return;
+	list->capacity = list->count == list->capacity ? 2 * list->count + 16 : list->capacity;
+	list->items = more;
+	list->items[list->count++] = (struct item){ child, parent };
 }
 
 /* Each comes after its parent. */
 static struct list list_descendants(void)
 {
-	struct list all = list_processes();
-	size_t found = gather_children(&all, 0, getpid());
+	struct list family = { 0 };
 
-	for (size_t i = 0; i < found; i++)
-		found = gather_children(&all, found, all.items[i].pid);
-	all.count = found;
-	return all;
+	visit_children(getpid(), add_child, &family);
+	for (size_t i = 0; i < family.count; i++)
+		visit_children(family.items[i].pid, add_child, &family);
+	return family;
+}
+
+static void spare_all(struct list list)
+{
+	for (size_t i = 0; i < list.count; i++)
+		spare(list.items[i].pid);
+	free(list.items);
+}
+
+void spare_children(void)
+{
+	struct list children = { 0 };
+
+	visit_children(getpid(), add_child, &children);
+	spare_all(children);
 }
 
 /* Its PID may be a stranger's by now. A pidfd stays with one process while that is looked at. */
@@ -102,20 +96,28 @@ static bool has_children(void)
 	return !waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT);
 }
 
+/* Any child that has ended, or 0. */
+pid_t reap_child(int *status)
+{
+	pid_t pid = waitpid(-1, status, WNOHANG);
+
+	if (pid > 0 && spared)
+		spared[pid / 8] &= ~(1 << pid % 8);
+	return pid > 0 ? pid : 0;
+}
+
 static void reap_children(void)
 {
-	while (waitpid(-1, NULL, WNOHANG) > 0)
+	while (reap_child(NULL))
 		;
 }
 
 /* From now on, a descendant whose parent dies becomes our child instead of init's. */
 void adopt_descendants(void)
 {
-	free(inherited.items);
-	inherited = (struct list){ 0 };
-	reap_children();
+	spared = NULL; /* a keeper spares nothing that the front does */
 	if (has_children())
-		inherited = list_descendants();
+		spare_all(list_descendants());
 	must(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl");
 }
 
@@ -177,10 +179,12 @@ void kill_descendants(void)
 
 		for (size_t i = family.count; i--;)
 			signal_descendant(family.items[i], SIGKILL);
+		for (size_t i = 0; i < family.count; i++)
+			waitpid(family.items[i].pid, NULL, 0); /* by its turn, it has become our child */
 		free(family.items);
-		if (!family.count && inherited.count)
+		if (!family.count && spared)
 			return;
-		wait(NULL);
-		reap_children();
+		if (!family.count)
+			wait(NULL);
 	}
 }

@@ -10,12 +10,14 @@
 #include "cli.h"
 
 static int failure_status = EXIT_FAILURE, usage_status = EXIT_USAGE;
+static const char *subcommand = "";
 
-/* 1 and 2 would be taken for the command's own. */
-void use_wrapper_statuses(void)
+/* In a subcommand that runs a command, 1 and 2 would be taken for the command's own. */
+void use_subcommand(const struct subcommand *sub)
 {
-	failure_status = EXIT_NOT_STARTED;
-	usage_status = EXIT_NOT_STARTED;
+	subcommand = sub->name;
+	if (sub->after_name == COMMAND)
+		failure_status = usage_status = EXIT_NOT_STARTED;
 }
 
 static char *escape_into(char *text, const void *bytes, size_t size, const char *also)
@@ -77,7 +79,7 @@ void misuse(const char *format, ...)
 	va_start(args, format);
 	print_complaint(format, args);
 	va_end(args);
-	fputs("Try 'monsync --help'.\n", stderr);
+	fprintf(stderr, "Try 'monsync %s%s--help'.\n", subcommand, *subcommand ? " " : "");
 	exit(usage_status);
 }
 

@@ -12,28 +12,35 @@
  *        `- command  stays in the front's process group, and has its terminal
  *
  * If the front is killed, the keeper kills the command and its descendants, and
- * only then lets go. If the keeper is killed, the front kills them.
+ * only then lets go. If the keeper is killed, the front kills them. If both are,
+ * the job's descriptor keeps the next job out: see descriptor.c.
  */
 #include <fcntl.h>
+#include <sched.h>
 #include <stdlib.h>
-#include <sys/wait.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "job.h"
 #include "proc.h"
 
-static int relay_signals(pid_t keeper)
+void *share_memory(size_t size)
 {
-	int status;
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
-	for (;;) {
-		int signo = next_signal();
+	must(memory == MAP_FAILED ? -1 : 0, "mmap");
+	return memory;
+}
 
-		if (signo == SIGCHLD && waitpid(keeper, &status, WNOHANG) == keeper)
-			return status;
-		if (signo != SIGCHLD && !witness_saw(signo))
-			kill(keeper, signo);
-	}
+/*
+ * A child that runs in the caller's memory, which costs far less than a fork. The two share errno
+ * as well, so the child must call only what cannot fail, unless the caller is waiting for it.
+ */
+pid_t clone_process(int (*run)(void *arg), void *arg, size_t stack_size)
+{
+	char *stack = mmap(NULL, stack_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+
+	return stack == MAP_FAILED ? -1 : clone(run, stack + stack_size / 16 * 16, CLONE_VM | SIGCHLD, arg);
 }
 
 /* Or a pipe of ours could become standard error. The command still finds these closed. */
@@ -44,35 +51,31 @@ static void fill_closed_stdio(void)
 			must(open("/dev/null", O_RDONLY | O_CLOEXEC), "/dev/null");
 }
 
-void become_front(struct job *job)
+/* Returns the witness. */
+pid_t become_front(struct job *job)
 {
 	fill_closed_stdio();
 	job->front = getpid();
 	job->group = getpgrp();
 	job->on_child = signal(SIGCHLD, SIG_DFL);
 	block_signals(&job->mask);
+	adopt_descendants();
+	return witness_start();
 }
 
-/* Runs @keep, which does not return, as the keeper. Returns its wait status. */
-int supervise(struct job *job, void (*keep)(struct job *job))
+/* Returns 0 in the keeper, which has its signals blocked, and dies with the front for now. */
+pid_t fork_keeper(const struct job *job)
 {
-	pid_t keeper;
-	int status;
+	/* The witness may have this signal too, and then the front would not pass it on. */
+	int missed = first_ending(is_pending);
+	pid_t keeper = fork();
 
-	forget_signals();
-	adopt_descendants();
-	must(pipe2(job->gate, O_CLOEXEC), "pipe");
-	keeper = must(fork(), "fork");
-	if (!keeper)
-		keep(job);
-	/* It is the younger, so whatever it sees has reached the keeper or the command. */
-	witness_start(job->gate[1]);
-	close(job->gate[1]);
-	close(job->gate[0]);
-
-	status = relay_signals(keeper);
-	witness_stop();
-	if (WIFSIGNALED(status))
-		kill_descendants();
-	return status;
+	if (!keeper) {
+		die_with_parent(job->front);
+		name_keeper(job, KEEPER_PREFIX);
+		adopt_descendants();
+		if (missed)
+			raise(missed);
+	}
+	return keeper;
 }

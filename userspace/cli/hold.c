@@ -85,8 +85,31 @@ static void go_on_unrepaired(const struct job *job)
 		monsync_release(&job->item);
 		fail("%s: " DIED ", so the command was not run; see --repair", job->name);
 	}
-	complain("%s: " DIED " and may have left its work half done; %s", job->name,
-		 "running the command anyway (see --repair and --refuse-if-died)");
+	complain("%s: " DIED " and may have left its work half done; running the command anyway (see %s)", job->name,
+		 job->info.data_size ? "--repair and 'monsync mark-consistent'" : "--repair and --refuse-if-died");
+}
+
+static int acquire(const struct job *job, uint64_t deadline)
+{
+	int result = monsync_acquire(&job->item, MONSYNC_NOWAIT);
+
+	if (result != -ETIMEDOUT || deadline == MONSYNC_NOWAIT)
+		return result;
+	if (deadline == MONSYNC_FOREVER && is_nested())
+		return await_nested(job, &job->item);
+	return monsync_acquire(&job->item, deadline);
+}
+
+/* It holds nothing while it waits for the file lock, since what is in the way may need the object. */
+static int acquire_both(const struct job *job, uint64_t deadline)
+{
+	int result;
+
+	open_descriptor(job);
+	result = acquire(job, deadline);
+	if (result < 0 || try_descriptor(job))
+		return result;
+	return monsync_release(&job->item) ?: await_descriptor(job, deadline) ?: acquire(job, deadline);
 }
 
 /* Acquires the object, and returns whether its last holder died. @run_repair gets the job. */
@@ -95,13 +118,12 @@ bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
 	const struct args *args = job->args;
 	bool repairs = args->repair || (job->info.undo_size && !(args->given & OPT_REFUSE));
 	uint64_t deadline = deadline_of(args);
-	bool nested = deadline == MONSYNC_FOREVER && is_nested();
-	int result = nested ? await_nested(job, &job->item) : monsync_acquire(&job->item, deadline);
+	int result = acquire_both(job, deadline);
 	struct repair how = { job, run_repair };
 
 	if (result == MONSYNC_OWNER_DIED && repairs)
-		result = nested && job->item.op == MONSYNC_READ ? recover_nested_reader(job, &how) :
-			 monsync_recover(&job->item, mend, &how, deadline);
+		result = job->item.op == MONSYNC_READ && deadline == MONSYNC_FOREVER && is_nested() ?
+			 recover_nested_reader(job, &how) : monsync_recover(&job->item, mend, &how, deadline);
 	if (result == -EOWNERDEAD)
 		exit(EXIT_NOT_STARTED);
 	if (result < 0)

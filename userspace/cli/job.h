@@ -18,21 +18,13 @@ struct job {
 	struct monsync_info info;
 	struct monsync_item item;
 	const struct args *args;
-	bool needs_witness;	/* of the signals that its whole group gets: witness.c */
+	int inherited_fd;	/* the number that a copy of an outer job's descriptor had, or -1 */
 
 	/* For the command: what monsync itself was started with. */
 	sigset_t mask;
 	sighandler_t on_child;
 
 	pid_t front, group;
-	int gate[2];	/* a pipe; no command starts while it has writers */
-};
-
-/* How a command that no signal has ended has come out. */
-struct outcome {
-	int status;
-	int not_started;	/* an errno, or 0 */
-	bool interrupted;	/* it has failed after it was asked to end */
 };
 
 /* run.c */
@@ -40,27 +32,54 @@ struct job new_job(const struct args *args);
 _Noreturn void run_job(struct job *job);
 
 /* front.c */
-void become_front(struct job *job);
-int supervise(struct job *job, void (*keep)(struct job *job));
+pid_t become_front(struct job *job);
+pid_t fork_keeper(const struct job *job);
+void *share_memory(size_t size);
+pid_t clone_process(int (*run)(void *arg), void *arg, size_t stack_size);
 
 /* signals.c */
 _Noreturn void end_like(int status);
 int next_signal(void);
+int next_signal_or_input(int fd, int timeout_ms);
 bool was_told(int signo);
-void forget_signals(void);
+bool is_pending(int signo);
+void discard_signals(void);
 int first_ending(bool (*came)(int signo));
 void block_signals(sigset_t *old);
 
-/* keeper.c */
-void become_keeper(const struct job *job);
-struct outcome run_command(const struct job *job, char **words);
-_Noreturn void keep_hold(struct job *job);
+/* command.c: a keeper's child */
+
+struct child {
+	const struct job *job;
+	char **words;
+	pid_t keeper, pid;
+	int cue[2];		/* the keeper's end of a socket, and the child's */
+	int not_started;	/* the errno of its exec, or 0 */
+	bool ended;
+	int status;		/* for the macros of wait() */
+};
+
+bool prepare_child(struct child *child, const struct job *job, char **words);
+void run_child(struct child *child, bool owner_died);
+void cancel_child(struct child *child);
+int fatal_signal_in(int status);
+void end_descendants(const struct job *job, int signo);
+void die_with_parent(pid_t parent);
 int cannot_run(const char *name, int err);
-_Noreturn void exec_command(char **command);
+
+/* keeper.c */
+_Noreturn void keep_hold(struct job *job);
 
 /* hold.c */
 bool take_hold(const struct job *job, monsync_repair_fn *run_repair);
 void name_keeper(const struct job *job, const char *prefix);
+
+/* descriptor.c */
+void close_inherited_descriptor(struct job *job);
+void open_descriptor(const struct job *job);
+bool try_descriptor(const struct job *job);
+int await_descriptor(const struct job *job, uint64_t deadline);
+void close_descriptor(void);
 
 /* nesting.c */
 
@@ -74,13 +93,15 @@ bool has_keeper(const struct keepers *keepers, pid_t pid);
 bool is_nested(void);
 bool runs_under(pid_t keeper);
 bool is_watched_waiter(pid_t pid);
+uint64_t job_age_ns(pid_t pid);
 
 /* deadlock.c */
 void fail_if_deadlocked(void);
 
 /* witness.c */
-void witness_start(int unwanted_fd);
+pid_t witness_start(void);
 bool witness_saw(int signo);
+bool group_got(int signo);
 void witness_stop(void);
 
 #endif /* JOB_H */

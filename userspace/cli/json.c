@@ -2,6 +2,7 @@
 /* Snapshots for programs, in pure ASCII. Keys may be added, but never changed. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "proc.h"
@@ -78,8 +79,9 @@ static void print_who(pid_t pid, pid_t tid, enum monsync_op op)
 	string_or_null(",\"op\"", op_name(op));
 }
 
-static void print_party(const struct monsync_party *party, bool in_set)
+static void print_party(const struct snapshot *snap, const struct monsync_party *party)
 {
+	uint64_t held = party->state == MONSYNC_HOLDING ? held_ns(snap, party) : 0;
 	struct process thread = { 0 };
 	bool seen = read_thread(party->pid, party->tid, &thread);
 
@@ -87,17 +89,18 @@ static void print_party(const struct monsync_party *party, bool in_set)
 	printf(",\"state\":\"%s\",\"count\":%u", state_name(party->state), party->n);
 	number_or_null(",\"condition\"", party->cond, has_condition(party));
 	number_or_null(",\"waited_ns\"", party->waited_ns, party->state != MONSYNC_HOLDING);
-	number_or_null(",\"index\"", party->cond, in_set);
+	number_or_null(",\"index\"", party->cond, snap->info.kind == MONSYNC_SET);
+	number_or_null(",\"held_ns\"", held, held);
 	number_or_null(",\"priority\"", thread.priority, seen);
 	putchar('}');
 }
 
-static void print_parties(const char *key, const struct monsync_party *party, uint32_t count,
-			  bool in_set)
+static void print_parties(const struct snapshot *snap, const char *key, const struct monsync_party *party,
+			  uint32_t count)
 {
 	printf(",\"%s\":[", key);
 	for (; count--; party++) {
-		print_party(party, in_set);
+		print_party(snap, party);
 		fputs(count ? "," : "", stdout);
 	}
 	putchar(']');
@@ -133,6 +136,21 @@ static void print_contents(const struct snapshot *snap)
 	putchar(']');
 }
 
+static void print_previews(const struct snapshot *snap)
+{
+	fputs(",\"contents\":[", stdout);
+	for (int i = 0; i < snap->nr_previews; i++) {
+		const struct monsync_preview *preview = &snap->previews[i];
+		char *start = escape(preview->start, preview_size(preview));
+
+		string_or_null(i ? ",{\"start\"" : "{\"start\"", start);
+		number_or_null(",\"slot\"", preview->slot, snap->queue.slots);
+		printf(",\"size\":%" PRIu64 ",\"state\":\"%s\"}", preview->size, preview->taken ? "taken" : "ready");
+		free(start);
+	}
+	putchar(']');
+}
+
 static void print_deadlock(const struct monsync_step *step, int count)
 {
 	fputs(",\"last_deadlock\":[", stdout);
@@ -158,9 +176,8 @@ static void print_flags(unsigned int flags)
 static void print_entry(const struct snapshot *snap)
 {
 	const struct monsync_info *info = &snap->info;
-	bool is_set = info->kind == MONSYNC_SET;
 
-	string_or_null("{\"name\"", info->name);
+	string_or_null("{\"name\"", *info->name ? info->name : NULL);
 	printf(",\"id\":%" PRIu64 ",\"kind\":\"%s\"", info->id, kind_name(kind_of(info)));
 	print_flags(info->flags);
 	printf(",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u,\"data_size\":%" PRIu64,
@@ -171,10 +188,13 @@ static void print_entry(const struct snapshot *snap)
 	printf(",\"contended\":%" PRIu64 ",\"deaths\":%" PRIu64 ",\"deadlocks\":%" PRIu64,
 	       info->contended, info->deaths, info->deadlocks);
 	printf(",\"undo_size\":%" PRIu64, info->undo_size);
+	printf(",\"inherited\":%s", snap->is_inherited ? "true" : "false");
+	if (snap->previews)
+		print_previews(snap);
 	print_locks(snap);
 	print_contents(snap);
-	print_parties("holders", snap->parties, info->holders, is_set);
-	print_parties("waiters", snap->parties + info->holders, info->waiters, is_set);
+	print_parties(snap, "holders", snap->parties, info->holders);
+	print_parties(snap, "waiters", snap->parties + info->holders, info->waiters);
 	print_deadlock(snap->steps, snap->nr_steps);
 	putchar('}');
 }

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* put and get: a queue's messages as lines. */
+/* put, get, move and shutdown. */
 #include <errno.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -35,13 +36,18 @@ static bool has_slots(struct monsync_queue *queue)
 	return info_of(monsync_queue_monitor(queue)).kind == MONSYNC_SLOTS;
 }
 
+bool is_same_queue(struct monsync_queue *a, struct monsync_queue *b)
+{
+	return info_of(monsync_queue_monitor(a)).id == info_of(monsync_queue_monitor(b)).id;
+}
+
 struct monsync_queue *open_slots(const char *name, const char *who)
 {
 	struct monsync_queue *queue = open_queue(name, who);
 
 	if (!has_slots(queue))
 		fail("%s: has no slots; %s needs a queue from 'monsync create queue %s'", name, who,
-		     "NAME --count N --message-size SIZE");
+		     "NAME --count N");
 	return queue;
 }
 
@@ -80,6 +86,38 @@ static char terminator(const struct args *args)
 	return args->given & OPT_NULL ? '\0' : '\n';
 }
 
+/* A message that has been taken from a queue, and goes back uncounted if this process fails or is stopped. */
+static struct monsync_queue *source;
+static struct monsync_message taken;
+
+static void put_back_taken(void)
+{
+	if (source)
+		monsync_queue_put_back(source, &taken);
+}
+
+/* A queue with slots has no lock, and the call that this interrupts never goes on. */
+static void put_back_and_die(int signo)
+{
+	put_back_taken();
+	raise(signo);
+}
+
+static int take(struct monsync_queue *queue, uint64_t deadline)
+{
+	static const int signals[] = { SIGHUP, SIGINT, SIGPIPE, SIGTERM };
+	const struct sigaction action = { .sa_handler = put_back_and_die, .sa_flags = SA_RESETHAND | SA_NODEFER };
+	struct sigaction old;
+
+	for (size_t i = 0; !source && i < ARRAY_SIZE(signals); i++)
+		if (!sigaction(signals[i], NULL, &old) && old.sa_handler != SIG_IGN)
+			sigaction(signals[i], &action, NULL);
+	if (!source)
+		atexit(put_back_taken);
+	source = queue;
+	return monsync_queue_take(queue, &taken, deadline);
+}
+
 /* @number counts from 1, so that the user can tell where to go on. */
 static void put(const struct args *args, struct monsync_queue *queue, uint64_t number,
 		const char *message, size_t size)
@@ -101,33 +139,20 @@ static void put(const struct args *args, struct monsync_queue *queue, uint64_t n
 		fail_to_get(args, err);
 }
 
-/* What some editors add to a file. It stays in the messages, as it may be meant. */
-static const char *oddity_of(const char *line, size_t len)
-{
-	if (len >= 2 && (!memcmp(line, "\xff\xfe", 2) || !memcmp(line, "\xfe\xff", 2)))
-		return "seems to be UTF-16; iconv can convert it";
-	if (len >= 3 && !memcmp(line, "\xef\xbb\xbf", 3))
-		return "starts with a byte order mark, which is kept; dos2unix removes it";
-	if (memchr(line, '\r', len))
-		return "has a carriage return, which is kept; dos2unix removes those of CRLF";
-	return NULL;
-}
-
 static void put_lines(const struct args *args, struct monsync_queue *queue)
 {
-	uint64_t number = 0;
-	char *line = NULL;
-	size_t capacity;
-	ssize_t len;
+	struct lines lines = { .null = args->given & OPT_NULL };
+	const char *line;
+	size_t size;
 
-	while ((len = getdelim(&line, &capacity, terminator(args), stdin)) > 0 && !ferror(stdin)) {
-		if (!number && terminator(args) && oddity_of(line, (size_t)len))
-			complain("%s: the input %s", args->operands[0], oddity_of(line, (size_t)len));
-		put(args, queue, ++number, line, len - (line[len - 1] == terminator(args)));
+	while (!lines.at_end) {
+		read_more(&lines);
+		while ((line = next_line(&lines, &size)))
+			put(args, queue, lines.number, line, size);
 	}
-	if (!feof(stdin))
-		fail("cannot read the input: %s", strerror(errno));
-	free(line);
+	if (lines.failed)
+		give_up();
+	free(lines.buffer);
 }
 
 int do_put(const struct args *args)
@@ -142,16 +167,45 @@ int do_put(const struct args *args)
 	return EXIT_SUCCESS;
 }
 
+/* Only as many as were ready at the start, or jobs that fail again would go round for ever. */
+int do_move(const struct args *args)
+{
+	struct monsync_queue *from = open_slots(args->operands[0], "move");
+	struct monsync_queue *to = open_queue(args->operands[1], "move");
+	struct args to_args = *args;
+	struct monsync_queue_info info;
+	int err = monsync_queue_inspect(from, &info);
+
+	if (is_same_queue(from, to))
+		fail("%s: cannot be moved to itself", args->operands[0]);
+	to_args.operands++;
+	for (uint64_t number = 1; !err && number <= info.messages && !(err = take(from, MONSYNC_NOWAIT)); number++) {
+		put(&to_args, to, number, taken.bytes, taken.size);
+		err = monsync_queue_done(from, &taken);
+	}
+	if (err && err != -ETIMEDOUT && err != -EPIPE)
+		fail_on(args->operands[0], err);
+	return EXIT_SUCCESS;
+}
+
+int do_shutdown(const struct args *args)
+{
+	int err = monsync_queue_shutdown(open_slots(args->operands[0], "shutdown"));
+
+	if (err)
+		fail_on(args->operands[0], err);
+	return EXIT_SUCCESS;
+}
+
 /* It is done only once it is written out, so a kill or a failure to write loses nothing. */
 static int print_from_slot(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
 {
-	struct monsync_message message;
-	int err = monsync_queue_take(queue, &message, deadline);
+	int err = take(queue, deadline);
 
 	if (err)
 		return err;
-	write_line(message.bytes, message.size, terminator(args));
-	return monsync_queue_done(queue, &message);
+	write_line(taken.bytes, taken.size, terminator(args));
+	return monsync_queue_done(queue, &taken);
 }
 
 /* Each message is written out before the next is taken, so a kill loses at most one. */
@@ -212,7 +266,6 @@ int do_get(const struct args *args)
 		err = (slots ? print_from_slot : print_copy)(args, queue, drain ? MONSYNC_NOWAIT : deadline_of(args));
 		wanted -= !err;
 	}
-	monsync_queue_close(queue);
 
 	/* The end of the stream is as silent as that of a file is to the shell's read. */
 	if (err == -EPIPE)

@@ -10,18 +10,20 @@ _monsync_offer() {
 _monsync_options() {
 	echo --help
 	case $1 in
-	run | jobserver | down | put | get | peek)
+	run | jobserver | down | put | get | move | peek | mark-consistent)
 		echo --nonblock --wait --conflict-exit-code --verbose --timeout ;;&
 	run | jobserver | create) echo --mode --group --temporary ;;&
 	run | jobserver) echo --create --slots --command --grace ;;&
-	run) echo --read --shared --exclusive --tokens --index --repair --refuse-if-died ;;
+	run) echo --read --shared --exclusive --tokens --index --close --repair --refuse-if-died ;;
 	jobserver) echo --fifo-style ;;
-	work) echo --attempts --failed --grace ;;
+	work) echo --jobs --attempts --failed --null --grace ;;
+	mark-consistent) echo --index ;;
 	create) echo --fifo --priority --data-size --populate --exist-ok ;;
 	rm) echo --force --if-idle --if-empty ;;
 	put) echo --null ;;
 	get) echo --null --all --follow ;;
-	ls | show) echo --json ;;
+	ls) echo --json ;;
+	show) echo --json --pid ;;
 	esac
 	case $1:${2-} in
 	create:monitor | create:mutex) echo --hoare --recursive --undo-size --peekable ;;
@@ -36,7 +38,7 @@ _monsync_takes_value() {
 	case $1 in
 	--value | --max | --count | --mode | --group | --data-size | --undo-size | --slots) ;;
 	--tokens | --index | --timeout | --wait | --conflict-exit-code | --grace) ;;
-	--message-size | --attempts | --failed) ;;
+	--message-size | --attempts | --failed | --jobs | -j | --pid) ;;
 	--command | --repair | -[wEc] | -[nsxeo]*[wEc]) ;;
 	*) false ;;
 	esac
@@ -68,7 +70,8 @@ _monsync() {
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_monsync_offer -W 'run jobserver create rm up down put get work shutdown peek ls show help --help --version'
+		_monsync_offer -W 'run work jobserver create rm mark-consistent up down put get move shutdown
+			peek ls show help --help --version'
 		return
 	fi
 	for ((i = 2; i < COMP_CWORD; i++)); do
@@ -83,6 +86,7 @@ _monsync() {
 		fi
 		case $sub:${#operands[@]}:$word in
 		run:*:-- | jobserver:*:-- | work:*:--) _monsync_command $((i + 1)); return ;;
+		work:0:-) operands+=(-) ;;
 		*:*:-*) ;;
 		run:1:* | jobserver:1:* | work:1:*) _monsync_command "$i"; return ;;
 		*) operands+=("$word") ;;
@@ -94,7 +98,7 @@ _monsync() {
 	*:*:-* | ls:*) _monsync_offer -W "$(_monsync_options "$sub" "${operands[0]-}")" ;;
 	create:0:*) _monsync_offer -W 'rwlock monitor sem set queue' ;;
 	run:1:* | jobserver:1:* | work:1:*) _monsync_command "$COMP_CWORD" ;;
-	rm:* | *:0:*) _monsync_offer -W "$(_monsync_names)" ;;
+	rm:* | move:1:* | *:0:*) _monsync_offer -W "$(_monsync_names)" ;;
 	esac
 }
 

@@ -2,6 +2,7 @@
 /* Which jobs a process is part of, going by its ancestors and their names. */
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "job.h"
@@ -73,4 +74,18 @@ bool is_watched_waiter(pid_t pid)
 	struct process process;
 
 	return read_process(pid, &process) && is_named(&process, WAITER_PREFIX);
+}
+
+/* How long the command of the keeper @pid has run; 0 for any other process. */
+uint64_t job_age_ns(pid_t pid)
+{
+	struct process process;
+	struct timespec time;
+	uint64_t now;
+
+	if (!read_process(pid, &process) || !is_named(&process, KEEPER_PREFIX) ||
+	    !read_process(eldest_child(pid), &process) || clock_gettime(CLOCK_BOOTTIME, &time))
+		return 0;
+	now = (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
+	return now > process.started_ns ? now - process.started_ns : 0;
 }

@@ -55,3 +55,11 @@ void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *w
 		fail("%s: %u tokens are more than its maximum of %u", info->name, tokens,
 		     info->max);
 }
+
+/* A set, and an --index that is one of its locks. */
+void need_index(const struct monsync_info *info, const struct args *args)
+{
+	need_kind(info, KIND_SET, "--index");
+	if (!(args->given & OPT_INDEX) || args->index >= info->count)
+		fail("%s: choose one of the set's locks, with an --index from 0 to %u", info->name, info->count - 1);
+}

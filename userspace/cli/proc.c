@@ -41,11 +41,12 @@ static bool read_file(pid_t pid, pid_t tid, const char *file, char *text, size_t
 
 /*
  * The file reads "PID (COMMAND) STATE PARENT ...", and COMMAND can be any bytes.
- * Field 18 is -1 - PRIORITY for a real-time thread. A @tid of 0 is the main thread.
+ * Field 18 is -1 - PRIORITY for a real-time thread, and 22 its start. A @tid of 0 is the main thread.
  */
 bool read_thread(pid_t pid, pid_t tid, struct process *process)
 {
 	char stat[512], *start, *end;
+	unsigned long long ticks;
 	int field;
 
 	if (!read_file(pid, tid ?: pid, "stat", stat, sizeof(stat)))
@@ -53,12 +54,64 @@ bool read_thread(pid_t pid, pid_t tid, struct process *process)
 	start = strchr(stat, '(');
 	end = strrchr(stat, ')');
 	if (!start || !end ||
-	    sscanf(end, ") %*c %d" SKIP_4 SKIP_4 SKIP_4 " %*s %d", &process->parent, &field) != 2)
+	    sscanf(end, ") %*c %d" SKIP_4 SKIP_4 SKIP_4 " %*s %d %*s %*s %*s %llu", &process->parent, &field,
+		   &ticks) != 3)
 		return false;
 	*end = '\0';
 	snprintf(process->command, sizeof(process->command), "%s", start + 1);
+	process->started_ns = (ticks + 1) * (1000000000 / (uint64_t)sysconf(_SC_CLK_TCK));
 	process->priority = field < 0 ? -1 - field : 0;
 	return true;
+}
+
+bool read_fdinfo(pid_t pid, int fd, char *text, size_t size)
+{
+	char file[32];
+
+	snprintf(file, sizeof(file), "fdinfo/%d", fd);
+	return read_file(pid, pid, file, text, size);
+}
+
+/* Has a signal been sent to the process, which it has not yet taken? */
+bool has_pending(pid_t pid, int signo)
+{
+	char status[4096];
+	const char *field = read_file(pid, pid, "status", status, sizeof(status)) ? strstr(status, "ShdPnd:") : NULL;
+
+	return field && strtoull(field + strlen("ShdPnd:"), NULL, 16) >> (signo - 1) & 1;
+}
+
+/* The next entry that is a number, such as a thread's or a descriptor's; or -1. */
+int next_number(DIR *dir)
+{
+	const struct dirent *entry;
+
+	while (dir && (entry = readdir(dir)))
+		if (entry->d_name[0] != '.')
+			return atoi(entry->d_name);
+	return -1;
+}
+
+/* Calls @visit for each child of each of the process's threads. */
+void visit_children(pid_t pid, void (*visit)(pid_t child, pid_t parent, void *context), void *context)
+{
+	char path[64];
+	DIR *threads;
+	FILE *file;
+	pid_t tid, child;
+
+	snprintf(path, sizeof(path), "/proc/%d/task", pid);
+	threads = proc_is_ours() ? opendir(path) : NULL;
+	while ((tid = next_number(threads)) >= 0) {
+		snprintf(path, sizeof(path), "/proc/%d/task/%d/children", pid, tid);
+		file = fopen(path, "re");
+		while (file && fscanf(file, "%d", &child) == 1)
+			visit(child, pid, context);
+		if (file)
+			fclose(file);
+	}
+	if (threads)
+		closedir(threads);
 }
 
 bool read_process(pid_t pid, struct process *process)

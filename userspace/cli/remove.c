@@ -1,83 +1,84 @@
 // SPDX-License-Identifier: MIT
-/* rm. */
+/* rm, and the removal of a queue that create replaces. */
 #include <errno.h>
 #include <inttypes.h>
+#include <linux/monsync.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 
 #include "snapshot.h"
 
-static void warn_of_loss(const char *name, const struct monsync_info *info)
-{
-	if (info->holders || info->waiters)
-		complain("%s: removed while held or awaited, so %s; --if-idle would have refused",
-		      name, "a new object of this name will not exclude its users");
-	if (!info->consistent)
-		complain("%s: its last holder died, and nobody had repaired what that left", name);
-}
+/* What has to be true of an object. Failing each is -EBUSY, -ENOTEMPTY and -EEXIST. */
+enum { IDLE = 1, EMPTY = 2, SHUT_DOWN = 4 };
 
 static uint64_t messages_in(const struct snapshot *snap)
 {
-	if (kind_of(&snap->info) != KIND_QUEUE || snap->queue_err)
-		return 0;
 	return snap->queue.messages + snap->queue.taken + snap->queue.reserved_slots;
 }
 
-/* @err is why there is no snapshot. */
-static bool is_empty(const char *name, const struct snapshot *snap, int err)
+/* A queue that is not open is removed only if nobody can have put a message since the snapshot. */
+static int try_to_remove(const char *name, unsigned int tests, struct snapshot *snap)
 {
-	if (!err && kind_of(&snap->info) == KIND_QUEUE)
-		err = snap->queue_err;
-	if (err)
-		explain(name, err);
-	else if (messages_in(snap))
-		complain("%s: has %" PRIu64 " message(s), so not removed", name, messages_in(snap));
-	else
-		return true;
-	return false;
+	int err = take_snapshot(snap, name);
+	bool is_queue = !err && kind_of(&snap->info) == KIND_QUEUE;
+
+	if (tests & EMPTY && (err || snap->queue_err))
+		return err ?: snap->queue_err;
+	if (tests & EMPTY && messages_in(snap))
+		return -ENOTEMPTY;
+	if (tests & SHUT_DOWN && !snap->queue.shut_down)
+		return -EEXIST;
+	if (is_queue && tests) {
+		err = ioctl(monsync_fd(snap->obj), MONSYNC_IOC_UNLINK_UNCHANGED, 0) ? -errno : 0;
+		if (err != -EBUSY || tests & IDLE)
+			return err;
+	}
+	close_snapshot(snap); /* a read-only handle of a semaphore counts as open */
+	return tests & IDLE ? monsync_unlink_idle(name) : monsync_unlink(name);
 }
 
-static void explain_refusal(const char *name, int err)
+static int remove_if(const char *name, unsigned int tests, struct snapshot *snap)
 {
-	if (err == -EPERM)
-		complain("%s: only its creator or root may remove it", name);
-	else if (err == -EBUSY)
-		complain("%s: in use, so not removed: a process has it open", name);
-	else if (err == -EACCES)
-		explain_control(name);
-	else
-		explain(name, err);
+	int err;
+
+	do {
+		err = try_to_remove(name, tests, snap);
+	} while (err == -EAGAIN);
+	return err;
+}
+
+bool remove_unused_queue(const char *name, bool only_if_shut_down)
+{
+	struct snapshot snap = { 0 };
+	int err = remove_if(name, IDLE | EMPTY | (only_if_shut_down ? SHUT_DOWN : 0), &snap);
+
+	free_snapshot(&snap);
+	return !err || err == -ENOENT;
 }
 
 static bool remove_object(const struct args *args, const char *name)
 {
+	bool forced = args->given & OPT_FORCE;
+	const char *cure = forced ? "" : "; -f removes it anyway";
 	struct snapshot snap = { 0 };
-	int err = take_snapshot(&snap, name);
-	bool seen = !err;
+	int err = remove_if(name, (!forced || args->given & OPT_IF_IDLE ? IDLE : 0) |
+				  (!forced || args->given & OPT_IF_EMPTY ? EMPTY : 0), &snap);
 
-	/* An object whose node was deleted cannot be seen, and stays, since it may have messages. */
-	if (args->given & OPT_IF_EMPTY) {
-		bool absent = err == -ENOENT && args->given & OPT_FORCE;
-
-		if (absent || !is_empty(name, &snap, err)) {
-			free_snapshot(&snap);
-			return absent;
-		}
-	}
-	err = args->given & OPT_IF_IDLE ? monsync_unlink_idle(name) : monsync_unlink(name);
-	if (!err && seen && args->given & OPT_IF_IDLE && messages_in(&snap))
-		complain("%s: removed with %" PRIu64 " message(s); --if-empty would have refused", name,
-			 messages_in(&snap));
-	/* Those in the snapshot have gone since, or --if-idle would have failed. */
-	if (args->given & OPT_IF_IDLE)
-		snap.info.holders = snap.info.waiters = 0;
-	if (!err && seen)
-		warn_of_loss(name, &snap.info);
+	if (err == -ENOENT && forced)
+		err = 0;
+	else if (err == -EPERM)
+		complain("%s: only its creator or root may remove it", name);
+	else if (err == -EBUSY)
+		complain("%s: in use, so not removed: a process has it open%s", name, cure);
+	else if (err == -ENOTEMPTY)
+		complain("%s: has %" PRIu64 " message(s), so not removed%s", name, messages_in(&snap), cure);
+	else if (err == -EACCES && (snap.info.id || forced))
+		explain_control(name);
+	else if (err)
+		explain(name, err);
+	else if (snap.info.id && !snap.info.consistent)
+		complain("%s: its last holder died, and nobody had repaired what that left", name);
 	free_snapshot(&snap);
-
-	if (err == -ENOENT && args->given & OPT_FORCE)
-		return true;
-	if (err)
-		explain_refusal(name, err);
 	return !err;
 }
 

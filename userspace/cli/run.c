@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* run: what to hold, and whether the options suit it. */
+#include <errno.h>
 #include <inttypes.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "job.h"
+#include "proc.h"
 #include "snapshot.h"
 
 static void check_options(const struct args *args)
@@ -31,8 +35,11 @@ static void check_kind(const struct args *args, const struct monsync_info *info)
 
 	if (for_sem)
 		need_tokens(info, args->tokens, option_name(for_sem));
-	if (args->given & OPT_INDEX)
-		need_kind(info, KIND_SET, "--index");
+	if (args->given & OPT_INDEX || kind == KIND_SET)
+		need_index(info, args);
+	if (args->given & OPT_CREATE && !(args->given & OPT_SLOTS) && kind == KIND_SEM)
+		fail("%s: is a semaphore, which lets several jobs run; give --slots N, or leave out --create",
+		     info->name);
 	if (kind == KIND_QUEUE)
 		fail("%s: wrong kind: queue; use 'monsync put' and 'monsync get'", info->name);
 	if (args->given & OPT_READ && kind != KIND_RWLOCK && kind != KIND_SET)
@@ -41,9 +48,6 @@ static void check_kind(const struct args *args, const struct monsync_info *info)
 	if (for_owners && kind == KIND_SEM)
 		fail("%s: wrong kind: sem; %s needs a lock, since a semaphore has no owner",
 		     info->name, option_name(for_owners));
-	if (kind == KIND_SET && (!(args->given & OPT_INDEX) || args->index >= info->count))
-		fail("%s: choose one of the set's locks, with an --index from 0 to %u", info->name,
-		     info->count - 1);
 }
 
 static enum monsync_op op_for(enum monsync_kind kind, bool read)
@@ -66,7 +70,7 @@ static void hint_at_shortage(const struct job *job)
 
 struct job new_job(const struct args *args)
 {
-	struct job job = { .name = args->operands[0], .args = args, .needs_witness = args->grace_ms };
+	struct job job = { .name = args->operands[0], .args = args };
 
 	check_options(args);
 	job.obj = args->given & OPT_CREATE ? open_or_create(args) : open_object(job.name);
@@ -82,8 +86,21 @@ struct job new_job(const struct args *args)
 
 void run_job(struct job *job)
 {
+	int signo, status;
+	pid_t keeper;
+
+	close_inherited_descriptor(job);
 	become_front(job);
-	end_like(supervise(job, keep_hold));
+	keeper = must(fork_keeper(job), "fork");
+	if (!keeper)
+		keep_hold(job);
+	while ((signo = next_signal()) != SIGCHLD || waitpid(keeper, &status, WNOHANG) != keeper)
+		if (signo != SIGCHLD && !witness_saw(signo))
+			kill(keeper, signo);
+	witness_stop();
+	if (WIFSIGNALED(status))
+		kill_descendants();
+	end_like(status);
 }
 
 static bool is_inside_already(const struct job *job)
@@ -104,5 +121,6 @@ int do_run(const struct args *args)
 		run_job(&job);
 	if (!job.info.consistent && args->given & (OPT_REPAIR | OPT_REFUSE))
 		fail("%s: its last holder died, and only the outer run can repair that", job.name);
-	exec_command(args->command);
+	execvp(args->command[0], args->command);
+	return cannot_run(args->command[0], errno);
 }

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: MIT
 /* The signals that the front and the keeper pass on, and ending by one. */
 #include <errno.h>
+#include <poll.h>
 #include <sys/prctl.h>
+#include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "job.h"
+
+static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
 
 /* All but those of job control, so that the front stops and goes on with its job. */
 static sigset_t handled_signals(void)
@@ -38,25 +42,52 @@ int next_signal(void)
 	return signo;
 }
 
-/* Has next_signal() given it, since this job began? */
+/* The same, but 0 if @fd, which may be -1, is readable first, or after @timeout_ms. */
+int next_signal_or_input(int fd, int timeout_ms)
+{
+	static struct pollfd events[2] = { { .fd = -1, .events = POLLIN }, { .events = POLLIN } };
+	const sigset_t set = handled_signals();
+
+	if (fd < 0 && timeout_ms < 0)
+		return next_signal();
+	if (events[0].fd < 0)
+		events[0].fd = must(signalfd(-1, &set, SFD_CLOEXEC), "signalfd");
+	events[1].fd = fd;
+	must(TEMP_FAILURE_RETRY(poll(events, 2, timeout_ms)), "poll");
+	return events[0].revents ? next_signal() : 0;
+}
+
+/* Has next_signal() given it? */
 bool was_told(int signo)
 {
 	return sigismember(&taken, signo);
 }
 
-void forget_signals(void)
+bool is_pending(int signo)
 {
-	sigemptyset(&taken);
+	sigset_t set;
+
+	return !sigpending(&set) && sigismember(&set, signo);
+}
+
+/* Forgets the signals that are pending, but for those that ask a process to end. */
+void discard_signals(void)
+{
+	sigset_t set = handled_signals();
+
+	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
+		sigdelset(&set, endings[i]);
+	while (sigtimedwait(&set, NULL, &(struct timespec){ 0 }) > 0)
+		;
 }
 
 /* Of the signals that ask a process to end and are not ignored, the first that @came; or 0. */
 int first_ending(bool (*came)(int signo))
 {
-	static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
 	struct sigaction action;
 
 	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
-		if (!sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN && came(endings[i]))
+		if (came(endings[i]) && !sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN)
 			return endings[i];
 	return 0;
 }

@@ -2,8 +2,16 @@
 /* Taking snapshots, which needs only read permission. */
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <search.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
+#include "job.h"
+#include "proc.h"
 #include "snapshot.h"
 
 static int list_parties(struct snapshot *snap, struct monsync *obj)
@@ -34,6 +42,7 @@ static int list_inconsistent(struct snapshot *snap, struct monsync *set)
 
 static int fill(struct snapshot *snap, struct monsync *obj)
 {
+	struct flock any = { .l_type = F_WRLCK };
 	int err = list_parties(snap, obj);
 
 	if (err)
@@ -43,8 +52,7 @@ static int fill(struct snapshot *snap, struct monsync *obj)
 	snap->nr_steps = monsync_last_deadlock(obj, snap->steps, ARRAY_SIZE(snap->steps));
 	if (snap->nr_steps < 0)
 		return snap->nr_steps;
-	snap->nr_inconsistent = 0;
-	snap->nr_in_hand = 0;
+	snap->is_inherited = !snap->info.holders && !fcntl(monsync_fd(obj), F_OFD_GETLK, &any) && any.l_type != F_UNLCK;
 	return snap->info.kind == MONSYNC_SET ? list_inconsistent(snap, obj) : 0;
 }
 
@@ -63,39 +71,52 @@ static int list_slots(struct snapshot *snap, struct monsync_queue *queue)
 	return err;
 }
 
-/* Closes @monitor. */
-static int measure_queue(struct snapshot *snap, struct monsync *monitor)
+static int fill_all(struct snapshot *snap)
 {
-	struct monsync_queue *queue;
-	int err = monsync_queue_from_monitor(&queue, monitor);
+	int err = fill(snap, snap->obj);
 
-	if (err) {
-		monsync_close(monitor);
+	if (err || kind_of(&snap->info) != KIND_QUEUE)
 		return err;
-	}
-	err = snap->info.kind == MONSYNC_SLOTS ? list_slots(snap, queue) :
-						 monsync_queue_inspect(queue, &snap->queue);
-	monsync_queue_close(queue);
-	return err;
+	snap->queue_err = monsync_queue_from_monitor(&snap->as_queue, snap->obj) ?:
+			  snap->info.kind == MONSYNC_SLOTS ? list_slots(snap, snap->as_queue) :
+							     monsync_queue_inspect(snap->as_queue, &snap->queue);
+	return 0;
 }
 
 int take_snapshot(struct snapshot *snap, const char *name)
 {
-	struct monsync *obj = NULL;
-	int err = monsync_open(&obj, name, MONSYNC_READ_ONLY) ?: fill(snap, obj);
+	free_snapshot(snap);
+	return monsync_open(&snap->obj, name, MONSYNC_READ_ONLY) ?: fill_all(snap);
+}
 
-	if (!err && kind_of(&snap->info) == KIND_QUEUE)
-		snap->queue_err = measure_queue(snap, obj);
+void add_previews(struct snapshot *snap)
+{
+	size_t capacity = (size_t)snap->queue.messages + snap->queue.taken + 16;
+
+	if (!snap->as_queue || snap->queue_err)
+		return;
+	snap->previews = resize(NULL, capacity, sizeof(*snap->previews));
+	snap->nr_previews = monsync_queue_preview(snap->as_queue, snap->previews, capacity);
+}
+
+void close_snapshot(struct snapshot *snap)
+{
+	if (snap->as_queue)
+		monsync_queue_close(snap->as_queue);
 	else
-		monsync_close(obj);
-	return err;
+		monsync_close(snap->obj);
+	snap->as_queue = NULL;
+	snap->obj = NULL;
 }
 
 void free_snapshot(struct snapshot *snap)
 {
+	close_snapshot(snap);
 	free(snap->parties);
 	free(snap->inconsistent);
 	free(snap->in_hand);
+	free(snap->previews);
+	memset(snap, 0, sizeof(*snap));
 }
 
 /* In order of name. @visit gets a snapshot, or else the reason that there is none. */
@@ -116,6 +137,59 @@ void visit_objects(visit_fn *visit, void *context)
 	}
 	free(entries);
 	free_snapshot(&snap);
+}
+
+static int compare_ids(const void *a, const void *b)
+{
+	return (a > b) - (a < b);
+}
+
+/* An anonymous object can be reached only through a copy of the descriptor, which needs leave to trace. */
+static int take_from_process(struct snapshot *snap, int process, int fd, const char *name, uint64_t id)
+{
+	if (*name && !take_snapshot(snap, name) && snap->info.id == id)
+		return 0;
+	free_snapshot(snap);
+	fd = (int)syscall(SYS_pidfd_getfd, process, fd, 0);
+	return fd < 0 ? -errno : monsync_from_fd(&snap->obj, fd) ?: fill_all(snap);
+}
+
+/* The same for each object that a process has open, in the order of its descriptors. */
+void visit_objects_of(pid_t pid, visit_fn *visit, void *context)
+{
+	int process = (int)syscall(SYS_pidfd_open, pid, 0), fd, err;
+	struct snapshot snap = { 0 };
+	char text[1024], name[160];
+	const char *field;
+	void *seen = NULL;
+	uint64_t id;
+	DIR *dir;
+
+	snprintf(text, sizeof(text), "/proc/%d/fd", pid);
+	dir = process < 0 ? NULL : opendir(text);
+	if (!dir)
+		fail("process %d: %s", pid, strerror(errno));
+	while ((fd = next_number(dir)) >= 0) {
+		field = read_fdinfo(pid, fd, text, sizeof(text)) ? strstr(text, "monsync-id:") : NULL;
+		id = field ? strtoull(field + strlen("monsync-id:"), NULL, 10) : 0;
+		if (!id || tfind((void *)(uintptr_t)id, &seen, compare_ids))
+			continue;
+		tsearch((void *)(uintptr_t)id, &seen, compare_ids);
+		if (sscanf(strstr(text, "monsync-name:") ?: "", "monsync-name:%*1[\t]%128[^\n]", name) != 1)
+			*name = '\0';
+		err = take_from_process(&snap, process, fd, name, id);
+		visit(*name ? name : anonymous_name(id), &snap, err, context);
+	}
+	closedir(dir);
+	free_snapshot(&snap);
+}
+
+/* A time for which a holder has certainly had the object, or 0. A keeper has since its command began. */
+uint64_t held_ns(const struct snapshot *snap, const struct monsync_party *party)
+{
+	uint64_t of_job = job_age_ns(party->pid);
+
+	return of_job > snap->info.held_ns ? of_job : snap->info.held_ns;
 }
 
 /* A semaphore's tokens, free and borrowed. */

@@ -9,6 +9,8 @@
 
 /* It starts as zeroes, and can be taken again and again before it is freed. */
 struct snapshot {
+	struct monsync *obj;		/* open until the next is taken */
+	struct monsync_queue *as_queue;
 	struct monsync_info info;
 	struct stat node;
 	struct monsync_party *parties;	/* the holders, then the waiters */
@@ -19,15 +21,22 @@ struct snapshot {
 	struct monsync_queue_info queue;
 	struct monsync_slot *in_hand;
 	size_t nr_in_hand;
+	struct monsync_preview *previews;
+	int nr_previews;
+	bool is_inherited;		/* what a job has left running keeps the next job out */
 	int queue_err;			/* why a queue's contents are unknown */
 };
 
 /* snapshot.c */
-typedef void visit_fn(const char *name, const struct snapshot *snap, int err, void *context);
+typedef void visit_fn(const char *name, struct snapshot *snap, int err, void *context);
 
 int take_snapshot(struct snapshot *snap, const char *name);
+void add_previews(struct snapshot *snap);
+void close_snapshot(struct snapshot *snap);
 void free_snapshot(struct snapshot *snap);
 void visit_objects(visit_fn *visit, void *context);
+void visit_objects_of(pid_t pid, visit_fn *visit, void *context);
+uint64_t held_ns(const struct snapshot *snap, const struct monsync_party *party);
 uint64_t all_tokens(const struct snapshot *snap);
 
 /* text.c and json.c */
@@ -42,6 +51,8 @@ struct format {
 extern const struct format text_format, json_format;
 
 /* words.c */
+const char *anonymous_name(uint64_t id);
+size_t preview_size(const struct monsync_preview *preview);
 const char *op_name(enum monsync_op op);
 const char *state_name(enum monsync_state state);
 const char *next_flag(unsigned int *flags);

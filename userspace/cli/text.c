@@ -5,13 +5,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "job.h"
 #include "proc.h"
 #include "snapshot.h"
 
 /* A process chooses its own name, which must not be able to drive the terminal. */
-static void print_escaped(const char *text)
+static void print_escaped(const char *text, size_t size)
 {
-	char *safe = escape(text, strlen(text));
+	char *safe = escape(text, size);
 
 	fputs(safe, stdout);
 	free(safe);
@@ -30,14 +31,15 @@ static void print_who(pid_t pid, pid_t tid)
 		printf(" thread %d", tid);
 	if (read_process(pid, &process)) {
 		fputs(" (", stdout);
-		print_escaped(process.command);
+		print_escaped(process.command, strlen(process.command));
 		putchar(')');
 	}
 }
 
-static void print_party(const struct monsync_info *info, const struct monsync_party *party,
-			bool detailed)
+static void print_party(const struct snapshot *snap, const struct monsync_party *party, bool detailed)
 {
+	const struct monsync_info *info = &snap->info;
+	uint64_t held = party->state == MONSYNC_HOLDING ? held_ns(snap, party) : 0;
 	struct process thread;
 
 	printf("  %-9s  ", state_name(party->state));
@@ -53,6 +55,8 @@ static void print_party(const struct monsync_info *info, const struct monsync_pa
 		printf(" %u", party->n);
 	if (party->state != MONSYNC_HOLDING)
 		printf(", for %.3f s", party->waited_ns / 1e9);
+	if (held)
+		printf(", for at least %.3f s", held / 1e9);
 	if (detailed && read_thread(party->pid, party->tid, &thread))
 		printf(", priority %d", thread.priority);
 	putchar('\n');
@@ -79,7 +83,7 @@ static void print_heading(const struct snapshot *snap)
 	unsigned int flags = info->flags;
 	const char *flag;
 
-	printf("%s: %s", info->name, kind_name(kind_of(info)));
+	printf("%s: %s", *info->name ? info->name : anonymous_name(info->id), kind_name(kind_of(info)));
 	while ((flag = next_flag(&flags)))
 		printf(", %s", flag);
 	if (info->kind == MONSYNC_SET)
@@ -88,6 +92,8 @@ static void print_heading(const struct snapshot *snap)
 		print_contents(snap);
 	else if (info->kind == MONSYNC_SEM)
 		printf(", value %u", info->value);
+	else if (snap->is_inherited)
+		printf(", kept by what a job left running ('fuser -v %s' tells which)", node_path(info->name));
 	else if (!info->holders)
 		fputs(", free", stdout);
 	puts(info->consistent ? "" : ", OWNER DIED");
@@ -95,11 +101,25 @@ static void print_heading(const struct snapshot *snap)
 
 static void print_slot(const struct monsync_slot *slot)
 {
+	uint64_t age = job_age_ns(slot->pid);
+
 	printf("  %-9s  ", slot->deliveries ? "taken" : "reserved");
 	print_who(slot->pid, 0);
 	printf(": slot %u", slot->number);
 	if (slot->deliveries)
 		printf(", delivery %u", slot->deliveries);
+	if (age)
+		printf(", for at least %.3f s", age / 1e9);
+	putchar('\n');
+}
+
+static void print_preview(const struct monsync_preview *preview)
+{
+	printf("  %-9s  '", preview->taken ? "running" : "ready");
+	print_escaped(preview->start, preview_size(preview));
+	fputs(preview->size > preview_size(preview) ? "'..." : "'", stdout);
+	if (preview->taken)
+		printf(", in slot %u", preview->slot);
 	putchar('\n');
 }
 
@@ -109,7 +129,9 @@ static void print_object(const struct snapshot *snap, bool detailed)
 	for (size_t i = 0; i < snap->nr_in_hand; i++)
 		print_slot(&snap->in_hand[i]);
 	for (uint32_t i = 0; i < snap->info.holders + snap->info.waiters; i++)
-		print_party(&snap->info, &snap->parties[i], detailed);
+		print_party(snap, &snap->parties[i], detailed);
+	for (int i = 0; i < snap->nr_previews; i++)
+		print_preview(&snap->previews[i]);
 	for (int i = 0; i < snap->nr_inconsistent; i++)
 		printf("  owner died: lock %u\n", snap->inconsistent[i]);
 }
@@ -135,10 +157,7 @@ static void print_deadlock(const struct snapshot *snap)
 		printf(": %s ", op_name(step->op));
 		if (step->index || (step->id == snap->info.id && snap->info.kind == MONSYNC_SET))
 			printf("lock %u of ", step->index);
-		if (step->name[0])
-			puts(step->name);
-		else
-			printf("anonymous object %" PRIu64 "\n", step->id);
+		puts(step->name[0] ? step->name : anonymous_name(step->id));
 	}
 }
 

@@ -6,55 +6,51 @@
  * pending until the front asks. Linux signals a group's newest members first, so
  * the witness has its copy before the front does.
  */
+#include <stdatomic.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "job.h"
+#include "proc.h"
 
-/* The front has one. So has a keeper that must know the same, for --grace or for work. */
+#define STACK_SIZE (64 << 10)
+
 static pid_t witness;
-static int line = -1;
+static int ends[2];		/* of a socket: the front's, and the witness's */
+static atomic_bool *seen;	/* the signals that it has taken; keepers read this too */
 
-static bool take_pending(int signo)
+static int answer(void *unused __attribute__((unused)))
 {
-	const struct timespec no_wait = { 0 };
 	sigset_t set;
-
-	sigemptyset(&set);
-	sigaddset(&set, signo);
-	return sigtimedwait(&set, NULL, &no_wait) == signo;
-}
-
-static _Noreturn void answer(int fd)
-{
 	int signo;
 
 	/* Or "pkill monsync" would look like a signal to the group. */
 	prctl(PR_SET_NAME, "witness");
-	while (read(fd, &signo, sizeof(signo)) > 0) {
-		bool saw = take_pending(signo);
+	close(ends[0]);
+	while (read(ends[1], &signo, sizeof(signo)) > 0) {
+		bool saw = is_pending(signo);
 
-		send(fd, &saw, sizeof(saw), MSG_NOSIGNAL);
+		if (saw) {
+			seen[signo] = true;
+			sigemptyset(&set);
+			sigaddset(&set, signo);
+			sigwaitinfo(&set, NULL);
+		}
+		send(ends[1], &saw, sizeof(saw), MSG_NOSIGNAL);
 	}
-	_exit(0);
+	return 0;
 }
 
 /* The caller has its signals blocked. */
-void witness_start(int unwanted_fd)
+pid_t witness_start(void)
 {
-	int ends[2];
-
-	must(socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends), "socketpair");
-	witness = must(fork(), "fork");
-	if (!witness) {
-		close(unwanted_fd);
-		close(ends[0]);
-		answer(ends[1]);
-	}
+	seen = share_memory(NSIG);
+	must(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends), "socketpair");
+	witness = must(clone_process(answer, NULL, STACK_SIZE), "clone");
 	close(ends[1]);
-	line = ends[0];
+	return witness;
 }
 
 /* Once it has been reaped, its PID may be a stranger's. */
@@ -66,15 +62,21 @@ static void signal_witness(int signo)
 		witness = 0;
 }
 
-/* With no witness left, every signal is passed on. */
+/* For the front: did the whole group get this copy? With no witness left, every signal is passed on. */
 bool witness_saw(int signo)
 {
 	bool saw;
 
 	/* It may have been stopped with the group, and the front alone continued. */
 	signal_witness(SIGCONT);
-	return witness && send(line, &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
-	       read(line, &saw, sizeof(saw)) > 0 && saw;
+	return witness && send(ends[0], &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
+	       read(ends[0], &saw, sizeof(saw)) > 0 && saw;
+}
+
+/* For a keeper: has the group ever got @signo? The witness notes a signal before it takes it. */
+bool group_got(int signo)
+{
+	return has_pending(witness, signo) || seen[signo];
 }
 
 void witness_stop(void)
@@ -83,6 +85,4 @@ void witness_stop(void)
 	if (witness)
 		waitpid(witness, NULL, 0);
 	witness = 0;
-	close(line);
-	line = -1;
 }

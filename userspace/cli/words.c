@@ -1,8 +1,25 @@
 // SPDX-License-Identifier: MIT
 /* The words that text and JSON both use. */
+#include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "snapshot.h"
+
+/* The next call overwrites the result. */
+const char *anonymous_name(uint64_t id)
+{
+	static char name[48];
+
+	snprintf(name, sizeof(name), "anonymous object %" PRIu64, id);
+	return name;
+}
+
+/* How many of its message's bytes it has. */
+size_t preview_size(const struct monsync_preview *preview)
+{
+	return preview->size < sizeof(preview->start) ? (size_t)preview->size : sizeof(preview->start);
+}
 
 const char *op_name(enum monsync_op op)
 {

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * work: a job for each message of a queue with slots.
+ * work: a job for each message of a queue with slots, or for each line of the input.
  *
- * The processes are those of run (front.c), with a new keeper for each job. It takes the
- * message. If it ends by a signal, as it does when its job has, that is delivered again.
+ * The processes are those of run (front.c), with a new keeper for each job (work_job.c). This is
+ * the front. It keeps each lane supplied with a keeper, and passes signals on.
  */
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,123 +14,160 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "job.h"
+#include "proc.h"
+#include "work.h"
 
-/* How a keeper ends. With any other status, so does the front. */
-enum { GO_ON, JOB_FAILED, NO_MORE_JOBS = 3, OUTPUT_BROKEN };
+#define NUDGE_MS 10
 
-static struct monsync_queue *queue, *failed;
+static struct {
+	struct job job;
+	struct monsync_queue *queue;	/* or NULL, for the lines */
+	struct lines lines;
+	struct lane *lanes;
+	uint32_t nr_running;
+	bool is_stopping, is_drained, had_sigterm;
+	int status;			/* to end with, as wait() would give it */
+} work;
 
-static _Noreturn void finish(int status)
+#define for_each_lane(lane) for (struct lane *lane = work.lanes; lane < work.lanes + work.job.args->jobs; lane++)
+
+/* Takes no more jobs. The first reason decides how work ends. */
+static void stop(int status)
 {
-	witness_stop();
-	monsync_queue_close(queue);
-	monsync_queue_close(failed);
-	_exit(status);
-}
-
-static _Noreturn void stop(struct monsync_message *message, int status)
-{
-	monsync_queue_cancel(queue, message);
-	finish(status);
-}
-
-static bool report(const struct job *job, const struct monsync_message *message, const char *why)
-{
-	char *text = escape(message->bytes, message->size);
-	bool told = complain("%s: the job '%s' %s", job->name, text, why);
-
-	free(text);
-	return told;
-}
-
-static _Noreturn void give_up_job(const struct job *job, struct monsync_message *message, const char *why)
-{
-	int err = failed ? put_at_once(job->args->failed, failed, message->bytes, message->size) : 0;
-
-	/* With no queue for it, the report is all that is left of a job. */
-	if (!report(job, message, why) && !failed)
-		stop(message, EXIT_NOT_STARTED);
-	if (err) {
-		complain("%s: %s, so the job stays in %s", job->args->failed,
-			 err == -ETIMEDOUT ? "is full" : monsync_strerror(err), job->name);
-		stop(message, EXIT_NOT_STARTED);
-	}
-	monsync_queue_done(queue, message);
-	finish(JOB_FAILED);
-}
-
-static char **with_argument(char **command, const struct monsync_message *message)
-{
-	char *argument = resize(NULL, message->size + 1, 1);
-	size_t count = 0;
-	char **words;
-
-	while (command[count])
-		count++;
-	words = memcpy(resize(NULL, count + 2, sizeof(*words)), command, count * sizeof(*words));
-	words[count] = memcpy(argument, message->bytes, message->size);
-	words[count + 1] = NULL;
-	argument[message->size] = '\0';
-	return words;
-}
-
-static _Noreturn void do_job(struct job *job, struct monsync_message *message)
-{
-	struct outcome outcome;
-	char why[64];
-
-	if (message->deliveries > job->args->attempts) {
-		snprintf(why, sizeof(why), "has had its %u attempt%s", job->args->attempts,
-			 job->args->attempts == 1 ? "" : "s");
-		give_up_job(job, message, why);
-	}
-	if (memchr(message->bytes, '\0', message->size))
-		give_up_job(job, message, "has a zero byte, and so cannot be an argument");
-
-	outcome = run_command(job, with_argument(job->args->command, message));
-	if (outcome.not_started == E2BIG)
-		give_up_job(job, message, "is too long to be an argument");
-	if (outcome.not_started)
-		stop(message, cannot_run(job->args->command[0], outcome.not_started));
-	if (outcome.interrupted)
-		stop(message, GO_ON);
-	if (outcome.status && reader_is_gone(0))
-		stop(message, OUTPUT_BROKEN);
-	if (outcome.status) {
-		snprintf(why, sizeof(why), "failed with status %d", outcome.status);
-		give_up_job(job, message, why);
-	}
-	monsync_queue_done(queue, message);
-	finish(GO_ON);
-}
-
-static _Noreturn void keep_message(struct job *job)
-{
-	struct monsync_message message;
-	int err;
-
-	become_keeper(job);
-	err = monsync_queue_take(queue, &message, MONSYNC_FOREVER);
-	if (err == -EPIPE)
-		finish(NO_MORE_JOBS);
-	if (err)
-		fail_on(job->name, err);
-	block_signals(NULL);
-	do_job(job, &message);
-}
-
-static void open_queues(const struct args *args)
-{
-	struct monsync_info info;
-
-	queue = open_slots(args->operands[0], "work");
-	if (!args->failed)
+	if (work.is_stopping)
 		return;
-	failed = open_queue(args->failed, "--failed");
-	info = info_of(monsync_queue_monitor(failed));
-	if (info.id == info_of(monsync_queue_monitor(queue)).id)
-		fail("%s: --failed needs another queue, or a job would fail for ever", args->failed);
+	work.status = status;
+	work.is_stopping = true;
+	for_each_lane(lane)
+		lane->is_stopping = true;
+}
+
+/* A line whose job has died is still in its lane. */
+static bool find_line(struct monsync_message *job)
+{
+	const char *line;
+
+	while (!job->bytes && (line = next_line(&work.lines, &job->size))) {
+		job->bytes = job->size ? memcpy(resize(NULL, job->size, 1), line, job->size) : NULL;
+		job->deliveries = 0;
+	}
+	return job->bytes;
+}
+
+static void start_keeper(struct lane *lane)
+{
+	pid_t keeper;
+
+	lane->line.deliveries++;
+	lane->has_job = lane->leaves_children = false;
+	keeper = fork_keeper(&work.job);
+	if (!keeper)
+		keep_job(&work.job, work.queue, lane);
+	if (keeper < 0) {
+		complain("cannot start a process: %s", strerror(errno));
+		stop(W_EXITCODE(EXIT_NOT_STARTED, 0));
+		return;
+	}
+	lane->keeper = keeper;
+	spare(keeper);
+	work.nr_running++;
+}
+
+static void end_keeper(struct lane *lane, int status)
+{
+	int outcome = WIFEXITED(status) ? WEXITSTATUS(status) : JOB_DIED;
+
+	lane->keeper = 0;
+	work.nr_running--;
+	if (outcome != JOB_DIED) {
+		free(lane->line.bytes);
+		lane->line.bytes = NULL;
+	}
+	if (outcome == NO_MORE_JOBS)
+		work.is_drained = true;
+	else if (outcome == JOB_FAILED && !work.is_stopping)
+		work.status = W_EXITCODE(EXIT_FAILURE, 0);
+	else if (outcome == STOPPED || outcome == OUTPUT_BROKEN)
+		stop(W_EXITCODE(0, outcome == STOPPED ? first_ending(is_pending) ?: SIGTERM : SIGPIPE));
+	else if (outcome > OUTPUT_BROKEN)
+		stop(status);
+}
+
+static void reap_keepers(void)
+{
+	bool any_killed = false, any_left = false;
+	int status;
+	pid_t pid;
+
+	while ((pid = reap_child(&status))) {
+		for_each_lane(lane) {
+			if (lane->keeper != pid)
+				continue;
+			any_killed |= WIFSIGNALED(status);
+			any_left |= lane->leaves_children;
+			end_keeper(lane, status);
+		}
+	}
+	/* The orphans of two keepers cannot be told apart, and a job must not run beside its last attempt. */
+	if (any_killed)
+		kill_descendants();
+	else if (any_left)
+		spare_children();
+}
+
+/* The first SIGTERM lets the jobs finish. */
+static void pass_on(int signo)
+{
+	bool is_for_jobs = !witness_saw(signo) && (signo != SIGTERM || work.had_sigterm);
+
+	work.had_sigterm |= signo == SIGTERM;
+	if (first_ending(was_told))
+		stop(W_EXITCODE(0, first_ending(was_told)));
+	for_each_lane(lane)
+		if (is_for_jobs && lane->keeper && lane->has_job)
+			kill(lane->keeper, signo);
+}
+
+/* Starts what it can, and returns whether a lane is free for want of input. */
+static bool fill_lanes(void)
+{
+	bool wants_input = false;
+
+	for_each_lane(lane) {
+		if (lane->keeper || work.is_stopping || work.is_drained)
+			continue;
+		if (work.queue || find_line(&lane->line))
+			start_keeper(lane);
+		else
+			wants_input = !work.lines.at_end;
+	}
+	return wants_input;
+}
+
+/* Interrupts the keepers that wait for a message, and returns whether there was any. */
+static bool nudge_idle_keepers(void)
+{
+	bool any = false;
+
+	for_each_lane(lane)
+		if (lane->keeper && !lane->has_job)
+			any |= !kill(lane->keeper, SIGCHLD);
+	return any;
+}
+
+static void supervise(void)
+{
+	for (bool wants_input; (wants_input = fill_lanes()) || work.nr_running;) {
+		bool nudges = work.is_stopping && nudge_idle_keepers();
+		int signo = next_signal_or_input(wants_input ? STDIN_FILENO : -1, nudges ? NUDGE_MS : -1);
+
+		if (signo == SIGCHLD)
+			reap_keepers();
+		else if (signo)
+			pass_on(signo);
+		else if (wants_input)
+			read_more(&work.lines);
+	}
 }
 
 static int fault_of_file(const char *path)
@@ -143,7 +179,7 @@ static int fault_of_file(const char *path)
 	return S_ISREG(file.st_mode) ? 0 : EACCES;
 }
 
-/* The errno that execvp() is bound to give, or 0. Each try after a take would cost a job an attempt. */
+/* The errno that execvp() is bound to give, or 0. An idle worker would not find out. */
 static int fault_of_command(const char *name)
 {
 	const char *directory = getenv("PATH") ?: "/bin:/usr/bin";
@@ -163,45 +199,44 @@ static int fault_of_command(const char *name)
 	return fault;
 }
 
-/* A signal that asks work to end lets the job have its say first. */
-static void end_if_told(int status)
+static void open_queues(struct args *args)
 {
-	int signo = WIFSIGNALED(status) && was_told(WTERMSIG(status)) ? WTERMSIG(status) : first_ending(was_told);
+	static char failed[PATH_MAX];
 
-	if (signo)
-		end_like(W_EXITCODE(0, signo));
-}
+	if (args->given & OPT_NULL)
+		misuse("-z is for the input of 'work -'; give it to 'monsync put' instead");
+	work.queue = open_slots(args->operands[0], "work");
+	snprintf(failed, sizeof(failed), "%s.failed", info_of(monsync_queue_monitor(work.queue)).name);
+	if (args->failed && monsync_name_fault(args->failed))
+		fail_on(args->failed, -EINVAL);
+	if (args->failed && !access(node_path(args->failed), F_OK)) {
+		struct monsync_queue *other = open_queue(args->failed, "--failed");
 
-int do_work(const struct args *args)
-{
-	struct job job = { .name = args->operands[0], .args = args, .needs_witness = true };
-	int fault = fault_of_command(args->command[0]), result = EXIT_SUCCESS, status;
-
-	open_queues(args);
-	if (fault)
-		return cannot_run(args->command[0], fault);
-	become_front(&job);
-	for (;;) {
-		status = supervise(&job, keep_message);
-		end_if_told(status);
-		/* Every job that writes would end in the same way. */
-		if (status == W_EXITCODE(OUTPUT_BROKEN, 0) || (WIFSIGNALED(status) && reader_is_gone(0)))
-			end_like(W_EXITCODE(0, SIGPIPE));
-		if (status == W_EXITCODE(JOB_FAILED, 0))
-			result = EXIT_FAILURE;
-		else if (status && WIFEXITED(status))
-			return WEXITSTATUS(status) == NO_MORE_JOBS ? result : WEXITSTATUS(status);
+		if (is_same_queue(work.queue, other))
+			fail("%s: --failed needs another queue, or a job would fail for ever", args->failed);
+		monsync_queue_close(other);
 	}
+	args->failed = args->failed ?: failed;
 }
 
-int do_shutdown(const struct args *args)
+int do_work(const struct args *given)
 {
-	int err;
+	struct args args = *given;
+	int fault = fault_of_command(args.command[0]);
 
-	queue = open_slots(args->operands[0], "shutdown");
-	err = monsync_queue_shutdown(queue);
-	if (err)
-		fail_on(args->operands[0], err);
-	monsync_queue_close(queue);
-	return EXIT_SUCCESS;
+	work.job = (struct job){ .name = args.operands[0], .args = &args };
+	work.lines.null = args.given & OPT_NULL;
+	if (strcmp(work.job.name, "-"))
+		open_queues(&args);
+	else if (args.failed)
+		misuse("--failed needs a queue; the failed jobs of 'work -' are only reported");
+	if (fault)
+		return cannot_run(args.command[0], fault);
+	work.lanes = share_memory(args.jobs * sizeof(*work.lanes));
+	spare(become_front(&work.job));
+	supervise();
+	witness_stop();
+	if (work.lines.failed)
+		stop(W_EXITCODE(EXIT_NOT_STARTED, 0));
+	end_like(work.status);
 }

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A keeper's child: starting it, watching it, and ending what it leaves after a death.
+ *
+ * It is made while the keeper is still in the job's session, which it could not join
+ * later. It then waits for its cue, until the keeper has left that session.
+ */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "job.h"
+#include "proc.h"
+
+#define OWNER_DIED	"MONSYNC_OWNER_DIED"
+#define GRACE_MS	10000
+#define STACK_SIZE	(64 << 10)
+
+void die_with_parent(pid_t parent)
+{
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	if (getppid() != parent)
+		kill(getpid(), SIGKILL);
+}
+
+/* Says so, and returns the exit status for it. */
+int cannot_run(const char *name, int err)
+{
+	complain("cannot run %s: %s", name, strerror(err));
+	return err == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
+}
+
+static int become_command(void *arg)
+{
+	struct child *child = arg;
+	char byte;
+
+	die_with_parent(child->keeper);
+	if (read(child->cue[1], &byte, 1) != 1)
+		return EXIT_NOT_STARTED;
+	signal(SIGCHLD, child->job->on_child);
+	sigprocmask(SIG_SETMASK, &child->job->mask, NULL);
+	execvp(child->words[0], child->words);
+	child->not_started = errno;
+	return errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
+}
+
+/* The caller has its signals blocked. From here on, the front's death only sends it SIGCHLD. */
+bool prepare_child(struct child *child, const struct job *job, char **words)
+{
+	size_t stack_size = STACK_SIZE;
+
+	/* For a script with no "#!" line, execvp() copies the words to its stack. */
+	for (char **word = words; *word; word++)
+		stack_size += sizeof(*word);
+	*child = (struct child){ .job = job, .words = words, .keeper = getpid() };
+	prctl(PR_SET_PDEATHSIG, SIGCHLD);
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, child->cue))
+		return false;
+	child->pid = clone_process(become_command, child, stack_size);
+	close(child->cue[1]);
+	return child->pid > 0;
+}
+
+/* Adopted orphans are reaped along the way. */
+static bool has_ended(struct child *child)
+{
+	int status;
+	pid_t pid;
+
+	while ((pid = reap_child(&status))) {
+		if (pid == child->pid && !child->ended) {
+			child->ended = true;
+			child->status = status;
+		}
+	}
+	return child->ended;
+}
+
+/* Lets it start, and passes signals on until it has ended. If the front dies, that counts as its kill. */
+void run_child(struct child *child, bool owner_died)
+{
+	char byte = 0;
+	int signo;
+
+	/* Signals to the job's group now miss the keeper, and the group can become orphaned as usual. */
+	setsid();
+	must(owner_died ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED), OWNER_DIED);
+	child->status = W_EXITCODE(0, SIGKILL);
+	/* The socket closes when the child no longer uses our memory. */
+	if (send(child->cue[0], &byte, 1, MSG_NOSIGNAL) == 1)
+		while (read(child->cue[0], &byte, 1) > 0)
+			;
+	else if (waitpid(child->pid, &child->status, 0) > 0 || errno == ECHILD)
+		return; /* it was killed before its cue, and may have been reaped as an orphan */
+	while (!has_ended(child)) {
+		if (getppid() != child->job->front) {
+			/* If /proc does not show the tree, at least its root must go. */
+			if (!read_process(child->pid, &(struct process){ 0 }))
+				kill(child->pid, SIGKILL);
+			return;
+		}
+		signo = next_signal();
+		if (signo != SIGCHLD)
+			kill(child->pid, signo);
+	}
+}
+
+/* For one that has not had its cue. */
+void cancel_child(struct child *child)
+{
+	if (!waitpid(child->pid, NULL, WNOHANG) && !kill(child->pid, SIGKILL))
+		waitpid(child->pid, NULL, 0);
+}
+
+/* The signal that killed a command, or a child of its whose death it reports as a shell does; else 0. */
+int fatal_signal_in(int status)
+{
+	int signo = WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status) - 128;
+
+	if (WIFSIGNALED(status) || signo == SIGKILL || signo == SIGSEGV || signo == SIGBUS || signo == SIGABRT ||
+	    signo == SIGILL || signo == SIGFPE)
+		return signo;
+	return 0;
+}
+
+/* Those who got @signo with the whole group may be cleaning up already, and get no second signal. */
+void end_descendants(const struct job *job, int signo)
+{
+	uint64_t grace_ms = job->args->given & OPT_GRACE ? job->args->grace_ms : signo == SIGKILL ? 0 : GRACE_MS;
+
+	if (grace_ms)
+		terminate_descendants(group_got(signo) ? job->group : 0, grace_ms);
+	kill_descendants();
+}

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The descriptor that a job inherits, as under flock(1).
+ *
+ * It is of the object's node, and has a file lock on the byte whose offset is the lock's index.
+ * That belongs to the open file, so it lasts until the job's last process has closed its copy,
+ * whatever has become of monsync's own. Jobs queue on the object, and the file lock is in a job's
+ * way only if an earlier job has left something running.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "job.h"
+#include "proc.h"
+
+#define FIRST_FD	10	/* scripts use the lower numbers */
+#define LOOK_US		200000
+
+static int descriptor = -1;
+
+static struct flock range_of(const struct job *job, short type)
+{
+	return (struct flock){ .l_type = type, .l_start = job->info.kind == MONSYNC_SET ? job->item.n : 0, .l_len = 1 };
+}
+
+static struct flock lock_of(const struct job *job)
+{
+	return range_of(job, job->item.op == MONSYNC_READ ? F_RDLCK : F_WRLCK);
+}
+
+/* Is that descriptor of the process a job's, for the same lock? */
+static bool has_copy(const struct job *job, pid_t pid, int fd)
+{
+	long long byte = range_of(job, F_WRLCK).l_start;
+	char text[1024], id[48], range[48];
+	const char *lock = read_fdinfo(pid, fd, text, sizeof(text)) ? strstr(text, "\nlock:") : NULL;
+
+	snprintf(id, sizeof(id), "monsync-id:\t%llu\n", (unsigned long long)job->info.id);
+	snprintf(range, sizeof(range), " %lld %lld\n", byte, byte);
+	return lock && strstr(lock, range) && strstr(text, id);
+}
+
+/* A run that an earlier job has left in the background must not wait for itself. */
+void close_inherited_descriptor(struct job *job)
+{
+	struct flock any = range_of(job, F_WRLCK);
+	DIR *dir;
+	int fd;
+
+	job->inherited_fd = -1;
+	if (job->item.op == MONSYNC_BORROW || fcntl(monsync_fd(job->obj), F_OFD_GETLK, &any) || any.l_type == F_UNLCK)
+		return;
+	dir = opendir("/proc/self/fd");
+	while ((fd = next_number(dir)) >= 0)
+		if (has_copy(job, getpid(), fd) && !close(fd))
+			job->inherited_fd = fd;
+	if (dir)
+		closedir(dir);
+}
+
+/* A semaphore has none. */
+void open_descriptor(const struct job *job)
+{
+	int fd;
+
+	if (job->item.op == MONSYNC_BORROW)
+		return;
+	fd = open(node_path(job->name), O_RDWR | O_CLOEXEC);
+	if (fd < 0)
+		fail_on(job->name, -errno);
+	descriptor = must(fcntl(fd, job->args->given & OPT_CLOSE ? F_DUPFD_CLOEXEC : F_DUPFD, FIRST_FD), job->name);
+	close(fd);
+}
+
+/* Locks it if nothing is in the way. */
+bool try_descriptor(const struct job *job)
+{
+	struct flock lock = lock_of(job);
+
+	return descriptor < 0 || !fcntl(descriptor, F_OFD_SETLK, &lock);
+}
+
+/* The process that started this run keeps the lock, and is presumably waiting for the run. */
+static bool is_kept_by_ancestor(const struct job *job)
+{
+	struct process process = { .parent = job->front };
+
+	while (job->inherited_fd >= 0 && read_process(process.parent, &process))
+		if (has_copy(job, process.parent, job->inherited_fd))
+			return true;
+	return false;
+}
+
+static void interrupt(int signo __attribute__((unused)))
+{
+}
+
+/* A file lock has no time limit, so a timer interrupts the wait. It repeats, in case it comes too early. */
+int await_descriptor(const struct job *job, uint64_t deadline)
+{
+	struct flock lock = lock_of(job);
+	struct sigaction old_action;
+	sigset_t alarm, old_mask;
+	int err = -EINTR;
+
+	sigemptyset(&alarm);
+	sigaddset(&alarm, SIGALRM);
+	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, &old_action);
+	sigprocmask(SIG_UNBLOCK, &alarm, &old_mask);
+	for (uint64_t now; err == -EINTR && (now = monsync_after_ms(0)) < deadline;) {
+		uint64_t us = (deadline - now) / 1000 + 1;
+
+		if (deadline != MONSYNC_FOREVER || job->inherited_fd >= 0)
+			ualarm(us < LOOK_US ? (useconds_t)us : LOOK_US, LOOK_US / 10);
+		err = fcntl(descriptor, F_OFD_SETLKW, &lock) ? -errno : 0;
+		ualarm(0, 0);
+		if (err && deadline == MONSYNC_FOREVER && is_kept_by_ancestor(job))
+			fail("%s: deadlock: the process that started this run has inherited the lock; %s", job->name,
+			     "give -o to the run that started that process");
+	}
+	sigaction(SIGALRM, &old_action, NULL);
+	sigprocmask(SIG_SETMASK, &old_mask, NULL);
+	return err == -EINTR ? -ETIMEDOUT : err;
+}
+
+/* Before the release, so that the next job finds nothing in its way. */
+void close_descriptor(void)
+{
+	if (descriptor >= 0)
+		close(descriptor);
+	descriptor = -1;
+}

@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A keeper of work: it takes one message, and runs the command for it.
+ *
+ * The message leaves the queue only when the job has succeeded, or is in the queue of failed
+ * jobs. After a death the keeper just ends, so the delivery counts. Otherwise it is put back.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "work.h"
+
+static struct monsync_queue *queue;
+static struct monsync_message message;
+static struct child command;
+
+static _Noreturn void finish(void)
+{
+	if (queue)
+		monsync_queue_done(queue, &message);
+	_exit(JOB_DONE);
+}
+
+static void put_back(void)
+{
+	if (queue)
+		monsync_queue_put_back(queue, &message);
+}
+
+/* The job will be run again, so nothing of this run may be left. */
+static _Noreturn void stop(int status)
+{
+	if (command.pid)
+		end_descendants(command.job, SIGTERM);
+	put_back();
+	_exit(status);
+}
+
+static int put_as_failed(const char *name)
+{
+	struct monsync_queue *failed;
+	struct monsync *monitor;
+	int err = create_queue_like(&failed, name, queue);
+
+	if (err && !access(node_path(name), F_OK))
+		err = monsync_open(&monitor, name, 0) ?: monsync_queue_from_monitor(&failed, monitor);
+	return err ?: put_at_once(name, failed, message.bytes, message.size);
+}
+
+static _Noreturn void give_up_job(const struct job *job, const char *why)
+{
+	const char *failed = job->args->failed;
+	char *text = escape(message.bytes, message.size);
+	int err;
+
+	if (!queue)
+		_exit(complain("the job '%s' %s", text, why) ? JOB_FAILED : EXIT_NOT_STARTED);
+	err = put_as_failed(failed);
+	if (!err) {
+		monsync_queue_done(queue, &message);
+		complain("%s: the job '%s' %s, and is kept in %s", job->name, text, why, failed);
+		_exit(JOB_FAILED);
+	}
+	complain("%s: the job '%s' %s", job->name, text, why);
+	complain("%s: %s, so the job stays in %s", failed,
+		 err == -ETIMEDOUT ? "is full" : err == -EPIPE ? "is shut down" : monsync_explain(err), job->name);
+	stop(EXIT_NOT_STARTED);
+}
+
+static char **with_argument(char **command)
+{
+	char *argument = resize(NULL, message.size + 1, 1);
+	size_t count = 0;
+	char **words;
+
+	while (command[count])
+		count++;
+	words = memcpy(resize(NULL, count + 2, sizeof(*words)), command, count * sizeof(*words));
+	words[count] = memcpy(argument, message.bytes, message.size);
+	words[count + 1] = NULL;
+	argument[message.size] = '\0';
+	return words;
+}
+
+static bool reached_command(int signo)
+{
+	return was_told(signo) || is_pending(signo) || group_got(signo);
+}
+
+/* The signal that asked a job to end, if it has failed since; else 0. */
+static int reason_to_end(const struct job *job, const struct lane *lane, int status)
+{
+	int signo = first_ending(reached_command);
+
+	if (signo || !lane->is_stopping)
+		return signo;
+	/* A service manager that is stopping work may also kill the front, or send SIGTERM to the job itself. */
+	if (getppid() != job->front)
+		return SIGKILL;
+	return status == W_EXITCODE(0, SIGTERM) || status == W_EXITCODE(128 + SIGTERM, 0) ? SIGTERM : 0;
+}
+
+static _Noreturn void conclude(const struct job *job, struct lane *lane, const struct child *child)
+{
+	int fatal = fatal_signal_in(child->status);
+	int asked = child->status ? reason_to_end(job, lane, child->status) : 0;
+	char why[64];
+
+	if (fatal || asked)
+		end_descendants(job, fatal ?: asked);
+	lane->leaves_children = waitpid(-1, NULL, WNOHANG) >= 0;
+	if (!child->status)
+		finish();
+	if (child->not_started == E2BIG)
+		give_up_job(job, "is too long to be an argument");
+	if (child->not_started)
+		stop(cannot_run(child->words[0], child->not_started));
+	if (asked)
+		stop(STOPPED);
+	/* Every job that writes would end in the same way. */
+	if (reader_is_gone(0))
+		stop(OUTPUT_BROKEN);
+	if (fatal)
+		_exit(JOB_DIED);
+	snprintf(why, sizeof(why), "failed with status %d", WEXITSTATUS(child->status));
+	give_up_job(job, why);
+}
+
+static void interrupt(int signo __attribute__((unused)))
+{
+}
+
+/* No signal can end it with a message just taken. To stop it, the front sends SIGCHLD until it has gone. */
+static void take(const struct job *job, const struct lane *lane)
+{
+	sigset_t set;
+	int err = -EINTR;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGCHLD);
+	sigaction(SIGCHLD, &(struct sigaction){ .sa_handler = interrupt }, NULL);
+	sigprocmask(SIG_UNBLOCK, &set, NULL);
+	while (err == -EINTR && !lane->is_stopping)
+		err = monsync_queue_take(queue, &message, MONSYNC_FOREVER);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	if (err == -EINTR || err == -EPIPE)
+		_exit(err == -EPIPE ? NO_MORE_JOBS : STOPPED);
+	if (err)
+		fail_on(job->name, err);
+	discard_signals(); /* what the group got meanwhile was meant for other jobs */
+}
+
+void keep_job(const struct job *job, struct monsync_queue *from, struct lane *lane)
+{
+	char why[64];
+
+	queue = from;
+	message = lane->line;
+	if (queue)
+		take(job, lane);
+	lane->has_job = true;
+	atexit(put_back);
+	if (lane->is_stopping || first_ending(is_pending))
+		stop(STOPPED);
+	if (!message.size)
+		finish();
+	if (message.deliveries > job->args->attempts) {
+		snprintf(why, sizeof(why), "has had its %u attempt%s", job->args->attempts,
+			 job->args->attempts == 1 ? "" : "s");
+		give_up_job(job, why);
+	}
+	if (memchr(message.bytes, '\0', message.size))
+		give_up_job(job, "has a zero byte, and so cannot be an argument");
+
+	close(STDIN_FILENO);
+	must(open("/dev/null", O_RDONLY), "/dev/null");
+	must(prepare_child(&command, job, with_argument(job->args->command)) ? 0 : -1, "cannot start a process");
+	run_child(&command, false);
+	conclude(job, lane, &command);
+}
