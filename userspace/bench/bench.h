@@ -135,6 +135,7 @@ struct row {
 	double least_share;		/* and there has this target, if not 0 */
 	bool slow;			/* it stops at three pairs */
 	double on_hardware;		/* if not 0, it is contended but has this target over a stand-in */
+	double when_counted;		/* if not 0, its target in instructions, in place of 1 */
 	bool needs_module;		/* although it is uncontended */
 };
 
@@ -265,6 +266,9 @@ extern const struct workload recovery;
 /* scale.c */
 extern const struct workload among_objects, among_waiters;
 void report_memory(void);
+
+/* commands.c */
+extern const struct workload our_run, our_list, our_jobs, flock_run, xargs_list;
 
 /* crowds.c */
 extern const struct workload our_churn, pthread_churn, crowd_forever, crowd_until;

@@ -15,6 +15,7 @@
 
 static struct {
 	atomic_long rounds, ready;
+
 	own_line pthread_mutex_t mutexes[NR_VISITED];
 } *common;
 

@@ -147,6 +147,12 @@ static const struct row contended_rows[] = {
 	  AGAINST(hash_table, 0, our_set, rwlock_array) },
 	{ "hash-fcntl", "hash table, 8 processes, 10% writes", "fcntl ranges", { 0.2, 0.2 }, 8,
 	  AGAINST(hash_table, 0, our_set, file_ranges) },
+	{ "command-run", "monsync run true", "flock", { NO_TARGET }, 1,
+	  SIZED(our_run, flock_run, 1), .slow = true, .when_counted = 1.3 },
+	{ "command-list", "monsync work -, for each of 100 jobs", "xargs -n1", { NO_TARGET }, 1,
+	  SIZED(our_list, xargs_list, 100), .slow = true, .when_counted = 1.3 },
+	{ "command-queue", "monsync work on a queue, for each of 100 jobs", "xargs -n1", { NO_TARGET }, 1,
+	  SIZED(our_jobs, xargs_list, 100), .slow = true, .when_counted = 1.3 },
 	{ }
 };
 

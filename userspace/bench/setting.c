@@ -47,7 +47,7 @@ bool setting_is_possible(enum setting setting)
 double target_of(const struct row *row, enum setting setting)
 {
 	if (setting == COUNTED)
-		return row->targets[IDLE] == NO_TARGET ? 0 : 1.0;
+		return row->when_counted ?: row->targets[IDLE] == NO_TARGET ? 0 : 1.0;
 	return options.stand_in && row->on_hardware ? row->on_hardware : row->targets[setting];
 }
 
