@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# docs_test.sh [LIST]: every example in the README, the manual and the man pages runs and exits 0.
+# docs_test.sh [LIST]: every example in the README, the manual and the man pages runs twice and exits 0.
 # docs/extract says what an example is, and docs/build.mk compiles them.
 # shellcheck disable=SC2317 # check() calls run()
 
@@ -29,7 +29,7 @@ remove_new_objects() {
 	local node
 
 	for node in /dev/monsync/*; do
-		[[ " ${before[*]} " == *" $node "* ]] || monsync rm "$node"
+		[[ " ${before[*]} " == *" $node "* ]] || monsync rm -f "$node"
 	done
 }
 
@@ -37,6 +37,8 @@ mapfile -t examples <"${1:-$MONSYNC_BUILD/selftests/docs/list}" || exit
 for example in "${examples[@]}"; do
 	name=${example##*/}
 	check "the example at ${name%.*} runs" run "$example"
+	# A release's examples were not all written to be repeated.
+	[ $# != 0 ] || check "the example at ${name%.*} runs again" run "$example"
 	remove_new_objects
 done
 finish
