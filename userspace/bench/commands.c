@@ -48,9 +48,10 @@ static void copy_programs_to_memory(void)
 	personality(ADDR_NO_RANDOMIZE); /* an emulator translates a program again for each new address */
 	check(!unshare(CLONE_NEWNS) && !mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) &&
 	      !mount("none", "/dev/shm", "tmpfs", 0, NULL) && !setenv("OURS", our_command(), 1));
-	check(!system("cd /dev/shm && set -- \"$OURS\" " TRUE " " FLOCK " " XARGS " && cp -L --parents \"$@\" "
-		      "/etc/ld.so.cache $(ldd \"$@\" | grep -o '/[^ ]* (' | tr -d '(' | sort -u) . && "
-		      "mkdir dev proc && mount --bind /dev dev && mount --bind /proc proc"));
+	check(!chdir("/dev/shm") && !setenv("PEERS", TRUE " " FLOCK " " XARGS, 1));
+	check(!system("cp -L --parents \"$OURS\" $PEERS /etc/ld.so.cache ."));
+	check(!system("cp -L --parents $(ldd \"$OURS\" $PEERS | grep -o '/[^ ]* (' | tr -d '(' | sort -u) ."));
+	check(!system("mkdir dev proc && mount --bind /dev dev && mount --bind /proc proc"));
 	check(!chroot("/dev/shm") && !chdir("/"));
 }
 
