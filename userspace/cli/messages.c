@@ -128,7 +128,8 @@ static void put(const struct args *args, struct monsync_queue *queue, uint64_t n
 	struct monsync_queue_info info;
 
 	if (err == -EPIPE)
-		fail("%s: has been shut down, so message %" PRIu64 " was not put", args->operands[0], number);
+		fail("%s: has been shut down, so message %" PRIu64 " was not put; %s", args->operands[0], number,
+		     "once it is empty and its workers have ended, 'monsync create queue' replaces it");
 	if (err == -EMSGSIZE && !monsync_queue_inspect(queue, &info))
 		fail("%s: message %" PRIu64 " has %zu bytes, and at most %" PRIu64 " fit",
 		     args->operands[0], number, size, info.largest);
