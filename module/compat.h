@@ -60,8 +60,10 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 /* Flags for shmem_file_setup(). */
 #ifdef HAVE_SHMEM_VMA_FLAGS
 #define SHMEM_NO_FLAGS ((vma_flags_t){})
+#define SHMEM_NORESERVE mk_vma_flags(VMA_NORESERVE_BIT)
 #else
 #define SHMEM_NO_FLAGS 0
+#define SHMEM_NORESERVE VM_NORESERVE
 #endif
 
 #ifndef HAVE_VM_FLAGS_SET

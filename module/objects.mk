@@ -6,7 +6,7 @@ monsync-core := work quota reaper lender task trace table client hold sleep wait
 monsync-kinds := monitor sem rwlock slots
 monsync-watch := errand death waitgraph search record deadlock inspect
 monsync-dev := node registry descriptors mmap close caller acquire holder condition bell \
-	       gather many pollable jobserver query handle control
+	       gather many pollable jobserver queue query handle control
 
 monsync-objects := $(monsync-core:%=core/%.o) $(monsync-kinds:%=kinds/%.o) \
 		   $(monsync-watch:%=watch/%.o) $(monsync-dev:%=dev/%.o) main.o

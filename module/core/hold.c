@@ -76,7 +76,7 @@ void monsync_hold_forget_idle(struct monsync_table *table)
 
 	list_for_each_entry_safe(hold, next, &table->idle_holds, of_lock) {
 		list_del_init(&hold->of_lock);
-		if (!hold->nr_requests && !monsync_holds(hold))
+		if (list_empty(&hold->requests) && !monsync_holds(hold))
 			monsync_hold_forget(hold);
 	}
 }
@@ -134,6 +134,7 @@ inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promise
 	if (!monsync_holds(hold)) {
 		lock->owner = NULL;
 		lock->readers_turn = true;
+		lock->obj->changed = true;
 		monsync_hold_set_idle(hold);
 	}
 }

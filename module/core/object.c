@@ -28,6 +28,8 @@ static void object_free(struct monsync_object *obj)
 		monsync_table_free(obj->table);
 	if (obj->data)
 		fput(obj->data);
+	if (obj->overflow)
+		fput(obj->overflow);
 	if (obj->revoked)
 		__free_page(obj->revoked);
 	kfree(obj->bells);
@@ -118,6 +120,19 @@ static int alloc_memory(struct monsync_object *obj, bool populates)
 	return alloc_data(obj, populates);
 }
 
+static void set_kind(struct monsync_object *obj, const struct monsync_ioc_create *args)
+{
+	obj->kind = args->kind;
+	obj->ioctl_class = args->kind;
+	if (args->flags & MONSYNC_F_MONITORS) {
+		obj->kind = MONSYNC_KIND_MONITOR;
+		obj->ioctl_class = MONSYNC_CLASS_MONITORS;
+	} else if (args->flags & MONSYNC_F_SEMAPHORES) {
+		obj->kind = MONSYNC_KIND_SEM;
+		obj->ioctl_class = MONSYNC_CLASS_SEMAPHORES;
+	}
+}
+
 /* @args are valid for @rules, and a semaphore's max is filled in. */
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args,
 					     const struct monsync_rules *rules)
@@ -129,7 +144,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	if (!obj)
 		return ERR_PTR(-ENOMEM);
 	obj->rules = rules;
-	obj->kind = args->kind;
+	set_kind(obj, args);
 	obj->flags = args->flags & ~MONSYNC_F_POPULATE;
 	obj->max = args->max;
 	obj->message_size = args->message_size;

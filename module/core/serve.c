@@ -22,7 +22,7 @@ static bool is_handed_over(const struct monsync_request *req)
 static bool may_be_let_out(const struct monsync_request *req)
 {
 	return req->loose && req->list == MONSYNC_GROUP && req->signal == MONSYNC_UNSIGNALLED &&
-	       !req->outcome && req->alarms == req->obj->alarms && !req->hold->lock->inconsistent;
+	       !req->outcome && req->alarms == req->hold->lock->alarms && !req->hold->lock->inconsistent;
 }
 
 /* Has it the signal for a byte queue's message, which another consumer could take instead? */

@@ -28,8 +28,8 @@ inline void monsync_catch_up(struct monsync_object *obj)
 	obj->nr_ended = 0;
 	if (obj->mapped)
 		monsync_word_close(&obj->lock);
-	if ((obj->broadcast || READ_ONCE(obj->page->posted)) && obj->rules->deliver)
-		obj->rules->deliver(&obj->lock);
+	if ((obj->nr_broadcasts || READ_ONCE(obj->page->posted)) && obj->rules->deliver)
+		obj->rules->deliver(obj);
 }
 
 /* Returns false if there are more waiters to serve than this update has room for. */
@@ -42,7 +42,7 @@ static __always_inline bool settle_lock(struct monsync_lock *lock)
 		done = false;
 	if (lock->obj->flags & MONSYNC_F_PRIORITY)
 		monsync_boost_update(lock);
-	return done;
+	return done && !lock->broadcast;
 }
 
 /* A lock that is not done stays on the list, and so expanded, for the next update. */
@@ -74,14 +74,17 @@ u64 monsync_tokens_on_offer(struct monsync_object *obj)
 	return lock->tokens - min(lock->tokens, lock->expected);
 }
 
-/* While anyone polls, the word stays closed, so that every change comes by here. */
-static void offer_tokens(struct monsync_object *obj)
+/* While anyone polls, the word stays closed or the bell stays wanted, so that every change comes by here. */
+static void tell_pollers(struct monsync_object *obj)
 {
-	u64 tokens = monsync_tokens_on_offer(obj);
+	u64 tokens = obj->kind == MONSYNC_KIND_SEM ? monsync_tokens_on_offer(obj) : 0;
 
 	if (tokens > obj->offered)
 		monsync_wake_pollers(&obj->pollers);
+	else if (obj->changed)
+		wake_up_interruptible(&obj->pollers);
 	obj->offered = tokens;
+	obj->changed = false;
 }
 
 /* Ends an update without sleeping. Returns false if it has left work for another. */
@@ -93,11 +96,11 @@ inline bool monsync_try_settle(struct monsync_object *obj)
 	if (unlikely(obj->rules->settle))
 		done = obj->rules->settle(obj);
 	else
-		done = obj->table ? settle_set(obj) : settle_lock(&obj->lock) && !obj->broadcast;
+		done = obj->table ? settle_set(obj) : settle_lock(&obj->lock);
 	if (obj->mapped)
 		monsync_word_publish(&obj->lock);
 	if (monsync_is_polled(obj))
-		offer_tokens(obj);
+		tell_pollers(obj);
 	if (obj->first_to_wake)
 		monsync_unlock_and_wake(obj);
 	else
@@ -110,7 +113,7 @@ inline bool monsync_try_begin(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
 	monsync_catch_up(obj);
-	return !obj->broadcast;
+	return !obj->nr_broadcasts;
 }
 
 /* Whoever comes during a long broadcast helps it along, and so never sees half of one. */

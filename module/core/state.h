@@ -39,6 +39,9 @@
 /* The most wake-ups, and so about the most work, in one hold of the spinlock. */
 #define MONSYNC_BATCH 32
 
+/* A set of monitors or of semaphores takes other ioctls than any MONSYNC_KIND_*. */
+enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_SLOTS + 1, MONSYNC_CLASS_SEMAPHORES };
+
 struct monsync_client;
 struct monsync_cycle;
 struct monsync_hold;
@@ -78,6 +81,11 @@ struct monsync_lock {
 	struct monsync_hold *named;	/* the reader whom the word shows by its id */
 	bool inconsistent;
 	bool readers_turn;		/* an owner has left; kinds/rwlock.c ends their turn */
+
+	/* kinds/monitor.c */
+	u32 broadcast;			/* the list that a broadcast is still emptying, or 0 */
+	u32 alarms;			/* deaths that woke every condition waiter */
+	bool disowned;			/* it is locked, by nobody; only in a set */
 
 	/* request.c */
 	struct list_head requests;
@@ -119,7 +127,7 @@ struct monsync_rules {
 	struct monsync_request *(*next)(struct monsync_lock *lock);
 
 	/* Only for a kind that has conditions. */
-	void (*deliver)(struct monsync_lock *lock);
+	void (*deliver)(struct monsync_object *obj);
 	void (*owner_died)(struct monsync_lock *lock);
 	void (*abandon)(struct monsync_lock *lock, const struct monsync_request *req);
 
@@ -148,7 +156,9 @@ struct monsync_object {
 	struct monsync_page *page;
 	struct monsync_table *table;	/* a set's locks, else NULL */
 	struct monsync_bell *bells;	/* those of a queue with slots, else NULL */
-	u32 kind, flags, max, count;	/* the last of a set's locks */
+	u32 kind;			/* for a set of monitors or semaphores, that of its locks */
+	u32 flags, max, count;		/* the last of a set's locks */
+	u32 ioctl_class;		/* its kind, or a MONSYNC_CLASS_* */
 	u32 slots, message_size;
 	u64 id, data_size, undo_size;
 	struct file *data;		/* and after it the annex, unless that is a set's */
@@ -166,6 +176,9 @@ struct monsync_object {
 	atomic_t nr_closes;		/* of acquirers; it may wrap */
 	atomic_t nr_used;		/* acquirers that there have ever been, less the discarded */
 
+	/* dev/queue.c */
+	struct file *overflow;		/* an unbounded queue's, once it has been asked for */
+
 	/* dev/mmap.c */
 	struct page *revoked;
 	bool mapped;			/* the page's word is in use; never for a set or slots */
@@ -179,15 +192,16 @@ struct monsync_object {
 
 	/* settle.c */
 	struct list_head touched;	/* a set's locks to settle when the update ends */
-	wait_queue_head_t pollers;	/* of a semaphore's node */
+	wait_queue_head_t pollers;	/* of a semaphore's or a queue's handles */
 	u64 offered;			/* the tokens that they were told of */
+	bool changed;			/* a queue may have, since they were last woken */
+	u8 polled_bells;		/* a bit for each bell that they wait for */
 
 	/* waitlist.c */
 	ktime_t last_place;
 
 	/* kinds/monitor.c */
-	u32 broadcast;			/* the list that one is still emptying, or 0 */
-	u32 alarms;			/* deaths that woke every condition waiter */
+	u32 nr_broadcasts;		/* locks that are in the middle of one */
 
 	/* hold.h */
 	u32 arrears;			/* tokens that were owed, and are to be taken once free */
@@ -267,7 +281,14 @@ struct monsync_request {
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
 	bool loose;			/* after a broadcast it may be let out, to enter by itself */
 	int outcome;			/* of the wait for the condition */
-	u32 alarms;			/* the object's count at the start */
+	u32 alarms;			/* the lock's count at the start */
+};
+
+/* What has happened to a polled wait that stands for many waiters. Its request's count is how many. */
+struct monsync_tally {
+	u32 signals;		/* that user space has yet to hear of */
+	u32 unused;		/* signals that no waiter has acted on yet */
+	bool broadcast, owner_died;
 };
 
 /*
@@ -283,6 +304,7 @@ struct monsync_waiter {
 	struct monsync_request *called;	/* the first that it was woken to compete for */
 	struct monsync_task *sleeper;	/* the thread that waits, while it is in the module */
 	wait_queue_head_t *pollers;	/* or who polls */
+	struct monsync_tally *tally;	/* only for a polled wait that is shared */
 	bool only_tries;		/* its deadline had passed from the start */
 	bool gathering;			/* an "all" that still lacks something */
 	bool watched;			/* it could be part of a deadlock */
@@ -368,6 +390,12 @@ static inline bool monsync_is_ordered(const struct monsync_object *obj)
 static inline bool monsync_has_readers(const struct monsync_object *obj)
 {
 	return obj->kind == MONSYNC_KIND_RWLOCK || obj->kind == MONSYNC_KIND_SET;
+}
+
+/* Those of all the object's monitors. */
+static inline u64 monsync_nr_conds(const struct monsync_object *obj)
+{
+	return (u64)(obj->count ?: 1) * MONSYNC_NR_CONDS;
 }
 
 static inline bool monsync_is_polled(struct monsync_object *obj)

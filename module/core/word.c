@@ -81,6 +81,8 @@ static __always_inline void adjust_seats(struct monsync_lock *lock, unsigned lon
 		hold = hold_of(lock, lock->obj->seats[__ffs(seats)]);
 		if (hold)
 			monsync_hold_adjust(hold, held, 0);
+		else if (lock->obj->kind == MONSYNC_KIND_SEM)
+			lock->tokens++; /* in a set, this is where a dead borrower's token comes back */
 	}
 }
 
@@ -95,6 +97,9 @@ static void decode(struct monsync_lock *lock, u64 word)
 
 	if (obj->kind == MONSYNC_KIND_SEM) {
 		lock->tokens = id;
+		id = 0;
+	} else if (id == MONSYNC_WORD_VALUE && obj->flags & MONSYNC_F_MONITORS) {
+		lock->disowned = true;
 		id = 0;
 	} else if (id) {
 		hold = hold_of(lock, monsync_client_by_id(obj, id));
@@ -147,6 +152,8 @@ static __always_inline u64 encode(const struct monsync_lock *lock)
 
 	if (lock->owner)
 		return lock->owner->held ? lock->owner->client->id : 0;
+	if (lock->disowned)
+		return MONSYNC_WORD_VALUE;
 	if (lock->named)
 		word |= MONSYNC_WORD_READING | lock->named->client->id;
 	if (lock->shares && lock->shares > hweight32(lock->seats) + !!lock->named)
@@ -165,7 +172,7 @@ static bool may_open(struct monsync_lock *lock)
 		return false;
 	if (!lock->nr_waiters)
 		return true;
-	if (lock->heir || obj->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
+	if (lock->heir || lock->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
 	    (lock->nr_writers && obj->flags & MONSYNC_F_PREFER_WRITERS))
 		return false;
 	/* The owner's release is to wake those that it has signalled. */

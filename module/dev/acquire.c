@@ -36,7 +36,7 @@ static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, 
 	struct monsync_lock *lock = req->hold->lock;
 	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
 
-	if (req->obj->kind != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->heir)
+	if (req->obj->ioctl_class != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->heir)
 		return false;
 	if (!monsync_is_awake(req) || !owner || owner->tsk == current || !owner_on_cpu(owner->tsk) ||
 	    need_resched())
@@ -219,7 +219,7 @@ void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int resul
 /* No rule of any kind has a say then. */
 static bool is_idle(const struct monsync_lock *lock, u64 count)
 {
-	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->kept_for &&
+	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->kept_for && !lock->disowned &&
 	       (lock->obj->kind != MONSYNC_KIND_SEM || lock->tokens >= count);
 }
 

@@ -20,6 +20,13 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 	return client;
 }
 
+/* Outside an update: tries to give the caller a client. */
+int monsync_make_client(struct monsync_handle *handle, bool by_process)
+{
+	return (handle->obj->table ? monsync_sweep_for_ids(handle->obj) : 0) ?:
+	       monsync_client_create(handle, by_process);
+}
+
 /* Begins an update, unless it fails, and returns the caller's client, made if need be. */
 inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
 {
@@ -32,8 +39,7 @@ inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *han
 		if (likely(client))
 			return client;
 		monsync_end(handle->obj);
-		err = (handle->obj->table ? monsync_sweep_for_ids(handle->obj) : 0) ?:
-		      monsync_client_create(handle, handle->by_process);
+		err = monsync_make_client(handle, handle->by_process);
 	} while (!err);
 	return ERR_PTR(err);
 }

@@ -11,6 +11,7 @@
 #include "core/update.h"
 
 struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
+int monsync_make_client(struct monsync_handle *handle, bool by_process);
 struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle);
 struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index);
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);

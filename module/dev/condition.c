@@ -17,6 +17,7 @@
 
 struct call {
 	u32 op, cond;
+	u32 lock;		/* its index in a set, else 0 */
 	ktime_t deadline;
 	bool or_leave;		/* the deadline covers getting back inside too */
 	bool loose;		/* it may return outside after a broadcast */
@@ -64,7 +65,9 @@ static int resume(struct monsync_client *me, const struct call *call)
 
 static int resume_same(struct monsync_client *me, const struct call *call)
 {
-	if (me->suspension.request.op != call->op || me->suspension.request.index != call->cond)
+	const struct monsync_request *req = &me->suspension.request;
+
+	if (req->op != call->op || req->index != call->cond || req->hold->lock->index != call->lock)
 		return -EBUSY;
 	return resume(me, call);
 }
@@ -96,31 +99,42 @@ static int suspend(struct monsync_client *me, struct monsync_hold *hold, const s
 	return resume(me, call);
 }
 
-static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
+static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call, bool stocked)
 {
 	if (call->op == MONSYNC_OP_SIGNAL && !monsync_first_on_cond(hold->lock, call->cond))
 		return 0;
 	if (!call->deadline && !call->or_leave)
 		return -ETIMEDOUT;
-	return me ? suspend(me, hold, call) : -EAGAIN;
+	if (hold->lock->obj->table && !monsync_quota_has_room(hold->client->quota))
+		return -ENOSPC;
+	return me && stocked ? suspend(me, hold, call) : -EAGAIN;
 }
 
 /*
  * With MONSYNC_F_ANY_THREAD the hold is the process's, and the suspension needs a
- * client of the thread's own. -EAGAIN says that it has none yet.
+ * client of the thread's own. In a set it needs a stock, since it keeps its lock
+ * expanded. -EAGAIN says that one of those is missing.
  */
 static int start_or_resume(struct monsync_handle *handle, const struct call *call)
 {
-	struct monsync_hold *hold = monsync_hold_of_caller(handle, 0);
-	struct monsync_client *me = IS_ERR(hold) ? NULL : hold->client;
+	struct monsync_table *table = handle->obj->table;
+	struct monsync_client *me;
+	struct monsync_hold *hold;
+	bool stocked = true;
 
+	if (table) {
+		monsync_caller(handle, handle->by_process); /* which may pause, and so goes first */
+		stocked = monsync_table_is_stocked(table, call->lock);
+	}
+	hold = monsync_hold_of_caller(handle, call->lock);
+	me = IS_ERR(hold) ? NULL : hold->client;
 	if (!me || !me->thread)
 		me = monsync_client_find(handle, false);
 	if (me && monsync_is_gone(me))
 		me = NULL;
 	if (me && monsync_is_suspended(me))
 		return resume_same(me, call);
-	return PTR_ERR_OR_ZERO(hold) ?: start(me, hold, call);
+	return PTR_ERR_OR_ZERO(hold) ?: start(me, hold, call, stocked);
 }
 
 static int run(struct monsync_handle *handle, const struct call *call)
@@ -137,7 +151,8 @@ static int run(struct monsync_handle *handle, const struct call *call)
 		monsync_end(handle->obj);
 		if (ret != -EAGAIN)
 			break;
-		ret = monsync_client_create(handle, false);
+		ret = (handle->obj->table ? monsync_table_stock(handle->obj->table, call->lock) : 0) ?:
+		      monsync_make_client(handle, false);
 	} while (!ret);
 	return ret;
 }
@@ -148,10 +163,11 @@ static int wait(struct monsync_handle *handle, unsigned long arg, struct call ca
 
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
-	if (args.cond >= MONSYNC_NR_CONDS || args.pad)
+	if (args.cond >= monsync_nr_conds(handle->obj) || args.pad)
 		return -EINVAL;
 	call.op = MONSYNC_OP_WAIT;
-	call.cond = args.cond;
+	call.cond = args.cond % MONSYNC_NR_CONDS;
+	call.lock = args.cond / MONSYNC_NR_CONDS;
 	call.deadline = monsync_deadline(args.deadline);
 	return run(handle, &call);
 }
@@ -220,7 +236,9 @@ long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)
 static __always_inline int as_owner(struct monsync_handle *handle, unsigned long cond,
 				    int (*act)(struct monsync_hold *, unsigned long))
 {
-	return cond < MONSYNC_NR_CONDS ? monsync_as_holder(handle, 0, act, cond) : -EINVAL;
+	if (cond >= monsync_nr_conds(handle->obj))
+		return -EINVAL;
+	return monsync_as_holder(handle, cond / MONSYNC_NR_CONDS, act, cond % MONSYNC_NR_CONDS);
 }
 
 static int signal(struct monsync_hold *hold, unsigned long cond)
@@ -232,7 +250,7 @@ static int signal(struct monsync_hold *hold, unsigned long cond)
 long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond)
 {
 	if (handle->obj->flags & MONSYNC_F_HOARE && cond < MONSYNC_NR_CONDS)
-		return run(handle, &(struct call){ MONSYNC_OP_SIGNAL, cond, KTIME_MAX });
+		return run(handle, &(struct call){ .op = MONSYNC_OP_SIGNAL, .cond = cond, .deadline = KTIME_MAX });
 	return as_owner(handle, cond, signal);
 }
 

@@ -14,9 +14,10 @@
 #include "registry.h"
 
 #define ANY_KIND_FLAGS	(MONSYNC_F_POPULATE | MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | MONSYNC_F_PRIORITY)
+#define ANONYMOUS_FLAGS	(MONSYNC_F_MONITORS | MONSYNC_F_SEMAPHORES | MONSYNC_F_UNBOUNDED)
 #define ORDER_FLAGS	(MONSYNC_F_FIFO | MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS)
 
-static const struct monsync_rules *rules_of(u32 kind)
+static const struct monsync_rules *rules_of(u32 kind, u32 flags)
 {
 	switch (kind) {
 	case MONSYNC_KIND_MONITOR:
@@ -26,7 +27,9 @@ static const struct monsync_rules *rules_of(u32 kind)
 	case MONSYNC_KIND_RWLOCK:
 		return &monsync_rwlock_rules;
 	case MONSYNC_KIND_SET:
-		return &monsync_set_rules;
+		if (flags & MONSYNC_F_MONITORS)
+			return &monsync_monitor_set_rules;
+		return flags & MONSYNC_F_SEMAPHORES ? &monsync_sem_set_rules : &monsync_set_rules;
 	case MONSYNC_KIND_SLOTS:
 		return &monsync_slots_rules;
 	}
@@ -47,6 +50,8 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 		return false;
 	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
 		return false;
+	if (args->flags & MONSYNC_F_MONITORS && args->count > MONSYNC_MONITORS_MAX)
+		return false;
 	return !args->undo_size || (!sem && !set);
 }
 
@@ -55,6 +60,10 @@ static bool is_valid(const struct monsync_ioc_create *args, const struct monsync
 	if (!rules || args->pad || memchr_inv(args->reserved, 0, sizeof(args->reserved)))
 		return false;
 	if (args->flags & ~(ANY_KIND_FLAGS | rules->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
+		return false;
+	if (args->flags & ANONYMOUS_FLAGS && (args->name[0] || args->flags & MONSYNC_F_PRIORITY))
+		return false;
+	if (args->flags & MONSYNC_F_UNBOUNDED && !(args->flags & MONSYNC_F_QUEUE))
 		return false;
 	return !(args->mode & ~0777) && sizes_are_valid(args);
 }
@@ -74,7 +83,7 @@ static struct file *create_anonymous(const struct monsync_ioc_create *args,
 
 static struct file *create(struct monsync_ioc_create *args)
 {
-	const struct monsync_rules *rules = rules_of(args->kind);
+	const struct monsync_rules *rules = rules_of(args->kind, args->flags);
 	bool named = memchr_inv(args->name, 0, sizeof(args->name));
 
 	if (args->kind == MONSYNC_KIND_SEM && !args->max)

@@ -19,6 +19,7 @@
 #include "mmap.h"
 #include "pollable.h"
 #include "query.h"
+#include "queue.h"
 #include "registry.h"
 
 static struct monsync_handle *handle_alloc(void)
@@ -96,10 +97,14 @@ static int handle_release(struct inode *inode, struct file *file)
 #define MONITOR	BIT(MONSYNC_KIND_MONITOR)
 #define SEM	BIT(MONSYNC_KIND_SEM)
 #define SET	BIT(MONSYNC_KIND_SET)
+#define MON_SET	BIT(MONSYNC_CLASS_MONITORS)
+#define SEM_SET	BIT(MONSYNC_CLASS_SEMAPHORES)
+#define SETS	(SET | MON_SET | SEM_SET)
+#define CONDS	(MONITOR | MON_SET)
 #define RWLOCKS	(BIT(MONSYNC_KIND_RWLOCK) | SET)
-#define LOCKS	(MONITOR | RWLOCKS)
+#define LOCKS	(CONDS | RWLOCKS)
 #define SLOTS	BIT(MONSYNC_KIND_SLOTS)
-#define HELD	(LOCKS | SEM)
+#define HELD	(LOCKS | SEM | SEM_SET)
 #define EVERY	(HELD | SLOTS)
 #define RW	(FMODE_READ | FMODE_WRITE)
 #define IOCTL(name, ...) \
@@ -115,7 +120,7 @@ static const struct handle_ioctl {
 	IOCTL(INFO,		EVERY,	 EVERY,	0,		monsync_ioctl_info),
 	IOCTL(INSPECT,		EVERY,	 EVERY,	FMODE_READ,	monsync_ioctl_inspect),
 	IOCTL(CYCLE,		EVERY,	 EVERY,	FMODE_READ,	monsync_ioctl_cycle),
-	IOCTL(INCONSISTENT,	SET,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
+	IOCTL(INCONSISTENT,	SETS,	 EVERY,	FMODE_READ,	monsync_ioctl_inconsistent),
 	IOCTL(REOPEN,		EVERY,	 EVERY,	RW,		reopen),
 	IOCTL(DISCARD,		EVERY,	 0,	RW,		monsync_registry_discard),
 	IOCTL(UNLINK_UNCHANGED,	EVERY,	 0,	FMODE_READ,	monsync_registry_unlink_unchanged),
@@ -124,22 +129,27 @@ static const struct handle_ioctl {
 	IOCTL(ANY,		HELD,	 EVERY,	RW,		monsync_ioctl_any),
 	IOCTL(ALL,		HELD,	 EVERY,	RW,		monsync_ioctl_all),
 	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
-	IOCTL(MARK_CONSISTENT,	LOCKS,	 SET,	RW,		monsync_ioctl_mark_consistent),
-	IOCTL(MARK_INCONSISTENT, LOCKS,	 SET,	RW,		monsync_ioctl_mark_inconsistent),
+	IOCTL(MARK_CONSISTENT,	LOCKS,	 SETS,	RW,		monsync_ioctl_mark_consistent),
+	IOCTL(MARK_INCONSISTENT, LOCKS,	 SETS,	RW,		monsync_ioctl_mark_inconsistent),
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
-	IOCTL(WAIT,		MONITOR, EVERY,	RW,		monsync_ioctl_wait),
+	IOCTL(WAIT,		CONDS,	 EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),
 	IOCTL(WAIT_LOOSELY,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_loosely),
 	IOCTL(REENTER,		MONITOR, 0,	RW,		monsync_ioctl_reenter),
-	IOCTL(CANCEL_WAIT,	MONITOR, 0,	RW,		monsync_ioctl_cancel_wait),
-	IOCTL(SIGNAL,		MONITOR, EVERY,	RW,		monsync_ioctl_signal),
-	IOCTL(BROADCAST,	MONITOR, EVERY,	RW,		monsync_ioctl_broadcast),
+	IOCTL(CANCEL_WAIT,	CONDS,	 0,	RW,		monsync_ioctl_cancel_wait),
+	IOCTL(SIGNAL,		CONDS,	 EVERY,	RW,		monsync_ioctl_signal),
+	IOCTL(BROADCAST,	CONDS,	 EVERY,	RW,		monsync_ioctl_broadcast),
 	IOCTL(SIGNAL_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_signal_leave),
+	IOCTL(OVERFLOW,		MONITOR, 0,	RW,		monsync_ioctl_overflow),
 	IOCTL(UP,		SEM,	 EVERY,	RW,		monsync_ioctl_up),
 	IOCTL(GIVE_BACK,	SEM,	 EVERY,	RW,		monsync_ioctl_give_back),
-	IOCTL(UNLOCK,		RWLOCKS, SET,	RW,		monsync_ioctl_release),
+	IOCTL(UNLOCK,	RWLOCKS | SETS,	 SETS,	RW,		monsync_ioctl_release),
 	IOCTL(DOWNGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_downgrade),
 	IOCTL(TRY_UPGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_try_upgrade),
+	IOCTL(SET_UP,		SEM_SET, EVERY,	RW,		monsync_ioctl_set_up),
+	IOCTL(SET_VALUE, MON_SET | SEM_SET, EVERY, RW,		monsync_ioctl_set_value),
+	IOCTL(DISOWN,		MON_SET, EVERY,	RW,		monsync_ioctl_disown),
+	IOCTL(FORCE_UNLOCK,	MON_SET, EVERY,	RW,		monsync_ioctl_force_unlock),
 	IOCTL(LISTEN,		SLOTS,	 EVERY,	RW,		monsync_ioctl_listen),
 	IOCTL(RING_MESSAGE,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_message),
 	IOCTL(RING_ROOM,	SLOTS,	 EVERY,	RW,		monsync_ioctl_ring_room),
@@ -150,7 +160,7 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	struct monsync_handle *handle = file->private_data;
 	const struct handle_ioctl *ioctl;
-	unsigned int nr = _IOC_NR(cmd), kind = BIT(handle->obj->kind);
+	unsigned int nr = _IOC_NR(cmd), kind = BIT(handle->obj->ioctl_class);
 
 	if (nr >= ARRAY_SIZE(ioctls))
 		return -ENOTTY;
@@ -165,6 +175,18 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 			       handle, arg);
 }
 
+static __poll_t handle_poll(struct file *file, poll_table *table)
+{
+	struct monsync_handle *handle = file->private_data;
+
+	/* Polling slows the object down, which one who may only inspect must not do. */
+	if (!handle->may_acquire)
+		return EPOLLERR;
+	if (handle->obj->ioctl_class == MONSYNC_KIND_SEM)
+		return monsync_jobserver_poll(file, table);
+	return handle->obj->slots || handle->obj->flags & MONSYNC_F_QUEUE ? monsync_queue_poll(file, table) : EPOLLERR;
+}
+
 const struct file_operations monsync_handle_fops = {
 	.owner		= THIS_MODULE,
 	.open		= handle_open,
@@ -175,6 +197,6 @@ const struct file_operations monsync_handle_fops = {
 	.mmap		= monsync_mmap,
 	.read		= monsync_jobserver_read,
 	.write		= monsync_jobserver_write,
-	.poll		= monsync_jobserver_poll,
+	.poll		= handle_poll,
 	.show_fdinfo	= monsync_show_fdinfo,
 };

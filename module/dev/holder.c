@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ioctls that release or change a hold, and never wait. */
+#include <linux/uaccess.h>
+
 #include "caller.h"
+#include "core/reap.h"
 #include "holder.h"
 #include "kinds/kinds.h"
 
@@ -84,7 +87,86 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 	if (!count)
 		return -EINVAL;
 	monsync_begin(handle->obj);
-	err = monsync_sem_up(&handle->obj->lock, count);
+	err = monsync_sem_up(&handle->obj->lock, count, handle->obj->max);
 	monsync_end(handle->obj);
 	return err;
+}
+
+/* Begins an update, unless it fails, and returns a set's lock, from which the dead have gone. */
+static struct monsync_lock *begin_at_lock(struct monsync_object *set, unsigned long index)
+{
+	struct monsync_lock *lock;
+
+	if (index >= set->count)
+		return ERR_PTR(-EINVAL);
+	if (!monsync_table_page(set->table, index / MONSYNC_WORDS_PER_PAGE))
+		return ERR_PTR(-ENOMEM);
+	monsync_begin(set);
+	while ((lock = monsync_lock_at(set, index)) && monsync_reap_holders(lock))
+		monsync_pause(set);
+	if (lock)
+		return lock;
+	monsync_end(set);
+	return ERR_PTR(-ENOMEM);
+}
+
+long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_ioc_up args;
+	struct monsync_lock *lock;
+	int err;
+
+	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
+		return -EFAULT;
+	if (!args.count || args.max > MONSYNC_TOKENS_MAX || args.pad)
+		return -EINVAL;
+	lock = begin_at_lock(handle->obj, args.index);
+	if (IS_ERR(lock))
+		return PTR_ERR(lock);
+	err = monsync_sem_up(lock, args.count, args.max);
+	monsync_end(handle->obj);
+	return err;
+}
+
+/* A semaphore's free tokens. A monitor has 1 while it is free. */
+long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
+{
+	struct monsync_lock *lock = begin_at_lock(handle->obj, index);
+	long value;
+
+	if (IS_ERR(lock))
+		return PTR_ERR(lock);
+	if (handle->obj->kind == MONSYNC_KIND_SEM)
+		value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	else
+		value = !lock->owner && !lock->disowned;
+	monsync_end(handle->obj);
+	return value;
+}
+
+/* An inconsistent monitor is only released, so that somebody can repair it. */
+static int disown(struct monsync_hold *hold, unsigned long unused)
+{
+	if (hold->promised)
+		return -EBUSY;
+	hold->lock->disowned = !hold->lock->inconsistent;
+	monsync_hold_release(hold, hold->held);
+	return 0;
+}
+
+long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index)
+{
+	return monsync_as_holder(handle, index, disown, 0);
+}
+
+long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long index)
+{
+	struct monsync_lock *lock = begin_at_lock(handle->obj, index);
+	int ret;
+
+	if (IS_ERR(lock))
+		return PTR_ERR(lock);
+	ret = monsync_monitor_force_unlock(lock);
+	monsync_end(handle->obj);
+	return ret;
 }

@@ -92,7 +92,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	struct monsync_task *thread;
 	int err;
 
-	if (handle->obj->kind != MONSYNC_KIND_SEM)
+	if (handle->obj->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	if (!handle->may_acquire)
 		return -EACCES;
@@ -141,7 +141,7 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 	struct monsync_handle *handle = file->private_data;
 	ssize_t given;
 
-	if (handle->obj->kind != MONSYNC_KIND_SEM)
+	if (handle->obj->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	monsync_begin(handle->obj);
 	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
@@ -157,9 +157,6 @@ __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)
 	struct monsync_object *obj = handle->obj;
 	__poll_t events = EPOLLOUT | EPOLLWRNORM;
 
-	/* Polling slows the object down, which one who may only inspect must not do. */
-	if (obj->kind != MONSYNC_KIND_SEM || !handle->may_acquire)
-		return EPOLLERR;
 	poll_wait(file, &obj->pollers, table);
 	monsync_begin(obj);
 	if (monsync_tokens_on_offer(obj))

@@ -12,6 +12,7 @@
 #include "core/object.h"
 #include "core/serve.h"
 #include "core/sleep.h"
+#include "core/waitlist.h"
 #include "descriptors.h"
 #include "kinds/kinds.h"
 #include "pollable.h"
@@ -19,6 +20,7 @@
 struct pollable {
 	struct monsync_request request;	/* holds a reference to its object */
 	struct monsync_waiter waiter;
+	struct monsync_tally tally;
 	wait_queue_head_t pollers;
 	struct pid *process;
 	struct monsync_quota *quota;
@@ -68,10 +70,50 @@ static int conclude(struct pollable *p, int (*how)(struct pollable *p))
 	return ret;
 }
 
+/* Reports what has happened so far, and then acts. Whatever the action causes is for the next call. */
+static int share_wait(struct pollable *p, struct monsync_ioc_share *args)
+{
+	struct monsync_request *req = &p->request;
+	struct monsync_tally *tally = &p->tally;
+	struct monsync_tally before = *tally;
+	int err;
+
+	if (req->op != MONSYNC_OP_WAIT || req->obj->slots)
+		return -EINVAL;
+	if (p->over || (req->hold && !p->waiter.tally && !monsync_is_on_cond(req)))
+		return -EALREADY;
+	if (!req->hold || monsync_is_gone(req->hold->client))
+		return -EBADF;
+	p->waiter.tally = tally;
+	err = monsync_cond_share(req, args->action);
+	if (err)
+		return err;
+	*args = (struct monsync_ioc_share){ args->action, before.signals, before.broadcast, before.owner_died };
+	WRITE_ONCE(tally->signals, tally->signals - before.signals);
+	WRITE_ONCE(tally->broadcast, false);
+	tally->owner_died = false;
+	return 0;
+}
+
+static long share(struct pollable *p, struct monsync_ioc_share __user *user)
+{
+	struct monsync_ioc_share args;
+	int err;
+
+	if (copy_from_user(&args, user, sizeof(args)))
+		return -EFAULT;
+	monsync_begin(p->request.obj);
+	err = share_wait(p, &args);
+	monsync_end(p->request.obj);
+	return err ?: copy_to_user(user, &args, sizeof(args)) ? -EFAULT : 0;
+}
+
 static long pollable_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	struct pollable *p = file->private_data;
 
+	if (cmd == MONSYNC_IOC_SHARE)
+		return is_mine(p) ? share(p, (void __user *)arg) : -EPERM;
 	if (cmd != MONSYNC_IOC_FINISH && cmd != MONSYNC_IOC_CANCEL)
 		return -ENOTTY;
 	if (arg)
@@ -88,7 +130,9 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	poll_wait(file, &p->pollers, table);
 	/* Join the wait queue before looking. A waker sets the winner, and then takes its lock. */
 	smp_mb();
-	return READ_ONCE(p->waiter.winner) ? EPOLLIN | EPOLLRDNORM : 0;
+	if (READ_ONCE(p->waiter.winner) || READ_ONCE(p->tally.signals) || READ_ONCE(p->tally.broadcast))
+		return EPOLLIN | EPOLLRDNORM;
+	return 0;
 }
 
 /* A forked child's copy of the descriptor must not keep the request alive. */
@@ -170,18 +214,18 @@ static int start_acquiring(struct monsync_request *req, struct monsync_handle *h
 
 static int start_waiting(struct monsync_request *req, struct monsync_handle *handle)
 {
+	u32 index = req->obj->slots ? req->index : req->index / MONSYNC_NR_CONDS;
 	struct monsync_hold *hold;
 	int err;
 
-	if (req->obj->slots) {
-		hold = monsync_begin_as_acquirer(handle, req->index);
-		if (IS_ERR(hold))
-			return PTR_ERR(hold);
-	} else {
-		monsync_begin(req->obj);
-		hold = monsync_hold_of_caller(handle, 0);
-	}
-	err = hold == ERR_PTR(-EPERM) ? -EINVAL : PTR_ERR_OR_ZERO(hold);
+	req->index %= MONSYNC_NR_CONDS;
+	hold = monsync_begin_as_acquirer(handle, index);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	if (monsync_is_suspended(hold->client))
+		err = -EBUSY;
+	else
+		err = req->obj->slots || hold->held ? 0 : -EINVAL;
 	if (!err && req->obj->nr_polled_waits >= MONSYNC_NR_POLLED_WAITS)
 		err = -ENOSPC;
 	err = err ?: monsync_request_attach(req, hold);
@@ -221,7 +265,7 @@ static int parse(struct monsync_request *req, struct monsync_object *obj,
 
 	if (args->op != MONSYNC_OP_WAIT)
 		return monsync_request_init(req, obj, args->op, args->count);
-	if (args->count >= (obj->slots ? MONSYNC_NR_BELLS : is_mesa ? MONSYNC_NR_CONDS : 0))
+	if (args->count >= (obj->slots ? MONSYNC_NR_BELLS : is_mesa ? monsync_nr_conds(obj) : 0))
 		return -EINVAL;
 	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
 	return 0;

@@ -19,7 +19,7 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 {
 	const struct monsync_object *obj = handle->obj;
 	struct monsync_ioc_info info = {
-		.kind = obj->kind,
+		.kind = obj->table ? MONSYNC_KIND_SET : obj->kind,
 		.flags = flags_of(handle),
 		.max = obj->max,
 		.page_version = MONSYNC_LAYOUT,

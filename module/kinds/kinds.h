@@ -5,7 +5,7 @@
 
 #include "core/state.h"
 
-extern const struct monsync_rules monsync_monitor_rules;
+extern const struct monsync_rules monsync_monitor_rules, monsync_monitor_set_rules;
 void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
 void monsync_cond_give_up(struct monsync_request *req, int outcome);
@@ -16,11 +16,13 @@ int monsync_cond_resume(struct monsync_request *req);
 void monsync_cond_signal(struct monsync_lock *lock, u32 cond);
 void monsync_cond_broadcast(struct monsync_lock *lock, u32 cond);
 void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
+int monsync_cond_share(struct monsync_request *req, u32 action);
+int monsync_monitor_force_unlock(struct monsync_lock *lock);
 
-extern const struct monsync_rules monsync_sem_rules;
+extern const struct monsync_rules monsync_sem_rules, monsync_sem_set_rules;
 bool monsync_sem_admits(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count);
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max);
 
 extern const struct monsync_rules monsync_rwlock_rules, monsync_set_rules;
 bool monsync_reader_outranks(const struct monsync_request *reader,

@@ -9,19 +9,20 @@
 /* The most waiters that one update takes off their conditions. */
 #define BROADCAST_BATCH 128
 
-/* As the object's broadcast: that of a death, which is for every condition. */
-#define ALARM U32_MAX
+/* As a lock's broadcast: for every condition, and for every condition because of a death. */
+#define EVERY_COND	(U32_MAX - 1)
+#define ALARM		U32_MAX
 
 static bool monitor_admits(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	return !lock->owner && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
+	return !lock->owner && !lock->disowned && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
 	       !monsync_first(lock, MONSYNC_URGENT);
 }
 
 /* Hoare signallers, then all who have been signalled, then one entrant at a time. */
 static struct monsync_request *monitor_next(struct monsync_lock *lock)
 {
-	if (lock->owner)
+	if (lock->owner || lock->disowned)
 		return NULL;
 	return monsync_first(lock, MONSYNC_URGENT) ?:
 	       monsync_first(lock, MONSYNC_GROUP) ?:
@@ -52,14 +53,77 @@ void monsync_cond_give_up(struct monsync_request *req, int outcome)
 		dismiss(req, outcome, true);
 }
 
+/* Sets how many waiters a shared wait stands for. It is on its condition unless that is 0. */
+static void set_nr_sharing(struct monsync_request *req, u64 count)
+{
+	req->count = count;
+	if (count) {
+		monsync_waitlist_put(req, MONSYNC_COND + req->index);
+	} else if (req->state == MONSYNC_LISTED) {
+		monsync_waitlist_del(req, false);
+		req->place = 0;
+	}
+}
+
+/* Its other waiters go to the back, so that one process does not get every signal. */
+static noinline void signal_shared(struct monsync_request *req)
+{
+	struct monsync_tally *tally = req->waiter->tally;
+
+	WRITE_ONCE(tally->signals, tally->signals + 1);
+	tally->unused++;
+	req->place = monsync_new_place(req->obj, true);
+	set_nr_sharing(req, req->count - 1);
+	monsync_request_wake(req);
+}
+
+static noinline void broadcast_shared(struct monsync_request *req, bool owner_died)
+{
+	WRITE_ONCE(req->waiter->tally->broadcast, true);
+	req->waiter->tally->owner_died = owner_died;
+	set_nr_sharing(req, 0);
+	monsync_request_wake(req);
+}
+
 void monsync_cond_signal(struct monsync_lock *lock, u32 cond)
 {
 	struct monsync_request *req = monsync_next_to_signal(lock, cond);
 
-	if (req) {
+	if (req && req->waiter->tally) {
+		signal_shared(req);
+	} else if (req) {
 		req->signal = MONSYNC_SIGNALLED;
 		dismiss(req, 0, true);
 	}
+}
+
+/* Does one MONSYNC_SHARE_* for a polled wait that is attached, and has a tally. */
+int monsync_cond_share(struct monsync_request *req, u32 action)
+{
+	struct monsync_tally *tally = req->waiter->tally;
+
+	switch (action) {
+	case MONSYNC_SHARE_LOOK:
+		return 0;
+	case MONSYNC_SHARE_ADD:
+		/* The library relies on it that only the owner adds a waiter. */
+		if (!req->hold->held)
+			return -EPERM;
+		set_nr_sharing(req, req->count + 1);
+		return 0;
+	case MONSYNC_SHARE_DROP:
+		set_nr_sharing(req, req->count - !!req->count);
+		return 0;
+	case MONSYNC_SHARE_USE:
+	case MONSYNC_SHARE_PASS:
+		if (!tally->unused)
+			return -EINVAL;
+		tally->unused--;
+		if (action == MONSYNC_SHARE_PASS)
+			monsync_cond_signal(req->hold->lock, req->index);
+		return 0;
+	}
+	return -EINVAL;
 }
 
 static struct monsync_request *first_on_any_cond(struct monsync_lock *lock)
@@ -75,24 +139,37 @@ static struct monsync_request *first_on_any_cond(struct monsync_lock *lock)
 /* Nobody can join a condition until this is done: see monsync_begin(). */
 static void continue_broadcast(struct monsync_lock *lock)
 {
-	u32 list = lock->obj->broadcast, steps;
+	u32 list = lock->broadcast, steps;
 	struct monsync_request *req;
 
 	for (steps = 0; steps < BROADCAST_BATCH; steps++) {
-		req = list == ALARM ? first_on_any_cond(lock) :
-				      monsync_first_on_cond(lock, list - MONSYNC_COND);
+		req = list >= EVERY_COND ? first_on_any_cond(lock) :
+					   monsync_first_on_cond(lock, list - MONSYNC_COND);
 		if (!req) {
-			lock->obj->broadcast = 0;
+			lock->broadcast = 0;
+			lock->obj->nr_broadcasts--;
 			return;
 		}
-		dismiss(req, list == ALARM ? MONSYNC_RESULT_OWNER_DIED : 0, !steps);
+		if (req->waiter->tally)
+			broadcast_shared(req, list == ALARM);
+		else
+			dismiss(req, list == ALARM ? MONSYNC_RESULT_OWNER_DIED : 0, !steps);
 	}
+}
+
+/* Two broadcasts meet only after a death or a close. One for every condition then does for both. */
+static void start_broadcast(struct monsync_lock *lock, u32 list)
+{
+	if (lock->broadcast && lock->broadcast != list)
+		list = max3(lock->broadcast, list, EVERY_COND);
+	lock->obj->nr_broadcasts += !lock->broadcast;
+	lock->broadcast = list;
+	continue_broadcast(lock);
 }
 
 void monsync_cond_broadcast(struct monsync_lock *lock, u32 cond)
 {
-	lock->obj->broadcast = lock->obj->broadcast ?: MONSYNC_COND + cond;
-	continue_broadcast(lock);
+	start_broadcast(lock, MONSYNC_COND + cond);
 }
 
 /* Passes a monitor that has just been released to the condition's first waiter. */
@@ -111,7 +188,7 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 /* Lists an attached request: a wait on its condition, or a Hoare signaller as urgent. */
 void monsync_cond_join(struct monsync_request *req)
 {
-	req->alarms = req->obj->alarms;
+	req->alarms = req->hold->lock->alarms;
 	trace_monsync_block(req->hold->client, req->op, req->count);
 	monsync_waitlist_put(req, req->op == MONSYNC_OP_WAIT ? MONSYNC_COND + req->index :
 							       MONSYNC_URGENT);
@@ -189,7 +266,7 @@ void monsync_cond_step_in(struct monsync_request *req)
 void monsync_cond_come_back(struct monsync_request *req)
 {
 	req->count = 1;
-	req->alarms = req->obj->alarms;
+	req->alarms = req->hold->lock->alarms;
 	req->outcome = req->hold->lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 	monsync_waitlist_put(req, MONSYNC_AWAY);
 }
@@ -197,22 +274,23 @@ void monsync_cond_come_back(struct monsync_request *req)
 /* The result of a wait or a Hoare signal whose request has been granted, or has failed. */
 int monsync_cond_resume(struct monsync_request *req)
 {
+	bool owner_died = req->hold && req->alarms != req->hold->lock->alarms;
 	int err = monsync_request_claim(req);
 
 	if (err < 0)
 		return err;
-	return req->alarms != req->obj->alarms ? MONSYNC_RESULT_OWNER_DIED : req->outcome;
+	return owner_died ? MONSYNC_RESULT_OWNER_DIED : req->outcome;
 }
 
 /* What is posted in the shared page could be anything. It waits for a broadcast to end. */
-static void monitor_deliver(struct monsync_lock *lock)
+static void monitor_deliver(struct monsync_object *obj)
 {
-	struct monsync_object *obj = lock->obj;
+	struct monsync_lock *lock = &obj->lock;
 	u32 posted;
 
-	if (obj->broadcast)
+	if (lock->broadcast)
 		continue_broadcast(lock);
-	posted = obj->broadcast ? 0 : READ_ONCE(obj->page->posted);
+	posted = lock->broadcast ? 0 : READ_ONCE(obj->page->posted);
 	if (!posted)
 		return;
 	WRITE_ONCE(obj->page->posted, 0);
@@ -224,14 +302,34 @@ static void monitor_deliver(struct monsync_lock *lock)
 		monsync_cond_signal(lock, posted & MONSYNC_POST_COND);
 }
 
+/* Nothing is posted in a set. A lock stays on the list of touched ones until its broadcast is done. */
+static void monitor_set_deliver(struct monsync_object *set)
+{
+	struct monsync_lock *lock;
+
+	list_for_each_entry(lock, &set->touched, of_touched) {
+		if (lock->broadcast) {
+			continue_broadcast(lock);
+			return;
+		}
+	}
+}
+
 /* The dead may have owed a signal on any condition. The page tells those who were let out. */
 static void raise_alarm(struct monsync_lock *lock)
 {
-	struct monsync_object *obj = lock->obj;
+	WRITE_ONCE(lock->obj->page->alarms, ++lock->alarms);
+	start_broadcast(lock, ALARM);
+}
 
-	WRITE_ONCE(obj->page->alarms, ++obj->alarms);
-	obj->broadcast = ALARM;
-	continue_broadcast(lock);
+/* A broadcast does for more signals than one update should send. */
+static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
+{
+	if (count > MONSYNC_BATCH)
+		monsync_cond_broadcast(lock, cond);
+	else
+		while (count--)
+			monsync_cond_signal(lock, cond);
 }
 
 /* @req will never return inside. A signal that it never saw goes to the next waiter. */
@@ -243,11 +341,31 @@ static void monitor_abandon(struct monsync_lock *lock, const struct monsync_requ
 		monsync_cond_hand_over(lock, req->index);
 	else if (req->signal == MONSYNC_SIGNALLED)
 		monsync_cond_signal(lock, req->index);
+	else if (req->waiter->tally)
+		pass_signals_on(lock, req->index, req->waiter->tally->unused);
+}
+
+/*
+ * Unlocks a set's monitor, whoever has it. If its owner has died, the caller may have meant to
+ * unlock that owner's hold, so a new owner keeps its own.
+ */
+int monsync_monitor_force_unlock(struct monsync_lock *lock)
+{
+	if (lock->inconsistent)
+		return MONSYNC_RESULT_OWNER_DIED;
+	if (lock->owner && lock->owner->held)
+		monsync_hold_release(lock->owner, lock->owner->held);
+	else if (!lock->disowned)
+		return -EPERM;
+	lock->disowned = false;
+	monsync_touch(lock);
+	return 0;
 }
 
 const struct monsync_rules monsync_monitor_rules = {
 	.name		= "monitor",
-	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_PEEKABLE,
+	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_UNBOUNDED |
+			  MONSYNC_F_PEEKABLE,
 	.ops		= BIT(MONSYNC_OP_ENTER),
 	.admits		= monitor_admits,
 	.next		= monitor_next,
@@ -255,4 +373,15 @@ const struct monsync_rules monsync_monitor_rules = {
 	.owner_died	= raise_alarm,
 	.abandon	= monitor_abandon,
 	.overdue	= monitor_overdue,
+};
+
+const struct monsync_rules monsync_monitor_set_rules = {
+	.name		= "set",
+	.flags		= MONSYNC_F_MONITORS,
+	.ops		= BIT(MONSYNC_OP_ENTER),
+	.admits		= monitor_admits,
+	.next		= monitor_next,
+	.deliver	= monitor_set_deliver,
+	.owner_died	= raise_alarm,
+	.abandon	= monitor_abandon,
 };

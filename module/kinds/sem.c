@@ -47,11 +47,20 @@ const struct monsync_rules monsync_sem_rules = {
 	.client_ended = sem_client_ended,
 };
 
+const struct monsync_rules monsync_sem_set_rules = {
+	.name	= "set",
+	.flags	= MONSYNC_F_SEMAPHORES,
+	.ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
+	.admits	= monsync_sem_admits,
+	.next	= monsync_sem_next,
+};
+
 /* Tokens promised to a down count too: they come back if it dies or cancels. */
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count)
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max)
 {
-	if (count > lock->obj->max || lock->tokens + lock->shares + count > lock->obj->max)
+	if (count > max || lock->tokens + lock->shares + count > max)
 		return -EOVERFLOW;
+	monsync_touch(lock);
 	monsync_add_tokens(lock, count);
 	return 0;
 }

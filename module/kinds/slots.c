@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Queues with slots. The library moves the slots, and the module never reads them. It
+ * Queues with slots. The library moves the slots, and the module never changes them. It
  * keeps two bells to sleep on, and counts the clients that end while they are busy.
  *
  * A bell is a semaphore whose tokens are wake-ups, so its sleepers follow the rule in
@@ -40,6 +40,7 @@ void monsync_bell_ring(struct monsync_lock *lock, u32 count)
 	lock->tokens = min_t(u64, lock->tokens + count, lock->nr_waiters);
 	bell->rings += MONSYNC_BELL_STEP;
 	bell->rung_at = lock->obj->last_place;
+	lock->obj->changed = true;
 }
 
 static void write_word(struct monsync_lock *lock, u32 word)
@@ -114,7 +115,8 @@ static void publish(struct monsync_lock *lock, u32 flags)
 {
 	struct monsync_bell *bell = bell_of(lock);
 
-	if (lock->nr_waiters > lock->tokens || monsync_first(lock, POLLERS(lock)))
+	if (lock->nr_waiters > lock->tokens || monsync_first(lock, POLLERS(lock)) ||
+	    lock->obj->polled_bells & BIT(lock->index))
 		flags |= MONSYNC_BELL_WANTED;
 	if (lock->nr_waiters)
 		flags |= MONSYNC_BELL_WAITERS;
@@ -151,8 +153,11 @@ static bool settle_bell(struct monsync_lock *lock)
 
 static bool slots_settle(struct monsync_object *obj)
 {
-	bool done = settle_bell(&obj->bells[MONSYNC_BELL_MESSAGE].lock);
+	bool done;
 
+	if (!monsync_is_polled(obj))
+		obj->polled_bells = 0;
+	done = settle_bell(&obj->bells[MONSYNC_BELL_MESSAGE].lock);
 	return settle_bell(&obj->bells[MONSYNC_BELL_ROOM].lock) && done;
 }
 
@@ -178,8 +183,9 @@ static void slots_client_ended(struct monsync_client *client)
 
 	if (!monsync_slots_is_busy(client))
 		return;
+	WRITE_ONCE(obj->ends, obj->ends + 1);
 	/* Whoever reads the new count sees all that the client wrote. */
-	smp_store_release(&obj->page->ends, ++obj->ends);
+	smp_store_release(&obj->page->ends, obj->ends);
 	for (nr = 0; nr < MONSYNC_NR_BELLS; nr++)
 		monsync_bell_ring(&obj->bells[nr].lock, 1);
 }

@@ -99,6 +99,8 @@ static void add_waiter(struct census *census, const struct monsync_request *req,
 	entry->party.state = state_of(req);
 	entry->party.op = req->op;
 	entry->party.cond = req->index;
+	if (req->obj->table && req->op == MONSYNC_OP_WAIT)
+		entry->party.cond += req->hold->lock->index * MONSYNC_NR_CONDS;
 	entry->party.waited_ns = max_t(s64, now - req->place, 0);
 	entry->priority = req->priority;
 	entry->place = req->place;
@@ -140,7 +142,7 @@ static void count_lock(struct census *census, struct monsync_object *obj, u32 in
 		goto end;
 	monsync_touch(lock);
 	monsync_serve(lock);
-	out->value = obj->slots ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	out->value = obj->slots || obj->table ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	out->consistent &= !lock->inconsistent;
 	if (lock->owner && !obj->table && time_after(jiffies, lock->owned_since))
 		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;

@@ -156,7 +156,7 @@ TEST(a_mapping_that_is_private_or_out_of_bounds_is_EINVAL)
 	}
 }
 
-TEST(only_a_semaphore_can_be_read_written_or_polled)
+TEST(only_a_semaphore_can_be_read_or_written_and_no_lock_can_be_polled)
 {
 	for_each_scene(s, target != MONSYNC_SEM &&
 			  (spec->cmd == MONSYNC_IOC_INSPECT || !(spec->targets & ON_OBJECTS))) {
@@ -165,7 +165,7 @@ TEST(only_a_semaphore_can_be_read_written_or_polled)
 
 		REFUSED(s, EINVAL, or_errno(read(s->fd, &byte, 1)));
 		REFUSED(s, EINVAL, or_errno(write(s->fd, "+", 1)));
-		if (ON(target) & ON_OBJECTS) {
+		if (ON(target) & ON_LOCKS) {
 			EXPECT_EQ(1, poll(&watch, 1, 0));
 			EXPECT_EQ(POLLERR, watch.revents);
 		}

@@ -100,6 +100,7 @@ static const struct bad_value {
 	{ FIELD(CREATE, args.create.message_size), 1,			EINVAL },
 	{ FIELD(LISTEN, args.listen.bell),	MONSYNC_NR_BELLS,	EINVAL },
 	{ FIELD(LISTEN, args.listen.bell),	UINT32_MAX,		EINVAL },
+	{ FIELD(SHARE, args.share.action),	MONSYNC_SHARE_PASS + 1,	EINVAL },
 	{ FIELD(WHO, arg),			0,			EINVAL },
 	{ FIELD(WHO, arg),			WRAPS_TO_ONE,		EINVAL },
 };
@@ -196,6 +197,8 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 				    MONSYNC_F_QUEUE));
 	if (kind == MONSYNC_KIND_SLOTS)
 		return !(flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_POPULATE));
+	if (flags == MONSYNC_F_MONITORS || flags == MONSYNC_F_SEMAPHORES)
+		return kind == MONSYNC_KIND_SET;
 	if (policy == MONSYNC_F_PREFER_READERS || policy == MONSYNC_F_PREFER_WRITERS)
 		return ON(kind) & ON_RWLOCKS;
 	return !policy || policy == MONSYNC_F_FIFO;

@@ -267,6 +267,36 @@ static void use_priority_monitor(struct scene *s)
 	s->fd = s->object;
 }
 
+static void use_set_of_monitors(struct scene *s)
+{
+	s->object = RAW_CREATE(NULL, SET, .flags = MONSYNC_F_MONITORS, .count = SCENE_LOCKS);
+	s->fd = s->object;
+	hold(s);
+	s->args.wait.cond = MONSYNC_NR_CONDS;
+}
+
+static void use_set_of_semaphores(struct scene *s)
+{
+	s->object = RAW_CREATE(NULL, SET, .flags = MONSYNC_F_SEMAPHORES, .count = SCENE_LOCKS);
+}
+
+static int add_token_in_set(struct scene *s)
+{
+	return raw_ioctl(s->object, MONSYNC_IOC_SET_UP, (uintptr_t)&(struct monsync_ioc_up){ 1, 1, 1, 0 });
+}
+
+static void use_unbounded_queue(struct scene *s)
+{
+	s->object = RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_QUEUE | MONSYNC_F_UNBOUNDED);
+}
+
+static int open_overflow(struct scene *s)
+{
+	int fd = raw_ioctl(s->object, MONSYNC_IOC_OVERFLOW, 0);
+
+	return fd < 0 ? fd : close(fd);
+}
+
 TEST_F_TIMEOUT(fault, the_rarer_paths_lose_nothing, 600)
 {
 	static const struct trial trials[] = {
@@ -279,6 +309,9 @@ TEST_F_TIMEOUT(fault, the_rarer_paths_lose_nothing, 600)
 		TRIAL(make_call, REQUEST, MONSYNC_MONITOR, .prepare = ask_to_poll_condition),
 		TRIAL(make_call, WAIT, MONSYNC_MONITOR, .prepare = hold_for_process),
 		TRIAL(make_call, ACQUIRE, MONSYNC_MONITOR, .prepare = use_priority_monitor),
+		TRIAL(make_call, WAIT, MONSYNC_MONITOR, .prepare = use_set_of_monitors),
+		TRIAL(add_token_in_set, INFO, MONSYNC_SET, .prepare = use_set_of_semaphores),
+		TRIAL(open_overflow, INFO, MONSYNC_MONITOR, .prepare = use_unbounded_queue),
 		TRIAL(read_token, INFO, MONSYNC_SEM),
 		TRIAL(poll_for_token, INFO, MONSYNC_SEM),
 		TRIAL(write_token, INFO, MONSYNC_SEM, .prepare = read_first, .never_fails = true),

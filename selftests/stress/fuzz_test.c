@@ -39,6 +39,10 @@ static const struct monsync_ioc_create kinds[OBJECTS / 2] = {
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PREFER_WRITERS },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PRIORITY },
 	{ .kind = MONSYNC_SLOTS, .count = QUEUE_SLOTS, .message_size = 1 },
+	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_MONITORS },
+	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_SEMAPHORES },
+	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_QUEUE, .data_size = 8, .undo_size = UNDO_SIZE },
+	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_QUEUE | MONSYNC_UNBOUNDED, .data_size = 8, .undo_size = UNDO_SIZE },
 };
 
 struct object objects[OBJECTS];
@@ -128,17 +132,27 @@ static bool fuzz_round(uint64_t seed, uint64_t round)
 	return passed;
 }
 
+static unsigned int anonymous_targets(uint32_t flags)
+{
+	if (flags & MONSYNC_MONITORS)
+		return ON(MONITOR_SET) | ON(MONSYNC_MONITOR);
+	return flags & MONSYNC_SEMAPHORES ? ON(SEM_SET) : flags & MONSYNC_UNBOUNDED ? ON(UNBOUNDED_QUEUE) : 0;
+}
+
 static void make_object(struct object *obj, size_t n)
 {
 	struct monsync_ioc_create args = kinds[n / 2];
 	const char *name = tagged_name((char[]){ 'a' + n / 2, '0' + n % 2, '\0' });
+	int fd;
 
 	args.flags |= MONSYNC_F_TEMPORARY;
 	args.value = args.kind == MONSYNC_SEM ? TOKENS : 0;
 	args.max = args.kind == MONSYNC_SEM ? MAX_TOKENS : 0;
-	map_for_scribbling(obj, raw_create(name, args));
-	obj->path = node_path(name);
-	obj->fd = open(obj->path, O_RDWR);
+	obj->targets = ON(args.kind) | anonymous_targets(args.flags);
+	obj->path = obj->targets & ON_ANONYMOUS ? NULL : node_path(name);
+	fd = raw_create(obj->path ? name : NULL, args);
+	map_for_scribbling(obj, fd);
+	obj->fd = raw_ioctl(fd, MONSYNC_IOC_REOPEN, 0);
 	obj->scribbled = n % 2;
 	obj->tokens = shared_memory(sizeof(*obj->tokens));
 	*obj->tokens = args.value;

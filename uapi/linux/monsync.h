@@ -34,6 +34,7 @@
 #define MONSYNC_NR_STEPS	256	/* recorded steps of a cycle */
 #define MONSYNC_TOKENS_MAX	0x7fffffffU
 #define MONSYNC_SET_MAX		0x1000000U	/* locks in a set */
+#define MONSYNC_MONITORS_MAX	0x400000U	/* monitors in a set, whose conditions then fit in 32 bits */
 #define MONSYNC_SLOTS_MAX	0x1000000U	/* slots in a queue */
 #define MONSYNC_MESSAGE_MAX	0x7fffffffU	/* bytes in a slot */
 #define MONSYNC_NR_POLLED_WAITS	4096	/* pollable condition waits on one monitor */
@@ -57,6 +58,11 @@
 #define MONSYNC_F_QUEUE		 (1U << 11)	/* monitor: its data is the library's queue */
 #define MONSYNC_F_PEEKABLE	 (1U << 12)	/* monitor or rwlock, with data: see the page */
 #define MONSYNC_F_POPULATE	 (1U << 13)	/* of a creation with data: take its memory, or ENOMEM */
+
+/* These are for anonymous objects, and the library alone uses what they add. */
+#define MONSYNC_F_MONITORS	 (1U << 14)	/* set: its locks are Mesa monitors */
+#define MONSYNC_F_SEMAPHORES	 (1U << 15)	/* set: its locks are semaphores, which start at 0 */
+#define MONSYNC_F_UNBOUNDED	 (1U << 16)	/* with MONSYNC_F_QUEUE: it has an overflow file */
 
 #define MONSYNC_OP_ENTER	1
 #define MONSYNC_OP_DOWN		2
@@ -389,6 +395,9 @@ struct monsync_ioc_join {
 
 #define MONSYNC_RESULT_OUTSIDE 2
 
+/* For the library. Returns a descriptor of an unbounded queue's overflow file. */
+#define MONSYNC_IOC_OVERFLOW	 _IO(MONSYNC_IOC_TYPE, 0x29)
+
 /*
  * On a semaphore; both take the number of tokens by value.
  *
@@ -410,6 +419,20 @@ struct monsync_ioc_join {
 #define MONSYNC_IOC_INCONSISTENT _IOWR(MONSYNC_IOC_TYPE, 0x43, struct monsync_ioc_inconsistent)
 
 /*
+ * For the library. In a set of monitors or semaphores, the count of an acquisition is the index,
+ * and UNLOCK leaves a monitor or gives back a token. Monitor number i has the conditions from
+ * i * MONSYNC_NR_CONDS on. The last three of these take the index by value.
+ */
+struct monsync_ioc_up {
+	__u32 index, count, max, pad;
+};
+
+#define MONSYNC_IOC_SET_UP	 _IOW(MONSYNC_IOC_TYPE, 0x44, struct monsync_ioc_up)
+#define MONSYNC_IOC_SET_VALUE	 _IO(MONSYNC_IOC_TYPE, 0x45)
+#define MONSYNC_IOC_DISOWN	 _IO(MONSYNC_IOC_TYPE, 0x46)
+#define MONSYNC_IOC_FORCE_UNLOCK _IO(MONSYNC_IOC_TYPE, 0x47)
+
+/*
  * On the descriptor that REQUEST returns, which is readable once FINISH would
  * not say EAGAIN. FINISH is for the thread that asked (for a semaphore or with
  * MONSYNC_F_ANY_THREAD, any thread of its process) and CANCEL for any thread of
@@ -419,6 +442,25 @@ struct monsync_ioc_join {
  */
 #define MONSYNC_IOC_FINISH	_IO(MONSYNC_IOC_TYPE, 0x50)
 #define MONSYNC_IOC_CANCEL	_IO(MONSYNC_IOC_TYPE, 0x51)
+
+#define MONSYNC_SHARE_LOOK	0
+#define MONSYNC_SHARE_ADD	1
+#define MONSYNC_SHARE_DROP	2
+#define MONSYNC_SHARE_USE	3
+#define MONSYNC_SHARE_PASS	4
+
+/**
+ * struct monsync_ioc_share - for the library: one pollable wait that stands for many waiters
+ * @action: MONSYNC_SHARE_*, which monsync_request_share(3) describes
+ * @signals: out: how many of the waiters have been signalled since the last call
+ * @broadcast: out: the others have been woken too
+ * @owner_died: out: and that was because an owner died
+ */
+struct monsync_ioc_share {
+	__u32 action, signals, broadcast, owner_died;
+};
+
+#define MONSYNC_IOC_SHARE	_IOWR(MONSYNC_IOC_TYPE, 0x52, struct monsync_ioc_share)
 
 /* Offsets for mmap(), which must be MAP_SHARED. */
 #define MONSYNC_MAP_PAGE	0
@@ -442,7 +484,8 @@ struct monsync_ioc_join {
  *
  * The word of a peekable object always has PEEKABLE, a seat that is nobody's. So a
  * library that would not count in the page cannot take it, and asks the module. While
- * a Hoare monitor is being handed over, all the bits of VALUE are set, as in no id.
+ * a Hoare monitor is being handed over, all the bits of VALUE are set, as in no id. So they
+ * are in a set's monitor that has been disowned.
  *
  * The annex is mapped at INFO's annex_offset. For a set it is an array of words
  * as an rwlock has, one for each lock; the page's own word is unused, and a seat
@@ -456,10 +499,61 @@ struct monsync_ioc_join {
 #define MONSYNC_LAYOUT		3
 
 #define MONSYNC_UNDO_HEADER	64
+#define MONSYNC_UNDO_RECORDS	48	/* the offset of the first saved byte */
 
 /* Flags in undo_used. The library sets the first, and the module the second. */
 #define MONSYNC_UNDO_REFUSED	(1ULL << 63)	/* a save was refused, so the log may lack a change */
 #define MONSYNC_UNDO_UNUSABLE	(1ULL << 62)	/* and that owner has gone, so nobody may roll back */
+
+/*
+ * The start of a byte queue's data, which is all zeroes when it is new. The library saves it in
+ * the undo log before each change. The module reads it for poll().
+ */
+struct monsync_ring_header {
+	__aligned_u64 last;	/* the bytes that the latest put needed */
+	__aligned_u64 head;	/* where the oldest record starts */
+	__aligned_u64 used;	/* bytes */
+	__aligned_u64 messages;
+};
+
+/* In an unbounded queue this comes next. */
+struct monsync_overflow_header {
+	__aligned_u64 messages;		/* in the ring and in the file */
+	__aligned_u64 delivered;	/* ever */
+	__aligned_u64 head, tail;	/* offsets in the file; both 0 while it has no message */
+	__aligned_u64 untidy;		/* the file may have memory to give back; not saved in the log */
+};
+
+/* Apart from others by two cache lines, since CPUs fetch them in pairs. */
+struct monsync_hint {
+	__aligned_u64 position;
+	__u8 pad[120];
+};
+
+/**
+ * struct monsync_slots_header - the start of the annex of a queue with slots
+ * @shut: it has been shut down
+ * @pass: the upper bits are the page's count of ends from when the latest pass over the slots
+ *	began, and the lower ones say how many slots that pass has yet to look at
+ * @again: the root of the tree of messages to deliver again
+ * @drained: after a shutdown, no slot below this has a message
+ * @pad: unused
+ * @heads: of the rings of free and of ready slots
+ * @tails: likewise
+ *
+ * The library's slots.h has the protocol. The module only reads this, for poll().
+ */
+struct monsync_slots_header {
+	__aligned_u64 shut, pass, again, drained;
+	__u8 pad[96];
+	struct monsync_hint heads[2], tails[2];
+};
+
+#define MONSYNC_PASS_SHIFT	25
+#define MONSYNC_AGAIN_WINNER	((1ULL << 25) - 1)	/* in a node: a slot's number plus one, or 0 */
+#define MONSYNC_CELL_SEALED	(1ULL << 63)
+#define MONSYNC_PLACE_BITS	3	/* a slot's word is a place, a client's id, and a position */
+#define MONSYNC_POSITION_SHIFT	34
 
 #define MONSYNC_SLOTS_HEADER	1024
 #define MONSYNC_SLOT_RECORD	16

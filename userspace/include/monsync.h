@@ -32,6 +32,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/uio.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -93,6 +94,11 @@ enum {
 	MONSYNC_QUEUE		= 1 << 11,	/* only reported: the monitor is a queue's */
 	MONSYNC_PEEKABLE	= 1 << 12,	/* monitor or rwlock, with data: see monsync_peek() */
 	MONSYNC_POPULATE	= 1 << 13,	/* take the data's memory at creation, or fail with -ENOMEM */
+
+	/* Only for anonymous objects: see "For language bindings". */
+	MONSYNC_MONITORS	= 1 << 14,	/* set */
+	MONSYNC_SEMAPHORES	= 1 << 15,	/* set */
+	MONSYNC_UNBOUNDED	= 1 << 16,	/* byte queue */
 };
 
 enum monsync_kind {
@@ -298,7 +304,10 @@ void monsync_queue_close(struct monsync_queue *queue);
 /* Owns @monitor, which may be read-only, on success. An object that is no queue's is -EPROTOTYPE. */
 int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monitor);
 
-/* The queue's object, to inspect or for its descriptor. It is not the caller's to close. */
+/*
+ * The queue's object, to inspect or for its descriptor. It is not the caller's to close. To poll(),
+ * that descriptor is readable while a get need not wait, and writable while a put need not.
+ */
 struct monsync *monsync_queue_monitor(struct monsync_queue *queue);
 
 /*
@@ -316,7 +325,8 @@ struct monsync_queue_info {
 	uint32_t slots;			/* 0 for a byte queue, as are the next three */
 	uint32_t reserved_slots, taken;	/* in producers' and in consumers' hands */
 	uint32_t shut_down;
-	uint64_t reserved[2];
+	uint64_t delivered;		/* by an unbounded queue, ever */
+	uint64_t reserved[1];
 };
 
 /* How full it is. This takes nothing, and needs only read permission. */
@@ -364,6 +374,7 @@ int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *
  * thread or, with MONSYNC_ANY_THREAD, the whole handle. A shutdown may be repeated.
  */
 int monsync_queue_shutdown(struct monsync_queue *queue);
+bool monsync_queue_is_shut_down(const struct monsync_queue *queue);
 
 /*
  * For a scheduler that runs many tasks on one thread, so that each task is a caller of its own.
@@ -478,6 +489,76 @@ int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, v
  */
 int monsync_recover(const struct monsync_item *item, monsync_repair_fn *repair, void *arg,
 		    uint64_t deadline);
+
+/*
+ * For language bindings, whose own locks and queues have no limit on their number or size
+ *
+ * A set with MONSYNC_MONITORS or MONSYNC_SEMAPHORES has many of those behind one descriptor. Use
+ * monsync_acquire() and monsync_release() on them, with the index as the item's n. Monitor number
+ * i has the conditions from 1024 * i on, and is not recursive. A semaphore starts at 0.
+ */
+
+#define MONSYNC_MAX_MONITORS 4194304
+
+/* It is -EOVERFLOW if the semaphore's free and borrowed tokens would pass @max. */
+int monsync_set_up(struct monsync *set, uint32_t index, uint32_t n, uint32_t max);
+
+/* A semaphore's free tokens. A monitor has 1 while it is free. */
+int monsync_set_value(struct monsync *set, uint32_t index);
+
+/* The caller stops being the monitor's owner, but it stays locked until it is forced. */
+int monsync_set_disown(struct monsync *set, uint32_t index);
+
+/* Unlocks a monitor, whoever has it. An inconsistent one is left as it is, with MONSYNC_OWNER_DIED. */
+int monsync_set_force_unlock(struct monsync *set, uint32_t index);
+
+/*
+ * A byte queue with MONSYNC_UNBOUNDED takes any number of messages of any size. Those that do
+ * not fit in its data overflow to a file in memory. These calls are only for such a queue.
+ */
+
+/* A put waits while the queue has as many messages as its limit, which can also be one of these. */
+#define MONSYNC_NO_LIMIT	UINT64_MAX
+#define MONSYNC_LIMIT_TO_DATA	UINT64_C(0)	/* it waits while any message has overflowed */
+
+/* Puts one message, which is made of @parts. */
+int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, size_t nr_parts, uint64_t limit,
+		       uint64_t deadline);
+int monsync_queue_poll_putv(struct monsync_queue *queue, uint64_t limit);
+
+/* In shared memory, this tells others which message a consumer had if it dies. */
+struct monsync_receipt {
+	int64_t last;		/* how many messages the queue had delivered before it */
+	int64_t count;		/* is raised by one, atomically */
+};
+
+struct monsync_delivery {
+	void *buffer;
+	size_t capacity;
+	size_t size;			/* out: of the whole message, with -EMSGSIZE too */
+	size_t truncate_from;		/* unless 0: a message this large is taken even if it does not fit */
+	struct monsync_receipt *receipt;	/* unless NULL: is written just before the message is taken */
+};
+
+int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *delivery, uint64_t deadline);
+
+/* One request to wait on a condition can stand for all the tasks of an event loop. At first it is for one. */
+enum monsync_share {
+	MONSYNC_LOOK,
+	MONSYNC_ADD_WAITER,	/* only from inside the monitor */
+	MONSYNC_DROP_WAITER,	/* one that has not been woken */
+	MONSYNC_USE_SIGNAL,	/* until this or the next, a close or a death passes the signal on */
+	MONSYNC_PASS_SIGNAL,
+};
+
+struct monsync_wakeups {
+	uint32_t signals;	/* so many of the waiters have been signalled */
+	bool broadcast;		/* and then all the others were woken */
+	bool owner_died;	/* because of that */
+};
+
+/* Stores what has happened since the last call, which is readable until then, and does @action. */
+int monsync_request_share(int request, enum monsync_share action, struct monsync_wakeups *wakeups);
 
 /* Inspection, which takes nothing and needs only read permission */
 

@@ -56,7 +56,7 @@ bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt)
 
 	if (outcome != BUSY || !monsync_may_spin(a))
 		return outcome == TAKEN;
-	if (a->obj->kind == MONSYNC_SEM)
+	if (a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
 		return monsync_spin(a, attempt, TOKEN_PAUSES, &a->obj->backoff);
 	return spin(a, attempt, LOCK_PAUSES);
 }

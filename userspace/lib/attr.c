@@ -21,6 +21,8 @@ static const struct {
 	{ MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS, RWLOCKS,
 	  "only an rwlock or a set can prefer readers or writers" },
 	{ MONSYNC_PEEKABLE, KIND(MONITOR) | KIND(RWLOCK), "only a monitor or an rwlock can be peekable" },
+	{ OTHER_SETS, KIND(SET), "only a set can be one of monitors or of semaphores" },
+	{ MONSYNC_UNBOUNDED, KIND(MONITOR), "only a byte queue can be unbounded" },
 	{ MONSYNC_ANY_THREAD, ~KIND(SEM), ANY_THREAD_ON_A_SEMAPHORE },
 	{ MONSYNC_READ_ONLY, 0, "only monsync_open() takes MONSYNC_READ_ONLY" },
 };
@@ -38,6 +40,13 @@ static const char *flags_fault(enum monsync_kind kind, unsigned int flags)
 		return "the flags have a bit that is no flag";
 	if (__builtin_popcount(flags & ORDERS) > 1)
 		return "choose at most one order: FIFO, prefer readers or prefer writers";
+	if (flags & MONSYNC_UNBOUNDED && !(flags & MONSYNC_QUEUE))
+		return "only a byte queue can be unbounded";
+	if (flags & MONSYNC_UNBOUNDED && flags & (MONSYNC_FIFO | MONSYNC_PRIORITY))
+		return "an unbounded queue cannot have the FIFO or priority flag";
+	if (flags & OTHER_SETS && __builtin_popcount(flags & (OTHER_SETS | MONSYNC_PRIORITY | MONSYNC_PREFER_READERS |
+							      MONSYNC_PREFER_WRITERS)) > 1)
+		return "a set is either of monitors or of semaphores, and then its only order is FIFO";
 	if ((flags & (MONSYNC_CREATE | MONSYNC_EXCL)) == MONSYNC_EXCL)
 		return "the exclusive flag needs the create flag too";
 	return NULL;
@@ -90,6 +99,8 @@ const char *monsync_attr_fault(enum monsync_kind kind, unsigned int flags, const
 
 	if (attr->reserved0 || attr->reserved1 || memcmp(attr->reserved, zeroes.reserved, sizeof(zeroes.reserved)))
 		return "the reserved fields of struct monsync_attr must be zero";
+	if (flags & MONSYNC_MONITORS && attr->count > MONSYNC_MAX_MONITORS)
+		return "the count of a set of monitors must be at most 4,194,304";
 	if (attr->mode > 0777)
 		return "the mode must be at most 0777";
 	return flags_fault(kind, flags) ?: count_fault(kind, attr->count, creates) ?:

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Waiting at a buffer in a Mesa monitor with an undo log: a byte queue, or the Python package's.
- * Its user saves the buffer's header before each change, so a rollback is the whole repair.
+ * Waiting at a byte queue, which is a buffer in a Mesa monitor with an undo log. The buffer's
+ * header is saved before each change, so a rollback is the whole repair.
  */
 #ifndef MONSYNC_BUFFER_H
 #define MONSYNC_BUFFER_H
@@ -25,7 +25,7 @@ struct pause {
 struct need {
 	struct acquisition entry;	/* the monitor and the deadline */
 	unsigned int cond;
-	const uint64_t *level;		/* how full the buffer is, in its own unit */
+	const __u64 *level;		/* how full the buffer is, in its own unit */
 	uint64_t most;			/* the highest level that leaves room */
 	struct backoff *backoff;
 	/* Inside the monitor: checks the header, and says whether the caller can go on. */

@@ -107,7 +107,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
 		.detours = info->undo_size ? DETOUR_LOG : 0,
-		.count = info->kind == MONSYNC_SET ? info->count : 0,
+		.count = info->kind == MONSYNC_SET && !(info->flags & OTHER_SETS) ? info->count : 0,
 		.path = path,
 		.id = info->id,
 	};

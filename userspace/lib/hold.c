@@ -11,6 +11,8 @@ static bool is_in_set(const struct monsync_item *item)
 
 int monsync_acquire(const struct monsync_item *item, uint64_t deadline)
 {
+	if (item->obj->flags & OTHER_SETS)
+		return monsync_set_acquire(item, deadline);
 	switch (item->op) {
 	case MONSYNC_ENTER:
 		return monsync_enter(item->obj, deadline);
@@ -31,6 +33,8 @@ int monsync_acquire(const struct monsync_item *item, uint64_t deadline)
 
 int monsync_release(const struct monsync_item *item)
 {
+	if (item->obj->flags & OTHER_SETS)
+		return monsync_set_release(item);
 	switch (item->op) {
 	case MONSYNC_ENTER:
 		return monsync_leave(item->obj);

@@ -58,7 +58,7 @@ struct monsync {
 	size_t data_size;
 
 	uint32_t detours;	/* why a release takes more than a swap: nests in use, DETOUR_LOG */
-	uint32_t count;		/* of a set's words */
+	uint32_t count;		/* of a set's words, if they are those of rwlocks */
 	void *annex;		/* those words, or the undo log */
 	size_t annex_size;
 	uint32_t path;
@@ -76,6 +76,14 @@ static inline bool is_peekable(const struct monsync *obj)
 static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64_t size)
 {
 	return offset <= obj->data_size && size <= obj->data_size - offset;
+}
+
+#define OTHER_SETS (MONSYNC_MONITORS | MONSYNC_SEMAPHORES)
+
+/* Those of a set of any sort. */
+static inline uint32_t nr_words(const struct monsync *set)
+{
+	return (uint32_t)(set->annex_size / sizeof(__u64));
 }
 
 #define SERIAL_STEP 8
@@ -98,7 +106,7 @@ void monsync_discard_fd(int fd);
 /* The flags that an object keeps, and that a later open must match. */
 #define ORDERS		(MONSYNC_FIFO | MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS)
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
-			 MONSYNC_QUEUE | MONSYNC_PEEKABLE)
+			 MONSYNC_QUEUE | MONSYNC_PEEKABLE | MONSYNC_UNBOUNDED | OTHER_SETS)
 
 /* Each gives NULL, or says what is wrong: with an open's arguments, or with the object that it found. */
 const char *monsync_attr_fault(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr,
@@ -369,6 +377,14 @@ bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt);
 
 /* The same, unless @attempt is NULL, and then queues in the module. */
 int monsync_obtain(const struct acquisition *a, attempt_fn *attempt);
+
+/* Sets of monitors or semaphores: set_kinds.c */
+
+int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline);
+int monsync_set_release(const struct monsync_item *item);
+
+/* Is the caller inside the monitor that has condition @cond, with nobody waiting for anything of it? */
+bool monsync_set_is_alone(struct monsync *set, unsigned int cond);
 
 /* What ThreadSanitizer is told: sanitizer.c. Without it these do nothing. */
 

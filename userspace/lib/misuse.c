@@ -19,8 +19,19 @@ int monsync_wrong_kind(const struct monsync *obj)
 	return monsync_invalid(wrong_kind[obj->kind]);
 }
 
+static const char *other_set_fault(const struct monsync *set, uint32_t op, uint32_t index)
+{
+	if (set->flags & MONSYNC_MONITORS && op != MONSYNC_ENTER)
+		return "this call does not apply to a set of monitors";
+	if (set->flags & MONSYNC_SEMAPHORES && op != MONSYNC_DOWN && op != MONSYNC_BORROW)
+		return "this call does not apply to a set of semaphores";
+	return index >= nr_words(set) ? bad_index : NULL;
+}
+
 const char *monsync_item_fault(const struct monsync *obj, uint32_t op, uint32_t n)
 {
+	if (obj->flags & OTHER_SETS)
+		return other_set_fault(obj, op, n);
 	switch (op) {
 	case MONSYNC_DOWN:
 	case MONSYNC_BORROW:
@@ -46,6 +57,8 @@ const char *monsync_item_fault(const struct monsync *obj, uint32_t op, uint32_t 
 
 static const char *condition_fault(const struct monsync *obj, uintptr_t cond, const char *otherwise)
 {
+	if (obj->flags & OTHER_SETS)
+		return other_set_fault(obj, MONSYNC_ENTER, (uint32_t)(cond / MONSYNC_NR_CONDS)) ?: otherwise;
 	if (obj->kind != MONSYNC_MONITOR)
 		return wrong_kind[obj->kind];
 	return cond >= MONSYNC_NR_CONDS ? bad_condition : otherwise;
@@ -83,6 +96,9 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 	case MONSYNC_IOC_TRY_UPGRADE:
 	case MONSYNC_IOC_MARK_CONSISTENT:
 		return obj->kind == MONSYNC_SET ? bad_index : wrong_kind[obj->kind];
+	case MONSYNC_IOC_DISOWN:
+	case MONSYNC_IOC_FORCE_UNLOCK:
+		return monsync_item_fault(obj, MONSYNC_ENTER, (uint32_t)arg) ?: wrong_kind[obj->kind];
 	case MONSYNC_IOC_REOPEN:
 		return ANY_THREAD_ON_A_SEMAPHORE;
 	default:

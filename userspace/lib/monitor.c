@@ -135,6 +135,8 @@ static bool post(struct monsync *monitor, uint32_t signal)
  */
 static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t how)
 {
+	if (monitor->flags & MONSYNC_MONITORS)
+		return monsync_set_is_alone(monitor, cond);
 	if (cond >= MONSYNC_NR_CONDS || !is_owner(monitor, client_of(monitor, MONSYNC_MONITOR)))
 		return false;
 	if (!is_awaited(monitor, cond))

@@ -185,6 +185,8 @@ int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char
 		return -EINVAL;
 	if (fault)
 		return monsync_invalid(fault);
+	if (name && flags & (OTHER_SETS | MONSYNC_UNBOUNDED))
+		return monsync_invalid("an unbounded queue, or a set of monitors or semaphores, cannot have a name");
 	if (attr.message_size > MONSYNC_MESSAGE_MAX)
 		return monsync_fail(-ENOSPC, "the message_size must be less than 2 GiB");
 	fd = get_descriptor(&args, flags);

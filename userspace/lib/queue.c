@@ -47,6 +47,8 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_put(&queue->slots, message, size, deadline);
+	if (queue->overflow.shared)
+		return monsync_queue_putv(queue, &(struct iovec){ (void *)message, size }, 1, MONSYNC_NO_LIMIT, deadline);
 	if (size > ring_largest(&queue->ring))
 		return -EMSGSIZE;
 	err = buffer_begin(plan(&visit, queue, ROOM, size, deadline));
@@ -55,12 +57,23 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 	err = save_header(queue);
 	if (err)
 		return monsync_buffer_fail(queue->monitor, err);
-	ring_copy_in(&queue->ring, &visit.now, message, size);
+	ring_copy_in(&queue->ring, ring_begin_record(&queue->ring, &visit.now, size), message, size);
 	ring_push(&queue->ring, &visit.now, size);
 	if (!likely(!visit.is_contested))
 		monsync_queue_after_transfer(&visit);
 	announce_message(queue->monitor);
 	return buffer_leave(queue->monitor, 0);
+}
+
+static slow_path int get_unbounded(struct monsync_queue *queue, void *buffer, size_t capacity, size_t *size,
+				   uint64_t deadline)
+{
+	struct monsync_delivery delivery = { .buffer = buffer, .capacity = capacity };
+	int err = monsync_queue_receive(queue, &delivery, deadline);
+
+	if (!err || err == -EMSGSIZE)
+		*size = delivery.size;
+	return err;
 }
 
 int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity, size_t *size,
@@ -74,6 +87,8 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_get(&queue->slots, buffer, capacity, size, deadline);
+	if (queue->overflow.shared)
+		return get_unbounded(queue, buffer, capacity, size, deadline);
 	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));
 	if (err)
 		return err;
@@ -100,6 +115,8 @@ int monsync_queue_poll_get(struct monsync_queue *queue)
 
 	if (has_slots(queue))
 		return monsync_slots_poll(&queue->slots, MONSYNC_BELL_MESSAGE);
+	if (queue->overflow.shared)
+		return monsync_overflow_poll_get(queue);
 	return monsync_buffer_poll(plan(&visit, queue, MESSAGE, 0, MONSYNC_NOWAIT));
 }
 
@@ -107,6 +124,8 @@ int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 {
 	struct visit visit;
 
+	if (queue->overflow.shared)
+		return monsync_readable_now();
 	if (size > (has_slots(queue) ? queue->slots.message_size : ring_largest(&queue->ring)))
 		return -EMSGSIZE;
 	if (has_slots(queue))

@@ -54,7 +54,7 @@ static struct monsync_longest *longest_of(const struct visit *visit, enum side s
 }
 
 /* Gets count in messages, and puts in bytes. */
-static uint64_t available(const struct ring *ring, const struct ring_header *now, enum side side)
+static uint64_t available(const struct ring *ring, const struct monsync_ring_header *now, enum side side)
 {
 	return side == GETS ? now->messages : ring->capacity - now->used;
 }
@@ -188,7 +188,7 @@ void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pau
 static void note_progress(const struct visit *visit, enum side side)
 {
 	struct monsync_longest *longest = longest_of(visit, side);
-	struct ring_header now;
+	struct monsync_ring_header now;
 
 	if (!is_awaited(monitor_of(visit), LONGEST_MESSAGE + side)) {
 		if (!is_waiting(visit, side))

@@ -5,11 +5,30 @@
 #include "queue.h"
 
 #define DEFAULT_SIZE	65536
-#define UNDO_SIZE	128	/* for one save of the ring's header */
+#define UNDO_SIZE	128	/* for one save of the headers */
+
+static size_t header_size(unsigned int flags)
+{
+	return sizeof(struct monsync_ring_header) +
+	       (flags & MONSYNC_UNBOUNDED ? sizeof(struct monsync_overflow_header) : 0);
+}
+
+static size_t smallest_size(unsigned int flags)
+{
+	return header_size(flags) + 2 * RING_UNIT;
+}
 
 static bool is_byte_queue(const struct monsync *obj)
 {
-	return obj->flags & MONSYNC_QUEUE && !(obj->flags & NOT_FOR_QUEUES) && obj->data_size >= RING_SMALLEST;
+	return obj->flags & MONSYNC_QUEUE && !(obj->flags & NOT_FOR_QUEUES) &&
+	       obj->data_size >= smallest_size(obj->flags);
+}
+
+static void init_bytes(struct monsync_queue *queue, struct monsync *obj)
+{
+	queue->ring = ring_in(obj->data, obj->data_size, header_size(obj->flags));
+	if (obj->flags & MONSYNC_UNBOUNDED)
+		queue->overflow = (struct overflow){ (struct monsync_overflow_header *)(queue->ring.shared + 1), -1 };
 }
 
 int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
@@ -27,7 +46,7 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 	else if (obj->kind == MONSYNC_SLOTS)
 		err = monsync_slots_init(&queue->slots, obj);
 	else
-		queue->ring = ring_in(obj->data, obj->data_size);
+		init_bytes(queue, obj);
 	if (err) {
 		free(queue);
 	} else {
@@ -44,8 +63,8 @@ static int open_bytes(struct monsync **out, const char *name, unsigned int flags
 	bool creates = !name || flags & MONSYNC_CREATE;
 	int err;
 
-	if (attr.data_size && attr.data_size < RING_SMALLEST)
-		return monsync_invalid("the data_size of a byte queue must be at least 48");
+	if (attr.data_size && attr.data_size < smallest_size(flags))
+		return monsync_invalid("the data_size of a byte queue must be at least 48, or 88 if it is unbounded");
 	if (creates) {
 		attr.data_size = attr.data_size ?: DEFAULT_SIZE;
 		attr.undo_size = UNDO_SIZE;
@@ -113,9 +132,20 @@ int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queu
 	return monsync_slots_inspect(&queue->slots, info, in_hand, capacity);
 }
 
+/* A message that is taken meanwhile is counted twice, and never missed. */
+static void add_overflow(const struct monsync_overflow_header *shared, struct monsync_queue_info *info)
+{
+	uint64_t head = READ_ONCE(shared->head), tail = READ_ONCE(shared->tail);
+
+	info->messages = __atomic_load_n(&shared->messages, __ATOMIC_ACQUIRE);
+	info->delivered = __atomic_load_n(&shared->delivered, __ATOMIC_ACQUIRE);
+	info->used += tail > head ? tail - head : 0;
+	info->largest = SIZE_MAX;
+}
+
 int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info *info)
 {
-	struct ring_header now;
+	struct monsync_ring_header now;
 	int err;
 
 	if (has_slots(queue))
@@ -129,6 +159,8 @@ int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info
 		.capacity = queue->ring.capacity,
 		.largest = ring_largest(&queue->ring),
 	};
+	if (queue->overflow.shared)
+		add_overflow(queue->overflow.shared, info);
 	return 0;
 }
 
@@ -140,6 +172,8 @@ void monsync_queue_close(struct monsync_queue *queue)
 		return;
 	if (has_slots(queue))
 		monsync_slots_exit(&queue->slots);
+	if (queue->overflow.shared && monsync_owns_fd(queue->monitor))
+		monsync_overflow_close(&queue->overflow);
 	monsync_close(queue->monitor);
 	free(queue);
 	errno = saved;

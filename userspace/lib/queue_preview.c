@@ -12,7 +12,7 @@ static size_t size_shown(const struct monsync_preview *preview)
 
 static int preview_ring(const struct ring *ring, struct monsync_preview *previews, int capacity)
 {
-	struct ring_header now;
+	struct monsync_ring_header now;
 	int count = 0, err = ring_peek(ring, &now);
 	size_t size;
 

@@ -16,28 +16,19 @@
 
 #define RING_UNIT sizeof(uint64_t)
 
-/* All zeroes is an empty queue. */
-struct ring_header {
-	_Alignas(8) uint64_t unused;	/* the manual gives the header's size */
-	uint64_t head;		/* where the oldest record starts */
-	uint64_t used;		/* bytes */
-	uint64_t messages;
-};
-
 struct ring {
-	struct ring_header *shared;
+	struct monsync_ring_header *shared;
 	char *bytes;
 	size_t capacity;
 };
 
-#define RING_SMALLEST (sizeof(struct ring_header) + 2 * RING_UNIT)
-
-static inline struct ring ring_in(void *data, size_t size)
+/* @header_size is that of all that comes before the records. */
+static inline struct ring ring_in(void *data, size_t size, size_t header_size)
 {
 	return (struct ring){
 		.shared = data,
-		.bytes = (char *)data + sizeof(struct ring_header),
-		.capacity = (size - sizeof(struct ring_header)) / RING_UNIT * RING_UNIT,
+		.bytes = (char *)data + header_size,
+		.capacity = (size - header_size) / RING_UNIT * RING_UNIT,
 	};
 }
 
@@ -53,7 +44,7 @@ static inline size_t record_size(size_t size)
 }
 
 /* Copies the header, and checks what holds even in the middle of a change. */
-static inline int ring_peek(const struct ring *ring, struct ring_header *now)
+static inline int ring_peek(const struct ring *ring, struct monsync_ring_header *now)
 {
 	now->head = READ_ONCE(ring->shared->head);
 	now->used = READ_ONCE(ring->shared->used);
@@ -65,7 +56,7 @@ static inline int ring_peek(const struct ring *ring, struct ring_header *now)
 }
 
 /* The same for the monitor's owner, to whom the numbers must agree as well. */
-static inline int ring_read(const struct ring *ring, struct ring_header *now)
+static inline int ring_read(const struct ring *ring, struct monsync_ring_header *now)
 {
 	int err = ring_peek(ring, now);
 
@@ -81,30 +72,37 @@ static inline size_t ring_step(const struct ring *ring, size_t at, size_t bytes)
 	return bytes < ring->capacity - at ? at + bytes : bytes - (ring->capacity - at);
 }
 
-/* Writes a record into the free space, where it means nothing until ring_push(). */
-static inline void ring_copy_in(const struct ring *ring, const struct ring_header *now,
-				const char *message, size_t size)
+/* Writes the size of a record into the free space, and returns where its message goes. */
+static inline size_t ring_begin_record(const struct ring *ring, const struct monsync_ring_header *now, size_t size)
 {
 	size_t tail = ring_step(ring, (size_t)now->head, (size_t)now->used);
-	size_t at = ring_step(ring, tail, RING_UNIT), to_end = ring->capacity - at;
 
 	WRITE_ONCE(*(uint64_t *)(ring->bytes + tail), size);
+	return ring_step(ring, tail, RING_UNIT);
+}
+
+/* What is in the free space means nothing until ring_push(). */
+static inline void ring_copy_in(const struct ring *ring, size_t at, const char *bytes, size_t size)
+{
+	size_t to_end = ring->capacity - at;
+
 	if (size > to_end) {
-		memcpy(ring->bytes + at, message, to_end);
-		memcpy(ring->bytes, message + to_end, size - to_end);
+		memcpy(ring->bytes + at, bytes, to_end);
+		memcpy(ring->bytes, bytes + to_end, size - to_end);
 	} else if (size) {
-		memcpy(ring->bytes + at, message, size);
+		memcpy(ring->bytes + at, bytes, size);
 	}
 }
 
-static inline void ring_push(const struct ring *ring, const struct ring_header *now, size_t size)
+static inline void ring_push(const struct ring *ring, const struct monsync_ring_header *now, size_t size)
 {
+	WRITE_ONCE(ring->shared->last, record_size(size));
 	WRITE_ONCE(ring->shared->used, now->used + record_size(size));
 	WRITE_ONCE(ring->shared->messages, now->messages + 1);
 }
 
 /* The size of the oldest message, of which there must be one. */
-static inline int ring_first(const struct ring *ring, const struct ring_header *now, size_t *size)
+static inline int ring_first(const struct ring *ring, const struct monsync_ring_header *now, size_t *size)
 {
 	uint64_t claimed = READ_ONCE(*(uint64_t *)(ring->bytes + now->head));
 
@@ -115,7 +113,7 @@ static inline int ring_first(const struct ring *ring, const struct ring_header *
 	return 0;
 }
 
-static inline void ring_copy_out(const struct ring *ring, const struct ring_header *now,
+static inline void ring_copy_out(const struct ring *ring, const struct monsync_ring_header *now,
 				 char *buffer, size_t size)
 {
 	size_t at = ring_step(ring, (size_t)now->head, RING_UNIT), to_end = ring->capacity - at;
@@ -129,7 +127,7 @@ static inline void ring_copy_out(const struct ring *ring, const struct ring_head
 }
 
 /* An empty ring starts over, so that one which is seldom full keeps to a few pages. */
-static inline void ring_pop(const struct ring *ring, const struct ring_header *now, size_t size)
+static inline void ring_pop(const struct ring *ring, const struct monsync_ring_header *now, size_t size)
 {
 	size_t next = ring_step(ring, (size_t)now->head, record_size(size));
 

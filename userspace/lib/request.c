@@ -17,16 +17,16 @@ int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
 	return fd;
 }
 
-static int conclude(int request, unsigned int cmd)
+static int conclude(int request, unsigned int cmd, void *args)
 {
-	int ret = monsync_ioctl(request, cmd, 0);
+	int ret = monsync_ioctl(request, cmd, (uintptr_t)args);
 
 	return ret == -ENOTTY ? monsync_invalid("the descriptor is not that of a request") : ret;
 }
 
 int monsync_request_finish(int request)
 {
-	int ret = conclude(request, MONSYNC_IOC_FINISH);
+	int ret = conclude(request, MONSYNC_IOC_FINISH, NULL);
 
 	if (ret >= 0)
 		monsync_note_finish();
@@ -35,7 +35,22 @@ int monsync_request_finish(int request)
 
 int monsync_request_cancel(int request)
 {
-	return conclude(request, MONSYNC_IOC_CANCEL);
+	return conclude(request, MONSYNC_IOC_CANCEL, NULL);
+}
+
+int monsync_request_share(int request, enum monsync_share action, struct monsync_wakeups *wakeups)
+{
+	struct monsync_ioc_share args = { .action = action };
+	int err;
+
+	if (!wakeups)
+		return monsync_null_argument();
+	err = conclude(request, MONSYNC_IOC_SHARE, &args);
+	if (err == -EINVAL)
+		return monsync_invalid("the request is no condition wait, or has no signal, or the action is unknown");
+	if (!err)
+		*wakeups = (struct monsync_wakeups){ args.signals, args.broadcast, args.owner_died };
+	return err;
 }
 
 static const char *list_fault(const struct monsync_item *item, size_t count)

@@ -61,6 +61,9 @@ void monsync_note_call(struct monsync *obj, unsigned int cmd)
 	case MONSYNC_IOC_SIGNAL:
 	case MONSYNC_IOC_SIGNAL_LEAVE:
 	case MONSYNC_IOC_UP:
+	case MONSYNC_IOC_SET_UP:
+	case MONSYNC_IOC_DISOWN:
+	case MONSYNC_IOC_FORCE_UNLOCK:
 	case MONSYNC_IOC_GIVE_BACK:
 	case MONSYNC_IOC_UNLOCK:
 	case MONSYNC_IOC_DOWNGRADE:

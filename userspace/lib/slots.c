@@ -57,8 +57,10 @@ static inline bool claim(struct slots *q, const struct sighting *seen, enum plac
 		end_busy(q);
 		return false;
 	}
-	if (ring != AGAIN)
+	if (likely(ring != AGAIN))
 		RELEASE(q->header->heads[ring].position, seen->position + 1 - first_head(q, ring));
+	else
+		monsync_slots_reorder(q, seen->nr); /* at once, since poll() goes by the root */
 	*message = (struct monsync_message){
 		.bytes = bytes_of(q, seen->nr), .private_slot = seen->nr, .private_word = word
 	};
@@ -400,4 +402,9 @@ int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *
 int monsync_queue_shutdown(struct monsync_queue *queue)
 {
 	return has_slots(queue) ? monsync_slots_shutdown(&queue->slots) : slots_misuse(queue);
+}
+
+bool monsync_queue_is_shut_down(const struct monsync_queue *queue)
+{
+	return has_slots(queue) && LOAD(queue->slots.header->shut);
 }

@@ -35,28 +35,9 @@
 #define RELEASE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELEASE)
 #define SWAP(x, from, to)	__sync_bool_compare_and_swap(&(x), from, to)
 
-/* Apart from others, by two cache lines, since CPUs fetch them in pairs. */
-struct hint {
-	_Alignas(128) uint64_t position;
-};
-
-/* An annex of all zeroes is an empty queue, which is what the module makes. */
-struct slots_header {
-	_Alignas(8) uint64_t shut;
-	uint64_t pass;			/* over the slots, to take back those of the dead: see below */
-	uint64_t again;			/* the root of the tree in slots_order.c */
-	uint64_t drained;		/* after a shutdown, no slot below this has a message */
-	struct hint heads[2], tails[2];
-};
-
-/* The low bits of a node of that tree: a slot's number plus one, or 0 if none is AGAIN. */
-#define AGAIN_WINNER	((UINT64_C(1) << 25) - 1)
-
-/*
- * The upper bits of a pass are the page's count of ends from when it began, and the lower
- * ones say how many slots it has yet to look at.
- */
-#define PASS_SHIFT	25
+/* struct monsync_slots_header begins the annex. One of all zeroes is an empty queue, as the module makes it. */
+#define AGAIN_WINNER	MONSYNC_AGAIN_WINNER
+#define PASS_SHIFT	MONSYNC_PASS_SHIFT
 #define PASS_LEFT	((UINT64_C(1) << PASS_SHIFT) - 1)
 
 struct slot {
@@ -64,7 +45,7 @@ struct slot {
 	uint32_t size, deliveries;
 };
 
-_Static_assert(sizeof(struct slots_header) <= MONSYNC_SLOTS_HEADER &&
+_Static_assert(sizeof(struct monsync_slots_header) <= MONSYNC_SLOTS_HEADER &&
 	       sizeof(struct slot) == MONSYNC_SLOT_RECORD, "the annex");
 
 /* The first two are also the numbers of their rings. */
@@ -74,8 +55,8 @@ enum place { FREE, READY, AGAIN, RESERVED, TAKEN_UP };
  * A word is a place, a client's id, and 30 bits of the position that the slot last had on a
  * ring. Those tell one use of a slot from the next. They count from the slot's own number.
  */
-#define PLACE_BITS	3
-#define POSITION_SHIFT	34
+#define PLACE_BITS	MONSYNC_PLACE_BITS
+#define POSITION_SHIFT	MONSYNC_POSITION_SHIFT
 
 static inline uint64_t make_word(enum place place, uint32_t id, uint64_t position, uint32_t nr)
 {
@@ -117,10 +98,10 @@ struct hands {
 struct slots {
 	struct monsync *obj;
 	struct hands *hands;
-	struct slots_header *header;
+	struct monsync_slots_header *header;
 	struct slot *slots;
 	uint64_t *cells[2];
-	uint64_t *nodes;
+	__u64 *nodes;
 	uint64_t mask;		/* of a position, for its cell */
 	uint32_t count, message_size;
 	uint32_t nr_takers;	/* a power of two */
@@ -136,7 +117,7 @@ static inline uint32_t my_id(const struct slots *q)
  * A cell is the upper bits of its position, and in the lower ones its slot's number, less
  * its own. A shutdown flips SEALED in the next cell, to fail the commits that are under way.
  */
-#define SEALED (UINT64_C(1) << 63)
+#define SEALED MONSYNC_CELL_SEALED
 
 static inline uint64_t make_cell(uint64_t position, uint32_t nr)
 {
@@ -159,7 +140,7 @@ static inline uint64_t first_head(const struct slots *q, enum place ring)
 	return ring == FREE ? 0 : q->mask + 1;
 }
 
-static inline uint64_t hinted(const struct hint *hint, uint64_t first)
+static inline uint64_t hinted(const struct monsync_hint *hint, uint64_t first)
 {
 	return (__atomic_load_n(&hint->position, __ATOMIC_ACQUIRE) + first) & ~SEALED;
 }

@@ -20,7 +20,7 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 		return err;
 	*q = (struct slots){
 		.obj = obj,
-		.header = (struct slots_header *)annex,
+		.header = (struct monsync_slots_header *)annex,
 		.slots = (struct slot *)(annex + MONSYNC_SLOTS_HEADER),
 		.mask = cells - 1,
 		.count = info.count,
@@ -30,7 +30,7 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 	};
 	q->cells[FREE] = (uint64_t *)(q->slots + q->count);
 	q->cells[READY] = q->cells[FREE] + cells;
-	q->nodes = q->cells[READY] + cells;
+	q->nodes = (__u64 *)(q->cells[READY] + cells);
 	q->hands = mmap(NULL, hands_size(q), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
 			-1, 0);
 	if (q->hands == MAP_FAILED)

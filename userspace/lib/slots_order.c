@@ -26,7 +26,7 @@ static uint32_t parent_of(uint32_t index)
 }
 
 /* Every take reads the root, so that is in the header. */
-static uint64_t *node_at(const struct slots *q, uint32_t index)
+static __u64 *node_at(const struct slots *q, uint32_t index)
 {
 	return index ? &q->nodes[index] : &q->header->again;
 }

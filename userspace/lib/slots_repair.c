@@ -191,7 +191,7 @@ static void seal(const struct slots *q)
  */
 bool monsync_slots_are_drained(const struct slots *q)
 {
-	uint64_t nr = LOAD(q->header->drained);
+	uint64_t from = LOAD(q->header->drained), nr = from;
 	enum place place;
 	uint32_t used;
 
@@ -201,10 +201,14 @@ bool monsync_slots_are_drained(const struct slots *q)
 		if (place != FREE && place != RESERVED)
 			break;
 	}
-	RELEASE(q->header->drained, nr < used ? nr : q->count);
-	if (nr >= used)
-		ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
-	return nr >= used;
+	/* Once it is the count it must stay so, because poll() goes by that. */
+	if (nr < used) {
+		SWAP(q->header->drained, from, nr);
+		return false;
+	}
+	__atomic_store_n(&q->header->drained, q->count, __ATOMIC_SEQ_CST);
+	ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
+	return true;
 }
 
 int monsync_slots_shutdown(struct slots *q)
@@ -215,8 +219,9 @@ int monsync_slots_shutdown(struct slots *q)
 		return err;
 	begin_busy(q);
 	__atomic_store_n(&q->header->shut, 1, __ATOMIC_SEQ_CST);
-	seal(q);
-	ring_for_all(q);
+	if (!monsync_slots_are_drained(q))
+		ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
+	ring_bell(q, MONSYNC_BELL_ROOM, MONSYNC_RING_ALL);
 	end_busy(q);
 	return 0;
 }

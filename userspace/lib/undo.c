@@ -30,7 +30,7 @@ struct log {
 	char records[];
 };
 
-_Static_assert(sizeof(struct trailer) == MONSYNC_SAVE_OVERHEAD, "trailer");
+_Static_assert(sizeof(struct trailer) == MONSYNC_SAVE_OVERHEAD && sizeof(struct log) == MONSYNC_UNDO_RECORDS, "layout");
 
 static size_t capacity(const struct monsync *obj)
 {

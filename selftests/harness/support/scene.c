@@ -50,6 +50,12 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(WHO,		SLOTS, .takes_value = true, .access = NEEDS_READ, .result = -ESRCH),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
+	IOCTL(SHARE,		ON(REQUEST_FILE), .has_output = true),
+	IOCTL(SET_UP,		ON(SEM_SET)),
+	IOCTL(SET_VALUE,	ON(MONITOR_SET) | ON(SEM_SET), .takes_index = true),
+	IOCTL(DISOWN,		ON(MONITOR_SET), .takes_index = true),
+	IOCTL(FORCE_UNLOCK,	ON(MONITOR_SET), .takes_index = true),
+	IOCTL(OVERFLOW,		ON(UNBOUNDED_QUEUE), .makes_descriptor = true),
 };
 
 const struct ioctl_spec *spec_of(unsigned int cmd)
@@ -225,6 +231,10 @@ static int open_target(const struct scene *s)
 {
 	struct monsync_ioc_request args = { .op = op_of(s), .count = 1 };
 
+	if (s->spec->cmd == MONSYNC_IOC_SHARE) {
+		must(!scene_acquire(s, s->object, MONSYNC_NOWAIT));
+		args.op = MONSYNC_OP_WAIT;
+	}
 	if (s->target == REQUEST_FILE)
 		return raw_ioctl(s->object, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
 	return dup(s->target == CONTROL_NODE ? control_fd() : s->object);

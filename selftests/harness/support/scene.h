@@ -8,11 +8,15 @@
 /* What an ioctl is sent to: an object of some kind, or one of these. */
 enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SLOTS + 1, NR_TARGETS };
 
+/* These objects can have no name, and so no scene. Their own suites test what they add. */
+enum { MONITOR_SET = NR_TARGETS, SEM_SET, UNBOUNDED_QUEUE };
+
 #define ON(target)	(1U << (target))
 #define ON_RWLOCKS	(ON(MONSYNC_RWLOCK) | ON(MONSYNC_SET))
 #define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON_RWLOCKS)
 #define ON_HELD		(ON_LOCKS | ON(MONSYNC_SEM))
-#define ON_OBJECTS	(ON_HELD | ON(MONSYNC_SLOTS))
+#define ON_ANONYMOUS	(ON(MONITOR_SET) | ON(SEM_SET) | ON(UNBOUNDED_QUEUE))
+#define ON_OBJECTS	(ON_HELD | ON(MONSYNC_SLOTS) | ON_ANONYMOUS)
 
 struct ioctl_spec {
 	const char *name;
@@ -27,7 +31,7 @@ struct ioctl_spec {
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 37
+#define NR_IOCTLS 43
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 
@@ -59,6 +63,8 @@ union ioctl_args {
 	struct monsync_ioc_request request;
 	struct monsync_ioc_wait wait;
 	struct monsync_ioc_listen listen;
+	struct monsync_ioc_up up;
+	struct monsync_ioc_share share;
 	unsigned char bytes[sizeof(struct monsync_ioc_create)];
 };
 

@@ -45,6 +45,11 @@ uint32_t some_index(void)
 	return one_in(4) ? SET_LOCKS - 1 : below(2);
 }
 
+static uint32_t some_cond(const struct object *obj)
+{
+	return (obj->flags & MONSYNC_MONITORS ? some_index() * MONSYNC_NR_CONDS : 0) + below(2);
+}
+
 static uint64_t some_deadline(void)
 {
 	if (one_in(2))
@@ -62,13 +67,14 @@ static struct monsync_ioc_item some_item(const struct object *obj)
 {
 	struct monsync_ioc_item item = { .fd = obj->fd, .op = MONSYNC_OP_ENTER, .count = 1 };
 
-	if (obj->kind == MONSYNC_SEM) {
+	if (obj->kind == MONSYNC_SEM || obj->flags & MONSYNC_SEMAPHORES) {
 		item.op = one_in(2) ? MONSYNC_OP_DOWN : MONSYNC_OP_BORROW;
 		item.count += below(2);
-	} else if (obj->kind != MONSYNC_MONITOR) {
+	} else if (!(obj->targets & ON(MONSYNC_MONITOR))) {
 		item.op = one_in(2) ? MONSYNC_OP_READ : MONSYNC_OP_WRITE;
-		item.count = obj->kind == MONSYNC_SET ? some_index() : 1;
 	}
+	if (obj->kind == MONSYNC_SET)
+		item.count = some_index();
 	item.op = mostly(item.op);
 	item.count = mostly(item.count);
 	return item;
@@ -77,7 +83,7 @@ static struct monsync_ioc_item some_item(const struct object *obj)
 static void choose_creation(struct monsync_ioc_create *create)
 {
 	create->kind = mostly(1 + below(MONSYNC_SLOTS));
-	create->flags = mostly(one_in(2) ? 0 : 1 << below(14));
+	create->flags = mostly(one_in(2) ? 0 : 1 << below(17));
 	create->max = mostly(0);
 	create->data_size = mostly(below(2));
 	create->undo_size = mostly(one_in(4));
@@ -105,15 +111,21 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 		a->many.place = some_place();
 		break;
 	case MONSYNC_IOC_REQUEST:
-		if (obj->kind == MONSYNC_SLOTS || (obj->kind == MONSYNC_MONITOR && one_in(2)))
-			item = (struct monsync_ioc_item){ .op = MONSYNC_OP_WAIT, .count = below(2) };
+		if (obj->kind == MONSYNC_SLOTS || (obj->targets & ON(MONSYNC_MONITOR) && one_in(2)))
+			item = (struct monsync_ioc_item){ .op = MONSYNC_OP_WAIT, .count = some_cond(obj) };
 		a->request = (struct monsync_ioc_request){ .op = item.op, .count = item.count };
 		break;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
 	case MONSYNC_IOC_WAIT_LOOSELY:
-		a->wait.cond = mostly(below(2));
+		a->wait.cond = mostly(some_cond(obj));
 		a->wait.deadline = some_deadline();
+		break;
+	case MONSYNC_IOC_SET_UP:
+		a->up = (struct monsync_ioc_up){ mostly(some_index()), mostly(1), mostly(MAX_TOKENS), 0 };
+		break;
+	case MONSYNC_IOC_SHARE:
+		a->share.action = mostly(below(MONSYNC_SHARE_PASS + 1));
 		break;
 	case MONSYNC_IOC_LISTEN:
 		a->listen.bell = mostly(below(2));
@@ -174,7 +186,7 @@ static uint64_t choose_value(const struct ioctl_spec *spec, const struct object 
 		return one_in(2) ? __atomic_load_n(&obj->last_id, __ATOMIC_RELAXED) : below(24);
 	if (obj->kind == MONSYNC_SET && spec->takes_index)
 		return some_index();
-	return spec->takes_value ? below(2) + (obj->kind == MONSYNC_SEM) : 0;
+	return spec->takes_value ? some_cond(obj) + (obj->kind == MONSYNC_SEM) : 0;
 }
 
 uintptr_t choose_argument(const struct ioctl_spec *spec, const struct object *obj,

@@ -20,7 +20,7 @@ static __thread struct request requests[REQUESTS];
 
 static void count_down(struct object *obj, uint32_t op, uint32_t count)
 {
-	if (op == MONSYNC_OP_DOWN)
+	if (op == MONSYNC_OP_DOWN && obj->kind == MONSYNC_SEM)
 		__atomic_sub_fetch(obj->tokens, count, __ATOMIC_RELAXED);
 }
 
@@ -36,7 +36,7 @@ static void count_items(const struct monsync_ioc_many *many)
 static bool can_share(const struct object *obj, const struct monsync_ioc_party *a,
 		      const struct monsync_ioc_party *b)
 {
-	return obj->kind == MONSYNC_SEM || (obj->kind == MONSYNC_SET && a->cond != b->cond) ||
+	return a->op == MONSYNC_OP_BORROW || (obj->kind == MONSYNC_SET && a->cond != b->cond) ||
 	       (a->op == MONSYNC_OP_READ && b->op == MONSYNC_OP_READ);
 }
 
@@ -70,6 +70,7 @@ static void record(unsigned int cmd, struct object *obj, struct request *slot, u
 	switch (cmd) {
 	case MONSYNC_IOC_CREATE:
 	case MONSYNC_IOC_REOPEN:
+	case MONSYNC_IOC_OVERFLOW:
 		keep(slot, (struct request){ .fd = result });
 		break;
 	case MONSYNC_IOC_REQUEST:
@@ -107,7 +108,7 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
 		if (result == -errors[i])
 			return true;
-	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO ||
+	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO || spec->cmd == MONSYNC_IOC_SET_VALUE ||
 			    result <= MONSYNC_RESULT_OWNER_DIED))
 		return true;
 	if (result == MONSYNC_RESULT_OUTSIDE && spec->cmd == MONSYNC_IOC_WAIT_LOOSELY)
@@ -125,7 +126,7 @@ static const struct ioctl_spec *choose_ioctl(const struct object *obj)
 		return spec_of(obj->kind == MONSYNC_SLOTS ? MONSYNC_IOC_REQUEST : MONSYNC_IOC_ACQUIRE);
 	do {
 		spec = &ioctl_specs[below(NR_IOCTLS)];
-	} while (spec->targets & ON_OBJECTS && !(spec->targets & ON(obj->kind)) && !one_in(16));
+	} while (spec->targets & ON_OBJECTS && !(spec->targets & obj->targets) && !one_in(16));
 	return spec;
 }
 
@@ -143,7 +144,8 @@ void call_something(struct object *obj)
 		fd = slot->fd;
 	result = raw_ioctl(fd, spec->cmd, arg);
 	must(is_documented(spec, result));
-	if (result >= 0 || result == -ECANCELED)
+	/* The objects are open, so UNLINK_UNCHANGED gets no further than to see that. */
+	if (result >= 0 || result == -ECANCELED || (spec->cmd == MONSYNC_IOC_UNLINK_UNCHANGED && result == -EBUSY))
 		__atomic_add_fetch(&successes[spec - ioctl_specs], 1, __ATOMIC_RELAXED);
 	if (result >= 0)
 		record(spec->cmd, obj, slot, arg, result);
@@ -168,12 +170,13 @@ void use_as_pipe(struct object *obj)
 /* Closes the handle, under the feet of any other thread that is using it. */
 void replace_handle(struct object *obj)
 {
-	bool any_thread = ON(obj->kind) & ON_LOCKS && one_in(3);
-	int fd = any_thread ? raw_ioctl(obj->fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD) :
-			      open(obj->path, O_RDWR);
+	bool any_thread = ON(obj->kind) & ON_LOCKS && !(obj->flags & MONSYNC_SEMAPHORES) && one_in(3);
+	bool reopens = any_thread || !obj->path;
+	int fd = reopens ? raw_ioctl(obj->fd, MONSYNC_IOC_REOPEN, any_thread ? MONSYNC_F_ANY_THREAD : 0) :
+			   open(obj->path, O_RDWR);
 
 	/* Another thread can close the handle under the feet of REOPEN too. */
-	if (any_thread && fd == -EBADF)
+	if (reopens && fd == -EBADF)
 		return;
 	must(fd >= 0 && dup2(fd, obj->fd) == obj->fd && !close(fd));
 }

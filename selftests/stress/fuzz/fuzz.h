@@ -8,15 +8,16 @@
 #include "support/scene.h"
 
 #define PROCESSES	3
-#define OBJECTS		34
+#define OBJECTS		42
 #define MAX_TOKENS	6
 #define SET_LOCKS	5000
 #define UNDO_SIZE	200
 #define QUEUE_SLOTS	5
 
 struct object {
-	uint32_t kind;
-	const char *path;
+	uint32_t kind, flags;
+	unsigned int targets;	/* of the ioctls that may work on it */
+	const char *path;	/* NULL if it is anonymous */
 	int fd;			/* the handle behind it is replaced now and then */
 	bool scribbled;
 	uint32_t last_id;	/* that this process has joined under */

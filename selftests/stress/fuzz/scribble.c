@@ -13,6 +13,7 @@ void map_for_scribbling(struct object *obj, int fd)
 	if (info.kind == MONSYNC_SLOTS)
 		size = MONSYNC_SLOTS_ANNEX(info.count);
 	obj->kind = info.kind;
+	obj->flags = info.flags;
 	obj->page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
 	obj->annex = info.annex_offset ? map_object(fd, size, info.annex_offset) : NULL;
 }

@@ -9,6 +9,7 @@
 
 #define MESSAGE_SIZE	21
 #define QUEUE_SIZE	(32 + 4 * 32 + 16)	/* four fit, and the third wraps round */
+#define LEAST_SIZE	88			/* of an unbounded one */
 #define FILLER_SIZE	56
 #define LAST		9
 
@@ -66,8 +67,12 @@ static uint64_t messages(void)
 
 struct monsync *make_queue(unsigned int flags)
 {
-	must(!monsync_queue_open(&queue, names[MONITOR], flags,
-				 &(struct monsync_attr){ .data_size = QUEUE_SIZE }));
+	const struct monsync_attr attr = { .data_size = scene->company & OVERFLOWED ? LEAST_SIZE : QUEUE_SIZE };
+
+	if (scene->company & UNBOUNDED)
+		must(!monsync_queue_open(&queue, NULL, MONSYNC_UNBOUNDED, &attr));
+	else
+		must(!monsync_queue_open(&queue, names[MONITOR], flags, &attr));
 	return monsync_queue_monitor(queue);
 }
 

@@ -38,6 +38,8 @@ enum {
 	RESUMED		= 1 << 16,	/* the victim is not killed, but stopped while others go on */
 	PEEKED		= 1 << 17,	/* with LOGGED: the object is peekable */
 	IN_ORDER	= 1 << 18,	/* with SLOTS: even the messages that come again keep their order */
+	UNBOUNDED	= 1 << 19,	/* with QUEUE */
+	OVERFLOWED	= 1 << 20,	/* with both: no message fits in its data */
 	CONTENDED	= HELD | RIVAL,
 };
 

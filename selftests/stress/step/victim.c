@@ -335,6 +335,10 @@ const struct scene scenes[] = {
 	{ "get_for_a_sleeper", MONITOR, 0, QUEUE | PRODUCER | LONG, {}, { get_first } },
 	{ "put_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { put_next } },
 	{ "get_that_repairs", MONITOR, 0, QUEUE | LONG, { lose_an_owner }, { get_first } },
+	{ "unbounded_put", MONITOR, 0, QUEUE | UNBOUNDED | CONSUMER | LONG, {}, { put_next } },
+	{ "unbounded_get", MONITOR, 0, QUEUE | UNBOUNDED | LONG, {}, { get_first } },
+	{ "put_that_overflows", MONITOR, 0, QUEUE | UNBOUNDED | OVERFLOWED | LONG, {}, { put_next } },
+	{ "get_of_an_overflow", MONITOR, 0, QUEUE | UNBOUNDED | OVERFLOWED | LONG, {}, { get_first } },
 
 	{ "slots_put", MONITOR, 0, SLOTS, {}, { put_in_slot } },
 	{ "slots_get", MONITOR, 0, SLOTS, {}, { get_from_slot } },
