@@ -29,7 +29,7 @@ def write(name, text):
 
 def test_without_the_module_a_fallback_warns_once_and_works():
     assert monsync.available()
-    equal(type(monsync.get_context(fallback=True).Lock()).__module__, "monsync.mp.synchronize")
+    equal(type(monsync.get_context(fallback=True).Lock()).__module__, "monsync.mp.locks")
     status, out, err = python("-Walways", "-c", """if 1:
         import monsync, multiprocessing
         monsync.install(fallback=True, repair=print)
@@ -70,7 +70,52 @@ def test_a_program_is_cured_with_no_line_changed_under_every_start_method():
     write("unaware.py", UNAWARE)
     for method in ("fork", "forkserver", "spawn"):
         equal(python("-m", "monsync", "unaware.py", method),
-              (0, "OwnerDied monsync.mp.synchronize\n" * 2 + "[1] True\n", ""))
+              (0, "OwnerDied monsync.mp.locks\n" * 2 + "[1] True\n", ""))
+
+
+def test_a_module_that_the_fork_server_imports_is_protected():
+    write("common.py", "import multiprocessing\nlock = multiprocessing.Lock()\n")
+    write("preloads.py", """if 1:
+        import multiprocessing, common
+
+        def report():
+            print(type(common.lock).__module__)
+
+        if __name__ == "__main__":
+            multiprocessing.set_start_method("forkserver")
+            multiprocessing.set_forkserver_preload(["common"])
+            multiprocessing.Process(target=report).start()""")
+    equal(python("-m", "monsync", "preloads.py"), (0, "monsync.mp.locks\n", ""))
+
+
+COUNTER = """
+import multiprocessing, os
+
+def start(shared):
+    global counter
+    counter = shared
+
+def count(number, managed):
+    with counter.get_lock(), managed:
+        if number == 0:
+            os.kill(os.getpid(), 9)
+        counter.value += 1
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method("spawn")
+    counter, errors = multiprocessing.Value("i"), []
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(1, start, [counter]) as pool:
+        managed = manager.Lock()
+        for number in range(4):
+            pool.apply_async(count, [number, managed], error_callback=errors.append).wait()
+    print(counter.get_obj().value, len(errors), "--keep-going" in str(errors[-1]))
+"""
+
+
+def test_a_kill_inside_a_lock_names_the_option_that_goes_on():
+    write("counter.py", COUNTER)
+    equal(python("-m", "monsync", "counter.py"), (0, "0 4 True\n", ""))
+    equal(python("-m", "monsync", "--keep-going", "counter.py"), (0, "3 1 False\n", ""))
 
 
 def test_install_can_be_repeated_and_its_repair_reaches_a_child():
@@ -117,7 +162,7 @@ def test_a_python_that_lacks_a_private_part_is_refused_at_import():
 
 
 def test_a_pool_works_in_a_python_built_for_an_old_c_library():
-    result = python("-c", "import os; del os.memfd_create, os.pidfd_open\n"
+    result = python("-c", "import os; del os.pidfd_open\n"
                           "import monsync\n"
                           "with monsync.get_context('fork').Pool(1) as pool:\n"
                           "    print(pool.map(abs, [-1]))")

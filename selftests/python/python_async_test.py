@@ -4,6 +4,8 @@ import asyncio
 import gc
 import queue
 import threading
+import types
+from functools import partial
 
 from helpers import be_killed_in, descriptors, holders, in_child, status_of, waiters
 from support.tap import equal, raises, run
@@ -32,9 +34,10 @@ async def until(condition):
 
 
 async def start_waiting(obj, coroutine):
-    before = waiters(obj)
+    """The tasks of a loop share a request, so the object shows only that some task waits."""
     task = asyncio.create_task(coroutine)
-    await until(lambda: waiters(obj) > before)
+    await asyncio.sleep(0)
+    assert waiters(obj) and not task.done()
     return task
 
 
@@ -217,6 +220,77 @@ async def test_queues_are_awaited_and_a_cancelled_task_loses_nothing():
         producer = asyncio.create_task(produce(channel))
         equal([await channel.get_async() for _ in items], items)
         await producer
+
+
+@in_loop
+async def test_ten_thousand_waiting_tasks_take_one_descriptor():
+    async def wait_for_token():
+        async with sem:
+            await asyncio.sleep(0)
+
+    async def wake_all():
+        async with monitor:
+            monitor.broadcast(0)
+
+    async def put_all(channel):
+        for _ in range(count):
+            await channel.put_async(b"x")
+
+    async def add_tokens():
+        sem.up(4)
+
+    count, sem, monitor = 10_000, Semaphore(value=0), Monitor()
+    async with monitor:
+        pass  # which opens its handle for tasks
+    waits = [(wait_for_token, add_tokens), (lambda: wait_in(monitor), wake_all)]
+    for channel in (Queue(), Queue(count=4, message_size=1), ctx.Queue()):
+        waits.append((channel.get_async, partial(put_all, channel)))
+    for wait, release in waits:
+        before = descriptors()
+        tasks = [asyncio.create_task(wait()) for _ in range(count)]
+        await asyncio.sleep(0)
+        equal(descriptors(), before + 1)
+        await release()
+        await asyncio.gather(*tasks)
+        count = 2000
+
+
+@in_loop
+async def test_a_message_or_a_signal_wakes_one_task_however_many_wait():
+    async def signal():
+        async with monitor:
+            monitor.signal(0)
+
+    async def turns_taken(wait, wake, count):
+        """How often any task is resumed, for 20 wake-ups."""
+        @types.coroutine
+        def counted(coroutine):
+            for future in coroutine.__await__():
+                yield future
+                turns.append(1)
+
+        async def repeat():
+            while True:
+                await counted(wait())
+                done.put_nowait(1)
+
+        turns, done = [], asyncio.Queue()
+        tasks = [asyncio.create_task(repeat()) for _ in range(count)]
+        await asyncio.sleep(0)
+        for _ in range(20):
+            await wake()
+            await done.get()
+        total = len(turns)
+        for task in tasks:
+            await cancel(task)
+        return total
+
+    monitor = Monitor()
+    waits = [(lambda: wait_in(monitor), signal)]
+    for channel in (Queue(), Queue(count=4, message_size=1), ctx.Queue()):
+        waits.append((channel.get_async, partial(channel.put_async, b"x")))
+    for wait, wake in waits:
+        assert await turns_taken(wait, wake, 200) <= 2 * 20
 
 
 if __name__ == "__main__":

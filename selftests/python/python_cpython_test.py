@@ -17,9 +17,6 @@ import warnings
 DIFFERENCES = {
     "TestQueue.test_queue_feeder_donot_stop_onexc": "put() raises",
     "TestQueue.test_closed_queue_empty_exceptions": "there is no pipe",
-    "TestSimpleQueue.test_closed": "there is no pipe",
-    "WithProcessesTestLock.test_repr_lock": "it shows the owner's pid",
-    "WithProcessesTestLock.test_repr_rlock": "it shows the owner's pid",
     "TestResourceTracker.test_resource_tracker_sigkill": "no semaphore needs the tracker",
 }
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import pickle
+import select
 import threading
 
 from helpers import (await_waiters, be_killed_in, holders, in_child, in_thread, interrupt,
@@ -186,6 +187,16 @@ def test_all_holds_everything_or_nothing():
         monitor.save()[0] = 1
         raise KeyError
     equal((holders(monitor), holders(lock), monitor.data[0]), (0, 0, 0))
+
+
+def test_select_tells_which_queues_are_ready():
+    queues = [Queue(data_size=64), Queue(count=1, message_size=16)]
+    for queue in queues:
+        equal(select.select(queues, queues, [], 0), ([], queues, []))
+        child = in_child(lambda: queue.put(bytes(16)))
+        equal(select.select(queues, [], [])[0], [queue])
+        equal((status_of(child), select.select([], [queue], [], 0)[1]), (0, []))
+        queue.get()
 
 
 def test_inspection_names_the_holder_the_waiters_and_the_options():

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """monsync.get_context() under kills. python_cpython has the standard behaviour."""
+import fcntl
 import itertools
 import os
 import pickle
@@ -17,15 +18,20 @@ from support.tap import equal, eventually, raises, run
 import monsync
 from monsync import OwnerDied
 
+MONSYNC_IOC_OVERFLOW = 0xBB29
+
 ctx = monsync.get_context("fork")
 
 
 def sleepers(channel):
-    return len(channel._spool.monitor.inspect()[3])
+    return len(channel._items.inspect()[3])
 
 
 def memory(channel):
-    return os.fstat(channel._spool.file).st_blocks * 512
+    file = fcntl.ioctl(channel._items.fileno(), MONSYNC_IOC_OVERFLOW, 0)
+    size = os.fstat(file).st_blocks * 512
+    os.close(file)
+    return size
 
 
 def wait_on(condition, timeout=None):
@@ -52,16 +58,33 @@ def test_the_contexts_repair_reaches_a_value():
 
 
 def test_a_lock_belongs_to_its_process():
-    def release():
-        with raises(ValueError, "does not hold it"):
-            lock.release()
-
     lock = ctx.Lock()
     in_thread(lock.acquire).join()
-    equal((status_of(in_child(release)), lock.acquire(timeout=0.01)), (0, False))
+    equal(lock.acquire(timeout=0.01), False)
     lock.release()
+    with raises(ValueError, "too many times"):
+        lock.release()
     with raises(RuntimeError, "inheritance"):
         pickle.dumps(lock)
+
+
+def test_releasing_a_dead_owners_lock_does_not_hide_the_death():
+    lock = ctx.Lock()
+    equal(status_of(in_child(lambda: (lock.acquire(), die()))), -signal.SIGKILL)
+    lock.release()
+    with raises(OwnerDied):
+        lock.acquire()
+
+
+def test_a_child_that_fails_with_a_lock_or_a_task_counts_as_dead():
+    lock, channel = ctx.Lock(), ctx.JoinableQueue()
+    channel.put(1)
+    child = ctx.Process(target=lambda: (lock.acquire(), channel.get(), sys.exit(1)))
+    child.start()
+    child.join()
+    for call in (lock.acquire, channel.join):
+        with raises(OwnerDied):
+            call()
 
 
 def test_only_the_token_of_a_with_block_comes_back():
@@ -304,7 +327,7 @@ def test_nobody_waits_past_a_timeout_for_a_process_that_is_stopped_inside_a_queu
 
     channel = ctx.Queue()
     channel.put(1)
-    inside = monsync._core.Scope(channel._spool.monitor, monsync._core.ENTER)
+    inside = monsync._core.Scope(channel._items, monsync._core.ENTER)
     stopped = in_child(lambda: (inside.acquire(), signal.raise_signal(signal.SIGSTOP)))
     os.waitpid(stopped, os.WUNTRACED)
     with raises(queue.Empty):
@@ -355,7 +378,7 @@ def use_and_die(lock, condition, event, barrier, sem, value, channels):
     barrier.wait()
     value.value = 1
     for channel in channels:
-        channel.put(os.get_inheritable(channel._spool.file))
+        channel.put(os.get_inheritable(channel._reader.fileno()))
     with sem, lock:
         die()
 
@@ -380,19 +403,19 @@ def test_everything_reaches_a_child_that_is_not_forked():
 
 
 def count_up(values):
-    for number, value in enumerate(values):
-        value.get_lock().data[4] = number % 256
+    for value, channel in values:
         value.value += 1
+        channel.put(value.value)
 
 
 def test_hundreds_of_objects_reach_a_forkservers_child():
     other = monsync.get_context("forkserver")
-    values = [other.Value("i", 0) for _ in range(300)]
+    values = [(other.Value("i", number), other.Queue()) for number in range(300)]
     child = other.Process(target=count_up, args=[values])
     child.start()
     child.join()
-    equal([(value.value, value.get_lock().data[4]) for value in values],
-          [(1, number % 256) for number in range(300)])
+    equal([(value.value, channel.get()) for value, channel in values],
+          [(number + 1, number + 1) for number in range(300)])
 
 
 def output_of(script, *args):

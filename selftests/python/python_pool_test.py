@@ -25,7 +25,7 @@ ctx = monsync.get_context("fork")
 
 
 def waiters_for_tasks(pool):
-    return len(pool._inqueue.tasks.monitor.inspect()[3])
+    return len(pool._inqueue.tasks.inspect()[3])
 
 
 def limit_memory():
@@ -154,8 +154,8 @@ def test_a_pool_reads_only_a_little_ahead_and_can_be_terminated_meanwhile():
         with ctx.Pool(2) as pool:
             pool.imap(block, (item for _ in numbers))
             tasks = pool._inqueue.tasks
-            eventually(lambda: (tasks.taken(), tasks.count(), waiters_for_tasks(pool)) ==
-                       (2, backlog, 1))
+            eventually(lambda: (tasks.nr_delivered(), tasks.nr_messages(),
+                                waiters_for_tasks(pool)) == (2, backlog, 1))
             equal(next(numbers), 2 + backlog + 1)
 
 
@@ -168,7 +168,7 @@ def test_workers_start_no_more_tasks_once_their_pools_process_is_killed():
     def own_a_pool():
         pool = ctx.Pool(2)
         pool.starmap_async(outlive_the_parent, [(writer, os.getpid())] * 20, 1)
-        eventually(lambda: pool._inqueue.tasks.count() == 18)
+        eventually(lambda: pool._inqueue.tasks.nr_messages() == 18)
         die()
 
     reader, writer = os.pipe()
@@ -202,14 +202,14 @@ def do_something(number, payload):
 def harass(pool, chance, calm):
     """Each blow waits for some progress, or a slow start would never get anywhere."""
     while not calm.wait(chance.random() / 100):
-        taken = pool._inqueue.tasks.taken()
+        taken = pool._inqueue.tasks.nr_delivered()
         for worker in chance.sample(workers := list(pool._pool), min(len(workers), 1)):
             with contextlib.suppress(ProcessLookupError):
                 os.kill(worker.pid, signal.SIGSTOP)
                 time.sleep(chance.random() / 100)
                 os.kill(worker.pid, chance.choice([signal.SIGKILL, signal.SIGCONT]))
-        eventually(lambda: calm.is_set() or pool._inqueue.tasks.taken() > taken + 3 or
-                   not pool._inqueue.tasks.count())
+        eventually(lambda: calm.is_set() or pool._inqueue.tasks.nr_delivered() > taken + 3 or
+                   not pool._inqueue.tasks.nr_messages())
 
 
 def weather_a_storm(method, group, count):

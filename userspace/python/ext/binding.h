@@ -80,7 +80,10 @@ extern PyType_Spec handle_spec;
 
 int handle_save(struct handle *self, uint64_t start, uint64_t size);
 
-/* inspect.c and queue.c: more of the handle's methods */
+/* For a condition wait that gave @result: runs signal handlers, and gives that as a number, or raises. */
+PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result);
+
+/* inspect.c, queue.c and unbounded.c: more of the handle's methods */
 
 PyObject *handle_inspect(struct handle *self, PyObject *unused);
 PyObject *handle_last_deadlock(struct handle *self, PyObject *unused);
@@ -91,6 +94,12 @@ PyObject *handle_watch(struct handle *self, PyObject *size);
 PyObject *handle_fill(struct handle *self, PyObject *unused);
 PyObject *handle_slots(struct handle *self, PyObject *unused);
 PyObject *handle_shutdown(struct handle *self, PyObject *unused);
+PyObject *handle_is_shut_down(struct handle *self, PyObject *unused);
+PyObject *handle_send(struct handle *self, PyObject *const *args, Py_ssize_t count);
+PyObject *handle_receive(struct handle *self, PyObject *const *args, Py_ssize_t count);
+PyObject *handle_watch_send(struct handle *self, PyObject *limit);
+PyObject *handle_nr_messages(struct handle *self, PyObject *unused);
+PyObject *handle_nr_delivered(struct handle *self, PyObject *unused);
 
 /* scope.c */
 
@@ -108,9 +117,23 @@ struct scope {
 	unsigned long inherited;	/* blocks that a parent was in when it forked */
 	unsigned long forks;		/* the global count, when those two were last right */
 	char rolls_back;		/* an exception undoes what was saved */
-	char counting;			/* a semaphore that only `with` borrows from */
 	bool used, closed;
+
+	/* For multiprocessing's classes, each of which is number @n of a set. */
+	int style;
+	uint32_t max;			/* a semaphore's tokens */
+	int thread;			/* that has a lock, or 0 */
+	unsigned long depth;		/* an RLock's levels beyond the first */
+	struct scope *next_kept, **kept_at;	/* see mutex.c */
 };
+
+/* A Lock can be released by anybody, an RLock nests, and only `with` borrows from a Semaphore. */
+enum { NATIVE, LOCK, RLOCK, SEMAPHORE };
+
+static inline bool is_mutex(const struct scope *self)
+{
+	return self->style == LOCK || self->style == RLOCK;
+}
 
 /*
  * From scope_settle(): a reader found a dead owner, and has let go. It is not left to
@@ -120,8 +143,21 @@ struct scope {
 
 extern PyType_Spec scope_spec;
 
-void scope_count_fork(void);
-struct monsync_item scope_item(const struct scope *self);
+extern unsigned long scope_forks;
+
+/* A child holds nothing, but is still inside its parent's blocks. */
+void scope_forget_parent(struct scope *self);
+
+static inline void scope_notice_fork(struct scope *self)
+{
+	if (self->forks != scope_forks)
+		scope_forget_parent(self);
+}
+
+static inline struct monsync_item scope_item(const struct scope *self)
+{
+	return (struct monsync_item){ self->handle->obj, self->op, self->n };
+}
 
 /* Between these two, the handle stays open. */
 int scope_pin(struct scope *self);
@@ -137,8 +173,20 @@ void scope_abandon(struct scope *self, bool settled);
 /* The end of a block, which @failed if an exception ends it. */
 int scope_leave(struct scope *self, bool failed);
 
-/* group.c, message.c and spool_type.c */
+/* mutex.c. Each is for a scope that has noticed any fork. */
 
-extern PyType_Spec group_spec, message_spec, spool_spec;
+void mutex_after_fork(void);
+bool mutex_is_mine(const struct scope *self);
+void mutex_taken(struct scope *self);
+void mutex_keep(struct scope *self);
+void mutex_forget(struct scope *self);
+int mutex_release(struct scope *self);
+void mutex_drop(struct scope *self);
+PyObject *mutex_wait(struct scope *self, PyObject *args);
+PyObject *mutex_take_kept(PyObject *module, PyObject *unused);
+
+/* group.c and message.c */
+
+extern PyType_Spec group_spec, message_spec;
 
 #endif /* MONSYNC_BINDING_H */

@@ -129,15 +129,17 @@ static int handle_get_buffer(struct handle *self, Py_buffer *view, int flags)
 				 flags);
 }
 
-/* Counts up the data's first word, without holding the object. */
-static PyObject *handle_next_number(struct handle *self, PyObject *unused)
+/* Counts up one 32-bit word of the data, without holding the object. */
+static PyObject *handle_next_number(struct handle *self, PyObject *number)
 {
 	size_t size;
-	uint32_t *word = monsync_data(self->obj, &size);
+	uint32_t *words = monsync_data(self->obj, &size), index;
 
-	if (size < sizeof(*word))
+	if (!to_u32(number, &index))
+		return NULL;
+	if (index >= size / sizeof(*words))
 		return raise_result(-EINVAL, NULL);
-	return PyLong_FromUnsignedLong(__atomic_add_fetch(word, 1, __ATOMIC_RELAXED));
+	return PyLong_FromUnsignedLong(__atomic_add_fetch(&words[index], 1, __ATOMIC_RELAXED));
 }
 
 static bool call_repair(void *function)
@@ -249,6 +251,17 @@ static PyObject *handle_broadcast(struct handle *self, PyObject *number)
 	return to_u32(number, &cond) ? none_or_raise(monsync_broadcast(self->obj, cond)) : NULL;
 }
 
+PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result)
+{
+	if (result == RAISED || PyErr_CheckSignals()) {
+		/* An interrupted waiter will not act on its signal, so the next one gets it. */
+		if (!result)
+			send_signal(self, cond);
+		return NULL;
+	}
+	return result == -ETIMEDOUT || result == -EINTR ? PyLong_FromLong(result) : number_or_raise(result);
+}
+
 /* Gives 0, MONSYNC_OWNER_DIED, -ETIMEDOUT or -EINTR. */
 static PyObject *handle_wait(struct handle *self, PyObject *args)
 {
@@ -262,14 +275,7 @@ static PyObject *handle_wait(struct handle *self, PyObject *args)
 	thread = PyEval_SaveThread();
 	ret = monsync_wait(self->obj, cond, deadline_after(timeout));
 	PyEval_RestoreThread(thread);
-
-	if (PyErr_CheckSignals()) {
-		/* An interrupted waiter will not act on its signal, so the next one gets it. */
-		if (!ret)
-			send_signal(self, cond);
-		return NULL;
-	}
-	return ret == -ETIMEDOUT || ret == -EINTR ? PyLong_FromLong(ret) : number_or_raise(ret);
+	return handle_wait_result(self, cond, ret);
 }
 
 /* The index is for a set. Gives False if there are other readers. */
@@ -301,6 +307,30 @@ static PyObject *handle_up(struct handle *self, PyObject *number)
 	return to_u32(number, &n) ? none_or_raise(monsync_up(self->obj, n)) : NULL;
 }
 
+/* up_at(index, n, max) */
+static PyObject *handle_up_at(struct handle *self, PyObject *args)
+{
+	uint32_t index, n, max;
+
+	if (!PyArg_ParseTuple(args, "O&O&O&", to_u32, &index, to_u32, &n, to_u32, &max))
+		return NULL;
+	return none_or_raise(monsync_set_up(self->obj, index, n, max));
+}
+
+static PyObject *handle_value_at(struct handle *self, PyObject *number)
+{
+	uint32_t index;
+
+	return to_u32(number, &index) ? number_or_raise(monsync_set_value(self->obj, index)) : NULL;
+}
+
+static PyObject *handle_disown(struct handle *self, PyObject *number)
+{
+	uint32_t index;
+
+	return to_u32(number, &index) ? none_or_raise(monsync_set_disown(self->obj, index)) : NULL;
+}
+
 static PyObject *handle_request(struct handle *self, PyObject *args)
 {
 	uint32_t op, n;
@@ -315,7 +345,7 @@ static PyMethodDef methods[] = {
 	METHOD("from_fd", handle_from_fd, METH_CLASS | METH_O, NULL),
 	METHOD("for_any_thread", handle_for_any_thread, METH_NOARGS, NULL),
 	METHOD("fileno", handle_fileno, METH_NOARGS, NULL),
-	METHOD("next_number", handle_next_number, METH_NOARGS, NULL),
+	METHOD("next_number", handle_next_number, METH_O, NULL),
 	METHOD("repair", handle_repair, METH_VARARGS, NULL),
 	METHOD("save", handle_save_method, METH_VARARGS, NULL),
 	METHOD("peek", handle_peek, METH_VARARGS, NULL),
@@ -326,6 +356,9 @@ static PyMethodDef methods[] = {
 	METHOD("try_upgrade", handle_try_upgrade, METH_O, NULL),
 	METHOD("downgrade", handle_downgrade, METH_O, NULL),
 	METHOD("up", handle_up, METH_O, NULL),
+	METHOD("up_at", handle_up_at, METH_VARARGS, NULL),
+	METHOD("value_at", handle_value_at, METH_O, NULL),
+	METHOD("disown", handle_disown, METH_O, NULL),
 	METHOD("request", handle_request, METH_VARARGS, NULL),
 	METHOD("inspect", handle_inspect, METH_NOARGS, NULL),
 	METHOD("last_deadlock", handle_last_deadlock, METH_NOARGS, NULL),
@@ -336,6 +369,12 @@ static PyMethodDef methods[] = {
 	METHOD("fill", handle_fill, METH_NOARGS, NULL),
 	METHOD("slots", handle_slots, METH_NOARGS, NULL),
 	METHOD("shutdown", handle_shutdown, METH_NOARGS, NULL),
+	METHOD("is_shut_down", handle_is_shut_down, METH_NOARGS, NULL),
+	METHOD("send", handle_send, METH_FASTCALL, NULL),
+	METHOD("receive", handle_receive, METH_FASTCALL, NULL),
+	METHOD("watch_send", handle_watch_send, METH_O, NULL),
+	METHOD("nr_messages", handle_nr_messages, METH_NOARGS, NULL),
+	METHOD("nr_delivered", handle_nr_delivered, METH_NOARGS, NULL),
 	{}
 };
 

@@ -3,7 +3,6 @@
 #include "binding.h"
 
 #include <pthread.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -20,11 +19,16 @@ static PyObject *core_unlink(PyObject *module, PyObject *args)
 	return err ? raise_result(err, name) : Py_NewRef(Py_None);
 }
 
-static PyObject *core_finish(PyObject *module, PyObject *request)
+/* share(request, action) */
+static PyObject *core_share(PyObject *module, PyObject *args)
 {
-	int fd = PyObject_AsFileDescriptor(request);
+	struct monsync_wakeups news;
+	int request, action, err;
 
-	return fd < 0 ? NULL : number_or_raise(monsync_request_finish(fd));
+	if (!PyArg_ParseTuple(args, "ii", &request, &action))
+		return NULL;
+	err = monsync_request_share(request, action, &news);
+	return err ? raise_result(err, NULL) : Py_BuildValue("Iii", news.signals, news.broadcast, news.owner_died);
 }
 
 static PyObject *core_switch_task(PyObject *module, PyObject *number)
@@ -34,18 +38,7 @@ static PyObject *core_switch_task(PyObject *module, PyObject *number)
 	return to_u64(number, &task) ? PyLong_FromUnsignedLongLong(monsync_queue_switch_task(task)) : NULL;
 }
 
-/* Some builds of Python, such as conda-forge's, lack os.memfd_create() and os.pidfd_open(). */
-static PyObject *core_memfd_create(PyObject *module, PyObject *args)
-{
-	const char *name;
-	int fd;
-
-	if (!PyArg_ParseTuple(args, "s", &name))
-		return NULL;
-	fd = memfd_create(name, MFD_CLOEXEC);
-	return fd < 0 ? PyErr_SetFromErrno(PyExc_OSError) : PyLong_FromLong(fd);
-}
-
+/* Some builds of Python, such as conda-forge's, lack os.pidfd_open(). */
 static PyObject *core_pidfd_open(PyObject *module, PyObject *number)
 {
 	uint32_t pid;
@@ -57,7 +50,7 @@ static PyObject *core_pidfd_open(PyObject *module, PyObject *number)
 	return fd < 0 ? PyErr_SetFromErrno(PyExc_OSError) : PyLong_FromLong(fd);
 }
 
-/* Of a receipt's count, which a spool may be raising meanwhile. */
+/* Of a receipt's count, which a queue may be raising meanwhile. */
 static PyObject *core_count_down(PyObject *module, PyObject *word)
 {
 	Py_buffer view;
@@ -71,12 +64,12 @@ static PyObject *core_count_down(PyObject *module, PyObject *word)
 }
 
 static PyMethodDef functions[] = {
-	METHOD("memfd_create", core_memfd_create, METH_VARARGS, NULL),
 	METHOD("pidfd_open", core_pidfd_open, METH_O, NULL),
 	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),
 	METHOD("switch_task", core_switch_task, METH_O, NULL),
-	METHOD("finish", core_finish, METH_O, NULL),
+	METHOD("share", core_share, METH_VARARGS, NULL),
+	METHOD("take_kept_locks", mutex_take_kept, METH_NOARGS, NULL),
 	{}
 };
 
@@ -89,10 +82,12 @@ static const struct {
 	CONSTANT(CREATE), CONSTANT(EXCL), CONSTANT(TEMPORARY), CONSTANT(FIFO), CONSTANT(HOARE),
 	CONSTANT(RECURSIVE), CONSTANT(PREFER_READERS), CONSTANT(PREFER_WRITERS),
 	CONSTANT(READ_ONLY), CONSTANT(PRIORITY), CONSTANT(ANY_THREAD), CONSTANT(QUEUE),
-	CONSTANT(PEEKABLE), CONSTANT(POPULATE),
+	CONSTANT(PEEKABLE), CONSTANT(POPULATE), CONSTANT(MONITORS), CONSTANT(SEMAPHORES), CONSTANT(UNBOUNDED),
 	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET), CONSTANT(SLOTS),
 	CONSTANT(ENTER), CONSTANT(DOWN), CONSTANT(BORROW), CONSTANT(READ), CONSTANT(WRITE),
-	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER }, {}
+	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER },
+	CONSTANT(LOOK), CONSTANT(ADD_WAITER), CONSTANT(DROP_WAITER), CONSTANT(USE_SIGNAL), CONSTANT(PASS_SIGNAL),
+	{ "LOCK", LOCK }, { "RLOCK", RLOCK }, { "SEMAPHORE", SEMAPHORE }, {}
 };
 
 static int add_type(PyObject *module, PyType_Spec *spec, PyTypeObject **keep)
@@ -119,8 +114,13 @@ static int populate(PyObject *module)
 	       PyModule_AddStringConstant(module, "VERSION", MONSYNC_VERSION) ||
 	       add_type(module, &handle_spec, &types.handle) ||
 	       add_type(module, &scope_spec, &types.scope) ||
-	       add_type(module, &group_spec, NULL) || add_type(module, &message_spec, NULL) ||
-	       add_type(module, &spool_spec, NULL);
+	       add_type(module, &group_spec, NULL) || add_type(module, &message_spec, NULL);
+}
+
+static void after_fork(void)
+{
+	scope_forks++;
+	mutex_after_fork();
 }
 
 PyMODINIT_FUNC PyInit__core(void)
@@ -133,7 +133,7 @@ PyMODINIT_FUNC PyInit__core(void)
 	};
 	PyObject *module;
 
-	if (pthread_atfork(NULL, NULL, scope_count_fork))
+	if (pthread_atfork(NULL, NULL, after_fork))
 		return PyErr_NoMemory();
 	module = PyModule_Create(&definition);
 	if (module && populate(module))

@@ -138,3 +138,8 @@ PyObject *handle_shutdown(struct handle *self, PyObject *unused)
 {
 	return none_or_raise(self->queue ? monsync_queue_shutdown(self->queue) : -EINVAL);
 }
+
+PyObject *handle_is_shut_down(struct handle *self, PyObject *unused)
+{
+	return PyBool_FromLong(self->queue && monsync_queue_is_shut_down(self->queue));
+}

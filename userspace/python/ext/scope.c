@@ -2,21 +2,14 @@
 /* Scope: the base of everything that `with` can hold. */
 #include "binding.h"
 
-static unsigned long forks;
+unsigned long scope_forks;
 
-void scope_count_fork(void)
+void scope_forget_parent(struct scope *self)
 {
-	forks++;
-}
-
-/* A child holds nothing, but is still inside its parent's blocks. */
-static void notice_fork(struct scope *self)
-{
-	if (self->forks == forks)
-		return;
-	self->forks = forks;
-	self->inherited += self->held;
+	self->forks = scope_forks;
+	self->inherited += self->held + self->depth;
 	self->held = 0;
+	mutex_forget(self);
 }
 
 static void close_if_idle(struct scope *self)
@@ -44,11 +37,6 @@ void scope_unpin(struct scope *self)
 {
 	self->calls--;
 	close_if_idle(self);
-}
-
-struct monsync_item scope_item(const struct scope *self)
-{
-	return (struct monsync_item){ self->handle->obj, self->op, self->n };
 }
 
 static int take(void *scope, uint64_t deadline)
@@ -108,7 +96,9 @@ static void count_release(struct scope *self)
 void scope_abandon(struct scope *self, bool settled)
 {
 	give(self);
-	if (settled)
+	if (is_mutex(self))
+		mutex_forget(self);
+	else if (settled)
 		count_release(self);
 }
 
@@ -131,6 +121,9 @@ int scope_repair_as_writer(struct scope *self, uint64_t deadline)
 
 int scope_settle(struct scope *self, int result)
 {
+	scope_notice_fork(self);
+	if (is_mutex(self))
+		mutex_taken(self); /* first, since a repair function may take an RLock again */
 	if (result == MONSYNC_OWNER_DIED && self->op == MONSYNC_READ)
 		result = NEEDS_WRITER;
 	else if (result == MONSYNC_OWNER_DIED)
@@ -142,7 +135,7 @@ int scope_settle(struct scope *self, int result)
 		scope_abandon(self, false);
 		return result;
 	}
-	notice_fork(self);
+	scope_notice_fork(self);
 	self->held++;
 	return 0;
 }
@@ -164,8 +157,14 @@ static int acquire_pinned(struct scope *self, uint64_t deadline)
 
 static int acquire(struct scope *self, uint64_t timeout)
 {
-	int err = scope_pin(self);
+	int err;
 
+	scope_notice_fork(self);
+	if (self->style == RLOCK && mutex_is_mine(self)) {
+		self->depth++;
+		return 0;
+	}
+	err = scope_pin(self);
 	if (err)
 		return err;
 	err = acquire_pinned(self, deadline_after(timeout));
@@ -177,7 +176,8 @@ static int released(struct scope *self, int err)
 {
 	if (err)
 		return outcome(PyObject_CallMethod((PyObject *)self, "_not_released", "i", err));
-	count_release(self);
+	if (!is_mutex(self))
+		count_release(self);
 	close_if_idle(self);
 	return 0;
 }
@@ -186,9 +186,9 @@ static int release(struct scope *self)
 {
 	if (!self->handle)
 		return refuse_closed();
-	if (self->counting && !self->held)
-		return released(self, monsync_up(self->handle->obj, self->n));
-	return released(self, give(self));
+	if (self->style == SEMAPHORE && !self->held)
+		return released(self, monsync_set_up(self->handle->obj, self->n, 1, self->max));
+	return released(self, is_mutex(self) ? mutex_release(self) : give(self));
 }
 
 /*
@@ -216,8 +216,8 @@ int scope_leave(struct scope *self, bool failed)
 	bool undone;
 	int err;
 
-	notice_fork(self);
-	if (!self->held && self->inherited) {
+	scope_notice_fork(self);
+	if (!self->held && !self->depth && self->inherited) {
 		self->inherited--;
 		end_change(self);
 		return 0;
@@ -246,9 +246,12 @@ static PyObject *scope_exit(struct scope *self, PyObject *const *args, Py_ssize_
 	return none_or_raise(scope_leave(self, count && args[0] != Py_None));
 }
 
-static int down(void *sem, uint64_t deadline)
+static int down(void *scope, uint64_t deadline)
 {
-	return monsync_down(sem, 1, deadline);
+	struct monsync_item item = scope_item(scope);
+
+	item.op = MONSYNC_DOWN;
+	return monsync_acquire(&item, deadline);
 }
 
 /* Another process may be the one to release it, so it cannot be a loan. */
@@ -258,7 +261,7 @@ static int count_down(struct scope *self, uint64_t timeout)
 
 	if (err)
 		return err;
-	err = call_blocking(down, self->handle->obj, deadline_after(timeout));
+	err = call_blocking(down, self, deadline_after(timeout));
 	scope_unpin(self);
 	return err;
 }
@@ -274,13 +277,15 @@ static PyObject *scope_acquire(struct scope *self, PyObject *args, PyObject *key
 		return NULL;
 	if (!block)
 		timeout = MONSYNC_NOWAIT;
-	err = self->counting ? count_down(self, timeout) : acquire(self, timeout);
+	err = self->style == SEMAPHORE ? count_down(self, timeout) : acquire(self, timeout);
+	if (!err && is_mutex(self))
+		mutex_keep(self);
 	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);
 }
 
 static PyObject *scope_release(struct scope *self, PyObject *unused)
 {
-	notice_fork(self);
+	scope_notice_fork(self);
 	return none_or_raise(release(self));
 }
 
@@ -288,7 +293,7 @@ static PyObject *scope_signal_leave(struct scope *self, PyObject *number)
 {
 	uint32_t cond;
 
-	notice_fork(self);
+	scope_notice_fork(self);
 	if (!to_u32(number, &cond))
 		return NULL;
 	return none_or_raise(self->handle ? released(self, monsync_signal_leave(self->handle->obj, cond)) :
@@ -320,13 +325,19 @@ static PyObject *scope_attempt(struct scope *self, PyObject *args)
 
 static PyObject *scope_holds(struct scope *self, PyObject *unused)
 {
-	notice_fork(self);
-	return PyLong_FromUnsignedLong(self->held);
+	scope_notice_fork(self);
+	return PyLong_FromUnsignedLong(self->held + self->depth);
+}
+
+static PyObject *scope_is_mine(struct scope *self, PyObject *unused)
+{
+	scope_notice_fork(self);
+	return PyBool_FromLong(mutex_is_mine(self));
 }
 
 static PyObject *scope_close(struct scope *self, PyObject *unused)
 {
-	notice_fork(self);
+	scope_notice_fork(self);
 	self->closed = true;
 	close_if_idle(self);
 	return Py_NewRef(Py_None);
@@ -379,6 +390,8 @@ static int scope_clear(struct scope *self)
 static void scope_dealloc(struct scope *self)
 {
 	PyObject_GC_UnTrack(self);
+	scope_notice_fork(self);
+	mutex_drop(self);
 	scope_clear(self);
 	Py_CLEAR(self->handle);
 	free_instance(self);
@@ -394,6 +407,8 @@ static PyMethodDef methods[] = {
 	METHOD("_not_released", scope_not_released, METH_VARARGS, NULL),
 	METHOD("_attempt", scope_attempt, METH_VARARGS, NULL),
 	METHOD("_holds", scope_holds, METH_NOARGS, NULL),
+	METHOD("_is_mine", scope_is_mine, METH_NOARGS, NULL),
+	METHOD("_suspend_mutex", mutex_wait, METH_VARARGS, NULL),
 	METHOD("_close", scope_close, METH_NOARGS, NULL),
 	{}
 };
@@ -410,7 +425,9 @@ static PyMemberDef members[] = {
 	MEMBER(save_start, T_ULONGLONG, 0),
 	MEMBER(save_size, T_ULONGLONG, 0),
 	MEMBER(rolls_back, T_BOOL, 0),
-	MEMBER(counting, T_BOOL, 0),
+	MEMBER(style, T_INT, 0),
+	MEMBER(max, T_UINT, 0),
+	MEMBER(thread, T_INT, READONLY),
 	MEMBER(used, T_BOOL, 0),
 	{}
 };

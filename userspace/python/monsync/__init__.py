@@ -16,17 +16,17 @@ with suppress(ImportError):
     from . import _checkout  # noqa: F401
 from ._core import VERSION as __version__  # noqa: F401
 from ._core import EndOfStream
-from ._handle import unlink
-from ._hold import Hold, OwnerDied, all_of, any_of
+from ._handle import OwnerDied, unlink
+from ._hold import Hold, all_of, any_of
 from ._inspect import Info, Party, Step, inspect
+from ._logged import peek
 from ._monitor import Monitor
-from ._object import peek
 from ._objects import LockSet, RWLock, Semaphore
 from ._queue import Message, Queue, QueueUsage, Slot, Slots
 
 if TYPE_CHECKING:
     from .mp import Context
-    from .mp.synchronize import Repair
+    from .mp.repair import Repair
 
 __all__ = ["EndOfStream", "Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party",
            "Queue", "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of",
@@ -43,7 +43,7 @@ def get_context(method: str | None = None, *, repair: Repair | None = None,
                 fallback: bool = False) -> Context:
     """Like multiprocessing.get_context(), but its objects survive a killed process.
 
-    `repair` is the default for its locks: see mp.synchronize.Lock. With `fallback`, if monsync
+    `repair` is the default for its locks: see mp.locks.Lock. With `fallback`, if monsync
     is not available, it warns once and has the standard classes.
     """
     from .mp import Context, adoption

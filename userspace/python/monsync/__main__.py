@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: MIT
-"""usage: python -m monsync SCRIPT [ARG...]
-       python -m monsync -m MODULE [ARG...]
+"""usage: python -m monsync [--keep-going] SCRIPT [ARG...]
+       python -m monsync [--keep-going] -m MODULE [ARG...]
 
 Run a program after monsync.install(), so that its pools, queues and locks survive a killed worker.
+
+  --keep-going  If a process dies with a lock held, mark the lock consistent and go on, instead of
+                raising OwnerDied. Whatever the lock guards may then be half-written.
 """
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ from typing import NoReturn
 
 from . import install
 from ._internals import run_module_as_main
+from .mp.repair import nothing_to_repair
 
 
 def _fail(text: str, status: int) -> NoReturn:
@@ -46,11 +50,13 @@ def _run_file(main: types.ModuleType, path: str) -> None:
 def _run(args: list[str]) -> None:
     if args[:1] in (["-h"], ["--help"]):
         return print(__doc__, end="")
+    keeps_going = args[:1] == ["--keep-going"]
+    args = args[keeps_going:]
     is_module = args[:1] == ["-m"]
     if len(args) <= is_module or args[is_module].startswith("-"):
         _fail(__doc__.partition("\n\n")[0], 2)
     try:
-        install()
+        install(repair=nothing_to_repair if keeps_going else None)
     except OSError as error:
         _fail(f"monsync: {error.strerror}", 1)
 

@@ -46,6 +46,13 @@ def unlink(name: str, *, if_idle: bool = False) -> None:
     _core.unlink(encode(name), if_idle)
 
 
+class OwnerDied(Exception):
+    """An owner died, the data may be half-written, and nothing has repaired it."""
+
+    def __init__(self, message: str = "an owner died, and the data may be half-written") -> None:
+        super().__init__(message)
+
+
 class Change(NamedTuple):
     """A block that is open on an object with an undo log. The extension makes plain tuples."""
 
@@ -56,6 +63,16 @@ class Change(NamedTuple):
 
 
 class Handle(_core.Handle):
+    _twin: Handle | None = None
+
+    def for_tasks(self) -> Handle:
+        """Tasks share a thread, so their holds go through a handle of the whole process."""
+        if self.kind == _core.SEM or self.flags & (_core.ANY_THREAD | _core.SEMAPHORES):
+            return self
+        if self._twin is None:
+            self._twin = self.for_any_thread()
+        return self._twin
+
     def view(self) -> memoryview:
         return memoryview(cast(bytes, self))
 

@@ -2,49 +2,40 @@
 """What `with` and `async with` hold. The extension does all of `with`."""
 from __future__ import annotations
 
-import os
 import weakref
 from errno import ETIMEDOUT
-from typing import TYPE_CHECKING, Any, ContextManager
+from functools import partial
+from typing import Any, ContextManager
 
 from . import _core
 from ._handle import Handle
-from ._waiting import Timer, readable, timed_out
-
-if TYPE_CHECKING:
-    from ._object import Object
+from ._lines import in_turn
+from ._object import Object
+from ._waiting import Timer, timed_out
 
 _FOREVER = 2**64 - 1
 
 
-class OwnerDied(Exception):
-    """An owner died, the data may be half-written, and nothing has repaired it."""
-
-    def __init__(self, message: str = "an owner died, and the data may be half-written") -> None:
-        super().__init__(message)
-
-
 async def acquire(scope: _core.Scope, timer: Timer) -> int:
     """Gives 0 or NEEDS_WRITER. It is never suspended between taking the object and returning."""
-    result = scope._attempt()
-    if result == -ETIMEDOUT and not timer.expired():
-        request = scope._through.request(scope._op, scope._n)
-        try:
-            while result == -ETIMEDOUT and not timer.expired():
-                await readable(request, timer)
-                result = scope._attempt(request)
-        finally:
-            os.close(request)
-    if result == -ETIMEDOUT:
+    def attempt(request: int) -> int | None:
+        result = scope._attempt(request)
+        return None if result == -ETIMEDOUT else result
+
+    handle, op, n = scope._through, scope._op, scope._n
+    # Readers wait apart from writers, or the policy could not let them go first.
+    line = handle, n if handle.kind == _core.SET else 0, 0 if handle.flags & _core.FIFO else op
+    result = await in_turn(line, attempt, partial(handle.request, op, n), timer)
+    if result is None:
         raise timed_out()
     return result
 
 
 class TaskScope(_core.Scope):
-    """A hold for tasks. They share a thread, so it goes through a handle of the whole process."""
+    """A hold for tasks."""
 
     def __init__(self, obj: Object, op: int, n: int) -> None:
-        super().__init__(obj._handle_for_tasks(), op, n)
+        super().__init__(obj._handle.for_tasks(), op, n)
         self._object = weakref.ref(obj)
 
     @property

@@ -2,7 +2,7 @@
 """Every private part of the standard library that the package leans on.
 
 They can change in any version of Python, so they are looked for at import. Also private, but
-beyond looking for, are the attributes that mp/pool.py and mp/queues.py name as the pool's.
+beyond looking for, are the attributes of standard objects that the modules of mp/ name.
 """
 from __future__ import annotations
 
@@ -32,10 +32,12 @@ standard_help_finish = _find("multiprocessing.pool", "Pool._help_stuff_finish")
 
 # Those that are replaced, and those that are looked up where they are used.
 for _module, _paths in {
+        "connection": "Connection._send_bytes Connection._recv_bytes Connection._close",
         "pool": "Pool._setup_queues Pool._get_sentinels Pool.Process",
-        "process": "_current_process._config",
+        "process": "_current_process._config BaseProcess._bootstrap",
         "reduction": "DupFd send_handle recv_handle",
         "resource_sharer": "_resource_sharer.register _resource_sharer.get_connection",
-        "spawn": "get_preparation_data"}.items():
+        "spawn": "get_preparation_data",
+        "util": "spawnv_passfds"}.items():
     for _path in _paths.split():
         _find(f"multiprocessing.{_module}", _path)

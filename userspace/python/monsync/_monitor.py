@@ -2,15 +2,15 @@
 """Monitors and their conditions."""
 from __future__ import annotations
 
-import os
 from errno import ETIMEDOUT
 from typing import TYPE_CHECKING, Callable, TypeVar
 
 from . import _core
 from ._handle import Handle, flags_of
 from ._hold import AsyncScope, Hold, acquire
-from ._object import Logged
-from ._waiting import Timer, readable
+from ._lines import ConditionWaiter
+from ._logged import Logged
+from ._waiting import Timer
 
 T = TypeVar("T")
 
@@ -44,6 +44,7 @@ class Monitor(Logged, AsyncScope):
 
     _kind = "monitor"
     _exclusive = _core.ENTER
+    _index = 1  # as an item has it: only in a set of monitors is it another
 
     def __init__(self, name: str | None = None, *, create: bool = False, exclusive: bool = False,
                  temporary: bool = False, mode: int = 0o600, data_size: int = 0,
@@ -59,7 +60,7 @@ class Monitor(Logged, AsyncScope):
 
     def _attach(self, handle: Handle) -> None:
         super()._attach(handle)
-        _core.Scope.__init__(self, handle, _core.ENTER)
+        _core.Scope.__init__(self, handle, _core.ENTER, self._index)
 
     if TYPE_CHECKING:
         def __enter__(self: T) -> T: ...
@@ -67,7 +68,7 @@ class Monitor(Logged, AsyncScope):
 
     def enter(self, timeout: float | None = None) -> Hold:
         """For `with monitor.enter(timeout):`."""
-        return Hold(self._handle, _core.ENTER, 1, timeout, self)
+        return Hold(self._handle, _core.ENTER, self._index, timeout, self)
 
     def signal(self, cond: int) -> None:
         """Wake the condition's longest waiter, if it has any."""
@@ -118,10 +119,13 @@ class Monitor(Logged, AsyncScope):
         if handle.changes and (timeout is None or timeout > 0):
             with handle.letting_others_in():
                 return self._wait(cond, timeout)
-        result = handle.wait(cond, timeout)
+        result = self._suspend(cond, timeout)
         if result == _core.OWNER_DIED:
-            self._repair(handle)
+            self._repair(handle, self._index)
         return result
+
+    def _suspend(self, cond: int, timeout: float | None) -> int:
+        return self._handle.wait(cond, timeout)
 
     async def _wait_async(self, cond: int, timer: Timer) -> int:
         handle = self._tasks_hold()
@@ -132,26 +136,25 @@ class Monitor(Logged, AsyncScope):
         if handle.changes:
             with handle.letting_others_in():
                 return await self._wait_async(cond, timer)
-        reentry = _Reentry(handle, _core.ENTER)
-        request = handle.request(_core.WAIT, cond)
+        reentry = _Reentry(handle, _core.ENTER, self._index)
+        waiter = ConditionWaiter(handle, cond)
         try:
-            await self._wait_outside(reentry, request, timer)
-            result = _core.finish(request)
-        except BlockingIOError:
-            result = -ETIMEDOUT
-        finally:
-            os.close(request)
+            await self._wait_outside(reentry, waiter, timer)
+        except BaseException:
+            waiter.leave(acts_on_signal=False)
+            raise
+        result = waiter.leave(acts_on_signal=True)
         if reentry.owner_died:
-            self._repair(handle)
+            self._repair(handle, self._index)
             return _core.OWNER_DIED
         return result
 
-    async def _wait_outside(self, reentry: _Reentry, request: int, timer: Timer) -> None:
+    async def _wait_outside(self, reentry: _Reentry, waiter: ConditionWaiter, timer: Timer) -> None:
         self._held_through(None)
         reentry.release()
         try:
             try:
-                await readable(request, timer)
+                await waiter.sleep(timer)
                 failure = None
             except GeneratorExit:
                 raise

@@ -10,34 +10,10 @@ from functools import partial
 from typing import Any, Callable, ClassVar, TypeVar
 
 from . import _core
-from ._handle import Handle, encode
-from ._hold import Hold, OwnerDied
+from ._handle import Handle, OwnerDied, encode
 from ._inspect import Info, Step, last_deadlock, snapshot
 
 T = TypeVar("T", bound="Object")
-
-
-def _within(handle: Handle, start: int, size: int | None) -> tuple[int, int]:
-    whole = len(handle.view())
-    size = whole - start if size is None else size
-    if not 0 <= start <= start + size <= whole:
-        raise ValueError(f"{size} bytes at {start} are not within the data's {whole}")
-    return start, size
-
-
-def _peek(handle: Handle, start: int, size: int | None, timeout: float | None) -> bytes:
-    if not handle.flags & _core.PEEKABLE:
-        raise ValueError("the object is not peekable: create it with peekable=True")
-    copy = handle.peek(*_within(handle, start, size), timeout)
-    if copy is None:
-        raise OwnerDied(f"{handle.label()}: an owner died, and the data may be half-written; "
-                        "to go on, a process with write permission must acquire and repair it")
-    return copy
-
-
-def peek(name: str, start: int = 0, size: int | None = None, timeout: float | None = None) -> bytes:
-    """As the method, for the object of that name. It needs only read permission."""
-    return _peek(Handle.open(0, encode(name), _core.READ_ONLY), start, size, timeout)
 
 
 class Object:
@@ -45,7 +21,6 @@ class Object:
 
     _kind: ClassVar[str]  # as inspect() calls it
     _opened: Handle | None
-    _tasks_handle: Handle | None = None
 
     def _open(self, kind: int, name: str | None, flags: int, **attr: int) -> None:
         self.name = name
@@ -75,14 +50,6 @@ class Object:
             raise ValueError("the object is closed")
         return handle
 
-    def _handle_for_tasks(self) -> Handle:
-        handle = self._handle
-        if handle.kind == _core.SEM or handle.flags & _core.ANY_THREAD:
-            return handle
-        if self._tasks_handle is None:
-            self._tasks_handle = handle.for_any_thread()
-        return self._tasks_handle
-
     def fileno(self) -> int:
         """The handle's descriptor, which is not the caller's to close."""
         return self._handle.fileno()
@@ -97,7 +64,7 @@ class Object:
 
     def close(self) -> None:
         """Close the handle, as soon as no call, block, Hold or view of the data is using it."""
-        self._opened = self._tasks_handle = None
+        self._opened = None
         if isinstance(self, _core.Scope):
             self._close()
 
@@ -105,7 +72,7 @@ class Object:
         return getattr(copyreg, "__newobj__"), (type(self),), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_tasks_handle", "_for_tasks", "_via", "_left_outside", "_repairer")
+        local = ("_for_tasks", "_via", "_left_outside", "_repairer")
         return {name: value for name, value in vars(self).items() if name not in local} | {
             "_opened": self._handle}
 
@@ -129,6 +96,8 @@ class Owned(WithData):
     """
 
     repair: Callable[..., object] | None = None
+
+    _remedy = "give it a `repair` function, or repair=lambda *_: None if nothing needs mending"
 
     # The thread that is in the repair function.
     _repairer: int | None = None
@@ -155,8 +124,7 @@ class Owned(WithData):
         return self._handle.label()
 
     def _owner_died(self, index: int, cause: str) -> OwnerDied:
-        remedy = ("give it a `repair` function, or repair=lambda *_: None if nothing needs mending"
-                  if self.repair is None else "the repair function must not return False")
+        remedy = "the repair function must not return False" if self.repair else self._remedy
         return OwnerDied(f"{self._label(index)}: {cause}; to go on, {remedy}")
 
     def _run_repair(self, repair: Callable[..., object], index: int) -> object:
@@ -179,59 +147,5 @@ class Owned(WithData):
     def _repair_as_writer(self, handle: Handle, index: int, timeout: float) -> None:
         """A reader may not repair, so it does that as a writer, and starts again."""
         self._require_repair(index)
-        with Hold(handle, _core.WRITE, index, timeout, self):
+        with _core.Scope(handle, _core.WRITE, index, timeout, self):
             pass
-
-
-class Logged(Owned):
-    """With an undo_size, what save() has noted is put back after an exception or a death."""
-
-    _exclusive: ClassVar[int]
-
-    @property
-    def data(self) -> memoryview:
-        """With an undo log it is read-only, except in a repair: use change() or save()."""
-        handle = self._handle
-        if handle.has_log and self._repairer != threading.get_ident():
-            return handle.view().toreadonly()
-        return handle.view()
-
-    @property
-    def unlogged_data(self) -> memoryview:
-        """The data, always writable, to initialize it. No rollback takes such a write back."""
-        return self._handle.view()
-
-    def _range(self, start: int, size: int | None) -> tuple[int, int]:
-        if not self._handle.has_log:
-            raise ValueError("the object has no undo log: create it with an undo_size")
-        return _within(self._handle, start, size)
-
-    def peek(self, start: int = 0, size: int | None = None, timeout: float | None = None) -> bytes:
-        """A whole copy of a peekable object's data, made with no lock. It can raise OwnerDied."""
-        return _peek(self._handle, start, size, timeout)
-
-    def change(self, start: int = 0, size: int | None = None,
-               timeout: float | None = None) -> Hold:
-        """`with obj.change() as data:` holds it exclusively, and changes all or nothing.
-
-        `data` is the range that was saved; by default, the whole.
-        """
-        start, size = self._range(start, size)
-        hold = Hold(self._handle, self._exclusive, 1, timeout, self)
-        hold._save_start, hold._save_size, hold._rolls_back = start, size, True
-        hold._yields = self.unlogged_data[start:start + size]
-        return hold
-
-    def save(self, start: int = 0, size: int | None = None) -> memoryview:
-        """The exclusive holder notes a range of the data, and gets it to change."""
-        start, size = self._range(start, size)
-        handle = self._holding_handle()
-        if not (handle.changes and handle.has_saved_again(start, size)):
-            handle.save(start, size)
-        return self.unlogged_data[start:start + size]
-
-    def rollback(self) -> None:
-        """Put back all that was saved since the last commit, and mark the object consistent."""
-        handle = self._holding_handle()
-        handle.rollback()
-        handle.save_changes_again()

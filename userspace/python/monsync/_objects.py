@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Callable, TypeVar
 from . import _core
 from ._handle import Handle, flags_of
 from ._hold import AsyncScope, Hold
-from ._object import Logged, Owned, WithData
+from ._logged import Logged
+from ._object import Owned, WithData
 
 T = TypeVar("T")
 

@@ -3,15 +3,33 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Callable, NamedTuple, TypeVar
 
 from . import _core
 from ._handle import Handle, flags_of
+from ._lines import in_turn
 from ._object import Object
-from ._waiting import as_task, current_task, keep_trying, timed_out
+from ._waiting import Timer, as_task, current_task, timed_out
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
+
+T = TypeVar("T")
+
+
+async def _when_ready(handle: Handle, size: int | None, attempt: Callable[[], T | None],
+                      timeout: float | None) -> T:
+    """Repeats a get, or a put of `size` bytes, until it gives anything but None."""
+    task = current_task()
+    # In a byte queue, a put must not wait behind a much larger one.
+    line = handle, None if size is None else 0 if handle.kind == _core.SLOTS else size.bit_length()
+    # After a shutdown, the stream ends at once for a task that has a message, first in line or not.
+    result = await in_turn(line, lambda _: as_task(task, attempt),
+                           lambda: as_task(task, partial(handle.watch, size)), Timer(timeout),
+                           handle.is_shut_down)
+    if result is None:
+        raise timed_out()
+    return result
 
 
 class QueueUsage(NamedTuple):
@@ -57,10 +75,7 @@ class Message(_core.Message):
 
     async def __aenter__(self) -> Message:
         handle, size, timeout = self._wait
-        if await keep_trying(lambda: as_task(self._attempt),
-                             lambda: as_task(lambda: handle.watch(size)), timeout) is None:
-            raise timed_out()
-        return self
+        return await _when_ready(handle, size, self._attempt, timeout)
 
     async def __aexit__(self, *exception: object) -> None:
         self.__exit__(*exception)
@@ -70,7 +85,7 @@ class _MessageOfTask(Message):
     """Even a plain `with` takes it for the task, and not for the thread."""
 
     def __enter__(self) -> _MessageOfTask:
-        return as_task(super().__enter__)
+        return as_task(current_task(), super().__enter__)
 
 
 class Queue(Object):
@@ -78,7 +93,7 @@ class Queue(Object):
 
     With a `count` and a `message_size` it has slots, and a message is delivered again if its
     consumer dies. After shutdown(), a call that cannot go on raises BrokenPipeError: for a
-    consumer, its subclass EndOfStream.
+    consumer, its subclass EndOfStream. select() tells when a get or a put need not wait.
     """
 
     _kind = "queue"
@@ -130,7 +145,7 @@ class Queue(Object):
     def get(self, timeout: float | None = None) -> bytes:
         """Wait for a message, or raise TimeoutError."""
         if self._has_tasks:
-            return as_task(partial(self._handle.get, timeout))
+            return as_task(current_task(), partial(self._handle.get, timeout))
         return self._handle.get(timeout)
 
     async def put_async(self, message: ReadableBuffer, timeout: float | None = None) -> None:
@@ -142,9 +157,8 @@ class Queue(Object):
                 return None
             return True
 
-        handle, size = self._handle, memoryview(message).nbytes
-        if not await keep_trying(attempt, lambda: handle.watch(size), timeout):
-            raise timed_out()
+        handle = self._handle
+        await _when_ready(handle, memoryview(message).nbytes, attempt, timeout)
 
     async def get_async(self, timeout: float | None = None) -> bytes:
         """get() for a task. One that is cancelled has taken nothing."""
@@ -155,11 +169,7 @@ class Queue(Object):
                 return None
 
         handle = self._handle
-        message = await keep_trying(lambda: as_task(attempt),
-                                    lambda: as_task(lambda: handle.watch(None)), timeout)
-        if message is None:
-            raise timed_out()
-        return message
+        return await _when_ready(handle, None, attempt, timeout)
 
     def usage(self) -> QueueUsage:
         """How full it is."""

@@ -1,12 +1,7 @@
 # SPDX-License-Identifier: MIT
-"""Time limits, and waiting in an event loop.
-
-A task waits on a request: a descriptor that holds its place in the object's queue and becomes
-readable at its turn. Closing it gives the turn to the next, so a cancelled task loses nothing.
-"""
+"""Time limits, and the identity of a task."""
 from __future__ import annotations
 
-import os
 import sys
 import time
 import weakref
@@ -45,47 +40,12 @@ def current_task() -> object:
     return asyncio.current_task() if asyncio and asyncio._get_running_loop() else None
 
 
-def as_task(call: Callable[[], T]) -> T:
-    """Makes a call on a queue for the running task, which the end of a stream tells from others."""
-    if (task := current_task()) is None:
+def as_task(task: object, call: Callable[[], T]) -> T:
+    """Makes a call on a queue for a task, which the end of a stream tells from others."""
+    if task is None:
         return call()
     thread = _core.switch_task(_task_numbers.get(task, 0))
     try:
         return call()
     finally:
         _task_numbers[task] = _core.switch_task(thread)
-
-
-async def readable(fd: int, timer: Timer) -> None:
-    """Returns when `fd` is readable or time is up."""
-    import asyncio
-
-    def wake() -> None:
-        if not woken.done():
-            woken.set_result(None)
-
-    loop = asyncio.get_running_loop()
-    woken: asyncio.Future[None] = loop.create_future()
-    loop.add_reader(fd, wake)
-    alarm = None if (left := timer.left()) is None else loop.call_later(left, wake)
-    try:
-        await woken
-    finally:
-        loop.remove_reader(fd)
-        if alarm:
-            alarm.cancel()
-
-
-async def keep_trying(attempt: Callable[[], T | None], watch: Callable[[], int],
-                      timeout: float | None) -> T | None:
-    """What attempt() gives, unless that is None until time is up. watch() says when to try."""
-    timer = Timer(timeout)
-    result = attempt()
-    while result is None and not timer.expired():
-        fd = watch()
-        try:
-            await readable(fd, timer)
-            result = attempt()
-        finally:
-            os.close(fd)
-    return result

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import multiprocessing
 from multiprocessing.context import BaseContext
-from typing import Any, Callable, Iterable
+from typing import TYPE_CHECKING, Any, Callable, Iterable
 
-from . import pool, queues, synchronize
-from .synchronize import Repair
+from . import locks, pool, queues, repair as repairs, synchronize
+from .repair import Repair
+
+if TYPE_CHECKING:
+    from multiprocessing.managers import SyncManager
+
+_StandardCondition = locks.standard.Condition
 
 
 # The methods have the standard signatures, but their results have classes of their own.
@@ -27,21 +32,23 @@ class Context(BaseContext):
     def get_context(self, method: str | None = None) -> Context:
         return self if method is None else Context(method, self._repair)
 
-    def Lock(self, *, repair: Repair | None = None) -> synchronize.Lock:
-        return synchronize.Lock(repair or self._repair)
+    def Lock(self, *, repair: Repair | None = None) -> locks.Lock:
+        return locks.Lock(repair or self._repair)
 
-    def RLock(self, *, repair: Repair | None = None) -> synchronize.RLock:
-        return synchronize.RLock(repair or self._repair)
+    def RLock(self, *, repair: Repair | None = None) -> locks.RLock:
+        return locks.RLock(repair or self._repair)
 
-    def Condition(self, lock: synchronize.Lock | synchronize.RLock | None = None
-                  ) -> synchronize.Condition:
-        return synchronize.Condition(self.RLock() if lock is None else lock)
+    def Condition(self, lock: locks.Lock | locks.RLock | None = None) -> synchronize.Condition:
+        """On a standard lock, which cannot be protected, it is the standard one."""
+        if lock is None or isinstance(lock, locks.Mutex):
+            return synchronize.Condition(lock or self.RLock())
+        return _StandardCondition(lock, ctx=self)
 
-    def Semaphore(self, value: int = 1) -> synchronize.Semaphore:
-        return synchronize.Semaphore(value)
+    def Semaphore(self, value: int = 1) -> locks.Semaphore:
+        return locks.Semaphore(value)
 
-    def BoundedSemaphore(self, value: int = 1) -> synchronize.BoundedSemaphore:
-        return synchronize.BoundedSemaphore(value)
+    def BoundedSemaphore(self, value: int = 1) -> locks.BoundedSemaphore:
+        return locks.BoundedSemaphore(value)
 
     def Event(self) -> synchronize.Event:
         return synchronize.Event()
@@ -58,6 +65,15 @@ class Context(BaseContext):
 
     def SimpleQueue(self) -> queues.SimpleQueue[Any]:
         return queues.SimpleQueue()
+
+    def Manager(self) -> SyncManager:
+        from .managers import Manager  # The standard module takes long to import.
+
+        manager = Manager(ctx=self._standard)
+        manager.start()
+        if self._repair:
+            repairs.set_default(self._repair, manager.address)
+        return manager
 
     def Pool(self, processes: int | None = None, initializer: Callable[..., object] | None = None,
              initargs: Iterable[Any] = (), maxtasksperchild: int | None = None) -> pool.Pool:

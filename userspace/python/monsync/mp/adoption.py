@@ -6,6 +6,7 @@ import functools
 import multiprocessing
 import multiprocessing.pool
 import multiprocessing.spawn
+import multiprocessing.util
 import os
 import warnings
 from multiprocessing.context import BaseContext
@@ -13,13 +14,13 @@ from typing import Any
 
 from .. import _core
 from .._handle import Handle
-from . import Context, pool
-from .synchronize import Repair
+from . import Context, locks, pool, synchronize
+from .repair import Repair, set_default
 
-_FACTORIES = ["Lock", "RLock", "Condition", "Semaphore", "BoundedSemaphore", "Event", "Barrier",
-              "Queue", "JoinableQueue", "SimpleQueue"]
+_LOCKS: list[type] = [locks.Lock, locks.RLock, locks.Semaphore, locks.BoundedSemaphore,
+                      synchronize.Condition, synchronize.Event, synchronize.Barrier]
+_FACTORIES = [*(ours.__name__ for ours in _LOCKS), "Queue", "JoinableQueue", "SimpleQueue"]
 _POOL_METHODS = ["_setup_queues", "Process", "_get_sentinels", "_map_async", "_help_stuff_finish"]
-_REPAIR = "monsync_repair"
 
 _installed = _warned = False
 
@@ -60,40 +61,65 @@ class Fallback(BaseContext):
         return super().RLock()
 
 
-def _settings() -> dict[str, Any]:
-    """Every child gets a copy, once its __main__ is there to unpickle a function from."""
-    config: dict[str, Any] = getattr(multiprocessing.current_process(), "_config")
-    return config
+def _code_to_install() -> str:
+    """For a new interpreter, which does not have the parent's sys.path yet."""
+    where = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+    return (f"import sys; sys.path.append({where!r}); "
+            "import monsync.mp.adoption; monsync.mp.adoption.take_over(); ")
 
 
 class _InstallInChild:
-    """It is unpickled before the child has the parent's sys.path or imports __main__."""
+    """It is unpickled before the child imports __main__."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        where = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-        return exec, (f"import sys; sys.path.append({where!r})\n"
-                      "import monsync.mp.adoption as adoption; adoption.take_over()", {})
+        return exec, (_code_to_install(), {})
+
+
+def _take_over_children() -> None:
+    @functools.wraps(standard_data := multiprocessing.spawn.get_preparation_data)
+    def get_preparation_data(name: str) -> dict[str, Any]:
+        return standard_data(name) | {"monsync": _InstallInChild()}
+
+    # A fork server imports modules before it hears of any child, so its command has to say it.
+    @functools.wraps(standard_spawn := multiprocessing.util.spawnv_passfds)
+    def spawnv_passfds(path: Any, args: Any, fds: Any) -> int:
+        at = args.index("-c") + 1 if "-c" in args else 0
+        if at and "multiprocessing.forkserver" in args[at]:
+            args = [*args[:at], _code_to_install() + args[at], *args[at + 1:]]
+        return standard_spawn(path, args, fds)
+
+    multiprocessing.spawn.get_preparation_data = get_preparation_data
+    setattr(multiprocessing.util, "spawnv_passfds", spawnv_passfds)
+
+
+def _take_over_locks() -> None:
+    """The standard class stays under another name, by which its instances can be pickled."""
+    for ours in _LOCKS:
+        standard = getattr(locks.standard, ours.__name__)
+        standard.__qualname__ = f"Standard{ours.__name__}"
+        setattr(locks.standard, standard.__qualname__, standard)
+        setattr(locks.standard, ours.__name__, ours)
 
 
 def take_over() -> None:
-    """The standard classes are changed in place, so that all their subclasses are cured too."""
+    """Where it can, this changes the standard classes in place, to cure their subclasses too."""
     global _installed
     if _installed:
         return
     _installed = True
-    setattr(BaseContext, "_repair", property(lambda self: _settings().get(_REPAIR)))
+    from . import managers, subclasses
+
+    setattr(BaseContext, "_repair", None)
     for name in _FACTORIES:
         default_context = getattr(multiprocessing, name).__self__
         setattr(BaseContext, name, vars(Context)[name])
         setattr(multiprocessing, name, getattr(default_context, name))
     for name in _POOL_METHODS:
         setattr(multiprocessing.pool.Pool, name, vars(pool.Pool)[name])
-
-    @functools.wraps(standard := multiprocessing.spawn.get_preparation_data)
-    def get_preparation_data(name: str) -> dict[str, Any]:
-        return standard(name) | {"monsync": _InstallInChild()}
-
-    multiprocessing.spawn.get_preparation_data = get_preparation_data
+    _take_over_locks()
+    subclasses.take_over()
+    managers.take_over()
+    _take_over_children()
 
 
 def install(repair: Repair | None) -> None:
@@ -101,4 +127,4 @@ def install(repair: Repair | None) -> None:
         raise error
     take_over()
     if repair is not None:
-        _settings()[_REPAIR] = repair
+        set_default(repair)

@@ -2,7 +2,7 @@
 """multiprocessing's pickling, faster.
 
 To set up a pickler takes longer than the rest of a small put, so those are kept. A large buffer,
-such as a numpy array's, is copied only into the spool and out of it. Such an item is
+such as a numpy array's, is copied only into the queue and out of it. An item that has one is
 
     b"B", how many sizes follow, the size of the pickle and of each buffer, and then those
 
@@ -13,6 +13,8 @@ from __future__ import annotations
 import copyreg
 import pickle
 import struct
+import sys
+from functools import partial
 from multiprocessing.reduction import ForkingPickler
 from types import SimpleNamespace
 from typing import Any, cast
@@ -23,18 +25,37 @@ Parts = list[Any]
 
 ALIGNMENT = 16
 SMALL = 4096  # A larger item may have made the pickler's memo slow to clear.
+_LARGE = 32 * 1024  # A smaller buffer stays inside the pickle, as in the standard library.
 _ATOMS = frozenset([type(None), bool, int, float, str])
 _REDUCERS: tuple[dict[type, Any], ...] = (copyreg.dispatch_table, extra_reducers)
 _HEAD = struct.Struct("c7xQ")
+
+
+def _reduce_array(array: Any) -> Any:
+    """Protocol 5 changes what arrives, unless the array is large, writable and in native order."""
+    is_plain = array.nbytes >= _LARGE and array.flags.writeable and array.dtype.isnative
+    return array.__reduce_ex__(5 if is_plain else pickle.DEFAULT_PROTOCOL)
+
+
+def _set_aside(buffers: list[memoryview], buffer: pickle.PickleBuffer) -> bool:
+    """Gives whether it is to stay inside the pickle."""
+    view = buffer.raw()
+    if view.readonly or len(view) < _LARGE:
+        return True
+    buffers.append(view)
+    return False
 
 
 class _Pickler:
     def __init__(self) -> None:
         self.reducers = tuple(table.copy() for table in _REDUCERS)
         self.parts: Parts = []
-        self.buffers: list[pickle.PickleBuffer] = []
+        self.buffers: list[memoryview] = []
         file = SimpleNamespace(write=self.parts.append)
-        self.pickler: pickle.Pickler = cast(Any, ForkingPickler)(file, 5, True, self.buffers.append)
+        self.pickler = cast(Any, ForkingPickler)(file, 5, True, partial(_set_aside, self.buffers))
+        array = getattr(sys.modules.get("numpy"), "ndarray", None)
+        self.knows_numpy = array is not None
+        self.pickler.dispatch_table.setdefault(array, _reduce_array)
 
 
 _idle: list[_Pickler] = []
@@ -62,16 +83,12 @@ def dumps(item: object) -> Parts:
         state = _idle.pop()
     except IndexError:
         state = _Pickler()
-    if state.reducers != _REDUCERS:
+    if state.reducers != _REDUCERS or state.knows_numpy != ("numpy" in sys.modules):
         state = _Pickler()
     state.pickler.dump(item)
     parts = state.parts.copy()
     if state.buffers:
-        buffers = [buffer.raw() for buffer in state.buffers]
-        # Before protocol 5, an array that is read-only arrives as one that is not.
-        if pickle.DEFAULT_PROTOCOL < 5 and any(buffer.readonly for buffer in buffers):
-            return [ForkingPickler.dumps(item)]
-        return _with_buffers(parts, buffers)
+        return _with_buffers(parts, state.buffers)
     if len(parts) == 1 and len(parts[0]) < SMALL:
         state.pickler.clear_memo()
         state.parts.clear()
@@ -80,7 +97,11 @@ def dumps(item: object) -> Parts:
 
 
 def loads(data: bytes | bytearray, start: int = 0) -> Any:
-    """Arrays use the memory of `data`. The item is at `start`, which is aligned."""
+    """The item is at `start`, which is aligned.
+
+    A buffer that is nearly all of `data` uses its memory. Any other gets a copy, since it
+    may be kept for longer than the rest.
+    """
     if data[start] != ord("B"):
         return pickle.loads(memoryview(data)[start:] if start else data)
     view = memoryview(data if isinstance(data, bytearray) else bytearray(data))
@@ -91,4 +112,5 @@ def loads(data: bytes | bytearray, start: int = 0) -> Any:
             raise pickle.UnpicklingError("pickle data was truncated")
         pieces.append(view[at:at + size])
         at += size + -(at + size) % ALIGNMENT
-    return pickle.loads(pieces[0], buffers=pieces[1:])
+    return pickle.loads(pieces[0], buffers=[
+        piece if 16 * len(piece) > 15 * len(view) else bytearray(piece) for piece in pieces[1:]])

@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: MIT
-"""The standard Pool on two spools, where every task ends whichever worker dies.
+"""The standard Pool on two unbounded queues, where every task ends whichever worker dies.
 
-Tasks are numbered in the order that they are sent. As a worker takes one, the spool writes that
+Tasks are numbered in the order that they are sent. As a worker takes one, the queue writes that
 number on its receipt, where the pool can see it. So when a worker dies, the pool knows which task
-it may have had, and sends that number down the spool of results. If the task's own result has not
+it may have had, and sends that number down the queue of results. If the task's own result has not
 come before it, none will.
 """
 from __future__ import annotations
@@ -18,15 +18,19 @@ from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
 
 from .. import _core
-from .._handle import Handle
-from .._hold import OwnerDied
+from .._handle import OwnerDied
 from .._internals import standard_help_finish, standard_map_async
-from .pickling import SMALL, Parts, dumps, loads
-from .spool import LOOK_FOR_DEATHS, NO_LIMIT, Spool, backlog_for
+from .connection import NO_LIMIT, new_queue
+from .locks import Lock
+from .pickling import SMALL, Parts, dumps, loads, size_of
+from .repair import LOOK_FOR_DEATHS, nothing_to_repair
 
 # A result begins with its job and index, in case the rest cannot be read. Or it has one of these.
 _LABEL = struct.Struct("qq")
 _WAKE_UP, _WORKER_ENDED = -1, -2
+
+# The pool's memory must not grow with its input. Large tasks are sent one ahead for each worker.
+_SMALL_TASKS_BACKLOG = 32
 
 # The same for every size, or a large result could wait for ever behind small ones.
 _RESULTS_BACKLOG = 16
@@ -39,31 +43,28 @@ _MOST_FALSE_STARTS, _LONGEST_START = 10, 5.0
 
 
 class _Line:
-    """A worker's ends of the two spools."""
+    """A worker's ends of the two unbounded queues."""
 
     def __init__(self, hub: _Hub) -> None:
         self._tasks, self._results, self._pool_alive = hub.tasks, hub.results, hub.alive
         self.receipt = RawArray("q", [_STARTING, 0])
 
     def _check_pool(self) -> None:
-        """Its process is inside that monitor for as long as it lives."""
-        try:
-            self._pool_alive.peek(0, 0, 0)
-        except TimeoutError:
-            return
-        raise SystemExit
+        """Its process holds that lock for as long as it lives."""
+        if not self._pool_alive.locked():
+            raise SystemExit
 
     def get(self) -> Any:
         if self.receipt[0] == _STARTING:
             self.receipt[0] = _READY
         while True:
             self._check_pool()
-            if data := self._tasks.get(LOOK_FOR_DEATHS, self.receipt, True):
+            if data := self._tasks.receive(LOOK_FOR_DEATHS, self.receipt, True):
                 return _read(data, 0)
 
     def put(self, result: tuple[int, int, object]) -> None:
         parts = [_LABEL.pack(*result[:2]), *dumps(result[2])]
-        while not self._results.put(parts, _RESULTS_BACKLOG, LOOK_FOR_DEATHS):
+        while not self._results.send(parts, _RESULTS_BACKLOG, LOOK_FOR_DEATHS):
             self._check_pool()
 
 
@@ -71,7 +72,7 @@ def _read(data: bytes | bytearray, start: int) -> Any:
     try:
         return loads(data, start)
     except Exception as error:
-        if isinstance(data, bytearray) and len(data) == SMALL:  # as the spool cuts it
+        if isinstance(data, bytearray) and len(data) == SMALL:  # as the queue truncates it
             raise MemoryError("no memory for an item of the pool's") from error
         raise
 
@@ -101,22 +102,22 @@ class _Worker:
                 if not self._hub.is_running():
                     raise
                 time.sleep(LOOK_FOR_DEATHS)
-        with suppress(OSError, AttributeError):  # A context's Process need not have a pid.
-            vars(self)["sentinel"] = _core.pidfd_open(self._process.pid)
-
-    def __del__(self, close: Any = os.close) -> None:
-        if "sentinel" in vars(self):
-            close(self.sentinel)
+        # A fork server's sentinel is exact already, and a context's Process need not have one.
+        with suppress(OSError, AttributeError):
+            if self._process._popen.method in ("fork", "spawn"):
+                pidfd = _core.pidfd_open(self._process.pid)
+                os.dup2(pidfd, self._process.sentinel, inheritable=False)
+                os.close(pidfd)
 
 
 class _Hub:
-    """The pool's ends of the two spools. To the standard code it is both of its queues."""
+    """The pool's ends of the two unbounded queues. To the standard code it is both of its queues."""
 
     def __init__(self) -> None:
-        self.tasks, self.results = Spool.create(), Spool.create()
-        self.alive = Handle.open(_core.MONITOR, None, _core.ANY_THREAD | _core.PEEKABLE,
-                                 data_size=1)
-        _core.Scope(self.alive, _core.ENTER).acquire()
+        self.tasks, self.results = new_queue(), new_queue()
+        self.alive = Lock(nothing_to_repair)
+        self.alive.__enter__()  # not acquire(), after which it would stay locked at an exit
+        weakref.finalize(self, self.alive.__exit__).atexit = False
         self._workers: list[_Worker] = []
         self._sent = 0
         self._unanswered: dict[tuple[int, ...], int] = {}
@@ -130,11 +131,12 @@ class _Hub:
 
     def send(self, task: tuple[Any, ...] | None) -> None:
         parts = dumps(task)
-        limit = NO_LIMIT if task is None else backlog_for(parts, len(self._workers) or 1)
+        limit = NO_LIMIT
         if task is not None:
+            limit = max(len(self._workers), 1 if size_of(parts) > SMALL else _SMALL_TASKS_BACKLOG)
             self._unanswered[task[:2]] = self._sent
         try:
-            while not (self._terminated or self.tasks.put(parts, limit, LOOK_FOR_DEATHS)):
+            while not (self._terminated or self.tasks.send(parts, limit, LOOK_FOR_DEATHS)):
                 pass
         except BaseException:
             self._unanswered.pop(task[:2] if task else (), None)
@@ -145,11 +147,11 @@ class _Hub:
         self._post([_LABEL.pack(_WAKE_UP, 0)])
 
     def _post(self, parts: Parts) -> None:
-        self.results.put(parts, NO_LIMIT, None)
+        self.results.send(parts, NO_LIMIT, None)
 
     def terminate(self) -> None:
         self._terminated = True
-        while self.tasks.get(0, None, True):
+        while self.tasks.receive(0, None, True):
             pass
 
     # For the thread that replaces workers
@@ -172,8 +174,8 @@ class _Hub:
         number, status = ended._line.receipt[0], ended.exitcode
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         # In this order: whoever took the task had its number by then, and keeps that until
-        # the result is in the spool.
-        was_taken = 0 <= number < self.tasks.taken()
+        # the result is in the queue.
+        was_taken = 0 <= number < self.tasks.nr_delivered()
         others = [worker._line.receipt[0] for worker in self._workers]
         if was_taken and number not in others:
             self._fail(number, f"the worker that had this task, process {ended.pid}, {how}")
@@ -181,7 +183,7 @@ class _Hub:
             self._false_starts = 0
         elif self._cannot_start():
             receipt = memoryview(bytearray(16)).cast("q")
-            while self.tasks.get(0, receipt, True):
+            while self.tasks.receive(0, receipt, True):
                 self._fail(receipt[0], f"the pool's workers all die as they start: the last {how}")
 
     def _cannot_start(self) -> bool:
@@ -195,7 +197,7 @@ class _Hub:
 
     def receive(self) -> Any:
         while True:
-            data = self.results.get(None, None, True)
+            data = self.results.receive(None, None, True)
             assert data is not None
             job, index = task = _LABEL.unpack_from(data)
             if job == _WAKE_UP:

@@ -1,20 +1,26 @@
 # SPDX-License-Identifier: MIT
-"""multiprocessing's queues: pickles in a spool."""
+"""multiprocessing's queues: pickles in the library's unbounded queue."""
 from __future__ import annotations
 
-import os
-import select
-import threading
+from functools import cached_property, partial
+from multiprocessing import queues
 from queue import Empty, Full
 from typing import Any, Callable, Generic, TypeVar, cast
 
+from .._handle import MOST_TOKENS, Handle
 from .._internals import assert_spawning
-from .._waiting import Timer, keep_trying
+from .._lines import in_turn
+from .._waiting import Timer
+from .connection import LIMIT_TO_DATA, NO_LIMIT, End, new_queue
 from .ledger import Ledger
+from .locks import Lock
 from .pickling import dumps, loads
-from .spool import LOOK_FOR_DEATHS, NO_LIMIT, Spool, backlog_for
+from .repair import nothing_to_repair
 
 T = TypeVar("T")
+
+# The classes derive from the standard ones for isinstance(), and use nothing of theirs.
+standard: Any = queues
 
 # Seconds that a call waits past its timeout, if what it wants is there but another is copying.
 _PATIENCE = 0.5
@@ -28,68 +34,80 @@ def _once_not_busy(attempt: Callable[[float], T], is_there: Callable[[], object]
     return None
 
 
-class _Queue(Generic[T]):
-    _spool: Spool
-    _limit = NO_LIMIT
+class BaseQueue(Generic[T]):
+    _items: Handle
+    _limit: int
+    _ledger: Ledger | None = None
     _closed = False
+
+    @cached_property
+    def _reader(self) -> End:
+        return End(self._items, True, self._limit, self._ledger)
+
+    @cached_property
+    def _writer(self) -> End:
+        return End(self._items, False, self._limit, None)
 
     def _refuse(self) -> Exception:
         return ValueError(f"Queue {self!r} is closed")
 
-    def _open_spool(self) -> Spool:
+    def _open_items(self) -> Handle:
         if self._closed:
             raise self._refuse()
-        return self._spool
+        return self._items
 
     def _take(self, timeout: float | None) -> bytes | bytearray | None:
-        return self._spool.get(timeout)
+        return self._items.receive(timeout)
 
     async def put_async(self, obj: T, timeout: float | None = None) -> None:
         """put() for a task. One that is cancelled has put nothing."""
-        spool, parts, limit = self._open_spool(), dumps(obj), self._limit
-        if spool.put(parts, limit, 0):
+        items, parts, limit = self._open_items(), dumps(obj), self._limit
+        if items.send(parts, limit, 0):
             return
         parts = [b"".join(parts)]  # Other tasks may change the item meanwhile.
-        if not await keep_trying(lambda: spool.put(parts, limit, 0) or None,
-                                 lambda: spool.watch(limit), timeout):
+        if not await in_turn((items, "put"), lambda _: items.send(parts, limit, 0) or None,
+                             partial(items.watch_send, limit), Timer(timeout)):
             raise Full
 
     async def get_async(self, timeout: float | None = None) -> T:
         """get() for a task. One that is cancelled has taken nothing."""
-        spool = self._open_spool()
-        data = await keep_trying(lambda: self._take(0), lambda: spool.watch(0), timeout)
+        items = self._open_items()
+        data = await in_turn((items, "get"), lambda _: self._take(0), partial(items.watch, None),
+                             Timer(timeout))
         if data is None:
             raise Empty
         return cast(T, loads(data))
 
-    def empty(self) -> bool:
-        return not self._spool.count()
-
     def __getstate__(self) -> dict[str, Any]:
         assert_spawning(self)
-        return {name: value for name, value in vars(self).items()
-                if name in ("_spool", "_limit", "_ledger")}
+        local = ("_closed", "_reader", "_writer")
+        return {name: value for name, value in vars(self).items() if name not in local}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
 
 
-class Queue(_Queue[T]):
+# mypy: disable-error-code=misc
+class Queue(BaseQueue[T], standard.Queue):
     """An item is in the queue, whole, once put() has returned, whatever becomes of the caller."""
 
-    def __init__(self, maxsize: int = 0) -> None:
-        self._spool = Spool.create()
+    def __init__(self, maxsize: int = 0, *, ctx: object = None) -> None:
+        self._items = new_queue()
         self._limit = maxsize if maxsize > 0 else NO_LIMIT
+        self._maxsize = maxsize if maxsize > 0 else MOST_TOKENS
 
     def put(self, obj: T, block: bool = True, timeout: float | None = None) -> None:
         if self._closed:
             raise self._refuse()
         parts = dumps(obj)
-        if not (self._spool.put(parts, self._limit, timeout if block else 0) or _once_not_busy(
-                lambda time: self._spool.put(parts, self._limit, time), lambda: not self.full())):
+        if not (self._items.send(parts, self._limit, timeout if block else 0) or _once_not_busy(
+                lambda time: self._items.send(parts, self._limit, time), lambda: not self.full())):
             raise Full
 
     def get(self, block: bool = True, timeout: float | None = None) -> T:
         if self._closed:
             raise self._refuse()
-        data = self._take(timeout if block else 0) or _once_not_busy(self._take, self._spool.count)
+        data = self._take(timeout if block else 0) or _once_not_busy(self._take, self.qsize)
         if data is None:
             raise Empty
         item: T = loads(data)
@@ -102,10 +120,13 @@ class Queue(_Queue[T]):
         return self.get(False)
 
     def qsize(self) -> int:
-        return self._spool.count()
+        return self._items.nr_messages()
+
+    def empty(self) -> bool:
+        return not self._items.nr_messages()
 
     def full(self) -> bool:
-        return self._spool.count() >= self._limit
+        return self._items.nr_messages() >= self._limit
 
     def close(self) -> None:
         self._closed = True
@@ -118,94 +139,52 @@ class Queue(_Queue[T]):
         """There is no feeder thread, so a process never waits for one when it exits."""
 
 
-class JoinableQueue(Queue[T]):
-    def __init__(self, maxsize: int = 0) -> None:
+class JoinableQueue(Queue[T], standard.JoinableQueue):
+    _ledger: Ledger
+
+    def __init__(self, maxsize: int = 0, *, ctx: object = None) -> None:
         super().__init__(maxsize)
-        self._ledger = Ledger(self._spool)
+        self._ledger = Ledger(self._items)
 
     def _take(self, timeout: float | None) -> bytes | bytearray | None:
-        return self._spool.get(timeout, self._ledger.receipt())
+        return self._items.receive(timeout, self._ledger.receipt())
 
     def task_done(self) -> None:
         self._ledger.task_done()
 
     def join(self) -> None:
-        """Raises OwnerDied, rather than wait for ever, if a process ends with a task undone."""
+        """Raises OwnerDied, rather than wait for ever, if a process dies with a task undone."""
         self._ledger.join()
 
 
-class _Watch:
-    def __init__(self, spool: Spool) -> None:
-        self.pid, self.fd = os.getpid(), spool.watch_patiently()
+class SimpleQueue(BaseQueue[T], standard.SimpleQueue):
+    """As on a pipe, a put waits while the queue has more than its memory holds."""
 
-    def has_fired(self) -> bool:
-        poller = select.poll()
-        poller.register(self.fd, select.POLLIN)
-        return self.pid != os.getpid() or bool(poller.poll(0))
+    _limit = LIMIT_TO_DATA
 
-    def __del__(self, close: Any = os.close) -> None:
-        if hasattr(self, "fd"):
-            close(self.fd)
-
-
-class _Ends(threading.local):
-    """A pipe's two ends, as far as the standard Pool and ProcessPoolExecutor use them."""
-
-    _watch: _Watch | None = None
-    _polled: bytes | bytearray | None = None
-
-    def __init__(self, spool: Spool) -> None:
-        self._spool = spool
-
-    def fileno(self) -> int:
-        if self._watch is None or not self._spool.count() and self._watch.has_fired():
-            self._watch = _Watch(self._spool)
-        return self._watch.fd
-
-    def poll(self) -> bool:
-        """It takes the item, so that recv() cannot wait for one that another has got."""
-        self._polled = self._polled or self._spool.get(0)
-        return self._polled is not None
-
-    def recv(self) -> Any:
-        data, self._polled = self._polled, None
-        selected, self._watch = self._watch is not None, None
-        while data is None and (self._spool.count() or not selected):
-            data = self._spool.get(LOOK_FOR_DEATHS)
-        if data is None:
-            raise EOFError("a process died while it was putting an item")
-        return loads(data)
-
-    def send(self, obj: object) -> None:
-        parts = dumps(obj)
-        self._spool.put(parts, NO_LIMIT if obj is None else backlog_for(parts, 2), None)
-
-    def close(self) -> None:
-        self._watch = None
-
-
-class SimpleQueue(_Queue[T]):
-    def __init__(self) -> None:
-        self.__setstate__({"_spool": Spool.create()})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._reader = self._writer = _Ends(self._spool)
-        self._rlock = threading.Lock()
+    def __init__(self, *, ctx: object = None) -> None:
+        self._items = new_queue()
+        # The standard Pool takes this to keep its workers out while it empties the queue.
+        self._rlock = Lock(nothing_to_repair)
 
     def _refuse(self) -> Exception:
         return OSError("handle is closed")
 
     def put(self, obj: T) -> None:
-        self._open_spool().put(dumps(obj), NO_LIMIT, None)
+        self._open_items().send(dumps(obj), LIMIT_TO_DATA, None)
 
     def get(self) -> T:
-        return cast(T, loads(cast(bytes, self._open_spool().get(None))))
+        items = self._open_items()
+        with self._rlock:
+            data = items.receive(None)
+        return cast(T, loads(cast(bytes, data)))
 
     def empty(self) -> bool:
-        return not self._open_spool().count()
+        return not self._open_items().nr_messages()
 
     def close(self) -> None:
         if not self._closed:
             self._closed = True
-            del self._spool, self._reader, self._writer
+            self._reader.close()
+            self._writer.close()
+            del self._items
