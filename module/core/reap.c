@@ -98,8 +98,9 @@ bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	/* A wrong guess changes only how soon the work is done. */
-	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj)) ||
+	/* A wrong guess changes only how soon the work is done. In a set, any borrower's token may be wanted. */
+	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) ||
+			 (obj->flags & MONSYNC_F_SEMAPHORES && client->nr_holds)) ||
 	       may_hold_up_peekers(client);
 }
 
@@ -109,7 +110,7 @@ void monsync_reap_awaited(struct monsync_client *client)
 	struct monsync_hold *hold;
 	struct monsync_lock *lock;
 
-	if (!client->obj->table) {
+	if (!client->obj->table || client->obj->kind == MONSYNC_KIND_SEM) {
 		monsync_client_end(client);
 	} else if (!list_empty(&client->awaited)) {
 		hold = list_first_entry(&client->awaited, struct monsync_hold, of_awaited);

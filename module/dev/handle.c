@@ -101,7 +101,8 @@ static int handle_release(struct inode *inode, struct file *file)
 #define SEM_SET	BIT(MONSYNC_CLASS_SEMAPHORES)
 #define SETS	(SET | MON_SET | SEM_SET)
 #define CONDS	(MONITOR | MON_SET)
-#define RWLOCKS	(BIT(MONSYNC_KIND_RWLOCK) | SET)
+#define RWLOCK	BIT(MONSYNC_KIND_RWLOCK)
+#define RWLOCKS	(RWLOCK | SET)
 #define LOCKS	(CONDS | RWLOCKS)
 #define SLOTS	BIT(MONSYNC_KIND_SLOTS)
 #define HELD	(LOCKS | SEM | SEM_SET)
@@ -130,7 +131,7 @@ static const struct handle_ioctl {
 	IOCTL(ALL,		HELD,	 EVERY,	RW,		monsync_ioctl_all),
 	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
 	IOCTL(MARK_CONSISTENT,	LOCKS,	 SETS,	RW,		monsync_ioctl_mark_consistent),
-	IOCTL(MARK_INCONSISTENT, LOCKS,	 SETS,	RW,		monsync_ioctl_mark_inconsistent),
+	IOCTL(MARK_INCONSISTENT, MONITOR | RWLOCK, 0, RW,	monsync_ioctl_mark_inconsistent),
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
 	IOCTL(WAIT,		CONDS,	 EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),

@@ -10,6 +10,7 @@
 #define SIZE 24
 
 static struct monsync_queue *queue;
+static char message[SIZE];
 
 static int descriptor(void)
 {
@@ -26,14 +27,14 @@ static short events(void)
 
 static int put(const struct call *unused)
 {
-	return monsync_queue_put(queue, (char[SIZE]){ 0 }, SIZE, MONSYNC_NOWAIT);
+	return monsync_queue_put(queue, message, SIZE, MONSYNC_NOWAIT);
 }
 
 static int get(const struct call *unused)
 {
 	size_t size;
 
-	return monsync_queue_get(queue, (char[SIZE]){ 0 }, SIZE, &size, MONSYNC_NOWAIT);
+	return monsync_queue_get(queue, message, SIZE, &size, MONSYNC_NOWAIT);
 }
 
 static int take(const struct call *unused)
@@ -109,7 +110,7 @@ static int put_many(const struct call *call)
 	int err = 0;
 
 	for (uint32_t i = 0; !err && i < call->n; i++)
-		err = monsync_queue_put(queue, (char[SIZE]){ 0 }, SIZE, MONSYNC_FOREVER);
+		err = monsync_queue_put(queue, message, SIZE, MONSYNC_FOREVER);
 	return err;
 }
 

@@ -75,7 +75,7 @@ TEST_F(unbounded, messages_of_any_size_keep_their_order)
 	struct monsync_queue_info info;
 
 	for (int i = 0; i < 5000; i++) {
-		if (rand_r(&chance) % 5 < 2) {
+		if (rand_r(&chance) % 5 < (i / 50 % 3 ? 2 : 3)) {
 			ASSERT_EQ(0, put(rand_r(&for_puts) % (DATA_SIZE + 30), MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
 			waiting++;
 		} else if (waiting) {
@@ -90,15 +90,16 @@ TEST_F(unbounded, messages_of_any_size_keep_their_order)
 	}
 }
 
-TEST_F(unbounded, the_overflow_gives_back_its_memory_and_its_descriptor)
+TEST_F(unbounded, the_overflow_gives_back_its_memory_and_keeps_no_descriptor)
 {
 	int free_descriptor = lowest_free_descriptor();
 
-	for (int i = 0; i < 4; i++)
+	for (int i = 0; i < 20; i++)
 		ASSERT_EQ(0, put(LARGEST - i, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
-	for (int i = 0; i < 4; i++) {
+	ASSERT_EQ(free_descriptor, lowest_free_descriptor());
+	for (int i = 0; i < 20; i++) {
 		ASSERT_EQ(LARGEST - i, get());
-		ASSERT_GT((3 - i) * LARGEST + (1 << 20), overflow_bytes());
+		ASSERT_GT(3 * (20 - i) * LARGEST + PAGE, overflow_bytes());
 	}
 	ASSERT_EQ(0, overflow_bytes());
 	ASSERT_EQ(free_descriptor, lowest_free_descriptor());

@@ -521,7 +521,9 @@ struct monsync_overflow_header {
 	__aligned_u64 messages;		/* in the ring and in the file */
 	__aligned_u64 delivered;	/* ever */
 	__aligned_u64 head, tail;	/* offsets in the file; both 0 while it has no message */
-	__aligned_u64 untidy;		/* the file may have memory to give back; not saved in the log */
+	__aligned_u64 end;		/* unless 0: the messages go from head to here, and then from 0 to tail */
+	__aligned_u64 untidy;		/* the file has memory to give back; from here on, not saved in the log */
+	__aligned_u64 peak;		/* the file's size, at most */
 };
 
 /* Apart from others by two cache lines, since CPUs fetch them in pairs. */

@@ -326,7 +326,7 @@ struct monsync_queue_info {
 	uint32_t reserved_slots, taken;	/* in producers' and in consumers' hands */
 	uint32_t shut_down;
 	uint64_t delivered;		/* by an unbounded queue, ever */
-	uint64_t reserved[1];
+	uint64_t reserved;
 };
 
 /* How full it is. This takes nothing, and needs only read permission. */

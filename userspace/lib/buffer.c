@@ -24,7 +24,7 @@ void monsync_buffer_spin(struct need *need)
 
 int monsync_buffer_fail(struct monsync *monitor, int err)
 {
-	for (unsigned int cond = MESSAGE; cond <= LONGEST_ROOM; cond++)
+	for (unsigned int cond = MESSAGE; cond <= OVERFLOW_EMPTY; cond++)
 		monsync_broadcast(monitor, cond);
 	monsync_leave(monitor);
 	return err;

@@ -13,7 +13,7 @@
  * one is signalled for each. Room that is too small for one put may do for the
  * next, and an event loop may be slow to act, so those are all told.
  */
-enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM };
+enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM, OVERFLOW_EMPTY };
 
 /* How to wait: on this condition, and for no longer than this before the next look. */
 struct pause {

@@ -47,7 +47,7 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_put(&queue->slots, message, size, deadline);
-	if (queue->overflow.shared)
+	if (queue->overflow)
 		return monsync_queue_putv(queue, &(struct iovec){ (void *)message, size }, 1, MONSYNC_NO_LIMIT, deadline);
 	if (size > ring_largest(&queue->ring))
 		return -EMSGSIZE;
@@ -87,7 +87,7 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		return monsync_null_argument();
 	if (has_slots(queue))
 		return monsync_slots_get(&queue->slots, buffer, capacity, size, deadline);
-	if (queue->overflow.shared)
+	if (queue->overflow)
 		return get_unbounded(queue, buffer, capacity, size, deadline);
 	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));
 	if (err)
@@ -115,7 +115,7 @@ int monsync_queue_poll_get(struct monsync_queue *queue)
 
 	if (has_slots(queue))
 		return monsync_slots_poll(&queue->slots, MONSYNC_BELL_MESSAGE);
-	if (queue->overflow.shared)
+	if (queue->overflow)
 		return monsync_overflow_poll_get(queue);
 	return monsync_buffer_poll(plan(&visit, queue, MESSAGE, 0, MONSYNC_NOWAIT));
 }
@@ -124,7 +124,7 @@ int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 {
 	struct visit visit;
 
-	if (queue->overflow.shared)
+	if (queue->overflow)
 		return monsync_readable_now();
 	if (size > (has_slots(queue) ? queue->slots.message_size : ring_largest(&queue->ring)))
 		return -EMSGSIZE;

@@ -14,18 +14,12 @@ struct polled_put {
 	uint64_t amount, since, last_poll;
 };
 
-/* What only an unbounded queue has. */
-struct overflow {
-	struct monsync_overflow_header *shared;	/* NULL for any other */
-	int file;				/* open only while it is in use, else -1; guarded by the monitor */
-};
-
 struct monsync_queue {
 	struct monsync *monitor;
 	struct ring ring;
 	struct backoff backoff;
 	struct polled_put polled;	/* guarded by the monitor */
-	struct overflow overflow;
+	struct monsync_overflow_header *overflow;	/* NULL unless it is unbounded */
 	struct slots slots;
 };
 
@@ -41,10 +35,10 @@ struct visit {
 	struct monsync_ring_header now;
 	uint64_t since;		/* when it first had to wait, or 0 */
 	bool is_contested;	/* at its last look, somebody had waited */
+	int file;		/* an unbounded queue's overflow, or -1 until the call needs it */
 };
 
 /* queue_overflow.c */
-void monsync_overflow_close(struct overflow *overflow);
 int monsync_overflow_poll_get(struct monsync_queue *queue);
 
 /* queue_fair.c. Each is for the monitor's owner. */

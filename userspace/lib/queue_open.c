@@ -28,7 +28,7 @@ static void init_bytes(struct monsync_queue *queue, struct monsync *obj)
 {
 	queue->ring = ring_in(obj->data, obj->data_size, header_size(obj->flags));
 	if (obj->flags & MONSYNC_UNBOUNDED)
-		queue->overflow = (struct overflow){ (struct monsync_overflow_header *)(queue->ring.shared + 1), -1 };
+		queue->overflow = (struct monsync_overflow_header *)(queue->ring.shared + 1);
 }
 
 int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
@@ -159,8 +159,8 @@ int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info
 		.capacity = queue->ring.capacity,
 		.largest = ring_largest(&queue->ring),
 	};
-	if (queue->overflow.shared)
-		add_overflow(queue->overflow.shared, info);
+	if (queue->overflow)
+		add_overflow(queue->overflow, info);
 	return 0;
 }
 
@@ -172,8 +172,6 @@ void monsync_queue_close(struct monsync_queue *queue)
 		return;
 	if (has_slots(queue))
 		monsync_slots_exit(&queue->slots);
-	if (queue->overflow.shared && monsync_owns_fd(queue->monitor))
-		monsync_overflow_close(&queue->overflow);
 	monsync_close(queue->monitor);
 	free(queue);
 	errno = saved;

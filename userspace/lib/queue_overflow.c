@@ -4,6 +4,9 @@
  * as the same record without the padding. So are all later ones, until the file is empty again.
  * The ring therefore always has the oldest messages.
  *
+ * A fresh page costs more than a copy, so the messages wrap round to the file's start when there
+ * is room there. The memory is given back once the file is empty, or far larger than they are.
+ *
  * The two headers are saved together, so a rollback is still the whole repair. A put never has
  * to wait for a larger one here, so the rules of queue_fair.c do not apply.
  */
@@ -17,31 +20,45 @@
 
 #include "queue.h"
 
-#define CHUNK (1 << 20)	/* the file's memory is given back in pieces of this size */
+#define CHUNK (2 << 20)	/* the file's memory is given back in pieces of this size */
+#define SLACK 3		/* while it is this many times the size of the messages */
 
 #define SAVED_SIZE (sizeof(struct monsync_ring_header) + offsetof(struct monsync_overflow_header, untidy))
 
-static int open_file(struct monsync_queue *queue)
+struct offsets {
+	uint64_t head, tail, end;
+};
+
+static struct offsets read_offsets(const struct monsync_overflow_header *shared)
+{
+	return (struct offsets){ READ_ONCE(shared->head), READ_ONCE(shared->tail), READ_ONCE(shared->end) };
+}
+
+static void write_offsets(struct monsync_overflow_header *shared, struct offsets at)
+{
+	WRITE_ONCE(shared->head, at.head);
+	WRITE_ONCE(shared->tail, at.tail);
+	WRITE_ONCE(shared->end, at.end);
+}
+
+static uint64_t bytes_between(struct offsets at)
+{
+	return at.end + at.tail - at.head;
+}
+
+/* Each call opens the file for itself. A child that another thread forks could not trust a stored number. */
+static int open_file(struct visit *visit)
 {
 	int first, fd;
 
-	if (queue->overflow.file >= 0)
+	if (visit->file >= 0)
 		return 0;
-	first = monsync_call(queue->monitor, MONSYNC_IOC_OVERFLOW, 0);
+	first = monsync_call(visit->queue->monitor, MONSYNC_IOC_OVERFLOW, 0);
 	fd = monsync_dup_off_stdio(first);
 	if (fd != first)
 		monsync_syscall(SYS_close, first, 0, 0);
-	queue->overflow.file = fd < 0 ? -1 : fd;
+	visit->file = fd < 0 ? -1 : fd;
 	return fd < 0 ? fd : 0;
-}
-
-/* A fork by another thread must not see the number of a descriptor that has been closed. */
-void monsync_overflow_close(struct overflow *overflow)
-{
-	int fd = __atomic_exchange_n(&overflow->file, -1, __ATOMIC_RELAXED);
-
-	if (fd >= 0)
-		monsync_syscall(SYS_close, fd, 0, 0);
 }
 
 /* The C library's calls on files change errno and are cancellation points, and ours do neither. */
@@ -63,10 +80,10 @@ static void restore_caller(struct caller_state state)
 	errno = state.error;
 }
 
-static int transfer(struct monsync_queue *queue, bool writes, char *bytes, size_t size, uint64_t at)
+static int transfer(struct visit *visit, bool writes, char *bytes, size_t size, uint64_t at)
 {
 	struct caller_state caller = protect_caller();
-	int err = open_file(queue), file = queue->overflow.file;
+	int err = open_file(visit), file = visit->file;
 
 	for (size_t done = 0; !err && done < size;) {
 		ssize_t moved = writes ? pwrite(file, bytes + done, size - done, (off_t)(at + done)) :
@@ -81,33 +98,37 @@ static int transfer(struct monsync_queue *queue, bool writes, char *bytes, size_
 }
 
 /* Gives back the file's memory outside the messages. Failing to do so harms nothing else. */
-static slow_path void tidy(struct monsync_queue *queue)
+static slow_path void tidy(struct visit *visit)
 {
-	struct monsync_overflow_header *shared = queue->overflow.shared;
+	struct monsync_overflow_header *shared = visit->queue->overflow;
 	struct caller_state caller = protect_caller();
-	off_t head = (off_t)READ_ONCE(shared->head);
+	struct offsets at = read_offsets(shared);
+	uint64_t gap = at.end ? at.tail : 0;
 
-	if (!open_file(queue)) {
-		if (!ftruncate(queue->overflow.file, (off_t)READ_ONCE(shared->tail)) && head)
-			fallocate(queue->overflow.file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, head);
+	if (!open_file(visit)) {
+		if (!ftruncate(visit->file, (off_t)(at.end ?: at.tail)) && at.head > gap)
+			fallocate(visit->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)gap,
+				  (off_t)(at.head - gap));
+		WRITE_ONCE(shared->peak, at.end ?: at.tail);
 		WRITE_ONCE(shared->untidy, false);
 	}
 	restore_caller(caller);
 }
 
-static void tidy_and_close(struct monsync_queue *queue)
+static void tidy_and_close(struct visit *visit)
 {
-	if (READ_ONCE(queue->overflow.shared->untidy))
-		tidy(queue);
-	if (queue->overflow.file >= 0 && !READ_ONCE(queue->overflow.shared->tail))
-		monsync_overflow_close(&queue->overflow);
+	if (READ_ONCE(visit->queue->overflow->untidy))
+		tidy(visit);
+	if (visit->file >= 0)
+		monsync_syscall(SYS_close, visit->file, 0, 0);
+	visit->file = -1;
 }
 
 static int look(struct need *need)
 {
 	struct visit *visit = (struct visit *)need;
 
-	tidy_and_close(visit->queue);
+	tidy_and_close(visit);
 	return ring_read(&visit->queue->ring, &visit->now) ?: looks_met(need);
 }
 
@@ -115,18 +136,19 @@ static int look(struct need *need)
 static struct need *plan(struct visit *visit, struct monsync_queue *queue, unsigned int cond, uint64_t limit,
 			 uint64_t deadline)
 {
-	struct monsync_overflow_header *shared = queue->overflow.shared;
+	struct monsync_overflow_header *shared = queue->overflow;
 	bool by_size = cond == ROOM && limit == MONSYNC_LIMIT_TO_DATA;
 
 	visit->need = (struct need){
 		.entry = { .obj = queue->monitor, .deadline = deadline },
-		.cond = cond,
+		.cond = by_size ? OVERFLOW_EMPTY : cond,
 		.level = by_size ? &shared->tail : &shared->messages,
 		.most = by_size ? 0 : limit - 1,
 		.backoff = &queue->backoff,
 		.look = look,
 	};
 	visit->queue = queue;
+	visit->file = -1;
 	return &visit->need;
 }
 
@@ -135,60 +157,54 @@ static int save_headers(struct monsync_queue *queue)
 	return monsync_save(queue->monitor, queue->ring.shared, SAVED_SIZE);
 }
 
-static int set_offsets(struct monsync_queue *queue, uint64_t head, uint64_t tail)
+/* Copies the messages that have wrapped round to after the others. */
+static int unwrap(struct visit *visit, struct offsets *at)
 {
-	int err = save_headers(queue);
-
-	if (!err) {
-		WRITE_ONCE(queue->overflow.shared->head, head);
-		WRITE_ONCE(queue->overflow.shared->tail, tail);
-	}
-	return err;
-}
-
-/* Offsets only grow until the file is empty. That costs nothing, unless a file's size is limited. */
-static int move_to_start(struct monsync_queue *queue)
-{
-	uint64_t head = READ_ONCE(queue->overflow.shared->head);
-	uint64_t length = READ_ONCE(queue->overflow.shared->tail) - head;
-	int err = head && length <= head ? 0 : -EFBIG;
 	char bytes[8192];
+	int err = 0;
 
-	for (uint64_t at = 0; !err && at < length; at += sizeof(bytes)) {
-		size_t size = length - at < sizeof(bytes) ? (size_t)(length - at) : sizeof(bytes);
+	for (uint64_t done = 0; !err && done < at->tail; done += sizeof(bytes)) {
+		size_t size = at->tail - done < sizeof(bytes) ? (size_t)(at->tail - done) : sizeof(bytes);
 
-		err = transfer(queue, false, bytes, size, head + at) ?: transfer(queue, true, bytes, size, at);
+		err = transfer(visit, false, bytes, size, done) ?: transfer(visit, true, bytes, size, at->end + done);
 	}
-	err = err ?: set_offsets(queue, 0, length);
-	if (!err)
-		commit(queue->monitor);
+	*at = (struct offsets){ at->head, at->end + at->tail, 0 };
 	return err;
 }
 
-static int append_to_file(struct monsync_queue *queue, const struct iovec *parts, size_t nr_parts, uint64_t size)
+/* It wraps round only with room to spare, so that a backlog which grows is seldom copied by unwrap(). */
+static int append_to_file(struct visit *visit, const struct iovec *parts, size_t nr_parts, uint64_t size,
+			  bool must_wrap)
 {
-	uint64_t tail = READ_ONCE(queue->overflow.shared->tail);
-	int err = transfer(queue, true, (char *)&size, RING_UNIT, tail);
+	struct monsync_overflow_header *shared = visit->queue->overflow;
+	struct offsets at = read_offsets(shared);
+	int err = 0;
 
-	tail += RING_UNIT;
-	for (size_t i = 0; !err && i < nr_parts; tail += parts[i++].iov_len)
-		err = transfer(queue, true, parts[i].iov_base, parts[i].iov_len, tail);
-	return err ?: set_offsets(queue, READ_ONCE(queue->overflow.shared->head), tail);
+	if (at.end && at.tail + RING_UNIT + size > at.head)
+		err = unwrap(visit, &at);
+	else if (!at.end && RING_UNIT + size + (must_wrap ? 0 : bytes_between(at)) <= at.head)
+		at = (struct offsets){ at.head, 0, at.tail };
+	err = err ?: transfer(visit, true, (char *)&size, RING_UNIT, at.tail);
+	at.tail += RING_UNIT;
+	for (size_t i = 0; !err && i < nr_parts; at.tail += parts[i++].iov_len)
+		err = transfer(visit, true, parts[i].iov_base, parts[i].iov_len, at.tail);
+	err = err ?: save_headers(visit->queue);
+	if (err)
+		return err;
+	if (at.tail > READ_ONCE(shared->peak))
+		WRITE_ONCE(shared->peak, at.tail);
+	write_offsets(shared, at);
+	return 0;
 }
 
-/* The file is untidy meanwhile, in case the caller is killed or fails with half a message written. */
-static slow_path int put_in_file(struct monsync_queue *queue, const struct iovec *parts, size_t nr_parts,
-				 uint64_t size)
+/* The file is untidy until the commit, in case the caller is killed or fails before that. */
+static slow_path int put_in_file(struct visit *visit, const struct iovec *parts, size_t nr_parts, uint64_t size)
 {
 	int err;
 
-	WRITE_ONCE(queue->overflow.shared->untidy, true);
-	err = append_to_file(queue, parts, nr_parts, size);
-	if (!err)
-		WRITE_ONCE(queue->overflow.shared->untidy, false);
-	else if (err == -EFBIG)
-		err = move_to_start(queue) ?: append_to_file(queue, parts, nr_parts, size);
-	return err;
+	WRITE_ONCE(visit->queue->overflow->untidy, true);
+	err = append_to_file(visit, parts, nr_parts, size, false);
+	return err == -EFBIG ? append_to_file(visit, parts, nr_parts, size, true) : err;
 }
 
 static int put_in_ring(struct visit *visit, const struct iovec *parts, size_t nr_parts, size_t size)
@@ -209,7 +225,7 @@ static bool belongs_in_ring(const struct visit *visit, uint64_t size)
 {
 	const struct monsync_queue *queue = visit->queue;
 
-	return !READ_ONCE(queue->overflow.shared->tail) && size <= ring_largest(&queue->ring) &&
+	return !READ_ONCE(queue->overflow->tail) && size <= ring_largest(&queue->ring) &&
 	       record_size((size_t)size) <= queue->ring.capacity - visit->now.used;
 }
 
@@ -221,7 +237,7 @@ static int not_unbounded(void)
 int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, size_t nr_parts, uint64_t limit,
 		       uint64_t deadline)
 {
-	struct monsync_overflow_header *shared = queue->overflow.shared;
+	struct monsync_overflow_header *shared = queue->overflow;
 	struct visit visit;
 	uint64_t size = 0;
 	int err;
@@ -238,48 +254,54 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 	if (err)
 		return err;
 	err = belongs_in_ring(&visit, size) ? put_in_ring(&visit, parts, nr_parts, (size_t)size) :
-					      put_in_file(queue, parts, nr_parts, size);
+					      put_in_file(&visit, parts, nr_parts, size);
 	if (!err) {
 		__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) + 1, __ATOMIC_RELEASE);
+		commit(queue->monitor);
+		__atomic_store_n(&shared->untidy, false, __ATOMIC_RELEASE);
 		announce_message(queue->monitor);
 	}
-	tidy_and_close(queue);
+	tidy_and_close(&visit);
 	return buffer_leave(queue->monitor, err);
 }
 
 /* The size of the oldest message. If that is in the file, it starts at @head. */
 static int first_size(struct visit *visit, uint64_t head, size_t *size)
 {
-	uint64_t tail = READ_ONCE(visit->queue->overflow.shared->tail), claimed;
+	struct offsets at = read_offsets(visit->queue->overflow);
+	uint64_t end = at.end ?: at.tail, claimed;
 	int err;
 
 	if (visit->now.messages)
 		return ring_first(&visit->queue->ring, &visit->now, size);
-	if (tail < head || tail - head < RING_UNIT)
+	if (end < head || end - head < RING_UNIT)
 		return -EUCLEAN;
-	err = transfer(visit->queue, false, (char *)&claimed, RING_UNIT, head);
-	if (err || claimed > tail - head - RING_UNIT)
+	err = transfer(visit, false, (char *)&claimed, RING_UNIT, head);
+	if (err || claimed > end - head - RING_UNIT)
 		return err ?: -EUCLEAN;
 	*size = claimed < SIZE_MAX ? (size_t)claimed : SIZE_MAX;
 	return 0;
 }
 
-/* An empty file starts again at 0, so that a queue which keeps up reuses the same pages. */
 static void pop_from_file(struct monsync_overflow_header *shared, uint64_t head, size_t size)
 {
-	uint64_t next = head + RING_UNIT + size;
-	bool is_last = next == READ_ONCE(shared->tail);
+	struct offsets at = read_offsets(shared);
+	uint64_t peak = READ_ONCE(shared->peak);
 
-	WRITE_ONCE(shared->untidy, next / CHUNK != head / CHUNK || (head >= CHUNK && is_last));
-	WRITE_ONCE(shared->head, is_last ? 0 : next);
-	if (is_last)
-		WRITE_ONCE(shared->tail, 0);
+	at.head = head + RING_UNIT + size;
+	if (at.head == (at.end ?: at.tail))
+		at = (struct offsets){ 0, at.end ? at.tail : 0, 0 };
+	if (!at.tail)
+		WRITE_ONCE(shared->untidy, peak > CHUNK);
+	else if (at.head / CHUNK != head / CHUNK)
+		WRITE_ONCE(shared->untidy, peak / SLACK > bytes_between(at) + size);
+	write_offsets(shared, at);
 }
 
 /* It stands at once, and not only when the caller leaves. */
 static int remove_first(struct visit *visit, uint64_t head, const struct monsync_delivery *delivery)
 {
-	struct monsync_overflow_header *shared = visit->queue->overflow.shared;
+	struct monsync_overflow_header *shared = visit->queue->overflow;
 	uint64_t delivered = READ_ONCE(shared->delivered);
 	int err = save_headers(visit->queue);
 
@@ -308,19 +330,20 @@ int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *
 	size_t size;
 	int err;
 
-	if (!queue->overflow.shared)
+	if (!queue->overflow)
 		return not_unbounded();
 	if (!delivery || (delivery->capacity && !delivery->buffer))
 		return monsync_null_argument();
 	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));
 	if (err)
 		return err;
-	head = READ_ONCE(queue->overflow.shared->head);
+	head = READ_ONCE(queue->overflow->head);
 	err = first_size(&visit, head, &delivery->size);
 	if (!err && delivery->size > delivery->capacity && delivery->size <= delivery->truncate_from - 1)
 		err = -EMSGSIZE;
 	err = err ?: remove_first(&visit, head, delivery);
 	if (err) {
+		tidy_and_close(&visit);
 		announce_message(queue->monitor); /* the message stays, and this call may have had its signal */
 		return buffer_leave(queue->monitor, err);
 	}
@@ -328,9 +351,11 @@ int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *
 	if (visit.now.messages)
 		ring_copy_out(&queue->ring, &visit.now, delivery->buffer, size);
 	else
-		err = transfer(queue, false, delivery->buffer, size, head + RING_UNIT);
-	tidy_and_close(queue);
+		err = transfer(&visit, false, delivery->buffer, size, head + RING_UNIT);
+	tidy_and_close(&visit);
 	announce_room(queue->monitor);
+	if (is_awaited(queue->monitor, OVERFLOW_EMPTY) && !READ_ONCE(queue->overflow->tail))
+		monsync_broadcast(queue->monitor, OVERFLOW_EMPTY);
 	return buffer_leave(queue->monitor, err);
 }
 
@@ -345,7 +370,7 @@ int monsync_queue_poll_putv(struct monsync_queue *queue, uint64_t limit)
 {
 	struct visit visit;
 
-	if (!queue->overflow.shared)
+	if (!queue->overflow)
 		return not_unbounded();
 	return monsync_buffer_poll(plan(&visit, queue, ROOM, limit, MONSYNC_NOWAIT));
 }

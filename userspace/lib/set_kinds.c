@@ -16,7 +16,7 @@ static enum attempt try_down(const struct acquisition *a)
 }
 
 /* A down does not join, so that the seats are left for those who borrow. */
-int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline)
+static slow_path int acquire_slowly(const struct monsync_item *item, uint64_t deadline)
 {
 	struct acquisition a = { item->obj, NULL, NULL, item->op, item->n, deadline };
 	attempt_fn *attempt = NULL;
@@ -26,15 +26,29 @@ int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline)
 		attempt = try_down;
 	} else if (a.word && (a.op == MONSYNC_ENTER || a.op == MONSYNC_BORROW)) {
 		a.me = client_of(a.obj, MONSYNC_SET);
-		if (a.me && a.op == MONSYNC_ENTER && word_swap(a.word, 0, a.me->id))
-			return 0;
 		if (a.me)
 			attempt = a.op == MONSYNC_ENTER ? monsync_take_exclusive : try_borrow;
 	}
 	return monsync_obtain(&a, attempt);
 }
 
-int monsync_set_release(const struct monsync_item *item)
+/* Does the item name a monitor, in a set that this thread has joined? */
+static bool is_joined_monitor(const struct monsync_item *item, const struct client *me)
+{
+	return is_client(me, item->obj, MONSYNC_SET) && item->op == MONSYNC_ENTER &&
+	       item->obj->flags & MONSYNC_MONITORS && item->n < nr_words(item->obj);
+}
+
+int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline)
+{
+	const struct client *me = client_guess(item->obj);
+
+	if (likely(is_joined_monitor(item, me) && word_swap((__u64 *)item->obj->annex + item->n, 0, me->id)))
+		return 0;
+	return acquire_slowly(item, deadline);
+}
+
+static slow_path int release_slowly(const struct monsync_item *item)
 {
 	bool leaves = item->op == MONSYNC_ENTER;
 	__u64 *word = word_at(item->obj, item->n, leaves ? MONSYNC_MONITORS : MONSYNC_SEMAPHORES);
@@ -44,10 +58,19 @@ int monsync_set_release(const struct monsync_item *item)
 	if (item->op == MONSYNC_DOWN)
 		return monsync_set_up(item->obj, item->n, 1, MONSYNC_TOKENS_MAX);
 	me = word && (leaves || item->op == MONSYNC_BORROW) ? client_of(item->obj, MONSYNC_SET) : NULL;
-	if (likely(me && (leaves ? word_swap(word, me->id, 0) : give_one(word, me))))
+	if (me && (leaves ? word_swap(word, me->id, 0) : give_one(word, me)))
 		return 0;
 	fault = monsync_item_fault(item->obj, item->op, item->n);
 	return fault ? monsync_invalid(fault) : monsync_call(item->obj, MONSYNC_IOC_UNLOCK, item->n);
+}
+
+int monsync_set_release(const struct monsync_item *item)
+{
+	const struct client *me = client_guess(item->obj);
+
+	if (likely(is_joined_monitor(item, me) && word_swap((__u64 *)item->obj->annex + item->n, me->id, 0)))
+		return 0;
+	return release_slowly(item);
 }
 
 /* The module keeps the word of a monitor closed for as long as that has any waiter. */

@@ -86,6 +86,9 @@ static void ring_for_all(const struct slots *q)
 	uint32_t messages = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, READY);
 	uint32_t room = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, FREE);
 
+	/* It may also have died before it could record the end of the stream, which poll() reads. */
+	if (shut)
+		monsync_slots_are_drained(q);
 	if (messages)
 		ring_bell(q, MONSYNC_BELL_MESSAGE, messages);
 	if (room)

@@ -25,7 +25,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(ALL,		ON_HELD, .has_output = true),
 	IOCTL(REQUEST,		ON_HELD, .makes_descriptor = true),
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
-	IOCTL(MARK_INCONSISTENT, ON_LOCKS, .needs_hold = true, .takes_index = true),
+	IOCTL(MARK_INCONSISTENT, MONITOR | ON(MONSYNC_RWLOCK), .needs_hold = true),
 	IOCTL(DISCARD,		ON_OBJECTS),
 	IOCTL(UNLINK_UNCHANGED,	ON_OBJECTS, .access = NEEDS_READ, .result = -EBUSY),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),

@@ -9,7 +9,7 @@
 
 #define MESSAGE_SIZE	21
 #define QUEUE_SIZE	(32 + 4 * 32 + 16)	/* four fit, and the third wraps round */
-#define LEAST_SIZE	88			/* of an unbounded one */
+#define LEAST_SIZE	104			/* of an unbounded one */
 #define FILLER_SIZE	56
 #define LAST		9
 

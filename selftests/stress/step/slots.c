@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "step.h"
+#include "support/system.h"
 
 #define NR_SLOTS	4
 #define MESSAGE_SIZE	21
@@ -186,6 +187,8 @@ void check_slots(void)
 				  (has_ended || !fullness().shut_down)), "a survivor was left waiting");
 	if (!produces)
 		be_producer(NULL);
+	if (!nr_survivors && fullness().shut_down)
+		expect(is_readable(monsync_fd(monsync_queue_monitor(queue)), 0), "poll() missed the end of the stream");
 	if (!consumes)
 		be_consumer(NULL);
 	join_survivors();
