@@ -203,11 +203,11 @@ def test_queues_survive_kills_in_get_and_in_put():
 
 
 def test_what_was_put_outlives_its_producer_and_its_memory_is_given_back():
-    channel, items = ctx.Queue(), [(number, "x" * 4000) for number in range(1000)]
+    channel, items = ctx.Queue(), [(number, "x" * 20_000) for number in range(1000)]
     equal(status_of(in_child(lambda: ([channel.put(item) for item in items], die()))),
           -signal.SIGKILL)
     equal([channel.get() for _ in range(900)], items[:900])
-    assert memory(channel) < 1_500_000
+    assert memory(channel) < 7_000_000
     equal([channel.get() for _ in range(channel.qsize())], items[900:])
     equal(memory(channel), 0)
 
@@ -316,7 +316,7 @@ def test_any_amount_passes_through_a_queue_under_a_limit_on_files():
     equal(status_of(in_child(pass_through)), 0)
 
 
-def test_nobody_waits_past_a_timeout_for_a_process_that_is_stopped_inside_a_queue():
+def test_a_process_that_is_stopped_inside_a_queue_holds_up_no_get_and_fails_no_put():
     import asyncio
 
     async def try_both():
@@ -332,11 +332,10 @@ def test_nobody_waits_past_a_timeout_for_a_process_that_is_stopped_inside_a_queu
     os.waitpid(stopped, os.WUNTRACED)
     with raises(queue.Empty):
         channel.get_nowait()
-    with raises(queue.Full):
-        channel.put(2, timeout=0.01)
     asyncio.run(try_both())
-    kill(stopped)
-    equal(channel.get_nowait(), 1)
+    in_thread(lambda: (eventually(lambda: sleepers(channel)), kill(stopped)))
+    channel.put_nowait(2)
+    equal([channel.get_nowait(), channel.get_nowait()], [1, 2])
 
 
 def test_arrays_arrive_whole_aligned_and_writable():

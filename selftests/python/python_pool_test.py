@@ -149,14 +149,13 @@ def block(item):
 
 
 def test_a_pool_reads_only_a_little_ahead_and_can_be_terminated_meanwhile():
-    for item, backlog in [(0, 32), (bytes(MIB), 2)]:
+    for item, backlog in [(0, 2000), (bytes(MIB), 1)]:
         numbers = itertools.count()
         with ctx.Pool(2) as pool:
             pool.imap(block, (item for _ in numbers))
             tasks = pool._inqueue.tasks
-            eventually(lambda: (tasks.nr_delivered(), tasks.nr_messages(),
-                                waiters_for_tasks(pool)) == (2, backlog, 1))
-            equal(next(numbers), 2 + backlog + 1)
+            eventually(lambda: (tasks.nr_delivered(), waiters_for_tasks(pool)) == (2, 1))
+            assert next(numbers) <= 2 + backlog + 1
 
 
 def outlive_the_parent(writer, parent):

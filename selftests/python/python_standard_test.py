@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: MIT
-"""Programs that are right on the standard library. Each case runs there, and then after install()."""
+"""Programs that are right on the standard library. Each case runs there, and then on ours."""
 import multiprocessing as mp
 import multiprocessing.connection
+import multiprocessing.pool
 import multiprocessing.queues
 import multiprocessing.synchronize
 import os
+import pickle
 import queue
 import resource
+import signal
 import tracemalloc
 
 import numpy
@@ -165,6 +168,78 @@ def test_a_dropped_lock_leaves_no_descriptor():
     for _ in range(3000):
         mp.Lock()
     equal(len(os.listdir("/proc/self/fd")), before)
+
+
+@with_and_without_monsync
+def test_a_put_that_finds_no_room_keeps_no_descriptor():
+    channel, (ours, theirs) = mp.Queue(1), mp.Pipe()
+    channel.put(1)
+    for timeout in (0, 0.01):
+        with raises(queue.Full):
+            channel.put(theirs, timeout=timeout)
+    theirs.close()
+    with raises(EOFError):
+        ours.recv()
+    mp.Process(target=channel.get).start()
+    channel.put(2, timeout=100)
+
+
+class Frozen(bytes):
+    def __reduce_ex__(self, protocol):
+        return Frozen, (pickle.PickleBuffer(self) if protocol >= 5 else bytes(self),)
+
+
+@with_and_without_monsync
+def test_a_reducer_may_be_registered_late_and_may_give_a_buffer():
+    channel = mp.Queue()
+    channel.put([Frozen(100_000), numpy.zeros(100_000)])
+    equal(channel.get()[0], bytes(100_000))
+    channel.put(Frozen())
+    equal(channel.get(), b"")
+    mp.reduction.register(Frozen, lambda _: (int, ()))
+    channel.put(Frozen())
+    equal(channel.get(), 0)
+
+
+@with_and_without_monsync
+def test_a_pool_ends_though_its_workers_ignore_sigterm():
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    with mp.Pool(2) as pool:
+        equal(pool.map(abs, [-1]), [1])
+
+
+class Undaemonic(mp.Process):
+    daemon = property(lambda _: False, lambda *_: None)
+
+
+def start_a_child():
+    run_process(int)
+
+
+@with_and_without_monsync
+def test_a_subclass_of_pool_may_choose_its_processes():
+    class Replaces(mp.pool.Pool):
+        @staticmethod
+        def Process(_context, *args, **keywords):
+            return Undaemonic(*args, **keywords)
+
+    class Changes(mp.pool.Pool):
+        def Process(self, *args, **keywords):
+            process = super().Process(*args, **keywords)
+            process.__class__ = Undaemonic
+            return process
+
+    for cls in (Replaces, Changes):
+        with cls(1, maxtasksperchild=1) as pool:
+            equal([pool.apply(start_a_child) for _ in range(2)], [None, None])
+
+
+@with_and_without_monsync
+def test_a_barriers_action_sees_every_party_waiting():
+    seen = []
+    barrier = mp.Barrier(1, lambda: seen.append(barrier.n_waiting))
+    barrier.wait()
+    equal((seen, barrier.n_waiting), ([1], 0))
 
 
 if __name__ == "__main__":

@@ -52,12 +52,24 @@ int to_u32(PyObject *number, void *out);
 int to_u64(PyObject *number, void *out);
 int to_timeout(PyObject *seconds, void *out);
 
-uint64_t deadline_after(uint64_t timeout);
+static inline uint64_t deadline_after(uint64_t timeout)
+{
+	return timeout == MONSYNC_NOWAIT || timeout == MONSYNC_FOREVER ? timeout : monsync_after_ms(0) + timeout;
+}
+
 double seconds_until(uint64_t deadline);
 
-/* Tries @call, and only if it must wait releases the GIL. Signal handlers run meanwhile. */
+/* Signal handlers run meanwhile. */
 typedef int blocking_fn(void *args, uint64_t deadline);
-int call_blocking(blocking_fn *call, void *args, uint64_t deadline);
+int call_without_gil(blocking_fn *call, void *args, uint64_t deadline);
+
+/* Tries @call, and releases the GIL only if it must wait. */
+static inline int call_blocking(blocking_fn *call, void *args, uint64_t deadline)
+{
+	int ret = call(args, MONSYNC_NOWAIT);
+
+	return ret != -ETIMEDOUT || deadline == MONSYNC_NOWAIT ? ret : call_without_gil(call, args, deadline);
+}
 
 /* For a hold that is dropped without having been entered. */
 void warn_unused(void);
@@ -84,6 +96,9 @@ int handle_save(struct handle *self, uint64_t start, uint64_t size);
 PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result);
 
 /* inspect.c, queue.c and unbounded.c: more of the handle's methods */
+
+/* What receive() gives of a message for which there is no memory, if it may truncate. */
+#define TRUNCATED_SIZE 4096
 
 PyObject *handle_inspect(struct handle *self, PyObject *unused);
 PyObject *handle_last_deadlock(struct handle *self, PyObject *unused);

@@ -93,25 +93,16 @@ int to_timeout(PyObject *seconds, void *out)
 	return true;
 }
 
-uint64_t deadline_after(uint64_t timeout)
-{
-	if (timeout == MONSYNC_NOWAIT || timeout == MONSYNC_FOREVER)
-		return timeout;
-	return monsync_after_ms(0) + timeout;
-}
-
 double seconds_until(uint64_t deadline)
 {
 	return ((double)deadline - (double)monsync_after_ms(0)) / 1e9;
 }
 
-int call_blocking(blocking_fn *call, void *args, uint64_t deadline)
+int call_without_gil(blocking_fn *call, void *args, uint64_t deadline)
 {
-	int ret = call(args, MONSYNC_NOWAIT);
 	PyThreadState *thread;
+	int ret;
 
-	if (ret != -ETIMEDOUT || deadline == MONSYNC_NOWAIT)
-		return ret;
 	do {
 		if (PyErr_CheckSignals())
 			return RAISED;

@@ -3,8 +3,9 @@
  * What multiprocessing's Lock and RLock add to a monitor of a set.
  *
  * The standard ones stay locked when their holder exits or drops them, and a program may rely on
- * that. So a lock that acquire() has taken is kept on a list, to be disowned at that moment. One
- * that a `with` block holds is not, since the block is unfinished.
+ * that. So a lock that acquire() has taken is kept on a list. At that moment it is disowned: it stays
+ * locked, with no owner whose death could free it. A lock that a `with` block holds is not on the
+ * list, since the block is unfinished.
  */
 #include "binding.h"
 
@@ -14,6 +15,9 @@
 static struct scope *first_kept;
 
 /* Not pthread_self(), which a new thread inherits at once from one that has ended. */
+#ifdef __GLIBC__
+__attribute__((tls_model("initial-exec")))
+#endif
 static __thread int thread_id;
 
 static int current_thread(void)
@@ -81,7 +85,7 @@ int mutex_release(struct scope *self)
 		return 0;
 	}
 	err = monsync_release(&item);
-	if (err == -EPERM)
+	if (err == -EPERM && self->style == LOCK)
 		err = monsync_set_force_unlock(item.obj, item.n);
 	mutex_forget(self);
 	return err < 0 ? err : 0;
@@ -107,7 +111,7 @@ PyObject *mutex_take_kept(PyObject *module, PyObject *unused)
 }
 
 /* As in the standard Condition, a handler finds the lock free. Gives the result of the wait. */
-static int run_handlers_unlocked(const struct monsync_item *item)
+static int run_handlers_unlocked(const struct monsync_item *item, bool *is_inside)
 {
 	PyThreadState *thread;
 	int raised, ret;
@@ -119,6 +123,7 @@ static int run_handlers_unlocked(const struct monsync_item *item)
 		ret = monsync_acquire(item, MONSYNC_FOREVER);
 	} while (ret == -EINTR);
 	PyEval_RestoreThread(thread);
+	*is_inside = ret >= 0;
 	return raised ? RAISED : ret ?: -EINTR;
 }
 
@@ -131,7 +136,7 @@ PyObject *mutex_wait(struct scope *self, PyObject *args)
 	PyObject *result;
 	uint64_t timeout;
 	uint32_t cond;
-	bool was_kept;
+	bool was_kept, is_inside;
 	int ret;
 
 	if (!PyArg_ParseTuple(args, "O&O&", to_u32, &cond, to_timeout, &timeout))
@@ -150,15 +155,18 @@ PyObject *mutex_wait(struct scope *self, PyObject *args)
 	thread = PyEval_SaveThread();
 	ret = monsync_wait(item.obj, cond, deadline_after(timeout));
 	PyEval_RestoreThread(thread);
+	is_inside = ret != -EPERM && ret != -EDEADLK;
 	if (ret == -EINTR)
-		ret = run_handlers_unlocked(&item);
+		ret = run_handlers_unlocked(&item, &is_inside);
 
-	if (ret != -EPERM && ret != -EDEADLK) {
+	if (is_inside) {
 		mutex_taken(self);
 		if (was_kept)
 			mutex_keep(self);
 		self->depth = depth;
 		self->held = held;
+	} else {
+		self->inherited += held + depth; /* so that the blocks release nothing as they end */
 	}
 	result = handle_wait_result(self->handle, cond, ret);
 	scope_unpin(self);

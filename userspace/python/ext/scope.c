@@ -234,14 +234,15 @@ int scope_leave(struct scope *self, bool failed)
 	return RAISED;
 }
 
-static PyObject *scope_enter(struct scope *self, PyObject *unused)
+/* These two take in all that they call here, since an uncontended `with` is little else. */
+static __attribute__((flatten)) PyObject *scope_enter(struct scope *self, PyObject *unused)
 {
 	int err = acquire(self, self->timeout);
 
 	return err ? raise_result(err, NULL) : Py_NewRef(self->yields ?: (PyObject *)self);
 }
 
-static PyObject *scope_exit(struct scope *self, PyObject *const *args, Py_ssize_t count)
+static __attribute__((flatten)) PyObject *scope_exit(struct scope *self, PyObject *const *args, Py_ssize_t count)
 {
 	return none_or_raise(scope_leave(self, count && args[0] != Py_None));
 }
@@ -255,7 +256,7 @@ static int down(void *scope, uint64_t deadline)
 }
 
 /* Another process may be the one to release it, so it cannot be a loan. */
-static int count_down(struct scope *self, uint64_t timeout)
+static int take_token(struct scope *self, uint64_t timeout)
 {
 	int err = scope_pin(self);
 
@@ -277,7 +278,7 @@ static PyObject *scope_acquire(struct scope *self, PyObject *args, PyObject *key
 		return NULL;
 	if (!block)
 		timeout = MONSYNC_NOWAIT;
-	err = self->style == SEMAPHORE ? count_down(self, timeout) : acquire(self, timeout);
+	err = self->style == SEMAPHORE ? take_token(self, timeout) : acquire(self, timeout);
 	if (!err && is_mutex(self))
 		mutex_keep(self);
 	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);

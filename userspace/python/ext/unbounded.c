@@ -93,7 +93,7 @@ static PyObject *make_room(struct monsync_delivery *delivery, bool truncates)
 	if (room && PyByteArray_Resize(room, (Py_ssize_t)delivery->size) && truncates) {
 		PyErr_Clear();
 		delivery->truncate_from = delivery->size;
-		PyByteArray_Resize(room, SMALL);
+		PyByteArray_Resize(room, TRUNCATED_SIZE);
 	}
 	if (PyErr_Occurred()) {
 		Py_XDECREF(room);

@@ -38,6 +38,7 @@ WRITE: int
 WAIT: int
 OWNER_DIED: int
 NEEDS_WRITER: int
+TRUNCATED_SIZE: int
 LOOK: int
 ADD_WAITER: int
 DROP_WAITER: int

@@ -116,7 +116,7 @@ class _Turns(_Line):
 
 
 async def in_turn(key: Hashable, attempt: Callable[[int], T | None], start: Callable[[], int],
-                  timer: Timer, has_ended: Callable[[], bool] = bool) -> T | None:
+                  timer: Timer, has_ended: Callable[[], bool] = lambda: False) -> T | None:
     """What attempt(request) gives, unless that is None until time is up.
 
     start() makes the request. Once has_ended() is true, every task in the line tries once more.

@@ -124,7 +124,7 @@ class Monitor(Logged, AsyncScope):
             self._repair(handle, self._index)
         return result
 
-    def _suspend(self, cond: int, timeout: float | None) -> int:
+    def _suspend(self, cond: int, timeout: float | None, /) -> int:
         return self._handle.wait(cond, timeout)
 
     async def _wait_async(self, cond: int, timer: Timer) -> int:

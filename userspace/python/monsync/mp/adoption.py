@@ -20,7 +20,7 @@ from .repair import Repair, set_default
 _LOCKS: list[type] = [locks.Lock, locks.RLock, locks.Semaphore, locks.BoundedSemaphore,
                       synchronize.Condition, synchronize.Event, synchronize.Barrier]
 _FACTORIES = [*(ours.__name__ for ours in _LOCKS), "Queue", "JoinableQueue", "SimpleQueue"]
-_POOL_METHODS = ["_setup_queues", "Process", "_get_sentinels", "_map_async", "_help_stuff_finish"]
+_POOL_METHODS = ["_setup_queues", "_get_sentinels", "_map_async", "_help_stuff_finish"]
 
 _installed = _warned = False
 

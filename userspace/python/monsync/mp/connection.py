@@ -14,11 +14,9 @@ from .pickling import dumps, loads
 # As the library's MONSYNC_NO_LIMIT and MONSYNC_LIMIT_TO_DATA.
 NO_LIMIT, LIMIT_TO_DATA = 2**64 - 1, 0
 
-_DATA_SIZE = 256 * 1024
 
-
-def new_queue() -> Handle:
-    return Handle.open(_core.QUEUE, None, _core.UNBOUNDED, data_size=_DATA_SIZE)
+def new_queue(data_size: int = 256 * 1024) -> Handle:
+    return Handle.open(_core.QUEUE, None, _core.UNBOUNDED, data_size=data_size)
 
 
 # mypy: disable-error-code="misc, type-arg"

@@ -19,7 +19,8 @@ from . import exits, repair as repairs
 from .arena import Arena
 from .repair import Repair
 
-# The classes derive from the standard ones for isinstance(), and use only their repr().
+# The classes derive from the standard ones for isinstance(), and use only their repr(). That
+# asks `_semlock`, so they answer for one.
 standard: Any = synchronize
 
 CONDITIONS_PER_LOCK = 1024
@@ -79,7 +80,7 @@ class Mutex(_Member, Monitor):
         self._yields, self._style = True, self._STYLE
 
     @property
-    def repair(self) -> Repair | None:  # type: ignore[override]
+    def repair(self) -> Repair | None:
         return self._own_repair or repairs.default()
 
     @repair.setter
@@ -130,7 +131,10 @@ class RLock(Mutex, standard.RLock):
 
 
 def _leave_locked(clean: bool) -> None:
-    """A daemon thread is cut short by the exit, so what it holds counts as after a death."""
+    """At a clean exit, what acquire() has taken stays locked, as in the standard library.
+
+    A daemon thread is cut short by the exit, so what it holds counts as after a death.
+    """
     cut_short = {thread.native_id for thread in threading.enumerate() if thread.is_alive()}
     cut_short.discard(threading.get_native_id())
     for lock in _core.take_kept_locks():

@@ -24,10 +24,9 @@ from .._internals import extra_reducers
 Parts = list[Any]
 
 ALIGNMENT = 16
-SMALL = 4096  # A larger item may have made the pickler's memo slow to clear.
+_SMALL = 4096  # A larger item may have made the pickler's memo slow to clear.
 _LARGE = 32 * 1024  # A smaller buffer stays inside the pickle, as in the standard library.
 _ATOMS = frozenset([type(None), bool, int, float, str])
-_REDUCERS: tuple[dict[type, Any], ...] = (copyreg.dispatch_table, extra_reducers)
 _HEAD = struct.Struct("c7xQ")
 
 
@@ -37,8 +36,8 @@ def _reduce_array(array: Any) -> Any:
     return array.__reduce_ex__(5 if is_plain else pickle.DEFAULT_PROTOCOL)
 
 
-def _set_aside(buffers: list[memoryview], buffer: pickle.PickleBuffer) -> bool:
-    """Gives whether it is to stay inside the pickle."""
+def _stays_in_pickle(buffers: list[memoryview], buffer: pickle.PickleBuffer) -> bool:
+    """If it does not, it is added to `buffers`."""
     view = buffer.raw()
     if view.readonly or len(view) < _LARGE:
         return True
@@ -47,28 +46,35 @@ def _set_aside(buffers: list[memoryview], buffer: pickle.PickleBuffer) -> bool:
 
 
 class _Pickler:
+    """A program may register a reducer at any time. To check for that takes long, and an item of
+    built-in types needs none. So this object stands in for the table, until one is looked up.
+    """
+
     def __init__(self) -> None:
-        self.reducers = tuple(table.copy() for table in _REDUCERS)
         self.parts: Parts = []
         self.buffers: list[memoryview] = []
         file = SimpleNamespace(write=self.parts.append)
-        self.pickler = cast(Any, ForkingPickler)(file, 5, True, partial(_set_aside, self.buffers))
+        sort_buffer = partial(_stays_in_pickle, self.buffers)
+        self.pickler = cast(Any, ForkingPickler)(file, 5, True, sort_buffer)
+
+    def __getitem__(self, cls: type) -> Any:
         array = getattr(sys.modules.get("numpy"), "ndarray", None)
-        self.knows_numpy = array is not None
-        self.pickler.dispatch_table.setdefault(array, _reduce_array)
+        table = self.pickler.dispatch_table = {array: _reduce_array, **copyreg.dispatch_table,
+                                               **extra_reducers}
+        return table[cls]
 
 
 _idle: list[_Pickler] = []
 
 
-def size_of(parts: Parts) -> int:
-    return sum(map(len, parts))
+def _size_of(parts: Parts) -> int:
+    return sum(memoryview(part).nbytes for part in parts)
 
 
 def _with_buffers(parts: Parts, buffers: list[memoryview]) -> Parts:
-    sizes = [size_of(parts), *map(len, buffers)]
+    sizes = [_size_of(parts), *map(len, buffers)]
     whole = [_HEAD.pack(b"B", len(sizes)), struct.pack(f"{len(sizes)}Q", *sizes), *parts]
-    end = size_of(whole)
+    end = _size_of(whole)
     for buffer in buffers:
         whole += bytes(-end % ALIGNMENT), buffer
         end += -end % ALIGNMENT + len(buffer)
@@ -83,13 +89,15 @@ def dumps(item: object) -> Parts:
         state = _idle.pop()
     except IndexError:
         state = _Pickler()
-    if state.reducers != _REDUCERS or state.knows_numpy != ("numpy" in sys.modules):
-        state = _Pickler()
-    state.pickler.dump(item)
+    state.pickler.dispatch_table = state
+    try:
+        state.pickler.dump(item)
+    finally:
+        state.pickler.dispatch_table = None  # The cycle would keep a large item alive.
     parts = state.parts.copy()
     if state.buffers:
         return _with_buffers(parts, state.buffers)
-    if len(parts) == 1 and len(parts[0]) < SMALL:
+    if len(parts) == 1 and len(parts[0]) < _SMALL:
         state.pickler.clear_memo()
         state.parts.clear()
         _idle.append(state)

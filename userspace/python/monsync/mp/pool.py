@@ -14,26 +14,24 @@ import struct
 import time
 import weakref
 from contextlib import suppress
+from functools import partial
 from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
 
 from .. import _core
 from .._handle import OwnerDied
 from .._internals import standard_help_finish, standard_map_async
-from .connection import NO_LIMIT, new_queue
+from .connection import LIMIT_TO_DATA, NO_LIMIT, new_queue
 from .locks import Lock
-from .pickling import SMALL, Parts, dumps, loads, size_of
+from .pickling import Parts, dumps, loads
 from .repair import LOOK_FOR_DEATHS, nothing_to_repair
 
 # A result begins with its job and index, in case the rest cannot be read. Or it has one of these.
 _LABEL = struct.Struct("qq")
 _WAKE_UP, _WORKER_ENDED = -1, -2
 
-# The pool's memory must not grow with its input. Large tasks are sent one ahead for each worker.
-_SMALL_TASKS_BACKLOG = 32
-
-# The same for every size, or a large result could wait for ever behind small ones.
-_RESULTS_BACKLOG = 16
+# As on a pipe, a sender waits once a queue has this many bytes.
+_BACKLOG = 64 * 1024
 
 # On a receipt, before a task's number.
 _STARTING, _READY = -2, -1
@@ -42,7 +40,7 @@ _STARTING, _READY = -2, -1
 _MOST_FALSE_STARTS, _LONGEST_START = 10, 5.0
 
 
-class _Line:
+class _WorkerEnds:
     """A worker's ends of the two unbounded queues."""
 
     def __init__(self, hub: _Hub) -> None:
@@ -64,7 +62,7 @@ class _Line:
 
     def put(self, result: tuple[int, int, object]) -> None:
         parts = [_LABEL.pack(*result[:2]), *dumps(result[2])]
-        while not self._results.send(parts, _RESULTS_BACKLOG, LOOK_FOR_DEATHS):
+        while not self._results.send(parts, LIMIT_TO_DATA, LOOK_FOR_DEATHS):
             self._check_pool()
 
 
@@ -72,7 +70,7 @@ def _read(data: bytes | bytearray, start: int) -> Any:
     try:
         return loads(data, start)
     except Exception as error:
-        if isinstance(data, bytearray) and len(data) == SMALL:  # as the queue truncates it
+        if isinstance(data, bytearray) and len(data) == _core.TRUNCATED_SIZE:
             raise MemoryError("no memory for an item of the pool's") from error
         raise
 
@@ -80,8 +78,8 @@ def _read(data: bytes | bytearray, start: int) -> Any:
 class _Worker:
     """A Process whose end is seen at once. Its own sentinel stays open in commands that it runs."""
 
-    def __init__(self, hub: _Hub, process: Any, line: _Line) -> None:
-        vars(self).update(_hub=weakref.proxy(hub), _process=process, _line=line)
+    def __init__(self, hub: _Hub, process: Any, ends: _WorkerEnds) -> None:
+        vars(self).update(_hub=weakref.proxy(hub), _process=process, _ends=ends)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._process, name)
@@ -99,7 +97,7 @@ class _Worker:
                 self._process.start()
                 break
             except OSError:
-                if not self._hub.is_running():
+                if not self._hub.is_replacing_workers():
                     raise
                 time.sleep(LOOK_FOR_DEATHS)
         # A fork server's sentinel is exact already, and a context's Process need not have one.
@@ -111,29 +109,29 @@ class _Worker:
 
 
 class _Hub:
-    """The pool's ends of the two unbounded queues. To the standard code it is both of its queues."""
+    """The pool's ends of the two queues. To the standard code it is both of its queues."""
 
     def __init__(self) -> None:
-        self.tasks, self.results = new_queue(), new_queue()
+        self.tasks, self.results = new_queue(_BACKLOG), new_queue(_BACKLOG)
         self.alive = Lock(nothing_to_repair)
         self.alive.__enter__()  # not acquire(), after which it would stay locked at an exit
-        weakref.finalize(self, self.alive.__exit__).atexit = False
+        self._dismiss_workers = weakref.finalize(self, self.alive.__exit__)
+        self._dismiss_workers.atexit = False
         self._workers: list[_Worker] = []
         self._sent = 0
         self._unanswered: dict[tuple[int, ...], int] = {}
         self._has_replaced = self._terminated = False
         self._false_starts, self._starting_since = 0, 0.0
 
-    def is_running(self) -> bool:
+    def is_replacing_workers(self) -> bool:
         return self._has_replaced and not self._terminated
 
     # For the thread that sends tasks
 
     def send(self, task: tuple[Any, ...] | None) -> None:
         parts = dumps(task)
-        limit = NO_LIMIT
+        limit = NO_LIMIT if task is None else LIMIT_TO_DATA
         if task is not None:
-            limit = max(len(self._workers), 1 if size_of(parts) > SMALL else _SMALL_TASKS_BACKLOG)
             self._unanswered[task[:2]] = self._sent
         try:
             while not (self._terminated or self.tasks.send(parts, limit, LOOK_FOR_DEATHS)):
@@ -151,32 +149,34 @@ class _Hub:
 
     def terminate(self) -> None:
         self._terminated = True
+        self._dismiss_workers()  # for those that ignore SIGTERM
         while self.tasks.receive(0, None, True):
             pass
 
     # For the thread that replaces workers
 
-    def hire(self, process: Callable[..., Any], target: Callable[..., None],
+    def hire(self, make_process: Callable[..., Any], context: Any, *, target: Callable[..., None],
              args: tuple[Any, ...]) -> _Worker:
         """The pool makes a worker whenever one has ended, so this is when to look for those."""
         for ended in [worker for worker in self._workers if worker.exitcode is not None]:
             self._has_replaced = True
             self._workers.remove(ended)
             self._account_for(ended)
-        line = _Line(self)
-        self._workers.append(_Worker(self, process(target=target, args=(line, line, *args)), line))
+        ends = _WorkerEnds(self)
+        process = make_process(context, target=target, args=(ends, ends, *args[2:]))
+        self._workers.append(_Worker(self, process, ends))
         return self._workers[-1]
 
     def _fail(self, number: int, text: str) -> None:
         self._post([_LABEL.pack(_WORKER_ENDED, number), text.encode()])
 
     def _account_for(self, ended: _Worker) -> None:
-        number, status = ended._line.receipt[0], ended.exitcode
+        number, status = ended._ends.receipt[0], ended.exitcode
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         # In this order: whoever took the task had its number by then, and keeps that until
         # the result is in the queue.
         was_taken = 0 <= number < self.tasks.nr_delivered()
-        others = [worker._line.receipt[0] for worker in self._workers]
+        others = [worker._ends.receipt[0] for worker in self._workers]
         if was_taken and number not in others:
             self._fail(number, f"the worker that had this task, process {ended.pid}, {how}")
         if max(others + [number]) > _STARTING:
@@ -218,6 +218,7 @@ class _Hub:
 class Pool(multiprocessing.pool.Pool):
     """install() copies these methods into the standard class, whose subclasses may have queues."""
 
+    Process: Any
     _change_notifier: Any
     _outqueue: Any
     _processes: int
@@ -225,13 +226,7 @@ class Pool(multiprocessing.pool.Pool):
     def _setup_queues(self) -> None:
         hub = self._inqueue = self._outqueue = _Hub()
         self._quick_put, self._quick_get = hub.send, hub.receive
-
-    @staticmethod
-    def Process(ctx: Any, *args: Any, **keywords: Any) -> Any:
-        hub = (keywords.get("args") or [None])[0]
-        if not isinstance(hub, _Hub):
-            return ctx.Process(*args, **keywords)
-        return hub.hire(ctx.Process, keywords["target"], keywords["args"][2:])
+        self.Process = partial(hub.hire, self.Process)  # which a subclass may have changed
 
     def _get_sentinels(self) -> list[Any]:
         queues = [self._outqueue, self._change_notifier]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
-from multiprocessing import queues
+from multiprocessing import connection, queues
 from queue import Empty, Full
-from typing import Any, Callable, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 from .._handle import MOST_TOKENS, Handle
 from .._internals import assert_spawning
@@ -22,16 +22,9 @@ T = TypeVar("T")
 # The classes derive from the standard ones for isinstance(), and use nothing of theirs.
 standard: Any = queues
 
-# Seconds that a call waits past its timeout, if what it wants is there but another is copying.
+# Seconds that a get waits past its timeout, if an item is there but another caller is copying.
 _PATIENCE = 0.5
-
-
-def _once_not_busy(attempt: Callable[[float], T], is_there: Callable[[], object]) -> T | None:
-    timer = Timer(_PATIENCE)
-    while is_there() and not timer.expired():
-        if result := attempt(0.005):
-            return result
-    return None
+_MOMENT = 0.005
 
 
 class BaseQueue(Generic[T]):
@@ -99,19 +92,36 @@ class Queue(BaseQueue[T], standard.Queue):
     def put(self, obj: T, block: bool = True, timeout: float | None = None) -> None:
         if self._closed:
             raise self._refuse()
-        parts = dumps(obj)
-        if not (self._items.send(parts, self._limit, timeout if block else 0) or _once_not_busy(
-                lambda time: self._items.send(parts, self._limit, time), lambda: not self.full())):
-            raise Full
+        if self._limit == NO_LIMIT or block and timeout is None:
+            self._items.send(dumps(obj), self._limit, None)
+            return
+        # Room comes first, since pickling a socket duplicates it, for a consumer to fetch.
+        timer, parts = Timer(timeout if block else 0), None
+        while self._await_room(timer):
+            if self._items.send(parts := parts or dumps(obj), self._limit, _MOMENT):
+                return
+        raise Full
+
+    def _await_room(self, timer: Timer) -> bool:
+        while self.full():
+            if timer.expired():
+                return False
+            with open(self._items.watch_send(self._limit), "rb", buffering=0) as request:
+                connection.wait([request.fileno()], timer.left())
+        return True
 
     def get(self, block: bool = True, timeout: float | None = None) -> T:
         if self._closed:
             raise self._refuse()
-        data = self._take(timeout if block else 0) or _once_not_busy(self._take, self.qsize)
-        if data is None:
-            raise Empty
-        item: T = loads(data)
+        item: T = loads(self._take(timeout if block else 0) or self._take_once_not_busy())
         return item
+
+    def _take_once_not_busy(self) -> bytes | bytearray:
+        timer = Timer(_PATIENCE)
+        while self.qsize() and not timer.expired():
+            if data := self._take(_MOMENT):
+                return data
+        raise Empty
 
     def put_nowait(self, obj: T) -> None:
         self.put(obj, False)
@@ -163,7 +173,7 @@ class SimpleQueue(BaseQueue[T], standard.SimpleQueue):
     _limit = LIMIT_TO_DATA
 
     def __init__(self, *, ctx: object = None) -> None:
-        self._items = new_queue()
+        self._items = new_queue(64 * 1024)
         # The standard Pool takes this to keep its workers out while it empties the queue.
         self._rlock = Lock(nothing_to_repair)
 

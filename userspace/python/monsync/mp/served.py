@@ -73,6 +73,7 @@ class Lock(_Watched):
             self._give_up()
 
     def _is_callers(self) -> bool:
+        """May the caller release it? Anybody may release a Lock."""
         return self._owner == caller.identity() if self._is_recursive else bool(self._owner)
 
     def _wait_until_free(self, timeout: float | None) -> bool:
@@ -231,13 +232,13 @@ class Queue(_Watched, queue.Queue[Any]):
     def __init__(self, maxsize: int = 0) -> None:
         super().__init__(maxsize)
         self._tasks: Counter[Client] = Counter()
-        self._nr_left = self._nr_lost = self._nr_reported = 0
-        self._found_empty = threading.local()
+        self._nr_handed_on = self._nr_lost = self._nr_reported = 0
+        self._found_empty = threading.local()  # Only a get that has waited checks on its client.
 
     def _reclaim(self) -> None:
         for client in [client for client in self._tasks if client.has_left or client.has_ended()]:
             if client.has_left:
-                self._nr_left += self._tasks.pop(client)
+                self._nr_handed_on += self._tasks.pop(client)
             else:
                 self._nr_lost += self._tasks.pop(client)
 
@@ -271,8 +272,8 @@ class Queue(_Watched, queue.Queue[Any]):
         elif self._nr_reported:
             self._nr_reported -= 1
             self._nr_lost -= 1
-        elif self._nr_left:
-            self._nr_left -= 1
+        elif self._nr_handed_on:
+            self._nr_handed_on -= 1
         elif other := next((client for client in self._tasks
                             if client.has_left or not client.has_ended()), None):
             self._count_down(other)

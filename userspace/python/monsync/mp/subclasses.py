@@ -73,8 +73,8 @@ def _replacement(cls: type, name: str, original: Callable[..., Any]) -> Callable
             return original(self, *args, **keywords)
         return getattr(ours, name)(*args, **keywords)
 
-    special: dict[str, Any] = {"__init__": initialize, "__getstate__": get_state,
-                               "__setstate__": set_state}
+    special: dict[str, Callable[..., Any]] = {"__init__": initialize, "__getstate__": get_state,
+                                              "__setstate__": set_state}
     return functools.wraps(original)(special.get(name, pass_on))
 
 

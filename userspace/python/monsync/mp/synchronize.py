@@ -123,9 +123,9 @@ class Event(_ByValue, standard.Event):
     def _turn(self, to: bool) -> None:
         word = self._lock._words()
         with self._lock:
-            if word[0] % 2 != to:
+            if (seen := word[0]) % 2 != to:
                 self._lock.broadcast(self._changed)
-                word[0] = (word[0] + 1) % 2**32
+                word[0] = (seen + 1) % 2**32
 
     def set(self) -> None:
         self._turn(True)
@@ -209,6 +209,7 @@ class Barrier(_ByValue, standard.Barrier):
 
     def _release(self) -> None:
         try:
+            self._lock._words()[_WAITING] += 1
             if self._action:
                 self._action()
         except BaseException:
