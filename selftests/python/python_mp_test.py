@@ -228,7 +228,7 @@ def test_an_item_of_100_mb_arrives_whole_or_not_at_all():
 def test_an_item_that_cannot_be_put_raises_and_harms_nothing():
     def exceed_the_limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-        with raises(OSError):
+        with raises(OSError, "ulimit -f"):
             channel.put(bytes(1_000_000))
 
     channel = ctx.Queue(2)

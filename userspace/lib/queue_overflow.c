@@ -89,7 +89,9 @@ static int transfer(struct visit *visit, bool writes, char *bytes, size_t size, 
 		ssize_t moved = writes ? pwrite(file, bytes + done, size - done, (off_t)(at + done)) :
 					 pread(file, bytes + done, size - done, (off_t)(at + done));
 
-		if (moved <= 0)
+		if (moved < 0 && errno == EFBIG)
+			err = monsync_fail(-EFBIG, "the queue's messages would pass the limit on a file's size (ulimit -f)");
+		else if (moved <= 0)
 			err = monsync_fail(moved ? -errno : -EUCLEAN, NULL);
 		done += (size_t)moved;
 	}

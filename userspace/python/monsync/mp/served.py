@@ -88,6 +88,8 @@ class Lock(_Watched):
         self._released.notify()
 
     def acquire(self, blocking: bool = True, timeout: float = -1, in_block: bool = False) -> int:
+        if not blocking and timeout != -1:
+            raise ValueError("can't specify a timeout for a non-blocking call")
         with self._mutex:
             if self._is_recursive and self._is_callers():
                 self._levels += 1
