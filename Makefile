@@ -82,7 +82,7 @@ module:
 		echo $(realpath $(KDIR)) >.kdir; \
 	fi; \
 	for file in module/*.[ch] module/*/*.[ch]; do [ -e "$(CURDIR)/$$file" ] || rm -f "$$file"; done; \
-	for file in Kbuild uapi/linux/monsync.h $$(cd $(CURDIR) && find module -type f); do \
+	for file in Kbuild $$(cd $(CURDIR) && find module uapi -type f); do \
 		cmp -s $(CURDIR)/$$file $$file || install -D -m 644 $(CURDIR)/$$file $$file; \
 	done; \
 	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) -j$$(nproc) \

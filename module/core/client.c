@@ -255,9 +255,7 @@ void monsync_client_put(struct monsync_client *client)
 
 static bool has_spare_seats(const struct monsync_object *obj)
 {
-	unsigned int seats = MONSYNC_NR_SEATS - !!(obj->flags & MONSYNC_F_PEEKABLE);
-
-	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots && obj->seats_taken != BIT(seats) - 1;
+	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots && obj->seats_taken != BIT(MONSYNC_NR_SEATS) - 1;
 }
 
 /* Tells the library whether joining again is of use: for a seat, or to sweep for one. */

@@ -3,10 +3,10 @@
 #ifndef MONSYNC_CORE_CYCLE_H
 #define MONSYNC_CORE_CYCLE_H
 
-#include <linux/monsync.h>
 #include <linux/pid.h>
 #include <linux/refcount.h>
 #include <linux/slab.h>
+#include <monsync_private.h>
 
 struct monsync_cycle {
 	refcount_t ref;

@@ -25,12 +25,12 @@
 #define MONSYNC_CORE_STATE_H
 
 #include <linux/hrtimer.h>
-#include <linux/monsync.h>
 #include <linux/rbtree.h>
 #include <linux/refcount.h>
 #include <linux/spinlock.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
+#include <monsync_private.h>
 
 #include "compat.h"
 #include "task.h"

@@ -199,7 +199,7 @@ static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 
 	if (lock->owner && !lock->owner->held && lock->obj->flags & MONSYNC_F_HOARE)
 		word |= MONSYNC_WORD_VALUE;
-	store(lock, word | MONSYNC_WORD_PEEKABLE);
+	store(lock, word);
 	if (!lock->owner || !lock->owner->held)
 		return;
 	smp_store_release(&page->grants, READ_ONCE(page->grants) + 1); /* after the word */

@@ -10,8 +10,8 @@
 #include <limits.h>
 #include <linux/filter.h>
 #include <linux/futex.h>
-#include <linux/monsync.h>
 #include <linux/seccomp.h>
+#include <monsync_private.h>
 #include <stddef.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -37,7 +37,7 @@ static int listener;
 
 int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
-	struct monsync_page page = { .word = flags & MONSYNC_PEEKABLE ? MONSYNC_WORD_PEEKABLE : attr->value };
+	struct monsync_page page = { .word = attr->value };
 	bool has_annex = attr->undo_size || attr->count;
 	int fd = memfd_create("stand-in", MFD_CLOEXEC);
 

@@ -15,7 +15,7 @@ bool monsync_may_spin(const struct acquisition *a)
 /* Looks first, so that trying again and again does not fight the owner for the word. */
 enum attempt monsync_take_exclusive(const struct acquisition *a)
 {
-	return word_read(a->word) == idle_word(a->obj) && take_word(a->obj, a->word, a->me) ? TAKEN : BUSY;
+	return !word_read(a->word) && take_word(a->obj, a->word, a->me) ? TAKEN : BUSY;
 }
 
 /* Looking ever less often leaves the word's cache line to those who are using it. */

@@ -12,8 +12,8 @@
 #define MONSYNC_INTERNAL_H
 
 #include <errno.h>
-#include <linux/monsync.h>
 #include <monsync.h>
+#include <monsync_private.h>
 #include <stdbool.h>
 
 #define likely(x)	__builtin_expect(!!(x), 1)
@@ -246,19 +246,13 @@ static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 					   __ATOMIC_RELAXED);
 }
 
-/* The word of a monitor or an rwlock that nobody holds. */
-static inline uint64_t idle_word(const struct monsync *obj)
-{
-	return likely(!is_peekable(obj)) ? 0 : MONSYNC_WORD_PEEKABLE;
-}
-
 /* Makes @me the owner, if @word is idle. peek.c says why the count is raised in this way. */
 static inline bool take_word(const struct monsync *obj, __u64 *word, const struct client *me)
 {
-	if (likely(!is_peekable(obj)))
-		return word_swap(word, 0, me->id);
-	if (!word_swap(word, MONSYNC_WORD_PEEKABLE, MONSYNC_WORD_PEEKABLE | me->id))
+	if (!word_swap(word, 0, me->id))
 		return false;
+	if (likely(!is_peekable(obj)))
+		return true;
 	__atomic_store_n(&obj->page->takes, READ_ONCE(obj->page->takes) + 1, __ATOMIC_RELEASE);
 	fence(__ATOMIC_RELEASE);
 	return true;
@@ -266,9 +260,7 @@ static inline bool take_word(const struct monsync *obj, __u64 *word, const struc
 
 static inline bool give_word(const struct monsync *obj, const struct client *me)
 {
-	if (likely(!is_peekable(obj)))
-		return word_swap(word_of(obj), me->id, 0);
-	return word_swap(word_of(obj), MONSYNC_WORD_PEEKABLE | me->id, MONSYNC_WORD_PEEKABLE);
+	return word_swap(word_of(obj), me->id, 0);
 }
 
 static inline bool is_revoked(const struct monsync *obj)
@@ -312,7 +304,7 @@ static inline void commit(struct monsync *obj)
 /* The owner's last release. An open word is consistent, so that commits. */
 static inline bool release_exclusive(struct monsync *obj, const struct client *me)
 {
-	if (word_read(word_of(obj)) != (idle_word(obj) | me->id))
+	if (word_read(word_of(obj)) != me->id)
 		return false;
 	if (obj->annex)
 		commit(obj);

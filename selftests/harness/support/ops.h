@@ -3,8 +3,8 @@
 #ifndef SUPPORT_OPS_H
 #define SUPPORT_OPS_H
 
-#include <linux/monsync.h>
 #include <monsync.h>
+#include <monsync_private.h>
 
 #define POISON_BYTE	0xa5
 #define POISON		UINT64_C(0xa5a5a5a5a5a5a5a5)

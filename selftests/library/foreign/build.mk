@@ -5,7 +5,7 @@
 
 foreign_sources := library/foreign/client.c harness/support/ops.c \
 		   $(wildcard $(top)/userspace/lib/*.c)
-foreign_headers := $(wildcard library/foreign/*.h harness/support/ops.h $(top)/uapi/linux/*.h \
+foreign_headers := $(wildcard library/foreign/*.h harness/support/ops.h $(top)/uapi/*.h $(top)/uapi/*/*.h \
 			      $(top)/userspace/include/*.h $(top)/userspace/lib/*.h)
 foreign_clients := $(out)/selftests/library/foreign/i386 $(out)/selftests/library/foreign/musl
 
