@@ -14,7 +14,7 @@
 static void finish_housekeeping(void)
 {
 	monsync_work_exit();
-	monsync_lender_exit();
+	monsync_donors_exit();
 	rcu_barrier();
 }
 

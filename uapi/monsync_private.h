@@ -194,18 +194,18 @@ struct monsync_slots_header {
 	 8 * (2 * MONSYNC_SLOTS_CELLS(count) + MONSYNC_SLOTS_NODES(count)))
 
 /* A queue with slots has two bells to sleep on. kinds/slots.c has the protocol. */
-#define MONSYNC_BELL_MESSAGE	0
-#define MONSYNC_BELL_ROOM	1
-#define MONSYNC_NR_BELLS	2
+#define MONSYNC_EVENT_MESSAGE	0
+#define MONSYNC_EVENT_ROOM	1
+#define MONSYNC_NR_EVENTS	2
 
-#define MONSYNC_BELL_WANTED	1U	/* somebody waits and has not been rung for, or is about to */
-#define MONSYNC_BELL_HANDOFF	2U	/* only a thread that was woken may take the last one */
-#define MONSYNC_BELL_WAITERS	4U	/* somebody waits, even if it has been rung for */
-#define MONSYNC_BELL_STEP	8U
+#define MONSYNC_EVENT_WANTED	1U	/* somebody waits and has not been rung for, or is about to */
+#define MONSYNC_EVENT_HANDOFF	2U	/* only a thread that was woken may take the last one */
+#define MONSYNC_EVENT_WAITERS	4U	/* somebody waits, even if it has been rung for */
+#define MONSYNC_EVENT_STEP	8U
 
 /**
- * struct monsync_ioc_listen - sleep until a bell is rung
- * @bell: MONSYNC_BELL_MESSAGE or MONSYNC_BELL_ROOM
+ * struct monsync_ioc_event_wait - sleep until a bell is rung
+ * @bell: MONSYNC_EVENT_MESSAGE or MONSYNC_EVENT_ROOM
  * @ticket: the bell's word in the page, as it was before the caller last looked
  * @deadline: as for ACQUIRE
  * @place: in and out: when the caller began to wait; 0 at first
@@ -214,8 +214,8 @@ struct monsync_slots_header {
  * The result 0 is a wake-up, which the caller has to acknowledge. EAGAIN says to look
  * again, since the ticket is old or the bell was rung for everybody.
  */
-struct monsync_ioc_listen {
-	__u32 bell;
+struct monsync_ioc_event_wait {
+	__u32 event;
 	__u32 ticket;
 	__aligned_u64 deadline;
 	__aligned_u64 place;
@@ -228,12 +228,12 @@ struct monsync_ioc_listen {
  * acknowledgements. WHO takes a client's id, and gives its PID, or 0 outside the caller's
  * namespace, or ESRCH once it has ended; a readable handle will do.
  */
-#define MONSYNC_IOC_LISTEN	 _IOWR(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_listen)
-#define MONSYNC_IOC_RING_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
-#define MONSYNC_IOC_RING_ROOM	 _IO(MONSYNC_IOC_TYPE, 0x4a)
+#define MONSYNC_IOC_EVENT_WAIT	 _IOWR(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_event_wait)
+#define MONSYNC_IOC_NOTIFY_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
+#define MONSYNC_IOC_NOTIFY_ROOM	 _IO(MONSYNC_IOC_TYPE, 0x4a)
 #define MONSYNC_IOC_WHO		 _IO(MONSYNC_IOC_TYPE, 0x4c)
 
-#define MONSYNC_RING_ALL	0xffffffffU
+#define MONSYNC_NOTIFY_ALL	0xffffffffU
 
 /*
  * After a JOIN, a client of a queue with slots maps a page of counters that is its own. Their
@@ -297,11 +297,11 @@ struct monsync_page {
 	__u32 writer_spins;
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
 	__aligned_u64 undo_used;
-	__u32 alarms;
+	__u32 owner_deaths;
 	__u32 repairing;
 	__aligned_u64 ends;
-	__u32 bells[MONSYNC_NR_BELLS];
-	__aligned_u64 acks[MONSYNC_NR_BELLS];
+	__u32 eventcounts[MONSYNC_NR_EVENTS];
+	__aligned_u64 acks[MONSYNC_NR_EVENTS];
 	__aligned_u64 takes;
 	__aligned_u64 grants;
 	struct monsync_longest longest[2];

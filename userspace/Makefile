@@ -35,7 +35,7 @@ $(out)/monsync: $(cli) $(out)/libmonsync.a
 
 # Over a stand-in page, a futex takes the place of a queue's bells.
 $(out)/monsync-bench: $(bench) $(out)/libmonsync.a
-	$(link) -lm -Wl,--wrap=monsync_bell_ring,--wrap=monsync_bell_listen,--wrap=monsync_map_counters
+	$(link) -lm -Wl,--wrap=monsync_event_notify,--wrap=monsync_event_wait,--wrap=monsync_map_counters
 
 boost: $(out)/monsync-bench-boost.so
 $(out)/monsync-bench-boost.so: bench/boost.cpp

@@ -16,7 +16,7 @@ static LIST_HEAD(stale);
 /* A thread that waits for a signal does not wait for the owner. */
 static unsigned int most_urgent(struct monsync_lock *lock)
 {
-	static const u32 lists[] = { MONSYNC_URGENT, MONSYNC_GROUP, MONSYNC_ENTRY };
+	static const u32 lists[] = { MONSYNC_URGENT, MONSYNC_WAKE_ALL, MONSYNC_ENTRY };
 	const struct monsync_request *req;
 	unsigned int i, priority = 0;
 
@@ -34,17 +34,17 @@ static unsigned int most_urgent(struct monsync_lock *lock)
  */
 static void mark_stale(struct monsync_task *thread)
 {
-	if (list_empty(&thread->of_stale))
+	if (list_empty(&thread->stale_link))
 		refcount_inc(&thread->ref);
 	if (thread->tsk == current)
-		list_move_tail(&thread->of_stale, &stale);
+		list_move_tail(&thread->stale_link, &stale);
 	else
-		list_move(&thread->of_stale, &stale);
+		list_move(&thread->stale_link, &stale);
 }
 
 static struct monsync_lock *lock_at(const struct rb_node *node)
 {
-	return rb_entry_safe(node, struct monsync_lock, of_boosted);
+	return rb_entry_safe(node, struct monsync_lock, boost_node);
 }
 
 static bool boosts_more(struct rb_node *a, const struct rb_node *b)
@@ -60,14 +60,14 @@ void monsync_boost_update(struct monsync_lock *lock)
 {
 	struct monsync_task *old = lock->boosted;
 	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
-	unsigned int boost = owner && READ_ONCE(owner->lever) ? most_urgent(lock) : 0;
+	unsigned int boost = owner && READ_ONCE(owner->pi_mutex) ? most_urgent(lock) : 0;
 	struct monsync_task *boosted = boost ? owner : NULL;
 
 	if (boosted == old && boost == lock->boost)
 		return;
 	spin_lock(&boosts_lock);
 	if (old) {
-		rb_erase(&lock->of_boosted, &old->boosts);
+		rb_erase(&lock->boost_node, &old->boosts);
 		mark_stale(old);
 		refcount_dec(&old->ref);
 	}
@@ -75,7 +75,7 @@ void monsync_boost_update(struct monsync_lock *lock)
 	lock->boost = boost;
 	if (boosted) {
 		refcount_inc(&boosted->ref);
-		rb_add(&lock->of_boosted, &boosted->boosts, boosts_more);
+		rb_add(&lock->boost_node, &boosted->boosts, boosts_more);
 		mark_stale(boosted);
 	}
 	spin_unlock(&boosts_lock);
@@ -93,19 +93,19 @@ static void reorder(struct monsync_request *req, struct monsync_task *thread)
 	if (!req->hold)
 		return;
 	if (req->source) {
-		list_move(&req->of_source, &thread->lending);
+		list_move(&req->source_link, &thread->donating);
 	} else if (own) {
 		req->source = monsync_task_get(thread);
-		list_add(&req->of_source, &thread->lending);
+		list_add(&req->source_link, &thread->donating);
 	}
-	if (own > thread->lent) {
-		WRITE_ONCE(thread->lent, own);
+	if (own > thread->donated) {
+		WRITE_ONCE(thread->donated, own);
 		monsync_task_review(thread, MONSYNC_REVIEW_NS);
 	}
 	if (req->priority == priority)
 		return;
 	req->priority = priority;
-	if (req->state == MONSYNC_LISTED)
+	if (req->state == MONSYNC_QUEUED)
 		monsync_waitlist_put(req, req->list);
 }
 
@@ -130,31 +130,31 @@ void monsync_boost_detach(struct monsync_request *req)
 	struct monsync_task *source = req->source;
 
 	spin_lock(&boosts_lock);
-	list_del(&req->of_source);
+	list_del(&req->source_link);
 	req->source = NULL;
-	if (list_empty(&source->lending))
-		WRITE_ONCE(source->lent, 0);
+	if (list_empty(&source->donating))
+		WRITE_ONCE(source->donated, 0);
 	spin_unlock(&boosts_lock);
 	monsync_task_put(source);
 }
 
-static struct monsync_request *first_overdrawn(struct monsync_task *thread)
+static struct monsync_request *first_to_lower(struct monsync_task *thread)
 {
-	return list_first_entry_or_null(&thread->overdrawn, struct monsync_request, of_source);
+	return list_first_entry_or_null(&thread->to_lower, struct monsync_request, source_link);
 }
 
 /* A reference to the object of a request that may have more priority than its thread now has. */
-struct monsync_object *monsync_boost_next_overdrawn(struct monsync_task *thread)
+struct monsync_object *monsync_boost_next_to_lower(struct monsync_task *thread)
 {
 	struct monsync_object *obj = NULL;
 
 	spin_lock(&boosts_lock);
-	if (monsync_task_priority(thread) < thread->lent) {
-		list_splice_init(&thread->lending, &thread->overdrawn);
-		WRITE_ONCE(thread->lent, 0);
+	if (monsync_task_priority(thread) < thread->donated) {
+		list_splice_init(&thread->donating, &thread->to_lower);
+		WRITE_ONCE(thread->donated, 0);
 	}
-	if (first_overdrawn(thread))
-		obj = monsync_object_get(first_overdrawn(thread)->obj);
+	if (first_to_lower(thread))
+		obj = monsync_object_get(first_to_lower(thread)->obj);
 	spin_unlock(&boosts_lock);
 	return obj;
 }
@@ -202,9 +202,9 @@ struct monsync_task *monsync_boost_next_stale(struct monsync_object **blocked_on
 
 	*blocked_on = NULL;
 	spin_lock(&boosts_lock);
-	thread = list_first_entry_or_null(&stale, struct monsync_task, of_stale);
+	thread = list_first_entry_or_null(&stale, struct monsync_task, stale_link);
 	if (thread) {
-		list_del_init(&thread->of_stale);
+		list_del_init(&thread->stale_link);
 		lock = lock_at(rb_first(&thread->boosts));
 		if (thread->blocked && thread->boost != (lock ? lock->boost : 0))
 			*blocked_on = monsync_object_get(thread->blocked->obj);
@@ -220,7 +220,7 @@ void monsync_boost_reorder(struct monsync_task *thread, struct monsync_object *o
 	spin_lock(&boosts_lock);
 	if (thread->blocked && thread->blocked->obj == obj)
 		reorder(thread->blocked, thread);
-	if (first_overdrawn(thread) && first_overdrawn(thread)->obj == obj)
-		reorder(first_overdrawn(thread), thread);
+	if (first_to_lower(thread) && first_to_lower(thread)->obj == obj)
+		reorder(first_to_lower(thread), thread);
 	spin_unlock(&boosts_lock);
 }

@@ -12,7 +12,7 @@ void monsync_boost_unblock(struct monsync_request *req);
 
 bool monsync_boosts_are_stale(void);
 struct monsync_task *monsync_boost_next_stale(struct monsync_object **blocked_on);
-struct monsync_object *monsync_boost_next_overdrawn(struct monsync_task *thread);
+struct monsync_object *monsync_boost_next_to_lower(struct monsync_task *thread);
 void monsync_boost_retry(struct monsync_task *thread);
 void monsync_boost_reorder(struct monsync_task *thread, struct monsync_object *obj);
 

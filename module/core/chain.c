@@ -37,32 +37,32 @@ static bool lock_if_pending(void)
 
 static void reorder_in(struct monsync_task *thread, struct monsync_object *obj)
 {
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	monsync_boost_reorder(thread, obj);
-	monsync_settle(obj);
+	monsync_unlock_without_boosts(obj);
 	monsync_object_put_nowait(obj);
 }
 
 /* Returns whether the boost rests on a new lender, which is no less urgent than the caller. */
 static bool apply(struct monsync_task *thread)
 {
-	enum monsync_lift lift = monsync_lever_set(thread->lever, thread->boost);
-	bool soon = lift == MONSYNC_LENDER_NEW || lift == MONSYNC_NO_SPARE;
+	enum monsync_boost_result result = monsync_pi_mutex_boost(thread->pi_mutex, thread->boost);
+	bool soon = result == MONSYNC_DONOR_NEW || result == MONSYNC_NO_SPARE;
 
 	WRITE_ONCE(thread->urgency, monsync_above(thread->boost));
-	WRITE_ONCE(thread->unfinished, lift != MONSYNC_LEVER_SET);
-	if (lift != MONSYNC_LEVER_SET)
+	WRITE_ONCE(thread->unfinished, result != MONSYNC_BOOST_APPLIED);
+	if (result != MONSYNC_BOOST_APPLIED)
 		monsync_task_review(thread, soon ? SOON_NS : MONSYNC_REVIEW_NS);
-	return lift == MONSYNC_LENDER_NEW && thread->boost >= monsync_priority_of(current);
+	return result == MONSYNC_DONOR_NEW && thread->boost >= monsync_priority_of(current);
 }
 
 /* So that a first boost, like any other, is in force by the time that its source sleeps. */
-static void let_lender_start(struct monsync_task *thread)
+static void wait_for_donor(struct monsync_task *thread)
 {
 	unsigned int naps = 100;
 
 	while (naps-- && READ_ONCE(thread->boost) >= max(monsync_priority_of(current), 1U) &&
-	       !monsync_lever_is_engaged(thread->lever))
+	       !monsync_pi_mutex_has_donor(thread->pi_mutex))
 		usleep_range(50, 100);
 }
 
@@ -98,14 +98,14 @@ void monsync_apply_boosts(void)
 			break;
 	}
 	if (starting)
-		let_lender_start(starting);
+		wait_for_donor(starting);
 	monsync_task_put(starting);
 }
 
 /* For the reaper: does a piece of what the thread's review has found. False if there is none. */
 bool monsync_review_boosts(struct monsync_task *thread)
 {
-	struct monsync_object *obj = monsync_boost_next_overdrawn(thread);
+	struct monsync_object *obj = monsync_boost_next_to_lower(thread);
 
 	if (obj)
 		reorder_in(thread, obj);

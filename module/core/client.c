@@ -166,10 +166,10 @@ static void client_add(struct monsync_client *client)
 
 	rb_add(&client->by_id, &obj->ids, id_is_less);
 	rb_add(&client->by_key, &obj->clients, key_is_less);
-	list_add(&client->of_handle, &client->handle->clients);
-	link_task(client->process, &client->of_process);
+	list_add(&client->handle_link, &client->handle->clients);
+	link_task(client->process, &client->process_link);
 	if (client->thread)
-		link_task(client->thread, &client->of_thread);
+		link_task(client->thread, &client->thread_link);
 }
 
 /* The caller's thread, made ready to own a lock through @handle. */
@@ -177,12 +177,12 @@ static struct monsync_task *thread_for(struct monsync_handle *handle)
 {
 	struct monsync_task *thread = monsync_task_thread();
 
-	if (IS_ERR(thread) || thread->lever || handle->by_process ||
+	if (IS_ERR(thread) || thread->pi_mutex || handle->by_process ||
 	    !(handle->obj->flags & MONSYNC_F_PRIORITY))
 		return thread;
 	/* A scribbled word can name the thread as an owner at any time. */
-	smp_store_release(&thread->lever, monsync_lever_create(thread->quota));
-	return thread->lever ? thread : ERR_PTR(-ENOMEM);
+	smp_store_release(&thread->pi_mutex, monsync_pi_mutex_create(thread->quota));
+	return thread->pi_mutex ? thread : ERR_PTR(-ENOMEM);
 }
 
 static struct monsync_client *client_alloc(void)
@@ -299,9 +299,9 @@ void monsync_client_remove(struct monsync_client *client)
 	monsync_free_seats(obj, obj->table ? 0 : client->seat);
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
-	list_del(&client->of_handle);
-	unlink_task(client->process, &client->of_process);
+	list_del(&client->handle_link);
+	unlink_task(client->process, &client->process_link);
 	if (client->thread)
-		unlink_task(client->thread, &client->of_thread);
+		unlink_task(client->thread, &client->thread_link);
 	monsync_client_put(client);
 }

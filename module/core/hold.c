@@ -7,7 +7,7 @@
 
 static struct monsync_hold *hold_at(const struct rb_node *node)
 {
-	return rb_entry_safe(node, struct monsync_hold, of_client);
+	return rb_entry_safe(node, struct monsync_hold, client_node);
 }
 
 static int compare_lock(const void *lock, const struct rb_node *node)
@@ -40,12 +40,12 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	else
 		hold = lock->index ? &client->room_hold : &client->only_hold;
 	*hold = (struct monsync_hold){ .client = client, .lock = lock };
-	INIT_LIST_HEAD(&hold->of_lock);
-	INIT_LIST_HEAD(&hold->of_awaited);
+	INIT_LIST_HEAD(&hold->lock_link);
+	INIT_LIST_HEAD(&hold->awaited_link);
 	INIT_LIST_HEAD(&hold->requests);
 	if (table)
 		monsync_quota_record(client->quota, HOLD_RECORDS);
-	rb_add(&hold->of_client, &client->holds, lock_is_less);
+	rb_add(&hold->client_node, &client->holds, lock_is_less);
 	WRITE_ONCE(client->nr_holds, client->nr_holds + 1);
 	monsync_hold_set_idle(hold);
 	return hold;
@@ -56,16 +56,16 @@ void monsync_hold_forget(struct monsync_hold *hold)
 {
 	struct monsync_table *table = hold->client->obj->table;
 
-	rb_erase(&hold->of_client, &hold->client->holds);
+	rb_erase(&hold->client_node, &hold->client->holds);
 	WRITE_ONCE(hold->client->nr_holds, hold->client->nr_holds - 1);
-	list_del(&hold->of_lock);
+	list_del(&hold->lock_link);
 	if (hold->lock->owner == hold)
 		hold->lock->owner = NULL;
 	if (!table) {
 		hold->lock = NULL;
 		return;
 	}
-	list_del(&hold->of_awaited);
+	list_del(&hold->awaited_link);
 	monsync_quota_record(hold->client->quota, -HOLD_RECORDS);
 	monsync_table_give_hold(table, hold);
 }
@@ -74,8 +74,8 @@ void monsync_hold_forget_idle(struct monsync_table *table)
 {
 	struct monsync_hold *hold, *next;
 
-	list_for_each_entry_safe(hold, next, &table->idle_holds, of_lock) {
-		list_del_init(&hold->of_lock);
+	list_for_each_entry_safe(hold, next, &table->idle_holds, lock_link) {
+		list_del_init(&hold->lock_link);
 		if (list_empty(&hold->requests) && !monsync_holds(hold))
 			monsync_hold_forget(hold);
 	}
@@ -96,20 +96,20 @@ static void show_shares(struct monsync_hold *hold)
 	}
 }
 
-static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 promised)
+static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 granted)
 {
 	struct monsync_lock *lock = hold->lock;
 	bool had = monsync_holds(hold);
 
 	hold->held += held;
-	hold->promised += promised;
-	lock->shares += held + promised;
+	hold->granted += granted;
+	lock->shares += held + granted;
 	show_shares(hold);
 	if (!had && monsync_holds(hold)) {
-		list_move_tail(&hold->of_lock, &lock->sharers);
+		list_move_tail(&hold->lock_link, &lock->sharers);
 		lock->nr_sharers++;
 	} else if (had && !monsync_holds(hold)) {
-		list_del_init(&hold->of_lock);
+		list_del_init(&hold->lock_link);
 		lock->nr_sharers--;
 		monsync_hold_set_idle(hold);
 	}
@@ -119,18 +119,18 @@ static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 prom
  * Every change to a hold comes through here. It is exclusive if it is the lock's
  * owner, so a taker sets that first.
  */
-inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised)
+inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted)
 {
 	struct monsync_lock *lock = hold->lock;
 
 	lockdep_assert_held(&lock->obj->spinlock);
-	monsync_touch(lock);
+	monsync_mark_dirty(lock);
 	if (lock->owner != hold) {
-		adjust_shares(hold, held, promised);
+		adjust_shares(hold, held, granted);
 		return;
 	}
 	hold->held += held;
-	hold->promised += promised;
+	hold->granted += granted;
 	if (!monsync_holds(hold)) {
 		lock->owner = NULL;
 		lock->readers_turn = true;
@@ -148,7 +148,7 @@ void monsync_hold_release(struct monsync_hold *hold, u64 count)
 
 static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
 {
-	monsync_touch(lock);
+	monsync_mark_dirty(lock);
 	lock->inconsistent = inconsistent;
 	if (!lock->obj->table)
 		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
@@ -172,8 +172,8 @@ void monsync_mark_owner_died(struct monsync_lock *lock)
 	set_inconsistent(lock, true);
 	if (lock->obj->undo_size)
 		monsync_pass_log_on(lock);
-	if (lock->obj->rules->owner_died)
-		lock->obj->rules->owner_died(lock);
+	if (lock->obj->ops->owner_died)
+		lock->obj->ops->owner_died(lock);
 }
 
 /* For the owner. */

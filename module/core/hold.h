@@ -6,7 +6,7 @@
 
 struct monsync_hold *monsync_hold_find(struct monsync_client *client, struct monsync_lock *lock);
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock);
-void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 promised);
+void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted);
 void monsync_hold_release(struct monsync_hold *hold, u64 count);
 void monsync_hold_forget(struct monsync_hold *hold);
 void monsync_hold_forget_idle(struct monsync_table *table);
@@ -23,7 +23,7 @@ static inline struct monsync_hold *monsync_hold_of(struct monsync_client *client
 
 static inline bool monsync_holds(const struct monsync_hold *hold)
 {
-	return hold->held || hold->promised;
+	return hold->held || hold->granted;
 }
 
 /* For after any change that may have left it with nothing. */
@@ -32,7 +32,7 @@ static inline void monsync_hold_set_idle(struct monsync_hold *hold)
 	struct monsync_table *table = hold->lock->obj->table;
 
 	if (table && !monsync_holds(hold))
-		list_move(&hold->of_lock, &table->idle_holds);
+		list_move(&hold->lock_link, &table->idle_holds);
 }
 
 /*
@@ -70,7 +70,7 @@ static inline u32 monsync_nr_holders(const struct monsync_lock *lock)
 
 static inline struct monsync_hold *monsync_first_holder(struct monsync_lock *lock)
 {
-	return lock->owner ?: list_first_entry_or_null(&lock->sharers, struct monsync_hold, of_lock);
+	return lock->owner ?: list_first_entry_or_null(&lock->sharers, struct monsync_hold, lock_link);
 }
 
 /* The same, but the next call gives the next, so that a walk can outlast an update. */
@@ -85,7 +85,7 @@ static inline struct monsync_hold *monsync_rotate_holders(struct monsync_lock *l
 /* In a set: if its client dies, this is among the first to end. */
 static inline void monsync_hold_set_awaited(struct monsync_hold *hold)
 {
-	list_move(&hold->of_awaited, &hold->client->awaited);
+	list_move(&hold->awaited_link, &hold->client->awaited);
 }
 
 /* The way that it is held, as a MONSYNC_OP_*. */

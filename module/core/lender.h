@@ -4,23 +4,23 @@
 
 #include "quota.h"
 
-struct monsync_lever;
+struct monsync_pi_mutex;
 
 /* What has come of setting a lever. All but the first need another try later. */
-enum monsync_lift {
-	MONSYNC_LEVER_SET,
-	MONSYNC_LENDER_NEW,	/* it will be, once its lender has run */
-	MONSYNC_LENDER_AWAKE,	/* it may be, but its lender has yet to go to sleep */
+enum monsync_boost_result {
+	MONSYNC_BOOST_APPLIED,
+	MONSYNC_DONOR_NEW,	/* it will be, once its lender has run */
+	MONSYNC_DONOR_AWAKE,	/* it may be, but its lender has yet to go to sleep */
 	MONSYNC_NO_SPARE,
 	MONSYNC_NO_QUOTA,
 };
 
-struct monsync_lever *monsync_lever_create(struct monsync_quota *quota);
-enum monsync_lift monsync_lever_set(struct monsync_lever *lever, unsigned int priority);
-bool monsync_lever_is_engaged(const struct monsync_lever *lever);
-void monsync_lever_destroy(struct monsync_lever *lever);
+struct monsync_pi_mutex *monsync_pi_mutex_create(struct monsync_quota *quota);
+enum monsync_boost_result monsync_pi_mutex_boost(struct monsync_pi_mutex *pi_mutex, unsigned int priority);
+bool monsync_pi_mutex_has_donor(const struct monsync_pi_mutex *pi_mutex);
+void monsync_pi_mutex_destroy(struct monsync_pi_mutex *pi_mutex);
 
-int monsync_lender_stock(void);
-void monsync_lender_exit(void);
+int monsync_donors_refill(void);
+void monsync_donors_exit(void);
 
 #endif /* MONSYNC_CORE_LENDER_H */

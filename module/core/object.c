@@ -23,7 +23,7 @@ static u64 charge_for(const struct monsync_object *obj)
 
 static void object_free(struct monsync_object *obj)
 {
-	monsync_rescue_exit(obj);
+	monsync_wake_timeout_exit(obj);
 	if (obj->table)
 		monsync_table_free(obj->table);
 	if (obj->data)
@@ -32,7 +32,7 @@ static void object_free(struct monsync_object *obj)
 		fput(obj->overflow);
 	if (obj->revoked)
 		__free_page(obj->revoked);
-	kfree(obj->bells);
+	kfree(obj->eventcounts);
 	free_page((unsigned long)obj->page);
 	monsync_cycle_put(obj->cycle);
 	if (obj->quota)
@@ -88,16 +88,16 @@ static int alloc_data(struct monsync_object *obj, bool populates)
 	return populates ? populate(data->f_mapping, pages) : 0;
 }
 
-static bool alloc_bells(struct monsync_object *obj)
+static bool alloc_eventcounts(struct monsync_object *obj)
 {
 	u32 nr;
 
-	obj->bells = kcalloc(MONSYNC_NR_BELLS, sizeof(*obj->bells), GFP_KERNEL_ACCOUNT);
-	for (nr = 0; obj->bells && nr < MONSYNC_NR_BELLS; nr++) {
-		monsync_lock_init(&obj->bells[nr].lock, obj, NULL);
-		obj->bells[nr].lock.index = nr;
+	obj->eventcounts = kcalloc(MONSYNC_NR_EVENTS, sizeof(*obj->eventcounts), GFP_KERNEL_ACCOUNT);
+	for (nr = 0; obj->eventcounts && nr < MONSYNC_NR_EVENTS; nr++) {
+		monsync_init_lock(&obj->eventcounts[nr].lock, obj, NULL);
+		obj->eventcounts[nr].lock.index = nr;
 	}
-	return obj->bells;
+	return obj->eventcounts;
 }
 
 static int alloc_memory(struct monsync_object *obj, bool populates)
@@ -115,7 +115,7 @@ static int alloc_memory(struct monsync_object *obj, bool populates)
 		return -ENOMEM;
 	if (obj->count && !monsync_table_create(obj))
 		return -ENOMEM;
-	if (obj->slots && !alloc_bells(obj))
+	if (obj->slots && !alloc_eventcounts(obj))
 		return -ENOMEM;
 	return alloc_data(obj, populates);
 }
@@ -135,7 +135,7 @@ static void set_kind(struct monsync_object *obj, const struct monsync_ioc_create
 
 /* @args are valid for @rules, and a semaphore's max is filled in. */
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args,
-					     const struct monsync_rules *rules)
+					     const struct monsync_kind_ops *ops)
 {
 	struct monsync_object *obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
 	static atomic64_t last_id;
@@ -143,7 +143,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 
 	if (!obj)
 		return ERR_PTR(-ENOMEM);
-	obj->rules = rules;
+	obj->ops = ops;
 	set_kind(obj, args);
 	obj->flags = args->flags & ~MONSYNC_F_POPULATE;
 	obj->max = args->max;
@@ -159,8 +159,8 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	INIT_WORK(&obj->free, free_work);
 	RB_CLEAR_NODE(&obj->by_name);
 	spin_lock_init(&obj->spinlock);
-	INIT_LIST_HEAD(&obj->touched);
-	monsync_rescue_init(obj);
+	INIT_LIST_HEAD(&obj->dirty_locks);
+	monsync_wake_timeout_init(obj);
 	init_waitqueue_head(&obj->pollers);
 
 	err = alloc_memory(obj, args->flags & MONSYNC_F_POPULATE);
@@ -168,7 +168,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 		object_free(obj);
 		return ERR_PTR(err);
 	}
-	monsync_lock_init(&obj->lock, obj, (atomic64_t *)&obj->page->word);
+	monsync_init_lock(&obj->lock, obj, (atomic64_t *)&obj->page->word);
 	obj->lock.published = MONSYNC_WORD_CLOSED;
 	obj->lock.tokens = args->value;
 	return obj;

@@ -5,7 +5,7 @@
 #include "state.h"
 
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args,
-					     const struct monsync_rules *rules);
+					     const struct monsync_kind_ops *ops);
 void monsync_object_put(struct monsync_object *obj);
 
 #endif /* MONSYNC_CORE_OBJECT_H */

@@ -18,7 +18,7 @@ module_param(max_data, ulong, 0644);
 MODULE_PARM_DESC(max_data, "Bytes of data that one user may have, and as many of records (default 1 GiB)");
 
 /* However little data a user may have, its processes can still use others' objects. */
-#define LEAST_RECORDS SZ_1M
+#define MIN_RECORDS SZ_1M
 
 /* Guards the table, and each user's objects and pages. */
 static DEFINE_SPINLOCK(quota_lock);
@@ -64,7 +64,7 @@ struct monsync_quota *monsync_quota_get(void)
 	fresh->user = payer();
 	refcount_set(&fresh->ref, 1);
 	mutex_init(&fresh->creating);
-	INIT_LIST_HEAD(&fresh->idle_lenders);
+	INIT_LIST_HEAD(&fresh->idle_donors);
 	INIT_LIST_HEAD(&fresh->dead);
 	quota = find_or_add(fresh->user, fresh);
 	if (quota != fresh)
@@ -114,5 +114,5 @@ void monsync_quota_refund(struct monsync_quota *quota, u64 pages)
 /* Records are counted apart from data, so that a user who has all its data can still wait. */
 bool monsync_quota_has_room(const struct monsync_quota *quota)
 {
-	return atomic_long_read(&quota->records) < max_t(unsigned long, READ_ONCE(max_data), LEAST_RECORDS);
+	return atomic_long_read(&quota->records) < max_t(unsigned long, READ_ONCE(max_data), MIN_RECORDS);
 }

@@ -21,8 +21,8 @@ struct monsync_quota {
 	struct mutex creating;
 
 	/* lender.c */
-	unsigned int nr_lenders;
-	struct list_head idle_lenders;
+	unsigned int nr_donors;
+	struct list_head idle_donors;
 
 	/* reaper.c */
 	u64 last_turn;

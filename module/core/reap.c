@@ -31,7 +31,7 @@ static bool end_hold(struct monsync_hold *hold)
 
 	while (obj->nr_ended < MONSYNC_BATCH && !list_empty(&hold->requests)) {
 		obj->nr_ended++;
-		end_request(list_first_entry(&hold->requests, struct monsync_request, of_hold));
+		end_request(list_first_entry(&hold->requests, struct monsync_request, hold_link));
 	}
 	if (obj->nr_ended == MONSYNC_BATCH)
 		return false;
@@ -54,10 +54,10 @@ bool monsync_client_end(struct monsync_client *client)
 	if (monsync_is_suspended(client))
 		end_request(&client->suspension.request);
 	while (!RB_EMPTY_ROOT(&client->holds))
-		if (!end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, of_client)))
+		if (!end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, client_node)))
 			return false;
-	if (client->obj->rules->client_ended)
-		client->obj->rules->client_ended(client);
+	if (client->obj->ops->client_ended)
+		client->obj->ops->client_ended(client);
 	monsync_client_remove(client);
 	return true;
 }
@@ -88,9 +88,9 @@ static bool may_hold_up_peekers(const struct monsync_client *client)
 
 static bool has_waiters(const struct monsync_object *obj)
 {
-	if (!obj->bells)
+	if (!obj->eventcounts)
 		return obj->lock.nr_waiters;
-	return obj->bells[MONSYNC_BELL_MESSAGE].lock.nr_waiters || obj->bells[MONSYNC_BELL_ROOM].lock.nr_waiters;
+	return obj->eventcounts[MONSYNC_EVENT_MESSAGE].lock.nr_waiters || obj->eventcounts[MONSYNC_EVENT_ROOM].lock.nr_waiters;
 }
 
 /* A guess, made outside an update, at whether anybody waits for what a client has. */
@@ -113,7 +113,7 @@ void monsync_reap_awaited(struct monsync_client *client)
 	if (!client->obj->table || client->obj->kind == MONSYNC_KIND_SEM) {
 		monsync_client_end(client);
 	} else if (!list_empty(&client->awaited)) {
-		hold = list_first_entry(&client->awaited, struct monsync_hold, of_awaited);
+		hold = list_first_entry(&client->awaited, struct monsync_hold, awaited_link);
 		lock = hold->lock;
 		if (end_hold(hold))
 			monsync_reap_holders(lock);

@@ -23,65 +23,65 @@ static const struct monsync_reaper_ops *ops;
 static struct task_struct *reaper, *booster;
 
 /* Guards these four, every errand, and each user's last turn. */
-static DEFINE_RAW_SPINLOCK(errands_lock);
-static struct rb_root errands;
-static struct monsync_errand *in_hand;
-static int urgency_in_hand;
+static DEFINE_RAW_SPINLOCK(work_lock);
+static struct rb_root pending_work;
+static struct monsync_exit_work *running_work;
+static int running_urgency;
 static u64 current_turn;
 static bool boost_is_due;
 
 /* It passes on priorities, since the reaper can lower its own while it holds this. */
 static DEFINE_RT_MUTEX(priority_lock);
 
-static struct monsync_errand *errand_at(const struct rb_node *node)
+static struct monsync_exit_work *work_at(const struct rb_node *node)
 {
-	return rb_entry_safe(node, struct monsync_errand, node);
+	return rb_entry_safe(node, struct monsync_exit_work, node);
 }
 
 static bool comes_first(struct rb_node *left, const struct rb_node *right)
 {
-	const struct monsync_errand *a = errand_at(left), *b = errand_at(right);
+	const struct monsync_exit_work *a = work_at(left), *b = work_at(right);
 
 	return a->urgency != b->urgency ? a->urgency > b->urgency : a->turn < b->turn;
 }
 
 /* From any context. An errand that is waiting already can only become more urgent. */
-void monsync_reaper_send(struct monsync_errand *errand, int urgency)
+void monsync_reaper_queue(struct monsync_exit_work *work, int urgency)
 {
 	bool by_reaper = in_task() && current == reaper;
 	unsigned long flags;
 
-	raw_spin_lock_irqsave(&errands_lock, flags);
+	raw_spin_lock_irqsave(&work_lock, flags);
 	if (urgency > 0 && !by_reaper)
 		WRITE_ONCE(boost_is_due, true);
-	if (!RB_EMPTY_NODE(&errand->node)) {
-		rb_erase(&errand->node, &errands);
-		errand->urgency = max(errand->urgency, urgency);
-		rb_add(&errand->node, &errands, comes_first);
-	} else if (refcount_inc_not_zero(errand->ref)) {
-		errand->quota->last_turn = max(errand->quota->last_turn, current_turn) + 1;
-		errand->turn = errand->quota->last_turn;
-		errand->urgency = urgency;
-		rb_add(&errand->node, &errands, comes_first);
+	if (!RB_EMPTY_NODE(&work->node)) {
+		rb_erase(&work->node, &pending_work);
+		work->urgency = max(work->urgency, urgency);
+		rb_add(&work->node, &pending_work, comes_first);
+	} else if (refcount_inc_not_zero(work->ref)) {
+		work->quota->last_turn = max(work->quota->last_turn, current_turn) + 1;
+		work->turn = work->quota->last_turn;
+		work->urgency = urgency;
+		rb_add(&work->node, &pending_work, comes_first);
 	}
-	raw_spin_unlock_irqrestore(&errands_lock, flags);
+	raw_spin_unlock_irqrestore(&work_lock, flags);
 
 	if (!by_reaper)
 		wake_up_process(urgency > 0 ? booster : reaper);
 }
 
 /* For a task that has nothing left. If this returns true, the errand's reference is the caller's. */
-bool monsync_reaper_cancel(struct monsync_errand *errand)
+bool monsync_reaper_cancel(struct monsync_exit_work *work)
 {
 	bool cancels;
 
-	raw_spin_lock_irq(&errands_lock);
-	cancels = !RB_EMPTY_NODE(&errand->node) && errand != in_hand && !errand->unsettled;
+	raw_spin_lock_irq(&work_lock);
+	cancels = !RB_EMPTY_NODE(&work->node) && work != running_work && !work->unfinished_object;
 	if (cancels) {
-		rb_erase(&errand->node, &errands);
-		RB_CLEAR_NODE(&errand->node);
+		rb_erase(&work->node, &pending_work);
+		RB_CLEAR_NODE(&work->node);
 	}
-	raw_spin_unlock_irq(&errands_lock);
+	raw_spin_unlock_irq(&work_lock);
 	return cancels;
 }
 
@@ -96,97 +96,97 @@ void monsync_reaper_help(struct monsync_quota *quota)
  * From any context, by whoever has marked the task dead. The reaper may have seen that mark and
  * removed the task already. Otherwise the table's reference keeps it for as long as it is listed.
  */
-void monsync_dead_add(struct monsync_errand *errand)
+void monsync_dead_add(struct monsync_exit_work *work)
 {
 	unsigned long flags;
 
-	raw_spin_lock_irqsave(&errands_lock, flags);
-	if (!errand->is_removed)
-		list_add_tail(&errand->of_dead, &errand->quota->dead);
-	raw_spin_unlock_irqrestore(&errands_lock, flags);
+	raw_spin_lock_irqsave(&work_lock, flags);
+	if (!work->is_removed)
+		list_add_tail(&work->dead_link, &work->quota->dead);
+	raw_spin_unlock_irqrestore(&work_lock, flags);
 }
 
-void monsync_dead_remove(struct monsync_errand *errand)
+void monsync_dead_remove(struct monsync_exit_work *work)
 {
-	raw_spin_lock_irq(&errands_lock);
-	list_del_init(&errand->of_dead);
-	errand->is_removed = true;
-	raw_spin_unlock_irq(&errands_lock);
+	raw_spin_lock_irq(&work_lock);
+	list_del_init(&work->dead_link);
+	work->is_removed = true;
+	raw_spin_unlock_irq(&work_lock);
 }
 
 /* Gives a reference. Each call gives another task, so that callers on many CPUs work side by side. */
-struct monsync_errand *monsync_dead_next(struct monsync_quota *quota)
+struct monsync_exit_work *monsync_dead_next(struct monsync_quota *quota)
 {
-	struct monsync_errand *errand;
+	struct monsync_exit_work *work;
 
-	raw_spin_lock_irq(&errands_lock);
-	errand = list_first_entry_or_null(&quota->dead, struct monsync_errand, of_dead);
-	if (errand)
-		refcount_inc(errand->ref);
+	raw_spin_lock_irq(&work_lock);
+	work = list_first_entry_or_null(&quota->dead, struct monsync_exit_work, dead_link);
+	if (work)
+		refcount_inc(work->ref);
 	list_rotate_left(&quota->dead);
-	raw_spin_unlock_irq(&errands_lock);
-	return errand;
+	raw_spin_unlock_irq(&work_lock);
+	return work;
 }
 
-static struct monsync_errand *take_errand(void)
+static struct monsync_exit_work *take_work(void)
 {
-	struct monsync_errand *errand;
+	struct monsync_exit_work *work;
 
-	raw_spin_lock_irq(&errands_lock);
-	errand = errand_at(rb_first(&errands));
-	in_hand = errand;
-	urgency_in_hand = errand ? errand->urgency : 0;
-	if (errand) {
-		rb_erase(&errand->node, &errands);
-		RB_CLEAR_NODE(&errand->node);
-		current_turn = max(current_turn, errand->turn);
+	raw_spin_lock_irq(&work_lock);
+	work = work_at(rb_first(&pending_work));
+	running_work = work;
+	running_urgency = work ? work->urgency : 0;
+	if (work) {
+		rb_erase(&work->node, &pending_work);
+		RB_CLEAR_NODE(&work->node);
+		current_turn = max(current_turn, work->turn);
 	}
-	raw_spin_unlock_irq(&errands_lock);
-	return errand;
+	raw_spin_unlock_irq(&work_lock);
+	return work;
 }
 
 /* Gives the reaper the priority of the most urgent errand that it has, in hand or waiting. */
 static void adjust_priority(void)
 {
-	struct monsync_errand *next;
+	struct monsync_exit_work *next;
 	int priority;
 
 	rt_mutex_lock(&priority_lock);
-	raw_spin_lock_irq(&errands_lock);
+	raw_spin_lock_irq(&work_lock);
 	if (current == booster)
 		WRITE_ONCE(boost_is_due, false);
-	next = errand_at(rb_first(&errands));
-	priority = max3(0, urgency_in_hand, next ? next->urgency : 0);
-	raw_spin_unlock_irq(&errands_lock);
+	next = work_at(rb_first(&pending_work));
+	priority = max3(0, running_urgency, next ? next->urgency : 0);
+	raw_spin_unlock_irq(&work_lock);
 	if (priority != monsync_priority_of(reaper))
 		monsync_set_priority(reaper, priority, 0);
 	rt_mutex_unlock(&priority_lock);
 }
 
 /* The reaper's own sleep. It ends at once if an errand has come, as that is sent first. */
-static void await_errand(void)
+static void wait_for_work(void)
 {
 	set_current_state(TASK_IDLE);
-	if (RB_EMPTY_ROOT(&errands) && !kthread_should_stop())
+	if (RB_EMPTY_ROOT(&pending_work) && !kthread_should_stop())
 		schedule();
 	__set_current_state(TASK_RUNNING);
 }
 
 static int reaper_main(void *unused)
 {
-	struct monsync_errand *errand;
+	struct monsync_exit_work *work;
 	bool stopping;
 
 	do {
 		stopping = kthread_should_stop();
-		errand = take_errand();
+		work = take_work();
 		adjust_priority();
 		cond_resched();
-		if (errand)
-			ops->run(errand, urgency_in_hand);
+		if (work)
+			ops->run(work, running_urgency);
 		else
-			await_errand();
-	} while (errand || !stopping);
+			wait_for_work();
+	} while (work || !stopping);
 	return 0;
 }
 

@@ -70,11 +70,11 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 	if (req->obj->flags & MONSYNC_F_PRIORITY)
 		monsync_boost_attach(req);
 	count_request(req, 1);
-	list_add_tail(&req->of_lock, &hold->lock->requests);
+	list_add_tail(&req->lock_link, &hold->lock->requests);
 	if (req->waiter->pollers)
-		list_add_tail(&req->of_hold, &hold->requests);
+		list_add_tail(&req->hold_link, &hold->requests);
 	else
-		list_add(&req->of_hold, &hold->requests);
+		list_add(&req->hold_link, &hold->requests);
 	return 0;
 }
 
@@ -107,9 +107,9 @@ int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 	return result;
 }
 
-void monsync_request_promise(struct monsync_request *req)
+void monsync_request_grant(struct monsync_request *req)
 {
-	if (req->state == MONSYNC_LISTED)
+	if (req->state == MONSYNC_QUEUED)
 		monsync_waitlist_del(req, true);
 	if (monsync_is_polled_wait(req) || req->obj->slots) {
 		req->result = req->outcome;
@@ -121,34 +121,34 @@ void monsync_request_promise(struct monsync_request *req)
 }
 
 /* Promises, unless another request of its waiter has won. Either way it leaves its list. */
-bool monsync_request_take(struct monsync_request *req)
+bool monsync_request_try_grant(struct monsync_request *req)
 {
 	if (!wins(req)) {
 		monsync_request_withdraw(req);
 		return false;
 	}
-	monsync_request_promise(req);
+	monsync_request_grant(req);
 	return true;
 }
 
 /* The same, for a waiter that has to be told. */
-void monsync_request_grant(struct monsync_request *req)
+void monsync_request_hand_over(struct monsync_request *req)
 {
 	struct monsync_task *thread = req->hold->client->thread;
 
-	if (!monsync_request_take(req))
+	if (!monsync_request_try_grant(req))
 		return;
 	monsync_request_wake(req);
 	/* What a thread is granted while it sleeps on something else can close a cycle. */
 	if (!req->waiter->pollers || !thread)
 		return;
 	smp_mb(); /* pairs with begin_sleep(): the thread sees its new hold, or we see it asleep */
-	if (READ_ONCE(thread->suspect))
+	if (READ_ONCE(thread->watched_wait))
 		monsync_wake_thread(req->obj, thread);
 }
 
 /* Turns the promise into a hold. A request that has failed gives its error. */
-int monsync_request_claim(struct monsync_request *req)
+int monsync_request_pickup(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
 		monsync_hold_adjust(req->hold, kept(req->op, req->count), -req->count);
@@ -175,12 +175,12 @@ static noinline void wake_next_writer(struct monsync_lock *lock)
 /* Leaves its list, or gives the promise back. */
 inline void monsync_request_withdraw(struct monsync_request *req)
 {
-	if (req->state == MONSYNC_LISTED) {
+	if (req->state == MONSYNC_QUEUED) {
 		struct monsync_lock *lock = req->hold->lock;
 		bool was_first_writer = req->op == MONSYNC_OP_WRITE && monsync_first(lock, MONSYNC_ENTRY) == req;
 
 		monsync_waitlist_del(req, false);
-		if (was_first_writer && monsync_first(lock, MONSYNC_GROUP))
+		if (was_first_writer && monsync_first(lock, MONSYNC_WAKE_ALL))
 			wake_next_writer(lock);
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->kind == MONSYNC_KIND_SEM)
@@ -201,12 +201,12 @@ void monsync_request_detach(struct monsync_request *req)
 	monsync_request_withdraw(req);
 	if (req->source)
 		monsync_boost_detach(req);
-	list_del(&req->of_hold);
-	list_del(&req->of_lock);
+	list_del(&req->hold_link);
+	list_del(&req->lock_link);
 	count_request(req, -1);
 	req->hold = NULL;
 	monsync_hold_set_idle(hold);
-	monsync_touch(hold->lock);
+	monsync_mark_dirty(hold->lock);
 }
 
 /*
@@ -230,8 +230,8 @@ void monsync_request_fail(struct monsync_request *req, int error)
 	struct monsync_lock *lock = req->hold ? req->hold->lock : NULL;
 
 	monsync_request_detach(req);
-	if (lock && monsync_op_suspends(req->op) && req->obj->rules->abandon)
-		req->obj->rules->abandon(lock, req);
+	if (lock && monsync_op_suspends(req->op) && req->obj->ops->abandon)
+		req->obj->ops->abandon(lock, req);
 	req->result = error;
 	if (wins(req))
 		monsync_request_wake(req);

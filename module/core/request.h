@@ -7,10 +7,10 @@
 int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hold);
 bool monsync_request_nests(const struct monsync_request *req);
 int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count);
-void monsync_request_promise(struct monsync_request *req);
-bool monsync_request_take(struct monsync_request *req);
 void monsync_request_grant(struct monsync_request *req);
-int monsync_request_claim(struct monsync_request *req);
+bool monsync_request_try_grant(struct monsync_request *req);
+void monsync_request_hand_over(struct monsync_request *req);
+int monsync_request_pickup(struct monsync_request *req);
 void monsync_request_withdraw(struct monsync_request *req);
 void monsync_request_detach(struct monsync_request *req);
 void monsync_request_let_out(struct monsync_request *req);

@@ -4,7 +4,7 @@
 
 #include "state.h"
 
-void monsync_rescue_init(struct monsync_object *obj);
-void monsync_rescue_exit(struct monsync_object *obj);
+void monsync_wake_timeout_init(struct monsync_object *obj);
+void monsync_wake_timeout_exit(struct monsync_object *obj);
 
 #endif /* MONSYNC_CORE_RESCUE_H */

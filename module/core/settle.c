@@ -20,22 +20,22 @@
  * only where it has read 0, and what it posted is cleared after the word is closed.
  * So an owner that reads that 0 cannot leave until the update has ended.
  */
-inline void monsync_catch_up(struct monsync_object *obj)
+inline void monsync_after_lock(struct monsync_object *obj)
 {
 	/* sparse cannot follow "in an update, unless it fails"; lockdep can. */
 	__release(&obj->spinlock);
-	obj->nr_served = 0;
+	obj->nr_woken = 0;
 	obj->nr_ended = 0;
 	if (obj->mapped)
 		monsync_word_close(&obj->lock);
-	if ((obj->nr_broadcasts || READ_ONCE(obj->page->posted)) && obj->rules->deliver)
-		obj->rules->deliver(obj);
+	if ((obj->nr_broadcasts || READ_ONCE(obj->page->posted)) && obj->ops->deliver)
+		obj->ops->deliver(obj);
 }
 
 /* Returns false if there are more waiters to serve than this update has room for. */
 static __always_inline bool settle_lock(struct monsync_lock *lock)
 {
-	bool done = !lock->nr_waiters || monsync_serve(lock);
+	bool done = !lock->nr_waiters || monsync_wake_waiters(lock);
 
 	/* The reaper sees to an awaited owner, but a dead holder can come to be first later. */
 	if (lock->nr_waiters && (lock->nr_sharers || lock->obj->table) && monsync_reap_holders(lock))
@@ -51,15 +51,15 @@ static noinline bool settle_set(struct monsync_object *set)
 	struct monsync_lock *lock, *next;
 
 	monsync_hold_forget_idle(set->table);
-	list_for_each_entry_safe(lock, next, &set->touched, of_touched) {
+	list_for_each_entry_safe(lock, next, &set->dirty_locks, dirty_link) {
 		if (settle_lock(lock))
-			list_del_init(&lock->of_touched);
+			list_del_init(&lock->dirty_link);
 		if (lock->nr_waiters && monsync_first_holder(lock))
 			monsync_hold_set_awaited(monsync_first_holder(lock));
-		if (!list_empty(&lock->of_touched) || !monsync_word_collapse(lock))
+		if (!list_empty(&lock->dirty_link) || !monsync_word_collapse(lock))
 			monsync_word_publish(lock);
 	}
-	return list_empty(&set->touched);
+	return list_empty(&set->dirty_locks);
 }
 
 /* What poll() on a semaphore's node reports. */
@@ -67,11 +67,11 @@ u64 monsync_tokens_on_offer(struct monsync_object *obj)
 {
 	struct monsync_lock *lock = &obj->lock;
 
-	if (monsync_has_sleepers(lock) || lock->kept_for)
+	if (monsync_has_sleepers(lock) || lock->reserved_for)
 		return 0;
-	if (lock->expected)
-		monsync_insure(lock);
-	return lock->tokens - min(lock->tokens, lock->expected);
+	if (lock->woken_demand)
+		monsync_arm_wake_timeout(lock);
+	return lock->tokens - min(lock->tokens, lock->woken_demand);
 }
 
 /* While anyone polls, the word stays closed or the bell stays wanted, so that every change comes by here. */
@@ -88,13 +88,13 @@ static void tell_pollers(struct monsync_object *obj)
 }
 
 /* Ends an update without sleeping. Returns false if it has left work for another. */
-inline bool monsync_try_settle(struct monsync_object *obj)
+inline bool monsync_unlock_once(struct monsync_object *obj)
 {
 	bool done;
 
 	__acquire(&obj->spinlock);
-	if (unlikely(obj->rules->settle))
-		done = obj->rules->settle(obj);
+	if (unlikely(obj->ops->settle))
+		done = obj->ops->settle(obj);
 	else
 		done = obj->table ? settle_set(obj) : settle_lock(&obj->lock);
 	if (obj->mapped)
@@ -109,27 +109,27 @@ inline bool monsync_try_settle(struct monsync_object *obj)
 }
 
 /* Begins an update. Returns false if a broadcast is half done, and it is good for nothing else. */
-inline bool monsync_try_begin(struct monsync_object *obj)
+inline bool monsync_lock_once(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
-	monsync_catch_up(obj);
+	monsync_after_lock(obj);
 	return !obj->nr_broadcasts;
 }
 
 /* Whoever comes during a long broadcast helps it along, and so never sees half of one. */
-void monsync_begin(struct monsync_object *obj)
+void monsync_lock_object(struct monsync_object *obj)
 {
-	while (unlikely(!monsync_try_begin(obj))) {
-		monsync_try_settle(obj);
+	while (unlikely(!monsync_lock_once(obj))) {
+		monsync_unlock_once(obj);
 		cond_resched();
 	}
 }
 
 /* Ends an update, but for the boosts that it has made stale. */
-void monsync_settle(struct monsync_object *obj)
+void monsync_unlock_without_boosts(struct monsync_object *obj)
 {
-	while (!monsync_try_settle(obj)) {
+	while (!monsync_unlock_once(obj)) {
 		cond_resched();
-		monsync_begin(obj);
+		monsync_lock_object(obj);
 	}
 }

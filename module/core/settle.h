@@ -4,11 +4,11 @@
 
 #include "state.h"
 
-void monsync_catch_up(struct monsync_object *obj);
-bool monsync_try_settle(struct monsync_object *obj);
-bool monsync_try_begin(struct monsync_object *obj);
-void monsync_begin(struct monsync_object *obj);
-void monsync_settle(struct monsync_object *obj);
+void monsync_after_lock(struct monsync_object *obj);
+bool monsync_unlock_once(struct monsync_object *obj);
+bool monsync_lock_once(struct monsync_object *obj);
+void monsync_lock_object(struct monsync_object *obj);
+void monsync_unlock_without_boosts(struct monsync_object *obj);
 u64 monsync_tokens_on_offer(struct monsync_object *obj);
 
 #endif /* MONSYNC_CORE_SETTLE_H */

@@ -79,7 +79,7 @@ bool monsync_sleep(struct monsync_task *thread, ktime_t until, bool or_reminder)
 
 	__set_current_state(TASK_INTERRUPTIBLE);
 	had_news = xchg(&thread->state, MONSYNC_ASLEEP) == MONSYNC_HAS_NEWS;
-	if (!had_news && (!or_reminder || hrtimer_is_queued(&thread->reminder)))
+	if (!had_news && (!or_reminder || hrtimer_is_queued(&thread->search_timer)))
 		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
 					 HRTIMER_MODE_ABS);
 	__set_current_state(TASK_RUNNING);

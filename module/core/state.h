@@ -12,12 +12,12 @@
  * Lock order, outermost first:
  *
  *   registry_lock (dev/registry.c), then the VFS's locks, or the table of minors
- *   a set's sweep_lock, or the caller's mmap_lock
+ *   a set's reclaim_lock, or the caller's mmap_lock
  *   chain_lock (chain.c)
  *   monsync_object.spinlock: one at a time, or several in the order of their addresses; or
  *     victims_lock (watch/deadlock.c)
  *   boosts_lock (boost.c), monsync_task.lock, a siglock, or a wait queue's
- *   lenders_lock (lender.c), quota_lock (quota.c), or errands_lock (reaper.c)
+ *   donors_lock (lender.c), quota_lock (quota.c), or work_lock (reaper.c)
  *
  * User memory is never touched under any of them.
  */
@@ -51,12 +51,12 @@ struct monsync_table;
 /* A lock's wait lists. docs/design.md has the picture. */
 enum monsync_list {
 	MONSYNC_URGENT,		/* Hoare signallers, who are handed the monitor back */
-	MONSYNC_GROUP,		/* sleepers to wake all at once: readers, or signalled waiters */
+	MONSYNC_WAKE_ALL,		/* sleepers to wake all at once: readers, or signalled waiters */
 	MONSYNC_ENTRY,		/* sleepers to wake one at a time */
 	MONSYNC_WOKEN,		/* are on their way, and the sleepers count on them */
-	MONSYNC_AWAY,		/* will come by themselves; nobody looks for them, so it stays empty */
+	MONSYNC_RUNNABLE,		/* will come by themselves; nobody looks for them, so it stays empty */
 	MONSYNC_COND,		/* and on, one for each condition */
-	MONSYNC_COND_AWAY = MONSYNC_COND + MONSYNC_NR_CONDS,	/* likewise; stopped or in a handler */
+	MONSYNC_COND_INTERRUPTED = MONSYNC_COND + MONSYNC_NR_CONDS,	/* likewise; stopped or in a handler */
 };
 
 #define MONSYNC_NR_PLAIN_LISTS (MONSYNC_COND + 4)
@@ -64,7 +64,7 @@ enum monsync_list {
 /* One thing that can be held and waited for: a monitor, a semaphore, or an rwlock. */
 struct monsync_lock {
 	struct monsync_object *obj;
-	struct list_head of_touched;
+	struct list_head dirty_link;
 
 	/* word.c */
 	atomic64_t *word;
@@ -84,7 +84,7 @@ struct monsync_lock {
 
 	/* kinds/monitor.c */
 	u32 broadcast;			/* the list that a broadcast is still emptying, or 0 */
-	u32 alarms;			/* deaths that woke every condition waiter */
+	u32 owner_deaths;			/* deaths that woke every condition waiter */
 	bool disowned;			/* it is locked, by nobody; only in a set */
 
 	/* request.c */
@@ -92,19 +92,19 @@ struct monsync_lock {
 
 	/* waitlist.c */
 	u32 nr_waiters, nr_writers;
-	u64 expected;			/* what those in WOKEN are on their way to take */
-	struct monsync_request *heir;	/* has lost for long enough, and is served next */
-	ktime_t last_heir;		/* when one was last served */
+	u64 woken_demand;			/* what those in WOKEN are on their way to take */
+	struct monsync_request *handoff;	/* has lost for long enough, and is served next */
+	ktime_t last_handoff;		/* when one was last served */
 	struct rb_root tree;
 	struct list_head lists[MONSYNC_NR_PLAIN_LISTS];
 
 	/* serve.c */
-	struct list_head of_expecting;
-	ktime_t kept_for;		/* the place of one that is in a handler; until the rescue */
+	struct list_head timeout_link;
+	ktime_t reserved_for;		/* the place of one that is in a handler; until the rescue */
 
 	/* boost.c */
 	struct monsync_task *boosted;
-	struct rb_node of_boosted;
+	struct rb_node boost_node;
 	unsigned int boost;
 
 	/* table.c, for a lock of a set; a bell has its number here */
@@ -116,13 +116,13 @@ struct monsync_lock {
 };
 
 /* All that differs between the kinds, and the core's only way up. Called in an update. */
-struct monsync_rules {
+struct monsync_kind_ops {
 	const char *name;
 	u32 flags;	/* the MONSYNC_F_* that it allows */
-	u32 ops;	/* a bit for each MONSYNC_OP_* that acquires it */
+	u32 acquire_ops;	/* a bit for each MONSYNC_OP_* that acquires it */
 
 	/* May this running thread have it now? Its request may or may not be in a list. */
-	bool (*admits)(struct monsync_lock *lock, const struct monsync_request *req);
+	bool (*can_acquire)(struct monsync_lock *lock, const struct monsync_request *req);
 	/* The sleeper to wake or to hand the lock to now, if any. */
 	struct monsync_request *(*next)(struct monsync_lock *lock);
 
@@ -136,26 +136,26 @@ struct monsync_rules {
 
 	/* Only for queues. Each returns false if it has left work for another update. */
 	bool (*settle)(struct monsync_object *obj);	/* serves waiters, in the core's place */
-	bool (*overdue)(struct monsync_lock *lock);	/* repeats wake-ups that have had no effect */
+	bool (*wake_timed_out)(struct monsync_lock *lock);	/* repeats wake-ups that have had no effect */
 };
 
 /* One of the two things that a queue with slots is waited for. kinds/slots.c */
-struct monsync_bell {
+struct monsync_eventcount {
 	struct monsync_lock lock;	/* its tokens are wake-ups */
-	u32 rings;
+	u32 count;
 	u32 published;		/* its word in the page, as the module last wrote it */
 	u32 round, wakeups;	/* how many LISTENs have returned 0 in this round */
 	bool handed_off;	/* one of them did so during the present handoff */
-	ktime_t rung_at;	/* pollers who came by then are to be told */
+	ktime_t notified_at;	/* pollers who came by then are to be told */
 };
 
 /* An object has a name, data and clients, and one lock or, if it is a set, many. */
 struct monsync_object {
 	/* object.c. Constant. */
-	const struct monsync_rules *rules;
+	const struct monsync_kind_ops *ops;
 	struct monsync_page *page;
 	struct monsync_table *table;	/* a set's locks, else NULL */
-	struct monsync_bell *bells;	/* those of a queue with slots, else NULL */
+	struct monsync_eventcount *eventcounts;	/* those of a queue with slots, else NULL */
 	u32 kind;			/* for a set of monitors or semaphores, that of its locks */
 	u32 flags, max, count;		/* the last of a set's locks */
 	u32 ioctl_class;		/* its kind, or a MONSYNC_CLASS_* */
@@ -191,14 +191,14 @@ struct monsync_object {
 	struct monsync_lock lock;	/* unless it is a set, or has slots */
 
 	/* settle.c */
-	struct list_head touched;	/* a set's locks to settle when the update ends */
+	struct list_head dirty_locks;	/* a set's locks to settle when the update ends */
 	wait_queue_head_t pollers;	/* of a semaphore's or a queue's handles */
 	u64 offered;			/* the tokens that they were told of */
 	bool changed;			/* a queue may have, since they were last woken */
-	u8 polled_bells;		/* a bit for each bell that they wait for */
+	u8 polled_events;		/* a bit for each bell that they wait for */
 
 	/* waitlist.c */
-	ktime_t last_place;
+	ktime_t last_arrival;
 
 	/* kinds/monitor.c */
 	u32 nr_broadcasts;		/* locks that are in the middle of one */
@@ -222,12 +222,12 @@ struct monsync_object {
 	u32 last_id;
 
 	/* serve.c and reap.c: how much this update has done. */
-	unsigned int nr_served, nr_ended;
+	unsigned int nr_woken, nr_ended;
 
 	/* serve.c and rescue.c */
-	struct list_head expecting;	/* the locks whose sleepers count on a woken thread */
-	struct hrtimer rescue_timer;
-	struct work_struct rescue;
+	struct list_head timeout_locks;	/* the locks whose sleepers count on a woken thread */
+	struct hrtimer wake_timer;
+	struct work_struct wake_timeout;
 
 	/* For inspection. */
 	u64 contended, deaths, deadlocks;
@@ -239,10 +239,10 @@ struct monsync_hold {
 	struct monsync_client *client;
 	struct monsync_lock *lock;
 	u64 held;		/* tokens, or levels of nesting */
-	u64 promised;		/* the same, granted to requests that have not claimed them */
-	struct list_head of_lock;	/* among its sharers, or a set's idle holds */
-	struct rb_node of_client;
-	struct list_head of_awaited;
+	u64 granted;		/* the same, granted to requests that have not claimed them */
+	struct list_head lock_link;	/* among its sharers, or a set's idle holds */
+	struct rb_node client_node;
+	struct list_head awaited_link;
 
 	/* request.c */
 	struct list_head requests;	/* sleepers' first, then polled ones */
@@ -254,8 +254,8 @@ struct monsync_request {
 	struct monsync_object *obj;
 	struct monsync_waiter *waiter;
 	struct monsync_hold *hold;	/* NULL unless attached */
-	struct list_head of_hold, of_lock;
-	enum { MONSYNC_IDLE, MONSYNC_LISTED, MONSYNC_GRANTED } state;
+	struct list_head hold_link, lock_link;
+	enum { MONSYNC_IDLE, MONSYNC_QUEUED, MONSYNC_GRANTED } state;
 	u32 op;
 	u32 index;			/* of a set's lock, or of a condition */
 	u64 count;			/* tokens, or levels of nesting */
@@ -266,7 +266,7 @@ struct monsync_request {
 	bool in_tree;
 	u32 list;
 	unsigned int priority;		/* 0 without MONSYNC_F_PRIORITY */
-	ktime_t place;			/* when it arrived, or 0 while it has not */
+	ktime_t arrival;			/* when it arrived, or 0 while it has not */
 	unsigned long woken_at;		/* in jiffies */
 	union {
 		struct list_head link;
@@ -275,17 +275,17 @@ struct monsync_request {
 
 	/* boost.c */
 	struct monsync_task *source;	/* the thread whose own priority it has, if not 0 */
-	struct list_head of_source;
+	struct list_head source_link;
 
 	/* kinds/monitor.c */
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
 	bool loose;			/* after a broadcast it may be let out, to enter by itself */
 	int outcome;			/* of the wait for the condition */
-	u32 alarms;			/* the lock's count at the start */
+	u32 owner_deaths;			/* the lock's count at the start */
 };
 
 /* What has happened to a polled wait that stands for many waiters. Its request's count is how many. */
-struct monsync_tally {
+struct monsync_shared_wait {
 	u32 signals;		/* that user space has yet to hear of */
 	u32 unused;		/* signals that no waiter has acted on yet */
 	bool broadcast, owner_died;
@@ -304,9 +304,9 @@ struct monsync_waiter {
 	struct monsync_request *called;	/* the first that it was woken to compete for */
 	struct monsync_task *sleeper;	/* the thread that waits, while it is in the module */
 	wait_queue_head_t *pollers;	/* or who polls */
-	struct monsync_tally *tally;	/* only for a polled wait that is shared */
+	struct monsync_shared_wait *shared;	/* only for a polled wait that is shared */
 	bool only_tries;		/* its deadline had passed from the start */
-	bool gathering;			/* an "all" that still lacks something */
+	bool wants_more;			/* an "all" that still lacks something */
 	bool watched;			/* it could be part of a deadlock */
 	bool in_crowd;			/* it sleeps behind many others */
 };
@@ -334,7 +334,7 @@ struct monsync_client {
 	struct monsync_task *process, *thread;		/* thread is NULL for a process */
 	struct monsync_quota *quota;
 	struct rb_node by_key, by_id;
-	struct list_head of_handle, of_process, of_thread;
+	struct list_head handle_link, process_link, thread_link;
 	refcount_t ref;		/* one until it ends, one while asleep in its suspension */
 	u32 id, seat;		/* its names in a word; seat is a bit of seats_taken, or 0 */
 
@@ -360,25 +360,25 @@ struct monsync_client {
 	} suspension;
 };
 
-static inline void monsync_lock_init(struct monsync_lock *lock, struct monsync_object *obj,
+static inline void monsync_init_lock(struct monsync_lock *lock, struct monsync_object *obj,
 				     atomic64_t *word)
 {
 	unsigned int i;
 
 	*lock = (struct monsync_lock){ .obj = obj, .word = word };
-	INIT_LIST_HEAD(&lock->of_touched);
+	INIT_LIST_HEAD(&lock->dirty_link);
 	INIT_LIST_HEAD(&lock->sharers);
 	INIT_LIST_HEAD(&lock->requests);
-	INIT_LIST_HEAD(&lock->of_expecting);
+	INIT_LIST_HEAD(&lock->timeout_link);
 	for (i = 0; i < MONSYNC_NR_PLAIN_LISTS; i++)
 		INIT_LIST_HEAD(&lock->lists[i]);
 }
 
 /* Has a set's lock settled when the update ends. Every change to a lock comes with this. */
-static inline void monsync_touch(struct monsync_lock *lock)
+static inline void monsync_mark_dirty(struct monsync_lock *lock)
 {
-	if (lock->obj->table && list_empty(&lock->of_touched))
-		list_add_tail(&lock->of_touched, &lock->obj->touched);
+	if (lock->obj->table && list_empty(&lock->dirty_link))
+		list_add_tail(&lock->dirty_link, &lock->obj->dirty_locks);
 }
 
 /* Is every waiter served in its turn, even if that leaves the lock idle until it runs? */

@@ -40,58 +40,58 @@ bool monsync_next_in_use(struct monsync_object *set, u32 *index)
 }
 
 /* An update of a lock takes all that have ended out of its word. */
-static void sweep_page(struct monsync_object *set, unsigned long nr, atomic64_t *words, u64 mask)
+static void reclaim_page(struct monsync_object *set, unsigned long nr, atomic64_t *words, u64 mask)
 {
 	u32 first = nr * MONSYNC_WORDS_PER_PAGE, i;
 
 	for (i = 0; i < min_t(u32, MONSYNC_WORDS_PER_PAGE, set->count - first); i++) {
 		if (!(atomic64_read(&words[i]) & mask))
 			continue;
-		monsync_begin(set);
-		monsync_lock_at(set, first + i);
-		monsync_end(set);
+		monsync_lock_object(set);
+		monsync_get_lock(set, first + i);
+		monsync_unlock_object(set);
 		cond_resched();
 	}
 	cond_resched();
 }
 
 /* Sweeps the words that have a bit of @mask, from page @nr on. Returns whether that was all. */
-static bool sweep(struct monsync_object *set, unsigned long *nr, unsigned long pages, u64 mask)
+static bool reclaim(struct monsync_object *set, unsigned long *nr, unsigned long pages, u64 mask)
 {
 	atomic64_t *words;
 
 	for (; (words = xa_find(&set->table->pages, nr, ULONG_MAX, XA_PRESENT)); ++*nr) {
 		if (!pages-- || fatal_signal_pending(current))
 			return false;
-		sweep_page(set, *nr, words, mask);
+		reclaim_page(set, *nr, words, mask);
 	}
 	return true;
 }
 
 /* Outside an update: does the caller's share toward freeing dead clients' seats. */
-void monsync_sweep_for_seats(struct monsync_object *set)
+void monsync_reclaim_seats(struct monsync_object *set)
 {
 	struct monsync_table *table = set->table;
 	u32 seats;
 
 	/* A stale answer leaves the work to the next caller. */
-	if (!data_race(monsync_table_has_dead_seats(table)) || !mutex_trylock(&table->sweep_lock))
+	if (!data_race(monsync_table_has_dead_seats(table)) || !mutex_trylock(&table->reclaim_lock))
 		return;
-	monsync_begin(set);
-	if (!table->sweeping_seats) {
-		swap(table->sweeping_seats, table->dead_seats);
+	monsync_lock_object(set);
+	if (!table->reclaiming_seats) {
+		swap(table->reclaiming_seats, table->dead_seats);
 		table->next_page = 0;
 	}
-	seats = table->sweeping_seats;
-	monsync_end(set);
+	seats = table->reclaiming_seats;
+	monsync_unlock_object(set);
 
-	if (sweep(set, &table->next_page, PAGES_PER_CALL, (u64)seats << MONSYNC_SEAT_SHIFT)) {
-		monsync_begin(set);
-		table->sweeping_seats = 0;
+	if (reclaim(set, &table->next_page, PAGES_PER_CALL, (u64)seats << MONSYNC_SEAT_SHIFT)) {
+		monsync_lock_object(set);
+		table->reclaiming_seats = 0;
 		monsync_free_seats(set, seats);
-		monsync_end(set);
+		monsync_unlock_object(set);
 	}
-	mutex_unlock(&table->sweep_lock);
+	mutex_unlock(&table->reclaim_lock);
 }
 
 static bool is_out_of_ids(struct monsync_object *set)
@@ -100,7 +100,7 @@ static bool is_out_of_ids(struct monsync_object *set)
 }
 
 /* Outside an update: sweeps the whole set if the ids have come round, after 2^31 clients. */
-int monsync_sweep_for_ids(struct monsync_object *set)
+int monsync_reclaim_ids(struct monsync_object *set)
 {
 	struct monsync_table *table = set->table;
 	unsigned long nr = 0;
@@ -109,18 +109,18 @@ int monsync_sweep_for_ids(struct monsync_object *set)
 	/* This is asked again inside an update. */
 	if (!data_race(is_out_of_ids(set)))
 		return 0;
-	if (mutex_lock_killable(&table->sweep_lock))
+	if (mutex_lock_killable(&table->reclaim_lock))
 		return -EINTR;
-	monsync_begin(set);
+	monsync_lock_object(set);
 	needed = is_out_of_ids(set);
 	table->next_stale_id = U32_MAX;
-	monsync_end(set);
+	monsync_unlock_object(set);
 
-	if (needed && sweep(set, &nr, ULONG_MAX, MONSYNC_WORD_VALUE)) {
-		monsync_begin(set);
+	if (needed && reclaim(set, &nr, ULONG_MAX, MONSYNC_WORD_VALUE)) {
+		monsync_lock_object(set);
 		table->first_stale_id = table->next_stale_id;
-		monsync_end(set);
+		monsync_unlock_object(set);
 	}
-	mutex_unlock(&table->sweep_lock);
+	mutex_unlock(&table->reclaim_lock);
 	return fatal_signal_pending(current) ? -EINTR : 0;
 }

@@ -5,8 +5,8 @@
 #include "state.h"
 
 bool monsync_next_in_use(struct monsync_object *set, u32 *index);
-void monsync_sweep_for_seats(struct monsync_object *set);
-int monsync_sweep_for_ids(struct monsync_object *set);
+void monsync_reclaim_seats(struct monsync_object *set);
+int monsync_reclaim_ids(struct monsync_object *set);
 
 /* Outside an update: each index of a set whose lock may be held, awaited or inconsistent. */
 #define monsync_for_each_in_use(set, index) \

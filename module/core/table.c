@@ -24,9 +24,9 @@ static bool has_parts_for(const struct monsync_table *table, unsigned int locks)
 
 struct monsync_hold *monsync_table_take_hold(struct monsync_table *table)
 {
-	struct monsync_hold *hold = list_first_entry(&table->spare_holds, typeof(*hold), of_lock);
+	struct monsync_hold *hold = list_first_entry(&table->spare_holds, typeof(*hold), lock_link);
 
-	list_del(&hold->of_lock);
+	list_del(&hold->lock_link);
 	table->nr_spare_holds--;
 	return hold;
 }
@@ -37,15 +37,15 @@ void monsync_table_give_hold(struct monsync_table *table, struct monsync_hold *h
 		kfree(hold);
 		return;
 	}
-	list_add(&hold->of_lock, &table->spare_holds);
+	list_add(&hold->lock_link, &table->spare_holds);
 	table->nr_spare_holds++;
 }
 
 static struct monsync_lock *take_lock(struct monsync_table *table)
 {
-	struct monsync_lock *lock = list_first_entry(&table->spare_locks, typeof(*lock), of_touched);
+	struct monsync_lock *lock = list_first_entry(&table->spare_locks, typeof(*lock), dirty_link);
 
-	list_del(&lock->of_touched);
+	list_del(&lock->dirty_link);
 	table->nr_spare_locks--;
 	return lock;
 }
@@ -56,7 +56,7 @@ static void give_lock(struct monsync_table *table, struct monsync_lock *lock)
 		kfree(lock);
 		return;
 	}
-	list_add(&lock->of_touched, &table->spare_locks);
+	list_add(&lock->dirty_link, &table->spare_locks);
 	table->nr_spare_locks++;
 }
 
@@ -150,7 +150,7 @@ struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index)
 	if (!word || WARN_ON_ONCE(!has_parts_for(table, 1)))
 		return NULL;
 	lock = take_lock(table);
-	monsync_lock_init(lock, table->obj, word);
+	monsync_init_lock(lock, table->obj, word);
 	lock->index = index;
 	rb_add(&lock->by_index, &table->locks, index_is_less);
 	return lock;
@@ -159,7 +159,7 @@ struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index)
 void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock)
 {
 	rb_erase(&lock->by_index, &table->locks);
-	list_del(&lock->of_expecting);
+	list_del(&lock->timeout_link);
 	give_lock(table, lock);
 }
 
@@ -175,7 +175,7 @@ bool monsync_table_create(struct monsync_object *obj)
 	INIT_LIST_HEAD(&table->spare_locks);
 	INIT_LIST_HEAD(&table->spare_holds);
 	INIT_LIST_HEAD(&table->idle_holds);
-	mutex_init(&table->sweep_lock);
+	mutex_init(&table->reclaim_lock);
 	table->first_stale_id = U32_MAX;
 	obj->table = table;
 	return !stock_parts(table, 1);

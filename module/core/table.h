@@ -20,8 +20,8 @@ struct monsync_table {
 	struct list_head idle_holds;	/* to be made spare when the update ends */
 
 	/* What words may still show of clients that have ended. sweep.c */
-	struct mutex sweep_lock;
-	u32 dead_seats, sweeping_seats;	/* that the next sweep frees, and this one */
+	struct mutex reclaim_lock;
+	u32 dead_seats, reclaiming_seats;	/* that the next sweep frees, and this one */
 	unsigned long next_page;	/* of this one */
 	u32 first_stale_id;		/* among those that are yet to be issued again */
 	u32 next_stale_id;		/* the same, of those that ended after a sweep for ids began */
@@ -50,7 +50,7 @@ static inline void monsync_table_bury(struct monsync_table *table, u32 seat, u32
 
 static inline bool monsync_table_has_dead_seats(const struct monsync_table *table)
 {
-	return table->dead_seats | table->sweeping_seats;
+	return table->dead_seats | table->reclaiming_seats;
 }
 
 #endif /* MONSYNC_CORE_TABLE_H */

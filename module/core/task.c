@@ -39,8 +39,8 @@ void monsync_task_put(struct monsync_task *task)
 	if (!task || !refcount_dec_and_test(&task->ref))
 		return;
 	hrtimer_cancel(&task->review);
-	if (task->lever)
-		monsync_lever_destroy(task->lever);
+	if (task->pi_mutex)
+		monsync_pi_mutex_destroy(task->pi_mutex);
 	monsync_quota_put(task->quota);
 	call_rcu(&task->rcu, task_free);
 }
@@ -50,8 +50,8 @@ void monsync_task_remove(struct monsync_task *task)
 {
 	bool listed;
 
-	hrtimer_cancel(&task->reminder);
-	monsync_dead_remove(&task->errand);
+	hrtimer_cancel(&task->search_timer);
+	monsync_dead_remove(&task->work);
 	spin_lock(&tasks_lock);
 	listed = hash_hashed(&task->by_key);
 	hash_del_rcu(&task->by_key);
@@ -74,23 +74,23 @@ void monsync_task_review(struct monsync_task *task, u64 after_ns)
 static enum hrtimer_restart on_review(struct hrtimer *timer)
 {
 	struct monsync_task *task = container_of(timer, struct monsync_task, review);
-	unsigned int lent;
+	unsigned int donated;
 
 	/* By the two exchanges, we see all that came before a review that was not started. */
 	xchg(&task->under_review, false);
-	lent = READ_ONCE(task->lent);
-	if (lent && monsync_task_priority(task) < lent)
-		monsync_reaper_send(&task->errand, monsync_above(lent));
+	donated = READ_ONCE(task->donated);
+	if (donated && monsync_task_priority(task) < donated)
+		monsync_reaper_queue(&task->work, monsync_above(donated));
 	else if (READ_ONCE(task->unfinished))
-		monsync_reaper_send(&task->errand, READ_ONCE(task->urgency));
-	if (lent)
+		monsync_reaper_queue(&task->work, READ_ONCE(task->urgency));
+	if (donated)
 		monsync_task_review(task, MONSYNC_REVIEW_NS);
 	return HRTIMER_NORESTART;
 }
 
-static enum hrtimer_restart on_reminder(struct hrtimer *timer)
+static enum hrtimer_restart on_search_timer(struct hrtimer *timer)
 {
-	struct monsync_task *thread = container_of(timer, struct monsync_task, reminder);
+	struct monsync_task *thread = container_of(timer, struct monsync_task, search_timer);
 
 	smp_mb(); /* pairs with monsync_sleep(): it sees the timer no longer queued, or we see it asleep */
 	if (READ_ONCE(thread->state) == MONSYNC_ASLEEP)
@@ -113,17 +113,17 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 	task->tsk = tsk ? get_task_struct(tsk) : NULL;
 	task->pid = get_pid(tsk ? task_pid(tsk) : task_tgid(current));
 	refcount_set(&task->ref, 1);
-	task->errand = (struct monsync_errand){ .ref = &task->ref, .quota = task->quota };
-	RB_CLEAR_NODE(&task->errand.node);
-	INIT_LIST_HEAD(&task->errand.of_dead);
+	task->work = (struct monsync_exit_work){ .ref = &task->ref, .quota = task->quota };
+	RB_CLEAR_NODE(&task->work.node);
+	INIT_LIST_HEAD(&task->work.dead_link);
 	hrtimer_setup(&task->review, on_review, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 	spin_lock_init(&task->lock);
 	INIT_LIST_HEAD(&task->clients);
 	INIT_LIST_HEAD(&task->unawaited);
-	hrtimer_setup(&task->reminder, on_reminder, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	INIT_LIST_HEAD(&task->lending);
-	INIT_LIST_HEAD(&task->overdrawn);
-	INIT_LIST_HEAD(&task->of_stale);
+	hrtimer_setup(&task->search_timer, on_search_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	INIT_LIST_HEAD(&task->donating);
+	INIT_LIST_HEAD(&task->to_lower);
+	INIT_LIST_HEAD(&task->stale_link);
 	return task;
 }
 

@@ -10,7 +10,7 @@
 #include "priority.h"
 #include "reaper.h"
 
-struct monsync_lever;
+struct monsync_pi_mutex;
 struct monsync_object;
 struct monsync_request;
 struct monsync_waiter;
@@ -27,7 +27,7 @@ struct monsync_task {
 	struct hlist_node by_key;
 	struct rcu_head rcu;
 
-	struct monsync_errand errand;
+	struct monsync_exit_work work;
 	struct hrtimer review;		/* sends that errand, if there is need */
 	int under_review;
 	bool unfinished;		/* the reaper has put something off until the review */
@@ -48,26 +48,26 @@ struct monsync_task {
 	enum { MONSYNC_RUNNING, MONSYNC_ASLEEP, MONSYNC_HAS_NEWS } state;
 	struct monsync_task *next_to_wake;	/* itself if it is the last; NULL in no list */
 	bool woken_from_afar;		/* its last waker was on another CPU */
-	struct hrtimer reminder;	/* wakes it, with no news, when its wait is long */
+	struct hrtimer search_timer;	/* wakes it, with no news, when its wait is long */
 
 	/* boost.c */
-	struct monsync_lever *lever;
+	struct monsync_pi_mutex *pi_mutex;
 	struct rb_root boosts;		/* the locks that boost it, the greatest first */
-	struct list_head of_stale;
+	struct list_head stale_link;
 	unsigned int boost;
 	struct monsync_request *blocked;
-	unsigned int lent;		/* the highest priority of its own that a request has */
-	struct list_head lending, overdrawn;	/* those requests; the second have to be lowered */
+	unsigned int donated;		/* the highest priority of its own that a request has */
+	struct list_head donating, to_lower;	/* those requests; the second have to be lowered */
 
 	/* watch/deadlock.c */
-	struct monsync_waiter *suspect;	/* its sleep, if no deadline will end that */
+	struct monsync_waiter *watched_wait;	/* its sleep, if no deadline will end that */
 	u64 sleeps;			/* how many of those have ended */
 	atomic64_t asleep_at;		/* when it last became a suspect */
 	bool is_victim;			/* this one is about to end with -EDEADLK */
 
 	/* dev/jobserver.c: a read() has no struct in which to keep its place. */
 	u64 read_object;
-	ktime_t read_place;
+	ktime_t read_arrival;
 };
 
 /*

@@ -22,7 +22,7 @@ static struct monsync_object *object_after(const struct monsync_request *request
 }
 
 /* @nest is the caller's own. It only tells lockdep that the spinlocks have an order. */
-void monsync_begin_several(struct monsync_request *requests, unsigned int count, struct mutex *nest)
+void monsync_lock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest)
 {
 	struct monsync_object *obj = NULL;
 
@@ -30,24 +30,24 @@ void monsync_begin_several(struct monsync_request *requests, unsigned int count,
 	while ((obj = object_after(requests, count, obj))) {
 		spin_lock_nest_lock(&obj->spinlock, nest);
 		__release(&obj->spinlock);	/* sparse cannot count locks taken in a loop */
-		monsync_catch_up(obj);
+		monsync_after_lock(obj);
 	}
 }
 
-void monsync_end_several(struct monsync_request *requests, unsigned int count, struct mutex *nest)
+void monsync_unlock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest)
 {
 	u64 unfinished = 0;
 	unsigned int i;
 
 	for (i = 0; i < count; i++)
 		if (leads(requests, &requests[i]) &&
-		    (!monsync_try_settle(requests[i].obj) ||
+		    (!monsync_unlock_once(requests[i].obj) ||
 		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
 			unfinished |= BIT_ULL(i);
 	mutex_unlock(nest);
 
 	for (; unfinished; unfinished &= unfinished - 1) {
-		monsync_begin(requests[__ffs64(unfinished)].obj);
-		monsync_end(requests[__ffs64(unfinished)].obj);
+		monsync_lock_object(requests[__ffs64(unfinished)].obj);
+		monsync_unlock_object(requests[__ffs64(unfinished)].obj);
 	}
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An update of an object lasts from monsync_begin() to monsync_end(). settle.c says what they do. */
+/* An update of an object lasts from monsync_lock_object() to monsync_unlock_object(). settle.c says what they do. */
 #ifndef MONSYNC_CORE_UPDATE_H
 #define MONSYNC_CORE_UPDATE_H
 
@@ -7,30 +7,30 @@
 #include "settle.h"
 #include "word.h"
 
-void monsync_begin_several(struct monsync_request *requests, unsigned int count, struct mutex *nest);
-void monsync_end_several(struct monsync_request *requests, unsigned int count, struct mutex *nest);
+void monsync_lock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest);
+void monsync_unlock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest);
 
-static inline void monsync_end(struct monsync_object *obj)
+static inline void monsync_unlock_object(struct monsync_object *obj)
 {
-	monsync_settle(obj);
+	monsync_unlock_without_boosts(obj);
 	if (obj->flags & MONSYNC_F_PRIORITY)
 		monsync_apply_boosts();
 }
 
 /* NULL for a lock of a set that has never been used. One index in each update. */
-static inline struct monsync_lock *monsync_lock_at(struct monsync_object *obj, u32 index)
+static inline struct monsync_lock *monsync_get_lock(struct monsync_object *obj, u32 index)
 {
-	if (unlikely(obj->bells))
-		return &obj->bells[index != MONSYNC_BELL_MESSAGE].lock;
+	if (unlikely(obj->eventcounts))
+		return &obj->eventcounts[index != MONSYNC_EVENT_MESSAGE].lock;
 	return obj->table ? monsync_word_expand(obj->table, index) : &obj->lock;
 }
 
 /* Lets others in, in the middle of long work. */
-static inline void monsync_pause(struct monsync_object *obj)
+static inline void monsync_relock_object(struct monsync_object *obj)
 {
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	cond_resched();
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 }
 
 #endif /* MONSYNC_CORE_UPDATE_H */

@@ -11,7 +11,7 @@
 #include "waitlist.h"
 
 /* How long running threads may overtake a waiter before it can insist on its turn. */
-#define PATIENCE_NS NSEC_PER_MSEC
+#define HANDOFF_AFTER_NS NSEC_PER_MSEC
 
 static struct monsync_request *request_at(const struct rb_node *node)
 {
@@ -49,7 +49,7 @@ static __always_inline void link(struct monsync_lock *lock, struct monsync_reque
 	struct list_head *head = list < MONSYNC_NR_PLAIN_LISTS ? &lock->lists[list] : NULL;
 
 	if (list == MONSYNC_WOKEN) {
-		lock->expected += req->count;
+		lock->woken_demand += req->count;
 		req->woken_at = jiffies;
 	}
 	if (head && (list_empty(head) || list == MONSYNC_WOKEN ||
@@ -76,11 +76,11 @@ static noinline void refill(struct monsync_lock *lock, u32 list)
 static __always_inline void unlink(struct monsync_lock *lock, struct monsync_request *req)
 {
 	if (req->list == MONSYNC_WOKEN)
-		lock->expected -= req->count;
+		lock->woken_demand -= req->count;
 	if (req->in_tree) {
 		rb_erase(&req->node, &lock->tree);
 		req->in_tree = false;
-	} else if (req->list != MONSYNC_AWAY) {
+	} else if (req->list != MONSYNC_RUNNABLE) {
 		list_del(&req->link);
 		if (!RB_EMPTY_ROOT(&lock->tree))
 			refill(lock, req->list);
@@ -99,10 +99,10 @@ static __always_inline void advertise(struct monsync_lock *lock, u32 cond)
 }
 
 /* A coarse clock must not blur the order of arrival, and those who arrive together need none. */
-ktime_t monsync_new_place(struct monsync_object *obj, bool read_clock)
+ktime_t monsync_new_arrival(struct monsync_object *obj, bool read_clock)
 {
-	obj->last_place = max(read_clock ? ktime_get() : 0, obj->last_place + 1);
-	return obj->last_place;
+	obj->last_arrival = max(read_clock ? ktime_get() : 0, obj->last_arrival + 1);
+	return obj->last_arrival;
 }
 
 static void count(struct monsync_lock *lock, const struct monsync_request *req, int change)
@@ -119,23 +119,23 @@ void monsync_waitlist_put(struct monsync_request *req, u32 list)
 	bool was_on_cond = monsync_is_on_cond(req);
 
 	lockdep_assert_held(&req->obj->spinlock);
-	monsync_touch(lock);
-	if (req->state == MONSYNC_LISTED)
+	monsync_mark_dirty(lock);
+	if (req->state == MONSYNC_QUEUED)
 		unlink(lock, req);
 	else
 		count(lock, req, 1);
-	req->place = req->place ?: monsync_new_place(req->obj, true);
-	req->state = MONSYNC_LISTED;
+	req->arrival = req->arrival ?: monsync_new_arrival(req->obj, true);
+	req->state = MONSYNC_QUEUED;
 	req->list = list;
-	if (list != MONSYNC_AWAY)
+	if (list != MONSYNC_RUNNABLE)
 		link(lock, req, list);
-	else if (lock->heir == req)
-		lock->heir = NULL;
+	else if (lock->handoff == req)
+		lock->handoff = NULL;
 	if (was_on_cond != (list >= MONSYNC_COND))
 		advertise(lock, req->index);
 	/* Only the first in ENTRY is woken, so the heir must not come to be behind another. */
-	if (list == MONSYNC_ENTRY && lock->heir && monsync_precedes(req, lock->heir))
-		lock->heir = req;
+	if (list == MONSYNC_ENTRY && lock->handoff && monsync_precedes(req, lock->handoff))
+		lock->handoff = req;
 }
 
 /* An heir that leaves unserved, as for a signal handler, can be one again at once. */
@@ -144,26 +144,26 @@ void monsync_waitlist_del(struct monsync_request *req, bool served)
 	struct monsync_lock *lock = req->hold->lock;
 
 	lockdep_assert_held(&req->obj->spinlock);
-	monsync_touch(lock);
+	monsync_mark_dirty(lock);
 	unlink(lock, req);
 	count(lock, req, -1);
 	req->state = MONSYNC_IDLE;
 	if (req->list >= MONSYNC_COND)
 		advertise(lock, req->index);
-	if (lock->heir != req)
+	if (lock->handoff != req)
 		return;
-	lock->heir = NULL;
+	lock->handoff = NULL;
 	if (served)
-		lock->last_heir = ktime_get();
+		lock->last_handoff = ktime_get();
 }
 
 /* For a sleeper that has lost. Heirs are spaced out, since each leaves the lock idle for a while. */
-void monsync_consider_as_heir(struct monsync_request *req)
+void monsync_consider_handoff(struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
 
-	if (lock->heir || monsync_is_ordered(req->obj) || monsync_first(lock, req->list) != req)
+	if (lock->handoff || monsync_is_ordered(req->obj) || monsync_first(lock, req->list) != req)
 		return;
-	if (ktime_get() >= max(req->place + PATIENCE_NS, lock->last_heir + MONSYNC_TURN_NS))
-		lock->heir = req;
+	if (ktime_get() >= max(req->arrival + HANDOFF_AFTER_NS, lock->last_handoff + MONSYNC_HANDOFF_INTERVAL_NS))
+		lock->handoff = req;
 }

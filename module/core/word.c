@@ -22,11 +22,11 @@
  * but only a hostile client plausibly wins this often in a row. The plain store
  * may then undo one swap, on an object that the client could break anyway.
  */
-#define MOST_TRIES 16384
+#define MAX_TRIES 16384
 
 static u64 set_closed_without_lse(atomic64_t *word)
 {
-	unsigned int tries = MOST_TRIES, failed;
+	unsigned int tries = MAX_TRIES, failed;
 	u64 old, new;
 
 	prefetchw(word);
@@ -166,20 +166,20 @@ static bool may_open(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
-	if (lock->inconsistent || lock->kept_for || obj->table || obj->arrears || monsync_is_polled(obj))
+	if (lock->inconsistent || lock->reserved_for || obj->table || obj->arrears || monsync_is_polled(obj))
 		return false;
-	if (lock->owner && (lock->owner->held != 1 || lock->owner->promised))
+	if (lock->owner && (lock->owner->held != 1 || lock->owner->granted))
 		return false;
 	if (!lock->nr_waiters)
 		return true;
-	if (lock->heir || lock->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
+	if (lock->handoff || lock->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
 	    (lock->nr_writers && obj->flags & MONSYNC_F_PREFER_WRITERS))
 		return false;
 	/* The owner's release is to wake those that it has signalled. */
-	if (obj->kind == MONSYNC_KIND_MONITOR && monsync_first(lock, MONSYNC_GROUP))
+	if (obj->kind == MONSYNC_KIND_MONITOR && monsync_first(lock, MONSYNC_WAKE_ALL))
 		return false;
 	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
-	return lock->expected || !monsync_has_sleepers(lock);
+	return lock->woken_demand || !monsync_has_sleepers(lock);
 }
 
 /*
@@ -232,7 +232,7 @@ struct monsync_lock *monsync_word_expand(struct monsync_table *table, u32 index)
 	lock = monsync_table_add(table, index);
 	if (!lock)
 		return NULL;
-	monsync_touch(lock);
+	monsync_mark_dirty(lock);
 	word = set_closed(lock->word);
 	if (word & MONSYNC_WORD_CLOSED)
 		lock->inconsistent = true;
@@ -248,7 +248,7 @@ bool monsync_word_collapse(struct monsync_lock *lock)
 	struct monsync_hold *hold;
 
 	if (!list_empty(&lock->requests) || word & MONSYNC_WORD_UNSEATED ||
-	    ((lock->inconsistent || lock->kept_for) && monsync_nr_holders(lock)))
+	    ((lock->inconsistent || lock->reserved_for) && monsync_nr_holders(lock)))
 		return false;
 	store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
 	while ((hold = monsync_first_holder(lock)))

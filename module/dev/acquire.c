@@ -15,7 +15,7 @@
 
 static void note_wait(struct monsync_request *req)
 {
-	if (!req->place)
+	if (!req->arrival)
 		req->obj->contended++;
 	trace_monsync_block(req->hold->client, req->op, req->count);
 }
@@ -24,7 +24,7 @@ static void note_wait(struct monsync_request *req)
 void monsync_start_waiting(struct monsync_request *req)
 {
 	note_wait(req);
-	monsync_line_up(req);
+	monsync_enqueue(req);
 }
 
 /*
@@ -36,7 +36,7 @@ static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, 
 	struct monsync_lock *lock = req->hold->lock;
 	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
 
-	if (req->obj->ioctl_class != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->heir)
+	if (req->obj->ioctl_class != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->handoff)
 		return false;
 	if (!monsync_is_awake(req) || !owner || owner->tsk == current || !owner_on_cpu(owner->tsk) ||
 	    need_resched())
@@ -47,10 +47,10 @@ static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, 
 
 static void spin_on_owner(struct monsync_object *obj, ktime_t limit)
 {
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	while (monsync_keep_spinning(limit) && !monsync_word_looks_free(obj))
 		;
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 }
 
 /* Is it waiting for the lock itself, rather than for a signal or a hand-over? */
@@ -84,7 +84,7 @@ static void spin_for_news(struct monsync_request *req, ktime_t deadline, bool ha
 
 	monsync_spin(req->waiter->sleeper, until);
 	/* A wrong guess at whether it has been signalled costs only a moment. */
-	if (has_company && data_race(req->list) == MONSYNC_AWAY)
+	if (has_company && data_race(req->list) == MONSYNC_RUNNABLE)
 		monsync_back_off(start, until);
 }
 
@@ -96,22 +96,22 @@ static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
 {
 	struct monsync_lock *lock = req->hold->lock;
 	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 2;
-	ktime_t since = req->place;
+	ktime_t since = req->arrival;
 
 	req->waiter->in_crowd = lock->nr_waiters > MONSYNC_BATCH;
 	if (is_first && competes(req))
 		watch_holder(lock);
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	if (is_first && monsync_spin_pays(req->waiter->sleeper))
 		spin_for_news(req, deadline, has_company);
 	monsync_sleep_watched(req->waiter, since, deadline);
 	/* Pairs with monsync_request_let_out(). */
 	if (smp_load_acquire(&req->outside))
 		return false;
-	monsync_begin(req->obj);
+	monsync_lock_object(req->obj);
 	if (!req->outside)
 		return true;
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	return false;
 }
 
@@ -120,10 +120,10 @@ static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
 	ktime_t spin_limit = 0;
 
 	while (!monsync_is_interrupted()) {
-		if (req->state != MONSYNC_LISTED)
+		if (req->state != MONSYNC_QUEUED)
 			return 0;
-		if (competes(req) && monsync_admitted(req)) {
-			monsync_request_take(req);
+		if (competes(req) && monsync_can_acquire(req)) {
+			monsync_request_try_grant(req);
 			return 0;
 		}
 		if (monsync_has_passed(deadline))
@@ -134,7 +134,7 @@ static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
 			continue;
 		}
 		if (competes(req))
-			monsync_line_up(req);
+			monsync_enqueue(req);
 		if (!sleep_in_list(req, deadline))
 			return MONSYNC_RESULT_OUTSIDE;
 		spin_limit = 0;
@@ -164,13 +164,13 @@ int monsync_await(struct monsync_request *req, ktime_t deadline)
 
 static int obtain(struct monsync_request *req, ktime_t deadline)
 {
-	ktime_t old_place = req->place;
+	ktime_t old_arrival = req->arrival;
 	int err;
 
 	req->waiter->only_tries = monsync_has_passed(deadline);
-	monsync_resume_turn(req->hold->lock, old_place);
-	if (monsync_admitted(req)) {
-		monsync_request_promise(req);
+	monsync_end_reservation(req->hold->lock, old_arrival);
+	if (monsync_can_acquire(req)) {
+		monsync_request_grant(req);
 		return 0;
 	}
 	if (req->waiter->only_tries)
@@ -179,11 +179,11 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;
 	note_wait(req);
 	if (req->obj->kind == MONSYNC_KIND_MONITOR)
-		monsync_waitlist_put(req, MONSYNC_AWAY);
+		monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 	else
-		monsync_line_up(req);
+		monsync_enqueue(req);
 	err = monsync_await(req, deadline);
-	monsync_step_away(req, old_place, err);
+	monsync_step_away(req, old_arrival, err);
 	return err;
 }
 
@@ -191,7 +191,7 @@ static int obtain(struct monsync_request *req, ktime_t deadline)
 int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline)
 {
 	int ret = monsync_request_attach(req, hold) ?: obtain(req, deadline) ?:
-		  monsync_request_claim(req);
+		  monsync_request_pickup(req);
 
 	monsync_request_detach(req);
 	return ret;
@@ -202,15 +202,15 @@ int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktim
  * back, and its place waits in user memory. A forged place only jumps the line
  * of an object that the forger could wedge anyway.
  */
-ktime_t monsync_place_from_user(u64 place)
+ktime_t monsync_arrival_from_user(u64 arrival)
 {
-	return place ? min_t(u64, place, ktime_get()) : 0;
+	return arrival ? min_t(u64, arrival, ktime_get()) : 0;
 }
 
 /* If the note cannot be written, the call only loses its place. */
-void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int result)
+void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result)
 {
-	u64 note = result == -ERESTARTSYS ? place : 0;
+	u64 note = result == -ERESTARTSYS ? arrival : 0;
 
 	if (note != was)
 		(void)put_user(note, user);
@@ -219,7 +219,7 @@ void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int resul
 /* No rule of any kind has a say then. */
 static bool is_idle(const struct monsync_lock *lock, u64 count)
 {
-	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->kept_for && !lock->disowned &&
+	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->reserved_for && !lock->disowned &&
 	       (lock->obj->kind != MONSYNC_KIND_SEM || lock->tokens >= count);
 }
 
@@ -236,7 +236,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (args.reserved || monsync_request_init(&req, handle->obj, args.op, args.count))
 		return -EINVAL;
-	req.place = monsync_place_from_user(args.place);
+	req.arrival = monsync_arrival_from_user(args.place);
 	waiter.requests = &req;
 	if (handle->by_process) {
 		waiter.sleeper = monsync_task_thread();
@@ -244,7 +244,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 			return PTR_ERR(waiter.sleeper);
 	}
 
-	hold = monsync_begin_as_acquirer(handle, req.index);
+	hold = monsync_lock_and_find_hold(handle, req.index);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	waiter.sleeper = waiter.sleeper ?: hold->client->thread;
@@ -252,7 +252,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 		ret = monsync_take_idle(hold, req.op, req.count);
 	else
 		ret = monsync_acquire(&req, hold, monsync_deadline(args.deadline));
-	monsync_end(handle->obj);
-	monsync_place_to_user(&user->place, args.place, req.place, ret);
+	monsync_unlock_object(handle->obj);
+	monsync_arrival_to_user(&user->place, args.place, req.arrival, ret);
 	return ret;
 }

@@ -7,8 +7,8 @@
 void monsync_start_waiting(struct monsync_request *req);
 int monsync_await(struct monsync_request *req, ktime_t deadline);
 int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline);
-ktime_t monsync_place_from_user(u64 place);
-void monsync_place_to_user(__u64 __user *user, u64 was, ktime_t place, int result);
+ktime_t monsync_arrival_from_user(u64 arrival);
+void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result);
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
 
 #endif /* MONSYNC_DEV_ACQUIRE_H */

@@ -4,9 +4,9 @@
 
 #include "core/state.h"
 
-long monsync_ioctl_listen(struct monsync_handle *handle, unsigned long arg);
-long monsync_ioctl_ring_message(struct monsync_handle *handle, unsigned long count);
-long monsync_ioctl_ring_room(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_notify_message(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_notify_room(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_who(struct monsync_handle *handle, unsigned long id);
 
 #endif /* MONSYNC_DEV_BELL_H */

@@ -15,7 +15,7 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 
 	while ((client = monsync_client_find(handle, by_process)) && monsync_is_gone(client)) {
 		monsync_client_end(client);
-		monsync_pause(handle->obj);
+		monsync_relock_object(handle->obj);
 	}
 	return client;
 }
@@ -23,22 +23,22 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 /* Outside an update: tries to give the caller a client. */
 int monsync_make_client(struct monsync_handle *handle, bool by_process)
 {
-	return (handle->obj->table ? monsync_sweep_for_ids(handle->obj) : 0) ?:
+	return (handle->obj->table ? monsync_reclaim_ids(handle->obj) : 0) ?:
 	       monsync_client_create(handle, by_process);
 }
 
 /* Begins an update, unless it fails, and returns the caller's client, made if need be. */
-inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle)
+inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle)
 {
 	struct monsync_client *client;
 	int err;
 
 	do {
-		monsync_begin(handle->obj);
+		monsync_lock_object(handle->obj);
 		client = monsync_caller(handle, handle->by_process);
 		if (likely(client))
 			return client;
-		monsync_end(handle->obj);
+		monsync_unlock_object(handle->obj);
 		err = monsync_make_client(handle, handle->by_process);
 	} while (!err);
 	return ERR_PTR(err);
@@ -49,7 +49,7 @@ inline struct monsync_client *monsync_begin_as_client(struct monsync_handle *han
  * a death only a moment after pthread_join() can return, and may be less urgent than the
  * caller. So that ends the holds in its way itself, and lets those who were waiting go first.
  */
-struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index)
+struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index)
 {
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
@@ -58,15 +58,15 @@ struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u3
 	int err;
 
 	do {
-		client = monsync_begin_as_client(handle);
+		client = monsync_lock_and_find_client(handle);
 		if (IS_ERR(client))
 			return ERR_CAST(client);
 		err = obj->table && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;
 		stocked = !obj->table || monsync_table_is_stocked(obj->table, index);
-		lock = stocked && !err ? monsync_lock_at(obj, index) : NULL;
+		lock = stocked && !err ? monsync_get_lock(obj, index) : NULL;
 		if (lock && !monsync_reap_holders(lock))
 			return monsync_hold_of(client, lock);
-		monsync_end(obj);
+		monsync_unlock_object(obj);
 		cond_resched();
 		if (!stocked && !err)
 			err = monsync_table_stock(obj->table, index);
@@ -89,7 +89,7 @@ struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsig
 	client = monsync_caller(handle, handle->by_process);
 	if (client && monsync_is_suspended(client))
 		return ERR_PTR(-EBUSY);
-	lock = client ? monsync_lock_at(handle->obj, index) : NULL;
+	lock = client ? monsync_get_lock(handle->obj, index) : NULL;
 	hold = lock ? monsync_hold_of(client, lock) : NULL;
 	return hold && hold->held ? hold : ERR_PTR(-EPERM);
 }

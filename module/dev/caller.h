@@ -12,8 +12,8 @@
 
 struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
 int monsync_make_client(struct monsync_handle *handle, bool by_process);
-struct monsync_client *monsync_begin_as_client(struct monsync_handle *handle);
-struct monsync_hold *monsync_begin_as_acquirer(struct monsync_handle *handle, u32 index);
+struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle);
+struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index);
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);
 
 /* An update in which the caller, who must hold lock @index, does @act with its hold. */
@@ -24,10 +24,10 @@ static __always_inline int monsync_as_holder(struct monsync_handle *handle, unsi
 	struct monsync_hold *hold;
 	int ret;
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	hold = monsync_hold_of_caller(handle, index);
 	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold, value);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return ret;
 }
 
@@ -46,7 +46,7 @@ static inline int monsync_install(int fd, struct file *file)
 static inline int monsync_request_init(struct monsync_request *req, struct monsync_object *obj,
 				       u32 op, u32 n)
 {
-	if (op > MONSYNC_OP_WRITE || !(obj->rules->ops & BIT(op)))
+	if (op > MONSYNC_OP_WRITE || !(obj->ops->acquire_ops & BIT(op)))
 		return -EINVAL;
 	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
 		return -EINVAL;

@@ -19,7 +19,7 @@
 #include "mmap.h"
 #include "watch/death.h"
 
-#define MOST_IDLE_CLIENTS 1024
+#define MAX_IDLE_CLIENTS 1024
 
 /* Under RCU, with a reference. A vfork child may have been given another parent. */
 static bool is_parents(struct mm_struct *mm)
@@ -73,11 +73,11 @@ static bool are_own_clients_idle(struct monsync_handle *handle)
 	struct monsync_client *client;
 	unsigned int steps = 0;
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	client = monsync_client_of_process(handle);
-	while (client && is_idle(client) && steps++ < MOST_IDLE_CLIENTS)
+	while (client && is_idle(client) && steps++ < MAX_IDLE_CLIENTS)
 		client = monsync_client_sibling(client);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return !client;
 }
 
@@ -86,14 +86,14 @@ static bool end_own_clients(struct monsync_handle *handle, bool only_idle)
 {
 	struct monsync_client *client;
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	while ((client = monsync_client_of_process(handle))) {
 		if (only_idle && !is_idle(client))
 			break;
 		monsync_client_end(client);
-		monsync_pause(handle->obj);
+		monsync_relock_object(handle->obj);
 	}
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return !client;
 }
 
@@ -152,11 +152,11 @@ int monsync_flush(struct file *file, fl_owner_t table)
 /* For ->release. Clients are left only if a call raced with the last close. */
 void monsync_end_all_clients(struct monsync_handle *handle)
 {
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	while (!list_empty(&handle->clients)) {
 		monsync_client_end(list_first_entry(&handle->clients, struct monsync_client,
-						    of_handle));
-		monsync_pause(handle->obj);
+						    handle_link));
+		monsync_relock_object(handle->obj);
 	}
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 }

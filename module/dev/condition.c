@@ -142,13 +142,13 @@ static int run(struct monsync_handle *handle, const struct call *call)
 	int ret;
 
 	do {
-		monsync_begin(handle->obj);
+		monsync_lock_object(handle->obj);
 		ret = start_or_resume(handle, call);
 		if (ret == MONSYNC_RESULT_OUTSIDE)
 			break;
 		if (ret == -EAGAIN)
 			monsync_caller(handle, false); /* ends one from before an exec */
-		monsync_end(handle->obj);
+		monsync_unlock_object(handle->obj);
 		if (ret != -EAGAIN)
 			break;
 		ret = (handle->obj->table ? monsync_table_stock(handle->obj->table, call->lock) : 0) ?:
@@ -210,11 +210,11 @@ long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
 
 	if (handle->by_process)
 		return -EINVAL;
-	me = monsync_begin_as_client(handle);
+	me = monsync_lock_and_find_client(handle);
 	if (IS_ERR(me))
 		return PTR_ERR(me);
 	ret = reenter(me);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return ret;
 }
 
@@ -223,13 +223,13 @@ long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)
 	struct monsync_client *me;
 	int ret = -EPERM;
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	me = monsync_caller(handle, false);
 	if (me && monsync_is_suspended(me)) {
 		monsync_cond_give_up(&me->suspension.request, -ECANCELED);
 		ret = resume(me, &(struct call){ .deadline = KTIME_MAX });
 	}
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return ret;
 }
 
@@ -267,7 +267,7 @@ long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond)
 
 static int signal_leave(struct monsync_hold *hold, unsigned long cond)
 {
-	if (hold->promised)
+	if (hold->granted)
 		return -EBUSY;
 	monsync_hold_commit(hold);
 	monsync_hold_release(hold, hold->held);

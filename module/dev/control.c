@@ -17,21 +17,21 @@
 #define ANONYMOUS_FLAGS	(MONSYNC_F_MONITORS | MONSYNC_F_SEMAPHORES | MONSYNC_F_UNBOUNDED)
 #define ORDER_FLAGS	(MONSYNC_F_FIFO | MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS)
 
-static const struct monsync_rules *rules_of(u32 kind, u32 flags)
+static const struct monsync_kind_ops *ops_of(u32 kind, u32 flags)
 {
 	switch (kind) {
 	case MONSYNC_KIND_MONITOR:
-		return &monsync_monitor_rules;
+		return &monsync_monitor_ops;
 	case MONSYNC_KIND_SEM:
-		return &monsync_sem_rules;
+		return &monsync_sem_ops;
 	case MONSYNC_KIND_RWLOCK:
-		return &monsync_rwlock_rules;
+		return &monsync_rwlock_ops;
 	case MONSYNC_KIND_SET:
 		if (flags & MONSYNC_F_MONITORS)
-			return &monsync_monitor_set_rules;
-		return flags & MONSYNC_F_SEMAPHORES ? &monsync_sem_set_rules : &monsync_set_rules;
+			return &monsync_monitor_set_ops;
+		return flags & MONSYNC_F_SEMAPHORES ? &monsync_sem_set_ops : &monsync_rwlock_set_ops;
 	case MONSYNC_KIND_SLOTS:
-		return &monsync_slots_rules;
+		return &monsync_slots_ops;
 	}
 	return NULL;
 }
@@ -55,11 +55,11 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 	return !args->undo_size || (!sem && !set);
 }
 
-static bool is_valid(const struct monsync_ioc_create *args, const struct monsync_rules *rules)
+static bool is_valid(const struct monsync_ioc_create *args, const struct monsync_kind_ops *ops)
 {
-	if (!rules || args->pad || memchr_inv(args->reserved, 0, sizeof(args->reserved)))
+	if (!ops || args->pad || memchr_inv(args->reserved, 0, sizeof(args->reserved)))
 		return false;
-	if (args->flags & ~(ANY_KIND_FLAGS | rules->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
+	if (args->flags & ~(ANY_KIND_FLAGS | ops->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
 		return false;
 	if (args->flags & ANONYMOUS_FLAGS && (args->name[0] || args->flags & MONSYNC_F_PRIORITY))
 		return false;
@@ -69,9 +69,9 @@ static bool is_valid(const struct monsync_ioc_create *args, const struct monsync
 }
 
 static struct file *create_anonymous(const struct monsync_ioc_create *args,
-				     const struct monsync_rules *rules)
+				     const struct monsync_kind_ops *ops)
 {
-	struct monsync_object *obj = monsync_object_create(args, rules);
+	struct monsync_object *obj = monsync_object_create(args, ops);
 	struct file *file;
 
 	if (IS_ERR(obj))
@@ -83,19 +83,19 @@ static struct file *create_anonymous(const struct monsync_ioc_create *args,
 
 static struct file *create(struct monsync_ioc_create *args)
 {
-	const struct monsync_rules *rules = rules_of(args->kind, args->flags);
+	const struct monsync_kind_ops *ops = ops_of(args->kind, args->flags);
 	bool named = memchr_inv(args->name, 0, sizeof(args->name));
 
 	if (args->kind == MONSYNC_KIND_SEM && !args->max)
 		args->max = MONSYNC_TOKENS_MAX;
-	if ((named && !monsync_name_is_valid(args->name)) || !is_valid(args, rules))
+	if ((named && !monsync_name_is_valid(args->name)) || !is_valid(args, ops))
 		return ERR_PTR(-EINVAL);
 	/* No quota is that large, and sums of the two sizes then cannot overflow. */
 	if ((args->data_size | args->undo_size) >> 61)
 		return ERR_PTR(-ENOSPC);
-	if (args->flags & MONSYNC_F_PRIORITY && monsync_lender_stock())
+	if (args->flags & MONSYNC_F_PRIORITY && monsync_donors_refill())
 		return ERR_PTR(-ENOMEM);
-	return named ? monsync_registry_create(args, rules) : create_anonymous(args, rules);
+	return named ? monsync_registry_create(args, ops) : create_anonymous(args, ops);
 }
 
 static long control_create(struct monsync_ioc_create __user *user)

@@ -9,13 +9,13 @@
 #include "watch/deadlock.h"
 
 /* The most holds and requests of one lock that are searched for rivals. */
-#define MOST_STEPS 256
+#define MAX_STEPS 256
 
 static void start_waiting(struct monsync_many *m, struct monsync_request *req)
 {
-	req->place = m->old_place;
+	req->arrival = m->old_arrival;
 	monsync_start_waiting(req);
-	m->place = m->place ?: req->place;
+	m->arrival = m->arrival ?: req->arrival;
 }
 
 /* A thread that may yet time out, or be served by anybody's release, is in no deadlock. */
@@ -27,11 +27,11 @@ static bool can_deadlock(const struct monsync_many *m, const struct monsync_requ
 static void compete(struct monsync_many *m, struct monsync_request *req, bool or_wait)
 {
 	m->waiter.watched &= can_deadlock(m, req);
-	monsync_resume_turn(req->hold->lock, m->old_place);
-	if (monsync_admitted(req))
-		monsync_request_take(req);
-	else if (req->state == MONSYNC_LISTED)
-		monsync_line_up(req);
+	monsync_end_reservation(req->hold->lock, m->old_arrival);
+	if (monsync_can_acquire(req))
+		monsync_request_try_grant(req);
+	else if (req->state == MONSYNC_QUEUED)
+		monsync_enqueue(req);
 	else if (or_wait)
 		start_waiting(m, req);
 }
@@ -39,10 +39,10 @@ static void compete(struct monsync_many *m, struct monsync_request *req, bool or
 /* Returns whether this or another request has won. */
 static bool try_one(struct monsync_many *m, struct monsync_request *req, bool or_wait)
 {
-	monsync_begin(req->obj);
+	monsync_lock_object(req->obj);
 	if (!READ_ONCE(m->waiter.winner))
 		compete(m, req, or_wait);
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	return READ_ONCE(m->waiter.winner);
 }
 
@@ -64,16 +64,16 @@ static int await_any(struct monsync_many *m)
 	while (!monsync_has_passed(m->deadline)) {
 		if (try_any(m, true))
 			return 0;
-		monsync_sleep_watched(&m->waiter, m->place, m->deadline);
+		monsync_sleep_watched(&m->waiter, m->arrival, m->deadline);
 		if (signal_pending(current))
 			return -ERESTARTSYS;
 	}
-	if (m->place || m->old_place)
+	if (m->arrival || m->old_arrival)
 		try_any(m, false);
 	return -ETIMEDOUT;
 }
 
-int monsync_gather_any(struct monsync_many *m)
+int monsync_wait_for_any(struct monsync_many *m)
 {
 	struct monsync_request *req;
 	int err;
@@ -81,45 +81,45 @@ int monsync_gather_any(struct monsync_many *m)
 	m->waiter.requests = m->requests;
 	m->waiter.nr_requests = m->nr;
 	m->waiter.watched = true;
-	err = !m->old_place && try_any(m, false) ? 0 : await_any(m);
+	err = !m->old_arrival && try_any(m, false) ? 0 : await_any(m);
 
 	monsync_for_each_request(req, m) {
-		monsync_begin(req->obj);
+		monsync_lock_object(req->obj);
 		if (req == READ_ONCE(m->waiter.winner)) {
 			err = min(req->result, 0);
 			m->acquired = BIT_ULL(req - m->requests);
 			m->died = req->result > 0 ? m->acquired : 0;
 		} else {
-			monsync_step_away(req, m->old_place, err);
+			monsync_step_away(req, m->old_arrival, err);
 			monsync_request_detach(req);
 		}
-		monsync_end(req->obj);
+		monsync_unlock_object(req->obj);
 	}
 	return err;
 }
 
-static struct monsync_request *promise_in(struct monsync_hold *hold, unsigned int *steps)
+static struct monsync_request *grant_in(struct monsync_hold *hold, unsigned int *steps)
 {
 	struct monsync_request *req;
 
-	list_for_each_entry(req, &hold->requests, of_hold) {
-		if (req->waiter->pollers || ++*steps > MOST_STEPS)
+	list_for_each_entry(req, &hold->requests, hold_link) {
+		if (req->waiter->pollers || ++*steps > MAX_STEPS)
 			break;
-		if (req->state == MONSYNC_GRANTED && req->waiter->gathering)
+		if (req->state == MONSYNC_GRANTED && req->waiter->wants_more)
 			return req;
 	}
 	return NULL;
 }
 
 /* A promise is seldom old, so the latest sharers are looked at first. */
-static struct monsync_request *promised_to_gatherer(struct monsync_lock *lock, unsigned int *steps)
+static struct monsync_request *granted_to_rival(struct monsync_lock *lock, unsigned int *steps)
 {
-	struct monsync_request *req = lock->owner ? promise_in(lock->owner, steps) : NULL;
+	struct monsync_request *req = lock->owner ? grant_in(lock->owner, steps) : NULL;
 	struct monsync_hold *sharer;
 
-	list_for_each_entry_reverse(sharer, &lock->sharers, of_lock) {
-		req = promise_in(sharer, steps);
-		if (req || ++*steps > MOST_STEPS)
+	list_for_each_entry_reverse(sharer, &lock->sharers, lock_link) {
+		req = grant_in(sharer, steps);
+		if (req || ++*steps > MAX_STEPS)
 			break;
 	}
 	return req;
@@ -135,12 +135,12 @@ static bool make_way(struct monsync_request *req, bool has_part)
 	struct monsync_request *rival;
 	unsigned int steps = 0;
 
-	while (req->state != MONSYNC_GRANTED && !monsync_admitted(req)) {
-		rival = has_part ? promised_to_gatherer(req->hold->lock, &steps) : NULL;
+	while (req->state != MONSYNC_GRANTED && !monsync_can_acquire(req)) {
+		rival = has_part ? granted_to_rival(req->hold->lock, &steps) : NULL;
 		if (!rival || rival->priority > req->priority)
 			return false;
 		monsync_request_withdraw(rival);
-		monsync_serve(req->hold->lock);
+		monsync_wake_waiters(req->hold->lock);
 	}
 	return true;
 }
@@ -150,7 +150,7 @@ static struct monsync_request *find_obstacle(struct monsync_many *m, bool has_pa
 {
 	struct monsync_request *req = m->waiter.requests;
 
-	if (req && req->state == MONSYNC_LISTED && !monsync_admitted(req))
+	if (req && req->state == MONSYNC_QUEUED && !monsync_can_acquire(req))
 		return req;
 	monsync_for_each_request(req, m)
 		if (!make_way(req, has_part))
@@ -158,14 +158,14 @@ static struct monsync_request *find_obstacle(struct monsync_many *m, bool has_pa
 	return NULL;
 }
 
-static void promise_all(struct monsync_many *m)
+static void grant_all(struct monsync_many *m)
 {
 	struct monsync_request *req;
 
-	m->waiter.gathering = false;
+	m->waiter.wants_more = false;
 	monsync_for_each_request(req, m) {
 		if (req->state != MONSYNC_GRANTED)
-			monsync_request_promise(req);
+			monsync_request_grant(req);
 		m->acquired |= BIT_ULL(req - m->requests);
 		m->died |= (u64)req->result << (req - m->requests);
 	}
@@ -182,10 +182,10 @@ static void wait_for(struct monsync_many *m, struct monsync_request *obstacle)
 	m->waiter.requests = obstacle;
 	m->waiter.nr_requests = 1;
 	m->waiter.winner = NULL;
-	m->waiter.gathering = true;
+	m->waiter.wants_more = true;
 	m->waiter.watched = can_deadlock(m, obstacle);
-	if (obstacle->state == MONSYNC_LISTED) {
-		monsync_line_up(obstacle);
+	if (obstacle->state == MONSYNC_QUEUED) {
+		monsync_enqueue(obstacle);
 		return;
 	}
 	/*
@@ -193,8 +193,8 @@ static void wait_for(struct monsync_many *m, struct monsync_request *obstacle)
 	 * a new list it could be first in both, and go to and fro.
 	 */
 	if (last)
-		m->old_place = obstacle == last ? last->place : 0;
-	m->place = 0;
+		m->old_arrival = obstacle == last ? last->arrival : 0;
+	m->arrival = 0;
 	start_waiting(m, obstacle);
 }
 
@@ -208,7 +208,7 @@ static int try_all(struct monsync_many *m)
 			return req->result;
 	req = find_obstacle(m, won && won->state == MONSYNC_GRANTED);
 	if (!req) {
-		promise_all(m);
+		grant_all(m);
 		return 0;
 	}
 	if (monsync_has_passed(m->deadline))
@@ -217,17 +217,17 @@ static int try_all(struct monsync_many *m)
 	return -EAGAIN;
 }
 
-int monsync_gather_all(struct monsync_many *m)
+int monsync_wait_for_all(struct monsync_many *m)
 {
 	int err;
 
 	for (;;) {
-		monsync_begin_several(m->requests, m->nr, &m->nest);
+		monsync_lock_objects(m->requests, m->nr, &m->nest);
 		err = try_all(m);
-		monsync_end_several(m->requests, m->nr, &m->nest);
+		monsync_unlock_objects(m->requests, m->nr, &m->nest);
 		if (err != -EAGAIN)
 			return err;
-		monsync_sleep_watched(&m->waiter, m->place, m->deadline);
+		monsync_sleep_watched(&m->waiter, m->arrival, m->deadline);
 		if (signal_pending(current))
 			return -ERESTARTSYS;
 	}

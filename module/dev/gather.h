@@ -8,9 +8,9 @@
 struct monsync_many {
 	struct monsync_waiter waiter;
 	ktime_t deadline;
-	ktime_t old_place, place;	/* to return to, and to note for a restart */
+	ktime_t old_arrival, arrival;	/* to return to, and to note for a restart */
 	u64 acquired, died;
-	struct mutex nest;		/* see monsync_begin_several() */
+	struct mutex nest;		/* see monsync_lock_objects() */
 	unsigned int nr;
 	struct file *files[MONSYNC_NR_ITEMS];
 	struct monsync_request requests[];
@@ -20,7 +20,7 @@ struct monsync_many {
 	for (req = (m)->requests; req < (m)->requests + (m)->nr; req++)
 
 /* Each gets the promises, and sets acquired and died. */
-int monsync_gather_any(struct monsync_many *m);
-int monsync_gather_all(struct monsync_many *m);
+int monsync_wait_for_any(struct monsync_many *m);
+int monsync_wait_for_all(struct monsync_many *m);
 
 #endif /* MONSYNC_DEV_GATHER_H */

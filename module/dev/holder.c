@@ -86,14 +86,14 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 
 	if (!count)
 		return -EINVAL;
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	err = monsync_sem_up(&handle->obj->lock, count, handle->obj->max);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return err;
 }
 
 /* Begins an update, unless it fails, and returns a set's lock, from which the dead have gone. */
-static struct monsync_lock *begin_at_lock(struct monsync_object *set, unsigned long index)
+static struct monsync_lock *lock_and_find_member(struct monsync_object *set, unsigned long index)
 {
 	struct monsync_lock *lock;
 
@@ -101,12 +101,12 @@ static struct monsync_lock *begin_at_lock(struct monsync_object *set, unsigned l
 		return ERR_PTR(-EINVAL);
 	if (!monsync_table_page(set->table, index / MONSYNC_WORDS_PER_PAGE))
 		return ERR_PTR(-ENOMEM);
-	monsync_begin(set);
-	while ((lock = monsync_lock_at(set, index)) && monsync_reap_holders(lock))
-		monsync_pause(set);
+	monsync_lock_object(set);
+	while ((lock = monsync_get_lock(set, index)) && monsync_reap_holders(lock))
+		monsync_relock_object(set);
 	if (lock)
 		return lock;
-	monsync_end(set);
+	monsync_unlock_object(set);
 	return ERR_PTR(-ENOMEM);
 }
 
@@ -120,18 +120,18 @@ long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (!args.count || args.max > MONSYNC_TOKENS_MAX || args.pad)
 		return -EINVAL;
-	lock = begin_at_lock(handle->obj, args.index);
+	lock = lock_and_find_member(handle->obj, args.index);
 	if (IS_ERR(lock))
 		return PTR_ERR(lock);
 	err = monsync_sem_up(lock, args.count, args.max);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return err;
 }
 
 /* A semaphore's free tokens. A monitor has 1 while it is free. */
 long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 {
-	struct monsync_lock *lock = begin_at_lock(handle->obj, index);
+	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);
 	long value;
 
 	if (IS_ERR(lock))
@@ -140,14 +140,14 @@ long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 		value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	else
 		value = !lock->owner && !lock->disowned;
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return value;
 }
 
 /* An inconsistent monitor is only released, so that somebody can repair it. */
 static int disown(struct monsync_hold *hold, unsigned long unused)
 {
-	if (hold->promised)
+	if (hold->granted)
 		return -EBUSY;
 	hold->lock->disowned = !hold->lock->inconsistent;
 	monsync_hold_release(hold, hold->held);
@@ -161,12 +161,12 @@ long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index)
 
 long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long index)
 {
-	struct monsync_lock *lock = begin_at_lock(handle->obj, index);
+	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);
 	int ret;
 
 	if (IS_ERR(lock))
 		return PTR_ERR(lock);
 	ret = monsync_monitor_force_unlock(lock);
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return ret;
 }

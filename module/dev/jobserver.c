@@ -23,7 +23,7 @@ static struct monsync_client *debtor(struct monsync_object *obj)
 	while ((client = monsync_client_past(obj, handle)) && !client->owes_token) {
 		handle = client->handle;
 		if (++steps % MONSYNC_BATCH == 0)
-			monsync_pause(obj);
+			monsync_relock_object(obj);
 	}
 	return client;
 }
@@ -48,7 +48,7 @@ static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
 		found += some;
 		handle = client->handle;
 		if (++steps % MONSYNC_BATCH == 0)
-			monsync_pause(obj);
+			monsync_relock_object(obj);
 	}
 	return found;
 }
@@ -68,21 +68,21 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 {
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
 	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1, .sleeper = thread };
-	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, 0);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
 	int err;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	hold->client->reads_tokens = true;
 	req.waiter = &waiter;
-	req.place = thread->read_object == req.obj->id ? thread->read_place : 0;
+	req.arrival = thread->read_object == req.obj->id ? thread->read_arrival : 0;
 	err = monsync_acquire(&req, hold, deadline);
 	if (!err)
 		repay(req.obj);
-	monsync_end(req.obj);
+	monsync_unlock_object(req.obj);
 
 	thread->read_object = req.obj->id;
-	thread->read_place = err == -ERESTARTSYS ? req.place : 0;
+	thread->read_arrival = err == -ERESTARTSYS ? req.arrival : 0;
 	return err;
 }
 
@@ -113,7 +113,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 /* Gives back @len - 1 tokens that were read, and one that was not. */
 static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 {
-	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, 0);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
 	ssize_t given = -EPERM;
@@ -130,7 +130,7 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 			given++;
 		}
 	}
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	return given ?: -EPERM;
 }
 
@@ -143,9 +143,9 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 
 	if (handle->obj->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	if (given || !len)
 		return given;
 	return handle->may_acquire ? write_one_more(handle, len) : -EPERM;
@@ -158,9 +158,9 @@ __poll_t monsync_jobserver_poll(struct file *file, poll_table *table)
 	__poll_t events = EPOLLOUT | EPOLLWRNORM;
 
 	poll_wait(file, &obj->pollers, table);
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	if (monsync_tokens_on_offer(obj))
 		events |= EPOLLIN | EPOLLRDNORM;
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	return events;
 }

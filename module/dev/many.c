@@ -16,7 +16,7 @@
 #include "many.h"
 
 /* Claims every one of @count requests, or none if one of them has failed meanwhile. */
-static int claim(struct monsync_request *requests, unsigned int count)
+static int pickup(struct monsync_request *requests, unsigned int count)
 {
 	unsigned int i;
 	int ret = 0;
@@ -25,23 +25,23 @@ static int claim(struct monsync_request *requests, unsigned int count)
 		if (requests[i].result < 0)
 			return requests[i].result;
 	for (i = 0; i < count; i++)
-		ret |= monsync_request_claim(&requests[i]);
+		ret |= monsync_request_pickup(&requests[i]);
 	return ret;
 }
 
-static int claim_acquired(struct monsync_many *m)
+static int pickup_acquired(struct monsync_many *m)
 {
 	struct monsync_request *first = &m->requests[__ffs64(m->acquired)];
 	int ret;
 
 	if (hweight64(m->acquired) == 1) {
-		monsync_begin(first->obj);
-		ret = claim(first, 1);
-		monsync_end(first->obj);
+		monsync_lock_object(first->obj);
+		ret = pickup(first, 1);
+		monsync_unlock_object(first->obj);
 	} else {
-		monsync_begin_several(m->requests, m->nr, &m->nest);
-		ret = claim(m->requests, m->nr);
-		monsync_end_several(m->requests, m->nr, &m->nest);
+		monsync_lock_objects(m->requests, m->nr, &m->nest);
+		ret = pickup(m->requests, m->nr);
+		monsync_unlock_objects(m->requests, m->nr, &m->nest);
 	}
 	return ret;
 }
@@ -60,11 +60,11 @@ static int add_request(struct monsync_many *m, struct monsync_handle *handle,
 		if (other->obj == req->obj && other->index == req->index)
 			return -EINVAL;
 
-	hold = monsync_begin_as_acquirer(handle, req->index);
+	hold = monsync_lock_and_find_hold(handle, req->index);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	err = monsync_request_attach(req, hold);
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	return err;
 }
 
@@ -98,9 +98,9 @@ static void many_free(struct monsync_many *m)
 	struct monsync_request *req;
 
 	monsync_for_each_request(req, m) {
-		monsync_begin(req->obj);
+		monsync_lock_object(req->obj);
 		monsync_request_detach(req);
-		monsync_end(req->obj);
+		monsync_unlock_object(req->obj);
 		fput(m->files[req - m->requests]);
 	}
 	kfree(m);
@@ -125,12 +125,12 @@ static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
 	m->waiter.sleeper = thread;
 	m->deadline = monsync_deadline(args->deadline);
 	m->waiter.only_tries = monsync_has_passed(m->deadline);
-	m->old_place = monsync_place_from_user(args->place);
+	m->old_arrival = monsync_arrival_from_user(args->place);
 	return m;
 }
 
 static int acquire_many(struct monsync_handle *handle, struct monsync_ioc_many __user *user,
-			int (*gather)(struct monsync_many *m))
+			int (*wait)(struct monsync_many *m))
 {
 	const struct monsync_ioc_item __user *items;
 	struct monsync_ioc_many args;
@@ -146,24 +146,24 @@ static int acquire_many(struct monsync_handle *handle, struct monsync_ioc_many _
 	items = u64_to_user_ptr(args.items);
 	while (!ret && m->nr < args.nr_items)
 		ret = add_item(m, handle->file->f_op, &items[m->nr]);
-	ret = ret ?: gather(m);
+	ret = ret ?: wait(m);
 	if (!ret && (put_user(m->acquired, &user->acquired) || put_user(m->died, &user->died)))
 		ret = -EFAULT;
 	/* As with one lock, a signal beats a grant that was waited for. */
 	if (!ret)
-		ret = m->place && monsync_is_interrupted() ? -ERESTARTSYS : claim_acquired(m);
+		ret = m->arrival && monsync_is_interrupted() ? -ERESTARTSYS : pickup_acquired(m);
 
-	monsync_place_to_user(&user->place, args.place, m->place, ret);
+	monsync_arrival_to_user(&user->place, args.place, m->arrival, ret);
 	many_free(m);
 	return ret;
 }
 
 long monsync_ioctl_any(struct monsync_handle *handle, unsigned long arg)
 {
-	return acquire_many(handle, (void __user *)arg, monsync_gather_any);
+	return acquire_many(handle, (void __user *)arg, monsync_wait_for_any);
 }
 
 long monsync_ioctl_all(struct monsync_handle *handle, unsigned long arg)
 {
-	return acquire_many(handle, (void __user *)arg, monsync_gather_all);
+	return acquire_many(handle, (void __user *)arg, monsync_wait_for_all);
 }

@@ -156,9 +156,9 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 	vma->vm_ops = &words_ops;
 	words_open(vma);
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	handle->obj->mapped = !handle->obj->table && !handle->obj->slots;
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return 0;
 }
 
@@ -181,14 +181,14 @@ static int map_counters(struct monsync_handle *handle, struct vm_area_struct *vm
 	struct page *page;
 	int err;
 
-	monsync_begin(handle->obj);
+	monsync_lock_object(handle->obj);
 	client = monsync_client_find(handle, true);
 	page = client && !monsync_is_gone(client) ? client->counters : NULL;
 	if (page) {
 		get_page(page);
 		client->joins -= !!client->joins;
 	}
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	if (!page)
 		return -EINVAL;
 	vm_flags_set(vma, VM_DONTCOPY | VM_DONTEXPAND | VM_DONTDUMP);

@@ -20,7 +20,7 @@
 struct pollable {
 	struct monsync_request request;	/* holds a reference to its object */
 	struct monsync_waiter waiter;
-	struct monsync_tally tally;
+	struct monsync_shared_wait shared;
 	wait_queue_head_t pollers;
 	struct pid *process;
 	struct monsync_quota *quota;
@@ -48,7 +48,7 @@ static int finish(struct pollable *p)
 	/* This is no wait, so the signal goes first and does not show. */
 	if (monsync_is_interrupted())
 		return -ERESTARTNOINTR;
-	ret = monsync_request_claim(&p->request);
+	ret = monsync_request_pickup(&p->request);
 	WRITE_ONCE(p->over, ret >= 0);
 	return ret;
 }
@@ -64,9 +64,9 @@ static int conclude(struct pollable *p, int (*how)(struct pollable *p))
 {
 	int ret;
 
-	monsync_begin(p->request.obj);
+	monsync_lock_object(p->request.obj);
 	ret = p->over ? -EALREADY : how(p);
-	monsync_end(p->request.obj);
+	monsync_unlock_object(p->request.obj);
 	return ret;
 }
 
@@ -74,24 +74,24 @@ static int conclude(struct pollable *p, int (*how)(struct pollable *p))
 static int share_wait(struct pollable *p, struct monsync_ioc_share *args)
 {
 	struct monsync_request *req = &p->request;
-	struct monsync_tally *tally = &p->tally;
-	struct monsync_tally before = *tally;
+	struct monsync_shared_wait *shared = &p->shared;
+	struct monsync_shared_wait before = *shared;
 	int err;
 
 	if (req->op != MONSYNC_OP_WAIT || req->obj->slots)
 		return -EINVAL;
-	if (p->over || (req->hold && !p->waiter.tally && !monsync_is_on_cond(req)))
+	if (p->over || (req->hold && !p->waiter.shared && !monsync_is_on_cond(req)))
 		return -EALREADY;
 	if (!req->hold || monsync_is_gone(req->hold->client))
 		return -EBADF;
-	p->waiter.tally = tally;
+	p->waiter.shared = shared;
 	err = monsync_cond_share(req, args->action);
 	if (err)
 		return err;
 	*args = (struct monsync_ioc_share){ args->action, before.signals, before.broadcast, before.owner_died };
-	WRITE_ONCE(tally->signals, tally->signals - before.signals);
-	WRITE_ONCE(tally->broadcast, false);
-	tally->owner_died = false;
+	WRITE_ONCE(shared->signals, shared->signals - before.signals);
+	WRITE_ONCE(shared->broadcast, false);
+	shared->owner_died = false;
 	return 0;
 }
 
@@ -102,9 +102,9 @@ static long share(struct pollable *p, struct monsync_ioc_share __user *user)
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	monsync_begin(p->request.obj);
+	monsync_lock_object(p->request.obj);
 	err = share_wait(p, &args);
-	monsync_end(p->request.obj);
+	monsync_unlock_object(p->request.obj);
 	return err ?: copy_to_user(user, &args, sizeof(args)) ? -EFAULT : 0;
 }
 
@@ -130,7 +130,7 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	poll_wait(file, &p->pollers, table);
 	/* Join the wait queue before looking. A waker sets the winner, and then takes its lock. */
 	smp_mb();
-	if (READ_ONCE(p->waiter.winner) || READ_ONCE(p->tally.signals) || READ_ONCE(p->tally.broadcast))
+	if (READ_ONCE(p->waiter.winner) || READ_ONCE(p->shared.signals) || READ_ONCE(p->shared.broadcast))
 		return EPOLLIN | EPOLLRDNORM;
 	return 0;
 }
@@ -198,17 +198,17 @@ static struct file *pollable_file(const struct monsync_request *wanted, struct m
 
 static int start_acquiring(struct monsync_request *req, struct monsync_handle *handle)
 {
-	struct monsync_hold *hold = monsync_begin_as_acquirer(handle, req->index);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, req->index);
 	int err;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	err = monsync_request_attach(req, hold);
-	if (!err && monsync_admitted(req))
-		monsync_request_take(req);
+	if (!err && monsync_can_acquire(req))
+		monsync_request_try_grant(req);
 	else if (!err)
 		monsync_start_waiting(req);
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	return err;
 }
 
@@ -219,7 +219,7 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	int err;
 
 	req->index %= MONSYNC_NR_CONDS;
-	hold = monsync_begin_as_acquirer(handle, index);
+	hold = monsync_lock_and_find_hold(handle, index);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	if (monsync_is_suspended(hold->client))
@@ -230,10 +230,10 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 		err = -ENOSPC;
 	err = err ?: monsync_request_attach(req, hold);
 	if (!err && req->obj->slots)
-		monsync_bell_poll(req);
+		monsync_event_poll(req);
 	else if (!err)
 		monsync_cond_join(req);
-	monsync_end(req->obj);
+	monsync_unlock_object(req->obj);
 	return err;
 }
 
@@ -265,7 +265,7 @@ static int parse(struct monsync_request *req, struct monsync_object *obj,
 
 	if (args->op != MONSYNC_OP_WAIT)
 		return monsync_request_init(req, obj, args->op, args->count);
-	if (args->count >= (obj->slots ? MONSYNC_NR_BELLS : is_mesa ? monsync_nr_conds(obj) : 0))
+	if (args->count >= (obj->slots ? MONSYNC_NR_EVENTS : is_mesa ? monsync_nr_conds(obj) : 0))
 		return -EINVAL;
 	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
 	return 0;

@@ -48,7 +48,7 @@ static struct page *join_queue(struct monsync_client *client, struct page *count
 
 static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, struct page **counters)
 {
-	struct monsync_client *client = monsync_begin_as_client(handle);
+	struct monsync_client *client = monsync_lock_and_find_client(handle);
 
 	if (IS_ERR(client))
 		return PTR_ERR(client);
@@ -60,7 +60,7 @@ static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, str
 		monsync_hold_adjust(&client->only_hold, 0, 0);
 	out->id = client->id;
 	out->seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
-	monsync_end(handle->obj);
+	monsync_unlock_object(handle->obj);
 	return 0;
 }
 
@@ -72,7 +72,7 @@ long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 	int err;
 
 	if (handle->obj->table)
-		monsync_sweep_for_seats(handle->obj);
+		monsync_reclaim_seats(handle->obj);
 	if (handle->obj->slots) {
 		counters = alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO);
 		if (!counters)
@@ -125,7 +125,7 @@ void monsync_show_fdinfo(struct seq_file *m, struct file *file)
 
 	seq_printf(m, "monsync-name:\t%s\n", obj->name);
 	seq_printf(m, "monsync-id:\t%llu\n", obj->id);
-	seq_printf(m, "monsync-kind:\t%s\n", obj->rules->name);
+	seq_printf(m, "monsync-kind:\t%s\n", obj->ops->name);
 	seq_printf(m, "monsync-flags:\t0x%x\n", flags_of(handle));
 	if (!(file->f_mode & FMODE_READ))
 		return;

@@ -15,7 +15,7 @@
 #define WRITABLE (EPOLLOUT | EPOLLWRNORM)
 
 /* A ring's head is only a hint. If it is further behind than this, the caller's try corrects it. */
-#define MOST_CELLS 64
+#define MAX_CELLS 64
 
 /* The rings of a queue with slots. The same numbers are the places in a slot's word. */
 enum ring { FREE, READY };
@@ -95,7 +95,7 @@ static bool ring_has_slot(struct reader *reader, enum ring ring)
 	u64 position = ring == FREE ? SLOTS_FIELD(reader, heads[FREE]) : SLOTS_FIELD(reader, heads[READY]) + nr_cells;
 	u64 cell, written;
 
-	for (steps = 0; steps < MOST_CELLS; steps++, position++) {
+	for (steps = 0; steps < MAX_CELLS; steps++, position++) {
 		cell = read_annex(reader, cells + (position & mask) * sizeof(u64));
 		written = (cell & ~MONSYNC_CELL_SEALED & ~mask) | (position & mask);
 		nr = (cell ^ position) & mask;
@@ -133,12 +133,12 @@ __poll_t monsync_queue_poll(struct file *file, poll_table *table)
 
 	/* After this update, each change to the queue comes to the module, which wakes the pollers. */
 	poll_wait(file, &reader.obj->pollers, table);
-	monsync_begin(reader.obj);
+	monsync_lock_object(reader.obj);
 	if (wanted & READABLE)
-		reader.obj->polled_bells |= BIT(MONSYNC_BELL_MESSAGE);
+		reader.obj->polled_events |= BIT(MONSYNC_EVENT_MESSAGE);
 	if (wanted & WRITABLE)
-		reader.obj->polled_bells |= BIT(MONSYNC_BELL_ROOM);
-	monsync_end(reader.obj);
+		reader.obj->polled_events |= BIT(MONSYNC_EVENT_ROOM);
+	monsync_unlock_object(reader.obj);
 	/*
 	 * Orders the store of the bell's flag before the reads of the slots. It pairs with the
 	 * library's sequentially consistent swap of a cell, and its load of the bell after that.

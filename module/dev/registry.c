@@ -150,9 +150,9 @@ static struct file *claim_name(struct monsync_ioc_create *args, struct monsync_o
 }
 
 /* Making a large object takes long, and so does freeing it. Other users wait for neither. */
-static struct file *create(struct monsync_ioc_create *args, const struct monsync_rules *rules)
+static struct file *create(struct monsync_ioc_create *args, const struct monsync_kind_ops *ops)
 {
-	struct monsync_object *obj = monsync_object_create(args, rules);
+	struct monsync_object *obj = monsync_object_create(args, ops);
 	struct file *file;
 
 	if (IS_ERR(obj))
@@ -164,13 +164,13 @@ static struct file *create(struct monsync_ioc_create *args, const struct monsync
 
 /* One user's creations take turns, so that two which race for a name are charged for one object. */
 struct file *monsync_registry_create(struct monsync_ioc_create *args,
-				     const struct monsync_rules *rules)
+				     const struct monsync_kind_ops *ops)
 {
 	struct monsync_quota *quota = monsync_quota_get();
 	struct file *file = ERR_PTR(quota ? -EINTR : -ENOMEM);
 
 	if (quota && !mutex_lock_killable(&quota->creating)) {
-		file = claim_name(args, NULL) ?: create(args, rules);
+		file = claim_name(args, NULL) ?: create(args, ops);
 		mutex_unlock(&quota->creating);
 	}
 	monsync_quota_put(quota);

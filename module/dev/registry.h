@@ -8,7 +8,7 @@
 
 bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE]);
 struct file *monsync_registry_create(struct monsync_ioc_create *args,
-				     const struct monsync_rules *rules);
+				     const struct monsync_kind_ops *ops);
 int monsync_registry_unlink(const char *name, bool only_if_idle);
 long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned long unused);
 long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused);

@@ -5,7 +5,7 @@
 
 #include "core/state.h"
 
-extern const struct monsync_rules monsync_monitor_rules, monsync_monitor_set_rules;
+extern const struct monsync_kind_ops monsync_monitor_ops, monsync_monitor_set_ops;
 void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
 void monsync_cond_give_up(struct monsync_request *req, int outcome);
@@ -19,22 +19,22 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
 int monsync_cond_share(struct monsync_request *req, u32 action);
 int monsync_monitor_force_unlock(struct monsync_lock *lock);
 
-extern const struct monsync_rules monsync_sem_rules, monsync_sem_set_rules;
-bool monsync_sem_admits(struct monsync_lock *lock, const struct monsync_request *req);
+extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
+bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max);
 
-extern const struct monsync_rules monsync_rwlock_rules, monsync_set_rules;
+extern const struct monsync_kind_ops monsync_rwlock_ops, monsync_rwlock_set_ops;
 bool monsync_reader_outranks(const struct monsync_request *reader,
 			     const struct monsync_request *writer);
 int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 
-extern const struct monsync_rules monsync_slots_rules;
-void monsync_bell_ring(struct monsync_lock *lock, u32 count);
-bool monsync_bell_check_ticket(struct monsync_lock *lock, u32 ticket);
-u32 monsync_bell_take_wakeup(struct monsync_lock *lock);
-void monsync_bell_poll(struct monsync_request *req);
+extern const struct monsync_kind_ops monsync_slots_ops;
+void monsync_event_notify(struct monsync_lock *lock, u32 count);
+bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket);
+u32 monsync_event_take_wakeup(struct monsync_lock *lock);
+void monsync_event_poll(struct monsync_request *req);
 bool monsync_slots_is_busy(const struct monsync_client *client);
 
 #endif /* MONSYNC_KINDS_H */

@@ -11,11 +11,11 @@
 
 /* As a lock's broadcast: for every condition, and for every condition because of a death. */
 #define EVERY_COND	(U32_MAX - 1)
-#define ALARM		U32_MAX
+#define AFTER_DEATH		U32_MAX
 
-static bool monitor_admits(struct monsync_lock *lock, const struct monsync_request *req)
+static bool monitor_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	return !lock->owner && !lock->disowned && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
+	return !lock->owner && !lock->disowned && !monsync_handoff_demand(lock, req) && !monsync_is_behind(lock, req) &&
 	       !monsync_first(lock, MONSYNC_URGENT);
 }
 
@@ -25,32 +25,32 @@ static struct monsync_request *monitor_next(struct monsync_lock *lock)
 	if (lock->owner || lock->disowned)
 		return NULL;
 	return monsync_first(lock, MONSYNC_URGENT) ?:
-	       monsync_first(lock, MONSYNC_GROUP) ?:
-	       (lock->expected ? NULL : monsync_first(lock, MONSYNC_ENTRY));
+	       monsync_first(lock, MONSYNC_WAKE_ALL) ?:
+	       (lock->woken_demand ? NULL : monsync_first(lock, MONSYNC_ENTRY));
 }
 
 /* Where a waiter goes from its condition. There is no point in waking it before a release. */
 static u32 list_after_cond(const struct monsync_request *req)
 {
 	if (req->waiter->pollers)
-		return MONSYNC_GROUP;
+		return MONSYNC_WAKE_ALL;
 	if (!req->waiter->sleeper)
-		return MONSYNC_AWAY;
-	return monsync_is_ordered(req->obj) ? MONSYNC_ENTRY : MONSYNC_GROUP;
+		return MONSYNC_RUNNABLE;
+	return monsync_is_ordered(req->obj) ? MONSYNC_ENTRY : MONSYNC_WAKE_ALL;
 }
 
 /* Ends the wait for the condition. What is left is to get back inside. */
-static void dismiss(struct monsync_request *req, int outcome, bool read_clock)
+static void end_cond_wait(struct monsync_request *req, int outcome, bool read_clock)
 {
 	req->outcome = outcome;
-	req->place = monsync_new_place(req->obj, read_clock);
+	req->arrival = monsync_new_arrival(req->obj, read_clock);
 	monsync_waitlist_put(req, list_after_cond(req));
 }
 
 void monsync_cond_give_up(struct monsync_request *req, int outcome)
 {
 	if (monsync_is_on_cond(req))
-		dismiss(req, outcome, true);
+		end_cond_wait(req, outcome, true);
 }
 
 /* Sets how many waiters a shared wait stands for. It is on its condition unless that is 0. */
@@ -59,28 +59,28 @@ static void set_nr_sharing(struct monsync_request *req, u64 count)
 	req->count = count;
 	if (count) {
 		monsync_waitlist_put(req, MONSYNC_COND + req->index);
-	} else if (req->state == MONSYNC_LISTED) {
+	} else if (req->state == MONSYNC_QUEUED) {
 		monsync_waitlist_del(req, false);
-		req->place = 0;
+		req->arrival = 0;
 	}
 }
 
 /* Its other waiters go to the back, so that one process does not get every signal. */
 static noinline void signal_shared(struct monsync_request *req)
 {
-	struct monsync_tally *tally = req->waiter->tally;
+	struct monsync_shared_wait *shared = req->waiter->shared;
 
-	WRITE_ONCE(tally->signals, tally->signals + 1);
-	tally->unused++;
-	req->place = monsync_new_place(req->obj, true);
+	WRITE_ONCE(shared->signals, shared->signals + 1);
+	shared->unused++;
+	req->arrival = monsync_new_arrival(req->obj, true);
 	set_nr_sharing(req, req->count - 1);
 	monsync_request_wake(req);
 }
 
 static noinline void broadcast_shared(struct monsync_request *req, bool owner_died)
 {
-	WRITE_ONCE(req->waiter->tally->broadcast, true);
-	req->waiter->tally->owner_died = owner_died;
+	WRITE_ONCE(req->waiter->shared->broadcast, true);
+	req->waiter->shared->owner_died = owner_died;
 	set_nr_sharing(req, 0);
 	monsync_request_wake(req);
 }
@@ -89,18 +89,18 @@ void monsync_cond_signal(struct monsync_lock *lock, u32 cond)
 {
 	struct monsync_request *req = monsync_next_to_signal(lock, cond);
 
-	if (req && req->waiter->tally) {
+	if (req && req->waiter->shared) {
 		signal_shared(req);
 	} else if (req) {
 		req->signal = MONSYNC_SIGNALLED;
-		dismiss(req, 0, true);
+		end_cond_wait(req, 0, true);
 	}
 }
 
 /* Does one MONSYNC_SHARE_* for a polled wait that is attached, and has a tally. */
 int monsync_cond_share(struct monsync_request *req, u32 action)
 {
-	struct monsync_tally *tally = req->waiter->tally;
+	struct monsync_shared_wait *shared = req->waiter->shared;
 
 	switch (action) {
 	case MONSYNC_SHARE_LOOK:
@@ -116,9 +116,9 @@ int monsync_cond_share(struct monsync_request *req, u32 action)
 		return 0;
 	case MONSYNC_SHARE_USE:
 	case MONSYNC_SHARE_PASS:
-		if (!tally->unused)
+		if (!shared->unused)
 			return -EINVAL;
-		tally->unused--;
+		shared->unused--;
 		if (action == MONSYNC_SHARE_PASS)
 			monsync_cond_signal(req->hold->lock, req->index);
 		return 0;
@@ -136,7 +136,7 @@ static struct monsync_request *first_on_any_cond(struct monsync_lock *lock)
 	return req ?: monsync_first_in_tree(lock, list);
 }
 
-/* Nobody can join a condition until this is done: see monsync_begin(). */
+/* Nobody can join a condition until this is done: see monsync_lock_object(). */
 static void continue_broadcast(struct monsync_lock *lock)
 {
 	u32 list = lock->broadcast, steps;
@@ -150,10 +150,10 @@ static void continue_broadcast(struct monsync_lock *lock)
 			lock->obj->nr_broadcasts--;
 			return;
 		}
-		if (req->waiter->tally)
-			broadcast_shared(req, list == ALARM);
+		if (req->waiter->shared)
+			broadcast_shared(req, list == AFTER_DEATH);
 		else
-			dismiss(req, list == ALARM ? MONSYNC_RESULT_OWNER_DIED : 0, !steps);
+			end_cond_wait(req, list == AFTER_DEATH ? MONSYNC_RESULT_OWNER_DIED : 0, !steps);
 	}
 }
 
@@ -179,7 +179,7 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 
 	if (req && !req->waiter->pollers) {
 		req->signal = MONSYNC_HANDED;
-		monsync_request_grant(req);
+		monsync_request_hand_over(req);
 	} else {
 		monsync_cond_signal(lock, cond);
 	}
@@ -188,7 +188,7 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 /* Lists an attached request: a wait on its condition, or a Hoare signaller as urgent. */
 void monsync_cond_join(struct monsync_request *req)
 {
-	req->alarms = req->hold->lock->alarms;
+	req->owner_deaths = req->hold->lock->owner_deaths;
 	trace_monsync_block(req->hold->client, req->op, req->count);
 	monsync_waitlist_put(req, req->op == MONSYNC_OP_WAIT ? MONSYNC_COND + req->index :
 							       MONSYNC_URGENT);
@@ -232,7 +232,7 @@ static bool monitor_overdue(struct monsync_lock *lock)
 		if (steps++ == MONSYNC_BATCH)
 			return false;
 		repeat_signal(req);
-		monsync_waitlist_put(req, MONSYNC_AWAY);
+		monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 	}
 	return true;
 }
@@ -247,18 +247,18 @@ void monsync_cond_step_out(struct monsync_request *req)
 	if (req->obj->flags & MONSYNC_F_QUEUE && req->index >= MONSYNC_COND_LONGEST)
 		monsync_cond_give_up(req, 0);
 	if (monsync_is_on_cond(req)) {
-		monsync_waitlist_put(req, MONSYNC_COND_AWAY + req->index);
+		monsync_waitlist_put(req, MONSYNC_COND_INTERRUPTED + req->index);
 	} else if (req->op != MONSYNC_OP_SIGNAL && req->signal != MONSYNC_HANDED) {
 		monsync_request_withdraw(req);
 		req->waiter->winner = NULL;
-		monsync_waitlist_put(req, MONSYNC_AWAY);
+		monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 		repeat_signal(req);
 	}
 }
 
 void monsync_cond_step_in(struct monsync_request *req)
 {
-	if (monsync_is_in(req, MONSYNC_COND_AWAY + req->index))
+	if (monsync_is_in(req, MONSYNC_COND_INTERRUPTED + req->index))
 		monsync_waitlist_put(req, MONSYNC_COND + req->index);
 }
 
@@ -266,16 +266,16 @@ void monsync_cond_step_in(struct monsync_request *req)
 void monsync_cond_come_back(struct monsync_request *req)
 {
 	req->count = 1;
-	req->alarms = req->hold->lock->alarms;
+	req->owner_deaths = req->hold->lock->owner_deaths;
 	req->outcome = req->hold->lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
-	monsync_waitlist_put(req, MONSYNC_AWAY);
+	monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 }
 
 /* The result of a wait or a Hoare signal whose request has been granted, or has failed. */
 int monsync_cond_resume(struct monsync_request *req)
 {
-	bool owner_died = req->hold && req->alarms != req->hold->lock->alarms;
-	int err = monsync_request_claim(req);
+	bool owner_died = req->hold && req->owner_deaths != req->hold->lock->owner_deaths;
+	int err = monsync_request_pickup(req);
 
 	if (err < 0)
 		return err;
@@ -307,7 +307,7 @@ static void monitor_set_deliver(struct monsync_object *set)
 {
 	struct monsync_lock *lock;
 
-	list_for_each_entry(lock, &set->touched, of_touched) {
+	list_for_each_entry(lock, &set->dirty_locks, dirty_link) {
 		if (lock->broadcast) {
 			continue_broadcast(lock);
 			return;
@@ -316,10 +316,10 @@ static void monitor_set_deliver(struct monsync_object *set)
 }
 
 /* The dead may have owed a signal on any condition. The page tells those who were let out. */
-static void raise_alarm(struct monsync_lock *lock)
+static void broadcast_death(struct monsync_lock *lock)
 {
-	WRITE_ONCE(lock->obj->page->alarms, ++lock->alarms);
-	start_broadcast(lock, ALARM);
+	WRITE_ONCE(lock->obj->page->owner_deaths, ++lock->owner_deaths);
+	start_broadcast(lock, AFTER_DEATH);
 }
 
 /* A broadcast does for more signals than one update should send. */
@@ -336,13 +336,13 @@ static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
 static void monitor_abandon(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	if (req->op == MONSYNC_OP_SIGNAL)
-		raise_alarm(lock);
+		broadcast_death(lock);
 	else if (req->signal == MONSYNC_HANDED)
 		monsync_cond_hand_over(lock, req->index);
 	else if (req->signal == MONSYNC_SIGNALLED)
 		monsync_cond_signal(lock, req->index);
-	else if (req->waiter->tally)
-		pass_signals_on(lock, req->index, req->waiter->tally->unused);
+	else if (req->waiter->shared)
+		pass_signals_on(lock, req->index, req->waiter->shared->unused);
 }
 
 /*
@@ -358,30 +358,30 @@ int monsync_monitor_force_unlock(struct monsync_lock *lock)
 	else if (!lock->disowned)
 		return -EPERM;
 	lock->disowned = false;
-	monsync_touch(lock);
+	monsync_mark_dirty(lock);
 	return 0;
 }
 
-const struct monsync_rules monsync_monitor_rules = {
+const struct monsync_kind_ops monsync_monitor_ops = {
 	.name		= "monitor",
 	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_UNBOUNDED |
 			  MONSYNC_F_PEEKABLE,
-	.ops		= BIT(MONSYNC_OP_ENTER),
-	.admits		= monitor_admits,
+	.acquire_ops		= BIT(MONSYNC_OP_ENTER),
+	.can_acquire		= monitor_can_acquire,
 	.next		= monitor_next,
 	.deliver	= monitor_deliver,
-	.owner_died	= raise_alarm,
+	.owner_died	= broadcast_death,
 	.abandon	= monitor_abandon,
-	.overdue	= monitor_overdue,
+	.wake_timed_out	= monitor_overdue,
 };
 
-const struct monsync_rules monsync_monitor_set_rules = {
+const struct monsync_kind_ops monsync_monitor_set_ops = {
 	.name		= "set",
 	.flags		= MONSYNC_F_MONITORS,
-	.ops		= BIT(MONSYNC_OP_ENTER),
-	.admits		= monitor_admits,
+	.acquire_ops		= BIT(MONSYNC_OP_ENTER),
+	.can_acquire		= monitor_can_acquire,
 	.next		= monitor_next,
 	.deliver	= monitor_set_deliver,
-	.owner_died	= raise_alarm,
+	.owner_died	= broadcast_death,
 	.abandon	= monitor_abandon,
 };

@@ -30,8 +30,8 @@ static bool reader_goes_first(const struct monsync_lock *lock, const struct mons
 		return !writer || monsync_reader_outranks(reader, writer);
 	if (flags & MONSYNC_F_PREFER_WRITERS)
 		return !writer && !lock->nr_writers;
-	if (lock->heir && !lock->readers_turn)
-		return lock->heir->op == MONSYNC_OP_READ;
+	if (lock->handoff && !lock->readers_turn)
+		return lock->handoff->op == MONSYNC_OP_READ;
 	return !writer || lock->readers_turn;
 }
 
@@ -39,10 +39,10 @@ static bool reader_goes_first(const struct monsync_lock *lock, const struct mons
 static bool reader_slips_past(const struct monsync_lock *lock, const struct monsync_request *reader)
 {
 	return !(lock->obj->flags & MONSYNC_F_PREFER_WRITERS) &&
-	       (monsync_is_awake(reader) || (lock->expected && !lock->heir));
+	       (monsync_is_awake(reader) || (lock->woken_demand && !lock->handoff));
 }
 
-static bool rwlock_admits(struct monsync_lock *lock, const struct monsync_request *req)
+static bool rwlock_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	struct monsync_request *reader;
 
@@ -51,39 +51,39 @@ static bool rwlock_admits(struct monsync_lock *lock, const struct monsync_reques
 	if (req->op == MONSYNC_OP_READ)
 		return reader_goes_first(lock, req, monsync_first(lock, MONSYNC_ENTRY)) ||
 		       reader_slips_past(lock, req);
-	reader = monsync_first(lock, MONSYNC_GROUP);
-	return !lock->shares && !monsync_reserved(lock, req) && !monsync_is_behind(lock, req) &&
+	reader = monsync_first(lock, MONSYNC_WAKE_ALL);
+	return !lock->shares && !monsync_handoff_demand(lock, req) && !monsync_is_behind(lock, req) &&
 	       !(reader && reader_goes_first(lock, reader, req));
 }
 
 /* All the sleeping readers and one writer take turns at being woken. */
 static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 {
-	struct monsync_request *reader = monsync_first(lock, MONSYNC_GROUP);
+	struct monsync_request *reader = monsync_first(lock, MONSYNC_WAKE_ALL);
 	struct monsync_request *writer = monsync_first(lock, MONSYNC_ENTRY);
 
 	if (lock->owner)
 		return NULL;
 	lock->readers_turn = reader && reader_goes_first(lock, reader, writer) &&
-			     (lock->readers_turn || !lock->expected);
+			     (lock->readers_turn || !lock->woken_demand);
 	if (!lock->readers_turn)
-		return lock->shares || lock->expected ? NULL : writer;
+		return lock->shares || lock->woken_demand ? NULL : writer;
 	/* Running writers can give the readers turn after turn, so this one loses in its sleep. */
 	if (writer && !(lock->obj->flags & MONSYNC_F_PREFER_READERS))
-		monsync_consider_as_heir(writer);
+		monsync_consider_handoff(writer);
 	return reader;
 }
 
-#define RWLOCK_RULES(kind_name, more) {						\
+#define RWLOCK_OPS(kind_name, more) {						\
 	.name	= kind_name,							\
 	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS | (more),	\
-	.ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),			\
-	.admits	= rwlock_admits,						\
+	.acquire_ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),			\
+	.can_acquire	= rwlock_can_acquire,						\
 	.next	= rwlock_next,							\
 }
 
-const struct monsync_rules monsync_rwlock_rules = RWLOCK_RULES("rwlock", MONSYNC_F_PEEKABLE);
-const struct monsync_rules monsync_set_rules = RWLOCK_RULES("set", 0);
+const struct monsync_kind_ops monsync_rwlock_ops = RWLOCK_OPS("rwlock", MONSYNC_F_PEEKABLE);
+const struct monsync_kind_ops monsync_rwlock_set_ops = RWLOCK_OPS("set", 0);
 
 int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {
@@ -102,9 +102,9 @@ int monsync_rwlock_upgrade(struct monsync_hold *hold)
 	if (lock->owner)
 		return -EPERM;
 	/* A process's other read locks are as good as strangers'. */
-	if (hold->held + hold->promised > 1)
+	if (hold->held + hold->granted > 1)
 		return hold->client->thread ? -EDEADLK : -ETIMEDOUT;
-	list_move_tail(&hold->of_lock, &lock->sharers);
+	list_move_tail(&hold->lock_link, &lock->sharers);
 	monsync_reap_holders(lock);
 	if (lock->shares > 1)
 		return -ETIMEDOUT;

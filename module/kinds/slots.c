@@ -6,13 +6,13 @@
  * A bell is a semaphore whose tokens are wake-ups, so its sleepers follow the rule in
  * serve.c. But what they compete for is in user space, which adds three things.
  *
- * - Tickets. The bell's word in the page counts its rings. A waiter sets MONSYNC_BELL_WANTED
+ * - Tickets. The bell's word in the page counts its rings. A waiter sets MONSYNC_EVENT_WANTED
  *   there, looks once more, and sleeps unless the count has changed. So that flag is only
  *   ever cleared together with a new count.
  * - Acknowledgements. A thread can be stopped, throttled or killed on its way from the
  *   module to the slots, so it reports in the page that it has got there. When the rescue
  *   comes, the bell is rung again for each wake-up that has not been acknowledged.
- * - MONSYNC_BELL_HANDOFF. From when the bell has an heir until that has acknowledged its
+ * - MONSYNC_EVENT_HANDOFF. From when the bell has an heir until that has acknowledged its
  *   wake-up, running threads leave the last message, or the last free slot, alone.
  */
 #include <linux/mm.h>
@@ -26,58 +26,58 @@
 /* Each ring wakes every poller, because an event loop may be slow to act. */
 #define POLLERS(lock) (MONSYNC_COND + (lock)->index)
 
-static struct monsync_bell *bell_of(struct monsync_lock *lock)
+static struct monsync_eventcount *eventcount_of(struct monsync_lock *lock)
 {
-	return container_of(lock, struct monsync_bell, lock);
+	return container_of(lock, struct monsync_eventcount, lock);
 }
 
-void monsync_bell_ring(struct monsync_lock *lock, u32 count)
+void monsync_event_notify(struct monsync_lock *lock, u32 count)
 {
-	struct monsync_bell *bell = bell_of(lock);
+	struct monsync_eventcount *event = eventcount_of(lock);
 
 	if (!count)
 		return;
 	lock->tokens = min_t(u64, lock->tokens + count, lock->nr_waiters);
-	bell->rings += MONSYNC_BELL_STEP;
-	bell->rung_at = lock->obj->last_place;
+	event->count += MONSYNC_EVENT_STEP;
+	event->notified_at = lock->obj->last_arrival;
 	lock->obj->changed = true;
 }
 
 static void write_word(struct monsync_lock *lock, u32 word)
 {
 	/* Passes on what the ringer has done, to a waiter that sets the flag after this. */
-	smp_store_release(&lock->obj->page->bells[lock->index], word);
+	smp_store_release(&lock->obj->page->eventcounts[lock->index], word);
 }
 
 /*
  * Has the bell been silent since the caller read @ticket and found nothing? Then whatever it
  * was rung for has been taken, except for what the caller has left to an heir.
  */
-bool monsync_bell_check_ticket(struct monsync_lock *lock, u32 ticket)
+bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket)
 {
-	struct monsync_bell *bell = bell_of(lock);
+	struct monsync_eventcount *event = eventcount_of(lock);
 
-	if ((ticket & -MONSYNC_BELL_STEP) != bell->rings) {
-		write_word(lock, bell->published | MONSYNC_BELL_WANTED); /* in case it was overwritten */
+	if ((ticket & -MONSYNC_EVENT_STEP) != event->count) {
+		write_word(lock, event->published | MONSYNC_EVENT_WANTED); /* in case it was overwritten */
 		return false;
 	}
-	lock->tokens = bell->published & MONSYNC_BELL_HANDOFF && lock->tokens && lock->nr_waiters;
+	lock->tokens = event->published & MONSYNC_EVENT_HANDOFF && lock->tokens && lock->nr_waiters;
 	return true;
 }
 
 /* For a sleeper that has been admitted. Returns the round in which it has to acknowledge that. */
-u32 monsync_bell_take_wakeup(struct monsync_lock *lock)
+u32 monsync_event_take_wakeup(struct monsync_lock *lock)
 {
-	struct monsync_bell *bell = bell_of(lock);
+	struct monsync_eventcount *event = eventcount_of(lock);
 
 	lock->tokens--;
-	bell->wakeups++;
-	bell->handed_off = bell->published & MONSYNC_BELL_HANDOFF;
-	return bell->round;
+	event->wakeups++;
+	event->handed_off = event->published & MONSYNC_EVENT_HANDOFF;
+	return event->round;
 }
 
 /* Lists an attached request of an event loop. */
-void monsync_bell_poll(struct monsync_request *req)
+void monsync_event_poll(struct monsync_request *req)
 {
 	trace_monsync_block(req->hold->client, req->op, req->count);
 	req->obj->contended++;
@@ -89,65 +89,65 @@ static u32 nr_unacknowledged(struct monsync_lock *lock)
 {
 	u32 acks = lower_32_bits(READ_ONCE(lock->obj->page->acks[lock->index]));
 
-	return bell_of(lock)->wakeups - min(acks, bell_of(lock)->wakeups);
+	return eventcount_of(lock)->wakeups - min(acks, eventcount_of(lock)->wakeups);
 }
 
 static struct monsync_request *slots_next(struct monsync_lock *lock)
 {
 	struct monsync_request *poller = monsync_first(lock, POLLERS(lock));
 
-	return poller && poller->place <= bell_of(lock)->rung_at ? poller : monsync_sem_next(lock);
+	return poller && poller->arrival <= eventcount_of(lock)->notified_at ? poller : monsync_sem_next(lock);
 }
 
 /* In a new round, a late acknowledgement is not taken for another thread's. */
 static bool slots_overdue(struct monsync_lock *lock)
 {
-	struct monsync_bell *bell = bell_of(lock);
+	struct monsync_eventcount *event = eventcount_of(lock);
 
-	monsync_bell_ring(lock, nr_unacknowledged(lock));
-	bell->wakeups = 0;
-	bell->round++;
-	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)bell->round << 32);
+	monsync_event_notify(lock, nr_unacknowledged(lock));
+	event->wakeups = 0;
+	event->round++;
+	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)event->round << 32);
 	return true;
 }
 
 static void publish(struct monsync_lock *lock, u32 flags)
 {
-	struct monsync_bell *bell = bell_of(lock);
+	struct monsync_eventcount *event = eventcount_of(lock);
 
 	if (lock->nr_waiters > lock->tokens || monsync_first(lock, POLLERS(lock)) ||
-	    lock->obj->polled_bells & BIT(lock->index))
-		flags |= MONSYNC_BELL_WANTED;
+	    lock->obj->polled_events & BIT(lock->index))
+		flags |= MONSYNC_EVENT_WANTED;
 	if (lock->nr_waiters)
-		flags |= MONSYNC_BELL_WAITERS;
-	if ((bell->rings | flags) == bell->published)
+		flags |= MONSYNC_EVENT_WAITERS;
+	if ((event->count | flags) == event->published)
 		return;
-	if (!(flags & MONSYNC_BELL_WANTED))
-		bell->rings += MONSYNC_BELL_STEP;
-	bell->published = bell->rings | flags;
-	write_word(lock, bell->published);
+	if (!(flags & MONSYNC_EVENT_WANTED))
+		event->count += MONSYNC_EVENT_STEP;
+	event->published = event->count | flags;
+	write_word(lock, event->published);
 }
 
-static bool settle_bell(struct monsync_lock *lock)
+static bool update_eventcount(struct monsync_lock *lock)
 {
-	struct monsync_bell *bell = bell_of(lock);
-	bool was_handoff = bell->published & MONSYNC_BELL_HANDOFF;
+	struct monsync_eventcount *event = eventcount_of(lock);
+	bool was_handoff = event->published & MONSYNC_EVENT_HANDOFF;
 	bool in_flight = nr_unacknowledged(lock);
-	bool handoff = lock->heir || (was_handoff && in_flight);
+	bool handoff = lock->handoff || (was_handoff && in_flight);
 	bool done;
 
 	/*
 	 * The heir has had its try, or has stopped waiting. Another thread may have gone to sleep
 	 * because the last message or slot was kept for the heir, so wake one.
 	 */
-	if (was_handoff && !in_flight && (bell->handed_off || !lock->heir)) {
-		bell->handed_off = false;
-		monsync_bell_ring(lock, 1);
+	if (was_handoff && !in_flight && (event->handed_off || !lock->handoff)) {
+		event->handed_off = false;
+		monsync_event_notify(lock, 1);
 	}
-	done = !lock->nr_waiters || monsync_serve(lock);
+	done = !lock->nr_waiters || monsync_wake_waiters(lock);
 	if (in_flight && (handoff || monsync_has_sleepers(lock)))
-		monsync_insure(lock);
-	publish(lock, handoff ? MONSYNC_BELL_HANDOFF : 0);
+		monsync_arm_wake_timeout(lock);
+	publish(lock, handoff ? MONSYNC_EVENT_HANDOFF : 0);
 	return done;
 }
 
@@ -156,9 +156,9 @@ static bool slots_settle(struct monsync_object *obj)
 	bool done;
 
 	if (!monsync_is_polled(obj))
-		obj->polled_bells = 0;
-	done = settle_bell(&obj->bells[MONSYNC_BELL_MESSAGE].lock);
-	return settle_bell(&obj->bells[MONSYNC_BELL_ROOM].lock) && done;
+		obj->polled_events = 0;
+	done = update_eventcount(&obj->eventcounts[MONSYNC_EVENT_MESSAGE].lock);
+	return update_eventcount(&obj->eventcounts[MONSYNC_EVENT_ROOM].lock) && done;
 }
 
 /* The client writes these counters. False values can harm only a queue that it could write to anyway. */
@@ -186,15 +186,15 @@ static void slots_client_ended(struct monsync_client *client)
 	WRITE_ONCE(obj->ends, obj->ends + 1);
 	/* Whoever reads the new count sees all that the client wrote. */
 	smp_store_release(&obj->page->ends, obj->ends);
-	for (nr = 0; nr < MONSYNC_NR_BELLS; nr++)
-		monsync_bell_ring(&obj->bells[nr].lock, 1);
+	for (nr = 0; nr < MONSYNC_NR_EVENTS; nr++)
+		monsync_event_notify(&obj->eventcounts[nr].lock, 1);
 }
 
-const struct monsync_rules monsync_slots_rules = {
+const struct monsync_kind_ops monsync_slots_ops = {
 	.name		= "slots",
-	.admits		= monsync_sem_admits,
+	.can_acquire		= monsync_sem_can_acquire,
 	.next		= slots_next,
 	.client_ended	= slots_client_ended,
 	.settle		= slots_settle,
-	.overdue	= slots_overdue,
+	.wake_timed_out	= slots_overdue,
 };

@@ -18,7 +18,7 @@
 #include "record.h"
 #include "search.h"
 
-#define SUSPICION_NS (200 * NSEC_PER_MSEC)
+#define SEARCH_AFTER_NS (200 * NSEC_PER_MSEC)
 
 /* Makes checking a deadlock and choosing its victim one step, so that it gets only one victim. */
 static DEFINE_SPINLOCK(victims_lock);
@@ -54,7 +54,7 @@ static struct wait_node *choose_victim(struct wait_node *start)
 }
 
 /* Returns false if a thread of the deadlock has changed. The check only reads, a few words for each. */
-static bool condemn(struct wait_graph *graph, struct wait_node *victim)
+static bool mark_victim(struct wait_graph *graph, struct wait_node *victim)
 {
 	struct wait_node *node;
 	bool is_there = true;
@@ -73,13 +73,13 @@ static bool condemn(struct wait_graph *graph, struct wait_node *victim)
 
 static void fail_request(const struct wait_node *victim)
 {
-	struct monsync_request *req = monsync_begin_at_request(victim, 0);
+	struct monsync_request *req = monsync_lock_and_find_request(victim, 0);
 	struct monsync_object *obj = req ? req->obj : NULL;
 
 	if (!req)
 		return;
 	monsync_request_fail(req, -EDEADLK);
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	monsync_object_put(obj);
 }
 
@@ -95,7 +95,7 @@ static int break_cycle(struct wait_graph *graph)
 	node = monsync_graph_find_cycle(start) ? choose_victim(start) : NULL;
 	if (!node)
 		return 0;
-	if (condemn(graph, node)) {
+	if (mark_victim(graph, node)) {
 		monsync_cycle_record(node);
 		fail_request(node);
 	}
@@ -118,14 +118,14 @@ static bool break_cycles(struct monsync_waiter *waiter)
 static void begin_sleep(struct monsync_waiter *waiter)
 {
 	/* A full barrier: a search sees the waiter filled in, and sees it if it begins after the time below. */
-	xchg(&waiter->sleeper->suspect, waiter);
+	xchg(&waiter->sleeper->watched_wait, waiter);
 	atomic64_set(&waiter->sleeper->asleep_at, ktime_get());
 }
 
 static void end_sleep(struct monsync_task *thread)
 {
 	spin_lock(&thread->lock);
-	WRITE_ONCE(thread->suspect, NULL);
+	WRITE_ONCE(thread->watched_wait, NULL);
 	smp_store_release(&thread->sleeps, thread->sleeps + 1); /* whoever reads this finds no old suspect */
 	smp_store_release(&thread->is_victim, false); /* pairs with has_changed() */
 	spin_unlock(&thread->lock);
@@ -134,7 +134,7 @@ static void end_sleep(struct monsync_task *thread)
 /* A reminder is left to run, so most sleeps are spared starting and stopping a timer. */
 static bool is_reminded_by(struct monsync_task *thread, ktime_t when)
 {
-	return hrtimer_is_queued(&thread->reminder) && hrtimer_get_expires(&thread->reminder) <= when;
+	return hrtimer_is_queued(&thread->search_timer) && hrtimer_get_expires(&thread->search_timer) <= when;
 }
 
 /* Returns true once @due has come, or false if the sleep has ended for another reason. */
@@ -148,7 +148,7 @@ static bool sleep_until_due(struct monsync_task *thread, ktime_t due, ktime_t un
 			if (ktime_get() >= due)
 				return true;
 			if (!real_time)
-				hrtimer_start(&thread->reminder, due, HRTIMER_MODE_ABS);
+				hrtimer_start(&thread->search_timer, due, HRTIMER_MODE_ABS);
 		}
 		woken = monsync_sleep(thread, real_time ? min(until, due) : until, !real_time);
 	} while (!woken && !signal_pending(current) && !monsync_has_passed(until));
@@ -162,7 +162,7 @@ static bool sleep_until_due(struct monsync_task *thread, ktime_t due, ktime_t un
 void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
 {
 	struct monsync_task *thread = waiter->sleeper;
-	ktime_t due = since + SUSPICION_NS;
+	ktime_t due = since + SEARCH_AFTER_NS;
 	bool is_done;
 
 	if (!waiter->watched) {
@@ -174,7 +174,7 @@ void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t
 	is_done = waiter->in_crowd && !monsync_needs_search(waiter);
 	while (!is_done && sleep_until_due(thread, due, until)) {
 		is_done = break_cycles(waiter);
-		due = ktime_get() + SUSPICION_NS;
+		due = ktime_get() + SEARCH_AFTER_NS;
 	}
 	if (is_done)
 		monsync_sleep(thread, until, false);

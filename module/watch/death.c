@@ -41,8 +41,8 @@ static void declare_dead(struct monsync_task *task, int urgency)
 	sleeper = monsync_task_find(READ_ONCE(task->held_up));
 	if (sleeper && sleeper->tsk)
 		monsync_task_rouse(sleeper);
-	monsync_reaper_send(&task->errand, urgency);
-	monsync_dead_add(&task->errand);
+	monsync_reaper_queue(&task->work, urgency);
+	monsync_dead_add(&task->work);
 	preempt_enable();
 }
 
@@ -68,7 +68,7 @@ static void end_of_caller(enum extent extent)
 		declare_dead(process, urgency);
 	} else if (process) {
 		WRITE_ONCE(process->dying, true);
-		monsync_reaper_send(&process->errand, urgency);
+		monsync_reaper_queue(&process->work, urgency);
 	}
 	declare_dead(thread, extent == THREAD_ALONE ? (int)urgency : MONSYNC_CLEAN_UP);
 	rcu_read_unlock();
@@ -175,7 +175,7 @@ int monsync_death_init(void)
 	check_trace_callback_type_sched_process_exec(on_exec);
 	check_trace_callback_type_signal_deliver(on_signal);
 
-	err = monsync_reaper_init(&monsync_errand_ops);
+	err = monsync_reaper_init(&monsync_exit_work_ops);
 	if (err)
 		return err;
 	for (i = 0; i < ARRAY_SIZE(probes); i++) {

@@ -17,7 +17,7 @@
 #include "errand.h"
 
 /* The most threads or clients that one piece looks at. */
-#define MOST_STEPS 128
+#define MAX_STEPS 128
 
 /* How many dead clients or tasks a thread frees for each that it is about to make. */
 #define FREED_FOR_EACH 2
@@ -45,7 +45,7 @@ static bool has_stopped(struct task_struct *tsk)
 static struct task_struct *skip_stopped(struct task_struct *tsk)
 {
 	struct sighand_struct *sighand = rcu_dereference(tsk->sighand);
-	unsigned int steps = MOST_STEPS;
+	unsigned int steps = MAX_STEPS;
 	struct list_head *head;
 
 	if (!sighand)
@@ -64,7 +64,7 @@ static struct task_struct *skip_stopped(struct task_struct *tsk)
  * Each thread that stops sends another errand, but for one that goes straight to waiting
  * for a core dump. So the review looks too, ever less often.
  */
-static enum left see_process_out(struct monsync_task *process)
+static enum left check_dying_process(struct monsync_task *process)
 {
 	struct task_struct *last = process->straggler, *tsk;
 
@@ -77,7 +77,7 @@ static enum left see_process_out(struct monsync_task *process)
 		put_task_struct(last);
 
 	if (!tsk && !xchg(&process->dead, true)) /* as in declare_dead() */
-		monsync_dead_add(&process->errand);
+		monsync_dead_add(&process->work);
 	WRITE_ONCE(process->unfinished, tsk);
 	if (!tsk || tsk != last)
 		return MORE;
@@ -89,8 +89,8 @@ static enum left see_process_out(struct monsync_task *process)
 static struct monsync_client *first_client(struct monsync_task *task, struct list_head *list)
 {
 	lockdep_assert_held(&task->lock);
-	return task->tsk ? list_first_entry_or_null(list, struct monsync_client, of_thread) :
-			   list_first_entry_or_null(list, struct monsync_client, of_process);
+	return task->tsk ? list_first_entry_or_null(list, struct monsync_client, thread_link) :
+			   list_first_entry_or_null(list, struct monsync_client, process_link);
 }
 
 /*
@@ -101,7 +101,7 @@ static struct monsync_object *next_object(struct monsync_task *task, struct list
 {
 	struct monsync_object *obj = NULL;
 	struct monsync_client *client;
-	unsigned int steps = MOST_STEPS;
+	unsigned int steps = MAX_STEPS;
 
 	spin_lock(&task->lock);
 	while (!obj && steps-- && (client = first_client(task, list))) {
@@ -129,25 +129,25 @@ static struct monsync_client *first_client_on(struct monsync_task *task, struct 
 }
 
 /* A piece is one update, however many waiters are left to serve. It takes over the reference. */
-static void end_piece(struct monsync_task *task, struct monsync_object *obj)
+static void finish_step(struct monsync_task *task, struct monsync_object *obj)
 {
-	task->errand.unsettled = monsync_try_settle(obj) ? NULL : obj;
+	task->work.unfinished_object = monsync_unlock_once(obj) ? NULL : obj;
 	if (obj->flags & MONSYNC_F_PRIORITY)
 		monsync_apply_boosts();
-	if (!task->errand.unsettled)
+	if (!task->work.unfinished_object)
 		monsync_object_put_nowait(obj);
 }
 
 /* Returns false if they are a thread's that have to wait for the death of its process. */
 static bool reap_some(struct monsync_task *task, struct list_head *list)
 {
-	struct monsync_object *obj = task->errand.unsettled ?: next_object(task, list);
+	struct monsync_object *obj = task->work.unfinished_object ?: next_object(task, list);
 	struct monsync_client *client = NULL;
 	bool gone;
 
 	if (!obj)
 		return true;
-	if (monsync_try_begin(obj) && !task->errand.unsettled)
+	if (monsync_lock_once(obj) && !task->work.unfinished_object)
 		client = first_client_on(task, list, obj);
 
 	gone = client && monsync_is_gone(client);
@@ -155,8 +155,8 @@ static bool reap_some(struct monsync_task *task, struct list_head *list)
 		monsync_client_end(client);
 	else if (gone)
 		monsync_reap_awaited(client);
-	end_piece(task, obj);
-	return gone || !client || task->errand.unsettled;
+	finish_step(task, obj);
+	return gone || !client || task->work.unfinished_object;
 }
 
 static enum left reap(struct monsync_task *task, int urgency)
@@ -164,7 +164,7 @@ static enum left reap(struct monsync_task *task, int urgency)
 	bool may_be_awaited, has_more;
 
 	spin_lock(&task->lock);
-	may_be_awaited = !list_empty(&task->clients) || task->errand.unsettled;
+	may_be_awaited = !list_empty(&task->clients) || task->work.unfinished_object;
 	has_more = !list_empty(&task->unawaited);
 	spin_unlock(&task->lock);
 
@@ -177,9 +177,9 @@ static enum left reap(struct monsync_task *task, int urgency)
 	return NOTHING;
 }
 
-static void run_errand(struct monsync_errand *errand, int urgency)
+static void run_work(struct monsync_exit_work *work, int urgency)
 {
-	struct monsync_task *task = container_of(errand, struct monsync_task, errand);
+	struct monsync_task *task = container_of(work, struct monsync_task, work);
 	enum left left = NOTHING;
 
 	if (task->tsk && monsync_review_boosts(task))
@@ -187,10 +187,10 @@ static void run_errand(struct monsync_errand *errand, int urgency)
 	else if (smp_load_acquire(&task->dead)) /* pairs with declare_dead() */
 		left = reap(task, urgency);
 	else if (READ_ONCE(task->dying))
-		left = see_process_out(task);
+		left = check_dying_process(task);
 
 	if (left != NOTHING)
-		monsync_reaper_send(errand, left == MORE ? urgency : MONSYNC_CLEAN_UP);
+		monsync_reaper_queue(work, left == MORE ? urgency : MONSYNC_CLEAN_UP);
 	monsync_task_put(task);
 }
 
@@ -200,7 +200,7 @@ static void free_task_itself(struct monsync_task *task)
 	if (task->tsk && monsync_review_boosts(task))
 		return;
 	monsync_task_remove(task);
-	if (monsync_reaper_cancel(&task->errand))
+	if (monsync_reaper_cancel(&task->work))
 		monsync_task_put(task);
 }
 
@@ -226,12 +226,12 @@ static bool free_some(struct monsync_task *task)
 		return true;
 	}
 
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	client = first_client_on(task, list, obj);
 	gone = client && monsync_is_gone(client);
 	if (gone)
 		monsync_client_end(client);
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 	monsync_object_put_nowait(obj);
 	/* The clients of a thread whose process is dying end with that process. */
 	if (client && !gone)
@@ -241,15 +241,15 @@ static bool free_some(struct monsync_task *task)
 
 static void help(struct monsync_quota *quota)
 {
-	struct monsync_errand *errand;
+	struct monsync_exit_work *work;
 	struct monsync_task *task;
 	unsigned int freed = 0;
 
-	while (freed < FREED_FOR_EACH && (errand = monsync_dead_next(quota))) {
-		task = container_of(errand, struct monsync_task, errand);
+	while (freed < FREED_FOR_EACH && (work = monsync_dead_next(quota))) {
+		task = container_of(work, struct monsync_task, work);
 		freed += free_some(task);
 		monsync_task_put(task);
 	}
 }
 
-const struct monsync_reaper_ops monsync_errand_ops = { .run = run_errand, .help = help };
+const struct monsync_reaper_ops monsync_exit_work_ops = { .run = run_work, .help = help };

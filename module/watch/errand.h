@@ -4,6 +4,6 @@
 
 #include "core/reaper.h"
 
-extern const struct monsync_reaper_ops monsync_errand_ops;
+extern const struct monsync_reaper_ops monsync_exit_work_ops;
 
 #endif /* MONSYNC_WATCH_ERRAND_H */

@@ -21,11 +21,11 @@
 struct entry {
 	struct monsync_ioc_party party;
 	unsigned int priority;
-	ktime_t place;
+	ktime_t arrival;
 };
 
 /* Counts every party in @out, and lists them if they fit in @room. */
-struct census {
+struct snapshot {
 	struct monsync_ioc_inspect *out;
 	struct entry *entries;
 	u32 room, listed;
@@ -44,7 +44,7 @@ static void reap_the_gone(struct monsync_object *obj)
 	unsigned int steps = 0;
 	u32 id = 0;
 
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	while ((client = monsync_client_after(obj, id))) {
 		bool gone = monsync_is_gone(client);
 		u32 this = client->id;
@@ -52,15 +52,15 @@ static void reap_the_gone(struct monsync_object *obj)
 		if (!gone || monsync_client_end(client))
 			id = this;
 		if (gone || ++steps % PARTIES_PER_UPDATE == 0)
-			monsync_pause(obj);
+			monsync_relock_object(obj);
 	}
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 }
 
-static struct entry *add_party(struct census *census, const struct monsync_hold *hold, u64 count)
+static struct entry *add_party(struct snapshot *snapshot, const struct monsync_hold *hold, u64 count)
 {
 	const struct monsync_client *client = hold->client;
-	struct entry *entry = &census->entries[census->listed];
+	struct entry *entry = &snapshot->entries[snapshot->listed];
 
 	*entry = (struct entry){
 		.party = {
@@ -69,18 +69,18 @@ static struct entry *add_party(struct census *census, const struct monsync_hold 
 			.count = min_t(u64, count, U32_MAX),
 			.cond = hold->lock->index,
 		},
-		.place = census->listed++,
+		.arrival = snapshot->listed++,
 	};
 	return entry;
 }
 
-static void add_holder(struct census *census, const struct monsync_hold *hold)
+static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hold)
 {
-	struct entry *entry = add_party(census, hold, hold->held + hold->promised);
+	struct entry *entry = add_party(snapshot, hold, hold->held + hold->granted);
 
 	entry->party.state = MONSYNC_STATE_HOLDING;
 	entry->party.op = monsync_holding_op(hold);
-	census->out->nr_holders++;
+	snapshot->out->nr_holders++;
 }
 
 static u32 state_of(const struct monsync_request *req)
@@ -90,9 +90,9 @@ static u32 state_of(const struct monsync_request *req)
 	return req->list < MONSYNC_COND && !req->obj->slots ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
 }
 
-static void add_waiter(struct census *census, const struct monsync_request *req, ktime_t now)
+static void add_waiter(struct snapshot *snapshot, const struct monsync_request *req, ktime_t now)
 {
-	struct entry *entry = add_party(census, req->hold, req->count);
+	struct entry *entry = add_party(snapshot, req->hold, req->count);
 
 	if (req->waiter->sleeper)
 		entry->party.tid = pid_vnr(req->waiter->sleeper->pid);
@@ -101,28 +101,28 @@ static void add_waiter(struct census *census, const struct monsync_request *req,
 	entry->party.cond = req->index;
 	if (req->obj->table && req->op == MONSYNC_OP_WAIT)
 		entry->party.cond += req->hold->lock->index * MONSYNC_NR_CONDS;
-	entry->party.waited_ns = max_t(s64, now - req->place, 0);
+	entry->party.waited_ns = max_t(s64, now - req->arrival, 0);
 	entry->priority = req->priority;
-	entry->place = req->place;
-	census->out->nr_waiters++;
+	entry->arrival = req->arrival;
+	snapshot->out->nr_waiters++;
 }
 
 /* Returns false if there is more to list in another update. */
-static bool list_some(struct census *census, struct monsync_lock *lock, struct cursor *cursor,
+static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, struct cursor *cursor,
 		      ktime_t now)
 {
 	struct monsync_request *req;
 	unsigned int steps = 0;
 
-	for (; census->listed < census->room && steps < PARTIES_PER_UPDATE; steps++) {
+	for (; snapshot->listed < snapshot->room && steps < PARTIES_PER_UPDATE; steps++) {
 		if (cursor->holders_left && monsync_nr_holders(lock)) {
-			add_holder(census, monsync_rotate_holders(lock));
+			add_holder(snapshot, monsync_rotate_holders(lock));
 			cursor->holders_left--;
-		} else if (!list_is_last(&cursor->mark.of_lock, &lock->requests)) {
-			req = list_next_entry(&cursor->mark, of_lock);
-			if (req->state == MONSYNC_LISTED)
-				add_waiter(census, req, now);
-			list_move(&cursor->mark.of_lock, &req->of_lock);
+		} else if (!list_is_last(&cursor->mark.lock_link, &lock->requests)) {
+			req = list_next_entry(&cursor->mark, lock_link);
+			if (req->state == MONSYNC_QUEUED)
+				add_waiter(snapshot, req, now);
+			list_move(&cursor->mark.lock_link, &req->lock_link);
 		} else {
 			break;
 		}
@@ -130,65 +130,65 @@ static bool list_some(struct census *census, struct monsync_lock *lock, struct c
 	return steps < PARTIES_PER_UPDATE;
 }
 
-static void count_lock(struct census *census, struct monsync_object *obj, u32 index, ktime_t now)
+static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u32 index, ktime_t now)
 {
 	struct cursor cursor = {};
-	struct monsync_ioc_inspect *out = census->out;
+	struct monsync_ioc_inspect *out = snapshot->out;
 	struct monsync_lock *lock;
 
-	monsync_begin(obj);
-	lock = monsync_lock_at(obj, index);
+	monsync_lock_object(obj);
+	lock = monsync_get_lock(obj, index);
 	if (!lock)
 		goto end;
-	monsync_touch(lock);
-	monsync_serve(lock);
+	monsync_mark_dirty(lock);
+	monsync_wake_waiters(lock);
 	out->value = obj->slots || obj->table ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
 	out->consistent &= !lock->inconsistent;
 	if (lock->owner && !obj->table && time_after(jiffies, lock->owned_since))
 		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
 	cursor.holders_left = monsync_nr_holders(lock);
-	if (monsync_nr_holders(lock) + lock->nr_waiters > census->room - census->listed) {
+	if (monsync_nr_holders(lock) + lock->nr_waiters > snapshot->room - snapshot->listed) {
 		out->nr_holders += monsync_nr_holders(lock);
 		out->nr_waiters += lock->nr_waiters;
 		goto end;
 	}
 	/* The mark also keeps a set's lock from collapsing meanwhile. */
-	list_add(&cursor.mark.of_lock, &lock->requests);
-	while (!list_some(census, lock, &cursor, now))
-		monsync_pause(obj);
-	list_del(&cursor.mark.of_lock);
-	monsync_touch(lock);
+	list_add(&cursor.mark.lock_link, &lock->requests);
+	while (!list_some(snapshot, lock, &cursor, now))
+		monsync_relock_object(obj);
+	list_del(&cursor.mark.lock_link);
+	monsync_mark_dirty(lock);
 end:
 	out->contended = obj->contended;
 	out->deaths = obj->deaths;
 	out->deadlocks = obj->deadlocks;
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 }
 
-static void take_census(struct monsync_object *obj, struct census *census)
+static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 {
 	ktime_t now = ktime_get();
 	u32 index;
 
-	census->listed = 0;
-	census->out->nr_holders = 0;
-	census->out->nr_waiters = 0;
-	census->out->consistent = 1;
-	census->out->held_ns = 0;
+	snapshot->listed = 0;
+	snapshot->out->nr_holders = 0;
+	snapshot->out->nr_waiters = 0;
+	snapshot->out->consistent = 1;
+	snapshot->out->held_ns = 0;
 	reap_the_gone(obj);
 	if (obj->table)
 		monsync_for_each_in_use(obj, index)
 			if (index)
-				count_lock(census, obj, index, now);
+				count_lock(snapshot, obj, index, now);
 	if (obj->slots)
-		count_lock(census, obj, MONSYNC_BELL_ROOM, now);
+		count_lock(snapshot, obj, MONSYNC_EVENT_ROOM, now);
 	/* Lock 0 goes last and always, so that the object's counts are read, and are the latest. */
-	count_lock(census, obj, 0, now);
+	count_lock(snapshot, obj, 0, now);
 }
 
 void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out)
 {
-	take_census(obj, &(struct census){ .out = out });
+	take_snapshot(obj, &(struct snapshot){ .out = out });
 }
 
 /* A set's parties go lock by lock, and condition waiters condition by condition. */
@@ -211,16 +211,16 @@ static int compare_entries(const void *left, const void *right)
 		return group_of(&a->party) < group_of(&b->party) ? -1 : 1;
 	if (a->priority != b->priority)
 		return a->priority > b->priority ? -1 : 1;
-	return a->place < b->place ? -1 : a->place > b->place;
+	return a->arrival < b->arrival ? -1 : a->arrival > b->arrival;
 }
 
-static int copy_parties(struct census *census, struct monsync_ioc_party __user *user)
+static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __user *user)
 {
 	u32 i;
 
-	sort(census->entries, census->listed, sizeof(*census->entries), compare_entries, NULL);
-	for (i = 0; i < census->listed; i++) {
-		if (copy_to_user(&user[i], &census->entries[i].party, sizeof(*user)))
+	sort(snapshot->entries, snapshot->listed, sizeof(*snapshot->entries), compare_entries, NULL);
+	for (i = 0; i < snapshot->listed; i++) {
+		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
 			return -EFAULT;
 		cond_resched();
 	}
@@ -230,25 +230,25 @@ static int copy_parties(struct census *census, struct monsync_ioc_party __user *
 /* The buffer grows with the parties that there are, whatever the caller has room for. */
 int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
 {
-	struct census census = { .out = args };
+	struct snapshot snapshot = { .out = args };
 	int err = -ERANGE;
 	u32 count;
 
 	for (;;) {
-		take_census(obj, &census);
+		take_snapshot(obj, &snapshot);
 		count = args->nr_holders + args->nr_waiters;
-		if (count == census.listed || count > args->capacity)
+		if (count == snapshot.listed || count > args->capacity)
 			break;
-		kvfree(census.entries);
-		census.room = min_t(u64, 2ULL * count, args->capacity);
-		census.entries = kvmalloc_array(census.room, sizeof(*census.entries),
+		kvfree(snapshot.entries);
+		snapshot.room = min_t(u64, 2ULL * count, args->capacity);
+		snapshot.entries = kvmalloc_array(snapshot.room, sizeof(*snapshot.entries),
 						GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
-		if (!census.entries)
+		if (!snapshot.entries)
 			return -ENOMEM;
 	}
-	if (count == census.listed)
-		err = copy_parties(&census, u64_to_user_ptr(args->parties));
-	kvfree(census.entries);
+	if (count == snapshot.listed)
+		err = copy_parties(&snapshot, u64_to_user_ptr(args->parties));
+	kvfree(snapshot.entries);
 	return err;
 }
 
@@ -257,10 +257,10 @@ static bool is_inconsistent(struct monsync_object *set, u32 index)
 	struct monsync_lock *lock;
 	bool inconsistent;
 
-	monsync_begin(set);
-	lock = monsync_lock_at(set, index);
+	monsync_lock_object(set);
+	lock = monsync_get_lock(set, index);
 	inconsistent = lock && lock->inconsistent;
-	monsync_end(set);
+	monsync_unlock_object(set);
 	return inconsistent;
 }
 

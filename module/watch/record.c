@@ -57,12 +57,12 @@ void monsync_cycle_record(const struct wait_node *victim)
 		obj = node->after->to->obj;
 		if (cycle)
 			refcount_inc(&cycle->ref);
-		monsync_begin(obj);
+		monsync_lock_object(obj);
 		old = obj->cycle;
 		obj->cycle = cycle;
 		/* A reader and the writer ahead of it are two steps on one object. */
 		obj->deadlocks += !cycle || old != cycle;
-		monsync_end(obj);
+		monsync_unlock_object(obj);
 		monsync_cycle_put(old);
 	}
 	monsync_cycle_put(cycle);
@@ -91,11 +91,11 @@ int monsync_cycle_report(struct monsync_object *obj, struct monsync_ioc_cycle __
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	cycle = obj->cycle;
 	if (cycle)
 		refcount_inc(&cycle->ref);
-	monsync_end(obj);
+	monsync_unlock_object(obj);
 
 	err = put_user(cycle ? cycle->nr_steps : 0, &user->nr_steps);
 	if (!err && cycle)

@@ -24,9 +24,9 @@
 #include "kinds/kinds.h"
 #include "search.h"
 
-#define MOST_STEPS	1024	/* requests, holders or clients that one update looks through */
+#define MAX_STEPS	1024	/* requests, holders or clients that one update looks through */
 #define NEARBY		8	/* threads on the shortest way to a lock */
-#define MOST_CLIENTS	256	/* of a thread, beyond which a search is cheaper than a look at each */
+#define MAX_CLIENTS	256	/* of a thread, beyond which a search is cheaper than a look at each */
 
 struct search {
 	struct wait_graph *graph;
@@ -39,7 +39,7 @@ struct search {
 	struct sleeper {
 		struct monsync_task *thread;
 		u64 sleep;
-	} found[MOST_STEPS + 1];
+	} found[MAX_STEPS + 1];
 };
 
 static ktime_t asleep_at(const struct monsync_task *thread)
@@ -58,7 +58,7 @@ static struct monsync_task *sleeping_writer(const struct monsync_request *req)
 {
 	struct monsync_task *thread = req && monsync_is_in(req, MONSYNC_ENTRY) ? req->waiter->sleeper : NULL;
 
-	return thread && READ_ONCE(thread->suspect) == req->waiter ? thread : NULL;
+	return thread && READ_ONCE(thread->watched_wait) == req->waiter ? thread : NULL;
 }
 
 /*
@@ -69,7 +69,7 @@ static bool holds_up_readers(const struct monsync_request *req)
 {
 	struct monsync_request *first = monsync_first(req->hold->lock, MONSYNC_ENTRY);
 
-	if (req->op != MONSYNC_OP_WRITE || !monsync_first(req->hold->lock, MONSYNC_GROUP))
+	if (req->op != MONSYNC_OP_WRITE || !monsync_first(req->hold->lock, MONSYNC_WAKE_ALL))
 		return false;
 	return first == req || !sleeping_writer(first) || first->waiter->nr_requests > 1;
 }
@@ -95,10 +95,10 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 	long in_sets = 0;
 
 	spin_lock(&thread->lock);
-	list_for_each_entry(client, &thread->clients, of_thread) {
+	list_for_each_entry(client, &thread->clients, thread_link) {
 		if (client->obj->table)
 			in_sets += READ_ONCE(client->nr_holds);
-		found = ++steps > MOST_CLIENTS || (!client->obj->table && holds_what_others_want(client));
+		found = ++steps > MAX_CLIENTS || (!client->obj->table && holds_what_others_want(client));
 		if (found)
 			break;
 	}
@@ -114,11 +114,11 @@ static bool may_be_stuck(const struct monsync_request *req)
 	const struct monsync_lock *lock;
 	struct monsync_task *owner;
 
-	if (req->state != MONSYNC_LISTED)
+	if (req->state != MONSYNC_QUEUED)
 		return false;
 	lock = req->hold->lock;
 	owner = lock->owner ? lock->owner->client->thread : NULL;
-	if (lock->owner && (!owner || !READ_ONCE(owner->suspect)))
+	if (lock->owner && (!owner || !READ_ONCE(owner->watched_wait)))
 		return false;
 	return !waits_for_holders(req) || lock->cleared <= asleep_at(req->waiter->sleeper);
 }
@@ -132,11 +132,11 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 	for (; is_stuck && req < waiter->requests + waiter->nr_requests; req++) {
 		if (!is_awaited && req->op != MONSYNC_OP_WRITE && !req->obj->table)
 			continue;
-		monsync_begin(req->obj);
+		monsync_lock_object(req->obj);
 		is_stuck = may_be_stuck(req);
 		/* In a set, a request shares its record with what the thread holds of the same lock. */
 		is_awaited |= is_stuck && (holds_up_readers(req) || monsync_holds(req->hold));
-		monsync_end(req->obj);
+		monsync_unlock_object(req->obj);
 	}
 	return is_stuck && is_awaited;
 }
@@ -144,7 +144,7 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 /* Under the thread's lock, which keeps a suspect's waiter in place: its request @nr, or NULL. */
 static struct monsync_request *request_of(const struct wait_node *node, unsigned int nr)
 {
-	struct monsync_waiter *waiter = node->thread->sleeps == node->sleep ? node->thread->suspect : NULL;
+	struct monsync_waiter *waiter = node->thread->sleeps == node->sleep ? node->thread->watched_wait : NULL;
 
 	return waiter && nr < waiter->nr_requests && !READ_ONCE(waiter->winner) ? &waiter->requests[nr] : NULL;
 }
@@ -153,7 +153,7 @@ static struct monsync_request *request_of(const struct wait_node *node, unsigned
  * Begins an update of a sleeper's request, with a reference to the object; or returns NULL if that
  * is no longer waiting. A listed request cannot go away before the update ends.
  */
-struct monsync_request *monsync_begin_at_request(const struct wait_node *node, unsigned int nr)
+struct monsync_request *monsync_lock_and_find_request(const struct wait_node *node, unsigned int nr)
 {
 	struct monsync_object *obj;
 	struct monsync_request *req;
@@ -165,14 +165,14 @@ struct monsync_request *monsync_begin_at_request(const struct wait_node *node, u
 	if (!obj)
 		return NULL;
 
-	monsync_begin(obj);
+	monsync_lock_object(obj);
 	spin_lock(&node->thread->lock);
 	req = request_of(node, nr);
-	if (req && req->state != MONSYNC_LISTED)
+	if (req && req->state != MONSYNC_QUEUED)
 		req = NULL;
 	spin_unlock(&node->thread->lock);
 	if (!req) {
-		monsync_end(obj);
+		monsync_unlock_object(obj);
 		monsync_object_put(obj);
 	}
 	return req;
@@ -184,7 +184,7 @@ static void note_if_asleep(struct search *s, struct monsync_task *thread)
 	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0; /* pairs with end_sleep() */
 	ktime_t time;
 
-	if (!thread || !READ_ONCE(thread->suspect))
+	if (!thread || !READ_ONCE(thread->watched_wait))
 		return;
 	time = asleep_at(thread);
 	if (s->depth > NEARBY && time > s->asleep_at)
@@ -235,12 +235,12 @@ static bool note_writer(struct search *s, const struct monsync_request *reader, 
 static void note_writers(struct search *s, const struct monsync_request *reader)
 {
 	struct monsync_lock *lock = reader->hold->lock;
-	unsigned int steps = MOST_STEPS;
+	unsigned int steps = MAX_STEPS;
 	struct monsync_request *req;
 
 	if (monsync_is_awake(reader) || note_writer(s, reader, monsync_first(lock, MONSYNC_ENTRY)))
 		return;
-	list_for_each_entry(req, &lock->requests, of_lock)
+	list_for_each_entry(req, &lock->requests, lock_link)
 		if (!steps-- || note_writer(s, reader, req))
 			break;
 }
@@ -251,7 +251,7 @@ static void note_writers(struct search *s, const struct monsync_request *reader)
  */
 static int follow_request(struct search *s, struct wait_node *node, unsigned int nr)
 {
-	struct monsync_request *req = monsync_begin_at_request(node, nr);
+	struct monsync_request *req = monsync_lock_and_find_request(node, nr);
 	struct wait_node seen, *group;
 	unsigned int nr_requests;
 	u32 op;
@@ -266,7 +266,7 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 	node->can_fail = !monsync_op_suspends(op);
 	if (!seen.are_holders)
 		note_writers(s, req);
-	monsync_end(seen.obj);
+	monsync_unlock_object(seen.obj);
 
 	seen.only_owner = seen.are_holders && op == MONSYNC_OP_READ;
 	group = seen.are_holders ? monsync_graph_node(s->graph, seen.obj, 2 * seen.index + seen.only_owner) :
@@ -305,13 +305,13 @@ static u32 note_holders(struct search *s, struct monsync_lock *lock, u32 id)
 	struct monsync_hold *hold;
 	unsigned int steps;
 
-	if (!id && lock->nr_sharers <= MOST_STEPS) {
+	if (!id && lock->nr_sharers <= MAX_STEPS) {
 		note_if_asleep(s, lock->owner ? lock->owner->client->thread : NULL);
-		list_for_each_entry(hold, &lock->sharers, of_lock)
+		list_for_each_entry(hold, &lock->sharers, lock_link)
 			note_if_asleep(s, hold->client->thread);
 		return 0;
 	}
-	for (steps = 0; steps < MOST_STEPS; steps++, id = client->id) {
+	for (steps = 0; steps < MAX_STEPS; steps++, id = client->id) {
 		client = monsync_client_after(lock->obj, id);
 		if (!client)
 			return 0;
@@ -329,15 +329,15 @@ static int follow_holders(struct search *s, struct wait_node *group)
 	int err;
 
 	do {
-		monsync_begin(group->obj);
-		lock = monsync_lock_at(group->obj, group->index);
+		monsync_lock_object(group->obj);
+		lock = monsync_get_lock(group->obj, group->index);
 		if (lock && !id && lock->cleared > s->asleep_at) {
 			group->cleared = min(group->cleared, lock->cleared);
 			lock = NULL;
 		}
 		/* After a downgrade, a reader no longer waits for the former owner. */
 		id = lock && (lock->owner || !group->only_owner) ? note_holders(s, lock, id) : 0;
-		monsync_end(group->obj);
+		monsync_unlock_object(group->obj);
 		err = add_found(s, group);
 	} while (id && !err);
 	return err;

@@ -330,12 +330,12 @@ static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
 }
 
 /* The linker sends the library's calls of these to standin.c. */
-struct monsync_ioc_listen;
+struct monsync_ioc_event_wait;
 void *__real_monsync_map_counters(struct monsync *obj);
-void __real_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
-int __real_monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args);
+void __real_monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count);
+int __real_monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args);
 typeof(__real_monsync_map_counters) __wrap_monsync_map_counters;
-typeof(__real_monsync_bell_ring) __wrap_monsync_bell_ring;
-typeof(__real_monsync_bell_listen) __wrap_monsync_bell_listen;
+typeof(__real_monsync_event_notify) __wrap_monsync_event_notify;
+typeof(__real_monsync_event_wait) __wrap_monsync_event_wait;
 
 #endif /* BENCH_H */

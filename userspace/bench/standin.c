@@ -121,9 +121,9 @@ void stand_in_start(void)
 }
 
 /* A handle starts with its page. */
-static uint32_t *word_of_bell(struct monsync *obj, unsigned int bell)
+static uint32_t *word_of_bell(struct monsync *obj, unsigned int event)
 {
-	return &(*(struct monsync_page **)obj)->bells[bell];
+	return &(*(struct monsync_page **)obj)->eventcounts[event];
 }
 
 static uint32_t wake(uint32_t *word, uint32_t count)
@@ -132,23 +132,23 @@ static uint32_t wake(uint32_t *word, uint32_t count)
 }
 
 /* Unlike the module, it learns that nobody sleeps only by two calls that wake nobody. */
-void __wrap_monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count)
+void __wrap_monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count)
 {
-	uint32_t *word = word_of_bell(obj, bell), old;
+	uint32_t *word = word_of_bell(obj, event), old;
 
 	if (!options.stand_in)
-		return __real_monsync_bell_ring(obj, bell, count);
-	old = __atomic_add_fetch(word, MONSYNC_BELL_STEP, __ATOMIC_SEQ_CST);
-	if (wake(word, count) < count && old & MONSYNC_BELL_WANTED &&
-	    __sync_bool_compare_and_swap(word, old, old + MONSYNC_BELL_STEP - MONSYNC_BELL_WANTED))
+		return __real_monsync_event_notify(obj, event, count);
+	old = __atomic_add_fetch(word, MONSYNC_EVENT_STEP, __ATOMIC_SEQ_CST);
+	if (wake(word, count) < count && old & MONSYNC_EVENT_WANTED &&
+	    __sync_bool_compare_and_swap(word, old, old + MONSYNC_EVENT_STEP - MONSYNC_EVENT_WANTED))
 		wake(word, INT_MAX);
 }
 
-int __wrap_monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args)
+int __wrap_monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args)
 {
 	if (!options.stand_in)
-		return __real_monsync_bell_listen(obj, args);
-	syscall(SYS_futex, word_of_bell(obj, args->bell), FUTEX_WAIT, args->ticket, NULL);
+		return __real_monsync_event_wait(obj, args);
+	syscall(SYS_futex, word_of_bell(obj, args->event), FUTEX_WAIT, args->ticket, NULL);
 	return 0;
 }
 

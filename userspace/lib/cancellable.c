@@ -49,7 +49,7 @@ static int poll_both(int request, int cancel, uint64_t deadline)
 
 int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int cancel, uint64_t deadline)
 {
-	uint32_t alarms = READ_ONCE(monitor->page->alarms);
+	uint32_t owner_deaths = READ_ONCE(monitor->page->owner_deaths);
 	int request, unsignalled, ret;
 	uint64_t levels;
 
@@ -62,7 +62,7 @@ int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int can
 	unsignalled = poll_both(request, cancel, deadline);
 	ret = come_back(monitor, levels);
 	if (ret >= 0) {
-		bool died = ret || READ_ONCE(monitor->page->alarms) != alarms;
+		bool died = ret || READ_ONCE(monitor->page->owner_deaths) != owner_deaths;
 
 		ret = monsync_request_finish(request);
 		ret = died ? MONSYNC_OWNER_DIED : ret == -EAGAIN ? unsignalled : ret;

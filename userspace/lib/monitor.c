@@ -97,10 +97,10 @@ static int suspend(struct monsync *monitor, unsigned int cmd, uintptr_t arg)
 /* The module does not know of a waiter that it has let out, so the page tells that of a death. */
 static int wait_loosely(struct monsync *monitor, struct monsync_ioc_wait *args)
 {
-	uint32_t alarms = READ_ONCE(monitor->page->alarms);
+	uint32_t owner_deaths = READ_ONCE(monitor->page->owner_deaths);
 	int ret = suspend(monitor, MONSYNC_IOC_WAIT_LOOSELY, (uintptr_t)args);
 
-	if ((!ret || ret == -EINTR) && READ_ONCE(monitor->page->alarms) != alarms)
+	if ((!ret || ret == -EINTR) && READ_ONCE(monitor->page->owner_deaths) != owner_deaths)
 		return MONSYNC_OWNER_DIED;
 	return ret;
 }

@@ -114,7 +114,7 @@ int monsync_queue_poll_get(struct monsync_queue *queue)
 	struct visit visit;
 
 	if (has_slots(queue))
-		return monsync_slots_poll(&queue->slots, MONSYNC_BELL_MESSAGE);
+		return monsync_slots_poll(&queue->slots, MONSYNC_EVENT_MESSAGE);
 	if (queue->overflow)
 		return monsync_overflow_poll_get(queue);
 	return monsync_buffer_poll(plan(&visit, queue, MESSAGE, 0, MONSYNC_NOWAIT));
@@ -129,6 +129,6 @@ int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 	if (size > (has_slots(queue) ? queue->slots.message_size : ring_largest(&queue->ring)))
 		return -EMSGSIZE;
 	if (has_slots(queue))
-		return monsync_slots_poll(&queue->slots, MONSYNC_BELL_ROOM);
+		return monsync_slots_poll(&queue->slots, MONSYNC_EVENT_ROOM);
 	return monsync_buffer_poll(plan(&visit, queue, ROOM, size, MONSYNC_NOWAIT));
 }

@@ -12,7 +12,7 @@
 struct want {
 	struct acquisition spin;
 	struct slots *q;
-	unsigned int bell;
+	unsigned int event;
 	size_t capacity;
 	struct monsync_message *message;
 };
@@ -34,9 +34,9 @@ static slow_path bool is_the_last(const struct slots *q, enum place ring)
 }
 
 /* Is @seen kept for a waiter that has lost too often? Only a thread that was woken may take it then. */
-static inline bool is_handed_off(const struct slots *q, unsigned int bell, const struct sighting *seen)
+static inline bool is_handed_off(const struct slots *q, unsigned int event, const struct sighting *seen)
 {
-	return !likely(!(LOAD(q->obj->page->bells[bell]) & MONSYNC_BELL_HANDOFF)) &&
+	return !likely(!(LOAD(q->obj->page->eventcounts[event]) & MONSYNC_EVENT_HANDOFF)) &&
 	       is_the_last(q, place_in(seen->word));
 }
 
@@ -74,7 +74,7 @@ static inline int try_reserve(struct slots *q, struct monsync_message *message, 
 	do {
 		if (!likely(!LOAD(q->header->shut)))
 			return -EPIPE;
-		if (!find_head(q, FREE, &seen) || (!was_woken && is_handed_off(q, MONSYNC_BELL_ROOM, &seen)))
+		if (!find_head(q, FREE, &seen) || (!was_woken && is_handed_off(q, MONSYNC_EVENT_ROOM, &seen)))
 			return -EAGAIN;
 	} while (!claim(q, &seen, RESERVED, message));
 	WRITE_ONCE(q->slots[seen.nr].deliveries, 0);
@@ -100,7 +100,7 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 	for (;;) {
 		if (!find_message(q, &seen))
 			return LOAD(q->header->shut) && is_at_end(q) ? -EPIPE : -EAGAIN;
-		if (!was_woken && is_handed_off(q, MONSYNC_BELL_MESSAGE, &seen))
+		if (!was_woken && is_handed_off(q, MONSYNC_EVENT_MESSAGE, &seen))
 			return -EAGAIN;
 		if (!likely(place_in(seen.word) != AGAIN) && !is_first_again(q, &seen)) {
 			err = catch_up(q);
@@ -127,49 +127,49 @@ static int try(const struct want *want, bool was_woken)
 {
 	int err = catch_up(want->q);
 
-	if (want->bell == MONSYNC_BELL_ROOM)
+	if (want->event == MONSYNC_EVENT_ROOM)
 		return err ?: try_reserve(want->q, want->message, was_woken);
 	return err ?: try_take(want->q, want->capacity, want->message, was_woken);
 }
 
-static bool is_worth_trying(struct slots *q, unsigned int bell)
+static bool is_worth_trying(struct slots *q, unsigned int event)
 {
 	struct sighting seen;
 
-	if (bell == MONSYNC_BELL_ROOM ? find_head(q, FREE, &seen) : find_message(q, &seen))
-		return !is_handed_off(q, bell, &seen);
-	return LOAD(q->header->shut) && (bell == MONSYNC_BELL_ROOM || is_at_end(q));
+	if (event == MONSYNC_EVENT_ROOM ? find_head(q, FREE, &seen) : find_message(q, &seen))
+		return !is_handed_off(q, event, &seen);
+	return LOAD(q->header->shut) && (event == MONSYNC_EVENT_ROOM || is_at_end(q));
 }
 
 static enum attempt look_again(const struct acquisition *spin)
 {
 	const struct want *want = (const struct want *)spin;
 
-	return is_worth_trying(want->q, want->bell) ? TAKEN : BUSY;
+	return is_worth_trying(want->q, want->event) ? TAKEN : BUSY;
 }
 
 /* Whatever a look after this does not see is rung for. Gives the ticket to listen with. */
-static uint32_t want_ring(struct slots *q, unsigned int bell)
+static uint32_t want_ring(struct slots *q, unsigned int event)
 {
-	return __atomic_or_fetch(&q->obj->page->bells[bell], MONSYNC_BELL_WANTED, __ATOMIC_SEQ_CST);
+	return __atomic_or_fetch(&q->obj->page->eventcounts[event], MONSYNC_EVENT_WANTED, __ATOMIC_SEQ_CST);
 }
 
 /* Tells the module that a wake-up has been used, unless it has stopped waiting for that. */
-static void acknowledge(struct slots *q, const struct monsync_ioc_listen *wakeup)
+static void acknowledge(struct slots *q, const struct monsync_ioc_event_wait *wakeup)
 {
 	struct monsync_page *page = q->obj->page;
 	uint64_t acks;
 
 	do {
-		acks = LOAD(page->acks[wakeup->bell]);
-	} while (acks >> 32 == wakeup->round && !SWAP(page->acks[wakeup->bell], acks, acks + 1));
-	if (LOAD(page->bells[wakeup->bell]) & MONSYNC_BELL_HANDOFF)
-		monsync_bell_ring(q->obj, wakeup->bell, 0);
+		acks = LOAD(page->acks[wakeup->event]);
+	} while (acks >> 32 == wakeup->round && !SWAP(page->acks[wakeup->event], acks, acks + 1));
+	if (LOAD(page->eventcounts[wakeup->event]) & MONSYNC_EVENT_HANDOFF)
+		monsync_event_notify(q->obj, wakeup->event, 0);
 }
 
-static int sleep_and_try(const struct want *want, struct monsync_ioc_listen *listen)
+static int sleep_and_try(const struct want *want, struct monsync_ioc_event_wait *listen)
 {
-	int err = monsync_bell_listen(want->q->obj, listen);
+	int err = monsync_event_wait(want->q->obj, listen);
 
 	if (err)
 		return err == -EAGAIN ? try(want, false) : err;
@@ -177,25 +177,25 @@ static int sleep_and_try(const struct want *want, struct monsync_ioc_listen *lis
 	if (err == -EBADF)
 		return err;
 	if (err == -EMSGSIZE)
-		ring_bell(want->q, want->bell, 1); /* the message stays */
+		notify_event(want->q, want->event, 1); /* the message stays */
 	acknowledge(want->q, listen);
 	return err;
 }
 
 /* The other side is often a moment away on another CPU, and a sleep would cost both a system call. */
-static slow_path int wait_for(struct slots *q, unsigned int bell, size_t capacity,
+static slow_path int wait_for(struct slots *q, unsigned int event, size_t capacity,
 			      struct monsync_message *message, uint64_t deadline)
 {
-	const struct want want = { .q = q, .bell = bell, .capacity = capacity, .message = message };
-	struct monsync_ioc_listen listen = { .bell = bell, .deadline = deadline };
+	const struct want want = { .q = q, .event = event, .capacity = capacity, .message = message };
+	struct monsync_ioc_event_wait listen = { .event = event, .deadline = deadline };
 	int err = -EAGAIN;
 
 	if (deadline == MONSYNC_NOWAIT)
 		return -ETIMEDOUT;
-	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[bell]))
+	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[event]))
 		err = try(&want, false);
 	while (err == -EAGAIN) {
-		listen.ticket = want_ring(q, bell);
+		listen.ticket = want_ring(q, event);
 		err = try(&want, false);
 		if (err == -EAGAIN)
 			err = sleep_and_try(&want, &listen);
@@ -207,7 +207,7 @@ static inline int reserve(struct slots *q, struct monsync_message *message, uint
 {
 	int err = catch_up(q) ?: try_reserve(q, message, false);
 
-	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_ROOM, 0, message, deadline);
+	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_EVENT_ROOM, 0, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
 		monsync_note_acquire(q->obj);
 	return err;
@@ -217,7 +217,7 @@ static inline int take(struct slots *q, size_t capacity, struct monsync_message 
 {
 	int err = catch_up(q) ?: try_take(q, capacity, message, false);
 
-	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_BELL_MESSAGE, capacity, message, deadline);
+	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_EVENT_MESSAGE, capacity, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
 		monsync_note_acquire(q->obj);
 	return err;
@@ -233,7 +233,7 @@ static inline int pass_on(struct slots *q, const struct monsync_message *message
 		monsync_note_release(q->obj);
 	err = push(q, ring, message->private_slot, message->private_word, is_commit);
 	if (likely(!err))
-		ring_bell(q, ring == READY ? MONSYNC_BELL_MESSAGE : MONSYNC_BELL_ROOM, 1);
+		notify_event(q, ring == READY ? MONSYNC_EVENT_MESSAGE : MONSYNC_EVENT_ROOM, 1);
 	if ((err || ring == FREE) && LOAD(q->header->shut))
 		monsync_slots_are_drained(q);
 	if (likely(!err))
@@ -271,15 +271,15 @@ int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *si
 	return pass_on(q, &message, FREE, false);
 }
 
-int monsync_slots_poll(struct slots *q, unsigned int bell)
+int monsync_slots_poll(struct slots *q, unsigned int event)
 {
 	int fd = catch_up(q);
 
-	if (fd || is_worth_trying(q, bell))
+	if (fd || is_worth_trying(q, event))
 		return fd ?: monsync_readable_now();
-	fd = monsync_request_start(q->obj, MONSYNC_WAIT, bell);
-	want_ring(q, bell);
-	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, bell)))
+	fd = monsync_request_start(q->obj, MONSYNC_WAIT, event);
+	want_ring(q, event);
+	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, event)))
 		return fd;
 	monsync_syscall(SYS_close, fd, 0, 0);
 	return monsync_readable_now();
@@ -384,7 +384,7 @@ static int put_back(struct slots *q, struct monsync_message *message)
 	/* The next take by this process gives the slot the same word again. */
 	message->private_word = 0;
 	monsync_slots_reorder(q, nr);
-	ring_bell(q, MONSYNC_BELL_MESSAGE, 1);
+	notify_event(q, MONSYNC_EVENT_MESSAGE, 1);
 	end_busy(q);
 	return 0;
 }

@@ -89,7 +89,7 @@ static inline bool is_at(uint64_t word, enum place ring, uint64_t position, uint
 struct hands {
 	struct monsync_counter *counters;
 	uint32_t id;		/* 0 until it has joined, and has mapped those */
-	struct backoff backoffs[MONSYNC_NR_BELLS];
+	struct backoff backoffs[MONSYNC_NR_EVENTS];
 	uint32_t last_probe;	/* of any search for a free entry */
 
 	_Alignas(64) uint64_t takers[];	/* see slots_takers.h */
@@ -241,24 +241,24 @@ static inline bool has_message(uint64_t word, bool held, uint32_t deliveries)
 
 /* bell.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
 
-void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count);
-int monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args);
+void monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count);
+int monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args);
 void *monsync_map_counters(struct monsync *obj);
 
 /* A ring for all must also reach a sleeper that has been rung for, since it can still lose and sleep on. */
-static inline void ring_bell(const struct slots *q, unsigned int bell, uint32_t count)
+static inline void notify_event(const struct slots *q, unsigned int event, uint32_t count)
 {
-	uint32_t flags = MONSYNC_BELL_WANTED | (count == MONSYNC_RING_ALL ? MONSYNC_BELL_WAITERS : 0);
+	uint32_t flags = MONSYNC_EVENT_WANTED | (count == MONSYNC_NOTIFY_ALL ? MONSYNC_EVENT_WAITERS : 0);
 
-	if (!likely(!(LOAD(q->obj->page->bells[bell]) & flags)))
-		monsync_bell_ring(q->obj, bell, count);
+	if (!likely(!(LOAD(q->obj->page->eventcounts[event]) & flags)))
+		monsync_event_notify(q->obj, event, count);
 }
 
 /* slots.c */
 
 int monsync_slots_put(struct slots *q, const void *message, size_t size, uint64_t deadline);
 int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *size, uint64_t deadline);
-int monsync_slots_poll(struct slots *q, unsigned int bell);
+int monsync_slots_poll(struct slots *q, unsigned int event);
 
 /* slots_order.c */
 

@@ -50,7 +50,7 @@ static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 		return true;
 	}
 	if (!push(q, FREE, nr, word, false))
-		ring_bell(q, MONSYNC_BELL_ROOM, 1);
+		notify_event(q, MONSYNC_EVENT_ROOM, 1);
 	return false;
 }
 
@@ -83,16 +83,16 @@ uint32_t monsync_slots_used(const struct slots *q)
 static void ring_for_all(const struct slots *q)
 {
 	bool shut = LOAD(q->header->shut);
-	uint32_t messages = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, READY);
-	uint32_t room = shut ? MONSYNC_RING_ALL : (uint32_t)monsync_slots_length(q, FREE);
+	uint32_t messages = shut ? MONSYNC_NOTIFY_ALL : (uint32_t)monsync_slots_length(q, READY);
+	uint32_t room = shut ? MONSYNC_NOTIFY_ALL : (uint32_t)monsync_slots_length(q, FREE);
 
 	/* It may also have died before it could record the end of the stream, which poll() reads. */
 	if (shut)
 		monsync_slots_are_drained(q);
 	if (messages)
-		ring_bell(q, MONSYNC_BELL_MESSAGE, messages);
+		notify_event(q, MONSYNC_EVENT_MESSAGE, messages);
 	if (room)
-		ring_bell(q, MONSYNC_BELL_ROOM, room);
+		notify_event(q, MONSYNC_EVENT_ROOM, room);
 }
 
 /* Looks at the slots from @from up to @to, and wakes a consumer for each message to deliver again. */
@@ -107,7 +107,7 @@ static void take_back_chunk(struct slots *q, uint32_t from, uint32_t to, struct 
 		}
 	}
 	if (again)
-		ring_bell(q, MONSYNC_BELL_MESSAGE, again);
+		notify_event(q, MONSYNC_EVENT_MESSAGE, again);
 }
 
 /*
@@ -210,7 +210,7 @@ bool monsync_slots_are_drained(const struct slots *q)
 		return false;
 	}
 	__atomic_store_n(&q->header->drained, q->count, __ATOMIC_SEQ_CST);
-	ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
+	notify_event(q, MONSYNC_EVENT_MESSAGE, MONSYNC_NOTIFY_ALL);
 	return true;
 }
 
@@ -223,8 +223,8 @@ int monsync_slots_shutdown(struct slots *q)
 	begin_busy(q);
 	__atomic_store_n(&q->header->shut, 1, __ATOMIC_SEQ_CST);
 	if (!monsync_slots_are_drained(q))
-		ring_bell(q, MONSYNC_BELL_MESSAGE, MONSYNC_RING_ALL);
-	ring_bell(q, MONSYNC_BELL_ROOM, MONSYNC_RING_ALL);
+		notify_event(q, MONSYNC_EVENT_MESSAGE, MONSYNC_NOTIFY_ALL);
+	notify_event(q, MONSYNC_EVENT_ROOM, MONSYNC_NOTIFY_ALL);
 	end_busy(q);
 	return 0;
 }

@@ -44,9 +44,9 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(DOWNGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(TRY_UPGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(INCONSISTENT,	ON(MONSYNC_SET), .has_output = true, .access = NEEDS_READ),
-	IOCTL(LISTEN,		SLOTS, .result = -ETIMEDOUT),
-	IOCTL(RING_MESSAGE,	SLOTS, .takes_value = true),
-	IOCTL(RING_ROOM,	SLOTS, .takes_value = true),
+	IOCTL(EVENT_WAIT,		SLOTS, .result = -ETIMEDOUT),
+	IOCTL(NOTIFY_MESSAGE,	SLOTS, .takes_value = true),
+	IOCTL(NOTIFY_ROOM,	SLOTS, .takes_value = true),
 	IOCTL(WHO,		SLOTS, .takes_value = true, .access = NEEDS_READ, .result = -ESRCH),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
@@ -220,8 +220,8 @@ static void fill_args(struct scene *s)
 	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.deadline = 1;	/* it leaves, and then times out */
 		break;
-	case MONSYNC_IOC_LISTEN:
-		a->listen = (struct monsync_ioc_listen){ .ticket = MONSYNC_BELL_WANTED, .deadline = 1 };
+	case MONSYNC_IOC_EVENT_WAIT:
+		a->listen = (struct monsync_ioc_event_wait){ .ticket = MONSYNC_EVENT_WANTED, .deadline = 1 };
 		break;
 	}
 	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : takes_value_on(s->spec, s->target);

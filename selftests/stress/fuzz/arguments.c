@@ -127,9 +127,9 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 	case MONSYNC_IOC_SHARE:
 		a->share.action = mostly(below(MONSYNC_SHARE_PASS + 1));
 		break;
-	case MONSYNC_IOC_LISTEN:
-		a->listen.bell = mostly(below(2));
-		a->listen.ticket = mostly(obj->page->bells[a->listen.bell % 2] | MONSYNC_BELL_WANTED);
+	case MONSYNC_IOC_EVENT_WAIT:
+		a->listen.event = mostly(below(2));
+		a->listen.ticket = mostly(obj->page->eventcounts[a->listen.event % 2] | MONSYNC_EVENT_WANTED);
 		a->listen.deadline = some_deadline();
 		break;
 	}

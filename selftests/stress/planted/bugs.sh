@@ -52,7 +52,7 @@ plant shutdown_lets_a_commit_slip_in 'step slots_commit_at_a_shutdown' 'after th
 	userspace/lib/slots_repair.c 'cell, cell | SEALED' 'cell, cell'
 
 plant woken_consumer_dies_with_its_wake_up 'step slots_get_that_sleeps' 'left waiting' \
-	module/kinds/slots.c 'monsync_bell_ring(lock, nr_unacknowledged(lock))' '(void)0'
+	module/kinds/slots.c 'monsync_event_notify(lock, nr_unacknowledged(lock))' '(void)0'
 
 plant module_counts_no_writer 'step peek_beside_ioctls' 'a peek was torn' \
 	module/core/word.c 'READ_ONCE(page->grants) + 1' 0

@@ -4,14 +4,14 @@
 
 #include "slots.h"
 
-void monsync_bell_ring(struct monsync *obj, unsigned int bell, uint32_t count)
+void monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count)
 {
-	monsync_call(obj, bell == MONSYNC_BELL_ROOM ? MONSYNC_IOC_RING_ROOM : MONSYNC_IOC_RING_MESSAGE, count);
+	monsync_call(obj, event == MONSYNC_EVENT_ROOM ? MONSYNC_IOC_NOTIFY_ROOM : MONSYNC_IOC_NOTIFY_MESSAGE, count);
 }
 
-int monsync_bell_listen(struct monsync *obj, struct monsync_ioc_listen *args)
+int monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args)
 {
-	return monsync_call(obj, MONSYNC_IOC_LISTEN, (uintptr_t)args);
+	return monsync_call(obj, MONSYNC_IOC_EVENT_WAIT, (uintptr_t)args);
 }
 
 /* NULL if there is no memory. */
