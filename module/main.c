@@ -2,13 +2,9 @@
 /* Loading and unloading. */
 #include <linux/module.h>
 
-#include "core/lender.h"
-#include "core/work.h"
-#include "dev/control.h"
-#include "dev/handle.h"
-#include "dev/node.h"
-#include "dev/registry.h"
-#include "watch/death.h"
+#include "dev/dev.h"
+#include "exit/exit.h"
+#include "pi/pi.h"
 
 /* Once nothing can add to it, finishes the freeing that was put off. */
 static void finish_housekeeping(void)

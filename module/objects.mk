@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
-# The module's layers, lowest first. A file calls only those that come before it.
+# The module's files, lowest first. A file calls only those that come before it.
 
-monsync-core := work quota reaper lender task trace table client hold sleep waitlist boost request \
-		word reap serve settle chain update rescue sweep object
-monsync-kinds := monitor sem rwlock slots
-monsync-watch := errand death waitgraph search record deadlock inspect
-monsync-dev := node registry descriptors mmap close caller acquire holder condition bell \
-	       gather many pollable jobserver queue query handle control
+monsync-files := \
+	core/workqueue core/quota exit/reaper pi/donor core/task debug/trace \
+	kinds/set core/client core/hold core/waitlist pi/boost core/request exit/release core/lock \
+	pi/chain core/timeout kinds/reclaim core/object core/wait core/all \
+	kinds/monitor kinds/sem kinds/rwlock kinds/slots kinds/queue \
+	exit/work exit/detect debug/graph debug/search debug/record debug/deadlock debug/inspect \
+	dev/node dev/registry dev/descriptors dev/mmap dev/close dev/caller dev/acquire dev/condition \
+	dev/eventcount dev/many dev/pollable dev/jobserver dev/query dev/handle dev/control main
 
-monsync-objects := $(monsync-core:%=core/%.o) $(monsync-kinds:%=kinds/%.o) \
-		   $(monsync-watch:%=watch/%.o) $(monsync-dev:%=dev/%.o) main.o
+monsync-objects := $(monsync-files:%=%.o)

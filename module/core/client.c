@@ -4,9 +4,7 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "client.h"
-#include "lender.h"
-#include "table.h"
+#include "core.h"
 
 /* It would take a test two thousand million clients to get there by itself. */
 static unsigned long long wrap_ids;

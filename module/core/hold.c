@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who holds what. */
-#include "hold.h"
+#include "core.h"
 
 /* A set's lock is expanded only for the sake of a hold, so each of those pays for one. */
 #define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))

@@ -5,11 +5,8 @@
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 
-#include "cycle.h"
-#include "object.h"
-#include "quota.h"
-#include "rescue.h"
-#include "table.h"
+#include "core.h"
+#include "debug/debug.h"
 
 static u64 pages_of(u64 bytes)
 {

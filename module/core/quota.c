@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
 
-#include "quota.h"
+#include "core.h"
 
 static unsigned int max_objects = 16384;
 module_param(max_objects, uint, 0644);

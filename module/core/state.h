@@ -32,9 +32,7 @@
 #include <linux/workqueue.h>
 #include <monsync_private.h>
 
-#include "compat.h"
 #include "task.h"
-#include "work.h"
 
 /* The most wake-ups, and so about the most work, in one hold of the spinlock. */
 #define MONSYNC_BATCH 32

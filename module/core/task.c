@@ -4,9 +4,7 @@
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 
-#include "compat.h"
-#include "lender.h"
-#include "task.h"
+#include "core.h"
 
 static DEFINE_SPINLOCK(tasks_lock);
 static DEFINE_HASHTABLE(tasks, 12);

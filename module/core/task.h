@@ -1,14 +1,129 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A task is a thread or a process that has used the module. */
-#ifndef MONSYNC_CORE_TASK_H
-#define MONSYNC_CORE_TASK_H
+/* Tasks and their users. */
+#ifndef MONSYNC_TASK_H
+#define MONSYNC_TASK_H
 
+#include <linux/atomic.h>
 #include <linux/hrtimer.h>
+#include <linux/log2.h>
+#include <linux/mutex.h>
+#include <linux/rbtree.h>
 #include <linux/refcount.h>
+#include <linux/sched.h>
 #include <linux/sched/signal.h>
+#include <linux/uidgid.h>
+#include <linux/workqueue.h>
+#include <uapi/linux/sched/types.h>
 
-#include "priority.h"
-#include "reaper.h"
+#include "compat.h"
+
+/* Priorities are those of SCHED_FIFO, 1 to 99, and 0 for a thread that is not real-time. */
+
+#define MONSYNC_TOP_PRIORITY (MAX_RT_PRIO - 1)
+
+/* Its own, without any that it has inherited. */
+static inline unsigned int monsync_priority_of(const struct task_struct *tsk)
+{
+	return READ_ONCE(tsk->policy) == SCHED_DEADLINE ? MONSYNC_TOP_PRIORITY :
+							  READ_ONCE(tsk->rt_priority);
+}
+
+/* What it takes to get the CPU from a thread of this priority, if that is real-time. */
+static inline unsigned int monsync_above(unsigned int priority)
+{
+	return priority && priority < MONSYNC_TOP_PRIORITY ? priority + 1 : priority;
+}
+
+/* May sleep. */
+static inline void monsync_set_priority(struct task_struct *kthread, unsigned int priority, int nice)
+{
+	const struct sched_attr attr = {
+		.sched_policy = priority ? SCHED_FIFO : SCHED_NORMAL,
+		.sched_priority = priority,
+		.sched_nice = nice,
+	};
+
+	sched_setattr_nocheck(kthread, &attr);
+}
+
+/* For housekeeping. Neither recovery nor a lock with MONSYNC_F_PRIORITY may wait for it. */
+extern struct workqueue_struct *monsync_wq;
+
+int monsync_work_init(void);
+void monsync_work_exit(void);
+
+/* What one user has. */
+struct monsync_quota {
+	struct hlist_node by_user;
+	kuid_t user;
+	refcount_t ref;
+	unsigned int objects;
+	u64 pages;
+	atomic_long_t records;		/* bytes of clients, holds, locks and requests */
+
+	/* registry.c */
+	struct mutex creating;
+
+	/* lender.c */
+	unsigned int nr_donors;
+	struct list_head idle_donors;
+
+	/* reaper.c */
+	u64 last_turn;
+	struct list_head dead;		/* the errands of its dead tasks */
+};
+
+/* At least what kmalloc() takes for one. */
+#define MONSYNC_RECORD(type) ((long)roundup_pow_of_two(sizeof(type)))
+
+struct monsync_quota *monsync_quota_get(void);
+void monsync_quota_put(struct monsync_quota *quota);
+int monsync_quota_charge(struct monsync_quota *quota, u64 pages);
+void monsync_quota_refund(struct monsync_quota *quota, u64 pages);
+bool monsync_quota_has_room(const struct monsync_quota *quota);
+
+/* Never fails, so that no release can. Whoever asks for more checks for room first. */
+static inline void monsync_quota_record(struct monsync_quota *quota, long bytes)
+{
+	atomic_long_add(bytes, &quota->records);
+}
+
+/* How urgent an errand is: a priority, or less urgent than any, as nobody waits for it. */
+#define MONSYNC_CLEAN_UP (-1)
+
+struct monsync_object;
+
+/* The reaper's business with something, which stays as long as it has a reference. */
+struct monsync_exit_work {
+	refcount_t *ref;
+	struct monsync_quota *quota;	/* whose it is */
+	struct rb_node node;
+	int urgency;
+	u64 turn;
+	struct list_head dead_link;		/* in its quota, from its task's death */
+	bool is_removed;			/* until this */
+	struct monsync_object *unfinished_object;	/* where the reaper has left waiters to serve */
+};
+
+struct monsync_reaper_ops {
+	/* Does a bounded piece, sends the errand again if there is more, and drops the reference. */
+	void (*run)(struct monsync_exit_work *work, int urgency);
+	/* For a user's own thread: frees some of its dead tasks. */
+	void (*help)(struct monsync_quota *quota);
+};
+
+void monsync_reaper_queue(struct monsync_exit_work *work, int urgency);
+bool monsync_reaper_cancel(struct monsync_exit_work *work);
+void monsync_reaper_help(struct monsync_quota *quota);
+
+void monsync_dead_add(struct monsync_exit_work *work);
+void monsync_dead_remove(struct monsync_exit_work *work);
+struct monsync_exit_work *monsync_dead_next(struct monsync_quota *quota);
+
+int monsync_reaper_init(const struct monsync_reaper_ops *ops);
+void monsync_reaper_exit(void);
+
+/* A task is a thread or a process that has used the module. */
 
 struct monsync_pi_mutex;
 struct monsync_object;
@@ -118,4 +233,4 @@ void monsync_task_put(struct monsync_task *task);
 void monsync_task_remove(struct monsync_task *task);
 void monsync_task_for_each(void (*fn)(struct monsync_task *task));
 
-#endif /* MONSYNC_CORE_TASK_H */
+#endif /* MONSYNC_TASK_H */

@@ -8,7 +8,7 @@
  */
 #include <linux/jiffies.h>
 
-#include "waitlist.h"
+#include "core.h"
 
 /* How long running threads may overtake a waiter before it can insist on its turn. */
 #define HANDOFF_AFTER_NS NSEC_PER_MSEC

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From a call on a handle to the caller's client, hold and request. */
-#include "caller.h"
-#include "core/reap.h"
-#include "core/sweep.h"
-#include "core/table.h"
+#include "dev.h"
+#include "exit/exit.h"
+#include "kinds/kinds.h"
 
 /*
  * In an update, which it may pause: the caller's client, or NULL. One from before

@@ -9,15 +9,9 @@
  */
 #include <linux/sched/mm.h>
 
-#include "close.h"
-#include "core/client.h"
-#include "core/hold.h"
-#include "core/reap.h"
-#include "core/update.h"
-#include "descriptors.h"
+#include "dev.h"
+#include "exit/exit.h"
 #include "kinds/kinds.h"
-#include "mmap.h"
-#include "watch/death.h"
 
 #define MAX_IDLE_CLIENTS 1024
 

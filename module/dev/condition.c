@@ -8,11 +8,7 @@
  */
 #include <linux/uaccess.h>
 
-#include "acquire.h"
-#include "caller.h"
-#include "condition.h"
-#include "core/sleep.h"
-#include "core/waitlist.h"
+#include "dev.h"
 #include "kinds/kinds.h"
 
 struct call {

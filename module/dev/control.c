@@ -5,13 +5,9 @@
 #include <linux/module.h>
 #include <linux/uaccess.h>
 
-#include "caller.h"
-#include "control.h"
-#include "core/lender.h"
-#include "core/object.h"
-#include "handle.h"
+#include "dev.h"
 #include "kinds/kinds.h"
-#include "registry.h"
+#include "pi/pi.h"
 
 #define ANY_KIND_FLAGS	(MONSYNC_F_POPULATE | MONSYNC_F_TEMPORARY | MONSYNC_F_FIFO | MONSYNC_F_PRIORITY)
 #define ANONYMOUS_FLAGS	(MONSYNC_F_MONITORS | MONSYNC_F_SEMAPHORES | MONSYNC_F_UNBOUNDED)

@@ -4,7 +4,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
 
-#include "descriptors.h"
+#include "dev.h"
 
 static int is_file(const void *wanted, struct file *file, unsigned int fd)
 {

@@ -7,20 +7,8 @@
 #include <linux/nospec.h>
 #include <linux/slab.h>
 
-#include "acquire.h"
-#include "bell.h"
-#include "caller.h"
-#include "close.h"
-#include "condition.h"
-#include "handle.h"
-#include "holder.h"
-#include "jobserver.h"
-#include "many.h"
-#include "mmap.h"
-#include "pollable.h"
-#include "query.h"
-#include "queue.h"
-#include "registry.h"
+#include "dev.h"
+#include "kinds/kinds.h"
 
 static struct monsync_handle *handle_alloc(void)
 {

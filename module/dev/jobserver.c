@@ -7,9 +7,7 @@
  */
 #include <linux/uaccess.h>
 
-#include "acquire.h"
-#include "caller.h"
-#include "jobserver.h"
+#include "dev.h"
 
 #define TOKEN ((char)'+')
 

@@ -9,11 +9,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "acquire.h"
-#include "caller.h"
-#include "core/sleep.h"
-#include "gather.h"
-#include "many.h"
+#include "dev.h"
 
 /* Claims every one of @count requests, or none if one of them has failed meanwhile. */
 static int pickup(struct monsync_request *requests, unsigned int count)

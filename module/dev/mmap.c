@@ -6,11 +6,7 @@
  */
 #include <linux/slab.h>
 
-#include "core/client.h"
-#include "core/table.h"
-#include "core/update.h"
-#include "descriptors.h"
-#include "mmap.h"
+#include "dev.h"
 
 /* A mapping of the page or the words. It is on record so that a close need not search for it. */
 struct mapping {

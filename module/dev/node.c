@@ -12,9 +12,7 @@
 #include <linux/namei.h>
 #include <linux/sched/task.h>
 
-#include "compat.h"
-#include "core/work.h"
-#include "node.h"
+#include "dev.h"
 
 #define DIRECTORY	"monsync"
 #define DRAFT		".draft"

@@ -7,15 +7,8 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "acquire.h"
-#include "caller.h"
-#include "core/object.h"
-#include "core/serve.h"
-#include "core/sleep.h"
-#include "core/waitlist.h"
-#include "descriptors.h"
+#include "dev.h"
 #include "kinds/kinds.h"
-#include "pollable.h"
 
 struct pollable {
 	struct monsync_request request;	/* holds a reference to its object */

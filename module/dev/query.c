@@ -3,12 +3,9 @@
 #include <linux/mm.h>
 #include <linux/uaccess.h>
 
-#include "caller.h"
-#include "core/sweep.h"
-#include "mmap.h"
-#include "query.h"
-#include "watch/inspect.h"
-#include "watch/record.h"
+#include "debug/debug.h"
+#include "dev.h"
+#include "kinds/kinds.h"
 
 static u32 flags_of(const struct monsync_handle *handle)
 {

@@ -4,10 +4,7 @@
 #include <linux/file.h>
 #include <linux/xarray.h>
 
-#include "core/object.h"
-#include "core/quota.h"
-#include "node.h"
-#include "registry.h"
+#include "dev.h"
 
 /* Guards the names, each of which holds a reference, and all changes to nodes. */
 static DEFINE_MUTEX(registry_lock);

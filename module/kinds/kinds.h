@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Each kind's rules, and the operations that only it has. All are called in an update. */
+/* The functions of kinds/. */
 #ifndef MONSYNC_KINDS_H
 #define MONSYNC_KINDS_H
 
-#include "core/state.h"
+#include <linux/poll.h>
+
+#include "core/core.h"
+
+/* Each kind's rules, and the operations that only it has. All are called in an update. */
 
 extern const struct monsync_kind_ops monsync_monitor_ops, monsync_monitor_set_ops;
 void monsync_cond_join(struct monsync_request *req);
@@ -36,5 +40,16 @@ bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket);
 u32 monsync_event_take_wakeup(struct monsync_lock *lock);
 void monsync_event_poll(struct monsync_request *req);
 bool monsync_slots_is_busy(const struct monsync_client *client);
+
+bool monsync_next_in_use(struct monsync_object *set, u32 *index);
+void monsync_reclaim_seats(struct monsync_object *set);
+int monsync_reclaim_ids(struct monsync_object *set);
+
+/* Outside an update: each index of a set whose lock may be held, awaited or inconsistent. */
+#define monsync_for_each_in_use(set, index) \
+	for (index = 0; monsync_next_in_use(set, &(index)); (index)++)
+
+__poll_t monsync_queue_poll(struct file *file, struct poll_table_struct *table);
+long monsync_ioctl_overflow(struct monsync_handle *handle, unsigned long arg);
 
 #endif /* MONSYNC_KINDS_H */

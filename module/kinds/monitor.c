@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Monitors: the rules for entering, and conditions. */
-#include "core/hold.h"
-#include "core/request.h"
-#include "core/trace.h"
-#include "core/waitlist.h"
+#include "debug/trace.h"
 #include "kinds.h"
 
 /* The most waiters that one update takes off their conditions. */

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reader/writer locks, alone or in a set. Writers are the entrants. */
-#include "core/hold.h"
-#include "core/reap.h"
-#include "core/waitlist.h"
+#include "exit/exit.h"
 #include "kinds.h"
 
 /* Does the order of the two decide, whatever the policy? */

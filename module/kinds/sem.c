@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores. */
-#include "core/hold.h"
-#include "core/waitlist.h"
 #include "kinds.h"
 
 /*

@@ -17,10 +17,7 @@
  */
 #include <linux/mm.h>
 
-#include "core/request.h"
-#include "core/serve.h"
-#include "core/trace.h"
-#include "core/waitlist.h"
+#include "debug/trace.h"
 #include "kinds.h"
 
 /* Each ring wakes every poller, because an event loop may be slow to act. */

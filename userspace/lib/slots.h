@@ -239,7 +239,7 @@ static inline bool has_message(uint64_t word, bool held, uint32_t deliveries)
 	       (place_in(word) == READY && (!held || deliveries));
 }
 
-/* bell.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
+/* eventcount.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
 
 void monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count);
 int monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args);

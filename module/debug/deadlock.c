@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Finding and breaking deadlocks.
+ *
+ * A thread that sleeps with no deadline to get it out is a suspect. If its wait is long, it
+ * searches once in that sleep, and only for cycles through itself. That finds every cycle,
+ * since a cycle is complete when its last thread goes to sleep.
+ *
+ * A search sees each thread at another moment. But a thread can release nothing while it sleeps,
+ * and each counts its sleeps. So if all of them are afterwards still in the sleep that was seen,
+ * the cycle is there.
+ */
+#include "debug.h"
+
+#define SEARCH_AFTER_NS (200 * NSEC_PER_MSEC)
+
+/* Makes checking a deadlock and choosing its victim one step, so that it gets only one victim. */
+static DEFINE_SPINLOCK(victims_lock);
+
+static bool has_changed(const struct wait_node *node)
+{
+	const struct monsync_task *thread = node->thread;
+
+	/* In this order, which pairs with end_sleep(), so that a victim never looks untouched. */
+	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep ||
+	       monsync_is_waking(thread);
+}
+
+/*
+ * A suspended thread has to return inside its monitor, so it cannot be the
+ * victim. One that holds nothing of the cycle is a last resort, since another
+ * might step into its place.
+ */
+static struct wait_node *choose_victim(struct wait_node *start)
+{
+	struct wait_node *node = start, *victim = NULL;
+
+	do {
+		if (node->can_fail) {
+			if (node->before->from->are_holders)
+				return node;
+			victim = node;
+		}
+		node = monsync_cycle_prev(node);
+		cond_resched();
+	} while (node != start);
+	return victim;
+}
+
+/* Returns false if a thread of the deadlock has changed. The check only reads, a few words for each. */
+static bool mark_victim(struct wait_graph *graph, struct wait_node *victim)
+{
+	struct wait_node *node;
+	bool is_there = true;
+
+	spin_lock(&victims_lock);
+	list_for_each_entry(node, &graph->nodes, link)
+		is_there &= node->is_free || !node->thread || !has_changed(node);
+	spin_lock(&victim->thread->lock);
+	is_there &= victim->thread->sleeps == victim->sleep;
+	if (is_there)
+		WRITE_ONCE(victim->thread->is_victim, true);
+	spin_unlock(&victim->thread->lock);
+	spin_unlock(&victims_lock);
+	return is_there;
+}
+
+static void fail_request(const struct wait_node *victim)
+{
+	struct monsync_request *req = monsync_lock_and_find_request(victim, 0);
+	struct monsync_object *obj = req ? req->obj : NULL;
+
+	if (!req)
+		return;
+	monsync_request_fail(req, -EDEADLK);
+	monsync_unlock_object(obj);
+	monsync_object_put(obj);
+}
+
+/* Breaks one cycle through the graph's first node. Gives -EAGAIN if there may be another. */
+static int break_cycle(struct wait_graph *graph)
+{
+	struct wait_node *start = list_first_entry(&graph->nodes, struct wait_node, link), *node;
+
+	/* A thread that has woken will make a search of its own, if it sleeps again. */
+	list_for_each_entry(node, &graph->nodes, link)
+		if (node->thread && !node->is_free && has_changed(node))
+			monsync_graph_set_free(node);
+	node = monsync_graph_find_cycle(start) ? choose_victim(start) : NULL;
+	if (!node)
+		return 0;
+	if (mark_victim(graph, node)) {
+		monsync_cycle_record(node);
+		fail_request(node);
+	}
+	return -EAGAIN;
+}
+
+/* Returns false if there was no memory for a search. */
+static bool break_cycles(struct monsync_waiter *waiter)
+{
+	struct wait_graph graph;
+	int err = -EAGAIN;
+
+	while (err == -EAGAIN && monsync_needs_search(waiter)) {
+		err = monsync_search(&graph, waiter) ?: break_cycle(&graph);
+		monsync_graph_destroy(&graph);
+	}
+	return err != -ENOMEM;
+}
+
+static void begin_sleep(struct monsync_waiter *waiter)
+{
+	/* A full barrier: a search sees the waiter filled in, and sees it if it begins after the time below. */
+	xchg(&waiter->sleeper->watched_wait, waiter);
+	atomic64_set(&waiter->sleeper->asleep_at, ktime_get());
+}
+
+static void end_sleep(struct monsync_task *thread)
+{
+	spin_lock(&thread->lock);
+	WRITE_ONCE(thread->watched_wait, NULL);
+	smp_store_release(&thread->sleeps, thread->sleeps + 1); /* whoever reads this finds no old suspect */
+	smp_store_release(&thread->is_victim, false); /* pairs with has_changed() */
+	spin_unlock(&thread->lock);
+}
+
+/* A reminder is left to run, so most sleeps are spared starting and stopping a timer. */
+static bool is_reminded_by(struct monsync_task *thread, ktime_t when)
+{
+	return hrtimer_is_queued(&thread->search_timer) && hrtimer_get_expires(&thread->search_timer) <= when;
+}
+
+/* Returns true once @due has come, or false if the sleep has ended for another reason. */
+static bool sleep_until_due(struct monsync_task *thread, ktime_t due, ktime_t until)
+{
+	/* On PREEMPT_RT the reminder fires in a thread of low priority, so real-time threads use a timeout. */
+	bool real_time = monsync_priority_of(current), woken;
+
+	do {
+		if (real_time || !is_reminded_by(thread, due)) {
+			if (ktime_get() >= due)
+				return true;
+			if (!real_time)
+				hrtimer_start(&thread->search_timer, due, HRTIMER_MODE_ABS);
+		}
+		woken = monsync_sleep(thread, real_time ? min(until, due) : until, !real_time);
+	} while (!woken && !signal_pending(current) && !monsync_has_passed(until));
+	return false;
+}
+
+/*
+ * Sleeps as monsync_sleep() does, and searches if the wait that began at @since gets
+ * long. Breaking a deadlock fails a request of the victim, and so wakes it.
+ */
+void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
+{
+	struct monsync_task *thread = waiter->sleeper;
+	ktime_t due = since + SEARCH_AFTER_NS;
+	bool is_done;
+
+	if (!waiter->watched) {
+		monsync_sleep(thread, until, false);
+		return;
+	}
+	begin_sleep(waiter);
+	/* A wait in a crowd tends to be long, so a look now can save being woken for nothing. */
+	is_done = waiter->in_crowd && !monsync_needs_search(waiter);
+	while (!is_done && sleep_until_due(thread, due, until)) {
+		is_done = break_cycles(waiter);
+		due = ktime_get() + SEARCH_AFTER_NS;
+	}
+	if (is_done)
+		monsync_sleep(thread, until, false);
+	end_sleep(thread);
+}

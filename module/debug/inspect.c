@@ -1,0 +1,277 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Looking at an object without taking it. Each lock is seen at one instant,
+ * unless it has more parties than one update should go through.
+ */
+#include <linux/slab.h>
+#include <linux/sort.h>
+#include <linux/uaccess.h>
+
+#include "debug.h"
+#include "exit/exit.h"
+#include "kinds/kinds.h"
+
+#define PARTIES_PER_UPDATE 1024
+
+struct entry {
+	struct monsync_ioc_party party;
+	unsigned int priority;
+	ktime_t arrival;
+};
+
+/* Counts every party in @out, and lists them if they fit in @room. */
+struct snapshot {
+	struct monsync_ioc_inspect *out;
+	struct entry *entries;
+	u32 room, listed;
+};
+
+/* How far the listing of one lock has got. */
+struct cursor {
+	u32 holders_left;
+	struct monsync_request mark;	/* an idle one among the lock's requests, after those seen */
+};
+
+/* So that what has ended is not shown, even before the reaper has got to it. */
+static void reap_the_gone(struct monsync_object *obj)
+{
+	struct monsync_client *client;
+	unsigned int steps = 0;
+	u32 id = 0;
+
+	monsync_lock_object(obj);
+	while ((client = monsync_client_after(obj, id))) {
+		bool gone = monsync_is_gone(client);
+		u32 this = client->id;
+
+		if (!gone || monsync_client_end(client))
+			id = this;
+		if (gone || ++steps % PARTIES_PER_UPDATE == 0)
+			monsync_relock_object(obj);
+	}
+	monsync_unlock_object(obj);
+}
+
+static struct entry *add_party(struct snapshot *snapshot, const struct monsync_hold *hold, u64 count)
+{
+	const struct monsync_client *client = hold->client;
+	struct entry *entry = &snapshot->entries[snapshot->listed];
+
+	*entry = (struct entry){
+		.party = {
+			.pid = pid_vnr(client->process->pid),
+			.tid = client->thread ? pid_vnr(client->thread->pid) : 0,
+			.count = min_t(u64, count, U32_MAX),
+			.cond = hold->lock->index,
+		},
+		.arrival = snapshot->listed++,
+	};
+	return entry;
+}
+
+static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hold)
+{
+	struct entry *entry = add_party(snapshot, hold, hold->held + hold->granted);
+
+	entry->party.state = MONSYNC_STATE_HOLDING;
+	entry->party.op = monsync_holding_op(hold);
+	snapshot->out->nr_holders++;
+}
+
+static u32 state_of(const struct monsync_request *req)
+{
+	if (req->list == MONSYNC_URGENT)
+		return MONSYNC_STATE_URGENT;
+	return req->list < MONSYNC_COND && !req->obj->slots ? MONSYNC_STATE_QUEUED : MONSYNC_STATE_CONDITION;
+}
+
+static void add_waiter(struct snapshot *snapshot, const struct monsync_request *req, ktime_t now)
+{
+	struct entry *entry = add_party(snapshot, req->hold, req->count);
+
+	if (req->waiter->sleeper)
+		entry->party.tid = pid_vnr(req->waiter->sleeper->pid);
+	entry->party.state = state_of(req);
+	entry->party.op = req->op;
+	entry->party.cond = req->index;
+	if (req->obj->table && req->op == MONSYNC_OP_WAIT)
+		entry->party.cond += req->hold->lock->index * MONSYNC_NR_CONDS;
+	entry->party.waited_ns = max_t(s64, now - req->arrival, 0);
+	entry->priority = req->priority;
+	entry->arrival = req->arrival;
+	snapshot->out->nr_waiters++;
+}
+
+/* Returns false if there is more to list in another update. */
+static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, struct cursor *cursor,
+		      ktime_t now)
+{
+	struct monsync_request *req;
+	unsigned int steps = 0;
+
+	for (; snapshot->listed < snapshot->room && steps < PARTIES_PER_UPDATE; steps++) {
+		if (cursor->holders_left && monsync_nr_holders(lock)) {
+			add_holder(snapshot, monsync_rotate_holders(lock));
+			cursor->holders_left--;
+		} else if (!list_is_last(&cursor->mark.lock_link, &lock->requests)) {
+			req = list_next_entry(&cursor->mark, lock_link);
+			if (req->state == MONSYNC_QUEUED)
+				add_waiter(snapshot, req, now);
+			list_move(&cursor->mark.lock_link, &req->lock_link);
+		} else {
+			break;
+		}
+	}
+	return steps < PARTIES_PER_UPDATE;
+}
+
+static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u32 index, ktime_t now)
+{
+	struct cursor cursor = {};
+	struct monsync_ioc_inspect *out = snapshot->out;
+	struct monsync_lock *lock;
+
+	monsync_lock_object(obj);
+	lock = monsync_get_lock(obj, index);
+	if (!lock)
+		goto end;
+	monsync_mark_dirty(lock);
+	monsync_wake_waiters(lock);
+	out->value = obj->slots || obj->table ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	out->consistent &= !lock->inconsistent;
+	if (lock->owner && !obj->table && time_after(jiffies, lock->owned_since))
+		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
+	cursor.holders_left = monsync_nr_holders(lock);
+	if (monsync_nr_holders(lock) + lock->nr_waiters > snapshot->room - snapshot->listed) {
+		out->nr_holders += monsync_nr_holders(lock);
+		out->nr_waiters += lock->nr_waiters;
+		goto end;
+	}
+	/* The mark also keeps a set's lock from collapsing meanwhile. */
+	list_add(&cursor.mark.lock_link, &lock->requests);
+	while (!list_some(snapshot, lock, &cursor, now))
+		monsync_relock_object(obj);
+	list_del(&cursor.mark.lock_link);
+	monsync_mark_dirty(lock);
+end:
+	out->contended = obj->contended;
+	out->deaths = obj->deaths;
+	out->deadlocks = obj->deadlocks;
+	monsync_unlock_object(obj);
+}
+
+static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
+{
+	ktime_t now = ktime_get();
+	u32 index;
+
+	snapshot->listed = 0;
+	snapshot->out->nr_holders = 0;
+	snapshot->out->nr_waiters = 0;
+	snapshot->out->consistent = 1;
+	snapshot->out->held_ns = 0;
+	reap_the_gone(obj);
+	if (obj->table)
+		monsync_for_each_in_use(obj, index)
+			if (index)
+				count_lock(snapshot, obj, index, now);
+	if (obj->slots)
+		count_lock(snapshot, obj, MONSYNC_EVENT_ROOM, now);
+	/* Lock 0 goes last and always, so that the object's counts are read, and are the latest. */
+	count_lock(snapshot, obj, 0, now);
+}
+
+void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out)
+{
+	take_snapshot(obj, &(struct snapshot){ .out = out });
+}
+
+/* A set's parties go lock by lock, and condition waiters condition by condition. */
+static u32 group_of(const struct monsync_ioc_party *party)
+{
+	bool off_its_condition = party->state != MONSYNC_STATE_CONDITION &&
+				 monsync_op_suspends(party->op);
+
+	return off_its_condition ? 0 : party->cond;
+}
+
+static int compare_entries(const void *left, const void *right)
+{
+	const struct entry *a = left, *b = right;
+
+	cond_resched(); /* sort() does not */
+	if (a->party.state != b->party.state)
+		return a->party.state < b->party.state ? -1 : 1;
+	if (group_of(&a->party) != group_of(&b->party))
+		return group_of(&a->party) < group_of(&b->party) ? -1 : 1;
+	if (a->priority != b->priority)
+		return a->priority > b->priority ? -1 : 1;
+	return a->arrival < b->arrival ? -1 : a->arrival > b->arrival;
+}
+
+static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __user *user)
+{
+	u32 i;
+
+	sort(snapshot->entries, snapshot->listed, sizeof(*snapshot->entries), compare_entries, NULL);
+	for (i = 0; i < snapshot->listed; i++) {
+		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
+			return -EFAULT;
+		cond_resched();
+	}
+	return 0;
+}
+
+/* The buffer grows with the parties that there are, whatever the caller has room for. */
+int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
+{
+	struct snapshot snapshot = { .out = args };
+	int err = -ERANGE;
+	u32 count;
+
+	for (;;) {
+		take_snapshot(obj, &snapshot);
+		count = args->nr_holders + args->nr_waiters;
+		if (count == snapshot.listed || count > args->capacity)
+			break;
+		kvfree(snapshot.entries);
+		snapshot.room = min_t(u64, 2ULL * count, args->capacity);
+		snapshot.entries = kvmalloc_array(snapshot.room, sizeof(*snapshot.entries),
+						GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+		if (!snapshot.entries)
+			return -ENOMEM;
+	}
+	if (count == snapshot.listed)
+		err = copy_parties(&snapshot, u64_to_user_ptr(args->parties));
+	kvfree(snapshot.entries);
+	return err;
+}
+
+static bool is_inconsistent(struct monsync_object *set, u32 index)
+{
+	struct monsync_lock *lock;
+	bool inconsistent;
+
+	monsync_lock_object(set);
+	lock = monsync_get_lock(set, index);
+	inconsistent = lock && lock->inconsistent;
+	monsync_unlock_object(set);
+	return inconsistent;
+}
+
+int monsync_inspect_inconsistent(struct monsync_object *set, struct monsync_ioc_inconsistent *args)
+{
+	u32 __user *indexes = u64_to_user_ptr(args->indexes);
+	u32 index;
+
+	args->count = 0;
+	reap_the_gone(set);
+	monsync_for_each_in_use(set, index) {
+		if (!is_inconsistent(set, index))
+			continue;
+		if (args->count < args->capacity && put_user(index, &indexes[args->count]))
+			return -EFAULT;
+		args->count++;
+	}
+	return 0;
+}

@@ -1,0 +1,159 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The functions of dev/. */
+#ifndef MONSYNC_DEV_H
+#define MONSYNC_DEV_H
+
+#include <linux/file.h>
+#include <linux/fs.h>
+#include <linux/mm.h>
+#include <linux/poll.h>
+#include <linux/seq_file.h>
+
+#include "core/core.h"
+
+struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gid);
+struct file *monsync_node_open(struct dentry *node);
+int monsync_node_publish(struct dentry *node, const char *name);
+void monsync_node_remove(struct dentry *node);
+int monsync_node_init(void);
+void monsync_node_exit(void);
+
+bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE]);
+struct file *monsync_registry_create(struct monsync_ioc_create *args,
+				     const struct monsync_kind_ops *ops);
+int monsync_registry_unlink(const char *name, bool only_if_idle);
+long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned long unused);
+long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused);
+void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object *obj);
+int monsync_registry_open(struct monsync_handle *handle, struct inode *inode);
+void monsync_registry_close(struct monsync_handle *handle);
+int monsync_registry_init(const struct file_operations *fops);
+void monsync_registry_exit(void);
+
+bool monsync_has_descriptor(struct file *file);
+bool monsync_is_last_close(struct file *file);
+
+enum monsync_mapping_state {
+	MONSYNC_LIVE,
+	MONSYNC_IN_DOUBT,	/* its next fault finds out whether the process has a descriptor left */
+	MONSYNC_REVOKED,	/* it shows a page whose words are always closed */
+};
+
+u64 monsync_annex_offset(const struct monsync_object *obj);
+int monsync_mmap(struct file *file, struct vm_area_struct *vma);
+bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm);
+bool monsync_unmap_words(struct monsync_handle *handle, struct mm_struct *mm,
+			 enum monsync_mapping_state state);
+
+int monsync_flush(struct file *file, fl_owner_t table);
+void monsync_end_all_clients(struct monsync_handle *handle);
+
+struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
+int monsync_make_client(struct monsync_handle *handle, bool by_process);
+struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle);
+struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index);
+struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);
+
+/* An update in which the caller, who must hold lock @index, does @act with its hold. */
+static __always_inline int monsync_as_holder(struct monsync_handle *handle, unsigned long index,
+					     int (*act)(struct monsync_hold *, unsigned long),
+					     unsigned long value)
+{
+	struct monsync_hold *hold;
+	int ret;
+
+	monsync_lock_object(handle->obj);
+	hold = monsync_hold_of_caller(handle, index);
+	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold, value);
+	monsync_unlock_object(handle->obj);
+	return ret;
+}
+
+/* Gives @file the reserved descriptor @fd, which is the result; or frees that if @file is an error. */
+static inline int monsync_install(int fd, struct file *file)
+{
+	if (IS_ERR(file)) {
+		put_unused_fd(fd);
+		return PTR_ERR(file);
+	}
+	fd_install(fd, file);
+	return fd;
+}
+
+/* @n is what user space calls count: tokens, the index of a set's lock, or else 1. */
+static inline int monsync_request_init(struct monsync_request *req, struct monsync_object *obj,
+				       u32 op, u32 n)
+{
+	if (op > MONSYNC_OP_WRITE || !(obj->ops->acquire_ops & BIT(op)))
+		return -EINVAL;
+	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
+		return -EINVAL;
+	req->obj = obj;
+	req->op = op;
+	req->count = obj->table ? 1 : n;
+	req->index = obj->table ? n : 0;
+	return 0;
+}
+
+static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
+{
+	return (file->f_mode & mode) == mode;
+}
+
+void monsync_start_waiting(struct monsync_request *req);
+int monsync_await(struct monsync_request *req, ktime_t deadline);
+int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline);
+ktime_t monsync_arrival_from_user(u64 arrival);
+void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result);
+long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
+
+long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_mark_inconsistent(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index);
+long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long index);
+
+long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_wait_loosely(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond);
+long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond);
+long monsync_ioctl_signal_leave(struct monsync_handle *handle, unsigned long cond);
+
+long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_notify_message(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_notify_room(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_who(struct monsync_handle *handle, unsigned long id);
+
+long monsync_ioctl_any(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_all(struct monsync_handle *handle, unsigned long arg);
+
+long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg);
+
+ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos);
+ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_t len,
+				loff_t *pos);
+__poll_t monsync_jobserver_poll(struct file *file, poll_table *table);
+
+long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_inconsistent(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_cycle(struct monsync_handle *handle, unsigned long arg);
+void monsync_show_fdinfo(struct seq_file *m, struct file *file);
+
+extern const struct file_operations monsync_handle_fops;
+struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_thread);
+
+int monsync_control_init(void);
+void monsync_control_exit(void);
+
+#endif /* MONSYNC_DEV_H */

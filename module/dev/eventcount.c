@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ioctls of a queue with slots. */
+#include <linux/nospec.h>
+#include <linux/uaccess.h>
+
+#include "dev.h"
+#include "kinds/kinds.h"
+
+static int wait_for_event(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline,
+		  struct monsync_ioc_event_wait *args)
+{
+	struct monsync_lock *lock = hold->lock;
+	int err;
+
+	if (!monsync_event_check_ticket(lock, args->ticket))
+		return monsync_has_passed(deadline) ? -ETIMEDOUT : -EAGAIN;
+	err = monsync_acquire(req, hold, deadline);
+	if (!err)
+		args->round = monsync_event_take_wakeup(lock);
+	args->place = req->arrival;
+	return err;
+}
+
+long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg)
+{
+	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_WAIT, .count = 1 };
+	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1 };
+	struct monsync_ioc_event_wait __user *user = (void __user *)arg;
+	struct monsync_ioc_event_wait args;
+	struct monsync_hold *hold;
+	ktime_t deadline;
+	int err;
+
+	if (copy_from_user(&args, user, sizeof(args)))
+		return -EFAULT;
+	if (args.event >= MONSYNC_NR_EVENTS)
+		return -EINVAL;
+	req.waiter = &waiter;
+	req.index = array_index_nospec(args.event, MONSYNC_NR_EVENTS);
+	req.arrival = monsync_arrival_from_user(args.place);
+	deadline = monsync_deadline(args.deadline);
+	waiter.sleeper = monsync_task_thread();
+	if (IS_ERR(waiter.sleeper))
+		return PTR_ERR(waiter.sleeper);
+
+	hold = monsync_lock_and_find_hold(handle, req.index);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	err = wait_for_event(&req, hold, deadline, &args);
+	monsync_unlock_object(req.obj);
+	/* If this fails, the call only loses its place, and the bell is rung once more. */
+	(void)put_user(args.place, &user->place);
+	(void)put_user(args.round, &user->round);
+	return err;
+}
+
+/* An inspection keeps a mark among the requests, which has no hold. */
+static struct monsync_request *oldest_request(struct monsync_lock *lock)
+{
+	struct monsync_request *req;
+
+	list_for_each_entry(req, &lock->requests, lock_link)
+		if (req->hold)
+			return req;
+	return NULL;
+}
+
+/* Ends each wait directly, because a later sleeper could take a token that was meant for an earlier one. */
+static void wake_all(struct monsync_lock *lock)
+{
+	struct monsync_request *req;
+	u32 left = lock->nr_waiters, steps = 0;
+
+	while (left && (req = oldest_request(lock))) {
+		left -= req->state == MONSYNC_QUEUED; /* a poller that has been told is not a waiter */
+		monsync_request_fail(req, req->waiter->pollers ? 0 : -EAGAIN);
+		if (++steps % MONSYNC_BATCH == 0)
+			monsync_relock_object(lock->obj);
+	}
+}
+
+static long notify(struct monsync_handle *handle, u32 nr, unsigned long count)
+{
+	struct monsync_lock *lock = &handle->obj->eventcounts[nr].lock;
+
+	monsync_lock_object(handle->obj);
+	monsync_event_notify(lock, min_t(unsigned long, count, MONSYNC_NOTIFY_ALL));
+	if (count >= MONSYNC_NOTIFY_ALL)
+		wake_all(lock);
+	monsync_unlock_object(handle->obj);
+	return 0;
+}
+
+long monsync_ioctl_notify_message(struct monsync_handle *handle, unsigned long count)
+{
+	return notify(handle, MONSYNC_EVENT_MESSAGE, count);
+}
+
+long monsync_ioctl_notify_room(struct monsync_handle *handle, unsigned long count)
+{
+	return notify(handle, MONSYNC_EVENT_ROOM, count);
+}
+
+long monsync_ioctl_who(struct monsync_handle *handle, unsigned long id)
+{
+	struct monsync_client *client;
+	long pid;
+
+	if (!id || id > MONSYNC_WORD_VALUE)
+		return -EINVAL;
+	monsync_lock_object(handle->obj);
+	client = monsync_client_by_id(handle->obj, id);
+	pid = client ? pid_vnr(client->process->pid) : -ESRCH;
+	monsync_unlock_object(handle->obj);
+	return pid;
+}

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * What the reaper does for a task, a piece at a time:
+ *
+ *   a dying process: see whether all its threads have stopped, and so it is dead
+ *   a dead task: end what others are waiting for, and then, as a clean-up, the rest
+ *   any thread: lower its requests to the priority that it has left
+ *
+ * A dead process also closes its handles, and so does most of the clean-up itself. For a
+ * dead thread, that is done by the threads that its user starts later.
+ */
+#include <linux/sched/task.h>
+
+#include "core/core.h"
+#include "exit.h"
+
+/* The most threads or clients that one piece looks at. */
+#define MAX_STEPS 128
+
+/* How many dead clients or tasks a thread frees for each that it is about to make. */
+#define FREED_FOR_EACH 2
+
+/* What is left after a piece. */
+enum left { NOTHING, MORE, ONLY_CLEAN_UP };
+
+/*
+ * Under siglock: has it left its program for good, and any system call that could write
+ * to the data? The end of a process sends SIGKILL to every thread but the one that ends
+ * it, and each clears that, under siglock, on its way out.
+ */
+static bool has_stopped(struct task_struct *tsk)
+{
+	bool all_killed = tsk->signal->flags & SIGNAL_GROUP_EXIT || tsk->signal->group_exec_task;
+
+	return READ_ONCE(tsk->flags) & (PF_EXITING | PF_SIGNALED | PF_POSTCOREDUMP) ||
+	       (all_killed && !__fatal_signal_pending(tsk));
+}
+
+/*
+ * Under RCU: moves on from @tsk past threads that have stopped, and returns NULL after the
+ * last. A new thread comes last. Taking siglock orders their last writes before us.
+ */
+static struct task_struct *skip_stopped(struct task_struct *tsk)
+{
+	struct sighand_struct *sighand = rcu_dereference(tsk->sighand);
+	unsigned int steps = MAX_STEPS;
+	struct list_head *head;
+
+	if (!sighand)
+		return tsk;
+	spin_lock_irq(&sighand->siglock);
+	if (sighand == rcu_access_pointer(tsk->sighand)) {
+		head = &tsk->signal->thread_head;
+		while (tsk && steps-- && has_stopped(tsk))
+			tsk = list_is_last(&tsk->thread_node, head) ? NULL : list_next_entry(tsk, thread_node);
+	}
+	spin_unlock_irq(&sighand->siglock);
+	return tsk;
+}
+
+/*
+ * Each thread that stops sends another errand, but for one that goes straight to waiting
+ * for a core dump. So the review looks too, ever less often.
+ */
+static enum left check_dying_process(struct monsync_task *process)
+{
+	struct task_struct *last = process->straggler, *tsk;
+
+	rcu_read_lock();
+	tsk = last && pid_alive(last) ? last : pid_task(process->pid, PIDTYPE_TGID);
+	tsk = tsk ? skip_stopped(tsk) : NULL;
+	process->straggler = tsk ? get_task_struct(tsk) : NULL;
+	rcu_read_unlock();
+	if (last)
+		put_task_struct(last);
+
+	if (!tsk && !xchg(&process->dead, true)) /* as in declare_dead() */
+		monsync_dead_add(&process->work);
+	WRITE_ONCE(process->unfinished, tsk);
+	if (!tsk || tsk != last)
+		return MORE;
+	process->patience = clamp_t(u64, 2 * process->patience, NSEC_PER_MSEC, MONSYNC_REVIEW_NS);
+	monsync_task_review(process, process->patience);
+	return NOTHING;
+}
+
+static struct monsync_client *first_client(struct monsync_task *task, struct list_head *list)
+{
+	lockdep_assert_held(&task->lock);
+	return task->tsk ? list_first_entry_or_null(list, struct monsync_client, thread_link) :
+			   list_first_entry_or_null(list, struct monsync_client, process_link);
+}
+
+/*
+ * Sets clients aside until it comes to one that is awaited, or else takes one of those.
+ * A listed client has a handle, and so an object to give a reference to.
+ */
+static struct monsync_object *next_object(struct monsync_task *task, struct list_head *list)
+{
+	struct monsync_object *obj = NULL;
+	struct monsync_client *client;
+	unsigned int steps = MAX_STEPS;
+
+	spin_lock(&task->lock);
+	while (!obj && steps-- && (client = first_client(task, list))) {
+		if (list == &task->unawaited || monsync_is_awaited(client))
+			obj = monsync_object_get(client->obj);
+		else
+			list_move_tail(list->next, &task->unawaited);
+	}
+	spin_unlock(&task->lock);
+	return obj;
+}
+
+/* Only an update keeps others from ending a client, so this looks for it again in one of @obj. */
+static struct monsync_client *first_client_on(struct monsync_task *task, struct list_head *list,
+					      const struct monsync_object *obj)
+{
+	struct monsync_client *client;
+
+	spin_lock(&task->lock);
+	client = first_client(task, list);
+	if (client && client->obj != obj)
+		client = NULL;
+	spin_unlock(&task->lock);
+	return client;
+}
+
+/* A piece is one update, however many waiters are left to serve. It takes over the reference. */
+static void finish_step(struct monsync_task *task, struct monsync_object *obj)
+{
+	task->work.unfinished_object = monsync_unlock_once(obj) ? NULL : obj;
+	if (obj->flags & MONSYNC_F_PRIORITY)
+		monsync_apply_boosts();
+	if (!task->work.unfinished_object)
+		monsync_object_put_nowait(obj);
+}
+
+/* Returns false if they are a thread's that have to wait for the death of its process. */
+static bool reap_some(struct monsync_task *task, struct list_head *list)
+{
+	struct monsync_object *obj = task->work.unfinished_object ?: next_object(task, list);
+	struct monsync_client *client = NULL;
+	bool gone;
+
+	if (!obj)
+		return true;
+	if (monsync_lock_once(obj) && !task->work.unfinished_object)
+		client = first_client_on(task, list, obj);
+
+	gone = client && monsync_is_gone(client);
+	if (gone && list == &task->unawaited)
+		monsync_client_end(client);
+	else if (gone)
+		monsync_reap_awaited(client);
+	finish_step(task, obj);
+	return gone || !client || task->work.unfinished_object;
+}
+
+static enum left reap(struct monsync_task *task, int urgency)
+{
+	bool may_be_awaited, has_more;
+
+	spin_lock(&task->lock);
+	may_be_awaited = !list_empty(&task->clients) || task->work.unfinished_object;
+	has_more = !list_empty(&task->unawaited);
+	spin_unlock(&task->lock);
+
+	if (!may_be_awaited && urgency != MONSYNC_CLEAN_UP)
+		return ONLY_CLEAN_UP;
+	if ((may_be_awaited || has_more) &&
+	    reap_some(task, may_be_awaited ? &task->clients : &task->unawaited))
+		return MORE;
+	monsync_task_remove(task);
+	return NOTHING;
+}
+
+static void run_work(struct monsync_exit_work *work, int urgency)
+{
+	struct monsync_task *task = container_of(work, struct monsync_task, work);
+	enum left left = NOTHING;
+
+	if (task->tsk && monsync_review_boosts(task))
+		left = MORE;
+	else if (smp_load_acquire(&task->dead)) /* pairs with declare_dead() */
+		left = reap(task, urgency);
+	else if (READ_ONCE(task->dying))
+		left = check_dying_process(task);
+
+	if (left != NOTHING)
+		monsync_reaper_queue(work, left == MORE ? urgency : MONSYNC_CLEAN_UP);
+	monsync_task_put(task);
+}
+
+/* Unless the reaper is at work on the task, it need not come now. */
+static void free_task_itself(struct monsync_task *task)
+{
+	if (task->tsk && monsync_review_boosts(task))
+		return;
+	monsync_task_remove(task);
+	if (monsync_reaper_cancel(&task->work))
+		monsync_task_put(task);
+}
+
+/*
+ * Ends a piece of one client of a dead task, or else frees the task. Returns false if another
+ * thread has got to that client first.
+ */
+static bool free_some(struct monsync_task *task)
+{
+	struct monsync_object *obj = NULL;
+	struct monsync_client *client;
+	struct list_head *list;
+	bool gone;
+
+	spin_lock(&task->lock);
+	list = list_empty(&task->clients) ? &task->unawaited : &task->clients;
+	client = first_client(task, list);
+	if (client)
+		obj = monsync_object_get(client->obj);
+	spin_unlock(&task->lock);
+	if (!obj) {
+		free_task_itself(task);
+		return true;
+	}
+
+	monsync_lock_object(obj);
+	client = first_client_on(task, list, obj);
+	gone = client && monsync_is_gone(client);
+	if (gone)
+		monsync_client_end(client);
+	monsync_unlock_object(obj);
+	monsync_object_put_nowait(obj);
+	/* The clients of a thread whose process is dying end with that process. */
+	if (client && !gone)
+		free_task_itself(task);
+	return client;
+}
+
+static void help(struct monsync_quota *quota)
+{
+	struct monsync_exit_work *work;
+	struct monsync_task *task;
+	unsigned int freed = 0;
+
+	while (freed < FREED_FOR_EACH && (work = monsync_dead_next(quota))) {
+		task = container_of(work, struct monsync_task, work);
+		freed += free_some(task);
+		monsync_task_put(task);
+	}
+}
+
+const struct monsync_reaper_ops monsync_exit_work_ops = { .run = run_work, .help = help };

@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A queue's handle as a file: poll(), and the overflow file of an unbounded queue.
+ *
+ * The library keeps a queue's state in shared memory, so poll() has to read it there. Any client
+ * can write anything to that memory. A false value changes only the answer for that queue.
+ */
+#include <linux/highmem.h>
+#include <linux/shmem_fs.h>
+
+#include "dev/dev.h"
+#include "kinds.h"
+
+#define READABLE (EPOLLIN | EPOLLRDNORM)
+#define WRITABLE (EPOLLOUT | EPOLLWRNORM)
+
+/* A ring's head is only a hint. If it is further behind than this, the caller's try corrects it. */
+#define MAX_CELLS 64
+
+/* The rings of a queue with slots. The same numbers are the places in a slot's word. */
+enum ring { FREE, READY };
+
+/* Reads a queue's memory. After a failure it gives zeroes, and the queue is reported as ready. */
+struct reader {
+	struct monsync_object *obj;
+	bool failed;
+};
+
+/* @offset is a multiple of 8, and counts from the start of the data. May sleep. */
+static u64 read_data(struct reader *reader, u64 offset)
+{
+	struct file *data = reader->obj->data;
+	struct page *page = ERR_PTR(-EINVAL);
+	u64 *words, value;
+
+	if (data && offset < i_size_read(file_inode(data)))
+		page = shmem_read_mapping_page(data->f_mapping, offset >> PAGE_SHIFT);
+	if (IS_ERR(page)) {
+		reader->failed = true;
+		return 0;
+	}
+	words = kmap_local_page(page);
+	value = READ_ONCE(words[offset_in_page(offset) / sizeof(u64)]);
+	kunmap_local(words);
+	put_page(page);
+	smp_rmb(); /* keeps the reads in order, as the library's own are */
+	return value;
+}
+
+static u64 read_annex(struct reader *reader, u64 offset)
+{
+	return read_data(reader, round_up(reader->obj->data_size, PAGE_SIZE) + offset);
+}
+
+/* A field of a byte queue's header. During a change, or after a death in one, the undo log has the truth. */
+static u64 read_committed(struct reader *reader, u64 offset)
+{
+	u64 value = read_data(reader, offset);
+
+	return READ_ONCE(reader->obj->page->undo_used) ? read_annex(reader, MONSYNC_UNDO_RECORDS + offset) : value;
+}
+
+#define RING_FIELD(reader, field) read_committed(reader, offsetof(struct monsync_ring_header, field))
+
+/* It is writable if there is room for a message as large as the last one. */
+static __poll_t poll_bytes(struct reader *reader)
+{
+	u64 header_size = sizeof(struct monsync_ring_header);
+	u64 needed;
+
+	if (reader->obj->flags & MONSYNC_F_UNBOUNDED)
+		return WRITABLE | (read_committed(reader, header_size + offsetof(struct monsync_overflow_header,
+										  messages)) ? READABLE : 0);
+	needed = header_size + RING_FIELD(reader, used) + RING_FIELD(reader, last);
+	return (RING_FIELD(reader, messages) ? READABLE : 0) | (needed <= reader->obj->data_size ? WRITABLE : 0);
+}
+
+#define SLOTS_FIELD(reader, field) read_annex(reader, offsetof(struct monsync_slots_header, field))
+
+/* Is slot @nr on @ring, at @position? */
+static bool slot_is_at(struct reader *reader, u32 nr, enum ring ring, u64 position)
+{
+	u64 word = read_annex(reader, MONSYNC_SLOTS_HEADER + (u64)nr * MONSYNC_SLOT_RECORD);
+
+	return (word & ~(MONSYNC_WORD_VALUE << MONSYNC_PLACE_BITS)) ==
+	       ((position - nr) << MONSYNC_POSITION_SHIFT | ring);
+}
+
+/* The walk of find_head() in the library's slots.h, which explains the cells. */
+static bool ring_has_slot(struct reader *reader, enum ring ring)
+{
+	u32 count = reader->obj->slots, steps, nr;
+	u64 nr_cells = MONSYNC_SLOTS_CELLS(count), mask = nr_cells - 1;
+	u64 cells = MONSYNC_SLOTS_HEADER + (u64)count * MONSYNC_SLOT_RECORD + ring * nr_cells * sizeof(u64);
+	u64 position = ring == FREE ? SLOTS_FIELD(reader, heads[FREE]) : SLOTS_FIELD(reader, heads[READY]) + nr_cells;
+	u64 cell, written;
+
+	for (steps = 0; steps < MAX_CELLS; steps++, position++) {
+		cell = read_annex(reader, cells + (position & mask) * sizeof(u64));
+		written = (cell & ~MONSYNC_CELL_SEALED & ~mask) | (position & mask);
+		nr = (cell ^ position) & mask;
+		if (written < position)
+			return false;
+		if (written > position)
+			position = written - nr_cells;
+		else if (nr < count && slot_is_at(reader, nr, ring, position))
+			break;
+	}
+	return true;
+}
+
+/* It is also ready if the call would give EPIPE, or would first take back the slots of the dead. */
+static __poll_t poll_slots(struct reader *reader, __poll_t wanted)
+{
+	struct monsync_object *obj = reader->obj;
+	__poll_t events = 0;
+
+	if (SLOTS_FIELD(reader, pass) != READ_ONCE(obj->ends) << MONSYNC_PASS_SHIFT)
+		return READABLE | WRITABLE;
+	if (wanted & READABLE && (SLOTS_FIELD(reader, again) & MONSYNC_AGAIN_WINNER || ring_has_slot(reader, READY) ||
+				  SLOTS_FIELD(reader, drained) == obj->slots))
+		events |= READABLE;
+	if (wanted & WRITABLE && (ring_has_slot(reader, FREE) || SLOTS_FIELD(reader, shut)))
+		events |= WRITABLE;
+	return events;
+}
+
+__poll_t monsync_queue_poll(struct file *file, poll_table *table)
+{
+	struct monsync_handle *handle = file->private_data;
+	struct reader reader = { .obj = handle->obj };
+	__poll_t wanted = poll_requested_events(table), events;
+
+	/* After this update, each change to the queue comes to the module, which wakes the pollers. */
+	poll_wait(file, &reader.obj->pollers, table);
+	monsync_lock_object(reader.obj);
+	if (wanted & READABLE)
+		reader.obj->polled_events |= BIT(MONSYNC_EVENT_MESSAGE);
+	if (wanted & WRITABLE)
+		reader.obj->polled_events |= BIT(MONSYNC_EVENT_ROOM);
+	monsync_unlock_object(reader.obj);
+	/*
+	 * Orders the store of the bell's flag before the reads of the slots. It pairs with the
+	 * library's sequentially consistent swap of a cell, and its load of the bell after that.
+	 */
+	smp_mb();
+	events = reader.obj->slots ? poll_slots(&reader, wanted) : poll_bytes(&reader);
+	return reader.failed ? READABLE | WRITABLE : events;
+}
+
+/* It is like a memfd: the module never looks inside, and whoever writes a page pays for it. */
+static struct file *get_overflow(struct monsync_object *obj)
+{
+	struct file *file = smp_load_acquire(&obj->overflow); /* pairs with the exchange below */
+	struct file *fresh;
+
+	if (file)
+		return get_file(file);
+	fresh = shmem_file_setup("monsync-overflow", 0, SHMEM_NORESERVE);
+	if (IS_ERR(fresh))
+		return fresh;
+	fresh->f_mode |= FMODE_PREAD | FMODE_PWRITE;
+	fresh->f_flags |= O_LARGEFILE;
+	file = cmpxchg(&obj->overflow, NULL, fresh);
+	if (file)
+		fput(fresh);
+	return get_file(file ?: fresh);
+}
+
+long monsync_ioctl_overflow(struct monsync_handle *handle, unsigned long arg)
+{
+	int fd = handle->obj->flags & MONSYNC_F_UNBOUNDED ? get_unused_fd_flags(O_CLOEXEC) : -EINVAL;
+
+	return fd < 0 ? fd : monsync_install(fd, get_overflow(handle->obj));
+}

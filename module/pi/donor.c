@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Raising a thread's priority, without touching the priority that it chose.
+ *
+ * The kernel does that only for the owner of an rt_mutex that another task waits
+ * for. So a thread that may need a boost owns one for life, its lever. From its
+ * first boost on, a kernel thread waits for that, its lender. Whatever priority the
+ * lender is given, the owner inherits. As a lender owns nothing, it can be in no
+ * cycle. docs/design.md says why the simpler ways are wrong.
+ */
+#include <linux/kthread.h>
+#include <linux/module.h>
+#include <linux/rtmutex.h>
+#include <linux/sched/task.h>
+#include <linux/slab.h>
+
+#include "core/core.h"
+#include "pi.h"
+
+/* Making a kernel thread takes kthreadd, which real-time work can starve. */
+#define NR_SPARES 16
+
+static unsigned int max_lenders = 64;
+module_param(max_lenders, uint, 0644);
+MODULE_PARM_DESC(max_lenders, "Threads of one user that may inherit a priority at once (default 64)");
+
+struct monsync_pi_mutex {
+	struct rt_mutex mutex;
+	struct task_struct *owner;
+	struct monsync_quota *quota;
+	struct donor *donor;
+	refcount_t ref;			/* one for its owner, and one for each lender that may wait */
+};
+
+struct donor {
+	struct task_struct *tsk;
+	struct monsync_pi_mutex *pi_mutex;
+	struct completion assigned;
+	struct list_head link;		/* among the spares, or its user's idle ones */
+	struct work_struct retirement;
+};
+
+/* Guards the spares, each lever's lender, and what a quota says of lenders. */
+static DEFINE_SPINLOCK(donors_lock);
+static LIST_HEAD(spares);
+static unsigned int nr_spares;
+
+/* Once no lender waits, nothing points to the mutex, so it needs no unlocking. */
+static void pi_mutex_put(struct monsync_pi_mutex *pi_mutex)
+{
+	if (pi_mutex && refcount_dec_and_test(&pi_mutex->ref)) {
+		put_task_struct(pi_mutex->owner);
+		kfree(pi_mutex);
+	}
+}
+
+/* Only kthread_stop() ends either wait. */
+static int donor_main(void *data)
+{
+	struct donor *donor = data;
+
+	if (wait_for_completion_interruptible(&donor->assigned))
+		return 0;
+	return rt_mutex_lock_interruptible(&donor->pi_mutex->mutex);
+}
+
+static void donor_free(struct donor *donor)
+{
+	set_cpus_allowed_ptr(donor->tsk, cpu_possible_mask);
+	kthread_stop(donor->tsk);
+	put_task_struct(donor->tsk);
+	pi_mutex_put(donor->pi_mutex);
+	kfree(donor);
+}
+
+static void retire_work(struct work_struct *work)
+{
+	donor_free(container_of(work, struct donor, retirement));
+}
+
+static void retire(struct donor *donor)
+{
+	lockdep_assert_held(&donors_lock);
+	donor->pi_mutex->donor = NULL;
+	donor->pi_mutex->quota->nr_donors--;
+	list_del(&donor->link);
+	queue_work(monsync_wq, &donor->retirement);
+}
+
+static struct donor *donor_create(void)
+{
+	struct donor *donor = kzalloc(sizeof(*donor), GFP_KERNEL);
+	struct task_struct *tsk;
+
+	if (!donor)
+		return NULL;
+	init_completion(&donor->assigned);
+	INIT_WORK(&donor->retirement, retire_work);
+	tsk = kthread_run(donor_main, donor, "monsync-lender");
+	if (IS_ERR(tsk)) {
+		kfree(donor);
+		return NULL;
+	}
+	donor->tsk = get_task_struct(tsk);
+	return donor;
+}
+
+/* Makes spare lenders, ahead of the threads that will need them. */
+int monsync_donors_refill(void)
+{
+	struct donor *donor;
+	bool wanted;
+
+	while (READ_ONCE(nr_spares) < NR_SPARES) {
+		donor = donor_create();
+		if (!donor)
+			return -ENOMEM;
+		spin_lock(&donors_lock);
+		wanted = nr_spares < NR_SPARES;
+		if (wanted)
+			list_add(&donor->link, &spares);
+		WRITE_ONCE(nr_spares, nr_spares + wanted);
+		spin_unlock(&donors_lock);
+		if (!wanted)
+			donor_free(donor);
+	}
+	return 0;
+}
+
+static void refill_work(struct work_struct *work)
+{
+	monsync_donors_refill();
+}
+
+static DECLARE_WORK(refill, refill_work);
+
+/* At its user's limit, the thread that has gone longest without a boost gives up its lender. */
+static enum monsync_boost_result assign_donor(struct monsync_pi_mutex *pi_mutex)
+{
+	struct monsync_quota *quota = pi_mutex->quota;
+
+	if (quota->nr_donors >= READ_ONCE(max_lenders) && !list_empty(&quota->idle_donors))
+		retire(list_first_entry(&quota->idle_donors, struct donor, link));
+	if (quota->nr_donors >= READ_ONCE(max_lenders))
+		return MONSYNC_NO_QUOTA;
+	queue_work(monsync_wq, &refill);
+	if (!nr_spares)
+		return MONSYNC_NO_SPARE;
+	WRITE_ONCE(nr_spares, nr_spares - 1);
+	quota->nr_donors++;
+	refcount_inc(&pi_mutex->ref);
+	pi_mutex->donor = list_first_entry(&spares, struct donor, link);
+	pi_mutex->donor->pi_mutex = pi_mutex;
+	return MONSYNC_DONOR_NEW;
+}
+
+/*
+ * A lender has to run once, to begin its wait, and may do so wherever the owner could.
+ * But it then spins for as long as the owner runs elsewhere, which takes a second CPU.
+ */
+static void choose_cpus(struct donor *donor, unsigned int priority)
+{
+	struct task_struct *owner = donor->pi_mutex->owner;
+	bool beside_owner = !priority || owner_on_cpu(owner);
+
+	set_cpus_allowed_ptr(donor->tsk, beside_owner ? cpumask_of(task_cpu(owner)) : &owner->cpus_mask);
+}
+
+/* Boosts the owner to @priority; one caller at a time, which may sleep. */
+enum monsync_boost_result monsync_pi_mutex_boost(struct monsync_pi_mutex *pi_mutex, unsigned int priority)
+{
+	enum monsync_boost_result result;
+	struct donor *donor;
+
+	spin_lock(&donors_lock);
+	result = priority && !pi_mutex->donor ? assign_donor(pi_mutex) : MONSYNC_BOOST_APPLIED;
+	donor = pi_mutex->donor;
+	if (donor && priority)
+		list_del_init(&donor->link);
+	else if (donor)
+		list_move_tail(&donor->link, &pi_mutex->quota->idle_donors);
+	spin_unlock(&donors_lock);
+	if (!donor)
+		return result;
+
+	/* There is nothing to inherit from the greatest nice value. */
+	monsync_set_priority(donor->tsk, priority, MAX_NICE);
+	if (result == MONSYNC_BOOST_APPLIED && task_is_runnable(donor->tsk))
+		result = MONSYNC_DONOR_AWAKE;
+	if (result != MONSYNC_BOOST_APPLIED)
+		choose_cpus(donor, priority);
+	if (result == MONSYNC_DONOR_NEW)
+		complete(&donor->assigned);
+	return result;
+}
+
+/* Has a lender begun its wait, from which on a boost shows? */
+bool monsync_pi_mutex_has_donor(const struct monsync_pi_mutex *pi_mutex)
+{
+	return !RB_EMPTY_ROOT(&pi_mutex->mutex.rtmutex.waiters.rb_root);
+}
+
+/* For the calling thread, which keeps @quota until it destroys the lever. */
+struct monsync_pi_mutex *monsync_pi_mutex_create(struct monsync_quota *quota)
+{
+	struct monsync_pi_mutex *pi_mutex = kzalloc(sizeof(*pi_mutex), GFP_KERNEL_ACCOUNT);
+
+	if (!pi_mutex)
+		return NULL;
+	rt_mutex_init(&pi_mutex->mutex);
+	pi_mutex->owner = get_task_struct(current);
+	pi_mutex->quota = quota;
+	refcount_set(&pi_mutex->ref, 1);
+	/* The mutex guards nothing, and stays locked in user space, so lockdep must forget it. */
+	if (rt_mutex_trylock(&pi_mutex->mutex))
+		mutex_release(&pi_mutex->mutex.dep_map, _THIS_IP_);
+	return pi_mutex;
+}
+
+void monsync_pi_mutex_destroy(struct monsync_pi_mutex *pi_mutex)
+{
+	spin_lock(&donors_lock);
+	if (pi_mutex->donor)
+		retire(pi_mutex->donor);
+	spin_unlock(&donors_lock);
+	pi_mutex_put(pi_mutex);
+}
+
+/* For when monsync_wq has drained. */
+void monsync_donors_exit(void)
+{
+	struct donor *donor, *next;
+
+	list_for_each_entry_safe(donor, next, &spares, link)
+		donor_free(donor);
+}
