@@ -4,9 +4,10 @@
 monsync-files := \
 	core/workqueue core/quota exit/reaper pi/donor core/task debug/trace \
 	kinds/set core/client core/hold core/waitlist pi/boost core/request exit/release core/lock \
-	pi/chain core/timeout kinds/reclaim core/object core/wait core/all \
+	pi/chain core/timeout kinds/reclaim core/object \
 	kinds/monitor kinds/sem kinds/rwlock kinds/slots kinds/queue \
 	exit/work exit/detect debug/graph debug/search debug/record debug/deadlock debug/inspect \
+	core/all core/wait \
 	dev/node dev/registry dev/descriptors dev/mmap dev/close dev/caller dev/acquire dev/condition \
 	dev/eventcount dev/many dev/pollable dev/jobserver dev/query dev/handle dev/control main
 

@@ -67,10 +67,6 @@ struct monsync_ioc_join {
  */
 #define MONSYNC_IOC_REENTER	_IO(MONSYNC_IOC_TYPE, 0x28)
 
-/* As WAIT, but after a broadcast the result can be MONSYNC_RESULT_OUTSIDE. The caller then enters again. */
-#define MONSYNC_IOC_WAIT_LOOSELY _IOW(MONSYNC_IOC_TYPE, 0x27, struct monsync_ioc_wait)
-#define MONSYNC_RESULT_OUTSIDE 2
-
 /* What language bindings are built from. monsync_bindings(3) describes it. */
 
 /* These are only for anonymous objects. */

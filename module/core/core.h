@@ -288,7 +288,6 @@ void monsync_request_hand_over(struct monsync_request *req);
 int monsync_request_pickup(struct monsync_request *req);
 void monsync_request_withdraw(struct monsync_request *req);
 void monsync_request_detach(struct monsync_request *req);
-void monsync_request_let_out(struct monsync_request *req);
 void monsync_request_fail(struct monsync_request *req, int error);
 
 void monsync_request_wake(struct monsync_request *req);
@@ -304,33 +303,11 @@ void monsync_word_publish(struct monsync_lock *lock);
 struct monsync_lock *monsync_word_expand(struct monsync_table *table, u32 index);
 bool monsync_word_collapse(struct monsync_lock *lock);
 
-/* A guess, made outside an update, at whether nobody is inside a monitor. */
-static inline bool monsync_word_looks_free(const struct monsync_object *obj)
-{
-	return !(atomic64_read(obj->lock.word) & MONSYNC_WORD_VALUE);
-}
-
 void monsync_arm_wake_timeout(struct monsync_lock *lock);
 bool monsync_wake_waiters(struct monsync_lock *lock);
+void monsync_enqueue_spinning(struct monsync_request *req);
 void monsync_enqueue(struct monsync_request *req);
 void monsync_reserve_for_restart(struct monsync_request *req);
-
-/* For one that is back from a handler with its @place, in the update that lists it again. */
-static inline void monsync_end_reservation(struct monsync_lock *lock, ktime_t arrival)
-{
-	if (lock->reserved_for == arrival)
-		lock->reserved_for = 0;
-}
-
-/* For a call that ends with @err. It has an @old_arrival if a handler has interrupted it before. */
-static inline void monsync_step_away(struct monsync_request *req, ktime_t old_arrival, int err)
-{
-	if (!old_arrival || !req->hold)
-		return;
-	monsync_end_reservation(req->hold->lock, old_arrival);
-	if (err == -ERESTARTSYS)
-		monsync_reserve_for_restart(req);
-}
 
 /* The one that a lock is kept for may never come back, and so fails no try of an idle lock. */
 static inline bool monsync_is_kept_from(const struct monsync_lock *lock, const struct monsync_request *req)
@@ -356,8 +333,8 @@ u64 monsync_tokens_on_offer(struct monsync_object *obj);
 
 /* An update of an object lasts from monsync_lock_object() to monsync_unlock_object(). settle.c says what they do. */
 
-void monsync_lock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest);
-void monsync_unlock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest);
+void monsync_lock_objects(struct monsync_multi_waiter *multi);
+void monsync_unlock_objects(struct monsync_multi_waiter *multi);
 
 static inline void monsync_unlock_object(struct monsync_object *obj)
 {
@@ -385,20 +362,7 @@ static inline void monsync_relock_object(struct monsync_object *obj)
 ktime_t monsync_deadline(u64 user_ns);
 bool monsync_is_interrupted(void);
 
-ktime_t monsync_spin_limit(ktime_t start, ktime_t deadline);
-bool monsync_keep_spinning(ktime_t until);
-bool monsync_spin_pays(struct monsync_task *thread);
-void monsync_spin(struct monsync_task *thread, ktime_t until);
-void monsync_back_off(ktime_t start, ktime_t until);
-bool monsync_sleep(struct monsync_task *thread, ktime_t until, bool or_reminder);
 
-void monsync_wake_thread(struct monsync_object *obj, struct monsync_task *thread);
-void monsync_unlock_and_wake(struct monsync_object *obj) __releases(&obj->spinlock);
-
-static inline void monsync_wake_pollers(wait_queue_head_t *pollers)
-{
-	wake_up_interruptible_poll(pollers, EPOLLIN | EPOLLRDNORM);
-}
 
 static inline bool monsync_has_passed(ktime_t deadline)
 {
@@ -412,23 +376,42 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 					     const struct monsync_kind_ops *ops);
 void monsync_object_put(struct monsync_object *obj);
 
-/* One call of ANY or ALL. Its requests are attached, and in the caller's order. */
-struct monsync_many {
-	struct monsync_waiter waiter;
-	ktime_t deadline;
-	ktime_t old_arrival, arrival;	/* to return to, and to note for a restart */
-	u64 acquired, died;
-	struct mutex nest;		/* see monsync_lock_objects() */
-	unsigned int nr;
-	struct file *files[MONSYNC_NR_ITEMS];
-	struct monsync_request requests[];
-};
+int monsync_wait(struct monsync_waiter *waiter);
+int monsync_wait_to_acquire(struct monsync_waiter *waiter);
+int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold);
 
-#define monsync_for_each_request(req, m) \
-	for (req = (m)->requests; req < (m)->requests + (m)->nr; req++)
+int monsync_try_all(struct monsync_multi_waiter *multi);
+void monsync_enqueue_obstacle(struct monsync_multi_waiter *multi);
 
-/* Each gets the promises, and sets acquired and died. */
-int monsync_wait_for_any(struct monsync_many *m);
-int monsync_wait_for_all(struct monsync_many *m);
+#define monsync_for_each_request(req, waiter) \
+	for (req = (waiter)->requests; req < (waiter)->requests + (waiter)->nr_requests; req++)
+
+static inline struct monsync_multi_waiter *monsync_multi(struct monsync_waiter *waiter)
+{
+	return container_of(waiter, struct monsync_multi_waiter, waiter);
+}
+
+/* Makes @req the only request of @waiter. */
+static inline void monsync_set_request(struct monsync_waiter *waiter, struct monsync_request *req)
+{
+	waiter->requests = req;
+	waiter->awaited = req;
+	waiter->nr_requests = 1;
+	waiter->nr_awaited = 1;
+	req->waiter = waiter;
+}
+
+/* @thread is the caller's own, or NULL when it leaves for a signal handler. */
+static inline void monsync_set_sleeper(struct monsync_waiter *waiter, struct monsync_task *thread)
+{
+	waiter->sleeper = thread;
+	waiter->wq = thread ? &thread->wq : NULL;
+}
+
+/* A thread that may yet time out, or whose hold any thread could release, is in no deadlock. */
+static inline bool monsync_can_deadlock(const struct monsync_request *req)
+{
+	return req->waiter->deadline == KTIME_MAX && req->hold->client->thread;
+}
 
 #endif /* MONSYNC_CORE_H */

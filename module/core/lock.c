@@ -326,7 +326,7 @@ static void tell_pollers(struct monsync_object *obj)
 	u64 tokens = obj->kind == MONSYNC_KIND_SEM ? monsync_tokens_on_offer(obj) : 0;
 
 	if (tokens > obj->offered)
-		monsync_wake_pollers(&obj->pollers);
+		wake_up_interruptible_poll(&obj->pollers, EPOLLIN | EPOLLRDNORM);
 	else if (obj->changed)
 		wake_up_interruptible(&obj->pollers);
 	obj->offered = tokens;
@@ -347,10 +347,7 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 		monsync_word_publish(&obj->lock);
 	if (monsync_is_polled(obj))
 		tell_pollers(obj);
-	if (obj->first_to_wake)
-		monsync_unlock_and_wake(obj);
-	else
-		spin_unlock(&obj->spinlock);
+	spin_unlock(&obj->spinlock);
 	return done;
 }
 
@@ -401,30 +398,33 @@ static struct monsync_object *object_after(const struct monsync_request *request
 	return next;
 }
 
-/* @nest is the caller's own. It only tells lockdep that the spinlocks have an order. */
-void monsync_lock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest)
+/* Locks the objects of all the requests. The mutex only tells lockdep that the spinlocks have an order. */
+void monsync_lock_objects(struct monsync_multi_waiter *multi)
 {
+	struct monsync_request *requests = multi->waiter.requests;
+	unsigned int count = multi->waiter.nr_requests;
 	struct monsync_object *obj = NULL;
 
-	mutex_lock(nest);
+	mutex_lock(&multi->nest);
 	while ((obj = object_after(requests, count, obj))) {
-		spin_lock_nest_lock(&obj->spinlock, nest);
+		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
 		__release(&obj->spinlock);	/* sparse cannot count locks taken in a loop */
 		monsync_after_lock(obj);
 	}
 }
 
-void monsync_unlock_objects(struct monsync_request *requests, unsigned int count, struct mutex *nest)
+void monsync_unlock_objects(struct monsync_multi_waiter *multi)
 {
+	struct monsync_request *requests = multi->waiter.requests;
 	u64 unfinished = 0;
 	unsigned int i;
 
-	for (i = 0; i < count; i++)
+	for (i = 0; i < multi->waiter.nr_requests; i++)
 		if (leads(requests, &requests[i]) &&
 		    (!monsync_unlock_once(requests[i].obj) ||
 		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
 			unfinished |= BIT_ULL(i);
-	mutex_unlock(nest);
+	mutex_unlock(&multi->nest);
 
 	for (; unfinished; unfinished &= unfinished - 1) {
 		monsync_lock_object(requests[__ffs64(unfinished)].obj);

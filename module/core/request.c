@@ -13,14 +13,21 @@
 #include "core.h"
 #include "debug/trace.h"
 
+/* The one way to wake a waiter, whether it sleeps or polls. @thread is NULL for a poller. */
+static void wake(wait_queue_head_t *wq, struct monsync_task *thread)
+{
+	if (thread) {
+		WRITE_ONCE(thread->woken_from_afar, task_cpu(thread->tsk) != raw_smp_processor_id());
+		WRITE_ONCE(thread->woken, true);
+	}
+	wake_up_interruptible_poll(wq, EPOLLIN | EPOLLRDNORM);
+}
+
+/* A condition waiter that is in a signal handler has no wait queue. It looks again when it is back. */
 void monsync_request_wake(struct monsync_request *req)
 {
-	struct monsync_waiter *waiter = req->waiter;
-
-	if (waiter->sleeper)
-		monsync_wake_thread(req->obj, waiter->sleeper);
-	else if (waiter->pollers)
-		monsync_wake_pollers(waiter->pollers);
+	if (req->waiter->wq)
+		wake(req->waiter->wq, req->waiter->sleeper);
 }
 
 /* Ends the wait with @req, unless another request, under another spinlock, was first. */
@@ -66,7 +73,7 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 		monsync_boost_attach(req);
 	count_request(req, 1);
 	list_add_tail(&req->lock_link, &hold->lock->requests);
-	if (req->waiter->pollers)
+	if (req->waiter->is_polled)
 		list_add_tail(&req->hold_link, &hold->requests);
 	else
 		list_add(&req->hold_link, &hold->requests);
@@ -135,11 +142,11 @@ void monsync_request_hand_over(struct monsync_request *req)
 		return;
 	monsync_request_wake(req);
 	/* What a thread is granted while it sleeps on something else can close a cycle. */
-	if (!req->waiter->pollers || !thread)
+	if (!req->waiter->is_polled || !thread)
 		return;
-	smp_mb(); /* pairs with begin_sleep(): the thread sees its new hold, or we see it asleep */
+	smp_mb(); /* pairs with monsync_deadlock_watch(): the thread sees its new hold, or we see it asleep */
 	if (READ_ONCE(thread->watched_wait))
-		monsync_wake_thread(req->obj, thread);
+		wake(&thread->wq, thread);
 }
 
 /* Turns the promise into a hold. A request that has failed gives its error. */
@@ -162,7 +169,7 @@ static noinline void wake_next_writer(struct monsync_lock *lock)
 	list_for_each_entry(req, &lock->lists[MONSYNC_ENTRY], link) {
 		if (req->waiter->watched)
 			monsync_request_wake(req);
-		if ((req->waiter->watched && req->waiter->nr_requests == 1) || !--steps)
+		if ((req->waiter->watched && req->waiter->nr_awaited == 1) || !--steps)
 			return;
 	}
 }
@@ -204,21 +211,6 @@ void monsync_request_detach(struct monsync_request *req)
 	monsync_mark_dirty(hold->lock);
 }
 
-/*
- * Ends a sleeper's request on its behalf, so that it need not take the spinlock to
- * leave. The release pairs with its acquire of that flag, after which it reuses the
- * request. Its task stays until its client has been ended, which takes the spinlock.
- */
-void monsync_request_let_out(struct monsync_request *req)
-{
-	struct monsync_task *thread = req->waiter->sleeper;
-	struct monsync_object *obj = req->obj;
-
-	monsync_request_detach(req);
-	smp_store_release(&req->outside, true); /* see above */
-	monsync_wake_thread(obj, thread);
-}
-
 /* Ends it from outside, and passes on whatever it had been given. */
 void monsync_request_fail(struct monsync_request *req, int error)
 {
@@ -245,14 +237,7 @@ void monsync_request_fail(struct monsync_request *req, int error)
 
 static bool is_handed_over(const struct monsync_request *req)
 {
-	return req->waiter->pollers || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
-}
-
-/* Only if there is nothing to remember for it: no signal to pass on, and no death to tell of. */
-static bool may_be_let_out(const struct monsync_request *req)
-{
-	return req->loose && req->list == MONSYNC_WAKE_ALL && req->signal == MONSYNC_UNSIGNALLED &&
-	       !req->outcome && req->owner_deaths == req->hold->lock->owner_deaths && !req->hold->lock->inconsistent;
+	return req->waiter->is_polled || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
 }
 
 /* Has it the signal for a byte queue's message, which another consumer could take instead? */
@@ -271,8 +256,8 @@ static void wake_to_compete(struct monsync_request *req)
 	monsync_waitlist_put(req, signalled && !replaceable ? MONSYNC_RUNNABLE : MONSYNC_WOKEN);
 	if (replaceable)
 		monsync_arm_wake_timeout(req->hold->lock);
-	if (!READ_ONCE(req->waiter->called))
-		WRITE_ONCE(req->waiter->called, req);
+	if (!READ_ONCE(req->waiter->woken_for))
+		WRITE_ONCE(req->waiter->woken_for, req);
 	monsync_request_wake(req);
 }
 
@@ -298,14 +283,26 @@ bool monsync_wake_waiters(struct monsync_lock *lock)
 			return false;
 		if (is_handed_over(req))
 			monsync_request_hand_over(req);
-		else if (may_be_let_out(req))
-			monsync_request_let_out(req);
 		else
 			wake_to_compete(req);
 	}
 	if (lock->woken_demand && (lock->handoff || monsync_has_sleepers(lock)))
 		monsync_arm_wake_timeout(lock);
 	return true;
+}
+
+static void note_block(struct monsync_request *req)
+{
+	if (!req->arrival)
+		req->obj->contended++;
+	trace_monsync_block(req->hold->client, req->op, req->count);
+}
+
+/* Gives a new request its arrival time while its thread spins. Nobody has to wake it. */
+void monsync_enqueue_spinning(struct monsync_request *req)
+{
+	note_block(req);
+	monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 }
 
 /*
@@ -318,7 +315,9 @@ void monsync_enqueue(struct monsync_request *req)
 	struct monsync_lock *lock = req->hold->lock;
 	bool reads = req->op == MONSYNC_OP_READ, has_lost = req->arrival;
 
-	if (req->state == MONSYNC_QUEUED && !monsync_is_awake(req))
+	if (req->state != MONSYNC_QUEUED)
+		note_block(req);
+	else if (!monsync_is_awake(req))
 		return;
 	monsync_waitlist_put(req, reads ? MONSYNC_WAKE_ALL : MONSYNC_ENTRY);
 	if (!has_lost || (reads && (!lock->owner || req->obj->flags & MONSYNC_F_PREFER_WRITERS)))

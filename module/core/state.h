@@ -25,6 +25,7 @@
 #define MONSYNC_CORE_STATE_H
 
 #include <linux/hrtimer.h>
+#include <linux/mutex.h>
 #include <linux/rbtree.h>
 #include <linux/refcount.h>
 #include <linux/spinlock.h>
@@ -117,6 +118,7 @@ struct monsync_lock {
 struct monsync_kind_ops {
 	const char *name;
 	u32 flags;	/* the MONSYNC_F_* that it allows */
+	bool spins_on_owner;
 	u32 acquire_ops;	/* a bit for each MONSYNC_OP_* that acquires it */
 
 	/* May this running thread have it now? Its request may or may not be in a list. */
@@ -210,9 +212,6 @@ struct monsync_object {
 	/* request.c */
 	u32 nr_polled_waits;
 
-	/* sleep.c: to be woken once the spinlock is free. */
-	struct monsync_task *first_to_wake, *last_to_wake;
-
 	/* client.c: whom a word can name. A seat that is taken by nobody is a dead client's. */
 	struct monsync_client *seats[MONSYNC_NR_SEATS];
 	u32 seats_taken;
@@ -258,7 +257,6 @@ struct monsync_request {
 	u32 index;			/* of a set's lock, or of a condition */
 	u64 count;			/* tokens, or levels of nesting */
 	int result;			/* of the grant, or why it failed */
-	bool outside;			/* it has been let out, and its waiter may just leave */
 
 	/* waitlist.c */
 	bool in_tree;
@@ -277,7 +275,6 @@ struct monsync_request {
 
 	/* kinds/monitor.c */
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
-	bool loose;			/* after a broadcast it may be let out, to enter by itself */
 	int outcome;			/* of the wait for the condition */
 	u32 owner_deaths;			/* the lock's count at the start */
 };
@@ -289,24 +286,38 @@ struct monsync_shared_wait {
 	bool broadcast, owner_died;
 };
 
+enum monsync_wait_mode { MONSYNC_WAIT_ONE, MONSYNC_WAIT_ANY, MONSYNC_WAIT_ALL };
+
 /*
- * One call that sleeps on, or one descriptor that polls, one or more requests.
+ * One call that sleeps, or one descriptor that is polled, until its requests are granted.
  *
- * A waker is in an update of the request's object, and a waiter makes one for each
- * of its requests before it goes away. So a waiter can live on the stack.
+ * A waker has the request's object locked, and a waiter locks each of its objects before it
+ * returns. So a waiter can live on the stack.
  */
 struct monsync_waiter {
 	struct monsync_request *requests;
-	unsigned int nr_requests;
-	struct monsync_request *winner;	/* the first to be granted or to fail */
-	struct monsync_request *called;	/* the first that it was woken to compete for */
-	struct monsync_task *sleeper;	/* the thread that waits, while it is in the module */
-	wait_queue_head_t *pollers;	/* or who polls */
-	struct monsync_shared_wait *shared;	/* only for a polled wait that is shared */
-	bool only_tries;		/* its deadline had passed from the start */
-	bool wants_more;			/* an "all" that still lacks something */
-	bool watched;			/* it could be part of a deadlock */
-	bool in_crowd;			/* it sleeps behind many others */
+	struct monsync_request *awaited;	/* the requests that it sleeps on; for ALL, only one */
+	unsigned int nr_requests, nr_awaited;
+	struct monsync_request *winner;		/* the first request to be granted or to fail */
+	struct monsync_request *woken_for;	/* the first request that it was woken to compete for */
+	struct monsync_task *sleeper;		/* the waiting thread, while that is in the module */
+	wait_queue_head_t *wq;			/* the sleeper's, or the descriptor's, or NULL */
+	struct monsync_shared_wait *shared;	/* only for a polled wait that stands for many */
+	ktime_t deadline;
+	ktime_t old_arrival;			/* of a call that restarts after a signal handler */
+	enum monsync_wait_mode mode;
+	bool is_polled;
+	bool only_tries;			/* its deadline had passed from the start */
+	bool has_slept;
+	bool wants_more;			/* it waits for ALL, and still lacks a lock */
+	bool watched;				/* it could be part of a deadlock */
+};
+
+/* The waiter of an ANY or an ALL. */
+struct monsync_multi_waiter {
+	struct monsync_waiter waiter;
+	struct mutex nest;			/* see monsync_lock_objects() */
+	struct monsync_request *obstacle;	/* for ALL: the request that failed its last try */
 };
 
 /* An open file description. dev/handle.c */
@@ -405,7 +416,7 @@ static inline bool monsync_is_polled(struct monsync_object *obj)
 /* A polled wait is only told of its signal, and does not get the monitor. */
 static inline bool monsync_is_polled_wait(const struct monsync_request *req)
 {
-	return req->op == MONSYNC_OP_WAIT && req->waiter->pollers;
+	return req->op == MONSYNC_OP_WAIT && req->waiter->is_polled;
 }
 
 /* Are its holds, or its slots in hand, a process's whatever the handle? */

@@ -86,13 +86,10 @@ static enum hrtimer_restart on_review(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
+/* The thread is not marked as woken, so it searches for a deadlock and then sleeps again. */
 static enum hrtimer_restart on_search_timer(struct hrtimer *timer)
 {
-	struct monsync_task *thread = container_of(timer, struct monsync_task, search_timer);
-
-	smp_mb(); /* pairs with monsync_sleep(): it sees the timer no longer queued, or we see it asleep */
-	if (READ_ONCE(thread->state) == MONSYNC_ASLEEP)
-		wake_up_process(thread->tsk);
+	wake_up_interruptible(&container_of(timer, struct monsync_task, search_timer)->wq);
 	return HRTIMER_NORESTART;
 }
 
@@ -118,6 +115,7 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 	spin_lock_init(&task->lock);
 	INIT_LIST_HEAD(&task->clients);
 	INIT_LIST_HEAD(&task->unawaited);
+	init_waitqueue_head(&task->wq);
 	hrtimer_setup(&task->search_timer, on_search_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	INIT_LIST_HEAD(&task->donating);
 	INIT_LIST_HEAD(&task->to_lower);

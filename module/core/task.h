@@ -12,6 +12,7 @@
 #include <linux/sched.h>
 #include <linux/sched/signal.h>
 #include <linux/uidgid.h>
+#include <linux/wait.h>
 #include <linux/workqueue.h>
 #include <uapi/linux/sched/types.h>
 
@@ -152,16 +153,15 @@ struct monsync_task {
 	int dead;			/* it will run no more of its program */
 	bool dying;			/* a process that will be, once its threads have stopped */
 	struct task_struct *straggler;	/* the first that has not been seen to stop */
-	const void *held_up;		/* the key of the last thread to sleep first behind it */
 	u64 patience;			/* until the next look at that */
 
 	spinlock_t lock;		/* guards the next two, and the suspect */
 	struct list_head clients;
 	struct list_head unawaited;	/* a dead task's clients that nobody waits for */
 
-	/* The rest is a thread's. sleep.c */
-	enum { MONSYNC_RUNNING, MONSYNC_ASLEEP, MONSYNC_HAS_NEWS } state;
-	struct monsync_task *next_to_wake;	/* itself if it is the last; NULL in no list */
+	/* The rest is a thread's. core/wait.c */
+	wait_queue_head_t wq;		/* where it sleeps, whatever it waits for */
+	bool woken;			/* since it last unlocked its objects to sleep */
 	bool woken_from_afar;		/* its last waker was on another CPU */
 	struct hrtimer search_timer;	/* wakes it, with no news, when its wait is long */
 
@@ -184,24 +184,6 @@ struct monsync_task {
 	u64 read_object;
 	ktime_t read_arrival;
 };
-
-/*
- * Tells a thread to look again. Returns whether it has to be woken for that. Both
- * sides change the state by an exchange, so either it sees the news or is seen asleep.
- */
-static inline bool monsync_task_notify(struct monsync_task *thread)
-{
-	return xchg(&thread->state, MONSYNC_HAS_NEWS) == MONSYNC_ASLEEP;
-}
-
-/* Both at once, from any context. A later waker counts on this one, so it must keep its CPU. */
-static inline void monsync_task_rouse(struct monsync_task *thread)
-{
-	preempt_disable();
-	if (monsync_task_notify(thread))
-		wake_up_process(thread->tsk);
-	preempt_enable();
-}
 
 /* A thread's own priority, which ends with it. */
 static inline unsigned int monsync_task_priority(const struct monsync_task *thread)

@@ -1,11 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Spinning, sleeping, and what cuts them short: wake-ups, deadlines and signals. */
+/*
+ * The wait loop, which serves every kind of lock and any number of requests.
+ *
+ * It is the textbook's loop: with the object locked, try; if that fails, join a wait list, unlock,
+ * and sleep on a wait queue; then lock the object and try again. A sleep costs far more than most
+ * holds last, so a thread first spins for a moment where that is likely to pay.
+ */
 #include <linux/hrtimer.h>
 #include <linux/module.h>
 #include <linux/sched/stat.h>
 #include <linux/time_namespace.h>
 
 #include "core.h"
+#include "debug/debug.h"
+
+/* How long a thread sleeps before it searches for a deadlock. */
+#define SEARCH_AFTER_NS (200 * NSEC_PER_MSEC)
 
 /* About what it costs to put a CPU to sleep and wake it again. */
 static unsigned short spin_us = 30;
@@ -24,109 +34,6 @@ ktime_t monsync_deadline(u64 user_ns)
 	if (check_sub_overflow((s64)user_ns, timespec64_to_ns(&offset), &deadline))
 		return KTIME_MAX;
 	return max_t(s64, deadline, 1);
-}
-
-ktime_t monsync_spin_limit(ktime_t start, ktime_t deadline)
-{
-	return min(deadline, start + READ_ONCE(spin_us) * NSEC_PER_USEC);
-}
-
-bool monsync_keep_spinning(ktime_t until)
-{
-	cpu_relax();
-	return !need_resched() && !signal_pending(current) && ktime_get() < until;
-}
-
-static bool has_news(struct monsync_task *thread)
-{
-	return READ_ONCE(thread->state) == MONSYNC_HAS_NEWS || signal_pending(current);
-}
-
-/*
- * Spinning for a wake-up costs nobody anything on a CPU with nothing else to run.
- * On a busy one it still pays if the waker runs elsewhere, since a sleep there can
- * last a stranger's whole time slice.
- */
-bool monsync_spin_pays(struct monsync_task *thread)
-{
-	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
-}
-
-/* Spins until the thread is woken, if that is soon. */
-void monsync_spin(struct monsync_task *thread, ktime_t until)
-{
-	while (!has_news(thread) && monsync_spin_pays(thread) && monsync_keep_spinning(until))
-		;
-}
-
-/* Spins on for as long again as it has since @start, which so suits any machine and any pace. */
-void monsync_back_off(ktime_t start, ktime_t until)
-{
-	ktime_t now = ktime_get();
-
-	until = min(until, now + (now - start));
-	while (monsync_keep_spinning(until))
-		;
-}
-
-/*
- * Returns once the thread is woken or has a signal, or at @until, or for no reason; and with
- * @or_reminder, once its reminder has fired. The result says whether it was woken.
- */
-bool monsync_sleep(struct monsync_task *thread, ktime_t until, bool or_reminder)
-{
-	bool had_news;
-
-	__set_current_state(TASK_INTERRUPTIBLE);
-	had_news = xchg(&thread->state, MONSYNC_ASLEEP) == MONSYNC_HAS_NEWS;
-	if (!had_news && (!or_reminder || hrtimer_is_queued(&thread->search_timer)))
-		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
-					 HRTIMER_MODE_ABS);
-	__set_current_state(TASK_RUNNING);
-	/* The caller then sees all that any waker did before the news that this takes away. */
-	return xchg(&thread->state, MONSYNC_RUNNING) == MONSYNC_HAS_NEWS || had_news;
-}
-
-/*
- * A woken thread's first act is to take the spinlock, so it is woken once that is
- * free, from a list like the kernel's wake_q. One that still spins needs only the
- * news. But none waits for an earlier waker, which may have lost its CPU, and
- * real-time work does not wait for a caller that is about to lose its boost.
- */
-void monsync_wake_thread(struct monsync_object *obj, struct monsync_task *thread)
-{
-	bool asleep;
-
-	WRITE_ONCE(thread->woken_from_afar, task_cpu(thread->tsk) != raw_smp_processor_id());
-	asleep = monsync_task_notify(thread);
-	if (obj->flags & MONSYNC_F_PRIORITY || READ_ONCE(thread->next_to_wake)) {
-		wake_up_process(thread->tsk);
-	} else if (asleep && !cmpxchg(&thread->next_to_wake, NULL, thread)) {
-		if (obj->first_to_wake)
-			WRITE_ONCE(obj->last_to_wake->next_to_wake, thread);
-		else
-			obj->first_to_wake = thread;
-		obj->last_to_wake = thread;
-	}
-}
-
-/* A thread can leave, and even end, as soon as the spinlock is free, but its task lasts for RCU. */
-void monsync_unlock_and_wake(struct monsync_object *obj)
-	__releases(&obj->spinlock)
-{
-	struct monsync_task *thread, *next = obj->first_to_wake;
-
-	obj->first_to_wake = NULL;
-	rcu_read_lock();
-	spin_unlock(&obj->spinlock);
-	do {
-		thread = next;
-		next = READ_ONCE(thread->next_to_wake);
-		/* The wake-up's barrier orders this, so it serves all who found the thread listed. */
-		WRITE_ONCE(thread->next_to_wake, NULL);
-		wake_up_process(thread->tsk);
-	} while (next != thread);
-	rcu_read_unlock();
 }
 
 static bool has_default_signal(const struct sighand_struct *sighand)
@@ -164,4 +71,293 @@ bool monsync_is_interrupted(void)
 		spin_unlock_irq(&sighand->siglock);
 	}
 	return signal_pending(current);
+}
+
+static void lock_objects(struct monsync_waiter *waiter)
+{
+	if (waiter->mode == MONSYNC_WAIT_ONE)
+		monsync_lock_object(waiter->requests->obj);
+	else
+		monsync_lock_objects(monsync_multi(waiter));
+}
+
+static void unlock_objects(struct monsync_waiter *waiter)
+{
+	if (waiter->mode == MONSYNC_WAIT_ONE)
+		monsync_unlock_object(waiter->requests->obj);
+	else
+		monsync_unlock_objects(monsync_multi(waiter));
+}
+
+/* Does the request want the lock now? It does not while it waits for a signal or a hand-over. */
+static bool competes(const struct monsync_request *req)
+{
+	return req->state != MONSYNC_QUEUED || (req->list != MONSYNC_URGENT && req->list < MONSYNC_COND);
+}
+
+/* Spinning */
+
+static ktime_t spin_limit(ktime_t start, ktime_t deadline)
+{
+	return min(deadline, start + READ_ONCE(spin_us) * NSEC_PER_USEC);
+}
+
+static bool keep_spinning(ktime_t until)
+{
+	cpu_relax();
+	return !need_resched() && !signal_pending(current) && ktime_get() < until;
+}
+
+static bool owner_is_running(const struct monsync_lock *lock)
+{
+	const struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
+
+	return owner && owner->tsk != current && owner_on_cpu(owner->tsk);
+}
+
+/*
+ * An owner that is running will probably release the lock sooner than the caller could sleep. The
+ * word stays open meanwhile, so the owner needs no system call for that. Returns whether it spun.
+ */
+static bool spin_on_owner(struct monsync_waiter *waiter, ktime_t *limit)
+{
+	struct monsync_request *req = waiter->requests;
+	struct monsync_object *obj = req->obj;
+
+	if (waiter->mode != MONSYNC_WAIT_ONE || !obj->ops->spins_on_owner || monsync_is_ordered(obj))
+		return false;
+	if (req->state == MONSYNC_QUEUED && !monsync_is_awake(req))
+		return false;
+	if (obj->lock.handoff || !owner_is_running(&obj->lock) || need_resched())
+		return false;
+	*limit = *limit ?: spin_limit(ktime_get(), waiter->deadline);
+	if (ktime_get() >= *limit)
+		return false;
+
+	if (req->state != MONSYNC_QUEUED)
+		monsync_enqueue_spinning(req);
+	monsync_unlock_object(obj);
+	while (keep_spinning(*limit) && atomic64_read(obj->lock.word) & MONSYNC_WORD_VALUE)
+		;
+	monsync_lock_object(obj);
+	return true;
+}
+
+/*
+ * Spinning for a wake-up costs nobody anything on a CPU with nothing else to run. On a busy CPU
+ * it still pays if the waker runs elsewhere, since a sleep can last another task's time slice.
+ */
+static bool spinning_pays(struct monsync_task *thread)
+{
+	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
+}
+
+/*
+ * A signalled waiter that entered at once would take turns with its signaller for each item, at
+ * two system calls each. So if others wait too, it then spins for as long again.
+ */
+static void spin_for_wakeup(struct monsync_waiter *waiter, bool others_wait)
+{
+	ktime_t start = ktime_get(), until = spin_limit(start, waiter->deadline);
+	struct monsync_task *thread = waiter->sleeper;
+
+	while (!READ_ONCE(thread->woken) && spinning_pays(thread) && keep_spinning(until))
+		;
+	/* A wrong guess at whether it has been signalled costs only a moment. */
+	if (!others_wait || data_race(waiter->requests->list) != MONSYNC_RUNNABLE)
+		return;
+	until = min(until, 2 * ktime_get() - start);
+	while (keep_spinning(until))
+		;
+}
+
+/* Sleeping */
+
+/*
+ * Returns after a wake-up or a signal, at @until, or for no reason. With @or_timer, it also returns
+ * once the thread's search timer has fired. A waker sets thread->woken, or the timer expires, before
+ * it takes the wait queue's lock. So either the test below sees that, or the waker sees the entry.
+ */
+static void sleep_once(struct monsync_task *thread, ktime_t until, bool or_timer)
+{
+	DEFINE_WAIT(entry);
+
+	prepare_to_wait(&thread->wq, &entry, TASK_INTERRUPTIBLE);
+	if (!READ_ONCE(thread->woken) && (!or_timer || hrtimer_is_queued(&thread->search_timer)))
+		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
+					 HRTIMER_MODE_ABS);
+	finish_wait(&thread->wq, &entry);
+}
+
+/* The timer is left running after a sleep, so that most sleeps need not start and stop one. */
+static bool search_timer_fires_by(struct monsync_task *thread, ktime_t when)
+{
+	return hrtimer_is_queued(&thread->search_timer) && hrtimer_get_expires(&thread->search_timer) <= when;
+}
+
+/* Returns true once @due has come, or false if the sleep has ended for another reason. */
+static bool sleep_until_search(struct monsync_task *thread, ktime_t due, ktime_t deadline)
+{
+	/* On PREEMPT_RT the timer fires in a thread of low priority, so real-time threads use a timeout. */
+	bool real_time = monsync_priority_of(current);
+
+	do {
+		if (real_time || !search_timer_fires_by(thread, due)) {
+			if (ktime_get() >= due)
+				return true;
+			if (!real_time)
+				hrtimer_start(&thread->search_timer, due, HRTIMER_MODE_ABS);
+		}
+		sleep_once(thread, real_time ? min(deadline, due) : deadline, !real_time);
+	} while (!monsync_is_waking(thread) && !monsync_has_passed(deadline));
+	return false;
+}
+
+/* Sleeps, and searches for a deadlock if the wait that began at @since gets long. */
+static void sleep_watched(struct monsync_waiter *waiter, ktime_t since, bool in_crowd)
+{
+	struct monsync_task *thread = waiter->sleeper;
+	ktime_t due = since + SEARCH_AFTER_NS;
+	bool searched;
+
+	monsync_deadlock_watch(waiter);
+	/* A wait in a crowd tends to be long, so a check now can save being woken for nothing. */
+	searched = in_crowd && !monsync_needs_search(waiter);
+	while (!searched && sleep_until_search(thread, due, waiter->deadline)) {
+		searched = monsync_break_deadlocks(waiter);
+		due = ktime_get() + SEARCH_AFTER_NS;
+	}
+	if (searched)
+		sleep_once(thread, waiter->deadline, false);
+	monsync_deadlock_unwatch(thread);
+}
+
+/* Unlocks the objects, sleeps, and locks them again. Only the first waiter of a list spins first. */
+static void sleep_unlocked(struct monsync_waiter *waiter)
+{
+	struct monsync_request *req = waiter->awaited;
+	struct monsync_lock *lock = req->hold->lock;
+	struct monsync_task *thread = waiter->sleeper;
+	bool is_first = waiter->mode == MONSYNC_WAIT_ONE && monsync_first(lock, req->list) == req;
+	u32 nr_waiters = lock->nr_waiters;
+	ktime_t since = req->arrival;
+
+	WRITE_ONCE(thread->woken, false);
+	waiter->has_slept = true;
+	unlock_objects(waiter);
+	if (is_first && spinning_pays(thread))
+		spin_for_wakeup(waiter, nr_waiters > 2);
+	if (waiter->watched)
+		sleep_watched(waiter, since, nr_waiters > MONSYNC_BATCH);
+	else
+		sleep_once(thread, waiter->deadline, false);
+	lock_objects(waiter);
+}
+
+/* The loop */
+
+static bool try_request(struct monsync_request *req)
+{
+	return competes(req) && monsync_can_acquire(req) && monsync_request_try_grant(req);
+}
+
+/* Returns 0 once a request has won, or -EAGAIN. The lock that came free first is tried first. */
+static int try_any(struct monsync_waiter *waiter)
+{
+	struct monsync_request *req = waiter->woken_for;
+
+	waiter->woken_for = NULL;
+	if (waiter->winner || (req && try_request(req)))
+		return 0;
+	monsync_for_each_request(req, waiter)
+		if (try_request(req))
+			return 0;
+	return -EAGAIN;
+}
+
+static void enqueue(struct monsync_waiter *waiter)
+{
+	struct monsync_request *req;
+
+	if (waiter->mode == MONSYNC_WAIT_ALL) {
+		monsync_enqueue_obstacle(monsync_multi(waiter));
+		return;
+	}
+	monsync_for_each_request(req, waiter)
+		if (competes(req))
+			monsync_enqueue(req);
+}
+
+static int wait_loop(struct monsync_waiter *waiter)
+{
+	ktime_t limit = 0;
+	int err;
+
+	for (;;) {
+		err = waiter->mode == MONSYNC_WAIT_ALL ? monsync_try_all(monsync_multi(waiter)) : try_any(waiter);
+		if (err != -EAGAIN)
+			return err;
+		if (monsync_has_passed(waiter->deadline))
+			return -ETIMEDOUT;
+		if (!spin_on_owner(waiter, &limit)) {
+			enqueue(waiter);
+			sleep_unlocked(waiter);
+			limit = 0;
+		}
+		if (monsync_is_interrupted())
+			return -ERESTARTSYS;
+	}
+}
+
+/*
+ * Waits, with the objects locked on entry and on return, until a request has been granted or has
+ * failed (0); for ALL, until every one has been granted. A grant beats the deadline, but not a
+ * signal (-ERESTARTSYS), after which the caller has to withdraw it.
+ */
+int monsync_wait(struct monsync_waiter *waiter)
+{
+	struct monsync_request *req = waiter->requests;
+	bool boosts = waiter->mode == MONSYNC_WAIT_ONE && req->obj->flags & MONSYNC_F_PRIORITY;
+	int err;
+
+	if (boosts)
+		monsync_boost_block(req);
+	err = wait_loop(waiter);
+	if (boosts)
+		monsync_boost_unblock(req);
+	return err;
+}
+
+/* monsync_wait() for new requests, of ONE or ANY, which may be those of a call that is restarting. */
+int monsync_wait_to_acquire(struct monsync_waiter *waiter)
+{
+	struct monsync_request *req;
+	int err;
+
+	if (waiter->winner)
+		return 0;
+	waiter->only_tries = monsync_has_passed(waiter->deadline);
+	waiter->watched = true;
+	monsync_for_each_request(req, waiter) {
+		waiter->watched &= monsync_can_deadlock(req);
+		req->arrival = waiter->old_arrival;
+		if (req->hold->lock->reserved_for == req->arrival)
+			req->hold->lock->reserved_for = 0;
+	}
+	err = monsync_wait(waiter);
+	if (err == -ERESTARTSYS && waiter->old_arrival)
+		monsync_for_each_request(req, waiter)
+			if (req->hold)
+				monsync_reserve_for_restart(req);
+	return err;
+}
+
+/* The whole of an acquisition of one lock, for @hold's client. The object is locked, but not throughout. */
+int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold)
+{
+	int ret = monsync_request_attach(req, hold) ?: monsync_wait_to_acquire(req->waiter) ?:
+		  monsync_request_pickup(req);
+
+	monsync_request_detach(req);
+	return ret;
 }

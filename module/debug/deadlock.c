@@ -12,8 +12,6 @@
  */
 #include "debug.h"
 
-#define SEARCH_AFTER_NS (200 * NSEC_PER_MSEC)
-
 /* Makes checking a deadlock and choosing its victim one step, so that it gets only one victim. */
 static DEFINE_SPINLOCK(victims_lock);
 
@@ -21,7 +19,7 @@ static bool has_changed(const struct wait_node *node)
 {
 	const struct monsync_task *thread = node->thread;
 
-	/* In this order, which pairs with end_sleep(), so that a victim never looks untouched. */
+	/* In this order, which pairs with monsync_deadlock_unwatch(), so that a victim never looks untouched. */
 	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep ||
 	       monsync_is_waking(thread);
 }
@@ -97,7 +95,7 @@ static int break_cycle(struct wait_graph *graph)
 }
 
 /* Returns false if there was no memory for a search. */
-static bool break_cycles(struct monsync_waiter *waiter)
+bool monsync_break_deadlocks(struct monsync_waiter *waiter)
 {
 	struct wait_graph graph;
 	int err = -EAGAIN;
@@ -109,68 +107,18 @@ static bool break_cycles(struct monsync_waiter *waiter)
 	return err != -ENOMEM;
 }
 
-static void begin_sleep(struct monsync_waiter *waiter)
+void monsync_deadlock_watch(struct monsync_waiter *waiter)
 {
 	/* A full barrier: a search sees the waiter filled in, and sees it if it begins after the time below. */
 	xchg(&waiter->sleeper->watched_wait, waiter);
 	atomic64_set(&waiter->sleeper->asleep_at, ktime_get());
 }
 
-static void end_sleep(struct monsync_task *thread)
+void monsync_deadlock_unwatch(struct monsync_task *thread)
 {
 	spin_lock(&thread->lock);
 	WRITE_ONCE(thread->watched_wait, NULL);
 	smp_store_release(&thread->sleeps, thread->sleeps + 1); /* whoever reads this finds no old suspect */
 	smp_store_release(&thread->is_victim, false); /* pairs with has_changed() */
 	spin_unlock(&thread->lock);
-}
-
-/* A reminder is left to run, so most sleeps are spared starting and stopping a timer. */
-static bool is_reminded_by(struct monsync_task *thread, ktime_t when)
-{
-	return hrtimer_is_queued(&thread->search_timer) && hrtimer_get_expires(&thread->search_timer) <= when;
-}
-
-/* Returns true once @due has come, or false if the sleep has ended for another reason. */
-static bool sleep_until_due(struct monsync_task *thread, ktime_t due, ktime_t until)
-{
-	/* On PREEMPT_RT the reminder fires in a thread of low priority, so real-time threads use a timeout. */
-	bool real_time = monsync_priority_of(current), woken;
-
-	do {
-		if (real_time || !is_reminded_by(thread, due)) {
-			if (ktime_get() >= due)
-				return true;
-			if (!real_time)
-				hrtimer_start(&thread->search_timer, due, HRTIMER_MODE_ABS);
-		}
-		woken = monsync_sleep(thread, real_time ? min(until, due) : until, !real_time);
-	} while (!woken && !signal_pending(current) && !monsync_has_passed(until));
-	return false;
-}
-
-/*
- * Sleeps as monsync_sleep() does, and searches if the wait that began at @since gets
- * long. Breaking a deadlock fails a request of the victim, and so wakes it.
- */
-void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until)
-{
-	struct monsync_task *thread = waiter->sleeper;
-	ktime_t due = since + SEARCH_AFTER_NS;
-	bool is_done;
-
-	if (!waiter->watched) {
-		monsync_sleep(thread, until, false);
-		return;
-	}
-	begin_sleep(waiter);
-	/* A wait in a crowd tends to be long, so a look now can save being woken for nothing. */
-	is_done = waiter->in_crowd && !monsync_needs_search(waiter);
-	while (!is_done && sleep_until_due(thread, due, until)) {
-		is_done = break_cycles(waiter);
-		due = ktime_get() + SEARCH_AFTER_NS;
-	}
-	if (is_done)
-		monsync_sleep(thread, until, false);
-	end_sleep(thread);
 }

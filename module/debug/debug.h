@@ -97,13 +97,15 @@ struct monsync_request *monsync_lock_and_find_request(const struct wait_node *no
 /* Has the thread been told to look again, or will it leave for a signal? */
 static inline bool monsync_is_waking(const struct monsync_task *thread)
 {
-	return READ_ONCE(thread->state) == MONSYNC_HAS_NEWS || signal_pending(thread->tsk);
+	return READ_ONCE(thread->woken) || signal_pending(thread->tsk);
 }
 
 void monsync_cycle_record(const struct wait_node *victim);
 int monsync_cycle_report(struct monsync_object *obj, struct monsync_ioc_cycle __user *user);
 
-void monsync_sleep_watched(struct monsync_waiter *waiter, ktime_t since, ktime_t until);
+void monsync_deadlock_watch(struct monsync_waiter *waiter);
+void monsync_deadlock_unwatch(struct monsync_task *thread);
+bool monsync_break_deadlocks(struct monsync_waiter *waiter);
 
 void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out);
 int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args);

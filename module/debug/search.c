@@ -65,7 +65,7 @@ static bool holds_up_readers(const struct monsync_request *req)
 
 	if (req->op != MONSYNC_OP_WRITE || !monsync_first(req->hold->lock, MONSYNC_WAKE_ALL))
 		return false;
-	return first == req || !sleeping_writer(first) || first->waiter->nr_requests > 1;
+	return first == req || !sleeping_writer(first) || first->waiter->nr_awaited > 1;
 }
 
 /* For the caller's own client, outside an update. */
@@ -97,8 +97,8 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 			break;
 	}
 	spin_unlock(&thread->lock);
-	for (nr = 0; nr < waiter->nr_requests; nr++)
-		in_sets -= !!waiter->requests[nr].obj->table;
+	for (nr = 0; nr < waiter->nr_awaited; nr++)
+		in_sets -= !!waiter->awaited[nr].obj->table;
 	return found || in_sets > 0;
 }
 
@@ -121,9 +121,9 @@ static bool may_be_stuck(const struct monsync_request *req)
 bool monsync_needs_search(struct monsync_waiter *waiter)
 {
 	bool is_awaited = may_hold_what_others_want(waiter), is_stuck = true;
-	struct monsync_request *req = waiter->requests;
+	struct monsync_request *req = waiter->awaited;
 
-	for (; is_stuck && req < waiter->requests + waiter->nr_requests; req++) {
+	for (; is_stuck && req < waiter->awaited + waiter->nr_awaited; req++) {
 		if (!is_awaited && req->op != MONSYNC_OP_WRITE && !req->obj->table)
 			continue;
 		monsync_lock_object(req->obj);
@@ -140,7 +140,7 @@ static struct monsync_request *request_of(const struct wait_node *node, unsigned
 {
 	struct monsync_waiter *waiter = node->thread->sleeps == node->sleep ? node->thread->watched_wait : NULL;
 
-	return waiter && nr < waiter->nr_requests && !READ_ONCE(waiter->winner) ? &waiter->requests[nr] : NULL;
+	return waiter && nr < waiter->nr_awaited && !READ_ONCE(waiter->winner) ? &waiter->awaited[nr] : NULL;
 }
 
 /*
@@ -175,7 +175,7 @@ struct monsync_request *monsync_lock_and_find_request(const struct wait_node *no
 /* In an update. A thread that has since left the sleep that is noted here is found out later. */
 static void note_if_asleep(struct search *s, struct monsync_task *thread)
 {
-	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0; /* pairs with end_sleep() */
+	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0; /* pairs with monsync_deadlock_unwatch() */
 	ktime_t time;
 
 	if (!thread || !READ_ONCE(thread->watched_wait))
@@ -223,7 +223,7 @@ static bool note_writer(struct search *s, const struct monsync_request *reader, 
 	if (!thread || monsync_reader_outranks(reader, req))
 		return false;
 	note_if_asleep(s, thread);
-	return req->waiter->nr_requests == 1;
+	return req->waiter->nr_awaited == 1;
 }
 
 static void note_writers(struct search *s, const struct monsync_request *reader)
@@ -256,7 +256,7 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 		.obj = req->obj, .index = req->hold->lock->index, .are_holders = waits_for_holders(req)
 	};
 	op = req->op;
-	nr_requests = req->waiter->nr_requests;
+	nr_requests = req->waiter->nr_awaited;
 	node->can_fail = !monsync_op_suspends(op);
 	if (!seen.are_holders)
 		note_writers(s, req);
@@ -384,7 +384,7 @@ int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter)
 	int err;
 
 	*graph = (struct wait_graph){ .began = ktime_get() };
-	smp_mb(); /* pairs with begin_sleep(): the search sees every thread that fell asleep before then */
+	smp_mb(); /* pairs with monsync_deadlock_watch(): the search sees every thread that fell asleep before then */
 	INIT_LIST_HEAD(&graph->nodes);
 	if (!s)
 		return -ENOMEM;

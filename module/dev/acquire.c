@@ -2,196 +2,9 @@
 /* Acquiring one lock, and waiting for it if need be. */
 #include <linux/uaccess.h>
 
-#include "debug/debug.h"
-#include "debug/trace.h"
 #include "dev.h"
 #include "kinds/kinds.h"
 #include "exit/exit.h"
-#include "pi/pi.h"
-
-static void note_wait(struct monsync_request *req)
-{
-	if (!req->arrival)
-		req->obj->contended++;
-	trace_monsync_block(req->hold->client, req->op, req->count);
-}
-
-/* For a request that has not been admitted, and is not waited for by monsync_await(). */
-void monsync_start_waiting(struct monsync_request *req)
-{
-	note_wait(req);
-	monsync_enqueue(req);
-}
-
-/*
- * An owner that is running will probably leave sooner than we could sleep. The word
- * can stay open for one that is awake, so the owner leaves with no system call.
- */
-static bool should_spin_on_owner(struct monsync_request *req, ktime_t deadline, ktime_t *limit)
-{
-	struct monsync_lock *lock = req->hold->lock;
-	struct monsync_task *owner = lock->owner ? lock->owner->client->thread : NULL;
-
-	if (req->obj->ioctl_class != MONSYNC_KIND_MONITOR || monsync_is_ordered(req->obj) || lock->handoff)
-		return false;
-	if (!monsync_is_awake(req) || !owner || owner->tsk == current || !owner_on_cpu(owner->tsk) ||
-	    need_resched())
-		return false;
-	*limit = *limit ?: monsync_spin_limit(ktime_get(), deadline);
-	return ktime_get() < *limit;
-}
-
-static void spin_on_owner(struct monsync_object *obj, ktime_t limit)
-{
-	monsync_unlock_object(obj);
-	while (monsync_keep_spinning(limit) && !monsync_word_looks_free(obj))
-		;
-	monsync_lock_object(obj);
-}
-
-/* Is it waiting for the lock itself, rather than for a signal or a hand-over? */
-static bool competes(const struct monsync_request *req)
-{
-	return req->list != MONSYNC_URGENT && req->list < MONSYNC_COND;
-}
-
-/*
- * The first sleeper ends a dead holder's hold itself, at its own cost and priority, and
- * has the death wake it for that. This only saves time: the reaper comes in any case.
- */
-static void watch_holder(struct monsync_lock *lock)
-{
-	struct monsync_hold *hold = monsync_first_holder(lock);
-
-	if (!hold || monsync_reap_holders(lock))
-		return;
-	WRITE_ONCE(hold->client->process->held_up, current);
-	if (hold->client->thread)
-		WRITE_ONCE(hold->client->thread->held_up, current);
-}
-
-/*
- * A signalled waiter that stepped in at once would take turns with its signaller for
- * each item, at two system calls each. Unless the two are alone, it backs off first.
- */
-static void spin_for_news(struct monsync_request *req, ktime_t deadline, bool has_company)
-{
-	ktime_t start = ktime_get(), until = monsync_spin_limit(start, deadline);
-
-	monsync_spin(req->waiter->sleeper, until);
-	/* A wrong guess at whether it has been signalled costs only a moment. */
-	if (has_company && data_race(req->list) == MONSYNC_RUNNABLE)
-		monsync_back_off(start, until);
-}
-
-/*
- * Only the first in a list spins, since nobody behind it is served any sooner.
- * Returns in an update again, or false if the request has been let out.
- */
-static bool sleep_in_list(struct monsync_request *req, ktime_t deadline)
-{
-	struct monsync_lock *lock = req->hold->lock;
-	bool is_first = monsync_first(lock, req->list) == req, has_company = lock->nr_waiters > 2;
-	ktime_t since = req->arrival;
-
-	req->waiter->in_crowd = lock->nr_waiters > MONSYNC_BATCH;
-	if (is_first && competes(req))
-		watch_holder(lock);
-	monsync_unlock_object(req->obj);
-	if (is_first && monsync_spin_pays(req->waiter->sleeper))
-		spin_for_news(req, deadline, has_company);
-	monsync_sleep_watched(req->waiter, since, deadline);
-	/* Pairs with monsync_request_let_out(). */
-	if (smp_load_acquire(&req->outside))
-		return false;
-	monsync_lock_object(req->obj);
-	if (!req->outside)
-		return true;
-	monsync_unlock_object(req->obj);
-	return false;
-}
-
-static int compete_and_sleep(struct monsync_request *req, ktime_t deadline)
-{
-	ktime_t spin_limit = 0;
-
-	while (!monsync_is_interrupted()) {
-		if (req->state != MONSYNC_QUEUED)
-			return 0;
-		if (competes(req) && monsync_can_acquire(req)) {
-			monsync_request_try_grant(req);
-			return 0;
-		}
-		if (monsync_has_passed(deadline))
-			return -ETIMEDOUT;
-
-		if (competes(req) && should_spin_on_owner(req, deadline, &spin_limit)) {
-			spin_on_owner(req->obj, spin_limit);
-			continue;
-		}
-		if (competes(req))
-			monsync_enqueue(req);
-		if (!sleep_in_list(req, deadline))
-			return MONSYNC_RESULT_OUTSIDE;
-		spin_limit = 0;
-	}
-	return -ERESTARTSYS;
-}
-
-/*
- * Waits, in an update that it leaves meanwhile, until a listed request has been
- * granted or has failed (0), or for the deadline. A grant beats the deadline, but
- * not a signal (-ERESTARTSYS), after which the caller has to give it back.
- *
- * Only a loose wait can give MONSYNC_RESULT_OUTSIDE, and then the update has ended.
- */
-int monsync_await(struct monsync_request *req, ktime_t deadline)
-{
-	bool boosts = req->obj->flags & MONSYNC_F_PRIORITY;
-	int err;
-
-	if (boosts)
-		monsync_boost_block(req);
-	err = compete_and_sleep(req, deadline);
-	if (boosts)
-		monsync_boost_unblock(req);
-	return err;
-}
-
-static int obtain(struct monsync_request *req, ktime_t deadline)
-{
-	ktime_t old_arrival = req->arrival;
-	int err;
-
-	req->waiter->only_tries = monsync_has_passed(deadline);
-	monsync_end_reservation(req->hold->lock, old_arrival);
-	if (monsync_can_acquire(req)) {
-		monsync_request_grant(req);
-		return 0;
-	}
-	if (req->waiter->only_tries)
-		return -ETIMEDOUT;
-
-	req->waiter->watched = deadline == KTIME_MAX && req->hold->client->thread;
-	note_wait(req);
-	if (req->obj->kind == MONSYNC_KIND_MONITOR)
-		monsync_waitlist_put(req, MONSYNC_RUNNABLE);
-	else
-		monsync_enqueue(req);
-	err = monsync_await(req, deadline);
-	monsync_step_away(req, old_arrival, err);
-	return err;
-}
-
-/* In an update, which it may leave for a while. The request's waiter has a sleeper. */
-int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline)
-{
-	int ret = monsync_request_attach(req, hold) ?: obtain(req, deadline) ?:
-		  monsync_request_pickup(req);
-
-	monsync_request_detach(req);
-	return ret;
-}
 
 /*
  * An interrupted call leaves its list, since nobody knows whether it will come
@@ -222,8 +35,9 @@ static bool is_idle(const struct monsync_lock *lock, u64 count)
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_acquire __user *user = (void __user *)arg;
-	struct monsync_waiter waiter = { .nr_requests = 1 };
-	struct monsync_request req = { .waiter = &waiter };
+	struct monsync_task *thread = NULL;
+	struct monsync_waiter waiter = {};
+	struct monsync_request req = {};
 	struct monsync_ioc_acquire args;
 	struct monsync_hold *hold;
 	int ret;
@@ -232,22 +46,24 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (args.reserved || monsync_request_init(&req, handle->obj, args.op, args.count))
 		return -EINVAL;
-	req.arrival = monsync_arrival_from_user(args.place);
-	waiter.requests = &req;
 	if (handle->by_process) {
-		waiter.sleeper = monsync_task_thread();
-		if (IS_ERR(waiter.sleeper))
-			return PTR_ERR(waiter.sleeper);
+		thread = monsync_task_thread();
+		if (IS_ERR(thread))
+			return PTR_ERR(thread);
 	}
 
 	hold = monsync_lock_and_find_hold(handle, req.index);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	waiter.sleeper = waiter.sleeper ?: hold->client->thread;
-	if (is_idle(hold->lock, req.count))
+	if (is_idle(hold->lock, req.count)) {
 		ret = monsync_take_idle(hold, req.op, req.count);
-	else
-		ret = monsync_acquire(&req, hold, monsync_deadline(args.deadline));
+	} else {
+		monsync_set_request(&waiter, &req);
+		monsync_set_sleeper(&waiter, thread ?: hold->client->thread);
+		waiter.deadline = monsync_deadline(args.deadline);
+		waiter.old_arrival = monsync_arrival_from_user(args.place);
+		ret = monsync_acquire(&req, hold);
+	}
 	monsync_unlock_object(handle->obj);
 	monsync_arrival_to_user(&user->place, args.place, req.arrival, ret);
 	return ret;

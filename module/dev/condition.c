@@ -16,10 +16,9 @@ struct call {
 	u32 lock;		/* its index in a set, else 0 */
 	ktime_t deadline;
 	bool or_leave;		/* the deadline covers getting back inside too */
-	bool loose;		/* it may return outside after a broadcast */
 };
 
-/* @ret is what monsync_await() gave. */
+/* @ret is what monsync_wait() gave. */
 static int conclude(struct monsync_request *req, int ret)
 {
 	if (!ret || !req->hold)
@@ -31,30 +30,27 @@ static int conclude(struct monsync_request *req, int ret)
 	return ret;
 }
 
-/*
- * Another thread can end the client meanwhile, by closing the handle. With the result
- * MONSYNC_RESULT_OUTSIDE, which only a loose call gets, the update has ended.
- */
+/* Another thread can end the client meanwhile, by closing the handle. */
 static int resume(struct monsync_client *me, const struct call *call)
 {
 	struct monsync_request *req = &me->suspension.request;
+	struct monsync_waiter *waiter = req->waiter;
 	int ret;
 
 	refcount_inc(&me->ref);
-	req->loose = call->loose && req->count == 1 && !monsync_is_ordered(me->obj);
-	req->waiter->sleeper = me->thread;
-	req->waiter->watched = !me->handle->by_process &&
-			       (!call->or_leave || call->deadline == KTIME_MAX);
+	monsync_set_sleeper(waiter, me->thread);
+	waiter->deadline = call->deadline;
+	waiter->watched = !me->handle->by_process && (!call->or_leave || call->deadline == KTIME_MAX);
 	monsync_cond_step_in(req);
-	ret = monsync_await(req, call->deadline);
+	ret = monsync_is_interrupted() ? -ERESTARTSYS : monsync_wait(waiter);
 	if (ret == -ETIMEDOUT && !call->or_leave) {
 		monsync_cond_give_up(req, -ETIMEDOUT);
-		ret = monsync_await(req, KTIME_MAX);
+		waiter->deadline = KTIME_MAX;
+		ret = monsync_wait(waiter);
 	}
-	req->waiter->sleeper = NULL;
+	monsync_set_sleeper(waiter, NULL);
 
-	if (ret != MONSYNC_RESULT_OUTSIDE)
-		ret = conclude(req, ret);
+	ret = conclude(req, ret);
 	monsync_client_put(me);
 	return ret;
 }
@@ -73,15 +69,9 @@ static struct monsync_request *new_suspension(struct monsync_client *me, struct 
 {
 	struct monsync_request *req = &me->suspension.request;
 
-	me->suspension.waiter.requests = req;
-	me->suspension.waiter.nr_requests = 1;
-	me->suspension.waiter.winner = NULL;
-	*req = (struct monsync_request){
-		.obj = me->obj,
-		.waiter = &me->suspension.waiter,
-		.op = call->op,
-		.index = call->cond,
-	};
+	*req = (struct monsync_request){ .obj = me->obj, .op = call->op, .index = call->cond };
+	monsync_set_request(&me->suspension.waiter, req);
+	req->waiter->winner = NULL;
 	monsync_request_attach(req, hold);
 	return req;
 }
@@ -140,8 +130,6 @@ static int run(struct monsync_handle *handle, const struct call *call)
 	do {
 		monsync_lock_object(handle->obj);
 		ret = start_or_resume(handle, call);
-		if (ret == MONSYNC_RESULT_OUTSIDE)
-			break;
 		if (ret == -EAGAIN)
 			monsync_caller(handle, false); /* ends one from before an exec */
 		monsync_unlock_object(handle->obj);
@@ -180,12 +168,7 @@ long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long ar
 	return wait(handle, arg, (struct call){ .or_leave = true });
 }
 
-long monsync_ioctl_wait_loosely(struct monsync_handle *handle, unsigned long arg)
-{
-	return wait(handle, arg, (struct call){ .loose = !handle->by_process });
-}
-
-/* Suspends the thread again, as it was when its loose wait returned. */
+/* Enters as the end of a condition wait does, and so is never the victim of a deadlock. */
 static int reenter(struct monsync_client *me)
 {
 	const struct call call = { .op = MONSYNC_OP_WAIT, .deadline = KTIME_MAX };

@@ -100,9 +100,6 @@ static inline bool monsync_file_allows(const struct file *file, fmode_t mode)
 	return (file->f_mode & mode) == mode;
 }
 
-void monsync_start_waiting(struct monsync_request *req);
-int monsync_await(struct monsync_request *req, ktime_t deadline);
-int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline);
 ktime_t monsync_arrival_from_user(u64 arrival);
 void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result);
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg);
@@ -121,7 +118,6 @@ long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long ind
 
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg);
-long monsync_ioctl_wait_loosely(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond);

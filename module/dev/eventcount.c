@@ -6,15 +6,15 @@
 #include "dev.h"
 #include "kinds/kinds.h"
 
-static int wait_for_event(struct monsync_request *req, struct monsync_hold *hold, ktime_t deadline,
-		  struct monsync_ioc_event_wait *args)
+static int wait_for_event(struct monsync_request *req, struct monsync_hold *hold,
+			  struct monsync_ioc_event_wait *args)
 {
 	struct monsync_lock *lock = hold->lock;
 	int err;
 
 	if (!monsync_event_check_ticket(lock, args->ticket))
-		return monsync_has_passed(deadline) ? -ETIMEDOUT : -EAGAIN;
-	err = monsync_acquire(req, hold, deadline);
+		return monsync_has_passed(req->waiter->deadline) ? -ETIMEDOUT : -EAGAIN;
+	err = monsync_acquire(req, hold);
 	if (!err)
 		args->round = monsync_event_take_wakeup(lock);
 	args->place = req->arrival;
@@ -24,29 +24,30 @@ static int wait_for_event(struct monsync_request *req, struct monsync_hold *hold
 long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_WAIT, .count = 1 };
-	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1 };
 	struct monsync_ioc_event_wait __user *user = (void __user *)arg;
 	struct monsync_ioc_event_wait args;
 	struct monsync_hold *hold;
-	ktime_t deadline;
+	struct monsync_waiter waiter = {};
+	struct monsync_task *thread;
 	int err;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
 	if (args.event >= MONSYNC_NR_EVENTS)
 		return -EINVAL;
-	req.waiter = &waiter;
 	req.index = array_index_nospec(args.event, MONSYNC_NR_EVENTS);
-	req.arrival = monsync_arrival_from_user(args.place);
-	deadline = monsync_deadline(args.deadline);
-	waiter.sleeper = monsync_task_thread();
-	if (IS_ERR(waiter.sleeper))
-		return PTR_ERR(waiter.sleeper);
+	thread = monsync_task_thread();
+	if (IS_ERR(thread))
+		return PTR_ERR(thread);
+	monsync_set_request(&waiter, &req);
+	monsync_set_sleeper(&waiter, thread);
+	waiter.deadline = monsync_deadline(args.deadline);
+	waiter.old_arrival = monsync_arrival_from_user(args.place);
 
 	hold = monsync_lock_and_find_hold(handle, req.index);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	err = wait_for_event(&req, hold, deadline, &args);
+	err = wait_for_event(&req, hold, &args);
 	monsync_unlock_object(req.obj);
 	/* If this fails, the call only loses its place, and the bell is rung once more. */
 	(void)put_user(args.place, &user->place);
@@ -73,7 +74,7 @@ static void wake_all(struct monsync_lock *lock)
 
 	while (left && (req = oldest_request(lock))) {
 		left -= req->state == MONSYNC_QUEUED; /* a poller that has been told is not a waiter */
-		monsync_request_fail(req, req->waiter->pollers ? 0 : -EAGAIN);
+		monsync_request_fail(req, req->waiter->is_polled ? 0 : -EAGAIN);
 		if (++steps % MONSYNC_BATCH == 0)
 			monsync_relock_object(lock->obj);
 	}

@@ -123,7 +123,6 @@ static const struct handle_ioctl {
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
 	IOCTL(WAIT,		CONDS,	 EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),
-	IOCTL(WAIT_LOOSELY,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_loosely),
 	IOCTL(REENTER,		MONITOR, 0,	RW,		monsync_ioctl_reenter),
 	IOCTL(CANCEL_WAIT,	CONDS,	 0,	RW,		monsync_ioctl_cancel_wait),
 	IOCTL(SIGNAL,		CONDS,	 EVERY,	RW,		monsync_ioctl_signal),

@@ -65,16 +65,17 @@ static void repay(struct monsync_object *obj)
 static int borrow(struct monsync_handle *handle, struct monsync_task *thread, ktime_t deadline)
 {
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
-	struct monsync_waiter waiter = { .requests = &req, .nr_requests = 1, .sleeper = thread };
+	struct monsync_waiter waiter = { .deadline = deadline };
 	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
 	int err;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	hold->client->reads_tokens = true;
-	req.waiter = &waiter;
-	req.arrival = thread->read_object == req.obj->id ? thread->read_arrival : 0;
-	err = monsync_acquire(&req, hold, deadline);
+	monsync_set_request(&waiter, &req);
+	monsync_set_sleeper(&waiter, thread);
+	waiter.old_arrival = thread->read_object == req.obj->id ? thread->read_arrival : 0;
+	err = monsync_acquire(&req, hold);
 	if (!err)
 		repay(req.obj);
 	monsync_unlock_object(req.obj);

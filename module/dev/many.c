@@ -2,8 +2,8 @@
 /*
  * The ioctls that acquire any or all of several locks.
  *
- * Both first gather promises, then tell user space which, and only then claim
- * them. So a fault in between loses nothing.
+ * Both first wait for their grants, then tell user space which those are, and only then pick
+ * them up. So a fault in between loses nothing.
  */
 #include <linux/file.h>
 #include <linux/slab.h>
@@ -11,48 +11,25 @@
 
 #include "dev.h"
 
-/* Claims every one of @count requests, or none if one of them has failed meanwhile. */
-static int pickup(struct monsync_request *requests, unsigned int count)
-{
-	unsigned int i;
-	int ret = 0;
+/* One call of ANY or ALL. Its requests are attached, and in the caller's order. */
+struct call {
+	struct monsync_multi_waiter multi;
+	u64 acquired, died;		/* a bit for each request */
+	struct file *files[MONSYNC_NR_ITEMS];
+	struct monsync_request requests[];
+};
 
-	for (i = 0; i < count; i++)
-		if (requests[i].result < 0)
-			return requests[i].result;
-	for (i = 0; i < count; i++)
-		ret |= monsync_request_pickup(&requests[i]);
-	return ret;
-}
-
-static int pickup_acquired(struct monsync_many *m)
-{
-	struct monsync_request *first = &m->requests[__ffs64(m->acquired)];
-	int ret;
-
-	if (hweight64(m->acquired) == 1) {
-		monsync_lock_object(first->obj);
-		ret = pickup(first, 1);
-		monsync_unlock_object(first->obj);
-	} else {
-		monsync_lock_objects(m->requests, m->nr, &m->nest);
-		ret = pickup(m->requests, m->nr);
-		monsync_unlock_objects(m->requests, m->nr, &m->nest);
-	}
-	return ret;
-}
-
-static int add_request(struct monsync_many *m, struct monsync_handle *handle,
+static int add_request(struct monsync_waiter *waiter, struct monsync_handle *handle,
 		       const struct monsync_ioc_item *item)
 {
-	struct monsync_request *req = &m->requests[m->nr], *other;
+	struct monsync_request *req = &waiter->requests[waiter->nr_requests], *other;
 	struct monsync_hold *hold;
 	int err;
 
-	req->waiter = &m->waiter;
+	req->waiter = waiter;
 	if (monsync_request_init(req, handle->obj, item->op, item->count))
 		return -EINVAL;
-	monsync_for_each_request(other, m)
+	monsync_for_each_request(other, waiter)
 		if (other->obj == req->obj && other->index == req->index)
 			return -EINVAL;
 
@@ -64,9 +41,9 @@ static int add_request(struct monsync_many *m, struct monsync_handle *handle,
 	return err;
 }
 
-static int add_item(struct monsync_many *m, const struct file_operations *fops,
-		    const struct monsync_ioc_item __user *user)
+static int add_item(struct call *call, const struct file_operations *fops, const struct monsync_ioc_item __user *user)
 {
+	struct monsync_waiter *waiter = &call->multi.waiter;
 	struct monsync_ioc_item item;
 	struct file *file;
 	int err;
@@ -81,31 +58,80 @@ static int add_item(struct monsync_many *m, const struct file_operations *fops,
 	else if (!monsync_file_allows(file, FMODE_READ | FMODE_WRITE))
 		err = -EBADF;
 	else
-		err = add_request(m, file->private_data, &item);
+		err = add_request(waiter, file->private_data, &item);
 	if (err)
 		fput(file);
 	else
-		m->files[m->nr++] = file;
+		call->files[waiter->nr_requests++] = file;
 	return err;
 }
 
-static void many_free(struct monsync_many *m)
+/* Notes the grants, and detaches the other requests. Gives the error if the winner has failed. */
+static int note_grants(struct call *call)
+{
+	struct monsync_waiter *waiter = &call->multi.waiter;
+	struct monsync_request *req;
+
+	if (waiter->mode == MONSYNC_WAIT_ANY && waiter->winner->result < 0)
+		return waiter->winner->result;
+	monsync_for_each_request(req, waiter) {
+		if (req->state == MONSYNC_GRANTED) {
+			call->acquired |= BIT_ULL(req - call->requests);
+			call->died |= (u64)req->result << (req - call->requests);
+		} else {
+			monsync_request_detach(req);
+		}
+	}
+	return 0;
+}
+
+static int wait_for_grants(struct call *call)
+{
+	struct monsync_waiter *waiter = &call->multi.waiter;
+	int err;
+
+	waiter->nr_awaited = waiter->nr_requests;
+	monsync_lock_objects(&call->multi);
+	err = waiter->mode == MONSYNC_WAIT_ALL ? monsync_wait(waiter) : monsync_wait_to_acquire(waiter);
+	err = err ?: note_grants(call);
+	monsync_unlock_objects(&call->multi);
+	return err;
+}
+
+/* Picks up every grant, or none if one of them has failed meanwhile. */
+static int pick_up_grants(struct call *call)
+{
+	u64 left;
+	int ret = 0;
+
+	for (left = call->acquired; left; left &= left - 1)
+		if (call->requests[__ffs64(left)].result < 0)
+			return call->requests[__ffs64(left)].result;
+	for (left = call->acquired; left; left &= left - 1)
+		ret |= monsync_request_pickup(&call->requests[__ffs64(left)]);
+	return ret;
+}
+
+/* Picks up the grants unless there is an error already, and lets go of the rest. */
+static int finish(struct call *call, int err)
 {
 	struct monsync_request *req;
 
-	monsync_for_each_request(req, m) {
-		monsync_lock_object(req->obj);
+	monsync_lock_objects(&call->multi);
+	err = err ?: pick_up_grants(call);
+	monsync_for_each_request(req, &call->multi.waiter)
 		monsync_request_detach(req);
-		monsync_unlock_object(req->obj);
-		fput(m->files[req - m->requests]);
-	}
-	kfree(m);
+	monsync_unlock_objects(&call->multi);
+	monsync_for_each_request(req, &call->multi.waiter)
+		fput(call->files[req - call->requests]);
+	return err;
 }
 
-static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
+static struct call *call_alloc(const struct monsync_ioc_many *args, enum monsync_wait_mode mode)
 {
+	struct monsync_waiter *waiter;
 	struct monsync_task *thread;
-	struct monsync_many *m;
+	struct call *call;
 
 	if (!args->nr_items || args->pad || args->reserved)
 		return ERR_PTR(-EINVAL);
@@ -114,52 +140,59 @@ static struct monsync_many *many_alloc(const struct monsync_ioc_many *args)
 	thread = monsync_task_thread();
 	if (IS_ERR(thread))
 		return ERR_CAST(thread);
-	m = kzalloc(struct_size(m, requests, args->nr_items), GFP_KERNEL_ACCOUNT);
-	if (!m)
+	call = kzalloc(struct_size(call, requests, args->nr_items), GFP_KERNEL_ACCOUNT);
+	if (!call)
 		return ERR_PTR(-ENOMEM);
-	mutex_init(&m->nest);
-	m->waiter.sleeper = thread;
-	m->deadline = monsync_deadline(args->deadline);
-	m->waiter.only_tries = monsync_has_passed(m->deadline);
-	m->old_arrival = monsync_arrival_from_user(args->place);
-	return m;
+	mutex_init(&call->multi.nest);
+	waiter = &call->multi.waiter;
+	waiter->mode = mode;
+	waiter->requests = call->requests;
+	waiter->awaited = call->requests;
+	monsync_set_sleeper(waiter, thread);
+	waiter->deadline = monsync_deadline(args->deadline);
+	waiter->only_tries = monsync_has_passed(waiter->deadline);
+	waiter->old_arrival = monsync_arrival_from_user(args->place);
+	return call;
 }
 
 static int acquire_many(struct monsync_handle *handle, struct monsync_ioc_many __user *user,
-			int (*wait)(struct monsync_many *m))
+			enum monsync_wait_mode mode)
 {
 	const struct monsync_ioc_item __user *items;
+	struct monsync_waiter *waiter;
 	struct monsync_ioc_many args;
-	struct monsync_many *m;
+	struct call *call;
 	int ret = 0;
 
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
-	m = many_alloc(&args);
-	if (IS_ERR(m))
-		return PTR_ERR(m);
+	call = call_alloc(&args, mode);
+	if (IS_ERR(call))
+		return PTR_ERR(call);
 
+	waiter = &call->multi.waiter;
 	items = u64_to_user_ptr(args.items);
-	while (!ret && m->nr < args.nr_items)
-		ret = add_item(m, handle->file->f_op, &items[m->nr]);
-	ret = ret ?: wait(m);
-	if (!ret && (put_user(m->acquired, &user->acquired) || put_user(m->died, &user->died)))
+	while (!ret && waiter->nr_requests < args.nr_items)
+		ret = add_item(call, handle->file->f_op, &items[waiter->nr_requests]);
+	ret = ret ?: wait_for_grants(call);
+	if (!ret && (put_user(call->acquired, &user->acquired) || put_user(call->died, &user->died)))
 		ret = -EFAULT;
 	/* As with one lock, a signal beats a grant that was waited for. */
-	if (!ret)
-		ret = m->arrival && monsync_is_interrupted() ? -ERESTARTSYS : pickup_acquired(m);
+	if (!ret && waiter->has_slept && monsync_is_interrupted())
+		ret = -ERESTARTSYS;
+	ret = finish(call, ret);
 
-	monsync_arrival_to_user(&user->place, args.place, m->arrival, ret);
-	many_free(m);
+	monsync_arrival_to_user(&user->place, args.place, waiter->awaited->arrival, ret);
+	kfree(call);
 	return ret;
 }
 
 long monsync_ioctl_any(struct monsync_handle *handle, unsigned long arg)
 {
-	return acquire_many(handle, (void __user *)arg, monsync_wait_for_any);
+	return acquire_many(handle, (void __user *)arg, MONSYNC_WAIT_ANY);
 }
 
 long monsync_ioctl_all(struct monsync_handle *handle, unsigned long arg)
 {
-	return acquire_many(handle, (void __user *)arg, monsync_wait_for_all);
+	return acquire_many(handle, (void __user *)arg, MONSYNC_WAIT_ALL);
 }

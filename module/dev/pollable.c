@@ -14,7 +14,7 @@ struct pollable {
 	struct monsync_request request;	/* holds a reference to its object */
 	struct monsync_waiter waiter;
 	struct monsync_shared_wait shared;
-	wait_queue_head_t pollers;
+	wait_queue_head_t wq;
 	struct pid *process;
 	struct monsync_quota *quota;
 	bool over;			/* finished or cancelled; changed in an update */
@@ -120,7 +120,7 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 {
 	struct pollable *p = file->private_data;
 
-	poll_wait(file, &p->pollers, table);
+	poll_wait(file, &p->wq, table);
 	/* Join the wait queue before looking. A waker sets the winner, and then takes its lock. */
 	smp_mb();
 	if (READ_ONCE(p->waiter.winner) || READ_ONCE(p->shared.signals) || READ_ONCE(p->shared.broadcast))
@@ -177,11 +177,10 @@ static struct file *pollable_file(const struct monsync_request *wanted, struct m
 	}
 	monsync_object_get(wanted->obj);
 	p->request = *wanted;
-	p->request.waiter = &p->waiter;
-	p->waiter.requests = &p->request;
-	p->waiter.nr_requests = 1;
-	p->waiter.pollers = &p->pollers;
-	init_waitqueue_head(&p->pollers);
+	monsync_set_request(&p->waiter, &p->request);
+	p->waiter.is_polled = true;
+	p->waiter.wq = &p->wq;
+	init_waitqueue_head(&p->wq);
 	p->process = get_pid(task_tgid(current));
 	p->quota = quota;
 	refcount_inc(&quota->ref);
@@ -200,7 +199,7 @@ static int start_acquiring(struct monsync_request *req, struct monsync_handle *h
 	if (!err && monsync_can_acquire(req))
 		monsync_request_try_grant(req);
 	else if (!err)
-		monsync_start_waiting(req);
+		monsync_enqueue(req);
 	monsync_unlock_object(req->obj);
 	return err;
 }

@@ -29,16 +29,10 @@ enum extent { THREAD_ALONE, PROCESS_DYING, PROCESS_DEAD };
  */
 static void declare_dead(struct monsync_task *task, int urgency)
 {
-	struct monsync_task *sleeper;
-
 	if (!task || xchg(&task->dead, true))
 		return;
-	/* Newer kernels can preempt a probe, as the sleeper might before the reaper has been sent. */
+	/* Newer kernels can preempt a probe. The reaper must have its work before that. */
 	preempt_disable();
-	/* Before the reaper, so that it is the one to get an idle CPU. A stale key does no harm. */
-	sleeper = monsync_task_find(READ_ONCE(task->held_up));
-	if (sleeper && sleeper->tsk)
-		monsync_task_rouse(sleeper);
 	monsync_reaper_queue(&task->work, urgency);
 	monsync_dead_add(&task->work);
 	preempt_enable();

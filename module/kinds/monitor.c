@@ -29,7 +29,7 @@ static struct monsync_request *monitor_next(struct monsync_lock *lock)
 /* Where a waiter goes from its condition. There is no point in waking it before a release. */
 static u32 list_after_cond(const struct monsync_request *req)
 {
-	if (req->waiter->pollers)
+	if (req->waiter->is_polled)
 		return MONSYNC_WAKE_ALL;
 	if (!req->waiter->sleeper)
 		return MONSYNC_RUNNABLE;
@@ -174,7 +174,7 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 {
 	struct monsync_request *req = monsync_first_on_cond(lock, cond);
 
-	if (req && !req->waiter->pollers) {
+	if (req && !req->waiter->is_polled) {
 		req->signal = MONSYNC_HANDED;
 		monsync_request_hand_over(req);
 	} else {
@@ -259,7 +259,7 @@ void monsync_cond_step_in(struct monsync_request *req)
 		monsync_waitlist_put(req, MONSYNC_COND + req->index);
 }
 
-/* Lists a waiter that was let out. That was of a consistent monitor, so any death is news. */
+/* Queues a thread whose polled condition wait has ended, to get back inside. */
 void monsync_cond_come_back(struct monsync_request *req)
 {
 	req->count = 1;
@@ -312,7 +312,7 @@ static void monitor_set_deliver(struct monsync_object *set)
 	}
 }
 
-/* The dead may have owed a signal on any condition. The page tells those who were let out. */
+/* The dead may have owed a signal on any condition. The page tells polled waiters of the death. */
 static void broadcast_death(struct monsync_lock *lock)
 {
 	WRITE_ONCE(lock->obj->page->owner_deaths, ++lock->owner_deaths);
@@ -361,6 +361,7 @@ int monsync_monitor_force_unlock(struct monsync_lock *lock)
 
 const struct monsync_kind_ops monsync_monitor_ops = {
 	.name		= "monitor",
+	.spins_on_owner	= true,
 	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_UNBOUNDED |
 			  MONSYNC_F_PEEKABLE,
 	.acquire_ops		= BIT(MONSYNC_OP_ENTER),

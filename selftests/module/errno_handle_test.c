@@ -101,8 +101,7 @@ TEST(other_calls_during_an_interrupted_wait_are_EBUSY)
 			  spec->cmd != MONSYNC_IOC_CANCEL_WAIT) {
 		if (!spec->needs_hold)
 			ASSERT_EQ(0, scene_acquire(s, s->object, MONSYNC_NOWAIT));
-		if (spec->cmd == MONSYNC_IOC_WAIT || spec->cmd == MONSYNC_IOC_WAIT_OR_LEAVE ||
-		    spec->cmd == MONSYNC_IOC_WAIT_LOOSELY)
+		if (spec->cmd == MONSYNC_IOC_WAIT || spec->cmd == MONSYNC_IOC_WAIT_OR_LEAVE)
 			s->args.wait.cond = 1;
 		scene_interrupt_wait(s);
 		REFUSED(s, EBUSY, call(s));

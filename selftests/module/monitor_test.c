@@ -326,7 +326,7 @@ TEST_F(after_broadcast, waiter_is_told_of_a_death_on_its_way_back_in)
 	ASSERT_STATE("W", m);
 }
 
-/* W has been let out, and does not run before the test sleeps. */
+/* W has been woken, and does not run before the test sleeps. */
 TEST_F(after_broadcast, waiter_is_told_of_a_death_that_is_repaired_before_it_is_back_in)
 {
 	struct monsync *m = new_monitor(0), *doomed;

@@ -50,7 +50,7 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 }
 
 /* Most holds are over sooner than a system call. */
-bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt)
+static bool take_soon(const struct acquisition *a, attempt_fn *attempt)
 {
 	enum attempt outcome = attempt(a);
 
@@ -65,7 +65,7 @@ int monsync_obtain(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 
-	if (attempt && monsync_take_soon(a, attempt))
+	if (attempt && take_soon(a, attempt))
 		return 0;
 	join_if_sanitized(a->obj);
 	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);

@@ -364,10 +364,7 @@ enum attempt monsync_take_exclusive(const struct acquisition *a);
 bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff);
 
-/* Tries @attempt at once, and then for a moment. */
-bool monsync_take_soon(const struct acquisition *a, attempt_fn *attempt);
-
-/* The same, unless @attempt is NULL, and then queues in the module. */
+/* Tries @attempt at once and then for a moment, unless it is NULL, and then queues in the module. */
 int monsync_obtain(const struct acquisition *a, attempt_fn *attempt);
 
 /* Sets of monitors or semaphores: set_kinds.c */

@@ -82,7 +82,6 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 	case MONSYNC_IOC_REQUEST:
 		return request_fault(obj, (const void *)arg);
 	case MONSYNC_IOC_WAIT:
-	case MONSYNC_IOC_WAIT_LOOSELY:
 		return condition_fault(obj, wait->cond, NULL);
 	case MONSYNC_IOC_SIGNAL:
 	case MONSYNC_IOC_SIGNAL_LEAVE:

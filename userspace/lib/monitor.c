@@ -67,52 +67,23 @@ static void restore_levels(struct monsync *monitor, uint32_t levels)
 		monsync_nest(monitor, me, levels + monsync_clear_nests(monitor, me));
 }
 
-/* After a broadcast the waiters come out of the module side by side, and enter like newcomers. */
-static int reenter(struct monsync *monitor)
-{
-	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
-	const struct acquisition a = {
-		monitor, word_of(monitor), me, MONSYNC_ENTER, 1, MONSYNC_FOREVER
-	};
-
-	if (me && monsync_take_soon(&a, monsync_take_exclusive))
-		return 0;
-	return monsync_call(monitor, MONSYNC_IOC_REENTER, 0);
-}
-
 /* A handler ends only the wait for the condition; getting back inside takes what it takes. */
 static int suspend(struct monsync *monitor, unsigned int cmd, uintptr_t arg)
 {
 	uint32_t levels = take_levels(monitor);
 	int ret = monsync_call(monitor, cmd, arg);
 
-	if (ret == MONSYNC_RESULT_OUTSIDE)
-		ret = reenter(monitor);
 	while (ret == -EINTR)
 		ret = monsync_call(monitor, MONSYNC_IOC_CANCEL_WAIT, 0);
 	restore_levels(monitor, levels);
 	return ret == -ECANCELED ? -EINTR : ret;
 }
 
-/* The module does not know of a waiter that it has let out, so the page tells that of a death. */
-static int wait_loosely(struct monsync *monitor, struct monsync_ioc_wait *args)
-{
-	uint32_t owner_deaths = READ_ONCE(monitor->page->owner_deaths);
-	int ret = suspend(monitor, MONSYNC_IOC_WAIT_LOOSELY, (uintptr_t)args);
-
-	if ((!ret || ret == -EINTR) && READ_ONCE(monitor->page->owner_deaths) != owner_deaths)
-		return MONSYNC_OWNER_DIED;
-	return ret;
-}
-
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 {
 	struct monsync_ioc_wait args = { .cond = cond, .deadline = deadline };
 
-	/* A caller that never uses the word has no use for returning outside. */
-	if (!client_of(monitor, MONSYNC_MONITOR))
-		return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
-	return wait_loosely(monitor, &args);
+	return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
 }
 
 /* The page has room for one signal. With MONSYNC_ANY_THREAD, several threads may want it. */

@@ -32,7 +32,6 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(LEAVE,		MONITOR, .needs_hold = true),
 	IOCTL(WAIT,		MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
-	IOCTL(WAIT_LOOSELY,	MONITOR, .needs_hold = true, .result = -ETIMEDOUT),
 	IOCTL(REENTER,		MONITOR),
 	IOCTL(CANCEL_WAIT,	MONITOR, .needs_hold = true, .result = -ECANCELED),
 	IOCTL(SIGNAL,		MONITOR, .needs_hold = true, .takes_value = true),
@@ -217,7 +216,6 @@ static void fill_args(struct scene *s)
 		break;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
-	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.deadline = 1;	/* it leaves, and then times out */
 		break;
 	case MONSYNC_IOC_EVENT_WAIT:

@@ -31,7 +31,7 @@ struct ioctl_spec {
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 43
+#define NR_IOCTLS 42
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 

@@ -117,7 +117,6 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 		break;
 	case MONSYNC_IOC_WAIT:
 	case MONSYNC_IOC_WAIT_OR_LEAVE:
-	case MONSYNC_IOC_WAIT_LOOSELY:
 		a->wait.cond = mostly(some_cond(obj));
 		a->wait.deadline = some_deadline();
 		break;

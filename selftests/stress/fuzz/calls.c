@@ -111,8 +111,6 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO || spec->cmd == MONSYNC_IOC_SET_VALUE ||
 			    result <= MONSYNC_RESULT_OWNER_DIED))
 		return true;
-	if (result == MONSYNC_RESULT_OUTSIDE && spec->cmd == MONSYNC_IOC_WAIT_LOOSELY)
-		return true;
 	fprintf(stderr, "# %s returned %d\n", spec->name, result);
 	return false;
 }
