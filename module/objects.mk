@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-# The module's files, lowest first. A file calls only those that come before it.
+# The module's files, lowest first. A file calls only those that come before it, except through
+# a table of operations.
 
 monsync-files := \
 	core/workqueue core/quota exit/reaper pi/donor core/task debug/trace \
-	kinds/set core/client core/hold core/waitlist pi/boost core/request exit/release core/lock \
-	pi/chain core/timeout kinds/reclaim core/object \
-	kinds/monitor kinds/sem kinds/rwlock kinds/slots kinds/queue \
+	core/client core/hold core/waitlist pi/boost core/request exit/release core/lock \
+	pi/chain core/timeout core/object \
+	kinds/set kinds/reclaim kinds/queue kinds/monitor kinds/sem kinds/rwlock kinds/slots \
 	exit/work exit/detect debug/graph debug/search debug/record debug/deadlock debug/inspect \
 	core/all core/wait \
 	dev/node dev/registry dev/descriptors dev/mmap dev/close dev/caller dev/acquire dev/condition \

@@ -137,11 +137,10 @@ static void unlink_task(struct monsync_task *task, struct list_head *link)
 	spin_unlock(&task->lock);
 }
 
-/* Ids come round again. In a set, one that a word may still show has to wait for a sweep. */
+/* Ids come round again. One that a word of a set may still show has to be reclaimed first. */
 static bool take_id(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
-	struct monsync_table *table = obj->table;
 
 	if (unlikely(READ_ONCE(wrap_ids) == obj->id)) {
 		WRITE_ONCE(wrap_ids, 0);
@@ -149,10 +148,9 @@ static bool take_id(struct monsync_client *client)
 	}
 	if (obj->last_id == MONSYNC_WORD_VALUE - 1) {
 		obj->last_id = 0;
-		if (table)
-			table->first_stale_id = 1;
+		obj->first_stale_id = obj->words_size ? 1 : U32_MAX;
 	}
-	if (table && obj->last_id + 1 >= table->first_stale_id)
+	if (obj->last_id + 1 >= obj->first_stale_id)
 		return false;
 	client->id = ++obj->last_id;
 	return !monsync_client_by_id(obj, client->id);
@@ -253,14 +251,13 @@ void monsync_client_put(struct monsync_client *client)
 
 static bool has_spare_seats(const struct monsync_object *obj)
 {
-	return obj->kind != MONSYNC_KIND_MONITOR && !obj->slots && obj->seats_taken != BIT(MONSYNC_NR_SEATS) - 1;
+	return obj->ops->has_seats && obj->seats_taken != BIT(MONSYNC_NR_SEATS) - 1;
 }
 
 /* Tells the library whether joining again is of use: for a seat, or to sweep for one. */
 static void advertise_seats(struct monsync_object *obj)
 {
-	WRITE_ONCE(obj->page->spare_seats,
-		   has_spare_seats(obj) || (obj->table && monsync_table_has_dead_seats(obj->table)));
+	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj) || obj->stale_seats);
 }
 
 /* Gives it a seat, if it has none and there is one. It keeps that until it ends. */
@@ -282,6 +279,7 @@ void monsync_client_seat(struct monsync_client *client)
 void monsync_free_seats(struct monsync_object *obj, u32 seats)
 {
 	obj->seats_taken &= ~seats;
+	obj->stale_seats &= ~seats;
 	advertise_seats(obj);
 }
 
@@ -292,9 +290,7 @@ void monsync_client_remove(struct monsync_client *client)
 
 	if (client->seat)
 		obj->seats[__ffs(client->seat)] = NULL;
-	if (obj->table)
-		monsync_table_bury(obj->table, client->seat, client->id > obj->last_id ? client->id : U32_MAX);
-	monsync_free_seats(obj, obj->table ? 0 : client->seat);
+	monsync_free_seats(obj, client->seat & ~obj->stale_seats);
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
 	list_del(&client->handle_link);

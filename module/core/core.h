@@ -3,58 +3,10 @@
 #ifndef MONSYNC_CORE_H
 #define MONSYNC_CORE_H
 
-#include <linux/mutex.h>
 #include <linux/poll.h>
-#include <linux/xarray.h>
 
 #include "pi/pi.h"
-#include "state.h"
-
-#define MONSYNC_WORDS_PER_PAGE (PAGE_SIZE / sizeof(u64))
-
-/* What only a set has. But for the pages, the object's spinlock guards it. */
-struct monsync_table {
-	struct monsync_object *obj;
-	struct xarray pages;		/* of words; each is made when first used, and stays */
-	struct rb_root locks;		/* those that the module has business with */
-
-	struct list_head spare_locks, spare_holds;
-	unsigned int nr_spare_locks, nr_spare_holds;
-	struct list_head idle_holds;	/* to be made spare when the update ends */
-
-	/* What words may still show of clients that have ended. sweep.c */
-	struct mutex reclaim_lock;
-	u32 dead_seats, reclaiming_seats;	/* that the next sweep frees, and this one */
-	unsigned long next_page;	/* of this one */
-	u32 first_stale_id;		/* among those that are yet to be issued again */
-	u32 next_stale_id;		/* the same, of those that ended after a sweep for ids began */
-};
-
-bool monsync_table_create(struct monsync_object *obj);
-void monsync_table_free(struct monsync_table *table);
-atomic64_t *monsync_table_page(struct monsync_table *table, unsigned long nr);
-
-bool monsync_table_is_stocked(struct monsync_table *table, u32 index);
-int monsync_table_stock(struct monsync_table *table, u32 index);
-
-struct monsync_lock *monsync_table_find(struct monsync_table *table, u32 index);
-struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index);
-void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock);
-struct monsync_hold *monsync_table_take_hold(struct monsync_table *table);
-void monsync_table_give_hold(struct monsync_table *table, struct monsync_hold *hold);
-
-/* Notes the seat of a client that has ended, and its id if that is yet to come round. */
-static inline void monsync_table_bury(struct monsync_table *table, u32 seat, u32 id)
-{
-	table->dead_seats |= seat;
-	table->first_stale_id = min(table->first_stale_id, id);
-	table->next_stale_id = min(table->next_stale_id, id);
-}
-
-static inline bool monsync_table_has_dead_seats(const struct monsync_table *table)
-{
-	return table->dead_seats | table->reclaiming_seats;
-}
+#include "waitlist.h"
 
 struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id);
@@ -104,7 +56,6 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted);
 void monsync_hold_release(struct monsync_hold *hold, u64 count);
 void monsync_hold_forget(struct monsync_hold *hold);
-void monsync_hold_forget_idle(struct monsync_table *table);
 
 void monsync_pass_log_on(struct monsync_lock *lock);
 void monsync_mark_owner_died(struct monsync_lock *lock);
@@ -121,13 +72,13 @@ static inline bool monsync_holds(const struct monsync_hold *hold)
 	return hold->held || hold->granted;
 }
 
-/* For after any change that may have left it with nothing. */
+/* For after any change that may have left the hold with nothing. */
 static inline void monsync_hold_set_idle(struct monsync_hold *hold)
 {
-	struct monsync_table *table = hold->lock->obj->table;
+	struct monsync_object *obj = hold->lock->obj;
 
-	if (table && !monsync_holds(hold))
-		list_move(&hold->lock_link, &table->idle_holds);
+	if (obj->ops->free_hold && !monsync_holds(hold))
+		list_move(&hold->lock_link, &obj->idle_holds);
 }
 
 /*
@@ -140,22 +91,9 @@ static inline void monsync_hold_commit(struct monsync_hold *hold)
 		monsync_pass_log_on(hold->lock);
 }
 
-/* The arrears are paid first, so there are never both those and free tokens. */
-static inline void monsync_add_tokens(struct monsync_lock *lock, u64 count)
+static inline u32 monsync_free_tokens(const struct monsync_lock *lock)
 {
-	u32 paid = min_t(u64, lock->obj->arrears, count);
-
-	lock->obj->arrears -= paid;
-	lock->tokens += count - paid;
-}
-
-/* Takes a token out of the semaphore now, or else as soon as one is free. */
-static inline void monsync_take_back_token(struct monsync_lock *lock)
-{
-	if (lock->tokens)
-		lock->tokens--;
-	else
-		lock->obj->arrears++;
+	return clamp_t(s64, lock->tokens, 0, MONSYNC_TOKENS_MAX);
 }
 
 static inline u32 monsync_nr_holders(const struct monsync_lock *lock)
@@ -177,108 +115,6 @@ static inline struct monsync_hold *monsync_rotate_holders(struct monsync_lock *l
 	return hold;
 }
 
-/* In a set: if its client dies, this is among the first to end. */
-static inline void monsync_hold_set_awaited(struct monsync_hold *hold)
-{
-	list_move(&hold->awaited_link, &hold->client->awaited);
-}
-
-/* The way that it is held, as a MONSYNC_OP_*. */
-static inline u32 monsync_holding_op(const struct monsync_hold *hold)
-{
-	if (monsync_has_readers(hold->lock->obj))
-		return hold->lock->owner == hold ? MONSYNC_OP_WRITE : MONSYNC_OP_READ;
-	return hold->lock->obj->kind == MONSYNC_KIND_SEM ? MONSYNC_OP_BORROW : MONSYNC_OP_ENTER;
-}
-
-/* The least time that running threads get between two heirs of one lock. */
-#define MONSYNC_HANDOFF_INTERVAL_NS (4 * NSEC_PER_MSEC)
-
-struct monsync_request *monsync_first_in_tree(struct monsync_lock *lock, u32 list);
-ktime_t monsync_new_arrival(struct monsync_object *obj, bool read_clock);
-void monsync_waitlist_put(struct monsync_request *req, u32 list);
-void monsync_waitlist_del(struct monsync_request *req, bool served);
-void monsync_consider_handoff(struct monsync_request *req);
-
-/* The order of service: by priority, then by arrival. One that has no place yet comes last. */
-static inline bool monsync_precedes(const struct monsync_request *a,
-				    const struct monsync_request *b)
-{
-	if (a->priority != b->priority)
-		return a->priority > b->priority;
-	return (u64)a->arrival - 1 < (u64)b->arrival - 1;
-}
-
-/* Either may be NULL. */
-static inline struct monsync_request *monsync_earlier(struct monsync_request *a,
-						      struct monsync_request *b)
-{
-	return !a || (b && monsync_precedes(b, a)) ? b : a;
-}
-
-static inline struct monsync_request *monsync_first(struct monsync_lock *lock, u32 list)
-{
-	struct monsync_request *req;
-
-	if (list < MONSYNC_NR_PLAIN_LISTS)
-		return list_first_entry_or_null(&lock->lists[list], struct monsync_request, link);
-	req = RB_EMPTY_ROOT(&lock->tree) ? NULL : monsync_first_in_tree(lock, list);
-	return req && req->list == list ? req : NULL;
-}
-
-/* One that is stopped or in a handler gets a signal only if nobody else can use it. */
-static inline struct monsync_request *monsync_next_to_signal(struct monsync_lock *lock, u32 cond)
-{
-	return monsync_first(lock, MONSYNC_COND + cond) ?: monsync_first(lock, MONSYNC_COND_INTERRUPTED + cond);
-}
-
-/* The longest waiter on a condition, whether or not it is in the module. */
-static inline struct monsync_request *monsync_first_on_cond(struct monsync_lock *lock, u32 cond)
-{
-	return monsync_earlier(monsync_first(lock, MONSYNC_COND + cond),
-			       monsync_first(lock, MONSYNC_COND_INTERRUPTED + cond));
-}
-
-static inline bool monsync_is_in(const struct monsync_request *req, u32 list)
-{
-	return req->state == MONSYNC_QUEUED && req->list == list;
-}
-
-static inline bool monsync_is_on_cond(const struct monsync_request *req)
-{
-	return req->state == MONSYNC_QUEUED && req->list >= MONSYNC_COND;
-}
-
-/* Will it come to compete for the lock, with no further wake-up? */
-static inline bool monsync_is_awake(const struct monsync_request *req)
-{
-	return monsync_is_in(req, MONSYNC_WOKEN) || monsync_is_in(req, MONSYNC_RUNNABLE);
-}
-
-/* Is anybody asleep who wants the lock itself, and is not handed it in any case? */
-static inline bool monsync_has_sleepers(struct monsync_lock *lock)
-{
-	return monsync_first(lock, MONSYNC_WAKE_ALL) || monsync_first(lock, MONSYNC_ENTRY);
-}
-
-/* Must @req let a sleeper in ENTRY go first, because the object keeps strict order? */
-static inline bool monsync_is_behind(struct monsync_lock *lock, const struct monsync_request *req)
-{
-	const struct monsync_request *first;
-
-	if (!monsync_is_ordered(lock->obj))
-		return false;
-	first = monsync_first(lock, MONSYNC_ENTRY);
-	return first && monsync_precedes(first, req);
-}
-
-/* How much of the lock is kept for an heir that @req would overtake. */
-static inline u64 monsync_handoff_demand(const struct monsync_lock *lock,
-				   const struct monsync_request *req)
-{
-	return lock->handoff && monsync_precedes(lock->handoff, req) ? lock->handoff->count : 0;
-}
-
 int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hold);
 bool monsync_request_nests(const struct monsync_request *req);
 int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count);
@@ -298,10 +134,11 @@ static inline bool monsync_op_suspends(u32 op)
 	return op == MONSYNC_OP_WAIT || op == MONSYNC_OP_SIGNAL;
 }
 
-void monsync_word_close(struct monsync_lock *lock);
-void monsync_word_publish(struct monsync_lock *lock);
-struct monsync_lock *monsync_word_expand(struct monsync_table *table, u32 index);
-bool monsync_word_collapse(struct monsync_lock *lock);
+u64 monsync_word_close(atomic64_t *word);
+void monsync_word_decode(struct monsync_lock *lock, u64 word);
+u64 monsync_word_encode(const struct monsync_lock *lock);
+void monsync_word_store(struct monsync_lock *lock, u64 word);
+bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dead);
 
 void monsync_arm_wake_timeout(struct monsync_lock *lock);
 bool monsync_wake_waiters(struct monsync_lock *lock);
@@ -324,12 +161,10 @@ static inline bool monsync_can_acquire(const struct monsync_request *req)
 	       monsync_request_nests(req);
 }
 
-void monsync_after_lock(struct monsync_object *obj);
 bool monsync_unlock_once(struct monsync_object *obj);
 bool monsync_lock_once(struct monsync_object *obj);
 void monsync_lock_object(struct monsync_object *obj);
 void monsync_unlock_without_boosts(struct monsync_object *obj);
-u64 monsync_tokens_on_offer(struct monsync_object *obj);
 
 /* An update of an object lasts from monsync_lock_object() to monsync_unlock_object(). settle.c says what they do. */
 
@@ -343,12 +178,18 @@ static inline void monsync_unlock_object(struct monsync_object *obj)
 		monsync_apply_boosts();
 }
 
-/* NULL for a lock of a set that has never been used. One index in each update. */
+/* NULL for a lock of a set that has never been used. Only one index until the object is unlocked. */
 static inline struct monsync_lock *monsync_get_lock(struct monsync_object *obj, u32 index)
 {
-	if (unlikely(obj->eventcounts))
-		return &obj->eventcounts[index != MONSYNC_EVENT_MESSAGE].lock;
-	return obj->table ? monsync_word_expand(obj->table, index) : &obj->lock;
+	return likely(!obj->ops->get_lock) ? &obj->lock : obj->ops->get_lock(obj, index);
+}
+
+/* How a hold is held, as a MONSYNC_OP_*. */
+static inline u32 monsync_holding_op(const struct monsync_hold *hold)
+{
+	const struct monsync_kind_ops *ops = hold->lock->obj->ops;
+
+	return hold->lock->owner == hold ? ops->exclusive_op : ops->shared_op;
 }
 
 /* Lets others in, in the middle of long work. */

@@ -2,9 +2,6 @@
 /* Who holds what. */
 #include "core.h"
 
-/* A set's lock is expanded only for the sake of a hold, so each of those pays for one. */
-#define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))
-
 static struct monsync_hold *hold_at(const struct rb_node *node)
 {
 	return rb_entry_safe(node, struct monsync_hold, client_node);
@@ -31,20 +28,15 @@ struct monsync_hold *monsync_hold_find(struct monsync_client *client, struct mon
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock)
 {
 	struct monsync_hold *hold = monsync_hold_find(client, lock);
-	struct monsync_table *table = lock->obj->table;
+	const struct monsync_kind_ops *ops = lock->obj->ops;
 
 	if (hold)
 		return hold;
-	if (table)
-		hold = monsync_table_take_hold(table);
-	else
-		hold = lock->index ? &client->room_hold : &client->only_hold;
+	hold = ops->alloc_hold ? ops->alloc_hold(client, lock) : &client->only_hold;
 	*hold = (struct monsync_hold){ .client = client, .lock = lock };
 	INIT_LIST_HEAD(&hold->lock_link);
 	INIT_LIST_HEAD(&hold->awaited_link);
 	INIT_LIST_HEAD(&hold->requests);
-	if (table)
-		monsync_quota_record(client->quota, HOLD_RECORDS);
 	rb_add(&hold->client_node, &client->holds, lock_is_less);
 	WRITE_ONCE(client->nr_holds, client->nr_holds + 1);
 	monsync_hold_set_idle(hold);
@@ -54,31 +46,17 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 /* Frees a hold that has nothing, or that the word stands for from now on. */
 void monsync_hold_forget(struct monsync_hold *hold)
 {
-	struct monsync_table *table = hold->client->obj->table;
+	const struct monsync_kind_ops *ops = hold->client->obj->ops;
 
 	rb_erase(&hold->client_node, &hold->client->holds);
 	WRITE_ONCE(hold->client->nr_holds, hold->client->nr_holds - 1);
 	list_del(&hold->lock_link);
 	if (hold->lock->owner == hold)
 		hold->lock->owner = NULL;
-	if (!table) {
+	if (ops->free_hold)
+		ops->free_hold(hold);
+	else
 		hold->lock = NULL;
-		return;
-	}
-	list_del(&hold->awaited_link);
-	monsync_quota_record(hold->client->quota, -HOLD_RECORDS);
-	monsync_table_give_hold(table, hold);
-}
-
-void monsync_hold_forget_idle(struct monsync_table *table)
-{
-	struct monsync_hold *hold, *next;
-
-	list_for_each_entry_safe(hold, next, &table->idle_holds, lock_link) {
-		list_del_init(&hold->lock_link);
-		if (list_empty(&hold->requests) && !monsync_holds(hold))
-			monsync_hold_forget(hold);
-	}
 }
 
 /* The word shows a client's first share by its seat, and one more reader by its id. */
@@ -91,7 +69,7 @@ static void show_shares(struct monsync_hold *hold)
 	if (hold->held <= !!seat) {
 		if (lock->named == hold)
 			lock->named = NULL;
-	} else if (!lock->named && monsync_has_readers(lock->obj)) {
+	} else if (!lock->named && lock->obj->ops->has_readers) {
 		lock->named = hold;
 	}
 }
@@ -141,8 +119,8 @@ inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted
 
 void monsync_hold_release(struct monsync_hold *hold, u64 count)
 {
-	if (hold->lock->obj->kind == MONSYNC_KIND_SEM)
-		monsync_add_tokens(hold->lock, count);
+	if (hold->lock->obj->ops->has_tokens)
+		hold->lock->tokens += count;
 	monsync_hold_adjust(hold, -count, 0);
 }
 
@@ -150,7 +128,7 @@ static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
 {
 	monsync_mark_dirty(lock);
 	lock->inconsistent = inconsistent;
-	if (!lock->obj->table)
+	if (lock == &lock->obj->lock)
 		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
 }
 

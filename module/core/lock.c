@@ -46,7 +46,7 @@ static u64 set_closed_without_lse(atomic64_t *word)
 }
 
 /* Returns what the word was. Both ways end in a full barrier, which is needed as below. */
-static u64 set_closed(atomic64_t *word)
+inline u64 monsync_word_close(atomic64_t *word)
 {
 	if (cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS))
 		return atomic64_fetch_or(MONSYNC_WORD_CLOSED, word);
@@ -54,7 +54,7 @@ static u64 set_closed(atomic64_t *word)
 }
 #else
 /* Not atomic64_fetch_or(), which on x86 is a loop that a client could keep going. */
-static u64 set_closed(atomic64_t *word)
+inline u64 monsync_word_close(atomic64_t *word)
 {
 	u64 closed = atomic64_read(word) & MONSYNC_WORD_CLOSED;
 
@@ -85,24 +85,24 @@ static __always_inline void adjust_seats(struct monsync_lock *lock, unsigned lon
 		hold = hold_of(lock, lock->obj->seats[__ffs(seats)]);
 		if (hold)
 			monsync_hold_adjust(hold, held, 0);
-		else if (lock->obj->kind == MONSYNC_KIND_SEM)
+		else if (lock->obj->ops->has_tokens)
 			lock->tokens++; /* in a set, this is where a dead borrower's token comes back */
 	}
 }
 
 /* Releases come first, so that an owner and shares never meet. */
-static void decode(struct monsync_lock *lock, u64 word)
+void monsync_word_decode(struct monsync_lock *lock, u64 word)
 {
 	struct monsync_object *obj = lock->obj;
 	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_taken, old_seats = lock->seats;
 	struct monsync_hold *hold = NULL, *old_reader = lock->named, *reader, *writer;
-	bool reading = monsync_has_readers(obj) && word & MONSYNC_WORD_READING;
+	bool reading = obj->ops->has_readers && word & MONSYNC_WORD_READING;
 	u32 id = word & MONSYNC_WORD_VALUE;
 
-	if (obj->kind == MONSYNC_KIND_SEM) {
+	if (obj->ops->has_tokens) {
 		lock->tokens = id;
 		id = 0;
-	} else if (id == MONSYNC_WORD_VALUE && obj->flags & MONSYNC_F_MONITORS) {
+	} else if (id == MONSYNC_WORD_VALUE && obj->ops->can_disown) {
 		lock->disowned = true;
 		id = 0;
 	} else if (id) {
@@ -133,24 +133,24 @@ static void decode(struct monsync_lock *lock, u64 word)
 		monsync_mark_owner_died(lock);
 }
 
-/* Stops the library's fast paths, and learns what they have done. Not for a set. */
-void monsync_word_close(struct monsync_lock *lock)
+/* Stops the library's fast paths, and learns what they have done. */
+static void close_word(struct monsync_lock *lock)
 {
 	struct monsync_page *page = lock->obj->page;
 	u64 word;
 
 	lockdep_assert_held(&lock->obj->spinlock);
 	if (!(lock->published & MONSYNC_WORD_CLOSED)) {
-		word = set_closed(lock->word) & ~MONSYNC_WORD_CLOSED;
+		word = monsync_word_close(lock->word) & ~MONSYNC_WORD_CLOSED;
 		lock->owned_since = jiffies;
 		if (word != lock->published)
-			decode(lock, word);
+			monsync_word_decode(lock, word);
 	}
 	if (READ_ONCE(page->writer_spins))
 		WRITE_ONCE(page->writer_spins, 0);
 }
 
-static __always_inline u64 encode(const struct monsync_lock *lock)
+inline u64 monsync_word_encode(const struct monsync_lock *lock)
 {
 	u64 word = (u64)lock->seats << MONSYNC_SEAT_SHIFT;
 
@@ -162,7 +162,7 @@ static __always_inline u64 encode(const struct monsync_lock *lock)
 		word |= MONSYNC_WORD_READING | lock->named->client->id;
 	if (lock->shares && lock->shares > hweight32(lock->seats) + !!lock->named)
 		word |= MONSYNC_WORD_UNSEATED;
-	return word | min(lock->tokens, MONSYNC_WORD_VALUE);
+	return word | monsync_free_tokens(lock);
 }
 
 /* Could the library take and release the lock, with no waiter the worse for it? */
@@ -170,7 +170,7 @@ static bool may_open(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
-	if (lock->inconsistent || lock->reserved_for || obj->table || obj->arrears || monsync_is_polled(obj))
+	if (lock->inconsistent || lock->reserved_for || lock->tokens < 0 || monsync_is_polled(obj))
 		return false;
 	if (lock->owner && (lock->owner->held != 1 || lock->owner->granted))
 		return false;
@@ -180,7 +180,7 @@ static bool may_open(struct monsync_lock *lock)
 	    (lock->nr_writers && obj->flags & MONSYNC_F_PREFER_WRITERS))
 		return false;
 	/* The owner's release is to wake those that it has signalled. */
-	if (obj->kind == MONSYNC_KIND_MONITOR && monsync_first(lock, MONSYNC_WAKE_ALL))
+	if (!obj->ops->has_readers && monsync_first(lock, MONSYNC_WAKE_ALL))
 		return false;
 	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
 	return lock->woken_demand || !monsync_has_sleepers(lock);
@@ -190,7 +190,7 @@ static bool may_open(struct monsync_lock *lock)
  * The release pairs with the acquire of the library's next swap, which so sees all
  * that came before this update: a holder's writes, if that left by ioctl or died.
  */
-static void store(struct monsync_lock *lock, u64 word)
+inline void monsync_word_store(struct monsync_lock *lock, u64 word)
 {
 	lock->published = word;
 	atomic64_set_release(lock->word, word);
@@ -203,62 +203,22 @@ static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 
 	if (lock->owner && !lock->owner->held && lock->obj->flags & MONSYNC_F_HOARE)
 		word |= MONSYNC_WORD_VALUE;
-	store(lock, word);
+	monsync_word_store(lock, word);
 	if (!lock->owner || !lock->owner->held)
 		return;
 	smp_store_release(&page->grants, READ_ONCE(page->grants) + 1); /* after the word */
 	smp_wmb(); /* and before all that the owner will write */
 }
 
-void monsync_word_publish(struct monsync_lock *lock)
+static void publish_word(struct monsync_lock *lock)
 {
-	u64 word = encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED);
+	u64 word = monsync_word_encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED);
 
 	lockdep_assert_held(&lock->obj->spinlock);
 	if (lock->obj->flags & MONSYNC_F_PEEKABLE)
 		store_for_peekers(lock, word);
 	else
-		store(lock, word);
-}
-
-/*
- * A set's lock, built from its word if need be. NULL if that has never been used.
- * The word stays closed until the lock collapses into it again. So a word that is
- * closed with no lock behind it can mean something else: a writer has died.
- */
-struct monsync_lock *monsync_word_expand(struct monsync_table *table, u32 index)
-{
-	struct monsync_lock *lock = monsync_table_find(table, index);
-	u64 word;
-
-	if (lock)
-		return lock;
-	lock = monsync_table_add(table, index);
-	if (!lock)
-		return NULL;
-	monsync_mark_dirty(lock);
-	word = set_closed(lock->word);
-	if (word & MONSYNC_WORD_CLOSED)
-		lock->inconsistent = true;
-	else
-		decode(lock, word);
-	return lock;
-}
-
-/* Frees a set's lock, if its word can say all that there is to say. */
-bool monsync_word_collapse(struct monsync_lock *lock)
-{
-	u64 word = encode(lock);
-	struct monsync_hold *hold;
-
-	if (!list_empty(&lock->requests) || word & MONSYNC_WORD_UNSEATED ||
-	    ((lock->inconsistent || lock->reserved_for) && monsync_nr_holders(lock)))
-		return false;
-	store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
-	while ((hold = monsync_first_holder(lock)))
-		monsync_hold_forget(hold);
-	monsync_table_remove(lock->obj->table, lock);
-	return true;
+		monsync_word_store(lock, word);
 }
 
 /*
@@ -266,71 +226,29 @@ bool monsync_word_collapse(struct monsync_lock *lock)
  * only where it has read 0, and what it posted is cleared after the word is closed.
  * So an owner that reads that 0 cannot leave until the update has ended.
  */
-inline void monsync_after_lock(struct monsync_object *obj)
+static inline void after_lock(struct monsync_object *obj)
 {
 	/* sparse cannot follow "in an update, unless it fails"; lockdep can. */
 	__release(&obj->spinlock);
 	obj->nr_woken = 0;
 	obj->nr_ended = 0;
 	if (obj->mapped)
-		monsync_word_close(&obj->lock);
-	if ((obj->nr_broadcasts || READ_ONCE(obj->page->posted)) && obj->ops->deliver)
-		obj->ops->deliver(obj);
+		close_word(&obj->lock);
+	if ((obj->nr_broadcasts || READ_ONCE(obj->page->posted)) && obj->ops->deliver_signals)
+		obj->ops->deliver_signals(obj);
 }
 
 /* Returns false if there are more waiters to serve than this update has room for. */
-static __always_inline bool settle_lock(struct monsync_lock *lock)
+inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dead)
 {
 	bool done = !lock->nr_waiters || monsync_wake_waiters(lock);
 
 	/* The reaper sees to an awaited owner, but a dead holder can come to be first later. */
-	if (lock->nr_waiters && (lock->nr_sharers || lock->obj->table) && monsync_reap_holders(lock))
+	if (lock->nr_waiters && (lock->nr_sharers || owner_may_be_dead) && monsync_reap_holders(lock))
 		done = false;
 	if (lock->obj->flags & MONSYNC_F_PRIORITY)
 		monsync_boost_update(lock);
 	return done && !lock->broadcast;
-}
-
-/* A lock that is not done stays on the list, and so expanded, for the next update. */
-static noinline bool settle_set(struct monsync_object *set)
-{
-	struct monsync_lock *lock, *next;
-
-	monsync_hold_forget_idle(set->table);
-	list_for_each_entry_safe(lock, next, &set->dirty_locks, dirty_link) {
-		if (settle_lock(lock))
-			list_del_init(&lock->dirty_link);
-		if (lock->nr_waiters && monsync_first_holder(lock))
-			monsync_hold_set_awaited(monsync_first_holder(lock));
-		if (!list_empty(&lock->dirty_link) || !monsync_word_collapse(lock))
-			monsync_word_publish(lock);
-	}
-	return list_empty(&set->dirty_locks);
-}
-
-/* What poll() on a semaphore's node reports. */
-u64 monsync_tokens_on_offer(struct monsync_object *obj)
-{
-	struct monsync_lock *lock = &obj->lock;
-
-	if (monsync_has_sleepers(lock) || lock->reserved_for)
-		return 0;
-	if (lock->woken_demand)
-		monsync_arm_wake_timeout(lock);
-	return lock->tokens - min(lock->tokens, lock->woken_demand);
-}
-
-/* While anyone polls, the word stays closed or the bell stays wanted, so that every change comes by here. */
-static void tell_pollers(struct monsync_object *obj)
-{
-	u64 tokens = obj->kind == MONSYNC_KIND_SEM ? monsync_tokens_on_offer(obj) : 0;
-
-	if (tokens > obj->offered)
-		wake_up_interruptible_poll(&obj->pollers, EPOLLIN | EPOLLRDNORM);
-	else if (obj->changed)
-		wake_up_interruptible(&obj->pollers);
-	obj->offered = tokens;
-	obj->changed = false;
 }
 
 /* Ends an update without sleeping. Returns false if it has left work for another. */
@@ -339,14 +257,11 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 	bool done;
 
 	__acquire(&obj->spinlock);
-	if (unlikely(obj->ops->settle))
-		done = obj->ops->settle(obj);
-	else
-		done = obj->table ? settle_set(obj) : settle_lock(&obj->lock);
+	done = unlikely(obj->ops->before_unlock) ? obj->ops->before_unlock(obj) : monsync_update_lock(&obj->lock, false);
 	if (obj->mapped)
-		monsync_word_publish(&obj->lock);
+		publish_word(&obj->lock);
 	if (monsync_is_polled(obj))
-		tell_pollers(obj);
+		obj->ops->wake_pollers(obj);
 	spin_unlock(&obj->spinlock);
 	return done;
 }
@@ -355,7 +270,7 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 inline bool monsync_lock_once(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
-	monsync_after_lock(obj);
+	after_lock(obj);
 	return !obj->nr_broadcasts;
 }
 
@@ -409,7 +324,7 @@ void monsync_lock_objects(struct monsync_multi_waiter *multi)
 	while ((obj = object_after(requests, count, obj))) {
 		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
 		__release(&obj->spinlock);	/* sparse cannot count locks taken in a loop */
-		monsync_after_lock(obj);
+		after_lock(obj);
 	}
 }
 

@@ -15,21 +15,18 @@ static u64 pages_of(u64 bytes)
 
 static u64 charge_for(const struct monsync_object *obj)
 {
-	return pages_of(obj->data_size) + pages_of(monsync_annex_size(obj));
+	return pages_of(obj->data_size) + pages_of(obj->annex_size) + pages_of(obj->words_size);
 }
 
 static void object_free(struct monsync_object *obj)
 {
 	monsync_wake_timeout_exit(obj);
-	if (obj->table)
-		monsync_table_free(obj->table);
+	if (obj->ops->destroy)
+		obj->ops->destroy(obj);
 	if (obj->data)
 		fput(obj->data);
-	if (obj->overflow)
-		fput(obj->overflow);
 	if (obj->revoked)
 		__free_page(obj->revoked);
-	kfree(obj->eventcounts);
 	free_page((unsigned long)obj->page);
 	monsync_cycle_put(obj->cycle);
 	if (obj->quota)
@@ -73,7 +70,7 @@ static int populate(struct address_space *mapping, u64 pages)
 /* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
 static int alloc_data(struct monsync_object *obj, bool populates)
 {
-	u64 pages = obj->count ? pages_of(obj->data_size) : charge_for(obj);
+	u64 pages = pages_of(obj->data_size) + pages_of(obj->annex_size);
 	struct file *data;
 
 	if (!pages)
@@ -83,18 +80,6 @@ static int alloc_data(struct monsync_object *obj, bool populates)
 		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* not our quota */
 	obj->data = data;
 	return populates ? populate(data->f_mapping, pages) : 0;
-}
-
-static bool alloc_eventcounts(struct monsync_object *obj)
-{
-	u32 nr;
-
-	obj->eventcounts = kcalloc(MONSYNC_NR_EVENTS, sizeof(*obj->eventcounts), GFP_KERNEL_ACCOUNT);
-	for (nr = 0; obj->eventcounts && nr < MONSYNC_NR_EVENTS; nr++) {
-		monsync_init_lock(&obj->eventcounts[nr].lock, obj, NULL);
-		obj->eventcounts[nr].lock.index = nr;
-	}
-	return obj->eventcounts;
 }
 
 static int alloc_memory(struct monsync_object *obj, bool populates)
@@ -110,24 +95,7 @@ static int alloc_memory(struct monsync_object *obj, bool populates)
 	obj->page = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
 	if (!obj->page)
 		return -ENOMEM;
-	if (obj->count && !monsync_table_create(obj))
-		return -ENOMEM;
-	if (obj->slots && !alloc_eventcounts(obj))
-		return -ENOMEM;
 	return alloc_data(obj, populates);
-}
-
-static void set_kind(struct monsync_object *obj, const struct monsync_ioc_create *args)
-{
-	obj->kind = args->kind;
-	obj->ioctl_class = args->kind;
-	if (args->flags & MONSYNC_F_MONITORS) {
-		obj->kind = MONSYNC_KIND_MONITOR;
-		obj->ioctl_class = MONSYNC_CLASS_MONITORS;
-	} else if (args->flags & MONSYNC_F_SEMAPHORES) {
-		obj->kind = MONSYNC_KIND_SEM;
-		obj->ioctl_class = MONSYNC_CLASS_SEMAPHORES;
-	}
 }
 
 /* @args are valid for @rules, and a semaphore's max is filled in. */
@@ -141,15 +109,13 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	if (!obj)
 		return ERR_PTR(-ENOMEM);
 	obj->ops = ops;
-	set_kind(obj, args);
 	obj->flags = args->flags & ~MONSYNC_F_POPULATE;
 	obj->max = args->max;
-	obj->message_size = args->message_size;
-	obj->slots = obj->message_size ? args->count : 0;
-	obj->count = obj->message_size ? 0 : args->count;
 	obj->id = atomic64_inc_return(&last_id);
-	obj->data_size = args->data_size ?: obj->slots * MONSYNC_SLOT_STRIDE(obj->message_size);
+	obj->data_size = args->data_size;
 	obj->undo_size = args->undo_size;
+	obj->annex_size = obj->undo_size ? MONSYNC_UNDO_HEADER + obj->undo_size : 0;
+	obj->first_stale_id = U32_MAX;
 	obj->creator = current_fsuid();
 	memcpy(obj->name, args->name, sizeof(obj->name));
 	refcount_set(&obj->ref, 1);
@@ -157,15 +123,19 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	RB_CLEAR_NODE(&obj->by_name);
 	spin_lock_init(&obj->spinlock);
 	INIT_LIST_HEAD(&obj->dirty_locks);
+	INIT_LIST_HEAD(&obj->idle_holds);
 	monsync_wake_timeout_init(obj);
 	init_waitqueue_head(&obj->pollers);
 
-	err = alloc_memory(obj, args->flags & MONSYNC_F_POPULATE);
+	err = ops->create ? ops->create(obj, args) : 0;
+	err = err ?: alloc_memory(obj, args->flags & MONSYNC_F_POPULATE);
 	if (err) {
 		object_free(obj);
 		return ERR_PTR(err);
 	}
 	monsync_init_lock(&obj->lock, obj, (atomic64_t *)&obj->page->word);
+	if (ops->get_lock)
+		list_del_init(&obj->lock.dirty_link); /* it is not used */
 	obj->lock.published = MONSYNC_WORD_CLOSED;
 	obj->lock.tokens = args->value;
 	return obj;

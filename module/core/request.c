@@ -84,7 +84,7 @@ static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 coun
 {
 	struct monsync_lock *lock = hold->lock;
 
-	if (lock->obj->kind == MONSYNC_KIND_SEM)
+	if (lock->obj->ops->has_tokens)
 		lock->tokens -= count;
 	else if (op != MONSYNC_OP_READ)
 		lock->owner = hold;
@@ -113,7 +113,7 @@ void monsync_request_grant(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_QUEUED)
 		monsync_waitlist_del(req, true);
-	if (monsync_is_polled_wait(req) || req->obj->slots) {
+	if (req->takes_nothing) {
 		req->result = req->outcome;
 		return;
 	}
@@ -160,33 +160,19 @@ int monsync_request_pickup(struct monsync_request *req)
 	return req->result;
 }
 
-/* A search for deadlocks takes the first writer to stand for those behind it, so the next must make its own. */
-static noinline void wake_next_writer(struct monsync_lock *lock)
-{
-	unsigned int steps = MONSYNC_BATCH;
-	struct monsync_request *req;
-
-	list_for_each_entry(req, &lock->lists[MONSYNC_ENTRY], link) {
-		if (req->waiter->watched)
-			monsync_request_wake(req);
-		if ((req->waiter->watched && req->waiter->nr_awaited == 1) || !--steps)
-			return;
-	}
-}
-
 /* Leaves its list, or gives the promise back. */
 inline void monsync_request_withdraw(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_QUEUED) {
 		struct monsync_lock *lock = req->hold->lock;
-		bool was_first_writer = req->op == MONSYNC_OP_WRITE && monsync_first(lock, MONSYNC_ENTRY) == req;
+		bool was_first = monsync_first(lock, MONSYNC_ENTRY) == req;
 
 		monsync_waitlist_del(req, false);
-		if (was_first_writer && monsync_first(lock, MONSYNC_WAKE_ALL))
-			wake_next_writer(lock);
+		if (was_first && req->obj->ops->first_waiter_left)
+			req->obj->ops->first_waiter_left(lock);
 	} else if (req->state == MONSYNC_GRANTED) {
-		if (req->obj->kind == MONSYNC_KIND_SEM)
-			monsync_add_tokens(req->hold->lock, req->count);
+		if (req->obj->ops->has_tokens)
+			req->hold->lock->tokens += req->count;
 		monsync_hold_adjust(req->hold, 0, -req->count);
 		req->state = MONSYNC_IDLE;
 	}
@@ -217,8 +203,8 @@ void monsync_request_fail(struct monsync_request *req, int error)
 	struct monsync_lock *lock = req->hold ? req->hold->lock : NULL;
 
 	monsync_request_detach(req);
-	if (lock && monsync_op_suspends(req->op) && req->obj->ops->abandon)
-		req->obj->ops->abandon(lock, req);
+	if (lock && monsync_op_suspends(req->op) && req->obj->ops->wait_abandoned)
+		req->obj->ops->wait_abandoned(lock, req);
 	req->result = error;
 	if (wins(req))
 		monsync_request_wake(req);
@@ -240,18 +226,11 @@ static bool is_handed_over(const struct monsync_request *req)
 	return req->waiter->is_polled || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
 }
 
-/* Has it the signal for a byte queue's message, which another consumer could take instead? */
-static bool has_stand_in(const struct monsync_request *req)
-{
-	return req->obj->flags & MONSYNC_F_QUEUE && req->signal == MONSYNC_SIGNALLED &&
-	       monsync_first(req->hold->lock, MONSYNC_COND + req->index);
-}
-
 /* Nobody counts on any other signalled waiter, so that it and the entrants are woken side by side. */
 static void wake_to_compete(struct monsync_request *req)
 {
 	bool signalled = req->list == MONSYNC_WAKE_ALL && req->op == MONSYNC_OP_WAIT;
-	bool replaceable = has_stand_in(req);
+	bool replaceable = req->obj->ops->signal_can_move && req->obj->ops->signal_can_move(req);
 
 	monsync_waitlist_put(req, signalled && !replaceable ? MONSYNC_RUNNABLE : MONSYNC_WOKEN);
 	if (replaceable)
@@ -278,7 +257,7 @@ bool monsync_wake_waiters(struct monsync_lock *lock)
 {
 	struct monsync_request *req;
 
-	while (!lock->reserved_for && (req = lock->obj->ops->next(lock))) {
+	while (!lock->reserved_for && (req = lock->obj->ops->next_waiter(lock))) {
 		if (lock->obj->nr_woken++ >= MONSYNC_BATCH)
 			return false;
 		if (is_handed_over(req))

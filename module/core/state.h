@@ -38,14 +38,12 @@
 /* The most wake-ups, and so about the most work, in one hold of the spinlock. */
 #define MONSYNC_BATCH 32
 
-/* A set of monitors or of semaphores takes other ioctls than any MONSYNC_KIND_*. */
-enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_SLOTS + 1, MONSYNC_CLASS_SEMAPHORES };
-
 struct monsync_client;
 struct monsync_cycle;
+struct monsync_eventcount;
 struct monsync_hold;
 struct monsync_object;
-struct monsync_table;
+struct monsync_set;
 
 /* A lock's wait lists. docs/design.md has the picture. */
 enum monsync_list {
@@ -72,8 +70,8 @@ struct monsync_lock {
 
 	/* hold.c. There is an owner or there are shares, never both. */
 	struct monsync_hold *owner;
-	u64 shares;			/* read locks, or tokens that are borrowed or promised */
-	u64 tokens;			/* free ones */
+	s64 shares;			/* read locks, or tokens that are borrowed or promised */
+	s64 tokens;			/* free ones; below 0 if some are to be removed once free */
 	struct list_head sharers;	/* their holds */
 	u32 nr_sharers;
 	u32 seats;			/* of the sharers */
@@ -91,7 +89,7 @@ struct monsync_lock {
 
 	/* waitlist.c */
 	u32 nr_waiters, nr_writers;
-	u64 woken_demand;			/* what those in WOKEN are on their way to take */
+	s64 woken_demand;			/* what those in WOKEN are on their way to take */
 	struct monsync_request *handoff;	/* has lost for long enough, and is served next */
 	ktime_t last_handoff;		/* when one was last served */
 	struct rb_root tree;
@@ -114,39 +112,55 @@ struct monsync_lock {
 	ktime_t cleared;		/* no thread that fell asleep before then closes a cycle through it */
 };
 
-/* All that differs between the kinds, and the core's only way up. Called in an update. */
+/*
+ * All that differs between the kinds of object. The core learns nothing else about a kind. Every
+ * function but the first two is optional, and is called with the object locked unless it says not.
+ */
 struct monsync_kind_ops {
 	const char *name;
-	u32 flags;	/* the MONSYNC_F_* that it allows */
-	bool spins_on_owner;
+	u32 kind;		/* the MONSYNC_KIND_* that user space sees */
+	u32 ioctl_class;	/* which ioctls it takes; see dev/handle.c */
+	u32 flags;		/* the MONSYNC_F_* that it allows */
 	u32 acquire_ops;	/* a bit for each MONSYNC_OP_* that acquires it */
+	u32 exclusive_op, shared_op;	/* what inspection calls its holds */
+	bool has_tokens;	/* a request takes from lock->tokens, and a release adds to them */
+	bool has_readers;	/* the word can name one reader by its id */
+	bool has_seats;		/* the word shows shared holds by seats */
+	bool can_disown;	/* the word can say that the lock is held by nobody */
+	bool by_process;	/* holds belong to the process, whatever the handle */
+	bool spins_on_owner;
 
-	/* May this running thread have it now? Its request may or may not be in a list. */
+	/* May this running thread have the lock now? Its request may or may not be in a list. */
 	bool (*can_acquire)(struct monsync_lock *lock, const struct monsync_request *req);
 	/* The sleeper to wake or to hand the lock to now, if any. */
-	struct monsync_request *(*next)(struct monsync_lock *lock);
+	struct monsync_request *(*next_waiter)(struct monsync_lock *lock);
 
-	/* Only for a kind that has conditions. */
-	void (*deliver)(struct monsync_object *obj);
+	/* These two may sleep, and the object is not locked. destroy() also follows a failed create(). */
+	int (*create)(struct monsync_object *obj, const struct monsync_ioc_create *args);
+	void (*destroy)(struct monsync_object *obj);
+
+	/* For a kind with other locks than obj->lock. */
+	struct monsync_lock *(*get_lock)(struct monsync_object *obj, u32 index);
+	struct monsync_hold *(*alloc_hold)(struct monsync_client *client, struct monsync_lock *lock);
+	void (*free_hold)(struct monsync_hold *hold);
+	/* Wakes the waiters of those locks. Returns false if it has left work for the next unlock. */
+	bool (*before_unlock)(struct monsync_object *obj);
+
+	/* For a kind with conditions. */
+	void (*deliver_signals)(struct monsync_object *obj);
 	void (*owner_died)(struct monsync_lock *lock);
-	void (*abandon)(struct monsync_lock *lock, const struct monsync_request *req);
+	void (*wait_abandoned)(struct monsync_lock *lock, const struct monsync_request *req);
+	/* Could another waiter use the signal of @req, if that is slow to run? */
+	bool (*signal_can_move)(const struct monsync_request *req);
 
-	/* Only for a semaphore, or a queue with slots. */
+	void (*first_waiter_left)(struct monsync_lock *lock);
 	void (*client_ended)(struct monsync_client *client);
+	/* Repeats wake-ups that have had no effect. Returns false if there are more to repeat. */
+	bool (*wake_timed_out)(struct monsync_lock *lock);
 
-	/* Only for queues. Each returns false if it has left work for another update. */
-	bool (*settle)(struct monsync_object *obj);	/* serves waiters, in the core's place */
-	bool (*wake_timed_out)(struct monsync_lock *lock);	/* repeats wake-ups that have had no effect */
-};
-
-/* One of the two things that a queue with slots is waited for. kinds/slots.c */
-struct monsync_eventcount {
-	struct monsync_lock lock;	/* its tokens are wake-ups */
-	u32 count;
-	u32 published;		/* its word in the page, as the module last wrote it */
-	u32 round, wakeups;	/* how many LISTENs have returned 0 in this round */
-	bool handed_off;	/* one of them did so during the present handoff */
-	ktime_t notified_at;	/* pollers who came by then are to be told */
+	/* For a kind whose handles can be polled. poll() may sleep, and the object is not locked. */
+	__poll_t (*poll)(struct monsync_object *obj, __poll_t wanted);
+	void (*wake_pollers)(struct monsync_object *obj);
 };
 
 /* An object has a name, data and clients, and one lock or, if it is a set, many. */
@@ -154,13 +168,13 @@ struct monsync_object {
 	/* object.c. Constant. */
 	const struct monsync_kind_ops *ops;
 	struct monsync_page *page;
-	struct monsync_table *table;	/* a set's locks, else NULL */
+	struct monsync_set *set;	/* a set's locks, else NULL */
 	struct monsync_eventcount *eventcounts;	/* those of a queue with slots, else NULL */
-	u32 kind;			/* for a set of monitors or semaphores, that of its locks */
 	u32 flags, max, count;		/* the last of a set's locks */
-	u32 ioctl_class;		/* its kind, or a MONSYNC_CLASS_* */
 	u32 slots, message_size;
 	u64 id, data_size, undo_size;
+	u64 annex_size;			/* of the undo log or the queue's rings, which follow the data */
+	u64 words_size;			/* of a set's lock words, which are the module's own pages */
 	struct file *data;		/* and after it the annex, unless that is a set's */
 	struct monsync_quota *quota;
 	kuid_t creator;
@@ -193,7 +207,7 @@ struct monsync_object {
 	/* settle.c */
 	struct list_head dirty_locks;	/* a set's locks to settle when the update ends */
 	wait_queue_head_t pollers;	/* of a semaphore's or a queue's handles */
-	u64 offered;			/* the tokens that they were told of */
+	s64 offered;			/* the tokens that they were told of */
 	bool changed;			/* a queue may have, since they were last woken */
 	u8 polled_events;		/* a bit for each bell that they wait for */
 
@@ -203,8 +217,8 @@ struct monsync_object {
 	/* kinds/monitor.c */
 	u32 nr_broadcasts;		/* locks that are in the middle of one */
 
-	/* hold.h */
-	u32 arrears;			/* tokens that were owed, and are to be taken once free */
+	/* hold.c */
+	struct list_head idle_holds;	/* for ops->free_hold(), when the object is unlocked */
 
 	/* kinds/slots.c */
 	u64 ends;
@@ -215,8 +229,10 @@ struct monsync_object {
 	/* client.c: whom a word can name. A seat that is taken by nobody is a dead client's. */
 	struct monsync_client *seats[MONSYNC_NR_SEATS];
 	u32 seats_taken;
+	u32 stale_seats;		/* those of them that wait to be reclaimed */
 	struct rb_root clients, ids;
 	u32 last_id;
+	u32 first_stale_id;		/* this id and later ones wait to be reclaimed */
 
 	/* serve.c and reap.c: how much this update has done. */
 	unsigned int nr_woken, nr_ended;
@@ -255,8 +271,9 @@ struct monsync_request {
 	enum { MONSYNC_IDLE, MONSYNC_QUEUED, MONSYNC_GRANTED } state;
 	u32 op;
 	u32 index;			/* of a set's lock, or of a condition */
-	u64 count;			/* tokens, or levels of nesting */
+	s64 count;			/* tokens, or levels of nesting */
 	int result;			/* of the grant, or why it failed */
+	bool takes_nothing;		/* its grant is only a notification */
 
 	/* waitlist.c */
 	bool in_tree;
@@ -359,8 +376,12 @@ struct monsync_client {
 	u64 joins;					/* that no mapping of those has followed yet */
 
 	/* dev/jobserver.c */
-	bool reads_tokens;				/* it has borrowed through read() */
-	bool owes_token;				/* it has written one more than its process read */
+	struct {
+		bool reads_tokens;	/* it has borrowed through read() */
+		bool owes_token;	/* it has written one more than its process read */
+		pid_t interrupted;	/* the last thread whose read() is to restart, */
+		ktime_t arrival;	/* and when that began to wait */
+	} jobserver;
 
 	/* dev/condition.c: a thread's wait or Hoare signal, which may outlive its system call. */
 	struct {
@@ -375,7 +396,7 @@ static inline void monsync_init_lock(struct monsync_lock *lock, struct monsync_o
 	unsigned int i;
 
 	*lock = (struct monsync_lock){ .obj = obj, .word = word };
-	INIT_LIST_HEAD(&lock->dirty_link);
+	list_add_tail(&lock->dirty_link, &obj->dirty_locks);
 	INIT_LIST_HEAD(&lock->sharers);
 	INIT_LIST_HEAD(&lock->requests);
 	INIT_LIST_HEAD(&lock->timeout_link);
@@ -383,10 +404,10 @@ static inline void monsync_init_lock(struct monsync_lock *lock, struct monsync_o
 		INIT_LIST_HEAD(&lock->lists[i]);
 }
 
-/* Has a set's lock settled when the update ends. Every change to a lock comes with this. */
+/* Every change to a lock comes with this. Only a set takes its locks off the list again. */
 static inline void monsync_mark_dirty(struct monsync_lock *lock)
 {
-	if (lock->obj->table && list_empty(&lock->dirty_link))
+	if (list_empty(&lock->dirty_link))
 		list_add_tail(&lock->dirty_link, &lock->obj->dirty_locks);
 }
 
@@ -394,17 +415,6 @@ static inline void monsync_mark_dirty(struct monsync_lock *lock)
 static inline bool monsync_is_ordered(const struct monsync_object *obj)
 {
 	return obj->flags & (MONSYNC_F_FIFO | MONSYNC_F_PRIORITY);
-}
-
-static inline bool monsync_has_readers(const struct monsync_object *obj)
-{
-	return obj->kind == MONSYNC_KIND_RWLOCK || obj->kind == MONSYNC_KIND_SET;
-}
-
-/* Those of all the object's monitors. */
-static inline u64 monsync_nr_conds(const struct monsync_object *obj)
-{
-	return (u64)(obj->count ?: 1) * MONSYNC_NR_CONDS;
 }
 
 static inline bool monsync_is_polled(struct monsync_object *obj)
@@ -417,20 +427,6 @@ static inline bool monsync_is_polled(struct monsync_object *obj)
 static inline bool monsync_is_polled_wait(const struct monsync_request *req)
 {
 	return req->op == MONSYNC_OP_WAIT && req->waiter->is_polled;
-}
-
-/* Are its holds, or its slots in hand, a process's whatever the handle? */
-static inline bool monsync_is_for_processes(const struct monsync_object *obj)
-{
-	return obj->kind == MONSYNC_KIND_SEM || obj->slots;
-}
-
-/* The bytes of the undo log, of a set's words, or of a queue's rings. */
-static inline u64 monsync_annex_size(const struct monsync_object *obj)
-{
-	if (obj->slots)
-		return MONSYNC_SLOTS_ANNEX(obj->slots);
-	return obj->undo_size ? MONSYNC_UNDO_HEADER + obj->undo_size : obj->count * sizeof(u64);
 }
 
 static inline struct monsync_object *monsync_object_get(struct monsync_object *obj)

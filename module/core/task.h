@@ -179,10 +179,6 @@ struct monsync_task {
 	u64 sleeps;			/* how many of those have ended */
 	atomic64_t asleep_at;		/* when it last became a suspect */
 	bool is_victim;			/* this one is about to end with -EDEADLK */
-
-	/* dev/jobserver.c: a read() has no struct in which to keep its place. */
-	u64 read_object;
-	ktime_t read_arrival;
 };
 
 /* A thread's own priority, which ends with it. */

@@ -94,7 +94,7 @@ static void add_waiter(struct snapshot *snapshot, const struct monsync_request *
 	entry->party.state = state_of(req);
 	entry->party.op = req->op;
 	entry->party.cond = req->index;
-	if (req->obj->table && req->op == MONSYNC_OP_WAIT)
+	if (req->obj->set && req->op == MONSYNC_OP_WAIT)
 		entry->party.cond += req->hold->lock->index * MONSYNC_NR_CONDS;
 	entry->party.waited_ns = max_t(s64, now - req->arrival, 0);
 	entry->priority = req->priority;
@@ -137,9 +137,9 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 		goto end;
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
-	out->value = obj->slots || obj->table ? 0 : min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);
 	out->consistent &= !lock->inconsistent;
-	if (lock->owner && !obj->table && time_after(jiffies, lock->owned_since))
+	if (lock->owner && !obj->set && time_after(jiffies, lock->owned_since))
 		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
 	cursor.holders_left = monsync_nr_holders(lock);
 	if (monsync_nr_holders(lock) + lock->nr_waiters > snapshot->room - snapshot->listed) {
@@ -171,7 +171,7 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	snapshot->out->consistent = 1;
 	snapshot->out->held_ns = 0;
 	reap_the_gone(obj);
-	if (obj->table)
+	if (obj->set)
 		monsync_for_each_in_use(obj, index)
 			if (index)
 				count_lock(snapshot, obj, index, now);

@@ -90,15 +90,15 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 
 	spin_lock(&thread->lock);
 	list_for_each_entry(client, &thread->clients, thread_link) {
-		if (client->obj->table)
+		if (client->obj->set)
 			in_sets += READ_ONCE(client->nr_holds);
-		found = ++steps > MAX_CLIENTS || (!client->obj->table && holds_what_others_want(client));
+		found = ++steps > MAX_CLIENTS || (!client->obj->set && holds_what_others_want(client));
 		if (found)
 			break;
 	}
 	spin_unlock(&thread->lock);
 	for (nr = 0; nr < waiter->nr_awaited; nr++)
-		in_sets -= !!waiter->awaited[nr].obj->table;
+		in_sets -= !!waiter->awaited[nr].obj->set;
 	return found || in_sets > 0;
 }
 
@@ -124,7 +124,7 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 	struct monsync_request *req = waiter->awaited;
 
 	for (; is_stuck && req < waiter->awaited + waiter->nr_awaited; req++) {
-		if (!is_awaited && req->op != MONSYNC_OP_WRITE && !req->obj->table)
+		if (!is_awaited && req->op != MONSYNC_OP_WRITE && !req->obj->set)
 			continue;
 		monsync_lock_object(req->obj);
 		is_stuck = may_be_stuck(req);
@@ -367,7 +367,7 @@ static void note_as_cleared(const struct wait_node *group)
 	struct monsync_lock *lock;
 
 	spin_lock(&obj->spinlock);
-	lock = obj->table ? monsync_table_find(obj->table, group->index) : &obj->lock;
+	lock = obj->set ? monsync_set_find(obj->set, group->index) : &obj->lock;
 	if (lock)
 		lock->cleared = max(lock->cleared, group->cleared);
 	spin_unlock(&obj->spinlock);

@@ -26,10 +26,10 @@ void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int r
 }
 
 /* No rule of any kind has a say then. */
-static bool is_idle(const struct monsync_lock *lock, u64 count)
+static bool is_idle(const struct monsync_lock *lock, s64 count)
 {
 	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->reserved_for && !lock->disowned &&
-	       (lock->obj->kind != MONSYNC_KIND_SEM || lock->tokens >= count);
+	       (!lock->obj->ops->has_tokens || lock->tokens >= count);
 }
 
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
@@ -163,7 +163,7 @@ static struct monsync_lock *lock_and_find_member(struct monsync_object *set, uns
 
 	if (index >= set->count)
 		return ERR_PTR(-EINVAL);
-	if (!monsync_table_page(set->table, index / MONSYNC_WORDS_PER_PAGE))
+	if (!monsync_set_page(set->set, index / MONSYNC_WORDS_PER_PAGE))
 		return ERR_PTR(-ENOMEM);
 	monsync_lock_object(set);
 	while ((lock = monsync_get_lock(set, index)) && monsync_reap_holders(lock))
@@ -200,8 +200,8 @@ long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 
 	if (IS_ERR(lock))
 		return PTR_ERR(lock);
-	if (handle->obj->kind == MONSYNC_KIND_SEM)
-		value = min_t(u64, lock->tokens, MONSYNC_TOKENS_MAX);
+	if (handle->obj->ops->has_tokens)
+		value = monsync_free_tokens(lock);
 	else
 		value = !lock->owner && !lock->disowned;
 	monsync_unlock_object(handle->obj);

@@ -22,7 +22,7 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 /* Outside an update: tries to give the caller a client. */
 int monsync_make_client(struct monsync_handle *handle, bool by_process)
 {
-	return (handle->obj->table ? monsync_reclaim_ids(handle->obj) : 0) ?:
+	return (handle->obj->set ? monsync_reclaim_ids(handle->obj) : 0) ?:
 	       monsync_client_create(handle, by_process);
 }
 
@@ -53,22 +53,22 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
 	struct monsync_lock *lock;
-	bool stocked;
+	bool prepared;
 	int err;
 
 	do {
 		client = monsync_lock_and_find_client(handle);
 		if (IS_ERR(client))
 			return ERR_CAST(client);
-		err = obj->table && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;
-		stocked = !obj->table || monsync_table_is_stocked(obj->table, index);
-		lock = stocked && !err ? monsync_get_lock(obj, index) : NULL;
+		err = obj->set && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;
+		prepared = !obj->set || monsync_set_is_prepared(obj->set, index);
+		lock = prepared && !err ? monsync_get_lock(obj, index) : NULL;
 		if (lock && !monsync_reap_holders(lock))
 			return monsync_hold_of(client, lock);
 		monsync_unlock_object(obj);
 		cond_resched();
-		if (!stocked && !err)
-			err = monsync_table_stock(obj->table, index);
+		if (!prepared && !err)
+			err = monsync_set_prepare(obj, index);
 	} while (!err);
 	return ERR_PTR(err);
 }

@@ -57,7 +57,7 @@ static bool may_use_slots(const struct monsync_client *client)
 /* A set's words may show what the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
-	return !client->obj->table && !may_use_slots(client) && !client->owes_token &&
+	return !client->obj->set && !may_use_slots(client) && !client->jobserver.owes_token &&
 	       !monsync_is_suspended(client) && is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 

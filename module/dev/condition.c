@@ -85,15 +85,15 @@ static int suspend(struct monsync_client *me, struct monsync_hold *hold, const s
 	return resume(me, call);
 }
 
-static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call, bool stocked)
+static int start(struct monsync_client *me, struct monsync_hold *hold, const struct call *call, bool prepared)
 {
 	if (call->op == MONSYNC_OP_SIGNAL && !monsync_first_on_cond(hold->lock, call->cond))
 		return 0;
 	if (!call->deadline && !call->or_leave)
 		return -ETIMEDOUT;
-	if (hold->lock->obj->table && !monsync_quota_has_room(hold->client->quota))
+	if (hold->lock->obj->set && !monsync_quota_has_room(hold->client->quota))
 		return -ENOSPC;
-	return me && stocked ? suspend(me, hold, call) : -EAGAIN;
+	return me && prepared ? suspend(me, hold, call) : -EAGAIN;
 }
 
 /*
@@ -103,14 +103,14 @@ static int start(struct monsync_client *me, struct monsync_hold *hold, const str
  */
 static int start_or_resume(struct monsync_handle *handle, const struct call *call)
 {
-	struct monsync_table *table = handle->obj->table;
+	struct monsync_set *set = handle->obj->set;
 	struct monsync_client *me;
 	struct monsync_hold *hold;
-	bool stocked = true;
+	bool prepared = true;
 
-	if (table) {
+	if (set) {
 		monsync_caller(handle, handle->by_process); /* which may pause, and so goes first */
-		stocked = monsync_table_is_stocked(table, call->lock);
+		prepared = monsync_set_is_prepared(set, call->lock);
 	}
 	hold = monsync_hold_of_caller(handle, call->lock);
 	me = IS_ERR(hold) ? NULL : hold->client;
@@ -120,7 +120,7 @@ static int start_or_resume(struct monsync_handle *handle, const struct call *cal
 		me = NULL;
 	if (me && monsync_is_suspended(me))
 		return resume_same(me, call);
-	return PTR_ERR_OR_ZERO(hold) ?: start(me, hold, call, stocked);
+	return PTR_ERR_OR_ZERO(hold) ?: start(me, hold, call, prepared);
 }
 
 static int run(struct monsync_handle *handle, const struct call *call)
@@ -135,7 +135,7 @@ static int run(struct monsync_handle *handle, const struct call *call)
 		monsync_unlock_object(handle->obj);
 		if (ret != -EAGAIN)
 			break;
-		ret = (handle->obj->table ? monsync_table_stock(handle->obj->table, call->lock) : 0) ?:
+		ret = (handle->obj->set ? monsync_set_prepare(handle->obj, call->lock) : 0) ?:
 		      monsync_make_client(handle, false);
 	} while (!ret);
 	return ret;

@@ -17,7 +17,7 @@ static const struct monsync_kind_ops *ops_of(u32 kind, u32 flags)
 {
 	switch (kind) {
 	case MONSYNC_KIND_MONITOR:
-		return &monsync_monitor_ops;
+		return flags & MONSYNC_F_QUEUE ? &monsync_byte_queue_ops : &monsync_monitor_ops;
 	case MONSYNC_KIND_SEM:
 		return &monsync_sem_ops;
 	case MONSYNC_KIND_RWLOCK:
@@ -58,8 +58,6 @@ static bool is_valid(const struct monsync_ioc_create *args, const struct monsync
 	if (args->flags & ~(ANY_KIND_FLAGS | ops->flags) || hweight32(args->flags & ORDER_FLAGS) > 1)
 		return false;
 	if (args->flags & ANONYMOUS_FLAGS && (args->name[0] || args->flags & MONSYNC_F_PRIORITY))
-		return false;
-	if (args->flags & MONSYNC_F_UNBOUNDED && !(args->flags & MONSYNC_F_QUEUE))
 		return false;
 	return !(args->mode & ~0777) && sizes_are_valid(args);
 }

@@ -86,12 +86,12 @@ static inline int monsync_request_init(struct monsync_request *req, struct monsy
 {
 	if (op > MONSYNC_OP_WRITE || !(obj->ops->acquire_ops & BIT(op)))
 		return -EINVAL;
-	if (obj->table ? n >= obj->count : !n || n > (obj->max ?: 1))
+	if (obj->set ? n >= obj->count : !n || n > (obj->max ?: 1))
 		return -EINVAL;
 	req->obj = obj;
 	req->op = op;
-	req->count = obj->table ? 1 : n;
-	req->index = obj->table ? n : 0;
+	req->count = obj->set ? 1 : n;
+	req->index = obj->set ? n : 0;
 	return 0;
 }
 
@@ -137,7 +137,6 @@ long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg);
 ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos);
 ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_t len,
 				loff_t *pos);
-__poll_t monsync_jobserver_poll(struct file *file, poll_table *table);
 
 long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);

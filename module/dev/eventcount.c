@@ -23,7 +23,7 @@ static int wait_for_event(struct monsync_request *req, struct monsync_hold *hold
 
 long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg)
 {
-	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_WAIT, .count = 1 };
+	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_WAIT, .count = 1, .takes_nothing = true };
 	struct monsync_ioc_event_wait __user *user = (void __user *)arg;
 	struct monsync_ioc_event_wait args;
 	struct monsync_hold *hold;

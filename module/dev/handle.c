@@ -33,7 +33,7 @@ static int handle_open(struct inode *inode, struct file *file)
 		kfree(handle);
 		return -ENOENT;
 	}
-	handle->by_process = monsync_is_for_processes(handle->obj);
+	handle->by_process = handle->obj->ops->by_process;
 	file->private_data = handle;
 	return stream_open(inode, file);
 }
@@ -54,7 +54,7 @@ struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_threa
 	handle->file = file;
 	handle->may_acquire = true;
 	handle->any_thread = any_thread;
-	handle->by_process = any_thread || monsync_is_for_processes(obj);
+	handle->by_process = any_thread || obj->ops->by_process;
 	monsync_registry_hold(handle, obj);
 	stream_open(file_inode(file), file);
 	return file;
@@ -64,12 +64,19 @@ static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
 	int fd;
 
-	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->kind == MONSYNC_KIND_SEM))
+	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->ops->has_tokens))
 		return -EINVAL;
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
 	return monsync_install(fd, monsync_handle_anonymous(handle->obj, flags));
+}
+
+static long open_overflow(struct monsync_handle *handle, unsigned long arg)
+{
+	int fd = handle->obj->flags & MONSYNC_F_UNBOUNDED ? get_unused_fd_flags(O_CLOEXEC) : -EINVAL;
+
+	return fd < 0 ? fd : monsync_install(fd, monsync_get_overflow(handle->obj));
 }
 
 static int handle_release(struct inode *inode, struct file *file)
@@ -128,7 +135,7 @@ static const struct handle_ioctl {
 	IOCTL(SIGNAL,		CONDS,	 EVERY,	RW,		monsync_ioctl_signal),
 	IOCTL(BROADCAST,	CONDS,	 EVERY,	RW,		monsync_ioctl_broadcast),
 	IOCTL(SIGNAL_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_signal_leave),
-	IOCTL(OVERFLOW,		MONITOR, 0,	RW,		monsync_ioctl_overflow),
+	IOCTL(OVERFLOW,		MONITOR, 0,	RW,		open_overflow),
 	IOCTL(UP,		SEM,	 EVERY,	RW,		monsync_ioctl_up),
 	IOCTL(GIVE_BACK,	SEM,	 EVERY,	RW,		monsync_ioctl_give_back),
 	IOCTL(UNLOCK,	RWLOCKS | SETS,	 SETS,	RW,		monsync_ioctl_release),
@@ -148,7 +155,7 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	struct monsync_handle *handle = file->private_data;
 	const struct handle_ioctl *ioctl;
-	unsigned int nr = _IOC_NR(cmd), kind = BIT(handle->obj->ioctl_class);
+	unsigned int nr = _IOC_NR(cmd), kind = BIT(handle->obj->ops->ioctl_class);
 
 	if (nr >= ARRAY_SIZE(ioctls))
 		return -ENOTTY;
@@ -166,13 +173,13 @@ static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 static __poll_t handle_poll(struct file *file, poll_table *table)
 {
 	struct monsync_handle *handle = file->private_data;
+	struct monsync_object *obj = handle->obj;
 
-	/* Polling slows the object down, which one who may only inspect must not do. */
-	if (!handle->may_acquire)
+	/* Polling slows the object down, which a user who may only inspect it must not do. */
+	if (!handle->may_acquire || !obj->ops->poll)
 		return EPOLLERR;
-	if (handle->obj->ioctl_class == MONSYNC_KIND_SEM)
-		return monsync_jobserver_poll(file, table);
-	return handle->obj->slots || handle->obj->flags & MONSYNC_F_QUEUE ? monsync_queue_poll(file, table) : EPOLLERR;
+	poll_wait(file, &obj->pollers, table);
+	return obj->ops->poll(obj, poll_requested_events(table));
 }
 
 const struct file_operations monsync_handle_fops = {

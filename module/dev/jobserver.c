@@ -18,7 +18,7 @@ static struct monsync_client *debtor(struct monsync_object *obj)
 	const void *handle = NULL;
 	unsigned int steps = 0;
 
-	while ((client = monsync_client_past(obj, handle)) && !client->owes_token) {
+	while ((client = monsync_client_past(obj, handle)) && !client->jobserver.owes_token) {
 		handle = client->handle;
 		if (++steps % MONSYNC_BATCH == 0)
 			monsync_relock_object(obj);
@@ -28,7 +28,7 @@ static struct monsync_client *debtor(struct monsync_object *obj)
 
 static u64 tokens_read(const struct monsync_client *client)
 {
-	return client->reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
+	return client->jobserver.reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
 }
 
 /* In an update, which it may pause: finds up to @wanted that the process read through any handle. */
@@ -57,8 +57,8 @@ static void repay(struct monsync_object *obj)
 
 	if (!client)
 		return;
-	client->owes_token = false;
-	monsync_take_back_token(&obj->lock);
+	client->jobserver.owes_token = false;
+	obj->lock.tokens--;
 	collect(obj, 1, true);
 }
 
@@ -67,21 +67,28 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
 	struct monsync_waiter waiter = { .deadline = deadline };
 	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
+	struct monsync_client *client;
 	int err;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	hold->client->reads_tokens = true;
+	hold->client->jobserver.reads_tokens = true;
 	monsync_set_request(&waiter, &req);
 	monsync_set_sleeper(&waiter, thread);
-	waiter.old_arrival = thread->read_object == req.obj->id ? thread->read_arrival : 0;
+	/* A read() has no struct in which to keep its arrival time for a restart. */
+	if (hold->client->jobserver.interrupted == current->pid) {
+		hold->client->jobserver.interrupted = 0;
+		waiter.old_arrival = hold->client->jobserver.arrival;
+	}
 	err = monsync_acquire(&req, hold);
 	if (!err)
 		repay(req.obj);
+	client = err == -ERESTARTSYS ? monsync_client_find(handle, true) : NULL;
+	if (client) {
+		client->jobserver.interrupted = current->pid;
+		client->jobserver.arrival = req.arrival;
+	}
 	monsync_unlock_object(req.obj);
-
-	thread->read_object = req.obj->id;
-	thread->read_arrival = err == -ERESTARTSYS ? req.arrival : 0;
 	return err;
 }
 
@@ -91,7 +98,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	struct monsync_task *thread;
 	int err;
 
-	if (handle->obj->ioctl_class != MONSYNC_KIND_SEM)
+	if (handle->obj->ops->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	if (!handle->may_acquire)
 		return -EACCES;
@@ -123,9 +130,9 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 		given = collect(obj, len - 1, true);
 		/* The update may have been paused, and the handle closed meanwhile. */
 		client = monsync_caller(handle, true);
-		if (client && !client->owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
-			client->owes_token = true;
-			monsync_add_tokens(&obj->lock, 1);
+		if (client && !client->jobserver.owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
+			client->jobserver.owes_token = true;
+			obj->lock.tokens += 1;
 			given++;
 		}
 	}
@@ -140,7 +147,7 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 	struct monsync_handle *handle = file->private_data;
 	ssize_t given;
 
-	if (handle->obj->ioctl_class != MONSYNC_KIND_SEM)
+	if (handle->obj->ops->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	monsync_lock_object(handle->obj);
 	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
@@ -148,18 +155,4 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 	if (given || !len)
 		return given;
 	return handle->may_acquire ? write_one_more(handle, len) : -EPERM;
-}
-
-__poll_t monsync_jobserver_poll(struct file *file, poll_table *table)
-{
-	struct monsync_handle *handle = file->private_data;
-	struct monsync_object *obj = handle->obj;
-	__poll_t events = EPOLLOUT | EPOLLWRNORM;
-
-	poll_wait(file, &obj->pollers, table);
-	monsync_lock_object(obj);
-	if (monsync_tokens_on_offer(obj))
-		events |= EPOLLIN | EPOLLRDNORM;
-	monsync_unlock_object(obj);
-	return events;
 }

@@ -7,6 +7,7 @@
 #include <linux/slab.h>
 
 #include "dev.h"
+#include "kinds/kinds.h"
 
 /* A mapping of the page or the words. It is on record so that a close need not search for it. */
 struct mapping {
@@ -93,7 +94,7 @@ static struct page *page_at(struct monsync_object *obj, pgoff_t pgoff)
 	void *address = obj->page;
 
 	if (pgoff)
-		address = monsync_table_page(obj->table,
+		address = monsync_set_page(obj->set,
 					     pgoff - (monsync_annex_offset(obj) >> PAGE_SHIFT));
 	return address ? virt_to_page(address) : NULL;
 }
@@ -153,7 +154,7 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 	words_open(vma);
 
 	monsync_lock_object(handle->obj);
-	handle->obj->mapped = !handle->obj->table && !handle->obj->slots;
+	handle->obj->mapped = !handle->obj->ops->get_lock;
 	monsync_unlock_object(handle->obj);
 	return 0;
 }
@@ -207,8 +208,10 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 		return map_counters(handle, vma);
 	if (is_within(vma, MONSYNC_MAP_DATA, obj->data_size))
 		return map_data(obj, vma);
-	if (is_within(vma, monsync_annex_offset(obj), monsync_annex_size(obj)))
-		return obj->table ? map_words(handle, vma) : map_data(obj, vma);
+	if (is_within(vma, monsync_annex_offset(obj), obj->annex_size))
+		return map_data(obj, vma);
+	if (is_within(vma, monsync_annex_offset(obj), obj->words_size))
+		return map_words(handle, vma);
 	return -EINVAL;
 }
 

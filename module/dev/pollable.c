@@ -253,13 +253,14 @@ static struct file *start(const struct monsync_request *wanted, struct monsync_h
 static int parse(struct monsync_request *req, struct monsync_object *obj,
 		 const struct monsync_ioc_request *args)
 {
-	bool is_mesa = obj->kind == MONSYNC_KIND_MONITOR && !(obj->flags & MONSYNC_F_HOARE);
+	bool is_mesa = obj->ops->exclusive_op == MONSYNC_OP_ENTER && !(obj->flags & MONSYNC_F_HOARE);
 
 	if (args->op != MONSYNC_OP_WAIT)
 		return monsync_request_init(req, obj, args->op, args->count);
 	if (args->count >= (obj->slots ? MONSYNC_NR_EVENTS : is_mesa ? monsync_nr_conds(obj) : 0))
 		return -EINVAL;
 	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
+	req->takes_nothing = true;
 	return 0;
 }
 

@@ -16,14 +16,14 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 {
 	const struct monsync_object *obj = handle->obj;
 	struct monsync_ioc_info info = {
-		.kind = obj->table ? MONSYNC_KIND_SET : obj->kind,
+		.kind = obj->ops->kind,
 		.flags = flags_of(handle),
 		.max = obj->max,
 		.page_version = MONSYNC_LAYOUT,
 		.data_size = obj->data_size,
 		.id = obj->id,
 		.undo_size = obj->undo_size,
-		.annex_offset = monsync_annex_size(obj) ? monsync_annex_offset(obj) : 0,
+		.annex_offset = obj->annex_size || obj->words_size ? monsync_annex_offset(obj) : 0,
 		.count = obj->count ?: obj->slots,
 		.message_size = obj->message_size,
 	};
@@ -68,7 +68,7 @@ long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 	struct monsync_ioc_join out;
 	int err;
 
-	if (handle->obj->table)
+	if (handle->obj->set)
 		monsync_reclaim_seats(handle->obj);
 	if (handle->obj->slots) {
 		counters = alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO);

@@ -266,7 +266,7 @@ void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object 
 {
 	handle->obj = monsync_object_get(obj);
 	/* Only a semaphore can be acquired through a handle that is not open for writing. */
-	if (!(handle->file->f_mode & (FMODE_WRITE | (obj->kind == MONSYNC_KIND_SEM ? FMODE_READ : 0))))
+	if (!(handle->file->f_mode & (FMODE_WRITE | (obj->ops->has_tokens ? FMODE_READ : 0))))
 		handle->may_acquire = false;
 	handle->closes_seen = atomic_read_acquire(&obj->nr_closes); /* before it looks at the data */
 	atomic_inc(&obj->nr_handles);

@@ -8,6 +8,7 @@
 #include "core/core.h"
 #include "debug/trace.h"
 #include "exit.h"
+#include "kinds/kinds.h"
 
 static void count_death(struct monsync_client *client, u32 op, u64 count)
 {
@@ -108,7 +109,7 @@ void monsync_reap_awaited(struct monsync_client *client)
 	struct monsync_hold *hold;
 	struct monsync_lock *lock;
 
-	if (!client->obj->table || client->obj->kind == MONSYNC_KIND_SEM) {
+	if (!client->obj->set || client->obj->ops->has_tokens) {
 		monsync_client_end(client);
 	} else if (!list_empty(&client->awaited)) {
 		hold = list_first_entry(&client->awaited, struct monsync_hold, awaited_link);

@@ -3,13 +3,22 @@
 #ifndef MONSYNC_KINDS_H
 #define MONSYNC_KINDS_H
 
-#include <linux/poll.h>
+#include <linux/xarray.h>
 
 #include "core/core.h"
 
 /* Each kind's rules, and the operations that only it has. All are called in an update. */
 
-extern const struct monsync_kind_ops monsync_monitor_ops, monsync_monitor_set_ops;
+/* A set of monitors or of semaphores takes other ioctls than any MONSYNC_KIND_*. */
+enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_SLOTS + 1, MONSYNC_CLASS_SEMAPHORES };
+
+/* Those of all the object's monitors. */
+static inline u64 monsync_nr_conds(const struct monsync_object *obj)
+{
+	return (u64)(obj->count ?: 1) * MONSYNC_NR_CONDS;
+}
+
+extern const struct monsync_kind_ops monsync_monitor_ops, monsync_monitor_set_ops, monsync_byte_queue_ops;
 void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
 void monsync_cond_give_up(struct monsync_request *req, int outcome);
@@ -34,12 +43,64 @@ bool monsync_reader_outranks(const struct monsync_request *reader,
 int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 
+/* One of the two things that a queue with slots is waited for. */
+struct monsync_eventcount {
+	struct monsync_lock lock;	/* its tokens are wake-ups */
+	u32 count;			/* of notifications, in steps of MONSYNC_EVENT_STEP */
+	u32 published;			/* its word in the page, as the module last wrote it */
+	u32 round, wakeups;		/* how many waits have returned 0 in this round */
+	bool handed_off;		/* one of them did so during the present handoff */
+	ktime_t notified_at;		/* pollers who arrived by then are to be told */
+};
+
 extern const struct monsync_kind_ops monsync_slots_ops;
 void monsync_event_notify(struct monsync_lock *lock, u32 count);
 bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket);
 u32 monsync_event_take_wakeup(struct monsync_lock *lock);
 void monsync_event_poll(struct monsync_request *req);
 bool monsync_slots_is_busy(const struct monsync_client *client);
+
+#define MONSYNC_WORDS_PER_PAGE (PAGE_SIZE / sizeof(u64))
+
+/* What only a set has. But for the pages, the object's spinlock guards it. */
+struct monsync_set {
+	struct xarray pages;		/* of words; each is made when first used, and stays */
+	struct rb_root locks;		/* those that are expanded */
+
+	struct list_head spare_locks, spare_holds;
+	unsigned int nr_spare_locks, nr_spare_holds;
+
+	/* reclaim.c */
+	struct mutex reclaim_lock;
+	u32 reclaiming_seats;		/* the stale seats that the present pass frees */
+	unsigned long next_page;	/* of that pass */
+	u32 next_stale_id;		/* the least id that has become stale since a pass for ids began */
+};
+
+int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_create *args);
+void monsync_set_destroy(struct monsync_object *obj);
+struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index);
+struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struct monsync_lock *lock);
+void monsync_set_free_hold(struct monsync_hold *hold);
+bool monsync_set_before_unlock(struct monsync_object *obj);
+void monsync_set_client_ended(struct monsync_client *client);
+
+/* These turn the operations of a kind of lock into those of a set of such locks. */
+#define MONSYNC_SET_OPS					\
+	.name		= "set",			\
+	.kind		= MONSYNC_KIND_SET,		\
+	.create		= monsync_set_create,		\
+	.destroy	= monsync_set_destroy,		\
+	.get_lock	= monsync_set_expand,		\
+	.alloc_hold	= monsync_set_alloc_hold,	\
+	.free_hold	= monsync_set_free_hold,	\
+	.before_unlock	= monsync_set_before_unlock,	\
+	.client_ended	= monsync_set_client_ended
+
+atomic64_t *monsync_set_page(struct monsync_set *set, unsigned long nr);
+bool monsync_set_is_prepared(struct monsync_set *set, u32 index);
+int monsync_set_prepare(struct monsync_object *obj, u32 index);
+struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index);
 
 bool monsync_next_in_use(struct monsync_object *set, u32 *index);
 void monsync_reclaim_seats(struct monsync_object *set);
@@ -49,7 +110,9 @@ int monsync_reclaim_ids(struct monsync_object *set);
 #define monsync_for_each_in_use(set, index) \
 	for (index = 0; monsync_next_in_use(set, &(index)); (index)++)
 
-__poll_t monsync_queue_poll(struct file *file, struct poll_table_struct *table);
-long monsync_ioctl_overflow(struct monsync_handle *handle, unsigned long arg);
+__poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted);
+__poll_t monsync_slots_poll(struct monsync_object *obj, __poll_t wanted);
+void monsync_queue_wake_pollers(struct monsync_object *obj);
+struct file *monsync_get_overflow(struct monsync_object *obj);
 
 #endif /* MONSYNC_KINDS_H */

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Monitors: the rules for entering, and conditions. */
+#include <linux/file.h>
+
 #include "debug/trace.h"
 #include "kinds.h"
 
@@ -216,13 +218,11 @@ static void repeat_signal(struct monsync_request *req)
 	monsync_cond_signal(req->hold->lock, req->index);
 }
 
-static bool monitor_overdue(struct monsync_lock *lock)
+static bool queue_wake_timed_out(struct monsync_lock *lock)
 {
 	struct monsync_request *req, *next;
 	unsigned int steps = 0;
 
-	if (!(lock->obj->flags & MONSYNC_F_QUEUE))
-		return true;
 	list_for_each_entry_safe(req, next, &lock->lists[MONSYNC_WOKEN], link) {
 		if (req->signal != MONSYNC_SIGNALLED)
 			continue;
@@ -359,27 +359,57 @@ int monsync_monitor_force_unlock(struct monsync_lock *lock)
 	return 0;
 }
 
+/* Has it the signal for a byte queue's message, which another consumer could take instead? */
+static bool queue_signal_can_move(const struct monsync_request *req)
+{
+	return req->signal == MONSYNC_SIGNALLED && monsync_first(req->hold->lock, MONSYNC_COND + req->index);
+}
+
+static void queue_destroy(struct monsync_object *obj)
+{
+	if (obj->overflow)
+		fput(obj->overflow);
+}
+
+#define MONITOR_OPS					\
+	.acquire_ops	= BIT(MONSYNC_OP_ENTER),	\
+	.exclusive_op	= MONSYNC_OP_ENTER,		\
+	.can_acquire	= monitor_can_acquire,		\
+	.next_waiter	= monitor_next,			\
+	.owner_died	= broadcast_death,		\
+	.wait_abandoned	= monitor_abandon
+
 const struct monsync_kind_ops monsync_monitor_ops = {
+	MONITOR_OPS,
 	.name		= "monitor",
+	.kind		= MONSYNC_KIND_MONITOR,
+	.ioctl_class	= MONSYNC_KIND_MONITOR,
+	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_PEEKABLE,
 	.spins_on_owner	= true,
-	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_QUEUE | MONSYNC_F_UNBOUNDED |
-			  MONSYNC_F_PEEKABLE,
-	.acquire_ops		= BIT(MONSYNC_OP_ENTER),
-	.can_acquire		= monitor_can_acquire,
-	.next		= monitor_next,
-	.deliver	= monitor_deliver,
-	.owner_died	= broadcast_death,
-	.abandon	= monitor_abandon,
-	.wake_timed_out	= monitor_overdue,
+	.deliver_signals = monitor_deliver,
+};
+
+const struct monsync_kind_ops monsync_byte_queue_ops = {
+	MONITOR_OPS,
+	.name		= "monitor",
+	.kind		= MONSYNC_KIND_MONITOR,
+	.ioctl_class	= MONSYNC_KIND_MONITOR,
+	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_PEEKABLE | MONSYNC_F_QUEUE |
+			  MONSYNC_F_UNBOUNDED,
+	.spins_on_owner	= true,
+	.destroy	= queue_destroy,
+	.deliver_signals = monitor_deliver,
+	.signal_can_move = queue_signal_can_move,
+	.wake_timed_out	= queue_wake_timed_out,
+	.poll		= monsync_byte_queue_poll,
+	.wake_pollers	= monsync_queue_wake_pollers,
 };
 
 const struct monsync_kind_ops monsync_monitor_set_ops = {
-	.name		= "set",
+	MONITOR_OPS,
+	MONSYNC_SET_OPS,
+	.ioctl_class	= MONSYNC_CLASS_MONITORS,
 	.flags		= MONSYNC_F_MONITORS,
-	.acquire_ops		= BIT(MONSYNC_OP_ENTER),
-	.can_acquire		= monitor_can_acquire,
-	.next		= monitor_next,
-	.deliver	= monitor_set_deliver,
-	.owner_died	= broadcast_death,
-	.abandon	= monitor_abandon,
+	.can_disown	= true,
+	.deliver_signals = monitor_set_deliver,
 };

@@ -5,10 +5,10 @@
  * The library keeps a queue's state in shared memory, so poll() has to read it there. Any client
  * can write anything to that memory. A false value changes only the answer for that queue.
  */
+#include <linux/file.h>
 #include <linux/highmem.h>
 #include <linux/shmem_fs.h>
 
-#include "dev/dev.h"
 #include "kinds.h"
 
 #define READABLE (EPOLLIN | EPOLLRDNORM)
@@ -125,31 +125,48 @@ static __poll_t poll_slots(struct reader *reader, __poll_t wanted)
 	return events;
 }
 
-__poll_t monsync_queue_poll(struct file *file, poll_table *table)
+/* The caller is in obj->pollers. Once the object has been locked, its word stays closed for that. */
+__poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted)
 {
-	struct monsync_handle *handle = file->private_data;
-	struct reader reader = { .obj = handle->obj };
-	__poll_t wanted = poll_requested_events(table), events;
+	struct reader reader = { .obj = obj };
+	__poll_t events;
 
-	/* After this update, each change to the queue comes to the module, which wakes the pollers. */
-	poll_wait(file, &reader.obj->pollers, table);
-	monsync_lock_object(reader.obj);
-	if (wanted & READABLE)
-		reader.obj->polled_events |= BIT(MONSYNC_EVENT_MESSAGE);
-	if (wanted & WRITABLE)
-		reader.obj->polled_events |= BIT(MONSYNC_EVENT_ROOM);
-	monsync_unlock_object(reader.obj);
-	/*
-	 * Orders the store of the bell's flag before the reads of the slots. It pairs with the
-	 * library's sequentially consistent swap of a cell, and its load of the bell after that.
-	 */
-	smp_mb();
-	events = reader.obj->slots ? poll_slots(&reader, wanted) : poll_bytes(&reader);
+	monsync_lock_object(obj);
+	monsync_unlock_object(obj);
+	events = poll_bytes(&reader);
 	return reader.failed ? READABLE | WRITABLE : events;
 }
 
+/* The caller is in obj->pollers. From here on, the library notifies the module of each change. */
+__poll_t monsync_slots_poll(struct monsync_object *obj, __poll_t wanted)
+{
+	struct reader reader = { .obj = obj };
+	__poll_t events;
+
+	monsync_lock_object(obj);
+	if (wanted & READABLE)
+		obj->polled_events |= BIT(MONSYNC_EVENT_MESSAGE);
+	if (wanted & WRITABLE)
+		obj->polled_events |= BIT(MONSYNC_EVENT_ROOM);
+	monsync_unlock_object(obj);
+	/*
+	 * Orders the store of MONSYNC_EVENT_WANTED before the reads of the slots. It pairs with the
+	 * library's sequentially consistent swap of a cell, and its load of that flag afterwards.
+	 */
+	smp_mb();
+	events = poll_slots(&reader, wanted);
+	return reader.failed ? READABLE | WRITABLE : events;
+}
+
+void monsync_queue_wake_pollers(struct monsync_object *obj)
+{
+	if (obj->changed)
+		wake_up_interruptible(&obj->pollers);
+	obj->changed = false;
+}
+
 /* It is like a memfd: the module never looks inside, and whoever writes a page pays for it. */
-static struct file *get_overflow(struct monsync_object *obj)
+struct file *monsync_get_overflow(struct monsync_object *obj)
 {
 	struct file *file = smp_load_acquire(&obj->overflow); /* pairs with the exchange below */
 	struct file *fresh;
@@ -165,11 +182,4 @@ static struct file *get_overflow(struct monsync_object *obj)
 	if (file)
 		fput(fresh);
 	return get_file(file ?: fresh);
-}
-
-long monsync_ioctl_overflow(struct monsync_handle *handle, unsigned long arg)
-{
-	int fd = handle->obj->flags & MONSYNC_F_UNBOUNDED ? get_unused_fd_flags(O_CLOEXEC) : -EINVAL;
-
-	return fd < 0 ? fd : monsync_install(fd, get_overflow(handle->obj));
 }

@@ -72,16 +72,48 @@ static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 	return reader;
 }
 
-#define RWLOCK_OPS(kind_name, more) {						\
-	.name	= kind_name,							\
-	.flags	= MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS | (more),	\
-	.acquire_ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),			\
-	.can_acquire	= rwlock_can_acquire,						\
-	.next	= rwlock_next,							\
+/* A search for deadlocks takes the first writer to stand for those behind it, so the next must make its own. */
+static void wake_next_writer(struct monsync_lock *lock)
+{
+	unsigned int steps = MONSYNC_BATCH;
+	struct monsync_request *req;
+
+	if (!monsync_first(lock, MONSYNC_WAKE_ALL))
+		return;
+	list_for_each_entry(req, &lock->lists[MONSYNC_ENTRY], link) {
+		if (req->waiter->watched)
+			monsync_request_wake(req);
+		if ((req->waiter->watched && req->waiter->nr_awaited == 1) || !--steps)
+			return;
+	}
 }
 
-const struct monsync_kind_ops monsync_rwlock_ops = RWLOCK_OPS("rwlock", MONSYNC_F_PEEKABLE);
-const struct monsync_kind_ops monsync_rwlock_set_ops = RWLOCK_OPS("set", 0);
+#define POLICIES (MONSYNC_F_PREFER_READERS | MONSYNC_F_PREFER_WRITERS)
+
+#define RWLOCK_OPS							\
+	.acquire_ops	= BIT(MONSYNC_OP_READ) | BIT(MONSYNC_OP_WRITE),	\
+	.exclusive_op	= MONSYNC_OP_WRITE,				\
+	.shared_op	= MONSYNC_OP_READ,				\
+	.has_readers	= true,						\
+	.has_seats	= true,						\
+	.can_acquire	= rwlock_can_acquire,				\
+	.next_waiter	= rwlock_next,					\
+	.first_waiter_left = wake_next_writer
+
+const struct monsync_kind_ops monsync_rwlock_ops = {
+	RWLOCK_OPS,
+	.name		= "rwlock",
+	.kind		= MONSYNC_KIND_RWLOCK,
+	.ioctl_class	= MONSYNC_KIND_RWLOCK,
+	.flags		= POLICIES | MONSYNC_F_PEEKABLE,
+};
+
+const struct monsync_kind_ops monsync_rwlock_set_ops = {
+	RWLOCK_OPS,
+	MONSYNC_SET_OPS,
+	.ioctl_class	= MONSYNC_KIND_SET,
+	.flags		= POLICIES,
+};
 
 int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {

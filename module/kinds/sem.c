@@ -16,8 +16,8 @@ static void protect_large_request(struct monsync_lock *lock)
 
 static void sem_client_ended(struct monsync_client *client)
 {
-	if (client->owes_token)
-		monsync_take_back_token(&client->obj->lock);
+	if (client->jobserver.owes_token)
+		client->obj->lock.tokens--;
 }
 
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
@@ -37,28 +37,68 @@ struct monsync_request *monsync_sem_next(struct monsync_lock *lock)
 	return req && lock->woken_demand + req->count <= lock->tokens ? req : NULL;
 }
 
+/* The tokens that poll() reports: those that no waiter is in line for. */
+static s64 tokens_on_offer(struct monsync_lock *lock)
+{
+	if (monsync_has_sleepers(lock) || lock->reserved_for)
+		return 0;
+	if (lock->woken_demand)
+		monsync_arm_wake_timeout(lock);
+	return max_t(s64, lock->tokens - lock->woken_demand, 0);
+}
+
+static __poll_t sem_poll(struct monsync_object *obj, __poll_t wanted)
+{
+	__poll_t events = EPOLLOUT | EPOLLWRNORM;
+
+	monsync_lock_object(obj);
+	if (tokens_on_offer(&obj->lock))
+		events |= EPOLLIN | EPOLLRDNORM;
+	monsync_unlock_object(obj);
+	return events;
+}
+
+static void sem_wake_pollers(struct monsync_object *obj)
+{
+	s64 tokens = tokens_on_offer(&obj->lock);
+
+	if (tokens > obj->offered)
+		wake_up_interruptible_poll(&obj->pollers, EPOLLIN | EPOLLRDNORM);
+	obj->offered = tokens;
+}
+
+#define SEM_OPS									\
+	.acquire_ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),	\
+	.shared_op	= MONSYNC_OP_BORROW,					\
+	.has_tokens	= true,							\
+	.has_seats	= true,							\
+	.by_process	= true,							\
+	.can_acquire	= monsync_sem_can_acquire,				\
+	.next_waiter	= monsync_sem_next
+
 const struct monsync_kind_ops monsync_sem_ops = {
-	.name	= "sem",
-	.acquire_ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
-	.can_acquire	= monsync_sem_can_acquire,
-	.next	= monsync_sem_next,
-	.client_ended = sem_client_ended,
+	SEM_OPS,
+	.name		= "sem",
+	.kind		= MONSYNC_KIND_SEM,
+	.ioctl_class	= MONSYNC_KIND_SEM,
+	.client_ended	= sem_client_ended,
+	.poll		= sem_poll,
+	.wake_pollers	= sem_wake_pollers,
 };
 
 const struct monsync_kind_ops monsync_sem_set_ops = {
-	.name	= "set",
-	.flags	= MONSYNC_F_SEMAPHORES,
-	.acquire_ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),
-	.can_acquire	= monsync_sem_can_acquire,
-	.next	= monsync_sem_next,
+	SEM_OPS,
+	MONSYNC_SET_OPS,
+	.ioctl_class	= MONSYNC_CLASS_SEMAPHORES,
+	.flags		= MONSYNC_F_SEMAPHORES,
 };
 
 /* Tokens promised to a down count too: they come back if it dies or cancels. */
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max)
 {
-	if (count > max || lock->tokens + lock->shares + count > max)
+	if (count > max || lock->tokens + lock->shares + (s64)count > max)
 		return -EOVERFLOW;
 	monsync_mark_dirty(lock);
-	monsync_add_tokens(lock, count);
+	lock->tokens += count;
 	return 0;
 }

@@ -17,51 +17,55 @@
 /* For each seat, for the id in the word, and for the caller. */
 #define HOLDS_PER_LOCK (MONSYNC_NR_SEATS + 2)
 
-static bool has_parts_for(const struct monsync_table *table, unsigned int locks)
+/* A lock is expanded only for the sake of a hold, so each hold pays for one. */
+#define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))
+
+static bool has_parts_for(const struct monsync_set *set, unsigned int locks)
 {
-	return table->nr_spare_locks >= locks && table->nr_spare_holds >= locks * HOLDS_PER_LOCK;
+	return set->nr_spare_locks >= locks && set->nr_spare_holds >= locks * HOLDS_PER_LOCK;
 }
 
-struct monsync_hold *monsync_table_take_hold(struct monsync_table *table)
+static struct monsync_hold *take_hold(struct monsync_set *set)
 {
-	struct monsync_hold *hold = list_first_entry(&table->spare_holds, typeof(*hold), lock_link);
+	struct monsync_hold *hold = list_first_entry(&set->spare_holds, typeof(*hold), lock_link);
 
 	list_del(&hold->lock_link);
-	table->nr_spare_holds--;
+	set->nr_spare_holds--;
 	return hold;
 }
 
-void monsync_table_give_hold(struct monsync_table *table, struct monsync_hold *hold)
+static void give_hold(struct monsync_set *set, struct monsync_hold *hold)
 {
-	if (table->nr_spare_holds >= 3 * HOLDS_PER_LOCK) {
+	if (set->nr_spare_holds >= 3 * HOLDS_PER_LOCK) {
 		kfree(hold);
 		return;
 	}
-	list_add(&hold->lock_link, &table->spare_holds);
-	table->nr_spare_holds++;
+	list_add(&hold->lock_link, &set->spare_holds);
+	set->nr_spare_holds++;
 }
 
-static struct monsync_lock *take_lock(struct monsync_table *table)
+static struct monsync_lock *take_lock(struct monsync_set *set)
 {
-	struct monsync_lock *lock = list_first_entry(&table->spare_locks, typeof(*lock), dirty_link);
+	struct monsync_lock *lock = list_first_entry(&set->spare_locks, typeof(*lock), dirty_link);
 
 	list_del(&lock->dirty_link);
-	table->nr_spare_locks--;
+	set->nr_spare_locks--;
 	return lock;
 }
 
-static void give_lock(struct monsync_table *table, struct monsync_lock *lock)
+static void give_lock(struct monsync_set *set, struct monsync_lock *lock)
 {
-	if (table->nr_spare_locks >= 8) {
+	if (set->nr_spare_locks >= 8) {
 		kfree(lock);
 		return;
 	}
-	list_add(&lock->dirty_link, &table->spare_locks);
-	table->nr_spare_locks++;
+	list_add(&lock->dirty_link, &set->spare_locks);
+	set->nr_spare_locks++;
 }
 
-static int stock_parts(struct monsync_table *table, unsigned int locks)
+static int refill(struct monsync_object *obj, unsigned int locks)
 {
+	struct monsync_set *set = obj->set;
 	struct monsync_lock *lock;
 	struct monsync_hold *hold;
 	bool enough;
@@ -74,51 +78,51 @@ static int stock_parts(struct monsync_table *table, unsigned int locks)
 			kfree(hold);
 			return -ENOMEM;
 		}
-		spin_lock(&table->obj->spinlock);
-		give_lock(table, lock);
-		monsync_table_give_hold(table, hold);
-		enough = has_parts_for(table, locks);
-		spin_unlock(&table->obj->spinlock);
+		spin_lock(&obj->spinlock);
+		give_lock(set, lock);
+		give_hold(set, hold);
+		enough = has_parts_for(set, locks);
+		spin_unlock(&obj->spinlock);
 	} while (!enough);
 	return 0;
 }
 
 /* Makes the page if need be, and may sleep. NULL if there is no memory. */
-atomic64_t *monsync_table_page(struct monsync_table *table, unsigned long nr)
+atomic64_t *monsync_set_page(struct monsync_set *set, unsigned long nr)
 {
-	void *words = xa_load(&table->pages, nr), *fresh;
+	void *words = xa_load(&set->pages, nr), *fresh;
 
 	if (words)
 		return words;
 	fresh = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
 	if (!fresh)
 		return NULL;
-	words = xa_cmpxchg(&table->pages, nr, NULL, fresh, GFP_KERNEL_ACCOUNT);
+	words = xa_cmpxchg(&set->pages, nr, NULL, fresh, GFP_KERNEL_ACCOUNT);
 	if (!words)
 		return fresh;
 	free_page((unsigned long)fresh);
 	return xa_is_err(words) ? NULL : words;
 }
 
-static atomic64_t *word_at(struct monsync_table *table, u32 index)
+static atomic64_t *word_at(struct monsync_set *set, u32 index)
 {
-	atomic64_t *words = xa_load(&table->pages, index / MONSYNC_WORDS_PER_PAGE);
+	atomic64_t *words = xa_load(&set->pages, index / MONSYNC_WORDS_PER_PAGE);
 
 	return words ? &words[index % MONSYNC_WORDS_PER_PAGE] : NULL;
 }
 
 /* May this update acquire lock @index? */
-bool monsync_table_is_stocked(struct monsync_table *table, u32 index)
+bool monsync_set_is_prepared(struct monsync_set *set, u32 index)
 {
-	return has_parts_for(table, 2) && word_at(table, index);
+	return has_parts_for(set, 2) && word_at(set, index);
 }
 
 /* Outside an update: makes that so, though others may get there first. */
-int monsync_table_stock(struct monsync_table *table, u32 index)
+int monsync_set_prepare(struct monsync_object *obj, u32 index)
 {
-	if (!monsync_table_page(table, index / MONSYNC_WORDS_PER_PAGE))
+	if (!monsync_set_page(obj->set, index / MONSYNC_WORDS_PER_PAGE))
 		return -ENOMEM;
-	return stock_parts(table, 2);
+	return refill(obj, 2);
 }
 
 static struct monsync_lock *lock_at(const struct rb_node *node)
@@ -136,65 +140,151 @@ static bool index_is_less(struct rb_node *a, const struct rb_node *b)
 	return lock_at(a)->index < lock_at(b)->index;
 }
 
-struct monsync_lock *monsync_table_find(struct monsync_table *table, u32 index)
+struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index)
 {
-	return lock_at(rb_find(&index, &table->locks, compare_index));
+	return lock_at(rb_find(&index, &set->locks, compare_index));
 }
 
-/* A blank lock, at most one in an update. NULL if its word has never been used. */
-struct monsync_lock *monsync_table_add(struct monsync_table *table, u32 index)
+/* In a set, a hold that has nothing and no request lasts only until the object is unlocked. */
+struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struct monsync_lock *lock)
 {
-	atomic64_t *word = word_at(table, index);
-	struct monsync_lock *lock;
+	monsync_quota_record(client->quota, HOLD_RECORDS);
+	return take_hold(lock->obj->set);
+}
 
-	if (!word || WARN_ON_ONCE(!has_parts_for(table, 1)))
-		return NULL;
-	lock = take_lock(table);
-	monsync_init_lock(lock, table->obj, word);
+void monsync_set_free_hold(struct monsync_hold *hold)
+{
+	list_del(&hold->awaited_link);
+	monsync_quota_record(hold->client->quota, -HOLD_RECORDS);
+	give_hold(hold->client->obj->set, hold);
+}
+
+/*
+ * The lock at @index, built from its word if need be. NULL if that has never been used.
+ * The word stays closed until the lock collapses into it again. So a word that is
+ * closed with no lock behind it can mean something else: a writer has died.
+ */
+struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index)
+{
+	struct monsync_lock *lock = monsync_set_find(obj->set, index);
+	atomic64_t *word = lock ? NULL : word_at(obj->set, index);
+	u64 value;
+
+	if (!word || WARN_ON_ONCE(!has_parts_for(obj->set, 1)))
+		return lock;
+	lock = take_lock(obj->set);
+	monsync_init_lock(lock, obj, word);
 	lock->index = index;
-	rb_add(&lock->by_index, &table->locks, index_is_less);
+	rb_add(&lock->by_index, &obj->set->locks, index_is_less);
+	value = monsync_word_close(word);
+	if (value & MONSYNC_WORD_CLOSED)
+		lock->inconsistent = true;
+	else
+		monsync_word_decode(lock, value);
 	return lock;
 }
 
-void monsync_table_remove(struct monsync_table *table, struct monsync_lock *lock)
+/* Can the word alone say all that there is to say about the lock? */
+static bool fits_in_word(const struct monsync_lock *lock, u64 word)
 {
-	rb_erase(&lock->by_index, &table->locks);
-	list_del(&lock->timeout_link);
-	give_lock(table, lock);
+	return list_empty(&lock->dirty_link) && list_empty(&lock->requests) && !(word & MONSYNC_WORD_UNSEATED) &&
+	       !((lock->inconsistent || lock->reserved_for) && monsync_nr_holders(lock));
 }
 
-/* If this fails, obj->table may still need freeing. */
-bool monsync_table_create(struct monsync_object *obj)
+/* Writes the word back, and frees the lock if nothing else is needed. */
+static void collapse(struct monsync_lock *lock)
 {
-	struct monsync_table *table = kzalloc(sizeof(*table), GFP_KERNEL_ACCOUNT);
+	struct monsync_set *set = lock->obj->set;
+	u64 word = monsync_word_encode(lock);
+	struct monsync_hold *hold;
 
-	if (!table)
-		return false;
-	table->obj = obj;
-	xa_init_flags(&table->pages, XA_FLAGS_ACCOUNT);
-	INIT_LIST_HEAD(&table->spare_locks);
-	INIT_LIST_HEAD(&table->spare_holds);
-	INIT_LIST_HEAD(&table->idle_holds);
-	mutex_init(&table->reclaim_lock);
-	table->first_stale_id = U32_MAX;
-	obj->table = table;
-	return !stock_parts(table, 1);
+	if (!fits_in_word(lock, word)) {
+		monsync_word_store(lock, word | MONSYNC_WORD_CLOSED);
+		return;
+	}
+	monsync_word_store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
+	while ((hold = monsync_first_holder(lock)))
+		monsync_hold_forget(hold);
+	rb_erase(&lock->by_index, &set->locks);
+	list_del(&lock->timeout_link);
+	give_lock(set, lock);
+}
+
+static void forget_idle_holds(struct monsync_object *obj)
+{
+	struct monsync_hold *hold, *next;
+
+	list_for_each_entry_safe(hold, next, &obj->idle_holds, lock_link) {
+		list_del_init(&hold->lock_link);
+		if (list_empty(&hold->requests) && !monsync_holds(hold))
+			monsync_hold_forget(hold);
+	}
+}
+
+/* A lock that has more waiters to wake stays dirty, and so expanded, until the next unlock. */
+bool monsync_set_before_unlock(struct monsync_object *obj)
+{
+	struct monsync_lock *lock, *next;
+	struct monsync_hold *hold;
+
+	forget_idle_holds(obj);
+	list_for_each_entry_safe(lock, next, &obj->dirty_locks, dirty_link) {
+		if (monsync_update_lock(lock, true))
+			list_del_init(&lock->dirty_link);
+		/* If that holder dies, the reaper ends this hold before its others. */
+		hold = lock->nr_waiters ? monsync_first_holder(lock) : NULL;
+		if (hold)
+			list_move(&hold->awaited_link, &hold->client->awaited);
+		collapse(lock);
+	}
+	return list_empty(&obj->dirty_locks);
+}
+
+/* Words may still show the client. So its seat is stale, and so is its id if that is yet to be issued again. */
+void monsync_set_client_ended(struct monsync_client *client)
+{
+	struct monsync_object *obj = client->obj;
+
+	obj->stale_seats |= client->seat;
+	if (client->id <= obj->last_id)
+		return;
+	obj->first_stale_id = min(obj->first_stale_id, client->id);
+	obj->set->next_stale_id = min(obj->set->next_stale_id, client->id);
+}
+
+int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_create *args)
+{
+	struct monsync_set *set = kzalloc(sizeof(*set), GFP_KERNEL_ACCOUNT);
+
+	if (!set)
+		return -ENOMEM;
+	xa_init_flags(&set->pages, XA_FLAGS_ACCOUNT);
+	INIT_LIST_HEAD(&set->spare_locks);
+	INIT_LIST_HEAD(&set->spare_holds);
+	mutex_init(&set->reclaim_lock);
+	obj->set = set;
+	obj->count = args->count;
+	obj->words_size = obj->count * sizeof(u64);
+	return refill(obj, 1);
 }
 
 /* With no client left, no lock is more than its word. */
-void monsync_table_free(struct monsync_table *table)
+void monsync_set_destroy(struct monsync_object *obj)
 {
+	struct monsync_set *set = obj->set;
 	unsigned long nr;
 	void *words;
 
-	while (table->nr_spare_locks)
-		kfree(take_lock(table));
-	while (table->nr_spare_holds)
-		kfree(monsync_table_take_hold(table));
-	xa_for_each(&table->pages, nr, words) {
+	if (!set)
+		return;
+	while (set->nr_spare_locks)
+		kfree(take_lock(set));
+	while (set->nr_spare_holds)
+		kfree(take_hold(set));
+	xa_for_each(&set->pages, nr, words) {
 		free_page((unsigned long)words);
 		cond_resched();
 	}
-	xa_destroy(&table->pages);
-	kfree(table);
+	xa_destroy(&set->pages);
+	kfree(set);
 }

@@ -16,6 +16,7 @@
  *   wake-up, running threads leave the last message, or the last free slot, alone.
  */
 #include <linux/mm.h>
+#include <linux/slab.h>
 
 #include "debug/trace.h"
 #include "kinds.h"
@@ -97,7 +98,7 @@ static struct monsync_request *slots_next(struct monsync_lock *lock)
 }
 
 /* In a new round, a late acknowledgement is not taken for another thread's. */
-static bool slots_overdue(struct monsync_lock *lock)
+static bool slots_wake_timed_out(struct monsync_lock *lock)
 {
 	struct monsync_eventcount *event = eventcount_of(lock);
 
@@ -148,7 +149,7 @@ static bool update_eventcount(struct monsync_lock *lock)
 	return done;
 }
 
-static bool slots_settle(struct monsync_object *obj)
+static bool slots_before_unlock(struct monsync_object *obj)
 {
 	bool done;
 
@@ -187,11 +188,53 @@ static void slots_client_ended(struct monsync_client *client)
 		monsync_event_notify(&obj->eventcounts[nr].lock, 1);
 }
 
+static struct monsync_lock *slots_get_lock(struct monsync_object *obj, u32 index)
+{
+	return &obj->eventcounts[index != MONSYNC_EVENT_MESSAGE].lock;
+}
+
+static struct monsync_hold *slots_alloc_hold(struct monsync_client *client, struct monsync_lock *lock)
+{
+	return lock->index == MONSYNC_EVENT_ROOM ? &client->room_hold : &client->only_hold;
+}
+
+static int slots_create(struct monsync_object *obj, const struct monsync_ioc_create *args)
+{
+	u32 nr;
+
+	obj->slots = args->count;
+	obj->message_size = args->message_size;
+	obj->data_size = obj->slots * MONSYNC_SLOT_STRIDE(obj->message_size);
+	obj->annex_size = MONSYNC_SLOTS_ANNEX(obj->slots);
+	obj->eventcounts = kcalloc(MONSYNC_NR_EVENTS, sizeof(*obj->eventcounts), GFP_KERNEL_ACCOUNT);
+	if (!obj->eventcounts)
+		return -ENOMEM;
+	for (nr = 0; nr < MONSYNC_NR_EVENTS; nr++) {
+		monsync_init_lock(&obj->eventcounts[nr].lock, obj, NULL);
+		obj->eventcounts[nr].lock.index = nr;
+	}
+	return 0;
+}
+
+static void slots_destroy(struct monsync_object *obj)
+{
+	kfree(obj->eventcounts);
+}
+
 const struct monsync_kind_ops monsync_slots_ops = {
 	.name		= "slots",
-	.can_acquire		= monsync_sem_can_acquire,
-	.next		= slots_next,
+	.kind		= MONSYNC_KIND_SLOTS,
+	.ioctl_class	= MONSYNC_KIND_SLOTS,
+	.by_process	= true,
+	.can_acquire	= monsync_sem_can_acquire,
+	.next_waiter	= slots_next,
+	.create		= slots_create,
+	.destroy	= slots_destroy,
+	.get_lock	= slots_get_lock,
+	.alloc_hold	= slots_alloc_hold,
+	.before_unlock	= slots_before_unlock,
 	.client_ended	= slots_client_ended,
-	.settle		= slots_settle,
-	.wake_timed_out	= slots_overdue,
+	.wake_timed_out	= slots_wake_timed_out,
+	.poll		= monsync_slots_poll,
+	.wake_pollers	= monsync_queue_wake_pollers,
 };
