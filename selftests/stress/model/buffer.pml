@@ -3,7 +3,6 @@
 #define CAPACITY 2
 
 byte inside;			/* who believes that it has the monitor */
-bool outside[SLOTS];		/* its loose wait has returned, and it has yet to enter */
 byte items;
 bool torn;			/* true for as long as a client is inside */
 
@@ -44,9 +43,7 @@ inline step()
 	:: can_step && inside != me && word_is(NOBODY) ->
 		forbid(overtaking, heir || first(URGENT) || FIFO && first(ENTRY));
 		word.value = me;
-		come_in();
-		when(outside[me] && items, items--);
-		outside[me] = false
+		come_in()
 	:: at(IDLE) && items -> items--
 	:: at(IDLE) && items < CAPACITY -> items++; stage = OWES_SIGNAL
 	:: at(OWES_SIGNAL) && !first_waiter -> stage = IDLE
@@ -62,8 +59,7 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && inside != me && !outside[me] -> ioctl(ENTER, 1)
-	:: can_call && outside[me] -> outside[me] = false; ioctl(REENTER, 1)
+	:: can_call && inside != me -> ioctl(ENTER, 1)
 	:: can_call && at(IDLE) && inconsistent -> ioctl(MARK_CONSISTENT, 0)
 	:: can_call && at(IDLE) && !items && may_wait -> go_out(); ioctl(WAIT, 1)
 	:: can_call && (at(IDLE) || at(LEAVING)) -> go_out(); ioctl(RELEASE, 1)
@@ -86,14 +82,14 @@ inline returned()
 	when(op[me] == WAIT && result[me] != TIMEDOUT && items, items--)
 }
 
-#define forget()	outside[me] = false; when(inside == me, inside = NOBODY; stage = IDLE)
+#define forget()	when(inside == me, inside = NOBODY; stage = IDLE)
 
 /*
  * The reasons to sleep: somebody is inside, or keeps its turn in a handler; or there is
  * no item; or a thread that has been woken, or is in a handler, may have the signal for it.
  */
 #define holds_up(c)	(inside == c || doing[c] == IN_HANDLER && keeps_its_turn(c))
-#define may_come(c)	(woken[c] || outside[c] || doing[c] == IN_HANDLER)
+#define may_come(c)	(woken[c] || doing[c] == IN_HANDLER)
 #define wants_in(c)	(is_asleep(c) && list[c] != COND)
 #define wants_item(c)	(is_asleep(c) && list[c] == COND)
 #define is_stuck	(any_of(wants_in) || any_of(wants_item) && items && !any_of(may_come))

@@ -29,7 +29,6 @@ inline serve()
 		if
 		:: !them -> break
 		:: them && is_handed_over(them) -> grant(them)
-		:: them && may_be_let_out(them) -> let_out(them)
 		:: else -> wake_to_compete(them)
 		fi
 	od

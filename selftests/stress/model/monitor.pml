@@ -132,29 +132,6 @@ inline step_out(c)
 	doing[c] = IN_HANDLER
 }
 
-/* Any wait may be loose. It is let out only if the module has nothing to remember. */
-#ifdef BUG_SIGNALLED_GOES_OUTSIDE
-#define has_signal(c)	false
-#else
-#define has_signal(c)	signalled[c]
-#endif
-#define may_be_let_out(c)	(list[c] == GROUP && !has_signal(c) && outcome[c] == OK && \
-				 !inconsistent)
-#define let_out(c)		detach(c); end_suspension(c); woken[c] = false; outside[c] = true
-
-/* It went from a consistent monitor, so any death is news. */
-inline come_back(c)
-{
-	op[c] = WAIT;
-#ifdef BUG_DEATH_OUTSIDE_IS_MISSED
-	outcome[c] = OK;
-#else
-	outcome[c] = (inconsistent -> OWNER_DIED : OK);
-#endif
-	place_last(c);
-	list_put(c, AWAY)
-}
-
 #define page_is_in_use	(inside && inside != caller)
 #define after_close()	post = posted; posted = 0
 
@@ -169,9 +146,8 @@ inline deliver()
 
 inline own_call(c)
 {
-	forbid(refused_release, op[c] != REENTER && !held[c]);
+	forbid(refused_release, !held[c]);
 	if
-	:: op[c] == REENTER -> come_back(c)
 	:: op[c] == WAIT -> suspend(c, COND)
 	:: op[c] == BROADCAST -> broadcast()
 	:: op[c] == SIGNAL_LEAVE -> hold_release(c, 1); hand_over()

@@ -4,8 +4,6 @@
 #define deliver()		skip
 #define raise_alarm()		skip
 #define abandon(c)		skip
-#define may_be_let_out(c)	false
-#define let_out(c)		assert(false)
 #define give_up(c)		assert(false)
 #define step_out(c)		assert(false)
 #define resume(c)		assert(false)

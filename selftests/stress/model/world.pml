@@ -15,8 +15,8 @@
  * Left out: sets, priorities and their boosts, ANY_THREAD, the undo log, pollable
  * requests, ANY, ALL, WAIT_OR_LEAVE, recursive monitors, the search for deadlocks,
  * the writer_spins hint, a contender that reaps a dead holder itself, serving and
- * broadcasting in batches, the page's count of alarms, keeping a lock for one that
- * is in a handler, and the wake list under "woken". With no clock, the search shows
+ * broadcasting in batches, and reserving a lock for a thread that
+ * is in a handler. With no clock, the search shows
  * that an heir is not overtaken, but not how soon a waiter becomes one.
  */
 #include "module.pml"
