@@ -39,7 +39,8 @@ static int take(const struct call *call)
 
 static void open_queue(uint32_t slots)
 {
-	must(!monsync_queue_open(&queue, NULL, 0, &(struct monsync_attr){ .count = slots, .message_size = slots ? 8 : 0 }));
+	must(!monsync_queue_open(&queue, NULL, 0,
+				 &(struct monsync_attr){ .count = slots, .message_size = slots ? 8 : 0 }));
 	obj = monsync_queue_monitor(queue);
 }
 
@@ -84,7 +85,7 @@ TEST_F(either, a_consumer_that_is_stopped_once_woken_is_passed_over)
 	EXPECT_EQ(1, puppet_result(idle));
 }
 
-TEST_F(slots, a_producer_keeps_its_place_through_a_signal_handler)
+TEST_F(slots, a_producer_keeps_its_arrival_time_through_a_signal_handler)
 {
 	struct puppet *first, *second;
 
@@ -136,15 +137,15 @@ TEST_F(slots, a_consumer_that_has_lost_gets_the_next_message_and_others_the_rest
 
 TEST_F(slots, what_was_kept_for_a_consumer_that_is_killed_goes_to_the_next)
 {
-	struct puppet *heir, *next;
+	struct puppet *handoff_waiter, *next;
 
 	puppets_share_one_cpu();
-	heir = CLIENT("A");
+	handoff_waiter = CLIENT("A");
 	next = CLIENT("B");
-	make_it_lose(heir);
+	make_it_lose(handoff_waiter);
 	START(next, GET, .deadline = MONSYNC_FOREVER);
 	ASSERT_EQ(0, I(PUT(2)));
-	puppet_kill(heir);
+	puppet_kill(handoff_waiter);
 	EXPECT_EQ(2, puppet_result(next));
 }
 

@@ -161,7 +161,7 @@ TEST(a_read_only_handle_can_only_inspect)
 
 /* Messages */
 
-TEST(every_size_survives_every_place_in_the_ring)
+TEST(every_size_survives_every_offset_in_the_ring)
 {
 	open_queue(NULL, 0, HEADER + CAPACITY + 5);
 	for (int size = 0; size <= LARGEST - 8; size++) {
@@ -386,7 +386,7 @@ TEST_F(queue, a_consumer_that_puts_does_not_wait_for_ever_behind_a_large_put)
 }
 
 /* The consumer is held in a handler while each message comes and goes, so it loses every race. */
-TEST_F(queue, a_get_that_keeps_losing_is_served_next)
+TEST_F(queue, a_get_that_keeps_losing_goes_next)
 {
 	struct puppet *slow = CLIENT("S");
 

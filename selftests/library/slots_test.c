@@ -18,7 +18,7 @@
 
 static struct monsync_queue *queue;
 static struct monsync *obj;
-static struct monsync_message in_hand[2];	/* each process has its own */
+static struct monsync_message held[2];	/* each process has its own */
 
 static void open_queue(const char *name, uint32_t count, uint64_t message_size)
 {
@@ -38,9 +38,9 @@ static struct monsync_queue_info fullness(void)
 /* A message is a positive int. Whatever gets one gives that, or an error. */
 enum { PUT, GET, GET_NOTHING, RESERVE, COMMIT, TAKE_ONE, DONE, GIVE_UP, PUT_BACK, SHUT_DOWN, CLOSE };
 
-static int act(int action, int number, int hand, uint64_t deadline)
+static int act(int action, int number, int which, uint64_t deadline)
 {
-	struct monsync_message *message = &in_hand[hand];
+	struct monsync_message *message = &held[which];
 	size_t size;
 
 	switch (action) {
@@ -127,7 +127,7 @@ TEST(a_byte_queue_has_no_slots)
 	struct monsync_queue_info info;
 
 	ASSERT_EQ(0, monsync_queue_open(&queue, NULL, 0, NULL));
-	EXPECT_EQ(-EINVAL, monsync_queue_commit(queue, in_hand, 0));
+	EXPECT_EQ(-EINVAL, monsync_queue_commit(queue, held, 0));
 	EXPECT_EQ(-EINVAL, monsync_queue_inspect_slots(queue, &info, NULL, 0));
 	for (int action = RESERVE; action <= SHUT_DOWN; action++)
 		if (action != COMMIT)
@@ -185,8 +185,8 @@ TEST(every_count_and_size_goes_round_in_order_and_aligned)
 			ASSERT_EQ(-ETIMEDOUT, I(PUT, 1));
 			for (int i = 1; i <= count; i++) {
 				ASSERT_EQ(i, I(TAKE_ONE));
-				ASSERT_EQ(0, (uintptr_t)in_hand->bytes % _Alignof(max_align_t));
-				ASSERT_TRUE(in_hand->size == sizeof(int) && in_hand->deliveries == 1);
+				ASSERT_EQ(0, (uintptr_t)held->bytes % _Alignof(max_align_t));
+				ASSERT_TRUE(held->size == sizeof(int) && held->deliveries == 1);
 				ASSERT_EQ(0, I(DONE));
 			}
 			ASSERT_EQ(-ETIMEDOUT, I(GET));
@@ -198,7 +198,7 @@ TEST(every_count_and_size_goes_round_in_order_and_aligned)
 TEST_F(slots, order_is_that_of_the_commits)
 {
 	ASSERT_EQ(0, I(RESERVE) ?: I(RESERVE, OTHER));
-	EXPECT_EQ(ROOM, in_hand->size);
+	EXPECT_EQ(ROOM, held->size);
 	EXPECT_EQ(-ETIMEDOUT, I(GET));
 	ASSERT_EQ(0, I(COMMIT, OTHER + 2) ?: I(PUT, 3) ?: I(COMMIT, 1));
 	EXPECT_EQ(2, I(GET));
@@ -214,12 +214,12 @@ TEST_F(slots, what_does_not_fit_changes_nothing)
 	EXPECT_EQ(-EMSGSIZE, monsync_queue_put(queue, bytes, ROOM + 1, MONSYNC_FOREVER));
 	EXPECT_EQ(-EMSGSIZE, monsync_queue_poll_put(queue, ROOM + 1));
 	ASSERT_EQ(0, I(RESERVE));
-	EXPECT_EQ(-EMSGSIZE, monsync_queue_commit(queue, in_hand, ROOM + 1));
-	ASSERT_EQ(0, monsync_queue_commit(queue, in_hand, ROOM));
+	EXPECT_EQ(-EMSGSIZE, monsync_queue_commit(queue, held, ROOM + 1));
+	ASSERT_EQ(0, monsync_queue_commit(queue, held, ROOM));
 	EXPECT_EQ(-EMSGSIZE, monsync_queue_get(queue, bytes, ROOM - 1, &size, MONSYNC_NOWAIT));
 	EXPECT_EQ(ROOM, size);
-	ASSERT_EQ(0, monsync_queue_take(queue, in_hand, MONSYNC_NOWAIT));
-	EXPECT_EQ(1, in_hand->deliveries);
+	ASSERT_EQ(0, monsync_queue_take(queue, held, MONSYNC_NOWAIT));
+	EXPECT_EQ(1, held->deliveries);
 	ASSERT_EQ(0, monsync_queue_put(queue, NULL, 0, MONSYNC_NOWAIT));
 	ASSERT_EQ(0, monsync_queue_get(queue, NULL, 0, &size, MONSYNC_NOWAIT));
 	EXPECT_EQ(0, size);
@@ -233,10 +233,10 @@ TEST_F(slots, a_cancel_frees_a_slot_or_returns_its_message_to_the_back)
 	EXPECT_EQ(2, I(GET));
 	EXPECT_EQ(3, I(GET));
 	EXPECT_EQ(1, I(TAKE_ONE));
-	EXPECT_EQ(2, in_hand->deliveries);
+	EXPECT_EQ(2, held->deliveries);
 }
 
-TEST_F(slots, a_message_that_is_put_back_keeps_its_place_and_its_count)
+TEST_F(slots, a_message_that_is_put_back_keeps_its_position_and_its_count)
 {
 	struct puppet *a = CLIENT("A");
 
@@ -248,7 +248,7 @@ TEST_F(slots, a_message_that_is_put_back_keeps_its_place_and_its_count)
 	ASSERT_EQ(0, I(PUT_BACK, OTHER) ?: I(PUT_BACK));
 	EXPECT_EQ(3, fullness().messages);
 	EXPECT_EQ(1, I(TAKE_ONE, OTHER));
-	EXPECT_EQ(1, in_hand[1].deliveries);
+	EXPECT_EQ(1, held[1].deliveries);
 	EXPECT_EQ(-EPERM, I(DONE));
 	EXPECT_EQ(2, I(GET));
 	EXPECT_EQ(3, I(GET));
@@ -365,7 +365,7 @@ TEST_F(slots, what_the_dead_had_comes_first_and_their_reservations_are_freed)
 	puppet_kill(a);
 	ASSERT_EQ(0, I(PUT, 3));
 	EXPECT_EQ(1, I(TAKE_ONE));
-	EXPECT_EQ(2, in_hand->deliveries);
+	EXPECT_EQ(2, held->deliveries);
 	EXPECT_EQ(2, I(GET));
 	EXPECT_EQ(3, I(GET));
 }
@@ -384,7 +384,7 @@ TEST_F(slots, a_sleeper_wakes_for_each_message_and_slot_of_the_dead)
 	EXPECT_EQ(0, puppet_result(b));
 }
 
-TEST_F(slots, a_close_returns_what_is_in_hand_and_with_empty_hands_costs_nobody_a_pass)
+TEST_F(slots, a_close_returns_reserved_and_taken_slots_and_with_none_costs_nobody_a_pass)
 {
 	const struct monsync_page *page = map_object(monsync_fd(obj), PAGE, MONSYNC_MAP_PAGE);
 	struct puppet *a = CLIENT("A"), *b = CLIENT("B"), *c = CLIENT("C");
@@ -483,7 +483,7 @@ TEST(callers_share_a_pass)
 	puppets_end();
 }
 
-TEST_F(slots, a_lost_descriptor_returns_what_is_in_hand_and_fails_every_call)
+TEST_F(slots, a_lost_descriptor_returns_reserved_and_taken_slots_and_fails_every_call)
 {
 	struct puppet *a = CLIENT("A");
 
@@ -497,7 +497,7 @@ TEST_F(slots, a_lost_descriptor_returns_what_is_in_hand_and_fails_every_call)
 
 TEST_F(slots, a_client_that_has_only_a_copy_of_its_descriptor_leaves_the_dead_to_others)
 {
-	struct puppet *dead = CLIENT("D"), *heir = CLIENT("H");
+	struct puppet *dead = CLIENT("D"), *survivor = CLIENT("H");
 
 	ASSERT_EQ(0, I(PUT, 1));
 	ASSERT_EQ(1, DO(dead, Q(TAKE_ONE)));
@@ -505,7 +505,7 @@ TEST_F(slots, a_client_that_has_only_a_copy_of_its_descriptor_leaves_the_dead_to
 	ASSERT_EQ(0, close(monsync_fd(obj)));
 	puppet_kill(dead);
 	EXPECT_EQ(-EBADF, I(GET));
-	EXPECT_EQ(1, DO(heir, Q(GET)));
+	EXPECT_EQ(1, DO(survivor, Q(GET)));
 }
 
 TEST_F(slots, a_client_that_could_not_wake_a_consumer_puts_no_more)

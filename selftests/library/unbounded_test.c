@@ -126,7 +126,9 @@ TEST_F(unbounded, a_put_waits_under_a_limit_on_messages_or_while_any_has_overflo
 TEST_F(unbounded, a_message_that_does_not_fit_stays_unless_it_may_be_truncated)
 {
 	struct monsync_receipt receipt = { -1, 0 };
-	struct monsync_delivery delivery = { .buffer = buffer, .capacity = 10, .truncate_from = 1000, .receipt = &receipt };
+	struct monsync_delivery delivery = {
+		.buffer = buffer, .capacity = 10, .truncate_from = 1000, .receipt = &receipt
+	};
 
 	ASSERT_EQ(0, put(999, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
 	ASSERT_EQ(0, put(1000, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
@@ -151,7 +153,8 @@ TEST_F(unbounded, a_put_that_fails_loses_nothing)
 
 TEST_F(unbounded, scribbled_offsets_are_refused)
 {
-	struct monsync_overflow_header *header = (void *)((struct monsync_ring_header *)monsync_data(monitor, NULL) + 1);
+	struct monsync_overflow_header *header =
+		(void *)((struct monsync_ring_header *)monsync_data(monitor, NULL) + 1);
 
 	ASSERT_EQ(0, put(1000, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
 	header->tail = 999;

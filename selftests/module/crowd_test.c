@@ -69,7 +69,7 @@ TEST_F_TIMEOUT(crowd, waiters_with_no_deadline_stay_asleep_and_hold_up_no_search
 }
 
 /* A thread that loses gives up what it holds. */
-static void *close_a_ring(void *arg)
+static void *close_a_cycle(void *arg)
 {
 	long nr = (long)arg;
 	int err;
@@ -83,11 +83,11 @@ static void *close_a_ring(void *arg)
 	return NULL;
 }
 
-TEST_F_TIMEOUT(crowd, a_ring_of_thousands_has_one_victim, 600)
+TEST_F_TIMEOUT(crowd, a_cycle_of_thousands_has_one_victim, 600)
 {
 	locks = new_set(0, CROWD);
 	gate = new_sem(0, 0, 0);
-	start_crowd(close_a_ring, CROWD);
+	start_crowd(close_a_cycle, CROWD);
 	ASSERT_TRUE(await_waiters(gate, CROWD));
 	ASSERT_EQ(0, monsync_up(gate, CROWD));
 	join_crowd(CROWD);

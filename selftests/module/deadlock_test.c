@@ -10,7 +10,7 @@ PUPPET_FIXTURE(deadlock);
 API_VARIANT(deadlock, mixed, LIBRARY, IOCTLS);
 
 /* Puppet i holds monitor i, and wants the next one round. */
-static void close_ring(struct puppet **p, struct monsync **m, int size)
+static void close_cycle(struct puppet **p, struct monsync **m, int size)
 {
 	for (int i = 0; i < size; i++)
 		must(DO(p[i], ENTER, m[i]) == 0);
@@ -24,7 +24,7 @@ TEST_F(deadlock, of_two_processes_one_loses_and_keeps_what_it_held)
 	struct puppet *p[] = { PROCESS("A"), PROCESS("B"), NULL };
 	int lost;
 
-	close_ring(p, m, 2);
+	close_cycle(p, m, 2);
 	ASSERT_TRUE(eventually(first_to_return(p)));
 	lost = first_to_return(p) - p;
 	ASSERT_EQ(-EDEADLK, puppet_result(p[lost]));
@@ -37,39 +37,39 @@ TEST_F(deadlock, of_two_processes_one_loses_and_keeps_what_it_held)
 	ASSERT_EQ(1, info_of(m[1]).deadlocks);
 }
 
-#define RING 12
+#define CYCLE 12
 
-TEST_F(deadlock, long_ring_of_processes_and_threads_is_recorded_from_the_victim_on)
+TEST_F(deadlock, long_cycle_of_processes_and_threads_is_recorded_from_the_victim_on)
 {
-	struct puppet *p[RING], *cast[RING + 1] = { 0 }, *victim;
-	struct monsync_step steps[RING + 1];
-	struct monsync *m[RING];
+	struct puppet *p[CYCLE], *cast[CYCLE + 1] = { 0 }, *victim;
+	struct monsync_step steps[CYCLE + 1];
+	struct monsync *m[CYCLE];
 	int first = 0;
 
-	for (int i = 0; i < RING; i++)
+	for (int i = 0; i < CYCLE; i++)
 		m[i] = new_monitor(0);
-	for (int i = 0; i < RING; i++)
-		cast[i] = p[i] = i < RING / 2 ? PROCESS("P") : THREAD("T");
-	ASSERT_EQ(0, monsync_last_deadlock(m[0], steps, RING));
-	close_ring(p, m, RING);
+	for (int i = 0; i < CYCLE; i++)
+		cast[i] = p[i] = i < CYCLE / 2 ? PROCESS("P") : THREAD("T");
+	ASSERT_EQ(0, monsync_last_deadlock(m[0], steps, CYCLE));
+	close_cycle(p, m, CYCLE);
 	victim = sole_victim(cast);
 	ASSERT_TRUE(victim);
 	while (p[first] != victim)
 		first++;
 
 	memset(steps, POISON_BYTE, sizeof(steps));
-	ASSERT_EQ(-ERANGE, monsync_last_deadlock(m[0], steps, RING - 1));
+	ASSERT_EQ(-ERANGE, monsync_last_deadlock(m[0], steps, CYCLE - 1));
 	ASSERT_EQ(POISON, steps[0].id);
-	for (int i = 0; i < RING; i++) {
-		int at = (first + i) % RING;
+	for (int i = 0; i < CYCLE; i++) {
+		int at = (first + i) % CYCLE;
 
-		ASSERT_EQ(RING, monsync_last_deadlock(m[i], steps, RING + 1));
+		ASSERT_EQ(CYCLE, monsync_last_deadlock(m[i], steps, CYCLE + 1));
 		ASSERT_EQ(p[at]->pid, steps[i].pid);
 		ASSERT_EQ(p[at]->tid, steps[i].tid);
 		ASSERT_EQ(MONSYNC_ENTER, steps[i].op);
-		ASSERT_EQ(info_of(m[(at + 1) % RING]).id, steps[i].id);
+		ASSERT_EQ(info_of(m[(at + 1) % CYCLE]).id, steps[i].id);
 	}
-	ASSERT_EQ(POISON, steps[RING].id);
+	ASSERT_EQ(POISON, steps[CYCLE].id);
 }
 
 TEST_F(deadlock, thread_that_waits_for_itself_through_another_handle)

@@ -43,7 +43,7 @@ TEST_F(fairness, woken_sleeper_is_overtaken_until_it_has_run_and_lost)
 		for (int i = 0; i < 3; i++)
 			ASSERT_EQ(0, ME(RELEASE(l)) ?: ME(TAKE(l)));
 		sched_yield();
-		ASSERT_TRUE(is_kept_for_the_heir(variant->api[1], CALL(RELEASE(l)), CALL(TAKE(l))));
+		ASSERT_TRUE(is_reserved_for_handoff(variant->api[1], CALL(RELEASE(l)), CALL(TAKE(l))));
 		ASSERT_EQ(0, puppet_result(a));
 		ASSERT_EQ(0, DO(a, RELEASE(l)));
 	}

@@ -21,7 +21,7 @@
 #define TRACER		TRACERS "monsync-fences"
 #define MAX_LENDERS	"/sys/module/monsync/parameters/max_lenders"
 #define MIB		(1 << 20)
-#define SPARE_LENDERS	16
+#define SPARE_DONORS	16
 #define MOST_TASKS	100
 
 enum { LOW = 10, HIGH = 50 };
@@ -511,9 +511,9 @@ static int use_from_every_thread(const struct call *call)
 	return count;
 }
 
-static bool has_lenders(int count)
+static bool has_donors(int count)
 {
-	return kernel_threads("monsync-lender").count == SPARE_LENDERS + count;
+	return kernel_threads("monsync-lender").count == SPARE_DONORS + count;
 }
 
 TEST_F(fences, a_thread_that_never_inherits_costs_no_kernel_thread)
@@ -523,12 +523,12 @@ TEST_F(fences, a_thread_that_never_inherits_costs_no_kernel_thread)
 
 	ASSERT_EQ(MOST_TASKS - 1, DO(process_of(ALICE), FUNCTION, m, .function = use_from_every_thread));
 	ASSERT_TRUE(eventually(__atomic_load_n(done, __ATOMIC_RELAXED) == MOST_TASKS - 1));
-	EXPECT_TRUE(eventually(has_lenders(0)));
+	EXPECT_TRUE(eventually(has_donors(0)));
 }
 
 #define PRIORITY_OF(p) priority_of((p)->pid, (p)->tid)
 
-TEST_F(fences, a_user_has_few_lenders_which_go_to_the_threads_that_inherit)
+TEST_F(fences, a_user_has_few_donor_threads_which_go_to_the_threads_that_inherit)
 {
 	struct monsync *m[4];
 	struct puppet *owners[4];
@@ -545,14 +545,14 @@ TEST_F(fences, a_user_has_few_lenders_which_go_to_the_threads_that_inherit)
 		requests[i] = monsync_request_start(m[i], MONSYNC_ENTER, 1);
 		EXPECT_EQ(i == 2 ? 0 : HIGH, PRIORITY_OF(owners[i]));
 	}
-	EXPECT_TRUE(eventually(has_lenders(3)));
+	EXPECT_TRUE(eventually(has_donors(3)));
 
 	ASSERT_EQ(0, close(requests[0]));
 	EXPECT_TRUE(eventually(PRIORITY_OF(owners[2]) == HIGH));
 	EXPECT_EQ(0, PRIORITY_OF(owners[0]));
-	EXPECT_TRUE(eventually(has_lenders(3)));
+	EXPECT_TRUE(eventually(has_donors(3)));
 	puppets_end();
-	EXPECT_TRUE(eventually(has_lenders(0)));
+	EXPECT_TRUE(eventually(has_donors(0)));
 }
 
 static int create_large(const struct call *call)

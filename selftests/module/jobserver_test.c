@@ -148,7 +148,7 @@ TEST_F(pool, a_handler_interrupts_a_read_and_no_token_is_lost)
 	ASSERT_EQ('+', take(self->in_now));
 }
 
-TEST(a_read_keeps_its_place_after_a_stop_or_a_restarted_handler)
+TEST(a_read_keeps_its_arrival_time_after_a_stop_or_a_restarted_handler)
 {
 	struct monsync *sem = new_sem(MONSYNC_FIFO, 0, 0);
 	struct puppet *a = puppet_process("A", LIBRARY), *b = puppet_process("B", LIBRARY);

@@ -198,7 +198,7 @@ TEST_F(many, callers_of_all_do_not_pass_free_objects_round_for_ever)
 }
 
 /* A runs first, takes B's token in vain, and must not end up ahead of B for it. */
-TEST_F(many, caller_of_all_that_is_robbed_in_vain_keeps_its_place)
+TEST_F(many, caller_of_all_that_is_robbed_in_vain_keeps_its_arrival_time)
 {
 	struct monsync *x = new_monitor(0), *y = new_sem(MONSYNC_FIFO, 0, 0);
 	struct monsync_item for_a[] = { { x, MONSYNC_ENTER, 1 }, { y, MONSYNC_DOWN, 2 } };
@@ -217,7 +217,7 @@ TEST_F(many, caller_of_all_that_is_robbed_in_vain_keeps_its_place)
 	ASSERT_EQ(0, puppet_result(a));
 }
 
-TEST_F(many, restart_keeps_the_place_and_a_handler_or_a_kill_leaves_nothing)
+TEST_F(many, restart_keeps_the_arrival_time_and_a_handler_or_a_kill_leaves_nothing)
 {
 	for (enum op op = ANY; op <= ALL; op++) {
 		struct lock *locks = new_locks(0);

@@ -71,7 +71,7 @@ TEST_F(pollable, epoll_watches_it_beside_a_socket)
 	}
 }
 
-TEST_F(pollable, is_served_before_a_later_sleeper)
+TEST_F(pollable, is_granted_before_a_later_sleeper)
 {
 	struct lock *locks = new_locks(0);
 	struct puppet *a = PROCESS("A"), *b = PROCESS("B");
@@ -94,7 +94,7 @@ TEST_F(pollable, is_served_before_a_later_sleeper)
 }
 
 /* Without MONSYNC_FIFO it would go ahead if the sleeper were slow to get a CPU. */
-TEST_F(pollable, is_served_after_an_earlier_sleeper)
+TEST_F(pollable, is_granted_after_an_earlier_sleeper)
 {
 	struct lock *locks = new_locks(MONSYNC_FIFO);
 	struct puppet *a = PROCESS("A"), *b = PROCESS("B");

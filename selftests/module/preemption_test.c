@@ -193,7 +193,8 @@ static void *write_later(void *arg)
 
 	for (uint32_t i = 0; i < 64; i++) {
 		entries[i] = (struct io_uring_sqe){
-			.opcode = IORING_OP_WRITE, .flags = IOSQE_IO_HARDLINK, .fd = fds[i], .addr = (uintptr_t)"+", .len = 1
+			.opcode = IORING_OP_WRITE, .flags = IOSQE_IO_HARDLINK, .fd = fds[i],
+			.addr = (uintptr_t)"+", .len = 1
 		};
 		((uint32_t *)(queue + params.sq_off.array))[i] = i;
 	}

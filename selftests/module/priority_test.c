@@ -38,7 +38,7 @@ static struct monsync *for_any_thread(struct monsync *obj)
 }
 
 /* Each of @order, up to a NULL, gets the lock in turn and releases it. */
-static bool served_in_order(const struct lock *l, struct puppet **order)
+static bool granted_in_order(const struct lock *l, struct puppet **order)
 {
 	for (; *order; order++)
 		if (puppet_result(*order) || DO(*order, RELEASE(l)))
@@ -46,11 +46,11 @@ static bool served_in_order(const struct lock *l, struct puppet **order)
 	return true;
 }
 
-#define SERVED(l, ...) served_in_order(l, (struct puppet *[]){ __VA_ARGS__, NULL })
+#define GRANTED_IN_ORDER(l, ...) granted_in_order(l, (struct puppet *[]){ __VA_ARGS__, NULL })
 
 FIXTURE_FOR_BOTH_APIS(order);
 
-TEST_F(order, every_kind_serves_by_priority_and_then_by_arrival)
+TEST_F(order, every_kind_grants_by_priority_and_then_by_arrival)
 {
 	struct puppet *n = THREAD("N"), *low = at(LOW, THREAD("L")), *h = at(HIGH, THREAD("H"));
 	struct puppet *first = at(MIDDLE, THREAD("1")), *second = at(MIDDLE, THREAD("2"));
@@ -66,7 +66,7 @@ TEST_F(order, every_kind_serves_by_priority_and_then_by_arrival)
 		ASSERT_STATE(k == 2 ? "me#1 | H#1 1#1 2#1 L#1 N#1" : "me | H 1 2 L N",
 			     kinds[k]->obj);
 		ASSERT_EQ(0, ME(RELEASE(kinds[k])));
-		ASSERT_TRUE(SERVED(kinds[k], h, first, second, low, n));
+		ASSERT_TRUE(GRANTED_IN_ORDER(kinds[k], h, first, second, low, n));
 	}
 }
 
@@ -84,7 +84,7 @@ TEST_F(order, a_signal_picks_the_most_urgent_and_a_broadcast_keeps_the_order)
 	ASSERT_STATE("me | H 1@3 2@3 L@3", l.obj);
 	ASSERT_EQ(0, ME(BROADCAST, l.obj, 3));
 	ASSERT_EQ(0, ME(LEAVE, l.obj));
-	ASSERT_TRUE(SERVED(&l, h, first, second, low));
+	ASSERT_TRUE(GRANTED_IN_ORDER(&l, h, first, second, low));
 }
 
 TEST_F(order, a_hoare_signal_picks_the_most_urgent)
@@ -132,11 +132,11 @@ TEST_F(order, priority_decides_between_readers_and_writers_under_every_policy)
 		ASSERT_EQ(0, ME(UNLOCK, l.obj));
 		ASSERT_STATE("H | W L", l.obj);
 		ASSERT_EQ(-ETIMEDOUT, ME(READ_LOCK, l.obj));
-		ASSERT_TRUE(SERVED(&l, h, w, low));
+		ASSERT_TRUE(GRANTED_IN_ORDER(&l, h, w, low));
 	}
 }
 
-TEST_F(order, requests_any_and_all_take_their_place_by_priority)
+TEST_F(order, requests_any_and_all_are_enqueued_by_priority)
 {
 	struct lock l = LOCK(new_monitor(MONSYNC_PRIORITY), ENTER, LEAVE);
 	struct monsync_item any[] = {
@@ -156,7 +156,7 @@ TEST_F(order, requests_any_and_all_take_their_place_by_priority)
 	ASSERT_STATE("me | R ALL ANY L", l.obj);
 	ASSERT_EQ(0, ME(LEAVE, l.obj));
 	START(r, FINISH, .n = request);
-	ASSERT_TRUE(SERVED(&l, r, both, one, low));
+	ASSERT_TRUE(GRANTED_IN_ORDER(&l, r, both, one, low));
 }
 
 TEST_F(order, without_the_flag_priority_neither_jumps_the_queue_nor_is_lent)
@@ -171,7 +171,7 @@ TEST_F(order, without_the_flag_priority_neither_jumps_the_queue_nor_is_lent)
 		ASSERT_TRUE(SLEEPS(h, TAKE(l)));
 		ASSERT_PRIORITY(0, o);
 		ASSERT_EQ(0, DO(o, RELEASE(l)));
-		ASSERT_TRUE(SERVED(l, low, h));
+		ASSERT_TRUE(GRANTED_IN_ORDER(l, low, h));
 	}
 }
 
@@ -191,7 +191,7 @@ TEST_F(loan, is_that_of_the_most_urgent_waiter_until_the_release)
 		ASSERT_PRIORITY(HIGH, o);
 		ASSERT_EQ(0, DO(o, RELEASE(l)));
 		ASSERT_PRIORITY(0, o);
-		ASSERT_TRUE(SERVED(l, h, low));
+		ASSERT_TRUE(GRANTED_IN_ORDER(l, h, low));
 		ASSERT_PRIORITY(LOW, low);
 	}
 }
@@ -236,7 +236,7 @@ TEST_F(loan, ends_when_the_waiter_times_out_is_interrupted_or_dies)
 		puppet_kill(h);
 		ASSERT_PRIORITY(LOW, o);
 		ASSERT_EQ(0, DO(o, RELEASE(l)));
-		ASSERT_TRUE(SERVED(l, low));
+		ASSERT_TRUE(GRANTED_IN_ORDER(l, low));
 	}
 }
 

@@ -74,7 +74,7 @@ static bool holds_in(const char *phase, const struct puppet *p)
 	return name && name < strchrnul(phase, '|');
 }
 
-TEST_F(rwlock, each_policy_serves_the_same_arrivals_in_its_own_order)
+TEST_F(rwlock, each_policy_admits_the_same_arrivals_in_its_own_order)
 {
 	struct puppet *p[ARRAY_SIZE(arrivals)];
 

@@ -52,7 +52,7 @@ static int start_requests(const struct call *call)
 	return 0;
 }
 
-TEST_F(scale, thousands_of_waiters_are_listed_and_served_in_order)
+TEST_F(scale, thousands_of_waiters_are_listed_and_granted_in_order)
 {
 	static struct monsync_party parties[WAITERS];
 	struct monsync *sem = new_sem(0, 0, 0);
@@ -71,7 +71,7 @@ TEST_F(scale, thousands_of_waiters_are_listed_and_served_in_order)
 	ASSERT_STATE("", sem);
 }
 
-TEST_F(scale, one_release_serves_thousands_of_waiters)
+TEST_F(scale, one_release_wakes_thousands_of_waiters)
 {
 	struct monsync *sem = new_sem(0, 0, 0);
 
@@ -101,7 +101,7 @@ TEST_F(scale, one_death_drops_thousands_of_waiters)
 	EXPECT_EQ(0, puppet_result(b));
 }
 
-TEST_F(scale, thousands_of_waiters_are_each_listed_once_and_in_their_place)
+TEST_F(scale, thousands_of_waiters_are_each_listed_once_and_in_order)
 {
 	static struct monsync_party parties[WAITERS];
 	struct monsync *sem = new_sem(0, 0, 0);

@@ -41,7 +41,7 @@ TEST_F(sem, tokens_are_taken_all_at_once_or_not_at_all)
 	ASSERT_STATE("A*4", s);
 }
 
-TEST_F(sem, one_up_serves_every_waiter_that_fits_in_order)
+TEST_F(sem, one_up_wakes_every_waiter_that_fits_in_order)
 {
 	struct monsync *s = new_sem(0, 0, 0);
 	struct puppet *a, *b, *c;
@@ -70,8 +70,8 @@ TEST_F(sem, small_requests_do_not_starve_a_large_one)
 	ASSERT_TRUE(await_impatience(s));
 	ASSERT_EQ(-ETIMEDOUT, ME(DOWN, s, 1));
 	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));
-	ASSERT_TRUE(is_kept_for_the_heir(variant->api[1], CALL(GIVE_BACK, s, 1),
-					 CALL(BORROW, s, 1)));
+	ASSERT_TRUE(is_reserved_for_handoff(variant->api[1], CALL(GIVE_BACK, s, 1),
+					    CALL(BORROW, s, 1)));
 	ASSERT_EQ(0, puppet_result(large));
 }
 
@@ -88,7 +88,7 @@ TEST_F(sem, large_request_does_not_hold_up_one_that_came_before_it)
 }
 
 /* On one CPU: R is woken and loses, by when H behind it has had tokens set aside. */
-TEST_F(sem, large_request_that_is_woken_and_loses_is_still_served_first)
+TEST_F(sem, large_request_that_is_woken_and_loses_still_goes_first)
 {
 	struct monsync *s = new_sem(0, 5, 0);
 	struct puppet *r, *h;

@@ -170,13 +170,13 @@ TEST_F(set, any_number_of_requests_for_one_lock_end_with_their_thread_or_process
 TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
 {
 	struct monsync *s = new_set(0, MILLION);
-	struct puppet *victim = PROCESS("V"), *heir = PROCESS("H");
+	struct puppet *victim = PROCESS("V"), *survivor = PROCESS("H");
 
 	ASSERT_EQ(0, DO(victim, SET_READ_LOCK, s, 5));
 	ASSERT_EQ(0, DO(victim, SET_READ_LOCK, s, MILLION - 5));
 	puppet_kill(victim);
-	ASSERT_EQ(0, DO(heir, SET_READ_LOCK, s, 6));
-	ASSERT_EQ(-EPERM, DO(heir, SET_UNLOCK, s, 5));
+	ASSERT_EQ(0, DO(survivor, SET_READ_LOCK, s, 6));
+	ASSERT_EQ(-EPERM, DO(survivor, SET_UNLOCK, s, 5));
 	ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, MILLION - 5));
 	ASSERT_STATE("H#6 me#999995", s);
 }

@@ -46,7 +46,7 @@ TEST_F(signals, handler_without_sa_restart_ends_an_acquisition)
 	}
 }
 
-TEST_F(signals, restart_stop_or_debugger_does_not_cost_a_waiter_its_place)
+TEST_F(signals, restart_stop_or_debugger_does_not_cost_a_waiter_its_arrival_time)
 {
 	struct lock *locks = new_locks(0);
 	struct puppet *a, *b;
@@ -262,11 +262,11 @@ TEST_F(after_eintr, repeating_the_call_resumes_it)
 }
 
 static struct monsync *alarm_sem;
-static _Atomic int owner_deaths;
+static _Atomic int handler_ups;
 
 static void up_from_handler(int sig)
 {
-	owner_deaths += monsync_up(alarm_sem, 1) == 0;
+	handler_ups += monsync_up(alarm_sem, 1) == 0;
 }
 
 TEST(up_is_safe_in_a_handler_that_interrupts_the_library)
@@ -277,14 +277,14 @@ TEST(up_is_safe_in_a_handler_that_interrupts_the_library)
 	signal(SIGALRM, up_from_handler);
 	ASSERT_EQ(0, setitimer(ITIMER_REAL, &often, NULL));
 	ASSERT_EQ(0, monsync_down(alarm_sem, 1, MONSYNC_FOREVER));
-	while (owner_deaths < 30) {
+	while (handler_ups < 30) {
 		ASSERT_EQ(0, monsync_up(alarm_sem, 1));
 		ASSERT_EQ(0, monsync_borrow(alarm_sem, 1, MONSYNC_NOWAIT));
 		ASSERT_EQ(0, monsync_give_back(alarm_sem, 1));
 		ASSERT_EQ(0, monsync_down(alarm_sem, 1, MONSYNC_NOWAIT));
 	}
 	ASSERT_EQ(0, setitimer(ITIMER_REAL, &never, NULL));
-	ASSERT_EQ(owner_deaths - 1, info_of(alarm_sem).value);
+	ASSERT_EQ(handler_ups - 1, info_of(alarm_sem).value);
 }
 
 static void *work_while_cancelled(void *finished)

@@ -129,7 +129,7 @@ FIXTURE_TEARDOWN(bad_waiter)
 
 #define BAD_PROCESS() puppet_process("B", variant->api[0])
 
-#define LINE_UP(s, bad) do {						\
+#define ENQUEUE_BOTH(s, bad) do {					\
 	ASSERT_EQ(0, ME(TAKE(&(s)->lock)));				\
 	ASSERT_TRUE(SLEEPS(bad, PLAY(s, be_bad)));			\
 	ASSERT_TRUE(SLEEPS(self->good, PLAY(s, be_good)));		\
@@ -141,7 +141,7 @@ FIXTURE_TEARDOWN(bad_waiter)
 		LOG_SCENE(s);						\
 } while (0)
 
-#define BAD_IS_SERVED(s, bad) do {					\
+#define BAD_ACQUIRES(s, bad) do {					\
 	ASSERT_EQ(0, puppet_result(bad))				\
 		LOG_SCENE(s);						\
 	ASSERT_STATE("", (s)->lock.obj);				\
@@ -152,11 +152,11 @@ TEST_F(bad_waiter, that_is_stopped_holds_nobody_up)
 	struct puppet *bad = BAD_PROCESS();
 
 	for_each_scene(s) {
-		LINE_UP(s, bad);
+		ENQUEUE_BOTH(s, bad);
 		puppet_stop(bad);
 		GOOD_GETS_ON(s);
 		puppet_continue(bad);
-		BAD_IS_SERVED(s, bad);
+		BAD_ACQUIRES(s, bad);
 	}
 }
 
@@ -165,11 +165,11 @@ TEST_F(bad_waiter, in_a_handler_holds_nobody_up)
 	struct puppet *bad = BAD_PROCESS();
 
 	for_each_scene(s) {
-		LINE_UP(s, bad);
+		ENQUEUE_BOTH(s, bad);
 		puppet_hold_in_handler(bad, SIG_RESTART);
 		GOOD_GETS_ON(s);
 		puppet_leave_handler(bad);
-		BAD_IS_SERVED(s, bad);
+		BAD_ACQUIRES(s, bad);
 	}
 }
 
@@ -179,7 +179,7 @@ TEST_F(bad_waiter, that_is_dying_holds_nobody_up)
 	for_each_scene(s) {
 		struct puppet *bad = BAD_PROCESS();
 
-		LINE_UP(s, bad);
+		ENQUEUE_BOTH(s, bad);
 		ASSERT_EQ(0, kill(bad->pid, SIGKILL));
 		GOOD_GETS_ON(s);
 		puppet_kill(bad);
@@ -217,7 +217,7 @@ TEST_F(bad_waiter, that_gets_no_cpu_is_passed_over_unless_the_order_is_strict)
 	struct puppet *bad = BAD_PROCESS();
 
 	for_each_scene(s) {
-		LINE_UP(s, bad);
+		ENQUEUE_BOTH(s, bad);
 		ASSERT_EQ(0, ME(RELEASE(&s->lock)));
 		if (is_strict(s))
 			returns_within(self->good, OUTLAST_MS);
@@ -225,7 +225,7 @@ TEST_F(bad_waiter, that_gets_no_cpu_is_passed_over_unless_the_order_is_strict)
 			ASSERT_TRUE(returns_within(self->good, PATIENCE_MS))
 				LOG_SCENE(s);
 		ASSERT_EQ(0, puppet_result(self->good));
-		BAD_IS_SERVED(s, bad);
+		BAD_ACQUIRES(s, bad);
 
 		/* By priority alone, a leaving writer still lets the readers in first. */
 		if (is_strict(s))
@@ -241,7 +241,7 @@ static bool may_starve(const struct scene *s)
 	return s->policy == MONSYNC_PREFER_WRITERS && reads(s->bad);
 }
 
-TEST_F(bad_waiter, that_keeps_losing_is_served_next_whatever_handlers_it_runs)
+TEST_F(bad_waiter, that_keeps_losing_goes_next_whatever_handlers_it_runs)
 {
 	struct puppet *bad = BAD_PROCESS();
 
@@ -259,16 +259,16 @@ TEST_F(bad_waiter, that_keeps_losing_is_served_next_whatever_handlers_it_runs)
 				ASSERT_EQ(0, ME(RELEASE(&s->lock)) ?: ME(TAKE(&s->lock)));
 				sched_yield();
 			}
-			ASSERT_TRUE(is_kept_for_the_heir(variant->api[1], CALL(RELEASE(&s->lock)),
-							 CALL(TAKE(&s->lock))))
+			ASSERT_TRUE(is_reserved_for_handoff(variant->api[1], CALL(RELEASE(&s->lock)),
+							    CALL(TAKE(&s->lock))))
 				LOG_SCENE(s);
-			BAD_IS_SERVED(s, bad);
+			BAD_ACQUIRES(s, bad);
 		}
 	}
 }
 
 /* W is the heir, for having come back from a handler. That must not cost R its turn. */
-TEST_F(bad_waiter, that_is_the_heir_does_not_keep_a_leaving_writer_from_waking_the_readers)
+TEST_F(bad_waiter, that_awaits_a_handoff_does_not_keep_a_leaving_writer_from_waking_the_readers)
 {
 	struct monsync *l = new_rwlock(0);
 	struct puppet *w = BAD_PROCESS();

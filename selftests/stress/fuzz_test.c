@@ -366,7 +366,7 @@ TEST_F(fuzz, a_scribbled_queue_is_never_followed_out_of_the_data)
 /* Makes one of the calls, with @message if it needs one. */
 static int use_slots(struct monsync_queue *queue, struct monsync_message *message)
 {
-	struct monsync_slot in_hand[QUEUE_SLOTS];
+	struct monsync_slot held[QUEUE_SLOTS];
 	struct monsync_queue_info info;
 	char bytes[MESSAGE_SIZE];
 	size_t size = below(MESSAGE_SIZE + 1);
@@ -388,7 +388,7 @@ static int use_slots(struct monsync_queue *queue, struct monsync_message *messag
 	case 6:
 		return one_in(16) ? monsync_queue_shutdown(queue) : monsync_queue_cancel(queue, message);
 	default:
-		return monsync_queue_inspect_slots(queue, &info, in_hand, QUEUE_SLOTS);
+		return monsync_queue_inspect_slots(queue, &info, held, QUEUE_SLOTS);
 	}
 }
 

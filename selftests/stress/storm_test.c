@@ -40,7 +40,7 @@ static const struct storm storms[] = {
 	{ .name = "stopped_holders_are_no_deadlock", .speciality = LONG_STOP },
 	{ .name = "deadlocks_are_broken_in_a_storm", .speciality = DEADLOCKS },
 	{ .name = "deadlocks_in_a_set_are_broken", .speciality = DEADLOCKS, .has_set = true },
-	{ .name = "deadlocks_among_lenders_are_broken", .speciality = DEADLOCKS,
+	{ .name = "deadlocks_with_priority_inheritance_are_broken", .speciality = DEADLOCKS,
 	  .policies = EACH(MONSYNC_PRIORITY) },
 	{ .name = "spinning_waiters_outlast_a_storm", .speciality = RUSH },
 	{ .name = "rollback_keeps_the_last_commit_in_a_storm", .speciality = ROLLBACKS },

@@ -219,7 +219,7 @@ static void fill_args(struct scene *s)
 		a->wait.deadline = 1;	/* it leaves, and then times out */
 		break;
 	case MONSYNC_IOC_EVENT_WAIT:
-		a->listen = (struct monsync_ioc_event_wait){ .ticket = MONSYNC_EVENT_WANTED, .deadline = 1 };
+		a->event_wait = (struct monsync_ioc_event_wait){ .ticket = MONSYNC_EVENT_WANTED, .deadline = 1 };
 		break;
 	}
 	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : takes_value_on(s->spec, s->target);

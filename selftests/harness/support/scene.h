@@ -62,7 +62,7 @@ union ioctl_args {
 	struct monsync_ioc_many many;
 	struct monsync_ioc_request request;
 	struct monsync_ioc_wait wait;
-	struct monsync_ioc_event_wait listen;
+	struct monsync_ioc_event_wait event_wait;
 	struct monsync_ioc_up up;
 	struct monsync_ioc_share share;
 	unsigned char bytes[sizeof(struct monsync_ioc_create)];

@@ -122,7 +122,7 @@ bool await_impatience(struct monsync *obj)
 	return eventually(all_are_impatient(obj));
 }
 
-bool is_kept_for_the_heir(enum api api, struct call release, struct call take)
+bool is_reserved_for_handoff(enum api api, struct call release, struct call take)
 {
 	uint64_t too_late = monsync_after_ms(PASSED_OVER_MS);
 	int result = perform(api, release) ?: perform(api, take);

@@ -29,6 +29,6 @@ bool await_impatience(struct monsync *obj);
  * woken heir? One that gets no CPU is passed over, and the host can stall a virtual
  * CPU at any time. So a try that came too late proves nothing, and is undone.
  */
-bool is_kept_for_the_heir(enum api api, struct call release, struct call take);
+bool is_reserved_for_handoff(enum api api, struct call release, struct call take);
 
 #endif

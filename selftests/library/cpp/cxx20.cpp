@@ -5,7 +5,8 @@
 #include "cases.hpp"
 
 template <class Queue>
-concept takes_without_a_function = requires(Queue jobs) { jobs.take(); } || requires(Queue jobs) { jobs.try_take_for(1s); };
+concept takes_without_a_function = requires(Queue jobs) { jobs.take(); } ||
+				   requires(Queue jobs) { jobs.try_take_for(1s); };
 
 static_assert(!takes_without_a_function<queue>);
 

@@ -11,7 +11,8 @@ static void a_read_only_handle_can_peek_and_inspect()
 	must(reader.peek<int>() == 7);
 	must(throws<std::system_error>([&] { reader.lock(); }, "read-only"));
 	must(throws<std::system_error>([] { rwlock(own_name(), MONSYNC_READ_ONLY); }, "another kind"));
-	must(throws<std::system_error>([] { monitor(own_name(), MONSYNC_READ_ONLY, with(0, 8)); }, "another data_size"));
+	must(throws<std::system_error>([] { monitor(own_name(), MONSYNC_READ_ONLY, with(0, 8)); },
+				       "another data_size"));
 	must(throws<std::system_error>([] { queue(own_name(), MONSYNC_READ_ONLY); }, "not a queue"));
 	std::lock_guard inside(writer);
 

@@ -58,7 +58,7 @@ static uint64_t some_deadline(void)
 }
 
 /* One from long ago makes the caller look for a deadlock at once. */
-static uint64_t some_place(void)
+static uint64_t some_arrival_time(void)
 {
 	return mostly(one_in(4));
 }
@@ -102,13 +102,13 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 	case MONSYNC_IOC_ACQUIRE:
 		a->acquire = (struct monsync_ioc_acquire){ .op = item.op, .count = item.count };
 		a->acquire.deadline = some_deadline();
-		a->acquire.place = some_place();
+		a->acquire.place = some_arrival_time();
 		break;
 	case MONSYNC_IOC_ANY:
 	case MONSYNC_IOC_ALL:
 		a->many.nr_items = mostly(1 + below(3));
 		a->many.deadline = some_deadline();
-		a->many.place = some_place();
+		a->many.place = some_arrival_time();
 		break;
 	case MONSYNC_IOC_REQUEST:
 		if (obj->kind == MONSYNC_SLOTS || (obj->targets & ON(MONSYNC_MONITOR) && one_in(2)))
@@ -127,9 +127,9 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 		a->share.action = mostly(below(MONSYNC_SHARE_PASS + 1));
 		break;
 	case MONSYNC_IOC_EVENT_WAIT:
-		a->listen.event = mostly(below(2));
-		a->listen.ticket = mostly(obj->page->eventcounts[a->listen.event % 2] | MONSYNC_EVENT_WANTED);
-		a->listen.deadline = some_deadline();
+		a->event_wait.event = mostly(below(2));
+		a->event_wait.ticket = mostly(obj->page->eventcounts[a->event_wait.event % 2] | MONSYNC_EVENT_WANTED);
+		a->event_wait.deadline = some_deadline();
 		break;
 	}
 }

@@ -41,7 +41,7 @@ inline step()
 {
 	if
 	:: can_step && inside != me && word_is(NOBODY) ->
-		forbid(overtaking, heir || first(URGENT) || FIFO && first(ENTRY));
+		forbid(overtaking, handoff || first(URGENT) || FIFO && first(ENTRY));
 		word.value = me;
 		come_in()
 	:: at(IDLE) && items -> items--

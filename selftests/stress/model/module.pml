@@ -13,8 +13,8 @@
 inline wake_to_compete(c)
 {
 	if
-	:: list[c] == GROUP && KIND == MONITOR ->
-		list_put(c, AWAY)
+	:: list[c] == WAKE_ALL && KIND == MONITOR ->
+		list_put(c, RUNNABLE)
 	:: else ->
 		forbid(futile_wakeup, !admits(c));
 		list_put(c, WOKEN)
@@ -22,13 +22,13 @@ inline wake_to_compete(c)
 	wake(c)
 }
 
-inline serve()
+inline wake_waiters()
 {
 	do
 	:: next(them);
 		if
 		:: !them -> break
-		:: them && is_handed_over(them) -> grant(them)
+		:: them && is_handed_over(them) -> hand_over(them)
 		:: else -> wake_to_compete(them)
 		fi
 	od
@@ -37,45 +37,45 @@ inline serve()
 #define has_lost(c)	(op[c] != READ || owner && !PREFER_WRITERS)
 
 /* Puts a request that has just found the lock busy where a release will serve it. */
-inline line_up(c)
+inline enqueue(c)
 {
-#ifdef BUG_LOSER_IS_STILL_EXPECTED
-	when(!list[c] || list[c] == AWAY, list_put(c, (op[c] == READ -> GROUP : ENTRY)));
+#ifdef BUG_LOSER_STAYS_IN_WOKEN_DEMAND
+	when(!list[c] || list[c] == RUNNABLE, list_put(c, (op[c] == READ -> WAKE_ALL : ENTRY)));
 #else
-	when(!list[c] || is_awake(c), list_put(c, (op[c] == READ -> GROUP : ENTRY)));
+	when(!list[c] || is_awake(c), list_put(c, (op[c] == READ -> WAKE_ALL : ENTRY)));
 #endif
-	maybe(has_lost(c) && !FIFO && !heir && first(list[c]) == c, heir = c)
+	maybe(has_lost(c) && !FIFO && !handoff && first(list[c]) == c, handoff = c)
 }
 
 /* Whether the rescue's timer is running. */
-#ifdef BUG_READERS_ARE_NOT_INSURED
-#define is_insured	(expected && (heir || first(ENTRY)))
+#ifdef BUG_NO_WAKE_TIMEOUT_FOR_READERS
+#define timeout_is_armed	(woken_demand && (handoff || first(ENTRY)))
 #else
-#define is_insured	(expected && (heir || has_sleepers))
+#define timeout_is_armed	(woken_demand && (handoff || has_sleepers))
 #endif
 
 /* The rescue: a woken thread that has had no CPU may still come, but others go ahead. */
-#ifdef BUG_RESCUE_KEEPS_HEIR
-#define pass_over(c)	list[c] = AWAY
+#ifdef BUG_WAKE_TIMEOUT_KEEPS_HANDOFF
+#define skip_overdue(c)	list[c] = RUNNABLE
 #else
-#define pass_over(c)	list_put(c, AWAY)
+#define skip_overdue(c)	list_put(c, RUNNABLE)
 #endif
 
 /* Small requests can keep a large one from being woken, so it becomes the heir in its sleep. */
 inline protect_large_request(c)
 {
-	maybe(KIND == SEM && !FIFO && !heir && tokens >= count[c] && count[first(ENTRY)] > 1,
-	      heir = first(ENTRY))
+	maybe(KIND == SEM && !FIFO && !handoff && tokens >= count[c] && count[first(ENTRY)] > 1,
+	      handoff = first(ENTRY))
 }
 
 #define acquires(c)	(op[c] == ENTER || op[c] == READ || op[c] == WRITE || \
 			 op[c] == DOWN || op[c] == BORROW)
 #define competes(c)	(list[c] != URGENT && list[c] != COND)
-#define may_spin(c)	(KIND == MONITOR && !FIFO && !heir && owner && is_awake(c))
+#define may_spin(c)	(KIND == MONITOR && !FIFO && !handoff && owner && is_awake(c))
 
 inline finish(c)
 {
-	claim(c);
+	pickup(c);
 	when(!acquires(c), resume(c))
 }
 
@@ -85,10 +85,10 @@ inline compete(c)
 	protect_large_request(c);
 	if
 	:: admits(c) ->
-		d_step { promise(c); finish(c) }
+		d_step { grant(c); finish(c) }
 	:: else ->
 		if
-		:: line_up(c)
+		:: enqueue(c)
 		:: may_spin(c) -> woken[c] = true
 		:: acquires(c) -> d_step { detach(c) }		/* the deadline */
 		fi
@@ -103,8 +103,8 @@ inline await(c)
 	if
 	:: acquires(c) -> d_step { detach(c) }			/* a signal */
 	:: !acquires(c) -> d_step { step_out(c) }		/* likewise */
-	:: promised[c] -> d_step { finish(c) }
-	:: !promised[c] ->
+	:: granted[c] -> d_step { finish(c) }
+	:: !granted[c] ->
 		maybe(list[c] == COND, give_up(c));		/* the deadline */
 		when(competes(c), compete(c))
 	fi
@@ -114,17 +114,17 @@ inline await(c)
 inline acquire(c)
 {
 	if
-	:: place_last(c)
-	:: line[0] -> place_first(c)
+	:: arrive_last(c)
+	:: arrivals[0] -> arrive_first(c)
 	fi;
-	list[c] = (KIND == MONITOR -> AWAY : 0)
+	list[c] = (KIND == MONITOR -> RUNNABLE : 0)
 }
 
 /* The word is closed, so the holds are known exactly. */
 inline client_end(c)
 {
 	abandon(c);
-	when(owner == c, inconsistent = true; raise_alarm());
+	when(owner == c, inconsistent = true; broadcast_death());
 	them = held[c];
 	when(them, hold_release(c, them));
 	seats_taken = seats_taken & ~seat[c];
@@ -159,15 +159,15 @@ inline dispatch(c)
 	when(doing[c] != RUNNING, await(c))
 }
 
-inline monsync_begin()
+inline lock_object()
 {
 	d_step { caller = me; word_close(); after_close() }
 }
 
-inline monsync_end()
+inline unlock_object()
 {
 	d_step {
-		when(line[0], serve());
+		when(arrivals[0], wake_waiters());
 		them = NOBODY;
 		word_publish();
 		caller = NOBODY

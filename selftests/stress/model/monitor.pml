@@ -28,30 +28,30 @@ mtype signalled[SLOTS], outcome[SLOTS];
 inline next(c)
 {
 	c = first(URGENT);
-	c = either(c, first(GROUP));
-	c = either(c, (expected -> NOBODY : first(ENTRY)));
+	c = either(c, first(WAKE_ALL));
+	c = either(c, (woken_demand -> NOBODY : first(ENTRY)));
 	c = (owner -> NOBODY : c)
 }
 
 #define is_suspended(c)	(op[c] == WAIT || op[c] == SIGNAL)
 
 /* Ends the wait for the condition. There is no point in waking it before a release. */
-inline dismiss(c)
+inline end_cond_wait(c)
 {
-	drop_place(c);
-	place_last(c);
-	list_put(c, (doing[c] != WAITING -> AWAY : (FIFO -> ENTRY : GROUP)))
+	drop_arrival(c);
+	arrive_last(c);
+	list_put(c, (doing[c] != WAITING -> RUNNABLE : (FIFO -> ENTRY : WAKE_ALL)))
 }
 
-#define give_up(c)	when(outcome[c] == OK, outcome[c] = TIMEDOUT); dismiss(c)
+#define give_up(c)	when(outcome[c] == OK, outcome[c] = TIMEDOUT); end_cond_wait(c)
 
 /* One that is stopped or in a handler gets it only if nobody else can use it. */
-#define if_present(at, others)	(list[line[at]] == COND && doing[line[at]] == WAITING -> line[at] : others)
+#define if_present(at, others)	(list[arrivals[at]] == COND && doing[arrivals[at]] == WAITING -> arrivals[at] : others)
 
 inline signal()
 {
 	them = if_present(0, if_present(1, if_present(2, first_waiter)));
-	when(them, signalled[them] = SIGNALLED; dismiss(them))
+	when(them, signalled[them] = SIGNALLED; end_cond_wait(them))
 }
 
 inline broadcast()
@@ -59,25 +59,25 @@ inline broadcast()
 	do
 	:: them = first_waiter;
 		if
-		:: them -> dismiss(them)
+		:: them -> end_cond_wait(them)
 		:: else -> break
 		fi
 	od;
 	them = NOBODY
 }
 
-inline hand_over()
+inline cond_hand_over()
 {
 #ifdef BUG_HAND_OVER_ONLY_WAKES
 	signal()
 #else
 	them = first_waiter;
-	when(them, signalled[them] = HANDED; grant(them))
+	when(them, signalled[them] = HANDED; hand_over(them))
 #endif
 }
 
 /* The module compares two counts of alarms, to the same effect. */
-inline raise_alarm()
+inline broadcast_death()
 {
 	for (them : 1 .. 3) {
 		when(is_suspended(them), outcome[them] = OWNER_DIED)
@@ -94,11 +94,11 @@ inline abandon(c)
 	if
 	:: op[c] == SIGNAL ->
 		detach(c);
-		raise_alarm()
+		broadcast_death()
 	:: op[c] == WAIT ->
 		detach(c);
 #ifndef BUG_SIGNAL_DIES_WITH_WAITER
-		when(signalled[c] == HANDED, hand_over());
+		when(signalled[c] == HANDED, cond_hand_over());
 		when(signalled[c] == SIGNALLED, signal())
 #endif
 	:: else
@@ -109,7 +109,7 @@ inline abandon(c)
 inline suspend(c, q)
 {
 	outcome[c] = OK;
-	place_last(c);
+	arrive_last(c);
 	list_put(c, q);
 	hold_release(c, 1)
 }
@@ -125,9 +125,9 @@ inline suspend(c, q)
 inline step_out(c)
 {
 #if defined(BUG_GRANT_BEATS_SIGNAL)
-	when(!keeps_its_turn(c) && list[c] != COND && !promised[c], list_put(c, AWAY));
+	when(!keeps_its_turn(c) && list[c] != COND && !granted[c], list_put(c, RUNNABLE));
 #elif !defined(BUG_HANDLER_KEEPS_ITS_TURN)
-	when(!keeps_its_turn(c) && list[c] != COND, withdraw(c); list_put(c, AWAY));
+	when(!keeps_its_turn(c) && list[c] != COND, withdraw(c); list_put(c, RUNNABLE));
 #endif
 	doing[c] = IN_HANDLER
 }
@@ -150,9 +150,9 @@ inline own_call(c)
 	if
 	:: op[c] == WAIT -> suspend(c, COND)
 	:: op[c] == BROADCAST -> broadcast()
-	:: op[c] == SIGNAL_LEAVE -> hold_release(c, 1); hand_over()
+	:: op[c] == SIGNAL_LEAVE -> hold_release(c, 1); cond_hand_over()
 	:: op[c] == SIGNAL && !HOARE -> signal()
-	:: op[c] == SIGNAL && HOARE -> when(first_waiter, suspend(c, URGENT); hand_over())
+	:: op[c] == SIGNAL && HOARE -> when(first_waiter, suspend(c, URGENT); cond_hand_over())
 	fi
 }
 

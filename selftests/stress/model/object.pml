@@ -8,7 +8,7 @@
  */
 #define NOBODY		0
 #define SLOTS		4
-#define RESCUE		4	/* the process after the clients */
+#define WAKE_TIMEOUT	4	/* the process after the clients */
 #define any_of(test)	(test(1) || test(2) || test(3))
 
 #ifndef FIFO
@@ -20,7 +20,7 @@
 
 mtype = {
 	MONITOR, RWLOCK, SEM,				/* kinds */
-	URGENT, GROUP, ENTRY, WOKEN, AWAY, COND,	/* wait lists */
+	URGENT, WAKE_ALL, ENTRY, WOKEN, RUNNABLE, COND,	/* wait lists */
 	OK, OWNER_DIED, TIMEDOUT,			/* results */
 	ENTER, READ, WRITE, DOWN, BORROW,		/* calls that acquire */
 	JOIN, RELEASE, MARK_CONSISTENT, UP, DOWNGRADE, UPGRADE,
@@ -34,12 +34,12 @@ bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 #define forbid(what, when)	assert(!(what && (when)))
 
 /* The lock. */
-byte owner, shares, tokens = TOKENS, named, seats_taken, seats, heir;
+byte owner, shares, tokens = TOKENS, named, seats_taken, seats, handoff;
 bool inconsistent, readers_turn;
-byte line[3];			/* the clients that have a request, in order of its place */
+byte arrivals[3];			/* the clients that have a request, in order of its place */
 
 /* Its clients, and their requests. */
-byte held[SLOTS], promised[SLOTS], seat[SLOTS], count[SLOTS];
+byte held[SLOTS], granted[SLOTS], seat[SLOTS], count[SLOTS];
 mtype op[SLOTS], list[SLOTS], result[SLOTS];
 mtype doing[SLOTS] = RUNNING;
 bool woken[SLOTS];		/* it is waiting, and will look again with no further help */
@@ -47,27 +47,27 @@ bool woken[SLOTS];		/* it is waiting, and will look again with no further help *
 /* Only for checking: the first tokens, plus every up, less every down. */
 byte supply = TOKENS;
 
-#define if_in(q, at, others)	(list[line[at]] == q -> line[at] : others)
+#define if_in(q, at, others)	(list[arrivals[at]] == q -> arrivals[at] : others)
 #define first(q)		if_in(q, 0, if_in(q, 1, if_in(q, 2, NOBODY)))
 #define either(a, b)		(a -> a : b)
-#define precedes(a, b)		(a && a != b && (line[0] == a || line[1] == a && line[2] == b))
+#define precedes(a, b)		(a && a != b && (arrivals[0] == a || arrivals[1] == a && arrivals[2] == b))
 #define is_behind(c)		(FIFO && precedes(first(ENTRY), c))
 #define is_exclusive(c)		(op[c] != READ && op[c] != DOWN && op[c] != BORROW)
 
 /* What woken threads are on their way to take. */
 #define awaits(c)		(list[c] == WOKEN -> count[c] : 0)
-#define expected			(awaits(1) + awaits(2) + awaits(3))
+#define woken_demand		(awaits(1) + awaits(2) + awaits(3))
 
-#define has_sleepers		(first(GROUP) || first(ENTRY))
-#define is_awake(c)		(list[c] == WOKEN || list[c] == AWAY)
+#define has_sleepers		(first(WAKE_ALL) || first(ENTRY))
+#define is_awake(c)		(list[c] == WOKEN || list[c] == RUNNABLE)
 #define is_writer(c)		(list[c] && op[c] == WRITE)
 #define has_writers		(is_writer(1) || is_writer(2) || is_writer(3))
 
 /* How much is kept for an heir that c would overtake. */
-#ifdef BUG_HEIR_HOLDS_UP_EARLIER
-#define reserved(c)		(heir != c -> count[heir] : 0)
+#ifdef BUG_HANDOFF_BLOCKS_EARLIER_WAITER
+#define reserved(c)		(handoff != c -> count[handoff] : 0)
 #else
-#define reserved(c)		(precedes(heir, c) -> count[heir] : 0)
+#define reserved(c)		(precedes(handoff, c) -> count[handoff] : 0)
 #endif
 
 /* An "if" with no "else", and one that need not be taken. */
@@ -90,15 +90,15 @@ inline show_shares(c)
 	fi
 }
 
-inline hold_adjust(c, more_held, more_promised)
+inline hold_adjust(c, more_held, more_granted)
 {
 	held[c] = held[c] + (more_held);
-	promised[c] = promised[c] + (more_promised);
+	granted[c] = granted[c] + (more_granted);
 	if
 	:: owner == c ->
-		when(!held[c] && !promised[c], owner = NOBODY; readers_turn = (KIND == RWLOCK))
+		when(!held[c] && !granted[c], owner = NOBODY; readers_turn = (KIND == RWLOCK))
 	:: else ->
-		shares = shares + (more_held) + (more_promised);
+		shares = shares + (more_held) + (more_granted);
 		show_shares(c)
 	fi
 }
@@ -110,45 +110,45 @@ inline hold_release(c, n)
 }
 
 /* No computed index: Spin undoes a store wrongly if its index depends on the array. */
-inline place_last(c)
+inline arrive_last(c)
 {
 	if
-	:: !line[0] -> line[0] = c
-	:: line[0] && !line[1] -> line[1] = c
-	:: line[1] -> line[2] = c
+	:: !arrivals[0] -> arrivals[0] = c
+	:: arrivals[0] && !arrivals[1] -> arrivals[1] = c
+	:: arrivals[1] -> arrivals[2] = c
 	fi
 }
 
-#define place_first(c)	line[2] = line[1]; line[1] = line[0]; line[0] = c
+#define arrive_first(c)	arrivals[2] = arrivals[1]; arrivals[1] = arrivals[0]; arrivals[0] = c
 
 /* Harmless if it has none. */
-inline drop_place(c)
+inline drop_arrival(c)
 {
-	line[0] = (line[0] == c -> line[1] : line[0]);
-	line[1] = (line[1] == c || line[1] == line[0] -> line[2] : line[1]);
-	line[2] = (line[2] == c || line[2] == line[1] -> NOBODY : line[2])
+	arrivals[0] = (arrivals[0] == c -> arrivals[1] : arrivals[0]);
+	arrivals[1] = (arrivals[1] == c || arrivals[1] == arrivals[0] -> arrivals[2] : arrivals[1]);
+	arrivals[2] = (arrivals[2] == c || arrivals[2] == arrivals[1] -> NOBODY : arrivals[2])
 }
 
 inline list_put(c, q)
 {
 	list[c] = q;
-	heir = (heir == c && list[c] == AWAY -> NOBODY : heir);
-#ifndef BUG_HEIR_HOLDS_UP_EARLIER
-	heir = (heir && list[c] == ENTRY && precedes(c, heir) -> c : heir)
+	handoff = (handoff == c && list[c] == RUNNABLE -> NOBODY : handoff);
+#ifndef BUG_HANDOFF_BLOCKS_EARLIER_WAITER
+	handoff = (handoff && list[c] == ENTRY && precedes(c, handoff) -> c : handoff)
 #endif
 }
 
 inline list_del(c)
 {
 	list_put(c, 0);
-	heir = (heir == c -> NOBODY : heir)
+	handoff = (handoff == c -> NOBODY : handoff)
 }
 
 #define wake(c)		woken[c] = (doing[c] == WAITING)
 #define is_asleep(c)	(doing[c] == WAITING && !woken[c])
 
 /* Only a promise, until the waiter claims it. */
-inline promise(c)
+inline grant(c)
 {
 	list_del(c);
 	owner = (is_exclusive(c) -> c : owner);
@@ -157,19 +157,19 @@ inline promise(c)
 	result[c] = (inconsistent -> OWNER_DIED : OK)
 }
 
-inline grant(c)
+inline hand_over(c)
 {
-	promise(c);
+	grant(c);
 #ifndef BUG_GRANT_WAKES_NOBODY
 	wake(c)
 #endif
 }
 
-inline claim(c)
+inline pickup(c)
 {
 	supply = supply - (op[c] == DOWN -> count[c] : 0);
 	hold_adjust(c, (op[c] == DOWN -> 0 : count[c]), 0 - count[c]);
-	drop_place(c);
+	drop_arrival(c);
 	doing[c] = RUNNING
 }
 
@@ -177,10 +177,10 @@ inline claim(c)
 inline withdraw(c)
 {
 	list_del(c);
-#ifndef BUG_PROMISE_IS_NOT_RETURNED
-	tokens = tokens + (KIND == SEM -> promised[c] : 0);
+#ifndef BUG_GRANT_IS_NOT_RETURNED
+	tokens = tokens + (KIND == SEM -> granted[c] : 0);
 #endif
-	when(promised[c], hold_adjust(c, 0, 0 - count[c]));
+	when(granted[c], hold_adjust(c, 0, 0 - count[c]));
 	result[c] = 0
 }
 
@@ -188,7 +188,7 @@ inline withdraw(c)
 inline detach(c)
 {
 	withdraw(c);
-	drop_place(c);
+	drop_arrival(c);
 	op[c] = 0;
 	count[c] = 0;
 	doing[c] = RUNNING

@@ -16,31 +16,31 @@
 #if defined(PREFER_READERS)
 #define policy(reader, writer)	true
 #else
-#define by_turns(writer)	(heir && !readers_turn -> op[heir] == READ : !writer || readers_turn)
+#define by_turns(writer)	(handoff && !readers_turn -> op[handoff] == READ : !writer || readers_turn)
 #define policy(reader, writer)	(FIFO && writer -> precedes(reader, writer) : \
 				 (PREFER_WRITERS -> !writer && !has_writers : by_turns(writer)))
 #endif
 #define reader_goes_first(reader, writer)	(reader && policy(reader, writer))
-#define slips_past(c)		(!PREFER_WRITERS && (is_awake(c) || expected && !heir))
+#define slips_past(c)		(!PREFER_WRITERS && (is_awake(c) || woken_demand && !handoff))
 
 #define admits_reader(c)	(held[c] || reader_goes_first(c, first(ENTRY)) || slips_past(c))
 #define admits_writer(c)	(!shares && !reserved(c) && !is_behind(c) && \
-				 !reader_goes_first(first(GROUP), c))
+				 !reader_goes_first(first(WAKE_ALL), c))
 #define admits(c)		(!owner && (op[c] == READ -> admits_reader(c) : admits_writer(c)))
 
 /* All the sleeping readers and one writer take turns at being woken. */
 inline next(c)
 {
-	c = first(GROUP);
+	c = first(WAKE_ALL);
 	if
 	:: owner ->
 		c = NOBODY
 	:: else ->
-		readers_turn = reader_goes_first(c, first(ENTRY)) && (readers_turn || !expected);
+		readers_turn = reader_goes_first(c, first(ENTRY)) && (readers_turn || !woken_demand);
 #ifndef PREFER_READERS
-		maybe(readers_turn && !FIFO && !heir, heir = first(ENTRY));
+		maybe(readers_turn && !FIFO && !handoff, handoff = first(ENTRY));
 #endif
-		c = (readers_turn -> c : (shares || expected -> NOBODY : first(ENTRY)))
+		c = (readers_turn -> c : (shares || woken_demand -> NOBODY : first(ENTRY)))
 	fi
 }
 
@@ -99,7 +99,7 @@ inline start_writing()
 #define my_seat_is_set	(word.seats & seat[me])
 #define is_shown	(my_seat_is_set || named_reader == me)
 
-#define readers_must_wait (heir || first(ENTRY) && !expected || PREFER_WRITERS && has_writers)
+#define readers_must_wait (handoff || first(ENTRY) && !woken_demand || PREFER_WRITERS && has_writers)
 
 inline step()
 {
@@ -114,7 +114,7 @@ inline step()
 		word.value = me;
 		start_reading()
 	:: is_open && wants_write && word_is(NOBODY) ->
-		forbid(overtaking, heir || FIFO && has_sleepers);
+		forbid(overtaking, handoff || FIFO && has_sleepers);
 		word.value = me;
 		start_writing()
 	:: is_open && my_seat_is_set ->

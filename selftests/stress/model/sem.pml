@@ -16,7 +16,7 @@
 inline next(c)
 {
 	c = first(ENTRY);
-	c = (expected + count[c] <= tokens -> c : NOBODY)
+	c = (woken_demand + count[c] <= tokens -> c : NOBODY)
 }
 
 #define after_close()	forbid(wrong_tokens, tokens + shares != supply)
@@ -47,14 +47,14 @@ inline step()
 {
 	if
 	:: is_open && word.value ->						/* down */
-		forbid(overtaking, heir || FIFO && first(ENTRY));
+		forbid(overtaking, handoff || FIFO && first(ENTRY));
 		word.value--;
 		supply--
 	:: is_open && has_room ->						/* up */
 		word.value++;
 		supply++
 	:: is_open && word.value && seat[me] && !my_seat_is_set ->		/* borrow */
-		forbid(overtaking, heir || FIFO && first(ENTRY));
+		forbid(overtaking, handoff || FIFO && first(ENTRY));
 		word.value--;
 		word.seats = word.seats | seat[me];
 		borrowed[me]++
@@ -86,7 +86,7 @@ inline returned()
 
 #define forget()	borrowed[me] = 0
 
-#define if_asleep(at, others)	(is_asleep(line[at]) -> line[at] : others)
+#define if_asleep(at, others)	(is_asleep(arrivals[at]) -> arrivals[at] : others)
 #define first_sleeper		if_asleep(0, if_asleep(1, if_asleep(2, NOBODY)))
 
 /* The reason to sleep: the first sleeper wants more tokens than are left. */

@@ -40,8 +40,8 @@
 #define PRODUCER		1
 #define forbid(name, fault)	name = (fault); assert(!name)
 
-#define WORD(place, id, at)	((place) | (id) << 3 | (at) << 5)
-#define place_in(w)		((w) & 7)
+#define WORD(state, id, at)	((state) | (id) << 3 | (at) << 5)
+#define state_in(w)		((w) & 7)
 #define id_in(w)		((w) >> 3 & 3)
 #define position_in(w)		((w) >> 5)
 
@@ -50,8 +50,8 @@
 #define position_of(c)		((c) >> 2)
 #define slot_of(c)		((c) & 1)
 #define cell_at(ring, at)	cells[(ring) * SLOTS + (at) % SLOTS]
-#define is_listed(slot, w)	((cell_at(place_in(w), position_in(w)) & ~SEALED) == CELL(position_in(w), slot))
-#define is_in_hand(slot, w)	(place_in(w) > AGAIN || place_in(w) < AGAIN && !is_listed(slot, w))
+#define is_listed(slot, w)	((cell_at(state_in(w), position_in(w)) & ~SEALED) == CELL(position_in(w), slot))
+#define is_held(slot, w)	(state_in(w) > AGAIN || state_in(w) < AGAIN && !is_listed(slot, w))
 
 /* The annex. */
 short words[SLOTS];
@@ -73,30 +73,30 @@ bool is_closed;			/* a shutdown has returned, or a consumer has seen the end */
 byte holder[SLOTS];
 bool lost_message, lost_wakeup, leaked_slot, false_delivery, late_commit;
 
-#define sleeps_on(c, bell)	(asleep[c] == (bell) + 1)
-#define void_ticket(c, bell)	ticket[c] = (ticket[c] == (bell) + 1 -> 0 : ticket[c])
+#define sleeps_on(c, event)	(asleep[c] == (event) + 1)
+#define void_ticket(c, event)	ticket[c] = (ticket[c] == (event) + 1 -> 0 : ticket[c])
 
 /* In an atomic block. Which sleepers come first is left open. */
-inline module_rings(bell, count)
+inline module_notify(event, count)
 {
 	n = count;
 	do
-	:: n && sleeps_on(1, bell) -> asleep[1] = 0; woken[1] = bell + 1; n--
-	:: n && sleeps_on(2, bell) -> asleep[2] = 0; woken[2] = bell + 1; n--
-	:: n && sleeps_on(3, bell) -> asleep[3] = 0; woken[3] = bell + 1; n--
+	:: n && sleeps_on(1, event) -> asleep[1] = 0; woken[1] = event + 1; n--
+	:: n && sleeps_on(2, event) -> asleep[2] = 0; woken[2] = event + 1; n--
+	:: n && sleeps_on(3, event) -> asleep[3] = 0; woken[3] = event + 1; n--
 	:: else -> break
 	od;
 	n = 0;
-	void_ticket(1, bell);
-	void_ticket(2, bell);
-	void_ticket(3, bell);
-	wanted[bell] = sleeps_on(1, bell) || sleeps_on(2, bell) || sleeps_on(3, bell)
+	void_ticket(1, event);
+	void_ticket(2, event);
+	void_ticket(3, event);
+	wanted[event] = sleeps_on(1, event) || sleeps_on(2, event) || sleeps_on(3, event)
 }
 
-inline ring_bell(bell, count)
+inline notify(event, count)
 {
 	if
-	:: wanted[bell] -> atomic { module_rings(bell, count) }
+	:: wanted[event] -> atomic { module_notify(event, count) }
 	:: else
 	fi
 }
@@ -117,7 +117,7 @@ inline find_head(ring)
 	   }
 	   atomic {
 		if
-		:: look && place_in(words[nr]) == ring && position_in(words[nr]) == at ->
+		:: look && state_in(words[nr]) == ring && position_in(words[nr]) == at ->
 			seen = words[nr]; found = true; at = 0; look = false; break
 		:: else -> at = at + look; look = false
 		fi
@@ -144,40 +144,40 @@ inline find_tail(ring)
 #define FREED		4
 
 /* A message is done once its word says so, and committed only once its cell does. */
-inline note_word(event)
+inline note_word(transition)
 {
-	forbid(lost_message, event == FREED && has_message[nr]);
-	undone = undone - (event == DONE && has_message[nr]);
-	has_message[nr] = event == RETURNED
+	forbid(lost_message, transition == FREED && has_message[nr]);
+	undone = undone - (transition == DONE && has_message[nr]);
+	has_message[nr] = transition == RETURNED
 }
 
-inline note_cell(event)
+inline note_cell(transition)
 {
-	forbid(late_commit, event == COMMITTED && is_closed);
-	undone = undone + (event == COMMITTED);
-	has_message[nr] = event <= RETURNED;
+	forbid(late_commit, transition == COMMITTED && is_closed);
+	undone = undone + (transition == COMMITTED);
+	has_message[nr] = transition <= RETURNED;
 	holder[nr] = 0
 }
 
 /* Slot @nr, whose word is @seen. Others may be freeing it too. Sets @found if it went. */
-inline push(ring, event)
+inline push(ring, transition)
 {
-	look = event == FREED;
+	look = transition == FREED;
 	do
 	:: find_tail(ring);
 	   atomic {
 		if
 		:: look && words[nr] != seen -> found = false; break
-		:: else -> words[nr] = WORD(ring, me, at); note_word(event); look = false
+		:: else -> words[nr] = WORD(ring, me, at); note_word(transition); look = false
 		fi
 	   }
 	   if
-	   :: event == COMMITTED && shut -> atomic { words[nr] = seen; found = false; break }
+	   :: transition == COMMITTED && shut -> atomic { words[nr] = seen; found = false; break }
 	   :: else
 	   fi;
 	   atomic {
 		if
-		:: cell_at(ring, at) == cell -> cell_at(ring, at) = CELL(at, nr); note_cell(event); found = true; break
+		:: cell_at(ring, at) == cell -> cell_at(ring, at) = CELL(at, nr); note_cell(transition); found = true; break
 		:: else -> at = 0; cell = 0
 		fi
 	   }
@@ -204,7 +204,7 @@ inline seal()
 #endif
 }
 
-#define is_empty(slot) (place_in(words[slot]) == FREE || place_in(words[slot]) == RESERVED)
+#define is_empty(slot) (state_in(words[slot]) == FREE || state_in(words[slot]) == RESERVED)
 
 /* Sets @found. */
 inline are_drained()
@@ -213,24 +213,24 @@ inline are_drained()
 	found = is_empty(0);
 	found = found && is_empty(SLOTS - 1);
 	if
-	:: found -> ring_bell(MESSAGE, EVERYBODY)
+	:: found -> notify(MESSAGE, EVERYBODY)
 	:: else
 	fi
 }
 
-#define is_on(ring, slot)	(place_in(words[slot]) == ring && is_listed(slot, words[slot]))
+#define is_on(ring, slot)	(state_in(words[slot]) == ring && is_listed(slot, words[slot]))
 #define length_of(ring)		(is_on(ring, 0) + (SLOTS > 1 && is_on(ring, SLOTS - 1)))
 
-inline ring_for_all()
+inline notify_both_sides()
 {
 	again = (shut -> EVERYBODY : length_of(READY));
 	if
-	:: again -> ring_bell(MESSAGE, again)
+	:: again -> notify(MESSAGE, again)
 	:: else
 	fi;
 	again = (shut -> EVERYBODY : length_of(FREE));
 	if
-	:: again -> ring_bell(ROOM, again)
+	:: again -> notify(ROOM, again)
 	:: else
 	fi;
 	again = 0
@@ -238,20 +238,20 @@ inline ring_for_all()
 
 inline take_back()
 {
-	atomic { nr = each - 1; seen = words[nr]; again = place_in(seen) == AGAIN }
+	atomic { nr = each - 1; seen = words[nr]; again = state_in(seen) == AGAIN }
 	if
-	:: is_in_hand(nr, seen) ->
+	:: is_held(nr, seen) ->
 		if
 		:: dead[id_in(seen)] ->
 #ifdef BUG_NO_SECOND_LOOK_AT_THE_DEAD
 			found = true;
 #else
-			found = is_in_hand(nr, seen);
+			found = is_held(nr, seen);
 #endif
 			if
-			:: found && (place_in(seen) == TAKEN || place_in(seen) == READY && delivered[nr]) ->
+			:: found && (state_in(seen) == TAKEN || state_in(seen) == READY && delivered[nr]) ->
 				atomic {
-					words[nr] = (words[nr] == seen -> WORD(AGAIN, 0, position_in(seen) - (place_in(seen) == READY)) : words[nr]);
+					words[nr] = (words[nr] == seen -> WORD(AGAIN, 0, position_in(seen) - (state_in(seen) == READY)) : words[nr]);
 					again++
 				}
 			:: !found
@@ -283,12 +283,12 @@ inline catch_up()
 	      take_back();
 	      if
 	      :: atomic { again -> is_ordered[each - 1] = true; again = 0 };
-		 ring_bell(MESSAGE, 1)
+		 notify(MESSAGE, 1)
 	      :: else
 	      fi;
 	      atomic { busy[me]--; seen = 0; nr = 0; found = false }
 	      if
-	      :: each == 1 -> ring_for_all()
+	      :: each == 1 -> notify_both_sides()
 	      :: else
 	      fi;
 	      atomic { left = (covered == before && left == each -> each - 1 : left); before = 0; each = 0 }
@@ -296,7 +296,7 @@ inline catch_up()
 	od
 }
 
-#define is_again(slot) (is_ordered[slot] && place_in(words[slot]) == AGAIN)
+#define is_again(slot) (is_ordered[slot] && state_in(words[slot]) == AGAIN)
 
 inline find_again()
 {
@@ -308,27 +308,27 @@ inline find_again()
 }
 
 /* Sets @found, or @over at the end. */
-inline try(bell)
+inline try(event)
 {
 	catch_up();
 	do
 	:: if
-	   :: bell == ROOM -> atomic { over = shut; found = false }
-	   :: bell == MESSAGE -> find_again()
+	   :: event == ROOM -> atomic { over = shut; found = false }
+	   :: event == MESSAGE -> find_again()
 	   fi;
 	   if
-	   :: !found && !over -> find_head(bell)
+	   :: !found && !over -> find_head(event)
 	   :: else
 	   fi;
 	   atomic {
 		if
 		:: !found -> nr = 0; seen = 0; break
 		:: found && words[nr] == seen ->
-			seen = WORD((bell == ROOM -> RESERVED : TAKEN), me, position_in(seen));
+			seen = WORD((event == ROOM -> RESERVED : TAKEN), me, position_in(seen));
 			words[nr] = seen;
 			is_ordered[nr] = false;
 			busy[me]++;
-			forbid(false_delivery, has_message[nr] != (bell == MESSAGE) || holder[nr] && !dead[holder[nr]]);
+			forbid(false_delivery, has_message[nr] != (event == MESSAGE) || holder[nr] && !dead[holder[nr]]);
 			holder[nr] = me;
 			break
 		:: else -> nr = 0; seen = 0
@@ -336,7 +336,7 @@ inline try(bell)
 	   }
 	od;
 	if
-	:: !found && bell == MESSAGE && shut ->
+	:: !found && event == MESSAGE && shut ->
 		are_drained();
 		atomic { over = found; found = false; is_closed = is_closed || over; forbid(lost_message, over && undone) }
 	:: else
@@ -344,22 +344,22 @@ inline try(bell)
 }
 
 /* The library tries once more before it takes a ticket, which changes nothing. */
-inline wait_for(bell)
+inline wait_for(event)
 {
 	do
-	:: try(bell);
+	:: try(event);
 	   atomic {
 		woken[me] = 0;
 		if
-		:: found || over -> ticket[me] = 0; listens = false; break
+		:: found || over -> ticket[me] = 0; has_ticket = false; break
 #ifdef BUG_NO_LOOK_AFTER_THE_TICKET
-		:: else -> wanted[bell] = true; asleep[me] = bell + 1
+		:: else -> wanted[event] = true; asleep[me] = event + 1
 #else
 		:: else ->
-			wanted[bell] = true;
-			asleep[me] = (listens && ticket[me] -> bell + 1 : 0);
-			listens = !listens;
-			ticket[me] = (listens -> bell + 1 : 0)
+			wanted[event] = true;
+			asleep[me] = (has_ticket && ticket[me] -> event + 1 : 0);
+			has_ticket = !has_ticket;
+			ticket[me] = (has_ticket -> event + 1 : 0)
 #endif
 		fi
 	   }
@@ -369,15 +369,15 @@ inline wait_for(bell)
 
 inline passed_on(ring)
 {
-#ifdef BUG_IDLE_BEFORE_THE_RING
+#ifdef BUG_IDLE_BEFORE_NOTIFY
 	busy[me]--;
 #endif
-	ring_bell(ring, 1);
+	notify(ring, 1);
 	if
 	:: ring == FREE && shut -> are_drained()
 	:: else
 	fi;
-#ifndef BUG_IDLE_BEFORE_THE_RING
+#ifndef BUG_IDLE_BEFORE_NOTIFY
 	busy[me]--
 #endif
 }
@@ -387,18 +387,18 @@ inline shut_down()
 	atomic { busy[me]++; shut = true }
 	seal();
 	is_closed = true;
-	ring_for_all();
+	notify_both_sides();
 	busy[me]--
 }
 
 #define LOCALS								\
 	byte at, cell, nr, n, each, again, before, now, count;		\
-	bool look, found, over, listens;				\
+	bool look, found, over, has_ticket;				\
 	short seen
 
 #define FORGET								\
 	at = 0; cell = 0; nr = 0; each = 0; again = 0; before = 0; now = 0; count = 0; \
-	look = false; found = false; over = false; listens = false; seen = 0
+	look = false; found = false; over = false; has_ticket = false; seen = 0
 
 inline produce()
 {
@@ -455,7 +455,7 @@ proctype client()
 }
 
 #define is_stuck(c)	(asleep[c] && !dead[c])
-#define someone_on(bell) (sleeps_on(1, bell) || sleeps_on(2, bell) || sleeps_on(3, bell))
+#define someone_on(event) (sleeps_on(1, event) || sleeps_on(2, event) || sleeps_on(3, event))
 #define has_room	(!has_message[0] || !has_message[SLOTS - 1])
 
 init {
@@ -485,16 +485,16 @@ init {
 		if
 		:: busy[c] || ALWAYS_BUSY ->
 			ends++;
-#ifndef BUG_DEATH_RINGS_NO_BELL
-			module_rings(ROOM, 1);
-			module_rings(MESSAGE, 1)
+#ifndef BUG_DEATH_NOTIFIES_NOBODY
+			module_notify(ROOM, 1);
+			module_notify(MESSAGE, 1)
 #endif
 		:: else
 		fi;
 #ifndef BUG_WAKE_UP_IS_NOT_REPEATED
 		if
-		:: woken[c] == ROOM + 1 -> module_rings(ROOM, 1)
-		:: woken[c] == MESSAGE + 1 -> module_rings(MESSAGE, 1)
+		:: woken[c] == ROOM + 1 -> module_notify(ROOM, 1)
+		:: woken[c] == MESSAGE + 1 -> module_notify(MESSAGE, 1)
 		:: else
 		fi;
 #endif

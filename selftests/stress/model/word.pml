@@ -57,7 +57,7 @@ inline decode()
 inline word_close()
 {
 #ifdef BUG_DEATH_IGNORES_WORD
-	when(!word.closed && (me == RESCUE || doing[me] != DEAD), decode());
+	when(!word.closed && (me == WAKE_TIMEOUT || doing[me] != DEAD), decode());
 #else
 	when(!word.closed, decode());
 #endif
@@ -73,10 +73,10 @@ inline word_close()
 #define is_sound	(!inconsistent)
 #endif
 
-#ifdef BUG_OPEN_OVER_HEIR
-#define has_heir	false
+#ifdef BUG_OPEN_OVER_HANDOFF
+#define has_handoff	false
 #else
-#define has_heir	heir
+#define has_handoff	handoff
 #endif
 
 #ifdef BUG_OPEN_OVER_WOKEN_WRITER
@@ -87,15 +87,15 @@ inline word_close()
 
 /* A woken thread is on its way to the module, and speaks for the sleepers behind it. */
 #if defined(BUG_OPEN_OVER_SLEEPERS)
-#define entrants_allow	(expected || !first(GROUP))
-#elif defined(BUG_OPEN_OVER_GROUP)
-#define entrants_allow	(expected || !first(ENTRY))
+#define entrants_allow	(woken_demand || !first(WAKE_ALL))
+#elif defined(BUG_OPEN_OVER_WAKE_ALL)
+#define entrants_allow	(woken_demand || !first(ENTRY))
 #else
-#define entrants_allow	((expected || !has_sleepers) && !(KIND == MONITOR && first(GROUP)))
+#define entrants_allow	((woken_demand || !has_sleepers) && !(KIND == MONITOR && first(WAKE_ALL)))
 #endif
 
-#define may_open	(is_sound && !has_heir && !owes_a_turn && entrants_allow && \
-			 (!owner || held[owner] == 1 && !promised[owner]))
+#define may_open	(is_sound && !has_handoff && !owes_a_turn && entrants_allow && \
+			 (!owner || held[owner] == 1 && !granted[owner]))
 
 inline word_publish()
 {

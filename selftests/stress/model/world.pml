@@ -38,14 +38,14 @@ proctype client()
 		:: call(); doing[me] = CALLING
 		:: !caller && doing[me] != RUNNING
 		fi;
-		monsync_begin();
+		lock_object();
 		when(!page_is_in_use, goto locked)
 	   }
 	   atomic {
 		skip;
 locked:		deliver();
 		dispatch(me);
-		monsync_end();
+		unlock_object();
 		d_step { when(doing[me] == RUNNING, returned(); ioctl(0, 0); result[me] = 0); skip }
 	   }
 	:: d_step {
@@ -58,21 +58,21 @@ locked:		deliver();
 }
 
 /* It may come whenever its timer runs, however soon, and find any woken thread late. */
-proctype rescue()
+proctype wake_timeout()
 {
 	byte them;
 
 	do
 	:: atomic {
-		!caller && is_insured;
-		monsync_begin();
+		!caller && timeout_is_armed;
+		lock_object();
 		deliver();
 		if
-		:: list[1] == WOKEN -> pass_over(1)
-		:: list[2] == WOKEN -> pass_over(2)
-		:: list[3] == WOKEN -> pass_over(3)
+		:: list[1] == WOKEN -> skip_overdue(1)
+		:: list[2] == WOKEN -> skip_overdue(2)
+		:: list[3] == WOKEN -> skip_overdue(3)
 		fi;
-		monsync_end()
+		unlock_object()
 	   }
 	od
 }
@@ -83,12 +83,12 @@ proctype rescue()
  * lost wake-up shows at once, although a deadline or a newcomer might have made up for it
  * later. So does a sleeper held up by a thread that gets no CPU.
  */
-#define is_due(c)	(woken[c] && (list[c] == WOKEN && is_insured || promised[c]) || \
+#define is_due(c)	(woken[c] && (list[c] == WOKEN && timeout_is_armed || granted[c]) || \
 			 doing[c] == DEAD)
 
 init
 {
-	atomic { run client(); run client(); run client(); run rescue() };
+	atomic { run client(); run client(); run client(); run wake_timeout() };
 	do
 	:: d_step { !caller && !any_of(is_due) -> at_rest() }
 	od

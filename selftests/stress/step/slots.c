@@ -18,7 +18,7 @@
 #define LAST		31
 
 static struct monsync_queue *queue;
-static struct monsync_message in_hand;	/* the victim's */
+static struct monsync_message held;	/* the victim's */
 static unsigned int next_number, sent, received;	/* the last two have a bit for each message */
 static atomic_bool has_ended;
 
@@ -243,38 +243,38 @@ void get_from_slot(void)
 
 void reserve_slot(void)
 {
-	must(!monsync_queue_reserve(queue, &in_hand, MONSYNC_FOREVER));
-	memset(in_hand.bytes, VICTIMS, MESSAGE_SIZE);
+	must(!monsync_queue_reserve(queue, &held, MONSYNC_FOREVER));
+	memset(held.bytes, VICTIMS, MESSAGE_SIZE);
 	board->moved = 1U << VICTIMS;
 }
 
 void commit_slot(void)
 {
 	committing();
-	note_commit(monsync_queue_commit(queue, &in_hand, MESSAGE_SIZE));
+	note_commit(monsync_queue_commit(queue, &held, MESSAGE_SIZE));
 }
 
 void take_slot(void)
 {
 	aim_at(0);
-	must(!monsync_queue_take(queue, &in_hand, MONSYNC_FOREVER));
-	aim_at(*(char *)in_hand.bytes);
+	must(!monsync_queue_take(queue, &held, MONSYNC_FOREVER));
+	aim_at(*(char *)held.bytes);
 }
 
 void finish_slot(void)
 {
 	committing();
-	note_commit(monsync_queue_done(queue, &in_hand));
+	note_commit(monsync_queue_done(queue, &held));
 }
 
 void cancel_slot(void)
 {
-	must(!monsync_queue_cancel(queue, &in_hand));
+	must(!monsync_queue_cancel(queue, &held));
 }
 
 void put_slot_back(void)
 {
-	must(!monsync_queue_put_back(queue, &in_hand));
+	must(!monsync_queue_put_back(queue, &held));
 }
 
 /* The second is the one that is left in hand. */

@@ -131,7 +131,7 @@ void dawdle(void)
 		sched_yield();
 }
 
-struct errand {
+struct partner_work {
 	void (*act)(void);
 	uint64_t seed;
 	unsigned int lock;
@@ -140,28 +140,28 @@ struct errand {
 
 static void *be_partner(void *arg)
 {
-	struct errand *errand = arg;
+	struct partner_work *work = arg;
 
-	errand->tid = gettid();
+	work->tid = gettid();
 	is_partner = true;
-	my_lock = errand->lock;
-	seed_random(errand->seed);
+	my_lock = work->lock;
+	seed_random(work->seed);
 	if (!setjmp(way_out))
-		errand->act();
+		work->act();
 	return NULL;
 }
 
 static void with_partner(void (*its_act)(void), void (*my_act)(void))
 {
-	struct errand errand = { its_act, random_bits(), my_lock, 0 };
+	struct partner_work work = { its_act, random_bits(), my_lock, 0 };
 	pthread_t partner;
 
-	must(!pthread_create(&partner, NULL, be_partner, &errand));
+	must(!pthread_create(&partner, NULL, be_partner, &work));
 	if (my_act)
 		my_act();
 	must(!pthread_join(partner, NULL));
 	/* A join returns before the thread has closed its own file table, whose descriptors are duplicates. */
-	while (its_act == unshare_files && !tgkill(getpid(), errand.tid, 0))
+	while (its_act == unshare_files && !tgkill(getpid(), work.tid, 0))
 		sched_yield();
 }
 
