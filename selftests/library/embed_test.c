@@ -130,7 +130,7 @@ TEST_F(embed, two_copies_count_the_same_nested_holds)
 	}
 }
 
-/* Each copy's first handle, on the same descriptor, under different names in the word. */
+/* The first handle of each copy of the library gets the same descriptor, but a different id in the word. */
 TEST_F(embed, a_copy_takes_no_handle_for_one_that_it_knew)
 {
 	struct monsync *first = new_monitor(0), *second;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* monsync_explain() tells apart the mistakes that share a result. */
+/* monsync_explain() distinguishes between mistakes that return the same error. */
 #include "support/named.h"
 #include "support/undo.h"
 

@@ -30,7 +30,7 @@ static void count_system_call(int sig)
 	system_calls++;
 }
 
-/* Traps every system call of this thread, but for those by which it is a puppet. */
+/* Traps every system call of this thread, except the futex calls and signal returns that a puppet needs. */
 static int trap_system_calls(const struct call *c)
 {
 	uint32_t puppet = (uintptr_t)puppet_find(getpid(), gettid());
@@ -226,7 +226,7 @@ static int enter_and_leave_all(const struct call *c)
 	return err;
 }
 
-/* Every tenth has a descriptor that wants the same slot of that table. */
+/* Every tenth handle has a descriptor that maps to the same slot of the thread's table. */
 TEST_F(fast, one_thread_on_many_handles)
 {
 	struct puppet *a = THREAD("A");
@@ -284,7 +284,7 @@ static int adopt(const struct call *c)
 	return monsync_from_fd(&adopted, dup(monsync_fd(c->obj)));
 }
 
-/* The result of monsync_from_fd(), if INFO gives the module's answer but for the layout. */
+/* Returns the result of monsync_from_fd() when INFO reports @layout. The rest of INFO's answer is genuine. */
 static int adopt_with_layout(struct monsync *obj, uint32_t layout)
 {
 	struct puppet *opener = puppet_thread("opener", LIBRARY);

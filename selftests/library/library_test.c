@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What the library itself keeps: a handle's descriptor, and a thread's nested holds. */
+/* State that the library keeps by itself: a handle's descriptor, and a thread's nested holds. */
 #include <fcntl.h>
 #include <sys/resource.h>
 
@@ -34,7 +34,7 @@ TEST_F(library, handles_and_requests_keep_off_descriptors_0_to_2)
 	ASSERT_EQ(0, DO(PROCESS("P"), FUNCTION, .function = reopen_with_no_stdio));
 }
 
-/* One of each kind, whose holds nest where they can. */
+/* Returns one lock of each kind, with nesting enabled where the kind supports it. */
 static struct lock *nesting_locks(void)
 {
 	static struct lock locks[5];

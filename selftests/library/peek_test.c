@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Peeks. step_test.c makes one at every instruction of a writer, and a write at each of a peek. */
+/* Peeks. step_test.c also peeks at every instruction of a write, and writes at every instruction of a peek. */
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>

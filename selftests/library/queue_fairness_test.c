@@ -113,7 +113,7 @@ static void make_it_lose(struct puppet *sleeper)
 	sched_yield();
 }
 
-/* As is_kept_for_the_heir(), a get that comes after the heir has been passed over proves nothing. */
+/* As in is_reserved_for_handoff(), a get proves nothing if it comes after the handoff waiter was skipped. */
 TEST_F(slots, a_consumer_that_has_lost_gets_the_next_message_and_others_the_rest)
 {
 	struct puppet *sleeper;
@@ -149,7 +149,7 @@ TEST_F(slots, what_was_kept_for_a_consumer_that_is_killed_goes_to_the_next)
 	EXPECT_EQ(2, puppet_result(next));
 }
 
-/* It goes back to sleep in its call, and will stop as it leaves the module. */
+/* Uses ptrace so that @p goes back to sleep in its call, and stops when that call leaves the module. */
 static void stop_when_woken(struct puppet *p)
 {
 	must(!ptrace(PTRACE_SEIZE, p->pid, 0, 0) && !ptrace(PTRACE_INTERRUPT, p->pid, 0, 0));

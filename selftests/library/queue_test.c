@@ -11,7 +11,7 @@
 #define CAPACITY	256
 #define LARGEST		(CAPACITY - 8)
 
-/* The words of its data. */
+/* Indexes of the 64-bit words in the queue's data. */
 enum { HEAD = 1, USED, MESSAGES, FIRST_RECORD };
 
 static struct monsync_queue *queue;
@@ -298,7 +298,7 @@ static void fill_with_small_messages(void)
 		;
 }
 
-/* Takes each small message's room again at once, if it may. Says whether a large one came out. */
+/* Gets a message, and at once refills the room with small messages if allowed. Returns true if it was large. */
 static bool keep_it_full_for_a_round(void)
 {
 	int size = get(LARGEST, MONSYNC_NOWAIT);
@@ -354,7 +354,7 @@ TEST_F(queue, sleeping_producers_do_not_starve_an_event_loops_large_put)
 	ASSERT_EQ(0, puppet_result(large));
 }
 
-/* Leaves room for one small message, which is being kept for the puppet. */
+/* Leaves room for one small message, and that room is reserved for the returned puppet's large put. */
 static struct puppet *make_a_large_put_wait_long(void)
 {
 	struct puppet *large = CLIENT("L");

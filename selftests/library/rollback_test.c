@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The undo log: what a rollback puts back, what commits, and what is refused. */
+/* The undo log: what a rollback restores, which calls commit, and which calls are refused. */
 #include "support/suite.h"
 #include "support/system.h"
 #include "support/undo.h"
@@ -24,7 +24,7 @@ static void die_after_changing(const struct lock *l, uint32_t value)
 	puppet_kill(victim);
 }
 
-/* What is left when the next holder dies at once, and a third rolls back. */
+/* Returns the value that remains after another holder dies without changing it, and the test rolls back. */
 static uint32_t committed_value(const struct lock *l)
 {
 	struct puppet *victim = puppet_process("victim", LIBRARY);
@@ -428,7 +428,7 @@ TEST(a_change_that_cannot_be_taken_back_is_not_committed_in_silence)
 static struct monsync_page *scribbled_page;
 static uint64_t *scribbled_log;
 
-/* Small numbers, which come closest to passing for offsets and sizes. */
+/* Writes small numbers, since those are the most likely to be mistaken for valid offsets and sizes. */
 static void scribble(void)
 {
 	scribbled_log[1 + random() % (LOG_BYTES / 8 - 1)] = random() % (2 * LOGGED_DATA) - 8;

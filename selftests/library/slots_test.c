@@ -35,7 +35,7 @@ static struct monsync_queue_info fullness(void)
 	return info;
 }
 
-/* A message is a positive int. Whatever gets one gives that, or an error. */
+/* A message is a positive int. An action that receives a message returns its value, or an error. */
 enum { PUT, GET, GET_NOTHING, RESERVE, COMMIT, TAKE_ONE, DONE, GIVE_UP, PUT_BACK, SHUT_DOWN, CLOSE };
 
 static int act(int action, int number, int which, uint64_t deadline)
@@ -76,7 +76,7 @@ static int puppet_act(const struct call *c)
 	return act(c->what, c->n % 1000, c->n / 1000, c->deadline);
 }
 
-/* DO(p, Q(PUT, 7)), or I(PUT, 7) for the test itself. OTHER picks the second of in_hand. */
+/* DO(p, Q(PUT, 7)), or I(PUT, 7) for the test itself. OTHER picks held[1]. */
 #define Q(action, ...)	FUNCTION, obj, __VA_OPT__((__VA_ARGS__) +) 0, .what = (enum op)(action), .function = puppet_act
 #define I(...)		perform(LIBRARY, CALL(Q(__VA_ARGS__)))
 #define OTHER		1000
@@ -312,7 +312,7 @@ TEST(a_slot_is_finished_once_and_only_in_the_way_that_it_is_held)
 	EXPECT_EQ(-EPERM, I(COMMIT, 1));
 	ASSERT_EQ(0, I(DONE) ?: I(PUT, 2));
 
-	/* Nor does the old one pass for the same slot's next message, or for another queue's. */
+	/* The old message is not mistaken for the same slot's next message, or for a message of another queue. */
 	ASSERT_EQ(2, I(TAKE_ONE, OTHER));
 	EXPECT_EQ(-EPERM, I(DONE));
 	open_queue(NULL, 1, ROOM);
@@ -338,7 +338,7 @@ TEST_F(slots, no_system_call_is_made_while_nobody_waits)
 	EXPECT_EQ(0, status);
 }
 
-/* Whose a slot is */
+/* Who owns a slot */
 
 TEST_F(slots, any_thread_may_finish_a_slot_and_no_child_may)
 {
@@ -397,7 +397,7 @@ TEST_F(slots, a_close_returns_reserved_and_taken_slots_and_with_none_costs_nobod
 	EXPECT_EQ(1, puppet_result(c));
 }
 
-/* One thread takes what another finishes, so neither's own count is 0. */
+/* One thread takes a message and another puts it back, so the two threads' counters are 0 only in sum. */
 TEST_F(slots, a_process_that_ends_with_no_slot_costs_nobody_a_pass)
 {
 	const struct monsync_page *page = map_object(monsync_fd(obj), PAGE, MONSYNC_MAP_PAGE);
@@ -459,7 +459,10 @@ static int hide_records(const struct call *call)
 	return or_errno(mprotect(annex_of_queue() + call->n * PAGE, PAGE, PROT_NONE));
 }
 
-/* A pass goes from the last slot to the first. One caller is held up halfway, and the next must not look back. */
+/*
+ * A pass goes from the last slot to the first. One caller is stopped halfway, and the next caller must
+ * continue from there without revisiting any slot.
+ */
 TEST(callers_share_a_pass)
 {
 	const int per_page = PAGE / MONSYNC_SLOT_RECORD;
@@ -522,7 +525,7 @@ TEST_F(slots, a_client_that_could_not_wake_a_consumer_puts_no_more)
 	EXPECT_EQ(1, puppet_result(a));
 }
 
-/* The producer is held up in its copy, by a fault. Meanwhile it loses its slot to another. */
+/* A page fault interrupts the producer's copy. Meanwhile the producer loses its slot to another process. */
 static struct puppet *successor;
 static char *guarded;
 
@@ -555,7 +558,7 @@ static int stay_busy(const struct call *call)
 	return 0;
 }
 
-/* Putting back all but the slot's own record is as if the cancel had been killed halfway. */
+/* Restoring the whole annex except the slot's record simulates a death halfway through the cancel. */
 TEST(a_message_that_was_half_returned_does_not_pass_for_the_slots_next)
 {
 	const size_t size = MONSYNC_SLOTS_ANNEX(1);
@@ -721,7 +724,10 @@ TEST_F(slots, the_stream_ends_only_once_no_message_can_come_back)
 	EXPECT_EQ(-EPIPE, puppet_result(d));
 }
 
-/* On one CPU, A is woken for the last message, but runs only after another has taken it and gone to sleep. */
+/*
+ * On one CPU, A is woken for the last message, but runs only after another consumer has taken the message
+ * and gone to sleep.
+ */
 TEST_F(slots, a_shutdown_reaches_a_consumer_that_was_woken_in_vain)
 {
 	struct puppet *a;

@@ -13,7 +13,7 @@ static struct monsync_queue *queue;
 static struct monsync *monitor;
 static unsigned char pattern[LARGEST + 256], buffer[LARGEST];
 
-/* In three parts. */
+/* Puts a message that is split into three iovecs. */
 static int put(size_t size, uint64_t limit, uint64_t deadline)
 {
 	unsigned char *bytes = pattern + size % 256;

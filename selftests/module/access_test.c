@@ -108,7 +108,7 @@ TEST_F(node, creating_it_again_gives_a_stranger_nothing)
 	EXPECT_EQ(-EEXIST, create(self->name, 0666));
 	EXPECT_EQ(-EACCES, try_open(self->path, O_RDWR));
 
-	/* Nor does bringing back a node that root removed. */
+	/* BOB also gains no access by restoring a node that root removed. */
 	act_as(ROOT);
 	ASSERT_EQ(0, unlink(self->path));
 	act_as(BOB);
@@ -194,7 +194,7 @@ TEST_F(node, one_who_may_only_read_sees_it_and_changes_nothing)
 	EXPECT_STREQ("", state_of(view));
 }
 
-/* The object has a page of data. The third part that it may have is its annex. */
+/* The object has a page of data. Its third mappable part, if it has one, is the annex. */
 static void expect_no_writable_mapping(struct __test_metadata *_metadata, const char *name,
 				       size_t parts)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Signals other than SIGKILL: those that end or stop a process, and those that only seem to. */
+/* Signals other than SIGKILL: signals that end or stop a process, and signals that look fatal but are not. */
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/ptrace.h>
@@ -15,9 +15,8 @@
 #define CORE_PIPE_LIMIT	"/proc/sys/kernel/core_pipe_limit"
 
 /*
- * A sleeper is sent a signal, and the object is released before it can run. The
- * kernel gives the signal to the main thread, so if the sleeper is another, it
- * runs first, and with no signal of its own.
+ * A sleeper is sent a signal, and the object is released before it can run. The kernel gives the signal to
+ * the main thread, so a sleeper that is not the main thread runs first, and has no signal pending.
  */
 FIXTURE(doomed) {};
 FIXTURE_VARIANT(doomed) { int sig; bool threaded; };
@@ -51,7 +50,7 @@ static struct puppet *new_sleeper(bool threaded)
 	return p;
 }
 
-/* Waits until @sig has ended or stopped it, and leaves it to be reaped. */
+/* Waits until @sig has ended or stopped @p, without reaping it. */
 static bool succumbs(const struct puppet *p, int sig)
 {
 	siginfo_t how;
@@ -135,7 +134,7 @@ TEST_F(doomed, sleeper_takes_nothing_in_any_way_of_waiting)
 	}
 }
 
-/* One that is only stopped keeps its signal, and under Hoare the monitor that comes with it. */
+/* A waiter that is only stopped keeps its signal and, under Hoare, the monitor that comes with the signal. */
 TEST_F(doomed, condition_waiter_does_not_get_back_in)
 {
 	static const unsigned int policies[] = { 0, MONSYNC_FIFO, MONSYNC_HOARE };
@@ -194,7 +193,7 @@ FIXTURE_TEARDOWN_PARENT(dump)
 	unlink(self->fifo);
 }
 
-/* Gives the descriptor that holds the dump up. */
+/* Crashes @p, and returns a descriptor. The core dump lasts until that descriptor is closed. */
 static int begin_dump(const struct puppet *p, const char *fifo)
 {
 	int fd;
@@ -204,7 +203,7 @@ static int begin_dump(const struct puppet *p, const char *fifo)
 	return fd;
 }
 
-/* Was it still going on? */
+/* Lets the dump finish. Returns true if it was still in progress. */
 static bool end_dump(const struct puppet *p, int fd)
 {
 	bool going_on = waitpid(p->pid, NULL, WNOHANG) == 0;
@@ -272,7 +271,7 @@ static int crash_in_every_thread(const struct call *call)
 	return !crash_with_the_others(&barrier);
 }
 
-/* Those that lose the race to dump are never seen to take their SIGKILL. */
+/* The module never sees the threads that lose the race to dump core receive their SIGKILL. */
 TEST_F(dump, threads_that_crash_together_hold_nobody_up)
 {
 	struct puppet *next = puppet_thread("N", LIBRARY);
@@ -291,7 +290,7 @@ TEST_F(dump, threads_that_crash_together_hold_nobody_up)
 	}
 }
 
-/* The kernel drops most harmless signals when they are sent, but not a blocked one. */
+/* The kernel drops most harmless signals when they are sent, but not a blocked signal. */
 static void deliver(int sig)
 {
 	sigset_t one;

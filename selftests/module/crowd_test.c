@@ -40,7 +40,7 @@ static long sleeps_so_far(void)
 	return sum;
 }
 
-/* Every second one has a lock of its own, and all wait for lock 0. */
+/* Every second thread holds a lock of its own, and all threads wait for lock 0. */
 static void *hold_and_wait(void *arg)
 {
 	long nr = (long)arg;
@@ -68,7 +68,7 @@ TEST_F_TIMEOUT(crowd, waiters_with_no_deadline_stay_asleep_and_hold_up_no_search
 	join_crowd(CROWD);
 }
 
-/* A thread that loses gives up what it holds. */
+/* The deadlock's victim releases what it holds. */
 static void *close_a_cycle(void *arg)
 {
 	long nr = (long)arg;
@@ -126,7 +126,7 @@ static void *wait_in_line(void *unused)
 	return unused;
 }
 
-/* When B begins to wait, nobody waits for B, so it will never search. */
+/* When B begins to wait, nobody waits for B, so B will never search for a cycle. */
 TEST_F(crowd, a_cycle_through_a_sleeper_in_a_crowd_is_found_by_the_other)
 {
 	struct monsync *m = new_monitor(0);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Every cycle loses exactly one call, and nothing else loses any. */
+/* Deadlock detection: exactly one call in each cycle fails with -EDEADLK, and no call fails without a cycle. */
 #include "support/deadlocks.h"
 #include "support/suite.h"
 
@@ -9,7 +9,7 @@
 PUPPET_FIXTURE(deadlock);
 API_VARIANT(deadlock, mixed, LIBRARY, IOCTLS);
 
-/* Puppet i holds monitor i, and wants the next one round. */
+/* Puppet i holds monitor i, and wants the next monitor in the cycle. */
 static void close_cycle(struct puppet **p, struct monsync **m, int size)
 {
 	for (int i = 0; i < size; i++)
@@ -205,7 +205,7 @@ TEST_F(deadlock, grant_to_a_pollable_request_closes_a_cycle_of_sleepers)
 	ASSERT_TRUE(sole_victim(CAST(a, b)));
 }
 
-/* Each of these looks like a cycle and is none, given free monitors @x and @y. */
+/* Each of these sets up something that looks like a cycle but is not, given free monitors @x and @y. */
 typedef void lookalike_fn(struct puppet *a, struct puppet *b, struct monsync *x,
 			  struct monsync *y);
 
@@ -290,7 +290,7 @@ static void long_chain(struct puppet *a, struct puppet *b, struct monsync *x, st
 	hold_and_enter(b, y, wanted);
 }
 
-/* They run side by side, since each has to outlast the search. */
+/* The lookalikes run at the same time, since each has to wait for the deadlock search. */
 TEST_F(deadlock, no_lookalike_is_taken_for_a_cycle)
 {
 	static lookalike_fn * const lookalikes[] = {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What the living see when a holder, a waiter or a signaller is killed. */
+/* What the survivors see when a holder, a waiter or a signaller is killed. */
 #include <sys/resource.h>
 
 #include "support/suite.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The module shows no kernel memory or address. Every byte that it gives out is
- * compared with what it should be, after the caller has poisoned it.
+ * The module leaks no kernel memory or address. Each test poisons its buffer, makes a call, and compares
+ * every byte of the output with the expected value.
  */
 #include <fcntl.h>
 
@@ -179,7 +179,7 @@ TEST(a_revoked_page_is_written_in_full)
 	}
 }
 
-/* Maps what has to be zeroes, fills it, and lets go of it. */
+/* Maps a range that should be all zeroes, checks it, fills it, and releases it. */
 static bool was_blank(int fd, size_t size, off_t offset)
 {
 	void *memory = map_object(fd, size, offset);

@@ -18,7 +18,7 @@ static uintptr_t before_a_gap(const void *from, size_t size, int protection)
 
 #define NR_BAD_POINTERS 5
 
-/* The last of them is good but for its final byte. */
+/* Returns bad pointer number @which. The last points to a copy of @good whose final byte is inaccessible. */
 static uintptr_t bad_pointer(int which, const void *good, size_t size)
 {
 	const uintptr_t fixed[] = { 0, KERNEL_ADDRESS, UINTPTR_MAX, UINTPTR_MAX / 2 + 1 };

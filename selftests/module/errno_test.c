@@ -126,7 +126,7 @@ TEST(a_value_out_of_range_gets_its_errno)
 	}
 }
 
-/* Where the scene's call names its operation. The count follows. */
+/* Returns the address of the operation in the scene's arguments. The next field is the count. */
 static uint32_t *operation_in(struct scene *s)
 {
 	if (is_many(s->spec))

@@ -4,7 +4,7 @@
 
 FIXTURE_FOR_EACH_API(fairness);
 
-/* On one CPU, they run in the order that they are woken. */
+/* On one CPU, the sleepers run in the order that they are woken. */
 TEST_F(fairness, sleepers_are_woken_in_order)
 {
 	static const char * const states[] = { "A | B C", "B | C", "C" };
@@ -108,7 +108,7 @@ TEST_F(fairness, running_threads_do_not_starve_a_sleeper)
 
 static _Atomic unsigned int turns;
 
-/* One of two who pass a monitor to and fro, so quickly that each spins instead of sleeping. */
+/* Run by two threads that pass a monitor to and fro, so quickly that each spins instead of sleeping. */
 static int take_turns(const struct call *c)
 {
 	bool last = false;
@@ -157,7 +157,7 @@ TEST_F(fairness, signalled_sleepers_all_get_in_beside_a_spinning_pair)
 	}
 }
 
-/* More of them than one update wakes. */
+/* There are more waiters than the module wakes in one hold of the object's spinlock. */
 TEST_F(fairness, broadcast_lets_every_waiter_in)
 {
 	struct monsync *m = new_monitor(0);
@@ -174,7 +174,7 @@ TEST_F(fairness, broadcast_lets_every_waiter_in)
 	ASSERT_STATE("", m);
 }
 
-/* Each holder notes who is first in the queue. Returns how often another came instead. */
+/* Each holder notes who is first in the queue. Returns how often a different thread got the lock next. */
 static int count_overtakes(const struct call *c)
 {
 	struct monsync_party parties[4];

@@ -55,7 +55,7 @@ FIXTURE_TEARDOWN_PARENT(fences)
 	must(eventually(!rmdir(CGROUP)));
 }
 
-/* A change of user makes a puppet forget to die with the test. */
+/* Changing the user clears the parent-death signal, by which a puppet dies with the test. */
 static int become(const struct call *call)
 {
 	return or_errno(setgroups(0, NULL) ?: setgid(call->n) ?: setuid(call->n) ?:
@@ -87,7 +87,10 @@ static long long kernels_cpu_ns(void)
 	return kernel_threads("kworker/u").cpu_ns + kernel_threads("monsync").cpu_ns;
 }
 
-/* A word shows two levels at most, so the module has to keep these locks. Says how many it got. */
+/*
+ * Takes read locks three levels deep. A word shows at most two levels, so the module has to allocate these
+ * locks. Reports the number of locks in @call->out.
+ */
 static int hoard(const struct call *call)
 {
 	int err = 0;
@@ -103,14 +106,14 @@ static int hoard(const struct call *call)
 /* A sleeper with no deadline wakes to search for deadlocks, and could end a dead holder's hold then. */
 #define UNDISTURBED .deadline = monsync_after_ms(10 * PATIENCE_MS)
 
-/* Returns once it has ended, with no look at what it held: that would do the reaper's work. */
+/* Ends @thread and waits until it has gone. It inspects no object, since that would do the reaper's work. */
 static void end_alone(struct puppet *thread)
 {
 	START(thread, FUNCTION, .function = end_thread);
 	must(eventually(run_state_of(thread) == 'X'));
 }
 
-/* Errands then wait until stop_hogs(), unless they are more urgent than @priority. */
+/* After this, exit work waits until stop_hogs(), unless its priority is above @priority. */
 static void hold_up_the_reaper(pid_t reaper, int priority)
 {
 	pin(0, 0);
@@ -197,7 +200,7 @@ static int exec_with_handle(const struct call *call)
 	return or_errno(fcntl(monsync_fd(call->obj), F_SETFD, 0) ?: execl("/bin/sleep", "sleep", "60", NULL));
 }
 
-/* An exec that closes nothing is an end that does none of the work itself. */
+/* When an exec closes no handle, the owner ends without doing any of the exit work itself. */
 TEST_F(fences, the_first_sleeper_behind_a_dead_process_does_not_wait_for_the_reaper)
 {
 	struct monsync *m = new_monitor(0);
@@ -364,7 +367,7 @@ static int make_large_file_tables(const struct call *call)
 	return 0;
 }
 
-/* A child has the descriptor too, so every table is searched. Says how often it lost its CPU. */
+/* A child has the descriptor too, so every table is searched. Returns how often the close was preempted. */
 static int close_a_request(const struct call *call)
 {
 	int request = monsync_request_start(call->obj, MONSYNC_DOWN, 1);
@@ -561,7 +564,7 @@ static int create_large(const struct call *call)
 			  .data_size = 256 * MIB);
 }
 
-/* On their one CPU, Alice gets on only while the test sleeps. */
+/* On their one CPU, Alice runs only while the test sleeps. */
 TEST_F(fences, making_a_large_object_keeps_no_other_user_from_the_names)
 {
 	struct puppet *a;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What a process held passes on only when none of its threads can write any more.
- * The holder has a helper that cannot run, and so cannot stop, until the test lets it.
+ * A dying process's locks are released only when none of its threads can write any more. The holder has a
+ * helper thread that gets no CPU, and so cannot stop, until the test lets it run.
  */
 #include <sched.h>
 #include <sys/resource.h>
@@ -55,7 +55,7 @@ static int drop_files(const struct call *call)
 	return 0;
 }
 
-/* One of each thing that can be held. The test wants each by @take too. */
+/* A lock in each mode that can be held. The holder uses @holder_takes, and the test's waiters use @lock.take. */
 struct held {
 	struct lock lock;
 	enum op holder_takes;

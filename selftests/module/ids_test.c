@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ids of an object's clients come round again, and a new client must inherit nothing with its id. */
+/* Client ids are reused, and a new client must inherit nothing from the previous user of its id. */
 #include "support/suite.h"
 #include "support/system.h"
 

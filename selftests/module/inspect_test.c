@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Looking without taking: inspection, fdinfo and the tracepoints. */
+/* Observing an object without acquiring it: inspection, fdinfo and the tracepoints. */
 #include <fcntl.h>
 #include <sched.h>
 #include <stdatomic.h>
@@ -188,7 +188,7 @@ TEST(pids_are_as_the_callers_namespace_sees_them)
 	ASSERT_EQ(second, waitpid(second, NULL, 0));
 }
 
-/* Where the event comes in @trace, which may be NULL; NULL if it does not. */
+/* Returns the event's position in @trace, or NULL if it is missing or @trace is NULL. */
 static const char *find_event(const char *trace, const char *event, struct monsync *obj,
 			      const struct puppet *p, const char *op)
 {

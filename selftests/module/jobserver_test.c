@@ -90,7 +90,7 @@ TEST_F(pool, a_process_may_write_one_token_more_than_it_read_and_owes_that)
 	ASSERT_EQ(-EPERM, give(self->out, 1));
 	ASSERT_EQ(-EPERM, give(monsync_fd(self->sem), 1));
 
-	/* The next that it reads is its own again. */
+	/* The next token that the process reads counts as borrowed again. */
 	ASSERT_EQ('+', take(self->in));
 	ASSERT_STATE("A me", self->sem);
 	ASSERT_EQ(0, info_of(self->sem).value);

@@ -197,7 +197,7 @@ TEST_F(many, callers_of_all_do_not_pass_free_objects_round_for_ever)
 		ASSERT_EQ(0, puppet_result(p[i]));
 }
 
-/* A runs first, takes B's token in vain, and must not end up ahead of B for it. */
+/* A runs first and takes B's token, but still cannot finish. That must not put A ahead of B. */
 TEST_F(many, caller_of_all_that_is_robbed_in_vain_keeps_its_arrival_time)
 {
 	struct monsync *x = new_monitor(0), *y = new_sem(MONSYNC_FIFO, 0, 0);

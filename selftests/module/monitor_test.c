@@ -82,7 +82,7 @@ TEST_F(monitor, mesa_signaller_carries_on_and_waiter_enters_later)
 	ASSERT_STATE("W", m);
 }
 
-/* Nothing inspects between the signals, since that would deliver a posted one. */
+/* Nothing inspects between the signals, since that would deliver a posted signal. */
 TEST_F(monitor, signals_and_broadcasts_of_one_visit_all_arrive_in_order)
 {
 	struct monsync *m = new_monitor(MONSYNC_FIFO);

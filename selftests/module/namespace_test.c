@@ -163,7 +163,7 @@ static void expect_deadlines_to_hold(struct __test_metadata *_metadata, int offs
 	ASSERT_EQ(0, DO(a, ENTER, m));
 	EXPECT_EQ(-ETIMEDOUT, DO(a, FUNCTION, m, .what = WAIT, .function = time_out));
 
-	/* The offset takes neither end of the range round to the other. */
+	/* Applying the clock's offset must not wrap a deadline at either end of the range. */
 	EXPECT_EQ(-ETIMEDOUT, DO(a, DOWN, sem, 1, 1));
 	ASSERT_TRUE(BLOCKS(a, DOWN, sem, 1, INT64_MAX - 1));
 	ASSERT_EQ(0, monsync_up(sem, 1));

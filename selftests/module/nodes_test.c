@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's file in /dev/monsync, as the library's users meet it. */
+/* An object's file in /dev/monsync, as users of the library see it. */
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <sched.h>
@@ -109,7 +109,7 @@ TEST_F(nodes, only_the_creator_or_cap_fowner_unlinks)
 	ASSERT_EQ(-ENOENT, monsync_unlink(name));
 }
 
-/* It stays the control node's owner, and has every capability in its own namespace. */
+/* The caller stays the control node's owner, and has every capability in its own namespace. */
 static int unlink_from_user_namespace(const struct call *c)
 {
 	must(!unshare(CLONE_NEWUSER));

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Whose a hold is, and what ends it short of a kill: exit, exec and close. */
+/* Who owns a hold, and how a hold ends without a kill: by exit, exec or close. */
 #include <fcntl.h>
 
 #include "support/suite.h"

@@ -93,7 +93,7 @@ TEST_F(pollable, is_granted_before_a_later_sleeper)
 	}
 }
 
-/* Without MONSYNC_FIFO it would go ahead if the sleeper were slow to get a CPU. */
+/* Without MONSYNC_FIFO the request would go ahead if the sleeper were slow to get a CPU. */
 TEST_F(pollable, is_granted_after_an_earlier_sleeper)
 {
 	struct lock *locks = new_locks(MONSYNC_FIFO);
@@ -146,7 +146,7 @@ TEST_F(pollable, cancel_that_races_with_a_grant_loses_nothing)
 	for (int round = 0; round < 100; round++) {
 		int fd = ME(REQUEST, s, 2, .what = round % 2 ? DOWN : BORROW);
 
-		/* Sweeps the cancel across the moment of the grant. */
+		/* Varies the timing of the cancel, so that it falls before, during and after the grant. */
 		START(a, UP, s, 2);
 		for (int spins = round * round; spins && !puppet_returned(a); spins--)
 			;

@@ -39,7 +39,10 @@ static bool is_boosted(const struct puppet *p)
 	return priority_of(p->pid, p->tid) == HIGH;
 }
 
-/* Has @closer take a boost off a chain of owners. True if it is now halfway, and so has chain_lock. */
+/*
+ * Makes @closer remove a boost from a chain of owners. Returns true if @closer is now partway along the
+ * chain, and so holds chain_lock.
+ */
 static bool catch_in_the_chain(struct puppet *closer, struct monsync *first, struct puppet **owners)
 {
 	int request = monsync_request_start(first, MONSYNC_ENTER, 1);
@@ -99,8 +102,8 @@ static bool has_no_table(const struct puppet *p)
 }
 
 /*
- * A close searches each thread's file table for another descriptor. It is held up after the first,
- * which is then freed. The next thread's new table gets the same address, and has the only copy.
+ * A close searches each thread's file table for another descriptor. The close is preempted after the first
+ * table, which is then freed. The next thread's new table gets the same address, and has the only copy.
  */
 TEST_F(preemption, a_file_table_at_a_reused_address_is_searched)
 {

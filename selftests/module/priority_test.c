@@ -22,7 +22,7 @@ static struct puppet *at(int priority, struct puppet *p)
 	return p;
 }
 
-/* Those whose holder can inherit: a monitor, an rwlock and a set. */
+/* Returns the locks whose holder can inherit a priority: a monitor, an rwlock and a set. */
 static struct lock *new_lending_locks(unsigned int flags)
 {
 	struct lock *locks = new_locks(flags);
@@ -163,7 +163,7 @@ TEST_F(order, without_the_flag_priority_neither_jumps_the_queue_nor_is_lent)
 {
 	struct puppet *o = THREAD("O"), *low = at(LOW, THREAD("L")), *h = at(HIGH, THREAD("H"));
 
-	/* Even to a thread that could borrow through another object. */
+	/* Nothing is lent even to a thread that could inherit a priority through another object. */
 	ASSERT_EQ(0, DO(o, ENTER, new_monitor(MONSYNC_PRIORITY)));
 	for_each_lock(l, new_lending_locks(MONSYNC_FIFO)) {
 		ASSERT_EQ(0, DO(o, TAKE(l)));
@@ -294,7 +294,7 @@ static int compute(const struct call *call)
 	return 0;
 }
 
-/* A new lender must not take the CPU on which the waiter is to wake. */
+/* A new donor thread must not take the CPU on which the waiter is to wake. */
 TEST_F(loan, to_an_owner_that_never_sleeps_ends_at_the_waiters_deadline)
 {
 	struct monsync *m = adopt_fd(RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY, .data_size = 1));
@@ -517,7 +517,7 @@ TEST_F(loan, is_not_made_to_readers_or_to_the_holds_of_a_process)
 	struct monsync *m = new_monitor(MONSYNC_PRIORITY), *shared = for_any_thread(m);
 	struct puppet *o = PROCESS("O");
 
-	/* The first makes it a thread that could borrow. */
+	/* Entering the monitor once gives the thread a PI mutex, so that it could inherit a priority. */
 	ASSERT_EQ(0, DO(o, ENTER, m) ?: DO(o, LEAVE, m));
 	ASSERT_EQ(0, DO(o, READ_LOCK, rw) ?: DO(o, BORROW, s, 1) ?: DO(o, ENTER, shared));
 	ASSERT_TRUE(SLEEPS(at(HIGH, THREAD("W")), WRITE_LOCK, rw));
@@ -543,7 +543,7 @@ TEST_F(loan, round_a_cycle_ends_in_EDEADLK)
 	ASSERT_PRIORITY(HIGH, b);
 }
 
-/* Such a thread has an id, the one after its process's, and is not ready to borrow. */
+/* The waiter has an id, which is the next after its process's id, but it has no PI mutex. */
 TEST_F(loan, is_not_made_to_a_mere_waiter_that_a_scribbled_word_names)
 {
 	struct monsync *m = new_monitor(MONSYNC_PRIORITY), *shared = for_any_thread(m);

@@ -29,7 +29,7 @@ static struct puppet *thread_with_own_table(struct puppet *p)
 	return t;
 }
 
-/* A thread closes its files after it has been joined. */
+/* A thread closes its files only after pthread_join() has returned, so wait until the thread has gone. */
 static void drop_table(struct puppet *t, bool by_exit)
 {
 	if (by_exit) {
@@ -162,7 +162,7 @@ TEST_F(process, first_call_returns_despite_many_mappings_and_a_fast_timer)
 	ualarm(0, 0);
 }
 
-/* Each may wake once, to look for a deadlock, but not again while others look for theirs. */
+/* Each thread may wake once, to search for a deadlock, but must not wake again when other threads search. */
 TEST_F(process, thread_that_has_made_a_request_sleeps_through_a_later_wait)
 {
 	struct monsync *m = new_monitor(0), *other = new_monitor(0);

@@ -56,7 +56,10 @@ TEST_F(quota, a_slot_is_charged_at_most_64_bytes_beyond_its_message)
 	act_as(ALICE);
 	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SLOTS, .count = MONSYNC_SLOTS_MAX, .message_size = MONSYNC_MESSAGE_MAX));
 	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SLOTS, .count = 16 * MIB / 64, .message_size = 64));
-	/* One more than a power of two is the worst count, and than a multiple of 16 the worst size. */
+	/*
+	 * The worst case for overhead: a count just above a power of two, and a size just above a multiple
+	 * of 16.
+	 */
 	EXPECT_LE(0, RAW_CREATE(NULL, SLOTS, .count = 131073, .message_size = 16 * MIB / 131073 - 64 - 14));
 }
 

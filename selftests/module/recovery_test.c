@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Recovery and inheritance wait for no lesser work. Real-time hogs fill every CPU, and
- * the scheduler's allowance for ordinary threads is switched off, so no kworker runs.
+ * Recovery and priority inheritance never wait for work of a lower priority. Real-time hogs fill every
+ * CPU, and the scheduler's allowance for ordinary threads is switched off, so no kworker runs.
  */
 #include <glob.h>
 #include <sys/mman.h>

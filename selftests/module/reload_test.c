@@ -159,7 +159,7 @@ TEST_F(module, a_node_from_an_earlier_load_opens_nothing)
 	EXPECT_EQ(-ENOENT, try_open(LINK, O_RDWR));
 }
 
-/* A caller that has closed everything keeps its lever, and is still watched for its end. */
+/* A caller that has closed everything keeps its PI mutex, and the module still watches for its exit. */
 static int use_briefly(const struct call *call)
 {
 	struct monsync *m;
@@ -191,7 +191,7 @@ TEST_F_TIMEOUT(module, comes_and_goes_while_former_users_live_on, 300)
 		ASSERT_EQ(0, load(""));
 	}
 
-	/* The last load sees their end too. */
+	/* The module that was loaded last also notices when these threads end. */
 	ASSERT_EQ(0, DO(a, FUNCTION, .function = use_briefly));
 	ASSERT_EQ(0, DO(t, FUNCTION, .function = enter_and_stay));
 	puppet_kill(a);
@@ -218,7 +218,7 @@ TEST_F_TIMEOUT(module, goes_while_former_users_are_exiting, 300)
 			users[j] = puppet_process("U", LIBRARY);
 			ASSERT_EQ(0, DO(users[j], FUNCTION, .function = use_briefly));
 		}
-		/* The last of them ends only when the module has gone. */
+		/* The last user is killed only after the module has been unloaded. */
 		for (size_t j = 0; j < ARRAY_SIZE(users) - 1; j++)
 			ASSERT_EQ(0, kill(users[j]->pid, SIGKILL));
 		ASSERT_EQ(0, unload());

@@ -6,7 +6,7 @@
 #include "support/system.h"
 
 #define OBJECTS 10000
-#define WAITERS 3000	/* many times what the module serves, ends or lists in one go */
+#define WAITERS 3000	/* many times what the module wakes, ends or lists in one batch */
 
 FIXTURE_FOR_LIBRARY(scale);
 
@@ -116,7 +116,7 @@ TEST_F(scale, thousands_of_waiters_are_each_listed_once_and_in_order)
 		ASSERT_EQ(WAITERS - i, parties[i].n);
 }
 
-/* One more wait follows the broadcast at once, and must not be taken for one of its own. */
+/* A new wait starts right after the broadcast, and the broadcast must not wake it. */
 TEST_F(scale, a_broadcast_or_a_death_reaches_thousands_of_waiters_and_no_later_one)
 {
 	struct monsync *m = new_monitor(0);
@@ -140,7 +140,7 @@ TEST_F(scale, a_broadcast_or_a_death_reaches_thousands_of_waiters_and_no_later_o
 		ASSERT_EQ(MONSYNC_OWNER_DIED, monsync_request_finish(requests[i]));
 }
 
-/* Its descriptors stay open, so the requests end with the thread and not one by one. */
+/* The thread's descriptors stay open, so the requests end with the thread and not one by one. */
 TEST_F(scale, the_end_of_a_thread_passes_on_thousands_of_grants)
 {
 	struct monsync *l = new_rwlock(0);

@@ -87,7 +87,7 @@ TEST_F(sem, large_request_does_not_hold_up_one_that_came_before_it)
 	ASSERT_EQ(0, puppet_result(small));
 }
 
-/* On one CPU: R is woken and loses, by when H behind it has had tokens set aside. */
+/* On one CPU, R is woken and loses the race. By then, tokens have been reserved for H, which is behind R. */
 TEST_F(sem, large_request_that_is_woken_and_loses_still_goes_first)
 {
 	struct monsync *s = new_sem(0, 5, 0);

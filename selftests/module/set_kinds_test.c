@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Sets of monitors and sets of semaphores, of which language bindings make their locks. */
+/* Sets of monitors and sets of semaphores, from which language bindings build their locks. */
 #include "support/suite.h"
 #include "support/system.h"
 
@@ -143,7 +143,7 @@ TEST_F(monitors, a_polled_wait_outlasts_the_hold_that_it_began_with)
 	ASSERT_STATE("", s);
 }
 
-#define CROWD 300	/* more than the module wakes in one piece */
+#define CROWD 300	/* more than the module wakes in one batch */
 
 static void *wait_once(void *set)
 {

@@ -151,7 +151,7 @@ static int ask_often(const struct call *call)
 	return fd;
 }
 
-/* The module ends 32 in one update, and passes the grant of each on to the next. */
+/* The module ends 32 requests in one hold of the spinlock, and passes the grant of each on to the next. */
 TEST_F(set, any_number_of_requests_for_one_lock_end_with_their_thread_or_process)
 {
 	static const uint32_t counts[] = { 3, 32, 33, 34, 64, 65, 66 };
@@ -181,7 +181,7 @@ TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
 	ASSERT_STATE("H#6 me#999995", s);
 }
 
-/* Each call sweeps a part of the set. Gives 1 once it has a seat. */
+/* Each JOIN reclaims dead clients' seats in a part of the set. Returns 1 once the caller has a seat. */
 static int join_until_seated(const struct call *call)
 {
 	struct monsync_ioc_join join = {};
@@ -372,7 +372,7 @@ static long free_kib(void)
 	return kib;
 }
 
-/* The words of these would fill 512 MiB. */
+/* The words of this many locks would fill 512 MiB. */
 TEST_F(large_set, untouched_locks_take_no_memory_even_after_a_death_and_a_search)
 {
 	long before = free_kib();
@@ -488,7 +488,7 @@ TEST(the_calls_of_a_set_and_of_an_rwlock_do_not_mix)
 
 #define SCRIBBLED 512
 
-/* Ids and seats that are in use, among any other bits. */
+/* Writes random words that include ids and seats in use, and makes random calls. */
 static int scribble_and_call(const struct call *c)
 {
 	struct monsync_ioc_info info;

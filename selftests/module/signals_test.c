@@ -25,7 +25,7 @@ static void attach_debugger(struct puppet *p)
 	must(!ptrace(PTRACE_DETACH, p->pid, 0, 0));
 }
 
-/* What a waiter must not notice. */
+/* Disturbances that must have no effect on a waiter. */
 static void (* const disturbances[])(struct puppet *) = {
 	run_restarting_handler, stop_and_continue, attach_debugger
 };

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The rule of waiting, for every kind and policy against every sort of bad waiter:
- * the others get on, and it is served once it can run. Where the object keeps a
- * strict order, one that only lacks a CPU keeps its turn instead.
+ * A bad waiter is a waiter that is stopped, in a signal handler, dying, timing out or short of CPU time.
+ * For every kind and policy, the other waiters must make progress, and the bad waiter must get the lock
+ * once it can run. The exception is an object with a strict order, where a waiter that only lacks a CPU
+ * keeps its turn.
  */
 #include <stdatomic.h>
 #include <sys/time.h>
@@ -11,14 +12,14 @@
 #include "support/system.h"
 #include "support/tasks.h"
 
-/* Well past the time after which the module passes a woken thread over. */
+/* Much longer than the wake timeout, after which the module skips a woken thread that has not run. */
 #define OUTLAST_MS	60
-#define TURN_MS		5	/* between two heirs of one lock */
+#define TURN_MS		5	/* the least time between two handoffs of one lock */
 #define GOOD_ROUNDS	3
 
 #define STRICT		(MONSYNC_FIFO | MONSYNC_PRIORITY)
 
-/* The test holds @lock. B, the bad waiter, wants it by @bad, and G behind it by @good. */
+/* The test holds @lock. The bad waiter B requests it with @bad, and G waits behind B with @good. */
 struct scene {
 	struct lock lock;
 	unsigned int policy;
@@ -84,7 +85,7 @@ static int be_bad(const struct call *c)
 	return err ?: perform(c->api, CALL(RELEASE(&s->lock)));
 }
 
-/* Its later rounds are those of a newcomer. */
+/* G takes the lock GOOD_ROUNDS times. After the first round, it competes as a new arrival. */
 static int be_good(const struct call *c)
 {
 	const struct scene *s = &scenes[c->n];
@@ -187,7 +188,7 @@ TEST_F(bad_waiter, that_is_dying_holds_nobody_up)
 	}
 }
 
-/* G lines up before the deadline or after it, and the release comes after both. */
+/* G is enqueued before the deadline or after it, and the release comes after both. */
 TEST_F(bad_waiter, that_times_out_holds_nobody_up)
 {
 	struct puppet *bad = BAD_PROCESS();
@@ -267,7 +268,7 @@ TEST_F(bad_waiter, that_keeps_losing_goes_next_whatever_handlers_it_runs)
 	}
 }
 
-/* W is the heir, for having come back from a handler. That must not cost R its turn. */
+/* W becomes the handoff waiter when it returns from a handler. That must not cost R its turn. */
 TEST_F(bad_waiter, that_awaits_a_handoff_does_not_keep_a_leaving_writer_from_waking_the_readers)
 {
 	struct monsync *l = new_rwlock(0);
@@ -283,7 +284,7 @@ TEST_F(bad_waiter, that_awaits_a_handoff_does_not_keep_a_leaving_writer_from_wak
 	ASSERT_STATE("G | B", l);
 }
 
-/* After a second handler its turn is kept for a while, though it may never come back. */
+/* After a second handler, the lock is briefly reserved for the waiter, although the waiter may never restart. */
 TEST_F(bad_waiter, that_has_given_up_fails_no_try_of_an_idle_lock)
 {
 	struct monsync *l = new_rwlock(0), *sem = new_sem(0, 2, 2);
@@ -313,7 +314,7 @@ TEST_F(bad_waiter, that_has_given_up_fails_no_try_of_an_idle_lock)
 #define SLEEPERS	100
 #define UP_EVERY_MS	10
 
-/* Each up wakes one more sleeper. That must not put off passing over the first. */
+/* Each up wakes one more sleeper. That must not postpone the wake timeout of the first. */
 TEST(token_of_a_waiter_with_no_cpu_goes_to_another_while_more_keep_being_woken)
 {
 	struct monsync *s = new_sem(0, 0, 0);
@@ -429,7 +430,7 @@ static int keep_sharing(const struct call *c)
 	enum op release = c->what == BORROW ? GIVE_BACK : UNLOCK;
 	int err = 0;
 
-	/* Each holds for longer than a tick, and they seldom leave together. */
+	/* Each thread holds the lock for longer than a tick, and they seldom leave together. */
 	while (!err && !*stop_sharing) {
 		err = perform(c->api, CALL(c->what, c->obj, 1, MONSYNC_FOREVER));
 		usleep(5000 + 1300 * c->n);

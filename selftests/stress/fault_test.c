@@ -14,7 +14,7 @@
 
 struct trial {
 	const char *name;
-	unsigned int cmd;		/* whose scene it is set in */
+	unsigned int cmd;		/* the ioctl whose scene is used */
 	int target;
 	int (*act)(struct scene *s);	/* gives 0 if it worked */
 	void (*prepare)(struct scene *s);
@@ -41,7 +41,7 @@ FIXTURE_TEARDOWN(fault)
 	write_text(MAX_OBJECTS, "%llu", self->max_objects);
 }
 
-/* Gives whether the fault was reached. If it was not, it may still hit the read or the write. */
+/* Returns true if the operation hit the fault. Otherwise the fault may hit the read or write of fail-nth. */
 static bool act_with_fault(const struct trial *t, struct scene *s, int nth, int *result)
 {
 	int knob = open("/proc/thread-self/fail-nth", O_RDWR);
@@ -175,7 +175,7 @@ static int restore_node(struct scene *s)
 
 	if (result != -EEXIST)
 		return result;
-	/* The fault may hit one of these instead. */
+	/* The fault may hit access() instead, so try twice. */
 	return access(path, F_OK) && access(path, F_OK) ? -ENOENT : 0;
 }
 
@@ -216,7 +216,7 @@ static void hold_and_reopen(struct scene *s)
 	second = scene_reopen(s, O_RDWR);
 }
 
-/* It queues, sleeps, finds the cycle, and tries to record it. */
+/* The call queues, sleeps, finds the cycle, and tries to record it. */
 static int end_deadlock(struct scene *s)
 {
 	int result = scene_acquire(s, second, MONSYNC_FOREVER);
@@ -260,7 +260,7 @@ static void hold_for_process(struct scene *s)
 	must(!scene_acquire(s, s->fd, MONSYNC_NOWAIT));
 }
 
-/* The thread's first call on it makes its lever. */
+/* The thread's first call on a MONSYNC_PRIORITY monitor allocates its PI mutex. */
 static void use_priority_monitor(struct scene *s)
 {
 	s->object = RAW_CREATE(NULL, MONITOR, .flags = MONSYNC_F_PRIORITY);
@@ -334,7 +334,7 @@ static void open_first(struct scene *s)
 	must(!library_open(s));
 }
 
-/* A fault that the acquisition gets over, as it does one in JOIN, must not trip the release. */
+/* If the acquisition survives a fault, as it does in JOIN, the release must still work. */
 static int take_and_release(struct scene *s)
 {
 	enum op take = s->items[0].op;
@@ -363,7 +363,7 @@ TEST_F_TIMEOUT(fault, the_library_passes_a_failure_on_and_always_releases, 600)
 	}
 }
 
-/* The scene has two objects, so a limit of three leaves none to lose. */
+/* The scene has two objects, so with a limit of three, any leaked object makes the next create fail. */
 static void leave_room_for_one(struct scene *s)
 {
 	write_text(MAX_OBJECTS, "3");

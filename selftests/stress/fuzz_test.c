@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Random ioctls, most of them nearly right, from several processes and threads.
- * Half of the objects also have their shared memory scribbled on. The other half
- * must keep exclusion and every token, even in an ANY or ALL with the first.
+ * Random ioctls, most of them nearly right, from several processes and threads. Half of the objects also
+ * have their shared memory scribbled on. The other half must keep mutual exclusion and lose no token, even
+ * when they share an ANY or ALL with a scribbled object.
  *
- * MONSYNC_SEED repeats each thread's choices, though not their interleaving.
- * MONSYNC_FUZZ_CALLS is how many calls each thread makes at least.
+ * MONSYNC_SEED repeats each thread's choices, though not their interleaving. MONSYNC_FUZZ_CALLS is how
+ * many calls each thread makes at least.
  */
 #include <fcntl.h>
 #include <sys/param.h>

@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
- * Death at every instruction. A victim is single-stepped through an operation
- * and killed after 0 steps, another after 1, and so on until one gets to the end.
- * Each time the survivors must get the objects, the tokens must add up, and
- * MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data
- * under an undo log, and a queue, must be exactly as the last commit left them.
- * A queue with slots must also serve the others while the victim is only stopped,
- * and a peek must be whole wherever it or a writer is.
+ * Death at every instruction. A victim is single-stepped through an operation and killed after 0 steps,
+ * another after 1, and so on until one gets to the end. Each time the survivors must get the objects, the
+ * tokens must add up, and MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data under
+ * an undo log, and a queue, must be exactly as the last commit left them. A queue with slots must also
+ * keep working while the victim is only stopped. A peek must return a whole copy, at whichever instruction
+ * the peeker or a writer is interrupted.
  *
- * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument picks one.
+ * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument selects one scene.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -37,7 +36,7 @@ struct monsync *objects[NR_OBJECTS];
 struct board *board;
 unsigned int steps;
 
-/* The tracer, which uses only ioctls, so that a victim's first call really is one */
+/* The tracer, which uses only ioctls, so that a victim's first call really is the library's first */
 
 static const char *fresh_path;
 static pid_t victim;
@@ -55,7 +54,7 @@ static void hold(bool on)
 	holding = on;
 }
 
-/* Otherwise a sleep ends by itself. */
+/* Does the tracer have to wake a sleeping victim? If not, the sleep ends by itself. */
 static bool needs_waking(void)
 {
 	return holding || (scene->company & SIGNALLED && !board->ready);
@@ -76,8 +75,8 @@ static void stop_victim(void)
 }
 
 /*
- * The victim is stopped before it can get back inside, so that it has the signal but has
- * not been told. A Mesa signal would pass over one that was stopped already.
+ * The victim is stopped before it can re-enter the monitor, so it has been given the signal but has not
+ * acted on it. It cannot be stopped earlier, since a Mesa signal skips a waiter that is already stopped.
  */
 static void signal_victim(void)
 {
@@ -94,7 +93,7 @@ static void signal_victim(void)
 	}
 }
 
-/* Makes one step, and says whether it ends asleep. Being let through is a step too. */
+/* Makes one step, and returns true if the victim is then asleep. Waking the victim also counts as a step. */
 static bool step(bool asleep)
 {
 	if (asleep && scene->company & SIGNALLED) {
@@ -136,8 +135,8 @@ static unsigned int reach_of(unsigned int from)
 }
 
 /*
- * Stepping every victim from the start would take quadratic time, so it leaps
- * over what earlier ones have been stepped through. False if it left their trail.
+ * Stepping every victim from the start would take quadratic time, so each victim leaps over the steps that
+ * earlier victims have made. Returns false if this victim took a different path.
  */
 static bool advance_victim(void)
 {

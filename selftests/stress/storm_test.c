@@ -70,7 +70,7 @@ static unsigned int unfit_for(enum hazard speciality)
 	}
 }
 
-/* A storm with a speciality and no policies borrows those of a plain one. */
+/* A storm with a speciality and no policies uses the policies of a plain storm. */
 static struct storm choose_storm(unsigned int number)
 {
 	struct storm storm = storms[number % ARRAY_SIZE(storms)];

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Making a cycle of waiters, and finding who loses. The module may choose any of them. */
+/* Helpers that create a deadlock and find its victim. The module may choose any waiter in the cycle. */
 #ifndef SUPPORT_DEADLOCKS_H
 #define SUPPORT_DEADLOCKS_H
 
@@ -7,19 +7,22 @@
 
 #define CAST(...) ((struct puppet *[]){ __VA_ARGS__, NULL })
 
-/* Where in @cast is one whose call has returned; NULL if none has. */
+/* Returns the entry of @cast for a puppet whose call has returned, or NULL if all are still blocked. */
 struct puppet **first_to_return(struct puppet **cast);
 
 /*
- * Ends each puppet as its call returns, which lets the next one go on. Returns
- * the victim, if the first call lost with -EDEADLK and every other succeeded.
+ * Ends each puppet as its call returns, which unblocks the next puppet. Returns the victim, provided that
+ * the first call failed with -EDEADLK and every other call succeeded.
  */
 struct puppet *sole_victim(struct puppet **cast);
 
-/* Holds one monitor and starts to enter another. */
+/* Makes @p enter @held and then start to enter @wanted. */
 void hold_and_enter(struct puppet *p, struct monsync *held, struct monsync *wanted);
 
-/* By the time that a new deadlock is broken, those who slept earlier have been looked at. */
+/*
+ * Creates a new deadlock and waits until the module breaks it. By then, the deadlock detector has also
+ * examined every thread that went to sleep earlier.
+ */
 void outlast_a_search(void);
 
 #endif

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* One object of each kind, used as a mutex, for what all three promise alike. */
+/* One object of each kind, used as a mutex, for testing the behaviour that all three kinds share. */
 #ifndef SUPPORT_LOCKS_H
 #define SUPPORT_LOCKS_H
 
@@ -8,12 +8,12 @@
 struct lock {
 	struct monsync *obj;
 	enum op take, release;
-	int after_death;	/* what taking it gives once a holder has died */
+	int after_death;	/* the result of taking the lock after a holder has died */
 };
 
 #define LOCK(object, how, back) ((struct lock){ .obj = object, .take = how, .release = back })
 
-/* A monitor, an rwlock and a semaphore with one token, then a NULL object. */
+/* Returns an array: a monitor, an rwlock, a semaphore with one token, and an entry whose object is NULL. */
 struct lock *new_locks(unsigned int flags);
 
 #define for_each_lock(l, locks) for (struct lock *l = (locks); l->obj; l++)

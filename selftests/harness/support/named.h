@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* For tests that make and open one name through the library. */
+/* Helpers for tests that create and open one named object through the library. */
 #ifndef SUPPORT_NAMED_H
 #define SUPPORT_NAMED_H
 
@@ -38,7 +38,7 @@ static inline struct monsync *create_sem(unsigned int flags, const struct monsyn
 	return sem;
 }
 
-/* Only the result, having checked that a failure stores no handle. */
+/* Opens an object, closes it again, and returns the result. Checks that a failed open stores no handle. */
 static inline int try_object(typeof(monsync_sem_open) *open, const char *what, unsigned int flags,
 			     const struct monsync_attr *attr)
 {

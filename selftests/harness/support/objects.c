@@ -16,7 +16,10 @@ void give_up(const char *file, int line, const char *what)
 	abort();
 }
 
-/* On a slow machine a short sleep is over before it begins, and a real-time caller keeps its CPU. */
+/*
+ * A real-time caller sleeps for longer. On a slow machine a short sleep expires before the thread has
+ * blocked, so the caller would never give up its CPU.
+ */
 bool pause_before(uint64_t deadline)
 {
 	struct sched_param param;

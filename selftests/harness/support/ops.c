@@ -103,7 +103,7 @@ static int raw_request(const struct call *c)
 	return on_object(c, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
 }
 
-/* Returns -EPROTO if the two masks and the result do not tell the same story. */
+/* Returns -EPROTO if the masks of acquired items and dead owners disagree with the ioctl's result. */
 static int raw_many(const struct call *c)
 {
 	struct monsync_ioc_item items[MONSYNC_NR_ITEMS + 1] = { 0 };

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Every operation, through the library or through raw ioctls. */
+/* Performs any operation, either through the library or through raw ioctls. */
 #ifndef SUPPORT_OPS_H
 #define SUPPORT_OPS_H
 
@@ -24,7 +24,7 @@ struct call {
 	enum op op;
 	struct monsync *obj;
 	uint32_t n;		/* tokens, condition, index, request's descriptor, or item count */
-	uint64_t deadline;	/* left out, it is MONSYNC_NOWAIT */
+	uint64_t deadline;	/* MONSYNC_NOWAIT by default */
 	enum op what;		/* the acquisition or the WAIT that REQUEST starts */
 	const struct monsync_item *items;
 	uint64_t *out;		/* ANY's index, or ALL's dead owners */
@@ -35,7 +35,7 @@ struct call {
 /* CALL(ENTER, monitor), CALL(DOWN, sem, 2, MONSYNC_FOREVER), CALL(FINISH, .n = fd) */
 #define CALL(...) ((struct call){ .op = __VA_ARGS__ })
 
-/* Gives the library's result either way. IOCTLS takes only the descriptor from a handle. */
+/* Both APIs return the library's result codes. IOCTLS uses nothing of a handle but its descriptor. */
 int perform(enum api api, struct call call);
 
 /* An ioctl that returns a negative errno. */

@@ -119,7 +119,7 @@ static int spawn_thread(const struct call *call)
 	return pthread_create(&puppets[call->n].thread, NULL, obey, &puppets[call->n]);
 }
 
-/* CLONE_PARENT leaves it for the test to reap, and lets it outlive the caller. */
+/* CLONE_PARENT makes the new process a child of the test, which reaps it, and lets it outlive the caller. */
 static int spawn_child(const struct call *call)
 {
 	obey_if_child(&puppets[call->n], syscall(SYS_clone, CLONE_PARENT | SIGCHLD, 0, 0, 0, 0));

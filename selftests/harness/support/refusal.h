@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Bad calls get their exact errno and change nothing. Each is made in a scene
- * where the well-formed call works, so the flaw is the only reason to refuse it.
+ * Helpers to check that a bad call fails with the exact errno and changes nothing. Each bad call is made
+ * in a scene (see scene.h) where the well-formed call works, so its flaw is the only reason to refuse it.
  */
 #ifndef SUPPORT_REFUSAL_H
 #define SUPPORT_REFUSAL_H
@@ -11,7 +11,7 @@
 
 #define LOG_SCENE(s) TH_LOG("%s on target %d", (s)->spec->name, (s)->target)
 
-/* @result is that of a call in the scene @s. */
+/* Checks that @result, from a call in the scene @s, is -@error, and that the call changed nothing. */
 #define REFUSED(s, error, result) do {							\
 	EXPECT_EQ(-(error), result)							\
 		LOG_SCENE(s);								\

@@ -132,7 +132,7 @@ static void on_alarm(int sig __attribute__((unused)))
 {
 }
 
-/* The alarm repeats, so one of them is bound to find the caller asleep. */
+/* The timer repeats, so one SIGALRM is sure to arrive while the caller is asleep. */
 void scene_interrupt_wait(struct scene *s)
 {
 	struct monsync_ioc_wait args = { .deadline = MONSYNC_FOREVER };
@@ -145,7 +145,7 @@ void scene_interrupt_wait(struct scene *s)
 	scene_remember(s);
 }
 
-/* Through a second handle, the holder waits for itself. */
+/* The holder deadlocks with itself, by acquiring the lock again through a second handle. */
 void scene_deadlock(struct scene *s)
 {
 	int second = scene_reopen(s, O_RDWR);
@@ -245,7 +245,7 @@ static void abandon_lock(const struct scene *s)
 	must(!scene_acquire(s, second, MONSYNC_NOWAIT) && !close(second));
 }
 
-/* A handle that can only look keeps the name, and leaves the object idle. */
+/* Swaps the handle for a read-only handle, which keeps the name alive and lets the object count as idle. */
 static void make_idle(struct scene *s)
 {
 	int view = open(node_path(s->name), O_RDONLY);

@@ -1,14 +1,17 @@
 /* SPDX-License-Identifier: MIT */
-/* A table of every ioctl, and for each a scene in which a well-formed call works. */
+/*
+ * A table of every ioctl, and a scene for each. A scene is an object in the right state, with arguments,
+ * so that a well-formed call of the ioctl succeeds.
+ */
 #ifndef SUPPORT_SCENE_H
 #define SUPPORT_SCENE_H
 
 #include "system.h"
 
-/* What an ioctl is sent to: an object of some kind, or one of these. */
+/* The target of an ioctl is a kind of object, the control node, or a request's descriptor. */
 enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SLOTS + 1, NR_TARGETS };
 
-/* These objects can have no name, and so no scene. Their own suites test what they add. */
+/* These objects cannot be named, so they have no scenes. Their own suites test their extra ioctls. */
 enum { MONITOR_SET = NR_TARGETS, SEM_SET, UNBOUNDED_QUEUE };
 
 #define ON(target)	(1U << (target))
@@ -24,7 +27,7 @@ struct ioctl_spec {
 	unsigned int targets;
 	enum { NEEDS_READ_WRITE, NEEDS_READ, NEEDS_NOTHING } access;
 	bool takes_value;
-	bool takes_index;	/* as its value, on a set */
+	bool takes_index;	/* on a set, the argument is a lock's index */
 	bool needs_hold;
 	bool has_output;	/* when it succeeds */
 	bool makes_descriptor;
@@ -74,7 +77,7 @@ union ioctl_args {
 #define SCENE_LOCKS	3	/* of a set, whose scenes use lock 1 */
 #define SCENE_SLOTS	4
 
-/* All that a refused call must leave as it was. */
+/* The state that a refused call must not change. */
 struct scene_state {
 	struct monsync_ioc_inspect counts[2];
 	struct monsync_ioc_party parties[2][2];
@@ -103,8 +106,8 @@ void scene_begin(struct scene *s, const struct ioctl_spec *spec, int target);
 void scene_end(struct scene *s);
 
 /*
- * Runs its body in the scene @s of every ioctl, on each of its targets, that
- * meets @condition. Both can refer to the variables spec and target.
+ * Runs its body once for each ioctl and each target of that ioctl for which @condition is true, with @s
+ * pointing to the scene. The condition and the body can use the variables spec and target.
  */
 #define for_each_scene(s, condition)						\
 	for (const struct ioctl_spec *spec = ioctl_specs; spec < IOCTLS_END; spec++) \
@@ -122,17 +125,23 @@ void scene_end(struct scene *s);
 /* Another handle on the object, or on the control node if that is the target. */
 int scene_reopen(const struct scene *s, int flags);
 
-/* Acquires the object through @fd: one token, lock 1 of a set, or else all of it. A queue is joined. */
+/*
+ * Acquires the object through @fd: one token of a semaphore, lock 1 of a set, or the whole of any other
+ * lock. On a queue, it only joins.
+ */
 int scene_acquire(const struct scene *s, int fd, uint64_t deadline);
 
-/* These change the scene, and what it is compared with. A deadlock needs a lock that is held. */
+/*
+ * These update the snapshot that scene_is_unchanged() compares with, the last two after changing the
+ * scene. scene_deadlock() needs a scene whose lock is held.
+ */
 void scene_remember(struct scene *s);
 void scene_interrupt_wait(struct scene *s);
 void scene_deadlock(struct scene *s);
 
 bool scene_is_unchanged(const struct scene *s);
 
-/* Is @result that of the well-formed call? Closes the descriptor that it made. */
+/* Returns true if @result is what the well-formed call should return. Closes any descriptor that it made. */
 bool scene_worked(const struct scene *s, int result);
 
 #endif

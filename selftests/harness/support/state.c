@@ -10,7 +10,7 @@
 
 #define MAX_PARTIES 512
 
-/* The module's times, as docs/design.md gives them. */
+/* From docs/design.md: how long a waiter may be overtaken, and how long a handoff waiter has to run. */
 #define OVERTAKEN_NS	1000000
 #define PASSED_OVER_MS	4
 

@@ -25,7 +25,7 @@
 #include "objects.h"
 #include "state.h"
 
-/* A case's limit, in seconds, is there to end a hang. The debug kernel is ten times as slow. */
+/* The time limit of a case, in seconds. It only has to end a hang, and the debug kernel is ten times as slow. */
 #undef TEST_TIMEOUT_DEFAULT
 #define TEST_TIMEOUT_DEFAULT 120
 
@@ -43,7 +43,7 @@
 /* A deadline that is meant to pass. */
 #define SOON monsync_after_ms(2)
 
-/* A fixture with no variant yet. Puppets take the variant's two APIs in turn. */
+/* Declares a fixture, but none of its variants. New puppets alternate between the variant's two APIs. */
 #define PUPPET_FIXTURE(name)						\
 	FIXTURE(name) { int turn; };					\
 	FIXTURE_VARIANT(name) { enum api api[2]; };			\
@@ -70,7 +70,7 @@
 	API_VARIANT(name, mixed, LIBRARY, IOCTLS);			\
 	struct needs_a_semicolon
 
-/* In a test of such a fixture: a new puppet, and a call by the test itself. */
+/* For tests of these fixtures. PROCESS() and THREAD() create a puppet. ME() makes a call in the test itself. */
 #define PROCESS(name)	puppet_process(name, variant->api[self->turn++ % 2])
 #define THREAD(name)	puppet_thread(name, variant->api[self->turn++ % 2])
 #define ME(...)		perform(variant->api[1], CALL(__VA_ARGS__))

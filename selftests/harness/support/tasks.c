@@ -72,7 +72,7 @@ static void *spin(void *arg)
 	return NULL;
 }
 
-/* It is runnable on return, and so keeps all less urgent work off its CPU. */
+/* The hog is runnable when this returns, so it already keeps threads of lower priority off its CPU. */
 void start_hog(int nth, int priority)
 {
 	struct hog *hog = &hogs[nr_hogs++];
@@ -112,7 +112,7 @@ bool stop_hogs(void)
 	return in_time;
 }
 
-/* Empty if the task has gone. */
+/* Returns an empty string if the task no longer exists. */
 static const char *task_file(pid_t pid, pid_t tid, const char *name, char text[256])
 {
 	int fd;
@@ -156,7 +156,7 @@ struct kernel_threads kernel_threads(const char *prefix)
 	return found;
 }
 
-/* Numbered as in proc(5). The second, the name, may have spaces. */
+/* Fields are numbered as in proc(5). Field 2, the name, may contain spaces. */
 static const char *stat_field(pid_t pid, pid_t tid, int number, char stat[256])
 {
 	const char *field = strrchr(task_file(pid, tid, "stat", stat), ')');
@@ -183,7 +183,7 @@ bool is_being_killed(const struct puppet *p)
 	return strtoull(strstr(status, label) + strlen(label), NULL, 16) & 1 << (SIGKILL - 1);
 }
 
-/* For a real-time task the file has -1 less its priority. */
+/* For a real-time task, the stat file shows -1 minus the priority. */
 int priority_of(pid_t pid, pid_t tid)
 {
 	char stat[256];

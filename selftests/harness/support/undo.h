@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Objects with an undo log, whose data starts with one number to change. */
+/* Objects with an undo log. Their data starts with a number, which the tests change and roll back. */
 #ifndef SUPPORT_UNDO_H
 #define SUPPORT_UNDO_H
 
@@ -12,7 +12,7 @@ struct monsync *new_logged(typeof(monsync_monitor_open) *open, unsigned int flag
 
 uint32_t value_of(struct monsync *obj);
 
-/* Saves the number and, if that gives 0, changes it. */
+/* Saves the number in the undo log and, if the save succeeds, sets the number to @value. */
 int change(struct monsync *obj, uint32_t value);
 
 /* DO(p, CHANGE(obj, 7)) and DO(p, ROLLBACK(obj)), which use the library in any puppet. */

@@ -25,7 +25,7 @@ struct test_case {
 
 #define CASE(...) { #__VA_ARGS__, __VA_ARGS__ }
 
-/* Each file adds its own, before main(). */
+/* Each file registers its cases with this, before main() runs. */
 bool add_cases(std::initializer_list<test_case> cases);
 
 template <class Error, class Call>

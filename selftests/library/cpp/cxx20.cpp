@@ -10,7 +10,7 @@ concept takes_without_a_function = requires(Queue jobs) { jobs.take(); } ||
 
 static_assert(!takes_without_a_function<queue>);
 
-/* Starts @call on a thread, and requests a stop once that waits at @obj. */
+/* Starts @call on a thread, and requests a stop once the thread waits for @obj. */
 template <class Call>
 static void stop_while_waiting(monsync *obj, Call call)
 {

@@ -149,7 +149,7 @@ static void a_child_that_was_forked_inside_guards_can_leave_them()
 			must(mon.info().holders && lock.info().holders && !sem.info().value);
 		}
 	}
-	/* A release that matches no acquisition is still a mistake, in both. */
+	/* A release that matches no acquisition is still a mistake, in the parent and in the child. */
 	must(throws<std::system_error>([&] { mon.unlock(); }));
 	if (!pid)
 		_exit(0);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What a test and a foreign client say to each other, in one layout for both. */
+/* The messages between a test and a foreign client. Their layout is the same in every ABI. */
 #ifndef FOREIGN_ORDERS_H
 #define FOREIGN_ORDERS_H
 
@@ -22,7 +22,7 @@ struct order {
 	uint64_t deadline;
 };
 
-/* Adds 1 to the monitor's counter, in a way that loses updates unless it excludes. */
+/* Adds 1 to the monitor's counter, in a way that loses updates unless the monitor is exclusive. */
 static inline int count(struct monsync *monitor, enum api api)
 {
 	uint64_t *counter = monsync_data(monitor, NULL);

@@ -39,7 +39,7 @@ uint64_t mostly(uint64_t usual)
 	return (one_in(4) ? 0 : 1ULL << below(64)) + below(3) - 1;
 }
 
-/* Two neighbours, and the last of a set's locks. */
+/* Picks one of a set's first two locks, or its last lock. */
 uint32_t some_index(void)
 {
 	return one_in(4) ? SET_LOCKS - 1 : below(2);
@@ -57,7 +57,7 @@ static uint64_t some_deadline(void)
 	return mostly(one_in(2) ? MONSYNC_FOREVER : monsync_after_ms(0) + below(300000));
 }
 
-/* One from long ago makes the caller look for a deadlock at once. */
+/* An arrival time from long ago makes the caller search for a deadlock at once. */
 static uint64_t some_arrival_time(void)
 {
 	return mostly(one_in(4));
@@ -139,7 +139,7 @@ static uintptr_t usually(void *address)
 	return one_in(32) ? below(PAGE) : (uintptr_t)address;
 }
 
-/* What must not be left to chance: where the module writes, and whose names are used. */
+/* Sets the fields that must not be random: the addresses that the module writes to, and object names. */
 static void choose_references(unsigned int cmd, union ioctl_args *a)
 {
 	static __thread struct monsync_ioc_party parties[MAX_PARTIES];

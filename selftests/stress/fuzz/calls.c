@@ -40,7 +40,7 @@ static bool can_share(const struct object *obj, const struct monsync_ioc_party *
 	       (a->op == MONSYNC_OP_READ && b->op == MONSYNC_OP_READ);
 }
 
-/* No scribble gets a writer in beside another holder, even in the module's records. */
+/* Whatever is scribbled, the module must never record a writer together with another holder. */
 static void check_holders(const struct object *obj, const struct monsync_ioc_inspect *now)
 {
 	const struct monsync_ioc_party *holders = (void *)(uintptr_t)now->parties;
@@ -108,14 +108,14 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
 		if (result == -errors[i])
 			return true;
-	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO || spec->cmd == MONSYNC_IOC_SET_VALUE ||
-			    result <= MONSYNC_RESULT_OWNER_DIED))
+	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO ||
+			    spec->cmd == MONSYNC_IOC_SET_VALUE || result <= MONSYNC_RESULT_OWNER_DIED))
 		return true;
 	fprintf(stderr, "# %s returned %d\n", spec->name, result);
 	return false;
 }
 
-/* Seldom one for another kind. Acquiring comes up more often, since so much needs a hold. */
+/* Seldom picks an ioctl for another kind of object. Favours acquiring, since many ioctls need a hold. */
 static const struct ioctl_spec *choose_ioctl(const struct object *obj)
 {
 	const struct ioctl_spec *spec;
@@ -142,7 +142,7 @@ void call_something(struct object *obj)
 		fd = slot->fd;
 	result = raw_ioctl(fd, spec->cmd, arg);
 	must(is_documented(spec, result));
-	/* The objects are open, so UNLINK_UNCHANGED gets no further than to see that. */
+	/* The objects are open, so -EBUSY is the best result that UNLINK_UNCHANGED can have. */
 	if (result >= 0 || result == -ECANCELED || (spec->cmd == MONSYNC_IOC_UNLINK_UNCHANGED && result == -EBUSY))
 		__atomic_add_fetch(&successes[spec - ioctl_specs], 1, __ATOMIC_RELAXED);
 	if (result >= 0)
@@ -179,7 +179,7 @@ void replace_handle(struct object *obj)
 	must(fd >= 0 && dup2(fd, obj->fd) == obj->fd && !close(fd));
 }
 
-/* So that there is a priority to lend, and it changes in the middle of loans. */
+/* Changes the thread's priority, so that there is a priority to inherit and it changes while inherited. */
 void change_priority(void)
 {
 	const struct sched_param param = { .sched_priority = below(4) };

@@ -39,7 +39,7 @@ void scribble_on_numbers(void *start, size_t size)
 		((uint64_t *)start)[below(size / 8)] = mostly(below(2 * size) & -(1 << below(4)));
 }
 
-/* One of the header's words, which are far apart, or a slot's, or a cell. Mostly by a bit or two. */
+/* Changes a word of the header (these are far apart), a slot's word, or a cell, usually by a bit or two. */
 void scribble_on_slots(const struct object *obj)
 {
 	const uint32_t header = MONSYNC_SLOTS_HEADER / 8, all = MONSYNC_SLOTS_ANNEX(QUEUE_SLOTS) / 8;

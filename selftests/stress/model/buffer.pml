@@ -6,7 +6,7 @@ byte inside;			/* who believes that it has the monitor */
 byte items;
 bool torn;			/* true for as long as a client is inside */
 
-/* How far the one inside has got. Between any two stages, the module can step in. */
+/* How far the client inside the monitor has got. Between any two stages, the module can step in. */
 mtype = {
 	IDLE,
 	OWES_SIGNAL,		/* it has put an item in */
@@ -74,7 +74,7 @@ inline call()
 	fi
 }
 
-/* One whose wait timed out need not look at the buffer, so it must not have used a signal up. */
+/* A client whose wait timed out need not look at the buffer, so it must not have used a signal up. */
 inline returned()
 {
 	when(op[me] == ENTER || op[me] == WAIT || op[me] == SIGNAL && HOARE, come_in());

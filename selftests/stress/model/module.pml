@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The module's updates, for any kind: module/core/serve.c, settle.c, rescue.c and
- * reap.c, and module/dev/acquire.c.
+ * What the module does with an object locked, for any kind: module/core/lock.c, request.c, wait.c and
+ * timeout.c, and module/exit/release.c.
  *
- * A kind supplies its rules (admits, next), its own ioctls (own_call), and the
- * hooks that unconditional.pml lists. There is no clock: whatever the module does
- * once a waiter has waited long enough, it may or may not do here, every time.
+ * A kind supplies its rules (admits, next), its own ioctls (own_call), and the hooks that
+ * unconditional.pml lists. There is no clock: whatever the module does once a waiter has waited long
+ * enough, it may or may not do here, every time.
  */
 #define is_handed_over(c)	(FIFO || list[c] == URGENT)
 
-/* One that was woken for a lock that it may not have would lose and be woken for ever. */
+/* A waiter that is woken for a lock that it may not take would lose and be woken again for ever. */
 inline wake_to_compete(c)
 {
 	if
@@ -36,7 +36,7 @@ inline wake_waiters()
 
 #define has_lost(c)	(op[c] != READ || owner && !PREFER_WRITERS)
 
-/* Puts a request that has just found the lock busy where a release will serve it. */
+/* Puts a request that has just found the lock busy on the list from which a release will wake it. */
 inline enqueue(c)
 {
 #ifdef BUG_LOSER_STAYS_IN_WOKEN_DEMAND
@@ -47,21 +47,21 @@ inline enqueue(c)
 	maybe(has_lost(c) && !FIFO && !handoff && first(list[c]) == c, handoff = c)
 }
 
-/* Whether the rescue's timer is running. */
+/* Whether the wake timeout is armed. */
 #ifdef BUG_NO_WAKE_TIMEOUT_FOR_READERS
 #define timeout_is_armed	(woken_demand && (handoff || first(ENTRY)))
 #else
 #define timeout_is_armed	(woken_demand && (handoff || has_sleepers))
 #endif
 
-/* The rescue: a woken thread that has had no CPU may still come, but others go ahead. */
+/* The wake timeout skips a woken thread that has had no CPU. The thread may still run, but others go ahead. */
 #ifdef BUG_WAKE_TIMEOUT_KEEPS_HANDOFF
 #define skip_overdue(c)	list[c] = RUNNABLE
 #else
 #define skip_overdue(c)	list_put(c, RUNNABLE)
 #endif
 
-/* Small requests can keep a large one from being woken, so it becomes the heir in its sleep. */
+/* Small requests can keep a large request from being woken, so it becomes the handoff waiter while asleep. */
 inline protect_large_request(c)
 {
 	maybe(KIND == SEM && !FIFO && !handoff && tokens >= count[c] && count[first(ENTRY)] > 1,
@@ -79,7 +79,7 @@ inline finish(c)
 	when(!acquires(c), resume(c))
 }
 
-/* One that spins on the owner stays in its list, and comes back by itself. */
+/* A waiter that spins on the owner stays in its list, and retries without being woken. */
 inline compete(c)
 {
 	protect_large_request(c);
@@ -95,7 +95,7 @@ inline compete(c)
 	fi
 }
 
-/* One turn of compete_and_sleep(). A grant beats the deadline, but not a signal. */
+/* One turn of wait_loop() in module/core/wait.c. A grant beats the deadline, but not a signal. */
 inline await(c)
 {
 	doing[c] = WAITING;
@@ -110,7 +110,7 @@ inline await(c)
 	fi
 }
 
-/* A call that is restarted after a signal has kept its place, which may be the first. */
+/* A call that is restarted after a signal keeps its arrival time, which may be the earliest. */
 inline acquire(c)
 {
 	if

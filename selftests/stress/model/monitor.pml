@@ -35,7 +35,7 @@ inline next(c)
 
 #define is_suspended(c)	(op[c] == WAIT || op[c] == SIGNAL)
 
-/* Ends the wait for the condition. There is no point in waking it before a release. */
+/* Ends the wait for the condition. The waiter is not woken until the monitor is released. */
 inline end_cond_wait(c)
 {
 	drop_arrival(c);
@@ -45,7 +45,7 @@ inline end_cond_wait(c)
 
 #define give_up(c)	when(outcome[c] == OK, outcome[c] = TIMEDOUT); end_cond_wait(c)
 
-/* One that is stopped or in a handler gets it only if nobody else can use it. */
+/* A waiter that is stopped or in a handler gets the signal only if no other waiter can use it. */
 #define if_present(at, others)	(list[arrivals[at]] == COND && doing[arrivals[at]] == WAITING -> arrivals[at] : others)
 
 inline signal()
@@ -76,7 +76,7 @@ inline cond_hand_over()
 #endif
 }
 
-/* The module compares two counts of alarms, to the same effect. */
+/* The module compares two counts of owner deaths, to the same effect. */
 inline broadcast_death()
 {
 	for (them : 1 .. 3) {
@@ -117,8 +117,9 @@ inline suspend(c, q)
 #define resume(c)	result[c] = outcome[c]; end_suspension(c)
 
 /*
- * The thread leaves for a handler or a stop, and holds nobody up unless a hand-over's
- * order demands it. CANCEL_WAIT is a return from there, and then the same as a deadline.
+ * The thread leaves the module for a handler or a stop. It blocks no other waiter, unless it is part of a
+ * Hoare hand-over, whose order is fixed. CANCEL_WAIT is modelled as a return to the module, followed by a
+ * timeout.
  */
 #define keeps_its_turn(c)	(op[c] == SIGNAL || signalled[c] == HANDED)
 

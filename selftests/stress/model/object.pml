@@ -28,7 +28,7 @@ mtype = {
 	RUNNING, CALLING, WAITING, IN_HANDLER, DEAD	/* what a client is doing */
 };
 
-/* The promises. Spin prints a failed assertion, and so names the one that was broken. */
+/* The invariants. Spin prints a failed assertion, and so names the invariant that was broken. */
 bit broken_exclusion = 1, torn_data = 1, lost_wakeup = 1, false_wakeup = 1;
 bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 #define forbid(what, when)	assert(!(what && (when)))
@@ -36,13 +36,13 @@ bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 /* The lock. */
 byte owner, shares, tokens = TOKENS, named, seats_taken, seats, handoff;
 bool inconsistent, readers_turn;
-byte arrivals[3];			/* the clients that have a request, in order of its place */
+byte arrivals[3];			/* the clients that have a request, in order of arrival time */
 
 /* Its clients, and their requests. */
 byte held[SLOTS], granted[SLOTS], seat[SLOTS], count[SLOTS];
 mtype op[SLOTS], list[SLOTS], result[SLOTS];
 mtype doing[SLOTS] = RUNNING;
-bool woken[SLOTS];		/* it is waiting, and will look again with no further help */
+bool woken[SLOTS];		/* the client is waiting, and will retry without another wake-up */
 
 /* Only for checking: the first tokens, plus every up, less every down. */
 byte supply = TOKENS;
@@ -63,14 +63,14 @@ byte supply = TOKENS;
 #define is_writer(c)		(list[c] && op[c] == WRITE)
 #define has_writers		(is_writer(1) || is_writer(2) || is_writer(3))
 
-/* How much is kept for an heir that c would overtake. */
+/* How much is reserved for a handoff waiter that c would overtake. */
 #ifdef BUG_HANDOFF_BLOCKS_EARLIER_WAITER
 #define reserved(c)		(handoff != c -> count[handoff] : 0)
 #else
 #define reserved(c)		(precedes(handoff, c) -> count[handoff] : 0)
 #endif
 
-/* An "if" with no "else", and one that need not be taken. */
+/* when() is an "if" with no "else". maybe() is the same, but may also skip the action. */
 #define when(test, action)	if :: test -> action :: else fi
 #define maybe(test, action)	if :: test -> action :: true fi
 
@@ -121,7 +121,7 @@ inline arrive_last(c)
 
 #define arrive_first(c)	arrivals[2] = arrivals[1]; arrivals[1] = arrivals[0]; arrivals[0] = c
 
-/* Harmless if it has none. */
+/* Does nothing if c has no arrival time. */
 inline drop_arrival(c)
 {
 	arrivals[0] = (arrivals[0] == c -> arrivals[1] : arrivals[0]);
@@ -147,7 +147,7 @@ inline list_del(c)
 #define wake(c)		woken[c] = (doing[c] == WAITING)
 #define is_asleep(c)	(doing[c] == WAITING && !woken[c])
 
-/* Only a promise, until the waiter claims it. */
+/* A grant becomes a hold only when the waiter picks it up. */
 inline grant(c)
 {
 	list_del(c);
@@ -173,7 +173,7 @@ inline pickup(c)
 	doing[c] = RUNNING
 }
 
-/* Leaves its list, or gives the promise back. */
+/* Removes the request from its wait list, or gives its grant back. */
 inline withdraw(c)
 {
 	list_del(c);
@@ -184,7 +184,7 @@ inline withdraw(c)
 	result[c] = 0
 }
 
-/* The call has come to nothing. */
+/* Ends a call that has acquired nothing. */
 inline detach(c)
 {
 	withdraw(c);

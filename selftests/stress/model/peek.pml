@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Peeking: userspace/lib/peek.c and module/core/word.c. The other models show that the word
- * admits one writer at a time, so here they take turns, each through the library or the module.
- * Any may be killed at any step. ../litmus has the memory order.
+ * Peeking: userspace/lib/peek.c and module/core/lock.c. The other models show that the word admits one
+ * writer at a time, so here they take turns, each through the library or the module. Any writer may be
+ * killed at any step. ../litmus has the memory order.
  */
 #define WRITES 3
 

@@ -12,7 +12,7 @@
 
 /* The module. */
 
-/* "writer" is the first that sleeps, or a newcomer, or nobody. */
+/* "writer" is the first sleeping writer, a newly arrived writer, or NOBODY. */
 #if defined(PREFER_READERS)
 #define policy(reader, writer)	true
 #else
@@ -68,7 +68,7 @@ inline own_call(c)
  * changes nothing shared, and is left out.
  */
 
-byte reads[SLOTS], writer;	/* what they believe that they hold */
+byte reads[SLOTS], writer;	/* what the clients believe that they hold */
 bool torn;			/* true for as long as a writer is at work */
 
 #define reads_too(c)	(c != me && reads[c])
@@ -155,7 +155,7 @@ inline returned()
 
 #define forget()	reads[me] = 0; writer = (writer == me -> NOBODY : writer)
 
-/* Unless a writer is at work, a reader sleeps only behind a writer, and that behind readers. */
+/* Unless a writer is at work, a reader sleeps only behind a writer, and a writer only behind readers. */
 #define is_read		(reads[1] || reads[2] || reads[3])
 #define stops_readers	(PREFER_WRITERS -> has_writers : first(ENTRY))
 #define is_stuck(c)	(is_asleep(c) && (op[c] == READ -> !stops_readers : !is_read))

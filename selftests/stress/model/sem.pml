@@ -12,7 +12,7 @@
 
 #define admits(c)	(tokens >= count[c] + reserved(c) && !is_behind(c))
 
-/* Wakes as many as the tokens will do for. */
+/* Wakes as many waiters as the free tokens can satisfy. */
 inline next(c)
 {
 	c = first(ENTRY);

@@ -1,16 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A queue with slots: userspace/lib/slots*.[ch] and module/kinds/slots.c. It has no lock,
- * so it stands apart from the other models. Each atomic block has one access to shared memory.
+ * A queue with slots: userspace/lib/slots*.[ch] and module/kinds/slots.c. It has no lock, so it stands
+ * apart from the other models. Each atomic block has one access to shared memory.
  *
- * A producer puts its messages and shuts the queue down. Consumers take messages to the end
- * of the stream, and with CANCELS each returns its first. With CLOSER, the second of the
- * two shuts the queue down instead, at any time, and with PAIR there is no second. DEATHS
- * of them all are killed, at any step.
+ * A producer puts its messages and shuts the queue down. Consumers take messages to the end of the stream,
+ * and with CANCELS each returns its first. With CLOSER, the second consumer instead shuts the queue down,
+ * at any time. With PAIR, there is only one consumer. Up to DEATHS of the processes are killed, at any
+ * step.
  *
- * Left out: the hints, as if each had its first value for ever, spinning, deadlines, signals,
- * pollers, the order of waiters and of redelivery, and a process with several slots in hand.
- * A pass looks at one slot in each chunk. Memory is sequentially consistent.
+ * Left out: the hints, as if each had its first value for ever, spinning, deadlines, signals, pollers, the
+ * order of waiters and of redelivery, and a process that has reserved or taken several slots. A pass looks
+ * at one slot in each chunk. Memory is sequentially consistent.
  */
 #ifndef SLOTS
 #define SLOTS		2
@@ -32,7 +32,7 @@
 #define RESERVED	3
 #define TAKEN		4
 
-#define ROOM		FREE	/* a bell has its ring's number here */
+#define ROOM		FREE	/* here an event has the same number as its ring */
 #define MESSAGE		READY
 #define EVERYBODY	3
 
@@ -61,12 +61,12 @@ byte covered, left;		/* the pass */
 bool is_ordered[SLOTS];		/* the tree names the slot */
 byte busy[4];
 
-/* The module. A waiter's ticket is current until its bell is rung. */
+/* The module. A waiter's ticket is current until its eventcount is notified. */
 byte ends, deaths;
 bool wanted[2], dead[4];
-byte ticket[4], asleep[4], woken[4];	/* a bell, plus one; the last until it is acknowledged */
+byte ticket[4], asleep[4], woken[4];	/* an event plus one; woken lasts until acknowledged */
 
-/* What is true. */
+/* The true state, which only the assertions use. */
 byte undone;			/* messages that are committed and not done */
 bool has_message[SLOTS];
 bool is_closed;			/* a shutdown has returned, or a consumer has seen the end */
@@ -159,7 +159,7 @@ inline note_cell(transition)
 	holder[nr] = 0
 }
 
-/* Slot @nr, whose word is @seen. Others may be freeing it too. Sets @found if it went. */
+/* Pushes slot @nr, whose word is @seen. Other clients may be freeing it too. Sets @found if the slot was pushed. */
 inline push(ring, transition)
 {
 	look = transition == FREED;

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The shared word, as in module/core/word.c.
+ * The shared word, as in module/core/lock.c.
  *
- * The library computes a new word from nothing but the old one. So a load, a
- * test and a compare-and-swap that succeeds are one step here, and going to the
- * module instead is always possible: that covers a swap that fails, and a
- * client that has no library.
+ * The library computes a new word from nothing but the old one. So a load, a test and a compare-and-swap
+ * that succeeds are one step here, and going to the module instead is always possible: that covers a swap
+ * that fails, and a client that has no library.
  */
 typedef Word {
 	byte value = TOKENS;
@@ -85,7 +84,7 @@ inline word_close()
 #define owes_a_turn	(first(URGENT) || PREFER_WRITERS && has_writers)
 #endif
 
-/* A woken thread is on its way to the module, and speaks for the sleepers behind it. */
+/* The word may open over sleepers if a woken thread is on its way to the module, which then wakes them in turn. */
 #if defined(BUG_OPEN_OVER_SLEEPERS)
 #define entrants_allow	(woken_demand || !first(WAKE_ALL))
 #elif defined(BUG_OPEN_OVER_WAKE_ALL)

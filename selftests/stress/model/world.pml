@@ -1,31 +1,30 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The processes. A kind includes this last, and says what its clients do:
+ * The processes. The model of each kind includes this file last, and defines what its clients do:
  *
  *   step       one load, store or compare-and-swap in the library
- *   call       which ioctls it may make now
- *   returned   what it makes of the result
- *   forget     what it no longer believes, once dead
- *   at_rest    what must be true when the module counts on nobody
+ *   call       which ioctls a client may make now
+ *   returned   how the client handles the result
+ *   forget     clears what a dead client believed that it held
+ *   at_rest    what must be true when no wake-up or death is pending
  *
- * Clients go on for ever, and a dead one is replaced, so the search covers runs
- * of any length with any number of deaths. Memory is sequentially consistent,
- * nobody scribbles on the page, and a process has one thread.
+ * Clients go on for ever, and a dead one is replaced, so the search covers runs of any length with any
+ * number of deaths. Memory is sequentially consistent, nobody scribbles on the page, and a process has one
+ * thread.
  *
- * Left out: sets, priorities and their boosts, ANY_THREAD, the undo log, pollable
- * requests, ANY, ALL, WAIT_OR_LEAVE, recursive monitors, the search for deadlocks,
- * the writer_spins hint, a contender that reaps a dead holder itself, serving and
- * broadcasting in batches, and reserving a lock for a thread that
- * is in a handler. With no clock, the search shows
- * that an heir is not overtaken, but not how soon a waiter becomes one.
+ * Left out: sets, priorities and their boosts, ANY_THREAD, the undo log, pollable requests, ANY, ALL,
+ * WAIT_OR_LEAVE, recursive monitors, the search for deadlocks, the writer_spins hint, a contender that
+ * reaps a dead holder itself, waking and broadcasting in batches, and reserving a lock for a thread that
+ * is in a handler. With no clock, the search shows that a handoff waiter is not overtaken, but not how
+ * soon a waiter gets the handoff.
  */
 #include "module.pml"
 
 /*
- * An update is one step, as a closed word fails every swap, unless somebody could
- * use the rest of the page in the middle of it. A waiter may look again at any time,
- * woken or not. A kill in the module is a signal, and then a death outside it. Any
- * steps may come between a death and the update that ends the client.
+ * All that the module does with the object locked is one step, since a closed word fails every swap. It is
+ * two steps if another client could use the rest of the page meanwhile. A waiter may retry at any time,
+ * woken or not. A kill inside the module is modelled as a signal, followed by a death outside the module.
+ * Any steps may come between a death and the exit work that ends the client.
  */
 proctype client()
 {
@@ -57,7 +56,7 @@ locked:		deliver();
 	od
 }
 
-/* It may come whenever its timer runs, however soon, and find any woken thread late. */
+/* The wake timeout may fire at any time while it is armed, and may find any woken thread overdue. */
 proctype wake_timeout()
 {
 	byte them;
@@ -78,10 +77,10 @@ proctype wake_timeout()
 }
 
 /*
- * The module counts on a woken thread that it has made a promise to or can pass over, and
- * on hearing of a death. At all other times, whoever sleeps must have a reason to. So a
- * lost wake-up shows at once, although a deadline or a newcomer might have made up for it
- * later. So does a sleeper held up by a thread that gets no CPU.
+ * The module may rely on three things: a woken thread that has a grant, a woken thread that the wake
+ * timeout can skip, and the exit work of a dead client. When none of these is pending, every sleeper must
+ * have a reason to sleep. So a lost wake-up shows at once, although a deadline or a new arrival might have
+ * hidden it later. A sleeper that is blocked by a thread with no CPU also shows at once.
  */
 #define is_due(c)	(woken[c] && (list[c] == WOKEN && timeout_is_armed || granted[c]) || \
 			 doing[c] == DEAD)

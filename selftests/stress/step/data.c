@@ -7,7 +7,7 @@
 
 #include "step.h"
 
-/* They overlap, so only undoing them last to first gives the right bytes. */
+/* The edits overlap, so only undoing them last to first gives the right bytes. */
 static const struct { size_t at, size; } edits[] = { { 3, 8 }, { 5, 41 } };
 
 static unsigned char *data(void)
@@ -43,7 +43,7 @@ static void compare(const unsigned char *bytes, bool *is_old, bool *is_new)
 	*is_new = !memcmp(bytes, image, DATA_SIZE);
 }
 
-/* After a refused save, the log may be turned down. It must never be trusted if it lacks a change. */
+/* After a refused save, the rollback may fail. A log that lacks a change must never be applied. */
 static void recover(void)
 {
 	struct monsync *obj = objects[scene->object];
@@ -112,7 +112,7 @@ void end_overtaking(void)
 
 /* The victim's actions */
 
-/* It is done before it looks at the copy, which is not worth stepping through. */
+/* The victim sets done before it checks the copy, since the check is not worth stepping through. */
 void peek_once(void)
 {
 	unsigned char copy[DATA_SIZE];
@@ -130,7 +130,7 @@ void edit_data(void)
 	}
 }
 
-/* The log is full after a few of these, or else the object is inconsistent. */
+/* Saves until a save is refused, because the log is full or because the object is inconsistent. */
 void overflow_log(void)
 {
 	int err;
@@ -148,7 +148,7 @@ void edit_unsaved(void)
 	data()[DATA_SIZE - 1]++;
 }
 
-/* It spoils a byte that it has saved, and then writes all the data anew. */
+/* Spoils a byte that it has saved, and then writes all the data anew. */
 static bool rewrite(void *obj)
 {
 	board->refused = true;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * A queue of numbered messages. The victim puts the next one or gets the first.
- * Then the survivors put LAST, and must get exactly the others before it.
+ * A queue of numbered messages. The victim puts the next one or gets the first. Then the survivors put
+ * LAST, and must get exactly the messages that were committed before LAST.
  */
 #include <string.h>
 
@@ -9,7 +9,7 @@
 
 #define MESSAGE_SIZE	21
 #define QUEUE_SIZE	(32 + 4 * 32 + 16)	/* four fit, and the third wraps round */
-#define LEAST_SIZE	104			/* of an unbounded one */
+#define LEAST_SIZE	104			/* of an unbounded queue */
 #define FILLER_SIZE	56
 #define LAST		9
 
@@ -89,7 +89,7 @@ void stage_queue(void)
 		add_survivor(stock() ? be_producer : be_consumer, MONSYNC_ON_CONDITION, 1);
 }
 
-/* A sleeper must make up for the victim by itself, before any other call could wake it. */
+/* A sleeping survivor must recover from the victim's death unaided, before any other call could wake it. */
 void check_queue(void)
 {
 	unsigned int before = (1U << stock()) - 1;

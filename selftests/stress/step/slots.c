@@ -145,13 +145,13 @@ void wake_consumer(void)
 	put_next_number();
 }
 
-/* With no other commit before it, which would fail the victim's swap as the shutdown has to. */
+/* Nothing commits first. A commit would make the victim's swap fail, and the shutdown has to do that alone. */
 static void shut_and_drain(void)
 {
 	must(!monsync_queue_shutdown(queue));
 	while (consume(MONSYNC_NOWAIT) >= 0)
 		;
-	/* The victim can delay the news of that, but no commit comes after a shutdown. */
+	/* The victim can delay the report that the stream has ended, but no commit succeeds after a shutdown. */
 	has_ended = true;
 }
 
@@ -177,7 +177,7 @@ static void check_for_leaks(void)
 	expect(count == NR_SLOTS || fullness().shut_down, "a slot has leaked");
 }
 
-/* A sleeper must make up for the victim by itself, before any other call could wake it. */
+/* A sleeping survivor must recover from the victim's death unaided, before any other call could wake it. */
 void check_slots(void)
 {
 	bool produces = scene->company & PRODUCER, consumes = nr_survivors && !produces;
@@ -222,7 +222,7 @@ void put_in_slot(void)
 	note_commit(monsync_queue_put(queue, message, sizeof(message), MONSYNC_FOREVER));
 }
 
-/* It is after the first message, unless it is stopped and others get that. */
+/* Records the message that the victim receives: the first, unless survivors get that while it is stopped. */
 static void aim_at(unsigned int number)
 {
 	board->moved = 1U << number;
@@ -277,7 +277,7 @@ void put_slot_back(void)
 	must(!monsync_queue_put_back(queue, &held));
 }
 
-/* The second is the one that is left in hand. */
+/* Takes two messages. Afterwards, "held" refers to the second. */
 void take_two_slots(void)
 {
 	take_slot();

@@ -17,29 +17,29 @@
 
 enum object { MONITOR, RWLOCK, SEM, SET, NR_OBJECTS };
 
-/* The company that the victim has, and how it is stepped. */
+/* Flags for a scene: what the other tasks do, and how the victim is stepped. */
 enum {
 	RIVAL		= 1 << 0,	/* a survivor is queued for the object */
 	HELD		= 1 << 1,	/* the objects are taken until the victim sleeps */
-	BRIEFLY		= 1 << 2,	/* or until it has made BRIEF_STEPS */
+	BRIEFLY		= 1 << 2,	/* or until the victim has made BRIEF_STEPS */
 	SLEEPER		= 1 << 3,	/* a survivor waits on the condition */
-	SLEEPERS	= 1 << 4,	/* two do */
-	SIGNALLED	= 1 << 5,	/* once it waits, it is signalled, with a survivor behind */
+	SLEEPERS	= 1 << 4,	/* two survivors wait on it */
+	SIGNALLED	= 1 << 5,	/* the victim waits and is signalled, with a survivor behind */
 	NO_SEAT		= 1 << 6,
-	FIRST_CALL	= 1 << 7,	/* it has never used the library */
+	FIRST_CALL	= 1 << 7,	/* the victim has never used the library */
 	BY_SYSCALL	= 1 << 8,	/* for long code that writes no shared memory */
 	LONG		= 1 << 9,
 	LOGGED		= 1 << 10,	/* the object has data and an undo log */
 	QUEUE		= 1 << 11,	/* the monitor is a queue's */
-	CONSUMER	= 1 << 12,	/* which is empty, and a survivor waits to get */
-	PRODUCER	= 1 << 13,	/* which is full, and a survivor waits to put */
-	SLOTS		= 1 << 14,	/* there is a queue with slots; those two can be of that */
-	SHUT		= 1 << 15,	/* it is shut down, once the victim has been set up */
+	CONSUMER	= 1 << 12,	/* the queue is empty, and a survivor waits to get */
+	PRODUCER	= 1 << 13,	/* the queue is full, and a survivor waits to put */
+	SLOTS		= 1 << 14,	/* the queue has slots; works with CONSUMER and PRODUCER */
+	SHUT		= 1 << 15,	/* the queue is shut down, once the victim has been set up */
 	RESUMED		= 1 << 16,	/* the victim is not killed, but stopped while others go on */
 	PEEKED		= 1 << 17,	/* with LOGGED: the object is peekable */
 	IN_ORDER	= 1 << 18,	/* with SLOTS: even the messages that come again keep their order */
 	UNBOUNDED	= 1 << 19,	/* with QUEUE */
-	OVERFLOWED	= 1 << 20,	/* with both: no message fits in its data */
+	OVERFLOWED	= 1 << 20,	/* with QUEUE and UNBOUNDED: no message fits in its data */
 	CONTENDED	= HELD | RIVAL,
 };
 

@@ -48,7 +48,7 @@ void *be_rival(void *unused)
 	return unused;
 }
 
-/* It waits once: the victim owes it either a signal or the news of its death. */
+/* Waits on the condition once. The wait must end with the victim's signal or with the news of its death. */
 void *be_sleeper(void *unused)
 {
 	int result;
@@ -78,7 +78,7 @@ void start_survivor(void *(*role)(void *))
 	must(!pthread_create(&survivors[nr_survivors++], NULL, role, NULL));
 }
 
-/* Returns once it is the @count'th survivor in @state. */
+/* Starts a survivor, and returns once @count survivors are in @state. */
 void add_survivor(void *(*role)(void *), enum monsync_state state, unsigned int count)
 {
 	start_survivor(role);

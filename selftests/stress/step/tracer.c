@@ -21,7 +21,7 @@
 #endif
 #define BREAKPOINT	0xcc
 
-/* Inspection would not do: it makes the module catch up with the word before the death. */
+/* Reads /proc, since inspecting the object would make the module read the word before the victim dies. */
 static bool is_asleep(pid_t pid)
 {
 	char path[32], stat[128] = "";

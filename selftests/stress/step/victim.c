@@ -212,7 +212,7 @@ static void cancel(void)
 	must(!monsync_request_cancel(request));
 }
 
-/* A scene takes time with the square of its instructions, so one of more than 500 is LONG. */
+/* A scene's run time is quadratic in its instructions, so a scene with more than 500 is marked LONG. */
 const struct scene scenes[] = {
 	{ "enter", MONITOR, 0, 0, {}, { enter } },
 	{ "first_enter", MONITOR, 0, FIRST_CALL | LONG, {}, { enter } },

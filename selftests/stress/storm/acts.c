@@ -73,7 +73,7 @@ static void nest_all(void)
 	nest((enum object[]){ MONITOR, RWLOCK, POOL }, 3);
 }
 
-/* These hold nothing while they wait, so any order is safe. */
+/* ANY and ALL hold nothing while they wait, so any order is safe. */
 static void acquire_many(void)
 {
 	unsigned int first = random_below(3), stride = 1 + one_in(2), count = 2 + one_in(2);
@@ -178,7 +178,7 @@ static void receive(void)
 
 /* Names */
 
-/* Whichever object has the name just now, its own data must be safe with it. */
+/* The name may refer to a different object each time, but each object must protect its own data. */
 static void use_scratch(void)
 {
 	const struct monsync_attr attr = { .data_size = sizeof(struct guarded) };
@@ -233,7 +233,7 @@ static const struct {
 	{ use_scratch,		 LOCKS | ON(MAILBOX),	2 },
 };
 
-/* One of those that keep to the objects of this round. */
+/* Runs a random act that uses only the objects of this round. */
 static void act_at_random(void)
 {
 	unsigned int i;

@@ -36,8 +36,8 @@ void must_call(enum op op, enum object o, uint32_t n)
 }
 
 /*
- * A wait with no deadline wakes once to look for a deadlock, which could hide a
- * lost wake-up. One with a distant deadline never does.
+ * A wait with no deadline wakes once to look for a deadlock, which could hide a lost wake-up. A wait with
+ * a distant deadline never does.
  */
 uint64_t some_deadline(void)
 {
@@ -48,7 +48,7 @@ uint64_t some_deadline(void)
 	return monsync_after_ms(HOUR_MS);
 }
 
-/* Every result of a call that can wait needs a cause. Returns @result. */
+/* Checks that the result of a blocking call has a legitimate cause. Returns @result. */
 int judge(int result, uint64_t deadline, bool may_deadlock)
 {
 	switch (result) {
@@ -98,7 +98,7 @@ static int acquire_by_request(struct call c)
 	return result;
 }
 
-/* A cycle through poll() is not the module's to find, so none may form there. */
+/* The module does not detect a cycle that passes through poll(), so the workers must not form one. */
 int acquire(enum op op, enum object o, uint32_t n, bool nested)
 {
 	bool reckless = ledger->hazards & DEADLOCKS;

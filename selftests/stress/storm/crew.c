@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The supervisor's side of the workers: every slot always has one. */
+/* The supervisor's side of the workers: it keeps a worker running in every slot. */
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
@@ -74,7 +74,7 @@ void crew_replace_dead(void)
 	check(!ledger->failed, "a worker failed");
 }
 
-/* It spares one that has yet to act, whose death would prove nothing. */
+/* Spares a worker that has not yet acted, since its death would prove nothing. */
 void crew_signal(unsigned int slot, int sig)
 {
 	if (!ledger->slots[slot].begun || ledger->doomed & bit(slot))

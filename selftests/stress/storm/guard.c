@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What a holder does to show up another who should not be there, or a death that went untold. */
+/* The checks by which a holder detects a second holder, or an owner's death that was not reported. */
 #include <errno.h>
 
 #include "storm.h"
@@ -40,7 +40,7 @@ void read_guarded(enum object o, int result)
 	check(data->stamp == stamp, "a writer got in beside a reader");
 }
 
-/* For one who has borrowed its appetite. The pool's max is its value, so no up can fit. */
+/* The caller has borrowed appetite_of() tokens. The pool's max equals its total, so every up must overflow. */
 void use_tokens(void)
 {
 	uint64_t me = UINT64_C(1) << my_slot, epoch = ledger->epoch;

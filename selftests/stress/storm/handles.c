@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The objects, and the ways in which a process comes by its handles and loses them. */
+/* The objects, and the ways in which a process gets its handles and loses them. */
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
@@ -55,7 +55,7 @@ void make_objects(void)
 	}
 }
 
-/* For a new worker. Those who hold as a process share the locks with others who do not. */
+/* For a new worker. Workers whose holds belong to the process share locks with workers whose holds do not. */
 void choose_handles(void)
 {
 	opens_by_name = one_in(3) && !is_slots(MONITOR);
@@ -89,7 +89,7 @@ struct monsync_queue *my_queue(void)
 	return queue;
 }
 
-/* Would closing those that it opened end every hold? */
+/* Would closing the handles that this worker opened end all of its holds? */
 bool can_drop_handles(void)
 {
 	return opens_by_name;

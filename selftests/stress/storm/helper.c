@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * A holder's helper thread, which keeps at the data until it is dismissed or its
- * process ends. If the lock passed on before that, it would meet the next holder.
+ * A holder's helper thread, which keeps using the data until it is dismissed or its process ends. If the
+ * lock were released before then, the helper would collide with the next holder.
  */
 #include <pthread.h>
 #include <sched.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What the supervisor and the workers share: the ledger, chance, and failing. */
+/* What the supervisor and the workers share: the ledger, random numbers, and failure reports. */
 #include <limits.h>
 #include <linux/futex.h>
 #include <stdarg.h>
@@ -71,7 +71,7 @@ bool one_in(unsigned int n)
 	return !random_below(n);
 }
 
-/* One time in @n, if this round has @hazard and calm has not fallen. */
+/* One time in @n, if this round has @hazard and the calm has not begun. */
 bool now_and_then(enum hazard hazard, unsigned int n)
 {
 	return ledger->hazards & hazard && !ledger->calm && one_in(n);

@@ -27,7 +27,7 @@ static void leave(unsigned int levels)
 		must_call(LEAVE, MONITOR, 0);
 }
 
-/* A Hoare signaller has been away, and must look at the data again. */
+/* A Hoare signaller has been outside the monitor, and must look at the data again. */
 static void signal_shelf(unsigned int shelf)
 {
 	int result = call(SIGNAL, MONITOR, condition_of(shelf));
@@ -100,7 +100,7 @@ void consume(void)
 	consume_from(random_below(NR_SHELVES));
 }
 
-/* Returns whether it is inside again. If not, the close passes on any signal that it got. */
+/* Returns true if the worker is back in the monitor. If not, closing the request passes on any signal. */
 static bool wait_by_request(unsigned int shelf)
 {
 	int fd = perform(my_api, CALL(REQUEST, handle_of(MONITOR), condition_of(shelf),

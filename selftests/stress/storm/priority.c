@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Real-time workers, and the check that no loan of a priority outlives its reason. */
+/* Real-time workers, and checks that an inherited priority ends when the wait that caused it ends. */
 #include <sched.h>
 #include <unistd.h>
 
@@ -33,8 +33,8 @@ static void check_own_priority(void)
 }
 
 /*
- * For one who holds nothing. The kernel's own locks lend for a moment too, so it
- * looks until the loan is gone. Then it lets those of lower priority have a turn.
+ * The caller holds nothing, so it must return to its own priority. The kernel's own locks can also boost
+ * it for a moment, so this polls. It then sleeps, to let workers of lower priority run.
  */
 void check_priority(void)
 {
@@ -45,7 +45,10 @@ void check_priority(void)
 	usleep(random_below(100 * own_priority() + 1));
 }
 
-/* While it is inside, waiters can come and go only through the count of those who queued. */
+/*
+ * The caller is in the monitor, and may be boosted only if there is a waiter. A waiter that comes and goes
+ * between the two inspections still shows in the count of contended acquisitions.
+ */
 static bool has_no_baseless_loan(void)
 {
 	struct monsync_info before = info_of(handle_of(MONITOR));
@@ -58,7 +61,7 @@ static bool has_no_baseless_loan(void)
 	       info_of(handle_of(MONITOR)).contended != before.contended;
 }
 
-/* It stays inside for long enough that lenders time out, are interrupted and die. */
+/* Stays in the monitor for long enough that the waiters who boost it time out, are interrupted and die. */
 void borrow_priority(void)
 {
 	int result = has_policy(MONITOR, MONSYNC_PRIORITY) ? acquire(ENTER, MONITOR, 1, false) : -1;

@@ -78,7 +78,7 @@ static bool may_come_again(uint64_t number)
 static bool is_auditing;
 static uint64_t next_in_audit[NR_SLOTS + 1];
 
-/* Once the queue has let go of it for good. */
+/* Records a message once the queue has given it up for good. */
 static void receive(uint64_t number, uint32_t producer)
 {
 	static uint64_t next_from[NR_SLOTS + 1];
@@ -113,7 +113,7 @@ static int get(size_t capacity, uint64_t deadline)
 	return result;
 }
 
-/* Now and then a handle of its own, which it can close with a slot in hand. */
+/* Now and then a handle of its own, which it can close while it has a slot reserved or taken. */
 static struct monsync_queue *some_handle(void)
 {
 	struct monsync_queue *own;
@@ -251,7 +251,7 @@ static bool has_room(const struct monsync_queue_info *info, size_t size)
 	return info->slots ? info->used < info->capacity : info->used + size <= info->largest;
 }
 
-/* For the supervisor: provides what is missing, unless a waiter could go on without. */
+/* For the supervisor: supplies a message or room, unless some waiter should already be able to proceed. */
 void supply_queue(void)
 {
 	struct monsync_queue_info info;

@@ -105,7 +105,7 @@ static void change_or_think_better(enum object o)
 	}
 }
 
-/* It lets others in, who must find the change. */
+/* A condition wait commits and lets other workers in. They must see the change. */
 static void commit_and_come_back(void)
 {
 	uint64_t deadline = monsync_after_ms(0) + random_below(1000000);
@@ -137,7 +137,7 @@ static void write_cells(enum object o)
 
 	if (result < 0)
 		return;
-	/* One who repairs nothing must leave the log for the next, who is told if it changes anything. */
+	/* A holder that repairs nothing must leave the log for the next, which is told of any unsaved change. */
 	if (result == MONSYNC_OWNER_DIED && one_in(3)) {
 		if (one_in(4))
 			change_carelessly(o);

@@ -2,7 +2,7 @@
 /* Acts on the rwlock, or on the set that stands in for it. */
 #include "storm.h"
 
-/* It repairs nothing, so that the next holder must be told again. */
+/* Takes the write lock and repairs nothing, so the next holder must be told of the death again. */
 void write_nothing(void)
 {
 	int result = acquire(WRITE_LOCK, RWLOCK, 1, false);
@@ -13,7 +13,7 @@ void write_nothing(void)
 	must_call(UNLOCK, RWLOCK, 0);
 }
 
-/* A process's second read lock is a stranger's, and would queue behind a writer. */
+/* Not for holds that belong to a process: those do not nest, so a second read would queue behind a writer. */
 void read_twice(void)
 {
 	int result = holds_as_process ? -1 : acquire(READ_LOCK, RWLOCK, 1, false);

@@ -1,18 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A storm is a supervisor and its workers, on four objects. It goes in rounds:
+ * A storm is a stress test in which a supervisor and its workers use four objects. It runs in rounds:
  *
  *   1. Some workers are woken, and act at random while the supervisor harasses them.
- *   2. Calm falls. Each worker finishes its act and parks, touching no object.
+ *   2. The calm begins. Each worker finishes its act and parks, touching no object.
  *   3. The supervisor audits the idle objects.
  *
- * Any call into the module would make up for an earlier lost wake-up. So rounds
- * are short, and in the calm nobody inspects: a waiter who was missed stays
- * asleep, and the round does not end.
+ * Any call into the module would make up for an earlier lost wake-up. So rounds are short, and in the calm
+ * nobody inspects: a waiter who was missed stays asleep, and the round does not end.
  *
- * In some storms a set stands in for the rwlock, and each act picks one of its
- * locks. In one the monitor is a byte queue's, and in another a queue with slots
- * stands in for it.
+ * In some storms a set stands in for the rwlock, and each act picks one of its locks. In one storm the
+ * monitor belongs to a byte queue, and in another a queue with slots replaces the monitor.
  */
 #ifndef STORM_STORM_H
 #define STORM_STORM_H
@@ -98,8 +96,8 @@ struct guarded {
 /* What the cells under an undo log may hold. */
 struct account {
 	_Atomic uint64_t found;		/* by the last holder */
-	_Atomic uint64_t left;		/* by it, unless it died before its commit */
-	_Atomic bool refused;		/* it has gone on after a save that was refused */
+	_Atomic uint64_t left;		/* by the last holder, unless it died before its commit */
+	_Atomic bool refused;		/* that holder has gone on after a save that was refused */
 };
 
 /* What has become of this round's messages. */
@@ -132,7 +130,10 @@ struct ledger {
 	struct post post;
 	_Atomic unsigned int shelves[NR_SHELVES];	/* items, guarded by the monitor */
 
-	/* Bits of slots. A doomed borrower may be dead; epoch counts the clearing of dooms. */
+	/*
+	 * Bit masks of slots. A doomed borrower may be dead. epoch counts the times that doomed bits were
+	 * cleared.
+	 */
 	_Atomic uint64_t borrowers, doomed, epoch;
 
 	/* Bounds on the mailbox's tokens. They drift apart with each death in a call. */

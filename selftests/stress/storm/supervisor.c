@@ -11,10 +11,10 @@
 
 #define SUSPICION_NS	200000000	/* when the module looks for a deadlock */
 #define LONG_STOP_US	250000
-#define RECKLESS_CREW	3	/* each can cost one such look in the calm */
+#define RECKLESS_CREW	3	/* each worker can cost one deadlock search in the calm */
 #define RUSH_CREW	6
 #define RUSH_SLOWNESS	8	/* spinning starts only once an object has been busy undisturbed */
-#define KILLS_PER_RARITY 250	/* to one deadlock, or ten long waits */
+#define KILLS_PER_RARITY 250	/* kills for each required deadlock, or ten long waits */
 #define SPARE_ROUNDS	2000
 
 static unsigned int crew[NR_SLOTS], crew_size;
@@ -43,7 +43,10 @@ static void begin_round(const struct storm *storm)
 		crew_size = RECKLESS_CREW;
 	if (speciality == RUSH)
 		crew_size = 2 + random_below(RUSH_CREW - 1);
-	/* On a slow kernel, few workers would live long enough for what has yet to happen. */
+	/*
+	 * Stop killing: on a slow kernel, few workers would live long enough for the events that are still
+	 * missing.
+	 */
 	if (!speciality && ledger->tallies[KILLED] >= storm->kills) {
 		ledger->hazards = COMMON_HAZARDS & ~KILLS;
 		ledger->focus = every;
@@ -74,7 +77,7 @@ static void harass(void)
 		signal_somebody(one_in(4) ? SIGQUIT : SIGKILL);
 }
 
-/* All who queue behind a stopped holder become suspects, and none is in a deadlock. */
+/* Every waiter behind a stopped holder is checked for a deadlock, and the check must find none. */
 static void stop_holder(enum object o)
 {
 	struct monsync_party parties[MAX_PARTIES];
@@ -101,8 +104,8 @@ static void stock_shelf(unsigned int shelf)
 }
 
 /*
- * Once all who are left wait for supplies, provides what is missing, and never
- * what should be there already. Returns whether everybody has parked.
+ * Once every worker that has not parked waits for supplies, provides what is missing. It never provides
+ * what should already be there, as that would hide a lost wake-up. Returns true if all have parked.
  */
 static bool supply_waiters(void)
 {
@@ -119,7 +122,7 @@ static bool supply_waiters(void)
 		if (count[WANTS_ITEM + shelf] && !ledger->shelves[shelf])
 			stock_shelf(shelf);
 
-	/* Those who wait have taken their share off the lower bound in advance. */
+	/* The waiters have already subtracted their tokens from the lower bound. */
 	ones = count[WANTS_MAIL];
 	twos = count[WANTS_MAIL + 1];
 	mail = ledger->least_mail + ones + 2 * twos;
@@ -227,7 +230,7 @@ void run_storm(const void *arg)
 	const struct storm *storm = arg;
 	int fd = ledger_create();
 
-	/* It must get a word in among dozens of busy workers. */
+	/* The supervisor must get CPU time among dozens of busy workers. */
 	must(!sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority));
 	seed_random(storm->seed);
 	ledger->storm = *storm;

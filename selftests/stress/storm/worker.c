@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A worker's life, and the ways in which it ends it. */
+/* A worker's main loop, and the ways in which a worker ends itself. */
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
@@ -17,7 +17,7 @@ enum api my_api;
 static int my_ledger_fd;
 static bool has_partner;	/* a second thread is running */
 
-/* Where a thread goes when it walks out on its holds. */
+/* A thread jumps here to end without releasing its holds. */
 static __thread jmp_buf way_out;
 static __thread bool is_partner;
 
@@ -170,7 +170,7 @@ void in_another_thread(void (*act)(void))
 	with_partner(act, NULL);
 }
 
-/* The two share their handles. @act must keep to the locks: tokens are counted by slot. */
+/* The two threads share their handles. @act must keep to the locks: tokens are counted by slot. */
 void in_two_threads(void (*act)(void))
 {
 	handle_of(MONITOR);
@@ -185,7 +185,7 @@ static void on_signal(int sig)
 	(void)sig;
 }
 
-/* They come blocked, so that none arrives before its handler, even across an exec. */
+/* The signals start out blocked, so that none arrives before its handler, even across an exec. */
 static void catch_signals(void)
 {
 	struct sigaction action = { .sa_handler = on_signal };
