@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 
-cli_helpers := $(out)/selftests/command/probe $(out)/selftests/command/victim
+cli_helpers := $(out)/selftests/command/reporter $(out)/selftests/command/victim
 
 all: $(cli_helpers)
 

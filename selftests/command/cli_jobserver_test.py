@@ -3,7 +3,7 @@
 import os
 from signal import SIGKILL, SIGRTMAX
 
-from driver import (PROBE, can_run, clean_up, fails, has, number_from, ok, show, start,
+from driver import (REPORTER, can_run, clean_up, fails, has, number_from, ok, show, start,
                     status_field)
 from support.tap import equal, run
 
@@ -32,29 +32,29 @@ def test_fifo_style_names_a_path_that_lends_tokens():
 
 
 def start_build(jobs):
-    """A recursive make, whose jobs are probes."""
+    """A recursive make, whose jobs are reporters."""
     targets = " ".join(f"job{number}" for number in range(jobs))
     with open(f"/tmp/cli{jobs}.mk", "w") as makefile:
         makefile.write(f"all:; @$(MAKE) -srf {makefile.name} {targets}\n"
-                       f"{targets}:; @{PROBE} cli-census\n")
+                       f"{targets}:; @{REPORTER} cli-counter\n")
     return start(f"jobserver cli -- make -srf {makefile.name}")
 
 
 def running_jobs():
-    return sum(bool(can_run(job["pid"])) for job in show("cli-census")["holders"])
+    return sum(bool(can_run(job["pid"])) for job in show("cli-counter")["holders"])
 
 
 def test_builds_share_a_pool_and_a_killed_one_returns_its_tokens():
     monsync.Semaphore("cli", create=True, value=3)
-    monsync.Semaphore("cli-census", create=True, value=100)
-    doomed = start_build(2)
-    number_from(doomed), number_from(doomed)
+    monsync.Semaphore("cli-counter", create=True, value=100)
+    victim = start_build(2)
+    number_from(victim), number_from(victim)
     survivor = start_build(6)
     jobs = [number_from(survivor)]
     equal((running_jobs(), show()["value"]), (3, 0))
     fails(124, "timed out", "jobserver --timeout 0 cli -- make")
 
-    doomed.kill()
+    victim.kill()
     jobs += [number_from(survivor), number_from(survivor)]
     for _ in range(3):
         equal(running_jobs(), 3)
@@ -68,7 +68,7 @@ def test_builds_share_a_pool_and_a_killed_one_returns_its_tokens():
 
 def test_tokens_return_when_make_itself_is_killed():
     monsync.Semaphore("cli", create=True, value=3)
-    monsync.Semaphore("cli-census", create=True, value=100)
+    monsync.Semaphore("cli-counter", create=True, value=100)
     build = start_build(4)
     jobs = [number_from(build) for _ in range(3)]
     os.kill(int(status_field(status_field(jobs[0], "PPid"), "PPid")), SIGKILL)

@@ -4,14 +4,14 @@ import os
 import subprocess
 from signal import SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGRTMAX, SIGSEGV, SIGTERM
 
-from driver import (BUILD, PROBE, await_waiters, clean_up, fails, finish, has, number_from,
-                    ok, show, start, start_probe, warns)
+from driver import (BUILD, REPORTER, await_waiters, clean_up, fails, finish, has, number_from,
+                    ok, show, start, start_reporter, warns)
 from support.tap import equal, run
 
 import monsync
 
 VICTIM = f"{BUILD}/selftests/command/victim"
-TELL = 'echo "${MONSYNC_OWNER_DIED-unset}"'
+PRINT_OWNER_DIED = 'echo "${MONSYNC_OWNER_DIED-unset}"'
 
 
 def test_run_holds_each_kind_for_as_long_as_the_command_runs():
@@ -19,13 +19,13 @@ def test_run_holds_each_kind_for_as_long_as_the_command_runs():
                                      ("rwlock", "--read", "read", 1),
                                      ("sem --value 2", "--tokens 2", "borrow", 2)]:
         ok(f"create {kind} cli")
-        front, probe = start_probe(f"run {options} cli --")
+        supervisor, reporter = start_reporter(f"run {options} cli --")
         [holder] = show()["holders"]
-        has(holder, op=op, count=count, command="run:probe")
-        equal(len(os.listdir(f"/proc/{probe}/fd")), 3 if op == "borrow" else 4)
+        has(holder, op=op, count=count, command="run:reporter")
+        equal(len(os.listdir(f"/proc/{reporter}/fd")), 3 if op == "borrow" else 4)
         fails(124, "timed out", "run --timeout 1ms cli -- echo ran")
-        os.kill(probe, SIGRTMAX)
-        equal(front.wait(), 0)
+        os.kill(reporter, SIGRTMAX)
+        equal(supervisor.wait(), 0)
         has(show(), holders=[], deaths=0)
         monsync.unlink("cli")
 
@@ -49,7 +49,7 @@ def test_jobs_that_start_together_create_one_lock():
 
 
 def test_options_statuses_and_silence_are_those_of_flock():
-    start_probe("run --create -s cli", PROBE, before=("flock", "-sF", "/tmp/cli.lock"))
+    start_reporter("run --create -s cli", REPORTER, before=("flock", "-sF", "/tmp/cli.lock"))
     lines = ["-n {} echo ran", "--nb -E 7 {} true", "-xnE0 {} echo ran", "-w.01 {} true",
              "--wait=0 --conflict-exit-code 9 {} true", "-s -e -n {} true", "-w 99 -n {} true",
              "--exclusive --shared --nonblock {} echo -n ran", "-so {} -c 'echo $0; exit 3'"]
@@ -74,10 +74,11 @@ def test_a_killed_command_is_a_dead_owner_until_a_writer_succeeds():
     monsync.RWLock("cli", create=True)
     fails(-SIGTERM, "", "run cli -- sh -c", "kill $$")
     assert "OWNER DIED" in ok("show cli")
-    equal(warns("last holder died", "run --read cli -- sh -c", TELL), "1\n")
-    equal(finish("run cli -- sh -c", f"{TELL}; exit 3")[:2], (3, "1\n"))
-    equal(warns("last holder died", "run cli -- sh -c", TELL), "1\n")
-    equal(ok("run cli -- sh -c", TELL, env={**os.environ, "MONSYNC_OWNER_DIED": "1"}), "unset\n")
+    equal(warns("last holder died", "run --read cli -- sh -c", PRINT_OWNER_DIED), "1\n")
+    equal(finish("run cli -- sh -c", f"{PRINT_OWNER_DIED}; exit 3")[:2], (3, "1\n"))
+    equal(warns("last holder died", "run cli -- sh -c", PRINT_OWNER_DIED), "1\n")
+    equal(ok("run cli -- sh -c", PRINT_OWNER_DIED, env={**os.environ, "MONSYNC_OWNER_DIED": "1"}),
+          "unset\n")
 
 
 def test_a_status_that_reports_a_killed_child_is_a_death():
@@ -91,7 +92,7 @@ def test_a_status_that_reports_a_killed_child_is_a_death():
     has(show(), consistent=True)
 
 
-def test_on_an_object_with_data_a_bystander_leaves_the_mark():
+def test_a_plain_run_leaves_an_object_with_data_inconsistent():
     ok("create mutex cli --data-size 8")
     for words in "run cli --repair true true", "mark-consistent cli":
         finish("run cli -c", "kill $$")
@@ -121,7 +122,7 @@ def test_after_a_death_run_can_refuse_or_repair_first():
     fails(-SIGKILL, "running the repair", "run cli -c echo --repair", "kill -9 $$")
 
     # A reader repairs as a writer, and a repair is not undone by a command that fails.
-    report = f"{TELL}; monsync show cli | grep -o '): [a-z]*'"
+    report = f"{PRINT_OWNER_DIED}; monsync show cli | grep -o '): [a-z]*'"
     equal(finish("run -s cli --repair", report, "-c", f"{report}; exit 3")[:2],
           (3, "1\n): write\nunset\n): read\n"))
     ok("run cli --repair false -- true")
@@ -129,8 +130,8 @@ def test_after_a_death_run_can_refuse_or_repair_first():
 
 def test_a_command_that_follows_a_repair_is_in_the_jobs_process_group():
     finish("run --create cli -c", "kill $$")
-    front, probe = start_probe("run cli --repair true --", stderr=subprocess.DEVNULL)
-    equal(os.getpgid(probe), front.pid)
+    supervisor, reporter = start_reporter("run cli --repair true --", stderr=subprocess.DEVNULL)
+    equal(os.getpgid(reporter), supervisor.pid)
 
 
 def test_an_object_with_a_log_is_rolled_back():
@@ -140,7 +141,7 @@ def test_an_object_with_a_log_is_rolled_back():
         subprocess.check_call([VICTIM, "cli"])
         fails(125, "not run", "run --refuse-if-died cli -- true")
         equal(data[0], 1)
-        equal(warns("rolled back", f"run {options} cli -c", TELL), "1\n")
+        equal(warns("rolled back", f"run {options} cli -c", PRINT_OWNER_DIED), "1\n")
         equal((data[0], show()["consistent"]), (0, True))
     subprocess.check_call([VICTIM, "cli"])
     fails(125, "repair command failed", "run --repair false cli -- true")
@@ -166,7 +167,7 @@ def test_run_inside_run_of_the_same_object_is_refused():
     fails(125, "held already", "run -s cli -- monsync run -s --repair true cli -- true")
 
 
-def test_run_inside_run_goes_on_where_it_can():
+def test_a_nested_run_proceeds_if_it_cannot_deadlock():
     ok("create monitor cli --recursive")
     fails(3, "", "run cli -- monsync run -n cli -c", "exit 3")
     finish("run cli -c", "kill $$")
@@ -177,13 +178,14 @@ def test_run_inside_run_goes_on_where_it_can():
 
 def test_a_job_that_was_left_in_the_background_waits_its_turn():
     ok("create monitor cli --recursive")
-    front = start("run cli -c", "exec 3<&0; (sh -c 'read x; exec monsync run cli echo ran' <&3 &);"
-                  f"exec {PROBE}", stdin=subprocess.PIPE)
-    number_from(front)
-    front.stdin.close()
+    supervisor = start("run cli -c",
+                       "exec 3<&0; (sh -c 'read x; exec monsync run cli echo ran' <&3 &);"
+                       f"exec {REPORTER}", stdin=subprocess.PIPE)
+    number_from(supervisor)
+    supervisor.stdin.close()
     await_waiters(1)
-    front.send_signal(SIGRTMAX)
-    equal(front.stdout.read(), b"ran\n")
+    supervisor.send_signal(SIGRTMAX)
+    equal(supervisor.stdout.read(), b"ran\n")
 
 
 def nest(*pairs):

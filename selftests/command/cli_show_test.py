@@ -7,8 +7,8 @@ import threading
 import time
 from signal import SIGRTMAX
 
-from driver import (NOBODY, PROBE, await_waiters, clean_up, fails, finish, has, number_from, ok,
-                    show, start, start_probe, warns)
+from driver import (NOBODY, REPORTER, await_waiters, clean_up, fails, finish, has, number_from, ok,
+                    show, start, start_reporter, warns)
 from support.tap import equal, eventually, run
 
 import monsync
@@ -113,7 +113,7 @@ def test_show_tells_how_long_a_lock_has_certainly_been_held():
     with monitor:
         has(show()["holders"][0], held_ns=None)
         began = time.monotonic_ns()
-        waiter = start("run cli", PROBE)
+        waiter = start("run cli", REPORTER)
         held = eventually(lambda: show()["holders"][0]["held_ns"])
         assert held <= time.monotonic_ns() - began
         began = time.monotonic_ns()
@@ -135,7 +135,7 @@ def test_show_prints_the_start_of_each_message_in_the_order_of_delivery():
 
 def test_show_gives_the_priority_that_each_party_runs_at():
     ok("create monitor cli --priority")
-    start_probe("run cli --")
+    start_reporter("run cli --")
     has(show()["holders"][0], priority=0)
     start("run cli -- true", before=("chrt", "--fifo", "42"))
     has(await_waiters(1)["waiters"][0], priority=42)
@@ -148,7 +148,7 @@ def test_only_the_busy_locks_of_a_set_are_shown():
     fails(125, "from 0 to 999999", "run cli -- true")
     fails(125, "from 0 to 999999", "run --index 1000000 cli -- true")
     finish("run --index 999999 cli -c", "kill $$")
-    holder, _ = start_probe("run --index 7 cli --")
+    holder, _ = start_reporter("run --index 7 cli --")
     ok("run -n --index 8 cli true")
     reader = start("run -s --index 7 cli true")
     state = await_waiters(1)

@@ -127,7 +127,7 @@ def test_bad_usage_names_the_mistake():
     fails(125, "one word", "run cli -c echo ran")
 
 
-def test_errors_name_the_cause_and_the_cure():
+def test_errors_name_the_cause_and_the_remedy():
     monsync.Monitor("cli", create=True)
     for text, name in [("no '/'", "/var/lock/cli"), ("only A-Z", "cli!"), ("dot", ".cli"),
                        ("at most 128", "c" * 129), ("reserved", "control")]:
@@ -177,7 +177,7 @@ def test_down_waits_for_up():
     fails(1, "maximum", "up cli 3")
 
 
-def test_completion_offers_what_fits():
+def test_completion_depends_on_the_context():
     monsync.Monitor("cli-complete", create=True)
     cases = {
         "jo": "jobserver", "create r": "rwlock", "create sem x --v": "--value",

@@ -5,14 +5,14 @@ import signal
 import subprocess
 import tempfile
 
-from driver import (NOBODY, PROBE, await_waiters, clean_up, fails, finish, has, is_gone,
-                    number_from, ok, show, start, start_probe)
+from driver import (NOBODY, REPORTER, await_waiters, clean_up, fails, finish, has, is_gone,
+                    number_from, ok, show, start, start_reporter)
 from support.tap import equal, eventually, run
 
 import monsync
 
 
-def stock(*messages, size=64):
+def fill_queue(*messages, size=64):
     ok(f"create queue cli --count 8 --message-size {size}")
     queue = monsync.Queue("cli")
     for message in messages:
@@ -52,7 +52,7 @@ def test_create_replaces_only_a_queue_that_is_finished():
     has(show(), shut_down=False, slots=4)
 
 
-def test_put_and_get_know_the_end_of_the_stream():
+def test_put_and_get_detect_the_end_of_the_stream():
     ok("create queue cli --count 2 --message-size 4")
     fails(1, "at most 4 fit", "put cli toolong")
     fails(1, "full at message 3", "put -n cli a b c")
@@ -65,21 +65,21 @@ def test_put_and_get_know_the_end_of_the_stream():
 
 
 def test_a_get_that_cannot_print_loses_nothing():
-    stock(b"a")
+    fill_queue(b"a")
     with open("/dev/full", "w") as full:
         equal(start("get cli", stdout=full, stderr=subprocess.DEVNULL).wait(), 1)
     equal(ok("get --all cli"), "a\n")
 
 
-def test_a_message_is_one_argument_and_meets_no_shell():
-    stock(b"a b", b"$(exit 1); '", b"", b"-n")
+def test_a_message_is_one_argument_and_is_not_parsed_by_a_shell():
+    fill_queue(b"a b", b"$(exit 1); '", b"", b"-n")
     equal(ok("work cli --", "printf", "[%s]"), "[a b][$(exit 1); '][-n]")
 
 
 def test_show_tells_who_has_which_message():
-    stock(b"cli2", b"next")
+    fill_queue(b"cli2", b"next")
     ok("create sem cli2 --value 9")
-    start_probe("work cli --")
+    start_reporter("work cli --")
     state = show()
     has(state, messages=1, shut_down=True)
     has(state["in_hand"][0], slot=0, state="taken", deliveries=1)
@@ -90,10 +90,10 @@ def test_show_tells_who_has_which_message():
 
 
 def test_the_job_of_a_killed_worker_is_done_by_another_once_it_has_ended():
-    stock(b"cli2")
-    ok("create sem cli2 --value 1")  # a probe fails unless it is the only one
-    first, job = start_probe("work cli --")
-    second = start("work cli --", PROBE)
+    fill_queue(b"cli2")
+    ok("create sem cli2 --value 1")  # a reporter fails unless it is the only one
+    first, job = start_reporter("work cli --")
+    second = start("work cli --", REPORTER)
     await_waiters(1)
     first.kill()
     again = number_from(second)
@@ -104,13 +104,13 @@ def test_the_job_of_a_killed_worker_is_done_by_another_once_it_has_ended():
 
 
 def test_a_job_that_dies_and_then_succeeds_is_no_failure():
-    stock(b"/tmp/cli-once")
+    fill_queue(b"/tmp/cli-once")
     equal(ok("work cli --", "sh", "-c", 'mkdir $0 2>&- && kill -9 $$; rmdir $0; echo done'),
           "done\n")
 
 
 def test_a_job_whose_child_is_killed_is_run_again():
-    stock(b"/tmp/cli-once")
+    fill_queue(b"/tmp/cli-once")
     equal(ok("work cli --", "sh", "-c", 'mkdir $0 2>&- && exit 137; rmdir $0; echo done'), "done\n")
 
 
@@ -128,7 +128,7 @@ def test_failed_jobs_are_kept_in_a_queue_like_their_own_and_can_be_moved_back():
 
 
 def test_a_move_that_is_refused_loses_nothing_and_keeps_the_order():
-    stock(b"a", b"b", b"too long", b"d")
+    fill_queue(b"a", b"b", b"too long", b"d")
     ok("create queue cli2 --count 1 --message-size 4")
     fails(1, "itself", "move cli cli")
     fails(1, "full at message 2", "move -n cli cli2")
@@ -145,13 +145,13 @@ def test_a_move_that_is_refused_loses_nothing_and_keeps_the_order():
 
 
 def test_a_job_reads_nothing_of_its_callers_input():
-    stock(b"a")
+    fill_queue(b"a")
     worker = start("work cli sh -c", "cat", stdin=subprocess.PIPE)
     equal(worker.communicate(b"mine")[0], b"")
 
 
 def test_a_job_that_fails_is_reported_and_kept():
-    stock(b"kill -9 $$", b"exit 3", b"a\0b", b"#" * 200_000, b"echo fine", size="256K")
+    fill_queue(b"kill -9 $$", b"exit 3", b"a\0b", b"#" * 200_000, b"echo fine", size="256K")
     ok("create queue cli2 --data-size 1M")
     status, out, err = finish("work --attempts 2 --failed cli2 cli --", "sh", "-c")
     equal((status, out), (1, "fine\n"))
@@ -162,7 +162,7 @@ def test_a_job_that_fails_is_reported_and_kept():
 
 
 def test_a_job_stays_if_it_cannot_be_run_or_kept():
-    stock(b"a")
+    fill_queue(b"a")
     ok("create queue cli2 --count 1 --message-size 8")
     ok("put cli2 full")
     with tempfile.TemporaryDirectory() as directory:
@@ -183,7 +183,7 @@ def test_a_job_stays_if_the_queue_for_failed_jobs_cannot_be_made():
 
 
 def test_a_mistyped_command_costs_no_job_an_attempt():
-    stock(b"a")
+    fill_queue(b"a")
     fails(127, "cannot run /missing", "work cli -- /missing")
     fails(127, "cannot run ehco", "work cli -- ehco")
     fails(126, "cannot run /tmp", "work cli -- /tmp")
@@ -192,20 +192,20 @@ def test_a_mistyped_command_costs_no_job_an_attempt():
 
 
 def test_a_job_whose_failure_cannot_be_reported_is_kept():
-    stock(b"a", b"b")
+    fill_queue(b"a", b"b")
     with open("/dev/full", "w") as full:
         equal(start("work cli -- false", stderr=full).wait(), 1)
     equal(ok("get --all cli.failed"), "a\nb\n")
 
 
 def test_a_report_never_goes_to_what_has_replaced_a_closed_descriptor():
-    stock(b"a\0b")
+    fill_queue(b"a\0b")
     equal(start("work cli -- true", before=["sh", "-c", '"$@" >&- 2>&-', "sh"]).wait(), 1)
     equal(ok("get --all cli.failed"), "a\0b\n")
 
 
 def test_a_broken_output_ends_the_worker_and_not_every_job():
-    stock(b"a", b"b")
+    fill_queue(b"a", b"b")
     reader, writer = os.pipe()
     os.close(reader)
     for script in "echo", "trap '' PIPE; echo 2>&-":

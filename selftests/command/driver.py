@@ -14,7 +14,7 @@ import monsync
 
 BUILD = os.environ["MONSYNC_BUILD"]
 MONSYNC = f"{BUILD}/monsync"
-PROBE = f"{BUILD}/selftests/command/probe"
+REPORTER = f"{BUILD}/selftests/command/reporter"
 NOBODY = 65534
 
 started: list[subprocess.Popen[bytes]] = []
@@ -68,9 +68,9 @@ def number_from(process: Any) -> int:
     return int(process.stdout.readline())
 
 
-def start_probe(words: str, *command: str, **how: Any) -> tuple[Any, int]:
-    front = start(words, *(command or [PROBE]), **how)
-    return front, number_from(front)
+def start_reporter(words: str, *command: str, **how: Any) -> tuple[Any, int]:
+    supervisor = start(words, *(command or [REPORTER]), **how)
+    return supervisor, number_from(supervisor)
 
 
 def status_field(pid: int, name: str) -> str | None:

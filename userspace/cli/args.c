@@ -124,7 +124,7 @@ static void set_value(struct args *args, uint64_t option, const char *name, char
 	else if (option == OPT_ATTEMPTS)
 		args->attempts = parse_count(name, text, 1);
 	else if (option == OPT_JOBS)
-		args->jobs = parse_number(name, text, 1, MOST_JOBS);
+		args->jobs = parse_number(name, text, 1, MAX_JOBS);
 	else if (option == OPT_PID)
 		args->pid = (pid_t)parse_count(name, text, 1);
 	else if (option == OPT_FAILED)

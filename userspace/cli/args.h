@@ -55,7 +55,7 @@
 #define QUIET_WAITS	(OPT_NONBLOCK | OPT_WAIT | OPT_BUSY_STATUS)
 #define WAIT_OPTIONS	(QUIET_WAITS | OPT_TIMEOUT | OPT_VERBOSE)
 
-#define MOST_JOBS 4096
+#define MAX_JOBS 4096
 
 struct args {
 	uint64_t given;			/* the options */

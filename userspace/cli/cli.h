@@ -82,7 +82,7 @@ void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *w
 struct monsync_queue *open_queue(const char *name, const char *who);
 struct monsync_queue *open_slots(const char *name, const char *who);
 bool is_same_queue(struct monsync_queue *a, struct monsync_queue *b);
-int put_at_once(const char *name, struct monsync_queue *queue, const void *message, size_t size);
+int put_nowait(const char *name, struct monsync_queue *queue, const void *message, size_t size);
 
 /* create.c */
 struct monsync *open_or_create(const struct args *args);

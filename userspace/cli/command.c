@@ -39,30 +39,30 @@ static int become_command(void *arg)
 	struct child *child = arg;
 	char byte;
 
-	die_with_parent(child->keeper);
-	if (read(child->cue[1], &byte, 1) != 1)
+	die_with_parent(child->holder);
+	if (read(child->start_socket[1], &byte, 1) != 1)
 		return EXIT_NOT_STARTED;
-	signal(SIGCHLD, child->job->on_child);
+	signal(SIGCHLD, child->job->sigchld_handler);
 	sigprocmask(SIG_SETMASK, &child->job->mask, NULL);
-	execvp(child->words[0], child->words);
-	child->not_started = errno;
+	execvp(child->argv[0], child->argv);
+	child->exec_errno = errno;
 	return errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
 }
 
 /* The caller has its signals blocked. From here on, the front's death only sends it SIGCHLD. */
-bool prepare_child(struct child *child, const struct job *job, char **words)
+bool prepare_child(struct child *child, const struct job *job, char **argv)
 {
 	size_t stack_size = STACK_SIZE;
 
 	/* For a script with no "#!" line, execvp() copies the words to its stack. */
-	for (char **word = words; *word; word++)
-		stack_size += sizeof(*word);
-	*child = (struct child){ .job = job, .words = words, .keeper = getpid() };
+	for (char **arg = argv; *arg; arg++)
+		stack_size += sizeof(*arg);
+	*child = (struct child){ .job = job, .argv = argv, .holder = getpid() };
 	prctl(PR_SET_PDEATHSIG, SIGCHLD);
-	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, child->cue))
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, child->start_socket))
 		return false;
 	child->pid = clone_process(become_command, child, stack_size);
-	close(child->cue[1]);
+	close(child->start_socket[1]);
 	return child->pid > 0;
 }
 
@@ -92,13 +92,13 @@ void run_child(struct child *child, bool owner_died)
 	must(owner_died ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED), OWNER_DIED);
 	child->status = W_EXITCODE(0, SIGKILL);
 	/* The socket closes when the child no longer uses our memory. */
-	if (send(child->cue[0], &byte, 1, MSG_NOSIGNAL) == 1)
-		while (read(child->cue[0], &byte, 1) > 0)
+	if (send(child->start_socket[0], &byte, 1, MSG_NOSIGNAL) == 1)
+		while (read(child->start_socket[0], &byte, 1) > 0)
 			;
 	else if (waitpid(child->pid, &child->status, 0) > 0 || errno == ECHILD)
 		return; /* it was killed before its cue, and may have been reaped as an orphan */
 	while (!has_ended(child)) {
-		if (getppid() != child->job->front) {
+		if (getppid() != child->job->supervisor) {
 			/* If /proc does not show the tree, at least its root must go. */
 			if (!read_process(child->pid, &(struct process){ 0 }))
 				kill(child->pid, SIGKILL);
@@ -134,6 +134,6 @@ void end_descendants(const struct job *job, int signo)
 	uint64_t grace_ms = job->args->given & OPT_GRACE ? job->args->grace_ms : signo == SIGKILL ? 0 : GRACE_MS;
 
 	if (grace_ms)
-		terminate_descendants(group_got(signo) ? job->group : 0, grace_ms);
+		terminate_descendants(group_received(signo) ? job->group : 0, grace_ms);
 	kill_descendants();
 }

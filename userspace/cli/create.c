@@ -18,7 +18,7 @@
 #define MESSAGE_SIZE 4096
 
 /* An object that is asked for. */
-struct wish {
+struct object_spec {
 	const char *name;
 	enum kind kind;
 	const struct args *args;
@@ -53,22 +53,22 @@ static enum kind find_kind(const char *name)
 
 static void check_slots(const struct args *args)
 {
-	uint64_t foreign = args->given & (MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE);
+	uint64_t inapplicable = args->given & (MONSYNC_FIFO | MONSYNC_PRIORITY | OPT_DATA_SIZE);
 
 	if (!args->attr.count)
 		misuse("--message-size needs --count, the number of slots");
 	if (!args->attr.message_size)
 		misuse("--message-size must be at least 1");
-	if (foreign)
-		misuse("%s does not apply to a queue with slots", option_name(foreign));
+	if (inapplicable)
+		misuse("%s does not apply to a queue with slots", option_name(inapplicable));
 }
 
 static void check_options(const struct args *args, enum kind kind)
 {
-	uint64_t foreign = args->given & ~(ANY_KIND | kinds[kind].options);
+	uint64_t inapplicable = args->given & ~(ANY_KIND | kinds[kind].options);
 
-	if (foreign)
-		misuse("%s does not apply to the kind '%s'", option_name(foreign), kind_name(kind));
+	if (inapplicable)
+		misuse("%s does not apply to the kind '%s'", option_name(inapplicable), kind_name(kind));
 	if (__builtin_popcountll(args->given & ORDERS) > 1)
 		misuse("choose one of --fifo, --prefer-readers and --prefer-writers");
 	if (args->attr.max && args->attr.value > args->attr.max)
@@ -88,39 +88,39 @@ static void check_options(const struct args *args, enum kind kind)
 }
 
 /* Until now only the creator could open it, so the creator's own group never could. */
-static void give_to_group(const struct wish *wish, struct monsync *obj)
+static void give_to_group(const struct object_spec *spec, struct monsync *obj)
 {
-	const struct args *args = wish->args;
+	const struct args *args = spec->args;
 	int fd = monsync_fd(obj), err;
 
 	if (!fchown(fd, -1, args->group) && !fchmod(fd, args->attr.mode ?: 0660))
 		return;
 	err = errno;
-	monsync_unlink(wish->name);
-	fail("%s: cannot give it to group %u: %s", wish->name, args->group,
+	monsync_unlink(spec->name);
+	fail("%s: cannot give it to group %u: %s", spec->name, args->group,
 	     err == EPERM ? "only root or a member may" : strerror(err));
 }
 
-static int create(struct monsync **out, const struct wish *wish, bool exist_ok)
+static int create(struct monsync **out, const struct object_spec *spec, bool exist_ok)
 {
-	uint64_t given = wish->args->given;
+	uint64_t given = spec->args->given;
 	unsigned int flags = MONSYNC_CREATE | (given & (POLICIES | MONSYNC_TEMPORARY | MONSYNC_POPULATE));
-	struct monsync_attr attr = wish->args->attr;
+	struct monsync_attr attr = spec->args->attr;
 	int err;
 
 	if (given & OPT_GROUP)
 		attr.mode = 0600;
-	err = open_kind(out, wish->kind, wish->name, flags | MONSYNC_EXCL, &attr);
+	err = open_kind(out, spec->kind, spec->name, flags | MONSYNC_EXCL, &attr);
 	if (err == -EEXIST && exist_ok)
-		return open_kind(out, wish->kind, wish->name, flags, &attr);
-	if (err == -EEXIST && wish->kind == KIND_QUEUE && remove_unused_queue(wish->name, true))
-		err = open_kind(out, wish->kind, wish->name, flags | MONSYNC_EXCL, &attr);
+		return open_kind(out, spec->kind, spec->name, flags, &attr);
+	if (err == -EEXIST && spec->kind == KIND_QUEUE && remove_unused_queue(spec->name, true))
+		err = open_kind(out, spec->kind, spec->name, flags | MONSYNC_EXCL, &attr);
 	if (err)
 		return err;
 	if (given & OPT_GROUP)
-		give_to_group(wish, *out);
-	if (access(node_path(wish->name), F_OK))
-		explain_mount(wish->name);
+		give_to_group(spec, *out);
+	if (access(node_path(spec->name), F_OK))
+		explain_mount(spec->name);
 	return 0;
 }
 
@@ -131,61 +131,61 @@ static void compare(const char *name, uint64_t option, uint64_t has, uint64_t wa
 		     wanted);
 }
 
-static _Noreturn void fail_on_slots(const struct wish *wish, const struct monsync_info *info)
+static _Noreturn void fail_on_slots(const struct object_spec *spec, const struct monsync_info *info)
 {
 	struct monsync_queue_info now;
 
-	if (!info->count || monsync_queue_inspect(open_queue(wish->name, "create"), &now))
-		fail("%s: exists as a queue without slots", wish->name);
-	fail("%s: exists with --count %u and --message-size %" PRIu64, wish->name, now.slots, now.largest);
+	if (!info->count || monsync_queue_inspect(open_queue(spec->name, "create"), &now))
+		fail("%s: exists as a queue without slots", spec->name);
+	fail("%s: exists with --count %u and --message-size %" PRIu64, spec->name, now.slots, now.largest);
 }
 
-static _Noreturn void fail_on_mismatch(const struct wish *wish)
+static _Noreturn void fail_on_mismatch(const struct object_spec *spec)
 {
-	const struct monsync_info info = info_of(open_object(wish->name));
-	uint64_t other = (info.flags ^ wish->args->given) & POLICIES;
+	const struct monsync_info info = info_of(open_object(spec->name));
+	uint64_t other = (info.flags ^ spec->args->given) & POLICIES;
 	uint64_t first = other & -other;
 
-	if (kind_of(&info) != wish->kind)
-		fail("%s: exists as another kind: %s", wish->name, kind_name(kind_of(&info)));
+	if (kind_of(&info) != spec->kind)
+		fail("%s: exists as another kind: %s", spec->name, kind_name(kind_of(&info)));
 	if (other)
-		fail("%s: exists %s %s", wish->name, info.flags & first ? "with" : "without",
+		fail("%s: exists %s %s", spec->name, info.flags & first ? "with" : "without",
 		     option_name(first));
-	if (info.kind == MONSYNC_SLOTS || wish->args->attr.message_size)
-		fail_on_slots(wish, &info);
-	if (wish->kind == KIND_QUEUE && !wish->args->attr.data_size)
-		fail("%s: exists with --data-size %" PRIu64, wish->name, info.data_size);
-	compare(wish->name, OPT_DATA_SIZE, info.data_size, wish->args->attr.data_size);
-	compare(wish->name, OPT_COUNT, info.count, wish->args->attr.count);
-	if (wish->kind == KIND_SEM)
-		compare(wish->name, OPT_MAX, info.max, wish->args->attr.max ?: INT32_MAX);
-	if (wish->kind != KIND_QUEUE)
-		compare(wish->name, OPT_UNDO_SIZE, info.undo_size, wish->args->attr.undo_size);
-	fail("%s: exists with other options; see 'monsync show'", wish->name);
+	if (info.kind == MONSYNC_SLOTS || spec->args->attr.message_size)
+		fail_on_slots(spec, &info);
+	if (spec->kind == KIND_QUEUE && !spec->args->attr.data_size)
+		fail("%s: exists with --data-size %" PRIu64, spec->name, info.data_size);
+	compare(spec->name, OPT_DATA_SIZE, info.data_size, spec->args->attr.data_size);
+	compare(spec->name, OPT_COUNT, info.count, spec->args->attr.count);
+	if (spec->kind == KIND_SEM)
+		compare(spec->name, OPT_MAX, info.max, spec->args->attr.max ?: INT32_MAX);
+	if (spec->kind != KIND_QUEUE)
+		compare(spec->name, OPT_UNDO_SIZE, info.undo_size, spec->args->attr.undo_size);
+	fail("%s: exists with other options; see 'monsync show'", spec->name);
 }
 
 /* Either mistake would otherwise show only as a job that waits. */
-static void hint_at_tokens(const struct wish *wish)
+static void hint_at_tokens(const struct object_spec *spec)
 {
-	bool has_number = wish->args->given & (OPT_VALUE | OPT_SLOTS);
+	bool has_number = spec->args->given & (OPT_VALUE | OPT_SLOTS);
 	struct snapshot snap = { 0 };
 
-	if (!take_snapshot(&snap, wish->name) && snap.info.kind == MONSYNC_SEM) {
+	if (!take_snapshot(&snap, spec->name) && snap.info.kind == MONSYNC_SEM) {
 		uint64_t tokens = all_tokens(&snap);
 
-		if (has_number && tokens != wish->args->attr.value)
+		if (has_number && tokens != spec->args->attr.value)
 			complain("%s: exists, and its tokens stay at %" PRIu64 ", not %u; %s",
-			      wish->name, tokens, wish->args->attr.value,
-			      "'monsync up' and 'monsync down' change the number");
+				 spec->name, tokens, spec->args->attr.value,
+				 "'monsync up' and 'monsync down' change the number");
 		else if (!has_number && !tokens)
 			complain("%s: has no tokens, so jobs will wait for 'monsync up'; %s",
-			      wish->name, "--value N starts a new one with N");
+				 spec->name, "--value N starts a new one with N");
 	}
 	free_snapshot(&snap);
 }
 
 /* It must not keep a pipeline open, or a file system busy. */
-static _Noreturn void outlive(int caller, int handle)
+static _Noreturn void keep_open_until_exit(int caller, int handle)
 {
 	int copy = must(fcntl(handle, F_DUPFD, STDERR_FILENO), "fcntl");
 	struct pollfd end = { .fd = must(dup2(caller, STDIN_FILENO), "dup2"), .events = POLLIN };
@@ -203,7 +203,7 @@ static _Noreturn void outlive(int caller, int handle)
  * A temporary object goes with its last handle, which would be @obj. So a child
  * keeps one until our caller ends; for neither reading nor writing, so that the object counts as idle.
  */
-static void close_but_keep(const char *name, struct monsync *obj)
+static void pass_handle_to_child(const char *name, struct monsync *obj)
 {
 	int caller = must(syscall(SYS_pidfd_open, getppid(), 0), "--temporary: finding the caller");
 	int kept = open(node_path(name), O_ACCMODE);
@@ -212,29 +212,29 @@ static void close_but_keep(const char *name, struct monsync *obj)
 		fail_on(name, -errno);
 	monsync_close(obj);
 	if (!must(fork(), "fork"))
-		outlive(caller, kept);
+		keep_open_until_exit(caller, kept);
 }
 
 int do_create(const struct args *given)
 {
 	struct args with_defaults = *given, *args = &with_defaults;
-	const struct wish wish = { args->operands[1], find_kind(args->operands[0]), args };
+	const struct object_spec spec = { args->operands[1], find_kind(args->operands[0]), args };
 	struct monsync *obj;
 	int err;
 
-	if (wish.kind == KIND_QUEUE && args->attr.count && !(args->given & OPT_MESSAGE_SIZE))
+	if (spec.kind == KIND_QUEUE && args->attr.count && !(args->given & OPT_MESSAGE_SIZE))
 		args->attr.message_size = MESSAGE_SIZE;
-	check_options(args, wish.kind);
-	err = create(&obj, &wish, args->given & OPT_EXIST_OK);
+	check_options(args, spec.kind);
+	err = create(&obj, &spec, args->given & OPT_EXIST_OK);
 	if (err == -EPROTOTYPE)
-		fail_on_mismatch(&wish);
+		fail_on_mismatch(&spec);
 	if (err)
-		fail_on(wish.name, err);
-	if (wish.kind == KIND_SEM)
-		hint_at_tokens(&wish);
+		fail_on(spec.name, err);
+	if (spec.kind == KIND_SEM)
+		hint_at_tokens(&spec);
 
 	if (args->given & info_of(obj).flags & MONSYNC_TEMPORARY)
-		close_but_keep(wish.name, obj);
+		pass_handle_to_child(spec.name, obj);
 	else
 		monsync_close(obj);
 	return EXIT_SUCCESS;
@@ -244,19 +244,19 @@ int do_create(const struct args *given)
 struct monsync *open_or_create(const struct args *args)
 {
 	enum kind kind = args->given & OPT_SLOTS ? KIND_SEM : KIND_RWLOCK;
-	const struct wish wish = { args->operands[0], kind, args };
+	const struct object_spec spec = { args->operands[0], kind, args };
 	struct monsync *obj;
 	int err;
 
 	do {
-		err = monsync_open(&obj, wish.name, 0);
+		err = monsync_open(&obj, spec.name, 0);
 		if (err == -ENOENT)
-			err = create(&obj, &wish, true);
+			err = create(&obj, &spec, true);
 	} while (err == -EPROTOTYPE);
 	if (err)
-		fail_on(wish.name, err);
+		fail_on(spec.name, err);
 	if (kind == KIND_SEM)
-		hint_at_tokens(&wish);
+		hint_at_tokens(&spec);
 	return obj;
 }
 

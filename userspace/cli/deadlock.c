@@ -22,10 +22,10 @@ struct waiter {
 	char object[160];		/* what it waits for, in words */
 	struct monsync_party *holders;	/* of that */
 	size_t nr_holders;
-	uint64_t spare;			/* tokens that it can do without; 0 for a lock */
-	struct keepers above;		/* the jobs that it is part of */
+	uint64_t spare_tokens;			/* tokens that it can do without; 0 for a lock */
+	struct pid_list enclosing;		/* the jobs that it is part of */
 	bool stuck;
-	struct waiter *behind;		/* in a search: the one that it keeps waiting */
+	struct waiter *blocks;		/* in a search: the one that it keeps waiting */
 };
 
 struct graph {
@@ -44,8 +44,8 @@ static void add_waiter(struct graph *graph, const struct snapshot *snap,
 	struct waiter new = {
 		.pid = party->pid,
 		.holders = resize(NULL, snap->info.holders, sizeof(*party)),
-		.spare = tokens > party->n ? tokens - party->n : 0,
-		.above = keepers_above(party->pid),
+		.spare_tokens = tokens > party->n ? tokens - party->n : 0,
+		.enclosing = enclosing_holders(party->pid),
 		.stuck = true,
 	};
 
@@ -64,14 +64,14 @@ static void add_object(const char *name, struct snapshot *snap, int err, void *g
 	if (err || !snap->info.holders)
 		return;
 	for (uint32_t i = snap->info.holders; i < snap->info.holders + snap->info.waiters; i++)
-		if (is_watched_waiter(snap->parties[i].pid))
+		if (is_nested_waiter(snap->parties[i].pid))
 			add_waiter(graph, snap, &snap->parties[i]);
 }
 
 static bool is_stuck_holder(const struct graph *graph, pid_t holder)
 {
 	for_each_waiter(w, graph)
-		if (w->stuck && has_keeper(&w->above, holder))
+		if (w->stuck && pid_list_has(&w->enclosing, holder))
 			return true;
 	return false;
 }
@@ -84,11 +84,11 @@ static bool is_blocked(const struct graph *graph, const struct waiter *w)
 	for (size_t i = 0; i < w->nr_holders; i++)
 		if (is_stuck_holder(graph, w->holders[i].pid))
 			stuck += w->holders[i].n;
-	return stuck > w->spare;
+	return stuck > w->spare_tokens;
 }
 
 /* All count as stuck at first. Whoever can go on may free others in turn. */
-static void acquit(struct graph *graph)
+static void unmark_unblocked(struct graph *graph)
 {
 	bool changed;
 
@@ -106,7 +106,7 @@ static void acquit(struct graph *graph)
 static bool waits_for(const struct waiter *w, const struct waiter *other)
 {
 	for (size_t i = 0; i < w->nr_holders; i++)
-		if (has_keeper(&other->above, w->holders[i].pid))
+		if (pid_list_has(&other->enclosing, w->holders[i].pid))
 			return true;
 	return false;
 }
@@ -117,9 +117,9 @@ static pid_t search(struct graph *graph, struct waiter *w)
 	pid_t highest = w->pid, found;
 
 	for_each_waiter(other, graph) {
-		if (!other->stuck || other->behind || !waits_for(w, other))
+		if (!other->stuck || other->blocks || !waits_for(w, other))
 			continue;
-		other->behind = w;
+		other->blocks = w;
 		found = search(graph, other);
 		if (found > highest)
 			highest = found;
@@ -130,16 +130,16 @@ static pid_t search(struct graph *graph, struct waiter *w)
 /* Each member of a cycle finds it. The one with the highest PID gives way. */
 static struct waiter *find_me_as_victim(struct graph *graph)
 {
-	acquit(graph);
+	unmark_unblocked(graph);
 	for_each_waiter(w, graph)
-		if (w->pid == getpid() && w->stuck && search(graph, w) == w->pid && w->behind)
+		if (w->pid == getpid() && w->stuck && search(graph, w) == w->pid && w->blocks)
 			return w;
 	return NULL;
 }
 
 static _Noreturn void report(const struct waiter *me)
 {
-	const struct waiter *w = me->behind;
+	const struct waiter *w = me->blocks;
 
 	if (!strcmp(w->object, me->object))
 		fail("%s: deadlock: it is held already, by a 'monsync run' that this one is inside",
@@ -152,7 +152,7 @@ static void free_graph(struct graph *graph)
 {
 	for_each_waiter(w, graph) {
 		free(w->holders);
-		free(w->above.pids);
+		free(w->enclosing.pids);
 	}
 	free(graph->waiters);
 }
@@ -162,13 +162,13 @@ void fail_if_deadlocked(void)
 {
 	bool victim = true;
 
-	for (int look = 1; victim; look++) {
+	for (int pass = 1; victim; pass++) {
 		struct graph graph = { 0 };
 		const struct waiter *me;
 
 		visit_objects(add_object, &graph);
 		me = find_me_as_victim(&graph);
-		if (me && look == 2)
+		if (me && pass == 2)
 			report(me);
 		victim = me;
 		free_graph(&graph);

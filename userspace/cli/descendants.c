@@ -10,7 +10,7 @@
 #include "cli.h"
 #include "proc.h"
 
-#define MOST_PIDS (1 << 22)
+#define MAX_PIDS (1 << 22)
 
 struct list {
 	struct item { pid_t pid, parent; } *items;
@@ -25,7 +25,7 @@ static unsigned char *spared;
 
 void spare(pid_t child)
 {
-	spared = spared ?: calloc(MOST_PIDS / 8, 1);
+	spared = spared ?: calloc(MAX_PIDS / 8, 1);
 	if (spared)
 		spared[child / 8] |= 1 << child % 8;
 }
@@ -50,12 +50,12 @@ static void add_child(pid_t child, pid_t parent, void *context)
 /* Each comes after its parent. */
 static struct list list_descendants(void)
 {
-	struct list family = { 0 };
+	struct list descendants = { 0 };
 
-	visit_children(getpid(), add_child, &family);
-	for (size_t i = 0; i < family.count; i++)
-		visit_children(family.items[i].pid, add_child, &family);
-	return family;
+	visit_children(getpid(), add_child, &descendants);
+	for (size_t i = 0; i < descendants.count; i++)
+		visit_children(descendants.items[i].pid, add_child, &descendants);
+	return descendants;
 }
 
 static void spare_all(struct list list)
@@ -140,32 +140,32 @@ static void await_children(uint64_t deadline)
 /* Sends SIGTERM to those outside @spared_group, and waits a while for all to end. */
 void terminate_descendants(pid_t spared_group, uint64_t grace_ms)
 {
-	struct list family = list_descendants();
+	struct list descendants = list_descendants();
 
-	for (size_t i = 0; i < family.count; i++) {
-		if (!spared_group || getpgid(family.items[i].pid) != spared_group)
-			signal_descendant(family.items[i], SIGTERM);
-		signal_descendant(family.items[i], SIGCONT);
+	for (size_t i = 0; i < descendants.count; i++) {
+		if (!spared_group || getpgid(descendants.items[i].pid) != spared_group)
+			signal_descendant(descendants.items[i], SIGTERM);
+		signal_descendant(descendants.items[i], SIGCONT);
 	}
-	free(family.items);
+	free(descendants.items);
 	await_children(monsync_after_ms(grace_ms));
 }
 
 /* Looks again until no more turn up, since they can fork until they are stopped. */
 static struct list stop_descendants(void)
 {
-	struct list family = { 0 };
+	struct list descendants = { 0 };
 	size_t stopped = 0, before;
 
 	do {
-		free(family.items);
-		family = list_descendants();
+		free(descendants.items);
+		descendants = list_descendants();
 		before = stopped;
 		stopped = 0;
-		for (size_t i = 0; i < family.count; i++)
-			stopped += signal_descendant(family.items[i], SIGSTOP);
+		for (size_t i = 0; i < descendants.count; i++)
+			stopped += signal_descendant(descendants.items[i], SIGSTOP);
 	} while (stopped > before);
-	return family;
+	return descendants;
 }
 
 /*
@@ -175,16 +175,16 @@ static struct list stop_descendants(void)
 void kill_descendants(void)
 {
 	while (has_children()) {
-		struct list family = stop_descendants();
+		struct list descendants = stop_descendants();
 
-		for (size_t i = family.count; i--;)
-			signal_descendant(family.items[i], SIGKILL);
-		for (size_t i = 0; i < family.count; i++)
-			waitpid(family.items[i].pid, NULL, 0); /* by its turn, it has become our child */
-		free(family.items);
-		if (!family.count && spared)
+		for (size_t i = descendants.count; i--;)
+			signal_descendant(descendants.items[i], SIGKILL);
+		for (size_t i = 0; i < descendants.count; i++)
+			waitpid(descendants.items[i].pid, NULL, 0); /* by its turn, it has become our child */
+		free(descendants.items);
+		if (!descendants.count && spared)
 			return;
-		if (!family.count)
+		if (!descendants.count)
 			wait(NULL);
 	}
 }

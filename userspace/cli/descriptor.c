@@ -17,7 +17,7 @@
 #include "proc.h"
 
 #define FIRST_FD	10	/* scripts use the lower numbers */
-#define LOOK_US		200000
+#define CHECK_US		200000
 
 static int descriptor = -1;
 
@@ -86,7 +86,7 @@ bool try_descriptor(const struct job *job)
 /* The process that started this run keeps the lock, and is presumably waiting for the run. */
 static bool is_kept_by_ancestor(const struct job *job)
 {
-	struct process process = { .parent = job->front };
+	struct process process = { .parent = job->supervisor };
 
 	while (job->inherited_fd >= 0 && read_process(process.parent, &process))
 		if (has_copy(job, process.parent, job->inherited_fd))
@@ -114,7 +114,7 @@ int await_descriptor(const struct job *job, uint64_t deadline)
 		uint64_t us = (deadline - now) / 1000 + 1;
 
 		if (deadline != MONSYNC_FOREVER || job->inherited_fd >= 0)
-			ualarm(us < LOOK_US ? (useconds_t)us : LOOK_US, LOOK_US / 10);
+			ualarm(us < CHECK_US ? (useconds_t)us : CHECK_US, CHECK_US / 10);
 		err = fcntl(descriptor, F_OFD_SETLKW, &lock) ? -errno : 0;
 		ualarm(0, 0);
 		if (err && deadline == MONSYNC_FOREVER && is_kept_by_ancestor(job))

@@ -34,28 +34,28 @@ static bool print_complaint(const char *format, va_list args)
 {
 	char *text, *safe;
 	int length = vasprintf(&text, format, args);
-	bool told;
+	bool written;
 
 	safe = length < 0 ? NULL : malloc(strlen("\\x00") * (size_t)length + 1);
 	/* In one write, since other jobs may share the stream. */
-	told = dprintf(STDERR_FILENO, "monsync: %s\n",
-		       safe ? escape_into(safe, text, (size_t)length, "") : "out of memory") >= 0 && safe;
+	written = dprintf(STDERR_FILENO, "monsync: %s\n",
+			  safe ? escape_into(safe, text, (size_t)length, "") : "out of memory") >= 0 && safe;
 	free(safe);
 	if (length >= 0)
 		free(text);
-	return told;
+	return written;
 }
 
 /* Whatever is echoed, no control character reaches the terminal. Returns whether all was written. */
 bool complain(const char *format, ...)
 {
 	va_list args;
-	bool told;
+	bool written;
 
 	va_start(args, format);
-	told = print_complaint(format, args);
+	written = print_complaint(format, args);
 	va_end(args);
-	return told;
+	return written;
 }
 
 void give_up(void)

@@ -67,10 +67,10 @@ bool explain_mount(const char *name)
 		return false;
 	if (stat(node_path(name), &node) && stat(DIRECTORY, &node))
 		complain("%s: %s is missing here, and 'modprobe monsync' has been done; " MOUNT_IT,
-		      name, DIRECTORY);
+			 name, DIRECTORY);
 	else if (is_off_devtmpfs(node.st_dev))
 		complain("%s: this %s is a copy, through which objects cannot be opened; " MOUNT_IT,
-		      name, DIRECTORY);
+			 name, DIRECTORY);
 	else
 		return false;
 	return true;
@@ -79,7 +79,7 @@ bool explain_mount(const char *name)
 void explain_control(const char *name)
 {
 	complain("%s: permission denied on %s; be root or in the group 'monsync' (%s)", name,
-	      MONSYNC_CONTROL, "see PERMISSIONS in monsync(1)");
+		 MONSYNC_CONTROL, "see PERMISSIONS in monsync(1)");
 }
 
 static void explain_access(const char *name)
@@ -90,8 +90,8 @@ static void explain_access(const char *name)
 		explain_control(name);
 	else if (!explain_mount(name))
 		complain("%s: permission denied: it has uid %u, gid %u and mode %03o; %s %s", name,
-		      node.st_uid, node.st_gid, node.st_mode & 0777,
-		      "ask its owner to chgrp or chmod", node_path(name));
+			 node.st_uid, node.st_gid, node.st_mode & 0777,
+			 "ask its owner to chgrp or chmod", node_path(name));
 }
 
 static const char *advice_for(int err)

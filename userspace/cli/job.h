@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Running a command under a hold. front.c shows the processes that take part. */
+/* Running a command under a hold. supervisor.c shows the processes that take part. */
 #ifndef JOB_H
 #define JOB_H
 
@@ -8,7 +8,7 @@
 #include "cli.h"
 
 /* How a keeper's name starts: as a rule, and while it is in await_nested(). */
-#define KEEPER_PREFIX "run:"
+#define HOLDER_PREFIX "run:"
 #define WAITER_PREFIX "wait:"
 
 /* A command, and what it runs under. */
@@ -22,44 +22,44 @@ struct job {
 
 	/* For the command: what monsync itself was started with. */
 	sigset_t mask;
-	sighandler_t on_child;
+	sighandler_t sigchld_handler;
 
-	pid_t front, group;
+	pid_t supervisor, group;
 };
 
 /* run.c */
 struct job new_job(const struct args *args);
 _Noreturn void run_job(struct job *job);
 
-/* front.c */
-pid_t become_front(struct job *job);
-pid_t fork_keeper(const struct job *job);
+/* supervisor.c */
+pid_t become_supervisor(struct job *job);
+pid_t fork_holder(const struct job *job);
 void *share_memory(size_t size);
 pid_t clone_process(int (*run)(void *arg), void *arg, size_t stack_size);
 
 /* signals.c */
-_Noreturn void end_like(int status);
+_Noreturn void exit_with_wait_status(int status);
 int next_signal(void);
 int next_signal_or_input(int fd, int timeout_ms);
-bool was_told(int signo);
+bool was_received(int signo);
 bool is_pending(int signo);
 void discard_signals(void);
-int first_ending(bool (*came)(int signo));
+int first_termination(bool (*test)(int signo));
 void block_signals(sigset_t *old);
 
 /* command.c: a keeper's child */
 
 struct child {
 	const struct job *job;
-	char **words;
-	pid_t keeper, pid;
-	int cue[2];		/* the keeper's end of a socket, and the child's */
-	int not_started;	/* the errno of its exec, or 0 */
+	char **argv;
+	pid_t holder, pid;
+	int start_socket[2];		/* the keeper's end of a socket, and the child's */
+	int exec_errno;	/* the errno of its exec, or 0 */
 	bool ended;
 	int status;		/* for the macros of wait() */
 };
 
-bool prepare_child(struct child *child, const struct job *job, char **words);
+bool prepare_child(struct child *child, const struct job *job, char **argv);
 void run_child(struct child *child, bool owner_died);
 void cancel_child(struct child *child);
 int fatal_signal_in(int status);
@@ -67,12 +67,12 @@ void end_descendants(const struct job *job, int signo);
 void die_with_parent(pid_t parent);
 int cannot_run(const char *name, int err);
 
-/* keeper.c */
-_Noreturn void keep_hold(struct job *job);
+/* holder.c */
+_Noreturn void holder_main(struct job *job);
 
-/* hold.c */
-bool take_hold(const struct job *job, monsync_repair_fn *run_repair);
-void name_keeper(const struct job *job, const char *prefix);
+/* acquire.c */
+bool acquire_object(const struct job *job, monsync_repair_fn *run_repair);
+void set_holder_name(const struct job *job, const char *prefix);
 
 /* descriptor.c */
 void close_inherited_descriptor(struct job *job);
@@ -83,25 +83,25 @@ void close_descriptor(void);
 
 /* nesting.c */
 
-struct keepers {
+struct pid_list {
 	pid_t *pids;
 	size_t count;
 };
 
-struct keepers keepers_above(pid_t pid);
-bool has_keeper(const struct keepers *keepers, pid_t pid);
+struct pid_list enclosing_holders(pid_t pid);
+bool pid_list_has(const struct pid_list *list, pid_t pid);
 bool is_nested(void);
-bool runs_under(pid_t keeper);
-bool is_watched_waiter(pid_t pid);
+bool runs_under(pid_t holder);
+bool is_nested_waiter(pid_t pid);
 uint64_t job_age_ns(pid_t pid);
 
 /* deadlock.c */
 void fail_if_deadlocked(void);
 
-/* witness.c */
-pid_t witness_start(void);
-bool witness_saw(int signo);
-bool group_got(int signo);
-void witness_stop(void);
+/* signal_probe.c */
+pid_t signal_probe_start(void);
+bool signal_probe_received(int signo);
+bool group_received(int signo);
+void signal_probe_stop(void);
 
 #endif /* JOB_H */

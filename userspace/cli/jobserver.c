@@ -62,7 +62,7 @@ static void print_auth(FILE *out, const struct job *job)
 	}
 }
 
-static void announce(const struct job *job)
+static void set_makeflags(const struct job *job)
 {
 	const char *rest;
 	char *flags;
@@ -88,6 +88,6 @@ int do_jobserver(const struct args *args)
 		misuse("jobserver --create needs --slots, the number of jobs");
 	job = new_job(args);
 	need_tokens(&job.info, 1, "jobserver");
-	announce(&job);
+	set_makeflags(&job);
 	run_job(&job);
 }

@@ -125,8 +125,8 @@ static void print_contents(const struct snapshot *snap)
 	number_or_null(",\"largest\"", snap->queue.largest, known);
 	number_or_null(",\"slots\"", snap->queue.slots, known && snap->queue.slots);
 	printf(",\"shut_down\":%s,\"in_hand\":[", known && snap->queue.shut_down ? "true" : "false");
-	for (size_t i = 0; i < snap->nr_in_hand; i++) {
-		const struct monsync_slot *slot = &snap->in_hand[i];
+	for (size_t i = 0; i < snap->nr_held_slots; i++) {
+		const struct monsync_slot *slot = &snap->held_slots[i];
 
 		fputs(i ? "," : "", stdout);
 		print_process(slot->pid);

@@ -42,7 +42,8 @@ char *next_line(struct lines *lines, size_t *size)
 	end = memchr(line + lines->searched, lines->null ? '\0' : '\n', left - lines->searched);
 	*size = end ? (size_t)(end - line) : left;
 	/* The byte after the newline counts too, since in UTF-16 it may be the line's only zero. */
-	if (!lines->null && memchr(line + lines->searched, '\0', (*size + 2 < left ? *size + 2 : left) - lines->searched)) {
+	if (!lines->null &&
+	    memchr(line + lines->searched, '\0', (*size + 2 < left ? *size + 2 : left) - lines->searched)) {
 		complain("line %" PRIu64 " of the input has a zero byte; %s", lines->number + 1,
 			 "convert UTF-16 with iconv, or give -z for the output of 'find -print0'");
 		lines->at_end = lines->failed = true;

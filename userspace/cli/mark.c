@@ -4,7 +4,7 @@
 
 #include "snapshot.h"
 
-static bool is_sound(void *unused __attribute__((unused)))
+static bool always_consistent(void *unused __attribute__((unused)))
 {
 	return true;
 }
@@ -14,7 +14,7 @@ static void mark(const struct args *args, const struct monsync_item *item)
 	int result = monsync_acquire(item, deadline_of(args));
 
 	if (result >= 0)
-		result = monsync_repair(item, is_sound, NULL) ?: monsync_release(item);
+		result = monsync_repair(item, always_consistent, NULL) ?: monsync_release(item);
 	if (result < 0)
 		fail_to_get(args, result);
 }

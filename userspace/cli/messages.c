@@ -11,8 +11,8 @@
 #include "cli.h"
 
 /* How long a caller that does not wait gives another to finish its copy: at a time, and in all. */
-#define MOMENT_MS	20
-#define PATIENCE_MS	5000
+#define BUSY_WAIT_MS	20
+#define BUSY_LIMIT_MS	5000
 
 /* What a byte queue adds to a message, which it also rounds up to. */
 #define RECORD_UNIT	8
@@ -64,20 +64,20 @@ static bool was_only_busy(const char *name, struct monsync_queue *queue, const s
 	if (size ? info.used + RECORD_UNIT + *size > info.capacity : !info.messages)
 		return false;
 	*since = *since ?: monsync_after_ms(0);
-	if (monsync_after_ms(0) - *since > PATIENCE_MS * UINT64_C(1000000))
+	if (monsync_after_ms(0) - *since > BUSY_LIMIT_MS * UINT64_C(1000000))
 		fail("%s: is busy: a process has stayed inside it for %d s; 'monsync show' tells which", name,
-		     PATIENCE_MS / 1000);
+		     BUSY_LIMIT_MS / 1000);
 	return true;
 }
 
 /* -ETIMEDOUT means that it is full. */
-int put_at_once(const char *name, struct monsync_queue *queue, const void *message, size_t size)
+int put_nowait(const char *name, struct monsync_queue *queue, const void *message, size_t size)
 {
 	int err = monsync_queue_put(queue, message, size, MONSYNC_NOWAIT);
 	uint64_t since = 0;
 
 	while (err == -ETIMEDOUT && was_only_busy(name, queue, &size, &since))
-		err = monsync_queue_put(queue, message, size, monsync_after_ms(MOMENT_MS));
+		err = monsync_queue_put(queue, message, size, monsync_after_ms(BUSY_WAIT_MS));
 	return err;
 }
 
@@ -123,7 +123,7 @@ static void put(const struct args *args, struct monsync_queue *queue, uint64_t n
 		const char *message, size_t size)
 {
 	uint64_t deadline = deadline_of(args);
-	int err = deadline == MONSYNC_NOWAIT ? put_at_once(args->operands[0], queue, message, size) :
+	int err = deadline == MONSYNC_NOWAIT ? put_nowait(args->operands[0], queue, message, size) :
 					       monsync_queue_put(queue, message, size, deadline);
 	struct monsync_queue_info info;
 
@@ -135,7 +135,7 @@ static void put(const struct args *args, struct monsync_queue *queue, uint64_t n
 		     args->operands[0], number, size, info.largest);
 	if (err == -ETIMEDOUT && number > 1)
 		complain("%s: full at message %" PRIu64 "; those before it were put",
-		      args->operands[0], number);
+			 args->operands[0], number);
 	if (err)
 		fail_to_get(args, err);
 }
@@ -224,7 +224,7 @@ static int print_copy(const struct args *args, struct monsync_queue *queue, uint
 			buffer = resize(buffer, size, 1);
 			capacity = size;
 		} else if (err == -ETIMEDOUT && !waits && was_only_busy(args->operands[0], queue, NULL, &since)) {
-			deadline = monsync_after_ms(MOMENT_MS);
+			deadline = monsync_after_ms(BUSY_WAIT_MS);
 		} else {
 			return err;
 		}

@@ -17,15 +17,15 @@ static bool is_named(const struct process *process, const char *prefix)
  * The keeper of the innermost job that @pid is part of, or 0. A keeper's eldest
  * child is its command. The others are orphans, which it does not wait for.
  */
-static pid_t keeper_above(pid_t pid)
+static pid_t enclosing_holder(pid_t pid)
 {
 	struct process process, parent;
 
 	if (!read_process(pid, &process))
 		return 0;
 	while (read_process(process.parent, &parent)) {
-		if (is_named(&parent, KEEPER_PREFIX))
-			return (eldest_child(process.parent) ?: pid) == pid ? process.parent : 0;
+		if (is_named(&parent, HOLDER_PREFIX))
+			return (oldest_child(process.parent) ?: pid) == pid ? process.parent : 0;
 		pid = process.parent;
 		process = parent;
 	}
@@ -33,21 +33,21 @@ static pid_t keeper_above(pid_t pid)
 }
 
 /* The keepers of all the jobs that @pid is part of. The caller frees the array. */
-struct keepers keepers_above(pid_t pid)
+struct pid_list enclosing_holders(pid_t pid)
 {
-	struct keepers found = { 0 };
+	struct pid_list found = { 0 };
 
-	while ((pid = keeper_above(pid))) {
+	while ((pid = enclosing_holder(pid))) {
 		found.pids = resize(found.pids, found.count + 1, sizeof(pid));
 		found.pids[found.count++] = pid;
 	}
 	return found;
 }
 
-bool has_keeper(const struct keepers *keepers, pid_t pid)
+bool pid_list_has(const struct pid_list *list, pid_t pid)
 {
-	for (size_t i = 0; i < keepers->count; i++)
-		if (keepers->pids[i] == pid)
+	for (size_t i = 0; i < list->count; i++)
+		if (list->pids[i] == pid)
 			return true;
 	return false;
 }
@@ -55,21 +55,21 @@ bool has_keeper(const struct keepers *keepers, pid_t pid)
 /* Whether the caller is part of any job. */
 bool is_nested(void)
 {
-	return keeper_above(getpid());
+	return enclosing_holder(getpid());
 }
 
 /* Whether the caller is part of the job that @keeper holds an object for. */
-bool runs_under(pid_t keeper)
+bool runs_under(pid_t holder)
 {
-	struct keepers above = keepers_above(getpid());
-	bool found = has_keeper(&above, keeper);
+	struct pid_list enclosing = enclosing_holders(getpid());
+	bool found = pid_list_has(&enclosing, holder);
 
-	free(above.pids);
+	free(enclosing.pids);
 	return found;
 }
 
 /* Whether @pid is a keeper inside another job, and waits with no time limit. */
-bool is_watched_waiter(pid_t pid)
+bool is_nested_waiter(pid_t pid)
 {
 	struct process process;
 
@@ -83,8 +83,8 @@ uint64_t job_age_ns(pid_t pid)
 	struct timespec time;
 	uint64_t now;
 
-	if (!read_process(pid, &process) || !is_named(&process, KEEPER_PREFIX) ||
-	    !read_process(eldest_child(pid), &process) || clock_gettime(CLOCK_BOOTTIME, &time))
+	if (!read_process(pid, &process) || !is_named(&process, HOLDER_PREFIX) ||
+	    !read_process(oldest_child(pid), &process) || clock_gettime(CLOCK_BOOTTIME, &time))
 		return 0;
 	now = (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
 	return now > process.started_ns ? now - process.started_ns : 0;

@@ -12,14 +12,14 @@
 
 #include "cli.h"
 
-#define NUDGE SIGURG	/* which is otherwise ignored */
+#define WAKE_SIGNAL SIGURG	/* which is otherwise ignored */
 
 bool reader_is_gone(int timeout_ms)
 {
 	return poll(&(struct pollfd){ .fd = STDOUT_FILENO }, 1, timeout_ms) > 0;
 }
 
-static void on_nudge(int signo __attribute__((unused)))
+static void on_wake_signal(int signo __attribute__((unused)))
 {
 }
 
@@ -28,7 +28,7 @@ static void *watch_reader(void *waiter)
 {
 	while (!reader_is_gone(-1))
 		;
-	while (!pthread_kill(*(pthread_t *)waiter, NUDGE))
+	while (!pthread_kill(*(pthread_t *)waiter, WAKE_SIGNAL))
 		usleep(10000);
 	return NULL;
 }
@@ -45,7 +45,7 @@ void watch_output(void)
 	if (!S_ISFIFO(output.st_mode) && !S_ISSOCK(output.st_mode))
 		return;
 	waiter = pthread_self();
-	sigaction(NUDGE, &(struct sigaction){ .sa_handler = on_nudge }, NULL);
+	sigaction(WAKE_SIGNAL, &(struct sigaction){ .sa_handler = on_wake_signal }, NULL);
 	pthread_create(&watcher, NULL, watch_reader, &waiter);
 }
 

@@ -120,7 +120,7 @@ bool read_process(pid_t pid, struct process *process)
 }
 
 /* The one that has been its child for longest; 0 if /proc does not tell. */
-pid_t eldest_child(pid_t pid)
+pid_t oldest_child(pid_t pid)
 {
 	char children[16];
 

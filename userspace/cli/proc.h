@@ -19,7 +19,7 @@ struct process {
 
 bool read_thread(pid_t pid, pid_t tid, struct process *process);
 bool read_process(pid_t pid, struct process *process);
-pid_t eldest_child(pid_t pid);
+pid_t oldest_child(pid_t pid);
 bool read_fdinfo(pid_t pid, int fd, char *text, size_t size);
 bool has_pending(pid_t pid, int signo);
 int next_number(DIR *dir);

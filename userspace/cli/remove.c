@@ -59,7 +59,7 @@ bool remove_unused_queue(const char *name, bool only_if_shut_down)
 static bool remove_object(const struct args *args, const char *name)
 {
 	bool forced = args->given & OPT_FORCE;
-	const char *cure = forced ? "" : "; -f removes it anyway";
+	const char *hint = forced ? "" : "; -f removes it anyway";
 	struct snapshot snap = { 0 };
 	int err = remove_if(name, (!forced || args->given & OPT_IF_IDLE ? IDLE : 0) |
 				  (!forced || args->given & OPT_IF_EMPTY ? EMPTY : 0), &snap);
@@ -69,9 +69,9 @@ static bool remove_object(const struct args *args, const char *name)
 	else if (err == -EPERM)
 		complain("%s: only its creator or root may remove it", name);
 	else if (err == -EBUSY)
-		complain("%s: in use, so not removed: a process has it open%s", name, cure);
+		complain("%s: in use, so not removed: a process has it open%s", name, hint);
 	else if (err == -ENOTEMPTY)
-		complain("%s: has %" PRIu64 " message(s), so not removed%s", name, messages_in(&snap), cure);
+		complain("%s: has %" PRIu64 " message(s), so not removed%s", name, messages_in(&snap), hint);
 	else if (err == -EACCES && (snap.info.id || forced))
 		explain_control(name);
 	else if (err)

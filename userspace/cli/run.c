@@ -64,7 +64,7 @@ static void hint_at_shortage(const struct job *job)
 
 	if (!take_snapshot(&snap, job->name) && all_tokens(&snap) < job->args->tokens)
 		complain("%s: has %" PRIu64 " tokens in all, and this needs %u; %s", job->name,
-		      all_tokens(&snap), job->args->tokens, "waiting for 'monsync up'");
+			 all_tokens(&snap), job->args->tokens, "waiting for 'monsync up'");
 	free_snapshot(&snap);
 }
 
@@ -87,20 +87,20 @@ struct job new_job(const struct args *args)
 void run_job(struct job *job)
 {
 	int signo, status;
-	pid_t keeper;
+	pid_t holder;
 
 	close_inherited_descriptor(job);
-	become_front(job);
-	keeper = must(fork_keeper(job), "fork");
-	if (!keeper)
-		keep_hold(job);
-	while ((signo = next_signal()) != SIGCHLD || waitpid(keeper, &status, WNOHANG) != keeper)
-		if (signo != SIGCHLD && !witness_saw(signo))
-			kill(keeper, signo);
-	witness_stop();
+	become_supervisor(job);
+	holder = must(fork_holder(job), "fork");
+	if (!holder)
+		holder_main(job);
+	while ((signo = next_signal()) != SIGCHLD || waitpid(holder, &status, WNOHANG) != holder)
+		if (signo != SIGCHLD && !signal_probe_received(signo))
+			kill(holder, signo);
+	signal_probe_stop();
 	if (WIFSIGNALED(status))
 		kill_descendants();
-	end_like(status);
+	exit_with_wait_status(status);
 }
 
 static bool is_inside_already(const struct job *job)

@@ -9,7 +9,7 @@
 
 #include "job.h"
 
-static const int endings[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
+static const int termination_signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
 
 /* All but those of job control, so that the front stops and goes on with its job. */
 static sigset_t handled_signals(void)
@@ -31,14 +31,14 @@ void block_signals(sigset_t *old)
 	sigprocmask(SIG_BLOCK, &set, old);
 }
 
-static sigset_t taken;
+static sigset_t received;
 
 int next_signal(void)
 {
 	const sigset_t set = handled_signals();
 	int signo = TEMP_FAILURE_RETRY(sigwaitinfo(&set, NULL));
 
-	sigaddset(&taken, signo);
+	sigaddset(&received, signo);
 	return signo;
 }
 
@@ -58,9 +58,9 @@ int next_signal_or_input(int fd, int timeout_ms)
 }
 
 /* Has next_signal() given it? */
-bool was_told(int signo)
+bool was_received(int signo)
 {
-	return sigismember(&taken, signo);
+	return sigismember(&received, signo);
 }
 
 bool is_pending(int signo)
@@ -75,25 +75,26 @@ void discard_signals(void)
 {
 	sigset_t set = handled_signals();
 
-	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
-		sigdelset(&set, endings[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(termination_signals); i++)
+		sigdelset(&set, termination_signals[i]);
 	while (sigtimedwait(&set, NULL, &(struct timespec){ 0 }) > 0)
 		;
 }
 
 /* Of the signals that ask a process to end and are not ignored, the first that @came; or 0. */
-int first_ending(bool (*came)(int signo))
+int first_termination(bool (*test)(int signo))
 {
 	struct sigaction action;
 
-	for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
-		if (came(endings[i]) && !sigaction(endings[i], NULL, &action) && action.sa_handler != SIG_IGN)
-			return endings[i];
+	for (size_t i = 0; i < ARRAY_SIZE(termination_signals); i++)
+		if (test(termination_signals[i]) && !sigaction(termination_signals[i], NULL, &action) &&
+		    action.sa_handler != SIG_IGN)
+			return termination_signals[i];
 	return 0;
 }
 
 /* A shell stops a script after Ctrl-C only if its child died of the signal. */
-void end_like(int status)
+void exit_with_wait_status(int status)
 {
 	int signo = WTERMSIG(status);
 	sigset_t set;

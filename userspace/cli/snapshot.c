@@ -63,11 +63,11 @@ static int list_slots(struct snapshot *snap, struct monsync_queue *queue)
 
 	do {
 		capacity = 2 * count;
-		snap->in_hand = resize(snap->in_hand, capacity, sizeof(*snap->in_hand));
-		err = monsync_queue_inspect_slots(queue, &snap->queue, snap->in_hand, capacity);
+		snap->held_slots = resize(snap->held_slots, capacity, sizeof(*snap->held_slots));
+		err = monsync_queue_inspect_slots(queue, &snap->queue, snap->held_slots, capacity);
 		count = err ? 0 : (size_t)snap->queue.taken + snap->queue.reserved_slots;
 	} while (count > capacity);
-	snap->nr_in_hand = count;
+	snap->nr_held_slots = count;
 	return err;
 }
 
@@ -114,7 +114,7 @@ void free_snapshot(struct snapshot *snap)
 	close_snapshot(snap);
 	free(snap->parties);
 	free(snap->inconsistent);
-	free(snap->in_hand);
+	free(snap->held_slots);
 	free(snap->previews);
 	memset(snap, 0, sizeof(*snap));
 }

@@ -19,8 +19,8 @@ struct snapshot {
 	uint32_t *inconsistent;		/* a set's locks */
 	int nr_inconsistent;
 	struct monsync_queue_info queue;
-	struct monsync_slot *in_hand;
-	size_t nr_in_hand;
+	struct monsync_slot *held_slots;
+	size_t nr_held_slots;
 	struct monsync_preview *previews;
 	int nr_previews;
 	bool is_inherited;		/* what a job has left running keeps the next job out */
@@ -50,7 +50,7 @@ struct format {
 
 extern const struct format text_format, json_format;
 
-/* words.c */
+/* names.c */
 const char *anonymous_name(uint64_t id);
 size_t preview_size(const struct monsync_preview *preview);
 const char *op_name(enum monsync_op op);

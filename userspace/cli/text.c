@@ -126,8 +126,8 @@ static void print_preview(const struct monsync_preview *preview)
 static void print_object(const struct snapshot *snap, bool detailed)
 {
 	print_heading(snap);
-	for (size_t i = 0; i < snap->nr_in_hand; i++)
-		print_slot(&snap->in_hand[i]);
+	for (size_t i = 0; i < snap->nr_held_slots; i++)
+		print_slot(&snap->held_slots[i]);
 	for (uint32_t i = 0; i < snap->info.holders + snap->info.waiters; i++)
 		print_party(snap, &snap->parties[i], detailed);
 	for (int i = 0; i < snap->nr_previews; i++)

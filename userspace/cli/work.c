@@ -2,7 +2,7 @@
 /*
  * work: a job for each message of a queue with slots, or for each line of the input.
  *
- * The processes are those of run (front.c), with a new keeper for each job (work_job.c). This is
+ * The processes are those of run (supervisor.c), with a new keeper for each job (work_holder.c). This is
  * the front. It keeps each lane supplied with a keeper, and passes signals on.
  */
 #include <errno.h>
@@ -17,19 +17,20 @@
 #include "proc.h"
 #include "work.h"
 
-#define NUDGE_MS 10
+#define WAKE_INTERVAL_MS 10
 
 static struct {
 	struct job job;
 	struct monsync_queue *queue;	/* or NULL, for the lines */
 	struct lines lines;
-	struct lane *lanes;
+	struct job_slot *job_slots;
 	uint32_t nr_running;
 	bool is_stopping, is_drained, had_sigterm;
 	int status;			/* to end with, as wait() would give it */
 } work;
 
-#define for_each_lane(lane) for (struct lane *lane = work.lanes; lane < work.lanes + work.job.args->jobs; lane++)
+#define for_each_job_slot(pos) \
+	for (struct job_slot *pos = work.job_slots; pos < work.job_slots + work.job.args->jobs; pos++)
 
 /* Takes no more jobs. The first reason decides how work ends. */
 static void stop(int status)
@@ -38,8 +39,8 @@ static void stop(int status)
 		return;
 	work.status = status;
 	work.is_stopping = true;
-	for_each_lane(lane)
-		lane->is_stopping = true;
+	for_each_job_slot(job_slot)
+		job_slot->is_stopping = true;
 }
 
 /* A line whose job has died is still in its lane. */
@@ -54,58 +55,58 @@ static bool find_line(struct monsync_message *job)
 	return job->bytes;
 }
 
-static void start_keeper(struct lane *lane)
+static void start_holder(struct job_slot *job_slot)
 {
-	pid_t keeper;
+	pid_t holder;
 
-	lane->line.deliveries++;
-	lane->has_job = lane->leaves_children = false;
-	keeper = fork_keeper(&work.job);
-	if (!keeper)
-		keep_job(&work.job, work.queue, lane);
-	if (keeper < 0) {
+	job_slot->line.deliveries++;
+	job_slot->has_job = job_slot->leaves_children = false;
+	holder = fork_holder(&work.job);
+	if (!holder)
+		work_holder_main(&work.job, work.queue, job_slot);
+	if (holder < 0) {
 		complain("cannot start a process: %s", strerror(errno));
 		stop(W_EXITCODE(EXIT_NOT_STARTED, 0));
 		return;
 	}
-	lane->keeper = keeper;
-	spare(keeper);
+	job_slot->holder = holder;
+	spare(holder);
 	work.nr_running++;
 }
 
-static void end_keeper(struct lane *lane, int status)
+static void handle_holder_exit(struct job_slot *job_slot, int status)
 {
 	int outcome = WIFEXITED(status) ? WEXITSTATUS(status) : JOB_DIED;
 
-	lane->keeper = 0;
+	job_slot->holder = 0;
 	work.nr_running--;
 	if (outcome != JOB_DIED) {
-		free(lane->line.bytes);
-		lane->line.bytes = NULL;
+		free(job_slot->line.bytes);
+		job_slot->line.bytes = NULL;
 	}
 	if (outcome == NO_MORE_JOBS)
 		work.is_drained = true;
 	else if (outcome == JOB_FAILED && !work.is_stopping)
 		work.status = W_EXITCODE(EXIT_FAILURE, 0);
 	else if (outcome == STOPPED || outcome == OUTPUT_BROKEN)
-		stop(W_EXITCODE(0, outcome == STOPPED ? first_ending(is_pending) ?: SIGTERM : SIGPIPE));
+		stop(W_EXITCODE(0, outcome == STOPPED ? first_termination(is_pending) ?: SIGTERM : SIGPIPE));
 	else if (outcome > OUTPUT_BROKEN)
 		stop(status);
 }
 
-static void reap_keepers(void)
+static void reap_holders(void)
 {
 	bool any_killed = false, any_left = false;
 	int status;
 	pid_t pid;
 
 	while ((pid = reap_child(&status))) {
-		for_each_lane(lane) {
-			if (lane->keeper != pid)
+		for_each_job_slot(job_slot) {
+			if (job_slot->holder != pid)
 				continue;
 			any_killed |= WIFSIGNALED(status);
-			any_left |= lane->leaves_children;
-			end_keeper(lane, status);
+			any_left |= job_slot->leaves_children;
+			handle_holder_exit(job_slot, status);
 		}
 	}
 	/* The orphans of two keepers cannot be told apart, and a job must not run beside its last attempt. */
@@ -116,28 +117,28 @@ static void reap_keepers(void)
 }
 
 /* The first SIGTERM lets the jobs finish. */
-static void pass_on(int signo)
+static void forward_signal(int signo)
 {
-	bool is_for_jobs = !witness_saw(signo) && (signo != SIGTERM || work.had_sigterm);
+	bool is_for_jobs = !signal_probe_received(signo) && (signo != SIGTERM || work.had_sigterm);
 
 	work.had_sigterm |= signo == SIGTERM;
-	if (first_ending(was_told))
-		stop(W_EXITCODE(0, first_ending(was_told)));
-	for_each_lane(lane)
-		if (is_for_jobs && lane->keeper && lane->has_job)
-			kill(lane->keeper, signo);
+	if (first_termination(was_received))
+		stop(W_EXITCODE(0, first_termination(was_received)));
+	for_each_job_slot(job_slot)
+		if (is_for_jobs && job_slot->holder && job_slot->has_job)
+			kill(job_slot->holder, signo);
 }
 
 /* Starts what it can, and returns whether a lane is free for want of input. */
-static bool fill_lanes(void)
+static bool fill_job_slots(void)
 {
 	bool wants_input = false;
 
-	for_each_lane(lane) {
-		if (lane->keeper || work.is_stopping || work.is_drained)
+	for_each_job_slot(job_slot) {
+		if (job_slot->holder || work.is_stopping || work.is_drained)
 			continue;
-		if (work.queue || find_line(&lane->line))
-			start_keeper(lane);
+		if (work.queue || find_line(&job_slot->line))
+			start_holder(job_slot);
 		else
 			wants_input = !work.lines.at_end;
 	}
@@ -145,32 +146,32 @@ static bool fill_lanes(void)
 }
 
 /* Interrupts the keepers that wait for a message, and returns whether there was any. */
-static bool nudge_idle_keepers(void)
+static bool wake_idle_holders(void)
 {
 	bool any = false;
 
-	for_each_lane(lane)
-		if (lane->keeper && !lane->has_job)
-			any |= !kill(lane->keeper, SIGCHLD);
+	for_each_job_slot(job_slot)
+		if (job_slot->holder && !job_slot->has_job)
+			any |= !kill(job_slot->holder, SIGCHLD);
 	return any;
 }
 
 static void supervise(void)
 {
-	for (bool wants_input; (wants_input = fill_lanes()) || work.nr_running;) {
-		bool nudges = work.is_stopping && nudge_idle_keepers();
-		int signo = next_signal_or_input(wants_input ? STDIN_FILENO : -1, nudges ? NUDGE_MS : -1);
+	for (bool wants_input; (wants_input = fill_job_slots()) || work.nr_running;) {
+		bool is_waking = work.is_stopping && wake_idle_holders();
+		int signo = next_signal_or_input(wants_input ? STDIN_FILENO : -1, is_waking ? WAKE_INTERVAL_MS : -1);
 
 		if (signo == SIGCHLD)
-			reap_keepers();
+			reap_holders();
 		else if (signo)
-			pass_on(signo);
+			forward_signal(signo);
 		else if (wants_input)
 			read_more(&work.lines);
 	}
 }
 
-static int fault_of_file(const char *path)
+static int exec_error_of_file(const char *path)
 {
 	struct stat file;
 
@@ -180,23 +181,23 @@ static int fault_of_file(const char *path)
 }
 
 /* The errno that execvp() is bound to give, or 0. An idle worker would not find out. */
-static int fault_of_command(const char *name)
+static int exec_error_of_command(const char *name)
 {
 	const char *directory = getenv("PATH") ?: "/bin:/usr/bin";
 	char path[PATH_MAX];
-	int fault = ENOENT, length, err;
+	int exec_error = ENOENT, length, err;
 
 	if (!*name || strchr(name, '/'))
-		return fault_of_file(name);
+		return exec_error_of_file(name);
 	do {
 		length = (int)strcspn(directory, ":");
 		snprintf(path, sizeof(path), "%.*s%s%s", length, directory, length ? "/" : "", name);
-		err = fault_of_file(path);
+		err = exec_error_of_file(path);
 		if (!err || err == EACCES)
-			fault = err;
+			exec_error = err;
 		directory += length;
-	} while (fault && *directory++);
-	return fault;
+	} while (exec_error && *directory++);
+	return exec_error;
 }
 
 static void open_queues(struct args *args)
@@ -222,7 +223,7 @@ static void open_queues(struct args *args)
 int do_work(const struct args *given)
 {
 	struct args args = *given;
-	int fault = fault_of_command(args.command[0]);
+	int exec_error = exec_error_of_command(args.command[0]);
 
 	work.job = (struct job){ .name = args.operands[0], .args = &args };
 	work.lines.null = args.given & OPT_NULL;
@@ -230,13 +231,13 @@ int do_work(const struct args *given)
 		open_queues(&args);
 	else if (args.failed)
 		misuse("--failed needs a queue; the failed jobs of 'work -' are only reported");
-	if (fault)
-		return cannot_run(args.command[0], fault);
-	work.lanes = share_memory(args.jobs * sizeof(*work.lanes));
-	spare(become_front(&work.job));
+	if (exec_error)
+		return cannot_run(args.command[0], exec_error);
+	work.job_slots = share_memory(args.jobs * sizeof(*work.job_slots));
+	spare(become_supervisor(&work.job));
 	supervise();
-	witness_stop();
+	signal_probe_stop();
 	if (work.lines.failed)
 		stop(W_EXITCODE(EXIT_NOT_STARTED, 0));
-	end_like(work.status);
+	exit_with_wait_status(work.status);
 }

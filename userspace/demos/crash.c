@@ -13,7 +13,7 @@
 
 #define MANY		3000
 #define WAKEUPS		3
-#define PATIENCE_MS	500
+#define STALL_MS	500
 #define COLUMNS		3
 #define CELL_SIZE	32
 #define ROW		"%-22s %-18s %-18s %s\n"
@@ -141,7 +141,7 @@ static void waker(void)
 /* Whether @pid never gets to its V of @sem. One who is merely slow is not asleep. */
 static bool stalls(pid_t pid, struct monsync *sem)
 {
-	while (monsync_down(sem, 1, monsync_after_ms(PATIENCE_MS)) == -ETIMEDOUT)
+	while (monsync_down(sem, 1, monsync_after_ms(STALL_MS)) == -ETIMEDOUT)
 		if (is_asleep(pid))
 			return true;
 	return false;
@@ -190,7 +190,7 @@ static const struct trial {
 	const char *victim;
 	void (*run)(void);
 	const struct tool *tools[COLUMNS];
-	const char *promised;
+	const char *expected;
 } trials[] = {
 	{ "an owner", kill_holder,
 	  { &robust_mutex, &flock_owner, &monsync_monitor }, "freed, warns" },
@@ -222,7 +222,7 @@ static void run(const struct trial *trial)
 	}
 	printf("\n" ROW, trial->victim, names[0], names[1], names[2]);
 	printf(ROW, "", cells[0], cells[1], cells[2]);
-	check(!strcmp(cells[2], trial->promised), "monsync promises \"%s\"", trial->promised);
+	check(!strcmp(cells[2], trial->expected), "monsync promises \"%s\"", trial->expected);
 }
 
 int main(void)

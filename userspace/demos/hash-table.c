@@ -90,7 +90,7 @@ static void store(long key, long value)
 	write_lock(b);
 	oldest = &table[b].entries[table[b].stores++ % WAYS];
 	oldest->key = key;
-	half_way(totals->stores++);
+	kill_point(totals->stores++);
 	oldest->value = value;
 	unlock(b);
 }
@@ -131,10 +131,10 @@ int main(void)
 	totals = shared(sizeof(*totals));
 
 	for (int i = 0; i < WORKERS; i++)
-		hire("worker", worker);
+		add_worker("worker", worker);
 	kill_at_random(&(struct job){
 		.obj = locks, .noun = "a bucket", .updates = STORES, .kills = KILLS });
-	dismiss_workers();
+	kill_workers();
 
 	say("kills them all, and looks up every key; buckets that await repair: %d",
 	    must(monsync_set_inconsistent(locks, NULL, 0)));

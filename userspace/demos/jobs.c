@@ -31,7 +31,7 @@ static void do_task(const struct task *task)
 	size_t half = task->length / 2;
 
 	memcpy(output + task->offset, input + task->offset, half);
-	half_way(task->number);
+	kill_point(task->number);
 	memcpy(output + task->offset + half, input + task->offset + half, task->length - half);
 }
 
@@ -67,14 +67,14 @@ static size_t put_tasks(void)
 	return task.number;
 }
 
-static const char *whereabouts(pid_t pid)
+static const char *describe_worker(pid_t pid)
 {
-	struct monsync_slot in_hand[WORKERS];
+	struct monsync_slot taken[WORKERS];
 	struct monsync_queue_info info;
 
-	must(monsync_queue_inspect_slots(queue, &info, in_hand, WORKERS));
+	must(monsync_queue_inspect_slots(queue, &info, taken, WORKERS));
 	for (unsigned int i = 0; i < info.taken && i < WORKERS; i++)
-		if (in_hand[i].pid == pid)
+		if (taken[i].pid == pid)
 			return "with a job in hand";
 	return "between jobs";
 }
@@ -82,7 +82,7 @@ static const char *whereabouts(pid_t pid)
 int main(int argc, char **argv)
 {
 	const struct monsync_attr attr = { .count = MAX_JOBS, .message_size = sizeof(struct task) };
-	struct job job = { .whereabouts = whereabouts };
+	struct job job = { .describe_worker = describe_worker };
 
 	check(argc == 2 || argc == 3, "usage: jobs FILE [KILLS]");
 	job.kills = parse_kills(argv[2]);
@@ -96,7 +96,7 @@ int main(int argc, char **argv)
 	alarm(HANG_SECONDS + job.kills + size / 100000);	/* a large file is not a hang */
 	job.updates = put_tasks();
 	for (int i = 0; i < WORKERS; i++)
-		hire("worker", worker);
+		add_worker("worker", worker);
 	job.kills = kill_at_random(&job);
 	await_workers();
 

@@ -51,7 +51,7 @@ static void radio_task(void)
 }
 
 /* Returns whether the bus task had to wait for the radio. */
-static bool fly(unsigned int flags)
+static bool run_tasks(unsigned int flags)
 {
 	bus_data = new_monitor(flags, 0);
 	outcome = shared(sizeof(*outcome));
@@ -79,10 +79,10 @@ int main(void)
 	use_one_cpu();
 
 	printf("\nWithout MONSYNC_PRIORITY:\n");
-	check(fly(0), "the priorities were not inverted");
+	check(run_tasks(0), "the priorities were not inverted");
 	say("sees that bus waited for radio: RESET");
 
 	printf("\nWith MONSYNC_PRIORITY, weather runs at the priority of its waiter:\n");
-	check(!fly(MONSYNC_PRIORITY), "bus still waited for radio");
+	check(!run_tasks(MONSYNC_PRIORITY), "bus still waited for radio");
 	conclude("with inheritance, bus waited only for the end of weather's hold.");
 }

@@ -68,7 +68,7 @@ int main(void)
 	monitor = new_monitor(0, sizeof(*table));
 	table = monsync_data(monitor, NULL);
 
-	set_stage(monitor, notes);
+	init_actors(monitor, notes);
 	arrives("P1", &philosopher, "P1");
 	arrives("P2", &philosopher, "P1");
 	arrives("P3", &philosopher, "P1 P3");

@@ -81,7 +81,7 @@ static void copy(char *to, const char *from, size_t length, size_t *progress)
 
 	memcpy(to, from, half);
 	*progress += half;
-	half_way(b->now.puts + b->now.takes - 1);
+	kill_point(b->now.puts + b->now.takes - 1);
 	memcpy(to + half, from + half, length - half);
 	*progress += length - half;
 }
@@ -155,16 +155,16 @@ static int run(int kills)
 	for (size_t offset = 0; offset < size; offset += piece_at(offset))
 		job.updates += 2;	/* a put and a take */
 
-	hire("producer", producer);
-	hire("producer", producer);
-	hire("consumer", consumer);
-	hire("consumer", consumer);
+	add_worker("producer", producer);
+	add_worker("producer", producer);
+	add_worker("consumer", consumer);
+	add_worker("consumer", consumer);
 	kills = kill_at_random(&job);
 
 	recover(enter(monitor));
 	while (!finished())
 		recover(cond_wait(monitor, FINISHED));
-	dismiss_workers();
+	kill_workers();
 	leave(monitor);
 	return kills;
 }

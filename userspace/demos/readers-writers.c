@@ -55,7 +55,7 @@ static void move(struct user *user, int tick)
 		depart(user->name);
 		user->ticks_inside = 0;
 	}
-	if (tick >= user->first_tick && place_of(user->name) == AWAY)
+	if (tick >= user->first_tick && actor_state_of(user->name) == AWAY)
 		arrive(user->name, user->role);
 }
 
@@ -64,10 +64,10 @@ static void record(struct user *users, int count, int tick)
 	int inside = 0, writers = 0;
 
 	for (struct user *user = users; user < users + count; user++) {
-		enum place place = place_of(user->name);
+		enum actor_state state = actor_state_of(user->name);
 
-		user->timeline[tick] = " .#"[place];
-		if (place == INSIDE) {
+		user->timeline[tick] = " .#"[state];
+		if (state == INSIDE) {
 			user->ticks_inside++;
 			inside++;
 			writers += user->role->exclusive;
@@ -96,13 +96,13 @@ static void run(const struct policy *policy)
 
 	printf("\n%s\n", policy->title);
 	rwlock = new_rwlock(policy->flags);
-	set_stage(rwlock, NULL);
+	init_actors(rwlock, NULL);
 	for (int tick = 0; tick < TICKS; tick++) {
 		for (int i = 0; i < ARRAY_SIZE(users); i++)
 			move(&users[i], tick);
 		record(users, ARRAY_SIZE(users), tick);
 	}
-	clear_stage();
+	finish_actors();
 	monsync_close(rwlock);
 
 	for (int i = 0; i < ARRAY_SIZE(users); i++)

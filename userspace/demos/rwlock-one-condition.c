@@ -69,7 +69,7 @@ int main(void)
 		  "broadcast. The price: when R1 leaves, R3 wakes up only to wait again.\n");
 	monitor = new_monitor(0, sizeof(*s));
 	s = monsync_data(monitor, NULL);
-	set_stage(monitor, notes);
+	init_actors(monitor, notes);
 	run_readers_and_writers(&(struct role){ start_read, done_read, .exclusive = false },
 				&(struct role){ start_write, done_write, .exclusive = true });
 }

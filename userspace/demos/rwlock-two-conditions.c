@@ -67,7 +67,7 @@ int main(void)
 		  "writers. It counts active and waiting readers (AR, WR) and writers (AW, WW).\n");
 	monitor = new_monitor(0, sizeof(*n));
 	n = monsync_data(monitor, NULL);
-	set_stage(monitor, notes);
+	init_actors(monitor, notes);
 	run_readers_and_writers(&(struct role){ start_read, done_read, .exclusive = false },
 				&(struct role){ start_write, done_write, .exclusive = true });
 }

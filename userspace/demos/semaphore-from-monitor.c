@@ -41,7 +41,7 @@ int main(void)
 	value = monsync_data(monitor, NULL);
 	*value = TOKENS;
 
-	set_stage(monitor, notes);
+	init_actors(monitor, notes);
 	arrives("A1", &user, "A1");
 	arrives("A2", &user, "A1 A2");
 	arrives("A3", &user, "A1 A2");

@@ -46,7 +46,7 @@ int main(void)
 	monitor = new_monitor(0, sizeof(*lock));
 	lock = monsync_data(monitor, NULL);
 
-	set_stage(monitor, notes);
+	init_actors(monitor, notes);
 	arrives("A1", &user, "A1");
 	arrives("A2", &user, "A1");
 	arrives("A3", &user, "A1");

@@ -66,9 +66,9 @@ static void producer(void)
 /* The first takes one item, and leaves more than the buffer can hold. */
 static void consumer(void)
 {
-	static const int appetite[] = { [1] = 1, [2] = 3, [3] = ITEMS - 4 };
+	static const int items_to_take[] = { [1] = 1, [2] = 3, [3] = ITEMS - 4 };
 
-	for (int i = 0; i < appetite[me]; i++)
+	for (int i = 0; i < items_to_take[me]; i++)
 		ring->arrivals[consume_one()]++;
 }
 

@@ -10,38 +10,38 @@
 /* In order of arrival. One who is inside sleeps on its cue. */
 static struct actor {
 	const char *name;
-	struct monsync *cue;
+	struct monsync *may_leave;
 	pid_t pid;
 } actors[MAX_ACTORS];
 
 static int nr_actors;
-static struct monsync *stage;
+static struct monsync *lock_obj;
 static void (*print_notes)(void);
 static bool has_heading;
 
 /* For the process that is spawned next. */
-static const struct role *part;
+static const struct role *next_role;
 
-void set_stage(struct monsync *obj, void (*notes)(void))
+void init_actors(struct monsync *obj, void (*notes)(void))
 {
-	stage = obj;
+	lock_obj = obj;
 	print_notes = notes;
 }
 
 static bool is_inside(const struct actor *actor)
 {
-	return sleepers(actor->cue);
+	return sleepers(actor->may_leave);
 }
 
 /* Those inside stay there, so if the rest are then all asleep, nobody can move. */
-static void settle(void)
+static void await_quiescence(void)
 {
 	for (;; relax()) {
 		int inside = 0;
 
 		for (int i = 0; i < nr_actors; i++)
 			inside += is_inside(&actors[i]);
-		if (inside + sleepers(stage) == nr_actors)
+		if (inside + sleepers(lock_obj) == nr_actors)
 			return;
 	}
 }
@@ -54,7 +54,7 @@ static struct actor *find(const char *name)
 	return NULL;
 }
 
-enum place place_of(const char *name)
+enum actor_state actor_state_of(const char *name)
 {
 	const struct actor *actor = find(name);
 
@@ -63,11 +63,11 @@ enum place place_of(const char *name)
 	return is_inside(actor) ? INSIDE : WAITING;
 }
 
-static void act(void)
+static void actor_main(void)
 {
-	part->acquire();
-	P(actors[nr_actors].cue);
-	part->release();
+	next_role->acquire();
+	P(actors[nr_actors].may_leave);
+	next_role->release();
 }
 
 void arrive(const char *name, const struct role *role)
@@ -75,34 +75,34 @@ void arrive(const char *name, const struct role *role)
 	struct actor *actor = &actors[nr_actors];
 
 	check(nr_actors < MAX_ACTORS, "too many actors");
-	part = role;
+	next_role = role;
 	actor->name = name;
-	actor->cue = new_semaphore(0, 1);
-	actor->pid = spawn("actor", act, atoi(name + 1));
+	actor->may_leave = new_semaphore(0, 1);
+	actor->pid = spawn("actor", actor_main, atoi(name + 1));
 	nr_actors++;
-	settle();
+	await_quiescence();
 }
 
 void depart(const char *name)
 {
 	struct actor *actor = find(name);
 
-	check(place_of(name) == INSIDE, "%s should be inside", name);
-	V(actor->cue);
+	check(actor_state_of(name) == INSIDE, "%s should be inside", name);
+	V(actor->may_leave);
 	join(actor->pid);
-	monsync_close(actor->cue);
+	monsync_close(actor->may_leave);
 	nr_actors--;
 	memmove(actor, actor + 1, (actors + nr_actors - actor) * sizeof(*actor));
-	settle();
+	await_quiescence();
 }
 
-void clear_stage(void)
+void finish_actors(void)
 {
 	for (int i = 0; i < nr_actors; i++)
-		V(actors[i].cue);
+		V(actors[i].may_leave);
 	join_all();
 	while (nr_actors)
-		monsync_close(actors[--nr_actors].cue);
+		monsync_close(actors[--nr_actors].may_leave);
 }
 
 static void list(char *names, bool inside)

@@ -15,18 +15,18 @@ struct role {
 	bool exclusive;		/* for stampede(): nobody else may be inside with it */
 };
 
-enum place { AWAY, WAITING, INSIDE };
+enum actor_state { AWAY, WAITING, INSIDE };
 
 /* @obj is what the actors sleep on. @notes, if not NULL, prints the end of each row. */
-void set_stage(struct monsync *obj, void (*notes)(void));
+void init_actors(struct monsync *obj, void (*notes)(void));
 
 /* A name is a letter and a number, which becomes the actor's "me". */
 void arrive(const char *name, const struct role *role);
 void depart(const char *name);
-enum place place_of(const char *name);
+enum actor_state actor_state_of(const char *name);
 
 /* Sends everybody home, in whatever order the lock allows. */
-void clear_stage(void);
+void finish_actors(void);
 
 /* The same cues, which also print a row and check the names of those inside. */
 void arrives(const char *name, const struct role *role, const char *inside);

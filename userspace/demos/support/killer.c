@@ -21,7 +21,7 @@ static struct worker {
 static int nr_workers, last_id;
 
 /* No update gets past this one, so the job cannot end before the kills do. */
-static atomic_size_t *trap;
+static atomic_size_t *breakpoint;
 
 int parse_kills(const char *text)
 {
@@ -33,15 +33,15 @@ int parse_kills(const char *text)
 	return kills;
 }
 
-void hire(const char *role, void (*body)(void))
+void add_worker(const char *role, void (*body)(void))
 {
 	check(nr_workers < MAX_WORKERS, "too many workers");
 	workers[nr_workers++] = (struct worker){ .role = role, .body = body };
 }
 
-void half_way(size_t update)
+void kill_point(size_t update)
 {
-	while (update >= *trap)
+	while (update >= *breakpoint)
 		raise(SIGSTOP);
 }
 
@@ -52,14 +52,14 @@ static void start(struct worker *worker)
 }
 
 /* Each kill falls somewhere in its own share of the job. */
-static void set_trap(const struct job *job, int kill)
+static void set_breakpoint(const struct job *job, int kill)
 {
 	uint64_t at = (uint64_t)kill * job->updates + arc4random() % (job->updates ?: 1);
 
-	*trap = kill < job->kills ? at / job->kills : SIZE_MAX;
+	*breakpoint = kill < job->kills ? at / job->kills : SIZE_MAX;
 }
 
-static struct worker *await_trapped(void)
+static struct worker *await_breakpoint(void)
 {
 	int status, i = 0;
 	pid_t pid = waitpid(-1, &status, WUNTRACED);
@@ -70,13 +70,13 @@ static struct worker *await_trapped(void)
 	return &workers[i];
 }
 
-static const char *whereabouts(const struct job *job, const struct worker *worker)
+static const char *describe_worker(const struct job *job, const struct worker *worker)
 {
 	struct monsync_party party;
 	static char words[64];
 
-	if (job->whereabouts)
-		return job->whereabouts(worker->pid);
+	if (job->describe_worker)
+		return job->describe_worker(worker->pid);
 	party = party_of(job->obj, worker->pid);
 	if (party.state == MONSYNC_ON_CONDITION)
 		return job->waits_for[party.cond];
@@ -89,12 +89,12 @@ static const char *whereabouts(const struct job *job, const struct worker *worke
 static void replace(const struct job *job, struct worker *victim, int kill, const char *how)
 {
 	printf("kill %d: %s %d, %s %s; %s %d takes over\n", kill + 1, victim->role, victim->id,
-	       how, whereabouts(job, victim), victim->role, last_id + 1);
+	       how, describe_worker(job, victim), victim->role, last_id + 1);
 	kill_and_join(victim->pid);
 	start(victim);
 }
 
-static void kill_blindly(const struct job *job, int kill)
+static void kill_any_worker(const struct job *job, int kill)
 {
 	struct worker *victim = &workers[arc4random_uniform(nr_workers)];
 
@@ -106,26 +106,26 @@ int kill_at_random(const struct job *job)
 {
 	int kills = job->updates ? job->kills : 0;
 
-	trap = shared(sizeof(*trap));
-	set_trap(job, 0);
+	breakpoint = shared(sizeof(*breakpoint));
+	set_breakpoint(job, 0);
 	for (int i = 0; i < nr_workers; i++)
 		start(&workers[i]);
 
 	for (int i = 0; i < kills; i++) {
-		struct worker *trapped = await_trapped();
+		struct worker *stopped = await_breakpoint();
 
-		set_trap(job, i + 1);
+		set_breakpoint(job, i + 1);
 		if ((kills - i) % 2) {
-			replace(job, trapped, i, "in mid-update");
+			replace(job, stopped, i, "in mid-update");
 		} else {
-			kill(trapped->pid, SIGCONT);
-			kill_blindly(job, i);
+			kill(stopped->pid, SIGCONT);
+			kill_any_worker(job, i);
 		}
 	}
 	return kills;
 }
 
-void dismiss_workers(void)
+void kill_workers(void)
 {
 	for (int i = 0; i < nr_workers; i++)
 		kill_and_join(workers[i].pid);

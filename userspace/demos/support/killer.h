@@ -15,7 +15,7 @@ struct job {
 	struct monsync *obj;
 	const char *noun;		/* what a holder of it is inside */
 	const char *const *waits_for;	/* what each condition means */
-	const char *(*whereabouts)(pid_t worker);	/* if not NULL, in place of those three */
+	const char *(*describe_worker)(pid_t worker);	/* if not NULL, in place of those three */
 	size_t updates;			/* how many the whole job takes */
 	int kills;
 };
@@ -24,16 +24,16 @@ struct job {
 int parse_kills(const char *text);
 
 /* A worker runs until it is killed, or at least until the last kill. */
-void hire(const char *role, void (*body)(void));
+void add_worker(const char *role, void (*body)(void));
 
 /* A worker calls this half-way through each update. They are numbered from 0. */
-void half_way(size_t update);
+void kill_point(size_t update);
 
 /* Starts the workers, and returns after the last kill, with how many there were. */
 int kill_at_random(const struct job *job);
 
 /* Either kills the workers, or waits until they have ended. */
-void dismiss_workers(void);
+void kill_workers(void);
 void await_workers(void);
 
 #endif /* KILLER_H */

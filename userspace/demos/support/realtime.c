@@ -8,14 +8,14 @@
 
 #define MAX_NOTES 16
 
-static struct notebook {
+static struct note_log {
 	atomic_int count;
 	struct note {
 		const char *role;
 		double ms;
 		char text[64];
 	} notes[MAX_NOTES];
-} *notebook;
+} *note_log;
 
 static const char *my_role;
 
@@ -34,7 +34,7 @@ void use_one_cpu(void)
 	CPU_ZERO(&cpus);
 	CPU_SET(sched_getcpu(), &cpus);
 	check(!sched_setaffinity(0, sizeof(cpus), &cpus), "cannot keep to one CPU: %m");
-	notebook = shared(sizeof(*notebook));
+	note_log = shared(sizeof(*note_log));
 }
 
 void spawn_task(const char *role, void (*body)(void), int priority)
@@ -69,8 +69,8 @@ void compute(int ms)
 
 void note(const char *format, ...)
 {
-	int number = notebook->count++;
-	struct note *note = &notebook->notes[number];
+	int number = note_log->count++;
+	struct note *note = &note_log->notes[number];
 	va_list args;
 
 	check(number < MAX_NOTES, "too many notes");
@@ -83,9 +83,9 @@ void note(const char *format, ...)
 
 void print_notes(void)
 {
-	const struct note *first = notebook->notes;
+	const struct note *first = note_log->notes;
 
-	for (const struct note *note = first; note < first + notebook->count; note++)
+	for (const struct note *note = first; note < first + note_log->count; note++)
 		printf("  %-13s %4.0f ms: %s\n", note->role, note->ms - first->ms, note->text);
-	notebook->count = 0;
+	note_log->count = 0;
 }

@@ -8,7 +8,7 @@
 #define ROUNDS 100
 
 /* For the process that is spawned next. */
-static const struct role *part;
+static const struct role *next_role;
 
 static struct crowd {
 	struct monsync *start;
@@ -16,17 +16,17 @@ static struct crowd {
 	atomic_int load;
 } *crowd;
 
-static void rush(void)
+static void lock_repeatedly(void)
 {
-	int weight = part->exclusive ? crowd->capacity : 1;
+	int weight = next_role->exclusive ? crowd->capacity : 1;
 
 	P(crowd->start);
 	for (int i = 0; i < ROUNDS; i++) {
-		part->acquire();
+		next_role->acquire();
 		check((crowd->load += weight) <= crowd->capacity, "too many are inside at once");
 		sched_yield();
 		crowd->load -= weight;
-		part->release();
+		next_role->release();
 	}
 }
 
@@ -37,8 +37,8 @@ void stampede(const struct role *roles, int nr_roles, int count, int capacity)
 	crowd->start = new_semaphore(0, count);
 	crowd->capacity = capacity;
 	for (int i = 0; i < count; i++) {
-		part = &roles[i % nr_roles];
-		spawn("actor", rush, i + 1);
+		next_role = &roles[i % nr_roles];
+		spawn("actor", lock_repeatedly, i + 1);
 	}
 	await_sleepers(crowd->start, count);
 	must(monsync_up(crowd->start, count));

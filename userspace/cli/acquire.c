@@ -12,11 +12,11 @@
 
 #define DIED "its last holder died"
 
-#define FIRST_LOOK_MS 200
-#define LAST_LOOK_MS  3200
+#define MIN_CHECK_MS 200
+#define MAX_CHECK_MS  3200
 
 /* "monsync show" then tells what the hold is for, and "pkill -9 monsync" spares the keeper. */
-void name_keeper(const struct job *job, const char *prefix)
+void set_holder_name(const struct job *job, const char *prefix)
 {
 	char name[16];
 
@@ -28,18 +28,18 @@ void name_keeper(const struct job *job, const char *prefix)
 static int await_nested(const struct job *job, const struct monsync_item *item)
 {
 	struct pollfd request = { monsync_request_start(item->obj, item->op, item->n), POLLIN, 0 };
-	int ms = FIRST_LOOK_MS, result;
+	int ms = MIN_CHECK_MS, result;
 
 	if (request.fd < 0)
 		return request.fd;
-	name_keeper(job, WAITER_PREFIX);
+	set_holder_name(job, WAITER_PREFIX);
 	while ((result = monsync_request_finish(request.fd)) == -EAGAIN) {
 		if (!poll(&request, 1, ms))
 			fail_if_deadlocked();
-		if (ms < LAST_LOOK_MS)
+		if (ms < MAX_CHECK_MS)
 			ms *= 2;
 	}
-	name_keeper(job, KEEPER_PREFIX);
+	set_holder_name(job, HOLDER_PREFIX);
 	close(request.fd);
 	return result;
 }
@@ -49,7 +49,7 @@ struct repair {
 	monsync_repair_fn *run_command;
 };
 
-static bool mend(void *arg)
+static bool repair_object(void *arg)
 {
 	const struct repair *how = arg;
 	const struct job *job = how->job;
@@ -75,7 +75,7 @@ static int recover_nested_reader(const struct job *job, struct repair *how)
 	int result = monsync_release(&job->item) ?: await_nested(job, &writer);
 
 	if (result == MONSYNC_OWNER_DIED)
-		result = monsync_recover(&writer, mend, how, MONSYNC_FOREVER);
+		result = monsync_recover(&writer, repair_object, how, MONSYNC_FOREVER);
 	return result < 0 ? result : monsync_downgrade(job->obj) ?: result;
 }
 
@@ -113,7 +113,7 @@ static int acquire_both(const struct job *job, uint64_t deadline)
 }
 
 /* Acquires the object, and returns whether its last holder died. @run_repair gets the job. */
-bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
+bool acquire_object(const struct job *job, monsync_repair_fn *run_repair)
 {
 	const struct args *args = job->args;
 	bool repairs = args->repair || (job->info.undo_size && !(args->given & OPT_REFUSE));
@@ -123,7 +123,7 @@ bool take_hold(const struct job *job, monsync_repair_fn *run_repair)
 
 	if (result == MONSYNC_OWNER_DIED && repairs)
 		result = job->item.op == MONSYNC_READ && deadline == MONSYNC_FOREVER && is_nested() ?
-			 recover_nested_reader(job, &how) : monsync_recover(&job->item, mend, &how, deadline);
+			 recover_nested_reader(job, &how) : monsync_recover(&job->item, repair_object, &how, deadline);
 	if (result == -EOWNERDEAD)
 		exit(EXIT_NOT_STARTED);
 	if (result < 0)

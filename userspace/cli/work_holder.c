@@ -49,10 +49,10 @@ static int put_as_failed(const char *name)
 
 	if (err && !access(node_path(name), F_OK))
 		err = monsync_open(&monitor, name, 0) ?: monsync_queue_from_monitor(&failed, monitor);
-	return err ?: put_at_once(name, failed, message.bytes, message.size);
+	return err ?: put_nowait(name, failed, message.bytes, message.size);
 }
 
-static _Noreturn void give_up_job(const struct job *job, const char *why)
+static _Noreturn void fail_job(const struct job *job, const char *why)
 {
 	const char *failed = job->args->failed;
 	char *text = escape(message.bytes, message.size);
@@ -76,51 +76,51 @@ static char **with_argument(char **command)
 {
 	char *argument = resize(NULL, message.size + 1, 1);
 	size_t count = 0;
-	char **words;
+	char **argv;
 
 	while (command[count])
 		count++;
-	words = memcpy(resize(NULL, count + 2, sizeof(*words)), command, count * sizeof(*words));
-	words[count] = memcpy(argument, message.bytes, message.size);
-	words[count + 1] = NULL;
+	argv = memcpy(resize(NULL, count + 2, sizeof(*argv)), command, count * sizeof(*argv));
+	argv[count] = memcpy(argument, message.bytes, message.size);
+	argv[count + 1] = NULL;
 	argument[message.size] = '\0';
-	return words;
+	return argv;
 }
 
 static bool reached_command(int signo)
 {
-	return was_told(signo) || is_pending(signo) || group_got(signo);
+	return was_received(signo) || is_pending(signo) || group_received(signo);
 }
 
 /* The signal that asked a job to end, if it has failed since; else 0. */
-static int reason_to_end(const struct job *job, const struct lane *lane, int status)
+static int requested_termination(const struct job *job, const struct job_slot *job_slot, int status)
 {
-	int signo = first_ending(reached_command);
+	int signo = first_termination(reached_command);
 
-	if (signo || !lane->is_stopping)
+	if (signo || !job_slot->is_stopping)
 		return signo;
 	/* A service manager that is stopping work may also kill the front, or send SIGTERM to the job itself. */
-	if (getppid() != job->front)
+	if (getppid() != job->supervisor)
 		return SIGKILL;
 	return status == W_EXITCODE(0, SIGTERM) || status == W_EXITCODE(128 + SIGTERM, 0) ? SIGTERM : 0;
 }
 
-static _Noreturn void conclude(const struct job *job, struct lane *lane, const struct child *child)
+static _Noreturn void handle_command_exit(const struct job *job, struct job_slot *job_slot, const struct child *child)
 {
 	int fatal = fatal_signal_in(child->status);
-	int asked = child->status ? reason_to_end(job, lane, child->status) : 0;
+	int requested = child->status ? requested_termination(job, job_slot, child->status) : 0;
 	char why[64];
 
-	if (fatal || asked)
-		end_descendants(job, fatal ?: asked);
-	lane->leaves_children = waitpid(-1, NULL, WNOHANG) >= 0;
+	if (fatal || requested)
+		end_descendants(job, fatal ?: requested);
+	job_slot->leaves_children = waitpid(-1, NULL, WNOHANG) >= 0;
 	if (!child->status)
 		finish();
-	if (child->not_started == E2BIG)
-		give_up_job(job, "is too long to be an argument");
-	if (child->not_started)
-		stop(cannot_run(child->words[0], child->not_started));
-	if (asked)
+	if (child->exec_errno == E2BIG)
+		fail_job(job, "is too long to be an argument");
+	if (child->exec_errno)
+		stop(cannot_run(child->argv[0], child->exec_errno));
+	if (requested)
 		stop(STOPPED);
 	/* Every job that writes would end in the same way. */
 	if (reader_is_gone(0))
@@ -128,7 +128,7 @@ static _Noreturn void conclude(const struct job *job, struct lane *lane, const s
 	if (fatal)
 		_exit(JOB_DIED);
 	snprintf(why, sizeof(why), "failed with status %d", WEXITSTATUS(child->status));
-	give_up_job(job, why);
+	fail_job(job, why);
 }
 
 static void interrupt(int signo __attribute__((unused)))
@@ -136,7 +136,7 @@ static void interrupt(int signo __attribute__((unused)))
 }
 
 /* No signal can end it with a message just taken. To stop it, the front sends SIGCHLD until it has gone. */
-static void take(const struct job *job, const struct lane *lane)
+static void take(const struct job *job, const struct job_slot *job_slot)
 {
 	sigset_t set;
 	int err = -EINTR;
@@ -145,7 +145,7 @@ static void take(const struct job *job, const struct lane *lane)
 	sigaddset(&set, SIGCHLD);
 	sigaction(SIGCHLD, &(struct sigaction){ .sa_handler = interrupt }, NULL);
 	sigprocmask(SIG_UNBLOCK, &set, NULL);
-	while (err == -EINTR && !lane->is_stopping)
+	while (err == -EINTR && !job_slot->is_stopping)
 		err = monsync_queue_take(queue, &message, MONSYNC_FOREVER);
 	sigprocmask(SIG_BLOCK, &set, NULL);
 	if (err == -EINTR || err == -EPIPE)
@@ -155,31 +155,31 @@ static void take(const struct job *job, const struct lane *lane)
 	discard_signals(); /* what the group got meanwhile was meant for other jobs */
 }
 
-void keep_job(const struct job *job, struct monsync_queue *from, struct lane *lane)
+void work_holder_main(const struct job *job, struct monsync_queue *from, struct job_slot *job_slot)
 {
 	char why[64];
 
 	queue = from;
-	message = lane->line;
+	message = job_slot->line;
 	if (queue)
-		take(job, lane);
-	lane->has_job = true;
+		take(job, job_slot);
+	job_slot->has_job = true;
 	atexit(put_back);
-	if (lane->is_stopping || first_ending(is_pending))
+	if (job_slot->is_stopping || first_termination(is_pending))
 		stop(STOPPED);
 	if (!message.size)
 		finish();
 	if (message.deliveries > job->args->attempts) {
 		snprintf(why, sizeof(why), "has had its %u attempt%s", job->args->attempts,
 			 job->args->attempts == 1 ? "" : "s");
-		give_up_job(job, why);
+		fail_job(job, why);
 	}
 	if (memchr(message.bytes, '\0', message.size))
-		give_up_job(job, "has a zero byte, and so cannot be an argument");
+		fail_job(job, "has a zero byte, and so cannot be an argument");
 
 	close(STDIN_FILENO);
 	must(open("/dev/null", O_RDONLY), "/dev/null");
 	must(prepare_child(&command, job, with_argument(job->args->command)) ? 0 : -1, "cannot start a process");
 	run_child(&command, false);
-	conclude(job, lane, &command);
+	handle_command_exit(job, job_slot, &command);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The process that holds the object while the command of run or jobserver runs. See front.c. */
+/* The process that holds the object while the command of run or jobserver runs. See supervisor.c. */
 #include <errno.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -9,9 +9,9 @@
 
 static struct child repair, command;
 
-static void prepare(const struct job *job, struct child *child, char **words)
+static void prepare(const struct job *job, struct child *child, char **argv)
 {
-	int err = prepare_child(child, job, words) ? 0 : errno;
+	int err = prepare_child(child, job, argv) ? 0 : errno;
 
 	if (err) {
 		monsync_release(&job->item);
@@ -25,8 +25,8 @@ static int run(const struct job *job, struct child *child, bool owner_died)
 	int signo;
 
 	run_child(child, owner_died);
-	if (child->not_started)
-		cannot_run(child->words[0], child->not_started);
+	if (child->exec_errno)
+		cannot_run(child->argv[0], child->exec_errno);
 	signo = fatal_signal_in(child->status);
 	if (!signo)
 		return WEXITSTATUS(child->status);
@@ -34,7 +34,7 @@ static int run(const struct job *job, struct child *child, bool owner_died)
 		cancel_child(&command);
 	end_descendants(job, signo);
 	close_descriptor();
-	end_like(child->status);
+	exit_with_wait_status(child->status);
 }
 
 static bool run_repair(void *arg)
@@ -58,14 +58,14 @@ static bool has_succeeded(void *status)
 	return !*(int *)status;
 }
 
-void keep_hold(struct job *job)
+void holder_main(struct job *job)
 {
 	bool died;
 	int status;
 
 	/* Until it holds something, it dies as easily as any program. */
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
-	died = take_hold(job, run_repair);
+	died = acquire_object(job, run_repair);
 	if (!command.pid)
 		prepare(job, &command, job->args->command);
 	status = run(job, &command, died && !repair.pid);

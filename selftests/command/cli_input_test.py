@@ -11,7 +11,7 @@ from support.tap import equal, run
 import monsync
 
 
-def test_from_the_first_word_of_a_job_on_all_are_the_jobs():
+def test_options_after_the_command_name_go_to_the_command():
     ok("create sem cli --value 2")
     ok("create queue cli2 --count 1 --message-size 8")
     ok("put cli2 last")
@@ -25,7 +25,7 @@ def test_from_the_first_word_of_a_job_on_all_are_the_jobs():
     fails(125, "put quotes round it", "run cli -c echo hi")
 
 
-def test_put_never_takes_a_message_for_a_call_for_help():
+def test_put_never_mistakes_a_message_for_the_help_option():
     ok("create queue cli")
     fails(2, "write '--' before the messages", "put cli df -h")
     assert "get" in ok("get cli 3 --help")

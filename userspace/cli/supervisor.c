@@ -52,30 +52,30 @@ static void fill_closed_stdio(void)
 }
 
 /* Returns the witness. */
-pid_t become_front(struct job *job)
+pid_t become_supervisor(struct job *job)
 {
 	fill_closed_stdio();
-	job->front = getpid();
+	job->supervisor = getpid();
 	job->group = getpgrp();
-	job->on_child = signal(SIGCHLD, SIG_DFL);
+	job->sigchld_handler = signal(SIGCHLD, SIG_DFL);
 	block_signals(&job->mask);
 	adopt_descendants();
-	return witness_start();
+	return signal_probe_start();
 }
 
 /* Returns 0 in the keeper, which has its signals blocked, and dies with the front for now. */
-pid_t fork_keeper(const struct job *job)
+pid_t fork_holder(const struct job *job)
 {
 	/* The witness may have this signal too, and then the front would not pass it on. */
-	int missed = first_ending(is_pending);
-	pid_t keeper = fork();
+	int missed = first_termination(is_pending);
+	pid_t holder = fork();
 
-	if (!keeper) {
-		die_with_parent(job->front);
-		name_keeper(job, KEEPER_PREFIX);
+	if (!holder) {
+		die_with_parent(job->supervisor);
+		set_holder_name(job, HOLDER_PREFIX);
 		adopt_descendants();
 		if (missed)
 			raise(missed);
 	}
-	return keeper;
+	return holder;
 }

@@ -17,72 +17,72 @@
 
 #define STACK_SIZE (64 << 10)
 
-static pid_t witness;
-static int ends[2];		/* of a socket: the front's, and the witness's */
+static pid_t probe_pid;
+static int sockets[2];		/* of a socket: the front's, and the witness's */
 static atomic_bool *seen;	/* the signals that it has taken; keepers read this too */
 
-static int answer(void *unused __attribute__((unused)))
+static int probe_main(void *unused __attribute__((unused)))
 {
 	sigset_t set;
 	int signo;
 
 	/* Or "pkill monsync" would look like a signal to the group. */
 	prctl(PR_SET_NAME, "witness");
-	close(ends[0]);
-	while (read(ends[1], &signo, sizeof(signo)) > 0) {
-		bool saw = is_pending(signo);
+	close(sockets[0]);
+	while (read(sockets[1], &signo, sizeof(signo)) > 0) {
+		bool received = is_pending(signo);
 
-		if (saw) {
+		if (received) {
 			seen[signo] = true;
 			sigemptyset(&set);
 			sigaddset(&set, signo);
 			sigwaitinfo(&set, NULL);
 		}
-		send(ends[1], &saw, sizeof(saw), MSG_NOSIGNAL);
+		send(sockets[1], &received, sizeof(received), MSG_NOSIGNAL);
 	}
 	return 0;
 }
 
 /* The caller has its signals blocked. */
-pid_t witness_start(void)
+pid_t signal_probe_start(void)
 {
 	seen = share_memory(NSIG);
-	must(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends), "socketpair");
-	witness = must(clone_process(answer, NULL, STACK_SIZE), "clone");
-	close(ends[1]);
-	return witness;
+	must(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, sockets), "socketpair");
+	probe_pid = must(clone_process(probe_main, NULL, STACK_SIZE), "clone");
+	close(sockets[1]);
+	return probe_pid;
 }
 
 /* Once it has been reaped, its PID may be a stranger's. */
-static void signal_witness(int signo)
+static void send_to_probe(int signo)
 {
-	if (witness && !waitpid(witness, NULL, WNOHANG))
-		kill(witness, signo);
+	if (probe_pid && !waitpid(probe_pid, NULL, WNOHANG))
+		kill(probe_pid, signo);
 	else
-		witness = 0;
+		probe_pid = 0;
 }
 
 /* For the front: did the whole group get this copy? With no witness left, every signal is passed on. */
-bool witness_saw(int signo)
+bool signal_probe_received(int signo)
 {
-	bool saw;
+	bool received;
 
 	/* It may have been stopped with the group, and the front alone continued. */
-	signal_witness(SIGCONT);
-	return witness && send(ends[0], &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
-	       read(ends[0], &saw, sizeof(saw)) > 0 && saw;
+	send_to_probe(SIGCONT);
+	return probe_pid && send(sockets[0], &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
+	       read(sockets[0], &received, sizeof(received)) > 0 && received;
 }
 
 /* For a keeper: has the group ever got @signo? The witness notes a signal before it takes it. */
-bool group_got(int signo)
+bool group_received(int signo)
 {
-	return has_pending(witness, signo) || seen[signo];
+	return has_pending(probe_pid, signo) || seen[signo];
 }
 
-void witness_stop(void)
+void signal_probe_stop(void)
 {
-	signal_witness(SIGKILL);
-	if (witness)
-		waitpid(witness, NULL, 0);
-	witness = 0;
+	send_to_probe(SIGKILL);
+	if (probe_pid)
+		waitpid(probe_pid, NULL, 0);
+	probe_pid = 0;
 }

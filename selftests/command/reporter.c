@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * probe [SEMAPHORE]: a command for the suites to run. It borrows a token, to be
+ * reporter [SEMAPHORE]: a command for the suites to run. It borrows a token, to be
  * counted, and prints its PID. Then it prints each signal that it gets, until
  * SIGRTMAX, which is delivered after any other that is pending.
  */
@@ -11,7 +11,7 @@
 
 int main(int argc, char **argv)
 {
-	struct monsync *census;
+	struct monsync *counter;
 	sigset_t all;
 	int signo;
 
@@ -20,7 +20,7 @@ int main(int argc, char **argv)
 	sigdelset(&all, SIGCONT);
 	sigprocmask(SIG_BLOCK, &all, NULL);
 	if (argc > 1 &&
-	    (monsync_open(&census, argv[1], 0) || monsync_borrow(census, 1, MONSYNC_NOWAIT)))
+	    (monsync_open(&counter, argv[1], 0) || monsync_borrow(counter, 1, MONSYNC_NOWAIT)))
 		return 1;
 	dprintf(STDOUT_FILENO, "%d\n", getpid());
 	while (!sigwait(&all, &signo) && signo != SIGRTMAX)
