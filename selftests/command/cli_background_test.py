@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""The monsync command: what a job leaves running keeps its lock, as under flock."""
+"""The monsync command: a job's background processes keep its lock, as under flock."""
 import os
 import subprocess
 from signal import SIGKILL, SIGRTMAX, SIGSTOP

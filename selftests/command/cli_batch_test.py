@@ -8,7 +8,7 @@ from driver import (REPORTER, await_waiters, can_run, clean_up, fails, has, is_g
                     ok, show, start, status_field)
 from support.tap import equal, eventually, run
 
-# Each job ignores its argument. The second has a child that only the job's end can stop.
+# These jobs ignore their argument. JOB_WITH_CHILD's child survives if only its shell is killed.
 JOB = ("sh", "-c", f"exec {REPORTER}")
 JOB_WITH_CHILD = ("sh", "-c", f"{REPORTER} & wait")
 SLEEPER = ("sh", "-c", "echo $$; exec sleep 1000")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""The command does what was typed, and loses nothing on the way in or out."""
+"""The monsync command: parsing arguments and input, and not losing or garbling messages."""
 import os
 import signal
 import subprocess
@@ -93,7 +93,7 @@ def feed(text, words, *command):
 
 
 def jobs_in(text, options=""):
-    """What work runs for this list, directly and through a queue."""
+    """Return work's output and errors for this input, and check that a queue gives the same."""
     ok("create queue cli --count 8")
     put = feed(text, f"put {options} cli")
     ok("shutdown cli")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""The monsync command: the signals, terminal and descendants of what run runs."""
+"""The monsync command: the signals, terminal and descendants of the command that run starts."""
 import fcntl
 import os
 import signal
@@ -38,7 +38,7 @@ def test_the_command_gets_each_signal_once():
     monsync.Monitor("cli", create=True)
     supervisor, _ = start_reporter("run cli --")
     holder = show()["holders"][0]["pid"]
-    # Real-time signals queue, so a second copy cannot hide.
+    # Real-time signals queue, so a duplicate would be reported too.
     for signo, (send, pid) in enumerate([(os.kill, supervisor.pid), (os.killpg, supervisor.pid),
                                          (os.kill, holder)], SIGRTMIN):
         send(pid, signo)

@@ -91,7 +91,7 @@ def test_show_tells_who_has_which_message():
 
 def test_the_job_of_a_killed_worker_is_done_by_another_once_it_has_ended():
     fill_queue(b"cli2")
-    ok("create sem cli2 --value 1")  # a reporter fails unless it is the only one
+    ok("create sem cli2 --value 1")  # a reporter fails if another still has the token
     first, job = start_reporter("work cli --")
     second = start("work cli --", REPORTER)
     await_waiters(1)

@@ -23,7 +23,7 @@ os.environ.update(PATH=f"{BUILD}:{os.environ['PATH']}", SHELL="/bin/sh")
 
 def start(words: str, *command: str, before: Sequence[str] = (), **how: Any) -> Any:
     how = {"stdout": subprocess.PIPE, "start_new_session": True, **how}
-    if "user" in how:  # who may have no way to a checkout in a private home
+    if "user" in how:  # that user may be unable to reach a checkout in a private home directory
         how |= {"cwd": BUILD, "executable": "./monsync"}
     started.append(subprocess.Popen([*before, MONSYNC, *words.split(), *command], **how))
     return started[-1]

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * reporter [SEMAPHORE]: a command for the suites to run. It borrows a token, to be
- * counted, and prints its PID. Then it prints each signal that it gets, until
- * SIGRTMAX, which is delivered after any other that is pending.
+ * reporter [SEMAPHORE]: a command for the tests to run. It borrows a token from SEMAPHORE, so that
+ * a test can count the running reporters, and prints its PID. It then prints each signal that it
+ * receives. It exits on SIGRTMAX, which is delivered after any other pending signal.
  */
 #include <monsync.h>
 #include <signal.h>

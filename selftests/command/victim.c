@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * victim RWLOCK [overflow]: saves the first byte of the data, once or until that is refused.
- * It then sets the byte to 1, and ends with the lock held.
+ * victim RWLOCK [overflow]: saves the first byte of the data in the undo log, sets the byte to 1,
+ * and exits with the lock held. With "overflow", it first repeats the save until the log is full.
  */
 #include <monsync.h>
 

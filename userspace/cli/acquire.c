@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Taking the keeper's hold, and what to do if the last holder died. */
+/* How the holder acquires the object, and what it does if the previous owner died. */
 #include <errno.h>
 #include <poll.h>
 #include <stdio.h>
@@ -15,7 +15,10 @@
 #define MIN_CHECK_MS 200
 #define MAX_CHECK_MS  3200
 
-/* "monsync show" then tells what the hold is for, and "pkill -9 monsync" spares the keeper. */
+/*
+ * Names the holder process after its command. "monsync show" then tells what the object is held
+ * for, and "pkill -9 monsync" does not match the holder.
+ */
 void set_holder_name(const struct job *job, const char *prefix)
 {
 	char name[16];
@@ -24,7 +27,7 @@ void set_holder_name(const struct job *job, const char *prefix)
 	prctl(PR_SET_NAME, name);
 }
 
-/* A request keeps its place in the queue while the keeper looks for a deadlock. */
+/* Waits through a request, which stays queued while the holder checks for a deadlock. */
 static int await_nested(const struct job *job, const struct monsync_item *item)
 {
 	struct pollfd request = { monsync_request_start(item->obj, item->op, item->n), POLLIN, 0 };
@@ -68,7 +71,10 @@ static bool repair_object(void *arg)
 	return job->args->repair ? how->run_command((void *)job) : !err;
 }
 
-/* As monsync_recover() does for a reader, but the wait for the write lock can be a deadlock too. */
+/*
+ * Does what monsync_recover() does for a reader, but also checks for a deadlock while it waits for
+ * the write lock.
+ */
 static int recover_nested_reader(const struct job *job, struct repair *how)
 {
 	const struct monsync_item writer = { job->obj, MONSYNC_WRITE, job->item.n };
@@ -100,7 +106,10 @@ static int acquire(const struct job *job, uint64_t deadline)
 	return monsync_acquire(&job->item, deadline);
 }
 
-/* It holds nothing while it waits for the file lock, since what is in the way may need the object. */
+/*
+ * Acquires the object and the file lock. The object is released during a wait for the file lock,
+ * because the process that has the file lock may need the object.
+ */
 static int acquire_both(const struct job *job, uint64_t deadline)
 {
 	int result;
@@ -112,7 +121,7 @@ static int acquire_both(const struct job *job, uint64_t deadline)
 	return monsync_release(&job->item) ?: await_descriptor(job, deadline) ?: acquire(job, deadline);
 }
 
-/* Acquires the object, and returns whether its last holder died. @run_repair gets the job. */
+/* Acquires the object, and returns whether its previous owner died. @run_repair is passed @job. */
 bool acquire_object(const struct job *job, monsync_repair_fn *run_repair)
 {
 	const struct args *args = job->args;

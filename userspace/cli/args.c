@@ -66,7 +66,7 @@ static const struct {
 	{ OPT_PID, { "--pid" } },
 };
 
-/* The first of @wanted, of which there is at least one. */
+/* Returns the name of the first option in the mask @wanted, which must not be empty. */
 const char *option_name(uint64_t wanted)
 {
 	size_t i = 0;
@@ -145,7 +145,7 @@ static void set_value(struct args *args, uint64_t option, const char *name, char
 		args->repair = through_shell(text);
 }
 
-/* A subcommand's options, as getopt_long() wants them. It returns the operands too, in order. */
+/* A subcommand's options in getopt_long()'s format, set up to return the operands too, in order. */
 struct syntax {
 	struct option words[ARRAY_SIZE(options) * ARRAY_SIZE(options->names)];
 	char letters[64];
@@ -173,8 +173,9 @@ static void describe(struct syntax *syntax, uint64_t allowed)
 }
 
 /*
- * @found is what getopt_long() made of @word. That accepts abbreviations, with which every
- * new option could break somebody's script, so the option is looked up as it was typed.
+ * @found is getopt_long()'s result for @word. getopt_long() accepts abbreviations, so adding an
+ * option could break a script that uses one. To reject them, look the option up exactly as it was
+ * typed.
  */
 static void take_option(struct args *args, const struct subcommand *sub, int found, char *word)
 {
@@ -187,10 +188,10 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 		       sub->max_operands == INT_MAX ? " (a word that starts with '-' goes after '--')" : "");
 	if (found == '?' || found == ':')
 		misuse("%s %s", name, found == ':' ? "needs a value" : "takes no value");
-	/* To print the help and succeed would lose the messages without a word. */
+	/* Printing the help and exiting with 0 would silently drop the messages. */
 	if (option == OPT_HELP && sub->after_name == MESSAGES && args->nr_operands > 1)
 		misuse("'%s' comes after a message; to put it, write '--' before the messages", name);
-	/* The later of these two counts. */
+	/* If both --read and --exclusive are given, the last one wins. */
 	if (option & (OPT_READ | OPT_EXCLUSIVE))
 		args->given &= ~(OPT_READ | OPT_EXCLUSIVE);
 	args->given |= option;
@@ -198,7 +199,10 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 		set_value(args, option, name, optarg);
 }
 
-/* Gathers the operands at the start of @argv. From the first word of a command on, all are its own. */
+/*
+ * Parses the options and operands, and returns the rest of @argv. Parsing stops at the first word
+ * of a command, because all later words are the command's arguments.
+ */
 static char **parse_words(struct args *args, const struct subcommand *sub, int argc, char **argv)
 {
 	static struct syntax syntax;
@@ -240,7 +244,7 @@ bool parse_args(struct args *args, const struct subcommand *sub, int argc, char 
 	return true;
 }
 
-/* For a wait that starts now. */
+/* Returns the deadline for a wait that starts now. */
 uint64_t deadline_of(const struct args *args)
 {
 	if (args->given & OPT_NONBLOCK || !args->wait_ms)

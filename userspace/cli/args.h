@@ -7,7 +7,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
-/* An option is a bit. The lowest 16 are the library's flags. */
+/* Each option is one bit of a mask. The lowest 16 bits are the library's flags. */
 #define OPT(n) (UINT64_C(1) << (16 + (n)))
 
 #define OPT_VALUE	OPT(0)
@@ -58,7 +58,7 @@
 #define MAX_JOBS 4096
 
 struct args {
-	uint64_t given;			/* the options */
+	uint64_t given;			/* a mask of the options that were given */
 	struct monsync_attr attr;
 	gid_t group;
 	uint32_t tokens, index, attempts, jobs;
@@ -85,7 +85,7 @@ bool parse_args(struct args *args, const struct subcommand *sub, int argc, char 
 const char *option_name(uint64_t options);
 uint64_t deadline_of(const struct args *args);
 
-/* values.c; @what is the option, for the complaint about a bad @text */
+/* values.c; @what names the option in the error message for a bad @text */
 uint32_t parse_number(const char *what, const char *text, uint32_t least, uint32_t most);
 uint32_t parse_count(const char *what, const char *text, uint32_t least);
 uint32_t parse_mode(const char *what, const char *text);

@@ -61,7 +61,10 @@ void write_line(const void *bytes, size_t size, char terminator);
 
 /* objects.c */
 
-/* To the library a byte queue is a monitor with a flag, but here both sorts are one kind. */
+/*
+ * The library treats a byte queue as a monitor with a flag. The command treats byte queues and
+ * queues with slots as one kind.
+ */
 enum kind {
 	KIND_MONITOR = MONSYNC_MONITOR,
 	KIND_SEM = MONSYNC_SEM,
@@ -78,7 +81,7 @@ void need_kind(const struct monsync_info *info, enum kind kind, const char *who)
 void need_index(const struct monsync_info *info, const struct args *args);
 void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *who);
 
-/* messages.c; @who is the subcommand or option that has the need */
+/* messages.c; @who names the subcommand or option in error messages */
 struct monsync_queue *open_queue(const char *name, const char *who);
 struct monsync_queue *open_slots(const char *name, const char *who);
 bool is_same_queue(struct monsync_queue *a, struct monsync_queue *b);
@@ -91,12 +94,12 @@ int create_queue_like(struct monsync_queue **out, const char *name, struct monsy
 /* remove.c */
 bool remove_unused_queue(const char *name, bool only_if_shut_down);
 
-/* lines.c: standard input, as lines or with -z as strings. It starts as zeroes. */
+/* lines.c: splits standard input at newlines, or with -z at zero bytes. Start with a zeroed struct. */
 
 struct lines {
 	char *buffer;
 	size_t start, searched, end, capacity;
-	uint64_t number;	/* of the last one that was given */
+	uint64_t number;	/* of the last line returned, counting from 1 */
 	bool null, at_end, failed;
 };
 

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * A keeper's child: starting it, watching it, and ending what it leaves after a death.
+ * The holder's child process: starting it, waiting for it, and ending its descendants if it dies.
  *
- * It is made while the keeper is still in the job's session, which it could not join
- * later. It then waits for its cue, until the keeper has left that session.
+ * The child must be in the job's session, and a process cannot join an existing session. So the
+ * holder creates the child first and then leaves the session. Until then, the child blocks on its
+ * start socket.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -27,7 +28,7 @@ void die_with_parent(pid_t parent)
 		kill(getpid(), SIGKILL);
 }
 
-/* Says so, and returns the exit status for it. */
+/* Reports that @name could not be executed, and returns the exit status to use. */
 int cannot_run(const char *name, int err)
 {
 	complain("cannot run %s: %s", name, strerror(err));
@@ -49,12 +50,15 @@ static int become_command(void *arg)
 	return errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
 }
 
-/* The caller has its signals blocked. From here on, the front's death only sends it SIGCHLD. */
+/*
+ * Creates the child, which waits for run_child(). The caller must have signals blocked. From here
+ * on, the supervisor's death no longer kills the caller, but only sends it SIGCHLD.
+ */
 bool prepare_child(struct child *child, const struct job *job, char **argv)
 {
 	size_t stack_size = STACK_SIZE;
 
-	/* For a script with no "#!" line, execvp() copies the words to its stack. */
+	/* For a script with no "#!" line, execvp() copies argv to the stack. */
 	for (char **arg = argv; *arg; arg++)
 		stack_size += sizeof(*arg);
 	*child = (struct child){ .job = job, .argv = argv, .holder = getpid() };
@@ -81,25 +85,31 @@ static bool has_ended(struct child *child)
 	return child->ended;
 }
 
-/* Lets it start, and passes signals on until it has ended. If the front dies, that counts as its kill. */
+/*
+ * Starts the child, and forwards signals to it until it ends. If the supervisor dies first, this
+ * returns early and reports the child as killed by SIGKILL.
+ */
 void run_child(struct child *child, bool owner_died)
 {
 	char byte = 0;
 	int signo;
 
-	/* Signals to the job's group now miss the keeper, and the group can become orphaned as usual. */
+	/*
+	 * Leave the session, so that signals to the job's process group miss the holder, and the
+	 * group can become orphaned as usual.
+	 */
 	setsid();
 	must(owner_died ? setenv(OWNER_DIED, "1", 1) : unsetenv(OWNER_DIED), OWNER_DIED);
 	child->status = W_EXITCODE(0, SIGKILL);
-	/* The socket closes when the child no longer uses our memory. */
+	/* The socket closes when the child execs or exits, and so stops sharing our memory. */
 	if (send(child->start_socket[0], &byte, 1, MSG_NOSIGNAL) == 1)
 		while (read(child->start_socket[0], &byte, 1) > 0)
 			;
 	else if (waitpid(child->pid, &child->status, 0) > 0 || errno == ECHILD)
-		return; /* it was killed before its cue, and may have been reaped as an orphan */
+		return; /* killed before its start, and perhaps already reaped as an orphan */
 	while (!has_ended(child)) {
 		if (getppid() != child->job->supervisor) {
-			/* If /proc does not show the tree, at least its root must go. */
+			/* Without /proc the descendants cannot be found, so at least kill the child. */
 			if (!read_process(child->pid, &(struct process){ 0 }))
 				kill(child->pid, SIGKILL);
 			return;
@@ -110,14 +120,17 @@ void run_child(struct child *child, bool owner_died)
 	}
 }
 
-/* For one that has not had its cue. */
+/* Kills and reaps a child that run_child() has not started. */
 void cancel_child(struct child *child)
 {
 	if (!waitpid(child->pid, NULL, WNOHANG) && !kill(child->pid, SIGKILL))
 		waitpid(child->pid, NULL, 0);
 }
 
-/* The signal that killed a command, or a child of its whose death it reports as a shell does; else 0. */
+/*
+ * Returns the signal that killed a command, or 0. Shells report a killed child with the exit status
+ * 128 + N, so that counts too if N is SIGKILL or the signal of a crash.
+ */
 int fatal_signal_in(int status)
 {
 	int signo = WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status) - 128;
@@ -128,7 +141,11 @@ int fatal_signal_in(int status)
 	return 0;
 }
 
-/* Those who got @signo with the whole group may be cleaning up already, and get no second signal. */
+/*
+ * Ends the command's descendants after @signo: SIGTERM and a grace period, if there is one, and
+ * then SIGKILL. If the whole process group received @signo, its members may be cleaning up already,
+ * so they get no SIGTERM.
+ */
 void end_descendants(const struct job *job, int signo)
 {
 	uint64_t grace_ms = job->args->given & OPT_GRACE ? job->args->grace_ms : signo == SIGKILL ? 0 : GRACE_MS;

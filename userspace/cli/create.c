@@ -17,7 +17,7 @@
 
 #define MESSAGE_SIZE 4096
 
-/* An object that is asked for. */
+/* The object that the command line asks for. */
 struct object_spec {
 	const char *name;
 	enum kind kind;
@@ -87,7 +87,7 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("a queue needs a --data-size of at least 64");
 }
 
-/* Until now only the creator could open it, so the creator's own group never could. */
+/* The object was created with mode 0600, so the creator's own group never has access meanwhile. */
 static void give_to_group(const struct object_spec *spec, struct monsync *obj)
 {
 	const struct args *args = spec->args;
@@ -164,7 +164,10 @@ static _Noreturn void fail_on_mismatch(const struct object_spec *spec)
 	fail("%s: exists with other options; see 'monsync show'", spec->name);
 }
 
-/* Either mistake would otherwise show only as a job that waits. */
+/*
+ * Warns if a semaphore has no tokens, or not the requested number. Otherwise the only symptom would
+ * be a job that waits.
+ */
 static void hint_at_tokens(const struct object_spec *spec)
 {
 	bool has_number = spec->args->given & (OPT_VALUE | OPT_SLOTS);
@@ -184,7 +187,10 @@ static void hint_at_tokens(const struct object_spec *spec)
 	free_snapshot(&snap);
 }
 
-/* It must not keep a pipeline open, or a file system busy. */
+/*
+ * Keeps @handle open until the process with the pidfd @caller exits. All other descriptors and the
+ * working directory are dropped, so as not to keep a pipeline open or a file system busy.
+ */
 static _Noreturn void keep_open_until_exit(int caller, int handle)
 {
 	int copy = must(fcntl(handle, F_DUPFD, STDERR_FILENO), "fcntl");
@@ -200,8 +206,9 @@ static _Noreturn void keep_open_until_exit(int caller, int handle)
 }
 
 /*
- * A temporary object goes with its last handle, which would be @obj. So a child
- * keeps one until our caller ends; for neither reading nor writing, so that the object counts as idle.
+ * A temporary object is removed when its last handle closes, and @obj would be the last. So a child
+ * keeps another handle until our parent exits. That handle is open for neither reading nor writing,
+ * so the object still counts as idle.
  */
 static void pass_handle_to_child(const char *name, struct monsync *obj)
 {
@@ -240,7 +247,7 @@ int do_create(const struct args *given)
 	return EXIT_SUCCESS;
 }
 
-/* An object that exists is taken as it is, whatever its kind and options. */
+/* An existing object is opened as it is, whatever its kind and options. */
 struct monsync *open_or_create(const struct args *args)
 {
 	enum kind kind = args->given & OPT_SLOTS ? KIND_SEM : KIND_RWLOCK;
@@ -260,7 +267,10 @@ struct monsync *open_or_create(const struct args *args)
 	return obj;
 }
 
-/* With the sizes, mode and group of @model, and its owner if the caller may give it away. */
+/*
+ * Creates a queue with the sizes, mode and group of @model. If the caller is root, the queue also
+ * gets the owner of @model.
+ */
 int create_queue_like(struct monsync_queue **out, const char *name, struct monsync_queue *model)
 {
 	struct monsync_queue_info info;

@@ -2,11 +2,11 @@
 /*
  * Deadlocks between jobs.
  *
- * The module finds cycles of threads that each hold one object and wait for
- * another. When one run is inside another, one keeper holds and a second waits,
- * and only the process tree says that the first depends on the second. So the
- * inner keepers look for cycles themselves, in snapshots of the objects. A run
- * inside a run of the same lock is a cycle of one.
+ * The module finds cycles of threads that each hold one object and wait for another. With nested
+ * runs, the outer run's holder process holds and the inner run's holder process waits. Only the
+ * process tree shows that the outer one depends on the inner one, so the module cannot see the
+ * cycle. Instead, the inner holders look for cycles themselves, in snapshots of the objects. A run
+ * inside a run of the same lock is a cycle of length one.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,16 +16,16 @@
 #include "job.h"
 #include "snapshot.h"
 
-/* A keeper inside another job, which waits with no time limit. */
+/* The holder process of a nested run, while it waits for its object with no time limit. */
 struct waiter {
 	pid_t pid;
-	char object[160];		/* what it waits for, in words */
-	struct monsync_party *holders;	/* of that */
+	char object[160];		/* the object that it waits for, for messages */
+	struct monsync_party *holders;	/* the current holders of that object */
 	size_t nr_holders;
-	uint64_t spare_tokens;			/* tokens that it can do without; 0 for a lock */
-	struct pid_list enclosing;		/* the jobs that it is part of */
+	uint64_t spare_tokens;		/* tokens beyond those it needs; 0 for a lock */
+	struct pid_list enclosing;	/* the holders of the jobs that it is nested in */
 	bool stuck;
-	struct waiter *blocks;		/* in a search: the one that it keeps waiting */
+	struct waiter *blocks;		/* set by search(): a waiter that this one blocks */
 };
 
 struct graph {
@@ -87,7 +87,10 @@ static bool is_blocked(const struct graph *graph, const struct waiter *w)
 	return stuck > w->spare_tokens;
 }
 
-/* All count as stuck at first. Whoever can go on may free others in turn. */
+/*
+ * Every waiter starts out marked as stuck. Clear the mark of each waiter that is not blocked, and
+ * repeat, since clearing one mark can unblock other waiters.
+ */
 static void unmark_unblocked(struct graph *graph)
 {
 	bool changed;
@@ -111,7 +114,7 @@ static bool waits_for(const struct waiter *w, const struct waiter *other)
 	return false;
 }
 
-/* Marks all that keep @w waiting, directly or not, and returns the highest of their PIDs. */
+/* Marks every waiter that blocks @w, directly or not. Returns the highest PID of those and @w. */
 static pid_t search(struct graph *graph, struct waiter *w)
 {
 	pid_t highest = w->pid, found;
@@ -127,7 +130,7 @@ static pid_t search(struct graph *graph, struct waiter *w)
 	return highest;
 }
 
-/* Each member of a cycle finds it. The one with the highest PID gives way. */
+/* Every member of a cycle detects it. Only the member with the highest PID fails. */
 static struct waiter *find_me_as_victim(struct graph *graph)
 {
 	unmark_unblocked(graph);
@@ -157,7 +160,7 @@ static void free_graph(struct graph *graph)
 	free(graph->waiters);
 }
 
-/* The snapshots are of different moments, so only a cycle that is seen twice is believed. */
+/* The snapshots are taken at different moments, so report a cycle only if two passes both find one. */
 void fail_if_deadlocked(void)
 {
 	bool victim = true;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Finding and ending all that a command has started. */
+/* Finding and ending all the processes that a command has started. */
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -18,8 +18,8 @@ struct list {
 };
 
 /*
- * A bit for each PID that is not ours to kill, and whose descendants are not either: other jobs,
- * what finished jobs have left running, and the children of a program that became monsync by exec.
+ * A bitmap of the PIDs that must not be killed, nor their descendants: other jobs, background
+ * processes of finished jobs, and the children that this process had before it exec'd monsync.
  */
 static unsigned char *spared;
 
@@ -30,7 +30,7 @@ void spare(pid_t child)
 		spared[child / 8] |= 1 << child % 8;
 }
 
-/* Short of memory, the list is incomplete: giving up would end the hold too soon. */
+/* If memory runs out, leave the list incomplete. Exiting would release the object too soon. */
 static void add_child(pid_t child, pid_t parent, void *context)
 {
 	struct list *list = context;
@@ -47,7 +47,7 @@ static void add_child(pid_t child, pid_t parent, void *context)
 	list->items[list->count++] = (struct item){ child, parent };
 }
 
-/* Each comes after its parent. */
+/* Each process is listed after its parent. */
 static struct list list_descendants(void)
 {
 	struct list descendants = { 0 };
@@ -73,14 +73,17 @@ void spare_children(void)
 	spare_all(children);
 }
 
-/* Its PID may be a stranger's by now. A pidfd stays with one process while that is looked at. */
+/*
+ * The PID may have been reused since it was listed. So open a pidfd, which always refers to the
+ * same process, and check that process's parent before signalling it.
+ */
 static bool signal_descendant(struct item item, int signo)
 {
 	int fd = (int)syscall(SYS_pidfd_open, item.pid, 0);
 	struct process process;
 	bool sent;
 
-	/* Where a filter forbids pidfds, or no descriptor is left. */
+	/* Fall back to kill() if a seccomp filter forbids pidfds, or no descriptor is left. */
 	if (fd < 0)
 		return errno != ESRCH && !kill(item.pid, signo);
 	sent = (!read_process(item.pid, &process) || process.parent == item.parent ||
@@ -96,7 +99,7 @@ static bool has_children(void)
 	return !waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT);
 }
 
-/* Any child that has ended, or 0. */
+/* Reaps one child that has ended and returns its PID, or returns 0 if there is none. */
 pid_t reap_child(int *status)
 {
 	pid_t pid = waitpid(-1, status, WNOHANG);
@@ -115,7 +118,7 @@ static void reap_children(void)
 /* From now on, a descendant whose parent dies becomes our child instead of init's. */
 void adopt_descendants(void)
 {
-	spared = NULL; /* a keeper spares nothing that the front does */
+	spared = NULL; /* a holder does not inherit the supervisor's list */
 	if (has_children())
 		spare_all(list_descendants());
 	must(prctl(PR_SET_CHILD_SUBREAPER, 1), "prctl");
@@ -137,7 +140,10 @@ static void await_children(uint64_t deadline)
 	}
 }
 
-/* Sends SIGTERM to those outside @spared_group, and waits a while for all to end. */
+/*
+ * Sends SIGTERM to the descendants outside @spared_group, and waits up to @grace_ms for all
+ * descendants to end.
+ */
 void terminate_descendants(pid_t spared_group, uint64_t grace_ms)
 {
 	struct list descendants = list_descendants();
@@ -151,7 +157,7 @@ void terminate_descendants(pid_t spared_group, uint64_t grace_ms)
 	await_children(monsync_after_ms(grace_ms));
 }
 
-/* Looks again until no more turn up, since they can fork until they are stopped. */
+/* Stops all descendants. They can fork until they are stopped, so repeat until no new one appears. */
 static struct list stop_descendants(void)
 {
 	struct list descendants = { 0 };
@@ -169,8 +175,8 @@ static struct list stop_descendants(void)
 }
 
 /*
- * Returns when all are gone; any that cannot be seen or killed are waited for.
- * Parents die last, so that a make's tokens do not come back while its jobs run.
+ * Kills all descendants, and returns when they are gone. It waits for any that it cannot see or
+ * kill. Parents are killed last, so that a make's tokens are not returned while its jobs still run.
  */
 void kill_descendants(void)
 {
@@ -180,7 +186,7 @@ void kill_descendants(void)
 		for (size_t i = descendants.count; i--;)
 			signal_descendant(descendants.items[i], SIGKILL);
 		for (size_t i = 0; i < descendants.count; i++)
-			waitpid(descendants.items[i].pid, NULL, 0); /* by its turn, it has become our child */
+			waitpid(descendants.items[i].pid, NULL, 0); /* it is our child by now */
 		free(descendants.items);
 		if (!descendants.count && spared)
 			return;

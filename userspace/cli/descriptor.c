@@ -2,10 +2,10 @@
 /*
  * The descriptor that a job inherits, as under flock(1).
  *
- * It is of the object's node, and has a file lock on the byte whose offset is the lock's index.
- * That belongs to the open file, so it lasts until the job's last process has closed its copy,
- * whatever has become of monsync's own. Jobs queue on the object, and the file lock is in a job's
- * way only if an earlier job has left something running.
+ * The descriptor refers to the object's node. It carries a file lock on one byte, whose offset is
+ * the lock's index. The file lock belongs to the open file, so it lasts until the job's last
+ * process has closed its copy, even if monsync's own processes have died. Jobs queue on the object
+ * itself. The file lock blocks a job only if an earlier job has left a process running.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -31,7 +31,7 @@ static struct flock lock_of(const struct job *job)
 	return range_of(job, job->item.op == MONSYNC_READ ? F_RDLCK : F_WRLCK);
 }
 
-/* Is that descriptor of the process a job's, for the same lock? */
+/* Is descriptor @fd of process @pid a job's descriptor for the same lock as @job? */
 static bool has_copy(const struct job *job, pid_t pid, int fd)
 {
 	long long byte = range_of(job, F_WRLCK).l_start;
@@ -43,7 +43,10 @@ static bool has_copy(const struct job *job, pid_t pid, int fd)
 	return lock && strstr(lock, range) && strstr(text, id);
 }
 
-/* A run that an earlier job has left in the background must not wait for itself. */
+/*
+ * A run that an earlier job left in the background has inherited that job's descriptor. Close it,
+ * or the run would wait for itself.
+ */
 void close_inherited_descriptor(struct job *job)
 {
 	struct flock any = range_of(job, F_WRLCK);
@@ -61,7 +64,7 @@ void close_inherited_descriptor(struct job *job)
 		closedir(dir);
 }
 
-/* A semaphore has none. */
+/* A job on a semaphore gets no descriptor. */
 void open_descriptor(const struct job *job)
 {
 	int fd;
@@ -75,7 +78,7 @@ void open_descriptor(const struct job *job)
 	close(fd);
 }
 
-/* Locks it if nothing is in the way. */
+/* Takes the file lock without waiting. Returns false if that fails. */
 bool try_descriptor(const struct job *job)
 {
 	struct flock lock = lock_of(job);
@@ -83,7 +86,10 @@ bool try_descriptor(const struct job *job)
 	return descriptor < 0 || !fcntl(descriptor, F_OFD_SETLK, &lock);
 }
 
-/* The process that started this run keeps the lock, and is presumably waiting for the run. */
+/*
+ * Does an ancestor still have the descriptor that this run inherited? If so, it keeps the file
+ * lock, and is presumably waiting for this run.
+ */
 static bool is_kept_by_ancestor(const struct job *job)
 {
 	struct process process = { .parent = job->supervisor };
@@ -98,7 +104,10 @@ static void interrupt(int signo __attribute__((unused)))
 {
 }
 
-/* A file lock has no time limit, so a timer interrupts the wait. It repeats, in case it comes too early. */
+/*
+ * Waits for the file lock. F_OFD_SETLKW has no timeout, so a timer interrupts it. The timer
+ * repeats, in case it first fires before the wait has begun.
+ */
 int await_descriptor(const struct job *job, uint64_t deadline)
 {
 	struct flock lock = lock_of(job);
@@ -126,7 +135,7 @@ int await_descriptor(const struct job *job, uint64_t deadline)
 	return err == -EINTR ? -ETIMEDOUT : err;
 }
 
-/* Before the release, so that the next job finds nothing in its way. */
+/* Call this before releasing the object, so that the next job finds the file lock free. */
 void close_descriptor(void)
 {
 	if (descriptor >= 0)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Giving up, with the right exit status. */
+/* Reporting errors, and exiting with the right status. */
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -12,7 +12,7 @@
 static int failure_status = EXIT_FAILURE, usage_status = EXIT_USAGE;
 static const char *subcommand = "";
 
-/* In a subcommand that runs a command, 1 and 2 would be taken for the command's own. */
+/* A subcommand that runs a command fails with 125, since 1 and 2 would look like the command's own. */
 void use_subcommand(const struct subcommand *sub)
 {
 	subcommand = sub->name;
@@ -46,7 +46,10 @@ static bool print_complaint(const char *format, va_list args)
 	return written;
 }
 
-/* Whatever is echoed, no control character reaches the terminal. Returns whether all was written. */
+/*
+ * Prints a message to standard error, with control characters escaped. Returns whether the whole
+ * message was written.
+ */
 bool complain(const char *format, ...)
 {
 	va_list args;
@@ -89,7 +92,7 @@ void flush_output(void)
 		fail("cannot write the output: %s", strerror(errno));
 }
 
-/* For a system call that leaves no way to go on if it fails. */
+/* Checks the result of a system call, and exits with a message if the call failed. */
 int must(int result, const char *what)
 {
 	if (result < 0)
@@ -105,7 +108,7 @@ void *resize(void *array, size_t count, size_t size)
 	return array;
 }
 
-/* Bytes that somebody else chose, as text that cannot drive a terminal. The caller frees it. */
+/* Returns untrusted bytes as text that is safe to print on a terminal. The caller frees it. */
 char *escape(const void *bytes, size_t size)
 {
 	return escape_into(resize(NULL, size + 1, strlen("\\x00")), bytes, size, "\\");

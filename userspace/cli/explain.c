@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* One result of the library can have several causes. This finds out which it was. */
+/* Error messages. One error code from the library can have several causes, so find the actual one. */
 #include <errno.h>
 #include <limits.h>
 #include <linux/monsync.h>
@@ -27,7 +27,7 @@ static const struct {
 	{ -EDEADLK, "chosen to end a deadlock; see 'monsync show'" },
 };
 
-/* For a name in any of its three spellings. The next call overwrites the result. */
+/* Accepts "NAME", "/NAME" or "/dev/monsync/NAME". The next call overwrites the result. */
 const char *node_path(const char *name)
 {
 	static char path[PATH_MAX];
@@ -38,7 +38,7 @@ const char *node_path(const char *name)
 	return path;
 }
 
-/* The module makes its nodes on devtmpfs, and honours no others. False if in doubt. */
+/* The module creates its nodes on devtmpfs, and rejects copies elsewhere. Returns false if unsure. */
 static bool is_off_devtmpfs(dev_t device)
 {
 	FILE *mounts = fopen("/proc/self/mountinfo", "re");
@@ -58,7 +58,7 @@ static bool is_off_devtmpfs(dev_t device)
 	return off;
 }
 
-/* Says so if what stands between us and the object is how /dev was set up. */
+/* If the way /dev is mounted makes the object unreachable, reports that and returns true. */
 bool explain_mount(const char *name)
 {
 	struct stat node;
@@ -102,7 +102,7 @@ static const char *advice_for(int err)
 	return monsync_explain(err);
 }
 
-/* @err is what the library said of the object @name. */
+/* Reports @err, which the library returned for the object @name. */
 void explain(const char *name, int err)
 {
 	bool may_be_mount = err == -ENODEV || err == -ENOENT || err == -EEXIST;
@@ -122,7 +122,10 @@ void fail_on(const char *name, int err)
 	give_up();
 }
 
-/* The same after a wait. With flock's options, a busy object gets flock's silence and status. */
+/*
+ * Like fail_on(), for a failed wait. With flock(1)'s options, a busy object is handled as flock
+ * does: no message, and flock's exit status.
+ */
 void fail_to_get(const struct args *args, int err)
 {
 	bool quiet = args->given & QUIET_WAITS;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* The process that holds the object while the command of run or jobserver runs. See supervisor.c. */
+/*
+ * The holder process of run and jobserver: it holds the object while the command runs. See
+ * supervisor.c.
+ */
 #include <errno.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -19,7 +22,10 @@ static void prepare(const struct job *job, struct child *child, char **argv)
 	}
 }
 
-/* Returns the exit status of @child, unless it dies. Ending without a release then marks the object. */
+/*
+ * Runs @child and returns its exit status. If the child is killed, the holder exits without
+ * releasing the object, which marks the object's owner as dead.
+ */
 static int run(const struct job *job, struct child *child, bool owner_died)
 {
 	int signo;
@@ -63,13 +69,16 @@ void holder_main(struct job *job)
 	bool died;
 	int status;
 
-	/* Until it holds something, it dies as easily as any program. */
+	/* While the holder is only waiting, signals end it as they would any program. */
 	sigprocmask(SIG_SETMASK, &job->mask, NULL);
 	died = acquire_object(job, run_repair);
 	if (!command.pid)
 		prepare(job, &command, job->args->command);
 	status = run(job, &command, died && !repair.pid);
-	/* A command that succeeds says nothing about data that it may never have looked at. */
+	/*
+	 * A successful command counts as a repair only if the object has no data, since the command
+	 * may never have looked at the data.
+	 */
 	if (died && !job->info.data_size)
 		monsync_repair(&job->item, has_succeeded, &status);
 	close_descriptor();

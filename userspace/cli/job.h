@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Running a command under a hold. supervisor.c shows the processes that take part. */
+/* Running a command while holding an object. supervisor.c describes the processes involved. */
 #ifndef JOB_H
 #define JOB_H
 
@@ -7,20 +7,20 @@
 
 #include "cli.h"
 
-/* How a keeper's name starts: as a rule, and while it is in await_nested(). */
+/* Prefixes of a holder's process name. WAITER_PREFIX is used only during await_nested(). */
 #define HOLDER_PREFIX "run:"
 #define WAITER_PREFIX "wait:"
 
-/* A command, and what it runs under. */
+/* A command, and the object that is held while it runs. */
 struct job {
 	const char *name;
 	struct monsync *obj;
 	struct monsync_info info;
 	struct monsync_item item;
 	const struct args *args;
-	int inherited_fd;	/* the number that a copy of an outer job's descriptor had, or -1 */
+	int inherited_fd;	/* the number of an outer job's descriptor that was closed, or -1 */
 
-	/* For the command: what monsync itself was started with. */
+	/* The signal state that monsync was started with. The command gets it back. */
 	sigset_t mask;
 	sighandler_t sigchld_handler;
 
@@ -47,16 +47,16 @@ void discard_signals(void);
 int first_termination(bool (*test)(int signo));
 void block_signals(sigset_t *old);
 
-/* command.c: a keeper's child */
+/* command.c: a holder's child process */
 
 struct child {
 	const struct job *job;
 	char **argv;
 	pid_t holder, pid;
-	int start_socket[2];		/* the keeper's end of a socket, and the child's */
-	int exec_errno;	/* the errno of its exec, or 0 */
+	int start_socket[2];	/* [0] is the holder's end, [1] the child's */
+	int exec_errno;		/* 0 unless the exec failed */
 	bool ended;
-	int status;		/* for the macros of wait() */
+	int status;		/* a wait status */
 };
 
 bool prepare_child(struct child *child, const struct job *job, char **argv);

@@ -8,7 +8,7 @@
 
 #include "job.h"
 
-/* A new handle, for the command to inherit, and never as a standard stream. */
+/* Opens a new handle for the command to inherit, on a descriptor above the standard streams. */
 static int open_end(const char *path, int mode)
 {
 	int fd = must(open(path, mode | O_NOCTTY), path);
@@ -33,7 +33,7 @@ static bool starts_with(const char *text, const char *prefix)
 	return !strncmp(text, prefix, strlen(prefix));
 }
 
-/* Copies the options but for another jobserver's. Returns the rest: "--" and the variables. */
+/* Copies the options, except those of another jobserver. Returns the rest: "--" and the variables. */
 static const char *copy_options(FILE *out, const char *flags)
 {
 	for (;;) {
@@ -79,7 +79,7 @@ static void set_makeflags(const struct job *job)
 	free(flags);
 }
 
-/* make runs its first job without asking for a token, so that one is borrowed for it. */
+/* make runs its first job without asking for a token, so the holder borrows one token for that job. */
 int do_jobserver(const struct args *args)
 {
 	struct job job;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Snapshots for programs, in pure ASCII. Keys may be added, but never changed. */
+/* Printing snapshots as JSON, in pure ASCII. Keys may be added, but never changed. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,7 +10,7 @@
 
 #define REPLACEMENT 0xfffd
 
-/* Takes one character of UTF-8 off @text, or else one byte, as REPLACEMENT. */
+/* Decodes one UTF-8 character and advances @text. An invalid byte is skipped and gives REPLACEMENT. */
 static uint32_t next_character(const unsigned char **text)
 {
 	static const uint32_t least[] = { 0, 0x80, 0x800, 0x10000 };
@@ -43,7 +43,7 @@ static void print_character(uint32_t code)
 		putchar(code);
 }
 
-/* The key comes with the punctuation that goes before it. */
+/* @key includes its quotes and the punctuation before it. */
 static void string_or_null(const char *key, const char *text)
 {
 	const unsigned char *at = (const void *)text;

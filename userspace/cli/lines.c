@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Standard input as a list. Reading is apart from splitting, so that work can wait for its jobs too. */
+/*
+ * Splitting standard input into lines. Reading and splitting are separate calls, so that work can
+ * wait for input and for its jobs at the same time.
+ */
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
@@ -31,7 +34,10 @@ void read_more(struct lines *lines)
 	lines->failed = got < 0;
 }
 
-/* NULL if no whole line has been read, or after an error. The result lasts until read_more(). */
+/*
+ * Returns NULL if no whole line is buffered, or after an error. The line is valid until the next
+ * read_more().
+ */
 char *next_line(struct lines *lines, size_t *size)
 {
 	size_t left = lines->end - lines->start;

@@ -10,11 +10,14 @@
 
 #include "cli.h"
 
-/* How long a caller that does not wait gives another to finish its copy: at a time, and in all. */
+/*
+ * A call that should not wait still waits while another process copies a message in a byte queue.
+ * These are its limits for each attempt, and in total.
+ */
 #define BUSY_WAIT_MS	20
 #define BUSY_LIMIT_MS	5000
 
-/* What a byte queue adds to a message, which it also rounds up to. */
+/* In a byte queue, the size of a message's header, and the unit that its size is rounded up to. */
 #define RECORD_UNIT	8
 
 struct monsync_queue *open_queue(const char *name, const char *who)
@@ -52,8 +55,9 @@ struct monsync_queue *open_slots(const char *name, const char *who)
 }
 
 /*
- * After a call that was not to wait has timed out: was that only because a byte queue was busy?
- * It has a message, or with a @size room for that. @since is 0 at first.
+ * Called after a put or get that should not wait has timed out. Returns true if a byte queue was
+ * only busy: it has a message (for a get, @size is NULL), or room for *@size bytes (for a put).
+ * *@since must be 0 on the first call.
  */
 static bool was_only_busy(const char *name, struct monsync_queue *queue, const size_t *size, uint64_t *since)
 {
@@ -70,7 +74,7 @@ static bool was_only_busy(const char *name, struct monsync_queue *queue, const s
 	return true;
 }
 
-/* -ETIMEDOUT means that it is full. */
+/* Returns -ETIMEDOUT only if the queue is full. */
 int put_nowait(const char *name, struct monsync_queue *queue, const void *message, size_t size)
 {
 	int err = monsync_queue_put(queue, message, size, MONSYNC_NOWAIT);
@@ -86,7 +90,10 @@ static char terminator(const struct args *args)
 	return args->given & OPT_NULL ? '\0' : '\n';
 }
 
-/* A message that has been taken from a queue, and goes back uncounted if this process fails or is stopped. */
+/*
+ * The message that is currently taken, and its queue. If this process fails or is asked to
+ * terminate, the message is put back and the delivery is not counted.
+ */
 static struct monsync_queue *source;
 static struct monsync_message taken;
 
@@ -96,7 +103,10 @@ static void put_back_taken(void)
 		monsync_queue_put_back(source, &taken);
 }
 
-/* A queue with slots has no lock, and the call that this interrupts never goes on. */
+/*
+ * This is safe in a signal handler: a queue with slots has no lock, and the interrupted call never
+ * resumes.
+ */
 static void put_back_and_die(int signo)
 {
 	put_back_taken();
@@ -118,7 +128,7 @@ static int take(struct monsync_queue *queue, uint64_t deadline)
 	return monsync_queue_take(queue, &taken, deadline);
 }
 
-/* @number counts from 1, so that the user can tell where to go on. */
+/* @number counts from 1. Errors show it, so that the user knows where to resume. */
 static void put(const struct args *args, struct monsync_queue *queue, uint64_t number,
 		const char *message, size_t size)
 {
@@ -168,7 +178,10 @@ int do_put(const struct args *args)
 	return EXIT_SUCCESS;
 }
 
-/* Only as many as were ready at the start, or jobs that fail again would go round for ever. */
+/*
+ * Moves only as many messages as were ready at the start. Otherwise jobs that fail again would
+ * circulate for ever.
+ */
 int do_move(const struct args *args)
 {
 	struct monsync_queue *from = open_slots(args->operands[0], "move");
@@ -198,7 +211,7 @@ int do_shutdown(const struct args *args)
 	return EXIT_SUCCESS;
 }
 
-/* It is done only once it is written out, so a kill or a failure to write loses nothing. */
+/* The message is marked done only after it is written, so a kill or a write error loses nothing. */
 static int print_from_slot(const struct args *args, struct monsync_queue *queue, uint64_t deadline)
 {
 	int err = take(queue, deadline);
@@ -258,7 +271,7 @@ int do_get(const struct args *args)
 	queue = open_queue(args->operands[0], "get");
 	slots = has_slots(queue);
 	while (wanted && (!err || err == -EINTR)) {
-		/* To have printed everything is a success, even if the reader has left since. */
+		/* If every message has been printed, succeed even though the reader has since gone. */
 		if (reader_is_gone(0)) {
 			if (drain && !monsync_queue_inspect(queue, &info) && !info.messages)
 				break;
@@ -268,7 +281,7 @@ int do_get(const struct args *args)
 		wanted -= !err;
 	}
 
-	/* The end of the stream is as silent as that of a file is to the shell's read. */
+	/* Print nothing at the end of the stream, like the shell's read at the end of a file. */
 	if (err == -EPIPE)
 		return args->given & (OPT_ALL | OPT_FOLLOW) ? EXIT_SUCCESS : EXIT_FAILURE;
 	if (err && !(drain && err == -ETIMEDOUT))

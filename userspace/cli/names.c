@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The words that text and JSON both use. */
+/* Names and helpers that the text and JSON formats share. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -15,7 +15,7 @@ const char *anonymous_name(uint64_t id)
 	return name;
 }
 
-/* How many of its message's bytes it has. */
+/* How many bytes of the message @preview contains. */
 size_t preview_size(const struct monsync_preview *preview)
 {
 	return preview->size < sizeof(preview->start) ? (size_t)preview->size : sizeof(preview->start);
@@ -39,7 +39,7 @@ const char *state_name(enum monsync_state state)
 	return names[state < ARRAY_SIZE(names) ? state : 0];
 }
 
-/* Takes one out of @flags and names it; NULL when none is left. */
+/* Removes one flag from @flags and returns its name, or returns NULL if none is left. */
 const char *next_flag(unsigned int *flags)
 {
 	unsigned int known = *flags & (POLICIES | MONSYNC_TEMPORARY);

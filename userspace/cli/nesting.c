@@ -14,8 +14,9 @@ static bool is_named(const struct process *process, const char *prefix)
 }
 
 /*
- * The keeper of the innermost job that @pid is part of, or 0. A keeper's eldest
- * child is its command. The others are orphans, which it does not wait for.
+ * Returns the holder of the innermost job that @pid is part of, or 0. A holder's oldest child is
+ * its command. Its other children are adopted orphans, which are not part of the job because the
+ * holder does not wait for them.
  */
 static pid_t enclosing_holder(pid_t pid)
 {
@@ -32,7 +33,7 @@ static pid_t enclosing_holder(pid_t pid)
 	return 0;
 }
 
-/* The keepers of all the jobs that @pid is part of. The caller frees the array. */
+/* Returns the holders of all the jobs that @pid is part of. The caller frees the array. */
 struct pid_list enclosing_holders(pid_t pid)
 {
 	struct pid_list found = { 0 };
@@ -58,7 +59,7 @@ bool is_nested(void)
 	return enclosing_holder(getpid());
 }
 
-/* Whether the caller is part of the job that @keeper holds an object for. */
+/* Whether the caller is part of the job of the holder process @holder. */
 bool runs_under(pid_t holder)
 {
 	struct pid_list enclosing = enclosing_holders(getpid());
@@ -68,7 +69,7 @@ bool runs_under(pid_t holder)
 	return found;
 }
 
-/* Whether @pid is a keeper inside another job, and waits with no time limit. */
+/* Whether @pid is the holder of a nested run, and is waiting with no time limit. */
 bool is_nested_waiter(pid_t pid)
 {
 	struct process process;
@@ -76,7 +77,7 @@ bool is_nested_waiter(pid_t pid)
 	return read_process(pid, &process) && is_named(&process, WAITER_PREFIX);
 }
 
-/* How long the command of the keeper @pid has run; 0 for any other process. */
+/* How long the command of the holder @pid has been running, or 0 if @pid is not a job's holder. */
 uint64_t job_age_ns(pid_t pid)
 {
 	struct process process;

@@ -38,7 +38,7 @@ struct monsync_info info_of(struct monsync *obj)
 	return info;
 }
 
-/* @who is the subcommand or option that has the need. */
+/* Fails unless the object is of @kind. @who names the subcommand or option that requires it. */
 void need_kind(const struct monsync_info *info, enum kind kind, const char *who)
 {
 	if (kind_of(info) != kind)
@@ -47,7 +47,7 @@ void need_kind(const struct monsync_info *info, enum kind kind, const char *who)
 		     kind == KIND_SEM ? "semaphore" : kind_name(kind), kind_name(kind));
 }
 
-/* A semaphore that can have that many @tokens. */
+/* Fails unless the object is a semaphore whose maximum is at least @tokens. */
 void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *who)
 {
 	need_kind(info, KIND_SEM, who);
@@ -56,7 +56,7 @@ void need_tokens(const struct monsync_info *info, uint32_t tokens, const char *w
 		     info->max);
 }
 
-/* A set, and an --index that is one of its locks. */
+/* Fails unless the object is a set, and --index names one of its locks. */
 void need_index(const struct monsync_info *info, const struct args *args)
 {
 	need_kind(info, KIND_SET, "--index");

@@ -12,7 +12,7 @@
 
 #include "cli.h"
 
-#define WAKE_SIGNAL SIGURG	/* which is otherwise ignored */
+#define WAKE_SIGNAL SIGURG	/* ignored by default */
 
 bool reader_is_gone(int timeout_ms)
 {
@@ -23,7 +23,10 @@ static void on_wake_signal(int signo __attribute__((unused)))
 {
 }
 
-/* A nudge can come just before the wait that it is to end, so they go on. */
+/*
+ * Interrupts the waiting thread once the output has no reader. The signal is repeated, because it
+ * can arrive just before the wait begins.
+ */
 static void *watch_reader(void *waiter)
 {
 	while (!reader_is_gone(-1))
@@ -49,14 +52,14 @@ void watch_output(void)
 	pthread_create(&watcher, NULL, watch_reader, &waiter);
 }
 
-/* Ends as a write would have. */
+/* Exits as if a write had hit a broken pipe. */
 void die_of_broken_pipe(void)
 {
 	raise(SIGPIPE);
 	fail("cannot write the output: %s", strerror(EPIPE));
 }
 
-/* In one write, so that lines which several gets append to a file stay whole. */
+/* Uses a single write, so that lines stay whole when several gets append to one file. */
 void write_line(const void *bytes, size_t size, char terminator)
 {
 	struct iovec parts[] = { { (void *)bytes, size }, { &terminator, 1 } };

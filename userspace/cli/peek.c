@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* peek: an object's data, with no lock. */
+/* peek: prints an object's data without locking it. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>

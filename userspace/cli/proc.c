@@ -10,7 +10,7 @@
 
 #define SKIP_4 " %*s %*s %*s %*s"
 
-/* The /proc of another PID namespace would describe strangers. */
+/* If /proc belongs to another PID namespace, its PIDs refer to unrelated processes. */
 static bool proc_is_ours(void)
 {
 	static pid_t confirmed;
@@ -22,7 +22,7 @@ static bool proc_is_ours(void)
 	return confirmed == getpid();
 }
 
-/* As much as fits of one of a thread's files, as a string. */
+/* Reads a thread's @file in /proc into @text as a string, truncated to fit. */
 static bool read_file(pid_t pid, pid_t tid, const char *file, char *text, size_t size)
 {
 	char path[64];
@@ -40,8 +40,10 @@ static bool read_file(pid_t pid, pid_t tid, const char *file, char *text, size_t
 }
 
 /*
- * The file reads "PID (COMMAND) STATE PARENT ...", and COMMAND can be any bytes.
- * Field 18 is -1 - PRIORITY for a real-time thread, and 22 its start. A @tid of 0 is the main thread.
+ * Parses a thread's stat file. A @tid of 0 means the main thread.
+ *
+ * The file reads "PID (COMMAND) STATE PARENT ...", and COMMAND can be any bytes. Field 18 is -1 -
+ * PRIORITY for a real-time thread, and field 22 is the start time.
  */
 bool read_thread(pid_t pid, pid_t tid, struct process *process)
 {
@@ -72,7 +74,7 @@ bool read_fdinfo(pid_t pid, int fd, char *text, size_t size)
 	return read_file(pid, pid, file, text, size);
 }
 
-/* Has a signal been sent to the process, which it has not yet taken? */
+/* Is @signo pending for the process as a whole? */
 bool has_pending(pid_t pid, int signo)
 {
 	char status[4096];
@@ -81,7 +83,7 @@ bool has_pending(pid_t pid, int signo)
 	return field && strtoull(field + strlen("ShdPnd:"), NULL, 16) >> (signo - 1) & 1;
 }
 
-/* The next entry that is a number, such as a thread's or a descriptor's; or -1. */
+/* Returns the next entry of a directory of numbers, such as thread IDs or descriptors, or -1. */
 int next_number(DIR *dir)
 {
 	const struct dirent *entry;
@@ -119,7 +121,7 @@ bool read_process(pid_t pid, struct process *process)
 	return read_thread(pid, 0, process);
 }
 
-/* The one that has been its child for longest; 0 if /proc does not tell. */
+/* Returns the process that has been a child of @pid for longest, or 0 if /proc shows none. */
 pid_t oldest_child(pid_t pid)
 {
 	char children[16];

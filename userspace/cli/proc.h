@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Other processes. */
+/* Inspecting other processes, and ending descendants. */
 #ifndef PROC_H
 #define PROC_H
 
@@ -12,8 +12,8 @@
 
 struct process {
 	pid_t parent;
-	int priority;	/* real-time, with any that it has inherited; else 0 */
-	uint64_t started_ns;	/* at the latest, by CLOCK_BOOTTIME */
+	int priority;	/* real-time priority, including inherited; else 0 */
+	uint64_t started_ns;	/* start time by CLOCK_BOOTTIME, rounded up */
 	char command[64];
 };
 

@@ -8,7 +8,10 @@
 
 #include "snapshot.h"
 
-/* What has to be true of an object. Failing each is -EBUSY, -ENOTEMPTY and -EEXIST. */
+/*
+ * Conditions for removing an object. If unmet, they give -EBUSY, -ENOTEMPTY and -EEXIST
+ * respectively.
+ */
 enum { IDLE = 1, EMPTY = 2, SHUT_DOWN = 4 };
 
 static uint64_t messages_in(const struct snapshot *snap)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* run: what to hold, and whether the options suit it. */
+/* run: checking the options against the object, and the supervisor's loop. */
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/wait.h>
@@ -57,7 +57,7 @@ static enum monsync_op op_for(enum monsync_kind kind, bool read)
 	return kind == MONSYNC_SEM ? MONSYNC_BORROW : MONSYNC_ENTER;
 }
 
-/* Nothing that ends will let this job start, so say what it waits for. */
+/* If the semaphore has too few tokens in total, no job's exit can let this job start. Warn the user. */
 static void hint_at_shortage(const struct job *job)
 {
 	struct snapshot snap = { 0 };

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 /*
- * Ctrl-C and "kill %1" signal the whole process group, the command included, so
- * the front must not pass those on. But a signal does not say where else it
- * went. The witness is one more member of the group, which leaves its signals
- * pending until the front asks. Linux signals a group's newest members first, so
- * the witness has its copy before the front does.
+ * The signal probe: a process that detects which signals were sent to the whole process group.
+ *
+ * Ctrl-C and "kill %1" signal the whole group, including the command, so the supervisor must not
+ * forward those signals. But a signal does not say which other processes received it. The probe is
+ * an extra member of the group, and leaves its signals pending until the supervisor asks about
+ * them. Linux signals a group's newest members first, so the probe has its copy before the
+ * supervisor does.
  */
 #include <stdatomic.h>
 #include <sys/prctl.h>
@@ -18,15 +20,15 @@
 #define STACK_SIZE (64 << 10)
 
 static pid_t probe_pid;
-static int sockets[2];		/* of a socket: the front's, and the witness's */
-static atomic_bool *seen;	/* the signals that it has taken; keepers read this too */
+static int sockets[2];		/* [0] is the supervisor's end, [1] the probe's */
+static atomic_bool *seen;	/* the signals that the probe has consumed; shared with holders */
 
 static int probe_main(void *unused __attribute__((unused)))
 {
 	sigset_t set;
 	int signo;
 
-	/* Or "pkill monsync" would look like a signal to the group. */
+	/* Change the process name, or "pkill monsync" would look like a signal to the group. */
 	prctl(PR_SET_NAME, "witness");
 	close(sockets[0]);
 	while (read(sockets[1], &signo, sizeof(signo)) > 0) {
@@ -53,7 +55,7 @@ pid_t signal_probe_start(void)
 	return probe_pid;
 }
 
-/* Once it has been reaped, its PID may be a stranger's. */
+/* Once the probe has been reaped, its PID may be reused, so it must not be signalled. */
 static void send_to_probe(int signo)
 {
 	if (probe_pid && !waitpid(probe_pid, NULL, WNOHANG))
@@ -62,18 +64,24 @@ static void send_to_probe(int signo)
 		probe_pid = 0;
 }
 
-/* For the front: did the whole group get this copy? With no witness left, every signal is passed on. */
+/*
+ * Called by the supervisor: did the whole group receive this instance of @signo? If the probe has
+ * died, this returns false, so every signal is forwarded.
+ */
 bool signal_probe_received(int signo)
 {
 	bool received;
 
-	/* It may have been stopped with the group, and the front alone continued. */
+	/* The probe may have been stopped with the group, and only the supervisor continued. */
 	send_to_probe(SIGCONT);
 	return probe_pid && send(sockets[0], &signo, sizeof(signo), MSG_NOSIGNAL) > 0 &&
 	       read(sockets[0], &received, sizeof(received)) > 0 && received;
 }
 
-/* For a keeper: has the group ever got @signo? The witness notes a signal before it takes it. */
+/*
+ * Called by a holder: has the group ever received @signo? The probe sets seen[] before it consumes
+ * a signal, so checking in this order cannot miss one.
+ */
 bool group_received(int signo)
 {
 	return has_pending(probe_pid, signo) || seen[signo];

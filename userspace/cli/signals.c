@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The signals that the front and the keeper pass on, and ending by one. */
+/* The signals that the supervisor and the holder forward, and exiting by a signal. */
 #include <errno.h>
 #include <poll.h>
 #include <sys/prctl.h>
@@ -11,7 +11,7 @@
 
 static const int termination_signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM };
 
-/* All but those of job control, so that the front stops and goes on with its job. */
+/* All signals except those of job control, so that the supervisor stops and continues with its job. */
 static sigset_t handled_signals(void)
 {
 	sigset_t set;
@@ -42,7 +42,10 @@ int next_signal(void)
 	return signo;
 }
 
-/* The same, but 0 if @fd, which may be -1, is readable first, or after @timeout_ms. */
+/*
+ * Like next_signal(), but returns 0 if @fd becomes readable first, or after @timeout_ms. @fd may be
+ * -1.
+ */
 int next_signal_or_input(int fd, int timeout_ms)
 {
 	static struct pollfd events[2] = { { .fd = -1, .events = POLLIN }, { .events = POLLIN } };
@@ -57,7 +60,7 @@ int next_signal_or_input(int fd, int timeout_ms)
 	return events[0].revents ? next_signal() : 0;
 }
 
-/* Has next_signal() given it? */
+/* Has next_signal() ever returned @signo? */
 bool was_received(int signo)
 {
 	return sigismember(&received, signo);
@@ -70,7 +73,7 @@ bool is_pending(int signo)
 	return !sigpending(&set) && sigismember(&set, signo);
 }
 
-/* Forgets the signals that are pending, but for those that ask a process to end. */
+/* Discards all pending signals except the termination signals. */
 void discard_signals(void)
 {
 	sigset_t set = handled_signals();
@@ -81,7 +84,7 @@ void discard_signals(void)
 		;
 }
 
-/* Of the signals that ask a process to end and are not ignored, the first that @came; or 0. */
+/* Returns the first termination signal that passes @test and is not ignored, or 0. */
 int first_termination(bool (*test)(int signo))
 {
 	struct sigaction action;
@@ -93,7 +96,10 @@ int first_termination(bool (*test)(int signo))
 	return 0;
 }
 
-/* A shell stops a script after Ctrl-C only if its child died of the signal. */
+/*
+ * Exits with the exit code or by the signal in the wait status @status. The difference matters:
+ * after Ctrl-C, a shell stops a script only if its child died of the signal.
+ */
 void exit_with_wait_status(int status)
 {
 	int signo = WTERMSIG(status);
@@ -101,7 +107,7 @@ void exit_with_wait_status(int status)
 
 	if (WIFEXITED(status))
 		_exit(WEXITSTATUS(status));
-	/* A core of ours would overwrite the command's. */
+	/* Our core dump would overwrite the command's. */
 	prctl(PR_SET_DUMPABLE, 0);
 	signal(signo, SIG_DFL);
 	sigemptyset(&set);

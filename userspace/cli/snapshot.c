@@ -119,7 +119,7 @@ void free_snapshot(struct snapshot *snap)
 	memset(snap, 0, sizeof(*snap));
 }
 
-/* In order of name. @visit gets a snapshot, or else the reason that there is none. */
+/* Calls @visit for each named object, in order of name, with a snapshot or else an error. */
 void visit_objects(visit_fn *visit, void *context)
 {
 	struct snapshot snap = { 0 };
@@ -130,7 +130,7 @@ void visit_objects(visit_fn *visit, void *context)
 		const char *name = entries[i]->d_name;
 		int err = take_snapshot(&snap, name);
 
-		/* It may have just gone, or be no object: "control", or a dot name. */
+		/* Skip an object that was just removed, and entries such as "control" and dot names. */
 		if (err != -ENOENT && err != -EINVAL)
 			visit(name, &snap, err, context);
 		free(entries[i]);
@@ -144,7 +144,10 @@ static int compare_ids(const void *a, const void *b)
 	return (a > b) - (a < b);
 }
 
-/* An anonymous object can be reached only through a copy of the descriptor, which needs leave to trace. */
+/*
+ * An anonymous object can be reached only by copying the process's descriptor, which needs
+ * permission to ptrace the process.
+ */
 static int take_from_process(struct snapshot *snap, int process, int fd, const char *name, uint64_t id)
 {
 	if (*name && !take_snapshot(snap, name) && snap->info.id == id)
@@ -154,7 +157,7 @@ static int take_from_process(struct snapshot *snap, int process, int fd, const c
 	return fd < 0 ? -errno : monsync_from_fd(&snap->obj, fd) ?: fill_all(snap);
 }
 
-/* The same for each object that a process has open, in the order of its descriptors. */
+/* Like visit_objects(), for each object that @pid has open, in the order of its descriptors. */
 void visit_objects_of(pid_t pid, visit_fn *visit, void *context)
 {
 	int process = (int)syscall(SYS_pidfd_open, pid, 0), fd, err;
@@ -184,7 +187,10 @@ void visit_objects_of(pid_t pid, visit_fn *visit, void *context)
 	free_snapshot(&snap);
 }
 
-/* A time for which a holder has certainly had the object, or 0. A keeper has since its command began. */
+/*
+ * Returns a lower bound on how long @party has held the object, or 0 if none is known. A job's
+ * holder has held it at least since its command started.
+ */
 uint64_t held_ns(const struct snapshot *snap, const struct monsync_party *party)
 {
 	uint64_t of_job = job_age_ns(party->pid);

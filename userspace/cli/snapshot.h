@@ -7,23 +7,23 @@
 
 #include "cli.h"
 
-/* It starts as zeroes, and can be taken again and again before it is freed. */
+/* Start with a zeroed struct. take_snapshot() can reuse it many times before free_snapshot(). */
 struct snapshot {
-	struct monsync *obj;		/* open until the next is taken */
+	struct monsync *obj;		/* open until the next take_snapshot() */
 	struct monsync_queue *as_queue;
 	struct monsync_info info;
 	struct stat node;
 	struct monsync_party *parties;	/* the holders, then the waiters */
 	struct monsync_step steps[MONSYNC_MAX_STEPS];
 	int nr_steps;
-	uint32_t *inconsistent;		/* a set's locks */
+	uint32_t *inconsistent;		/* the indexes of a set's inconsistent locks */
 	int nr_inconsistent;
 	struct monsync_queue_info queue;
-	struct monsync_slot *held_slots;
+	struct monsync_slot *held_slots;	/* a queue's reserved and taken slots */
 	size_t nr_held_slots;
 	struct monsync_preview *previews;
 	int nr_previews;
-	bool is_inherited;		/* what a job has left running keeps the next job out */
+	bool is_inherited;		/* a job's background process still has the lock */
 	int queue_err;			/* why a queue's contents are unknown */
 };
 

@@ -1,19 +1,20 @@
 // SPDX-License-Identifier: MIT
 /*
- * Running a command under a hold.
+ * The supervisor: the process that the user starts to run a command while an object is held.
  *
- * A holder that is killed loses its hold at once, and cannot take its command's
- * descendants with it. So the process that the user knows, and may kill, holds
- * nothing:
+ * A process that is killed loses its hold at once, and has no chance to kill its command's
+ * descendants first. So the process that the user knows, and may kill, holds nothing:
  *
- *   front            passes on signals and the exit status
- *    |- witness      tells which signals went to the whole process group
- *    `- keeper       holds the object, in a session of its own
- *        `- command  stays in the front's process group, and has its terminal
+ *   supervisor        forwards signals and the exit status
+ *    |- signal probe  detects which signals went to the whole process group
+ *    `- holder        holds the object, in a session of its own
+ *        `- command   stays in the supervisor's process group, and has its terminal
  *
- * If the front is killed, the keeper kills the command and its descendants, and
- * only then lets go. If the keeper is killed, the front kills them. If both are,
- * the job's descriptor keeps the next job out: see descriptor.c.
+ * If the supervisor is killed, the holder kills the command and its descendants, and only then
+ * gives up the object. If the holder is killed, the supervisor kills them. If both are killed, the
+ * job's descriptor keeps the next job out: see descriptor.c.
+ *
+ * The manual calls the holder the "keeper", and the signal probe's process name is "witness".
  */
 #include <fcntl.h>
 #include <sched.h>
@@ -33,8 +34,9 @@ void *share_memory(size_t size)
 }
 
 /*
- * A child that runs in the caller's memory, which costs far less than a fork. The two share errno
- * as well, so the child must call only what cannot fail, unless the caller is waiting for it.
+ * Starts a child that shares the caller's memory, which costs far less than a fork. The two also
+ * share errno. So unless the caller is waiting for it, the child must make only calls that cannot
+ * fail.
  */
 pid_t clone_process(int (*run)(void *arg), void *arg, size_t stack_size)
 {
@@ -43,7 +45,10 @@ pid_t clone_process(int (*run)(void *arg), void *arg, size_t stack_size)
 	return stack == MAP_FAILED ? -1 : clone(run, stack + stack_size / 16 * 16, CLONE_VM | SIGCHLD, arg);
 }
 
-/* Or a pipe of ours could become standard error. The command still finds these closed. */
+/*
+ * Opens /dev/null on any closed standard descriptor, or one of our own descriptors could become
+ * standard error. They are close-on-exec, so the command still finds them closed.
+ */
 static void fill_closed_stdio(void)
 {
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
@@ -51,7 +56,7 @@ static void fill_closed_stdio(void)
 			must(open("/dev/null", O_RDONLY | O_CLOEXEC), "/dev/null");
 }
 
-/* Returns the witness. */
+/* Returns the PID of the signal probe. */
 pid_t become_supervisor(struct job *job)
 {
 	fill_closed_stdio();
@@ -63,10 +68,16 @@ pid_t become_supervisor(struct job *job)
 	return signal_probe_start();
 }
 
-/* Returns 0 in the keeper, which has its signals blocked, and dies with the front for now. */
+/*
+ * Like fork(). The holder starts with signals blocked, and until prepare_child() it is killed if
+ * the supervisor dies.
+ */
 pid_t fork_holder(const struct job *job)
 {
-	/* The witness may have this signal too, and then the front would not pass it on. */
+	/*
+	 * The new holder must raise a termination signal that is already pending here. The signal
+	 * probe may have it too, and then the supervisor would not forward it.
+	 */
 	int missed = first_termination(is_pending);
 	pid_t holder = fork();
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Snapshots for people. */
+/* Printing snapshots as text. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +9,7 @@
 #include "proc.h"
 #include "snapshot.h"
 
-/* A process chooses its own name, which must not be able to drive the terminal. */
+/* Process names and messages are untrusted, so escape their control characters. */
 static void print_escaped(const char *text, size_t size)
 {
 	char *safe = escape(text, size);

@@ -10,7 +10,10 @@
 
 #define DIGITS "0123456789"
 
-/* Its names have commas round them. One with no value is ambiguous, and says why. */
+/*
+ * @names lists a unit's spellings, each between commas. An ambiguous unit has no @value, and @why
+ * explains the ambiguity.
+ */
 struct unit {
 	const char *names;
 	double value;
@@ -42,7 +45,7 @@ static const struct unit milliseconds_in[] = {
 	{ }
 };
 
-/* A number such as 1.5, and its unit. Returns a negative number for anything else. */
+/* Parses a number such as 1.5 followed by a unit. Returns a negative number for anything else. */
 static double scan_quantity(const char *what, const char *text, const struct unit *unit)
 {
 	size_t length = strspn(text, DIGITS ".");

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * work: a job for each message of a queue with slots, or for each line of the input.
+ * work: runs a job for each message of a queue with slots, or for each line of the input.
  *
- * The processes are those of run (supervisor.c), with a new keeper for each job (work_holder.c). This is
- * the front. It keeps each lane supplied with a keeper, and passes signals on.
+ * It uses the same processes as run (see supervisor.c), with a new holder for each job (see
+ * work_holder.c). This file is the supervisor. It starts a holder in each free job slot, and
+ * forwards signals.
  */
 #include <errno.h>
 #include <limits.h>
@@ -21,18 +22,18 @@
 
 static struct {
 	struct job job;
-	struct monsync_queue *queue;	/* or NULL, for the lines */
+	struct monsync_queue *queue;	/* NULL if the jobs come from standard input */
 	struct lines lines;
 	struct job_slot *job_slots;
 	uint32_t nr_running;
 	bool is_stopping, is_drained, had_sigterm;
-	int status;			/* to end with, as wait() would give it */
+	int status;			/* the wait status to exit with */
 } work;
 
 #define for_each_job_slot(pos) \
 	for (struct job_slot *pos = work.job_slots; pos < work.job_slots + work.job.args->jobs; pos++)
 
-/* Takes no more jobs. The first reason decides how work ends. */
+/* Stops taking jobs. The first call decides the exit status. */
 static void stop(int status)
 {
 	if (work.is_stopping)
@@ -43,7 +44,7 @@ static void stop(int status)
 		job_slot->is_stopping = true;
 }
 
-/* A line whose job has died is still in its lane. */
+/* Gives @job the next non-empty line, unless it still has a line whose job died and must be retried. */
 static bool find_line(struct monsync_message *job)
 {
 	const char *line;
@@ -109,14 +110,17 @@ static void reap_holders(void)
 			handle_holder_exit(job_slot, status);
 		}
 	}
-	/* The orphans of two keepers cannot be told apart, and a job must not run beside its last attempt. */
+	/*
+	 * A job must not run beside the remains of its previous attempt. The orphans of two holders
+	 * cannot be told apart, so if any holder was killed, kill all the new orphans.
+	 */
 	if (any_killed)
 		kill_descendants();
 	else if (any_left)
 		spare_children();
 }
 
-/* The first SIGTERM lets the jobs finish. */
+/* The first SIGTERM is not forwarded, so that the running jobs can finish. */
 static void forward_signal(int signo)
 {
 	bool is_for_jobs = !signal_probe_received(signo) && (signo != SIGTERM || work.had_sigterm);
@@ -129,7 +133,7 @@ static void forward_signal(int signo)
 			kill(job_slot->holder, signo);
 }
 
-/* Starts what it can, and returns whether a lane is free for want of input. */
+/* Starts a holder in each free job slot. Returns whether a slot stays free until more input is read. */
 static bool fill_job_slots(void)
 {
 	bool wants_input = false;
@@ -145,7 +149,7 @@ static bool fill_job_slots(void)
 	return wants_input;
 }
 
-/* Interrupts the keepers that wait for a message, and returns whether there was any. */
+/* Interrupts the holders that are waiting for a message, and returns whether there were any. */
 static bool wake_idle_holders(void)
 {
 	bool any = false;
@@ -180,7 +184,10 @@ static int exec_error_of_file(const char *path)
 	return S_ISREG(file.st_mode) ? 0 : EACCES;
 }
 
-/* The errno that execvp() is bound to give, or 0. An idle worker would not find out. */
+/*
+ * Returns the errno with which execvp() is certain to fail, or 0. Without this check, a worker
+ * would not notice a bad command until its first job.
+ */
 static int exec_error_of_command(const char *name)
 {
 	const char *directory = getenv("PATH") ?: "/bin:/usr/bin";

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * A keeper of work: it takes one message, and runs the command for it.
+ * A holder process of work: it takes one message, and runs the command for it.
  *
- * The message leaves the queue only when the job has succeeded, or is in the queue of failed
- * jobs. After a death the keeper just ends, so the delivery counts. Otherwise it is put back.
+ * The message leaves the queue only when the job has succeeded, or has been put in the queue of
+ * failed jobs. If the job dies, the holder just exits, so the delivery counts as an attempt. In all
+ * other cases the message is put back, and the delivery is not counted.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -32,7 +33,7 @@ static void put_back(void)
 		monsync_queue_put_back(queue, &message);
 }
 
-/* The job will be run again, so nothing of this run may be left. */
+/* Puts the job back and exits. The job will be run again, so first end all of its processes. */
 static _Noreturn void stop(int status)
 {
 	if (command.pid)
@@ -92,14 +93,17 @@ static bool reached_command(int signo)
 	return was_received(signo) || is_pending(signo) || group_received(signo);
 }
 
-/* The signal that asked a job to end, if it has failed since; else 0. */
+/* Called for a job that has failed. Returns the signal that asked it to terminate, or 0. */
 static int requested_termination(const struct job *job, const struct job_slot *job_slot, int status)
 {
 	int signo = first_termination(reached_command);
 
 	if (signo || !job_slot->is_stopping)
 		return signo;
-	/* A service manager that is stopping work may also kill the front, or send SIGTERM to the job itself. */
+	/*
+	 * A service manager that is stopping work may also kill the supervisor, or send SIGTERM
+	 * directly to the job.
+	 */
 	if (getppid() != job->supervisor)
 		return SIGKILL;
 	return status == W_EXITCODE(0, SIGTERM) || status == W_EXITCODE(128 + SIGTERM, 0) ? SIGTERM : 0;
@@ -122,7 +126,7 @@ static _Noreturn void handle_command_exit(const struct job *job, struct job_slot
 		stop(cannot_run(child->argv[0], child->exec_errno));
 	if (requested)
 		stop(STOPPED);
-	/* Every job that writes would end in the same way. */
+	/* The output has no reader, so every later job that writes would fail too. */
 	if (reader_is_gone(0))
 		stop(OUTPUT_BROKEN);
 	if (fatal)
@@ -135,7 +139,11 @@ static void interrupt(int signo __attribute__((unused)))
 {
 }
 
-/* No signal can end it with a message just taken. To stop it, the front sends SIGCHLD until it has gone. */
+/*
+ * Takes a message. Signals stay blocked, so that a termination signal cannot kill the holder just
+ * after it has taken one. To interrupt the wait, the supervisor sends SIGCHLD repeatedly until the
+ * holder exits.
+ */
 static void take(const struct job *job, const struct job_slot *job_slot)
 {
 	sigset_t set;
@@ -152,7 +160,7 @@ static void take(const struct job *job, const struct job_slot *job_slot)
 		_exit(err == -EPIPE ? NO_MORE_JOBS : STOPPED);
 	if (err)
 		fail_on(job->name, err);
-	discard_signals(); /* what the group got meanwhile was meant for other jobs */
+	discard_signals(); /* signals sent to the group during the wait were for other jobs */
 }
 
 void work_holder_main(const struct job *job, struct monsync_queue *from, struct job_slot *job_slot)

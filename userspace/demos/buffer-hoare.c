@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The bounded buffer in a Hoare monitor, where a signal is a promise. */
+/* The bounded buffer in a Hoare monitor, where a signalled waiter's condition is still true. */
 #include "support/buffer.h"
 
 enum { NOT_FULL, NOT_EMPTY };

@@ -7,7 +7,7 @@
 
 enum { DISH_READY };
 
-/* Dishes are numbered, so the queue is those after served, up to cooked. */
+/* Dishes are numbered, so the queue holds the dishes from served + 1 to cooked. */
 static struct counter {
 	int cooked, served;
 	int servings[CUSTOMERS + 1];

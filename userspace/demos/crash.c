@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * The same kills against pthread, POSIX and monsync objects. Every cell of the
- * table is tried here and now. Only monsync's column has to come out right.
+ * The same kills against pthread, POSIX and monsync objects. Every cell of the table comes from a
+ * real trial in this run. Only monsync's column is checked.
  */
 #include <errno.h>
 #include <string.h>
@@ -18,7 +18,7 @@
 #define CELL_SIZE	32
 #define ROW		"%-22s %-18s %-18s %s\n"
 
-/* Each cell is tried in a process of its own, which has these to itself. */
+/* Each cell's trial runs in its own process, with its own copy of these variables. */
 static const struct tool *tool;
 static void *locks[MANY];
 static int nr_locks;
@@ -99,7 +99,7 @@ static void parent(void)
 		V(ready);
 		pause();
 	}
-	/* The child lives on. The deadline is for a demo that is interrupted. */
+	/* The child outlives its parent. The deadline ends it if the demo is interrupted. */
 	monsync_down(release, 1, monsync_after_ms(60000));
 }
 
@@ -138,7 +138,7 @@ static void waker(void)
 	V(ready);
 }
 
-/* Whether @pid never gets to its V of @sem. One who is merely slow is not asleep. */
+/* Returns true if @pid blocks before its V of @sem. A process that is only slow is not asleep. */
 static bool stalls(pid_t pid, struct monsync *sem)
 {
 	while (monsync_down(sem, 1, monsync_after_ms(STALL_MS)) == -ETIMEDOUT)

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The bounded buffer with the producer's two Ps in the wrong order. Anybody may
- * V a semaphore, so monsync cannot know that this is a deadlock. It can show it.
+ * The bounded buffer with the producer's two Ps in the wrong order. Any process may V a semaphore,
+ * so monsync cannot know that this is a deadlock. But "monsync show" displays who holds and who
+ * waits.
  */
 #include <unistd.h>
 
@@ -9,7 +10,7 @@
 
 static struct monsync *mutex, *empty_slots, *full_slots;
 
-/* The mutex is borrowed: a P that records its holder, and that a death undoes. */
+/* The mutex is borrowed. A borrow is a P that records its holder, and is undone if the holder dies. */
 static void producer(void)
 {
 	say("P(mutex), then P(empty): the wrong order");
@@ -28,7 +29,10 @@ static void consumer(void)
 	V(empty_slots);
 }
 
-/* Named, for the command to find, and temporary, so that the name goes with the demo. */
+/*
+ * The semaphore is named so that "monsync show" can find it, and temporary so that it is removed
+ * when the demo ends.
+ */
 static struct monsync *named_semaphore(const char *role, unsigned int value)
 {
 	struct monsync_attr attr = { .value = value, .max = 1 };

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * A shared cache: a hash table with a lock of one set for each bucket. A killed
- * writer spoils only its own bucket, and only that lock reports the death. As a
- * cache may forget, the repair is to empty the bucket.
+ * A shared cache: a hash table that uses a set of locks, one for each bucket. A killed writer
+ * corrupts only its own bucket, and only that bucket's lock reports the death. A cache may drop
+ * entries, so the repair is to empty the bucket.
  */
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -37,7 +37,7 @@ static long compute(long key)
 	return key * key;
 }
 
-/* Takes the write lock, and returns with a bucket that is whole. */
+/* Takes the write lock, and repairs the bucket if its last writer died. */
 static void write_lock(int b)
 {
 	if (must(monsync_set_write_lock(locks, b, MONSYNC_FOREVER)) != MONSYNC_OWNER_DIED)

@@ -2,8 +2,8 @@
 /*
  * jobs FILE [KILLS]: workers are killed in the middle of their jobs, and every job is done.
  *
- * A job is to copy one line of the file. A worker has no code for deaths at all: what
- * a dead one had taken goes to another. So a job may run twice, and has to allow that.
+ * A job is to copy one line of the file. A worker has no code to handle deaths: the queue delivers
+ * a dead worker's job to another worker. So a job may run twice, and must be safe to repeat.
  */
 #include <errno.h>
 #include <stdatomic.h>
@@ -14,7 +14,7 @@
 #include "support/text.h"
 
 #define WORKERS		4
-#define MAX_JOBS	4096	/* a large file goes several lines at a time */
+#define MAX_JOBS	4096	/* in a large file, a job is several lines */
 
 struct task {
 	size_t number, offset, length;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Join with a semaphore that starts at 0. It remembers a V, so either may come first. */
+/*
+ * Join with a semaphore that starts at 0. A semaphore remembers a V, so P and V may come in either
+ * order.
+ */
 #include <unistd.h>
 
 #include "support/demo.h"

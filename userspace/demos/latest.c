@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * Readers peek at a writer's latest value, and the writer is killed in the middle of one.
+ * Readers peek at a writer's latest value, and the writer is killed in the middle of an update.
  *
- * With a seqlock of their own they would spin for ever. Here they are told, keep the last
- * good value, and go on once a new writer has rolled the half-made one back.
+ * With a plain seqlock the readers would spin for ever. Here they are told of the death and keep
+ * the last good value. They continue once a new writer has rolled the partial update back.
  */
 #include <signal.h>
 #include <sys/wait.h>
@@ -14,7 +14,7 @@
 #define FATAL_STEP	1000
 #define LAST_STEP	2000
 
-/* Its two halves always add up to 0. */
+/* x + y is always 0 outside an update. */
 static struct position {
 	long x, y;
 } *latest;

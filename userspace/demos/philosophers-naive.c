@@ -73,7 +73,7 @@ int main(void)
 		  "monitor. If all take the left one first, all wait for ever.\n");
 	tally = shared(sizeof(*tally));
 	go = new_semaphore(0, N);
-	/* FIFO, so that one who puts a fork down cannot snatch it back. */
+	/* FIFO, so that a philosopher who puts a fork down cannot take it back ahead of its waiter. */
 	for (int i = 0; i < N; i++)
 		forks[i] = new_monitor(MONSYNC_FIFO, 0);
 

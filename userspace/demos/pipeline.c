@@ -2,11 +2,11 @@
 /*
  * pipeline FILE [KILLS]: a bounded buffer whose users are killed at random.
  *
- * monsync frees a dead owner's monitor, wakes the waiters and tells them. Each
- * update saves the counters before it changes them, so monsync_rollback() is the
- * whole repair, whichever instruction its maker died at. Text needs no saving: it
- * goes where the saved counters say that there is nothing yet. Workers keep
- * nothing of their own between updates, so a new one can simply take over.
+ * monsync frees a dead owner's monitor, wakes the waiters and tells them of the death. Each update
+ * saves the counters before it changes them, so monsync_rollback() is the whole repair, whichever
+ * instruction the owner died at. The text needs no saving, because it is written only to space that
+ * the saved counters show as unused. Workers keep no private state between updates, so a new worker
+ * can simply take over.
  */
 #include <string.h>
 #include <sys/param.h>
@@ -17,7 +17,7 @@
 
 #define SLOTS		16
 #define SLOT_SIZE	4096
-#define MAX_PIECES	4096	/* for as long as they fit in the slots */
+#define MAX_PIECES	4096	/* exceeded if the pieces would not fit in a slot */
 #define UNDO_SIZE	256
 
 enum { NOT_FULL, NOT_EMPTY, FINISHED };
@@ -35,7 +35,7 @@ struct slot {
 /* The monitor's data. */
 static struct buffer {
 	struct counters now;
-	int rollbacks;	/* only to report */
+	int rollbacks;	/* only for the final report */
 	struct slot slots[SLOTS];
 } *b;
 
@@ -44,7 +44,7 @@ static const char *input;
 static char *output;	/* shared, and guarded by the monitor too */
 static size_t size;
 
-/* Tells what a rollback took back, from the counters as their dead owner left them. */
+/* Reports what a rollback undid. @torn is the counters as the dead owner left them. */
 static void narrate(const struct counters *torn)
 {
 	const struct counters *now = &b->now;
@@ -63,12 +63,15 @@ static void narrate(const struct counters *torn)
 	say("rolls the update back");
 }
 
-/* Takes the result of an enter or a wait. If it is cut short, the next owner does it again. */
+/*
+ * Rolls back if @result, from an enter or a wait, reports a death. If this process is killed during
+ * the rollback, the next owner repeats it.
+ */
 static void recover(int result)
 {
 	struct counters torn = b->now;
 
-	/* Every waiter hears of a death, and the first one back has done the repair. */
+	/* Every waiter is told of a death, but the first to re-enter has already done the repair. */
 	if (result != MONSYNC_OWNER_DIED || inspect(monitor).consistent)
 		return;
 	must(monsync_rollback(monitor));
@@ -86,7 +89,7 @@ static void copy(char *to, const char *from, size_t length, size_t *progress)
 	*progress += length - half;
 }
 
-/* A slot takes a line. A long line is cut up, and a large file goes several lines at a time. */
+/* A slot holds one line. A long line is split, and in a large file a slot holds several lines. */
 static size_t piece_at(size_t offset)
 {
 	return piece_length(input + offset, MIN(size - offset, SLOT_SIZE), size / MAX_PIECES);
@@ -105,7 +108,7 @@ static void take(void)
 {
 	const struct slot *slot = &b->slots[b->now.takes++ % SLOTS];
 
-	/* Only the offset tells apart lines that read the same. */
+	/* Check the offset, because comparing the text cannot tell identical lines apart. */
 	check(slot->offset == b->now.bytes_out, "a line was lost or repeated at byte %zu",
 	      b->now.bytes_out);
 	copy(output + b->now.bytes_out, slot->text, slot->length, &b->now.bytes_out);

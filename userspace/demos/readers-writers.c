@@ -5,7 +5,7 @@
 #include "support/cast.h"
 
 #define TICKS	30
-#define STAY	4	/* ticks that each stays inside */
+#define STAY	4	/* ticks that each user stays inside */
 
 enum side { NOBODY, READERS, WRITERS };
 
@@ -48,7 +48,7 @@ struct user {
 	char timeline[TICKS + 1];
 };
 
-/* Each stays for a while, and comes back as soon as it has left. */
+/* Each user stays inside for STAY ticks, and asks for the lock again as soon as it has left. */
 static void move(struct user *user, int tick)
 {
 	if (user->ticks_inside == STAY) {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * A reader/writer lock that prefers writers, made from a Mesa monitor with one
- * condition. A signal could wake a reader when only a writer may go on, and be
- * lost. So everybody is woken, and "while" sorts them out.
+ * A reader/writer lock that prefers writers, made from a Mesa monitor with one condition. A signal
+ * could wake a reader when only a writer may proceed, and the wake-up would be lost. So a broadcast
+ * wakes every waiter, and each one tests its condition again in its "while" loop.
  */
 #include "support/cast.h"
 

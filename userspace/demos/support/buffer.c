@@ -63,7 +63,7 @@ static void producer(void)
 		produce_one((me - 1) * ITEMS_EACH + i);
 }
 
-/* The first takes one item, and leaves more than the buffer can hold. */
+/* Consumer 1 takes only one item. The rest do not fit in the buffer, so a producer has to wait. */
 static void consumer(void)
 {
 	static const int items_to_take[] = { [1] = 1, [2] = 3, [3] = ITEMS - 4 };

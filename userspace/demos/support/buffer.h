@@ -9,7 +9,7 @@
 
 int buffer_count(void);
 
-/* These fail the demo if the buffer is full, empty, or in use by another. */
+/* These fail the demo if the buffer is full, empty, or in use by another process. */
 void buffer_put(int item);
 int buffer_take(void);
 

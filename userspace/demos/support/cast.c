@@ -7,7 +7,7 @@
 #define MAX_ACTORS	8
 #define ROW		"  %-13s %-10s %-10s "
 
-/* In order of arrival. One who is inside sleeps on its cue. */
+/* In order of arrival. An actor that is inside the lock sleeps on its may_leave semaphore. */
 static struct actor {
 	const char *name;
 	struct monsync *may_leave;
@@ -19,7 +19,7 @@ static struct monsync *lock_obj;
 static void (*print_notes)(void);
 static bool has_heading;
 
-/* For the process that is spawned next. */
+/* The role of the next process to be spawned. */
 static const struct role *next_role;
 
 void init_actors(struct monsync *obj, void (*notes)(void))
@@ -33,7 +33,10 @@ static bool is_inside(const struct actor *actor)
 	return sleepers(actor->may_leave);
 }
 
-/* Those inside stay there, so if the rest are then all asleep, nobody can move. */
+/*
+ * Waits until every actor is either inside the lock or asleep waiting for it. Actors stay inside
+ * until they are told to leave, so nothing can change after that.
+ */
 static void await_quiescence(void)
 {
 	for (;; relax()) {

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Actors who come to a lock and leave it on cue. Each is a process that
- * acquires, stays inside until it is told to leave, and releases. A cue returns
- * when all have got as far as they can, so a script runs the same every time.
+ * Scripted users of a lock. Each actor is a process that acquires the lock, stays inside until it
+ * is told to leave, and releases it. Each step of a script returns only when every actor is
+ * blocked, so the script runs the same way every time.
  */
 #ifndef CAST_H
 #define CAST_H
@@ -12,7 +12,7 @@
 struct role {
 	void (*acquire)(void);
 	void (*release)(void);
-	bool exclusive;		/* for stampede(): nobody else may be inside with it */
+	bool exclusive;		/* for stampede(): this role must be alone inside */
 };
 
 enum actor_state { AWAY, WAITING, INSIDE };
@@ -25,17 +25,20 @@ void arrive(const char *name, const struct role *role);
 void depart(const char *name);
 enum actor_state actor_state_of(const char *name);
 
-/* Sends everybody home, in whatever order the lock allows. */
+/* Lets every actor finish, in whatever order the lock allows. */
 void finish_actors(void);
 
-/* The same cues, which also print a row and check the names of those inside. */
+/* Like arrive() and depart(), but also print a row and check that @inside names the actors inside. */
 void arrives(const char *name, const struct role *role, const char *inside);
 void departs(const char *name, const char *inside);
 
-/* With no script: processes 1 to @count take the @roles in turn, at most @capacity at once. */
+/*
+ * An unscripted stress test. Processes 1 to @count are given the @roles round robin, and take the
+ * lock repeatedly. Checks that at most @capacity of them are inside at once.
+ */
 void stampede(const struct role *roles, int nr_roles, int count, int capacity);
 
-/* The textbook's script for a lock that prefers writers, then a stampede. */
+/* Runs the textbook's script for a lock that prefers writers, and then stampede(). */
 void run_readers_and_writers(const struct role *reader, const struct role *writer);
 
 #endif /* CAST_H */

@@ -19,7 +19,7 @@
 
 /* Narration and checks: demo.c */
 
-/* Comes first. From here on, a demo that takes HANG_SECONDS fails. */
+/* Call this first. From here on, a demo that takes HANG_SECONDS fails. */
 void introduce(const char *text);
 printf_like void say(const char *format, ...);
 printf_like _Noreturn void fail(const char *format, ...);
@@ -29,7 +29,7 @@ printf_like void conclude(const char *format, ...);
 
 #define check(condition, ...) ((condition) ? (void)0 : fail(__VA_ARGS__))
 
-/* The result of a libmonsync call, unless that is an error. */
+/* Returns the result of a libmonsync call, or fails the demo if the result is an error. */
 #define must(call) must_succeed(call, #call)
 int must_succeed(int result, const char *call);
 
@@ -38,7 +38,7 @@ int must_succeed(int result, const char *call);
 /* The id that this process was spawned with. */
 extern int me;
 
-/* Forks a process that runs body(), and speaks as "ROLE ID", or as "ROLE" if @id is 0. */
+/* Forks a process that runs body(). say() labels its lines "ROLE ID", or "ROLE" if @id is 0. */
 pid_t spawn(const char *role, void (*body)(void), int id);
 void join(pid_t child);
 void join_all(void);
@@ -48,9 +48,9 @@ bool is_asleep(pid_t pid);
 /* Zeroed memory that later children share. */
 void *shared(size_t size);
 
-/* Anonymous objects, which go with the last process that has them: objects.c */
+/* Anonymous objects, which are freed when the last process closes them: objects.c */
 
-/* Takes the result of an open. */
+/* Fails the demo if @result, the result of an open, is an error. */
 void created(int result);
 
 struct monsync *new_monitor(unsigned int flags, size_t data_size);
@@ -70,16 +70,16 @@ struct monsync *new_rwlock(unsigned int flags);
 
 struct monsync_info inspect(struct monsync *obj);
 
-/* What @pid has to do with @obj. The state is 0 if nothing. */
+/* How @pid holds or waits for @obj. The state is 0 if it does neither. */
 struct monsync_party party_of(struct monsync *obj, pid_t pid);
 
-/* How many cannot go on until another signals (a monitor), ups or unlocks @obj. */
+/* How many processes are blocked until another one signals (a monitor), ups or unlocks @obj. */
 int sleepers(struct monsync *obj);
 
 void await_sleepers(struct monsync *obj, int count);
 void await_state(struct monsync *obj, pid_t pid, enum monsync_state state);
 
-/* Lets the others run, between one question and the next. */
+/* Sleeps briefly in a polling loop, so that other processes can run. */
 void relax(void);
 
 #endif /* DEMO_H */

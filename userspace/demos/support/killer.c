@@ -20,7 +20,10 @@ static struct worker {
 
 static int nr_workers, last_id;
 
-/* No update gets past this one, so the job cannot end before the kills do. */
+/*
+ * A worker stops when it reaches this update or a later one, so the job cannot end before the last
+ * kill.
+ */
 static atomic_size_t *breakpoint;
 
 int parse_kills(const char *text)
@@ -51,7 +54,7 @@ static void start(struct worker *worker)
 	worker->pid = spawn(worker->role, worker->body, worker->id);
 }
 
-/* Each kill falls somewhere in its own share of the job. */
+/* Picks a random update for this kill. Each kill has its own equal share of the updates. */
 static void set_breakpoint(const struct job *job, int kill)
 {
 	uint64_t at = (uint64_t)kill * job->updates + arc4random() % (job->updates ?: 1);
@@ -131,7 +134,7 @@ void kill_workers(void)
 		kill_and_join(workers[i].pid);
 }
 
-/* Where updates overlap, several workers may have stopped at the last trap. */
+/* If updates run concurrently, several workers may have stopped at the last breakpoint. */
 void await_workers(void)
 {
 	int status;

@@ -2,9 +2,9 @@
 /*
  * Kills the workers of an object at random, and replaces them.
  *
- * An update takes so little time that a blind kill seldom lands in one. So every
- * other kill is aimed: a worker stops itself in the middle of an update that was
- * drawn at random, and is killed there. The rest hit any worker, anywhere.
+ * An update takes so little time that a kill at a random moment seldom lands in one. So every
+ * second kill is aimed: a worker stops itself in the middle of a randomly chosen update, and is
+ * killed there. The other kills hit a random worker at a random moment.
  */
 #ifndef KILLER_H
 #define KILLER_H
@@ -13,26 +13,26 @@
 
 struct job {
 	struct monsync *obj;
-	const char *noun;		/* what a holder of it is inside */
+	const char *noun;		/* what to call the object in messages */
 	const char *const *waits_for;	/* what each condition means */
-	const char *(*describe_worker)(pid_t worker);	/* if not NULL, in place of those three */
-	size_t updates;			/* how many the whole job takes */
+	const char *(*describe_worker)(pid_t worker);	/* optional: replaces the three above */
+	size_t updates;			/* the number of updates in the whole job */
 	int kills;
 };
 
-/* The argument KILLS of a demo, which may be NULL. */
+/* Parses a demo's KILLS argument. NULL gives the default. */
 int parse_kills(const char *text);
 
-/* A worker runs until it is killed, or at least until the last kill. */
+/* Registers a worker. @body must not return before the last kill. */
 void add_worker(const char *role, void (*body)(void));
 
-/* A worker calls this half-way through each update. They are numbered from 0. */
+/* A worker calls this half-way through each update. Updates are numbered from 0. */
 void kill_point(size_t update);
 
-/* Starts the workers, and returns after the last kill, with how many there were. */
+/* Starts the workers and kills them at random. Returns the number of kills, after the last one. */
 int kill_at_random(const struct job *job);
 
-/* Either kills the workers, or waits until they have ended. */
+/* To finish, either kill the workers or wait until they exit. */
 void kill_workers(void);
 void await_workers(void);
 

@@ -65,7 +65,7 @@ int sleepers(struct monsync *obj)
 
 	must(monsync_inspect(obj, &info, parties, MAX_PARTIES));
 
-	/* One who is queued for something free has been woken, and is about to take it. */
+	/* If the object is free, a queued waiter has already been woken and is about to take it. */
 	if (info.kind == MONSYNC_SEM)
 		return info.value ? 0 : info.waiters;
 	if (info.kind == MONSYNC_RWLOCK)

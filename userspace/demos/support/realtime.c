@@ -46,7 +46,7 @@ void spawn_task(const char *role, void (*body)(void), int priority)
 	      "real-time priorities need root, or \"ulimit -r\": %m");
 }
 
-/* The 18th field of stat is the priority in effect, as -1 less a real-time one. */
+/* Field 18 of stat is the effective priority: -1 - PRIORITY for a real-time task. */
 int running_priority(void)
 {
 	FILE *stat = fopen("/proc/self/stat", "r");

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Tries a lock under whatever schedule the kernel makes. */
+/* Stress-tests a lock under whatever schedule the kernel produces. */
 #include <sched.h>
 #include <stdatomic.h>
 
@@ -7,7 +7,7 @@
 
 #define ROUNDS 100
 
-/* For the process that is spawned next. */
+/* The role of the next process to be spawned. */
 static const struct role *next_role;
 
 static struct crowd {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What the C library offers: shared between processes, and robust where it can be. */
+/* The C library's locks, shared between processes, and robust where that is supported. */
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -12,7 +12,7 @@
 #define POOL_SIZE 4096
 
 struct guarded {
-	pthread_mutex_t mutex;	/* first, so that this is a mutex too */
+	pthread_mutex_t mutex;	/* first, so that the mutex functions accept this struct */
 	pthread_cond_t cond;
 };
 
@@ -109,7 +109,7 @@ static int semaphore_take(void *lock)
 	return result_of(sem_trywait(lock));
 }
 
-/* The lock is the path of a file in memory. */
+/* For file locks, the lock pointer is the path of a memfd. */
 static void *file_create(void)
 {
 	int fd = memfd_create("lock", 0);

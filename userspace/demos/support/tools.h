@@ -1,18 +1,18 @@
 /* SPDX-License-Identifier: MIT */
-/* Locks of several makes behind one interface, so that they can be given the same kills. */
+/* One interface to pthread, POSIX and monsync locks, so that the same kills can be tried on each. */
 #ifndef TOOLS_H
 #define TOOLS_H
 
 #include "demo.h"
 
-/* Results are 0 or a negative errno: -EBUSY if it is held, -EOWNERDEAD for a dead owner. */
+/* Functions return 0 or a negative errno: -EBUSY if the lock is held, -EOWNERDEAD if its owner died. */
 struct tool {
 	const char *name;
 	void *(*create)(void);
 	int (*take)(void *lock);
 	int (*try_exclusive)(void *lock);
 
-	/* Only with a condition. Both are called with the lock, and release it. */
+	/* Only for a tool with a condition. Both are called with the lock held, and release it. */
 	int (*wait)(void *lock);
 	int (*wake)(void *lock, bool all);
 };
