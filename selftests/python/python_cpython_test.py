@@ -17,6 +17,7 @@ import warnings
 DIFFERENCES = {
     "TestQueue.test_queue_feeder_donot_stop_onexc": "put() raises",
     "TestQueue.test_closed_queue_empty_exceptions": "there is no pipe",
+    "WithProcessesTestLock.test_repr_rlock": "a thread ends with an RLock",
     "TestResourceTracker.test_resource_tracker_sigkill": "no semaphore needs the tracker",
 }
 
