@@ -16,7 +16,7 @@
 #define WATCH_US	50000	/* how long the bystander watches, at least */
 #define WATCH_EACH_US	25	/* or so long for each lock of a thread that ends */
 #define LOCKS_PER_FILE	100	/* taking one is linear in those that the file has */
-#define VISITS		50
+#define NR_REOPENS	50
 
 static struct watch {
 	atomic_bool on;
@@ -162,14 +162,14 @@ static void close_files(long count)
 	close_in_child();
 }
 
-static void visit_set(long count)
+static void reopen_set(long count)
 {
 	struct monsync *set = open_set(count), *again;
 
 	for (uint32_t i = 0; i < count; i += getpagesize() / sizeof(uint64_t))
 		check(!monsync_set_write_lock(set, i, MONSYNC_NOWAIT) && !monsync_set_unlock(set, i));
 	begin();
-	for (int i = 0; i < VISITS; i++) {
+	for (int i = 0; i < NR_REOPENS; i++) {
 		check(!monsync_reopen(&again, set, 0) && !monsync_set_read_lock(again, 0, MONSYNC_NOWAIT));
 		check(!monsync_set_unlock(again, 0));
 		monsync_close(again);
@@ -177,13 +177,13 @@ static void visit_set(long count)
 	end(WATCH_US);
 }
 
-static void visit_file(long count)
+static void reopen_file(long count)
 {
 	int fd = memfd_create("locks", 0);
 
 	check(!fallocate(fd, 0, 0, count * (long)sizeof(uint64_t)));
 	begin();
-	for (int i = 0; i < VISITS; i++)
+	for (int i = 0; i < NR_REOPENS; i++)
 		close(lock_file(dup(fd), 0));
 	end(WATCH_US);
 }
@@ -191,7 +191,7 @@ static void visit_file(long count)
 const struct lock our_ending = { .abuse = end_our_thread }, files_ending = { .abuse = end_file_thread };
 const struct lock our_listing = { .abuse = list_set }, files_listing = { .abuse = list_files };
 const struct lock our_closing = { .abuse = close_handles }, files_closing = { .abuse = close_files };
-const struct lock our_visits = { .abuse = visit_set }, files_visits = { .abuse = visit_file };
+const struct lock our_reopens = { .abuse = reopen_set }, files_reopens = { .abuse = reopen_file };
 
 /* @for_cost has it do all the work before it stops the clock. */
 static void abuse(const struct side *side, bool for_cost)

@@ -256,8 +256,8 @@ enum presence { UNLOADED, LOADED, IN_USE };
 extern const struct workload process_lives;
 
 /* abuse.c */
-extern const struct lock our_ending, our_listing, our_closing, our_visits;
-extern const struct lock files_ending, files_listing, files_closing, files_visits;
+extern const struct lock our_ending, our_listing, our_closing, our_reopens;
+extern const struct lock files_ending, files_listing, files_closing, files_reopens;
 extern const struct workload delays, costs, costs_each;
 
 /* recovery.c */
@@ -308,7 +308,7 @@ static inline void end_round(struct worker *me)
 }
 
 /* Arithmetic that the compiler can neither drop nor move the data's accesses across. */
-static inline void toil(long steps)
+static inline void burn_cpu(long steps)
 {
 	uint32_t x = 1;
 

@@ -11,7 +11,7 @@ static inline void produce(struct worker *me, void (*put)(const struct side *, l
 	long sum = 0;
 
 	do {
-		toil(steps);
+		burn_cpu(steps);
 		put(me->side, me->rounds + 1);
 		sum += me->rounds + 1;
 		end_round(me);
@@ -25,7 +25,7 @@ static inline void consume(struct worker *me, long (*get)(const struct side *), 
 	long sum = 0, item;
 
 	while ((item = get(me->side)) != NO_MORE) {
-		toil(steps);
+		burn_cpu(steps);
 		sum += item;
 		end_round(me);
 	}

@@ -5,12 +5,12 @@
 #include "bench.h"
 
 /* A side, and what its runs have cost. */
-struct entrant {
+struct side_result {
 	const struct side *side;
 	struct cost costs[MAX_PAIRS];
 };
 
-static double typical(const struct entrant *e, enum figure figure)
+static double median_of(const struct side_result *e, enum figure figure)
 {
 	double values[MAX_PAIRS];
 
@@ -20,9 +20,9 @@ static double typical(const struct entrant *e, enum figure figure)
 }
 
 /* Fills in ours and the faster peer. They take turns to go first, so a drift favours none. */
-static void race(const struct row *row, bool timed, struct entrant *ours, struct entrant *peer)
+static void run_sides(const struct row *row, bool timed, struct side_result *ours, struct side_result *peer)
 {
-	struct entrant other, *all[] = { ours, peer, &other };
+	struct side_result other, *all[] = { ours, peer, &other };
 	int sides = row->peers[1].workload ? 3 : 2;
 
 	ours->side = &row->ours;
@@ -30,12 +30,12 @@ static void race(const struct row *row, bool timed, struct entrant *ours, struct
 	other.side = &row->peers[1];
 	for (int pair = 0; pair < options.pairs; pair++) {
 		for (int i = 0; i < sides; i++) {
-			struct entrant *e = all[(pair + i) % sides];
+			struct side_result *e = all[(pair + i) % sides];
 
 			e->costs[pair] = run(e->side, row->workers, timed);
 		}
 	}
-	if (sides == 3 && typical(&other, NS) < typical(peer, NS))
+	if (sides == 3 && median_of(&other, NS) < median_of(peer, NS))
 		*peer = other;
 }
 
@@ -58,7 +58,7 @@ static void print_both(double ours, double peer, bool missed)
 		       miss_if(missed));
 }
 
-static void print_ratio(const struct entrant *ours, const struct entrant *peer, double target)
+static void print_ratio(const struct side_result *ours, const struct side_result *peer, double target)
 {
 	double ratios[MAX_PAIRS], ratio;
 
@@ -76,13 +76,13 @@ static void print_speed(const struct row *row, enum setting setting)
 {
 	double our_calls = -1, peer_calls = -1;
 	const char *lack = row->ours.workload->lacks ? row->ours.workload->lacks() : NULL;
-	struct entrant ours, peer;
+	struct side_result ours, peer;
 
 	if (lack) {
 		printf("| %s | %s | needs %s | | | | | | |\n", row->work, row->peer, lack);
 		return;
 	}
-	race(row, false, &ours, &peer);
+	run_sides(row, false, &ours, &peer);
 	/* Counting slows the calls down, so it gets runs of its own. */
 	if (options.syscalls && row->ours.workload->work && syscalls_start()) {
 		our_calls = run(ours.side, row->workers, false).of[SYSCALLS];
@@ -90,10 +90,10 @@ static void print_speed(const struct row *row, enum setting setting)
 	}
 	printf("| %s | %s |", row->work, row->peer);
 	print_ratio(&ours, &peer, target_of(row, setting));
-	print_both(typical(&ours, NS), typical(&peer, NS), false);
-	print_both(typical(&ours, CPU_NS), typical(&peer, CPU_NS), false);
+	print_both(median_of(&ours, NS), median_of(&peer, NS), false);
+	print_both(median_of(&ours, CPU_NS), median_of(&peer, CPU_NS), false);
 	print_both(our_calls, peer_calls, false);
-	print_both(typical(&ours, SWITCHES), typical(&peer, SWITCHES), false);
+	print_both(median_of(&ours, SWITCHES), median_of(&peer, SWITCHES), false);
 	putchar('\n');
 }
 
@@ -106,19 +106,19 @@ const struct table counted_table = { SPEED_HEADING("instructions"), print_speed 
 
 static void print_waits(const struct row *row, enum setting setting)
 {
-	struct entrant ours, peer;
+	struct side_result ours, peer;
 	double our, their;
 
-	race(row, true, &ours, &peer);
+	run_sides(row, true, &ours, &peer);
 	printf("| %s | %s |", row->work, row->peer);
-	our = typical(&ours, WORST_MS);
-	their = typical(&peer, WORST_MS);
+	our = median_of(&ours, WORST_MS);
+	their = median_of(&peer, WORST_MS);
 	print_both(our, their, our > 2 * their);
-	our = typical(&ours, LEAST_SHARE);
-	their = typical(&peer, LEAST_SHARE);
+	our = median_of(&ours, LEAST_SHARE);
+	their = median_of(&peer, LEAST_SHARE);
 	print_both(our, their, our < row->least_share);
-	our = typical(&ours, LEAST_RATE) / 1000;
-	their = typical(&peer, LEAST_RATE) / 1000;
+	our = median_of(&ours, LEAST_RATE) / 1000;
+	their = median_of(&peer, LEAST_RATE) / 1000;
 	print_both(our, their, our < their);
 	putchar('\n');
 }

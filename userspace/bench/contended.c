@@ -14,10 +14,10 @@ static void sections_work(const struct side *side, struct worker *me)
 
 		side->lock->enter();
 		count = shared->count;
-		toil(side->size);
+		burn_cpu(side->size);
 		shared->count = count + 1;
 		side->lock->leave();
-		toil(4 * side->size);
+		burn_cpu(4 * side->size);
 		end_round(me);
 	} while (!shared->stop);
 }

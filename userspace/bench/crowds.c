@@ -7,7 +7,7 @@
 
 #include "bench.h"
 
-#define NR_VISITED	8
+#define NR_MONITORS	8
 #define NR_LOCKS	16
 #define PER_PROCESS	20	/* threads of a crowd */
 #define HOLD_US		2000
@@ -16,10 +16,10 @@
 static struct {
 	atomic_long rounds, ready;
 
-	own_line pthread_mutex_t mutexes[NR_VISITED];
+	own_line pthread_mutex_t mutexes[NR_MONITORS];
 } *common;
 
-static struct monsync *monitors[NR_VISITED], *set;
+static struct monsync *monitors[NR_MONITORS], *set;
 static uint64_t deadline;
 
 /* Starts @count processes, and times their rounds once @expected threads are ready and have settled. */
@@ -54,9 +54,9 @@ static double time_rounds(long count, void (*work)(long number), long expected, 
 	return (double)start / (double)(rounds ?: 1);
 }
 
-static void *visit_each(void *unused)
+static void *lock_each(void *unused)
 {
-	for (int i = 0; i < NR_VISITED; i++) {
+	for (int i = 0; i < NR_MONITORS; i++) {
 		if (monitors[i])
 			check(monsync_enter(monitors[i], MONSYNC_FOREVER) >= 0 && !monsync_leave(monitors[i]));
 		else if (pthread_mutex_lock(&common->mutexes[i]) != ENOTRECOVERABLE)
@@ -69,7 +69,7 @@ static void serve_a_request(long number)
 {
 	pthread_t thread;
 
-	check(!pthread_create(&thread, NULL, visit_each, NULL) && !pthread_join(thread, NULL));
+	check(!pthread_create(&thread, NULL, lock_each, NULL) && !pthread_join(thread, NULL));
 	common->rounds++;
 }
 
@@ -78,10 +78,10 @@ static double time_our_churn(const struct side *side)
 	double ns;
 
 	common = map_shared(sizeof(*common));
-	for (int i = 0; i < NR_VISITED; i++)
+	for (int i = 0; i < NR_MONITORS; i++)
 		check(!monsync_monitor_open(&monitors[i], NULL, 0, NULL));
 	ns = time_rounds(side->size, serve_a_request, 0, NULL);
-	for (int i = 0; i < NR_VISITED; i++) {
+	for (int i = 0; i < NR_MONITORS; i++) {
 		monsync_close(monitors[i]);
 		monitors[i] = NULL;
 	}
@@ -95,7 +95,7 @@ static double time_pthread_churn(const struct side *side)
 	common = map_shared(sizeof(*common));
 	check(!pthread_mutexattr_init(&attr) && !pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED) &&
 	      !pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST));
-	for (int i = 0; i < NR_VISITED; i++)
+	for (int i = 0; i < NR_MONITORS; i++)
 		check(!pthread_mutex_init(&common->mutexes[i], &attr));
 	return time_rounds(side->size, serve_a_request, 0, NULL);
 }

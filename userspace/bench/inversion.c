@@ -25,7 +25,7 @@ static void low(const struct lock *lock)
 	end = clock_ns(CLOCK_THREAD_CPUTIME_ID) + HOLD_NS;
 	sem_post(&cues->go[HIGH]);
 	while (clock_ns(CLOCK_THREAD_CPUTIME_ID) < end)
-		toil(1000);
+		burn_cpu(1000);
 	shared->count = 1;
 	lock->leave();
 }
@@ -35,7 +35,7 @@ static void middle(const struct lock *lock)
 	uint64_t end = now_ns() + PATIENCE_NS;
 
 	while (!shared->stop && now_ns() < end)
-		toil(1000);
+		burn_cpu(1000);
 }
 
 static void high(const struct lock *lock)

@@ -27,7 +27,7 @@ static void start_block(const char *heading)
  * CPUs, counters or use of the module. Returns true in that process, and false
  * in the caller once it has ended.
  */
-static bool branch_off(const char *key, enum setting setting)
+static bool fork_for_result(const char *key, enum setting setting)
 {
 	pid_t pid = spawn();
 	int status;
@@ -61,7 +61,7 @@ static void print_table(const struct table *table, const struct group *group, en
 			continue;
 		if (!printed++)
 			start_block(table->heading);
-		if (!branch_off(row->key, setting))
+		if (!fork_for_result(row->key, setting))
 			continue;
 		if (options.stand_in)
 			stand_in_start();
@@ -78,7 +78,7 @@ static void print_report(const struct report *report)
 	if (!is_chosen(report->key) && !is_chosen(groups[OTHER].key))
 		return;
 	start_block(NULL);
-	if (branch_off(report->key, IDLE)) {
+	if (fork_for_result(report->key, IDLE)) {
 		report->print();
 		exit(0);
 	}
@@ -125,7 +125,7 @@ static void print_heading(void)
 
 static void require_module(void)
 {
-	if (branch_off("opening an object", IDLE)) {
+	if (fork_for_result("opening an object", IDLE)) {
 		int err = monsync_monitor_open(&object, NULL, 0, NULL);
 
 		if (err)

@@ -147,7 +147,7 @@ static void up(int sem)
 	check(!monsync_up(sems[sem], 1));
 }
 
-static void meet_sems(void)
+static void warm_up_sems(void)
 {
 	for (int i = 0; i < NR_SEMS; i++) {
 		up(i);
@@ -156,7 +156,7 @@ static void meet_sems(void)
 }
 
 const struct lock our_sems = {
-	.create = create_sems, .attach = meet_sems, .destroy = destroy_sems, .down = down, .up = up,
+	.create = create_sems, .attach = warm_up_sems, .destroy = destroy_sems, .down = down, .up = up,
 };
 
 static int raw_fd;

@@ -43,23 +43,23 @@ HEADLINES = [
 Column = dict[str, chart.Row]
 
 
-def split(page: Path, place: str) -> tuple[str, str, str]:
-    """The text before, between and after the two comments that name a place."""
-    found = re.fullmatch(f"(.*<!-- {place} -->\n)(.*)(<!-- end of {place} -->\n.*)",
+def split(page: Path, section: str) -> tuple[str, str, str]:
+    """The text before, between and after the two comments that name a section."""
+    found = re.fullmatch(f"(.*<!-- {section} -->\n)(.*)(<!-- end of {section} -->\n.*)",
                          page.read_text(), re.DOTALL)
     if not found:
-        sys.exit(f"paste.py: {page} has lost the comments around its {place} figures")
+        sys.exit(f"paste.py: {page} has lost the comments around its {section} figures")
     return found[1], found[2], found[3]
 
 
-def fill(page: Path, place: str, text: str) -> None:
-    before, _, after = split(page, place)
+def fill(page: Path, section: str, text: str) -> None:
+    before, _, after = split(page, section)
     page.write_text(f"{before}{text.strip()}\n\n{after}")
 
 
-def column(place: str, heading: str = "") -> Column:
+def column(section: str, heading: str = "") -> Column:
     rows, current = {}, ""
-    for row in chart.parse(split(FIGURES, place)[1]):
+    for row in chart.parse(split(FIGURES, section)[1]):
         if isinstance(row, str):
             current = row
         elif current.startswith(heading):

@@ -110,7 +110,7 @@ static void write_or_read_on(const struct side *side, struct worker *me)
 		return read_on(side, me);
 	while (!shared->stop) {
 		side->lock->put(memset(next, next[0] + 1, value_size), value_size);
-		toil(WRITE_PAUSE);
+		burn_cpu(WRITE_PAUSE);
 	}
 }
 

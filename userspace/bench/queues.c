@@ -160,7 +160,7 @@ static void create_queue(const struct side *side)
 	check(!monsync_queue_open(&queue, NULL, 0, &attr));
 }
 
-static void meet_queue(void)
+static void warm_up_queue(void)
 {
 	struct monsync *monitor = monsync_queue_monitor(queue);
 
@@ -185,6 +185,6 @@ static void queue_get(void *buffer, size_t size)
 }
 
 const struct lock our_queue = {
-	.create = create_queue, .attach = meet_queue, .destroy = destroy_queue,
+	.create = create_queue, .attach = warm_up_queue, .destroy = destroy_queue,
 	.put = queue_put, .get = queue_get,
 };

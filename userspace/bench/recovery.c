@@ -26,7 +26,7 @@ static void hold(const struct side *side)
 	pause();
 }
 
-static void inherit(const struct side *side)
+static void take_over(const struct side *side)
 {
 	shared->count = 2;
 	check(side->lock->enter());
@@ -61,15 +61,15 @@ static pid_t start(void (*role)(const struct side *), const struct side *side, l
 
 static double kill_once(const struct side *side)
 {
-	pid_t holder, heir;
+	pid_t holder, waiter;
 	uint64_t killed;
 
 	side_create(side);
 	holder = start(hold, side, 1);
-	heir = start(inherit, side, 2);
+	waiter = start(take_over, side, 2);
 	killed = now_ns();
 	kill(holder, SIGKILL);
-	reap(heir);
+	reap(waiter);
 	waitpid(holder, NULL, 0);
 	side_destroy(side);
 	return (double)(shared->word - killed);

@@ -204,9 +204,9 @@ static const struct row other_rows[] = {
 	{ "delay-close10", "a bystander's delay: a child closes 3,000 handles",
 	  "file locks", { 2.0 }, 1, AGAINST(delays, 3000, our_closing, files_closing), .slow = true },
 	{ "delay-visit", "a bystander's delay: an idle set of 1,000,000 is opened and closed",
-	  "file locks", { 2.0 }, 1, AGAINST(delays, 1000000, our_visits, files_visits), .slow = true },
+	  "file locks", { 2.0 }, 1, AGAINST(delays, 1000000, our_reopens, files_reopens), .slow = true },
 	{ "delay-visit10", "a bystander's delay: an idle set of 10,000,000 is opened and closed",
-	  "file locks", { 2.0 }, 1, AGAINST(delays, 10000000, our_visits, files_visits), .slow = true },
+	  "file locks", { 2.0 }, 1, AGAINST(delays, 10000000, our_reopens, files_reopens), .slow = true },
 	{ "growth-end", "a thread's end, for each of 20,000 locks", "of 2,000", { 1.25 }, 1,
 	  SCALING(costs_each, our_ending, 20000, 2000), .slow = true },
 	{ "growth-list", "listing, for each of 20,000 locks", "of 2,000", { 1.25 }, 1,
@@ -214,7 +214,7 @@ static const struct row other_rows[] = {
 	{ "growth-close", "closing, for each of 3,000 handles", "of 300", { 1.25 }, 1,
 	  SCALING(costs_each, our_closing, 3000, 300), .slow = true },
 	{ "growth-visit", "opening and closing a set of 10,000,000", "of 1,000,000", { 1.25 }, 1,
-	  SCALING(costs, our_visits, 10000000, 1000000), .slow = true },
+	  SCALING(costs, our_reopens, 10000000, 1000000), .slow = true },
 	{ }
 };
 

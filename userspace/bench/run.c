@@ -10,16 +10,16 @@
 struct shared *shared;
 struct monsync *object;
 
-static struct track {
+static struct run_state {
 	pthread_barrier_t gate, finish;
 	atomic_int ready, done;
 	uint64_t syscalls;
-	struct lap {
+	struct worker_record {
 		struct worker worker;
 		uint64_t start, end, cpu_ns, switches;
 		pthread_t thread;
-	} laps[MAX_WORKERS];
-} *track;
+	} records[MAX_WORKERS];
+} *state;
 
 void side_create(const struct side *side)
 {
@@ -68,58 +68,58 @@ static void warm_up(const struct side *side)
 		side->workload->prepare(side);
 }
 
-static void *run_lap(void *arg)
+static void *run_worker(void *arg)
 {
-	struct lap *lap = arg;
-	struct worker *me = &lap->worker;
+	struct worker_record *record = arg;
+	struct worker *me = &record->worker;
 
 	warm_up(me->side);
-	if (++track->ready == me->of)
-		track->syscalls = syscalls_so_far();
-	pthread_barrier_wait(&track->gate);
+	if (++state->ready == me->of)
+		state->syscalls = syscalls_so_far();
+	pthread_barrier_wait(&state->gate);
 
-	lap->switches = switches();
-	lap->cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-	lap->start = now_ns();
-	me->last_ns = lap->start;
+	record->switches = switches();
+	record->cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+	record->start = now_ns();
+	me->last_ns = record->start;
 	me->side->workload->work(me->side, me);
-	lap->end = now_ns();
-	lap->cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) - lap->cpu_ns;
-	lap->switches = switches() - lap->switches;
+	record->end = now_ns();
+	record->cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) - record->cpu_ns;
+	record->switches = switches() - record->switches;
 
-	if (++track->done == me->of)
-		track->syscalls = syscalls_so_far() - track->syscalls;
+	if (++state->done == me->of)
+		state->syscalls = syscalls_so_far() - state->syscalls;
 	/* Exiting costs time, which must not be taken from those still at work. */
-	pthread_barrier_wait(&track->finish);
+	pthread_barrier_wait(&state->finish);
 	return NULL;
 }
 
-static void lay_track(int workers)
+static void init_run_state(int workers)
 {
 	pthread_barrierattr_t attr;
 
-	track = track ?: map_shared(sizeof(*track));
-	memset(track, 0, sizeof(*track));
+	state = state ?: map_shared(sizeof(*state));
+	memset(state, 0, sizeof(*state));
 	pthread_barrierattr_init(&attr);
 	pthread_barrierattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
-	pthread_barrier_init(&track->gate, &attr, (unsigned int)workers + 1);
-	pthread_barrier_init(&track->finish, &attr, (unsigned int)workers);
+	pthread_barrier_init(&state->gate, &attr, (unsigned int)workers + 1);
+	pthread_barrier_init(&state->finish, &attr, (unsigned int)workers);
 }
 
-static void start_lap(struct lap *lap)
+static void start_worker(struct worker_record *record)
 {
-	if (lap->worker.side->workload->threads) {
-		check(!pthread_create(&lap->thread, NULL, run_lap, lap));
+	if (record->worker.side->workload->threads) {
+		check(!pthread_create(&record->thread, NULL, run_worker, record));
 	} else if (!spawn()) {
-		run_lap(lap);
+		run_worker(record);
 		_exit(0);
 	}
 }
 
-static void await_lap(struct lap *lap)
+static void await_worker(struct worker_record *record)
 {
-	if (lap->worker.side->workload->threads)
-		check(!pthread_join(lap->thread, NULL));
+	if (record->worker.side->workload->threads)
+		check(!pthread_join(record->thread, NULL));
 	else
 		reap(-1);
 }
@@ -129,21 +129,21 @@ static struct cost add_up(const struct workload *workload, int workers)
 	double start = INFINITY, end = 0, least = INFINITY, worst = 0, cpu = 0, switched = 0, ops;
 	long rounds = 0;
 
-	for (const struct lap *lap = track->laps; lap < track->laps + workers; lap++) {
-		start = fmin(start, lap->start);
-		end = fmax(end, lap->end);
-		least = fmin(least, lap->worker.rounds);
-		worst = fmax(worst, lap->worker.worst_ns);
-		rounds += lap->worker.rounds;
-		cpu += lap->cpu_ns;
-		switched += lap->switches;
+	for (const struct worker_record *record = state->records; record < state->records + workers; record++) {
+		start = fmin(start, record->start);
+		end = fmax(end, record->end);
+		least = fmin(least, record->worker.rounds);
+		worst = fmax(worst, record->worker.worst_ns);
+		rounds += record->worker.rounds;
+		cpu += record->cpu_ns;
+		switched += record->switches;
 	}
 	ops = workload->tally(rounds, workers);
 	check(ops > 0);
 	return (struct cost){ {
 		[NS] = (end - start) / ops,
 		[CPU_NS] = cpu / ops,
-		[SYSCALLS] = track->syscalls / ops,
+		[SYSCALLS] = state->syscalls / ops,
 		[SWITCHES] = switched / ops,
 		[WORST_MS] = worst / 1e6,
 		[LEAST_SHARE] = 100 * least * workers / rounds,
@@ -168,19 +168,19 @@ struct cost run(const struct side *side, int workers, bool timed)
 	if (side->workload->measure)
 		return (struct cost){ { side->workload->measure(side), -1, -1, -1, -1, -1, -1 } };
 
-	lay_track(workers);
+	init_run_state(workers);
 	side_create(side);
 	for (int who = 0; who < workers; who++) {
-		track->laps[who].worker = (struct worker){
+		state->records[who].worker = (struct worker){
 			.side = side, .who = who, .of = workers, .timed = timed
 		};
-		start_lap(&track->laps[who]);
+		start_worker(&state->records[who]);
 	}
-	pthread_barrier_wait(&track->gate);
+	pthread_barrier_wait(&state->gate);
 	let_them_work(workers, timed);
 	shared->stop = true;
 	for (int who = 0; who < workers; who++)
-		await_lap(&track->laps[who]);
+		await_worker(&state->records[who]);
 	cost = add_up(side->workload, workers);
 	side_destroy(side);
 	return cost;

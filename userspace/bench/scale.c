@@ -7,8 +7,8 @@
 
 #include "bench.h"
 
-#define ROUNDS	500
-#define WEIGHED	10000
+#define ROUNDS		500
+#define NR_MEASURED	10000
 
 static const char *name_of(long number)
 {
@@ -110,10 +110,10 @@ void report_memory(void)
 {
 	double before;
 
-	create_idle(0, WEIGHED / 2);
+	create_idle(0, NR_MEASURED / 2);
 	before = free_kib();
-	create_idle(WEIGHED / 2, WEIGHED);
+	create_idle(NR_MEASURED / 2, NR_MEASURED);
 	printf("An idle named object takes %.1f KiB of kernel memory (target: 12).\n",
-	       (before - free_kib()) / WEIGHED);
-	unlink_idle(0, WEIGHED / 2 + WEIGHED);
+	       (before - free_kib()) / NR_MEASURED);
+	unlink_idle(0, NR_MEASURED / 2 + NR_MEASURED);
 }

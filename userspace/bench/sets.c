@@ -23,7 +23,7 @@ static void create_buckets(void)
 	buckets = map_shared(NR_BUCKETS * sizeof(*buckets));
 }
 
-static void visit(const struct lock *lock, uint32_t index, bool to_write)
+static void use_bucket(const struct lock *lock, uint32_t index, bool to_write)
 {
 	struct bucket *bucket = &buckets[index];
 
@@ -40,7 +40,7 @@ static void visit(const struct lock *lock, uint32_t index, bool to_write)
 static void touch_pages(const struct side *side)
 {
 	for (uint32_t index = 0; index < NR_BUCKETS; index += PER_PAGE)
-		visit(side->lock, index, false);
+		use_bucket(side->lock, index, false);
 }
 
 static void hash_work(const struct side *side, struct worker *me)
@@ -50,7 +50,7 @@ static void hash_work(const struct side *side, struct worker *me)
 	do {
 		for (int i = 0; i < WRITE_EVERY; i++) {
 			key = key * 1664525 + 1013904223;
-			visit(side->lock, (key >> 16) % NR_BUCKETS, !i);
+			use_bucket(side->lock, (key >> 16) % NR_BUCKETS, !i);
 		}
 		end_round(me);
 	} while (!shared->stop);
@@ -92,14 +92,14 @@ static void set_unlock(uint32_t index)
 	check(!monsync_set_unlock(object, index));
 }
 
-static void meet_set(void)
+static void warm_up_set(void)
 {
 	set_lock(0, false);
 	set_unlock(0);
 }
 
 const struct lock our_set = {
-	.create = create_set, .attach = meet_set, .lock_at = set_lock, .unlock_at = set_unlock,
+	.create = create_set, .attach = warm_up_set, .lock_at = set_lock, .unlock_at = set_unlock,
 };
 
 static void create_hoard(const struct side *side)
@@ -225,7 +225,7 @@ void report_creation(void)
 		uint64_t start = now_ns();
 
 		create_set_of(1000000);
-		meet_set();
+		warm_up_set();
 		ms[i] = (double)(now_ns() - start) / 1e6;
 		monsync_close(object);
 	}

@@ -61,7 +61,7 @@ void setting_enter(enum setting setting)
 			continue;
 		confine(i, 1);
 		for (;;)
-			toil(1000);
+			burn_cpu(1000);
 	}
 }
 

@@ -23,7 +23,7 @@ static void create_monitors(const struct side *side)
 		check(!monsync_monitor_open(&monitors[i], NULL, 0, NULL));
 }
 
-static void meet_monitors(void)
+static void warm_up_monitors(void)
 {
 	for (int i = 0; i < NR_MONITORS; i++)
 		check(!monsync_enter(monitors[i], MONSYNC_FOREVER) && !monsync_leave(monitors[i]));
@@ -36,7 +36,7 @@ static void destroy_monitors(void)
 }
 
 static const struct lock our_monitors = {
-	.create = create_monitors, .attach = meet_monitors, .destroy = destroy_monitors,
+	.create = create_monitors, .attach = warm_up_monitors, .destroy = destroy_monitors,
 };
 
 static long own_sleeps(void)

@@ -31,7 +31,7 @@ static void create(const struct side *side)
 }
 
 /* A process's first call joins the queue, and its first touch of a page is a fault. */
-static void meet(void)
+static void warm_up_queues(void)
 {
 	struct monsync_message none;
 	size_t size;
@@ -74,7 +74,7 @@ static void get(void *buffer, size_t size)
 }
 
 const struct lock our_slots = {
-	.create = create, .attach = meet, .destroy = destroy, .put = put, .get = get,
+	.create = create, .attach = warm_up_queues, .destroy = destroy, .put = put, .get = get,
 	.put_on = put_on, .get_from = get_from,
 };
 
@@ -104,7 +104,7 @@ static void get_in_place(void *buffer, size_t size)
 }
 
 const struct lock our_slots_in_place = {
-	.create = create, .attach = meet, .destroy = destroy, .put = put_in_place, .get = get_in_place,
+	.create = create, .attach = warm_up_queues, .destroy = destroy, .put = put_in_place, .get = get_in_place,
 };
 
 /* One process puts and gets a message, beside @waiting ready ones and @held that it keeps. */

@@ -121,7 +121,7 @@ void stand_in_start(void)
 }
 
 /* A handle starts with its page. */
-static uint32_t *word_of_bell(struct monsync *obj, unsigned int event)
+static uint32_t *eventcount_of(struct monsync *obj, unsigned int event)
 {
 	return &(*(struct monsync_page **)obj)->eventcounts[event];
 }
@@ -134,7 +134,7 @@ static uint32_t wake(uint32_t *word, uint32_t count)
 /* Unlike the module, it learns that nobody sleeps only by two calls that wake nobody. */
 void __wrap_monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count)
 {
-	uint32_t *word = word_of_bell(obj, event), old;
+	uint32_t *word = eventcount_of(obj, event), old;
 
 	if (!options.stand_in)
 		return __real_monsync_event_notify(obj, event, count);
@@ -148,7 +148,7 @@ int __wrap_monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait
 {
 	if (!options.stand_in)
 		return __real_monsync_event_wait(obj, args);
-	syscall(SYS_futex, word_of_bell(obj, args->event), FUTEX_WAIT, args->ticket, NULL);
+	syscall(SYS_futex, eventcount_of(obj, args->event), FUTEX_WAIT, args->ticket, NULL);
 	return 0;
 }
 

@@ -15,20 +15,20 @@ bool monsync_may_spin(const struct acquisition *a)
 /* Looks first, so that trying again and again does not fight the owner for the word. */
 enum attempt monsync_take_exclusive(const struct acquisition *a)
 {
-	return !word_read(a->word) && take_word(a->obj, a->word, a->me) ? TAKEN : BUSY;
+	return !word_read(a->word) && take_word(a->obj, a->word, a->me) ? SUCCEEDED : BUSY;
 }
 
 /* Looking ever less often leaves the word's cache line to those who are using it. */
-static bool spin(const struct acquisition *a, attempt_fn *attempt, int most_pauses)
+static bool spin(const struct acquisition *a, attempt_fn *attempt, int max_pauses)
 {
 	enum attempt outcome = BUSY;
 
-	for (int pauses = 2; outcome == BUSY && pauses <= most_pauses; pauses *= 2) {
+	for (int pauses = 2; outcome == BUSY && pauses <= max_pauses; pauses *= 2) {
 		for (int i = 0; i < pauses; i++)
 			relax();
 		outcome = attempt(a);
 	}
-	return outcome == TAKEN;
+	return outcome == SUCCEEDED;
 }
 
 /* Tokens and messages come only if their source is running, so back off while none do. */
@@ -50,22 +50,22 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 }
 
 /* Most holds are over sooner than a system call. */
-static bool take_soon(const struct acquisition *a, attempt_fn *attempt)
+static bool try_and_spin(const struct acquisition *a, attempt_fn *attempt)
 {
 	enum attempt outcome = attempt(a);
 
 	if (outcome != BUSY || !monsync_may_spin(a))
-		return outcome == TAKEN;
+		return outcome == SUCCEEDED;
 	if (a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
 		return monsync_spin(a, attempt, TOKEN_PAUSES, &a->obj->backoff);
 	return spin(a, attempt, LOCK_PAUSES);
 }
 
-int monsync_obtain(const struct acquisition *a, attempt_fn *attempt)
+int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 
-	if (attempt && take_soon(a, attempt))
+	if (attempt && try_and_spin(a, attempt))
 		return 0;
 	join_if_sanitized(a->obj);
 	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);

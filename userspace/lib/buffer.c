@@ -6,20 +6,20 @@
 #include "buffer.h"
 
 /* How long a try waits for another caller's copy, and an event loop until it tries again. */
-#define MOMENT_MS 1
+#define RETRY_MS 1
 
-#define MOST_PAUSES 64
+#define MAX_PAUSES 64
 
-static enum attempt look_again(const struct acquisition *entry)
+static enum attempt spin_check(const struct acquisition *entry)
 {
-	return looks_free((const struct need *)entry) ? TAKEN : BUSY;
+	return seems_ready_and_unlocked((const struct buffer_wait *)entry) ? SUCCEEDED : BUSY;
 }
 
 /* The other side is often a moment away on another CPU, and a wait would cost both a system call. */
-void monsync_buffer_spin(struct need *need)
+void monsync_buffer_spin(struct buffer_wait *wait)
 {
-	if (monsync_may_spin(&need->entry))
-		monsync_spin(&need->entry, look_again, MOST_PAUSES, need->backoff);
+	if (monsync_may_spin(&wait->entry))
+		monsync_spin(&wait->entry, spin_check, MAX_PAUSES, wait->backoff);
 }
 
 int monsync_buffer_fail(struct monsync *monitor, int err)
@@ -31,69 +31,69 @@ int monsync_buffer_fail(struct monsync *monitor, int err)
 }
 
 /* Whether the need is met, after a repair if @entered calls for one. An error is outside. */
-static inline int look(struct need *need, int entered)
+static inline int repair_and_check(struct buffer_wait *wait, int entered)
 {
-	int ret = entered == MONSYNC_OWNER_DIED ? monsync_rollback(need->entry.obj) : 0;
+	int ret = entered == MONSYNC_OWNER_DIED ? monsync_rollback(wait->entry.obj) : 0;
 
-	ret = ret ?: need->look(need);
-	return ret < 0 ? monsync_buffer_fail(need->entry.obj, ret) : ret;
+	ret = ret ?: wait->check_ready(wait);
+	return ret < 0 ? monsync_buffer_fail(wait->entry.obj, ret) : ret;
 }
 
-static struct pause plan_pause(struct need *need, bool polls)
+static struct wait_plan plan_wait(struct buffer_wait *wait, bool polls)
 {
-	struct pause pause = { .cond = polls && need->cond == MESSAGE ? MESSAGE_POLLED : need->cond };
+	struct wait_plan plan = { .cond = polls && wait->cond == MESSAGE ? MESSAGE_POLLED : wait->cond };
 
-	if (need->prepare)
-		need->prepare(need, polls, &pause);
-	return pause;
+	if (wait->prepare)
+		wait->prepare(wait, polls, &plan);
+	return plan;
 }
 
 /*
  * Unlike monsync_wait(), this does not come back inside only to give up, so an
  * owner that is stopped cannot keep it past the deadline, or after a handler.
  */
-static slow_path int wait_until_met(struct need *need)
+static slow_path int wait_until_ready(struct buffer_wait *wait)
 {
-	struct monsync *monitor = need->entry.obj;
-	uint64_t deadline = need->entry.deadline;
-	int ending = -ETIMEDOUT, ret;
+	struct monsync *monitor = wait->entry.obj;
+	uint64_t deadline = wait->entry.deadline;
+	int give_up_err = -ETIMEDOUT, ret;
 
 	while (deadline != MONSYNC_NOWAIT) {
-		struct pause pause = plan_pause(need, false);
-		uint64_t next_look = pause.ms ? monsync_after_ms(pause.ms) : MONSYNC_FOREVER;
-		struct monsync_ioc_wait args = { .cond = pause.cond, .deadline = deadline };
+		struct wait_plan plan = plan_wait(wait, false);
+		uint64_t next_check = plan.ms ? monsync_after_ms(plan.ms) : MONSYNC_FOREVER;
+		struct monsync_ioc_wait args = { .cond = plan.cond, .deadline = deadline };
 
-		if (next_look < deadline)
-			args.deadline = next_look;
+		if (next_check < deadline)
+			args.deadline = next_check;
 		while ((ret = monsync_call(monitor, MONSYNC_IOC_WAIT_OR_LEAVE, (uintptr_t)&args)) == -EINTR) {
-			ending = -EINTR;
+			give_up_err = -EINTR;
 			deadline = MONSYNC_NOWAIT;
 			args.deadline = MONSYNC_NOWAIT;
 		}
-		if (ret == -ETIMEDOUT && next_look < deadline) {
+		if (ret == -ETIMEDOUT && next_check < deadline) {
 			ret = monsync_enter(monitor, deadline);
 			if (ret < 0)
 				return ret;
 		}
 		if (ret < 0)
-			return ret == -ETIMEDOUT ? ending : buffer_leave(monitor, ret);
-		ret = look(need, ret);
+			return ret == -ETIMEDOUT ? give_up_err : buffer_leave(monitor, ret);
+		ret = repair_and_check(wait, ret);
 		if (ret)
 			return ret < 0 ? ret : 0;
 	}
-	return buffer_leave(monitor, ending);
+	return buffer_leave(monitor, give_up_err);
 }
 
 /* Goes on from an enter. A call that finds what it came for should not fail because another is just copying. */
-int monsync_buffer_settle(struct need *need, int entered)
+int monsync_buffer_await(struct buffer_wait *wait, int entered)
 {
 	int ret = entered;
 
-	if (ret == -ETIMEDOUT && looks_met(need))
-		ret = monsync_enter(need->entry.obj, monsync_after_ms(MOMENT_MS));
+	if (ret == -ETIMEDOUT && seems_ready(wait))
+		ret = monsync_enter(wait->entry.obj, monsync_after_ms(RETRY_MS));
 	if (ret >= 0)
-		ret = look(need, ret);
-	return ret > 0 ? 0 : ret ?: wait_until_met(need);
+		ret = repair_and_check(wait, ret);
+	return ret > 0 ? 0 : ret ?: wait_until_ready(wait);
 }
 
 /* Not a timer, since even one that is already due is readable only after its interrupt. */
@@ -115,19 +115,19 @@ static int readable_after(unsigned int ms)
 }
 
 /* Not a request to enter, which would hold the monitor until the event loop came round to it. */
-int monsync_buffer_poll(struct need *need)
+int monsync_buffer_poll(struct buffer_wait *wait)
 {
-	struct monsync *monitor = need->entry.obj;
-	int ret = monsync_enter(monitor, need->entry.deadline);
-	struct pause pause;
+	struct monsync *monitor = wait->entry.obj;
+	int ret = monsync_enter(monitor, wait->entry.deadline);
+	struct wait_plan plan;
 
 	if (ret < 0)
-		return ret == -ETIMEDOUT ? readable_after(MOMENT_MS) : ret;
-	ret = look(need, ret);
+		return ret == -ETIMEDOUT ? readable_after(RETRY_MS) : ret;
+	ret = repair_and_check(wait, ret);
 	if (ret)
 		return ret < 0 ? ret : buffer_leave(monitor, 0) ?: monsync_readable_now();
-	pause = plan_pause(need, true);
-	ret = pause.ms ? readable_after(pause.ms) : monsync_request_start(monitor, MONSYNC_WAIT, pause.cond);
+	plan = plan_wait(wait, true);
+	ret = plan.ms ? readable_after(plan.ms) : monsync_request_start(monitor, MONSYNC_WAIT, plan.cond);
 	monsync_leave(monitor);
 	return ret;
 }

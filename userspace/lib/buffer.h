@@ -16,42 +16,42 @@
 enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM, OVERFLOW_EMPTY };
 
 /* How to wait: on this condition, and for no longer than this before the next look. */
-struct pause {
+struct wait_plan {
 	unsigned int cond;
 	unsigned int ms;	/* 0 for no limit */
 };
 
 /* What a call waits for: a MESSAGE, which any level above 0 has, or ROOM. */
-struct need {
+struct buffer_wait {
 	struct acquisition entry;	/* the monitor and the deadline */
 	unsigned int cond;
 	const __u64 *level;		/* how full the buffer is, in its own unit */
-	uint64_t most;			/* the highest level that leaves room */
+	uint64_t max_level;		/* the highest level that leaves room */
 	struct backoff *backoff;
 	/* Inside the monitor: checks the header, and says whether the caller can go on. */
-	int (*look)(struct need *need);
+	int (*check_ready)(struct buffer_wait *wait);
 	/* If it cannot, and is about to sleep or to poll: this may choose another way to wait. */
-	void (*prepare)(struct need *need, bool polls, struct pause *pause);
+	void (*prepare)(struct buffer_wait *wait, bool polls, struct wait_plan *plan);
 };
 
-static inline bool is_met(const struct need *need, uint64_t level)
+static inline bool is_ready(const struct buffer_wait *wait, uint64_t level)
 {
-	return need->cond == MESSAGE ? level : level <= need->most;
+	return wait->cond == MESSAGE ? level : level <= wait->max_level;
 }
 
 /* Without the monitor, this is only a hint. */
-static inline bool looks_met(const struct need *need)
+static inline bool seems_ready(const struct buffer_wait *wait)
 {
-	return is_met(need, READ_ONCE(*need->level));
+	return is_ready(wait, READ_ONCE(*wait->level));
 }
 
-static inline bool looks_free(const struct need *need)
+static inline bool seems_ready_and_unlocked(const struct buffer_wait *wait)
 {
-	return looks_met(need) && !word_read(word_of(need->entry.obj));
+	return seems_ready(wait) && !word_read(word_of(wait->entry.obj));
 }
 
-void monsync_buffer_spin(struct need *need);
-int monsync_buffer_settle(struct need *need, int entered);
+void monsync_buffer_spin(struct buffer_wait *wait);
+int monsync_buffer_await(struct buffer_wait *wait, int entered);
 
 /* Leaves, and wakes everybody, since nobody may sleep on beside a buffer that is broken. */
 int monsync_buffer_fail(struct monsync *monitor, int err);
@@ -60,20 +60,20 @@ int monsync_buffer_fail(struct monsync *monitor, int err);
  * A descriptor that becomes readable when the need is met. If the monitor cannot
  * be entered by the deadline, it does so after a moment.
  */
-int monsync_buffer_poll(struct need *need);
+int monsync_buffer_poll(struct buffer_wait *wait);
 
 /* A descriptor that is readable already. */
 int monsync_readable_now(void);
 
 /* Returns 0 inside the monitor, with the need met, and an error outside. */
-static inline int buffer_begin(struct need *need)
+static inline int buffer_enter(struct buffer_wait *wait)
 {
-	if (!looks_free(need))
-		monsync_buffer_spin(need);
-	return monsync_buffer_settle(need, monsync_enter(need->entry.obj, need->entry.deadline));
+	if (!seems_ready_and_unlocked(wait))
+		monsync_buffer_spin(wait);
+	return monsync_buffer_await(wait, monsync_enter(wait->entry.obj, wait->entry.deadline));
 }
 
-static inline void announce_message(struct monsync *monitor)
+static inline void signal_message(struct monsync *monitor)
 {
 	if (is_awaited(monitor, MESSAGE))
 		monsync_signal(monitor, MESSAGE);
@@ -81,7 +81,7 @@ static inline void announce_message(struct monsync *monitor)
 		monsync_broadcast(monitor, MESSAGE_POLLED);
 }
 
-static inline void announce_room(struct monsync *monitor)
+static inline void signal_room(struct monsync *monitor)
 {
 	if (is_awaited(monitor, ROOM))
 		monsync_broadcast(monitor, ROOM);

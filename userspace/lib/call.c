@@ -13,10 +13,10 @@
 
 #include "internal.h"
 
-#define NR_CLAIMS 1024
+#define NR_FD_SERIALS 1024
 
 /* The serial of the latest handle to get each descriptor, modulo NR_CLAIMS. */
-static _Alignas(8) uint64_t claims[NR_CLAIMS];
+static _Alignas(8) uint64_t fd_serials[NR_FD_SERIALS];
 
 int monsync_syscall(long number, long a, long b, long c)
 {
@@ -48,10 +48,10 @@ int monsync_dup_off_stdio(int fd)
 	return copy == -EINVAL ? -EMFILE : copy;
 }
 
-void monsync_claim_fd(struct monsync *obj)
+void monsync_register_fd(struct monsync *obj)
 {
-	obj->checked = obj->serial;
-	WRITE_ONCE(claims[obj->fd % NR_CLAIMS], obj->serial);
+	obj->checked_serial = obj->serial;
+	WRITE_ONCE(fd_serials[obj->fd % NR_FD_SERIALS], obj->serial);
 }
 
 bool monsync_owns_fd(struct monsync *obj)
@@ -72,16 +72,16 @@ bool monsync_owns_fd(struct monsync *obj)
 static inline int checked_fd(struct monsync *obj)
 {
 	int fd = READ_ONCE(obj->fd);
-	uint64_t claim;
+	uint64_t latest;
 
 	if (fd < 0 || is_revoked(obj))
 		return -EBADF;
-	claim = READ_ONCE(claims[fd % NR_CLAIMS]);
-	if (!claim || claim == READ_ONCE(obj->checked))
+	latest = READ_ONCE(fd_serials[fd % NR_FD_SERIALS]);
+	if (!latest || latest == READ_ONCE(obj->checked_serial))
 		return fd;
 	if (!monsync_owns_fd(obj))
 		return -EBADF;
-	WRITE_ONCE(obj->checked, claim);
+	WRITE_ONCE(obj->checked_serial, latest);
 	return fd;
 }
 

@@ -7,18 +7,18 @@
 #include "internal.h"
 
 /* Returns how many levels there were. */
-static uint64_t leave_wholly(struct monsync *monitor)
+static uint64_t leave_all_levels(struct monsync *monitor)
 {
-	bool nests = (monitor->flags & (MONSYNC_RECURSIVE | MONSYNC_ANY_THREAD)) == MONSYNC_RECURSIVE;
+	bool is_recursive = (monitor->flags & (MONSYNC_RECURSIVE | MONSYNC_ANY_THREAD)) == MONSYNC_RECURSIVE;
 	uint64_t levels = 0;
 
-	while ((nests || !levels) && !monsync_leave(monitor))
+	while ((is_recursive || !levels) && !monsync_leave(monitor))
 		levels++;
 	return levels;
 }
 
 /* A wait has to end inside. Unlike an enter, REENTER is never chosen to end a deadlock. */
-static int come_back(struct monsync *monitor, uint64_t levels)
+static int reenter(struct monsync *monitor, uint64_t levels)
 {
 	int ret;
 
@@ -58,9 +58,9 @@ int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int can
 	request = monsync_request_start(monitor, MONSYNC_WAIT, cond);
 	if (request < 0)
 		return request;
-	levels = leave_wholly(monitor);
+	levels = leave_all_levels(monitor);
 	unsignalled = poll_both(request, cancel, deadline);
-	ret = come_back(monitor, levels);
+	ret = reenter(monitor, levels);
 	if (ret >= 0) {
 		bool died = ret || READ_ONCE(monitor->page->owner_deaths) != owner_deaths;
 

@@ -15,9 +15,9 @@
 #define FIRST_SLOTS (4096 / sizeof(struct client))
 
 /* A thread starts with a table of one slot, which stays free. */
-static struct client nobody;
+static struct client empty_table;
 
-__thread fast_tls struct client_table monsync_clients = { (char *)&nobody, 0 };
+__thread fast_tls struct client_table monsync_clients = { (char *)&empty_table, 0 };
 
 static __thread fast_tls size_t slots_used;
 
@@ -41,7 +41,7 @@ static void free_table(void *base __attribute__((unused)))
 	struct client_table old = monsync_clients;
 
 	monsync_note_thread_end();
-	monsync_clients = (struct client_table){ (char *)&nobody, 0 };
+	monsync_clients = (struct client_table){ (char *)&empty_table, 0 };
 	slots_used = 0;
 	unmap_table(old);
 }

@@ -106,7 +106,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.flags = info->flags,
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
-		.detours = info->undo_size ? DETOUR_LOG : 0,
+		.slow_flags = info->undo_size ? SLOW_UNDO_LOG : 0,
 		.count = info->kind == MONSYNC_SET && !(info->flags & OTHER_SETS) ? info->count : 0,
 		.path = path,
 		.id = info->id,
@@ -116,7 +116,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		destroy(obj);
 		return err;
 	}
-	monsync_claim_fd(obj);
+	monsync_register_fd(obj);
 	*out = obj;
 	return 0;
 }

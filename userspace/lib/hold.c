@@ -68,17 +68,17 @@ static int repair_by_rollback(struct monsync *obj)
  */
 static bool run_repair(struct monsync *obj, monsync_repair_fn *repair, void *arg)
 {
-	bool was_inconsistent = READ_ONCE(obj->page->inconsistent), sound;
+	bool was_inconsistent = READ_ONCE(obj->page->inconsistent), repaired;
 	int cancel_state;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
 	monsync_set_repairing(obj, true);
-	sound = repair(arg);
+	repaired = repair(arg);
 	monsync_set_repairing(obj, false);
 	pthread_setcancelstate(cancel_state, NULL);
-	if (!sound && was_inconsistent)
+	if (!repaired && was_inconsistent)
 		monsync_mark_inconsistent(obj);
-	return sound;
+	return repaired;
 }
 
 int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg)

@@ -31,15 +31,15 @@
 
 /* Handles: handle.c */
 
-#define NR_NESTS	31
-#define DETOUR_LOG	(1U << NR_NESTS)
+#define NR_NEST_COUNTERS	31
+#define SLOW_UNDO_LOG		(1U << NR_NEST_COUNTERS)
 
 /* A handle's path is its kind if the library may swap its word, or else one of these. */
 #define PATH_NONE	0	/* it is read-only */
 #define PATH_SANITIZED	7
 
 /* The holds of a thread beyond its first, which the module need not know of. */
-struct nest {
+struct nest_counter {
 	uint32_t id, depth;
 };
 
@@ -57,14 +57,14 @@ struct monsync {
 	void *data;
 	size_t data_size;
 
-	uint32_t detours;	/* why a release takes more than a swap: nests in use, DETOUR_LOG */
+	uint32_t slow_flags;	/* why a release takes more than a swap: nests in use, DETOUR_LOG */
 	uint32_t count;		/* of a set's words, if they are those of rwlocks */
 	void *annex;		/* those words, or the undo log */
 	size_t annex_size;
 	uint32_t path;
 	uint64_t id;		/* the object's */
-	uint64_t checked;	/* see monsync_fd() */
-	struct nest nests[NR_NESTS];
+	uint64_t checked_serial;	/* see monsync_fd() */
+	struct nest_counter nest_counters[NR_NEST_COUNTERS];
 	struct backoff backoff;	/* of spins for tokens */
 };
 
@@ -155,7 +155,7 @@ int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg);
 /* @fd, or if that is 0 to 2, a duplicate above those. */
 int monsync_dup_off_stdio(int fd);
 
-void monsync_claim_fd(struct monsync *obj);
+void monsync_register_fd(struct monsync *obj);
 
 /* Asks the module. After a "no", every call on @obj fails. */
 bool monsync_owns_fd(struct monsync *obj);
@@ -258,7 +258,7 @@ static inline bool take_word(const struct monsync *obj, __u64 *word, const struc
 	return true;
 }
 
-static inline bool give_word(const struct monsync *obj, const struct client *me)
+static inline bool release_word(const struct monsync *obj, const struct client *me)
 {
 	return word_swap(word_of(obj), me->id, 0);
 }
@@ -286,7 +286,7 @@ static inline bool is_awaited(const struct monsync *monitor, unsigned int cond)
 
 static inline bool has_log(const struct monsync *obj)
 {
-	return READ_ONCE(obj->detours) & DETOUR_LOG;
+	return READ_ONCE(obj->slow_flags) & SLOW_UNDO_LOG;
 }
 
 /* For the owner of a monitor or an rwlock: has later owners told, as a death would. */
@@ -308,14 +308,14 @@ static inline bool release_exclusive(struct monsync *obj, const struct client *m
 		return false;
 	if (obj->annex)
 		commit(obj);
-	return give_word(obj, me);
+	return release_word(obj, me);
 }
 
 /* Nested holds: nest.c */
 
-static inline uint32_t nests_in_use(const struct monsync *obj)
+static inline uint32_t nest_counters_in_use(const struct monsync *obj)
 {
-	return READ_ONCE(obj->detours) & ~DETOUR_LOG;
+	return READ_ONCE(obj->slow_flags) & ~SLOW_UNDO_LOG;
 }
 
 /* Adds levels to a hold, or takes one away. False leaves that to the module. */
@@ -324,7 +324,7 @@ bool monsync_unnest(struct monsync *obj, const struct client *me);
 bool monsync_is_nested(struct monsync *obj, const struct client *me);
 
 /* For the owner only: empties every nest, and returns the levels that were its own. */
-uint32_t monsync_clear_nests(struct monsync *obj, const struct client *me);
+uint32_t monsync_clear_nesting(struct monsync *obj, const struct client *me);
 
 /* The result of a nested acquisition. Nobody else can change the consistency meanwhile. */
 static inline int nested_result(const struct monsync *obj)
@@ -344,7 +344,7 @@ struct acquisition {
 };
 
 /* HOPELESS: only the module can help, or spinning would keep others waiting. */
-enum attempt { TAKEN, BUSY, HOPELESS };
+enum attempt { SUCCEEDED, BUSY, NEEDS_MODULE };
 
 typedef enum attempt attempt_fn(const struct acquisition *a);
 
@@ -365,7 +365,7 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff);
 
 /* Tries @attempt at once and then for a moment, unless it is NULL, and then queues in the module. */
-int monsync_obtain(const struct acquisition *a, attempt_fn *attempt);
+int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
 
 /* Sets of monitors or semaphores: set_kinds.c */
 

@@ -15,7 +15,7 @@ static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 	if (monitor->flags & MONSYNC_RECURSIVE && is_owner(monitor, me) &&
 	    monsync_nest(monitor, me, 1))
 		return nested_result(monitor);
-	return monsync_obtain(&a, me ? monsync_take_exclusive : NULL);
+	return monsync_spin_or_wait(&a, me ? monsync_take_exclusive : NULL);
 }
 
 int monsync_enter(struct monsync *monitor, uint64_t deadline)
@@ -31,7 +31,7 @@ static slow_path int leave_slowly(struct monsync *monitor)
 {
 	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 
-	if (me && nests_in_use(monitor) && monsync_unnest(monitor, me))
+	if (me && nest_counters_in_use(monitor) && monsync_unnest(monitor, me))
 		return 0;
 	if (me && !posted(monitor) && release_exclusive(monitor, me))
 		return 0;
@@ -43,7 +43,7 @@ int monsync_leave(struct monsync *monitor)
 	const struct client *me = client_guess(monitor);
 
 	if (likely(is_client(me, monitor, MONSYNC_MONITOR) &&
-		   !(READ_ONCE(monitor->detours) | posted(monitor)) && give_word(monitor, me)))
+		   !(READ_ONCE(monitor->slow_flags) | posted(monitor)) && release_word(monitor, me)))
 		return 0;
 	return leave_slowly(monitor);
 }
@@ -53,10 +53,10 @@ static uint32_t take_levels(struct monsync *monitor)
 {
 	const struct client *me;
 
-	if (!nests_in_use(monitor))
+	if (!nest_counters_in_use(monitor))
 		return 0;
 	me = client_of(monitor, MONSYNC_MONITOR);
-	return is_owner(monitor, me) ? monsync_clear_nests(monitor, me) : 0;
+	return is_owner(monitor, me) ? monsync_clear_nesting(monitor, me) : 0;
 }
 
 static void restore_levels(struct monsync *monitor, uint32_t levels)
@@ -64,7 +64,7 @@ static void restore_levels(struct monsync *monitor, uint32_t levels)
 	const struct client *me = levels ? client_of(monitor, MONSYNC_MONITOR) : NULL;
 
 	if (is_owner(monitor, me))
-		monsync_nest(monitor, me, levels + monsync_clear_nests(monitor, me));
+		monsync_nest(monitor, me, levels + monsync_clear_nesting(monitor, me));
 }
 
 /* A handler ends only the wait for the condition; getting back inside takes what it takes. */

@@ -9,95 +9,95 @@
  */
 #include "internal.h"
 
-static struct nest *find_nest(struct monsync *obj, const struct client *me)
+static struct nest_counter *find_counter(struct monsync *obj, const struct client *me)
 {
-	for (uint32_t used = nests_in_use(obj); used; used &= used - 1) {
-		struct nest *nest = &obj->nests[__builtin_ctz(used)];
+	for (uint32_t used = nest_counters_in_use(obj); used; used &= used - 1) {
+		struct nest_counter *counter = &obj->nest_counters[__builtin_ctz(used)];
 
-		if (READ_ONCE(nest->id) == me->id)
-			return nest;
+		if (READ_ONCE(counter->id) == me->id)
+			return counter;
 	}
 	return NULL;
 }
 
 /* Only readers can get in each other's way, so a monitor is spared the atomic swap. */
-static bool swap_detours(struct monsync *obj, uint32_t from, uint32_t to)
+static bool swap_slow_flags(struct monsync *obj, uint32_t from, uint32_t to)
 {
 	if (obj->kind != MONSYNC_MONITOR)
-		return __atomic_compare_exchange_n(&obj->detours, &from, to, false,
+		return __atomic_compare_exchange_n(&obj->slow_flags, &from, to, false,
 						   __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
-	WRITE_ONCE(obj->detours, to);
+	WRITE_ONCE(obj->slow_flags, to);
 	return true;
 }
 
-static struct nest *new_nest(struct monsync *obj, const struct client *me)
+static struct nest_counter *alloc_counter(struct monsync *obj, const struct client *me)
 {
-	uint32_t detours;
+	uint32_t slow_flags;
 	int nr;
 
 	do {
-		detours = READ_ONCE(obj->detours);
-		if ((detours | DETOUR_LOG) == UINT32_MAX)
+		slow_flags = READ_ONCE(obj->slow_flags);
+		if ((slow_flags | SLOW_UNDO_LOG) == UINT32_MAX)
 			return NULL;
-		nr = __builtin_ctz(~detours);
-	} while (!swap_detours(obj, detours, detours | 1U << nr));
-	obj->nests[nr].depth = 0;
-	WRITE_ONCE(obj->nests[nr].id, me->id);
-	return &obj->nests[nr];
+		nr = __builtin_ctz(~slow_flags);
+	} while (!swap_slow_flags(obj, slow_flags, slow_flags | 1U << nr));
+	obj->nest_counters[nr].depth = 0;
+	WRITE_ONCE(obj->nest_counters[nr].id, me->id);
+	return &obj->nest_counters[nr];
 }
 
-static void free_nest(struct monsync *obj, struct nest *nest)
+static void free_counter(struct monsync *obj, struct nest_counter *counter)
 {
-	uint32_t detours;
+	uint32_t slow_flags;
 
-	WRITE_ONCE(nest->id, 0);
+	WRITE_ONCE(counter->id, 0);
 	do {
-		detours = READ_ONCE(obj->detours);
-	} while (!swap_detours(obj, detours, detours & ~(1U << (nest - obj->nests))));
+		slow_flags = READ_ONCE(obj->slow_flags);
+	} while (!swap_slow_flags(obj, slow_flags, slow_flags & ~(1U << (counter - obj->nest_counters))));
 }
 
 bool monsync_nest(struct monsync *obj, const struct client *me, uint32_t levels)
 {
-	struct nest *nest;
+	struct nest_counter *counter;
 
 	if (obj->flags & MONSYNC_ANY_THREAD)
 		return false;
-	nest = find_nest(obj, me) ?: new_nest(obj, me);
-	if (!nest || nest->depth > UINT32_MAX - levels)
+	counter = find_counter(obj, me) ?: alloc_counter(obj, me);
+	if (!counter || counter->depth > UINT32_MAX - levels)
 		return false;
-	nest->depth += levels;
+	counter->depth += levels;
 	return true;
 }
 
 bool monsync_is_nested(struct monsync *obj, const struct client *me)
 {
-	const struct nest *nest = me ? find_nest(obj, me) : NULL;
+	const struct nest_counter *counter = me ? find_counter(obj, me) : NULL;
 
-	return nest && nest->depth;
+	return counter && counter->depth;
 }
 
 /* A nest stays until the last release, in case its thread nests again. */
 bool monsync_unnest(struct monsync *obj, const struct client *me)
 {
-	struct nest *nest = find_nest(obj, me);
+	struct nest_counter *counter = find_counter(obj, me);
 
-	if (nest && nest->depth && !is_revoked(obj)) {
-		nest->depth--;
+	if (counter && counter->depth && !is_revoked(obj)) {
+		counter->depth--;
 		return true;
 	}
 	if (is_owner(obj, me))
-		monsync_clear_nests(obj, me);
-	else if (nest)
-		free_nest(obj, nest);
+		monsync_clear_nesting(obj, me);
+	else if (counter)
+		free_counter(obj, counter);
 	return false;
 }
 
-uint32_t monsync_clear_nests(struct monsync *obj, const struct client *me)
+uint32_t monsync_clear_nesting(struct monsync *obj, const struct client *me)
 {
-	const struct nest *mine = find_nest(obj, me);
+	const struct nest_counter *mine = find_counter(obj, me);
 	uint32_t levels = mine ? mine->depth : 0;
 
-	while (nests_in_use(obj))
-		free_nest(obj, &obj->nests[__builtin_ctz(nests_in_use(obj))]);
+	while (nest_counters_in_use(obj))
+		free_counter(obj, &obj->nest_counters[__builtin_ctz(nest_counters_in_use(obj))]);
 	return levels;
 }

@@ -21,8 +21,8 @@
 #include "internal.h"
 
 #define SPIN_NS		2000
-#define FIRST_NAP_NS	50000
-#define LONGEST_NAP_NS	1000000
+#define MIN_SLEEP_NS	50000
+#define MAX_SLEEP_NS	1000000
 
 /* It races with writers by design, so ThreadSanitizer must not see it, as it would memcpy(). */
 #define unsanitized __attribute__((no_sanitize("thread")))
@@ -48,7 +48,7 @@ static inline unsanitized void copy_racily(char *to, const char *from, size_t si
 }
 
 /* Both only ever grow, so the sum changes if either does. */
-static inline uint64_t writers_so_far(const struct monsync_page *page)
+static inline uint64_t write_sequence(const struct monsync_page *page)
 {
 	return __atomic_load_n(&page->takes, __ATOMIC_ACQUIRE) + __atomic_load_n(&page->grants, __ATOMIC_ACQUIRE);
 }
@@ -56,20 +56,20 @@ static inline uint64_t writers_so_far(const struct monsync_page *page)
 static inline unsanitized int try_peek(const struct monsync *obj, const void *at, void *copy, size_t size)
 {
 	const struct monsync_page *page = obj->page;
-	uint64_t before = writers_so_far(page), word = __atomic_load_n(&page->word, __ATOMIC_ACQUIRE);
+	uint64_t before = write_sequence(page), word = __atomic_load_n(&page->word, __ATOMIC_ACQUIRE);
 	uint32_t inconsistent = READ_ONCE(page->inconsistent);
 
 	if (word & MONSYNC_WORD_VALUE && !(word & MONSYNC_WORD_READING))
 		return -ETIMEDOUT;
 	copy_racily(copy, at, size);
 	fence(__ATOMIC_ACQUIRE);
-	if (writers_so_far(page) != before)
+	if (write_sequence(page) != before)
 		return -ETIMEDOUT;
 	return likely(!inconsistent) ? 0 : is_revoked(obj) ? -EBADF : MONSYNC_OWNER_DIED;
 }
 
 /* A signal handler only cuts it short. No call of the library is a cancellation point. */
-static void nap(uint64_t ns)
+static void sleep_ns(uint64_t ns)
 {
 	int state;
 
@@ -86,20 +86,20 @@ static bool is_writer(struct monsync *obj)
 /* Most writes are over in a moment. Nobody wakes a peeker, since that would cost the writer. */
 static int keep_trying(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
 {
-	uint64_t now = monsync_after_ms(0), nap_at = now + SPIN_NS, length = FIRST_NAP_NS;
+	uint64_t now = monsync_after_ms(0), sleep_at = now + SPIN_NS, length = MIN_SLEEP_NS;
 	int result;
 
 	while ((result = try_peek(obj, at, copy, size)) == -ETIMEDOUT) {
 		now = monsync_after_ms(0);
-		if (now < nap_at && now < deadline)
+		if (now < sleep_at && now < deadline)
 			continue;
 		if (is_writer(obj))
 			return -EDEADLK;
 		if (now >= deadline)
 			break;
-		nap(length < deadline - now ? length : deadline - now);
-		length = 2 * length < LONGEST_NAP_NS ? 2 * length : LONGEST_NAP_NS;
-		nap_at = monsync_after_ms(0) + SPIN_NS;
+		sleep_ns(length < deadline - now ? length : deadline - now);
+		length = 2 * length < MAX_SLEEP_NS ? 2 * length : MAX_SLEEP_NS;
+		sleep_at = monsync_after_ms(0) + SPIN_NS;
 	}
 	return result;
 }

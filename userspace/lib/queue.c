@@ -2,34 +2,34 @@
 /* Putting and getting, and the byte queue's way of that. */
 #include "queue.h"
 
-static int look(struct need *need)
+static int check_ready(struct buffer_wait *wait)
 {
-	const struct monsync_longest *longest = need->entry.obj->page->longest;
-	struct visit *visit = (struct visit *)need;
-	int err = ring_read(&visit->queue->ring, &visit->now);
+	const struct monsync_longest *longest = wait->entry.obj->page->longest;
+	struct queue_op *op = (struct queue_op *)wait;
+	int err = ring_read(&op->queue->ring, &op->now);
 
-	if (err || !is_met(need, visit->now.used))
+	if (err || !is_ready(wait, op->now.used))
 		return err;
-	visit->is_contested = READ_ONCE(longest[0].since) | READ_ONCE(longest[1].since) | visit->queue->polled.since;
-	return likely(!visit->is_contested) || !monsync_queue_must_yield(visit);
+	op->is_contended = READ_ONCE(longest[0].since) | READ_ONCE(longest[1].since) | op->queue->polled.since;
+	return likely(!op->is_contended) || !monsync_queue_must_yield(op);
 }
 
 /* For a MESSAGE, or for ROOM for one of @size. */
-static inline struct need *plan(struct visit *visit, struct monsync_queue *queue, unsigned int cond,
-				size_t size, uint64_t deadline)
+static inline struct buffer_wait *init_op(struct queue_op *op, struct monsync_queue *queue, unsigned int cond,
+					  size_t size, uint64_t deadline)
 {
-	visit->need = (struct need){
+	op->wait = (struct buffer_wait){
 		.entry = { .obj = queue->monitor, .deadline = deadline },
 		.cond = cond,
 		.level = &queue->ring.shared->used,
-		.most = queue->ring.capacity - record_size(size),
+		.max_level = queue->ring.capacity - record_size(size),
 		.backoff = &queue->backoff,
-		.look = look,
+		.check_ready = check_ready,
 		.prepare = monsync_queue_prepare_wait,
 	};
-	visit->queue = queue;
-	visit->since = 0;
-	return &visit->need;
+	op->queue = queue;
+	op->since = 0;
+	return &op->wait;
 }
 
 static inline int save_header(struct monsync_queue *queue)
@@ -40,7 +40,7 @@ static inline int save_header(struct monsync_queue *queue)
 int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t size,
 		      uint64_t deadline)
 {
-	struct visit visit;
+	struct queue_op op;
 	int err;
 
 	if (size && !message)
@@ -48,20 +48,21 @@ int monsync_queue_put(struct monsync_queue *queue, const void *message, size_t s
 	if (has_slots(queue))
 		return monsync_slots_put(&queue->slots, message, size, deadline);
 	if (queue->overflow)
-		return monsync_queue_putv(queue, &(struct iovec){ (void *)message, size }, 1, MONSYNC_NO_LIMIT, deadline);
+		return monsync_queue_putv(queue, &(struct iovec){ (void *)message, size }, 1, MONSYNC_NO_LIMIT,
+					  deadline);
 	if (size > ring_largest(&queue->ring))
 		return -EMSGSIZE;
-	err = buffer_begin(plan(&visit, queue, ROOM, size, deadline));
+	err = buffer_enter(init_op(&op, queue, ROOM, size, deadline));
 	if (err)
 		return err;
 	err = save_header(queue);
 	if (err)
 		return monsync_buffer_fail(queue->monitor, err);
-	ring_copy_in(&queue->ring, ring_begin_record(&queue->ring, &visit.now, size), message, size);
-	ring_push(&queue->ring, &visit.now, size);
-	if (!likely(!visit.is_contested))
-		monsync_queue_after_transfer(&visit);
-	announce_message(queue->monitor);
+	ring_copy_in(&queue->ring, ring_begin_record(&queue->ring, &op.now, size), message, size);
+	ring_push(&queue->ring, &op.now, size);
+	if (!likely(!op.is_contended))
+		monsync_queue_after_transfer(&op);
+	signal_message(queue->monitor);
 	return buffer_leave(queue->monitor, 0);
 }
 
@@ -79,7 +80,7 @@ static slow_path int get_unbounded(struct monsync_queue *queue, void *buffer, si
 int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity, size_t *size,
 		      uint64_t deadline)
 {
-	struct visit visit;
+	struct queue_op op;
 	size_t length;
 	int err;
 
@@ -89,10 +90,10 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		return monsync_slots_get(&queue->slots, buffer, capacity, size, deadline);
 	if (queue->overflow)
 		return get_unbounded(queue, buffer, capacity, size, deadline);
-	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));
+	err = buffer_enter(init_op(&op, queue, MESSAGE, 0, deadline));
 	if (err)
 		return err;
-	err = ring_first(&queue->ring, &visit.now, &length) ?: save_header(queue);
+	err = ring_first(&queue->ring, &op.now, &length) ?: save_header(queue);
 	if (err)
 		return monsync_buffer_fail(queue->monitor, err);
 	*size = length;
@@ -101,28 +102,28 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		monsync_signal(queue->monitor, MESSAGE);
 		return buffer_leave(queue->monitor, -EMSGSIZE);
 	}
-	ring_copy_out(&queue->ring, &visit.now, buffer, length);
-	ring_pop(&queue->ring, &visit.now, length);
-	if (!likely(!visit.is_contested))
-		monsync_queue_after_transfer(&visit);
-	announce_room(queue->monitor);
+	ring_copy_out(&queue->ring, &op.now, buffer, length);
+	ring_pop(&queue->ring, &op.now, length);
+	if (!likely(!op.is_contended))
+		monsync_queue_after_transfer(&op);
+	signal_room(queue->monitor);
 	return buffer_leave(queue->monitor, 0);
 }
 
 int monsync_queue_poll_get(struct monsync_queue *queue)
 {
-	struct visit visit;
+	struct queue_op op;
 
 	if (has_slots(queue))
 		return monsync_slots_poll(&queue->slots, MONSYNC_EVENT_MESSAGE);
 	if (queue->overflow)
 		return monsync_overflow_poll_get(queue);
-	return monsync_buffer_poll(plan(&visit, queue, MESSAGE, 0, MONSYNC_NOWAIT));
+	return monsync_buffer_poll(init_op(&op, queue, MESSAGE, 0, MONSYNC_NOWAIT));
 }
 
 int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 {
-	struct visit visit;
+	struct queue_op op;
 
 	if (queue->overflow)
 		return monsync_readable_now();
@@ -130,5 +131,5 @@ int monsync_queue_poll_put(struct monsync_queue *queue, size_t size)
 		return -EMSGSIZE;
 	if (has_slots(queue))
 		return monsync_slots_poll(&queue->slots, MONSYNC_EVENT_ROOM);
-	return monsync_buffer_poll(plan(&visit, queue, ROOM, size, MONSYNC_NOWAIT));
+	return monsync_buffer_poll(init_op(&op, queue, ROOM, size, MONSYNC_NOWAIT));
 }

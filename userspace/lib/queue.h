@@ -29,12 +29,12 @@ static inline bool has_slots(const struct monsync_queue *queue)
 }
 
 /* One put or get on a byte queue. */
-struct visit {
-	struct need need;
+struct queue_op {
+	struct buffer_wait wait;
 	struct monsync_queue *queue;
 	struct monsync_ring_header now;
 	uint64_t since;		/* when it first had to wait, or 0 */
-	bool is_contested;	/* at its last look, somebody had waited */
+	bool is_contended;	/* at its last look, somebody had waited */
 	int file;		/* an unbounded queue's overflow, or -1 until the call needs it */
 };
 
@@ -42,9 +42,9 @@ struct visit {
 int monsync_overflow_poll_get(struct monsync_queue *queue);
 
 /* queue_fair.c. Each is for the monitor's owner. */
-bool monsync_queue_must_yield(struct visit *visit);
-void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pause);
-void monsync_queue_after_transfer(struct visit *visit);
+bool monsync_queue_must_yield(struct queue_op *op);
+void monsync_queue_prepare_wait(struct buffer_wait *wait, bool polls, struct wait_plan *plan);
+void monsync_queue_after_transfer(struct queue_op *op);
 
 /* For a call that needs slots and its pointers, and lacks one or the other. */
 static inline int slots_misuse(const struct monsync_queue *queue)

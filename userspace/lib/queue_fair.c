@@ -38,19 +38,19 @@ static bool is_within(uint64_t since, uint64_t ms)
 	return wall_clock() - since < ms * 1000000;
 }
 
-static struct monsync *monitor_of(const struct visit *visit)
+static struct monsync *monitor_of(const struct queue_op *op)
 {
-	return visit->need.entry.obj;
+	return op->wait.entry.obj;
 }
 
-static enum side side_of(const struct visit *visit)
+static enum side side_of(const struct queue_op *op)
 {
-	return visit->need.cond == ROOM ? PUTS : GETS;
+	return op->wait.cond == ROOM ? PUTS : GETS;
 }
 
-static struct monsync_longest *longest_of(const struct visit *visit, enum side side)
+static struct monsync_longest *longest_of(const struct queue_op *op, enum side side)
 {
-	return &monitor_of(visit)->page->longest[side];
+	return &monitor_of(op)->page->longest[side];
 }
 
 /* Gets count in messages, and puts in bytes. */
@@ -59,163 +59,163 @@ static uint64_t available(const struct ring *ring, const struct monsync_ring_hea
 	return side == GETS ? now->messages : ring->capacity - now->used;
 }
 
-static uint64_t amount_of(const struct visit *visit)
+static uint64_t amount_of(const struct queue_op *op)
 {
-	return side_of(visit) == GETS ? 1 : visit->queue->ring.capacity - visit->need.most;
+	return side_of(op) == GETS ? 1 : op->queue->ring.capacity - op->wait.max_level;
 }
 
-static uint32_t priority_of(const struct visit *visit)
+static uint32_t priority_of(const struct queue_op *op)
 {
 	struct sched_param param = { 0 };
 
-	if (monitor_of(visit)->flags & MONSYNC_PRIORITY)
+	if (monitor_of(op)->flags & MONSYNC_PRIORITY)
 		monsync_syscall(SYS_sched_getparam, 0, (long)&param, 0);
 	return (uint32_t)param.sched_priority;
 }
 
-static bool is_longest(const struct visit *visit, const struct monsync_longest *longest)
+static bool is_longest(const struct queue_op *op, const struct monsync_longest *longest)
 {
-	return visit->since && visit->since == longest->since;
+	return op->since && op->since == longest->since;
 }
 
 /* A put of the size that the handle's event loop is waiting for goes on with that wait. */
-static void resume_polled_put(struct visit *visit)
+static void resume_polled_put(struct queue_op *op)
 {
-	struct polled_put *polled = &visit->queue->polled;
+	struct polled_put *polled = &op->queue->polled;
 
-	if (polled->since != longest_of(visit, PUTS)->since && !is_within(polled->last_poll, STALL_MS))
+	if (polled->since != longest_of(op, PUTS)->since && !is_within(polled->last_poll, STALL_MS))
 		*polled = (struct polled_put){ 0 };
-	if (!visit->since && side_of(visit) == PUTS && amount_of(visit) == polled->amount)
-		visit->since = polled->since;
+	if (!op->since && side_of(op) == PUTS && amount_of(op) == polled->amount)
+		op->since = polled->since;
 }
 
 /* Of several puts that one event loop waits for, the largest is the one that could starve. */
-static void remember_polled_put(const struct visit *visit)
+static void remember_polled_put(const struct queue_op *op)
 {
-	struct polled_put *polled = &visit->queue->polled;
+	struct polled_put *polled = &op->queue->polled;
 
-	if (amount_of(visit) >= polled->amount || !is_within(polled->last_poll, STALL_MS))
-		*polled = (struct polled_put){ amount_of(visit), visit->since, wall_clock() };
+	if (amount_of(op) >= polled->amount || !is_within(polled->last_poll, STALL_MS))
+		*polled = (struct polled_put){ amount_of(op), op->since, wall_clock() };
 }
 
-static bool outranks(const struct visit *visit, const struct monsync_longest *longest)
+static bool outranks(const struct queue_op *op, const struct monsync_longest *longest)
 {
-	uint32_t priority = priority_of(visit);
+	uint32_t priority = priority_of(op);
 
 	if (priority != longest->priority)
 		return priority > longest->priority;
-	return visit->since && visit->since < longest->since;
+	return op->since && op->since < longest->since;
 }
 
-static bool is_waiting(const struct visit *visit, enum side side)
+static bool is_waiting(const struct queue_op *op, enum side side)
 {
-	const struct monsync_longest *longest = longest_of(visit, side);
+	const struct monsync_longest *longest = longest_of(op, side);
 
-	return longest->since && (is_awaited(monitor_of(visit), LONGEST_MESSAGE + side) ||
+	return longest->since && (is_awaited(monitor_of(op), LONGEST_MESSAGE + side) ||
 				  (longest->woken && is_within(longest->progress, LATE_MS)));
 }
 
 /* For a caller that has found enough for itself. */
-bool monsync_queue_must_yield(struct visit *visit)
+bool monsync_queue_must_yield(struct queue_op *op)
 {
-	enum side side = side_of(visit);
-	const struct monsync_longest *longest = longest_of(visit, side);
+	enum side side = side_of(op);
+	const struct monsync_longest *longest = longest_of(op, side);
 
-	resume_polled_put(visit);
-	if (available(&visit->queue->ring, &visit->now, side) - amount_of(visit) >= longest->amount ||
-	    is_longest(visit, longest) || !is_waiting(visit, side))
+	resume_polled_put(op);
+	if (available(&op->queue->ring, &op->now, side) - amount_of(op) >= longest->amount ||
+	    is_longest(op, longest) || !is_waiting(op, side))
 		return false;
-	if (!(monitor_of(visit)->flags & MONSYNC_FIFO) && is_within(longest->since, PATIENCE_MS))
+	if (!(monitor_of(op)->flags & MONSYNC_FIFO) && is_within(longest->since, PATIENCE_MS))
 		return false;
-	return is_within(longest->progress, STALL_MS) && !outranks(visit, longest);
+	return is_within(longest->progress, STALL_MS) && !outranks(op, longest);
 }
 
 /* A waiter that only takes another's place gets no more time from a stalled queue. */
-static void become_longest(const struct visit *visit)
+static void become_longest(const struct queue_op *op)
 {
-	struct monsync_longest *longest = longest_of(visit, side_of(visit));
+	struct monsync_longest *longest = longest_of(op, side_of(op));
 
-	monsync_broadcast(monitor_of(visit), LONGEST_MESSAGE + side_of(visit));
+	monsync_broadcast(monitor_of(op), LONGEST_MESSAGE + side_of(op));
 	*longest = (struct monsync_longest){
-		.since = visit->since,
+		.since = op->since,
 		.progress = longest->since ? longest->progress : wall_clock(),
-		.amount = amount_of(visit),
-		.priority = priority_of(visit),
+		.amount = amount_of(op),
+		.priority = priority_of(op),
 	};
 }
 
 /* A get that yields may have used the message's only signal, so it wakes the other consumers. */
-static void plan_to_yield(const struct visit *visit, struct pause *pause)
+static void plan_to_yield(const struct queue_op *op, struct wait_plan *plan)
 {
-	pause->ms = RECHECK_MS;
-	if (side_of(visit) == PUTS)
+	plan->ms = RECHECK_MS;
+	if (side_of(op) == PUTS)
 		return;
-	monsync_broadcast(monitor_of(visit), MESSAGE);
-	pause->cond = MESSAGE_POLLED;
+	monsync_broadcast(monitor_of(op), MESSAGE);
+	plan->cond = MESSAGE_POLLED;
 }
 
 /*
  * A consumer of an empty queue is not starving. So a get becomes the longest waiter only
  * when it has to wait a second time, and PATIENCE_MS have passed.
  */
-void monsync_queue_prepare_wait(struct need *need, bool polls, struct pause *pause)
+void monsync_queue_prepare_wait(struct buffer_wait *wait, bool polls, struct wait_plan *plan)
 {
-	struct visit *visit = (struct visit *)need;
-	enum side side = side_of(visit);
-	struct monsync_longest *longest = longest_of(visit, side);
-	bool has_waited = visit->since;
+	struct queue_op *op = (struct queue_op *)wait;
+	enum side side = side_of(op);
+	struct monsync_longest *longest = longest_of(op, side);
+	bool has_waited = op->since;
 
-	resume_polled_put(visit);
-	visit->since = visit->since ?: wall_clock();
+	resume_polled_put(op);
+	op->since = op->since ?: wall_clock();
 	if (polls && side == PUTS)
-		remember_polled_put(visit);
-	if (is_met(need, visit->now.used)) {
-		plan_to_yield(visit, pause);
+		remember_polled_put(op);
+	if (is_ready(wait, op->now.used)) {
+		plan_to_yield(op, plan);
 		return;
 	}
-	if (side == GETS && (!has_waited || is_within(visit->since, PATIENCE_MS)))
+	if (side == GETS && (!has_waited || is_within(op->since, PATIENCE_MS)))
 		return;
-	if (is_longest(visit, longest))
+	if (is_longest(op, longest))
 		longest->woken = false;
-	else if (!is_waiting(visit, side) || outranks(visit, longest))
-		become_longest(visit);
+	else if (!is_waiting(op, side) || outranks(op, longest))
+		become_longest(op);
 	else
 		return;
-	pause->cond = LONGEST_MESSAGE + side;
+	plan->cond = LONGEST_MESSAGE + side;
 }
 
 /* The longest waiter is woken only once there is enough for it. */
-static void note_progress(const struct visit *visit, enum side side)
+static void note_progress(const struct queue_op *op, enum side side)
 {
-	struct monsync_longest *longest = longest_of(visit, side);
+	struct monsync_longest *longest = longest_of(op, side);
 	struct monsync_ring_header now;
 
-	if (!is_awaited(monitor_of(visit), LONGEST_MESSAGE + side)) {
-		if (!is_waiting(visit, side))
+	if (!is_awaited(monitor_of(op), LONGEST_MESSAGE + side)) {
+		if (!is_waiting(op, side))
 			longest->since = 0;
 		return;
 	}
 	longest->progress = wall_clock();
-	if (ring_peek(&visit->queue->ring, &now) || available(&visit->queue->ring, &now, side) >= longest->amount) {
+	if (ring_peek(&op->queue->ring, &now) || available(&op->queue->ring, &now, side) >= longest->amount) {
 		longest->woken = true;
-		monsync_broadcast(monitor_of(visit), LONGEST_MESSAGE + side);
+		monsync_broadcast(monitor_of(op), LONGEST_MESSAGE + side);
 	}
 }
 
-void monsync_queue_after_transfer(struct visit *visit)
+void monsync_queue_after_transfer(struct queue_op *op)
 {
-	enum side side = side_of(visit);
+	enum side side = side_of(op);
 
-	if (visit->since == visit->queue->polled.since)
-		visit->queue->polled = (struct polled_put){ 0 };
-	note_progress(visit, side == GETS ? PUTS : GETS);
-	if (!is_longest(visit, longest_of(visit, side)))
+	if (op->since == op->queue->polled.since)
+		op->queue->polled = (struct polled_put){ 0 };
+	note_progress(op, side == GETS ? PUTS : GETS);
+	if (!is_longest(op, longest_of(op, side)))
 		return;
 	/* Others may have yielded to it, and one of them is now the longest. */
-	monsync_broadcast(monitor_of(visit), LONGEST_MESSAGE + side);
-	longest_of(visit, side)->since = 0;
+	monsync_broadcast(monitor_of(op), LONGEST_MESSAGE + side);
+	longest_of(op, side)->since = 0;
 	if (side == PUTS)
-		announce_room(monitor_of(visit));
-	else if (visit->now.messages > 1)
-		announce_message(monitor_of(visit));
+		signal_room(monitor_of(op));
+	else if (op->now.messages > 1)
+		signal_message(monitor_of(op));
 }

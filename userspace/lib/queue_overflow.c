@@ -47,17 +47,17 @@ static uint64_t bytes_between(struct offsets at)
 }
 
 /* Each call opens the file for itself. A child that another thread forks could not trust a stored number. */
-static int open_file(struct visit *visit)
+static int open_file(struct queue_op *op)
 {
 	int first, fd;
 
-	if (visit->file >= 0)
+	if (op->file >= 0)
 		return 0;
-	first = monsync_call(visit->queue->monitor, MONSYNC_IOC_OVERFLOW, 0);
+	first = monsync_call(op->queue->monitor, MONSYNC_IOC_OVERFLOW, 0);
 	fd = monsync_dup_off_stdio(first);
 	if (fd != first)
 		monsync_syscall(SYS_close, first, 0, 0);
-	visit->file = fd < 0 ? -1 : fd;
+	op->file = fd < 0 ? -1 : fd;
 	return fd < 0 ? fd : 0;
 }
 
@@ -80,17 +80,18 @@ static void restore_caller(struct caller_state state)
 	errno = state.error;
 }
 
-static int transfer(struct visit *visit, bool writes, char *bytes, size_t size, uint64_t at)
+static int transfer(struct queue_op *op, bool writes, char *bytes, size_t size, uint64_t at)
 {
 	struct caller_state caller = protect_caller();
-	int err = open_file(visit), file = visit->file;
+	int err = open_file(op), file = op->file;
 
 	for (size_t done = 0; !err && done < size;) {
 		ssize_t moved = writes ? pwrite(file, bytes + done, size - done, (off_t)(at + done)) :
 					 pread(file, bytes + done, size - done, (off_t)(at + done));
 
 		if (moved < 0 && errno == EFBIG)
-			err = monsync_fail(-EFBIG, "the queue's messages would pass the limit on a file's size (ulimit -f)");
+			err = monsync_fail(-EFBIG,
+					   "the queue's messages would pass the limit on a file's size (ulimit -f)");
 		else if (moved <= 0)
 			err = monsync_fail(moved ? -errno : -EUCLEAN, NULL);
 		done += (size_t)moved;
@@ -100,16 +101,16 @@ static int transfer(struct visit *visit, bool writes, char *bytes, size_t size, 
 }
 
 /* Gives back the file's memory outside the messages. Failing to do so harms nothing else. */
-static slow_path void tidy(struct visit *visit)
+static slow_path void trim_file(struct queue_op *op)
 {
-	struct monsync_overflow_header *shared = visit->queue->overflow;
+	struct monsync_overflow_header *shared = op->queue->overflow;
 	struct caller_state caller = protect_caller();
 	struct offsets at = read_offsets(shared);
 	uint64_t gap = at.end ? at.tail : 0;
 
-	if (!open_file(visit)) {
-		if (!ftruncate(visit->file, (off_t)(at.end ?: at.tail)) && at.head > gap)
-			fallocate(visit->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)gap,
+	if (!open_file(op)) {
+		if (!ftruncate(op->file, (off_t)(at.end ?: at.tail)) && at.head > gap)
+			fallocate(op->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)gap,
 				  (off_t)(at.head - gap));
 		WRITE_ONCE(shared->peak, at.end ?: at.tail);
 		WRITE_ONCE(shared->untidy, false);
@@ -117,41 +118,41 @@ static slow_path void tidy(struct visit *visit)
 	restore_caller(caller);
 }
 
-static void tidy_and_close(struct visit *visit)
+static void trim_and_close(struct queue_op *op)
 {
-	if (READ_ONCE(visit->queue->overflow->untidy))
-		tidy(visit);
-	if (visit->file >= 0)
-		monsync_syscall(SYS_close, visit->file, 0, 0);
-	visit->file = -1;
+	if (READ_ONCE(op->queue->overflow->untidy))
+		trim_file(op);
+	if (op->file >= 0)
+		monsync_syscall(SYS_close, op->file, 0, 0);
+	op->file = -1;
 }
 
-static int look(struct need *need)
+static int check_ready(struct buffer_wait *wait)
 {
-	struct visit *visit = (struct visit *)need;
+	struct queue_op *op = (struct queue_op *)wait;
 
-	tidy_and_close(visit);
-	return ring_read(&visit->queue->ring, &visit->now) ?: looks_met(need);
+	trim_and_close(op);
+	return ring_read(&op->queue->ring, &op->now) ?: seems_ready(wait);
 }
 
 /* For a MESSAGE, or for ROOM under @limit. */
-static struct need *plan(struct visit *visit, struct monsync_queue *queue, unsigned int cond, uint64_t limit,
-			 uint64_t deadline)
+static struct buffer_wait *init_op(struct queue_op *op, struct monsync_queue *queue, unsigned int cond, uint64_t limit,
+				   uint64_t deadline)
 {
 	struct monsync_overflow_header *shared = queue->overflow;
 	bool by_size = cond == ROOM && limit == MONSYNC_LIMIT_TO_DATA;
 
-	visit->need = (struct need){
+	op->wait = (struct buffer_wait){
 		.entry = { .obj = queue->monitor, .deadline = deadline },
 		.cond = by_size ? OVERFLOW_EMPTY : cond,
 		.level = by_size ? &shared->tail : &shared->messages,
-		.most = by_size ? 0 : limit - 1,
+		.max_level = by_size ? 0 : limit - 1,
 		.backoff = &queue->backoff,
-		.look = look,
+		.check_ready = check_ready,
 	};
-	visit->queue = queue;
-	visit->file = -1;
-	return &visit->need;
+	op->queue = queue;
+	op->file = -1;
+	return &op->wait;
 }
 
 static int save_headers(struct monsync_queue *queue)
@@ -160,7 +161,7 @@ static int save_headers(struct monsync_queue *queue)
 }
 
 /* Copies the messages that have wrapped round to after the others. */
-static int unwrap(struct visit *visit, struct offsets *at)
+static int unwrap(struct queue_op *op, struct offsets *at)
 {
 	char bytes[8192];
 	int err = 0;
@@ -168,29 +169,29 @@ static int unwrap(struct visit *visit, struct offsets *at)
 	for (uint64_t done = 0; !err && done < at->tail; done += sizeof(bytes)) {
 		size_t size = at->tail - done < sizeof(bytes) ? (size_t)(at->tail - done) : sizeof(bytes);
 
-		err = transfer(visit, false, bytes, size, done) ?: transfer(visit, true, bytes, size, at->end + done);
+		err = transfer(op, false, bytes, size, done) ?: transfer(op, true, bytes, size, at->end + done);
 	}
 	*at = (struct offsets){ at->head, at->end + at->tail, 0 };
 	return err;
 }
 
 /* It wraps round only with room to spare, so that a backlog which grows is seldom copied by unwrap(). */
-static int append_to_file(struct visit *visit, const struct iovec *parts, size_t nr_parts, uint64_t size,
+static int append_to_file(struct queue_op *op, const struct iovec *parts, size_t nr_parts, uint64_t size,
 			  bool must_wrap)
 {
-	struct monsync_overflow_header *shared = visit->queue->overflow;
+	struct monsync_overflow_header *shared = op->queue->overflow;
 	struct offsets at = read_offsets(shared);
 	int err = 0;
 
 	if (at.end && at.tail + RING_UNIT + size > at.head)
-		err = unwrap(visit, &at);
+		err = unwrap(op, &at);
 	else if (!at.end && RING_UNIT + size + (must_wrap ? 0 : bytes_between(at)) <= at.head)
 		at = (struct offsets){ at.head, 0, at.tail };
-	err = err ?: transfer(visit, true, (char *)&size, RING_UNIT, at.tail);
+	err = err ?: transfer(op, true, (char *)&size, RING_UNIT, at.tail);
 	at.tail += RING_UNIT;
 	for (size_t i = 0; !err && i < nr_parts; at.tail += parts[i++].iov_len)
-		err = transfer(visit, true, parts[i].iov_base, parts[i].iov_len, at.tail);
-	err = err ?: save_headers(visit->queue);
+		err = transfer(op, true, parts[i].iov_base, parts[i].iov_len, at.tail);
+	err = err ?: save_headers(op->queue);
 	if (err)
 		return err;
 	if (at.tail > READ_ONCE(shared->peak))
@@ -200,35 +201,35 @@ static int append_to_file(struct visit *visit, const struct iovec *parts, size_t
 }
 
 /* The file is untidy until the commit, in case the caller is killed or fails before that. */
-static slow_path int put_in_file(struct visit *visit, const struct iovec *parts, size_t nr_parts, uint64_t size)
+static slow_path int put_in_file(struct queue_op *op, const struct iovec *parts, size_t nr_parts, uint64_t size)
 {
 	int err;
 
-	WRITE_ONCE(visit->queue->overflow->untidy, true);
-	err = append_to_file(visit, parts, nr_parts, size, false);
-	return err == -EFBIG ? append_to_file(visit, parts, nr_parts, size, true) : err;
+	WRITE_ONCE(op->queue->overflow->untidy, true);
+	err = append_to_file(op, parts, nr_parts, size, false);
+	return err == -EFBIG ? append_to_file(op, parts, nr_parts, size, true) : err;
 }
 
-static int put_in_ring(struct visit *visit, const struct iovec *parts, size_t nr_parts, size_t size)
+static int put_in_ring(struct queue_op *op, const struct iovec *parts, size_t nr_parts, size_t size)
 {
-	const struct ring *ring = &visit->queue->ring;
-	size_t at = ring_begin_record(ring, &visit->now, size);
-	int err = save_headers(visit->queue);
+	const struct ring *ring = &op->queue->ring;
+	size_t at = ring_begin_record(ring, &op->now, size);
+	int err = save_headers(op->queue);
 
 	if (err)
 		return err;
 	for (size_t i = 0; i < nr_parts; at = ring_step(ring, at, parts[i++].iov_len))
 		ring_copy_in(ring, at, parts[i].iov_base, parts[i].iov_len);
-	ring_push(ring, &visit->now, size);
+	ring_push(ring, &op->now, size);
 	return 0;
 }
 
-static bool belongs_in_ring(const struct visit *visit, uint64_t size)
+static bool belongs_in_ring(const struct queue_op *op, uint64_t size)
 {
-	const struct monsync_queue *queue = visit->queue;
+	const struct monsync_queue *queue = op->queue;
 
 	return !READ_ONCE(queue->overflow->tail) && size <= ring_largest(&queue->ring) &&
-	       record_size((size_t)size) <= queue->ring.capacity - visit->now.used;
+	       record_size((size_t)size) <= queue->ring.capacity - op->now.used;
 }
 
 static int not_unbounded(void)
@@ -240,7 +241,7 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 		       uint64_t deadline)
 {
 	struct monsync_overflow_header *shared = queue->overflow;
-	struct visit visit;
+	struct queue_op op;
 	uint64_t size = 0;
 	int err;
 
@@ -252,36 +253,36 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 		if (__builtin_add_overflow(size, parts[i].iov_len, &size))
 			return -EMSGSIZE;
 	}
-	err = buffer_begin(plan(&visit, queue, ROOM, limit, deadline));
+	err = buffer_enter(init_op(&op, queue, ROOM, limit, deadline));
 	if (err)
 		return err;
-	err = belongs_in_ring(&visit, size) ? put_in_ring(&visit, parts, nr_parts, (size_t)size) :
-					      put_in_file(&visit, parts, nr_parts, size);
+	err = belongs_in_ring(&op, size) ? put_in_ring(&op, parts, nr_parts, (size_t)size) :
+					   put_in_file(&op, parts, nr_parts, size);
 	if (!err) {
 		__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) + 1, __ATOMIC_RELEASE);
 		commit(queue->monitor);
 		__atomic_store_n(&shared->untidy, false, __ATOMIC_RELEASE);
-		announce_message(queue->monitor);
+		signal_message(queue->monitor);
 	}
-	tidy_and_close(&visit);
+	trim_and_close(&op);
 	return buffer_leave(queue->monitor, err);
 }
 
 /* The size of the oldest message. If that is in the file, it starts at @head. */
-static int first_size(struct visit *visit, uint64_t head, size_t *size)
+static int first_size(struct queue_op *op, uint64_t head, size_t *size)
 {
-	struct offsets at = read_offsets(visit->queue->overflow);
-	uint64_t end = at.end ?: at.tail, claimed;
+	struct offsets at = read_offsets(op->queue->overflow);
+	uint64_t end = at.end ?: at.tail, stored;
 	int err;
 
-	if (visit->now.messages)
-		return ring_first(&visit->queue->ring, &visit->now, size);
+	if (op->now.messages)
+		return ring_first(&op->queue->ring, &op->now, size);
 	if (end < head || end - head < RING_UNIT)
 		return -EUCLEAN;
-	err = transfer(visit, false, (char *)&claimed, RING_UNIT, head);
-	if (err || claimed > end - head - RING_UNIT)
+	err = transfer(op, false, (char *)&stored, RING_UNIT, head);
+	if (err || stored > end - head - RING_UNIT)
 		return err ?: -EUCLEAN;
-	*size = claimed < SIZE_MAX ? (size_t)claimed : SIZE_MAX;
+	*size = stored < SIZE_MAX ? (size_t)stored : SIZE_MAX;
 	return 0;
 }
 
@@ -301,11 +302,11 @@ static void pop_from_file(struct monsync_overflow_header *shared, uint64_t head,
 }
 
 /* It stands at once, and not only when the caller leaves. */
-static int remove_first(struct visit *visit, uint64_t head, const struct monsync_delivery *delivery)
+static int remove_first(struct queue_op *op, uint64_t head, const struct monsync_delivery *delivery)
 {
-	struct monsync_overflow_header *shared = visit->queue->overflow;
+	struct monsync_overflow_header *shared = op->queue->overflow;
 	uint64_t delivered = READ_ONCE(shared->delivered);
-	int err = save_headers(visit->queue);
+	int err = save_headers(op->queue);
 
 	if (err)
 		return err;
@@ -313,21 +314,21 @@ static int remove_first(struct visit *visit, uint64_t head, const struct monsync
 		WRITE_ONCE(delivery->receipt->last, (int64_t)delivered);
 		__atomic_add_fetch(&delivery->receipt->count, 1, __ATOMIC_SEQ_CST);
 	}
-	if (visit->now.messages)
-		ring_pop(&visit->queue->ring, &visit->now, delivery->size);
+	if (op->now.messages)
+		ring_pop(&op->queue->ring, &op->now, delivery->size);
 	else
 		pop_from_file(shared, head, delivery->size);
 	/* A message counts as delivered before it stops counting as there. */
 	__atomic_store_n(&shared->delivered, delivered + 1, __ATOMIC_RELEASE);
 	__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) - 1, __ATOMIC_RELEASE);
-	commit(visit->queue->monitor);
+	commit(op->queue->monitor);
 	return 0;
 }
 
 /* A message is removed before it is copied, or one that brings the OOM killer would do so for every consumer. */
 int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *delivery, uint64_t deadline)
 {
-	struct visit visit;
+	struct queue_op op;
 	uint64_t head;
 	size_t size;
 	int err;
@@ -336,26 +337,26 @@ int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *
 		return not_unbounded();
 	if (!delivery || (delivery->capacity && !delivery->buffer))
 		return monsync_null_argument();
-	err = buffer_begin(plan(&visit, queue, MESSAGE, 0, deadline));
+	err = buffer_enter(init_op(&op, queue, MESSAGE, 0, deadline));
 	if (err)
 		return err;
 	head = READ_ONCE(queue->overflow->head);
-	err = first_size(&visit, head, &delivery->size);
+	err = first_size(&op, head, &delivery->size);
 	if (!err && delivery->size > delivery->capacity && delivery->size <= delivery->truncate_from - 1)
 		err = -EMSGSIZE;
-	err = err ?: remove_first(&visit, head, delivery);
+	err = err ?: remove_first(&op, head, delivery);
 	if (err) {
-		tidy_and_close(&visit);
-		announce_message(queue->monitor); /* the message stays, and this call may have had its signal */
+		trim_and_close(&op);
+		signal_message(queue->monitor); /* the message stays, and this call may have had its signal */
 		return buffer_leave(queue->monitor, err);
 	}
 	size = delivery->size < delivery->capacity ? delivery->size : delivery->capacity;
-	if (visit.now.messages)
-		ring_copy_out(&queue->ring, &visit.now, delivery->buffer, size);
+	if (op.now.messages)
+		ring_copy_out(&queue->ring, &op.now, delivery->buffer, size);
 	else
-		err = transfer(&visit, false, delivery->buffer, size, head + RING_UNIT);
-	tidy_and_close(&visit);
-	announce_room(queue->monitor);
+		err = transfer(&op, false, delivery->buffer, size, head + RING_UNIT);
+	trim_and_close(&op);
+	signal_room(queue->monitor);
 	if (is_awaited(queue->monitor, OVERFLOW_EMPTY) && !READ_ONCE(queue->overflow->tail))
 		monsync_broadcast(queue->monitor, OVERFLOW_EMPTY);
 	return buffer_leave(queue->monitor, err);
@@ -363,16 +364,16 @@ int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *
 
 int monsync_overflow_poll_get(struct monsync_queue *queue)
 {
-	struct visit visit;
+	struct queue_op op;
 
-	return monsync_buffer_poll(plan(&visit, queue, MESSAGE, 0, MONSYNC_NOWAIT));
+	return monsync_buffer_poll(init_op(&op, queue, MESSAGE, 0, MONSYNC_NOWAIT));
 }
 
 int monsync_queue_poll_putv(struct monsync_queue *queue, uint64_t limit)
 {
-	struct visit visit;
+	struct queue_op op;
 
 	if (!queue->overflow)
 		return not_unbounded();
-	return monsync_buffer_poll(plan(&visit, queue, ROOM, limit, MONSYNC_NOWAIT));
+	return monsync_buffer_poll(init_op(&op, queue, ROOM, limit, MONSYNC_NOWAIT));
 }

@@ -49,14 +49,14 @@ static int preview_slots(const struct slots *q, struct monsync_preview *previews
 {
 	const uint64_t positions = UINT64_MAX >> POSITION_SHIFT;
 	uint64_t oldest = tail_hint(q, READY) - positions / 2;
-	struct answers answers = { 0 };
+	struct liveness_cache cache = { 0 };
 	int count = 0;
 
 	for (uint32_t nr = 0, used = monsync_slots_used(q); nr < used && count < capacity; nr++) {
 		uint64_t word = LOAD(q->slots[nr].word);
-		bool held = is_in_hand(q, nr, word);
-		bool taken = held && !monsync_slots_has_ended(q, id_in(word), &answers);
-		uint64_t group = taken ? 0 : held || place_in(word) == AGAIN ? 1 : 2;
+		bool held = is_held(q, nr, word);
+		bool taken = held && !monsync_slots_has_ended(q, id_in(word), &cache);
+		uint64_t group = taken ? 0 : held || state_in(word) == AGAIN ? 1 : 2;
 
 		if (has_message(word, held, READ_ONCE(q->slots[nr].deliveries)))
 			previews[count++] = (struct monsync_preview){
@@ -67,7 +67,7 @@ static int preview_slots(const struct slots *q, struct monsync_preview *previews
 		qsort(previews, (size_t)count, sizeof(*previews), compare_ranks);
 	for (int i = 0; i < count; i++)
 		previews[i] = preview_slot(q, previews[i].slot, previews[i].taken);
-	return is_revoked(q->obj) ? -EBADF : answers.error ?: count;
+	return is_revoked(q->obj) ? -EBADF : cache.error ?: count;
 }
 
 int monsync_queue_preview(struct monsync_queue *queue, struct monsync_preview *previews, size_t capacity)

@@ -104,12 +104,12 @@ static inline void ring_push(const struct ring *ring, const struct monsync_ring_
 /* The size of the oldest message, of which there must be one. */
 static inline int ring_first(const struct ring *ring, const struct monsync_ring_header *now, size_t *size)
 {
-	uint64_t claimed = READ_ONCE(*(uint64_t *)(ring->bytes + now->head));
+	uint64_t stored = READ_ONCE(*(uint64_t *)(ring->bytes + now->head));
 
-	if (claimed > now->used - RING_UNIT ||
-	    (record_size((size_t)claimed) == now->used) != (now->messages == 1))
+	if (stored > now->used - RING_UNIT ||
+	    (record_size((size_t)stored) == now->used) != (now->messages == 1))
 		return -EUCLEAN;
-	*size = (size_t)claimed;
+	*size = (size_t)stored;
 	return 0;
 }
 

@@ -17,7 +17,7 @@ int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
 	return fd;
 }
 
-static int conclude(int request, unsigned int cmd, void *args)
+static int request_ioctl(int request, unsigned int cmd, void *args)
 {
 	int ret = monsync_ioctl(request, cmd, (uintptr_t)args);
 
@@ -26,7 +26,7 @@ static int conclude(int request, unsigned int cmd, void *args)
 
 int monsync_request_finish(int request)
 {
-	int ret = conclude(request, MONSYNC_IOC_FINISH, NULL);
+	int ret = request_ioctl(request, MONSYNC_IOC_FINISH, NULL);
 
 	if (ret >= 0)
 		monsync_note_finish();
@@ -35,7 +35,7 @@ int monsync_request_finish(int request)
 
 int monsync_request_cancel(int request)
 {
-	return conclude(request, MONSYNC_IOC_CANCEL, NULL);
+	return request_ioctl(request, MONSYNC_IOC_CANCEL, NULL);
 }
 
 int monsync_request_share(int request, enum monsync_share action, struct monsync_wakeups *wakeups)
@@ -45,7 +45,7 @@ int monsync_request_share(int request, enum monsync_share action, struct monsync
 
 	if (!wakeups)
 		return monsync_null_argument();
-	err = conclude(request, MONSYNC_IOC_SHARE, &args);
+	err = request_ioctl(request, MONSYNC_IOC_SHARE, &args);
 	if (err == -EINVAL)
 		return monsync_invalid("the request is no condition wait, or has no signal, or the action is unknown");
 	if (!err)

@@ -10,7 +10,8 @@ static int call(struct monsync *rwlock, unsigned int cmd)
 
 static int acquire(const struct acquisition *a, attempt_fn *attempt)
 {
-	return a->obj->kind == MONSYNC_SET ? monsync_wrong_kind(a->obj) : monsync_obtain(a, a->me ? attempt : NULL);
+	return a->obj->kind == MONSYNC_SET ? monsync_wrong_kind(a->obj) :
+					     monsync_spin_or_wait(a, a->me ? attempt : NULL);
 }
 
 static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
@@ -18,7 +19,7 @@ static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
 	const struct client *me = monsync_join(rwlock, MONSYNC_RWLOCK);
 	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_READ, 1, deadline };
 
-	if (me && my_read(me, word_read(a.word)) && monsync_nest(rwlock, me, 1))
+	if (me && my_read_bits(me, word_read(a.word)) && monsync_nest(rwlock, me, 1))
 		return nested_result(rwlock);
 	return acquire(&a, take_shared);
 }
@@ -47,7 +48,7 @@ static enum attempt take_or_stop_readers(const struct acquisition *a)
 {
 	enum attempt outcome = monsync_take_exclusive(a);
 
-	set_writer_spins(a->obj, outcome != TAKEN);
+	set_writer_spins(a->obj, outcome != SUCCEEDED);
 	return outcome;
 }
 
@@ -77,7 +78,7 @@ static slow_path int unlock_slowly(struct monsync *rwlock)
 {
 	const struct client *me = client_of(rwlock, MONSYNC_RWLOCK);
 
-	if (me && nests_in_use(rwlock) && monsync_unnest(rwlock, me))
+	if (me && nest_counters_in_use(rwlock) && monsync_unnest(rwlock, me))
 		return 0;
 	if (me && (is_owner(rwlock, me) ? release_exclusive(rwlock, me) :
 					  unlock_quickly(word_of(rwlock), me)))
@@ -89,7 +90,7 @@ int monsync_unlock(struct monsync *rwlock)
 {
 	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->detours) &&
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->slow_flags) &&
 		   unlock_quickly(word_of(rwlock), me)))
 		return 0;
 	return unlock_slowly(rwlock);

@@ -6,7 +6,7 @@
 #include "internal.h"
 
 /* The bits of @value that show this thread's read lock; 0 if none do. */
-static inline uint64_t my_read(const struct client *me, uint64_t value)
+static inline uint64_t my_read_bits(const struct client *me, uint64_t value)
 {
 	if (value & me->seat)
 		return me->seat;
@@ -21,14 +21,14 @@ static inline enum attempt take_shared(const struct acquisition *a)
 
 	do {
 		value = word_read(a->word);
-		if (my_read(me, value))
-			return HOPELESS;
+		if (my_read_bits(me, value))
+			return NEEDS_MODULE;
 		if (value & MONSYNC_WORD_CLOSED || READ_ONCE(a->obj->page->writer_spins))
 			return BUSY;
 		if (value & WORD_NAMED && !(me->seat && value & MONSYNC_WORD_READING))
 			return BUSY;
 	} while (!word_swap(a->word, value, value | me->mark));
-	return TAKEN;
+	return SUCCEEDED;
 }
 
 /* Gives up the read lock or the write lock. */
@@ -38,7 +38,7 @@ static inline bool unlock_quickly(__u64 *word, const struct client *me)
 
 	do {
 		value = word_read(word);
-		mine = (value & WORD_NAMED) == me->id ? me->id : my_read(me, value);
+		mine = (value & WORD_NAMED) == me->id ? me->id : my_read_bits(me, value);
 		if (!likely(mine && !(value & MONSYNC_WORD_CLOSED)))
 			return false;
 	} while (!likely(word_swap(word, value, value & ~mine)));

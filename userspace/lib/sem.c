@@ -10,14 +10,14 @@ static bool is_in_range(const struct monsync *sem, uint32_t n)
 
 static enum attempt try_down(const struct acquisition *a)
 {
-	return take_tokens(a->word, a->n, 0) ? TAKEN : BUSY;
+	return take_tokens(a->word, a->n, 0) ? SUCCEEDED : BUSY;
 }
 
 static slow_path int down_slowly(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
 	const struct acquisition a = { sem, word_of(sem), NULL, MONSYNC_DOWN, n, deadline };
 
-	return monsync_obtain(&a, is_in_range(sem, n) ? try_down : NULL);
+	return monsync_spin_or_wait(&a, is_in_range(sem, n) ? try_down : NULL);
 }
 
 int monsync_down(struct monsync *sem, uint32_t n, uint64_t deadline)
@@ -48,7 +48,7 @@ static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t dea
 	const struct client *me = n == 1 ? monsync_join(sem, MONSYNC_SEM) : NULL;
 	const struct acquisition a = { sem, word_of(sem), me, MONSYNC_BORROW, n, deadline };
 
-	return monsync_obtain(&a, me ? try_borrow : NULL);
+	return monsync_spin_or_wait(&a, me ? try_borrow : NULL);
 }
 
 int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
@@ -64,14 +64,14 @@ static slow_path int give_back_slowly(struct monsync *sem, uint32_t n)
 {
 	const struct client *me = n == 1 ? client_of(sem, MONSYNC_SEM) : NULL;
 
-	return me && give_one(word_of(sem), me) ? 0 : monsync_call(sem, MONSYNC_IOC_GIVE_BACK, n);
+	return me && give_back_token(word_of(sem), me) ? 0 : monsync_call(sem, MONSYNC_IOC_GIVE_BACK, n);
 }
 
 int monsync_give_back(struct monsync *sem, uint32_t n)
 {
 	const struct client *me = client_guess(sem);
 
-	if (likely(is_client(me, sem, MONSYNC_SEM) && n == 1 && give_one(word_of(sem), me)))
+	if (likely(is_client(me, sem, MONSYNC_SEM) && n == 1 && give_back_token(word_of(sem), me)))
 		return 0;
 	return give_back_slowly(sem, n);
 }

@@ -21,8 +21,8 @@ static inline bool take_tokens(__u64 *word, uint32_t n, uint64_t seat)
 static inline enum attempt try_borrow(const struct acquisition *a)
 {
 	if (!a->me->seat || word_read(a->word) & a->me->seat)
-		return HOPELESS;
-	return take_tokens(a->word, 1, a->me->seat) ? TAKEN : BUSY;
+		return NEEDS_MODULE;
+	return take_tokens(a->word, 1, a->me->seat) ? SUCCEEDED : BUSY;
 }
 
 /* Only if the word shows every borrowed token can it tell that they all fit. */
@@ -39,7 +39,7 @@ static inline bool add_tokens(__u64 *word, uint32_t n, uint32_t max)
 	return true;
 }
 
-static inline bool give_one(__u64 *word, const struct client *me)
+static inline bool give_back_token(__u64 *word, const struct client *me)
 {
 	uint64_t value;
 

@@ -26,7 +26,7 @@ static enum attempt take_unless_read(const struct acquisition *a)
 {
 	uint64_t readers = MONSYNC_WORD_READING | MONSYNC_WORD_SEATS | MONSYNC_WORD_UNSEATED;
 
-	return word_read(a->word) & readers ? HOPELESS : monsync_take_exclusive(a);
+	return word_read(a->word) & readers ? NEEDS_MODULE : monsync_take_exclusive(a);
 }
 
 static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t deadline,
@@ -38,9 +38,9 @@ static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t d
 		return monsync_wrong_kind(set);
 	a.me = monsync_join(set, MONSYNC_SET);
 	if (!a.me || index >= set->count)
-		return monsync_obtain(&a, NULL);
+		return monsync_spin_or_wait(&a, NULL);
 	a.word = word_at(set, index);
-	return monsync_obtain(&a, op == MONSYNC_READ ? take_shared : take_unless_read);
+	return monsync_spin_or_wait(&a, op == MONSYNC_READ ? take_shared : take_unless_read);
 }
 
 /* Most locks of a set are free, and looking first would fetch the cache line twice. */

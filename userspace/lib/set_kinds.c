@@ -12,7 +12,7 @@ static __u64 *word_at(const struct monsync *set, uint32_t index, unsigned int so
 
 static enum attempt try_down(const struct acquisition *a)
 {
-	return take_tokens(a->word, 1, 0) ? TAKEN : BUSY;
+	return take_tokens(a->word, 1, 0) ? SUCCEEDED : BUSY;
 }
 
 /* A down does not join, so that the seats are left for those who borrow. */
@@ -29,7 +29,7 @@ static slow_path int acquire_slowly(const struct monsync_item *item, uint64_t de
 		if (a.me)
 			attempt = a.op == MONSYNC_ENTER ? monsync_take_exclusive : try_borrow;
 	}
-	return monsync_obtain(&a, attempt);
+	return monsync_spin_or_wait(&a, attempt);
 }
 
 /* Does the item name a monitor, in a set that this thread has joined? */
@@ -58,7 +58,7 @@ static slow_path int release_slowly(const struct monsync_item *item)
 	if (item->op == MONSYNC_DOWN)
 		return monsync_set_up(item->obj, item->n, 1, MONSYNC_TOKENS_MAX);
 	me = word && (leaves || item->op == MONSYNC_BORROW) ? client_of(item->obj, MONSYNC_SET) : NULL;
-	if (me && (leaves ? word_swap(word, me->id, 0) : give_one(word, me)))
+	if (me && (leaves ? word_swap(word, me->id, 0) : give_back_token(word, me)))
 		return 0;
 	fault = monsync_item_fault(item->obj, item->op, item->n);
 	return fault ? monsync_invalid(fault) : monsync_call(item->obj, MONSYNC_IOC_UNLOCK, item->n);

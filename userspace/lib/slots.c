@@ -6,10 +6,10 @@
 #include "queue.h"
 #include "slots_busy.h"
 
-#define MOST_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
+#define MAX_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
 
 /* What a call is after: a free slot, or a message of at most @capacity bytes. */
-struct want {
+struct slot_wait {
 	struct acquisition spin;
 	struct slots *q;
 	unsigned int event;
@@ -22,35 +22,35 @@ static inline void *bytes_of(const struct slots *q, uint32_t nr)
 	return (char *)q->obj->data + nr * q->stride;
 }
 
-static inline bool find_message(const struct slots *q, struct sighting *seen)
+static inline bool find_message(const struct slots *q, struct slot_snapshot *seen)
 {
 	return (LOAD(q->header->again) & AGAIN_WINNER && monsync_slots_find_again(q, seen)) ||
 	       find_head(q, READY, seen);
 }
 
-static slow_path bool is_the_last(const struct slots *q, enum place ring)
+static slow_path bool is_last_on_ring(const struct slots *q, enum slot_state ring)
 {
 	return ring != AGAIN && !LOAD(q->header->shut) && monsync_slots_length(q, ring) < 2;
 }
 
 /* Is @seen kept for a waiter that has lost too often? Only a thread that was woken may take it then. */
-static inline bool is_handed_off(const struct slots *q, unsigned int event, const struct sighting *seen)
+static inline bool is_handed_off(const struct slots *q, unsigned int event, const struct slot_snapshot *seen)
 {
 	return !likely(!(LOAD(q->obj->page->eventcounts[event]) & MONSYNC_EVENT_HANDOFF)) &&
-	       is_the_last(q, place_in(seen->word));
+	       is_last_on_ring(q, state_in(seen->word));
 }
 
 /* In the middle of a pass, an earlier message of the same dead client may be still to come. */
-static slow_path bool is_first_again(const struct slots *q, const struct sighting *seen)
+static slow_path bool is_first_again(const struct slots *q, const struct slot_snapshot *seen)
 {
-	return is_caught_up(q) && (LOAD(q->header->again) & AGAIN_WINNER) == seen->nr + 1;
+	return is_reclaim_done(q) && (LOAD(q->header->again) & AGAIN_WINNER) == seen->nr + 1;
 }
 
-static inline bool claim(struct slots *q, const struct sighting *seen, enum place place,
-			 struct monsync_message *message)
+static inline bool acquire_slot(struct slots *q, const struct slot_snapshot *seen, enum slot_state state,
+				struct monsync_message *message)
 {
-	uint64_t word = make_word(place, my_id(q), position_in(seen->word, seen->nr), seen->nr);
-	enum place ring = place_in(seen->word);
+	uint64_t word = make_word(state, my_id(q), position_in(seen->word, seen->nr), seen->nr);
+	enum slot_state ring = state_in(seen->word);
 
 	begin_busy(q);
 	if (!SWAP(q->slots[seen->nr].word, seen->word, word)) {
@@ -69,41 +69,41 @@ static inline bool claim(struct slots *q, const struct sighting *seen, enum plac
 
 static inline int try_reserve(struct slots *q, struct monsync_message *message, bool was_woken)
 {
-	struct sighting seen;
+	struct slot_snapshot seen;
 
 	do {
 		if (!likely(!LOAD(q->header->shut)))
 			return -EPIPE;
 		if (!find_head(q, FREE, &seen) || (!was_woken && is_handed_off(q, MONSYNC_EVENT_ROOM, &seen)))
 			return -EAGAIN;
-	} while (!claim(q, &seen, RESERVED, message));
+	} while (!acquire_slot(q, &seen, RESERVED, message));
 	WRITE_ONCE(q->slots[seen.nr].deliveries, 0);
 	message->size = q->message_size;
 	return 0;
 }
 
 /* After a shutdown. A consumer that gathers a batch must not wait for itself. */
-static slow_path bool is_at_end(const struct slots *q)
+static slow_path bool stream_has_ended(const struct slots *q)
 {
-	struct sighting seen;
+	struct slot_snapshot seen;
 
 	return monsync_slots_are_drained(q) || (monsync_is_taker(q) && !find_message(q, &seen));
 }
 
 static inline int try_take(struct slots *q, size_t capacity, struct monsync_message *message, bool was_woken)
 {
-	struct sighting seen;
+	struct slot_snapshot seen;
 	struct slot *slot;
 	uint32_t size;
 	int err;
 
 	for (;;) {
 		if (!find_message(q, &seen))
-			return LOAD(q->header->shut) && is_at_end(q) ? -EPIPE : -EAGAIN;
+			return LOAD(q->header->shut) && stream_has_ended(q) ? -EPIPE : -EAGAIN;
 		if (!was_woken && is_handed_off(q, MONSYNC_EVENT_MESSAGE, &seen))
 			return -EAGAIN;
-		if (!likely(place_in(seen.word) != AGAIN) && !is_first_again(q, &seen)) {
-			err = catch_up(q);
+		if (!likely(state_in(seen.word) != AGAIN) && !is_first_again(q, &seen)) {
+			err = join_and_reclaim(q);
 			if (err)
 				return err;
 			continue;
@@ -111,7 +111,7 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 		slot = &q->slots[seen.nr];
 		size = __atomic_load_n(&slot->size, __ATOMIC_ACQUIRE); /* before the word is read again */
 		size = size < q->message_size ? size : q->message_size;
-		if (likely(size <= capacity) ? claim(q, &seen, TAKEN_UP, message) : LOAD(slot->word) == seen.word)
+		if (likely(size <= capacity) ? acquire_slot(q, &seen, TAKEN, message) : LOAD(slot->word) == seen.word)
 			break;
 	}
 	message->size = size;
@@ -123,33 +123,33 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 	return 0;
 }
 
-static int try(const struct want *want, bool was_woken)
+static int try_once(const struct slot_wait *wait, bool was_woken)
 {
-	int err = catch_up(want->q);
+	int err = join_and_reclaim(wait->q);
 
-	if (want->event == MONSYNC_EVENT_ROOM)
-		return err ?: try_reserve(want->q, want->message, was_woken);
-	return err ?: try_take(want->q, want->capacity, want->message, was_woken);
+	if (wait->event == MONSYNC_EVENT_ROOM)
+		return err ?: try_reserve(wait->q, wait->message, was_woken);
+	return err ?: try_take(wait->q, wait->capacity, wait->message, was_woken);
 }
 
 static bool is_worth_trying(struct slots *q, unsigned int event)
 {
-	struct sighting seen;
+	struct slot_snapshot seen;
 
 	if (event == MONSYNC_EVENT_ROOM ? find_head(q, FREE, &seen) : find_message(q, &seen))
 		return !is_handed_off(q, event, &seen);
-	return LOAD(q->header->shut) && (event == MONSYNC_EVENT_ROOM || is_at_end(q));
+	return LOAD(q->header->shut) && (event == MONSYNC_EVENT_ROOM || stream_has_ended(q));
 }
 
-static enum attempt look_again(const struct acquisition *spin)
+static enum attempt spin_check(const struct acquisition *spin)
 {
-	const struct want *want = (const struct want *)spin;
+	const struct slot_wait *wait = (const struct slot_wait *)spin;
 
-	return is_worth_trying(want->q, want->event) ? TAKEN : BUSY;
+	return is_worth_trying(wait->q, wait->event) ? SUCCEEDED : BUSY;
 }
 
 /* Whatever a look after this does not see is rung for. Gives the ticket to listen with. */
-static uint32_t want_ring(struct slots *q, unsigned int event)
+static uint32_t prepare_wait(struct slots *q, unsigned int event)
 {
 	return __atomic_or_fetch(&q->obj->page->eventcounts[event], MONSYNC_EVENT_WANTED, __ATOMIC_SEQ_CST);
 }
@@ -167,18 +167,18 @@ static void acknowledge(struct slots *q, const struct monsync_ioc_event_wait *wa
 		monsync_event_notify(q->obj, wakeup->event, 0);
 }
 
-static int sleep_and_try(const struct want *want, struct monsync_ioc_event_wait *listen)
+static int sleep_and_try(const struct slot_wait *wait, struct monsync_ioc_event_wait *args)
 {
-	int err = monsync_event_wait(want->q->obj, listen);
+	int err = monsync_event_wait(wait->q->obj, args);
 
 	if (err)
-		return err == -EAGAIN ? try(want, false) : err;
-	err = try(want, true);
+		return err == -EAGAIN ? try_once(wait, false) : err;
+	err = try_once(wait, true);
 	if (err == -EBADF)
 		return err;
 	if (err == -EMSGSIZE)
-		notify_event(want->q, want->event, 1); /* the message stays */
-	acknowledge(want->q, listen);
+		notify_event(wait->q, wait->event, 1); /* the message stays */
+	acknowledge(wait->q, args);
 	return err;
 }
 
@@ -186,26 +186,26 @@ static int sleep_and_try(const struct want *want, struct monsync_ioc_event_wait 
 static slow_path int wait_for(struct slots *q, unsigned int event, size_t capacity,
 			      struct monsync_message *message, uint64_t deadline)
 {
-	const struct want want = { .q = q, .event = event, .capacity = capacity, .message = message };
-	struct monsync_ioc_event_wait listen = { .event = event, .deadline = deadline };
+	const struct slot_wait wait = { .q = q, .event = event, .capacity = capacity, .message = message };
+	struct monsync_ioc_event_wait args = { .event = event, .deadline = deadline };
 	int err = -EAGAIN;
 
 	if (deadline == MONSYNC_NOWAIT)
 		return -ETIMEDOUT;
-	if (monsync_spin(&want.spin, look_again, MOST_PAUSES, &q->hands->backoffs[event]))
-		err = try(&want, false);
+	if (monsync_spin(&wait.spin, spin_check, MAX_PAUSES, &q->local->backoffs[event]))
+		err = try_once(&wait, false);
 	while (err == -EAGAIN) {
-		listen.ticket = want_ring(q, event);
-		err = try(&want, false);
+		args.ticket = prepare_wait(q, event);
+		err = try_once(&wait, false);
 		if (err == -EAGAIN)
-			err = sleep_and_try(&want, &listen);
+			err = sleep_and_try(&wait, &args);
 	}
 	return err;
 }
 
 static inline int reserve(struct slots *q, struct monsync_message *message, uint64_t deadline)
 {
-	int err = catch_up(q) ?: try_reserve(q, message, false);
+	int err = join_and_reclaim(q) ?: try_reserve(q, message, false);
 
 	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_EVENT_ROOM, 0, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
@@ -215,7 +215,7 @@ static inline int reserve(struct slots *q, struct monsync_message *message, uint
 
 static inline int take(struct slots *q, size_t capacity, struct monsync_message *message, uint64_t deadline)
 {
-	int err = catch_up(q) ?: try_take(q, capacity, message, false);
+	int err = join_and_reclaim(q) ?: try_take(q, capacity, message, false);
 
 	err = likely(err != -EAGAIN) ? err : wait_for(q, MONSYNC_EVENT_MESSAGE, capacity, message, deadline);
 	if (!likely(q->obj->path != PATH_SANITIZED) && !err)
@@ -224,8 +224,8 @@ static inline int take(struct slots *q, size_t capacity, struct monsync_message 
 }
 
 /* Lets go of a slot. After a shutdown, the one who lets go of the last message ends the stream. */
-static inline int pass_on(struct slots *q, const struct monsync_message *message, enum place ring,
-			  bool is_commit)
+static inline int release_slot(struct slots *q, const struct monsync_message *message, enum slot_state ring,
+			       bool is_commit)
 {
 	int err;
 
@@ -251,9 +251,9 @@ int monsync_slots_put(struct slots *q, const void *bytes, size_t size, uint64_t 
 	if (size)
 		memcpy(message.bytes, bytes, size);
 	WRITE_ONCE(q->slots[message.private_slot].size, (uint32_t)size);
-	err = pass_on(q, &message, READY, true);
+	err = release_slot(q, &message, READY, true);
 	if (err)
-		pass_on(q, &message, FREE, false);
+		release_slot(q, &message, FREE, false);
 	return err;
 }
 
@@ -268,18 +268,18 @@ int monsync_slots_get(struct slots *q, void *buffer, size_t capacity, size_t *si
 		return err;
 	if (message.size)
 		memcpy(buffer, message.bytes, message.size);
-	return pass_on(q, &message, FREE, false);
+	return release_slot(q, &message, FREE, false);
 }
 
 int monsync_slots_poll(struct slots *q, unsigned int event)
 {
-	int fd = catch_up(q);
+	int fd = join_and_reclaim(q);
 
 	if (fd || is_worth_trying(q, event))
 		return fd ?: monsync_readable_now();
 	fd = monsync_request_start(q->obj, MONSYNC_WAIT, event);
-	want_ring(q, event);
-	if (fd < 0 || (!catch_up(q) && !is_worth_trying(q, event)))
+	prepare_wait(q, event);
+	if (fd < 0 || (!join_and_reclaim(q) && !is_worth_trying(q, event)))
 		return fd;
 	monsync_syscall(SYS_close, fd, 0, 0);
 	return monsync_readable_now();
@@ -292,13 +292,13 @@ static inline bool is_for_slots(const struct monsync_queue *queue, const struct 
 	return has_slots(queue) && message;
 }
 
-static int not_in_hand(void)
+static int not_held(void)
 {
 	return monsync_fail(-EPERM, "the slot is not this process's to finish in this way, or is finished already");
 }
 
 /* Only this process can change a word that names it, so one that is still the same is in hand. */
-static inline int check_in_hand(struct monsync_queue *queue, const struct monsync_message *message)
+static inline int check_held(struct monsync_queue *queue, const struct monsync_message *message)
 {
 	const struct slots *q = &queue->slots;
 
@@ -309,12 +309,12 @@ static inline int check_in_hand(struct monsync_queue *queue, const struct monsyn
 	if (message->private_slot >= q->count || message->bytes != bytes_of(q, message->private_slot) ||
 	    !my_id(q) || id_in(message->private_word) != my_id(q) ||
 	    LOAD(q->slots[message->private_slot].word) != message->private_word)
-		return not_in_hand();
+		return not_held();
 	return 0;
 }
 
 /* For a taken message whose release gave @err. */
-static inline int finished(struct slots *q, const struct monsync_message *message, int err)
+static inline int count_finished(struct slots *q, const struct monsync_message *message, int err)
 {
 	if (!err)
 		remove_taker(q, (uint32_t)message->private_taker);
@@ -339,37 +339,37 @@ int monsync_queue_take(struct monsync_queue *queue, struct monsync_message *mess
 
 int monsync_queue_commit(struct monsync_queue *queue, struct monsync_message *message, size_t size)
 {
-	int err = check_in_hand(queue, message);
+	int err = check_held(queue, message);
 	struct slots *q = &queue->slots;
 
-	if (err || place_in(message->private_word) != RESERVED)
-		return err ?: not_in_hand();
+	if (err || state_in(message->private_word) != RESERVED)
+		return err ?: not_held();
 	if (size > q->message_size)
 		return -EMSGSIZE;
 	WRITE_ONCE(q->slots[message->private_slot].size, (uint32_t)size);
-	return pass_on(q, message, READY, true);
+	return release_slot(q, message, READY, true);
 }
 
 int monsync_queue_done(struct monsync_queue *queue, struct monsync_message *message)
 {
-	int err = check_in_hand(queue, message);
+	int err = check_held(queue, message);
 	struct slots *q = &queue->slots;
 
-	if (err || place_in(message->private_word) != TAKEN_UP)
-		return err ?: not_in_hand();
-	return finished(q, message, pass_on(q, message, FREE, false));
+	if (err || state_in(message->private_word) != TAKEN)
+		return err ?: not_held();
+	return count_finished(q, message, release_slot(q, message, FREE, false));
 }
 
 int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *message)
 {
-	int err = check_in_hand(queue, message);
+	int err = check_held(queue, message);
 	struct slots *q = &queue->slots;
 
 	if (err)
 		return err;
-	if (place_in(message->private_word) == RESERVED)
-		return pass_on(q, message, FREE, false);
-	return finished(q, message, pass_on(q, message, READY, false));
+	if (state_in(message->private_word) == RESERVED)
+		return release_slot(q, message, FREE, false);
+	return count_finished(q, message, release_slot(q, message, READY, false));
 }
 
 static int put_back(struct slots *q, struct monsync_message *message)
@@ -391,12 +391,12 @@ static int put_back(struct slots *q, struct monsync_message *message)
 
 int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *message)
 {
-	int err = check_in_hand(queue, message);
+	int err = check_held(queue, message);
 	struct slots *q = &queue->slots;
 
-	if (err || place_in(message->private_word) != TAKEN_UP)
-		return err ?: not_in_hand();
-	return finished(q, message, put_back(q, message));
+	if (err || state_in(message->private_word) != TAKEN)
+		return err ?: not_held();
+	return count_finished(q, message, put_back(q, message));
 }
 
 int monsync_queue_shutdown(struct monsync_queue *queue)

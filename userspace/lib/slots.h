@@ -49,28 +49,28 @@ _Static_assert(sizeof(struct monsync_slots_header) <= MONSYNC_SLOTS_HEADER &&
 	       sizeof(struct slot) == MONSYNC_SLOT_RECORD, "the annex");
 
 /* The first two are also the numbers of their rings. */
-enum place { FREE, READY, AGAIN, RESERVED, TAKEN_UP };
+enum slot_state { FREE, READY, AGAIN, RESERVED, TAKEN };
 
 /*
  * A word is a place, a client's id, and 30 bits of the position that the slot last had on a
  * ring. Those tell one use of a slot from the next. They count from the slot's own number.
  */
-#define PLACE_BITS	MONSYNC_PLACE_BITS
+#define STATE_BITS	MONSYNC_PLACE_BITS
 #define POSITION_SHIFT	MONSYNC_POSITION_SHIFT
 
-static inline uint64_t make_word(enum place place, uint32_t id, uint64_t position, uint32_t nr)
+static inline uint64_t make_word(enum slot_state state, uint32_t id, uint64_t position, uint32_t nr)
 {
-	return (position - nr) << POSITION_SHIFT | (uint64_t)id << PLACE_BITS | place;
+	return (position - nr) << POSITION_SHIFT | (uint64_t)id << STATE_BITS | state;
 }
 
-static inline enum place place_in(uint64_t word)
+static inline enum slot_state state_in(uint64_t word)
 {
-	return (enum place)(word & ((1 << PLACE_BITS) - 1));
+	return (enum slot_state)(word & ((1 << STATE_BITS) - 1));
 }
 
 static inline uint32_t id_in(uint64_t word)
 {
-	return word >> PLACE_BITS & MONSYNC_WORD_VALUE;
+	return word >> STATE_BITS & MONSYNC_WORD_VALUE;
 }
 
 static inline uint64_t position_in(uint64_t word, uint32_t nr)
@@ -78,15 +78,15 @@ static inline uint64_t position_in(uint64_t word, uint32_t nr)
 	return (word >> POSITION_SHIFT) + nr;
 }
 
-static inline bool is_at(uint64_t word, enum place ring, uint64_t position, uint32_t nr)
+static inline bool is_at(uint64_t word, enum slot_state ring, uint64_t position, uint32_t nr)
 {
-	return !((word ^ make_word(ring, 0, position, nr)) & ~(MONSYNC_WORD_VALUE << PLACE_BITS));
+	return !((word ^ make_word(ring, 0, position, nr)) & ~(MONSYNC_WORD_VALUE << STATE_BITS));
 }
 
 #define COUNTERS_SIZE (MONSYNC_NR_COUNTERS * sizeof(struct monsync_counter))
 
 /* What one process has through one handle. The kernel zeroes it in a child. */
-struct hands {
+struct slots_local {
 	struct monsync_counter *counters;
 	uint32_t id;		/* 0 until it has joined, and has mapped those */
 	struct backoff backoffs[MONSYNC_NR_EVENTS];
@@ -97,7 +97,7 @@ struct hands {
 
 struct slots {
 	struct monsync *obj;
-	struct hands *hands;
+	struct slots_local *local;
 	struct monsync_slots_header *header;
 	struct slot *slots;
 	uint64_t *cells[2];
@@ -110,7 +110,7 @@ struct slots {
 
 static inline uint32_t my_id(const struct slots *q)
 {
-	return __atomic_load_n(&q->hands->id, __ATOMIC_ACQUIRE);
+	return __atomic_load_n(&q->local->id, __ATOMIC_ACQUIRE);
 }
 
 /*
@@ -135,27 +135,27 @@ static inline uint32_t slot_of(const struct slots *q, uint64_t cell, uint64_t ne
 }
 
 /* At first the whole of the first lap is written, and only the free ring's is not spent. */
-static inline uint64_t first_head(const struct slots *q, enum place ring)
+static inline uint64_t first_head(const struct slots *q, enum slot_state ring)
 {
 	return ring == FREE ? 0 : q->mask + 1;
 }
 
-static inline uint64_t hinted(const struct monsync_hint *hint, uint64_t first)
+static inline uint64_t read_hint(const struct monsync_hint *hint, uint64_t first)
 {
 	return (__atomic_load_n(&hint->position, __ATOMIC_ACQUIRE) + first) & ~SEALED;
 }
 
 /* A slot that has been seen somewhere, and its word then. */
-struct sighting {
+struct slot_snapshot {
 	uint32_t nr;
 	uint64_t word;
 	uint64_t position;	/* on its ring */
 };
 
 /* The first slot on @ring. False if there was a moment at which it had none. */
-static inline bool find_head(const struct slots *q, enum place ring, struct sighting *seen)
+static inline bool find_head(const struct slots *q, enum slot_state ring, struct slot_snapshot *seen)
 {
-	uint64_t start = hinted(&q->header->heads[ring], first_head(q, ring)), position, cell, written;
+	uint64_t start = read_hint(&q->header->heads[ring], first_head(q, ring)), position, cell, written;
 
 	for (position = start;; position++) {
 		cell = LOAD(q->cells[ring][position & q->mask]);
@@ -180,7 +180,7 @@ static inline bool find_head(const struct slots *q, enum place ring, struct sigh
 }
 
 /* The first position from @position on that has not been written, and what its cell has. */
-static inline uint64_t find_tail(const struct slots *q, enum place ring, uint64_t position, uint64_t *cell)
+static inline uint64_t find_tail(const struct slots *q, enum slot_state ring, uint64_t position, uint64_t *cell)
 {
 	for (;; position = position_of(q, *cell, position) + 1) {
 		*cell = LOAD(q->cells[ring][position & q->mask]);
@@ -189,16 +189,16 @@ static inline uint64_t find_tail(const struct slots *q, enum place ring, uint64_
 	}
 }
 
-static inline uint64_t tail_hint(const struct slots *q, enum place ring)
+static inline uint64_t tail_hint(const struct slots *q, enum slot_state ring)
 {
-	return hinted(&q->header->tails[ring], q->mask + 1);
+	return read_hint(&q->header->tails[ring], q->mask + 1);
 }
 
 /*
  * Puts slot @nr, whose word is @word, on @ring. Others may be trying the same, and only one
  * does (-EPERM). A commit gives -EPIPE after a shutdown, and leaves the word as it was.
  */
-static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint64_t word, bool is_commit)
+static inline int push(const struct slots *q, enum slot_state ring, uint32_t nr, uint64_t word, bool is_commit)
 {
 	uint64_t position = tail_hint(q, ring), cell, last, next = word;
 	struct slot *slot = &q->slots[nr];
@@ -218,25 +218,25 @@ static inline int push(const struct slots *q, enum place ring, uint32_t nr, uint
 }
 
 /* Is a slot whose word says FREE or READY on that ring, or has its holder yet to swap the cell? */
-static inline bool is_listed(const struct slots *q, uint32_t nr, uint64_t word)
+static inline bool is_on_ring(const struct slots *q, uint32_t nr, uint64_t word)
 {
 	uint64_t position = position_in(word, nr);
-	uint64_t cell = LOAD(q->cells[place_in(word)][position & q->mask]);
+	uint64_t cell = LOAD(q->cells[state_in(word)][position & q->mask]);
 
 	return slot_of(q, cell, position) == nr &&
-	       is_at(word, place_in(word), position_of(q, cell, position), nr);
+	       is_at(word, state_in(word), position_of(q, cell, position), nr);
 }
 
-static inline bool is_in_hand(const struct slots *q, uint32_t nr, uint64_t word)
+static inline bool is_held(const struct slots *q, uint32_t nr, uint64_t word)
 {
-	return place_in(word) > AGAIN || (place_in(word) < AGAIN && !is_listed(q, nr, word));
+	return state_in(word) > AGAIN || (state_in(word) < AGAIN && !is_on_ring(q, nr, word));
 }
 
 /* A slot that is @held on its way to the ready ring has a message only if that is being returned. */
 static inline bool has_message(uint64_t word, bool held, uint32_t deliveries)
 {
-	return place_in(word) == TAKEN_UP || place_in(word) == AGAIN ||
-	       (place_in(word) == READY && (!held || deliveries));
+	return state_in(word) == TAKEN || state_in(word) == AGAIN ||
+	       (state_in(word) == READY && (!held || deliveries));
 }
 
 /* eventcount.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
@@ -264,21 +264,21 @@ int monsync_slots_poll(struct slots *q, unsigned int event);
 
 /* For after slot @nr has become AGAIN. */
 void monsync_slots_reorder(const struct slots *q, uint32_t nr);
-bool monsync_slots_find_again(const struct slots *q, struct sighting *seen);
+bool monsync_slots_find_again(const struct slots *q, struct slot_snapshot *seen);
 
 /* slots_repair.c */
 
-#define NR_REMEMBERED 1024
+#define NR_CACHED_IDS 1024
 
-struct answers {
-	uint32_t known[NR_REMEMBERED];
+struct liveness_cache {
+	uint32_t entries[NR_CACHED_IDS];
 	int error;	/* of a question that got no answer, whose client counts as alive */
 };
 
-bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers);
-uint64_t monsync_slots_length(const struct slots *q, enum place ring);
+bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct liveness_cache *cache);
+uint64_t monsync_slots_length(const struct slots *q, enum slot_state ring);
 uint32_t monsync_slots_used(const struct slots *q);
-int monsync_slots_catch_up(struct slots *q);
+int monsync_slots_join_and_reclaim(struct slots *q);
 bool monsync_slots_are_drained(const struct slots *q);
 int monsync_slots_shutdown(struct slots *q);
 
@@ -287,7 +287,7 @@ int monsync_slots_shutdown(struct slots *q);
 int monsync_slots_init(struct slots *q, struct monsync *obj);
 void monsync_slots_exit(struct slots *q);
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
-			  struct monsync_slot *in_hand, size_t capacity);
+			  struct monsync_slot *held_slots, size_t capacity);
 
 /* What the header's pass is once every client that has ended has been seen to. */
 static inline uint64_t finished_pass(const struct slots *q)
@@ -295,7 +295,7 @@ static inline uint64_t finished_pass(const struct slots *q)
 	return LOAD(q->obj->page->ends) << PASS_SHIFT;
 }
 
-static inline bool is_caught_up(const struct slots *q)
+static inline bool is_reclaim_done(const struct slots *q)
 {
 	return finished_pass(q) == LOAD(q->header->pass);
 }
@@ -304,11 +304,11 @@ static inline bool is_caught_up(const struct slots *q)
  * Before each call: joins, and takes back the slots of those who have ended. A client that
  * has found its descriptor lost can ring no bell, and so may move no more slots.
  */
-static inline int catch_up(struct slots *q)
+static inline int join_and_reclaim(struct slots *q)
 {
-	if (likely(my_id(q) && READ_ONCE(q->obj->fd) >= 0 && is_caught_up(q)))
+	if (likely(my_id(q) && READ_ONCE(q->obj->fd) >= 0 && is_reclaim_done(q)))
 		return 0;
-	return monsync_slots_catch_up(q);
+	return monsync_slots_join_and_reclaim(q);
 }
 
 #endif /* MONSYNC_SLOTS_H */

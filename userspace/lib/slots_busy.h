@@ -14,7 +14,7 @@ static inline void count_busy(const struct slots *q, uint32_t change)
 {
 	uintptr_t thread = (uintptr_t)&monsync_caller;
 	uint32_t nr = (uint32_t)thread * UINT32_C(0x9e3779b1) / (UINT32_MAX / MONSYNC_NR_COUNTERS + 1);
-	struct monsync_counter *counter = &q->hands->counters[nr];
+	struct monsync_counter *counter = &q->local->counters[nr];
 
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	if (likely(READ_ONCE(counter->thread) == thread) ||

@@ -4,9 +4,9 @@
 
 #include "slots_takers.h"
 
-static size_t hands_size(const struct slots *q)
+static size_t local_size(const struct slots *q)
 {
-	return sizeof(*q->hands) + q->nr_takers * sizeof(*q->hands->takers);
+	return sizeof(*q->local) + q->nr_takers * sizeof(*q->local->takers);
 }
 
 int monsync_slots_init(struct slots *q, struct monsync *obj)
@@ -31,21 +31,21 @@ int monsync_slots_init(struct slots *q, struct monsync *obj)
 	q->cells[FREE] = (uint64_t *)(q->slots + q->count);
 	q->cells[READY] = q->cells[FREE] + cells;
 	q->nodes = (__u64 *)(q->cells[READY] + cells);
-	q->hands = mmap(NULL, hands_size(q), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
+	q->local = mmap(NULL, local_size(q), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
 			-1, 0);
-	if (q->hands == MAP_FAILED)
+	if (q->local == MAP_FAILED)
 		return -ENOMEM;
-	if (!madvise(q->hands, hands_size(q), MADV_WIPEONFORK))
+	if (!madvise(q->local, local_size(q), MADV_WIPEONFORK))
 		return 0;
-	munmap(q->hands, hands_size(q));
+	munmap(q->local, local_size(q));
 	return -ENOMEM;
 }
 
 void monsync_slots_exit(struct slots *q)
 {
-	if (q->hands->counters)
-		munmap(q->hands->counters, COUNTERS_SIZE);
-	munmap(q->hands, hands_size(q));
+	if (q->local->counters)
+		munmap(q->local->counters, COUNTERS_SIZE);
+	munmap(q->local, local_size(q));
 }
 
 static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t word, uint32_t deliveries)
@@ -57,9 +57,9 @@ static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t
 
 /* Inspection changes nothing, so it counts what the dead have as their burial will. */
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
-			  struct monsync_slot *in_hand, size_t capacity)
+			  struct monsync_slot *held_slots, size_t capacity)
 {
-	struct answers answers = { 0 };
+	struct liveness_cache cache = { 0 };
 
 	*info = (struct monsync_queue_info){
 		.capacity = (uint64_t)q->count * q->message_size,
@@ -70,19 +70,19 @@ int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info
 	for (uint32_t nr = 0, used = monsync_slots_used(q); nr < used; nr++) {
 		uint64_t word = LOAD(q->slots[nr].word);
 		uint32_t deliveries = READ_ONCE(q->slots[nr].deliveries);
-		bool held = is_in_hand(q, nr, word);
+		bool held = is_held(q, nr, word);
 		bool is_message = has_message(word, held, deliveries);
 
-		if (!held || monsync_slots_has_ended(q, id_in(word), &answers)) {
+		if (!held || monsync_slots_has_ended(q, id_in(word), &cache)) {
 			info->messages += is_message;
 			continue;
 		}
 		if (info->taken + info->reserved_slots < capacity)
-			in_hand[info->taken + info->reserved_slots] =
+			held_slots[info->taken + info->reserved_slots] =
 				describe(q, nr, word, is_message ? deliveries ?: 1 : 0);
 		info->taken += is_message;
 		info->reserved_slots += !is_message;
 	}
 	info->used = (info->messages + info->taken + info->reserved_slots) * q->message_size;
-	return is_revoked(q->obj) ? -EBADF : answers.error;
+	return is_revoked(q->obj) ? -EBADF : cache.error;
 }

@@ -66,7 +66,7 @@ static uint32_t earliest_child(const struct slots *q, uint32_t index)
 		if (nr >= q->count)
 			continue;
 		word = LOAD(q->slots[nr].word);
-		if (place_in(word) != AGAIN) {
+		if (state_in(word) != AGAIN) {
 			/* An entry that was scribbled into the wrong node would never be recomputed. */
 			if (!is_leaf && is_below(q, nr, child))
 				return nr + 1;
@@ -101,14 +101,14 @@ void monsync_slots_reorder(const struct slots *q, uint32_t nr)
 	} while (index);
 }
 
-bool monsync_slots_find_again(const struct slots *q, struct sighting *seen)
+bool monsync_slots_find_again(const struct slots *q, struct slot_snapshot *seen)
 {
 	for (;;) {
 		seen->nr = winner_in(LOAD(q->header->again));
 		if (seen->nr >= q->count)
 			return false;
 		seen->word = LOAD(q->slots[seen->nr].word);
-		if (place_in(seen->word) == AGAIN)
+		if (state_in(seen->word) == AGAIN)
 			return true;
 		monsync_slots_reorder(q, seen->nr);
 	}

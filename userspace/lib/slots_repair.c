@@ -13,40 +13,40 @@
 #define CHUNK 256
 
 /* A pass asks the module about each client once, as long as their ids are close together. */
-bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct answers *answers)
+bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct liveness_cache *cache)
 {
-	uint32_t *answer = &answers->known[id % NR_REMEMBERED];
+	uint32_t *entry = &cache->entries[id % NR_CACHED_IDS];
 	int pid;
 
 	if (!id)
 		return true;
-	if ((*answer & ~ENDED) != id) {
+	if ((*entry & ~ENDED) != id) {
 		pid = monsync_call(q->obj, MONSYNC_IOC_WHO, id);
-		*answer = id | (pid == -ESRCH ? ENDED : 0);
+		*entry = id | (pid == -ESRCH ? ENDED : 0);
 		if (pid < 0 && pid != -ESRCH)
-			answers->error = pid;
+			cache->error = pid;
 	}
-	return *answer & ENDED;
+	return *entry & ENDED;
 }
 
 /* Returns whether the slot is now to be delivered again. */
-static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
+static bool reclaim_slot(struct slots *q, uint32_t nr, struct liveness_cache *cache)
 {
 	struct slot *slot = &q->slots[nr];
 	uint64_t word = LOAD(slot->word);
-	enum place place = place_in(word);
+	enum slot_state state = state_in(word);
 
 	/* Its holder may have put it on a ring just before it ended. */
-	if (!is_in_hand(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), answers) ||
-	    !is_in_hand(q, nr, word))
-		return place == AGAIN;
+	if (!is_held(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), cache) ||
+	    !is_held(q, nr, word))
+		return state == AGAIN;
 	/* A consumer died holding or cancelling the message. With no deliveries, a producer died in its commit. */
-	if (place == TAKEN_UP || (place == READY && READ_ONCE(slot->deliveries))) {
+	if (state == TAKEN || (state == READY && READ_ONCE(slot->deliveries))) {
 		/*
 		 * The dead client never published this position, so the slot's next message may get it.
 		 * Subtract 1, so that the words of the two messages differ.
 		 */
-		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (place == READY), nr));
+		SWAP(slot->word, word, make_word(AGAIN, 0, position_in(word, nr) - (state == READY), nr));
 		return true;
 	}
 	if (!push(q, FREE, nr, word, false))
@@ -55,9 +55,9 @@ static bool take_back(struct slots *q, uint32_t nr, struct answers *answers)
 }
 
 /* A moment's count, while others are at work. */
-uint64_t monsync_slots_length(const struct slots *q, enum place ring)
+uint64_t monsync_slots_length(const struct slots *q, enum slot_state ring)
 {
-	struct sighting head;
+	struct slot_snapshot head;
 	uint64_t cell, length;
 
 	if (!find_head(q, ring, &head))
@@ -72,7 +72,7 @@ uint64_t monsync_slots_length(const struct slots *q, enum place ring)
  */
 uint32_t monsync_slots_used(const struct slots *q)
 {
-	uint64_t nr = hinted(&q->header->heads[FREE], 0);
+	uint64_t nr = read_hint(&q->header->heads[FREE], 0);
 
 	while (nr < q->count && LOAD(q->slots[nr].word))
 		nr++;
@@ -80,7 +80,7 @@ uint32_t monsync_slots_used(const struct slots *q)
 }
 
 /* A client may have died after a commit and before its ring, so this rings for all there is. */
-static void ring_for_all(const struct slots *q)
+static void notify_available(const struct slots *q)
 {
 	bool shut = LOAD(q->header->shut);
 	uint32_t messages = shut ? MONSYNC_NOTIFY_ALL : (uint32_t)monsync_slots_length(q, READY);
@@ -96,12 +96,12 @@ static void ring_for_all(const struct slots *q)
 }
 
 /* Looks at the slots from @from up to @to, and wakes a consumer for each message to deliver again. */
-static void take_back_chunk(struct slots *q, uint32_t from, uint32_t to, struct answers *answers)
+static void reclaim_chunk(struct slots *q, uint32_t from, uint32_t to, struct liveness_cache *cache)
 {
 	uint32_t again = 0;
 
 	for (uint32_t nr = from; nr < to; nr++) {
-		if (take_back(q, nr, answers)) {
+		if (reclaim_slot(q, nr, cache)) {
 			monsync_slots_reorder(q, nr);
 			again++;
 		}
@@ -116,7 +116,7 @@ static void take_back_chunk(struct slots *q, uint32_t from, uint32_t to, struct 
  */
 static int finish_pass(struct slots *q, uint64_t ends)
 {
-	struct answers answers = { 0 };
+	struct liveness_cache cache = { 0 };
 	uint64_t pass;
 
 	while ((pass = LOAD(q->header->pass)) & PASS_LEFT && (pass & ~PASS_LEFT) == ends) {
@@ -124,12 +124,12 @@ static int finish_pass(struct slots *q, uint64_t ends)
 		uint32_t from = to > CHUNK ? to - CHUNK : 0;
 
 		begin_busy(q);
-		take_back_chunk(q, from, to, &answers);
+		reclaim_chunk(q, from, to, &cache);
 		end_busy(q);
-		if (answers.error)
-			return answers.error;
+		if (cache.error)
+			return cache.error;
 		if (!from)
-			ring_for_all(q);
+			notify_available(q);
 		SWAP(q->header->pass, pass, ends | from);
 	}
 	return 0;
@@ -144,9 +144,9 @@ static int join(struct slots *q)
 
 	if (!counters)
 		return err ?: -ENOMEM;
-	if (!SWAP(q->hands->counters, NULL, counters))
+	if (!SWAP(q->local->counters, NULL, counters))
 		munmap(counters, COUNTERS_SIZE);
-	RELEASE(q->hands->id, (uint32_t)me.id);
+	RELEASE(q->local->id, (uint32_t)me.id);
 	return 0;
 }
 
@@ -154,7 +154,7 @@ static int join(struct slots *q)
  * Returns once a pass has ended that began after every death before this call. A pass is never
  * restarted, so deaths that come during one share the next.
  */
-int monsync_slots_catch_up(struct slots *q)
+int monsync_slots_join_and_reclaim(struct slots *q)
 {
 	int err = my_id(q) ? 0 : join(q);
 	uint64_t needed = finished_pass(q), pass, latest;
@@ -195,13 +195,13 @@ static void seal(const struct slots *q)
 bool monsync_slots_are_drained(const struct slots *q)
 {
 	uint64_t from = LOAD(q->header->drained), nr = from;
-	enum place place;
+	enum slot_state state;
 	uint32_t used;
 
 	seal(q);
 	for (used = monsync_slots_used(q); nr < used; nr++) {
-		place = place_in(LOAD(q->slots[nr].word));
-		if (place != FREE && place != RESERVED)
+		state = state_in(LOAD(q->slots[nr].word));
+		if (state != FREE && state != RESERVED)
 			break;
 	}
 	/* Once it is the count it must stay so, because poll() goes by that. */
@@ -216,7 +216,7 @@ bool monsync_slots_are_drained(const struct slots *q)
 
 int monsync_slots_shutdown(struct slots *q)
 {
-	int err = catch_up(q);
+	int err = join_and_reclaim(q);
 
 	if (err)
 		return err;

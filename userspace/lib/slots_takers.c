@@ -39,11 +39,11 @@ uint32_t monsync_add_taker_slowly(const struct slots *q)
 
 	while (!caller_of(q))
 		monsync_caller = new_caller();
-	while (!try_entry(&q->hands->takers[entry_at(q, caller_of(q), probe)], caller_of(q)))
+	while (!try_entry(&q->local->takers[entry_at(q, caller_of(q), probe)], caller_of(q)))
 		probe++;
 	do {
-		most = READ_ONCE(q->hands->last_probe);
-	} while (most < probe && !SWAP(q->hands->last_probe, most, probe));
+		most = READ_ONCE(q->local->last_probe);
+	} while (most < probe && !SWAP(q->local->last_probe, most, probe));
 	return entry_at(q, caller_of(q), probe);
 }
 
@@ -51,8 +51,8 @@ bool monsync_is_taker(const struct slots *q)
 {
 	uint64_t caller = caller_of(q), entry;
 
-	for (uint32_t probe = 0; probe <= READ_ONCE(q->hands->last_probe); probe++) {
-		entry = READ_ONCE(q->hands->takers[entry_at(q, caller, probe)]);
+	for (uint32_t probe = 0; probe <= READ_ONCE(q->local->last_probe); probe++) {
+		entry = READ_ONCE(q->local->takers[entry_at(q, caller, probe)]);
 		if (entry & TAKEN_COUNT && (entry & ~TAKEN_COUNT) == caller)
 			return true;
 	}

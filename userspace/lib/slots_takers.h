@@ -45,14 +45,14 @@ static inline uint32_t add_taker(const struct slots *q)
 {
 	uint64_t caller = caller_of(q);
 
-	if (likely(caller && try_entry(&q->hands->takers[first_entry(caller)], caller)))
+	if (likely(caller && try_entry(&q->local->takers[first_entry(caller)], caller)))
 		return first_entry(caller);
 	return monsync_add_taker_slowly(q);
 }
 
 static inline void remove_taker(const struct slots *q, uint32_t entry)
 {
-	__atomic_sub_fetch(&q->hands->takers[entry & (q->nr_takers - 1)], 1, __ATOMIC_RELAXED);
+	__atomic_sub_fetch(&q->local->takers[entry & (q->nr_takers - 1)], 1, __ATOMIC_RELAXED);
 }
 
 #endif /* MONSYNC_SLOTS_TAKERS_H */

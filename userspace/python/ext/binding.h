@@ -179,11 +179,11 @@ int scope_pin(struct scope *self);
 void scope_unpin(struct scope *self);
 
 /* Takes charge of an acquisition that gave @result. Unless this returns 0, it has let go. */
-int scope_settle(struct scope *self, int result);
+int scope_finish_acquire(struct scope *self, int result);
 int scope_repair_as_writer(struct scope *self, uint64_t deadline);
 
 /* Takes back a settled acquisition, or one that nobody has taken charge of. */
-void scope_abandon(struct scope *self, bool settled);
+void scope_abandon(struct scope *self, bool finished);
 
 /* The end of a block, which @failed if an exception ends it. */
 int scope_leave(struct scope *self, bool failed);

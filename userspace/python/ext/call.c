@@ -28,7 +28,8 @@ PyObject *raise_result(int result, const char *name)
 /* The end of a stream has its own class, or it could not be told from a job's own broken pipe. */
 PyObject *raise_for_consumer(int result)
 {
-	PyObject *args = result == -EPIPE ? Py_BuildValue("is", EPIPE, "the queue has been shut down and is empty") : NULL;
+	PyObject *args = result == -EPIPE ?
+			 Py_BuildValue("is", EPIPE, "the queue has been shut down and is empty") : NULL;
 
 	if (!args)
 		return PyErr_Occurred() ? NULL : raise_result(result, NULL);

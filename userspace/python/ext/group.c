@@ -12,7 +12,7 @@ struct group {
 	uint64_t held;		/* a bit for each scope */
 };
 
-struct claim {
+struct group_attempt {
 	const struct group *group;
 	struct monsync_item items[MONSYNC_MAX_ITEMS];
 	uint64_t acquired, died;
@@ -25,50 +25,50 @@ static struct scope *scope_at(const struct group *self, size_t i)
 
 static int take(void *args, uint64_t deadline)
 {
-	struct claim *claim = args;
-	size_t count = claim->group->count, index = 0;
+	struct group_attempt *attempt = args;
+	size_t count = attempt->group->count, index = 0;
 	int ret;
 
-	if (claim->group->all) {
-		claim->acquired = UINT64_MAX >> (64 - count);
-		return monsync_acquire_all(claim->items, count, deadline, &claim->died);
+	if (attempt->group->all) {
+		attempt->acquired = UINT64_MAX >> (64 - count);
+		return monsync_acquire_all(attempt->items, count, deadline, &attempt->died);
 	}
-	ret = monsync_acquire_any(claim->items, count, deadline, &index);
-	claim->acquired = UINT64_C(1) << index;
-	claim->died = ret == MONSYNC_OWNER_DIED ? claim->acquired : 0;
+	ret = monsync_acquire_any(attempt->items, count, deadline, &index);
+	attempt->acquired = UINT64_C(1) << index;
+	attempt->died = ret == MONSYNC_OWNER_DIED ? attempt->acquired : 0;
 	return ret;
 }
 
 /* If one scope cannot be settled, all are let go, and it is stored in @failed. */
-static int settle(struct group *self, const struct claim *claim, size_t *failed)
+static int finish_acquires(struct group *self, const struct group_attempt *attempt, size_t *failed)
 {
 	int err = 0;
 
 	for (size_t i = 0; !err && i < self->count; i++) {
-		if (claim->acquired >> i & 1)
-			err = scope_settle(scope_at(self, i), (int)(claim->died >> i & 1));
+		if (attempt->acquired >> i & 1)
+			err = scope_finish_acquire(scope_at(self, i), (int)(attempt->died >> i & 1));
 		*failed = i;
 	}
 	for (size_t i = 0; err && i < self->count; i++)
-		if (claim->acquired >> i & 1 && i != *failed)
+		if (attempt->acquired >> i & 1 && i != *failed)
 			scope_abandon(scope_at(self, i), i < *failed);
-	self->held = err ? 0 : claim->acquired;
+	self->held = err ? 0 : attempt->acquired;
 	return err;
 }
 
 static int acquire_pinned(struct group *self)
 {
 	uint64_t deadline = deadline_after(self->timeout);
-	struct claim claim = { .group = self };
+	struct group_attempt attempt = { .group = self };
 	size_t failed = 0;
 	int ret;
 
 	for (size_t i = 0; i < self->count; i++)
-		claim.items[i] = scope_item(scope_at(self, i));
+		attempt.items[i] = scope_item(scope_at(self, i));
 	do {
-		ret = call_blocking(take, &claim, deadline);
+		ret = call_blocking(take, &attempt, deadline);
 		if (ret >= 0)
-			ret = settle(self, &claim, &failed);
+			ret = finish_acquires(self, &attempt, &failed);
 		if (ret != NEEDS_WRITER)
 			return ret;
 		ret = scope_repair_as_writer(scope_at(self, failed), deadline);

@@ -145,10 +145,10 @@ static PyObject *handle_next_number(struct handle *self, PyObject *number)
 static bool call_repair(void *function)
 {
 	PyObject *result = PyObject_CallNoArgs(function);
-	bool sound = result && result != Py_False;
+	bool repaired = result && result != Py_False;
 
 	Py_XDECREF(result);
-	return sound;
+	return repaired;
 }
 
 /* repair(index, function or None): None once the object is consistent, or else the reason why not. */

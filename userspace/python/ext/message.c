@@ -37,7 +37,7 @@ static int message_init(struct message *self, PyObject *args, PyObject *keywords
 	return 0;
 }
 
-static int obtain(void *args, uint64_t deadline)
+static int reserve_or_take(void *args, uint64_t deadline)
 {
 	struct message *self = args;
 
@@ -67,7 +67,7 @@ static int clear_slot(struct message *self)
 	return 0;
 }
 
-static int take_in_hand(struct message *self, uint64_t deadline)
+static int acquire_slot(struct message *self, uint64_t deadline)
 {
 	int err;
 
@@ -77,7 +77,7 @@ static int take_in_hand(struct message *self, uint64_t deadline)
 	}
 	self->used = true;
 	self->waiting = true;
-	err = call_blocking(obtain, self, deadline);
+	err = call_blocking(reserve_or_take, self, deadline);
 	self->waiting = false;
 	if (err)
 		return err;
@@ -118,7 +118,7 @@ static int finish(struct message *self)
 }
 
 /* A child that was forked inside the block has nothing in hand. A commit that fails is cancelled. */
-static int let_go(struct message *self, enum ending ending)
+static int release_slot(struct message *self, enum ending ending)
 {
 	bool mine = self->holder == getpid();
 	int err = 0;
@@ -145,14 +145,14 @@ static PyObject *entered(struct message *self, int err)
 
 static PyObject *message_enter(struct message *self, PyObject *unused)
 {
-	int err = take_in_hand(self, deadline_after(self->timeout));
+	int err = acquire_slot(self, deadline_after(self->timeout));
 
 	return entered(self, err);
 }
 
 static PyObject *message_attempt(struct message *self, PyObject *unused)
 {
-	int err = take_in_hand(self, MONSYNC_NOWAIT);
+	int err = acquire_slot(self, MONSYNC_NOWAIT);
 
 	if (err == -ETIMEDOUT)
 		return Py_NewRef(Py_None);
@@ -161,24 +161,24 @@ static PyObject *message_attempt(struct message *self, PyObject *unused)
 
 static PyObject *message_exit(struct message *self, PyObject *const *args, Py_ssize_t count)
 {
-	return none_or_raise(let_go(self, count && args[0] == Py_None ? FINISHED : CANCELLED));
+	return none_or_raise(release_slot(self, count && args[0] == Py_None ? FINISHED : CANCELLED));
 }
 
 static PyObject *message_cancel(struct message *self, PyObject *unused)
 {
-	return none_or_raise(let_go(self, CANCELLED));
+	return none_or_raise(release_slot(self, CANCELLED));
 }
 
 static PyObject *message_put_back(struct message *self, PyObject *unused)
 {
-	return none_or_raise(let_go(self, self->reserves ? CANCELLED : PUT_BACK));
+	return none_or_raise(release_slot(self, self->reserves ? CANCELLED : PUT_BACK));
 }
 
 static void message_dealloc(struct message *self)
 {
 	if (self->handle && !self->used)
 		warn_unused();
-	let_go(self, CANCELLED);
+	release_slot(self, CANCELLED);
 	Py_XDECREF(self->data);
 	Py_XDECREF((PyObject *)self->handle);
 	free_instance(self);

@@ -22,13 +22,14 @@ static PyObject *core_unlink(PyObject *module, PyObject *args)
 /* share(request, action) */
 static PyObject *core_share(PyObject *module, PyObject *args)
 {
-	struct monsync_wakeups news;
+	struct monsync_wakeups wakeups;
 	int request, action, err;
 
 	if (!PyArg_ParseTuple(args, "ii", &request, &action))
 		return NULL;
-	err = monsync_request_share(request, action, &news);
-	return err ? raise_result(err, NULL) : Py_BuildValue("Iii", news.signals, news.broadcast, news.owner_died);
+	err = monsync_request_share(request, action, &wakeups);
+	return err ? raise_result(err, NULL) :
+		     Py_BuildValue("Iii", wakeups.signals, wakeups.broadcast, wakeups.owner_died);
 }
 
 static PyObject *core_switch_task(PyObject *module, PyObject *number)

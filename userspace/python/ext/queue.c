@@ -110,7 +110,7 @@ static PyObject *list_of_slots(const struct monsync_slot *slot, size_t count)
 
 PyObject *handle_slots(struct handle *self, PyObject *unused)
 {
-	struct monsync_slot *in_hand = NULL;
+	struct monsync_slot *held_slots = NULL;
 	struct monsync_queue_info info;
 	size_t capacity, count = 16;
 	PyObject *result;
@@ -119,18 +119,18 @@ PyObject *handle_slots(struct handle *self, PyObject *unused)
 	if (!self->queue)
 		return raise_result(-EINVAL, NULL);
 	do {
-		free(in_hand);
+		free(held_slots);
 		capacity = 2 * count;
-		in_hand = calloc(capacity, sizeof(*in_hand));
-		err = in_hand ? monsync_queue_inspect_slots(self->queue, &info, in_hand, capacity) : -ENOMEM;
+		held_slots = calloc(capacity, sizeof(*held_slots));
+		err = held_slots ? monsync_queue_inspect_slots(self->queue, &info, held_slots, capacity) : -ENOMEM;
 		count = err ? 0 : (size_t)info.taken + info.reserved_slots;
 	} while (count > capacity);
 
 	result = err ? raise_result(err, NULL) :
 		       Py_BuildValue("IKKNN", info.slots, (unsigned long long)info.largest,
 				     (unsigned long long)info.messages, PyBool_FromLong(info.shut_down),
-				     list_of_slots(in_hand, count));
-	free(in_hand);
+				     list_of_slots(held_slots, count));
+	free(held_slots);
 	return result;
 }
 

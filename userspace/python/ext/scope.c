@@ -39,14 +39,14 @@ void scope_unpin(struct scope *self)
 	close_if_idle(self);
 }
 
-static int take(void *scope, uint64_t deadline)
+static int acquire_item(void *scope, uint64_t deadline)
 {
 	const struct monsync_item item = scope_item(scope);
 
 	return monsync_acquire(&item, deadline);
 }
 
-static int give(struct scope *self)
+static int release_item(struct scope *self)
 {
 	const struct monsync_item item = scope_item(self);
 
@@ -93,12 +93,12 @@ static void count_release(struct scope *self)
 		self->held--;
 }
 
-void scope_abandon(struct scope *self, bool settled)
+void scope_abandon(struct scope *self, bool finished)
 {
-	give(self);
+	release_item(self);
 	if (is_mutex(self))
 		mutex_forget(self);
-	else if (settled)
+	else if (finished)
 		count_release(self);
 }
 
@@ -119,7 +119,7 @@ int scope_repair_as_writer(struct scope *self, uint64_t deadline)
 					   self->n, seconds_until(deadline)));
 }
 
-int scope_settle(struct scope *self, int result)
+int scope_finish_acquire(struct scope *self, int result)
 {
 	scope_notice_fork(self);
 	if (is_mutex(self))
@@ -145,9 +145,9 @@ static int acquire_pinned(struct scope *self, uint64_t deadline)
 	int ret;
 
 	do {
-		ret = call_blocking(take, self, deadline);
+		ret = call_blocking(acquire_item, self, deadline);
 		if (ret >= 0)
-			ret = scope_settle(self, ret);
+			ret = scope_finish_acquire(self, ret);
 		if (ret != NEEDS_WRITER)
 			return ret;
 		ret = scope_repair_as_writer(self, deadline);
@@ -188,7 +188,7 @@ static int release(struct scope *self)
 		return refuse_closed();
 	if (self->style == SEMAPHORE && !self->held)
 		return released(self, monsync_set_up(self->handle->obj, self->n, 1, self->max));
-	return released(self, is_mutex(self) ? mutex_release(self) : give(self));
+	return released(self, is_mutex(self) ? mutex_release(self) : release_item(self));
 }
 
 /*
@@ -315,9 +315,9 @@ static PyObject *scope_attempt(struct scope *self, PyObject *args)
 
 	if (!PyArg_ParseTuple(args, "|i", &request) || scope_pin(self))
 		return NULL;
-	ret = request < 0 ? take(self, MONSYNC_NOWAIT) : monsync_request_finish(request);
+	ret = request < 0 ? acquire_item(self, MONSYNC_NOWAIT) : monsync_request_finish(request);
 	if (ret >= 0)
-		ret = scope_settle(self, ret);
+		ret = scope_finish_acquire(self, ret);
 	scope_unpin(self);
 	if (ret == -ETIMEDOUT || ret == -EAGAIN)
 		return PyLong_FromLong(-ETIMEDOUT);

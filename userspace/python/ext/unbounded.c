@@ -85,47 +85,47 @@ PyObject *handle_send(struct handle *self, PyObject *const *args, Py_ssize_t cou
 }
 
 /* Its memory is not touched yet. If there is not enough, a caller that @truncates gets the message's start. */
-static PyObject *make_room(struct monsync_delivery *delivery, bool truncates)
+static PyObject *alloc_buffer(struct monsync_delivery *delivery, bool truncates)
 {
-	PyObject *room = PyByteArray_FromStringAndSize(NULL, 0);
+	PyObject *buffer = PyByteArray_FromStringAndSize(NULL, 0);
 
 	delivery->truncate_from = 0;
-	if (room && PyByteArray_Resize(room, (Py_ssize_t)delivery->size) && truncates) {
+	if (buffer && PyByteArray_Resize(buffer, (Py_ssize_t)delivery->size) && truncates) {
 		PyErr_Clear();
 		delivery->truncate_from = delivery->size;
-		PyByteArray_Resize(room, TRUNCATED_SIZE);
+		PyByteArray_Resize(buffer, TRUNCATED_SIZE);
 	}
 	if (PyErr_Occurred()) {
-		Py_XDECREF(room);
+		Py_XDECREF(buffer);
 		return NULL;
 	}
-	delivery->buffer = PyByteArray_AsString(room);
-	delivery->capacity = (size_t)PyByteArray_Size(room);
-	return room;
+	delivery->buffer = PyByteArray_AsString(buffer);
+	delivery->capacity = (size_t)PyByteArray_Size(buffer);
+	return buffer;
 }
 
 static PyObject *receive(struct call *call, bool truncates, uint64_t deadline)
 {
 	struct monsync_delivery *delivery = &call->delivery;
-	PyObject *room = NULL;
+	PyObject *buffer = NULL;
 	char small[SMALL];
 	int err;
 
 	delivery->buffer = small;
 	delivery->capacity = sizeof(small);
 	while ((err = call_for(delivery->capacity, get, call, deadline)) == -EMSGSIZE) {
-		Py_XDECREF(room);
-		room = make_room(delivery, truncates);
-		if (!room)
+		Py_XDECREF(buffer);
+		buffer = alloc_buffer(delivery, truncates);
+		if (!buffer)
 			return NULL;
 	}
-	if (!err && !room)
+	if (!err && !buffer)
 		return PyBytes_FromStringAndSize(small, (Py_ssize_t)delivery->size);
-	if (!err && delivery->size < delivery->capacity && PyByteArray_Resize(room, (Py_ssize_t)delivery->size))
+	if (!err && delivery->size < delivery->capacity && PyByteArray_Resize(buffer, (Py_ssize_t)delivery->size))
 		err = RAISED;
 	if (!err)
-		return room;
-	Py_XDECREF(room);
+		return buffer;
+	Py_XDECREF(buffer);
 	return none_or_raise(err == -ETIMEDOUT ? 0 : err);
 }
 
