@@ -1,22 +1,38 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Acquiring one lock, and waiting for it if need be. */
+/* The ioctls that acquire one lock, and those that release or change a hold. */
 #include <linux/uaccess.h>
 
 #include "dev.h"
 #include "kinds/kinds.h"
 #include "exit/exit.h"
 
-/*
- * An interrupted call leaves its list, since nobody knows whether it will come
- * back, and its place waits in user memory. A forged place only jumps the line
- * of an object that the forger could wedge anyway.
+/**
+ * monsync_arrival_from_user() - read the arrival time of a call that is restarting
+ * @arrival: the ioctl's place field
+ *
+ * An interrupted call leaves its wait list, since it may never come back, and keeps its arrival
+ * time in user memory. A forged time only jumps the queue of an object that the forger could block
+ * anyway.
+ *
+ * Context: Any context.
+ * Return: The arrival time, which is no later than now, or 0 for a new call.
  */
 ktime_t monsync_arrival_from_user(u64 arrival)
 {
 	return arrival ? min_t(u64, arrival, ktime_get()) : 0;
 }
 
-/* If the note cannot be written, the call only loses its place. */
+/**
+ * monsync_arrival_to_user() - save an interrupted call's arrival time, or else clear it
+ * @user: the ioctl's place field
+ * @was: the field's value at the start of the call
+ * @arrival: the request's arrival time
+ * @result: what the call is about to return
+ *
+ * A fault is ignored, since the restarted call then only goes to the back of the queue.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result)
 {
 	u64 note = result == -ERESTARTSYS ? arrival : 0;
@@ -25,13 +41,21 @@ void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int r
 		(void)put_user(note, user);
 }
 
-/* No rule of any kind has a say then. */
+/* An idle lock can be taken without asking the kind's can_acquire(). */
 static bool is_idle(const struct monsync_lock *lock, s64 count)
 {
 	return !monsync_nr_holders(lock) && !lock->nr_waiters && !lock->reserved_for && !lock->disowned &&
 	       (!lock->obj->ops->has_tokens || lock->tokens >= count);
 }
 
+/**
+ * monsync_ioctl_acquire() - MONSYNC_IOC_ACQUIRE: acquire one lock, waiting if need be
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_acquire
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_acquire __user *user = (void __user *)arg;
@@ -69,7 +93,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 	return ret;
 }
 
-/* The ioctls that release or change a hold, and never wait. */
+/* The remaining ioctls never wait for a lock. */
 
 static int release(struct monsync_hold *hold, unsigned long unused)
 {
@@ -79,7 +103,14 @@ static int release(struct monsync_hold *hold, unsigned long unused)
 	return 0;
 }
 
-/* LEAVE and UNLOCK. */
+/**
+ * monsync_ioctl_release() - MONSYNC_IOC_LEAVE and MONSYNC_IOC_UNLOCK: release one level of a hold
+ * @handle: the caller's handle
+ * @index: the lock's index in a set, else 0
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, release, 0);
@@ -93,6 +124,14 @@ static int mark_consistent(struct monsync_hold *hold, unsigned long unused)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_mark_consistent() - MONSYNC_IOC_MARK_CONSISTENT: the owner has repaired the data
+ * @handle: the caller's handle
+ * @index: the lock's index in a set, else 0
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_mark_consistent(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, mark_consistent, 0);
@@ -106,6 +145,16 @@ static int mark_inconsistent(struct monsync_hold *hold, unsigned long unused)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_mark_inconsistent() - MONSYNC_IOC_MARK_INCONSISTENT: act as if the owner had died
+ * @handle: the caller's handle
+ * @index: 0
+ *
+ * The owner still holds the lock afterwards.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_mark_inconsistent(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, mark_inconsistent, 0);
@@ -116,6 +165,14 @@ static int downgrade(struct monsync_hold *hold, unsigned long unused)
 	return monsync_rwlock_downgrade(hold);
 }
 
+/**
+ * monsync_ioctl_downgrade() - MONSYNC_IOC_DOWNGRADE: turn a write lock into a read lock
+ * @handle: the caller's handle
+ * @index: the lock's index in a set, else 0
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, downgrade, 0);
@@ -126,6 +183,14 @@ static int upgrade(struct monsync_hold *hold, unsigned long unused)
 	return monsync_rwlock_upgrade(hold);
 }
 
+/**
+ * monsync_ioctl_try_upgrade() - MONSYNC_IOC_TRY_UPGRADE: turn a read lock into a write lock
+ * @handle: the caller's handle
+ * @index: the lock's index in a set, else 0
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, upgrade, 0);
@@ -139,11 +204,27 @@ static int give_back(struct monsync_hold *hold, unsigned long count)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_give_back() - MONSYNC_IOC_GIVE_BACK: return borrowed tokens
+ * @handle: the caller's handle
+ * @count: how many tokens
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count)
 {
 	return count ? monsync_as_holder(handle, 0, give_back, count) : -EINVAL;
 }
 
+/**
+ * monsync_ioctl_up() - MONSYNC_IOC_UP: add tokens to a semaphore
+ * @handle: the caller's handle
+ * @count: how many tokens
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 {
 	int err;
@@ -156,7 +237,7 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 	return err;
 }
 
-/* Begins an update, unless it fails, and returns a set's lock, from which the dead have gone. */
+/* Returns a set's lock, with its dead holders released. The set is left locked, unless this fails. */
 static struct monsync_lock *lock_and_find_member(struct monsync_object *set, unsigned long index)
 {
 	struct monsync_lock *lock;
@@ -174,6 +255,14 @@ static struct monsync_lock *lock_and_find_member(struct monsync_object *set, uns
 	return ERR_PTR(-ENOMEM);
 }
 
+/**
+ * monsync_ioctl_set_up() - MONSYNC_IOC_SET_UP: add tokens to a semaphore of a set
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_up
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_up args;
@@ -192,7 +281,14 @@ long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
 	return err;
 }
 
-/* A semaphore's free tokens. A monitor has 1 while it is free. */
+/**
+ * monsync_ioctl_set_value() - MONSYNC_IOC_SET_VALUE: read the value of a lock of a set
+ * @handle: the caller's handle
+ * @index: the lock's index
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: A semaphore's free tokens, 1 for a free monitor, 0 for a locked one, or a negative errno.
+ */
 long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 {
 	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);
@@ -208,7 +304,7 @@ long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 	return value;
 }
 
-/* An inconsistent monitor is only released, so that somebody can repair it. */
+/* An inconsistent monitor is released instead, so that another client can repair it. */
 static int disown(struct monsync_hold *hold, unsigned long unused)
 {
 	if (hold->granted)
@@ -218,11 +314,27 @@ static int disown(struct monsync_hold *hold, unsigned long unused)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_disown() - MONSYNC_IOC_DISOWN: leave a monitor of a set locked, with no owner
+ * @handle: the caller's handle
+ * @index: the monitor's index
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index)
 {
 	return monsync_as_holder(handle, index, disown, 0);
 }
 
+/**
+ * monsync_ioctl_force_unlock() - MONSYNC_IOC_FORCE_UNLOCK: unlock a set's monitor, whoever holds it
+ * @handle: the caller's handle
+ * @index: the monitor's index
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long index)
 {
 	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From a call on a handle to the caller's client, hold and request. */
+/* Finding or creating the calling task's client on a handle, and that client's hold. */
 #include "dev.h"
 #include "exit/exit.h"
 #include "kinds/kinds.h"
 
-/*
- * In an update, which it may pause: the caller's client, or NULL. One from before
- * an exec has the same key, and has to go first.
+/**
+ * monsync_caller() - find the caller's client
+ * @handle: the caller's handle
+ * @by_process: find the process's client instead of the thread's
+ *
+ * A client from before an exec has the same key as the caller, so it is ended first.
+ *
+ * Context: The object is locked. May unlock it, sleep, and lock it again.
+ * Return: The client, or NULL if the caller has none.
  */
 inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process)
 {
@@ -19,14 +25,29 @@ inline struct monsync_client *monsync_caller(struct monsync_handle *handle, bool
 	return client;
 }
 
-/* Outside an update: tries to give the caller a client. */
+/**
+ * monsync_make_client() - try to create a client for the caller
+ * @handle: the caller's handle
+ * @by_process: create the process's client instead of the thread's
+ *
+ * Even after success the caller may have no client, and then has to call this again.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_make_client(struct monsync_handle *handle, bool by_process)
 {
 	return (handle->obj->set ? monsync_reclaim_ids(handle->obj) : 0) ?:
 	       monsync_client_create(handle, by_process);
 }
 
-/* Begins an update, unless it fails, and returns the caller's client, made if need be. */
+/**
+ * monsync_lock_and_find_client() - lock the object, and find or create the caller's client
+ * @handle: the caller's handle
+ *
+ * Context: Process context, with no object locked. May sleep. On success the object is left locked.
+ * Return: The client, or an ERR_PTR().
+ */
 inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle)
 {
 	struct monsync_client *client;
@@ -43,10 +64,19 @@ inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle
 	return ERR_PTR(err);
 }
 
-/*
- * The same, with all that the caller needs to acquire lock @index. The reaper learns of
- * a death only a moment after pthread_join() can return, and may be less urgent than the
- * caller. So that ends the holds in its way itself, and lets those who were waiting go first.
+/**
+ * monsync_lock_and_find_hold() - lock the object, and get the caller ready to acquire a lock
+ * @handle: the caller's handle
+ * @index: the index of a set's lock or of an eventcount, else 0
+ *
+ * Finds or creates the caller's client, and its hold on the lock.
+ *
+ * The reaper learns of a death a moment after pthread_join() can return, and may have a lower
+ * priority than the caller. So this function itself ends the holds of dead clients, and then
+ * unlocks the object once, so that the threads that were already waiting go first.
+ *
+ * Context: Process context, with no object locked. May sleep. On success the object is left locked.
+ * Return: The hold, which may be empty, or an ERR_PTR().
  */
 struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index)
 {
@@ -73,9 +103,16 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
 	return ERR_PTR(err);
 }
 
-/*
- * In an update: the hold of a caller that must be a holder. It allocates nothing,
- * so that a valid release cannot fail.
+/**
+ * monsync_hold_of_caller() - find the hold of a caller that must be a holder
+ * @handle: the caller's handle
+ * @index: the lock's index in a set, else 0
+ *
+ * This allocates no memory, so that a valid release cannot fail.
+ *
+ * Context: The object is locked. May unlock it, sleep, and lock it again.
+ * Return: The hold, or an ERR_PTR(): -EINVAL for a bad index, -EBUSY if the caller is suspended, or
+ *	-EPERM if it does not hold the lock.
  */
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index)
 {

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What a close() means.
+ * Closing a handle.
  *
- * A process's clients end with its last descriptor of the handle. ->release would
- * wait for every forked child and every mapping too, so this is decided in
- * ->flush, which comes with each close. That also makes sure that a dead process
- * holds nothing by the time that wait() tells of it.
+ * A process's clients end when it closes its last descriptor of the handle. ->release would wait
+ * for every forked child and every mapping too, so this is decided in ->flush, which is called at
+ * each close. That also ensures that a dead process holds nothing by the time wait() reports it.
  */
 #include <linux/sched/mm.h>
 
@@ -15,14 +14,14 @@
 
 #define MAX_IDLE_CLIENTS 1024
 
-/* Under RCU, with a reference. A vfork child may have been given another parent. */
+/* Is @mm borrowed by vfork()? The child may have been reparented. Needs RCU, and a reference to @mm. */
 static bool is_parents(struct mm_struct *mm)
 {
 	return mm == READ_ONCE(rcu_dereference(current->real_parent)->mm) ||
 	       (current->vfork_done && atomic_read(&mm->mm_users) > get_nr_threads(current) + 1);
 }
 
-/* The calling process's memory, even if this thread has left it. A vfork child has none. */
+/* The calling process's mm, even if this thread has dropped it. NULL for a vfork child. */
 static struct mm_struct *get_own_mm(void)
 {
 	struct mm_struct *mm = NULL;
@@ -47,21 +46,21 @@ static bool is_unused(const struct monsync_hold *hold)
 	return !hold->lock || (!monsync_holds(hold) && list_empty(&hold->requests));
 }
 
-/* Has it a slot, or could it take one with no system call? */
+/* Does the client hold a slot, or could it take one without a system call? */
 static bool may_use_slots(const struct monsync_client *client)
 {
 	return client->counters &&
 	       (client->joins || page_ref_count(client->counters) > 1 || monsync_slots_is_busy(client));
 }
 
-/* A set's words may show what the module has not seen. */
+/* A client of a set never counts as idle: the words may show holds that the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
 	return !client->obj->set && !may_use_slots(client) && !client->jobserver.owes_token &&
 	       !monsync_is_suspended(client) && is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 
-/* Has the calling process nothing through @handle? With many threads, that is not worth a look. */
+/* Are all the calling process's clients on @handle idle? Says no if there are too many to check. */
 static bool are_own_clients_idle(struct monsync_handle *handle)
 {
 	struct monsync_client *client;
@@ -75,7 +74,7 @@ static bool are_own_clients_idle(struct monsync_handle *handle)
 	return !client;
 }
 
-/* Ends the calling process's clients on @handle. Returns false if it stopped at a busy one. */
+/* Ends the calling process's clients on @handle. Returns false if @only_idle stopped it at a busy one. */
 static bool end_own_clients(struct monsync_handle *handle, bool only_idle)
 {
 	struct monsync_client *client;
@@ -92,9 +91,10 @@ static bool end_own_clients(struct monsync_handle *handle, bool only_idle)
 }
 
 /*
- * Searching the file tables at each close would make closing them all quadratic. A process
- * that has nothing needs no search. If it maps no word to use its ids in, its clients can be
- * made again at another call. Otherwise the search is put off until it touches such a word.
+ * Searching the file tables at each close would make closing them all quadratic, so a process whose
+ * clients are idle skips the search. If it maps no word, its clients are ended, and a later call
+ * creates them again. Otherwise the search is put off until its next page fault on a word. Returns
+ * false if the process is not idle.
  */
 static bool close_idle(struct monsync_handle *handle, struct mm_struct *mm)
 {
@@ -105,7 +105,11 @@ static bool close_idle(struct monsync_handle *handle, struct mm_struct *mm)
 	return end_own_clients(handle, true);
 }
 
-/* Under the lock of @mm, if any. The words go first, or the library would carry on under a dead id. */
+/*
+ * Returns true if this is the last close. The words are then revoked before the clients end, or the
+ * library could carry on under a dead id. The caller holds the mmap_lock of @mm, if there is an
+ * @mm.
+ */
 static bool revoke_if_last(struct monsync_handle *handle, struct mm_struct *mm)
 {
 	if (!monsync_is_only_mapped(handle, mm) &&
@@ -120,7 +124,7 @@ static bool is_last_close(struct monsync_handle *handle)
 	struct mm_struct *mm;
 	bool last;
 
-	/* Then nothing maps it, or no thread is left to run. */
+	/* Nothing else refers to the file, or no thread is left to run. */
 	if (file_count(handle->file) == 1 || !atomic_read(&current->signal->live))
 		return true;
 	mm = get_own_mm();
@@ -133,9 +137,17 @@ static bool is_last_close(struct monsync_handle *handle)
 	return last;
 }
 
+/**
+ * monsync_flush() - the ->flush of a handle: end the process's clients at its last close
+ * @file: the handle's file
+ * @table: unused
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0.
+ */
 int monsync_flush(struct file *file, fl_owner_t table)
 {
-	/* A thread with a file table of its own comes here while others may still be writing. */
+	/* An exiting thread with its own file table gets here while its siblings may still be writing. */
 	if (current->flags & PF_EXITING && monsync_ends_with_others(current))
 		monsync_await_own_death();
 	if (is_last_close(file->private_data))
@@ -143,7 +155,14 @@ int monsync_flush(struct file *file, fl_owner_t table)
 	return 0;
 }
 
-/* For ->release. Clients are left only if a call raced with the last close. */
+/**
+ * monsync_end_all_clients() - end every client of a handle, for ->release
+ * @handle: the handle
+ *
+ * Clients are left at this point only if a call raced with the last close.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_end_all_clients(struct monsync_handle *handle)
 {
 	monsync_lock_object(handle->obj);

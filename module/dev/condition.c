@@ -18,7 +18,7 @@ struct call {
 	bool or_leave;		/* the deadline covers getting back inside too */
 };
 
-/* @ret is what monsync_wait() gave. */
+/* Finishes the suspension, or sets it aside for a signal handler. @ret is monsync_wait()'s result. */
 static int conclude(struct monsync_request *req, int ret)
 {
 	if (!ret || !req->hold)
@@ -30,7 +30,7 @@ static int conclude(struct monsync_request *req, int ret)
 	return ret;
 }
 
-/* Another thread can end the client meanwhile, by closing the handle. */
+/* Waits until the suspension ends. It pins @me, which another thread can end by closing the handle. */
 static int resume(struct monsync_client *me, const struct call *call)
 {
 	struct monsync_request *req = &me->suspension.request;
@@ -55,6 +55,7 @@ static int resume(struct monsync_client *me, const struct call *call)
 	return ret;
 }
 
+/* A suspended thread may only repeat the call that was interrupted. */
 static int resume_same(struct monsync_client *me, const struct call *call)
 {
 	const struct monsync_request *req = &me->suspension.request;
@@ -78,7 +79,7 @@ static struct monsync_request *new_suspension(struct monsync_client *me, struct 
 
 static int suspend(struct monsync_client *me, struct monsync_hold *hold, const struct call *call)
 {
-	/* A pollable request of its own could be granted, and then shut the thread out for ever. */
+	/* The thread's own pollable request could be granted, and would then shut it out for ever. */
 	if (hold->client->thread && hold->nr_requests)
 		return -EBUSY;
 	monsync_cond_suspend(new_suspension(me, hold, call));
@@ -97,9 +98,9 @@ static int start(struct monsync_client *me, struct monsync_hold *hold, const str
 }
 
 /*
- * With MONSYNC_F_ANY_THREAD the hold is the process's, and the suspension needs a
- * client of the thread's own. In a set it needs a stock, since it keeps its lock
- * expanded. -EAGAIN says that one of those is missing.
+ * With MONSYNC_F_ANY_THREAD the hold is the process's, but the suspension needs a client of the
+ * thread's own. In a set, the suspension keeps its lock expanded, and so needs spare parts. Returns
+ * -EAGAIN if the client or the parts are missing.
  */
 static int start_or_resume(struct monsync_handle *handle, const struct call *call)
 {
@@ -109,7 +110,7 @@ static int start_or_resume(struct monsync_handle *handle, const struct call *cal
 	bool prepared = true;
 
 	if (set) {
-		monsync_caller(handle, handle->by_process); /* which may pause, and so goes first */
+		monsync_caller(handle, handle->by_process); /* first, since it may unlock the object */
 		prepared = monsync_set_is_prepared(set, call->lock);
 	}
 	hold = monsync_hold_of_caller(handle, call->lock);
@@ -131,7 +132,7 @@ static int run(struct monsync_handle *handle, const struct call *call)
 		monsync_lock_object(handle->obj);
 		ret = start_or_resume(handle, call);
 		if (ret == -EAGAIN)
-			monsync_caller(handle, false); /* ends one from before an exec */
+			monsync_caller(handle, false); /* ends a client from before an exec */
 		monsync_unlock_object(handle->obj);
 		if (ret != -EAGAIN)
 			break;
@@ -156,11 +157,28 @@ static int wait(struct monsync_handle *handle, unsigned long arg, struct call ca
 	return run(handle, &call);
 }
 
+/**
+ * monsync_ioctl_wait() - MONSYNC_IOC_WAIT: wait on a condition, and enter the monitor again
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_wait
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno. After -ETIMEDOUT the caller is inside.
+ */
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg)
 {
 	return wait(handle, arg, (struct call){});
 }
 
+/**
+ * monsync_ioctl_wait_or_leave() - MONSYNC_IOC_WAIT_OR_LEAVE: a wait whose deadline covers entering
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_wait
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno. After -ETIMEDOUT the caller is
+ *	outside.
+ */
 long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long arg)
 {
 	if (handle->obj->flags & MONSYNC_F_HOARE)
@@ -168,7 +186,6 @@ long monsync_ioctl_wait_or_leave(struct monsync_handle *handle, unsigned long ar
 	return wait(handle, arg, (struct call){ .or_leave = true });
 }
 
-/* Enters as the end of a condition wait does, and so is never the victim of a deadlock. */
 static int reenter(struct monsync_client *me)
 {
 	const struct call call = { .op = MONSYNC_OP_WAIT, .deadline = KTIME_MAX };
@@ -182,6 +199,16 @@ static int reenter(struct monsync_client *me)
 	return resume(me, &call);
 }
 
+/**
+ * monsync_ioctl_reenter() - MONSYNC_IOC_REENTER: enter a monitor after a polled condition wait
+ * @handle: the caller's handle
+ * @arg: unused
+ *
+ * The thread enters as at the end of any condition wait, so it is never the victim of a deadlock.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_client *me;
@@ -197,6 +224,16 @@ long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
 	return ret;
 }
 
+/**
+ * monsync_ioctl_cancel_wait() - MONSYNC_IOC_CANCEL_WAIT: give up an interrupted wait, and enter
+ *	again
+ * @handle: the caller's handle
+ * @arg: unused
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The result that the wait had reached, or else -ECANCELED. -EPERM if the caller is not
+ *	suspended, or -ERESTARTSYS if it is interrupted again.
+ */
 long monsync_ioctl_cancel_wait(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_client *me;
@@ -226,6 +263,16 @@ static int signal(struct monsync_hold *hold, unsigned long cond)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_signal() - MONSYNC_IOC_SIGNAL: signal a condition
+ * @handle: the caller's handle
+ * @cond: the condition
+ *
+ * A Hoare signal that finds a waiter suspends the caller until it gets the monitor back.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno. A Hoare signal can also give MONSYNC_RESULT_OWNER_DIED.
+ */
 long monsync_ioctl_signal(struct monsync_handle *handle, unsigned long cond)
 {
 	if (handle->obj->flags & MONSYNC_F_HOARE && cond < MONSYNC_NR_CONDS)
@@ -239,6 +286,14 @@ static int broadcast(struct monsync_hold *hold, unsigned long cond)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_broadcast() - MONSYNC_IOC_BROADCAST: signal every waiter on a Mesa condition
+ * @handle: the caller's handle
+ * @cond: the condition
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_broadcast(struct monsync_handle *handle, unsigned long cond)
 {
 	return handle->obj->flags & MONSYNC_F_HOARE ? -EINVAL : as_owner(handle, cond, broadcast);
@@ -254,6 +309,14 @@ static int signal_leave(struct monsync_hold *hold, unsigned long cond)
 	return 0;
 }
 
+/**
+ * monsync_ioctl_signal_leave() - MONSYNC_IOC_SIGNAL_LEAVE: leave, handing the monitor to a waiter
+ * @handle: the caller's handle
+ * @cond: the condition
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_signal_leave(struct monsync_handle *handle, unsigned long cond)
 {
 	return as_owner(handle, cond, signal_leave);

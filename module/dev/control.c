@@ -100,7 +100,7 @@ static long control_create(struct monsync_ioc_create __user *user)
 	if (copy_from_user(&args, user, sizeof(args)))
 		return -EFAULT;
 
-	/* Nothing may fail once the name is out, so the descriptor comes first. */
+	/* Nothing may fail once the name is published, so reserve the descriptor first. */
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
@@ -145,11 +145,22 @@ static struct miscdevice control = {
 	.fops		= &control_fops,
 };
 
+/**
+ * monsync_control_init() - register /dev/monsync/control
+ *
+ * Context: Module initialization. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_control_init(void)
 {
 	return misc_register(&control);
 }
 
+/**
+ * monsync_control_exit() - remove /dev/monsync/control
+ *
+ * Context: Module exit. May sleep.
+ */
 void monsync_control_exit(void)
 {
 	misc_deregister(&control);

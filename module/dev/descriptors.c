@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Has the calling process a descriptor of a file? Neighbours that share a table cost one search. */
+/* Searching the calling process's file tables for a descriptor of a file. */
 #include <linux/fdtable.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
@@ -11,7 +11,7 @@ static int is_file(const void *wanted, struct file *file, unsigned int fd)
 	return file == wanted;
 }
 
-/* Leaves RCU for a moment. Returns false if @thread has meanwhile left its process's list. */
+/* Leaves RCU to reschedule. Returns false if @thread has meanwhile left its process's thread list. */
 static bool pause_at(struct task_struct *thread)
 {
 	bool alive;
@@ -25,7 +25,10 @@ static bool pause_at(struct task_struct *thread)
 	return alive;
 }
 
-/* Under RCU, which it leaves after each table. -EAGAIN if it has lost its way among the threads. */
+/*
+ * Called under RCU, which it leaves after each table. Consecutive threads that share a table cost
+ * one search. Returns whether it found @file, or -EAGAIN if the walk has to start again.
+ */
 static int search_tables(struct file *file)
 {
 	struct task_struct *thread, *searched = NULL;
@@ -34,7 +37,7 @@ static int search_tables(struct file *file)
 
 	for_each_thread(current, thread) {
 		task_lock(thread);
-		/* A table that its thread has given up meanwhile can come back as another's. */
+		/* The last table may have been freed meanwhile, and its address reused for another. */
 		is_new = thread->files && (thread->files != table || READ_ONCE(searched->files) != table);
 		if (is_new) {
 			searched = thread;
@@ -50,7 +53,15 @@ static int search_tables(struct file *file)
 	return false;
 }
 
-/* Threads can have file tables of their own, so every one counts. May sleep. */
+/**
+ * monsync_has_descriptor() - does the calling process have a descriptor of a file?
+ * @file: the file
+ *
+ * Threads can have file tables of their own, so every thread's table is searched.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: True if any table has @file.
+ */
 bool monsync_has_descriptor(struct file *file)
 {
 	int found;
@@ -63,7 +74,13 @@ bool monsync_has_descriptor(struct file *file)
 	return found;
 }
 
-/* In ->flush: has the calling process let go of its last descriptor of @file? */
+/**
+ * monsync_is_last_close() - has the calling process closed its last descriptor of a file?
+ * @file: the file that is being closed
+ *
+ * Context: In ->flush, with no object locked. May sleep.
+ * Return: True if no descriptor is left, or if every thread of the process is exiting.
+ */
 bool monsync_is_last_close(struct file *file)
 {
 	return file_count(file) == 1 || !atomic_read(&current->signal->live) ||

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's file: opening it, and the table of ioctls. */
+/* A handle, which is an object's open file: its file operations, and the table of ioctls. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/indirect_call_wrapper.h>
@@ -38,7 +38,14 @@ static int handle_open(struct inode *inode, struct file *file)
 	return stream_open(inode, file);
 }
 
-/* A read-write handle that did not come through a node. */
+/**
+ * monsync_handle_anonymous() - open a read-write handle without going through a node
+ * @obj: the object
+ * @any_thread: holds belong to the process, as with MONSYNC_F_ANY_THREAD
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The handle's file, or an ERR_PTR().
+ */
 struct file *monsync_handle_anonymous(struct monsync_object *obj, bool any_thread)
 {
 	struct monsync_handle *handle = handle_alloc();
@@ -109,7 +116,7 @@ static int handle_release(struct inode *inode, struct file *file)
 static const struct handle_ioctl {
 	unsigned int cmd;
 	u8 kinds;
-	u8 has_arg;	/* the kinds for which it takes one */
+	u8 has_arg;	/* the kinds for which the argument may be other than 0 */
 	fmode_t mode;
 	long (*run)(struct monsync_handle *handle, unsigned long arg);
 } ioctls[] = {

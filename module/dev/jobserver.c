@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A semaphore's node as make's token pipe: read borrows, and write gives back.
+ * A semaphore's node as make's jobserver pipe: read() borrows a token, and write() gives tokens
+ * back.
  *
- * A client starts with one token that it has not read, and may give that up while it waits.
- * So a process may write one more than it has read. It then owes that, until it reads or ends.
+ * A jobserver client starts with one token that it has not read, and may give that token up while
+ * it waits. So a process may write one more token than it has read. It then owes a token, until it
+ * reads again or ends.
  */
 #include <linux/uaccess.h>
 
@@ -11,7 +13,7 @@
 
 #define TOKEN ((char)'+')
 
-/* In an update, which it may pause: the client by which the process owes a token, if it does. */
+/* The client by which the calling process owes a token, or NULL. May unlock the object for a moment. */
 static struct monsync_client *debtor(struct monsync_object *obj)
 {
 	struct monsync_client *client;
@@ -31,7 +33,10 @@ static u64 tokens_read(const struct monsync_client *client)
 	return client->jobserver.reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
 }
 
-/* In an update, which it may pause: finds up to @wanted that the process read through any handle. */
+/*
+ * Counts up to @wanted tokens that the calling process has read through any handle, and with
+ * @give_back releases them. May unlock the object for a moment.
+ */
 static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
 {
 	struct monsync_client *client;
@@ -51,6 +56,7 @@ static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
 	return found;
 }
 
+/* If the process owes a token, the token that it has just read pays the debt. */
 static void repay(struct monsync_object *obj)
 {
 	struct monsync_client *client = debtor(obj);
@@ -92,6 +98,16 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 	return err;
 }
 
+/**
+ * monsync_jobserver_read() - the ->read of a handle: borrow one token of a semaphore
+ * @file: the handle's file
+ * @buf: gets one byte
+ * @len: the size of @buf
+ * @pos: unused
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 1, 0 if @len is 0, or a negative errno.
+ */
 ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
@@ -128,7 +144,7 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 		return PTR_ERR(hold);
 	if (!debtor(obj) && collect(obj, len - 1, false) == len - 1) {
 		given = collect(obj, len - 1, true);
-		/* The update may have been paused, and the handle closed meanwhile. */
+		/* The object may have been unlocked, and the handle closed meanwhile. */
 		client = monsync_caller(handle, true);
 		if (client && !client->jobserver.owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
 			client->jobserver.owes_token = true;
@@ -140,7 +156,18 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 	return given ?: -EPERM;
 }
 
-/* All or nothing. Tokens are all alike, so the bytes are not read. */
+/**
+ * monsync_jobserver_write() - the ->write of a handle: give back a token for each byte
+ * @file: the handle's file
+ * @buf: not read, since all tokens are alike
+ * @len: how many tokens
+ * @pos: unused
+ *
+ * If the process has too few tokens, none is given back.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The number of tokens given back, -EPERM if there are too few, or another negative errno.
+ */
 ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_t len,
 				loff_t *pos)
 {

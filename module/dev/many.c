@@ -2,8 +2,8 @@
 /*
  * The ioctls that acquire any or all of several locks.
  *
- * Both first wait for their grants, then tell user space which those are, and only then pick
- * them up. So a fault in between loses nothing.
+ * Both first wait for their grants, then tell user space which locks were granted, and only then
+ * pick the grants up. So a fault in between loses nothing.
  */
 #include <linux/file.h>
 #include <linux/slab.h>
@@ -66,7 +66,7 @@ static int add_item(struct call *call, const struct file_operations *fops, const
 	return err;
 }
 
-/* Notes the grants, and detaches the other requests. Gives the error if the winner has failed. */
+/* Records the grants, and detaches the other requests. Returns the error of a winner that has failed. */
 static int note_grants(struct call *call)
 {
 	struct monsync_waiter *waiter = &call->multi.waiter;
@@ -112,7 +112,7 @@ static int pick_up_grants(struct call *call)
 	return ret;
 }
 
-/* Picks up the grants unless there is an error already, and lets go of the rest. */
+/* Picks up the grants unless @err is set. Then detaches every request, and drops the files. */
 static int finish(struct call *call, int err)
 {
 	struct monsync_request *req;
@@ -177,7 +177,7 @@ static int acquire_many(struct monsync_handle *handle, struct monsync_ioc_many _
 	ret = ret ?: wait_for_grants(call);
 	if (!ret && (put_user(call->acquired, &user->acquired) || put_user(call->died, &user->died)))
 		ret = -EFAULT;
-	/* As with one lock, a signal beats a grant that was waited for. */
+	/* As with one lock, a pending signal overrides a grant that the caller slept for. */
 	if (!ret && waiter->has_slept && monsync_is_interrupted())
 		ret = -ERESTARTSYS;
 	ret = finish(call, ret);
@@ -187,11 +187,27 @@ static int acquire_many(struct monsync_handle *handle, struct monsync_ioc_many _
 	return ret;
 }
 
+/**
+ * monsync_ioctl_any() - MONSYNC_IOC_ANY: acquire one of several locks
+ * @handle: any handle; it need not be one of the items
+ * @arg: user address of a struct monsync_ioc_many
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_any(struct monsync_handle *handle, unsigned long arg)
 {
 	return acquire_many(handle, (void __user *)arg, MONSYNC_WAIT_ANY);
 }
 
+/**
+ * monsync_ioctl_all() - MONSYNC_IOC_ALL: acquire all of several locks at once
+ * @handle: any handle; it need not be one of the items
+ * @arg: user address of a struct monsync_ioc_many
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 long monsync_ioctl_all(struct monsync_handle *handle, unsigned long arg)
 {
 	return acquire_many(handle, (void __user *)arg, MONSYNC_WAIT_ALL);

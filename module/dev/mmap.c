@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Mapping an object: its data and undo log, which are ordinary shared memory, and
- * its page and words, which are the module's and can be taken away again. The client
- * of a queue with slots also maps a page of its own.
+ * Mapping an object. Its data and annex are ordinary shared memory. Its shared page, and a set's
+ * words, are the module's own pages, and are revoked when the process closes the handle. A client
+ * of a queue with slots also maps a page of counters.
  */
 #include <linux/slab.h>
 
 #include "dev.h"
 #include "kinds/kinds.h"
 
-/* A mapping of the page or the words. It is on record so that a close need not search for it. */
+/* A mapping of the page or the words. The handle records it, so that a close need not search for it. */
 struct mapping {
 	struct rb_node node;
 	struct vm_area_struct *vma;
@@ -39,7 +39,7 @@ static bool mm_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_mm(mapping_at(a)->mm, b) < 0;
 }
 
-/* For a new mapping, or for the copy that a fork, a split or a move has made, which cannot fail. */
+/* Records a new mapping, or the copy that a fork, a split or a move has made. ->open cannot fail. */
 static void words_open(struct vm_area_struct *vma)
 {
 	struct mapping *mapping = kmalloc(sizeof(*mapping), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
@@ -66,15 +66,22 @@ static void words_close(struct vm_area_struct *vma)
 	kfree(mapping);
 }
 
+/**
+ * monsync_annex_offset() - where an object's annex, or a set's words, are mapped
+ * @obj: the object
+ *
+ * Context: Any context.
+ * Return: The offset for mmap(), in bytes.
+ */
 u64 monsync_annex_offset(const struct monsync_object *obj)
 {
 	return MONSYNC_MAP_DATA + round_up(obj->data_size, PAGE_SIZE);
 }
 
-/* It is each object's own, because those who map it can write to it. */
+/* The page that revoked mappings show. Each object has its own, because clients can write to it. */
 static struct page *revoked_page(struct monsync_object *obj)
 {
-	/* Pairs with the exchange below, so that the page is seen filled. */
+	/* Pairs with the cmpxchg() below: the page is filled before another thread can map it. */
 	struct page *page = smp_load_acquire(&obj->revoked), *fresh;
 
 	if (page)
@@ -121,7 +128,7 @@ static const struct vm_operations_struct words_ops = {
 	.fault	= words_fault,
 };
 
-/* mlockall(MCL_FUTURE) asks for this, but the kernel does it only for ordinary memory. */
+/* mlockall(MCL_FUTURE) asks for mappings to be populated, but the kernel skips VM_PFNMAP ones. */
 static int populate(struct monsync_object *obj, struct vm_area_struct *vma)
 {
 	struct page *page;
@@ -160,9 +167,9 @@ static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 }
 
 /*
- * The mapping becomes one of the shared memory behind the object. This is why
- * the handle has no ->mmap_prepare(): if that swaps the file and the mapping then
- * merges with its neighbour, Linux 7.3 leaks the reference.
+ * Turns @vma into a mapping of the object's shmem file. This is why the handle has no
+ * ->mmap_prepare(): if that swaps the file and the mapping then merges with its neighbour, Linux
+ * 7.3 leaks the reference.
  */
 static int map_data(struct monsync_object *obj, struct vm_area_struct *vma)
 {
@@ -171,7 +178,7 @@ static int map_data(struct monsync_object *obj, struct vm_area_struct *vma)
 	return vfs_mmap(obj->data, vma);
 }
 
-/* The mapping has a reference to the page, which can so outlast its client. A child gets its own. */
+/* The mapping pins the page, which can therefore outlast its client. A forked child maps its own. */
 static int map_counters(struct monsync_handle *handle, struct vm_area_struct *vma)
 {
 	struct monsync_client *client;
@@ -194,7 +201,16 @@ static int map_counters(struct monsync_handle *handle, struct vm_area_struct *vm
 	return err;
 }
 
-/* For a shared mapping, the core has checked the protection against the file's mode. */
+/**
+ * monsync_mmap() - the ->mmap of a handle
+ * @file: the handle's file
+ * @vma: the new mapping, which must be shared; its offset selects what is mapped
+ *
+ * For a shared mapping, the kernel has already checked the protection against the file's mode.
+ *
+ * Context: Process context, with mmap_lock held for writing and no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	struct monsync_handle *handle = file->private_data;
@@ -215,7 +231,7 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 	return -EINVAL;
 }
 
-/* Under mmap_lock, which keeps those of @mm as they are: the one after @last, or the first. */
+/* The mapping in @mm after @last, or the first. The caller's mmap_lock keeps these mappings stable. */
 static struct mapping *next_mapping(struct monsync_handle *handle, struct mm_struct *mm,
 				    struct mapping *last)
 {
@@ -228,7 +244,14 @@ static struct mapping *next_mapping(struct monsync_handle *handle, struct mm_str
 	return mapping_at(node);
 }
 
-/* In ->flush, under mmap_lock: has the file no reference but the caller's, and those in @mm? */
+/**
+ * monsync_is_only_mapped() - do only the caller and its mappings refer to a handle's file?
+ * @handle: the handle that is being closed
+ * @mm: the calling process's address space, or NULL
+ *
+ * Context: In ->flush, with the mmap_lock of @mm held. May sleep.
+ * Return: True if the file has no reference but the caller's and those of the mappings in @mm.
+ */
 bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm)
 {
 	struct mapping *mapping = NULL;
@@ -239,10 +262,18 @@ bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm)
 	return file_count(handle->file) == count;
 }
 
-/*
- * Under mmap_lock, held for writing. Once this returns, a program in @mm cannot change a word
- * through the handle, even in a thread that was in the middle of a call; unless the mappings
- * are only in doubt, and it has a descriptor. Returns whether it may ever again.
+/**
+ * monsync_unmap_words() - take a handle's page and words away from a process
+ * @handle: the handle that is being closed
+ * @mm: the process's address space, or NULL
+ * @state: MONSYNC_REVOKED, or MONSYNC_IN_DOUBT
+ *
+ * Once this returns, a program in @mm cannot change a word through the handle, even in a thread
+ * that was in the middle of a library call. The exception is a mapping in doubt, which the next
+ * fault restores if the process still has a descriptor.
+ *
+ * Context: Process context, with the mmap_lock of @mm held for writing. May sleep.
+ * Return: True if any mapping is left in doubt.
  */
 bool monsync_unmap_words(struct monsync_handle *handle, struct mm_struct *mm,
 			 enum monsync_mapping_state state)

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Nodes in /dev/monsync. The registry calls these one at a time.
+ * Device nodes in /dev/monsync. The registry's lock serializes all changes to them.
  *
- * device_add() would show a node before it has its owner, and hide a failure to
- * make one. So a node is drafted in devtmpfs under a name that no object can
- * have, and renamed once it is whole. With no struct device behind it, udev
- * never hears of it either.
+ * device_add() would show a node before it has its owner, and would hide a failure to create it. So
+ * a node is created in devtmpfs as a draft, under a name that no object can have, and renamed once
+ * it is complete. With no struct device behind it, udev never hears of it either.
  */
 #include <linux/cred.h>
 #include <linux/mount.h>
@@ -20,13 +19,13 @@
 static struct vfsmount *devtmpfs;
 static struct cred *root_cred;
 
-/* shmem says ENOSPC when it cannot allocate an inode, but here that means the quota. */
+/* shmem returns ENOSPC when it cannot allocate an inode, but to our callers ENOSPC means their quota. */
 static int node_error(int err)
 {
 	return err == -ENOSPC ? -ENOMEM : err;
 }
 
-/* The directory, about to be changed, and the caller's own credentials. */
+/* A change to the directory, made as root. @cred is the caller's own credentials, to restore. */
 struct edit {
 	struct dentry *dir;
 	const struct cred *cred;
@@ -59,7 +58,7 @@ static void edit_end(struct edit *edit)
 	mnt_drop_write(devtmpfs);
 }
 
-/* A draft is left over only if an earlier one could not be removed. */
+/* A draft exists already only if an earlier draft could not be removed. */
 static struct dentry *start_draft(struct dentry *dir)
 {
 	struct dentry *node = start_creating_noperm(dir, &QSTR(DRAFT));
@@ -85,6 +84,16 @@ static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct 
 	return err;
 }
 
+/**
+ * monsync_node_draft() - create a node under the draft name
+ * @dev: the device number
+ * @mode: the permission bits
+ * @uid: the owner
+ * @gid: the group
+ *
+ * Context: Process context, with registry_lock held. May sleep.
+ * Return: A reference to the node, or an ERR_PTR().
+ */
 struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gid)
 {
 	struct iattr attr = {
@@ -112,7 +121,13 @@ struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gi
 	return node;
 }
 
-/* For the creator, who gets a read-write handle whatever the mode. */
+/**
+ * monsync_node_open() - open a node for its creator, who may read and write whatever the mode
+ * @node: the node
+ *
+ * Context: Process context, with registry_lock held. May sleep.
+ * Return: The handle's file, or an ERR_PTR().
+ */
 struct file *monsync_node_open(struct dentry *node)
 {
 	const struct path path = { .mnt = devtmpfs, .dentry = node };
@@ -133,6 +148,14 @@ static int rename_node(struct dentry *dir, struct dentry *node, const char *name
 	return node_error(err);
 }
 
+/**
+ * monsync_node_publish() - rename a draft node to its object's name
+ * @node: the draft
+ * @name: the object's name
+ *
+ * Context: Process context, with registry_lock held. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_node_publish(struct dentry *node, const char *name)
 {
 	struct edit edit;
@@ -150,7 +173,7 @@ struct removal {
 	struct dentry *node;
 };
 
-/* A node that cannot be removed is stale, opens nothing, and can be replaced. */
+/* If the node cannot be removed it stays as a stale node, which opens nothing and can be replaced. */
 static void remove_work(struct work_struct *work)
 {
 	struct dentry *node = container_of(work, struct removal, work)->node;
@@ -166,9 +189,14 @@ static void remove_work(struct work_struct *work)
 	edit_end(&edit);
 }
 
-/*
- * Also drops the reference. A worker does it, because vfs_unlink() may consult
- * the caller's mount namespace, and an exiting caller no longer has one.
+/**
+ * monsync_node_remove() - unlink a node, and drop the caller's reference to it
+ * @node: the node
+ *
+ * This waits for a worker to do the unlink, because vfs_unlink() may consult the caller's mount
+ * namespace, and an exiting caller no longer has one.
+ *
+ * Context: Process context, with registry_lock held. May sleep.
  */
 void monsync_node_remove(struct dentry *node)
 {
@@ -181,9 +209,15 @@ void monsync_node_remove(struct dentry *node)
 	dput(node);
 }
 
+/**
+ * monsync_node_init() - mount devtmpfs internally, and prepare root's credentials
+ *
+ * Context: Module initialization. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_node_init(void)
 {
-	/* It is built in, so there is no module reference to drop. */
+	/* devtmpfs is built in, so there is no module reference to drop. */
 	struct file_system_type *type = get_fs_type("devtmpfs");
 
 	if (!type)
@@ -197,6 +231,11 @@ int monsync_node_init(void)
 	return PTR_ERR_OR_ZERO(devtmpfs);
 }
 
+/**
+ * monsync_node_exit() - undo monsync_node_init()
+ *
+ * Context: Module exit. May sleep.
+ */
 void monsync_node_exit(void)
 {
 	kern_unmount(devtmpfs);

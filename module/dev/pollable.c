@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A request with a descriptor of its own, for an event loop to wait on. */
+/* Pollable requests: a request with a descriptor of its own, for an event loop to wait on. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
@@ -17,7 +17,7 @@ struct pollable {
 	wait_queue_head_t wq;
 	struct pid *process;
 	struct monsync_quota *quota;
-	bool over;			/* finished or cancelled; changed in an update */
+	bool over;			/* finished or cancelled; set with the object locked */
 };
 
 #define POLLABLE_RECORDS (MONSYNC_RECORD(struct pollable) + MONSYNC_RECORD(struct file))
@@ -38,7 +38,7 @@ static int finish(struct pollable *p)
 		return -EPERM;
 	if (!p->waiter.winner)
 		return -EAGAIN;
-	/* This is no wait, so the signal goes first and does not show. */
+	/* FINISH does not wait, so it never gives EINTR: handle the signal, and then restart. */
 	if (monsync_is_interrupted())
 		return -ERESTARTNOINTR;
 	ret = monsync_request_pickup(&p->request);
@@ -63,7 +63,7 @@ static int conclude(struct pollable *p, int (*how)(struct pollable *p))
 	return ret;
 }
 
-/* Reports what has happened so far, and then acts. Whatever the action causes is for the next call. */
+/* Does the action, and reports the events from before it. The next call reports what the action caused. */
 static int share_wait(struct pollable *p, struct monsync_ioc_share *args)
 {
 	struct monsync_request *req = &p->request;
@@ -121,7 +121,10 @@ static __poll_t pollable_poll(struct file *file, poll_table *table)
 	struct pollable *p = file->private_data;
 
 	poll_wait(file, &p->wq, table);
-	/* Join the wait queue before looking. A waker sets the winner, and then takes its lock. */
+	/*
+	 * Orders joining the wait queue before the reads below. A waker writes those fields, and
+	 * then takes the wait queue's lock in monsync_request_wake(), which this pairs with.
+	 */
 	smp_mb();
 	if (READ_ONCE(p->waiter.winner) || READ_ONCE(p->shared.signals) || READ_ONCE(p->shared.broadcast))
 		return EPOLLIN | EPOLLRDNORM;
@@ -264,6 +267,14 @@ static int parse(struct monsync_request *req, struct monsync_object *obj,
 	return 0;
 }
 
+/**
+ * monsync_ioctl_request() - MONSYNC_IOC_REQUEST: start a pollable acquisition or wait
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_request
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The request's descriptor, or a negative errno.
+ */
 long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_request wanted = {};
@@ -274,7 +285,7 @@ long monsync_ioctl_request(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (args.reserved || parse(&wanted, handle->obj, &args))
 		return -EINVAL;
-	/* The request has this thread's priority only while the thread has. */
+	/* The request keeps this thread's priority only while the thread does, so track the thread. */
 	fd = handle->obj->flags & MONSYNC_F_PRIORITY ? PTR_ERR_OR_ZERO(monsync_task_thread()) : 0;
 
 	fd = fd ?: get_unused_fd_flags(O_CLOEXEC);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ioctls that only answer a question, and fdinfo. */
+/* The ioctls that report on an object or on the caller's client, and fdinfo. */
 #include <linux/mm.h>
 #include <linux/uaccess.h>
 
@@ -12,6 +12,14 @@ static u32 flags_of(const struct monsync_handle *handle)
 	return handle->obj->flags | (handle->any_thread ? MONSYNC_F_ANY_THREAD : 0);
 }
 
+/**
+ * monsync_ioctl_info() - MONSYNC_IOC_INFO: report an object's constant properties
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_info
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -EFAULT.
+ */
 long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 {
 	const struct monsync_object *obj = handle->obj;
@@ -32,7 +40,7 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-/* Gives the client of a queue its page of counters. Returns the page if it has one already. */
+/* Gives a queue's client its page of counters. Returns @counters, unused, if it has a page already. */
 static struct page *join_queue(struct monsync_client *client, struct page *counters)
 {
 	client->joins++;
@@ -52,7 +60,7 @@ static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, str
 	monsync_client_seat(client);
 	if (*counters)
 		*counters = join_queue(client, *counters);
-	/* What it holds already has to show by its new seat. */
+	/* The word has to show the client's existing shares by its new seat. */
 	if (client->only_hold.held)
 		monsync_hold_adjust(&client->only_hold, 0, 0);
 	out->id = client->id;
@@ -61,7 +69,18 @@ static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, str
 	return 0;
 }
 
-/* What does a word call the caller? */
+/**
+ * monsync_ioctl_join() - MONSYNC_IOC_JOIN: report the id and the seat by which words name the
+ *	caller
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_join
+ *
+ * The caller first gets a client, and a seat if one is free. On a queue with slots it also gets a
+ * page of counters.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 {
 	struct page *counters = NULL;
@@ -81,6 +100,14 @@ long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
 	return err ?: copy_to_user((void __user *)arg, &out, sizeof(out)) ? -EFAULT : 0;
 }
 
+/**
+ * monsync_ioctl_inspect() - MONSYNC_IOC_INSPECT: report an object's holders, waiters and counts
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_inspect
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_inspect args;
@@ -99,6 +126,14 @@ long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)
 	return copy_to_user((void __user *)arg, &args, sizeof(args)) ? -EFAULT : err;
 }
 
+/**
+ * monsync_ioctl_inconsistent() - MONSYNC_IOC_INCONSISTENT: list a set's inconsistent locks
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_inconsistent
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_inconsistent(struct monsync_handle *handle, unsigned long arg)
 {
 	struct monsync_ioc_inconsistent __user *user = (void __user *)arg;
@@ -109,11 +144,26 @@ long monsync_ioctl_inconsistent(struct monsync_handle *handle, unsigned long arg
 	return monsync_inspect_inconsistent(handle->obj, &args) ?: put_user(args.count, &user->count);
 }
 
+/**
+ * monsync_ioctl_cycle() - MONSYNC_IOC_CYCLE: report the last deadlock that an object was part of
+ * @handle: the caller's handle
+ * @arg: user address of a struct monsync_ioc_cycle
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 long monsync_ioctl_cycle(struct monsync_handle *handle, unsigned long arg)
 {
 	return monsync_cycle_report(handle->obj, (void __user *)arg);
 }
 
+/**
+ * monsync_show_fdinfo() - the ->show_fdinfo of a handle
+ * @m: the output
+ * @file: the handle's file
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_show_fdinfo(struct seq_file *m, struct file *file)
 {
 	struct monsync_handle *handle = file->private_data;

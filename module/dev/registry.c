@@ -1,20 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Named objects: their names, their minors, and the way from a node to its object. */
+/* Named objects: their names, their minor numbers, and finding the object behind a node. */
 #include <linux/capability.h>
 #include <linux/file.h>
 #include <linux/xarray.h>
 
 #include "dev.h"
 
-/* Guards the names, each of which holds a reference, and all changes to nodes. */
+/* Guards the tree of names and all changes to nodes. A name holds a reference to its object. */
 static DEFINE_MUTEX(registry_lock);
 static struct rb_root names;
 
-/* The objects that can be opened. Its lock guards their node, and each rise of their counts. */
+/* The objects that can be opened. Its lock guards obj->node, and is held while open() counts a handle. */
 static DEFINE_XARRAY_ALLOC(minors);
 static u32 next_minor;
 static int major;
 
+/**
+ * monsync_name_is_valid() - check an object's name from user space
+ * @name: the name, which must be padded with zeroes
+ *
+ * Context: Any context.
+ * Return: True if an object may have this name.
+ */
 bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE])
 {
 	size_t len = strnlen(name, MONSYNC_NAME_SIZE);
@@ -46,7 +53,7 @@ static struct monsync_object *find(const char *name)
 	return object_at(rb_find(name, &names, compare_name));
 }
 
-/* Makes @node the only one that opens the object, and returns the one that did. */
+/* Makes @node the only node that opens the object, and returns the previous node. */
 static struct dentry *swap_node(struct monsync_object *obj, struct dentry *node)
 {
 	xa_lock(&minors);
@@ -66,7 +73,7 @@ static void unlink(struct monsync_object *obj)
 	monsync_object_put(obj);
 }
 
-/* Gives the object a new draft node, in place of any that it had. */
+/* Gives the object a new draft node, in place of any node that it had. */
 static int draft(struct monsync_object *obj, umode_t mode, kuid_t uid, kgid_t gid)
 {
 	struct dentry *node = monsync_node_draft(MKDEV(major, obj->minor), mode, uid, gid);
@@ -77,7 +84,7 @@ static int draft(struct monsync_object *obj, umode_t mode, kuid_t uid, kgid_t gi
 	return 0;
 }
 
-/* rm is not unlink: the object is still there, and whoever asks for it gets it back. */
+/* Removing a node with rm does not unlink its object. The next attempt to create it restores the node. */
 static int restore_node(struct monsync_object *obj)
 {
 	const struct inode *old = d_inode(obj->node);
@@ -92,7 +99,7 @@ static int restore_node(struct monsync_object *obj)
 	return err;
 }
 
-/* The creator has its handle before anyone can find the node. */
+/* The creator gets its handle before anyone else can find the node. */
 static struct file *make_node(struct monsync_object *obj, umode_t mode)
 {
 	struct file *file;
@@ -127,7 +134,7 @@ static struct file *add(struct monsync_object *obj, umode_t mode)
 	return file;
 }
 
-/* If the name is free and there is no @fresh to give it to, returns NULL. */
+/* Gives the name to @fresh, or fails with -EEXIST. Returns NULL if the name is free and @fresh is NULL. */
 static struct file *claim_name(struct monsync_ioc_create *args, struct monsync_object *fresh)
 {
 	struct monsync_object *obj;
@@ -146,7 +153,7 @@ static struct file *claim_name(struct monsync_ioc_create *args, struct monsync_o
 	return file;
 }
 
-/* Making a large object takes long, and so does freeing it. Other users wait for neither. */
+/* Allocating or freeing a large object is slow, so both happen outside registry_lock. */
 static struct file *create(struct monsync_ioc_create *args, const struct monsync_kind_ops *ops)
 {
 	struct monsync_object *obj = monsync_object_create(args, ops);
@@ -159,7 +166,17 @@ static struct file *create(struct monsync_ioc_create *args, const struct monsync
 	return file;
 }
 
-/* One user's creations take turns, so that two which race for a name are charged for one object. */
+/**
+ * monsync_registry_create() - create a named object, and its node
+ * @args: the validated arguments; if the name is taken, @args->existing gets that object's id
+ * @ops: the operations of the object's kind
+ *
+ * One user's creations are serialized, so that two that race for a name are charged for only one
+ * object.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: A read-write handle's file, or an ERR_PTR(), such as -EEXIST.
+ */
 struct file *monsync_registry_create(struct monsync_ioc_create *args,
 				     const struct monsync_kind_ops *ops)
 {
@@ -175,15 +192,16 @@ struct file *monsync_registry_create(struct monsync_ioc_create *args,
 }
 
 /*
- * An open() can still raise a count that has fallen to 0. So an object is idle
- * only if that reads 0 under the table's lock, and it goes out of reach there.
+ * Unlinks the object if *@handles is 0 and, with @closes, no acquirer has closed since that count.
+ * An open() can raise a count that has fallen to 0, so the test and the removal from minors happen
+ * together under the lock of minors.
  */
 static bool unlink_if(struct monsync_object *obj, const atomic_t *handles, const int *closes)
 {
 	bool idle;
 
 	xa_lock(&minors);
-	/* The acquire pairs with monsync_registry_close(). */
+	/* Reads @handles before nr_closes. It pairs with the barriers in monsync_registry_close(). */
 	idle = !atomic_read_acquire(handles) && !RB_EMPTY_NODE(&obj->by_name) &&
 	       (!closes || *closes == atomic_read(&obj->nr_closes));
 	if (idle)
@@ -204,6 +222,16 @@ static bool may_unlink(const struct monsync_object *obj)
 	return uid_eq(obj->creator, current_fsuid()) || capable(CAP_FOWNER);
 }
 
+/**
+ * monsync_registry_unlink() - remove an object's name and node
+ * @name: a valid name
+ * @only_if_idle: fail with -EBUSY while any handle could acquire the object
+ *
+ * Open handles keep working.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_registry_unlink(const char *name, bool only_if_idle)
 {
 	struct monsync_object *obj;
@@ -216,7 +244,7 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 		mutex_unlock(&registry_lock);
 		return -ENOENT;
 	}
-	/* Freeing a large set takes long, so others must not wait for that. */
+	/* Freeing a large set is slow, so keep the object until registry_lock is dropped. */
 	monsync_object_get(obj);
 	if (!may_unlink(obj))
 		err = -EPERM;
@@ -229,6 +257,15 @@ int monsync_registry_unlink(const char *name, bool only_if_idle)
 	return err;
 }
 
+/**
+ * monsync_registry_unlink_unchanged() - MONSYNC_IOC_UNLINK_UNCHANGED: unlink an unused object
+ * @handle: the caller's handle
+ * @unused: unused
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, -EBUSY while any handle could acquire the object, -EAGAIN if such a handle has been
+ *	closed since @handle was opened, or another negative errno.
+ */
 long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned long unused)
 {
 	struct monsync_object *obj = handle->obj;
@@ -246,7 +283,17 @@ long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned l
 	return err;
 }
 
-/* An object that nobody has used holds nothing of value, so a failed open need not leave it behind. */
+/**
+ * monsync_registry_discard() - MONSYNC_IOC_DISCARD: declare that a handle will not be used
+ * @handle: the caller's handle
+ * @unused: unused
+ *
+ * Once every handle that could ever acquire the object has been discarded, the object is unlinked.
+ * It holds nothing of value, so a failed open need not leave it behind.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -EPERM.
+ */
 long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused)
 {
 	struct monsync_object *obj = handle->obj;
@@ -261,14 +308,21 @@ long monsync_registry_discard(struct monsync_handle *handle, unsigned long unuse
 	return 0;
 }
 
-/* Counts a new handle, and gives it its reference. The caller has another, or the table's lock. */
+/**
+ * monsync_registry_hold() - count a new handle, and give it a reference to its object
+ * @handle: the new handle
+ * @obj: the object
+ *
+ * Context: The caller has a reference to @obj, or holds the lock of minors. Does not sleep.
+ */
 void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object *obj)
 {
 	handle->obj = monsync_object_get(obj);
 	/* Only a semaphore can be acquired through a handle that is not open for writing. */
 	if (!(handle->file->f_mode & (FMODE_WRITE | (obj->ops->has_tokens ? FMODE_READ : 0))))
 		handle->may_acquire = false;
-	handle->closes_seen = atomic_read_acquire(&obj->nr_closes); /* before it looks at the data */
+	/* Reads nr_closes before the opener reads the data. It pairs with monsync_registry_close(). */
+	handle->closes_seen = atomic_read_acquire(&obj->nr_closes);
 	atomic_inc(&obj->nr_handles);
 	if (handle->may_acquire) {
 		atomic_inc(&obj->nr_acquirers);
@@ -276,9 +330,16 @@ void monsync_registry_hold(struct monsync_handle *handle, struct monsync_object 
 	}
 }
 
-/*
- * Minors come round again, so only the very inode that was made for an object
- * opens it: no stale node does, and no copy made with mknod.
+/**
+ * monsync_registry_open() - attach a new handle to the object behind a node
+ * @handle: the new handle
+ * @inode: the node's inode
+ *
+ * Minor numbers are reused, so only the inode that was created for an object opens it. A stale node
+ * does not, and neither does a copy made with mknod.
+ *
+ * Context: Process context, with no object locked.
+ * Return: 0, or -ENOENT.
  */
 int monsync_registry_open(struct monsync_handle *handle, struct inode *inode)
 {
@@ -295,12 +356,24 @@ int monsync_registry_open(struct monsync_handle *handle, struct inode *inode)
 	return err;
 }
 
+/**
+ * monsync_registry_close() - undo monsync_registry_hold()
+ * @handle: the handle that is being released
+ *
+ * Closing the last handle of a temporary object unlinks the object.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_registry_close(struct monsync_handle *handle)
 {
 	struct monsync_object *obj = handle->obj;
 
 	if (handle->may_acquire) {
-		/* Each is a full barrier: whoever sees the handle gone sees its close counted, and its writes. */
+		/*
+		 * Both are full barriers. The first orders the handle's writes to the data before
+		 * nr_closes, and pairs with the acquire in monsync_registry_hold(). The second
+		 * orders nr_closes before nr_acquirers, and pairs with the acquire in unlink_if().
+		 */
 		atomic_inc_return(&obj->nr_closes);
 		atomic_dec_return(&obj->nr_acquirers);
 	}
@@ -313,12 +386,24 @@ void monsync_registry_close(struct monsync_handle *handle)
 	monsync_object_put(obj);
 }
 
+/**
+ * monsync_registry_init() - register the character devices of named objects
+ * @fops: the file operations of a handle
+ *
+ * Context: Module initialization. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_registry_init(const struct file_operations *fops)
 {
 	major = __register_chrdev(0, 0, MINORMASK + 1, "monsync", fops);
 	return min(major, 0);
 }
 
+/**
+ * monsync_registry_exit() - unlink every object, and unregister the character devices
+ *
+ * Context: Module exit. May sleep.
+ */
 void monsync_registry_exit(void)
 {
 	mutex_lock(&registry_lock);

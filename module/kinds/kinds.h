@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The functions of kinds/. */
+/* The kinds of object: each kind's operations, and the functions that only that kind has. */
 #ifndef MONSYNC_KINDS_H
 #define MONSYNC_KINDS_H
 
@@ -7,17 +7,22 @@
 
 #include "core/core.h"
 
-/* Each kind's rules, and the operations that only it has. All are called in an update. */
-
-/* A set of monitors or of semaphores takes other ioctls than any MONSYNC_KIND_*. */
+/* Sets of monitors and sets of semaphores take different ioctls from every MONSYNC_KIND_*. */
 enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_SLOTS + 1, MONSYNC_CLASS_SEMAPHORES };
 
-/* Those of all the object's monitors. */
+/**
+ * monsync_nr_conds() - count the conditions of an object
+ * @obj: a monitor, or a set of monitors
+ *
+ * Context: Any context.
+ * Return: The number of conditions of all the object's monitors together.
+ */
 static inline u64 monsync_nr_conds(const struct monsync_object *obj)
 {
 	return (u64)(obj->count ?: 1) * MONSYNC_NR_CONDS;
 }
 
+/* monitor.c */
 extern const struct monsync_kind_ops monsync_monitor_ops, monsync_monitor_set_ops, monsync_byte_queue_ops;
 void monsync_cond_join(struct monsync_request *req);
 void monsync_cond_suspend(struct monsync_request *req);
@@ -32,25 +37,29 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
 int monsync_cond_share(struct monsync_request *req, u32 action);
 int monsync_monitor_force_unlock(struct monsync_lock *lock);
 
+/* sem.c */
 extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max);
 
+/* rwlock.c */
 extern const struct monsync_kind_ops monsync_rwlock_ops, monsync_rwlock_set_ops;
 bool monsync_reader_outranks(const struct monsync_request *reader,
 			     const struct monsync_request *writer);
 int monsync_rwlock_downgrade(struct monsync_hold *hold);
 int monsync_rwlock_upgrade(struct monsync_hold *hold);
 
-/* One of the two things that a queue with slots is waited for. */
+/* slots.c */
+
+/* What the users of a queue with slots wait on: there is one for messages and one for room. */
 struct monsync_eventcount {
 	struct monsync_lock lock;	/* its tokens are wake-ups */
 	u32 count;			/* of notifications, in steps of MONSYNC_EVENT_STEP */
 	u32 published;			/* its word in the page, as the module last wrote it */
-	u32 round, wakeups;		/* how many waits have returned 0 in this round */
-	bool handed_off;		/* one of them did so during the present handoff */
-	ktime_t notified_at;		/* pollers who arrived by then are to be told */
+	u32 round, wakeups;		/* a round ends at a wake timeout; wakeups are counted per round */
+	bool handed_off;		/* a waiter has taken a wake-up during the present handoff */
+	ktime_t notified_at;		/* pollers that arrived by this time are to be woken */
 };
 
 extern const struct monsync_kind_ops monsync_slots_ops;
@@ -60,12 +69,13 @@ u32 monsync_event_take_wakeup(struct monsync_lock *lock);
 void monsync_event_poll(struct monsync_request *req);
 bool monsync_slots_is_busy(const struct monsync_client *client);
 
+/* set.c */
 #define MONSYNC_WORDS_PER_PAGE (PAGE_SIZE / sizeof(u64))
 
-/* What only a set has. But for the pages, the object's spinlock guards it. */
+/* The state that only a set has. The object's spinlock guards all but @pages and @next_page. */
 struct monsync_set {
-	struct xarray pages;		/* of words; each is made when first used, and stays */
-	struct rb_root locks;		/* those that are expanded */
+	struct xarray pages;		/* of words; each is allocated when first used, and stays */
+	struct rb_root locks;		/* the expanded locks, by index */
 
 	struct list_head spare_locks, spare_holds;
 	unsigned int nr_spare_locks, nr_spare_holds;
@@ -73,8 +83,8 @@ struct monsync_set {
 	/* reclaim.c */
 	struct mutex reclaim_lock;
 	u32 reclaiming_seats;		/* the stale seats that the present pass frees */
-	unsigned long next_page;	/* of that pass */
-	u32 next_stale_id;		/* the least id that has become stale since a pass for ids began */
+	unsigned long next_page;	/* where that pass continues; under reclaim_lock */
+	u32 next_stale_id;		/* the lowest id that went stale since the pass for ids began */
 };
 
 int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_create *args);
@@ -102,14 +112,16 @@ bool monsync_set_is_prepared(struct monsync_set *set, u32 index);
 int monsync_set_prepare(struct monsync_object *obj, u32 index);
 struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index);
 
+/* reclaim.c */
 bool monsync_next_in_use(struct monsync_object *set, u32 *index);
 void monsync_reclaim_seats(struct monsync_object *set);
 int monsync_reclaim_ids(struct monsync_object *set);
 
-/* Outside an update: each index of a set whose lock may be held, awaited or inconsistent. */
+/* Visits each index whose lock may be held, awaited or inconsistent. No object may be locked. */
 #define monsync_for_each_in_use(set, index) \
 	for (index = 0; monsync_next_in_use(set, &(index)); (index)++)
 
+/* queue.c */
 __poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted);
 __poll_t monsync_slots_poll(struct monsync_object *obj, __poll_t wanted);
 void monsync_queue_wake_pollers(struct monsync_object *obj);

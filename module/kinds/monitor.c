@@ -1,14 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Monitors: the rules for entering, and conditions. */
+/*
+ * Monitors: who may enter, and condition variables. A byte queue is a monitor too.
+ *
+ * A condition waiter gives up the monitor and queues on its condition. A signal moves it to a list
+ * of waiters for the monitor itself. A Hoare signal instead hands it the monitor, and the signaller
+ * waits in MONSYNC_URGENT to get the monitor back.
+ */
 #include <linux/file.h>
 
 #include "debug/trace.h"
 #include "kinds.h"
 
-/* The most waiters that one update takes off their conditions. */
+/* The most waiters that a broadcast takes off their conditions before the object is unlocked. */
 #define BROADCAST_BATCH 128
 
-/* As a lock's broadcast: for every condition, and for every condition because of a death. */
+/* Values of lock->broadcast that cover every condition. AFTER_DEATH also reports an owner's death. */
 #define EVERY_COND	(U32_MAX - 1)
 #define AFTER_DEATH		U32_MAX
 
@@ -18,7 +24,7 @@ static bool monitor_can_acquire(struct monsync_lock *lock, const struct monsync_
 	       !monsync_first(lock, MONSYNC_URGENT);
 }
 
-/* Hoare signallers, then all who have been signalled, then one entrant at a time. */
+/* Hoare signallers go first, then all signalled waiters, then one entering thread at a time. */
 static struct monsync_request *monitor_next(struct monsync_lock *lock)
 {
 	if (lock->owner || lock->disowned)
@@ -28,7 +34,7 @@ static struct monsync_request *monitor_next(struct monsync_lock *lock)
 	       (lock->woken_demand ? NULL : monsync_first(lock, MONSYNC_ENTRY));
 }
 
-/* Where a waiter goes from its condition. There is no point in waking it before a release. */
+/* The list that a waiter joins when it leaves its condition. It is woken only at a release. */
 static u32 list_after_cond(const struct monsync_request *req)
 {
 	if (req->waiter->is_polled)
@@ -38,7 +44,7 @@ static u32 list_after_cond(const struct monsync_request *req)
 	return monsync_is_ordered(req->obj) ? MONSYNC_ENTRY : MONSYNC_WAKE_ALL;
 }
 
-/* Ends the wait for the condition. What is left is to get back inside. */
+/* Ends the wait for the condition. The waiter still has to get the monitor back. */
 static void end_cond_wait(struct monsync_request *req, int outcome, bool read_clock)
 {
 	req->outcome = outcome;
@@ -46,13 +52,20 @@ static void end_cond_wait(struct monsync_request *req, int outcome, bool read_cl
 	monsync_waitlist_put(req, list_after_cond(req));
 }
 
+/**
+ * monsync_cond_give_up() - stop waiting for a signal
+ * @req: a condition wait; nothing happens if it has left its condition already
+ * @outcome: what the wait is to return once it has the monitor back
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_give_up(struct monsync_request *req, int outcome)
 {
 	if (monsync_is_on_cond(req))
 		end_cond_wait(req, outcome, true);
 }
 
-/* Sets how many waiters a shared wait stands for. It is on its condition unless that is 0. */
+/* Sets how many waiters a shared wait stands for. It stays on its condition unless @count is 0. */
 static void set_nr_sharing(struct monsync_request *req, u64 count)
 {
 	req->count = count;
@@ -64,7 +77,7 @@ static void set_nr_sharing(struct monsync_request *req, u64 count)
 	}
 }
 
-/* Its other waiters go to the back, so that one process does not get every signal. */
+/* Signals one waiter of a shared wait. The rest go to the back, so that other processes get a turn. */
 static noinline void signal_shared(struct monsync_request *req)
 {
 	struct monsync_shared_wait *shared = req->waiter->shared;
@@ -84,6 +97,13 @@ static noinline void broadcast_shared(struct monsync_request *req, bool owner_di
 	monsync_request_wake(req);
 }
 
+/**
+ * monsync_cond_signal() - signal the first waiter on a condition, if there is one
+ * @lock: the monitor
+ * @cond: the condition
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_signal(struct monsync_lock *lock, u32 cond)
 {
 	struct monsync_request *req = monsync_next_to_signal(lock, cond);
@@ -96,7 +116,14 @@ void monsync_cond_signal(struct monsync_lock *lock, u32 cond)
 	}
 }
 
-/* Does one MONSYNC_SHARE_* for a polled wait that is attached, and has a tally. */
+/**
+ * monsync_cond_share() - do one action of MONSYNC_IOC_SHARE
+ * @req: a polled wait that is attached, and whose waiter has a shared wait
+ * @action: MONSYNC_SHARE_*
+ *
+ * Context: The object is locked.
+ * Return: 0, -EPERM if a client other than the owner adds a waiter, or -EINVAL.
+ */
 int monsync_cond_share(struct monsync_request *req, u32 action)
 {
 	struct monsync_shared_wait *shared = req->waiter->shared;
@@ -105,7 +132,7 @@ int monsync_cond_share(struct monsync_request *req, u32 action)
 	case MONSYNC_SHARE_LOOK:
 		return 0;
 	case MONSYNC_SHARE_ADD:
-		/* The library relies on it that only the owner adds a waiter. */
+		/* The library relies on only the owner being able to add a waiter. */
 		if (!req->hold->held)
 			return -EPERM;
 		set_nr_sharing(req, req->count + 1);
@@ -135,7 +162,7 @@ static struct monsync_request *first_on_any_cond(struct monsync_lock *lock)
 	return req ?: monsync_first_in_tree(lock, list);
 }
 
-/* Nobody can join a condition until this is done: see monsync_lock_object(). */
+/* Does one batch. Nobody can join a condition until the broadcast ends: see monsync_lock_object(). */
 static void continue_broadcast(struct monsync_lock *lock)
 {
 	u32 list = lock->broadcast, steps;
@@ -156,7 +183,7 @@ static void continue_broadcast(struct monsync_lock *lock)
 	}
 }
 
-/* Two broadcasts meet only after a death or a close. One for every condition then does for both. */
+/* Two broadcasts overlap only after a death or a close. They then merge into one for every condition. */
 static void start_broadcast(struct monsync_lock *lock, u32 list)
 {
 	if (lock->broadcast && lock->broadcast != list)
@@ -166,12 +193,29 @@ static void start_broadcast(struct monsync_lock *lock, u32 list)
 	continue_broadcast(lock);
 }
 
+/**
+ * monsync_cond_broadcast() - signal every waiter on a condition
+ * @lock: the monitor
+ * @cond: the condition
+ *
+ * A long broadcast is only started here. It is finished in batches when the object is unlocked.
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_broadcast(struct monsync_lock *lock, u32 cond)
 {
 	start_broadcast(lock, MONSYNC_COND + cond);
 }
 
-/* Passes a monitor that has just been released to the condition's first waiter. */
+/**
+ * monsync_cond_hand_over() - grant a monitor to the first waiter on a condition
+ * @lock: the monitor, which has just been released
+ * @cond: the condition
+ *
+ * A polled wait cannot take the monitor, so it gets an ordinary signal instead.
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 {
 	struct monsync_request *req = monsync_first_on_cond(lock, cond);
@@ -184,7 +228,14 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond)
 	}
 }
 
-/* Lists an attached request: a wait on its condition, or a Hoare signaller as urgent. */
+/**
+ * monsync_cond_join() - enqueue a condition wait or a Hoare signaller
+ * @req: an attached request
+ *
+ * A wait joins its condition, and a Hoare signaller joins MONSYNC_URGENT.
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_join(struct monsync_request *req)
 {
 	req->owner_deaths = req->hold->lock->owner_deaths;
@@ -193,7 +244,15 @@ void monsync_cond_join(struct monsync_request *req)
 							       MONSYNC_URGENT);
 }
 
-/* The same, giving up every level of the monitor in order to get them all back. */
+/**
+ * monsync_cond_suspend() - give up a monitor, for a condition wait or a Hoare signal
+ * @req: an attached request of the owner
+ *
+ * Enqueues @req and releases every level of the monitor. The request asks for all the levels back.
+ * A Hoare signal then hands the monitor to the condition's first waiter.
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_suspend(struct monsync_request *req)
 {
 	struct monsync_hold *hold = req->hold;
@@ -207,8 +266,8 @@ void monsync_cond_suspend(struct monsync_request *req)
 }
 
 /*
- * Any consumer of a byte queue can take any message, and one that is woken in vain waits
- * again. So a consumer that is held up keeps its signal, and the next gets one too.
+ * Any consumer of a byte queue can take any message, and a consumer that is woken in vain just
+ * waits again. So if a signalled consumer is delayed, signal the next consumer as well.
  */
 static void repeat_signal(struct monsync_request *req)
 {
@@ -218,6 +277,7 @@ static void repeat_signal(struct monsync_request *req)
 	monsync_cond_signal(req->hold->lock, req->index);
 }
 
+/* Repeats the signals of woken waiters that have not run yet. Returns false if there are more. */
 static bool queue_wake_timed_out(struct monsync_lock *lock)
 {
 	struct monsync_request *req, *next;
@@ -234,13 +294,18 @@ static bool queue_wake_timed_out(struct monsync_lock *lock)
 	return true;
 }
 
-/*
- * The thread is leaving for a handler or a stop. It stays listed, so that it
- * misses no signal, but holds nobody up unless a hand-over's order demands it.
+/**
+ * monsync_cond_step_out() - set a suspension aside for a signal handler or a stop
+ * @req: the request of the thread's suspension
+ *
+ * The request stays queued, so that it misses no signal, but it blocks no other waiter. The
+ * exceptions are a Hoare signaller and a waiter that was handed the monitor, which keep their turn.
+ *
+ * Context: The object is locked.
  */
 void monsync_cond_step_out(struct monsync_request *req)
 {
-	/* A byte queue keeps nothing for a waiter that is not on its condition. */
+	/* End the wait of a byte queue's longest waiter, so that nothing stays reserved for it. */
 	if (req->obj->flags & MONSYNC_F_QUEUE && req->index >= MONSYNC_COND_LONGEST)
 		monsync_cond_give_up(req, 0);
 	if (monsync_is_on_cond(req)) {
@@ -253,13 +318,24 @@ void monsync_cond_step_out(struct monsync_request *req)
 	}
 }
 
+/**
+ * monsync_cond_step_in() - undo monsync_cond_step_out() when the thread is back
+ * @req: the request of the thread's suspension
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_step_in(struct monsync_request *req)
 {
 	if (monsync_is_in(req, MONSYNC_COND_INTERRUPTED + req->index))
 		monsync_waitlist_put(req, MONSYNC_COND + req->index);
 }
 
-/* Queues a thread whose polled condition wait has ended, to get back inside. */
+/**
+ * monsync_cond_come_back() - enqueue a thread to enter again after a polled condition wait
+ * @req: an attached request of the thread's new suspension
+ *
+ * Context: The object is locked.
+ */
 void monsync_cond_come_back(struct monsync_request *req)
 {
 	req->count = 1;
@@ -268,7 +344,16 @@ void monsync_cond_come_back(struct monsync_request *req)
 	monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 }
 
-/* The result of a wait or a Hoare signal whose request has been granted, or has failed. */
+/**
+ * monsync_cond_resume() - finish a condition wait or a Hoare signal
+ * @req: a request that has been granted, or has failed
+ *
+ * Picks up the grant, and detaches the request.
+ *
+ * Context: The object is locked.
+ * Return: The request's error if it has failed, MONSYNC_RESULT_OWNER_DIED if an owner has died
+ *	since the wait began, or else the outcome of the wait for the condition.
+ */
 int monsync_cond_resume(struct monsync_request *req)
 {
 	bool owner_died = req->hold && req->owner_deaths != req->hold->lock->owner_deaths;
@@ -279,7 +364,10 @@ int monsync_cond_resume(struct monsync_request *req)
 	return owner_died ? MONSYNC_RESULT_OWNER_DIED : req->outcome;
 }
 
-/* What is posted in the shared page could be anything. It waits for a broadcast to end. */
+/*
+ * Continues any broadcast, and once that has ended, delivers the signal that the library has posted
+ * in the shared page. A client can write any value there.
+ */
 static void monitor_deliver(struct monsync_object *obj)
 {
 	struct monsync_lock *lock = &obj->lock;
@@ -299,7 +387,7 @@ static void monitor_deliver(struct monsync_object *obj)
 		monsync_cond_signal(lock, posted & MONSYNC_POST_COND);
 }
 
-/* Nothing is posted in a set. A lock stays on the list of touched ones until its broadcast is done. */
+/* The library posts no signals in a set. A lock stays dirty until its broadcast has ended. */
 static void monitor_set_deliver(struct monsync_object *set)
 {
 	struct monsync_lock *lock;
@@ -312,14 +400,14 @@ static void monitor_set_deliver(struct monsync_object *set)
 	}
 }
 
-/* The dead may have owed a signal on any condition. The page tells polled waiters of the death. */
+/* A dead owner may have owed a signal on any condition. Polled waiters see the count in the page. */
 static void broadcast_death(struct monsync_lock *lock)
 {
 	WRITE_ONCE(lock->obj->page->owner_deaths, ++lock->owner_deaths);
 	start_broadcast(lock, AFTER_DEATH);
 }
 
-/* A broadcast does for more signals than one update should send. */
+/* If there are too many signals to send in one batch, a broadcast replaces them. */
 static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
 {
 	if (count > MONSYNC_BATCH)
@@ -329,7 +417,7 @@ static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
 			monsync_cond_signal(lock, cond);
 }
 
-/* @req will never return inside. A signal that it never saw goes to the next waiter. */
+/* @req will never get the monitor back. A signal that it never saw goes to the next waiter. */
 static void monitor_abandon(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	if (req->op == MONSYNC_OP_SIGNAL)
@@ -342,9 +430,15 @@ static void monitor_abandon(struct monsync_lock *lock, const struct monsync_requ
 		pass_signals_on(lock, req->index, req->waiter->shared->unused);
 }
 
-/*
- * Unlocks a set's monitor, whoever has it. If its owner has died, the caller may have meant to
- * unlock that owner's hold, so a new owner keeps its own.
+/**
+ * monsync_monitor_force_unlock() - unlock a monitor of a set, whoever holds it
+ * @lock: the monitor
+ *
+ * An inconsistent monitor is left as it is. The caller may have meant to end the dead owner's hold,
+ * so a new owner keeps its own.
+ *
+ * Context: The object is locked.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED if the monitor is inconsistent, or -EPERM if it is not held.
  */
 int monsync_monitor_force_unlock(struct monsync_lock *lock)
 {
@@ -359,7 +453,7 @@ int monsync_monitor_force_unlock(struct monsync_lock *lock)
 	return 0;
 }
 
-/* Has it the signal for a byte queue's message, which another consumer could take instead? */
+/* Has @req been signalled, while another waiter on its condition could use the signal instead? */
 static bool queue_signal_can_move(const struct monsync_request *req)
 {
 	return req->signal == MONSYNC_SIGNALLED && monsync_first(req->hold->lock, MONSYNC_COND + req->index);

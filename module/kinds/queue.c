@@ -14,13 +14,16 @@
 #define READABLE (EPOLLIN | EPOLLRDNORM)
 #define WRITABLE (EPOLLOUT | EPOLLWRNORM)
 
-/* A ring's head is only a hint. If it is further behind than this, the caller's try corrects it. */
+/*
+ * A ring's head is only a hint. If it lags by more cells than this, poll() reports the queue as
+ * ready, and the caller's next call corrects the head.
+ */
 #define MAX_CELLS 64
 
-/* The rings of a queue with slots. The same numbers are the places in a slot's word. */
+/* The rings of a queue with slots. A slot's word gives the slot's state by the same numbers. */
 enum ring { FREE, READY };
 
-/* Reads a queue's memory. After a failure it gives zeroes, and the queue is reported as ready. */
+/* Reads a queue's memory. A read that fails gives 0, and the queue is then reported as ready. */
 struct reader {
 	struct monsync_object *obj;
 	bool failed;
@@ -43,7 +46,11 @@ static u64 read_data(struct reader *reader, u64 offset)
 	value = READ_ONCE(words[offset_in_page(offset) / sizeof(u64)]);
 	kunmap_local(words);
 	put_page(page);
-	smp_rmb(); /* keeps the reads in order, as the library's own are */
+	/*
+	 * Orders this read before the caller's next read of the queue. It pairs with the library's
+	 * sequentially consistent swaps of slots and cells, and its release store of undo_used.
+	 */
+	smp_rmb();
 	return value;
 }
 
@@ -52,7 +59,7 @@ static u64 read_annex(struct reader *reader, u64 offset)
 	return read_data(reader, round_up(reader->obj->data_size, PAGE_SIZE) + offset);
 }
 
-/* A field of a byte queue's header. During a change, or after a death in one, the undo log has the truth. */
+/* A field of a byte queue's header. During a change, or after a death in one, read the undo log's copy. */
 static u64 read_committed(struct reader *reader, u64 offset)
 {
 	u64 value = read_data(reader, offset);
@@ -62,7 +69,7 @@ static u64 read_committed(struct reader *reader, u64 offset)
 
 #define RING_FIELD(reader, field) read_committed(reader, offsetof(struct monsync_ring_header, field))
 
-/* It is writable if there is room for a message as large as the last one. */
+/* A byte queue is writable if it has room for a message as large as the last one. */
 static __poll_t poll_bytes(struct reader *reader)
 {
 	u64 header_size = sizeof(struct monsync_ring_header);
@@ -109,7 +116,7 @@ static bool ring_has_slot(struct reader *reader, enum ring ring)
 	return true;
 }
 
-/* It is also ready if the call would give EPIPE, or would first take back the slots of the dead. */
+/* The queue is also ready if a call would give EPIPE, or would first reclaim dead clients' slots. */
 static __poll_t poll_slots(struct reader *reader, __poll_t wanted)
 {
 	struct monsync_object *obj = reader->obj;
@@ -125,7 +132,17 @@ static __poll_t poll_slots(struct reader *reader, __poll_t wanted)
 	return events;
 }
 
-/* The caller is in obj->pollers. Once the object has been locked, its word stays closed for that. */
+/**
+ * monsync_byte_queue_poll() - the poll operation of a byte queue
+ * @obj: the queue
+ * @wanted: unused
+ *
+ * The caller has joined obj->pollers. Locking the object closes the word, which then stays closed
+ * while there are pollers, so every later change comes through the module.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The EPOLL* events that are ready.
+ */
 __poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted)
 {
 	struct reader reader = { .obj = obj };
@@ -137,7 +154,17 @@ __poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted)
 	return reader.failed ? READABLE | WRITABLE : events;
 }
 
-/* The caller is in obj->pollers. From here on, the library notifies the module of each change. */
+/**
+ * monsync_slots_poll() - the poll operation of a queue with slots
+ * @obj: the queue
+ * @wanted: the EPOLL* events that the caller asks for
+ *
+ * The caller has joined obj->pollers. This sets MONSYNC_EVENT_WANTED, so that the library notifies
+ * the module of every later change.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The EPOLL* events that are ready.
+ */
 __poll_t monsync_slots_poll(struct monsync_object *obj, __poll_t wanted)
 {
 	struct reader reader = { .obj = obj };
@@ -158,6 +185,12 @@ __poll_t monsync_slots_poll(struct monsync_object *obj, __poll_t wanted)
 	return reader.failed ? READABLE | WRITABLE : events;
 }
 
+/**
+ * monsync_queue_wake_pollers() - wake a queue's pollers, if the queue may have changed
+ * @obj: a byte queue, or a queue with slots
+ *
+ * Context: The object is locked.
+ */
 void monsync_queue_wake_pollers(struct monsync_object *obj)
 {
 	if (obj->changed)
@@ -165,10 +198,19 @@ void monsync_queue_wake_pollers(struct monsync_object *obj)
 	obj->changed = false;
 }
 
-/* It is like a memfd: the module never looks inside, and whoever writes a page pays for it. */
+/**
+ * monsync_get_overflow() - get an unbounded queue's overflow file, creating it on first use
+ * @obj: the queue
+ *
+ * The file is like a memfd: the module never looks inside, and whoever writes a page pays for it.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: A new reference to the file, or an ERR_PTR().
+ */
 struct file *monsync_get_overflow(struct monsync_object *obj)
 {
-	struct file *file = smp_load_acquire(&obj->overflow); /* pairs with the exchange below */
+	/* Pairs with the cmpxchg() below: the file is set up before another thread can use it. */
+	struct file *file = smp_load_acquire(&obj->overflow);
 	struct file *fresh;
 
 	if (file)

@@ -1,20 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Going through a set's words.
+ * Walking a set's words, to reclaim the seats and ids of clients that have ended.
  *
- * Nobody waits for a sweep: whoever wants a lock finds out for itself that the
- * word names a client that has ended. The sweep is what lets the seat and the id
- * of that client be used again, so those who want one do it.
+ * No waiter depends on this: whoever wants a lock finds out for itself that the word names an ended
+ * client. But that client's seat and id cannot be used again while any word shows them, so the
+ * threads that want a seat or an id do this work.
  */
 #include "kinds.h"
 
 /* The most pages that one call looks through for the sake of a seat. */
 #define PAGES_PER_CALL 64
 
-/*
- * Moves @index on to the first word that is not 0, if any, and may sleep. A plain
- * read will do: an ended client's last swap comes before the update that ended
- * it, and so before the caller's last update, and others' swaps keep its bits.
+/**
+ * monsync_next_in_use() - find the next word of a set that is not 0
+ * @obj: the set
+ * @index: where to start; set to the index that is found
+ *
+ * A plain read of each word is enough. An ended client's last swap comes before it was ended with
+ * the object locked, and so before the caller last locked the object. Other clients' swaps keep its
+ * bits.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: False if there is no such word, or if the caller has been killed.
  */
 bool monsync_next_in_use(struct monsync_object *obj, u32 *index)
 {
@@ -23,7 +30,7 @@ bool monsync_next_in_use(struct monsync_object *obj, u32 *index)
 	u32 first, end;
 
 	for (; (words = xa_find(&obj->set->pages, &nr, ULONG_MAX, XA_PRESENT)); nr++) {
-		/* What a killed process holds stays held until its last thread is out. */
+		/* Stop early: a killed process's holds are released only when its last thread has gone. */
 		if (fatal_signal_pending(current))
 			break;
 		cond_resched();
@@ -36,7 +43,7 @@ bool monsync_next_in_use(struct monsync_object *obj, u32 *index)
 	return false;
 }
 
-/* An update of a lock takes all that have ended out of its word. */
+/* Expanding a lock, and collapsing it at the unlock, takes every ended client out of its word. */
 static void reclaim_page(struct monsync_object *obj, unsigned long nr, atomic64_t *words, u64 mask)
 {
 	u32 first = nr * MONSYNC_WORDS_PER_PAGE, i;
@@ -52,7 +59,7 @@ static void reclaim_page(struct monsync_object *obj, unsigned long nr, atomic64_
 	cond_resched();
 }
 
-/* Sweeps the words that have a bit of @mask, from page @nr on. Returns whether that was all. */
+/* Cleans the words that have a bit of @mask, in up to @pages pages from *@nr. Returns true at the end. */
 static bool reclaim(struct monsync_object *obj, unsigned long *nr, unsigned long pages, u64 mask)
 {
 	atomic64_t *words;
@@ -65,7 +72,15 @@ static bool reclaim(struct monsync_object *obj, unsigned long *nr, unsigned long
 	return true;
 }
 
-/* Outside an update: does the caller's share toward freeing dead clients' seats. */
+/**
+ * monsync_reclaim_seats() - do part of the work of freeing ended clients' seats
+ * @obj: the set
+ *
+ * Continues the present pass for at most PAGES_PER_CALL pages. The caller that finishes the pass
+ * frees the seats.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_reclaim_seats(struct monsync_object *obj)
 {
 	struct monsync_set *set = obj->set;
@@ -96,14 +111,22 @@ static bool is_out_of_ids(struct monsync_object *obj)
 	return obj->last_id + 1 >= obj->first_stale_id;
 }
 
-/* Outside an update: sweeps the whole set if the ids have come round, after 2^31 clients. */
+/**
+ * monsync_reclaim_ids() - make ended clients' ids usable again, if the set has run out
+ * @obj: the set
+ *
+ * This walks every word. It is needed only when the ids have wrapped, after 2^31 clients.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -EINTR if the caller has been killed.
+ */
 int monsync_reclaim_ids(struct monsync_object *obj)
 {
 	struct monsync_set *set = obj->set;
 	unsigned long nr = 0;
 	bool needed;
 
-	/* This is asked again inside an update. */
+	/* This is checked again with the object locked. */
 	if (!data_race(is_out_of_ids(obj)))
 		return 0;
 	if (mutex_lock_killable(&set->reclaim_lock))

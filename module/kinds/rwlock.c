@@ -1,15 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reader/writer locks, alone or in a set. Writers are the entrants. */
+/*
+ * Reader/writer locks, alone or in a set.
+ *
+ * Writers sleep in MONSYNC_ENTRY, and readers in MONSYNC_WAKE_ALL. There are four policies: prefer
+ * readers, prefer writers, FIFO, and by default turns of all the sleeping readers and one writer.
+ */
 #include "exit/exit.h"
 #include "kinds.h"
 
-/* Does the order of the two decide, whatever the policy? */
+/* Do the priorities or the arrival times decide between the two, whatever the policy? */
 static bool is_ranked(const struct monsync_request *reader, const struct monsync_request *writer)
 {
 	return reader->priority != writer->priority || reader->obj->flags & MONSYNC_F_FIFO;
 }
 
-/* Would @reader go first even if it were not the readers' turn? */
+/**
+ * monsync_reader_outranks() - would a reader go before a writer, even outside the readers' turn?
+ * @reader: a request to read
+ * @writer: a request to write the same lock
+ *
+ * Context: The object is locked.
+ * Return: True if @reader goes first.
+ */
 bool monsync_reader_outranks(const struct monsync_request *reader,
 			     const struct monsync_request *writer)
 {
@@ -18,7 +30,7 @@ bool monsync_reader_outranks(const struct monsync_request *reader,
 	return reader->obj->flags & MONSYNC_F_PREFER_READERS;
 }
 
-/* The four policies. @writer is the first that sleeps, or a newcomer, or NULL. */
+/* Applies the policy. @writer is the first sleeping writer, a running writer, or NULL. */
 static bool reader_goes_first(const struct monsync_lock *lock, const struct monsync_request *reader,
 			      const struct monsync_request *writer)
 {
@@ -33,7 +45,7 @@ static bool reader_goes_first(const struct monsync_lock *lock, const struct mons
 	return !writer || lock->readers_turn;
 }
 
-/* A sleeping writer stops no reader that was woken, nor any while a woken thread is on its way. */
+/* A sleeping writer does not block a woken reader, or any reader while a woken waiter has yet to run. */
 static bool reader_slips_past(const struct monsync_lock *lock, const struct monsync_request *reader)
 {
 	return !(lock->obj->flags & MONSYNC_F_PREFER_WRITERS) &&
@@ -66,13 +78,16 @@ static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 			     (lock->readers_turn || !lock->woken_demand);
 	if (!lock->readers_turn)
 		return lock->shares || lock->woken_demand ? NULL : writer;
-	/* Running writers can give the readers turn after turn, so this one loses in its sleep. */
+	/* Running writers can give the readers turn after turn, starving the sleeping writer. */
 	if (writer && !(lock->obj->flags & MONSYNC_F_PREFER_READERS))
 		monsync_consider_handoff(writer);
 	return reader;
 }
 
-/* A search for deadlocks takes the first writer to stand for those behind it, so the next must make its own. */
+/*
+ * A deadlock search lets the first writer stand for the writers behind it. When the first writer
+ * leaves, wake the next so that it makes a search of its own.
+ */
 static void wake_next_writer(struct monsync_lock *lock)
 {
 	unsigned int steps = MONSYNC_BATCH;
@@ -115,6 +130,13 @@ const struct monsync_kind_ops monsync_rwlock_set_ops = {
 	.flags		= POLICIES,
 };
 
+/**
+ * monsync_rwlock_downgrade() - turn a write lock into a read lock
+ * @hold: the caller's hold
+ *
+ * Context: The object is locked.
+ * Return: 0, or -EPERM if @hold is not the write lock.
+ */
 int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {
 	if (hold->lock->owner != hold)
@@ -125,13 +147,22 @@ int monsync_rwlock_downgrade(struct monsync_hold *hold)
 	return 0;
 }
 
+/**
+ * monsync_rwlock_upgrade() - turn a read lock into a write lock, without waiting
+ * @hold: the caller's hold, which is not empty
+ *
+ * Context: The object is locked.
+ * Return: 0 or MONSYNC_RESULT_OWNER_DIED on success, -EPERM if @hold is the write lock already,
+ *	-EDEADLK if the thread has more than one read lock, or -ETIMEDOUT if there are other
+ *	readers.
+ */
 int monsync_rwlock_upgrade(struct monsync_hold *hold)
 {
 	struct monsync_lock *lock = hold->lock;
 
 	if (lock->owner)
 		return -EPERM;
-	/* A process's other read locks are as good as strangers'. */
+	/* If the hold is a process's, its other read locks count as other readers. */
 	if (hold->held + hold->granted > 1)
 		return hold->client->thread ? -EDEADLK : -ETIMEDOUT;
 	list_move_tail(&hold->lock_link, &lock->sharers);

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Semaphores. */
+/* Semaphores, alone or in a set. */
 #include "kinds.h"
 
 /*
- * Small requests can keep a large one from ever having enough tokens to be woken
- * for. So that one becomes the heir in its sleep.
+ * A stream of small requests can keep a large request from ever having enough tokens to be woken.
+ * So a large request can become the handoff waiter while it sleeps.
  */
 static void protect_large_request(struct monsync_lock *lock)
 {
@@ -14,12 +14,21 @@ static void protect_large_request(struct monsync_lock *lock)
 		monsync_consider_handoff(first);
 }
 
+/* Takes back the extra token that the process wrote: see dev/jobserver.c. */
 static void sem_client_ended(struct monsync_client *client)
 {
 	if (client->jobserver.owes_token)
 		client->obj->lock.tokens--;
 }
 
+/**
+ * monsync_sem_can_acquire() - the can_acquire operation of a semaphore or an eventcount
+ * @lock: the lock
+ * @req: a request of the running thread
+ *
+ * Context: The object is locked.
+ * Return: True if there are enough free tokens, and no waiter has to get them first.
+ */
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	if (lock->tokens < req->count)
@@ -29,7 +38,14 @@ bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_req
 	       !monsync_is_behind(lock, req);
 }
 
-/* Wakes as many as the tokens will do for. */
+/**
+ * monsync_sem_next() - the next_waiter operation of a semaphore or an eventcount
+ * @lock: the lock
+ *
+ * Context: The object is locked.
+ * Return: The first sleeper, if there are enough tokens for it and for all the woken waiters; else
+ *	NULL.
+ */
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock)
 {
 	struct monsync_request *req = monsync_first(lock, MONSYNC_ENTRY);
@@ -37,7 +53,7 @@ struct monsync_request *monsync_sem_next(struct monsync_lock *lock)
 	return req && lock->woken_demand + req->count <= lock->tokens ? req : NULL;
 }
 
-/* The tokens that poll() reports: those that no waiter is in line for. */
+/* The tokens that poll() reports: the free tokens that no waiter is queued for. */
 static s64 tokens_on_offer(struct monsync_lock *lock)
 {
 	if (monsync_has_sleepers(lock) || lock->reserved_for)
@@ -93,7 +109,18 @@ const struct monsync_kind_ops monsync_sem_set_ops = {
 	.flags		= MONSYNC_F_SEMAPHORES,
 };
 
-/* Tokens promised to a down count too: they come back if it dies or cancels. */
+/**
+ * monsync_sem_up() - add tokens to a semaphore
+ * @lock: the semaphore
+ * @count: how many tokens to add
+ * @max: the most tokens that the semaphore may have
+ *
+ * Borrowed tokens count toward @max. So do tokens that are granted to a down and not yet picked up,
+ * because they come back if the waiter dies or cancels.
+ *
+ * Context: The object is locked.
+ * Return: 0, or -EOVERFLOW.
+ */
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max)
 {
 	if (count > max || lock->tokens + lock->shares + (s64)count > max)

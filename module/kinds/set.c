@@ -1,23 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The memory of a set.
+ * Sets: many locks in one object.
  *
- * An idle lock is only its word. An update that needs more builds a struct
- * monsync_lock from the word, and takes it apart again as soon as the word can
- * say all that there is to say.
+ * An idle lock is only its word. When the module needs more, it expands the word into a struct
+ * monsync_lock and its holds. It collapses them into the word again as soon as the word can hold
+ * the lock's whole state.
  *
- * A release must not fail, so the parts come from a stock that always has enough
- * for one lock. Only an acquisition can keep what it builds, and it first sees to
- * it that there is enough for two.
+ * A release must not fail, so these structs come from lists of spare parts that always have enough
+ * for one lock. Only an acquisition or a condition wait can leave a lock expanded, and it first
+ * makes sure that there are enough for two.
  */
 #include <linux/slab.h>
 
 #include "kinds.h"
 
-/* For each seat, for the id in the word, and for the caller. */
+/* One hold for each seat, one for the id in the word, and one for the caller. */
 #define HOLDS_PER_LOCK (MONSYNC_NR_SEATS + 2)
 
-/* A lock is expanded only for the sake of a hold, so each hold pays for one. */
+/* A lock stays expanded only for the sake of a hold, so each hold is charged for a lock too. */
 #define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))
 
 static bool has_parts_for(const struct monsync_set *set, unsigned int locks)
@@ -63,6 +63,7 @@ static void give_lock(struct monsync_set *set, struct monsync_lock *lock)
 	set->nr_spare_locks++;
 }
 
+/* Allocates spare parts until there are enough to expand @locks locks. */
 static int refill(struct monsync_object *obj, unsigned int locks)
 {
 	struct monsync_set *set = obj->set;
@@ -87,7 +88,14 @@ static int refill(struct monsync_object *obj, unsigned int locks)
 	return 0;
 }
 
-/* Makes the page if need be, and may sleep. NULL if there is no memory. */
+/**
+ * monsync_set_page() - get a page of a set's words, allocating it on first use
+ * @set: the set
+ * @nr: the number of the page
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The page's first word, or NULL if there is no memory.
+ */
 atomic64_t *monsync_set_page(struct monsync_set *set, unsigned long nr)
 {
 	void *words = xa_load(&set->pages, nr), *fresh;
@@ -111,13 +119,29 @@ static atomic64_t *word_at(struct monsync_set *set, u32 index)
 	return words ? &words[index % MONSYNC_WORDS_PER_PAGE] : NULL;
 }
 
-/* May this update acquire lock @index? */
+/**
+ * monsync_set_is_prepared() - may a lock be expanded, and left so?
+ * @set: the set
+ * @index: the lock's index
+ *
+ * Context: The object is locked.
+ * Return: True if the lock's page exists, and there are spare parts for this lock and one more.
+ */
 bool monsync_set_is_prepared(struct monsync_set *set, u32 index)
 {
 	return has_parts_for(set, 2) && word_at(set, index);
 }
 
-/* Outside an update: makes that so, though others may get there first. */
+/**
+ * monsync_set_prepare() - allocate what monsync_set_is_prepared() checks for
+ * @obj: the set
+ * @index: the lock's index
+ *
+ * Other threads may use up the spare parts first, so the caller has to check again.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -ENOMEM.
+ */
 int monsync_set_prepare(struct monsync_object *obj, u32 index)
 {
 	if (!monsync_set_page(obj->set, index / MONSYNC_WORDS_PER_PAGE))
@@ -140,18 +164,41 @@ static bool index_is_less(struct rb_node *a, const struct rb_node *b)
 	return lock_at(a)->index < lock_at(b)->index;
 }
 
+/**
+ * monsync_set_find() - look up an expanded lock
+ * @set: the set
+ * @index: the lock's index
+ *
+ * Context: The object's spinlock is held.
+ * Return: The lock, or NULL if it is not expanded.
+ */
 struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index)
 {
 	return lock_at(rb_find(&index, &set->locks, compare_index));
 }
 
-/* In a set, a hold that has nothing and no request lasts only until the object is unlocked. */
+/**
+ * monsync_set_alloc_hold() - take a hold from the spare parts, and charge a client for it
+ * @client: the client that the hold is for
+ * @lock: an expanded lock
+ *
+ * A hold that has nothing and no request lasts only until the object is unlocked.
+ *
+ * Context: The object is locked.
+ * Return: The hold, which is not initialized. This cannot fail.
+ */
 struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struct monsync_lock *lock)
 {
 	monsync_quota_record(client->quota, HOLD_RECORDS);
 	return take_hold(lock->obj->set);
 }
 
+/**
+ * monsync_set_free_hold() - undo monsync_set_alloc_hold()
+ * @hold: a hold that its client and its lock no longer point to
+ *
+ * Context: The object is locked.
+ */
 void monsync_set_free_hold(struct monsync_hold *hold)
 {
 	list_del(&hold->awaited_link);
@@ -159,10 +206,16 @@ void monsync_set_free_hold(struct monsync_hold *hold)
 	give_hold(hold->client->obj->set, hold);
 }
 
-/*
- * The lock at @index, built from its word if need be. NULL if that has never been used.
- * The word stays closed until the lock collapses into it again. So a word that is
- * closed with no lock behind it can mean something else: a writer has died.
+/**
+ * monsync_set_expand() - get a lock of a set, building it from its word if need be
+ * @obj: the set
+ * @index: the lock's index
+ *
+ * The word stays closed until the lock collapses into it again. That leaves a closed word with no
+ * expanded lock free to mean something else: the lock's owner has died.
+ *
+ * Context: The object is locked.
+ * Return: The lock, or NULL if its page has never been used.
  */
 struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index)
 {
@@ -184,7 +237,7 @@ struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index)
 	return lock;
 }
 
-/* Can the word alone say all that there is to say about the lock? */
+/* Can the word alone hold the lock's whole state? */
 static bool fits_in_word(const struct monsync_lock *lock, u64 word)
 {
 	return list_empty(&lock->dirty_link) && list_empty(&lock->requests) && !(word & MONSYNC_WORD_UNSEATED) &&
@@ -221,7 +274,15 @@ static void forget_idle_holds(struct monsync_object *obj)
 	}
 }
 
-/* A lock that has more waiters to wake stays dirty, and so expanded, until the next unlock. */
+/**
+ * monsync_set_before_unlock() - wake the waiters of a set's dirty locks, and collapse the locks
+ * @obj: the set
+ *
+ * A lock that has more waiters to wake stays dirty, and so expanded, until the next unlock.
+ *
+ * Context: The object is locked.
+ * Return: False if any lock is still dirty.
+ */
 bool monsync_set_before_unlock(struct monsync_object *obj)
 {
 	struct monsync_lock *lock, *next;
@@ -231,7 +292,7 @@ bool monsync_set_before_unlock(struct monsync_object *obj)
 	list_for_each_entry_safe(lock, next, &obj->dirty_locks, dirty_link) {
 		if (monsync_update_lock(lock, true))
 			list_del_init(&lock->dirty_link);
-		/* If that holder dies, the reaper ends this hold before its others. */
+		/* If this holder dies, the reaper ends this hold before the client's other holds. */
 		hold = lock->nr_waiters ? monsync_first_holder(lock) : NULL;
 		if (hold)
 			list_move(&hold->awaited_link, &hold->client->awaited);
@@ -240,7 +301,15 @@ bool monsync_set_before_unlock(struct monsync_object *obj)
 	return list_empty(&obj->dirty_locks);
 }
 
-/* Words may still show the client. So its seat is stale, and so is its id if that is yet to be issued again. */
+/**
+ * monsync_set_client_ended() - mark an ended client's seat and id as stale
+ * @client: the client
+ *
+ * Collapsed words may still show the client, so its seat has to be reclaimed before it is used
+ * again. So does its id, if the ids have wrapped and have yet to reach it again.
+ *
+ * Context: The object is locked.
+ */
 void monsync_set_client_ended(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
@@ -252,6 +321,14 @@ void monsync_set_client_ended(struct monsync_client *client)
 	obj->set->next_stale_id = min(obj->set->next_stale_id, client->id);
 }
 
+/**
+ * monsync_set_create() - the create operation of a set
+ * @obj: the new object
+ * @args: the validated arguments of MONSYNC_IOC_CREATE
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -ENOMEM. The caller calls monsync_set_destroy() even after a failure.
+ */
 int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_create *args)
 {
 	struct monsync_set *set = kzalloc(sizeof(*set), GFP_KERNEL_ACCOUNT);
@@ -268,7 +345,12 @@ int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_crea
 	return refill(obj, 1);
 }
 
-/* With no client left, no lock is more than its word. */
+/**
+ * monsync_set_destroy() - the destroy operation of a set
+ * @obj: the set, which has no client left, and so no expanded lock
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_set_destroy(struct monsync_object *obj)
 {
 	struct monsync_set *set = obj->set;

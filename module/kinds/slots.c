@@ -1,19 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Queues with slots. The library moves the slots, and the module never changes them. It
- * keeps two bells to sleep on, and counts the clients that end while they are busy.
+ * Queues with slots. The library moves the slots, and the module never changes them. The module
+ * keeps two eventcounts to wait on, and counts the clients that end while they are busy.
  *
- * A bell is a semaphore whose tokens are wake-ups, so its sleepers follow the rule in
- * serve.c. But what they compete for is in user space, which adds three things.
+ * An eventcount is a semaphore whose tokens are wake-ups, so its waiters follow the rule of waiting
+ * in core/request.c. But they compete for slots in user space, which adds three things.
  *
- * - Tickets. The bell's word in the page counts its rings. A waiter sets MONSYNC_EVENT_WANTED
- *   there, looks once more, and sleeps unless the count has changed. So that flag is only
- *   ever cleared together with a new count.
- * - Acknowledgements. A thread can be stopped, throttled or killed on its way from the
- *   module to the slots, so it reports in the page that it has got there. When the rescue
- *   comes, the bell is rung again for each wake-up that has not been acknowledged.
- * - MONSYNC_EVENT_HANDOFF. From when the bell has an heir until that has acknowledged its
- *   wake-up, running threads leave the last message, or the last free slot, alone.
+ * - Tickets. The eventcount's word in the page counts the notifications. A waiter sets
+ *   MONSYNC_EVENT_WANTED there, looks at the queue once more, and sleeps unless the count has
+ *   changed. So the module never clears that flag without also changing the count.
+ * - Acknowledgements. A woken thread can be stopped, throttled or killed on its way from the module
+ *   to the slots, so it reports in the page that it has got there. The wake timeout notifies again
+ *   for each wake-up that has not been acknowledged.
+ * - MONSYNC_EVENT_HANDOFF. This flag is set from when there is a handoff waiter until that waiter
+ *   has acknowledged its wake-up. Running threads then leave the last message, or the last free
+ *   slot, alone.
  */
 #include <linux/mm.h>
 #include <linux/slab.h>
@@ -21,7 +22,7 @@
 #include "debug/trace.h"
 #include "kinds.h"
 
-/* Each ring wakes every poller, because an event loop may be slow to act. */
+/* The list of polled requests. A notification wakes them all, since an event loop may be slow to act. */
 #define POLLERS(lock) (MONSYNC_COND + (lock)->index)
 
 static struct monsync_eventcount *eventcount_of(struct monsync_lock *lock)
@@ -29,6 +30,15 @@ static struct monsync_eventcount *eventcount_of(struct monsync_lock *lock)
 	return container_of(lock, struct monsync_eventcount, lock);
 }
 
+/**
+ * monsync_event_notify() - notify an eventcount
+ * @lock: the eventcount's lock
+ * @count: how many sleepers to wake; 0 does nothing
+ *
+ * The sleepers, and all the pollers, are woken when the object is unlocked.
+ *
+ * Context: The object is locked.
+ */
 void monsync_event_notify(struct monsync_lock *lock, u32 count)
 {
 	struct monsync_eventcount *event = eventcount_of(lock);
@@ -43,13 +53,24 @@ void monsync_event_notify(struct monsync_lock *lock, u32 count)
 
 static void write_word(struct monsync_lock *lock, u32 word)
 {
-	/* Passes on what the ringer has done, to a waiter that sets the flag after this. */
+	/*
+	 * Orders the notifier's changes to the slots before the new count. It pairs with the atomic
+	 * OR by which the library sets MONSYNC_EVENT_WANTED, before it looks at the slots.
+	 */
 	smp_store_release(&lock->obj->page->eventcounts[lock->index], word);
 }
 
-/*
- * Has the bell been silent since the caller read @ticket and found nothing? Then whatever it
- * was rung for has been taken, except for what the caller has left to an heir.
+/**
+ * monsync_event_check_ticket() - check that a waiter has missed no notification
+ * @lock: the eventcount's lock
+ * @ticket: the eventcount's word, as it was before the caller looked at the queue and found nothing
+ *
+ * If the ticket is current, whatever earlier notifications announced has been taken, so their
+ * unused wake-ups are dropped. During a handoff one wake-up is kept, because the caller may have
+ * left a message or a slot to the handoff waiter.
+ *
+ * Context: The object is locked.
+ * Return: True if the ticket is current, and the caller may sleep.
  */
 bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket)
 {
@@ -63,7 +84,13 @@ bool monsync_event_check_ticket(struct monsync_lock *lock, u32 ticket)
 	return true;
 }
 
-/* For a sleeper that has been admitted. Returns the round in which it has to acknowledge that. */
+/**
+ * monsync_event_take_wakeup() - use up a wake-up, for a waiter whose request has been granted
+ * @lock: the eventcount's lock
+ *
+ * Context: The object is locked.
+ * Return: The round in which the waiter has to acknowledge the wake-up.
+ */
 u32 monsync_event_take_wakeup(struct monsync_lock *lock)
 {
 	struct monsync_eventcount *event = eventcount_of(lock);
@@ -74,7 +101,12 @@ u32 monsync_event_take_wakeup(struct monsync_lock *lock)
 	return event->round;
 }
 
-/* Lists an attached request of an event loop. */
+/**
+ * monsync_event_poll() - enqueue an event loop's request on an eventcount
+ * @req: an attached, polled request
+ *
+ * Context: The object is locked.
+ */
 void monsync_event_poll(struct monsync_request *req)
 {
 	trace_monsync_block(req->hold->client, req->op, req->count);
@@ -82,7 +114,7 @@ void monsync_event_poll(struct monsync_request *req)
 	monsync_waitlist_put(req, POLLERS(req->hold->lock));
 }
 
-/* The page could have any number. */
+/* A client can write any number of acknowledgements to the page. */
 static u32 nr_unacknowledged(struct monsync_lock *lock)
 {
 	u32 acks = lower_32_bits(READ_ONCE(lock->obj->page->acks[lock->index]));
@@ -97,7 +129,7 @@ static struct monsync_request *slots_next(struct monsync_lock *lock)
 	return poller && poller->arrival <= eventcount_of(lock)->notified_at ? poller : monsync_sem_next(lock);
 }
 
-/* In a new round, a late acknowledgement is not taken for another thread's. */
+/* Repeats the unacknowledged wake-ups. The new round keeps a late acknowledgement from being counted. */
 static bool slots_wake_timed_out(struct monsync_lock *lock)
 {
 	struct monsync_eventcount *event = eventcount_of(lock);
@@ -135,8 +167,8 @@ static bool update_eventcount(struct monsync_lock *lock)
 	bool done;
 
 	/*
-	 * The heir has had its try, or has stopped waiting. Another thread may have gone to sleep
-	 * because the last message or slot was kept for the heir, so wake one.
+	 * The handoff waiter has looked at the queue, or has stopped waiting. Another thread may
+	 * have gone to sleep because the last message or slot was reserved, so wake one sleeper.
 	 */
 	if (was_handoff && !in_flight && (event->handed_off || !lock->handoff)) {
 		event->handed_off = false;
@@ -159,7 +191,16 @@ static bool slots_before_unlock(struct monsync_object *obj)
 	return update_eventcount(&obj->eventcounts[MONSYNC_EVENT_ROOM].lock) && done;
 }
 
-/* The client writes these counters. False values can harm only a queue that it could write to anyway. */
+/**
+ * monsync_slots_is_busy() - does a client hold a slot, or owe a notification?
+ * @client: a client of any object
+ *
+ * The client itself writes the counters that this reads. False values can harm only a queue that
+ * the client could write to anyway.
+ *
+ * Context: The object is locked.
+ * Return: True if the client's counters say so.
+ */
 bool monsync_slots_is_busy(const struct monsync_client *client)
 {
 	const struct monsync_counter *counters;
@@ -173,7 +214,7 @@ bool monsync_slots_is_busy(const struct monsync_client *client)
 	return sum;
 }
 
-/* Whoever wakes takes back its slots, and rings for all that it may have left unrung. */
+/* Wakes a waiter on each eventcount, to reclaim the client's slots and send the notifications it owed. */
 static void slots_client_ended(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
@@ -182,7 +223,10 @@ static void slots_client_ended(struct monsync_client *client)
 	if (!monsync_slots_is_busy(client))
 		return;
 	WRITE_ONCE(obj->ends, obj->ends + 1);
-	/* Whoever reads the new count sees all that the client wrote. */
+	/*
+	 * Orders all that the client wrote before the new count. It pairs with the load of the
+	 * count in the library's finished_pass(), before a pass over the slots.
+	 */
 	smp_store_release(&obj->page->ends, obj->ends);
 	for (nr = 0; nr < MONSYNC_NR_EVENTS; nr++)
 		monsync_event_notify(&obj->eventcounts[nr].lock, 1);
