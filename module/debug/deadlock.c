@@ -49,18 +49,18 @@ static struct wait_node *choose_victim(struct wait_node *start)
 static bool mark_victim(struct wait_graph *graph, struct wait_node *victim)
 {
 	struct wait_node *node;
-	bool is_there = true;
+	bool unchanged = true;
 
 	spin_lock(&victims_lock);
 	list_for_each_entry(node, &graph->nodes, link)
-		is_there &= node->is_free || !node->thread || !has_changed(node);
+		unchanged &= node->is_free || !node->thread || !has_changed(node);
 	spin_lock(&victim->thread->lock);
-	is_there &= victim->thread->sleeps == victim->sleep;
-	if (is_there)
+	unchanged &= victim->thread->sleeps == victim->sleep;
+	if (unchanged)
 		WRITE_ONCE(victim->thread->is_victim, true);
 	spin_unlock(&victim->thread->lock);
 	spin_unlock(&victims_lock);
-	return is_there;
+	return unchanged;
 }
 
 static void fail_request(const struct wait_node *victim)

@@ -11,7 +11,7 @@
 #include "exit/exit.h"
 #include "kinds/kinds.h"
 
-#define PARTIES_PER_UPDATE 1024
+#define PARTIES_PER_STEP 1024
 
 struct entry {
 	struct monsync_ioc_party party;
@@ -23,7 +23,7 @@ struct entry {
 struct snapshot {
 	struct monsync_ioc_inspect *out;
 	struct entry *entries;
-	u32 room, listed;
+	u32 room, nr_entries;
 };
 
 /* How far the listing of one lock has got. */
@@ -33,7 +33,7 @@ struct cursor {
 };
 
 /* So that what has ended is not shown, even before the reaper has got to it. */
-static void reap_the_gone(struct monsync_object *obj)
+static void end_gone_clients(struct monsync_object *obj)
 {
 	struct monsync_client *client;
 	unsigned int steps = 0;
@@ -46,7 +46,7 @@ static void reap_the_gone(struct monsync_object *obj)
 
 		if (!gone || monsync_client_end(client))
 			id = this;
-		if (gone || ++steps % PARTIES_PER_UPDATE == 0)
+		if (gone || ++steps % PARTIES_PER_STEP == 0)
 			monsync_relock_object(obj);
 	}
 	monsync_unlock_object(obj);
@@ -55,7 +55,7 @@ static void reap_the_gone(struct monsync_object *obj)
 static struct entry *add_party(struct snapshot *snapshot, const struct monsync_hold *hold, u64 count)
 {
 	const struct monsync_client *client = hold->client;
-	struct entry *entry = &snapshot->entries[snapshot->listed];
+	struct entry *entry = &snapshot->entries[snapshot->nr_entries];
 
 	*entry = (struct entry){
 		.party = {
@@ -64,7 +64,7 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_h
 			.count = min_t(u64, count, U32_MAX),
 			.cond = hold->lock->index,
 		},
-		.arrival = snapshot->listed++,
+		.arrival = snapshot->nr_entries++,
 	};
 	return entry;
 }
@@ -109,7 +109,7 @@ static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, stru
 	struct monsync_request *req;
 	unsigned int steps = 0;
 
-	for (; snapshot->listed < snapshot->room && steps < PARTIES_PER_UPDATE; steps++) {
+	for (; snapshot->nr_entries < snapshot->room && steps < PARTIES_PER_STEP; steps++) {
 		if (cursor->holders_left && monsync_nr_holders(lock)) {
 			add_holder(snapshot, monsync_rotate_holders(lock));
 			cursor->holders_left--;
@@ -122,7 +122,7 @@ static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, stru
 			break;
 		}
 	}
-	return steps < PARTIES_PER_UPDATE;
+	return steps < PARTIES_PER_STEP;
 }
 
 static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u32 index, ktime_t now)
@@ -142,7 +142,7 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 	if (lock->owner && !obj->set && time_after(jiffies, lock->owned_since))
 		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
 	cursor.holders_left = monsync_nr_holders(lock);
-	if (monsync_nr_holders(lock) + lock->nr_waiters > snapshot->room - snapshot->listed) {
+	if (monsync_nr_holders(lock) + lock->nr_waiters > snapshot->room - snapshot->nr_entries) {
 		out->nr_holders += monsync_nr_holders(lock);
 		out->nr_waiters += lock->nr_waiters;
 		goto end;
@@ -165,12 +165,12 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	ktime_t now = ktime_get();
 	u32 index;
 
-	snapshot->listed = 0;
+	snapshot->nr_entries = 0;
 	snapshot->out->nr_holders = 0;
 	snapshot->out->nr_waiters = 0;
 	snapshot->out->consistent = 1;
 	snapshot->out->held_ns = 0;
-	reap_the_gone(obj);
+	end_gone_clients(obj);
 	if (obj->set)
 		monsync_for_each_in_use(obj, index)
 			if (index)
@@ -213,8 +213,8 @@ static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __us
 {
 	u32 i;
 
-	sort(snapshot->entries, snapshot->listed, sizeof(*snapshot->entries), compare_entries, NULL);
-	for (i = 0; i < snapshot->listed; i++) {
+	sort(snapshot->entries, snapshot->nr_entries, sizeof(*snapshot->entries), compare_entries, NULL);
+	for (i = 0; i < snapshot->nr_entries; i++) {
 		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
 			return -EFAULT;
 		cond_resched();
@@ -232,16 +232,16 @@ int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspe
 	for (;;) {
 		take_snapshot(obj, &snapshot);
 		count = args->nr_holders + args->nr_waiters;
-		if (count == snapshot.listed || count > args->capacity)
+		if (count == snapshot.nr_entries || count > args->capacity)
 			break;
 		kvfree(snapshot.entries);
 		snapshot.room = min_t(u64, 2ULL * count, args->capacity);
 		snapshot.entries = kvmalloc_array(snapshot.room, sizeof(*snapshot.entries),
-						GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+						  GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 		if (!snapshot.entries)
 			return -ENOMEM;
 	}
-	if (count == snapshot.listed)
+	if (count == snapshot.nr_entries)
 		err = copy_parties(&snapshot, u64_to_user_ptr(args->parties));
 	kvfree(snapshot.entries);
 	return err;
@@ -265,7 +265,7 @@ int monsync_inspect_inconsistent(struct monsync_object *set, struct monsync_ioc_
 	u32 index;
 
 	args->count = 0;
-	reap_the_gone(set);
+	end_gone_clients(set);
 	monsync_for_each_in_use(set, index) {
 		if (!is_inconsistent(set, index))
 			continue;

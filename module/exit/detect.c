@@ -39,7 +39,7 @@ static void declare_dead(struct monsync_task *task, int urgency)
 }
 
 /* Recovery is just more urgent than the thread that has ended, which may go on to dump core. */
-static void end_of_caller(enum extent extent)
+static void note_caller_end(enum extent extent)
 {
 	struct monsync_task *thread, *process = NULL;
 	unsigned int urgency = monsync_priority_of(current);
@@ -68,13 +68,13 @@ static void end_of_caller(enum extent extent)
 
 static void on_exit(void *data, SCHED_PROCESS_EXIT_PARAMS(tsk))
 {
-	end_of_caller(monsync_ends_with_others(tsk) ? PROCESS_DYING :
+	note_caller_end(monsync_ends_with_others(tsk) ? PROCESS_DYING :
 		      atomic_read(&tsk->signal->live) ? THREAD_ALONE : PROCESS_DEAD);
 }
 
 static void on_exec(void *data, struct task_struct *tsk, pid_t old_pid, struct linux_binprm *bprm)
 {
-	end_of_caller(PROCESS_DEAD);
+	note_caller_end(PROCESS_DEAD);
 }
 
 /* The tests that get_signal() is about to make. Init shrugs off all but SIGKILL. */
@@ -88,7 +88,7 @@ static bool is_fatal(int sig, const struct k_sigaction *action)
 static void on_signal(void *data, int sig, struct kernel_siginfo *info, struct k_sigaction *action)
 {
 	if (is_fatal(sig, action))
-		end_of_caller(atomic_read(&current->signal->live) > 1 ? PROCESS_DYING : PROCESS_DEAD);
+		note_caller_end(atomic_read(&current->signal->live) > 1 ? PROCESS_DYING : PROCESS_DEAD);
 }
 
 static bool is_own_process_alive(void)
@@ -105,12 +105,12 @@ static bool is_own_process_alive(void)
 /* For an exiting thread of a dying process. The others are on their way, so this is brief. */
 void monsync_await_own_death(void)
 {
-	long nap;
+	long delay;
 
 	/* The caller may have passed its tracepoint as one that ends alone. */
-	end_of_caller(PROCESS_DYING);
-	for (nap = 1; is_own_process_alive(); nap = min(2 * nap, HZ / 4L))
-		schedule_timeout_idle(nap);
+	note_caller_end(PROCESS_DYING);
+	for (delay = 1; is_own_process_alive(); delay = min(2 * delay, HZ / 4L))
+		schedule_timeout_idle(delay);
 }
 
 static struct probe {
@@ -143,7 +143,7 @@ static int register_probe(struct probe *probe)
 	return err;
 }
 
-static void forget(struct monsync_task *task)
+static void declare_dead_at_unload(struct monsync_task *task)
 {
 	declare_dead(task, MONSYNC_CLEAN_UP);
 }
@@ -154,7 +154,7 @@ static void stop(unsigned int nr_probes)
 	while (nr_probes--)
 		tracepoint_probe_unregister(probes[nr_probes].point, probes[nr_probes].func, NULL);
 	tracepoint_synchronize_unregister();
-	monsync_task_for_each(forget);
+	monsync_task_for_each(declare_dead_at_unload);
 	monsync_reaper_exit();
 }
 

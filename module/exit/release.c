@@ -89,7 +89,8 @@ static bool has_waiters(const struct monsync_object *obj)
 {
 	if (!obj->eventcounts)
 		return obj->lock.nr_waiters;
-	return obj->eventcounts[MONSYNC_EVENT_MESSAGE].lock.nr_waiters || obj->eventcounts[MONSYNC_EVENT_ROOM].lock.nr_waiters;
+	return obj->eventcounts[MONSYNC_EVENT_MESSAGE].lock.nr_waiters ||
+	       obj->eventcounts[MONSYNC_EVENT_ROOM].lock.nr_waiters;
 }
 
 /* A guess, made outside an update, at whether anybody waits for what a client has. */

@@ -193,7 +193,7 @@ static void run_work(struct monsync_exit_work *work, int urgency)
 }
 
 /* Unless the reaper is at work on the task, it need not come now. */
-static void free_task_itself(struct monsync_task *task)
+static void remove_task(struct monsync_task *task)
 {
 	if (task->tsk && monsync_review_boosts(task))
 		return;
@@ -220,7 +220,7 @@ static bool free_some(struct monsync_task *task)
 		obj = monsync_object_get(client->obj);
 	spin_unlock(&task->lock);
 	if (!obj) {
-		free_task_itself(task);
+		remove_task(task);
 		return true;
 	}
 
@@ -233,7 +233,7 @@ static bool free_some(struct monsync_task *task)
 	monsync_object_put_nowait(obj);
 	/* The clients of a thread whose process is dying end with that process. */
 	if (client && !gone)
-		free_task_itself(task);
+		remove_task(task);
 	return client;
 }
 

@@ -57,9 +57,9 @@ static bool apply(struct monsync_task *thread)
 /* So that a first boost, like any other, is in force by the time that its source sleeps. */
 static void wait_for_donor(struct monsync_task *thread)
 {
-	unsigned int naps = 100;
+	unsigned int tries = 100;
 
-	while (naps-- && READ_ONCE(thread->boost) >= max(monsync_priority_of(current), 1U) &&
+	while (tries-- && READ_ONCE(thread->boost) >= max(monsync_priority_of(current), 1U) &&
 	       !monsync_pi_mutex_has_donor(thread->pi_mutex))
 		usleep_range(50, 100);
 }
