@@ -35,10 +35,10 @@ ktime_t monsync_arrival_from_user(u64 arrival)
  */
 void monsync_arrival_to_user(__u64 __user *user, u64 was, ktime_t arrival, int result)
 {
-	u64 note = result == -ERESTARTSYS ? arrival : 0;
+	u64 saved = result == -ERESTARTSYS ? arrival : 0;
 
-	if (note != was)
-		(void)put_user(note, user);
+	if (saved != was)
+		(void)put_user(saved, user);
 }
 
 /* An idle lock can be taken without asking the kind's can_acquire(). */

@@ -152,7 +152,7 @@ static const struct handle_ioctl {
 	IOCTL(SET_VALUE, MON_SET | SEM_SET, EVERY, RW,		monsync_ioctl_set_value),
 	IOCTL(DISOWN,		MON_SET, EVERY,	RW,		monsync_ioctl_disown),
 	IOCTL(FORCE_UNLOCK,	MON_SET, EVERY,	RW,		monsync_ioctl_force_unlock),
-	IOCTL(EVENT_WAIT,		SLOTS,	 EVERY,	RW,		monsync_ioctl_event_wait),
+	IOCTL(EVENT_WAIT,	SLOTS,	 EVERY,	RW,		monsync_ioctl_event_wait),
 	IOCTL(NOTIFY_MESSAGE,	SLOTS,	 EVERY,	RW,		monsync_ioctl_notify_message),
 	IOCTL(NOTIFY_ROOM,	SLOTS,	 EVERY,	RW,		monsync_ioctl_notify_room),
 	IOCTL(WHO,		SLOTS,	 EVERY,	FMODE_READ,	monsync_ioctl_who),

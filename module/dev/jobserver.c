@@ -14,7 +14,7 @@
 #define TOKEN ((char)'+')
 
 /* The client by which the calling process owes a token, or NULL. May unlock the object for a moment. */
-static struct monsync_client *debtor(struct monsync_object *obj)
+static struct monsync_client *find_debtor(struct monsync_object *obj)
 {
 	struct monsync_client *client;
 	const void *handle = NULL;
@@ -59,7 +59,7 @@ static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
 /* If the process owes a token, the token that it has just read pays the debt. */
 static void repay(struct monsync_object *obj)
 {
-	struct monsync_client *client = debtor(obj);
+	struct monsync_client *client = find_debtor(obj);
 
 	if (!client)
 		return;
@@ -142,11 +142,12 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	if (!debtor(obj) && collect(obj, len - 1, false) == len - 1) {
+	if (!find_debtor(obj) && collect(obj, len - 1, false) == len - 1) {
 		given = collect(obj, len - 1, true);
 		/* The object may have been unlocked, and the handle closed meanwhile. */
 		client = monsync_caller(handle, true);
-		if (client && !client->jobserver.owes_token && obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
+		if (client && !client->jobserver.owes_token &&
+		    obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
 			client->jobserver.owes_token = true;
 			obj->lock.tokens += 1;
 			given++;

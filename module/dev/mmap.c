@@ -101,8 +101,7 @@ static struct page *page_at(struct monsync_object *obj, pgoff_t pgoff)
 	void *address = obj->page;
 
 	if (pgoff)
-		address = monsync_set_page(obj->set,
-					     pgoff - (monsync_annex_offset(obj) >> PAGE_SHIFT));
+		address = monsync_set_page(obj->set, pgoff - (monsync_annex_offset(obj) >> PAGE_SHIFT));
 	return address ? virt_to_page(address) : NULL;
 }
 

@@ -135,7 +135,7 @@ static struct file *add(struct monsync_object *obj, umode_t mode)
 }
 
 /* Gives the name to @fresh, or fails with -EEXIST. Returns NULL if the name is free and @fresh is NULL. */
-static struct file *claim_name(struct monsync_ioc_create *args, struct monsync_object *fresh)
+static struct file *take_name(struct monsync_ioc_create *args, struct monsync_object *fresh)
 {
 	struct monsync_object *obj;
 	struct file *file = NULL;
@@ -161,7 +161,7 @@ static struct file *create(struct monsync_ioc_create *args, const struct monsync
 
 	if (IS_ERR(obj))
 		return ERR_CAST(obj);
-	file = claim_name(args, obj);
+	file = take_name(args, obj);
 	monsync_object_put(obj);
 	return file;
 }
@@ -184,7 +184,7 @@ struct file *monsync_registry_create(struct monsync_ioc_create *args,
 	struct file *file = ERR_PTR(quota ? -EINTR : -ENOMEM);
 
 	if (quota && !mutex_lock_killable(&quota->creating)) {
-		file = claim_name(args, NULL) ?: create(args, ops);
+		file = take_name(args, NULL) ?: create(args, ops);
 		mutex_unlock(&quota->creating);
 	}
 	monsync_quota_put(quota);

@@ -113,9 +113,9 @@ int monsync_set_prepare(struct monsync_object *obj, u32 index);
 struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index);
 
 /* reclaim.c */
-bool monsync_next_in_use(struct monsync_object *set, u32 *index);
-void monsync_reclaim_seats(struct monsync_object *set);
-int monsync_reclaim_ids(struct monsync_object *set);
+bool monsync_next_in_use(struct monsync_object *obj, u32 *index);
+void monsync_reclaim_seats(struct monsync_object *obj);
+int monsync_reclaim_ids(struct monsync_object *obj);
 
 /* Visits each index whose lock may be held, awaited or inconsistent. No object may be locked. */
 #define monsync_for_each_in_use(set, index) \

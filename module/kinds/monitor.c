@@ -16,12 +16,12 @@
 
 /* Values of lock->broadcast that cover every condition. AFTER_DEATH also reports an owner's death. */
 #define EVERY_COND	(U32_MAX - 1)
-#define AFTER_DEATH		U32_MAX
+#define AFTER_DEATH	U32_MAX
 
 static bool monitor_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	return !lock->owner && !lock->disowned && !monsync_handoff_demand(lock, req) && !monsync_is_behind(lock, req) &&
-	       !monsync_first(lock, MONSYNC_URGENT);
+	return !lock->owner && !lock->disowned && !monsync_handoff_demand(lock, req) &&
+	       !monsync_is_behind(lock, req) && !monsync_first(lock, MONSYNC_URGENT);
 }
 
 /* Hoare signallers go first, then all signalled waiters, then one entering thread at a time. */
@@ -368,7 +368,7 @@ int monsync_cond_resume(struct monsync_request *req)
  * Continues any broadcast, and once that has ended, delivers the signal that the library has posted
  * in the shared page. A client can write any value there.
  */
-static void monitor_deliver(struct monsync_object *obj)
+static void monitor_deliver_signals(struct monsync_object *obj)
 {
 	struct monsync_lock *lock = &obj->lock;
 	u32 posted;
@@ -388,7 +388,7 @@ static void monitor_deliver(struct monsync_object *obj)
 }
 
 /* The library posts no signals in a set. A lock stays dirty until its broadcast has ended. */
-static void monitor_set_deliver(struct monsync_object *set)
+static void monitor_set_deliver_signals(struct monsync_object *set)
 {
 	struct monsync_lock *lock;
 
@@ -418,7 +418,7 @@ static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
 }
 
 /* @req will never get the monitor back. A signal that it never saw goes to the next waiter. */
-static void monitor_abandon(struct monsync_lock *lock, const struct monsync_request *req)
+static void monitor_wait_abandoned(struct monsync_lock *lock, const struct monsync_request *req)
 {
 	if (req->op == MONSYNC_OP_SIGNAL)
 		broadcast_death(lock);
@@ -471,7 +471,7 @@ static void queue_destroy(struct monsync_object *obj)
 	.can_acquire	= monitor_can_acquire,		\
 	.next_waiter	= monitor_next,			\
 	.owner_died	= broadcast_death,		\
-	.wait_abandoned	= monitor_abandon
+	.wait_abandoned	= monitor_wait_abandoned
 
 const struct monsync_kind_ops monsync_monitor_ops = {
 	MONITOR_OPS,
@@ -480,7 +480,7 @@ const struct monsync_kind_ops monsync_monitor_ops = {
 	.ioctl_class	= MONSYNC_KIND_MONITOR,
 	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_PEEKABLE,
 	.spins_on_owner	= true,
-	.deliver_signals = monitor_deliver,
+	.deliver_signals = monitor_deliver_signals,
 };
 
 const struct monsync_kind_ops monsync_byte_queue_ops = {
@@ -492,7 +492,7 @@ const struct monsync_kind_ops monsync_byte_queue_ops = {
 			  MONSYNC_F_UNBOUNDED,
 	.spins_on_owner	= true,
 	.destroy	= queue_destroy,
-	.deliver_signals = monitor_deliver,
+	.deliver_signals = monitor_deliver_signals,
 	.signal_can_move = queue_signal_can_move,
 	.wake_timed_out	= queue_wake_timed_out,
 	.poll		= monsync_byte_queue_poll,
@@ -505,5 +505,5 @@ const struct monsync_kind_ops monsync_monitor_set_ops = {
 	.ioctl_class	= MONSYNC_CLASS_MONITORS,
 	.flags		= MONSYNC_F_MONITORS,
 	.can_disown	= true,
-	.deliver_signals = monitor_set_deliver,
+	.deliver_signals = monitor_set_deliver_signals,
 };
