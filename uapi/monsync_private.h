@@ -15,18 +15,18 @@
 
 /*
  * Each lock has one 64-bit word in memory that its clients map. While the word is open, it is the
- * whole state of the lock, and one compare-and-swap both takes the lock and names the taker.
+ * whole state of the lock, and one compare-and-swap (CAS) both takes the lock and records its holder.
  *
- * VALUE	In a semaphore, the free tokens. Otherwise the id of the exclusive owner, or with
- *		READING of one reader, or else 0. All ones is no client's id: it marks a Hoare
- *		monitor that is being handed over, or a set's monitor that has been disowned.
+ * VALUE	In a semaphore, the free tokens. Otherwise the id of the exclusive owner, or the
+ *		id of one reader if READING is set, or else 0. All ones is no client's id: it marks
+ *		a Hoare monitor that is being handed over, or a set's monitor that has been disowned.
  * READING	Set only in an rwlock, and only while VALUE is the id of a reader who has no seat.
  * SEATS	A bit for each of up to 30 clients. It is set exactly while that client has a read
  *		lock or a borrowed token. No seat is set while the lock has an exclusive owner.
  * UNSEATED	Must be set while the module knows of a read lock or a borrowed token that the word
- *		does not show. A writer's swap then fails. Only the module sets or clears it.
+ *		does not show. A writer's CAS then fails. Only the module sets or clears it.
  * CLOSED	Must be set while the module has the object locked, while a release would have to
- *		wake a waiter, and while the lock is inconsistent. Every swap by the library then
+ *		wake a waiter, and while the lock is inconsistent. Every CAS by the library then
  *		fails, and only the module changes the word. Only the module sets or clears it.
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its mappings of that
@@ -42,7 +42,10 @@
 #define MONSYNC_NR_SEATS	30
 #define MONSYNC_SEAT_SHIFT	32
 
-/* All out: how a word names the caller. @seat is a bit of the word, or 0 for none. */
+/*
+ * Output only: the id and the seat that identify the caller in a lock word. @seat is a bit of the
+ * word, or 0 if the caller has no seat.
+ */
 struct monsync_ioc_join {
 	__aligned_u64 id;
 	__aligned_u64 seat;
@@ -52,12 +55,15 @@ struct monsync_ioc_join {
 
 /* Other ioctls of the library */
 
-/* When a rollback fails: as if the exclusive holder had died, but it still holds the lock. */
+/*
+ * For a rollback that failed. Marks the lock inconsistent, as the exclusive holder's death would,
+ * but the caller still holds the lock.
+ */
 #define MONSYNC_IOC_MARK_INCONSISTENT _IO(MONSYNC_IOC_TYPE, 0x1a)
 
 /*
- * When an open fails: this handle will not be used. Once that has been said of every handle that
- * could ever acquire the object, it is unlinked. It needs UNLINK's permission.
+ * For an open that failed. Declares that this handle will not be used. The object is unlinked once
+ * every handle that could ever acquire it has been discarded. It needs UNLINK's permission.
  */
 #define MONSYNC_IOC_DISCARD	_IO(MONSYNC_IOC_TYPE, 0x1b)
 
@@ -74,15 +80,16 @@ struct monsync_ioc_join {
 #define MONSYNC_F_SEMAPHORES	(1U << 15)	/* set: its locks are semaphores, which start at 0 */
 #define MONSYNC_F_UNBOUNDED	(1U << 16)	/* with MONSYNC_F_QUEUE: it has an overflow file */
 
-#define MONSYNC_MONITORS_MAX	0x400000U	/* monitors in a set, whose conditions then fit in 32 bits */
+/* The most monitors in a set, chosen so that their condition numbers fit in 32 bits. */
+#define MONSYNC_MONITORS_MAX	0x400000U
 
 /* Returns a descriptor of an unbounded queue's overflow file. */
 #define MONSYNC_IOC_OVERFLOW	_IO(MONSYNC_IOC_TYPE, 0x29)
 
 /*
- * In a set of monitors or semaphores, the count of an acquisition is the index, and UNLOCK leaves
- * a monitor or gives back a token. Monitor number i has the conditions from i * MONSYNC_NR_CONDS
- * on. The last three of these ioctls take the index by value.
+ * In a set of monitors or semaphores, the count of an acquisition is the index, and UNLOCK leaves a
+ * monitor or gives back a token. Monitor number i has the conditions from i * MONSYNC_NR_CONDS on.
+ * SET_VALUE, DISOWN and FORCE_UNLOCK take the index by value.
  */
 struct monsync_ioc_up {
 	__u32 index, count, max, pad;
@@ -103,8 +110,8 @@ struct monsync_ioc_up {
  * struct monsync_ioc_share - one polled condition wait that stands for many waiters
  * @action: MONSYNC_SHARE_*
  * @signals: out: how many of the waiters have been signalled since the last call
- * @broadcast: out: the others have been woken too
- * @owner_died: out: and that was because an owner died
+ * @broadcast: out: all the other waiters have been woken too
+ * @owner_died: out: they were woken because an owner died
  */
 struct monsync_ioc_share {
 	__u32 action, signals, broadcast, owner_died;
@@ -126,7 +133,7 @@ struct monsync_ioc_share {
 
 /* Flags in undo_used. The library sets the first, and the module the second. */
 #define MONSYNC_UNDO_REFUSED	(1ULL << 63)	/* a save was refused, so the log may lack a change */
-#define MONSYNC_UNDO_UNUSABLE	(1ULL << 62)	/* and that owner has gone, so nobody may roll back */
+#define MONSYNC_UNDO_UNUSABLE	(1ULL << 62)	/* that owner has gone, so nobody may roll back */
 
 /*
  * The start of a byte queue's data, which is all zeroes when it is new. The library saves it in
@@ -139,17 +146,18 @@ struct monsync_ring_header {
 	__aligned_u64 messages;
 };
 
-/* In an unbounded queue this comes next. */
+/* In an unbounded queue, this follows the ring header. */
 struct monsync_overflow_header {
 	__aligned_u64 messages;		/* in the ring and in the file */
-	__aligned_u64 delivered;	/* ever */
+	__aligned_u64 delivered;	/* messages taken since the queue was created */
 	__aligned_u64 head, tail;	/* offsets in the file; both 0 while it has no message */
-	__aligned_u64 end;		/* unless 0: the messages go from head to here, and then from 0 to tail */
-	__aligned_u64 untidy;		/* the file has memory to give back; from here on, not saved in the log */
-	__aligned_u64 peak;		/* the file's size, at most */
+	__aligned_u64 end;		/* if not 0, the messages wrap: from head to end, then from 0 to tail */
+	/* The remaining fields are not saved in the undo log. */
+	__aligned_u64 untidy;		/* the file has memory to give back */
+	__aligned_u64 peak;		/* an upper bound on the file's size */
 };
 
-/* Apart from others by two cache lines, since CPUs fetch them in pairs. */
+/* A ring's head or tail hint. It is padded to two cache lines, because CPUs fetch lines in pairs. */
 struct monsync_hint {
 	__aligned_u64 position;
 	__u8 pad[120];
@@ -157,16 +165,16 @@ struct monsync_hint {
 
 /**
  * struct monsync_slots_header - the start of the annex of a queue with slots
- * @shut: it has been shut down
- * @pass: the upper bits are the page's count of ends from when the latest pass over the slots
- *	began, and the lower ones say how many slots that pass has yet to look at
+ * @shut: the queue has been shut down
+ * @pass: the state of the latest reclaim pass over the slots. The upper bits are the value of
+ *	monsync_page.ends when the pass began. The lower bits count the slots left to scan.
  * @again: the root of the tree of messages to deliver again
- * @drained: after a shutdown, no slot below this has a message
+ * @drained: after a shutdown, no slot with a lower number has a message
  * @pad: unused
- * @heads: of the rings of free and of ready slots
- * @tails: likewise
+ * @heads: the head hints of the free ring and of the ready ring
+ * @tails: the tail hints of the same rings
  *
- * The library's slots.h has the protocol. The module only reads this, for poll().
+ * userspace/lib/slots.h has the protocol. The module only reads this header, for poll().
  */
 struct monsync_slots_header {
 	__aligned_u64 shut, pass, again, drained;
@@ -177,7 +185,7 @@ struct monsync_slots_header {
 #define MONSYNC_PASS_SHIFT	25
 #define MONSYNC_AGAIN_WINNER	((1ULL << 25) - 1)	/* in a node: a slot's number plus one, or 0 */
 #define MONSYNC_CELL_SEALED	(1ULL << 63)
-#define MONSYNC_PLACE_BITS	3	/* a slot's word is a place, a client's id, and a position */
+#define MONSYNC_PLACE_BITS	3	/* a slot's word is a state, a client's id, and a position */
 #define MONSYNC_POSITION_SHIFT	34
 
 #define MONSYNC_SLOTS_HEADER	1024
@@ -189,26 +197,26 @@ struct monsync_slots_header {
 	(MONSYNC_SLOTS_HEADER + (__u64)(count) * MONSYNC_SLOT_RECORD + \
 	 8 * (2 * MONSYNC_SLOTS_CELLS(count) + MONSYNC_SLOTS_NODES(count)))
 
-/* A queue with slots has two bells to sleep on. kinds/slots.c has the protocol. */
+/* A queue with slots has two eventcounts to wait on. module/kinds/slots.c has the protocol. */
 #define MONSYNC_EVENT_MESSAGE	0
 #define MONSYNC_EVENT_ROOM	1
 #define MONSYNC_NR_EVENTS	2
 
-#define MONSYNC_EVENT_WANTED	1U	/* somebody waits and has not been rung for, or is about to */
-#define MONSYNC_EVENT_HANDOFF	2U	/* only a thread that was woken may take the last one */
-#define MONSYNC_EVENT_WAITERS	4U	/* somebody waits, even if it has been rung for */
+#define MONSYNC_EVENT_WANTED	1U	/* a waiter needs a notification, or is about to sleep */
+#define MONSYNC_EVENT_HANDOFF	2U	/* only a woken thread may take the last message or free slot */
+#define MONSYNC_EVENT_WAITERS	4U	/* there is a waiter, even if it has been notified already */
 #define MONSYNC_EVENT_STEP	8U
 
 /**
- * struct monsync_ioc_event_wait - sleep until a bell is rung
- * @bell: MONSYNC_EVENT_MESSAGE or MONSYNC_EVENT_ROOM
- * @ticket: the bell's word in the page, as it was before the caller last looked
+ * struct monsync_ioc_event_wait - sleep until an eventcount is notified
+ * @event: MONSYNC_EVENT_MESSAGE or MONSYNC_EVENT_ROOM
+ * @ticket: the eventcount's word in the page, as read before the caller last checked the queue
  * @deadline: as for ACQUIRE
- * @place: in and out: when the caller began to wait; 0 at first
- * @round: out: the upper half of the bell's @acks in the page
+ * @place: in and out: the caller's arrival time; 0 in the first call of a wait
+ * @round: out: the upper half of the eventcount's @acks in the page
  *
- * The result 0 is a wake-up, which the caller has to acknowledge. EAGAIN says to look
- * again, since the ticket is old or the bell was rung for everybody.
+ * The result 0 is a wake-up, which the caller has to acknowledge. EAGAIN tells the caller
+ * to check the queue again, because the ticket is stale or all waiters were notified.
  */
 struct monsync_ioc_event_wait {
 	__u32 event;
@@ -219,10 +227,12 @@ struct monsync_ioc_event_wait {
 };
 
 /*
- * RING_* wake as many sleepers of one bell as the argument says, and every REQUEST for it,
- * which has MONSYNC_OP_WAIT and the bell as its count. With 0, the module only reads the
- * acknowledgements. WHO takes a client's id, and gives its PID, or 0 outside the caller's
- * namespace, or ESRCH once it has ended; a readable handle will do.
+ * NOTIFY_MESSAGE and NOTIFY_ROOM wake as many sleepers on their eventcount as the argument says.
+ * They also complete every REQUEST on it; such a request has MONSYNC_OP_WAIT, and the event as its
+ * count. With an argument of 0, the module only reads the acknowledgements.
+ *
+ * WHO takes a client's id and returns its PID. It returns 0 if the client is outside the caller's
+ * namespace, and ESRCH if the client has ended. A readable handle will do.
  */
 #define MONSYNC_IOC_EVENT_WAIT	 _IOWR(MONSYNC_IOC_TYPE, 0x48, struct monsync_ioc_event_wait)
 #define MONSYNC_IOC_NOTIFY_MESSAGE _IO(MONSYNC_IOC_TYPE, 0x49)
@@ -232,9 +242,10 @@ struct monsync_ioc_event_wait {
 #define MONSYNC_NOTIFY_ALL	0xffffffffU
 
 /*
- * After a JOIN, a client of a queue with slots maps a page of counters that is its own. Their
- * sum is not 0 while it has a slot or owes a wake-up, and only then does its end count in @ends.
- * The first thread to use a counter adds to @own with no atomic operation, and others to @shared.
+ * After a JOIN, a client of a queue with slots maps its own page of counters. Their sum is not 0
+ * while the client is busy, which means that it holds a slot or owes a wake-up. Only a client that
+ * ends while busy is counted in monsync_page.ends. The first thread to use a counter adds to @own
+ * with no atomic operation, and other threads add atomically to @shared.
  */
 #define MONSYNC_MAP_COUNTERS	0x80000
 #define MONSYNC_NR_COUNTERS	32
@@ -250,12 +261,13 @@ struct monsync_counter {
 #define MONSYNC_POST_BROADCAST	0x2000U
 
 /*
- * A byte queue's longest waiter for a message, and for room, each have a condition from
- * this one on. Such a wait ends if the thread is stopped, so that others can tell.
+ * A byte queue's longest waiter for a message waits on this condition, and its longest waiter for
+ * room on the next. The module ends such a wait if the thread is stopped, so that other clients can
+ * see that the waiter has gone.
  */
 #define MONSYNC_COND_LONGEST	3
 
-/* That waiter. Only the library uses this: see queue_fair.c. */
+/* The record of a longest waiter. Only the library uses it: see userspace/lib/queue_fair.c. */
 struct monsync_longest {
 	__aligned_u64 since, progress, amount;
 	__u32 priority, woken;
@@ -263,26 +275,29 @@ struct monsync_longest {
 
 /**
  * struct monsync_page - what an object shares with the library
- * @word: see above
+ * @word: the lock word, which is described above
  * @posted: a Mesa signal or broadcast (MONSYNC_POST_*) that the owner has left
  *	for the module, which delivers it before it does anything else with the
- *	object. While one is here, the owner must leave through an ioctl.
- * @inconsistent: an owner died; the word stays closed meanwhile
+ *	object. While a signal is posted, the owner must leave through an ioctl.
+ * @inconsistent: an owner died; the word stays closed until the lock is marked consistent
  * @spare_seats: JOIN would give a seat now or, in a set, help to free one
- * @writer_spins: a hint between libraries: a writer is about to queue, so new
- *	readers hold back. The module clears it, in case that writer has died.
+ * @writer_spins: an advisory flag between clients: a writer is about to queue, so
+ *	new readers hold back. The module clears it, in case that writer has died.
  * @awaited: a bit for each condition that has a waiter
  * @undo_used: how much of the undo log is in use, and MONSYNC_UNDO_*. Zeroing it
  *	commits. The module does that for MARK_CONSISTENT, and whenever an ioctl
  *	gives up the exclusive hold of a consistent object.
- * @alarms: counts the deaths that woke every condition waiter, so that one who was
- *	outside meanwhile can tell
+ * @owner_deaths: counts the deaths that woke every condition waiter, so that a waiter that was
+ *	in user space at the time can detect them
  * @repairing: the owner is in a repair function. The module clears it when that owner goes.
  * @ends: counts the clients of a queue that have ended while they were busy
- * @bells: for each of its bells, a count of the rings, and the flags MONSYNC_BELL_*
- * @acks: for each bell, a round's number, and in the lower half its acknowledged wake-ups
- * @takes: if it is peekable, counts the exclusive holds that the library has taken
- * @grants: and the times that the module has published the word with such a hold
+ * @eventcounts: for each event of a queue with slots, a notification count and the flags
+ *	MONSYNC_EVENT_WANTED, MONSYNC_EVENT_HANDOFF and MONSYNC_EVENT_WAITERS
+ * @acks: for each event, the current round's number in the upper half, and the number of
+ *	wake-ups acknowledged in that round in the lower half
+ * @takes: in a peekable object, counts the exclusive holds that the library has taken
+ * @grants: in a peekable object, counts the times that the module has published the word with
+ *	an exclusive holder
  * @longest: a byte queue's longest waiter for a message, and for room
  */
 struct monsync_page {

@@ -50,13 +50,13 @@
 #define MONSYNC_F_FIFO		 (1U << 3)	/* nobody overtakes a waiter */
 #define MONSYNC_F_HOARE		 (1U << 4)	/* monitor */
 #define MONSYNC_F_RECURSIVE	 (1U << 5)	/* monitor */
-#define MONSYNC_F_PREFER_READERS (1U << 6)	/* rwlock, set; excludes FIFO and the next */
+#define MONSYNC_F_PREFER_READERS (1U << 6)	/* rwlock, set; excludes FIFO and PREFER_WRITERS */
 #define MONSYNC_F_PREFER_WRITERS (1U << 7)	/* rwlock, set; excludes FIFO */
 #define MONSYNC_F_PRIORITY	 (1U << 9)	/* real-time order and inheritance */
-#define MONSYNC_F_ANY_THREAD	 (1U << 10)	/* of a handle that REOPEN made */
+#define MONSYNC_F_ANY_THREAD	 (1U << 10)	/* only on a handle made by REOPEN */
 #define MONSYNC_F_QUEUE		 (1U << 11)	/* monitor: its data is the library's queue */
-#define MONSYNC_F_PEEKABLE	 (1U << 12)	/* monitor or rwlock, with data: see the page */
-#define MONSYNC_F_POPULATE	 (1U << 13)	/* of a creation with data: take its memory, or ENOMEM */
+#define MONSYNC_F_PEEKABLE	 (1U << 12)	/* monitor or rwlock with data: allow optimistic reads */
+#define MONSYNC_F_POPULATE	 (1U << 13)	/* allocate the data's memory at creation, or ENOMEM */
 
 #define MONSYNC_OP_ENTER	1
 #define MONSYNC_OP_DOWN		2
@@ -72,15 +72,15 @@
  * @kind: MONSYNC_KIND_*
  * @flags: MONSYNC_F_*
  * @mode: the node's permission bits; 0 means 0600
- * @value: a semaphore's first tokens
- * @max: a semaphore's most tokens; 0 means MONSYNC_TOKENS_MAX
+ * @value: a semaphore's initial number of tokens
+ * @max: a semaphore's maximum number of tokens; 0 means MONSYNC_TOKENS_MAX
  * @pad: zero
  * @data_size: bytes of zeroed data to carry
  * @existing: out, with EEXIST only: the id of the object that has the name
  * @undo_size: a monitor's or an rwlock's bytes of undo log
  * @count: a set's locks, 1 to MONSYNC_SET_MAX; or a queue's slots, 1 to MONSYNC_SLOTS_MAX
  * @pad2: the same as @message_size
- * @message_size: the bytes in a slot, 1 to MONSYNC_MESSAGE_MAX. Those are the queue's
+ * @message_size: the bytes in a slot, 1 to MONSYNC_MESSAGE_MAX. The slots are the queue's
  *	data, so @data_size is 0.
  * @reserved: zero
  */
@@ -112,7 +112,7 @@ struct monsync_ioc_unlink {
  * @name: the name that it was made with
  * @kind: MONSYNC_KIND_*
  * @flags: MONSYNC_F_*
- * @max: a semaphore's most tokens, else 0
+ * @max: a semaphore's maximum number of tokens, else 0
  * @page_version: for the library: MONSYNC_LAYOUT
  * @data_size: bytes of data, to be mapped at MONSYNC_MAP_DATA
  * @id: unique among all objects since the module was loaded
@@ -142,9 +142,9 @@ struct monsync_ioc_info {
  * @op: MONSYNC_OP_*
  * @count: tokens for a semaphore, the lock's index for a set, else 1
  * @deadline: when to give up with ETIMEDOUT
- * @place: 0 in a new call. When a signal interrupts the call, the module notes
- *	the caller's place in the queue here, so that the restarted call gets
- *	it back. Any other end of the call leaves 0.
+ * @place: 0 in a new call. When a signal interrupts the call, the module stores
+ *	the caller's arrival time here, so that the restarted call keeps its
+ *	position in the queue. A call that ends in any other way leaves 0.
  * @reserved: zero
  */
 struct monsync_ioc_acquire {
@@ -158,11 +158,11 @@ struct monsync_ioc_acquire {
 /*
  * A pollable request: @op and @count as in struct monsync_ioc_acquire.
  *
- * Or the owner of a Mesa monitor gives MONSYNC_OP_WAIT, with a condition as
- * @count. That joins the condition's queue, and neither leaves nor enters: the
- * request is only told of its signal. FINISH then gives 0, or 1 if an owner died
- * instead. Until FINISH, a cancel or a death passes the signal on. More than
- * MONSYNC_NR_POLLED_WAITS at once is ENOSPC. For anybody else, the op is EINVAL.
+ * The owner of a Mesa monitor may instead give MONSYNC_OP_WAIT, with a condition as @count. The
+ * request joins the condition's queue. It neither leaves nor enters the monitor, and only reports
+ * that it was signalled. FINISH then returns 0, or 1 if an owner's death ended the wait. Until
+ * FINISH, a cancel or a death passes the signal on. More than MONSYNC_NR_POLLED_WAITS at once is
+ * ENOSPC. For a caller that is not the owner, MONSYNC_OP_WAIT is EINVAL.
  */
 struct monsync_ioc_request {
 	__u32 op;
@@ -268,9 +268,9 @@ struct monsync_ioc_inspect {
 
 /**
  * struct monsync_ioc_inconsistent - the locks of a set whose writers have died
- * @indexes: address of an array of __u32, which gets the lowest that fit, in order
+ * @indexes: address of an array of __u32, which gets as many indexes as fit, lowest first
  * @capacity: the array's length
- * @count: out: how many there are, which can be more than @capacity
+ * @count: out: the number of inconsistent locks, which can be more than @capacity
  */
 struct monsync_ioc_inconsistent {
 	__aligned_u64 indexes;
@@ -326,27 +326,27 @@ struct monsync_ioc_cycle {
 #define MONSYNC_IOC_MARK_CONSISTENT _IO(MONSYNC_IOC_TYPE, 0x18)
 
 /*
- * Unlinks this very object, if it is as this handle has always seen it. That is EBUSY while any
- * handle could acquire the object, and EAGAIN if such a handle has been closed since this one was
- * opened. It needs UNLINK's permission, and is ENOENT if the object has no name any more.
+ * Unlinks this handle's object, provided that nobody can have used it since the handle was opened.
+ * The result is EBUSY while any handle could acquire the object, and EAGAIN if such a handle has
+ * been closed since this one was opened. It needs UNLINK's permission, and is ENOENT if the object
+ * has no name any more.
  */
 #define MONSYNC_IOC_UNLINK_UNCHANGED _IO(MONSYNC_IOC_TYPE, 0x1c)
 
 /*
- * Returns another read-write handle of the object. The argument is 0 or, but for
- * a semaphore, MONSYNC_F_ANY_THREAD: holds taken through that handle belong to
- * the process, any of its threads may release them, and nothing nests.
+ * Returns another read-write handle of the object. The argument is 0 or MONSYNC_F_ANY_THREAD, which
+ * a semaphore does not allow. With that flag, holds taken through the new handle belong to the
+ * process, any of its threads may release them, and nothing nests.
  */
 #define MONSYNC_IOC_REOPEN	_IO(MONSYNC_IOC_TYPE, 0x19)
 
 /*
  * On a monitor. SIGNAL, BROADCAST and SIGNAL_LEAVE take the condition by value.
  *
- * After EINTR from WAIT or a Hoare SIGNAL, the caller is still queued. It
- * resumes by repeating the call, or gives up the condition with CANCEL_WAIT;
- * until one of them ends with another result, its other calls get EBUSY.
- * CANCEL_WAIT returns inside the monitor, with the result that the call had
- * reached, or else ECANCELED. With no interrupted call, it is EPERM.
+ * After EINTR from WAIT or a Hoare SIGNAL, the caller is still queued. It resumes by repeating the
+ * call, or gives up the condition with CANCEL_WAIT. Its other calls get EBUSY until one of those
+ * two has returned something other than EINTR. CANCEL_WAIT returns inside the monitor, with the
+ * result that the call had reached, or else ECANCELED. With no interrupted call, it is EPERM.
  */
 #define MONSYNC_IOC_LEAVE	 _IO(MONSYNC_IOC_TYPE, 0x20)
 #define MONSYNC_IOC_WAIT	 _IOW(MONSYNC_IOC_TYPE, 0x21, struct monsync_ioc_wait)
@@ -383,12 +383,11 @@ struct monsync_ioc_cycle {
 #define MONSYNC_IOC_INCONSISTENT _IOWR(MONSYNC_IOC_TYPE, 0x43, struct monsync_ioc_inconsistent)
 
 /*
- * On the descriptor that REQUEST returns, which is readable once FINISH would
- * not say EAGAIN. FINISH is for the thread that asked (for a semaphore or with
- * MONSYNC_F_ANY_THREAD, any thread of its process) and CANCEL for any thread of
- * that process; others get EPERM. After either has succeeded, both are EALREADY.
- * The process's last close cancels too. If the handle was closed or the asker
- * ended, FINISH is EBADF.
+ * On the descriptor that REQUEST returns, which is readable once FINISH would not say EAGAIN.
+ * FINISH is for the thread that asked (for a semaphore or with MONSYNC_F_ANY_THREAD, any thread of
+ * its process) and CANCEL for any thread of that process; others get EPERM. After either has
+ * succeeded, both are EALREADY. The process's last close cancels too. If the handle was closed or
+ * the requester has ended, FINISH is EBADF.
  */
 #define MONSYNC_IOC_FINISH	_IO(MONSYNC_IOC_TYPE, 0x50)
 #define MONSYNC_IOC_CANCEL	_IO(MONSYNC_IOC_TYPE, 0x51)

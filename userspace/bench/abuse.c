@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * One process works a feature hard, and then does the same to file locks. What is
- * measured is either how long that delays a real-time bystander, or what it takes.
+ * One process stresses a feature of monsync, and then does the same to file locks. The measure is
+ * either how long that delays a real-time bystander, or how long the work itself takes.
  */
 #include <fcntl.h>
 #include <sched.h>
@@ -14,8 +14,8 @@
 
 #define TICK_NS		1000000
 #define WATCH_US	50000	/* how long the bystander watches, at least */
-#define WATCH_EACH_US	25	/* or so long for each lock of a thread that ends */
-#define LOCKS_PER_FILE	100	/* taking one is linear in those that the file has */
+#define WATCH_EACH_US	25	/* or this long for each lock of a thread that ends */
+#define LOCKS_PER_FILE	100	/* taking a file lock is linear in the number on the file */
 #define NR_REOPENS	50
 
 static struct watch {
@@ -31,8 +31,9 @@ static void begin(void)
 }
 
 /*
- * The kernel may not be done yet. And a longer watch finds a worse delay even on an
- * idle machine, so both sides get the same, however soon they are done.
+ * Keeps watching until @watch_us have passed, because the kernel may still be working. A longer
+ * watch finds a worse delay even on an idle machine, so both sides are watched for the same time,
+ * however soon they finish.
  */
 static void end(long watch_us)
 {
@@ -51,7 +52,7 @@ static struct monsync *open_set(long count)
 	return set;
 }
 
-/* A word shows two levels at most, so the module has to keep these locks. */
+/* A lock word can show at most two read holds of one thread, so three force the module to track each lock. */
 static void *hoard_set(void *count)
 {
 	object = open_set((long)count);
@@ -66,7 +67,7 @@ static int lock_file(int fd, long index)
 	return fd;
 }
 
-/* In a file table of the thread's own, so that the locks end with it. */
+/* Unshares the file table, so that the locks are released when the thread ends. */
 static void *hoard_files(void *count)
 {
 	int fd = -1;
@@ -92,7 +93,7 @@ static void end_thread(void *(*hoard)(void *count), long count)
 
 	hoarder = hoard;
 	check(!pthread_create(&thread, NULL, hoard_and_begin, (void *)count) && !pthread_join(thread, NULL));
-	/* The close does what the reaper has not, so the time is that of all the work. */
+	/* The close finishes whatever the reaper has not yet done, so that all the work is timed. */
 	if (shared->stop)
 		monsync_close(object);
 	end(WATCH_EACH_US * count);
@@ -193,7 +194,7 @@ const struct lock our_listing = { .abuse = list_set }, files_listing = { .abuse 
 const struct lock our_closing = { .abuse = close_handles }, files_closing = { .abuse = close_files };
 const struct lock our_reopens = { .abuse = reopen_set }, files_reopens = { .abuse = reopen_file };
 
-/* @for_cost has it do all the work before it stops the clock. */
+/* With @for_cost, the child finishes all the work before it stops the clock. */
 static void abuse(const struct side *side, bool for_cost)
 {
 	pid_t abuser = spawn();

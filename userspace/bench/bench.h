@@ -29,7 +29,7 @@
 
 #define check(condition) ((condition) ? (void)0 : fail(#condition))
 
-/* COUNTED is one CPU of a guest whose clock goes on a nanosecond with each instruction. */
+/* COUNTED is one CPU of a guest whose clock advances one nanosecond for each instruction. */
 enum setting { IDLE, BUSY, ONE_CPU, COUNTED, NR_SETTINGS };
 
 /* The textbook's three semaphores for a bounded buffer. */
@@ -57,7 +57,7 @@ struct shared {
 	struct lone_sem sems[NR_SEMS];
 
 	own_line atomic_bool stop;
-	own_line atomic_long balance;	/* what was made, less what was used */
+	own_line atomic_long balance;	/* the sum of the items produced, minus those consumed */
 
 	/* The guarded data. */
 	own_line long count;
@@ -84,17 +84,17 @@ struct lock {
 	/* Many locks under one name. */
 	void (*lock_at)(uint32_t index, bool to_write);
 	void (*unlock_at)(uint32_t index);
-	void (*hoard)(void);		/* takes all but the one that enter takes; optional */
+	void (*hoard)(void);		/* takes every lock except the one that enter takes; optional */
 
 	/* A queue of messages, all of the side's size. Or one value of that size, to write and to copy. */
 	void (*put)(const void *message, size_t size);
 	void (*get)(void *buffer, size_t size);
 
-	/* The same, where there are two ways: 0 for requests, and 1 for replies. */
+	/* As put and get, for a two-way channel: way 0 carries requests, and way 1 replies. */
 	void (*put_on)(int way, const void *message, size_t size);
 	void (*get_from)(int way, void *buffer, size_t size);
 
-	/* Instead of all that: works a feature hard, in a process of its own. */
+	/* Used instead of all the above: stresses a feature, in a process of its own. */
 	void (*abuse)(long size);
 };
 
@@ -120,31 +120,32 @@ struct workload {
 	/* Checks the result of all workers' @rounds, and returns how many operations they made. */
 	long (*tally)(long rounds, int workers);
 	bool threads;			/* the workers are threads, not processes */
-	/* Instead of those: the nanoseconds of one operation, timed its own way. */
+	/* Used instead of work and tally: times itself, and returns the nanoseconds of one operation. */
 	double (*measure)(const struct side *side);
-	/* Names what it needs and does not have, or returns NULL; optional. */
+	/* Names a missing prerequisite, or returns NULL; optional. */
 	const char *(*lacks)(void);
 };
 
 struct row {
 	const char *key, *work, *peer;
-	double targets[COUNTED];	/* it runs in the settings that have one, and when counted */
+	double targets[COUNTED];	/* the row runs in each setting that has a target, and in COUNTED */
 	int workers;
 	struct side ours, peers[2];	/* with two peers, the faster counts */
-	bool waits;			/* it is in the table of waits too */
-	double least_share;		/* and there has this target, if not 0 */
-	bool slow;			/* it stops at three pairs */
-	double on_hardware;		/* if not 0, it is contended but has this target over a stand-in */
+	bool waits;			/* the row is also in the table of waits */
+	double least_share;		/* its target for LEAST_SHARE in that table, if not 0 */
+	bool slow;			/* run at most three pairs */
+	/* if not 0, this contended row also runs over a stand-in, with this target */
+	double on_hardware;
 	double when_counted;		/* if not 0, its target in instructions, in place of 1 */
-	bool needs_module;		/* although it is uncontended */
+	bool needs_module;		/* an uncontended row that cannot run over a stand-in */
 };
 
-/* What a run cost. A figure that it did not take is negative. */
+/* What a run cost. A figure that was not measured is negative. */
 enum figure {
 	NS, CPU_NS, SYSCALLS, SWITCHES,	/* for each operation */
 	WORST_MS,			/* the longest round of any worker */
 	LEAST_SHARE,			/* the slowest worker's rounds, in percent of the mean */
-	LEAST_RATE,			/* and for each second of the run */
+	LEAST_RATE,			/* the slowest worker's rounds per second */
 	NR_FIGURES
 };
 
@@ -214,7 +215,7 @@ extern const struct lock default_rwlock, writers_rwlock, posix_sem, posix_sems, 
 extern const struct lock inheriting_mutex, sysv_sem, file_lock, no_lock;
 void init_rwlock(pthread_rwlock_t *rwlock, int preference);
 
-/* The least that a library could do: one compare-and-swap behind a call. */
+/* The least that a library could do: one compare-and-swap behind a function call. */
 int call_fails(uint64_t *word, uint64_t from, uint64_t to);
 
 /* uncontended.c */
@@ -284,7 +285,7 @@ extern const struct group {
 	const struct row *rows;
 } groups[];
 
-/* Results that are no ratio of times. They end the last group. */
+/* Results that are not a ratio of times. They are printed after the last group. */
 extern const struct report {
 	const char *key;
 	void (*print)(void);

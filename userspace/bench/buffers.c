@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Producers and consumers, as many of one as of the other. */
+/* Workloads with equal numbers of producers and consumers. */
 #include "bench.h"
 
 #define NO_MORE 0	/* each producer's last item, which ends one consumer */

@@ -17,8 +17,8 @@
 #define UNLOAD_NS	5000000000ULL
 
 /*
- * A program that opens no file: a copy of the dynamic loader, in memory. In a
- * guest, the time to read any other would hide whatever the module adds.
+ * A program that opens no file: a copy of the dynamic loader, in memory. In a guest, the time to
+ * read any other program from the host would hide whatever the module adds.
  */
 static int small_program(void)
 {
@@ -102,7 +102,10 @@ static double measure(const struct side *side)
 	return side->size == IN_USE ? time_in_use(side) : time_lives();
 }
 
-/* It unloads the module only if it is told, as the test guest tells it, what to load again. */
+/*
+ * The benchmark unloads the module only if MONSYNC_KO names the file to load again. The test guest
+ * sets it.
+ */
 static const char *lacks(void)
 {
 	return getenv("MONSYNC_KO") && !geteuid() ? NULL : "root and MONSYNC_KO";

@@ -20,7 +20,7 @@
 #define FLOCK	"/usr/bin/flock"
 #define XARGS	"/usr/bin/xargs"
 
-/* The one that was built or installed with this program. */
+/* The monsync command that was built or installed beside this program. */
 static char *our_command(void)
 {
 	static char path[PATH_MAX];
@@ -37,7 +37,7 @@ static const char *lacks_command(void)
 	return access(our_command(), X_OK) ? "the monsync command" : NULL;
 }
 
-/* A guest's files are the host's, and the time to open those would hide all the rest. */
+/* A guest reads its files from the host, which is so slow that it would hide everything else. */
 static void copy_programs_to_memory(void)
 {
 	static bool done;
@@ -55,7 +55,7 @@ static void copy_programs_to_memory(void)
 	check(!chroot("/dev/shm") && !chdir("/"));
 }
 
-/* Its input is so many @lines. */
+/* Runs a command with @lines lines on its standard input, and returns the nanoseconds that it took. */
 static double time_command(char *const *words, long lines)
 {
 	int input = memfd_create("jobs", MFD_CLOEXEC);

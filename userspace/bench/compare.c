@@ -19,7 +19,10 @@ static double median_of(const struct side_result *e, enum figure figure)
 	return median(values, options.pairs);
 }
 
-/* Fills in ours and the faster peer. They take turns to go first, so a drift favours none. */
+/*
+ * Runs every side, and fills in @ours and the faster @peer. The sides take turns to go first, so
+ * that a drift in the machine's speed favours none.
+ */
 static void run_sides(const struct row *row, bool timed, struct side_result *ours, struct side_result *peer)
 {
 	struct side_result other, *all[] = { ours, peer, &other };

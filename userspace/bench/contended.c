@@ -55,7 +55,7 @@ static long reads_tally(long rounds, int workers)
 
 const struct workload mostly_reads = { .work = reads_work, .tally = reads_tally };
 
-/* Where workers wait for each other, one of them says for all which round is the last. */
+/* Where workers wait for each other, one worker decides for all which round is the last. */
 static void ping_pong_work(const struct side *side, struct worker *me)
 {
 	for (bool last = false; !last; end_round(me)) {

@@ -22,7 +22,7 @@ static struct {
 static struct monsync *monitors[NR_MONITORS], *set;
 static uint64_t deadline;
 
-/* Starts @count processes, and times their rounds once @expected threads are ready and have settled. */
+/* Starts @count processes, and times their rounds once @expected threads are ready and have warmed up. */
 static double time_rounds(long count, void (*work)(long number), long expected, void (*release)(void))
 {
 	pid_t *pids = calloc((size_t)count, sizeof(*pids));

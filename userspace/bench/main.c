@@ -23,9 +23,8 @@ static void start_block(const char *heading)
 }
 
 /*
- * Each result comes from a process of its own, so that none inherits another's
- * CPUs, counters or use of the module. Returns true in that process, and false
- * in the caller once it has ended.
+ * Each result comes from a process of its own, so that none inherits another's CPUs, counters or
+ * use of the module. Returns true in the child, and false in the parent once the child has ended.
  */
 static bool fork_for_result(const char *key, enum setting setting)
 {

@@ -66,6 +66,11 @@ static void write_pthread(const void *from, size_t size)
 	check(!pthread_rwlock_unlock(&shared->rwlock));
 }
 
+/*
+ * A textbook seqlock reader. The acquire load orders the first read of the sequence before the
+ * copy, and the fence orders the copy before the second read. They would pair with a writer's
+ * releases, but this row has no writer and measures only their cost.
+ */
 static void read_seqlock(void *copy, size_t size)
 {
 	uint64_t before;

@@ -71,7 +71,7 @@ static void broadcast_early(int cond)
 	mutex_unlock();
 }
 
-/* The expert's order, which spares the waiter from waking only to block on the mutex. */
+/* Unlocking first spares the waiter from waking only to block on the mutex. */
 static void signal_late(int cond)
 {
 	mutex_unlock();

@@ -13,7 +13,7 @@
 #define DEPTH			64
 #define UNPRIVILEGED_DEPTH	10	/* the default of fs.mqueue.msg_max */
 
-/* What monsync's queue takes for itself, and for each message. */
+/* The byte queue's overhead: its header, and the header of each message. */
 #define QUEUE_HEADER	32
 #define MESSAGE_HEADER	8
 
@@ -57,7 +57,10 @@ const struct lock packet_socket = {
 	.put_on = socket_put_on, .get_from = socket_get_from,
 };
 
-/* Returns the depth that it got, or would have got if the user could have messages so long. */
+/*
+ * Returns the queue's depth. If @size is above the user's limit, no queue is opened, and the result
+ * is the depth that it would have had.
+ */
 static long open_mq(long size)
 {
 	struct mq_attr attr = { .mq_maxmsg = DEPTH, .mq_msgsize = size };
@@ -83,7 +86,7 @@ long queue_depth(long size)
 	return depth;
 }
 
-/* Where there can be none, the socket runs a second time. */
+/* If no POSIX queue can be opened for this size, this side uses a socket instead. */
 static void create_mq(const struct side *side)
 {
 	open_mq(side->size);

@@ -10,7 +10,7 @@
 
 #define SMALL_KILLS 9
 
-/* Small pages, which take longest to free. */
+/* The holder's memory is in small pages, which take longest to free when it is killed. */
 static void hold(const struct side *side)
 {
 	char *memory = mmap(NULL, side->size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,

@@ -89,7 +89,7 @@ static void *run_worker(void *arg)
 
 	if (++state->done == me->of)
 		state->syscalls = syscalls_so_far() - state->syscalls;
-	/* Exiting costs time, which must not be taken from those still at work. */
+	/* Exiting costs time, which must not be taken from the workers that are still running. */
 	pthread_barrier_wait(&state->finish);
 	return NULL;
 }
@@ -151,7 +151,7 @@ static struct cost add_up(const struct workload *workload, int workers)
 	} };
 }
 
-/* A crowd needs longer for all to get going, and for a share each worker needs several time slices. */
+/* Many workers need longer to get going. To measure its share, each worker needs several time slices. */
 static void let_them_work(int workers, bool timed)
 {
 	long few = timed ? 2 : 1, crowd = timed ? 7 : 2;

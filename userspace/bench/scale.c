@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What an operation costs among many objects or waiters, and what an object weighs. */
+/* What an operation costs among many objects or waiters, and how much memory an object takes. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/sysinfo.h>
@@ -34,7 +34,7 @@ static void unlink_idle(long first, long count)
 		check(!monsync_unlink(name_of(i)));
 }
 
-/* An object's whole life, among size idle ones. */
+/* Times an object's whole life, among side->size idle objects. */
 static double time_objects(const struct side *side)
 {
 	double times[ROUNDS];
@@ -65,7 +65,7 @@ static int join_queue(void)
 	return request;
 }
 
-/* The first of size waiters is served, and joins the end of the queue again. */
+/* The first of side->size waiters is served, and joins the end of the queue again. */
 static double time_waiters(const struct side *side)
 {
 	int *queue = calloc((size_t)side->size, sizeof(*queue));

@@ -8,7 +8,7 @@
 #include "bench.h"
 
 #define WRITE_EVERY	10
-#define PER_PAGE	64	/* at most so many locks or buckets apart, all pages are touched */
+#define PER_PAGE	64	/* touching every 64th lock or bucket touches every page */
 #define REQUESTS	1000
 #define CREATIONS	15
 
@@ -113,7 +113,7 @@ static void hoard(void)
 		set_lock(index, true);
 }
 
-/* The last is the one that a scan for the dead owner's locks would find last. */
+/* A scan for the dead owner's locks would reach this lock last. */
 static bool lock_last(void)
 {
 	int result = monsync_set_write_lock(object, NR_HOARDED - 1, MONSYNC_FOREVER);
@@ -191,7 +191,7 @@ const struct lock file_ranges = {
 	.unlock_at = range_unlock,
 };
 
-/* A request goes through the module. The set has size locks, and the odd ones are held. */
+/* A request goes through the module. The set has side->size locks, and the odd ones are held. */
 static double time_requests(const struct side *side)
 {
 	double times[REQUESTS];

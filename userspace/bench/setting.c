@@ -43,7 +43,10 @@ bool setting_is_possible(enum setting setting)
 	return setting == ONE_CPU || CPU_COUNT(&cpus) > 1;
 }
 
-/* 0 if the row does not run there. No row should take more instructions than its peer. */
+/*
+ * Returns 0 if the row does not run in @setting. By default, no row should take more instructions
+ * than its peer.
+ */
 double target_of(const struct row *row, enum setting setting)
 {
 	if (setting == COUNTED)

@@ -62,7 +62,10 @@ static size_t choose(struct monsync_item *items, long wanted, unsigned int *seed
 	return (size_t)count;
 }
 
-/* It sleeps while it holds, so that all the others wait, and after, so that one gets in. */
+/*
+ * A worker sleeps while it holds the monitors, so that all the others queue. It also sleeps after
+ * it leaves, so that another worker gets in.
+ */
 static void all_work(const struct side *side, struct worker *me)
 {
 	struct monsync_item items[NR_MONITORS];

@@ -107,7 +107,7 @@ const struct lock our_slots_in_place = {
 	.create = create, .attach = warm_up_queues, .destroy = destroy, .put = put_in_place, .get = get_in_place,
 };
 
-/* One process puts and gets a message, beside @waiting ready ones and @held that it keeps. */
+/* One process puts and gets a message, while @waiting messages are queued and @held slots are reserved. */
 static double time_messages(long count, long waiting, long held)
 {
 	struct monsync_message kept;
@@ -119,7 +119,7 @@ static double time_messages(long count, long waiting, long held)
 		check(!monsync_queue_reserve(queues[0], &kept, MONSYNC_NOWAIT));
 	while (waiting--)
 		put(message, sizeof(message));
-	/* The first two laps make the pages. */
+	/* The first two laps round the queue fault the pages in, and are not timed. */
 	for (long round = -2 * count; round < ROUNDS; round++) {
 		start = round ? start : now_ns();
 		put(message, sizeof(message));

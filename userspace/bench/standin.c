@@ -2,10 +2,10 @@
 /*
  * Objects with no module behind them, to time the uncontended paths on any machine.
  *
- * The library gets a memfd, laid out as an object is. A seccomp filter sends its
- * ioctls to a thread here, which answers the two that come before the first
- * acquisition. Any other means that the path was not all in userspace, and fails.
- * A queue with slots has to sleep, and a futex stands in for that.
+ * The library gets a memfd, laid out as an object is. A seccomp filter sends its ioctls to a thread
+ * here, which answers INFO and JOIN, the two that come before the first acquisition. Any other
+ * ioctl means that the path was not all in userspace, and fails the run. A queue with slots has to
+ * sleep, and a futex stands in for that.
  */
 #include <limits.h>
 #include <linux/filter.h>
@@ -29,7 +29,7 @@
 #define COMMAND (offsetof(struct seccomp_data, args[1]) + \
 		 (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0))
 
-/* Of the one object that exists at a time, or of two that are alike. */
+/* What INFO returns. Only one object exists at a time, or two with the same attributes. */
 static struct monsync_ioc_info info;
 static uint64_t nr_joined;
 
@@ -98,7 +98,10 @@ static void *serve(void *unused)
 	return NULL;
 }
 
-/* For the caller and its later children. SPEC_ALLOW keeps the CPU at its usual speed. */
+/*
+ * Installs the filter for the caller and its later children. SPEC_ALLOW avoids the speculation
+ * mitigations that seccomp would turn on, which slow the CPU.
+ */
 void stand_in_start(void)
 {
 	struct sock_filter steps[] = {
@@ -120,7 +123,7 @@ void stand_in_start(void)
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
 }
 
-/* A handle starts with its page. */
+/* The first field of struct monsync is the pointer to its page. */
 static uint32_t *eventcount_of(struct monsync *obj, unsigned int event)
 {
 	return &(*(struct monsync_page **)obj)->eventcounts[event];
@@ -131,7 +134,10 @@ static uint32_t wake(uint32_t *word, uint32_t count)
 	return (uint32_t)syscall(SYS_futex, word, FUTEX_WAKE, count < INT_MAX ? count : INT_MAX);
 }
 
-/* Unlike the module, it learns that nobody sleeps only by two calls that wake nobody. */
+/*
+ * Unlike the module, this cannot count the sleepers. When a wake finds fewer than it asked for, it
+ * clears WANTED and then wakes everybody, in case a thread went to sleep in between.
+ */
 void __wrap_monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count)
 {
 	uint32_t *word = eventcount_of(obj, event), old;

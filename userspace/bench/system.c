@@ -16,7 +16,7 @@
 
 static int depth;	/* 0 in the main process, 1 in a row's, 2 in its workers */
 
-/* A worker takes its row's process with it, which might wait for it for ever. */
+/* A worker that fails kills its row's process too, which might otherwise wait for it for ever. */
 void fail(const char *what)
 {
 	fprintf(stderr, "monsync-bench: failed: %s (errno: %s)\n", what, strerror(errno));

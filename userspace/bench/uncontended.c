@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Take and release in a loop, with direct calls, since an indirect one would weigh too much. */
+/* Take and release in a loop, with direct calls, since an indirect call would distort the time. */
 #include <string.h>
 
 #include "bench.h"

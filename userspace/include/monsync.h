@@ -3,14 +3,14 @@
  * libmonsync: monitors, semaphores and reader/writer locks for processes, which
  * keep working when any participant is killed.
  *
- * A result of 0 or more means that it happened. A negative errno means that it
- * did not, and that the caller holds what it held before. A valid release never
- * fails. No call changes errno or is a cancellation point.
+ * A result of 0 or more means that the operation happened. A negative errno means that it did not,
+ * and that the caller holds what it held before. A valid release never fails. No call changes errno
+ * or is a cancellation point.
  *
- *   -ETIMEDOUT   the deadline passed; what can be granted at once always is
+ *   -ETIMEDOUT   the deadline passed; a call that need not wait never times out
  *   -EINTR       a signal handler without SA_RESTART ran
  *   -EPERM       the caller lacks the hold that this needs, or may not unlink
- *   -EDEADLK     the thread holds it already, or was chosen to end a deadlock
+ *   -EDEADLK     the thread holds the object already, or was chosen to end a deadlock
  *   -EOVERFLOW   free, borrowed and granted tokens would pass the semaphore's max
  *   -ENODEV      the module is not loaded
  *   -ENOENT, -EACCES, -EEXIST   as for a file
@@ -42,7 +42,7 @@ extern "C" {
 
 #define MONSYNC_VERSION "2.0.0"
 
-/* Private: for calls so short that the PLT's extra jump would show. */
+/* Private: skips the PLT, for calls so short that its extra jump would be measurable. */
 #if defined(__GNUC__) && __GNUC__ >= 6 && !defined(__clang__)
 #define MONSYNC_FAST_ __attribute__((noplt))
 #else
@@ -58,7 +58,7 @@ extern "C" {
 
 struct monsync;
 
-/* You hold it, and its data may be half-written. */
+/* The caller holds the object, but an owner died, so the data may be half-written. */
 #define MONSYNC_OWNER_DIED 1
 
 /* Deadlines are absolute CLOCK_MONOTONIC nanoseconds. */
@@ -72,7 +72,7 @@ uint64_t monsync_after_ms(uint64_t ms);
 const char *monsync_strerror(int result);
 
 /*
- * The same, but for a @result that the calling thread's last failed call has returned, it
+ * As monsync_strerror(). But if @result came from the calling thread's last failed call, the text
  * names that call's own cause, such as "a new set needs a count of locks".
  */
 const char *monsync_explain(int result);
@@ -81,7 +81,7 @@ const char *monsync_explain(int result);
 
 enum {
 	MONSYNC_CREATE		= 1 << 0,
-	MONSYNC_EXCL		= 1 << 1,	/* with MONSYNC_CREATE: it must be new */
+	MONSYNC_EXCL		= 1 << 1,	/* with MONSYNC_CREATE: the object must be new */
 	MONSYNC_TEMPORARY	= 1 << 2,	/* unlink when the last handle is gone */
 	MONSYNC_FIFO		= 1 << 3,	/* any kind: nobody overtakes a waiter */
 	MONSYNC_HOARE		= 1 << 4,	/* monitor; without it, Mesa */
@@ -106,7 +106,7 @@ enum monsync_kind {
 	MONSYNC_SEM,
 	MONSYNC_RWLOCK,
 	MONSYNC_SET,
-	MONSYNC_SLOTS,		/* a queue with slots. It is waited for on condition 0, and for room on 1. */
+	MONSYNC_SLOTS,		/* a queue with slots; condition 0 is for messages, and 1 for room */
 };
 
 /* NULL or zeroes give the defaults. */
@@ -119,7 +119,7 @@ struct monsync_attr {
 	uint32_t count;		/* set: how many locks; queue: how many slots, if any */
 	uint32_t reserved1;
 	uint64_t message_size;	/* queue with a count: the most bytes in a message */
-	uint64_t reserved[2];	/* must be zero, as must the other two */
+	uint64_t reserved[2];	/* must be zero, as must reserved0 and reserved1 */
 };
 
 /*
@@ -129,9 +129,9 @@ struct monsync_attr {
  * creation. A policy flag, max, size or count that is given must match an
  * existing object; with MONSYNC_CREATE, so must the defaults.
  *
- * MONSYNC_ANY_THREAD is for this handle only, and not for a semaphore. Any thread
- * may release what was taken through it, and a thread's end changes nothing.
- * Nothing nests: a second acquisition waits as a stranger's would.
+ * MONSYNC_ANY_THREAD is for this handle only, and not for a semaphore. Any thread may release what
+ * was taken through it, and a thread's end changes nothing. Nothing nests: a second acquisition
+ * waits as another process's would.
  */
 int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
 			 const struct monsync_attr *attr);
@@ -153,7 +153,7 @@ int monsync_reopen(struct monsync **out, struct monsync *obj, unsigned int flags
  */
 int monsync_from_fd(struct monsync **out, int fd);
 
-/* The handle's descriptor, which is not the caller's to close; -EBADF if somebody did. */
+/* The handle's descriptor, which the caller must not close. Returns -EBADF if it has been closed. */
 int monsync_fd(const struct monsync *obj);
 
 /* The object's data, or NULL if it has none. @size may be NULL. */
@@ -168,7 +168,7 @@ void monsync_close(struct monsync *obj);
 /* Removes the name. Open handles keep working. */
 int monsync_unlink(const char *name);
 
-/* The same, but -EBUSY while any handle is open that could acquire the object. */
+/* As monsync_unlink(), but -EBUSY while any handle is open that could acquire the object. */
 int monsync_unlink_idle(const char *name);
 
 /*
@@ -181,13 +181,13 @@ int monsync_unlink_idle(const char *name);
  *   -EUCLEAN  the log has been overwritten
  */
 
-/* A log is big enough if it has the size of each save, plus this much for each. */
+/* Each save takes its own size in the log, plus this many bytes. */
 #define MONSYNC_SAVE_OVERHEAD 16
 
 /*
- * The exclusive holder saves a range of the object's data, before it changes it. It is refused
- * if the log is full (-ENOSPC) or the object is inconsistent (-EOWNERDEAD), except inside a
- * repair function. Either makes the log incomplete until this owner commits or rolls back.
+ * The exclusive holder saves a range of the object's data, before it changes it. It is refused if
+ * the log is full (-ENOSPC) or the object is inconsistent (-EOWNERDEAD), except inside a repair
+ * function. Either refusal makes the log incomplete until this owner commits or rolls back.
  */
 MONSYNC_MUST_CHECK_ int monsync_save(struct monsync *obj, const void *at, size_t size);
 
@@ -203,7 +203,7 @@ int monsync_rollback(struct monsync *obj);
  * object exclusively. It takes no lock and never delays a writer, and a read-only handle will do.
  *
  *   MONSYNC_OWNER_DIED  the copy was made, and may be half-written
- *   -ETIMEDOUT          writers left no quiet moment, and the copy means nothing
+ *   -ETIMEDOUT          writers kept the object busy, and the copy is not valid
  *   -EDEADLK            the caller holds the object exclusively
  *   -EINVAL             the object is not peekable, or the range is outside its data
  */
@@ -216,12 +216,15 @@ MONSYNC_FAST_ int monsync_enter(struct monsync *monitor, uint64_t deadline);
 MONSYNC_FAST_ int monsync_leave(struct monsync *monitor);
 
 /*
- * Returns inside the monitor, after -ETIMEDOUT and -EINTR too. 0 means
- * signalled. MONSYNC_OWNER_DIED does not: test the condition again.
+ * Returns inside the monitor, even with -ETIMEDOUT or -EINTR. 0 means that the caller was
+ * signalled. MONSYNC_OWNER_DIED does not mean that, so test the condition again.
  */
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline);
 
-/* Mesa only. The same, but it ends with -ECANCELED, inside too, once the descriptor @cancel is readable. */
+/*
+ * Mesa only. As monsync_wait(), but it also returns -ECANCELED, inside the monitor, once the
+ * descriptor @cancel is readable.
+ */
 int monsync_wait_cancellable(struct monsync *monitor, unsigned int cond, int cancel, uint64_t deadline);
 
 /* Under Hoare, the waiter runs first, and the result can be MONSYNC_OWNER_DIED. */
@@ -271,7 +274,10 @@ int monsync_set_downgrade(struct monsync *set, uint32_t index);
 int monsync_set_try_upgrade(struct monsync *set, uint32_t index);
 int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
 
-/* Any of those, by its kind. A monitor with MONSYNC_QUEUE is the object of monsync_queue_open(). */
+/*
+ * Opens an object of any @kind. With MONSYNC_MONITOR and MONSYNC_QUEUE, it opens the object that
+ * monsync_queue_open() would.
+ */
 int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *name, unsigned int flags,
 		      const struct monsync_attr *attr);
 
@@ -284,9 +290,9 @@ int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capa
 /*
  * Queues of messages
  *
- * One that is created with a count has that many slots of message_size bytes each, and
- * delivers a message again if its consumer dies. One without is a byte queue: a bounded
- * buffer in a monitor, which repairs itself, and delivers each message at most once.
+ * A queue that is created with a count has that many slots of message_size bytes each, and delivers
+ * a message again if its consumer dies. A queue without a count is a byte queue: a bounded buffer
+ * in a monitor, which repairs itself, and delivers each message at most once.
  */
 
 #define MONSYNC_MAX_SLOTS 16777216
@@ -301,52 +307,56 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		      uint64_t deadline);
 void monsync_queue_close(struct monsync_queue *queue);
 
-/* Owns @monitor, which may be read-only, on success. An object that is no queue's is -EPROTOTYPE. */
+/*
+ * On success, the queue owns @monitor, which may be read-only. An object that is not a queue is
+ * -EPROTOTYPE.
+ */
 int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *monitor);
 
 /*
- * The queue's object, to inspect or for its descriptor. It is not the caller's to close. To poll(),
- * that descriptor is readable while a get need not wait, and writable while a put need not.
+ * The queue's object, for inspection or for its descriptor. The caller must not close it. poll()
+ * reports that descriptor as readable while a get need not wait, and as writable while a put need
+ * not wait.
  */
 struct monsync *monsync_queue_monitor(struct monsync_queue *queue);
 
 /*
- * For an event loop. Each returns a descriptor that becomes readable when a get,
- * or a put of @size bytes, is worth trying with MONSYNC_NOWAIT. The caller tries,
- * closes the descriptor, and asks for another if the try timed out.
+ * For an event loop. Each returns a descriptor that becomes readable when a get, or a put of @size
+ * bytes, is worth trying with MONSYNC_NOWAIT. The caller makes that call, closes the descriptor,
+ * and asks for another if the call timed out.
  */
 int monsync_queue_poll_get(struct monsync_queue *queue);
 int monsync_queue_poll_put(struct monsync_queue *queue, size_t size);
 
 struct monsync_queue_info {
-	uint64_t messages;		/* that are ready */
-	uint64_t used, capacity;	/* bytes, with each message's header; or of whole slots */
+	uint64_t messages;		/* messages that are ready to take */
+	uint64_t used, capacity;	/* bytes, including message headers; or of whole slots */
 	uint64_t largest;		/* the longest message that can ever fit */
 	uint32_t slots;			/* 0 for a byte queue, as are the next three */
-	uint32_t reserved_slots, taken;	/* in producers' and in consumers' hands */
+	uint32_t reserved_slots, taken;	/* slots held by producers, and by consumers */
 	uint32_t shut_down;
-	uint64_t delivered;		/* by an unbounded queue, ever */
+	uint64_t delivered;		/* messages that an unbounded queue has ever delivered */
 	uint64_t reserved;
 };
 
-/* How full it is. This takes nothing, and needs only read permission. */
+/* Reports how full the queue is. This acquires nothing, and needs only read permission. */
 int monsync_queue_inspect(struct monsync_queue *queue, struct monsync_queue_info *info);
 
 /*
  * Queues with slots. On a byte queue, these calls are -EINVAL.
  *
- * A slot in hand belongs to a process and its handle, and any of its threads may finish
- * it. When that process ends or closes the handle, its reserved slots are freed, and its
- * taken messages are delivered again, ahead of the rest and in their former order.
+ * A reserved or taken slot belongs to a process and its handle, and any of its threads may finish
+ * it. When that process ends or closes the handle, its reserved slots are freed, and its taken
+ * messages are delivered again, ahead of the rest and in their former order.
  *
- *   -EPERM     the slot is not in hand, or not in the way that the call needs
+ *   -EPERM     the caller has not reserved or taken the slot, whichever the call needs
  *   -EMSGSIZE  more than message_size; the slot stays reserved
  *   -EPIPE     the queue is shut down; for a take or a get, the stream has ended
  */
 
 struct monsync_message {
 	void *bytes;		/* in the queue's memory, aligned for any type */
-	size_t size;		/* of a taken message; of a reserved slot, its room */
+	size_t size;		/* a taken message's size, or a reserved slot's capacity */
 	uint32_t deliveries;	/* how often it has been taken: 1 the first time */
 
 	uint32_t private_slot;
@@ -369,16 +379,17 @@ int monsync_queue_cancel(struct monsync_queue *queue, struct monsync_message *me
 int monsync_queue_put_back(struct monsync_queue *queue, struct monsync_message *message);
 
 /*
- * No message is committed after this. With none ready, the stream has ended once nobody has
- * one in hand, and at once for a caller that took one which is not finished. The caller is the
- * thread or, with MONSYNC_ANY_THREAD, the whole handle. A shutdown may be repeated.
+ * No message is committed after this call, which may be repeated. When no message is ready, the
+ * stream has ended once every taken message is finished. For a caller that itself has an unfinished
+ * message, the stream ends at once, so that it does not wait for itself. The caller is the thread
+ * or, with MONSYNC_ANY_THREAD, the whole handle.
  */
 int monsync_queue_shutdown(struct monsync_queue *queue);
 bool monsync_queue_is_shut_down(const struct monsync_queue *queue);
 
 /*
- * For a scheduler that runs many tasks on one thread, so that each task is a caller of its own.
- * The thread goes on as @task, which is 0 for a new one. Returns the task that it was until now.
+ * For a scheduler that runs many tasks on one thread, so that each task counts as a separate
+ * caller. Makes @task the thread's current task; pass 0 for a new task. Returns the previous task.
  */
 uint64_t monsync_queue_switch_task(uint64_t task);
 
@@ -390,8 +401,9 @@ struct monsync_slot {
 };
 
 /*
- * As monsync_queue_inspect(), and stores the first slots in hand that fit. Each slot is seen
- * at its own moment, so both take time for each.
+ * As monsync_queue_inspect(), and also stores as many reserved and taken slots as fit. Both calls
+ * read the slots one by one, so the result is not an atomic snapshot, and the time grows with the
+ * number of slots.
  */
 int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queue_info *info,
 				struct monsync_slot *in_hand, size_t capacity);
@@ -405,9 +417,9 @@ struct monsync_preview {
 };
 
 /*
- * Stores the messages that are taken, and then the ready ones in their order, and returns how
- * many. If they do not all fit, any may be left out. It takes no lock, so a message that is
- * changing hands may be missing or garbled.
+ * Stores the messages that are taken, and then the ready ones in their order, and returns how many.
+ * If they do not all fit, any may be left out. It takes no lock, so a message that is being put or
+ * taken may be missing or garbled.
  */
 int monsync_queue_preview(struct monsync_queue *queue, struct monsync_preview *previews, size_t capacity);
 
@@ -435,9 +447,9 @@ enum monsync_op {
 int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n);
 
 /*
- * Takes up the grant, with the result that the blocking call would have had, or
- * says -EAGAIN. Only the thread that started it may (-EPERM); for a semaphore,
- * or with MONSYNC_ANY_THREAD, any thread of its process.
+ * Picks up the grant, and returns what the blocking call would have returned, or -EAGAIN if there
+ * is no grant yet. Only the thread that started the request may finish it (-EPERM). For a
+ * semaphore, or with MONSYNC_ANY_THREAD, any thread of its process may.
  */
 int monsync_request_finish(int request);
 
@@ -453,9 +465,9 @@ struct monsync_item {
 };
 
 /*
- * Acquires whichever item comes first (of those that are free now, the
- * earliest), and stores its position in @index. More than MONSYNC_MAX_ITEMS is
- * -E2BIG; none, or one object (of a set, one lock) twice, is -EINVAL.
+ * Acquires whichever item comes first and stores its position in @index. If several are free now,
+ * the earliest in the list wins. More than MONSYNC_MAX_ITEMS items is -E2BIG. An empty list is
+ * -EINVAL, and so is the same object, or the same lock of a set, twice.
  */
 int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
 			size_t *index);
@@ -467,25 +479,27 @@ int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t
 int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
 			uint64_t *died);
 
-/* For code that serves every kind: the call that an item stands for, and the one that undoes it. */
+/* For code that handles every kind of object: the acquisition that an item describes, and its release. */
 int monsync_acquire(const struct monsync_item *item, uint64_t deadline);
 int monsync_release(const struct monsync_item *item);
 
 /*
- * Runs with the object held exclusively, and returns true once the data is
- * sound. After a wait, another process may already have made it so.
+ * Runs with the object held exclusively, and returns true once the data is repaired. After a wait,
+ * another process may already have repaired it.
  */
 typedef bool monsync_repair_fn(void *arg);
 
 /*
- * The exclusive holder runs @repair, or with none rolls back, and still holds the item. It is
- * -EOWNERDEAD if @repair returns false, or there is neither that nor a complete undo log.
+ * For the exclusive holder. Runs @repair, or rolls back if @repair is NULL. The caller still holds
+ * the item afterwards. Returns -EOWNERDEAD if @repair returns false, or if there is neither a
+ * repair function nor a complete undo log.
  */
 int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, void *arg);
 
 /*
- * The same after any acquisition that gave MONSYNC_OWNER_DIED: a reader repairs as a writer, and
- * downgrades. Returns that again, or 0 if another repaired first. After an error nothing is held.
+ * As monsync_repair(), after any acquisition that returned MONSYNC_OWNER_DIED. A reader takes the
+ * write lock to repair, and then downgrades. Returns MONSYNC_OWNER_DIED after a repair, or 0 if
+ * somebody else repaired first. After an error, the caller holds nothing.
  */
 int monsync_recover(const struct monsync_item *item, monsync_repair_fn *repair, void *arg,
 		    uint64_t deadline);
@@ -493,9 +507,10 @@ int monsync_recover(const struct monsync_item *item, monsync_repair_fn *repair, 
 /*
  * For language bindings, whose own locks and queues have no limit on their number or size
  *
- * A set with MONSYNC_MONITORS or MONSYNC_SEMAPHORES has many of those behind one descriptor. Use
- * monsync_acquire() and monsync_release() on them, with the index as the item's n. Monitor number
- * i has the conditions from 1024 * i on, and is not recursive. A semaphore starts at 0.
+ * A set with MONSYNC_MONITORS or MONSYNC_SEMAPHORES has many monitors or semaphores behind one
+ * descriptor. Use monsync_acquire() and monsync_release() on them, with the index as the item's n.
+ * Monitor number i has the conditions from 1024 * i on, and is not recursive. A semaphore starts at
+ * 0.
  */
 
 #define MONSYNC_MAX_MONITORS 4194304
@@ -506,10 +521,13 @@ int monsync_set_up(struct monsync *set, uint32_t index, uint32_t n, uint32_t max
 /* A semaphore's free tokens. A monitor has 1 while it is free. */
 int monsync_set_value(struct monsync *set, uint32_t index);
 
-/* The caller stops being the monitor's owner, but it stays locked until it is forced. */
+/* The caller stops being the owner, but the monitor stays locked until monsync_set_force_unlock(). */
 int monsync_set_disown(struct monsync *set, uint32_t index);
 
-/* Unlocks a monitor, whoever has it. An inconsistent one is left as it is, with MONSYNC_OWNER_DIED. */
+/*
+ * Unlocks a monitor, whoever holds it. An inconsistent monitor is left as it is, and the result is
+ * MONSYNC_OWNER_DIED.
+ */
 int monsync_set_force_unlock(struct monsync *set, uint32_t index);
 
 /*
@@ -517,50 +535,56 @@ int monsync_set_force_unlock(struct monsync *set, uint32_t index);
  * not fit in its data overflow to a file in memory. These calls are only for such a queue.
  */
 
-/* A put waits while the queue has as many messages as its limit, which can also be one of these. */
+/* A put waits while the queue has at least @limit messages. @limit can also be one of these values. */
 #define MONSYNC_NO_LIMIT	UINT64_MAX
-#define MONSYNC_LIMIT_TO_DATA	UINT64_C(0)	/* it waits while any message has overflowed */
+#define MONSYNC_LIMIT_TO_DATA	UINT64_C(0)	/* wait while any message is in the file */
 
 /* Puts one message, which is made of @parts. */
 int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, size_t nr_parts, uint64_t limit,
 		       uint64_t deadline);
 int monsync_queue_poll_putv(struct monsync_queue *queue, uint64_t limit);
 
-/* In shared memory, this tells others which message a consumer had if it dies. */
+/* Put this in shared memory, so that other processes can tell which message a dead consumer had. */
 struct monsync_receipt {
-	int64_t last;		/* how many messages the queue had delivered before it */
-	int64_t count;		/* is raised by one, atomically */
+	int64_t last;		/* how many messages the queue had delivered before this one */
+	int64_t count;		/* incremented atomically for each message */
 };
 
 struct monsync_delivery {
 	void *buffer;
 	size_t capacity;
-	size_t size;			/* out: of the whole message, with -EMSGSIZE too */
+	size_t size;			/* out: the whole message's size, even with -EMSGSIZE */
 	size_t truncate_from;		/* unless 0: a message this large is taken even if it does not fit */
 	struct monsync_receipt *receipt;	/* unless NULL: is written just before the message is taken */
 };
 
 int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *delivery, uint64_t deadline);
 
-/* One request to wait on a condition can stand for all the tasks of an event loop. At first it is for one. */
+/*
+ * One request to wait on a condition can stand for all the waiting tasks of an event loop. A new
+ * request stands for one waiter.
+ */
 enum monsync_share {
 	MONSYNC_LOOK,
 	MONSYNC_ADD_WAITER,	/* only from inside the monitor */
-	MONSYNC_DROP_WAITER,	/* one that has not been woken */
-	MONSYNC_USE_SIGNAL,	/* until this or the next, a close or a death passes the signal on */
+	MONSYNC_DROP_WAITER,	/* drop a waiter that has not been woken */
+	MONSYNC_USE_SIGNAL,	/* until a signal is used or passed, a close or a death passes it on */
 	MONSYNC_PASS_SIGNAL,
 };
 
 struct monsync_wakeups {
-	uint32_t signals;	/* so many of the waiters have been signalled */
-	bool broadcast;		/* and then all the others were woken */
-	bool owner_died;	/* because of that */
+	uint32_t signals;	/* how many of the waiters have been signalled */
+	bool broadcast;		/* all the other waiters were then woken too */
+	bool owner_died;	/* they were woken because an owner died */
 };
 
-/* Stores what has happened since the last call, which is readable until then, and does @action. */
+/*
+ * Stores what has happened since the last call, and then does @action. The request's descriptor
+ * stays readable until its wake-ups have been collected in this way.
+ */
 int monsync_request_share(int request, enum monsync_share action, struct monsync_wakeups *wakeups);
 
-/* Inspection, which takes nothing and needs only read permission */
+/* Inspection, which does not acquire the object and needs only read permission */
 
 enum monsync_state {
 	MONSYNC_HOLDING = 1,	/* holds it, or has been granted it */
@@ -575,8 +599,8 @@ struct monsync_info {
 	uint64_t data_size;
 	uint32_t kind;		/* enum monsync_kind */
 	uint32_t flags;		/* the policies, MONSYNC_TEMPORARY and MONSYNC_ANY_THREAD */
-	uint32_t value, max;	/* semaphore: the free tokens, and the most */
-	uint32_t consistent;	/* a set is, if all its locks are */
+	uint32_t value, max;	/* semaphore: the free tokens, and the maximum */
+	uint32_t consistent;	/* a set is consistent if all its locks are */
 	uint32_t holders, waiters;
 
 	__extension__ union {

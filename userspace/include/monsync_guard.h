@@ -6,14 +6,14 @@
  *		...
  *	}
  *
- * The block runs only while the object is held and consistent. Every way out of
- * it releases the object, but for longjmp(). It is a loop that runs once, so
- * break and continue leave the block, not a loop around it.
+ * The block runs only while the object is held and consistent. Every way out of it releases the
+ * object, except longjmp(). It is a loop that runs once, so break and continue leave the block, not
+ * a loop around it.
  *
- * @err is set before the block: to 0, to MONSYNC_OWNER_DIED if the data has just
- * been repaired, or to a negative errno if the block is skipped. That errno is
- * -EOWNERDEAD if an owner died and the repair failed, or there is none. With a
- * NULL @repair, an object that has a complete undo log is repaired by a rollback.
+ * @err is set before the block: to 0, to MONSYNC_OWNER_DIED if the data has just been repaired, or
+ * to a negative errno if the block is skipped. That errno is -EOWNERDEAD if an owner died and the
+ * repair failed, or there is no way to repair. With a NULL @repair, an object that has a complete
+ * undo log is repaired by a rollback.
  *
  * monsync_atomically() is the same, and makes a change all or nothing:
  *
@@ -70,7 +70,7 @@ static inline void monsync_guard_release(struct monsync_guard *guard)
 	guard->held = false;
 }
 
-/* Private: to a guard, a log that cannot be applied is a repair that has failed. */
+/* Private: a guard reports a corrupt undo log as a failed repair. */
 static inline int monsync_guard_verdict_(int result)
 {
 	return result == -EUCLEAN ? -EOWNERDEAD : result;

@@ -1,24 +1,24 @@
 // SPDX-License-Identifier: MIT
-/* Acquiring an object that the first try did not get. */
+/* The slow path of an acquisition: spin briefly, and then wait in the module. */
 #include "internal.h"
 
 #define LOCK_PAUSES	16
 #define TOKEN_PAUSES	256	/* in all, about as long as a sleep and a wake-up take */
 
-/* One who spins could overtake a waiter, or keep a holder of lower priority off the CPU. */
+/* A spinning thread could overtake a waiter, or keep a holder of lower priority off the CPU. */
 bool monsync_may_spin(const struct acquisition *a)
 {
 	return a->deadline != MONSYNC_NOWAIT &&
 	       !(a->obj->flags & (MONSYNC_FIFO | MONSYNC_PRIORITY));
 }
 
-/* Looks first, so that trying again and again does not fight the owner for the word. */
+/* Reads the word before the CAS, so that retries do not take its cache line away from the owner. */
 enum attempt monsync_take_exclusive(const struct acquisition *a)
 {
 	return !word_read(a->word) && take_word(a->obj, a->word, a->me) ? SUCCEEDED : BUSY;
 }
 
-/* Looking ever less often leaves the word's cache line to those who are using it. */
+/* Backs off exponentially, to leave the word's cache line to the threads that are using it. */
 static bool spin(const struct acquisition *a, attempt_fn *attempt, int max_pauses)
 {
 	enum attempt outcome = BUSY;
@@ -31,7 +31,7 @@ static bool spin(const struct acquisition *a, attempt_fn *attempt, int max_pause
 	return outcome == SUCCEEDED;
 }
 
-/* Tokens and messages come only if their source is running, so back off while none do. */
+/* Tokens and messages arrive only while their producer is running, so spin less often after failures. */
 bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff)
 {
@@ -49,7 +49,7 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 	return taken;
 }
 
-/* Most holds are over sooner than a system call. */
+/* Spinning pays because most critical sections are shorter than a system call. */
 static bool try_and_spin(const struct acquisition *a, attempt_fn *attempt)
 {
 	enum attempt outcome = attempt(a);

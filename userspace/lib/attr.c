@@ -107,7 +107,10 @@ const char *monsync_attr_fault(enum monsync_kind kind, unsigned int flags, const
 	       sizes_fault(kind, flags, attr, creates) ?: tokens_fault(kind, attr);
 }
 
-/* What was not given matches anything, unless the caller would have created it so. */
+/*
+ * A value that was not given (0) matches anything, unless the caller would have created the object
+ * with it.
+ */
 static bool differs(uint64_t actual, uint64_t given, bool creates)
 {
 	return actual != given && (given || creates);

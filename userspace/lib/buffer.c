@@ -5,7 +5,10 @@
 
 #include "buffer.h"
 
-/* How long a try waits for another caller's copy, and an event loop until it tries again. */
+/*
+ * How long a call with MONSYNC_NOWAIT waits for another caller to finish its copy, and how long an
+ * event loop waits before it retries a busy monitor.
+ */
 #define RETRY_MS 1
 
 #define MAX_PAUSES 64
@@ -15,7 +18,10 @@ static enum attempt spin_check(const struct acquisition *entry)
 	return seems_ready_and_unlocked((const struct buffer_wait *)entry) ? SUCCEEDED : BUSY;
 }
 
-/* The other side is often a moment away on another CPU, and a wait would cost both a system call. */
+/*
+ * The producer or consumer on another CPU is often nearly done, and sleeping would cost both
+ * processes a system call.
+ */
 void monsync_buffer_spin(struct buffer_wait *wait)
 {
 	if (monsync_may_spin(&wait->entry))
@@ -30,7 +36,10 @@ int monsync_buffer_fail(struct monsync *monitor, int err)
 	return err;
 }
 
-/* Whether the need is met, after a repair if @entered calls for one. An error is outside. */
+/*
+ * Rolls back if @entered says that an owner died, and then returns whether the caller can go on. On
+ * an error, it has left the monitor.
+ */
 static inline int repair_and_check(struct buffer_wait *wait, int entered)
 {
 	int ret = entered == MONSYNC_OWNER_DIED ? monsync_rollback(wait->entry.obj) : 0;
@@ -49,8 +58,8 @@ static struct wait_plan plan_wait(struct buffer_wait *wait, bool polls)
 }
 
 /*
- * Unlike monsync_wait(), this does not come back inside only to give up, so an
- * owner that is stopped cannot keep it past the deadline, or after a handler.
+ * Unlike monsync_wait(), this does not re-enter the monitor when it gives up. So an owner that is
+ * stopped cannot delay the caller past its deadline, or after a signal handler has run.
  */
 static slow_path int wait_until_ready(struct buffer_wait *wait)
 {
@@ -84,7 +93,10 @@ static slow_path int wait_until_ready(struct buffer_wait *wait)
 	return buffer_leave(monitor, give_up_err);
 }
 
-/* Goes on from an enter. A call that finds what it came for should not fail because another is just copying. */
+/*
+ * Continues after a monsync_enter() that returned @entered. If the enter timed out although the
+ * queue seems ready, it retries briefly: a call should not fail only because another is copying.
+ */
 int monsync_buffer_await(struct buffer_wait *wait, int entered)
 {
 	int ret = entered;
@@ -96,7 +108,7 @@ int monsync_buffer_await(struct buffer_wait *wait, int entered)
 	return ret > 0 ? 0 : ret ?: wait_until_ready(wait);
 }
 
-/* Not a timer, since even one that is already due is readable only after its interrupt. */
+/* Uses an eventfd, because even a timer that is already due becomes readable only after its interrupt. */
 int monsync_readable_now(void)
 {
 	return monsync_syscall(SYS_eventfd2, 1, EFD_CLOEXEC, 0);
@@ -114,7 +126,10 @@ static int readable_after(unsigned int ms)
 	return fd;
 }
 
-/* Not a request to enter, which would hold the monitor until the event loop came round to it. */
+/*
+ * A busy monitor is retried after a timer. A request to enter would not do: once granted, it would
+ * hold the monitor until the event loop got round to it.
+ */
 int monsync_buffer_poll(struct buffer_wait *wait)
 {
 	struct monsync *monitor = wait->entry.obj;

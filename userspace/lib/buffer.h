@@ -9,28 +9,30 @@
 #include "internal.h"
 
 /*
- * The conditions, which are part of the layout. Any get can take any message, so
- * one is signalled for each. Room that is too small for one put may do for the
- * next, and an event loop may be slow to act, so those are all told.
+ * The monitor's conditions, whose numbers are part of the shared layout.
+ *
+ * Any get can take any message, so each message signals one waiter on MESSAGE. MESSAGE_POLLED is
+ * broadcast, because an event loop may be slow to act. ROOM is broadcast, because room that is too
+ * small for one put may be enough for the next.
  */
 enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM, OVERFLOW_EMPTY };
 
-/* How to wait: on this condition, and for no longer than this before the next look. */
+/* Which condition to wait on, and the longest time to wait before checking the queue again. */
 struct wait_plan {
 	unsigned int cond;
 	unsigned int ms;	/* 0 for no limit */
 };
 
-/* What a call waits for: a MESSAGE, which any level above 0 has, or ROOM. */
+/* What a call waits for: a MESSAGE (*level is above 0), or ROOM (*level is at most max_level). */
 struct buffer_wait {
 	struct acquisition entry;	/* the monitor and the deadline */
 	unsigned int cond;
 	const __u64 *level;		/* how full the buffer is, in its own unit */
 	uint64_t max_level;		/* the highest level that leaves room */
 	struct backoff *backoff;
-	/* Inside the monitor: checks the header, and says whether the caller can go on. */
+	/* Called inside the monitor. Validates the header, and returns whether the caller can go on. */
 	int (*check_ready)(struct buffer_wait *wait);
-	/* If it cannot, and is about to sleep or to poll: this may choose another way to wait. */
+	/* Optional. Called before the caller sleeps or polls, and may change @plan. */
 	void (*prepare)(struct buffer_wait *wait, bool polls, struct wait_plan *plan);
 };
 
@@ -39,7 +41,7 @@ static inline bool is_ready(const struct buffer_wait *wait, uint64_t level)
 	return wait->cond == MESSAGE ? level : level <= wait->max_level;
 }
 
-/* Without the monitor, this is only a hint. */
+/* Outside the monitor, the answer may be stale. */
 static inline bool seems_ready(const struct buffer_wait *wait)
 {
 	return is_ready(wait, READ_ONCE(*wait->level));
@@ -53,19 +55,19 @@ static inline bool seems_ready_and_unlocked(const struct buffer_wait *wait)
 void monsync_buffer_spin(struct buffer_wait *wait);
 int monsync_buffer_await(struct buffer_wait *wait, int entered);
 
-/* Leaves, and wakes everybody, since nobody may sleep on beside a buffer that is broken. */
+/* Wakes every waiter, so that none sleeps for ever on a corrupt buffer. Then leaves, and returns @err. */
 int monsync_buffer_fail(struct monsync *monitor, int err);
 
 /*
- * A descriptor that becomes readable when the need is met. If the monitor cannot
- * be entered by the deadline, it does so after a moment.
+ * Returns a descriptor that becomes readable when the queue is ready for @wait. If the monitor
+ * cannot be entered by the deadline, the descriptor becomes readable after a short delay instead.
  */
 int monsync_buffer_poll(struct buffer_wait *wait);
 
-/* A descriptor that is readable already. */
+/* Returns a descriptor that is already readable. */
 int monsync_readable_now(void);
 
-/* Returns 0 inside the monitor, with the need met, and an error outside. */
+/* Waits until the queue is ready. Returns 0 inside the monitor, or an error outside it. */
 static inline int buffer_enter(struct buffer_wait *wait)
 {
 	if (!seems_ready_and_unlocked(wait))
@@ -87,7 +89,10 @@ static inline void signal_room(struct monsync *monitor)
 		monsync_broadcast(monitor, ROOM);
 }
 
-/* Leaving commits. It fails only if the handle has lost its descriptor. */
+/*
+ * Leaves the monitor, which commits, and returns @result. Fails only if the handle has lost its
+ * descriptor.
+ */
 static inline int buffer_leave(struct monsync *monitor, int result)
 {
 	const struct client *me = client_guess(monitor);

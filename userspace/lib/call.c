@@ -3,9 +3,10 @@
  * Calling the module, but never through a descriptor that a handle has lost to
  * close() or dup2().
  *
- * If that was the process's last descriptor of the handle, the page says so.
- * If a duplicate is left, there are only signs: another handle gets the number,
- * or the file does not know our ioctls. The module then settles the matter.
+ * If the lost descriptor was the process's last one for the handle, the module revokes the page, so
+ * the loss is certain to be seen. If a duplicate is still open, there are only two symptoms:
+ * another handle gets the same number, or the file rejects our ioctls. After either,
+ * monsync_owns_fd() asks the module.
  */
 #include <fcntl.h>
 #include <sys/syscall.h>
@@ -34,7 +35,7 @@ int monsync_ioctl(int fd, unsigned int cmd, uintptr_t arg)
 	return monsync_syscall(SYS_ioctl, fd, (long)cmd, (long)arg);
 }
 
-/* Programs redirect these three without asking who has them. */
+/* Keeps handles off descriptors 0 to 2, which programs redirect without checking who uses them. */
 int monsync_dup_off_stdio(int fd)
 {
 	bool inherited;

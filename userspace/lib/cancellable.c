@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* A condition wait that a descriptor can end. It is a pollable request, with the waiting done here. */
+/* A condition wait that a descriptor can cancel. It makes a pollable request, and polls both descriptors. */
 #include <poll.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 
 #include "internal.h"
 
-/* Returns how many levels there were. */
+/* Leaves every level of a recursive hold, and returns how many there were. */
 static uint64_t leave_all_levels(struct monsync *monitor)
 {
 	bool is_recursive = (monitor->flags & (MONSYNC_RECURSIVE | MONSYNC_ANY_THREAD)) == MONSYNC_RECURSIVE;
@@ -17,7 +17,7 @@ static uint64_t leave_all_levels(struct monsync *monitor)
 	return levels;
 }
 
-/* A wait has to end inside. Unlike an enter, REENTER is never chosen to end a deadlock. */
+/* A wait must return inside the monitor. Unlike an enter, REENTER is never a deadlock's victim. */
 static int reenter(struct monsync *monitor, uint64_t levels)
 {
 	int ret;
@@ -31,7 +31,7 @@ static int reenter(struct monsync *monitor, uint64_t levels)
 	return ret;
 }
 
-/* Sleeps until either is readable. Returns the wait's result in case it has not been signalled. */
+/* Sleeps until either descriptor is readable. Returns the result for a wait that was not signalled. */
 static int poll_both(int request, int cancel, uint64_t deadline)
 {
 	struct pollfd fds[] = { { request, POLLIN, 0 }, { cancel, POLLIN, 0 } };

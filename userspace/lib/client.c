@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * Each thread's clients, in a hash table with linear probing. The key is the
- * descriptor, so the client of a closed handle gives way to the next with its
- * number. The table is only a cache of what JOIN says.
+ * Each thread's clients, in a hash table with linear probing. The key is the descriptor, so the
+ * client of a closed handle is replaced by that of the next handle with the same descriptor. The
+ * table is only a cache of what JOIN says.
  *
- * The kernel zeroes it in a child, however that was forked. So a child never
- * goes by its parent's names, and the fast paths need no check for it.
+ * The kernel zeroes the table in a child, however the child was forked. So a child never uses its
+ * parent's ids and seats, and the fast paths need not check for a fork.
  */
 #include <pthread.h>
 #include <sys/mman.h>
@@ -35,7 +35,7 @@ static void unmap_table(struct client_table table)
 		munmap(table.base, nr_slots(&table) * sizeof(struct client));
 }
 
-/* Unmaps last, so that no code of ours is left to run while a thread is in that call. */
+/* Unmaps last, so that a thread in munmap() has no more of this library's code to run if it is unloaded. */
 static void free_table(void *base __attribute__((unused)))
 {
 	struct client_table old = monsync_clients;
@@ -52,8 +52,8 @@ static void make_key(void)
 }
 
 /*
- * After dlclose(), a thread that ends must not call free_table(). The tables of
- * other threads stay, since exit() comes here too, while they still run.
+ * After dlclose(), a thread that ends must not call free_table(). Other threads' tables are not
+ * freed, because exit() also runs this destructor while those threads are still running.
  */
 static __attribute__((destructor(101))) void unload(void)
 {
@@ -114,7 +114,7 @@ static bool grow_table(void)
 	return true;
 }
 
-/* The table stays at most half full. Without memory, the thread asks every time. */
+/* The table stays at most half full. If it cannot grow, the thread repeats the JOIN on every call. */
 static struct client *slot_for(int fd)
 {
 	static __thread fast_tls struct client uncached;
@@ -138,7 +138,7 @@ const struct client *monsync_join(struct monsync *obj, unsigned int path)
 		return NULL;
 	me = find_slot(fd);
 	joined = is_client(me, obj, path);
-	/* One who found all seats taken asks again when there is one to spare. */
+	/* A client that got no seat joins again once the module has one to spare. */
 	if (joined && (me->seat || !READ_ONCE(obj->page->spare_seats)))
 		return me;
 	if (monsync_call(obj, MONSYNC_IOC_JOIN, (uintptr_t)&join))

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What each result means, and which of a result's causes the calling thread last met. */
+/* The text for each result, and the cause of the calling thread's last failure. */
 #include "internal.h"
 
 static const struct {

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* What a queue with slots needs the module for while nobody ends. The benchmark can replace these. */
+/*
+ * The only calls to the module that a queue with slots makes in normal use, after JOIN and until a
+ * client ends. They are in their own file so that the benchmark can wrap them at link time.
+ */
 #include <sys/mman.h>
 
 #include "slots.h"
@@ -14,7 +17,7 @@ int monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args)
 	return monsync_call(obj, MONSYNC_IOC_EVENT_WAIT, (uintptr_t)args);
 }
 
-/* NULL if there is no memory. */
+/* Returns NULL if there is no memory. */
 void *monsync_map_counters(struct monsync *obj)
 {
 	int saved = errno;

@@ -13,7 +13,7 @@
 
 #define SERIAL_TOP (UINT64_C(1) << 63)	/* so that no serial is 0 */
 
-/* Each copy of the library counts from a random start, so that no two ever meet. */
+/* Each copy of the library counts from a random start, so that two copies' serials do not collide. */
 uint64_t monsync_new_serial(void)
 {
 	static _Alignas(8) uint64_t last;
@@ -62,7 +62,7 @@ static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 	return monsync_is_sanitized() ? PATH_SANITIZED : info->kind;
 }
 
-/* Only a queue's is of use to a handle that just inspects. */
+/* A read-only handle maps the annex only for a queue with slots, which it needs for inspection. */
 static uint64_t annex_size(const struct monsync *obj, const struct monsync_ioc_info *info)
 {
 	if (info->kind == MONSYNC_SLOTS)
@@ -73,7 +73,7 @@ static uint64_t annex_size(const struct monsync *obj, const struct monsync_ioc_i
 				 info->count * sizeof(__u64);
 }
 
-/* Even a handle that makes no other use of the page learns from it that it is revoked. */
+/* Every handle maps the page, even a read-only one, because the page shows when the handle is revoked. */
 static int map_object(struct monsync *obj, const struct monsync_ioc_info *info, int mode)
 {
 	uint64_t size = annex_size(obj, info);

@@ -63,8 +63,9 @@ static int repair_by_rollback(struct monsync *obj)
 }
 
 /*
- * No call of the library is a cancellation point, whatever the function does. One that rolls
- * back has marked the object consistent, which must not stand if the rest of it fails.
+ * Cancellation is disabled, because no call of the library is a cancellation point, whatever
+ * @repair does. If @repair rolls back, that marks the object consistent. If @repair then fails, the
+ * object has to be marked inconsistent again.
  */
 static bool run_repair(struct monsync *obj, monsync_repair_fn *repair, void *arg)
 {
@@ -102,7 +103,7 @@ static int repair_or_release(const struct monsync_item *item, monsync_repair_fn 
 	return err ?: MONSYNC_OWNER_DIED;
 }
 
-/* Two readers that both tried to upgrade would wait for each other, so a reader lets go first. */
+/* Two readers that both tried to upgrade would wait for each other, so the reader unlocks first. */
 static int repair_as_writer(const struct monsync_item *reader, monsync_repair_fn *repair, void *arg,
 			    uint64_t deadline)
 {

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Each operation first tries one compare-and-swap on the object's word, and
- * otherwise asks the module. The new word depends on nothing but the old one
- * and on constants, so it is right however long the caller was held up.
+ * Each operation first tries one compare-and-swap (CAS) on the object's lock word, and calls the
+ * module if that fails. The new value depends only on the old value and on constants, so a CAS that
+ * succeeds is correct however long the caller was delayed before it.
  *
- * A process can have several copies of this library, which pass handles to each
- * other and can be unloaded. So a handle points into none of them, and a copy's
- * own variables hold nothing that the module could not tell it again.
+ * A process can have several copies of this library, which pass handles to each other and can be
+ * unloaded. So a handle has no pointer into any copy, and a copy's own variables only cache what
+ * the module could tell it again.
  */
 #ifndef MONSYNC_INTERNAL_H
 #define MONSYNC_INTERNAL_H
@@ -22,7 +22,7 @@
 #define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define WRITE_ONCE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
 
-/* ThreadSanitizer cannot follow a fence, and is told the order in other ways. */
+/* ThreadSanitizer does not understand fences. sanitizer.c tells it about the ordering instead. */
 #ifdef __SANITIZE_THREAD__
 #define fence(order)	((void)(order), __sync_synchronize())
 #else
@@ -34,16 +34,19 @@
 #define NR_NEST_COUNTERS	31
 #define SLOW_UNDO_LOG		(1U << NR_NEST_COUNTERS)
 
-/* A handle's path is its kind if the library may swap its word, or else one of these. */
-#define PATH_NONE	0	/* it is read-only */
-#define PATH_SANITIZED	7
+/*
+ * A handle's path selects its fast path. It is the object's kind if the library may change the lock
+ * word directly, and otherwise one of these values.
+ */
+#define PATH_NONE	0	/* the handle is read-only */
+#define PATH_SANITIZED	7	/* the process runs under ThreadSanitizer */
 
-/* The holds of a thread beyond its first, which the module need not know of. */
+/* Counts the holds of thread @id beyond its first. The module need not know of them. */
 struct nest_counter {
 	uint32_t id, depth;
 };
 
-/* How many spins to skip, now and after the next that is in vain. */
+/* @skips is how many more spins to skip. @next is how many to skip after the next spin that fails. */
 struct backoff {
 	uint8_t next, skips;
 };
@@ -51,21 +54,22 @@ struct backoff {
 struct monsync {
 	struct monsync_page *page;
 	uint64_t serial;	/* unique in the process, and a multiple of 8 */
-	uint32_t max;		/* 0 unless it is a semaphore whose word may be swapped */
+	uint32_t max;		/* a semaphore's max if it has a fast path, else 0 */
 	uint32_t kind, flags;
 	int fd;
 	void *data;
 	size_t data_size;
 
-	uint32_t slow_flags;	/* why a release takes more than a swap: nests in use, DETOUR_LOG */
-	uint32_t count;		/* of a set's words, if they are those of rwlocks */
-	void *annex;		/* those words, or the undo log */
+	/* Why a release needs more than a CAS: a bit for each nest counter in use, and SLOW_UNDO_LOG. */
+	uint32_t slow_flags;
+	uint32_t count;		/* the number of locks in a set of rwlocks, else 0 */
+	void *annex;		/* a set's lock words, the undo log, or a queue's slot records */
 	size_t annex_size;
 	uint32_t path;
-	uint64_t id;		/* the object's */
-	uint64_t checked_serial;	/* see monsync_fd() */
+	uint64_t id;		/* the object's id */
+	uint64_t checked_serial;	/* the entry of fd_serials[] when @fd was last verified; see call.c */
 	struct nest_counter nest_counters[NR_NEST_COUNTERS];
-	struct backoff backoff;	/* of spins for tokens */
+	struct backoff backoff;	/* for spinning on a semaphore */
 };
 
 static inline bool is_peekable(const struct monsync *obj)
@@ -80,7 +84,7 @@ static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64
 
 #define OTHER_SETS (MONSYNC_MONITORS | MONSYNC_SEMAPHORES)
 
-/* Those of a set of any sort. */
+/* The number of locks in a set, whether they are rwlocks, monitors or semaphores. */
 static inline uint32_t nr_words(const struct monsync *set)
 {
 	return (uint32_t)(set->annex_size / sizeof(__u64));
@@ -88,10 +92,10 @@ static inline uint32_t nr_words(const struct monsync *set)
 
 #define SERIAL_STEP 8
 
-/* A multiple of SERIAL_STEP that no copy of the library in this process has given before. */
+/* Returns a multiple of SERIAL_STEP that no copy of the library in this process has returned before. */
 uint64_t monsync_new_serial(void);
 
-/* INFO, for a descriptor that may be anything. It refuses a module of another release. */
+/* Calls INFO on a descriptor that may not be a monsync object's. Refuses a module of another release. */
 int monsync_describe_fd(int fd, struct monsync_ioc_info *info);
 
 /* Opening: open.c and attr.c */
@@ -100,7 +104,7 @@ int monsync_describe_fd(int fd, struct monsync_ioc_info *info);
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
 			unsigned int flags, const struct monsync_attr *attr);
 
-/* For an open that fails after it has got @fd. */
+/* Tells the module that @fd will not be used, because the open that obtained it has failed. */
 void monsync_discard_fd(int fd);
 
 /* The flags that an object keeps, and that a later open must match. */
@@ -108,7 +112,10 @@ void monsync_discard_fd(int fd);
 #define POLICIES	(ORDERS | MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PRIORITY | \
 			 MONSYNC_QUEUE | MONSYNC_PEEKABLE | MONSYNC_UNBOUNDED | OTHER_SETS)
 
-/* Each gives NULL, or says what is wrong: with an open's arguments, or with the object that it found. */
+/*
+ * Each returns NULL, or a text that says what is wrong. The first checks an open's arguments, and
+ * the second checks the object that the open found.
+ */
 const char *monsync_attr_fault(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr,
 			       bool creates);
 const char *monsync_match_fault(const struct monsync_ioc_info *found, const struct monsync_ioc_create *asked,
@@ -117,12 +124,16 @@ const char *monsync_match_fault(const struct monsync_ioc_info *found, const stru
 /* Errors: errors.c and misuse.c */
 
 /*
- * Returns @result, and notes its @cause for monsync_explain(). Every -EINVAL, -ENOSPC,
- * -EPROTOTYPE and -EOWNERDEAD comes through here, or it would get an earlier one's cause.
+ * Returns @result, and notes its @cause for monsync_explain(). Every -EINVAL, -ENOSPC, -EPROTOTYPE
+ * and -EOWNERDEAD must go through here, or monsync_explain() would report the cause of an earlier
+ * failure.
  */
 int monsync_fail(int result, const char *cause) __attribute__((cold));
 
-/* The result is spelled out, so that callers need keep nothing across the call. */
+/*
+ * Returns the constant, not monsync_fail()'s result, so that callers need save no registers across
+ * the call.
+ */
 static inline int monsync_invalid(const char *cause)
 {
 	monsync_fail(-EINVAL, cause);
@@ -139,7 +150,10 @@ static inline int monsync_null_argument(void)
 
 int monsync_wrong_kind(const struct monsync *obj) __attribute__((cold));
 
-/* What is wrong with an acquisition, or NULL; and with an ioctl that gave EINVAL. */
+/*
+ * monsync_item_fault() says what is wrong with an acquisition, or returns NULL.
+ * monsync_ioctl_fault() says why an ioctl returned EINVAL.
+ */
 const char *monsync_item_fault(const struct monsync *obj, uint32_t op, uint32_t n);
 const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uintptr_t arg);
 
@@ -149,15 +163,15 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 int monsync_syscall(long number, long a, long b, long c);
 int monsync_ioctl(int fd, unsigned int cmd, uintptr_t arg);
 
-/* An ioctl on a handle; -EBADF if that has lost its descriptor. */
+/* Makes an ioctl on a handle. Returns -EBADF if the handle has lost its descriptor. */
 int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg);
 
-/* @fd, or if that is 0 to 2, a duplicate above those. */
+/* Returns @fd, or a duplicate with a higher number if @fd is 0, 1 or 2. */
 int monsync_dup_off_stdio(int fd);
 
 void monsync_register_fd(struct monsync *obj);
 
-/* Asks the module. After a "no", every call on @obj fails. */
+/* Asks the module whether the descriptor is still @obj's. If it is not, every later call on @obj fails. */
 bool monsync_owns_fd(struct monsync *obj);
 
 /* Clients: client.c */
@@ -165,18 +179,18 @@ bool monsync_owns_fd(struct monsync *obj);
 /* What one thread knows about one handle. */
 struct client {
 	uint64_t tag;		/* the handle's serial plus its path; 0 in a free slot */
-	uint64_t seat;		/* its bit in the word, or 0 */
-	uint64_t mark;		/* how it shows a read lock: its seat, or READING and its id */
+	uint64_t seat;		/* the thread's bit in the lock word, or 0 */
+	uint64_t mark;		/* the bits that its read lock sets: its seat, or READING and its id */
 	uint32_t id;
 	int fd;
 };
 
 struct client_table {
 	char *base;
-	size_t mask;		/* of a client's offset */
+	size_t mask;		/* applied to a client's byte offset in the table */
 };
 
-/* glibc keeps room for this model even in a library that dlopen() loads; musl does not. */
+/* glibc reserves space for this TLS model even in a library that dlopen() loads; musl does not. */
 #ifdef __GLIBC__
 #define fast_tls __attribute__((tls_model("initial-exec")))
 #else
@@ -191,13 +205,13 @@ static inline struct client *client_slot(size_t number)
 				 (number * sizeof(struct client) & monsync_clients.mask));
 }
 
-/* Where the calling thread's client most likely is. */
+/* The first table slot to probe for the calling thread's client, which is usually there. */
 static inline const struct client *client_guess(const struct monsync *obj)
 {
 	return client_slot((unsigned int)obj->fd);
 }
 
-/* Is that guess right, and is @obj of this kind? */
+/* Is @me, from client_guess(), the thread's client of @obj, and is @obj's path @kind? */
 static inline bool is_client(const struct client *me, const struct monsync *obj,
 			     enum monsync_kind kind)
 {
@@ -205,8 +219,9 @@ static inline bool is_client(const struct client *me, const struct monsync *obj,
 }
 
 /*
- * The calling thread's client, which joins if need be, and is good until its next
- * call. NULL leaves the ioctl to do the job or name the fault.
+ * Returns the calling thread's client, after a JOIN if one is needed. The pointer is valid until
+ * the thread's next call. On NULL the caller falls back to the ioctl, which does the job or reports
+ * the error.
  */
 const struct client *monsync_join(struct monsync *obj, unsigned int path);
 
@@ -217,14 +232,17 @@ static inline const struct client *client_of(struct monsync *obj, enum monsync_k
 	return likely(is_client(me, obj, kind)) ? me : monsync_join(obj, kind);
 }
 
-/* Before an acquisition in the module: ThreadSanitizer is told only of the end of a thread that has joined. */
+/*
+ * Call before an acquisition in the module. ThreadSanitizer is told that a thread has ended only if
+ * that thread has joined.
+ */
 static inline void join_if_sanitized(struct monsync *obj)
 {
 	if (!likely(obj->path != PATH_SANITIZED))
 		monsync_join(obj, PATH_SANITIZED);
 }
 
-/* Words */
+/* Lock words */
 
 #define WORD_NAMED (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)
 
@@ -238,6 +256,17 @@ static inline uint64_t word_read(const __u64 *word)
 	return __atomic_load_n(word, __ATOMIC_RELAXED);
 }
 
+/*
+ * The CAS of every fast path.
+ *
+ * As an acquire, it orders the new holder's accesses to the data and the page after the CAS. That
+ * pairs with the previous holder's releasing CAS, or with monsync_word_store() in
+ * module/core/lock.c.
+ *
+ * As a release, it orders the old holder's accesses before the CAS. That pairs with the next
+ * holder's CAS, with the barrier in monsync_word_close() in the same file, and with the load of the
+ * word in try_peek().
+ */
 static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 {
 	__u64 expected = from;
@@ -246,14 +275,16 @@ static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 					   __ATOMIC_RELAXED);
 }
 
-/* Makes @me the owner, if @word is idle. peek.c says why the count is raised in this way. */
+/* Makes @me the owner, if @word is idle. peek.c has the protocol for a peekable object. */
 static inline bool take_word(const struct monsync *obj, __u64 *word, const struct client *me)
 {
 	if (!word_swap(word, 0, me->id))
 		return false;
 	if (likely(!is_peekable(obj)))
 		return true;
+	/* Orders the CAS above before the new count. Pairs with the acquire in write_sequence(). */
 	__atomic_store_n(&obj->page->takes, READ_ONCE(obj->page->takes) + 1, __ATOMIC_RELEASE);
+	/* Orders the new count before the owner's writes to the data. Pairs with the fence in try_peek(). */
 	fence(__ATOMIC_RELEASE);
 	return true;
 }
@@ -274,7 +305,7 @@ static inline bool is_owner(const struct monsync *obj, const struct client *me)
 	return me && (word_read(word_of(obj)) & WORD_NAMED) == me->id;
 }
 
-/* Only the owner can add a waiter, so to the owner a "no" stays true. */
+/* Does @cond have a waiter? Only the owner can add one, so for the owner a false result stays valid. */
 static inline bool is_awaited(const struct monsync *monitor, unsigned int cond)
 {
 	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
@@ -289,19 +320,26 @@ static inline bool has_log(const struct monsync *obj)
 	return READ_ONCE(obj->slow_flags) & SLOW_UNDO_LOG;
 }
 
-/* For the owner of a monitor or an rwlock: has later owners told, as a death would. */
+/* For the owner of a monitor or an rwlock. Later owners get MONSYNC_OWNER_DIED, as after a death. */
 void monsync_mark_inconsistent(struct monsync *obj);
 
 /* Says that the owner is entering a repair function, or has left it. */
 void monsync_set_repairing(struct monsync *obj, bool repairing);
 
-/* Empties the undo log, once all changes to the data are made. */
+/*
+ * Empties the undo log. The release orders the changes to the data before this store, so that a
+ * kill cannot leave an empty log beside half a change. No acquire of undo_used pairs with it: the
+ * next owner reads both after it has acquired the lock word.
+ */
 static inline void commit(struct monsync *obj)
 {
 	__atomic_store_n(&obj->page->undo_used, 0, __ATOMIC_RELEASE);
 }
 
-/* The owner's last release. An open word is consistent, so that commits. */
+/*
+ * Releases the owner's last hold without the module, if the word is open. An open word means that
+ * the object is consistent, so the release commits.
+ */
 static inline bool release_exclusive(struct monsync *obj, const struct client *me)
 {
 	if (word_read(word_of(obj)) != me->id)
@@ -318,12 +356,15 @@ static inline uint32_t nest_counters_in_use(const struct monsync *obj)
 	return READ_ONCE(obj->slow_flags) & ~SLOW_UNDO_LOG;
 }
 
-/* Adds levels to a hold, or takes one away. False leaves that to the module. */
+/*
+ * monsync_nest() adds levels to a hold, and monsync_unnest() removes one. If either returns false,
+ * it has not done so, and the caller must acquire or release in the usual way.
+ */
 bool monsync_nest(struct monsync *obj, const struct client *me, uint32_t levels);
 bool monsync_unnest(struct monsync *obj, const struct client *me);
 bool monsync_is_nested(struct monsync *obj, const struct client *me);
 
-/* For the owner only: empties every nest, and returns the levels that were its own. */
+/* For the owner only. Frees every nest counter, and returns the levels that the owner's counter had. */
 uint32_t monsync_clear_nesting(struct monsync *obj, const struct client *me);
 
 /* The result of a nested acquisition. Nobody else can change the consistency meanwhile. */
@@ -343,7 +384,7 @@ struct acquisition {
 	uint64_t deadline;
 };
 
-/* HOPELESS: only the module can help, or spinning would keep others waiting. */
+/* NEEDS_MODULE: stop spinning, because only the module can help or spinning would delay others. */
 enum attempt { SUCCEEDED, BUSY, NEEDS_MODULE };
 
 typedef enum attempt attempt_fn(const struct acquisition *a);
@@ -360,11 +401,11 @@ static inline void relax(void)
 bool monsync_may_spin(const struct acquisition *a);
 enum attempt monsync_take_exclusive(const struct acquisition *a);
 
-/* Tries @attempt for at most about twice @pauses, unless that has lately been in vain. */
+/* Retries @attempt for at most about 2 * @pauses CPU pauses, unless recent spins have failed. */
 bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff);
 
-/* Tries @attempt at once and then for a moment, unless it is NULL, and then queues in the module. */
+/* Tries @attempt, spins on it briefly, and then waits in the module. A NULL @attempt skips to the wait. */
 int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
 
 /* Sets of monitors or semaphores: set_kinds.c */
@@ -372,10 +413,10 @@ int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
 int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline);
 int monsync_set_release(const struct monsync_item *item);
 
-/* Is the caller inside the monitor that has condition @cond, with nobody waiting for anything of it? */
+/* Is the caller inside the monitor that has condition @cond, and does that monitor have no waiters? */
 bool monsync_set_is_alone(struct monsync *set, unsigned int cond);
 
-/* What ThreadSanitizer is told: sanitizer.c. Without it these do nothing. */
+/* ThreadSanitizer annotations: sanitizer.c. They do nothing in a process without it. */
 
 bool monsync_is_sanitized(void);
 void monsync_note_call(struct monsync *obj, unsigned int cmd);

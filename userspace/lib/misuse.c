@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Which mistake lies behind the module's EINVAL. The module decides; this only names the cause. */
+/* Explaining the module's EINVAL. The module rejects the call, and this file only works out why. */
 #include "internal.h"
 
 static const char *const wrong_kind[] = {

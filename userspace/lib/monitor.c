@@ -48,7 +48,10 @@ int monsync_leave(struct monsync *monitor)
 	return leave_slowly(monitor);
 }
 
-/* An owner that lets others in takes its nested levels with it. */
+/*
+ * Before a wait or a signal lets other threads in, the owner moves its nested levels out of the
+ * handle. restore_levels() puts them back.
+ */
 static uint32_t take_levels(struct monsync *monitor)
 {
 	const struct client *me;
@@ -67,7 +70,7 @@ static void restore_levels(struct monsync *monitor, uint32_t levels)
 		monsync_nest(monitor, me, levels + monsync_clear_nesting(monitor, me));
 }
 
-/* A handler ends only the wait for the condition; getting back inside takes what it takes. */
+/* A signal handler ends only the wait for the condition. Re-entering the monitor cannot be interrupted. */
 static int suspend(struct monsync *monitor, unsigned int cmd, uintptr_t arg)
 {
 	uint32_t levels = take_levels(monitor);
@@ -86,7 +89,7 @@ int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline)
 	return suspend(monitor, MONSYNC_IOC_WAIT, (uintptr_t)&args);
 }
 
-/* The page has room for one signal. With MONSYNC_ANY_THREAD, several threads may want it. */
+/* The page has room for one signal. With MONSYNC_ANY_THREAD, several threads may post at once. */
 static bool post(struct monsync *monitor, uint32_t signal)
 {
 	uint32_t none = 0;
@@ -101,8 +104,8 @@ static bool post(struct monsync *monitor, uint32_t signal)
 }
 
 /*
- * A Mesa waiter cannot run until the signaller leaves or waits, which is then a
- * system call anyway. So the signal is only posted, to ride along with that.
+ * A Mesa waiter cannot run until the signaller leaves or waits, which is then a system call anyway.
+ * So the signal is only posted in the page, and the module delivers it during that system call.
  */
 static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t how)
 {
@@ -112,7 +115,7 @@ static bool signal_quickly(struct monsync *monitor, unsigned int cond, uint32_t 
 		return false;
 	if (!is_awaited(monitor, cond))
 		return true;
-	/* A waiter lends its priority from the moment that it is signalled. */
+	/* With MONSYNC_PRIORITY, a waiter boosts the owner as soon as it is signalled, so do not defer. */
 	return !(monitor->flags & (MONSYNC_HOARE | MONSYNC_PRIORITY)) && post(monitor, how | cond);
 }
 

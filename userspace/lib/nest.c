@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * Nested holds. They are counted in the handle, where every copy of the library
- * sees them, and the module counts those that find no free nest.
+ * Nested holds. They are counted in the handle, where every copy of the library sees them. If no
+ * counter is free, the module counts the hold instead.
  *
- * A nest belongs to the thread with its id, and only a holder has one. So what
- * an owner finds beside its own was left by a thread that ended, or by the
+ * A counter belongs to the thread whose id it has, and only a holder has a counter. So any other
+ * counter that the exclusive owner finds is stale: it was left by a thread that ended, or by the
  * parent of a fork.
  */
 #include "internal.h"
@@ -20,7 +20,13 @@ static struct nest_counter *find_counter(struct monsync *obj, const struct clien
 	return NULL;
 }
 
-/* Only readers can get in each other's way, so a monitor is spared the atomic swap. */
+/*
+ * Only an rwlock's readers can race on the counters, so a monitor needs no atomic operation.
+ *
+ * For readers, the release in free_counter()'s CAS orders the last accesses to a counter before its
+ * bit is cleared. It pairs with the acquire in alloc_counter()'s CAS, after which another thread
+ * initializes that counter.
+ */
 static bool swap_slow_flags(struct monsync *obj, uint32_t from, uint32_t to)
 {
 	if (obj->kind != MONSYNC_MONITOR)
@@ -76,7 +82,7 @@ bool monsync_is_nested(struct monsync *obj, const struct client *me)
 	return counter && counter->depth;
 }
 
-/* A nest stays until the last release, in case its thread nests again. */
+/* A counter stays allocated until the last release, in case its thread nests again. */
 bool monsync_unnest(struct monsync *obj, const struct client *me)
 {
 	struct nest_counter *counter = find_counter(obj, me);

@@ -83,9 +83,9 @@ static int open_existing(const char *name, int mode)
 }
 
 /*
- * Others can create and unlink between the two steps, so go round until one
- * works. If the same object is in the way twice, its node is out of sight, as
- * in a container that has only the control node.
+ * Other processes can create and unlink the name between the open and the create, so retry until
+ * one of the two works. If the same object makes the create fail twice, its node is not visible
+ * here, as in a container that has only the control node.
  */
 static int open_or_create(struct monsync_ioc_create *args)
 {
@@ -125,7 +125,7 @@ static int check_match(int fd, const struct monsync_ioc_create *args, bool creat
 	return fault ? monsync_fail(-EPROTOTYPE, fault) : err;
 }
 
-/* Closes a descriptor that was never used. If the object has had no other, its name goes too. */
+/* Closes a descriptor that was never used. If the object has had no other user, it is unlinked too. */
 static int discard(int fd, int err)
 {
 	monsync_discard_fd(fd);
@@ -133,7 +133,7 @@ static int discard(int fd, int err)
 	return err;
 }
 
-/* The open's own error is the one to explain, so this goes past monsync_syscall(). */
+/* Bypasses monsync_syscall(), so that monsync_explain() still reports the open's own error. */
 void monsync_discard_fd(int fd)
 {
 	int saved = errno;
@@ -142,7 +142,7 @@ void monsync_discard_fd(int fd)
 	errno = saved;
 }
 
-/* @fd, which may be an error, is closed or becomes a handle. */
+/* Turns @fd into a handle, or closes it on failure. A negative @fd is returned as the error. */
 static int adopt(struct monsync **out, int fd)
 {
 	int err = fd < 0 ? fd : monsync_from_fd(out, fd);
@@ -150,7 +150,7 @@ static int adopt(struct monsync **out, int fd)
 	return err && fd >= 0 ? discard(fd, err) : err;
 }
 
-/* The same for the descriptor of a node. With MONSYNC_ANY_THREAD, a second one takes its place. */
+/* As adopt(), for the descriptor of a node. With MONSYNC_ANY_THREAD, a reopened descriptor replaces it. */
 static int adopt_node(struct monsync **out, int fd, unsigned int flags)
 {
 	int second;

@@ -1,19 +1,25 @@
 // SPDX-License-Identifier: MIT
 /*
- * Peeking: an optimistic read, as with a seqlock. The word says whether a writer is inside,
- * and the page counts the writers that have been: the library its own, and the module the rest.
+ * Peeking: an optimistic read, as with a seqlock. The lock word says whether a writer is inside.
+ * Two counts in the page say how many writers there have been: the library increments page->takes,
+ * and the module increments page->grants.
  *
- *   writer                         peeker
- *   name itself in the word        read the counts (acquire)
- *   raise a count (release)        read the word (acquire), and find no writer
- *   release fence                  copy the data
- *   write the data                 acquire fence
- *   clear the word (release)       read the counts, and find them the same
+ *   writer                              peeker
+ *   W1 store its id in the word         P1 read the counts (acquire)
+ *   W2 increment a count (release)      P2 read the word (acquire), and find no writer
+ *   W3 release fence                    P3 copy the data
+ *   W4 write the data                   P4 acquire fence
+ *   W5 clear the word (release)         P5 read the counts, and find them unchanged
  *
- * If the first read has a writer's count, the second has that writer's name, or else its
- * release and so all that it wrote. If not, and the copy has any of its bytes, the fences
- * make the last read see its count. On arm64 they are DMB ISH and DMB ISHLD. A writer that
- * dies is cleared from the word by the module, with a release, after it has set the flag.
+ * Steps W1 to W3 are in take_word(), or in module/core/lock.c if the module grants the lock. For
+ * any one writer, there are two cases:
+ *
+ * - P1 sees W2. These two pair, so P2 sees W1 or a later value. If P2 sees W1, the peek fails. If
+ *   P2 sees W5, these two pair as well, and the copy has all of W4.
+ * - P1 does not see W2. If the copy has any byte of W4, then W3 pairs with P4, so P5 sees W2 and
+ *   the peek fails. On arm64, the two fences are DMB ISH and DMB ISHLD.
+ *
+ * If a writer dies, the module sets page->inconsistent and then does W5 for it.
  */
 #include <pthread.h>
 #include <time.h>
@@ -24,10 +30,10 @@
 #define MIN_SLEEP_NS	50000
 #define MAX_SLEEP_NS	1000000
 
-/* It races with writers by design, so ThreadSanitizer must not see it, as it would memcpy(). */
+/* The copy races with writers by design. It avoids memcpy(), which ThreadSanitizer would intercept. */
 #define unsanitized __attribute__((no_sanitize("thread")))
 
-/* From the end, so that one number does for both the place and what is left. */
+/* Copies backwards, so that size is both the offset and the number of bytes left. */
 #define COPY_IN_PIECES_OF(bytes) do {						\
 	struct __attribute__((may_alias)) piece { char all[bytes]; };		\
 										\
@@ -47,7 +53,10 @@ static inline unsanitized void copy_racily(char *to, const char *from, size_t si
 	COPY_IN_PIECES_OF(1);
 }
 
-/* Both only ever grow, so the sum changes if either does. */
+/*
+ * Steps P1 and P5. Both counts only grow, so the sum changes if either does. The acquires order the
+ * counts before the read of the word, and pair with the releases of step W2.
+ */
 static inline uint64_t write_sequence(const struct monsync_page *page)
 {
 	return __atomic_load_n(&page->takes, __ATOMIC_ACQUIRE) + __atomic_load_n(&page->grants, __ATOMIC_ACQUIRE);
@@ -62,13 +71,14 @@ static inline unsanitized int try_peek(const struct monsync *obj, const void *at
 	if (word & MONSYNC_WORD_VALUE && !(word & MONSYNC_WORD_READING))
 		return -ETIMEDOUT;
 	copy_racily(copy, at, size);
+	/* Orders the copy before the second read of the counts. Pairs with the writer's fence, W3. */
 	fence(__ATOMIC_ACQUIRE);
 	if (write_sequence(page) != before)
 		return -ETIMEDOUT;
 	return likely(!inconsistent) ? 0 : is_revoked(obj) ? -EBADF : MONSYNC_OWNER_DIED;
 }
 
-/* A signal handler only cuts it short. No call of the library is a cancellation point. */
+/* A signal handler only shortens the sleep. No call of the library is a cancellation point. */
 static void sleep_ns(uint64_t ns)
 {
 	int state;
@@ -83,7 +93,10 @@ static bool is_writer(struct monsync *obj)
 	return !(obj->flags & MONSYNC_ANY_THREAD) && is_owner(obj, monsync_join(obj, obj->path));
 }
 
-/* Most writes are over in a moment. Nobody wakes a peeker, since that would cost the writer. */
+/*
+ * Spins first, since most writes are short, and then polls with growing sleeps. A writer never
+ * wakes a peeker, because that would slow the writer down.
+ */
 static int keep_trying(struct monsync *obj, const void *at, void *copy, size_t size, uint64_t deadline)
 {
 	uint64_t now = monsync_after_ms(0), sleep_at = now + SPIN_NS, length = MIN_SLEEP_NS;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Putting and getting, and the byte queue's way of that. */
+/* The put and get entry points of every queue, and their implementation for a bounded byte queue. */
 #include "queue.h"
 
 static int check_ready(struct buffer_wait *wait)
@@ -14,7 +14,7 @@ static int check_ready(struct buffer_wait *wait)
 	return likely(!op->is_contended) || !monsync_queue_must_yield(op);
 }
 
-/* For a MESSAGE, or for ROOM for one of @size. */
+/* Sets up @op to wait for a MESSAGE, or for ROOM for a message of @size. */
 static inline struct buffer_wait *init_op(struct queue_op *op, struct monsync_queue *queue, unsigned int cond,
 					  size_t size, uint64_t deadline)
 {
@@ -98,7 +98,7 @@ int monsync_queue_get(struct monsync_queue *queue, void *buffer, size_t capacity
 		return monsync_buffer_fail(queue->monitor, err);
 	*size = length;
 	if (length > capacity) {
-		/* The message stays, and this call may have had its signal. */
+		/* The message stays queued, so pass on the signal that this call may have consumed. */
 		monsync_signal(queue->monitor, MESSAGE);
 		return buffer_leave(queue->monitor, -EMSGSIZE);
 	}

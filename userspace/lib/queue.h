@@ -9,7 +9,7 @@
 
 #define NOT_FOR_QUEUES (MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE)
 
-/* An event loop waits in many calls, so the handle remembers since when it has wanted so much room. */
+/* An event loop's wait for room spans many calls, so the handle records the size and the start time. */
 struct polled_put {
 	uint64_t amount, since, last_poll;
 };
@@ -19,7 +19,7 @@ struct monsync_queue {
 	struct ring ring;
 	struct backoff backoff;
 	struct polled_put polled;	/* guarded by the monitor */
-	struct monsync_overflow_header *overflow;	/* NULL unless it is unbounded */
+	struct monsync_overflow_header *overflow;	/* NULL unless the queue is unbounded */
 	struct slots slots;
 };
 
@@ -32,21 +32,21 @@ static inline bool has_slots(const struct monsync_queue *queue)
 struct queue_op {
 	struct buffer_wait wait;
 	struct monsync_queue *queue;
-	struct monsync_ring_header now;
-	uint64_t since;		/* when it first had to wait, or 0 */
-	bool is_contended;	/* at its last look, somebody had waited */
-	int file;		/* an unbounded queue's overflow, or -1 until the call needs it */
+	struct monsync_ring_header now;	/* a private, validated copy of the header */
+	uint64_t since;		/* when the call first had to wait, or 0 */
+	bool is_contended;	/* the last check found a recorded waiter, so queue_fair.c applies */
+	int file;		/* an unbounded queue's overflow file, or -1 until the call needs it */
 };
 
 /* queue_overflow.c */
 int monsync_overflow_poll_get(struct monsync_queue *queue);
 
-/* queue_fair.c. Each is for the monitor's owner. */
+/* queue_fair.c. The caller must be inside the monitor. */
 bool monsync_queue_must_yield(struct queue_op *op);
 void monsync_queue_prepare_wait(struct buffer_wait *wait, bool polls, struct wait_plan *plan);
 void monsync_queue_after_transfer(struct queue_op *op);
 
-/* For a call that needs slots and its pointers, and lacks one or the other. */
+/* The error for a call that needs a queue with slots and non-NULL pointers, and lacks one or the other. */
 static inline int slots_misuse(const struct monsync_queue *queue)
 {
 	return has_slots(queue) ? monsync_null_argument() :

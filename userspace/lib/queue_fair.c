@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: MIT
 /*
  * Fairness in a byte queue. A woken waiter competes with running callers, so small puts could
- * starve a large one, and a busy consumer another. Each side therefore records its longest waiter
- * in the page. Once that has waited PATIENCE_MS, later callers leave it what it needs.
+ * starve a large put, and a busy consumer could starve another consumer. Each side (gets and puts)
+ * therefore records its longest waiter in the page. Once that waiter has waited PATIENCE_MS, later
+ * callers yield: they leave it the message or the room that it needs.
  *
- * The longest waiter has a condition of its own, and the page says whether anybody is on that. So
- * its priority ends by itself when it is killed, is stopped or gives up. The priority also lapses
- * when the other side has done nothing for STALL_MS, since a consumer may itself be waiting to put.
- * Nobody is woken by either, so a caller that yields looks again every RECHECK_MS.
+ * The longest waiter waits on a condition of its own, and the page says whether that condition has
+ * a waiter. So its precedence ends by itself when it is killed, is stopped or gives up. The
+ * precedence also lapses when the other side has made no progress for STALL_MS, since a consumer
+ * may itself be waiting to put. Neither event wakes anybody, so a caller that yields checks again
+ * every RECHECK_MS.
  *
- * The record is only a hint. No value in it can harm a message, so it needs no undo log.
+ * The record is only advisory. No value in it can harm a message, so it needs no undo log.
  */
 #include <sched.h>
 #include <sys/syscall.h>
@@ -18,7 +20,7 @@
 #include "queue.h"
 
 #define PATIENCE_MS	100
-#define LATE_MS		100	/* how long the priority lasts for a waiter that has been woken */
+#define LATE_MS		100	/* how long a woken waiter keeps its precedence */
 #define STALL_MS	1000
 #define RECHECK_MS	20
 
@@ -78,7 +80,7 @@ static bool is_longest(const struct queue_op *op, const struct monsync_longest *
 	return op->since && op->since == longest->since;
 }
 
-/* A put of the size that the handle's event loop is waiting for goes on with that wait. */
+/* A put of the size that the handle's event loop is waiting for inherits that wait's start time. */
 static void resume_polled_put(struct queue_op *op)
 {
 	struct polled_put *polled = &op->queue->polled;
@@ -115,7 +117,7 @@ static bool is_waiting(const struct queue_op *op, enum side side)
 				  (longest->woken && is_within(longest->progress, LATE_MS)));
 }
 
-/* For a caller that has found enough for itself. */
+/* The queue has enough for the caller. Must the caller leave it to the longest waiter anyway? */
 bool monsync_queue_must_yield(struct queue_op *op)
 {
 	enum side side = side_of(op);
@@ -130,7 +132,7 @@ bool monsync_queue_must_yield(struct queue_op *op)
 	return is_within(longest->progress, STALL_MS) && !outranks(op, longest);
 }
 
-/* A waiter that only takes another's place gets no more time from a stalled queue. */
+/* A waiter that replaces another keeps the old progress time, so that it does not extend STALL_MS. */
 static void become_longest(const struct queue_op *op)
 {
 	struct monsync_longest *longest = longest_of(op, side_of(op));
@@ -211,7 +213,7 @@ void monsync_queue_after_transfer(struct queue_op *op)
 	note_progress(op, side == GETS ? PUTS : GETS);
 	if (!is_longest(op, longest_of(op, side)))
 		return;
-	/* Others may have yielded to it, and one of them is now the longest. */
+	/* The longest waiter is done. Wake the callers that yielded to it; one of them takes its role. */
 	monsync_broadcast(monitor_of(op), LONGEST_MESSAGE + side);
 	longest_of(op, side)->since = 0;
 	if (side == PUTS)

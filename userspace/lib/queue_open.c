@@ -57,7 +57,7 @@ int monsync_queue_from_monitor(struct monsync_queue **out, struct monsync *obj)
 	return err;
 }
 
-/* One that is only opened, with nothing asked of it, may have slots. */
+/* An open that neither creates nor asks for byte-queue attributes also accepts a queue with slots. */
 static int open_bytes(struct monsync **out, const char *name, unsigned int flags, struct monsync_attr attr)
 {
 	bool creates = !name || flags & MONSYNC_CREATE;
@@ -132,7 +132,11 @@ int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queu
 	return monsync_slots_inspect(&queue->slots, info, in_hand, capacity);
 }
 
-/* A message that is taken meanwhile is counted twice, and never missed. */
+/*
+ * The acquire of shared->messages orders it before the load of shared->delivered, and pairs with
+ * the release in remove_first(). So a message that is taken meanwhile may be counted in both, but
+ * is never missed.
+ */
 static void add_overflow(const struct monsync_overflow_header *shared, struct monsync_queue_info *info)
 {
 	uint64_t head = READ_ONCE(shared->head), tail = READ_ONCE(shared->tail);

@@ -4,11 +4,12 @@
  * as the same record without the padding. So are all later ones, until the file is empty again.
  * The ring therefore always has the oldest messages.
  *
- * A fresh page costs more than a copy, so the messages wrap round to the file's start when there
- * is room there. The memory is given back once the file is empty, or far larger than they are.
+ * A fresh page costs more than a copy, so the messages wrap round to the file's start when there is
+ * room there. The memory is given back once the file is empty, or far larger than the messages in
+ * it.
  *
- * The two headers are saved together, so a rollback is still the whole repair. A put never has
- * to wait for a larger one here, so the rules of queue_fair.c do not apply.
+ * The two headers are saved together, so a rollback is still the whole repair. A put never has to
+ * wait for a larger put here, so the rules of queue_fair.c do not apply.
  */
 #undef _FILE_OFFSET_BITS
 #define _FILE_OFFSET_BITS 64
@@ -21,7 +22,7 @@
 #include "queue.h"
 
 #define CHUNK (2 << 20)	/* the file's memory is given back in pieces of this size */
-#define SLACK 3		/* while it is this many times the size of the messages */
+#define SLACK 3		/* and only while the file is over this many times the messages' size */
 
 #define SAVED_SIZE (sizeof(struct monsync_ring_header) + offsetof(struct monsync_overflow_header, untidy))
 
@@ -46,7 +47,10 @@ static uint64_t bytes_between(struct offsets at)
 	return at.end + at.tail - at.head;
 }
 
-/* Each call opens the file for itself. A child that another thread forks could not trust a stored number. */
+/*
+ * Each call opens the file for itself. A descriptor cached in the handle would not be reliable in a
+ * child that another thread forks.
+ */
 static int open_file(struct queue_op *op)
 {
 	int first, fd;
@@ -61,7 +65,7 @@ static int open_file(struct queue_op *op)
 	return fd < 0 ? fd : 0;
 }
 
-/* The C library's calls on files change errno and are cancellation points, and ours do neither. */
+/* The C library's file calls change errno and are cancellation points. Hide both from our caller. */
 struct caller_state {
 	int error, cancel;
 };
@@ -135,7 +139,7 @@ static int check_ready(struct buffer_wait *wait)
 	return ring_read(&op->queue->ring, &op->now) ?: seems_ready(wait);
 }
 
-/* For a MESSAGE, or for ROOM under @limit. */
+/* Sets up @op to wait for a MESSAGE, or for ROOM under @limit. */
 static struct buffer_wait *init_op(struct queue_op *op, struct monsync_queue *queue, unsigned int cond, uint64_t limit,
 				   uint64_t deadline)
 {
@@ -160,7 +164,7 @@ static int save_headers(struct monsync_queue *queue)
 	return monsync_save(queue->monitor, queue->ring.shared, SAVED_SIZE);
 }
 
-/* Copies the messages that have wrapped round to after the others. */
+/* Copies the messages that have wrapped to the file's start, so that they follow the older messages. */
 static int unwrap(struct queue_op *op, struct offsets *at)
 {
 	char bytes[8192];
@@ -175,7 +179,10 @@ static int unwrap(struct queue_op *op, struct offsets *at)
 	return err;
 }
 
-/* It wraps round only with room to spare, so that a backlog which grows is seldom copied by unwrap(). */
+/*
+ * Wraps to the file's start only if there is room to spare, so that unwrap() seldom has to copy a
+ * growing backlog. With @must_wrap, room for this message is enough.
+ */
 static int append_to_file(struct queue_op *op, const struct iovec *parts, size_t nr_parts, uint64_t size,
 			  bool must_wrap)
 {
@@ -200,7 +207,10 @@ static int append_to_file(struct queue_op *op, const struct iovec *parts, size_t
 	return 0;
 }
 
-/* The file is untidy until the commit, in case the caller is killed or fails before that. */
+/*
+ * The untidy flag stays set until the commit, so that the file is trimmed if the caller fails or is
+ * killed first.
+ */
 static slow_path int put_in_file(struct queue_op *op, const struct iovec *parts, size_t nr_parts, uint64_t size)
 {
 	int err;
@@ -259,8 +269,16 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 	err = belongs_in_ring(&op, size) ? put_in_ring(&op, parts, nr_parts, (size_t)size) :
 					   put_in_file(&op, parts, nr_parts, size);
 	if (!err) {
+		/*
+		 * Orders the message's bytes and offsets before the count. Pairs with the acquire
+		 * in add_overflow().
+		 */
 		__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) + 1, __ATOMIC_RELEASE);
 		commit(queue->monitor);
+		/*
+		 * Orders the commit before the flag is cleared, in case of a kill between the two.
+		 * The next owner reads the flag after it has acquired the lock word.
+		 */
 		__atomic_store_n(&shared->untidy, false, __ATOMIC_RELEASE);
 		signal_message(queue->monitor);
 	}
@@ -268,7 +286,7 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 	return buffer_leave(queue->monitor, err);
 }
 
-/* The size of the oldest message. If that is in the file, it starts at @head. */
+/* Gets the size of the oldest message. If that message is in the file, it starts at @head. */
 static int first_size(struct queue_op *op, uint64_t head, size_t *size)
 {
 	struct offsets at = read_offsets(op->queue->overflow);
@@ -301,7 +319,7 @@ static void pop_from_file(struct monsync_overflow_header *shared, uint64_t head,
 	write_offsets(shared, at);
 }
 
-/* It stands at once, and not only when the caller leaves. */
+/* Removes the oldest message, and commits at once instead of when the caller leaves the monitor. */
 static int remove_first(struct queue_op *op, uint64_t head, const struct monsync_delivery *delivery)
 {
 	struct monsync_overflow_header *shared = op->queue->overflow;
@@ -312,20 +330,31 @@ static int remove_first(struct queue_op *op, uint64_t head, const struct monsync
 		return err;
 	if (delivery->receipt) {
 		WRITE_ONCE(delivery->receipt->last, (int64_t)delivered);
+		/*
+		 * Orders the store to receipt->last before the new count, and both before the
+		 * removal. The reader is another process, which checks the receipt after this one
+		 * has died.
+		 */
 		__atomic_add_fetch(&delivery->receipt->count, 1, __ATOMIC_SEQ_CST);
 	}
 	if (op->now.messages)
 		ring_pop(&op->queue->ring, &op->now, delivery->size);
 	else
 		pop_from_file(shared, head, delivery->size);
-	/* A message counts as delivered before it stops counting as there. */
+	/*
+	 * The second release orders the increment of delivered before the decrement of messages. It
+	 * pairs with the acquire in add_overflow(), which therefore never misses the message.
+	 */
 	__atomic_store_n(&shared->delivered, delivered + 1, __ATOMIC_RELEASE);
 	__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) - 1, __ATOMIC_RELEASE);
 	commit(op->queue->monitor);
 	return 0;
 }
 
-/* A message is removed before it is copied, or one that brings the OOM killer would do so for every consumer. */
+/*
+ * A message is removed before it is copied. Otherwise a message whose copy triggers the OOM killer
+ * would kill every consumer in turn.
+ */
 int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *delivery, uint64_t deadline)
 {
 	struct queue_op op;
@@ -347,7 +376,8 @@ int monsync_queue_receive(struct monsync_queue *queue, struct monsync_delivery *
 	err = err ?: remove_first(&op, head, delivery);
 	if (err) {
 		trim_and_close(&op);
-		signal_message(queue->monitor); /* the message stays, and this call may have had its signal */
+		/* The message stays queued, so pass on the signal that this call may have consumed. */
+		signal_message(queue->monitor);
 		return buffer_leave(queue->monitor, err);
 	}
 	size = delivery->size < delivery->capacity ? delivery->size : delivery->capacity;

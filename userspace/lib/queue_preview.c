@@ -37,7 +37,10 @@ static struct monsync_preview preview_slot(const struct slots *q, uint32_t nr, b
 	return preview;
 }
 
-/* Until the previews are sorted, their size is a rank: taken, then to be delivered again, then new. */
+/*
+ * Until the previews are sorted, each size field holds a sort key. Taken messages come first, then
+ * messages to be delivered again, and then new ones.
+ */
 static int compare_ranks(const void *left, const void *right)
 {
 	const struct monsync_preview *a = left, *b = right;

@@ -22,7 +22,7 @@ struct ring {
 	size_t capacity;
 };
 
-/* @header_size is that of all that comes before the records. */
+/* @header_size covers everything that comes before the records. */
 static inline struct ring ring_in(void *data, size_t size, size_t header_size)
 {
 	return (struct ring){
@@ -43,7 +43,7 @@ static inline size_t record_size(size_t size)
 	return RING_UNIT + (size + RING_UNIT - 1) / RING_UNIT * RING_UNIT;
 }
 
-/* Copies the header, and checks what holds even in the middle of a change. */
+/* Copies the header, and checks the invariants that hold even in the middle of a change. */
 static inline int ring_peek(const struct ring *ring, struct monsync_ring_header *now)
 {
 	now->head = READ_ONCE(ring->shared->head);
@@ -55,7 +55,7 @@ static inline int ring_peek(const struct ring *ring, struct monsync_ring_header 
 	return 0;
 }
 
-/* The same for the monitor's owner, to whom the numbers must agree as well. */
+/* As ring_peek(), for the monitor's owner. It also checks that the fields agree with each other. */
 static inline int ring_read(const struct ring *ring, struct monsync_ring_header *now)
 {
 	int err = ring_peek(ring, now);
@@ -81,7 +81,7 @@ static inline size_t ring_begin_record(const struct ring *ring, const struct mon
 	return ring_step(ring, tail, RING_UNIT);
 }
 
-/* What is in the free space means nothing until ring_push(). */
+/* Copies into the free space. The bytes become part of the queue only at ring_push(). */
 static inline void ring_copy_in(const struct ring *ring, size_t at, const char *bytes, size_t size)
 {
 	size_t to_end = ring->capacity - at;
@@ -101,7 +101,7 @@ static inline void ring_push(const struct ring *ring, const struct monsync_ring_
 	WRITE_ONCE(ring->shared->messages, now->messages + 1);
 }
 
-/* The size of the oldest message, of which there must be one. */
+/* Gets the size of the oldest message. The ring must not be empty. */
 static inline int ring_first(const struct ring *ring, const struct monsync_ring_header *now, size_t *size)
 {
 	uint64_t stored = READ_ONCE(*(uint64_t *)(ring->bytes + now->head));
@@ -126,7 +126,7 @@ static inline void ring_copy_out(const struct ring *ring, const struct monsync_r
 	}
 }
 
-/* An empty ring starts over, so that one which is seldom full keeps to a few pages. */
+/* An empty ring restarts at offset 0, so that a queue that is seldom full touches only a few pages. */
 static inline void ring_pop(const struct ring *ring, const struct monsync_ring_header *now, size_t size)
 {
 	size_t next = ring_step(ring, (size_t)now->head, record_size(size));

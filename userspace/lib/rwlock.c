@@ -2,7 +2,7 @@
 /* Reader/writer locks. */
 #include "rwword.h"
 
-/* The module would take any of these ioctls as meant for one of a set's locks. */
+/* Rejects a set here, because the module would apply the ioctl to one of the set's locks. */
 static int call(struct monsync *rwlock, unsigned int cmd)
 {
 	return rwlock->kind == MONSYNC_SET ? monsync_wrong_kind(rwlock) : monsync_call(rwlock, cmd, 0);
@@ -43,7 +43,7 @@ static void set_writer_spins(struct monsync *rwlock, uint32_t spins)
 		WRITE_ONCE(rwlock->page->writer_spins, spins);
 }
 
-/* Says so at every attempt, since the module or another writer may have unsaid it. */
+/* Sets writer_spins at every attempt, because the module or another writer may have cleared it. */
 static enum attempt take_or_stop_readers(const struct acquisition *a)
 {
 	enum attempt outcome = monsync_take_exclusive(a);
@@ -108,7 +108,7 @@ int monsync_try_upgrade(struct monsync *rwlock)
 	return call(rwlock, MONSYNC_IOC_TRY_UPGRADE);
 }
 
-/* For a monitor too. */
+/* This call also serves monitors. */
 int monsync_mark_consistent(struct monsync *obj)
 {
 	return call(obj, MONSYNC_IOC_MARK_CONSISTENT);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The word of a reader/writer lock, whether that is an object or one of a set. */
+/* Fast paths on the word of a reader/writer lock, which is either an object or one lock of a set. */
 #ifndef MONSYNC_RWWORD_H
 #define MONSYNC_RWWORD_H
 
@@ -13,7 +13,7 @@ static inline uint64_t my_read_bits(const struct client *me, uint64_t value)
 	return (value & WORD_NAMED) == (MONSYNC_WORD_READING | me->id) ? value & WORD_NAMED : 0;
 }
 
-/* Without a seat, a reader goes by its id, for which the word has room once. */
+/* A reader with no seat stores its id in the word instead. The word has room for only one id. */
 static inline enum attempt take_shared(const struct acquisition *a)
 {
 	const struct client *me = a->me;

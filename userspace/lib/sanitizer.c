@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
- * ThreadSanitizer sees neither the module's work nor, unless the library is built
- * with it, a swap. So in a process that has it, every call goes to the module,
- * and this file tells it the order that each one makes. Others pay nothing.
+ * ThreadSanitizer does not see the module's work. Unless the library is built with it, it does not
+ * see the library's atomic operations either. So in a process that runs under ThreadSanitizer,
+ * every call goes to the module, and this file reports the ordering that each call creates. Other
+ * processes pay nothing.
  */
 #include "internal.h"
 
-/* Its interface, which is NULL in a process without it. */
+/* ThreadSanitizer's interface. These weak symbols are NULL in a process without it. */
 void __tsan_acquire(void *clock) __attribute__((weak));
 void __tsan_release(void *clock) __attribute__((weak));
 
@@ -14,7 +15,7 @@ void __tsan_release(void *clock) __attribute__((weak));
 
 enum {
 	EVERY_RELEASE = NR_OBJECT_CLOCKS,	/* for a request, whose object is not known */
-	EVERY_THREAD_END,			/* for one who is told that an owner died */
+	EVERY_THREAD_END,			/* for a caller that gets MONSYNC_OWNER_DIED */
 };
 
 bool monsync_is_sanitized(void)
@@ -23,8 +24,8 @@ bool monsync_is_sanitized(void)
 }
 
 /*
- * It names a clock by an address, which it never reads. One in its own code is
- * the same for all handles of an object, and all copies of the library.
+ * ThreadSanitizer identifies a vector clock by an address, which it never reads. An address inside
+ * its own code is the same for all handles of an object, and for all copies of the library.
  */
 static void *clock_at(uint64_t number)
 {

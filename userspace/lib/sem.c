@@ -2,7 +2,7 @@
 /* Semaphores. */
 #include "semword.h"
 
-/* False for 0, and for any @n if it is not a semaphore. */
+/* False if @n is 0 or above the max, and for every @n if the handle has no semaphore fast path. */
 static bool is_in_range(const struct monsync *sem, uint32_t n)
 {
 	return n - 1 < sem->max;

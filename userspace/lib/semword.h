@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* The word of a semaphore, whether that is an object or one of a set. */
+/* Fast paths on the word of a semaphore, which is either an object or one semaphore of a set. */
 #ifndef MONSYNC_SEMWORD_H
 #define MONSYNC_SEMWORD_H
 
 #include "internal.h"
 
-/* Takes @n tokens, and sets @seat, if that is not 0, to say that they are borrowed. */
+/* Takes @n tokens. If @seat is not 0, also sets that bit to record that the token is borrowed. */
 static inline bool take_tokens(__u64 *word, uint32_t n, uint64_t seat)
 {
 	uint64_t value;
@@ -25,7 +25,10 @@ static inline enum attempt try_borrow(const struct acquisition *a)
 	return take_tokens(a->word, 1, a->me->seat) ? SUCCEEDED : BUSY;
 }
 
-/* Only if the word shows every borrowed token can it tell that they all fit. */
+/*
+ * Free and borrowed tokens together must not pass @max. With UNSEATED set, the word does not show
+ * every borrowed token, so only the module can check that.
+ */
 static inline bool add_tokens(__u64 *word, uint32_t n, uint32_t max)
 {
 	uint64_t value;

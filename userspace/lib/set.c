@@ -15,13 +15,13 @@ static inline bool has_word(const struct monsync *set, const struct client *me, 
 	return is_client(me, set, MONSYNC_SET) && index < set->count;
 }
 
-/* The module would take an index of 0 or 1 on an rwlock as meant for that. */
+/* Rejects a plain rwlock here, because the module would accept an index of 0 or 1 for it. */
 static int call(struct monsync *set, unsigned int cmd, uint32_t index)
 {
 	return set->kind == MONSYNC_SET ? monsync_call(set, cmd, index) : monsync_wrong_kind(set);
 }
 
-/* A lock of a set has no way to stop new readers, but for its queue in the module. */
+/* A set's lock has no writer_spins flag, so a writer can stop new readers only by queueing in the module. */
 static enum attempt take_unless_read(const struct acquisition *a)
 {
 	uint64_t readers = MONSYNC_WORD_READING | MONSYNC_WORD_SEATS | MONSYNC_WORD_UNSEATED;
@@ -43,7 +43,7 @@ static slow_path int lock_slowly(struct monsync *set, uint32_t index, uint64_t d
 	return monsync_spin_or_wait(&a, op == MONSYNC_READ ? take_shared : take_unless_read);
 }
 
-/* Most locks of a set are free, and looking first would fetch the cache line twice. */
+/* Most locks of a set are free, and reading the word before the CAS would fetch the cache line twice. */
 int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline)
 {
 	const struct client *me = client_guess(set);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Sets of monitors, and sets of semaphores. Their words are like those of single ones. */
+/* Sets of monitors, and sets of semaphores. Each word is laid out as a single object's is. */
 #include "semword.h"
 
-/* NULL if the call has to go to the module, which also names any fault. */
+/* Returns NULL if the call has to go to the module, which also reports any misuse. */
 static __u64 *word_at(const struct monsync *set, uint32_t index, unsigned int sort)
 {
 	if (set->path != MONSYNC_SET || !(set->flags & sort) || index >= nr_words(set))
@@ -15,7 +15,7 @@ static enum attempt try_down(const struct acquisition *a)
 	return take_tokens(a->word, 1, 0) ? SUCCEEDED : BUSY;
 }
 
-/* A down does not join, so that the seats are left for those who borrow. */
+/* A down does not join, so that the seats are left for borrowers. */
 static slow_path int acquire_slowly(const struct monsync_item *item, uint64_t deadline)
 {
 	struct acquisition a = { item->obj, NULL, NULL, item->op, item->n, deadline };
@@ -73,7 +73,7 @@ int monsync_set_release(const struct monsync_item *item)
 	return release_slowly(item);
 }
 
-/* The module keeps the word of a monitor closed for as long as that has any waiter. */
+/* The module keeps the word of a monitor closed while the monitor has any waiter. */
 bool monsync_set_is_alone(struct monsync *set, unsigned int cond)
 {
 	const __u64 *word = word_at(set, cond / MONSYNC_NR_CONDS, MONSYNC_MONITORS);
@@ -96,7 +96,7 @@ int monsync_set_up(struct monsync *set, uint32_t index, uint32_t n, uint32_t max
 	return monsync_call(set, MONSYNC_IOC_SET_UP, (uintptr_t)&args);
 }
 
-/* If the word shows a holder, only the module knows whether that is still alive. */
+/* If the word shows a holder, only the module knows whether the holder is still alive. */
 int monsync_set_value(struct monsync *set, uint32_t index)
 {
 	const __u64 *word = word_at(set, index, OTHER_SETS);

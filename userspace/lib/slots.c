@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A slot's changes of hands, and waiting for one. slots.h has the protocol. */
+/* Reserving, taking and releasing slots, and waiting for one. slots.h has the protocol. */
 #include <string.h>
 #include <sys/syscall.h>
 
@@ -8,7 +8,7 @@
 
 #define MAX_PAUSES 256	/* in all, about as long as a sleep and a wake-up take */
 
-/* What a call is after: a free slot, or a message of at most @capacity bytes. */
+/* What a call waits for: a free slot, or a message of at most @capacity bytes. */
 struct slot_wait {
 	struct acquisition spin;
 	struct slots *q;
@@ -33,14 +33,17 @@ static slow_path bool is_last_on_ring(const struct slots *q, enum slot_state rin
 	return ring != AGAIN && !LOAD(q->header->shut) && monsync_slots_length(q, ring) < 2;
 }
 
-/* Is @seen kept for a waiter that has lost too often? Only a thread that was woken may take it then. */
+/* Is @seen kept for the handoff waiter, which has lost too often? Only a woken thread may take it then. */
 static inline bool is_handed_off(const struct slots *q, unsigned int event, const struct slot_snapshot *seen)
 {
 	return !likely(!(LOAD(q->obj->page->eventcounts[event]) & MONSYNC_EVENT_HANDOFF)) &&
 	       is_last_on_ring(q, state_in(seen->word));
 }
 
-/* In the middle of a pass, an earlier message of the same dead client may be still to come. */
+/*
+ * Is @seen the next message to deliver again? That is unknown during a reclaim pass, which may yet
+ * find an earlier message of the same dead client.
+ */
 static slow_path bool is_first_again(const struct slots *q, const struct slot_snapshot *seen)
 {
 	return is_reclaim_done(q) && (LOAD(q->header->again) & AGAIN_WINNER) == seen->nr + 1;
@@ -57,10 +60,11 @@ static inline bool acquire_slot(struct slots *q, const struct slot_snapshot *see
 		end_busy(q);
 		return false;
 	}
+	/* The release orders the CAS above before the new head hint. Pairs with read_hint(). */
 	if (likely(ring != AGAIN))
 		RELEASE(q->header->heads[ring].position, seen->position + 1 - first_head(q, ring));
 	else
-		monsync_slots_reorder(q, seen->nr); /* at once, since poll() goes by the root */
+		monsync_slots_reorder(q, seen->nr); /* now, because poll() reads the tree's root */
 	*message = (struct monsync_message){
 		.bytes = bytes_of(q, seen->nr), .private_slot = seen->nr, .private_word = word
 	};
@@ -82,7 +86,10 @@ static inline int try_reserve(struct slots *q, struct monsync_message *message, 
 	return 0;
 }
 
-/* After a shutdown. A consumer that gathers a batch must not wait for itself. */
+/*
+ * Call after a shutdown. A consumer that still holds messages, as when it collects a batch, must
+ * not wait for the queue to drain: it would be waiting for itself.
+ */
 static slow_path bool stream_has_ended(const struct slots *q)
 {
 	struct slot_snapshot seen;
@@ -109,7 +116,12 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 			continue;
 		}
 		slot = &q->slots[seen.nr];
-		size = __atomic_load_n(&slot->size, __ATOMIC_ACQUIRE); /* before the word is read again */
+		/*
+		 * The acquire orders this load before the second access to the word below, so an
+		 * unchanged word proves that the size is this message's. It pairs with the CAS in
+		 * acquire_slot(), which a later producer does before it writes a new size.
+		 */
+		size = __atomic_load_n(&slot->size, __ATOMIC_ACQUIRE);
 		size = size < q->message_size ? size : q->message_size;
 		if (likely(size <= capacity) ? acquire_slot(q, &seen, TAKEN, message) : LOAD(slot->word) == seen.word)
 			break;
@@ -148,13 +160,20 @@ static enum attempt spin_check(const struct acquisition *spin)
 	return is_worth_trying(wait->q, wait->event) ? SUCCEEDED : BUSY;
 }
 
-/* Whatever a look after this does not see is rung for. Gives the ticket to listen with. */
+/*
+ * Sets the WANTED flag, and returns the ticket to wait with. The caller must then check the queue
+ * once more.
+ *
+ * The atomic OR orders the flag before that check's loads, and pairs with the load in
+ * notify_event(). So either the check sees a change to the queue, or the process that made the
+ * change sees the flag and notifies.
+ */
 static uint32_t prepare_wait(struct slots *q, unsigned int event)
 {
 	return __atomic_or_fetch(&q->obj->page->eventcounts[event], MONSYNC_EVENT_WANTED, __ATOMIC_SEQ_CST);
 }
 
-/* Tells the module that a wake-up has been used, unless it has stopped waiting for that. */
+/* Tells the module that a wake-up has been used, unless the wake timeout has started a new round since. */
 static void acknowledge(struct slots *q, const struct monsync_ioc_event_wait *wakeup)
 {
 	struct monsync_page *page = q->obj->page;
@@ -177,12 +196,15 @@ static int sleep_and_try(const struct slot_wait *wait, struct monsync_ioc_event_
 	if (err == -EBADF)
 		return err;
 	if (err == -EMSGSIZE)
-		notify_event(wait->q, wait->event, 1); /* the message stays */
+		notify_event(wait->q, wait->event, 1); /* the message stays, so pass the wake-up on */
 	acknowledge(wait->q, args);
 	return err;
 }
 
-/* The other side is often a moment away on another CPU, and a sleep would cost both a system call. */
+/*
+ * Spins first: the producer or consumer on another CPU is often nearly done, and sleeping would
+ * cost both processes a system call.
+ */
 static slow_path int wait_for(struct slots *q, unsigned int event, size_t capacity,
 			      struct monsync_message *message, uint64_t deadline)
 {
@@ -223,7 +245,7 @@ static inline int take(struct slots *q, size_t capacity, struct monsync_message 
 	return err;
 }
 
-/* Lets go of a slot. After a shutdown, the one who lets go of the last message ends the stream. */
+/* Moves a held slot to @ring. After a shutdown, releasing the last message ends the stream. */
 static inline int release_slot(struct slots *q, const struct monsync_message *message, enum slot_state ring,
 			       bool is_commit)
 {
@@ -297,7 +319,10 @@ static int not_held(void)
 	return monsync_fail(-EPERM, "the slot is not this process's to finish in this way, or is finished already");
 }
 
-/* Only this process can change a word that names it, so one that is still the same is in hand. */
+/*
+ * Only this process can change a slot word that has its id. So if the word is unchanged, the
+ * process still holds the slot.
+ */
 static inline int check_held(struct monsync_queue *queue, const struct monsync_message *message)
 {
 	const struct slots *q = &queue->slots;
@@ -313,7 +338,7 @@ static inline int check_held(struct monsync_queue *queue, const struct monsync_m
 	return 0;
 }
 
-/* For a taken message whose release gave @err. */
+/* Removes a taken message from its taker's count, unless its release failed with @err. */
 static inline int count_finished(struct slots *q, const struct monsync_message *message, int err)
 {
 	if (!err)
@@ -381,7 +406,7 @@ static int put_back(struct slots *q, struct monsync_message *message)
 	WRITE_ONCE(slot->deliveries, READ_ONCE(slot->deliveries) - 1);
 	if (!SWAP(slot->word, message->private_word, make_word(AGAIN, 0, position_in(message->private_word, nr), nr)))
 		return -EPERM;
-	/* The next take by this process gives the slot the same word again. */
+	/* Invalidate @message: the next take by this process gives the slot the same word again. */
 	message->private_word = 0;
 	monsync_slots_reorder(q, nr);
 	notify_event(q, MONSYNC_EVENT_MESSAGE, 1);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A queue with slots has no lock. Each slot has a word that says where it is, and each
- * change of hands is one swap of that. Two rings give the order of the free and the ready.
+ * A queue with slots has no lock. Each slot has a word with its state and its holder, and each
+ * change of state is one CAS on that word. Two rings keep the free and the ready slots in order.
  *
  *                reserve             commit             take
  *   FREE ring ----------> RESERVED --------> READY ring ------> TAKEN --- done ---> FREE ring
@@ -10,19 +10,25 @@
  *                                                               v   |
  *                                                               AGAIN
  *
- * To put a slot on a ring, its holder swaps the next position into its word, and then
- * its number into that position's cell. That is the commit. Until then the word still
- * names the holder, so a death at any instruction leaves every slot on a ring or with a
- * name. A cell is spent once its slot's word has moved on. Slots leave a ring in order, and
- * it has a cell for each, so the next cell is always spent.
+ * A slot in state AGAIN has a message to deliver again. slots_order.c keeps those in order.
  *
- * Memory order. Words, cells, bells and the shutdown flag are read and swapped sequentially
- * consistently, so there is nothing to argue but where they are not:
+ * The holder puts a slot on a ring in two steps. It first stores the ring's next position in the
+ * slot's word, and then the slot's number in that position's cell. The second CAS is the commit
+ * point. Until then the word still has the holder's id, so after a death at any instruction, every
+ * slot is either on a ring or can be traced to its holder.
  *
- * - A message, its size and its deliveries are written only by the slot's holder, before it
- *   lets go, and are read after the swap that takes the slot.
- * - Heads and tails are hints, and any value that one has had will do. Each is written with
- *   a release, so that its reader sees all the swaps that it skips.
+ * A cell is stale once its slot's word has changed again. Slots leave a ring in order, and a ring
+ * has at least one cell for each slot, so the next cell to write is always stale.
+ *
+ * Memory order. Every load and CAS of slot words, cells, eventcounts and the shutdown flag is
+ * sequentially consistent. Two kinds of access are weaker:
+ *
+ * - A message, its size and its delivery count are written only by the slot's holder, before the
+ *   CAS that releases the slot. That CAS pairs with the one in acquire_slot(), after which the next
+ *   holder reads them.
+ * - Heads and tails are hints, and any old value is safe to start a search from. A hint is stored
+ *   with a release, after the CASes on the words and cells that it skips. That pairs with the
+ *   acquire in read_hint(), so the reader sees all of those CASes.
  *
  * Any client can write anything here at any time. So each number is read once, and checked.
  */
@@ -35,7 +41,10 @@
 #define RELEASE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELEASE)
 #define SWAP(x, from, to)	__sync_bool_compare_and_swap(&(x), from, to)
 
-/* struct monsync_slots_header begins the annex. One of all zeroes is an empty queue, as the module makes it. */
+/*
+ * struct monsync_slots_header begins the annex. The module creates the annex as all zeroes, which
+ * is an empty queue.
+ */
 #define AGAIN_WINNER	MONSYNC_AGAIN_WINNER
 #define PASS_SHIFT	MONSYNC_PASS_SHIFT
 #define PASS_LEFT	((UINT64_C(1) << PASS_SHIFT) - 1)
@@ -48,12 +57,13 @@ struct slot {
 _Static_assert(sizeof(struct monsync_slots_header) <= MONSYNC_SLOTS_HEADER &&
 	       sizeof(struct slot) == MONSYNC_SLOT_RECORD, "the annex");
 
-/* The first two are also the numbers of their rings. */
+/* FREE and READY are also the indexes of their rings. */
 enum slot_state { FREE, READY, AGAIN, RESERVED, TAKEN };
 
 /*
- * A word is a place, a client's id, and 30 bits of the position that the slot last had on a
- * ring. Those tell one use of a slot from the next. They count from the slot's own number.
+ * A slot's word has a state, a client's id, and 30 bits of the slot's latest position on a ring.
+ * The position tells one use of a slot from the next. It is stored minus the slot's number, so that
+ * a word of 0 is the slot's initial position on the free ring.
  */
 #define STATE_BITS	MONSYNC_PLACE_BITS
 #define POSITION_SHIFT	MONSYNC_POSITION_SHIFT
@@ -85,12 +95,12 @@ static inline bool is_at(uint64_t word, enum slot_state ring, uint64_t position,
 
 #define COUNTERS_SIZE (MONSYNC_NR_COUNTERS * sizeof(struct monsync_counter))
 
-/* What one process has through one handle. The kernel zeroes it in a child. */
+/* One process's private state for one handle. The kernel zeroes it in a child. */
 struct slots_local {
 	struct monsync_counter *counters;
-	uint32_t id;		/* 0 until it has joined, and has mapped those */
+	uint32_t id;		/* 0 until the process has joined and has mapped its counters */
 	struct backoff backoffs[MONSYNC_NR_EVENTS];
-	uint32_t last_probe;	/* of any search for a free entry */
+	uint32_t last_probe;	/* the longest probe sequence used in takers[] */
 
 	_Alignas(64) uint64_t takers[];	/* see slots_takers.h */
 };
@@ -102,20 +112,21 @@ struct slots {
 	struct slot *slots;
 	uint64_t *cells[2];
 	__u64 *nodes;
-	uint64_t mask;		/* of a position, for its cell */
+	uint64_t mask;		/* position & mask is the index of its cell */
 	uint32_t count, message_size;
 	uint32_t nr_takers;	/* a power of two */
 	size_t stride;
 };
 
+/* The acquire orders later uses of local->counters after this load. Pairs with the release in join(). */
 static inline uint32_t my_id(const struct slots *q)
 {
 	return __atomic_load_n(&q->local->id, __ATOMIC_ACQUIRE);
 }
 
 /*
- * A cell is the upper bits of its position, and in the lower ones its slot's number, less
- * its own. A shutdown flips SEALED in the next cell, to fail the commits that are under way.
+ * A cell's upper bits are those of its position. Its lower bits are the slot's number XOR the
+ * cell's index. A shutdown sets SEALED in the next cell, so that commits under way fail their CAS.
  */
 #define SEALED MONSYNC_CELL_SEALED
 
@@ -134,25 +145,32 @@ static inline uint32_t slot_of(const struct slots *q, uint64_t cell, uint64_t ne
 	return (uint32_t)((cell ^ near) & q->mask);
 }
 
-/* At first the whole of the first lap is written, and only the free ring's is not spent. */
+/*
+ * A zeroed ring reads as if every cell of its first lap had been written. The free ring starts with
+ * those cells. In the ready ring they are all stale, so it starts one lap later.
+ */
 static inline uint64_t first_head(const struct slots *q, enum slot_state ring)
 {
 	return ring == FREE ? 0 : q->mask + 1;
 }
 
+/*
+ * The acquire orders later loads of cells and slot words after this load. It pairs with the
+ * releases in acquire_slot(), find_head() and push().
+ */
 static inline uint64_t read_hint(const struct monsync_hint *hint, uint64_t first)
 {
 	return (__atomic_load_n(&hint->position, __ATOMIC_ACQUIRE) + first) & ~SEALED;
 }
 
-/* A slot that has been seen somewhere, and its word then. */
+/* A slot that a search has found, and the value of its word at that time. */
 struct slot_snapshot {
 	uint32_t nr;
 	uint64_t word;
 	uint64_t position;	/* on its ring */
 };
 
-/* The first slot on @ring. False if there was a moment at which it had none. */
+/* Finds the first slot on @ring. Returns false if the ring was empty at some moment during the call. */
 static inline bool find_head(const struct slots *q, enum slot_state ring, struct slot_snapshot *seen)
 {
 	uint64_t start = read_hint(&q->header->heads[ring], first_head(q, ring)), position, cell, written;
@@ -174,12 +192,13 @@ static inline bool find_head(const struct slots *q, enum slot_state ring, struct
 		if (is_at(seen->word, ring, position, seen->nr))
 			return true;
 	}
+	/* The release orders the loads that found stale cells before the hint. Pairs with read_hint(). */
 	if (position != start)
 		RELEASE(q->header->heads[ring].position, position - first_head(q, ring));
 	return false;
 }
 
-/* The first position from @position on that has not been written, and what its cell has. */
+/* Returns the first unwritten position at or after @position, and stores its cell's value in @cell. */
 static inline uint64_t find_tail(const struct slots *q, enum slot_state ring, uint64_t position, uint64_t *cell)
 {
 	for (;; position = position_of(q, *cell, position) + 1) {
@@ -195,8 +214,9 @@ static inline uint64_t tail_hint(const struct slots *q, enum slot_state ring)
 }
 
 /*
- * Puts slot @nr, whose word is @word, on @ring. Others may be trying the same, and only one
- * does (-EPERM). A commit gives -EPIPE after a shutdown, and leaves the word as it was.
+ * Puts slot @nr, whose word is @word, on @ring. If several callers try this at once, one succeeds
+ * and the others get -EPERM. After a shutdown, a commit returns -EPIPE and leaves the word as it
+ * was.
  */
 static inline int push(const struct slots *q, enum slot_state ring, uint32_t nr, uint64_t word, bool is_commit)
 {
@@ -209,15 +229,20 @@ static inline int push(const struct slots *q, enum slot_state ring, uint32_t nr,
 		next = make_word(ring, my_id(q), position, nr);
 		if (!SWAP(slot->word, last, next))
 			return -EPERM;
-		/* After reading the cell: a shutdown that this misses has yet to seal it. */
+		/*
+		 * Load the flag after the cell. Pairs with monsync_slots_shutdown(), which sets the
+		 * flag and then seals the cell: a shutdown that this load misses either fails the
+		 * CAS below, or comes after the commit.
+		 */
 		if (is_commit && LOAD(q->header->shut))
 			return SWAP(slot->word, next, word) ? -EPIPE : -EPERM;
 	} while (!SWAP(q->cells[ring][position & q->mask], cell, make_cell(position, nr)));
+	/* Orders the CAS on the cell before the new tail hint. Pairs with read_hint(). */
 	RELEASE(q->header->tails[ring].position, position - q->mask);
 	return 0;
 }
 
-/* Is a slot whose word says FREE or READY on that ring, or has its holder yet to swap the cell? */
+/* For a slot in state FREE or READY. False while its holder has yet to write the ring's cell. */
 static inline bool is_on_ring(const struct slots *q, uint32_t nr, uint64_t word)
 {
 	uint64_t position = position_in(word, nr);
@@ -232,20 +257,30 @@ static inline bool is_held(const struct slots *q, uint32_t nr, uint64_t word)
 	return state_in(word) > AGAIN || (state_in(word) < AGAIN && !is_on_ring(q, nr, word));
 }
 
-/* A slot that is @held on its way to the ready ring has a message only if that is being returned. */
+/*
+ * A slot in state READY that is still @held is on its way to the ready ring. It has a message only
+ * if a consumer is cancelling, which @deliveries shows. A producer's commit has not happened yet.
+ */
 static inline bool has_message(uint64_t word, bool held, uint32_t deliveries)
 {
 	return state_in(word) == TAKEN || state_in(word) == AGAIN ||
 	       (state_in(word) == READY && (!held || deliveries));
 }
 
-/* eventcount.c. A waiter sets a flag and then looks, and a ringer makes its change and then looks. */
+/* eventcount.c */
 
 void monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count);
 int monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args);
 void *monsync_map_counters(struct monsync *obj);
 
-/* A ring for all must also reach a sleeper that has been rung for, since it can still lose and sleep on. */
+/*
+ * Call after changing the queue. The load of the flags is ordered after the CAS that made the
+ * change, and pairs with the atomic OR in prepare_wait(): a waiter sets WANTED and then checks the
+ * queue, so at least one side sees the other.
+ *
+ * MONSYNC_NOTIFY_ALL must also reach a waiter that has been notified already, because that waiter
+ * can still lose the race and go back to sleep.
+ */
 static inline void notify_event(const struct slots *q, unsigned int event, uint32_t count)
 {
 	uint32_t flags = MONSYNC_EVENT_WANTED | (count == MONSYNC_NOTIFY_ALL ? MONSYNC_EVENT_WAITERS : 0);
@@ -262,7 +297,7 @@ int monsync_slots_poll(struct slots *q, unsigned int event);
 
 /* slots_order.c */
 
-/* For after slot @nr has become AGAIN. */
+/* Updates the redelivery tree after slot @nr has entered or left the state AGAIN. */
 void monsync_slots_reorder(const struct slots *q, uint32_t nr);
 bool monsync_slots_find_again(const struct slots *q, struct slot_snapshot *seen);
 
@@ -270,9 +305,10 @@ bool monsync_slots_find_again(const struct slots *q, struct slot_snapshot *seen)
 
 #define NR_CACHED_IDS 1024
 
+/* Remembers which clients the module has reported as alive or as ended. */
 struct liveness_cache {
 	uint32_t entries[NR_CACHED_IDS];
-	int error;	/* of a question that got no answer, whose client counts as alive */
+	int error;	/* from a WHO ioctl that failed; that client counts as alive */
 };
 
 bool monsync_slots_has_ended(const struct slots *q, uint32_t id, struct liveness_cache *cache);
@@ -289,7 +325,11 @@ void monsync_slots_exit(struct slots *q);
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *held_slots, size_t capacity);
 
-/* What the header's pass is once every client that has ended has been seen to. */
+/*
+ * The value of header->pass once the slots of every client that has ended are reclaimed. The load
+ * of page->ends orders later reads of those clients' slots after it, and pairs with the release in
+ * slots_client_ended() in module/kinds/slots.c.
+ */
 static inline uint64_t finished_pass(const struct slots *q)
 {
 	return LOAD(q->obj->page->ends) << PASS_SHIFT;
@@ -301,8 +341,9 @@ static inline bool is_reclaim_done(const struct slots *q)
 }
 
 /*
- * Before each call: joins, and takes back the slots of those who have ended. A client that
- * has found its descriptor lost can ring no bell, and so may move no more slots.
+ * Runs before each call. Joins if necessary, and reclaims the slots of clients that have ended. It
+ * fails for a handle that has lost its descriptor: such a client cannot notify waiters, so it must
+ * not move any more slots.
  */
 static inline int join_and_reclaim(struct slots *q)
 {

@@ -1,15 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A process is busy from before it claims a slot until it has let go of it and rung the bell.
- * Only the end of a busy process makes the others look at the slots. The module adds up the
- * counters then, when no thread is running, so they need no barrier but the compiler's.
+ * A process is busy from just before it acquires a slot until it has released the slot and notified
+ * the waiters. Other clients scan the slots only if a process ends while it is busy. The module
+ * adds up the counters at that point, when none of the process's threads is running, so the
+ * counters need only compiler barriers.
  */
 #ifndef MONSYNC_SLOTS_BUSY_H
 #define MONSYNC_SLOTS_BUSY_H
 
 #include "slots_takers.h"
 
-/* A thread is known by the address of its storage, so a later thread can inherit a counter. */
+/*
+ * A thread is identified by the address of its thread-local storage, so a later thread can inherit
+ * a counter.
+ *
+ * The compiler barriers keep an increment before the CAS that acquires a slot, and a decrement
+ * after the release and the notification. The reader is monsync_slots_is_busy() in
+ * module/kinds/slots.c.
+ */
 static inline void count_busy(const struct slots *q, uint32_t change)
 {
 	uintptr_t thread = (uintptr_t)&monsync_caller;

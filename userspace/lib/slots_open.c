@@ -55,7 +55,7 @@ static struct monsync_slot describe(const struct slots *q, uint32_t nr, uint64_t
 	return (struct monsync_slot){ .number = nr, .pid = pid > 0 ? pid : 0, .deliveries = deliveries };
 }
 
-/* Inspection changes nothing, so it counts what the dead have as their burial will. */
+/* Inspection changes nothing, so it counts a dead client's slots as they will be once reclaimed. */
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *held_slots, size_t capacity)
 {

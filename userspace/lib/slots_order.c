@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * The order of redelivery. A slot whose place is AGAIN still has its old position on the
- * ready ring in its word, and the one with the earliest position is delivered first.
+ * The order of redelivery. A slot in state AGAIN still has its old position on the ready ring in
+ * its word, and the slot with the earliest position is delivered first.
  *
- * A tournament tree finds that one. Its leaves are the slots, and each inner node names the
- * winner among its 16 children. The tree is only ever recomputed from the slots' words, one
- * swap at a time, so any number of processes can update it at once and be killed in that.
+ * A tournament tree finds that slot. Its leaves are the slots, and each inner node names the winner
+ * among its 16 children. The tree is only ever recomputed from the slots' words, one CAS at a time,
+ * so any number of processes can update it at once, and any of them can be killed midway.
  *
  * A node that names a slot which has been taken since is stale. A stale entry beats all
  * others, so it rises to the root, and the next search recomputes its path.
@@ -25,13 +25,13 @@ static uint32_t parent_of(uint32_t index)
 	return (index - 1) / FAN_OUT;
 }
 
-/* Every take reads the root, so that is in the header. */
+/* Every take reads the root, so the root is in the header. */
 static __u64 *node_at(const struct slots *q, uint32_t index)
 {
 	return index ? &q->nodes[index] : &q->header->again;
 }
 
-/* The slot that a node names, or a number that is no slot's. */
+/* The slot that a node names. For an empty node, the result is above every slot's number. */
 static uint32_t winner_in(uint64_t node)
 {
 	return (uint32_t)(node & AGAIN_WINNER) - 1;
@@ -46,7 +46,7 @@ static bool is_below(const struct slots *q, uint32_t nr, uint32_t index)
 	return at == index;
 }
 
-/* Positions have 30 bits, so this holds for messages that were less than 2^29 commits apart. */
+/* Positions have 30 bits, so the comparison is right for messages that were less than 2^29 commits apart. */
 static bool is_earlier(uint64_t position, uint64_t other)
 {
 	return (position - other) >> (63 - POSITION_SHIFT) & 1;
@@ -67,7 +67,10 @@ static uint32_t earliest_child(const struct slots *q, uint32_t index)
 			continue;
 		word = LOAD(q->slots[nr].word);
 		if (state_in(word) != AGAIN) {
-			/* An entry that was scribbled into the wrong node would never be recomputed. */
+			/*
+			 * A stale entry wins, unless a client wrote it into the wrong node: there
+			 * it would never be recomputed.
+			 */
 			if (!is_leaf && is_below(q, nr, child))
 				return nr + 1;
 		} else if (!best || is_earlier(position_in(word, nr), earliest)) {
@@ -78,7 +81,7 @@ static uint32_t earliest_child(const struct slots *q, uint32_t index)
 	return best;
 }
 
-/* The bits above the winner count the updates, so a swap from an old reading fails. */
+/* The bits above the winner count the updates, so a CAS based on a stale read fails. */
 static bool update_node(const struct slots *q, uint32_t index)
 {
 	uint64_t old = LOAD(*node_at(q, index));
@@ -87,8 +90,8 @@ static bool update_node(const struct slots *q, uint32_t index)
 }
 
 /*
- * If two swaps in a row fail, the update that beat the second one read the children after
- * this call began. So it has seen the same change, and a third try is not needed.
+ * If two CASes in a row fail, the update that beat the second one read the children after this call
+ * began. So that update has seen this caller's change, and a third try is not needed.
  */
 void monsync_slots_reorder(const struct slots *q, uint32_t nr)
 {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Taking back the slots of clients that have ended, and shutting a queue down. Any number of processes
- * may do this at once, and be stopped or killed in it, since it only ever swaps from what it has seen.
+ * Reclaiming the slots of clients that have ended, and shutting a queue down. Any number of
+ * processes may do this at once, and may be stopped or killed midway, because every step is a CAS
+ * from a value that the process has read.
  */
 #include <sys/mman.h>
 
@@ -9,7 +10,7 @@
 
 #define ENDED (UINT32_C(1) << 31)
 
-/* The most slots that a caller looks at before it records how far the pass has got. */
+/* The most slots that a caller scans before it records the progress of the pass. */
 #define CHUNK 256
 
 /* A pass asks the module about each client once, as long as their ids are close together. */
@@ -36,7 +37,7 @@ static bool reclaim_slot(struct slots *q, uint32_t nr, struct liveness_cache *ca
 	uint64_t word = LOAD(slot->word);
 	enum slot_state state = state_in(word);
 
-	/* Its holder may have put it on a ring just before it ended. */
+	/* Test is_held() again: the holder may have put the slot on a ring just before it ended. */
 	if (!is_held(q, nr, word) || !monsync_slots_has_ended(q, id_in(word), cache) ||
 	    !is_held(q, nr, word))
 		return state == AGAIN;
@@ -54,7 +55,7 @@ static bool reclaim_slot(struct slots *q, uint32_t nr, struct liveness_cache *ca
 	return false;
 }
 
-/* A moment's count, while others are at work. */
+/* The number of slots on @ring. It is approximate while other clients are running. */
 uint64_t monsync_slots_length(const struct slots *q, enum slot_state ring)
 {
 	struct slot_snapshot head;
@@ -67,8 +68,9 @@ uint64_t monsync_slots_length(const struct slots *q, enum slot_state ring)
 }
 
 /*
- * At first, slots leave the free ring in the order of their numbers, and only one that never has
- * left it has a word of 0. This writes nothing, so that a read-only handle can ask.
+ * Returns how many slots have ever been used. On the first lap, slots leave the free ring in the
+ * order of their numbers, and only a slot that has never left it has a word of 0. This function
+ * writes nothing, so that a read-only handle can call it.
  */
 uint32_t monsync_slots_used(const struct slots *q)
 {
@@ -79,14 +81,14 @@ uint32_t monsync_slots_used(const struct slots *q)
 	return nr < q->count ? (uint32_t)nr : q->count;
 }
 
-/* A client may have died after a commit and before its ring, so this rings for all there is. */
+/* A client may have died after a commit and before its wake-up, so notify for every available slot. */
 static void notify_available(const struct slots *q)
 {
 	bool shut = LOAD(q->header->shut);
 	uint32_t messages = shut ? MONSYNC_NOTIFY_ALL : (uint32_t)monsync_slots_length(q, READY);
 	uint32_t room = shut ? MONSYNC_NOTIFY_ALL : (uint32_t)monsync_slots_length(q, FREE);
 
-	/* It may also have died before it could record the end of the stream, which poll() reads. */
+	/* The client may also have died before it recorded the end of the stream, which poll() reads. */
 	if (shut)
 		monsync_slots_are_drained(q);
 	if (messages)
@@ -95,7 +97,7 @@ static void notify_available(const struct slots *q)
 		notify_event(q, MONSYNC_EVENT_ROOM, room);
 }
 
-/* Looks at the slots from @from up to @to, and wakes a consumer for each message to deliver again. */
+/* Reclaims the slots from @from up to @to, and wakes a consumer for each message to deliver again. */
 static void reclaim_chunk(struct slots *q, uint32_t from, uint32_t to, struct liveness_cache *cache)
 {
 	uint32_t again = 0;
@@ -111,8 +113,8 @@ static void reclaim_chunk(struct slots *q, uint32_t from, uint32_t to, struct li
 }
 
 /*
- * Every caller goes on from where the pass has got to. A chunk is recorded only when it is
- * complete, with its wake-ups, so a caller that is stopped or killed in one holds nobody up.
+ * Every caller continues the pass from its recorded progress. A chunk is recorded only when it is
+ * complete, including its wake-ups, so a caller that is stopped or killed in a chunk blocks nobody.
  */
 static int finish_pass(struct slots *q, uint64_t ends)
 {
@@ -146,13 +148,14 @@ static int join(struct slots *q)
 		return err ?: -ENOMEM;
 	if (!SWAP(q->local->counters, NULL, counters))
 		munmap(counters, COUNTERS_SIZE);
+	/* Orders the store of the counters pointer before the id. Pairs with the acquire in my_id(). */
 	RELEASE(q->local->id, (uint32_t)me.id);
 	return 0;
 }
 
 /*
- * Returns once a pass has ended that began after every death before this call. A pass is never
- * restarted, so deaths that come during one share the next.
+ * Returns once a reclaim pass has finished that began after every death that preceded this call. A
+ * pass is never restarted, so all deaths during one pass are handled by the next.
  */
 int monsync_slots_join_and_reclaim(struct slots *q)
 {
@@ -163,12 +166,15 @@ int monsync_slots_join_and_reclaim(struct slots *q)
 	do {
 		pass = LOAD(q->header->pass);
 		latest = finished_pass(q);
-		/* Only now, since a page that is revoked has no count of ends. */
+		/* Check the descriptor after the load above: in a revoked page, page->ends is garbage. */
 		if (monsync_fd(q->obj) < 0)
 			return -EBADF;
 		if (err)
 			return err;
-		/* Did this pass begin after every death in @needed? One from the future has been overwritten. */
+		/*
+		 * Did this pass begin after every death in @needed? A pass that claims to be later
+		 * than @latest has been overwritten, and does not count.
+		 */
 		covers_deaths = (pass & ~PASS_LEFT) - needed <= latest - needed;
 		if (pass & PASS_LEFT)
 			err = finish_pass(q, pass & ~PASS_LEFT);
@@ -178,7 +184,7 @@ int monsync_slots_join_and_reclaim(struct slots *q)
 	return 0;
 }
 
-/* For one who has seen the shutdown flag. From here on, no commit succeeds. */
+/* The caller must have seen the shutdown flag. Once this returns, no commit succeeds. */
 static void seal(const struct slots *q)
 {
 	uint64_t position = tail_hint(q, READY), cell;
@@ -189,8 +195,9 @@ static void seal(const struct slots *q)
 }
 
 /*
- * After a shutdown: has every message been done? If so, this wakes those who wait to hear
- * that. A slot that has no message never gets another, so each is passed only once.
+ * Call after a shutdown. Returns whether every message is done, and if so wakes the consumers that
+ * wait for the end of the stream. A slot with no message never gets another, so the scan resumes
+ * where the last one stopped.
  */
 bool monsync_slots_are_drained(const struct slots *q)
 {
@@ -204,7 +211,7 @@ bool monsync_slots_are_drained(const struct slots *q)
 		if (state != FREE && state != RESERVED)
 			break;
 	}
-	/* Once it is the count it must stay so, because poll() goes by that. */
+	/* Use a CAS, because header->drained must never fall back from the count: poll() relies on that. */
 	if (nr < used) {
 		SWAP(q->header->drained, from, nr);
 		return false;
@@ -221,6 +228,10 @@ int monsync_slots_shutdown(struct slots *q)
 	if (err)
 		return err;
 	begin_busy(q);
+	/*
+	 * Ordered before the accesses to the cell in seal(), and pairs with the load of the flag in
+	 * push(). Also ordered before notify_event()'s load, which pairs with prepare_wait().
+	 */
 	__atomic_store_n(&q->header->shut, 1, __ATOMIC_SEQ_CST);
 	if (!monsync_slots_are_drained(q))
 		notify_event(q, MONSYNC_EVENT_MESSAGE, MONSYNC_NOTIFY_ALL);

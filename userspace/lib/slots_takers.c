@@ -14,7 +14,7 @@ uint64_t monsync_queue_switch_task(uint64_t task)
 	return previous;
 }
 
-/* Multiplying by an odd number scatters the serials, and still gives each its own number. */
+/* Multiplying by an odd number scatters the serials, and maps no two to the same number. */
 static uint64_t new_caller(void)
 {
 	return monsync_new_serial() / SERIAL_STEP * UINT64_C(0x4f1bbcdcbf) * (TAKEN_COUNT + 1);
@@ -22,7 +22,8 @@ static uint64_t new_caller(void)
 
 /*
  * A search starts in the table's first page, and ranges twice as widely every few probes. So the
- * memory that is touched grows with the callers that have messages, and not with the queue.
+ * memory that is touched grows with the callers that have messages, and not with the size of the
+ * queue.
  */
 static uint32_t entry_at(const struct slots *q, uint64_t caller, uint32_t probe)
 {

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Which callers have taken a message that is not finished. After a shutdown, such a caller
- * must not wait for the end of the stream, since it would be waiting for itself.
+ * Tracks which callers hold a taken message. After a shutdown, such a caller must not wait for the
+ * end of the stream, since it would be waiting for itself.
  *
- * A caller is a thread, a task or a whole handle, and is known by a number. Each process has a
- * hash table for each handle, whose entries are such a number and a count. Any thread may
- * finish a message, so the message remembers its entry. An entry whose count is 0 is free, so
- * nothing has to be cleaned up when a thread or a task ends.
+ * A caller is a thread, a task or a whole handle, and is identified by a number. Each process has a
+ * hash table for each handle. An entry has a caller's number and a count of its messages. Any
+ * thread may finish a message, so the message remembers its entry. An entry whose count is 0 is
+ * free, so nothing has to be cleaned up when a thread or a task ends.
  */
 #ifndef MONSYNC_SLOTS_TAKERS_H
 #define MONSYNC_SLOTS_TAKERS_H
@@ -27,7 +27,7 @@ static inline uint64_t caller_of(const struct slots *q)
 	return q->obj->flags & MONSYNC_ANY_THREAD ? TAKEN_COUNT + 1 : monsync_caller;
 }
 
-/* The top half of a number is its hash. */
+/* The upper half of a caller's number is its hash. */
 static inline uint32_t first_entry(uint64_t caller)
 {
 	return (caller >> 32) % FIRST_TAKERS;

@@ -3,9 +3,9 @@
  * The undo log. After its header come records, each of them the saved bytes and
  * then a trailer, with no padding. The page's undo_used is where they end.
  *
- * A kill can come at any instruction. A record counts only once undo_used covers
- * it, which is before the caller changes the data. A rollback changes nothing in
- * the log until it is done, so the next one starts again, to the same effect.
+ * A kill can come at any instruction. A record counts only once undo_used covers it, and undo_used
+ * is updated before the caller changes the data. A rollback changes nothing in the log until it is
+ * done, so if it is interrupted, the next rollback starts again and has the same effect.
  *
  * A caller may ignore a refused save and change the data anyway. So a refusal sets a flag in
  * undo_used, and if that owner goes without a commit, the module marks the log unusable.
@@ -58,7 +58,7 @@ static inline int check_log(const struct monsync *obj, uint64_t used)
 	return !used || (used <= capacity(obj) && READ_ONCE(log->magic) == LOG_MAGIC) ? 0 : -EUCLEAN;
 }
 
-/* @state is what undo_used has. */
+/* @state is the current value of undo_used. */
 static inline int append(struct monsync *obj, uint64_t state, const void *at, struct trailer trailer)
 {
 	struct log *log = obj->annex;
@@ -68,8 +68,16 @@ static inline int append(struct monsync *obj, uint64_t state, const void *at, st
 	WRITE_ONCE(log->magic, LOG_MAGIC);
 	memcpy(record + size, &trailer, sizeof(trailer));
 	memcpy(record, at, size);
+	/*
+	 * The release orders the record's bytes before the undo_used that covers them. After a
+	 * kill, the next owner reads both once it has acquired the lock word.
+	 */
 	__atomic_store_n(&obj->page->undo_used, state + size + sizeof(trailer), __ATOMIC_RELEASE);
-	/* Even if this is inlined, the caller's changes come later. */
+	/*
+	 * Keeps the caller's changes to the data after the store above, even if this function is
+	 * inlined. A compiler barrier is enough against a kill, which comes between two
+	 * instructions.
+	 */
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	return 0;
 }
@@ -79,12 +87,13 @@ static inline bool fits(const struct monsync *obj, uint64_t used, size_t size)
 	return used + size + sizeof(struct trailer) <= capacity(obj);
 }
 
-/* A repair function has to get on without the log, so to it the save seems to succeed. */
+/* Records a refused save. A repair function must work without the log, so there the save returns 0. */
 static int refuse(struct monsync *obj, uint64_t state, size_t size, int err, const char *cause)
 {
 	if (size) {
 		WRITE_ONCE(obj->page->undo_used, state | MONSYNC_UNDO_REFUSED);
-		__atomic_signal_fence(__ATOMIC_SEQ_CST); /* before the caller's changes */
+		/* As in append(): keeps the caller's changes to the data after the flag. */
+		__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	}
 	return READ_ONCE(obj->page->repairing) ? 0 : monsync_fail(err, cause);
 }
@@ -112,7 +121,7 @@ static slow_path int save_slowly(struct monsync *obj, const void *at, size_t siz
 	return append(obj, state, at, trailer);
 }
 
-/* A log that has a flag fails check_log() here, and so takes the slow path. */
+/* If undo_used has a flag set, check_log() fails here, and the call takes the slow path. */
 int monsync_save(struct monsync *obj, const void *at, size_t size)
 {
 	const struct trailer trailer = { (uintptr_t)at - (uintptr_t)obj->data, size };
@@ -137,7 +146,7 @@ static struct trailer read_trailer(const char *at)
 	struct trailer trailer;
 
 	memcpy(&trailer, at, sizeof(trailer));
-	/* The compiler must use this copy, and not look at the log again. */
+	/* The compiler must use this copy, and not read the shared log again. */
 	__asm__ volatile("" : "+m"(trailer));
 	return trailer;
 }
@@ -179,13 +188,13 @@ int monsync_rollback(struct monsync *obj)
 		return err;
 	state = READ_ONCE(obj->page->undo_used);
 	used = state & ~LOG_FLAGS;
-	/* A damaged log is found before any of it is applied. */
+	/* Validate the whole log before applying any of it. */
 	err = check_log(obj, used) ?: walk_log(obj, used, false);
 	if (!err && state & MONSYNC_UNDO_UNUSABLE)
 		err = monsync_fail(-ENOSPC, LOG_IS_INCOMPLETE);
 	err = err ?: walk_log(obj, used, true);
 	if (err) {
-		/* Or else the caller's release would commit the change that it has given up. */
+		/* Otherwise the caller's release would commit the change that it meant to roll back. */
 		monsync_mark_inconsistent(obj);
 		return err;
 	}

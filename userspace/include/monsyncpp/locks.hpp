@@ -27,7 +27,10 @@ public:
 protected:
 	Lock &self() { return static_cast<Lock &>(*this); }
 
-	/* For a lock that has owners. No guard releases after a lock() that throws, so nothing is held then. */
+	/*
+	 * Acquires, and repairs after a death. No guard unlocks after a lock() that throws, so this
+	 * holds nothing if it throws.
+	 */
 	bool hold(monsync_op op, uint64_t deadline)
 	{
 		const monsync_item item = self().item(op);
@@ -74,7 +77,7 @@ struct condition_id {
 	unsigned int number;
 };
 
-/* A wait or a signal that throws is still inside the monitor, for the guard to leave. */
+/* If a wait or a signal throws, the caller is still inside the monitor, and its guard leaves it. */
 class monitor : public detail::owned<monitor>, public detail::lockable<monitor> {
 public:
 	using owned::owned;
@@ -142,7 +145,7 @@ public:
 	void signal(condition_id cond) { mend(check(monsync_signal(native_handle(), cond.number))); }
 	void broadcast(condition_id cond) { check(monsync_broadcast(native_handle(), cond.number)); }
 
-	/* Afterwards @guard has no monitor. */
+	/* Afterwards, @guard no longer owns the monitor. */
 	void signal_leave(condition_id cond, std::unique_lock<monitor> &guard)
 	{
 		if (guard.mutex() != this || !guard.owns_lock())
@@ -185,7 +188,10 @@ public:
 
 	void unlock() { released(monsync_unlock(native_handle())); }
 
-	/* Either kind of guard releases either kind of lock, so it can stay as it is. */
+	/*
+	 * A unique_lock and a shared_lock both release either kind of hold, so the caller can keep
+	 * its guard.
+	 */
 	void downgrade() { check(monsync_downgrade(native_handle())); }
 
 	/* Returns false if there are other readers. */
@@ -200,12 +206,12 @@ private:
 	static constexpr auto open = monsync_rwlock_open;
 };
 
-/* To lock it is to borrow one token, which comes back if the process dies. */
+/* lock() borrows one token, which comes back if the process dies. */
 class semaphore : public detail::object<semaphore>, public detail::lockable<semaphore> {
 public:
 	using object::object;
 
-	/* An anonymous one that starts with @tokens. */
+	/* An anonymous semaphore that starts with @tokens. */
 	template <class Number, std::enable_if_t<std::is_integral_v<Number>, int> = 0>
 	explicit semaphore(Number tokens)
 		: object(nullptr, 0, starting_with(static_cast<uint64_t>(tokens))) {}
@@ -234,7 +240,7 @@ private:
 	static constexpr auto kind = MONSYNC_SEM;
 	static constexpr auto open = monsync_sem_open;
 
-	/* A number out of range stays so, for the library to refuse. */
+	/* Saturates, so that a number that is out of range is still refused by the library. */
 	static monsync_attr starting_with(uint64_t tokens)
 	{
 		monsync_attr attr = {};

@@ -9,7 +9,10 @@ namespace monsyncpp {
 
 class holds;
 
-/* One entry of a list to acquire: by default what lock() would take. It refers to its object. */
+/*
+ * One entry of a list to acquire. By default it takes what lock() would. It keeps a reference to
+ * its object.
+ */
 class wanted {
 public:
 	wanted(monitor &lock) : wanted(&lock, MONSYNC_ENTER) {}
@@ -33,7 +36,8 @@ private:
 	}
 
 	monsync_item item;
-	std::function<bool(uint64_t)> repair;	/* takes it alone and releases it; false if time is up */
+	/* Acquires this lock alone, which repairs it, and releases it. Returns false on a timeout. */
+	std::function<bool(uint64_t)> repair;
 };
 
 /* A guard for what acquire_any() or acquire_all() has taken. */
@@ -48,7 +52,7 @@ public:
 			monsync_release(&item);
 	}
 
-	/* After acquire_any(): the position in its list of the one that is held. */
+	/* After acquire_any(): the position in the list of the entry that is held. */
 	size_t index() const noexcept { return chosen; }
 
 private:
@@ -83,7 +87,11 @@ private:
 		return holds(std::move(items), index);
 	}
 
-	/* A reader repairs as a writer, and to wait for that while holding the others could deadlock. */
+	/*
+	 * A reader needs the write lock to repair, and waiting for it while holding the other
+	 * entries could deadlock. So after a death, release everything, repair each entry alone,
+	 * and retry.
+	 */
 	static std::optional<holds> acquire(std::vector<wanted> &list, bool all, uint64_t deadline)
 	{
 		for (;;) {
@@ -101,13 +109,13 @@ private:
 	size_t chosen;
 };
 
-/* Whichever comes first; of those that are free now, the earliest in the list. */
+/* Acquires whichever entry comes first. If several are free now, the earliest in the list wins. */
 [[nodiscard]] inline std::optional<holds> try_acquire_any_for(std::vector<wanted> list, detail::nanoseconds time)
 {
 	return holds::acquire(list, false, detail::after(time));
 }
 
-/* Every one, or none. It holds none while it waits, so the order cannot cause a deadlock. */
+/* Acquires every entry or none. It holds none while it waits, so their order cannot cause a deadlock. */
 [[nodiscard]] inline std::optional<holds> try_acquire_all_for(std::vector<wanted> list, detail::nanoseconds time)
 {
 	return holds::acquire(list, true, detail::after(time));

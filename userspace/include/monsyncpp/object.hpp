@@ -51,7 +51,7 @@ protected:
 		return result;
 	}
 
-	/* The same, but it returns whether the call was in time. */
+	/* As check(), but a timeout returns false instead of throwing. */
 	bool in_time(int result) const { return result != -ETIMEDOUT && check(result) >= 0; }
 
 private:
@@ -114,7 +114,7 @@ struct opened {
 		return { object.name(), [&](monsync **out) { return monsync_reopen(out, obj, flags); } };
 	}
 
-	/* It works on a duplicate, so that @fd stays the caller's if anything fails. */
+	/* Works on a duplicate, so that the caller still owns @fd if anything fails. */
 	template <class Kind>
 	static Kind take_over(int fd)
 	{
@@ -132,7 +132,7 @@ struct opened {
 	}
 };
 
-/* Calls @fill with more and more room, until the number that it returns has fitted. */
+/* Calls @fill with a growing array, until the count that it returns fits in the array. */
 template <class T, class Fill>
 std::vector<T> list_all(Fill fill)
 {
@@ -181,7 +181,7 @@ public:
 
 	monsync *native_handle() const noexcept { return handle.get(); }
 
-	/* The descriptor, to pass on. It is not the caller's to close. */
+	/* The descriptor, to pass to another process. The caller must not close it. */
 	int fd() const { return check(monsync_fd(native_handle())); }
 
 	/* The object's data, which starts as zeroes. */
@@ -225,7 +225,7 @@ public:
 	}
 
 protected:
-	/* For the result of every acquisition that must be released. */
+	/* Checks the result of an acquisition that must be released, and counts the hold. */
 	bool taken(int result) const
 	{
 		if (!in_time(result))
@@ -256,7 +256,7 @@ private:
 	pid_t opener = getpid();
 };
 
-/* Calls @function. The result is its own, or true if it has none. */
+/* Calls @function, and returns its result, or true if it returns void. */
 template <class Function, class... Args>
 auto call_for_result(Function &function, Args &...args)
 {

@@ -48,7 +48,10 @@ public:
 protected:
 	in_hand(const std::shared_ptr<open_queue> &of, const monsync_message &what) noexcept : held(what), from(of) {}
 
-	/* It fails only if the slot is not this process's any more, as in a forked child. */
+	/*
+	 * The result is ignored: @how fails only if this process does not hold the slot, as in a
+	 * forked child.
+	 */
 	void finish(int (*how)(monsync_queue *, monsync_message *)) noexcept
 	{
 		if (from)
@@ -132,7 +135,7 @@ public:
 
 	monsync_queue *native_handle() const noexcept { return shared ? shared->handle : nullptr; }
 
-	/* The descriptor, to pass on. It is not the caller's to close. */
+	/* The descriptor, to pass to another process. The caller must not close it. */
 	int fd() const { return check(monsync_fd(object())); }
 
 	void put(std::string_view bytes) { send(bytes, detail::forever); }
@@ -156,28 +159,32 @@ public:
 	template <class Time>
 	[[nodiscard]] std::optional<std::string> try_get_until(Time time) { return try_get_for(detail::until(time)); }
 
-	/* Only for a queue with slots, as are all down to shutdown(). */
+	/* The calls from here to shutdown() are only for a queue with slots. */
 	[[nodiscard]] slot reserve() { return *reserve_slot(detail::forever); }
 	[[nodiscard]] std::optional<slot> try_reserve_for(detail::nanoseconds time) { return reserve_slot(detail::within(time)); }
 
 	/*
-	 * Takes a message for function(message &). The job is done if that returns anything but
-	 * false, and otherwise goes back to the queue. The result is false only at the end of the stream.
+	 * Takes a message, and calls function(message &). The message is done if the function
+	 * returns anything but false, and otherwise goes back to the queue. Returns false only at
+	 * the end of the stream.
 	 */
 	template <class Function>
 	bool take(Function &&function) { return work_on(claim(), function); }
 
-	/* False if time is up. */
+	/* Returns false on a timeout. */
 	template <class Function>
 	bool try_take_for(detail::nanoseconds time, Function &&function) { return work_on(try_claim_for(time), function); }
 
 	void take() = delete;				/* give it a function, or use claim() and done() */
-	void try_take_for(detail::nanoseconds) = delete;	/* give it a function, or use try_claim_for() and done() */
+	void try_take_for(detail::nanoseconds) = delete; /* give it a function, or use try_claim_for() and done() */
 
-	/* A message to move elsewhere, whose done() is the caller's to call. Nothing at the end of the stream. */
+	/*
+	 * Takes a message that can be moved elsewhere. The caller must call its done(). Returns
+	 * std::nullopt at the end of the stream.
+	 */
 	[[nodiscard]] std::optional<message> claim() { return claim_message(detail::forever, true); }
 
-	/* Nothing if time is up. */
+	/* Returns std::nullopt on a timeout. */
 	[[nodiscard]] std::optional<message> try_claim_for(detail::nanoseconds time)
 	{
 		return claim_message(detail::within(time), false);
@@ -254,11 +261,14 @@ public:
 	}
 #endif
 
-	/* For an event loop: a descriptor to close, which is readable when a try is worth making. */
+	/*
+	 * For an event loop. Each returns a descriptor, which the caller must close. It becomes
+	 * readable when a non-blocking call is worth trying.
+	 */
 	[[nodiscard]] int poll_get() { return check(monsync_queue_poll_get(native_handle())); }
 	[[nodiscard]] int poll_put(size_t size) { return check(monsync_queue_poll_put(native_handle(), size)); }
 
-	/* How full it is. */
+	/* How full the queue is. */
 	monsync_queue_info info() const
 	{
 		monsync_queue_info now;
@@ -301,7 +311,10 @@ private:
 		return slot(shared, what);
 	}
 
-	/* A call with a time limit throws at the end of the stream, since nothing would mean a timeout. */
+	/*
+	 * A call with a time limit throws at the end of the stream, since std::nullopt would mean a
+	 * timeout.
+	 */
 	template <class Wait>
 	std::optional<message> claim_message(const Wait &wait, bool ends_quietly)
 	{
@@ -335,7 +348,7 @@ private:
 		return in_time(result);
 	}
 
-	/* The room is allocated before the message is taken, so std::bad_alloc loses nothing. */
+	/* The buffer is allocated before the message is taken, so std::bad_alloc loses nothing. */
 	template <class Wait>
 	std::optional<std::string> receive(const Wait &wait)
 	{

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What an object that has owners needs: repairs, transactions and peeks. Include <monsync.hpp> instead. */
+/* Repairs, transactions and peeks, for monitors and rwlocks. Include <monsync.hpp> instead. */
 #ifndef MONSYNCPP_REPAIR_HPP
 #define MONSYNCPP_REPAIR_HPP
 
@@ -12,7 +12,7 @@
 
 namespace monsyncpp {
 
-/* Not a std::system_error, so that a handler for those does not swallow it. */
+/* Not a std::system_error, so that a handler for system errors does not swallow it. */
 struct owner_died : std::runtime_error {
 	owner_died() : std::runtime_error(monsync_strerror(MONSYNC_OWNER_DIED)) {}
 
@@ -26,7 +26,10 @@ namespace detail {
 template <class Kind>
 class owned;
 
-/* Gives @repair to a @call of the library, which no exception may pass through. */
+/*
+ * Passes @repair to @call, a function of the C library. An exception must not unwind through the
+ * library, so it is caught and rethrown afterwards.
+ */
 template <class Call>
 int repairing(const std::function<bool()> &repair, const std::string &label, Call call)
 {
@@ -56,7 +59,7 @@ int repairing(const std::function<bool()> &repair, const std::string &label, Cal
 
 } /* namespace detail */
 
-/* What the function given to atomically() makes its changes through. */
+/* The function given to atomically() makes its changes through this object. */
 class transaction {
 public:
 	template <class Object>
@@ -90,7 +93,7 @@ private:
 	template <class Kind>
 	friend class detail::owned;
 
-	/* Saving nothing fails if there is no log. */
+	/* probe() saves zero bytes, which fails if the object has no undo log. */
 	transaction(const detail::named &of, monsync *held) : object(of), obj(held)
 	{
 		check(probe());
@@ -124,7 +127,10 @@ private:
 		return err;
 	}
 
-	/* Its function runs on, and may write through the references that it has. */
+	/*
+	 * For an outer transaction after a rollback. Its function is still running, and may write
+	 * through the references that save() returned, so its ranges must be logged again.
+	 */
 	int save_again()
 	{
 		int err = 0;
@@ -175,14 +181,15 @@ public:
 			repair = [function] { return function(), true; };
 	}
 
-	/* One that returns bool says with false that it failed. */
+	/* A function that returns bool reports a failed repair by returning false. */
 	template <class Function,
 		  std::enable_if_t<std::is_same_v<std::invoke_result_t<Function &>, bool>, int> = 0>
 	void on_owner_died(Function function) { repair = std::move(function); }
 
 	/*
-	 * Holds the object exclusively for function(transaction &). The change stands if that returns
-	 * anything but false. Every other way out rolls back. The result is the function's, or true.
+	 * Calls function(transaction &) with the object held exclusively. The change is committed
+	 * if the function returns anything but false. Every other way out rolls back. Returns the
+	 * function's result, or true if it has none.
 	 */
 	template <class Function>
 	auto atomically(Function &&function)

@@ -68,7 +68,10 @@ inline timed_wait within(nanoseconds time) { return { after(time) }; }
 
 #ifdef __cpp_lib_jthread
 
-/* Owns a descriptor, or has a negative errno. Its calls are no cancellation points. */
+/*
+ * Owns a descriptor, or holds a negative errno. It closes by a raw system call, which is not a
+ * cancellation point.
+ */
 struct descriptor {
 	explicit descriptor(int result) : fd(result) {}
 	descriptor(const descriptor &) = delete;

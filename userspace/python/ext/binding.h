@@ -2,15 +2,16 @@
 /*
  * monsync._core: the part of the Python package that is written in C.
  *
- * Python runs signal handlers between bytecodes, so an __enter__ or __exit__ that is
- * written in Python can be cut short by Ctrl-C with the object held. One in C cannot.
+ * Python runs signal handlers between bytecodes, so an __enter__ or __exit__ that is written in
+ * Python can be cut short by Ctrl-C with the object held. A method that is written in C cannot.
  */
 #ifndef MONSYNC_BINDING_H
 #define MONSYNC_BINDING_H
 
 /*
- * One build is for every version from 3.11, whichever headers it had. So it uses no format
- * with a '#', and no Py_RETURN_NONE: later headers compile those for their own version alone.
+ * One build serves every Python from 3.11, whichever version's headers it was compiled with. So the
+ * code uses no format with a '#', and no Py_RETURN_NONE: later headers expand those into code that
+ * works only on their own version.
  */
 #include <pyconfig.h>
 #ifdef Py_GIL_DISABLED
@@ -25,10 +26,10 @@
 #include <stdlib.h>
 #include <structmember.h>
 
-/* Beside the library's results: a Python exception has been set. */
+/* A result beside the library's own, which means that a Python exception has been set. */
 #define RAISED INT_MIN
 
-/* For a function whose arguments its flags describe. */
+/* A PyMethodDef entry. The cast is needed because @flags decides the function's real signature. */
 #define METHOD(name, function, flags, doc) \
 	{ name, (PyCFunction)(void (*)(void))(function), flags, doc }
 
@@ -59,8 +60,8 @@ static inline uint64_t deadline_after(uint64_t timeout)
 
 double seconds_until(uint64_t deadline);
 
-/* Signal handlers run meanwhile. */
 typedef int blocking_fn(void *args, uint64_t deadline);
+/* Releases the GIL around @call. After -EINTR, it runs Python's signal handlers and retries. */
 int call_without_gil(blocking_fn *call, void *args, uint64_t deadline);
 
 /* Tries @call, and releases the GIL only if it must wait. */
@@ -71,7 +72,7 @@ static inline int call_blocking(blocking_fn *call, void *args, uint64_t deadline
 	return ret != -ETIMEDOUT || deadline == MONSYNC_NOWAIT ? ret : call_without_gil(call, args, deadline);
 }
 
-/* For a hold that is dropped without having been entered. */
+/* Warns that a context manager was dropped without having been entered. */
 void warn_unused(void);
 
 /* Frees an instance of one of the types below. */
@@ -82,22 +83,22 @@ void free_instance(void *self);
 struct handle {
 	PyObject ob_base;
 	struct monsync *obj;
-	struct monsync_queue *queue;	/* if it is one, and then it owns @obj */
+	struct monsync_queue *queue;	/* NULL unless the object is a queue; owns @obj */
 	uint32_t kind, flags, count;
 	bool has_log;
-	PyObject *changes;		/* with a log: a list of the range of each change() that is open */
+	PyObject *changes;		/* with an undo log: the range of each open change() */
 };
 
 extern PyType_Spec handle_spec;
 
 int handle_save(struct handle *self, uint64_t start, uint64_t size);
 
-/* For a condition wait that gave @result: runs signal handlers, and gives that as a number, or raises. */
+/* Finishes a condition wait: runs signal handlers, and then returns @result as a number, or raises. */
 PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result);
 
 /* inspect.c, queue.c and unbounded.c: more of the handle's methods */
 
-/* What receive() gives of a message for which there is no memory, if it may truncate. */
+/* How many bytes receive() returns of a message that does not fit in memory, if it may truncate. */
 #define TRUNCATED_SIZE 4096
 
 PyObject *handle_inspect(struct handle *self, PyObject *unused);
@@ -128,16 +129,16 @@ struct scope {
 	uint64_t timeout;
 	unsigned long long save_start, save_size;
 	unsigned long calls;		/* acquisitions under way */
-	unsigned long held;		/* by this process */
+	unsigned long held;		/* holds that this process has */
 	unsigned long inherited;	/* blocks that a parent was in when it forked */
-	unsigned long forks;		/* the global count, when those two were last right */
+	unsigned long forks;		/* scope_forks when @held and @inherited were last updated */
 	char rolls_back;		/* an exception undoes what was saved */
 	bool used, closed;
 
 	/* For multiprocessing's classes, each of which is number @n of a set. */
 	int style;
-	uint32_t max;			/* a semaphore's tokens */
-	int thread;			/* that has a lock, or 0 */
+	uint32_t max;			/* a semaphore's maximum */
+	int thread;			/* the id of the thread that holds the lock, or 0 */
 	unsigned long depth;		/* an RLock's levels beyond the first */
 	struct scope *next_kept, **kept_at;	/* see mutex.c */
 };
@@ -151,8 +152,9 @@ static inline bool is_mutex(const struct scope *self)
 }
 
 /*
- * From scope_settle(): a reader found a dead owner, and has let go. It is not left to
- * monsync_recover() to wait for the write lock, since a task or a group must not.
+ * A result of scope_finish_acquire(): a reader found that an owner had died, and has unlocked. The
+ * caller takes the write lock itself, because monsync_recover() would block for it, which an
+ * asyncio task or a group must not do.
  */
 #define NEEDS_WRITER 2
 
@@ -174,21 +176,24 @@ static inline struct monsync_item scope_item(const struct scope *self)
 	return (struct monsync_item){ self->handle->obj, self->op, self->n };
 }
 
-/* Between these two, the handle stays open. */
+/* The handle stays open from scope_pin() until scope_unpin(). */
 int scope_pin(struct scope *self);
 void scope_unpin(struct scope *self);
 
-/* Takes charge of an acquisition that gave @result. Unless this returns 0, it has let go. */
+/*
+ * Completes an acquisition that returned @result: repairs if an owner died, saves the range of a
+ * change(), and counts the hold. Unless this returns 0, it has released the object.
+ */
 int scope_finish_acquire(struct scope *self, int result);
 int scope_repair_as_writer(struct scope *self, uint64_t deadline);
 
-/* Takes back a settled acquisition, or one that nobody has taken charge of. */
+/* Undoes an acquisition. @finished says whether scope_finish_acquire() has succeeded for it. */
 void scope_abandon(struct scope *self, bool finished);
 
-/* The end of a block, which @failed if an exception ends it. */
+/* Ends a `with` block. @failed is true if an exception ended it. */
 int scope_leave(struct scope *self, bool failed);
 
-/* mutex.c. Each is for a scope that has noticed any fork. */
+/* mutex.c. The caller must have called scope_notice_fork(). */
 
 void mutex_after_fork(void);
 bool mutex_is_mine(const struct scope *self);

@@ -39,7 +39,10 @@ static int take(void *args, uint64_t deadline)
 	return ret;
 }
 
-/* If one scope cannot be settled, all are let go, and it is stored in @failed. */
+/*
+ * If scope_finish_acquire() fails for one scope, releases them all, and stores that scope's index
+ * in @failed.
+ */
 static int finish_acquires(struct group *self, const struct group_attempt *attempt, size_t *failed)
 {
 	int err = 0;

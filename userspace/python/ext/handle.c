@@ -129,7 +129,7 @@ static int handle_get_buffer(struct handle *self, Py_buffer *view, int flags)
 				 flags);
 }
 
-/* Counts up one 32-bit word of the data, without holding the object. */
+/* Atomically increments one 32-bit word of the data, without holding the object. */
 static PyObject *handle_next_number(struct handle *self, PyObject *number)
 {
 	size_t size;
@@ -190,7 +190,7 @@ struct peek {
 	size_t size;
 };
 
-/* A signal does not end a peek, so this does that every so often. */
+/* A signal does not interrupt a peek, so return -EINTR every 50 ms to let Python's handlers run. */
 static int peek(void *args, uint64_t deadline)
 {
 	uint64_t soon = deadline ? monsync_after_ms(50) : deadline;
@@ -226,7 +226,7 @@ static PyObject *handle_rollback(struct handle *self, PyObject *unused)
 	return none_or_raise(monsync_rollback(self->obj));
 }
 
-/* Only a Hoare signal can wait. */
+/* Only a Hoare signal can block, so only that releases the GIL. */
 static int send_signal(struct handle *self, uint32_t cond)
 {
 	PyThreadState *thread = self->flags & MONSYNC_HOARE ? PyEval_SaveThread() : NULL;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Message: a slot of a queue, in hand for one `with` block. */
+/* Message: a slot of a queue, reserved or taken for one `with` block. */
 #include "binding.h"
 
 #include <string.h>
@@ -8,13 +8,13 @@
 struct message {
 	PyObject ob_base;
 	struct handle *handle;
-	PyObject *data;			/* a memoryview, from the moment that it is in hand */
+	PyObject *data;			/* a memoryview, once the slot is reserved or taken */
 	struct monsync_message slot;
 	uint64_t timeout;
 	Py_ssize_t size;		/* before a reserve: the room that is wanted, or -1 for all */
 	unsigned int deliveries;
-	pid_t holder;			/* the process that has it in hand, or 0 */
-	int reserves;			/* or else it takes */
+	pid_t holder;			/* the process that holds the slot, or 0 */
+	int reserves;			/* true to reserve a slot, false to take a message */
 	bool used, waiting;
 };
 
@@ -45,7 +45,7 @@ static int reserve_or_take(void *args, uint64_t deadline)
 									     deadline);
 }
 
-/* It is a slice of the handle's own, which so stays open for as long as any export. */
+/* Returns a slice of a view of the handle, so that the handle stays open while the slice is exported. */
 static PyObject *view_of(struct message *self)
 {
 	Py_ssize_t start = (char *)self->slot.bytes - (char *)monsync_data(self->handle->obj, NULL);
@@ -93,7 +93,7 @@ static int acquire_slot(struct message *self, uint64_t deadline)
 	return 0;
 }
 
-/* A view that something still exports cannot be released. */
+/* Ignores a failure: a view cannot be released while something still exports it. */
 static void release_view(struct message *self)
 {
 	PyObject *type, *value, *traceback;
@@ -117,7 +117,7 @@ static int finish(struct message *self)
 	return monsync_queue_commit(queue, &self->slot, (size_t)self->size);
 }
 
-/* A child that was forked inside the block has nothing in hand. A commit that fails is cancelled. */
+/* A child that was forked inside the block does not hold the slot. A commit that fails is cancelled. */
 static int release_slot(struct message *self, enum ending ending)
 {
 	bool mine = self->holder == getpid();

@@ -51,7 +51,7 @@ static PyObject *core_pidfd_open(PyObject *module, PyObject *number)
 	return fd < 0 ? PyErr_SetFromErrno(PyExc_OSError) : PyLong_FromLong(fd);
 }
 
-/* Of a receipt's count, which a queue may be raising meanwhile. */
+/* Decrements a receipt's count. It is atomic, because a consumer may be incrementing the count meanwhile. */
 static PyObject *core_count_down(PyObject *module, PyObject *word)
 {
 	Py_buffer view;

@@ -2,10 +2,10 @@
 /*
  * What multiprocessing's Lock and RLock add to a monitor of a set.
  *
- * The standard ones stay locked when their holder exits or drops them, and a program may rely on
- * that. So a lock that acquire() has taken is kept on a list. At that moment it is disowned: it stays
- * locked, with no owner whose death could free it. A lock that a `with` block holds is not on the
- * list, since the block is unfinished.
+ * The standard library's locks stay locked when their holder exits or drops them, and a program may
+ * rely on that. So a lock that acquire() has taken is kept on a list. When its process exits
+ * cleanly or drops it, the lock is disowned: it stays locked, with no owner whose death could free
+ * it. A lock that a `with` block holds is not on the list, since the block is unfinished.
  */
 #include "binding.h"
 
@@ -14,7 +14,10 @@
 
 static struct scope *first_kept;
 
-/* Not pthread_self(), which a new thread inherits at once from one that has ended. */
+/*
+ * The kernel's thread id. pthread_self() would not do, because a new thread reuses that of an ended
+ * one at once.
+ */
 #ifdef __GLIBC__
 __attribute__((tls_model("initial-exec")))
 #endif
@@ -66,7 +69,7 @@ void mutex_forget(struct scope *self)
 	stop_keeping(self);
 }
 
-/* Another process may have released it since this one last had it. */
+/* Resets the old state first: another process may have released the lock since this process last held it. */
 void mutex_taken(struct scope *self)
 {
 	mutex_forget(self);
@@ -99,7 +102,7 @@ void mutex_drop(struct scope *self)
 	stop_keeping(self);
 }
 
-/* Empties the list, and gives its locks. */
+/* Empties the list, and returns the locks that were on it. */
 PyObject *mutex_take_kept(PyObject *module, PyObject *unused)
 {
 	PyObject *locks = PyList_New(0);
@@ -110,7 +113,7 @@ PyObject *mutex_take_kept(PyObject *module, PyObject *unused)
 	return locks;
 }
 
-/* As in the standard Condition, a handler finds the lock free. Gives the result of the wait. */
+/* Runs signal handlers with the lock released, as the standard Condition does. Returns the wait's result. */
 static int run_handlers_unlocked(const struct monsync_item *item, bool *is_inside)
 {
 	PyThreadState *thread;

@@ -66,7 +66,7 @@ PyObject *handle_get(struct handle *self, PyObject *seconds)
 	return bytes;
 }
 
-/* A descriptor that tells when to try a get, or with a @size a put. */
+/* Returns a descriptor that becomes readable when a get is worth trying, or a put if @size is not None. */
 PyObject *handle_watch(struct handle *self, PyObject *size)
 {
 	size_t bytes = size == Py_None ? 0 : PyLong_AsSize_t(size);

@@ -55,7 +55,8 @@ static int release_item(struct scope *self)
 
 /*
  * The range of a change() stays on record, to be saved again after a commit inside its block. In a
- * recursive monitor every other block records an empty range, so that the outermost can be told.
+ * recursive monitor every other block records an empty range, so that the outermost block can be
+ * recognized.
  */
 static bool is_recorded(const struct scope *self)
 {
@@ -192,8 +193,9 @@ static int release(struct scope *self)
 }
 
 /*
- * A rollback also says that the data is sound, which is not for a failed block to say. Saving
- * nothing tells whether it is. In a recursive monitor, the rollback undoes the outer blocks too.
+ * A rollback also marks the object consistent, which a failed block must not do. So a save of zero
+ * bytes first tests whether the object is consistent. In a recursive monitor, the rollback undoes
+ * the outer blocks too.
  */
 static int roll_back(struct scope *self)
 {
@@ -234,7 +236,10 @@ int scope_leave(struct scope *self, bool failed)
 	return RAISED;
 }
 
-/* These two take in all that they call here, since an uncontended `with` is little else. */
+/*
+ * __enter__ and __exit__ inline everything that they call in this file, to keep an uncontended
+ * `with` cheap.
+ */
 static __attribute__((flatten)) PyObject *scope_enter(struct scope *self, PyObject *unused)
 {
 	int err = acquire(self, self->timeout);
@@ -255,7 +260,7 @@ static int down(void *scope, uint64_t deadline)
 	return monsync_acquire(&item, deadline);
 }
 
-/* Another process may be the one to release it, so it cannot be a loan. */
+/* Another process may release this token, so take it with a down instead of borrowing it. */
 static int take_token(struct scope *self, uint64_t timeout)
 {
 	int err = scope_pin(self);
@@ -308,7 +313,10 @@ static PyObject *scope_not_released(struct scope *self, PyObject *args)
 	return PyArg_ParseTuple(args, "i", &err) ? raise_result(err, NULL) : NULL;
 }
 
-/* For an event loop: takes it now, or finishes a request. Gives 0, NEEDS_WRITER or -ETIMEDOUT. */
+/*
+ * For an event loop: acquires without blocking, or finishes a request. Returns 0, NEEDS_WRITER or
+ * -ETIMEDOUT.
+ */
 static PyObject *scope_attempt(struct scope *self, PyObject *args)
 {
 	int request = -1, ret;
@@ -344,7 +352,7 @@ static PyObject *scope_close(struct scope *self, PyObject *unused)
 	return Py_NewRef(Py_None);
 }
 
-/* With an owner it is a Hold: made for one `with`, to which it gives None. */
+/* A scope with an owner is a Hold. It is made for one `with` statement, and its __enter__ returns None. */
 static int scope_init(struct scope *self, PyObject *args, PyObject *keywords)
 {
 	PyObject *owner = NULL;
@@ -362,7 +370,10 @@ static int scope_init(struct scope *self, PyObject *args, PyObject *keywords)
 	self->handle = (struct handle *)Py_NewRef((PyObject *)handle);
 	self->owner = Py_XNewRef(owner);
 	self->yields = owner ? Py_NewRef(Py_None) : NULL;
-	/* A nested block must not undo the changes of those around it. A reader may have upgraded. */
+	/*
+	 * A nested block must not undo the changes of the blocks around it, so a recursive monitor
+	 * is excluded. A read lock is included, because the reader may upgrade.
+	 */
 	self->rolls_back = handle->has_log && !(handle->flags & MONSYNC_RECURSIVE);
 	return 0;
 }

@@ -3,7 +3,7 @@
 #include "binding.h"
 
 #define SMALL		4096	/* a message of up to this size takes one call to receive */
-#define LONG_COPY	65536	/* and one above this lets other threads run */
+#define LONG_COPY	65536	/* copying a larger message releases the GIL */
 
 struct call {
 	struct monsync_queue *queue;
@@ -84,7 +84,10 @@ PyObject *handle_send(struct handle *self, PyObject *const *args, Py_ssize_t cou
 	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);
 }
 
-/* Its memory is not touched yet. If there is not enough, a caller that @truncates gets the message's start. */
+/*
+ * Allocates a buffer for the message, without touching its pages. If the allocation fails and the
+ * caller @truncates, allocates only enough for the message's start.
+ */
 static PyObject *alloc_buffer(struct monsync_delivery *delivery, bool truncates)
 {
 	PyObject *buffer = PyByteArray_FromStringAndSize(NULL, 0);
@@ -148,7 +151,7 @@ PyObject *handle_receive(struct handle *self, PyObject *const *args, Py_ssize_t 
 	return result;
 }
 
-/* A descriptor that tells when to try a send. */
+/* Returns a descriptor that becomes readable when a send is worth trying. */
 PyObject *handle_watch_send(struct handle *self, PyObject *number)
 {
 	uint64_t limit;
