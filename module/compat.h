@@ -34,7 +34,7 @@
 
 /* The scheduler */
 
-/* The parameters of a probe on sched_process_exit, after its data. */
+/* The parameters of a probe on sched_process_exit, after the data pointer. */
 #ifdef HAVE_EXIT_GROUP_DEAD
 #define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task, bool group_dead
 #else
@@ -46,6 +46,15 @@
 #endif
 
 #ifndef HAVE_HRTIMER_SETUP
+/**
+ * hrtimer_setup() - initialize a timer and set its callback
+ * @timer: the timer
+ * @function: the callback
+ * @clock: the clock to use
+ * @mode: the mode of the timer
+ *
+ * Context: Any context.
+ */
 static inline void hrtimer_setup(struct hrtimer *timer,
 				 enum hrtimer_restart (*function)(struct hrtimer *),
 				 clockid_t clock, enum hrtimer_mode mode)
@@ -67,6 +76,13 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 #endif
 
 #ifndef HAVE_VM_FLAGS_SET
+/**
+ * vm_flags_set() - add flags to a mapping
+ * @vma: the mapping
+ * @flags: the VM_* flags to add
+ *
+ * Context: The mmap_lock is held for writing.
+ */
 static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {
 	vma->vm_flags |= flags;
@@ -99,11 +115,27 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 #endif
 
 #ifndef HAVE_LOOKUP_NOPERM
+/**
+ * lookup_noperm() - look up a name in a locked directory
+ * @name: the name
+ * @dir: the directory
+ *
+ * Context: The directory's inode is locked. May sleep.
+ * Return: A reference to the entry, which may be negative; or an ERR_PTR().
+ */
 static inline struct dentry *lookup_noperm(struct qstr *name, struct dentry *dir)
 {
 	return lookup_one_len(name->name, dir, name->len);
 }
 
+/**
+ * lookup_noperm_positive_unlocked() - look up a name that must exist
+ * @name: the name
+ * @dir: the directory, which is not locked
+ *
+ * Context: Process context. May sleep.
+ * Return: A reference to the entry, or an ERR_PTR().
+ */
 static inline struct dentry *lookup_noperm_positive_unlocked(struct qstr *name, struct dentry *dir)
 {
 	return lookup_positive_unlocked(name->name, dir, name->len);
@@ -125,9 +157,9 @@ static inline struct dentry *lookup_noperm_positive_unlocked(struct qstr *name, 
 #endif
 
 /*
- * Each start_ call locks a directory and gives a reference to the entry that is
- * to change, and its end_ call undoes both. These do only as much as dev/node.c
- * needs. They are macros for other names, in case a kernel has some of them.
+ * Each start_*() locks a directory and takes a reference to the entry that is to change, and the
+ * matching end_*() undoes both. These versions do only what dev/node.c needs. Macros map the
+ * kernel's names to compat_*(), so that nothing clashes in a kernel that has only some of them.
  */
 #ifndef HAVE_START_RENAMING
 #define start_creating_noperm	compat_start_creating
@@ -137,6 +169,14 @@ static inline struct dentry *lookup_noperm_positive_unlocked(struct qstr *name, 
 #define end_removing		compat_end_dirop
 #define end_renaming(rename)	compat_end_dirop((rename)->new_dentry)
 
+/**
+ * compat_start_creating() - lock a directory, and look up the name to create
+ * @dir: the directory
+ * @name: the name
+ *
+ * Context: Process context. May sleep.
+ * Return: A reference to the entry; or an ERR_PTR(), with the directory unlocked.
+ */
 static inline struct dentry *compat_start_creating(struct dentry *dir, struct qstr *name)
 {
 	struct dentry *child;
@@ -148,12 +188,26 @@ static inline struct dentry *compat_start_creating(struct dentry *dir, struct qs
 	return child;
 }
 
+/**
+ * compat_end_dirop() - unlock an entry's directory, and drop the reference to the entry
+ * @child: the entry that a compat_start_*() function gave
+ *
+ * Context: The directory's inode is locked. May sleep.
+ */
 static inline void compat_end_dirop(struct dentry *child)
 {
 	inode_unlock(d_inode(child->d_parent));
 	dput(child);
 }
 
+/**
+ * compat_start_removing() - lock a directory, and check that an entry is still in it
+ * @dir: the directory
+ * @child: the entry to remove
+ *
+ * Context: Process context. May sleep.
+ * Return: A reference to @child; or ERR_PTR(-EINVAL), with the directory unlocked.
+ */
 static inline struct dentry *compat_start_removing(struct dentry *dir, struct dentry *child)
 {
 	inode_lock_nested(d_inode(dir), I_MUTEX_PARENT);
@@ -163,6 +217,16 @@ static inline struct dentry *compat_start_removing(struct dentry *dir, struct de
 	return ERR_PTR(-EINVAL);
 }
 
+/**
+ * compat_start_renaming() - lock a directory, and prepare a rename within it
+ * @rename: names the directory, and receives both entries
+ * @lookup_flags: ignored
+ * @old: the entry to rename
+ * @name: its new name
+ *
+ * Context: Process context. May sleep.
+ * Return: 0; or a negative errno, with the directory unlocked.
+ */
 static inline int compat_start_renaming(struct renamedata *rename, int lookup_flags,
 					struct dentry *old, struct qstr *name)
 {

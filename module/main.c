@@ -6,7 +6,7 @@
 #include "exit/exit.h"
 #include "pi/pi.h"
 
-/* Once nothing can add to it, finishes the freeing that was put off. */
+/* Finishes all deferred freeing. The caller has stopped everything that could defer more. */
 static void finish_housekeeping(void)
 {
 	monsync_work_exit();
@@ -47,8 +47,8 @@ undo_workqueue:
 }
 
 /*
- * Every file pins the module, so no handle and no client is left. The objects'
- * nodes go before the control node, which takes the empty directory with it.
+ * Every open file pins the module, so no handle or client is left. The objects' nodes are removed
+ * before the control node, because removing that also removes the directory if it is empty.
  */
 static void __exit monsync_exit(void)
 {

@@ -2,32 +2,36 @@
 /*
  * Finding and breaking deadlocks.
  *
- * A thread that sleeps with no deadline to get it out is a suspect. If its wait is long, it
- * searches once in that sleep, and only for cycles through itself. That finds every cycle,
- * since a cycle is complete when its last thread goes to sleep.
+ * A wait that no deadline will end is watched. If it lasts long, the thread searches for cycles
+ * through itself, once in that sleep (see sleep_watched() in core/wait.c). This finds every cycle,
+ * since a cycle is complete when its last thread goes to sleep. One thread of the cycle, the
+ * victim, then fails with -EDEADLK.
  *
- * A search sees each thread at another moment. But a thread can release nothing while it sleeps,
- * and each counts its sleeps. So if all of them are afterwards still in the sleep that was seen,
- * the cycle is there.
+ * A search sees each thread at a different moment. But a thread releases nothing while it sleeps,
+ * and each thread counts its sleeps. So if every thread is afterwards still in the sleep that the
+ * search saw, the cycle is real.
  */
 #include "debug.h"
 
-/* Makes checking a deadlock and choosing its victim one step, so that it gets only one victim. */
+/* Makes checking a deadlock and marking its victim atomic, so that a cycle gets only one victim. */
 static DEFINE_SPINLOCK(victims_lock);
 
 static bool has_changed(const struct wait_node *node)
 {
 	const struct monsync_task *thread = node->thread;
 
-	/* In this order, which pairs with monsync_deadlock_unwatch(), so that a victim never looks untouched. */
+	/*
+	 * Load is_victim before sleeps; pairs with the release of is_victim in
+	 * monsync_deadlock_unwatch(). So a victim shows either its mark or its new count.
+	 */
 	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep ||
 	       monsync_is_waking(thread);
 }
 
 /*
- * A suspended thread has to return inside its monitor, so it cannot be the
- * victim. One that holds nothing of the cycle is a last resort, since another
- * might step into its place.
+ * A suspended thread has to return inside its monitor, so it cannot be the victim. A writer that
+ * blocks the cycle only by being ahead of a reader is the last resort, since another writer might
+ * take its place.
  */
 static struct wait_node *choose_victim(struct wait_node *start)
 {
@@ -45,7 +49,7 @@ static struct wait_node *choose_victim(struct wait_node *start)
 	return victim;
 }
 
-/* Returns false if a thread of the deadlock has changed. The check only reads, a few words for each. */
+/* Returns false, and marks nothing, if any deadlocked thread has changed since the search saw it. */
 static bool mark_victim(struct wait_graph *graph, struct wait_node *victim)
 {
 	struct wait_node *node;
@@ -75,7 +79,7 @@ static void fail_request(const struct wait_node *victim)
 	monsync_object_put(obj);
 }
 
-/* Breaks one cycle through the graph's first node. Gives -EAGAIN if there may be another. */
+/* Breaks one cycle through the searching thread. Returns -EAGAIN if there may be another, else 0. */
 static int break_cycle(struct wait_graph *graph)
 {
 	struct wait_node *start = list_first_entry(&graph->nodes, struct wait_node, link), *node;
@@ -94,7 +98,16 @@ static int break_cycle(struct wait_graph *graph)
 	return -EAGAIN;
 }
 
-/* Returns false if there was no memory for a search. */
+/**
+ * monsync_break_deadlocks() - find and break every deadlock that the calling thread is part of
+ * @waiter: the caller's watched wait
+ *
+ * Each victim has a request failed with -EDEADLK, which wakes it. The victim may be the caller. The
+ * search stops early if the caller is woken.
+ *
+ * Context: The waiting thread, with its wait watched and no object locked. May sleep.
+ * Return: false if there was no memory for a search, so that the caller has to try again later.
+ */
 bool monsync_break_deadlocks(struct monsync_waiter *waiter)
 {
 	struct wait_graph graph;
@@ -107,18 +120,39 @@ bool monsync_break_deadlocks(struct monsync_waiter *waiter)
 	return err != -ENOMEM;
 }
 
+/**
+ * monsync_deadlock_watch() - make the calling thread's wait visible to searches
+ * @waiter: the wait, which must stay in place until monsync_deadlock_unwatch()
+ *
+ * Context: The waiting thread, just before it sleeps, with no object locked.
+ */
 void monsync_deadlock_watch(struct monsync_waiter *waiter)
 {
-	/* A full barrier: a search sees the waiter filled in, and sees it if it begins after the time below. */
+	/*
+	 * The xchg() orders the waiter's fields before the store to watched_wait, and that store
+	 * before the reads of the clock and of the thread's holds. It pairs with the smp_mb() in
+	 * monsync_search() and in monsync_request_hand_over().
+	 */
 	xchg(&waiter->sleeper->watched_wait, waiter);
 	atomic64_set(&waiter->sleeper->asleep_at, ktime_get());
 }
 
+/**
+ * monsync_deadlock_unwatch() - end a watched wait, and count the sleep
+ * @thread: the calling thread
+ *
+ * Afterwards no search can reach the waiter through the thread, and a search that has seen this
+ * sleep finds that it is over.
+ *
+ * Context: The waiting thread. Takes the thread's lock.
+ */
 void monsync_deadlock_unwatch(struct monsync_task *thread)
 {
 	spin_lock(&thread->lock);
 	WRITE_ONCE(thread->watched_wait, NULL);
-	smp_store_release(&thread->sleeps, thread->sleeps + 1); /* whoever reads this finds no old suspect */
-	smp_store_release(&thread->is_victim, false); /* pairs with has_changed() */
+	/* Clear watched_wait before counting the sleep; pairs with note_if_asleep(). */
+	smp_store_release(&thread->sleeps, thread->sleeps + 1);
+	/* Count the sleep before clearing the mark; pairs with has_changed(). */
+	smp_store_release(&thread->is_victim, false);
 	spin_unlock(&thread->lock);
 }

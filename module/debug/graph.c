@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A wait-for graph: one search's private copy of who waits for whom. It takes no lock.
+ * A wait-for graph: one search's private copy of who waits for whom. It needs no lock.
  *
- * Each request of a thread leads to a group of threads, such as the holders of a lock. A thread
- * is free if any of its groups is, and a group is free if all its members are. The threads that
- * cannot be shown to be free are deadlocked, or wait for a deadlock.
+ * Each request of a thread leads to a group of threads, such as the holders of a lock. A node is
+ * free if it is not deadlocked: a thread is free if any of its groups is, and a group is free if
+ * all its members are. The threads that cannot be shown to be free are deadlocked, or wait for
+ * threads that are.
  */
 #include <linux/slab.h>
 
@@ -29,7 +30,17 @@ static bool key_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_key(node_at(a), b) < 0;
 }
 
-/* Finds or adds a node. A new one has neither a thread nor an object. NULL if there is no memory. */
+/**
+ * monsync_graph_node() - find or add a node
+ * @graph: the graph
+ * @key: the address of the node's thread or object
+ * @subkey: tells apart the nodes that have the same @key
+ *
+ * A new node has neither a thread nor an object. The caller sets one of them.
+ *
+ * Context: Process context. May sleep.
+ * Return: The node, or NULL if there is no memory.
+ */
 struct wait_node *monsync_graph_node(struct wait_graph *graph, const void *key, u32 subkey)
 {
 	const struct wait_node wanted = { .key = key, .subkey = subkey, .cleared = graph->began };
@@ -45,7 +56,17 @@ struct wait_node *monsync_graph_node(struct wait_graph *graph, const void *key, 
 	return node;
 }
 
-/* A group's edges all come before any node is set free. */
+/**
+ * monsync_graph_edge() - record that one node waits for another
+ * @from: a thread, or a group
+ * @to: a group that the thread waits for, or a member of the group
+ * @op: the MONSYNC_OP_* of the thread's request, or 0 for an edge from a group
+ *
+ * Every edge must be added before any node is set free.
+ *
+ * Context: Process context. May sleep.
+ * Return: 0 or -ENOMEM.
+ */
 int monsync_graph_edge(struct wait_node *from, struct wait_node *to, u32 op)
 {
 	struct wait_edge *edge = kmalloc(sizeof(*edge), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
@@ -59,7 +80,15 @@ int monsync_graph_edge(struct wait_node *from, struct wait_node *to, u32 op)
 	return 0;
 }
 
-/* Sets @node free, and then all that waited only for that. */
+/**
+ * monsync_graph_set_free() - mark a node as not deadlocked
+ * @node: the node
+ *
+ * Every node that becomes free as a result is marked too, and its cleared time is lowered to that
+ * of the nodes it waited for.
+ *
+ * Context: Process context. May sleep.
+ */
 void monsync_graph_set_free(struct wait_node *node)
 {
 	struct wait_node *todo = node->is_free ? NULL : node, *waiter;
@@ -84,7 +113,7 @@ void monsync_graph_set_free(struct wait_node *node)
 	}
 }
 
-/* Breadth first, through the nodes that are not free. Each notes the edge that it was reached by. */
+/* Searches the stuck nodes breadth first, and stores in ->before the edge that reached each. */
 static void reach_from(struct wait_node *start)
 {
 	struct wait_node *node, *last = start;
@@ -106,7 +135,15 @@ static void reach_from(struct wait_node *start)
 	}
 }
 
-/* Finds a shortest cycle through @start, and links its nodes by their before and after. */
+/**
+ * monsync_graph_find_cycle() - find a shortest cycle of nodes that are not free
+ * @start: the node that the cycle must pass through
+ *
+ * The cycle's nodes are linked by their before and after edges. Call this only once for a graph.
+ *
+ * Context: Process context. May sleep.
+ * Return: true if there is such a cycle.
+ */
 bool monsync_graph_find_cycle(struct wait_node *start)
 {
 	struct wait_node *node = start;
@@ -123,6 +160,12 @@ bool monsync_graph_find_cycle(struct wait_node *start)
 	return true;
 }
 
+/**
+ * monsync_graph_destroy() - free a graph's nodes and edges, and drop their references
+ * @graph: the graph
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_graph_destroy(struct wait_graph *graph)
 {
 	struct wait_node *node, *next;

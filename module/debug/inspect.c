@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Looking at an object without taking it. Each lock is seen at one instant,
- * unless it has more parties than one update should go through.
+ * Reporting an object's state without acquiring it. A party is a holder or a waiter. The snapshot
+ * of each lock is atomic, unless the lock has more than PARTIES_PER_STEP parties.
  */
 #include <linux/slab.h>
 #include <linux/sort.h>
@@ -19,7 +19,7 @@ struct entry {
 	ktime_t arrival;
 };
 
-/* Counts every party in @out, and lists them if they fit in @room. */
+/* Every party is counted in @out. Parties are also listed in @entries, up to @room of them. */
 struct snapshot {
 	struct monsync_ioc_inspect *out;
 	struct entry *entries;
@@ -29,10 +29,10 @@ struct snapshot {
 /* How far the listing of one lock has got. */
 struct cursor {
 	u32 holders_left;
-	struct monsync_request mark;	/* an idle one among the lock's requests, after those seen */
+	struct monsync_request mark;	/* a dummy in lock->requests, after those already seen */
 };
 
-/* So that what has ended is not shown, even before the reaper has got to it. */
+/* Ends the clients of dead tasks, so that they are not shown even if the reaper has yet to run. */
 static void end_gone_clients(struct monsync_object *obj)
 {
 	struct monsync_client *client;
@@ -102,7 +102,7 @@ static void add_waiter(struct snapshot *snapshot, const struct monsync_request *
 	snapshot->out->nr_waiters++;
 }
 
-/* Returns false if there is more to list in another update. */
+/* Lists parties for one bounded step. Returns false if there may be more. */
 static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, struct cursor *cursor,
 		      ktime_t now)
 {
@@ -181,12 +181,19 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	count_lock(snapshot, obj, 0, now);
 }
 
+/**
+ * monsync_inspect_counts() - report an object's state and counters, without listing its parties
+ * @obj: the object
+ * @out: receives the result
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_inspect_counts(struct monsync_object *obj, struct monsync_ioc_inspect *out)
 {
 	take_snapshot(obj, &(struct snapshot){ .out = out });
 }
 
-/* A set's parties go lock by lock, and condition waiters condition by condition. */
+/* Within a state, a set's parties are sorted by lock, and condition waiters by condition. */
 static u32 group_of(const struct monsync_ioc_party *party)
 {
 	bool off_its_condition = party->state != MONSYNC_STATE_CONDITION &&
@@ -222,7 +229,19 @@ static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __us
 	return 0;
 }
 
-/* The buffer grows with the parties that there are, whatever the caller has room for. */
+/**
+ * monsync_inspect_parties() - report an object's state, and list its holders and waiters
+ * @obj: the object
+ * @args: a kernel copy of the ioctl's argument. It names the user's array, and receives the state
+ *   and the counts.
+ *
+ * The kernel's buffer is sized by the number of parties, however large a capacity the caller
+ * claims.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, -ENOMEM, -EFAULT, or -ERANGE if the parties do not fit. The counts are valid with
+ * -ERANGE too.
+ */
 int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
 {
 	struct snapshot snapshot = { .out = args };
@@ -259,6 +278,15 @@ static bool is_inconsistent(struct monsync_object *set, u32 index)
 	return inconsistent;
 }
 
+/**
+ * monsync_inspect_inconsistent() - list the inconsistent locks of a set
+ * @set: the set
+ * @args: a kernel copy of the ioctl's argument. The user's array receives as many indexes as fit,
+ *   and count receives the total.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0 or -EFAULT.
+ */
 int monsync_inspect_inconsistent(struct monsync_object *set, struct monsync_ioc_inconsistent *args)
 {
 	u32 __user *indexes = u64_to_user_ptr(args->indexes);

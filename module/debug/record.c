@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Writing down the cycle of a deadlock, and reading it back. */
+/* Recording the cycle of a deadlock, and reporting it to user space. */
 #include <linux/uaccess.h>
 
 #include "debug.h"
@@ -16,14 +16,14 @@ static void fill_step(struct monsync_step *step, const struct wait_node *thread)
 	memcpy(step->out.name, group->obj->name, sizeof(step->out.name));
 }
 
-/* NULL after the last. */
+/* The next thread on the cycle, or NULL once the walk is back at @victim. */
 static struct wait_node *next_step(const struct wait_node *thread, const struct wait_node *victim)
 {
 	cond_resched();
 	return monsync_cycle_next(thread) == victim ? NULL : monsync_cycle_next(thread);
 }
 
-/* Not worth reclaiming for: with no memory, a deadlock is still broken and counted. */
+/* Does not try hard to get memory: without a record, a deadlock is still broken and counted. */
 static struct monsync_cycle *cycle_alloc(const struct wait_node *victim)
 {
 	const struct wait_node *node = victim;
@@ -43,7 +43,14 @@ static struct monsync_cycle *cycle_alloc(const struct wait_node *victim)
 	return cycle;
 }
 
-/* Called by a search that has just found a cycle through @victim. */
+/**
+ * monsync_cycle_record() - count a deadlock, and store its record in every object on the cycle
+ * @victim: the victim's node, on the cycle that monsync_graph_find_cycle() has found
+ *
+ * The record begins with the victim, and has at most MONSYNC_NR_STEPS steps.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_cycle_record(const struct wait_node *victim)
 {
 	struct monsync_cycle *old, *cycle = cycle_alloc(victim);
@@ -80,6 +87,14 @@ static int copy_steps(struct monsync_ioc_step __user *user, const struct monsync
 	return 0;
 }
 
+/**
+ * monsync_cycle_report() - copy the record of an object's latest deadlock to user space
+ * @obj: the object
+ * @user: the ioctl's argument, whose nr_steps is set to 0 if there is no record
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, -EFAULT, or -ERANGE if the steps do not fit. nr_steps is set with -ERANGE too.
+ */
 int monsync_cycle_report(struct monsync_object *obj, struct monsync_ioc_cycle __user *user)
 {
 	struct monsync_ioc_cycle args;

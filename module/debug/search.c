@@ -1,34 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Building the wait-for graph of all that one sleeper waits for, one object at a time.
+ * Building the wait-for graph of everything that one thread waits for, one object at a time.
  *
- * A search holds nothing between its steps, so any number run at once, and one that loses its
- * CPU holds up nobody. What it copies may be out of date by the end, which deadlock.c checks.
+ * A search holds no lock between its steps, so any number can run at once, and a search that loses
+ * its CPU delays nobody. What it has copied may be out of date by the end, so deadlock.c checks the
+ * result.
  *
- * A cycle is complete when its last thread goes to sleep, and only that thread has to find it.
- * Two things follow, so that a crowd is searched about once, and not once by each member.
+ * A cycle is complete when its last thread goes to sleep, and only that thread has to find it. This
+ * allows two shortcuts, so that a crowd of waiters is searched about once, and not once by each.
  *
- * - If no holder of a lock is deadlocked, the search stores a time in the lock. No thread that fell
- *   asleep before then is the last of a cycle through it, so such a thread stops its search there.
- * - Beyond the depth NEARBY, a search skips the threads that fell asleep after the searcher, since
- *   they search for themselves. Within NEARBY it follows them, so that more waiters can use its result.
+ * - If no holder of a lock is deadlocked, the search stores a time in lock->cleared. A thread that
+ *   fell asleep before then is not the last of a cycle through the lock, so its search stops there.
+ * - Beyond the depth NEARBY, a search skips threads that fell asleep after the searcher, since they
+ *   search for themselves. Within NEARBY it follows them, so that more waiters can use its result.
  */
 #include <linux/slab.h>
 
 #include "debug.h"
 #include "kinds/kinds.h"
 
-#define MAX_STEPS	1024	/* requests, holders or clients that one update looks through */
-#define NEARBY		8	/* threads on the shortest way to a lock */
-#define MAX_CLIENTS	256	/* of a thread, beyond which a search is cheaper than a look at each */
+#define MAX_STEPS	1024	/* requests, holders or clients to look at with an object locked */
+#define NEARBY		8	/* a depth, in threads on the shortest path from the searcher */
+#define MAX_CLIENTS	256	/* for a thread with more, a search is cheaper than checking each */
 
 struct search {
 	struct wait_graph *graph;
 	ktime_t asleep_at;		/* of the thread that searches */
-	unsigned int depth;		/* of the node that it is at */
-	ktime_t next_asleep_at;		/* the earliest of the later sleepers that one update has found */
+	unsigned int depth;		/* of the node that is being followed */
+	ktime_t next_asleep_at;		/* the earliest asleep_at of the threads skipped in this step */
 
-	/* The sleepers that one update has found. They join the graph after it, since that may sleep. */
+	/* The threads found in this step. Adding them to the graph may sleep, so it follows the unlock. */
 	unsigned int nr_found;
 	struct sleeper {
 		struct monsync_task *thread;
@@ -41,13 +42,13 @@ static ktime_t asleep_at(const struct monsync_task *thread)
 	return atomic64_read(&thread->asleep_at);
 }
 
-/* A reader that only the policy holds back waits for writers, and everybody else for holders. */
+/* A reader of a lock with no owner waits for queued writers. Any other request waits for holders. */
 static bool waits_for_holders(const struct monsync_request *req)
 {
 	return req->op != MONSYNC_OP_READ || req->hold->lock->owner;
 }
 
-/* The writer's thread, if that sleeps on @req with no deadline. */
+/* Returns the thread of @req, if @req is in the ENTRY list and is part of a watched wait. */
 static struct monsync_task *sleeping_writer(const struct monsync_request *req)
 {
 	struct monsync_task *thread = req && monsync_is_in(req, MONSYNC_ENTRY) ? req->waiter->sleeper : NULL;
@@ -56,8 +57,9 @@ static struct monsync_task *sleeping_writer(const struct monsync_request *req)
 }
 
 /*
- * Readers behind @req are also behind the first writer. If that writer waits for this lock alone, its
- * search covers @req too. When it leaves, monsync_request_withdraw() wakes the next to make a search.
+ * Does this writer have to search on behalf of queued readers? Readers behind @req are also behind
+ * the first writer. If the first writer is watched and waits for this lock alone, its search covers
+ * @req too. If it gives up, kinds/rwlock.c wakes the next writer to search.
  */
 static bool holds_up_readers(const struct monsync_request *req)
 {
@@ -68,18 +70,23 @@ static bool holds_up_readers(const struct monsync_request *req)
 	return first == req || !sleeping_writer(first) || first->waiter->nr_awaited > 1;
 }
 
-/* For the caller's own client, outside an update. */
+/* Does one of the caller's own clients hold a lock that has waiters? The object is not locked. */
 static bool holds_what_others_want(const struct monsync_client *client)
 {
 	const struct monsync_lock *lock = &client->obj->lock;
-	u64 word = atomic64_read_acquire(lock->word); /* before the hold, which an update fills from it */
+	/* Read the word before the hold, which is filled from it; pairs with monsync_word_store(). */
+	u64 word = atomic64_read_acquire(lock->word);
 	bool in_word = (word & MONSYNC_WORD_VALUE) == client->id || (word >> MONSYNC_SEAT_SHIFT) & client->seat;
 
 	/* No lock is needed: a new hold wakes the caller, and a new waiter makes its own search. */
 	return data_race(lock->nr_waiters && (in_word || monsync_holds(&client->only_hold)));
 }
 
-/* In a set, the module has a record of each hold of a lock that has waiters, and of each request. */
+/*
+ * Could another thread be waiting for the caller? In a set, a client has a struct monsync_hold for
+ * each held lock that has waiters, and for each request. So count those, and discount the caller's
+ * requests.
+ */
 static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 {
 	struct monsync_task *thread = waiter->sleeper;
@@ -102,7 +109,10 @@ static bool may_hold_what_others_want(struct monsync_waiter *waiter)
 	return found || in_sets > 0;
 }
 
-/* In an update. If the owner is not asleep with no deadline, any cycle will be closed by a later sleep. */
+/*
+ * Could this sleep have completed a cycle through @req? Not if the lock has an owner that is in no
+ * watched wait, since that owner has yet to fall asleep. The object is locked.
+ */
 static bool may_be_stuck(const struct monsync_request *req)
 {
 	const struct monsync_lock *lock;
@@ -117,7 +127,16 @@ static bool may_be_stuck(const struct monsync_request *req)
 	return !waits_for_holders(req) || lock->cleared <= asleep_at(req->waiter->sleeper);
 }
 
-/* For the sleeper itself. It is in a cycle only if somebody waits for it, and it has no way out. */
+/**
+ * monsync_needs_search() - check cheaply whether the calling thread could be in a deadlock
+ * @waiter: the caller's watched wait
+ *
+ * A thread is on a cycle only if another thread waits for it, and every one of its requests is
+ * stuck.
+ *
+ * Context: The waiting thread, with its wait watched and no object locked. May sleep.
+ * Return: false if this sleep needs no search.
+ */
 bool monsync_needs_search(struct monsync_waiter *waiter)
 {
 	bool is_awaited = may_hold_what_others_want(waiter), is_stuck = true;
@@ -128,14 +147,14 @@ bool monsync_needs_search(struct monsync_waiter *waiter)
 			continue;
 		monsync_lock_object(req->obj);
 		is_stuck = may_be_stuck(req);
-		/* In a set, a request shares its record with what the thread holds of the same lock. */
+		/* In a set, the hold that was discounted for this request may also hold the lock. */
 		is_awaited |= is_stuck && (holds_up_readers(req) || monsync_holds(req->hold));
 		monsync_unlock_object(req->obj);
 	}
 	return is_stuck && is_awaited;
 }
 
-/* Under the thread's lock, which keeps a suspect's waiter in place: its request @nr, or NULL. */
+/* Request @nr of the node's wait, or NULL if that is over. The thread's lock pins the waiter. */
 static struct monsync_request *request_of(const struct wait_node *node, unsigned int nr)
 {
 	struct monsync_waiter *waiter = node->thread->sleeps == node->sleep ? node->thread->watched_wait : NULL;
@@ -143,9 +162,17 @@ static struct monsync_request *request_of(const struct wait_node *node, unsigned
 	return waiter && nr < waiter->nr_awaited && !READ_ONCE(waiter->winner) ? &waiter->awaited[nr] : NULL;
 }
 
-/*
- * Begins an update of a sleeper's request, with a reference to the object; or returns NULL if that
- * is no longer waiting. A listed request cannot go away before the update ends.
+/**
+ * monsync_lock_and_find_request() - find a request of a watched thread, and lock its object
+ * @node: the thread's node
+ * @nr: the index of the request, among those that the thread sleeps on
+ *
+ * A queued request cannot go away while its object is locked.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The request, with its object locked and a reference to the object; the caller undoes
+ * both. NULL if the request is no longer queued, or the thread has left the sleep that the search
+ * saw.
  */
 struct monsync_request *monsync_lock_and_find_request(const struct wait_node *node, unsigned int nr)
 {
@@ -172,10 +199,11 @@ struct monsync_request *monsync_lock_and_find_request(const struct wait_node *no
 	return req;
 }
 
-/* In an update. A thread that has since left the sleep that is noted here is found out later. */
+/* Adds @thread to s->found if its wait is watched. deadlock.c checks later that it still sleeps. */
 static void note_if_asleep(struct search *s, struct monsync_task *thread)
 {
-	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0; /* pairs with monsync_deadlock_unwatch() */
+	/* Load sleeps before watched_wait; pairs with the release of sleeps in monsync_deadlock_unwatch(). */
+	u64 sleep = thread ? smp_load_acquire(&thread->sleeps) : 0;
 	ktime_t time;
 
 	if (!thread || !READ_ONCE(thread->watched_wait))
@@ -187,7 +215,7 @@ static void note_if_asleep(struct search *s, struct monsync_task *thread)
 		s->found[s->nr_found++] = (struct sleeper){ monsync_task_get(thread), sleep };
 }
 
-/* Makes the sleepers that have been found members of @group. With NULL, it only lets go of them. */
+/* Moves the threads in s->found into @group. If @group is NULL, drops them and returns -ENOMEM. */
 static int add_found(struct search *s, struct wait_node *group)
 {
 	int err = group ? 0 : -ENOMEM;
@@ -201,7 +229,7 @@ static int add_found(struct search *s, struct wait_node *group)
 			node->sleep = found->sleep;
 			node->depth = s->depth + 1;
 		}
-		/* If it is in another sleep now, it has woken, and will make a search of its own. */
+		/* A thread that is in a different sleep by now will make a search of its own. */
 		if (!node)
 			err = -ENOMEM;
 		else if (node->sleep == found->sleep)
@@ -215,7 +243,7 @@ static int add_found(struct search *s, struct wait_node *group)
 	return err;
 }
 
-/* True if this writer blocks the reader and waits for this lock alone. No other writer then matters. */
+/* Notes @req's thread if it blocks @reader. True if it waits for this lock alone, which is enough. */
 static bool note_writer(struct search *s, const struct monsync_request *reader, const struct monsync_request *req)
 {
 	struct monsync_task *thread = sleeping_writer(req);
@@ -240,8 +268,9 @@ static void note_writers(struct search *s, const struct monsync_request *reader)
 }
 
 /*
- * Adds the group that request @nr of a thread waits for. A condition waiter needs the monitor
- * to return, so it too waits for the owner. Gives how many requests there are, or 0 if it is not stuck.
+ * Adds the group that request @nr of a thread waits for. A condition waiter needs the monitor in
+ * order to return, so it too waits for the owner. Returns the number of requests in the wait, 0 if
+ * this request is not stuck, or -ENOMEM.
  */
 static int follow_request(struct search *s, struct wait_node *node, unsigned int nr)
 {
@@ -276,7 +305,7 @@ static int follow_request(struct search *s, struct wait_node *node, unsigned int
 	return add_found(s, group) ?: monsync_graph_edge(node, group, op) ?: nr_requests;
 }
 
-/* A thread that is not stuck keeps a count of 0, as does a group with no sleeping member. */
+/* A thread that is not stuck is left with an nr_stuck of 0, like a group with no watched member. */
 static int follow_thread(struct search *s, struct wait_node *node)
 {
 	int nr = 0, nr_requests;
@@ -290,8 +319,9 @@ static int follow_thread(struct search *s, struct wait_node *node)
 }
 
 /*
- * Notes the holders of @lock. If they are too many for one update, it goes by their clients' ids
- * instead, from the one after @id, and returns where to go on. Otherwise it returns 0.
+ * Notes the holders of @lock. If they are too many for one step, it walks the object's clients in
+ * the order of their ids, beginning after @id. Returns the id to pass to the next step, or 0 when
+ * done.
  */
 static u32 note_holders(struct search *s, struct monsync_lock *lock, u32 id)
 {
@@ -373,9 +403,16 @@ static void note_as_cleared(const struct wait_node *group)
 	spin_unlock(&obj->spinlock);
 }
 
-/*
- * Builds the graph, whose first node is the caller's own, and sets free all that is in no deadlock.
- * It is -EINTR if the caller is woken meanwhile. The caller destroys the graph in any case.
+/**
+ * monsync_search() - build the wait-for graph of the calling thread
+ * @graph: the graph to initialize and fill. The caller must destroy it, even after an error.
+ * @waiter: the caller's watched wait
+ *
+ * The first node is the caller's own. Every node that can be shown not to be deadlocked is set
+ * free, and each lock whose holders are all free is marked as cleared.
+ *
+ * Context: The waiting thread, with its wait watched and no object locked. May sleep.
+ * Return: 0, -ENOMEM, or -EINTR if the caller has been woken or has a signal pending.
  */
 int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter)
 {
@@ -384,7 +421,11 @@ int monsync_search(struct wait_graph *graph, struct monsync_waiter *waiter)
 	int err;
 
 	*graph = (struct wait_graph){ .began = ktime_get() };
-	smp_mb(); /* pairs with monsync_deadlock_watch(): the search sees every thread that fell asleep before then */
+	/*
+	 * Read the clock before any watched_wait; pairs with the xchg() in monsync_deadlock_watch().
+	 * So the search sees every thread that fell asleep before graph->began.
+	 */
+	smp_mb();
 	INIT_LIST_HEAD(&graph->nodes);
 	if (!s)
 		return -ENOMEM;

@@ -2,15 +2,15 @@
 /*
  * Learning that a thread or a process has ended.
  *
- * The exit and exec tracepoints miss no end, but can fire long after it: behind
- * a core dump, or the freeing of gigabytes. The delivery of a fatal signal comes
- * before both. A probe may not sleep, nor on PREEMPT_RT take a spinlock, so it only
- * marks the task, and sends the reaper on an errand (errand.c).
+ * The exit and exec tracepoints see every end, but can fire late: after a core dump, or after
+ * gigabytes have been freed. So a third probe watches the delivery of a fatal signal, which comes
+ * before both. A probe may not sleep, nor take a spinlock on PREEMPT_RT, so it only marks the task
+ * and queues exit work (work.c) for the reaper.
  *
- * A process whose other threads may still be writing is only dying, and nothing that
- * any of them holds passes on before it is dead.
+ * A process is only dying while its other threads may still write to the data. No hold of any of
+ * its threads is released until the process is dead.
  *
- * A dead task gets a new client only from a thread that is exiting, which ends it at once.
+ * Only an exiting thread can add a client to a dead task, and it ends that client at once.
  */
 #include <linux/binfmts.h>
 #include <linux/tracepoint.h>
@@ -23,22 +23,26 @@
 enum extent { THREAD_ALONE, PROCESS_DYING, PROCESS_DEAD };
 
 /*
- * The exchange is a full barrier. So the reaper, and whoever reads the flag in
- * monsync_is_gone(), comes after the caller's last access in user space. A process's
- * other threads are ordered before that by leaving signal->live.
+ * The xchg() orders the caller's earlier accesses, including those in user space, before the store
+ * to task->dead. It pairs with the barrier after the load of that flag in run_work(),
+ * monsync_is_gone() and is_own_process_alive(). The accesses of the process's other threads are
+ * ordered by their decrements of signal->live.
  */
 static void declare_dead(struct monsync_task *task, int urgency)
 {
 	if (!task || xchg(&task->dead, true))
 		return;
-	/* Newer kernels can preempt a probe. The reaper must have its work before that. */
+	/* Newer kernels can preempt a probe. Finish handing the task to the reaper first. */
 	preempt_disable();
 	monsync_reaper_queue(&task->work, urgency);
 	monsync_dead_add(&task->work);
 	preempt_enable();
 }
 
-/* Recovery is just more urgent than the thread that has ended, which may go on to dump core. */
+/*
+ * Marks the calling thread as dead, and its process as @extent says. The exit work runs just above
+ * the thread's priority, since the thread may stay on the CPU to dump core.
+ */
 static void note_caller_end(enum extent extent)
 {
 	struct monsync_task *thread, *process = NULL;
@@ -77,7 +81,7 @@ static void on_exec(void *data, struct task_struct *tsk, pid_t old_pid, struct l
 	note_caller_end(PROCESS_DEAD);
 }
 
-/* The tests that get_signal() is about to make. Init shrugs off all but SIGKILL. */
+/* Makes the tests that get_signal() is about to make. Init ignores all but SIGKILL. */
 static bool is_fatal(int sig, const struct k_sigaction *action)
 {
 	return sig == SIGKILL ||
@@ -98,16 +102,22 @@ static bool is_own_process_alive(void)
 	rcu_read_lock();
 	alive = monsync_task_find(task_tgid(current));
 	rcu_read_unlock();
-	smp_mb(); /* as in monsync_is_gone() */
+	smp_mb(); /* load ->dead before releasing any hold; pairs with the xchg() that sets it */
 	return alive;
 }
 
-/* For an exiting thread of a dying process. The others are on their way, so this is brief. */
+/**
+ * monsync_await_own_death() - wait until the caller's dying process has been declared dead
+ *
+ * The other threads of the process have been killed too, so the wait is brief.
+ *
+ * Context: An exiting thread, with no object locked. Sleeps.
+ */
 void monsync_await_own_death(void)
 {
 	long delay;
 
-	/* The caller may have passed its tracepoint as one that ends alone. */
+	/* The process may have begun to die only after the caller passed its tracepoint. */
 	note_caller_end(PROCESS_DYING);
 	for (delay = 1; is_own_process_alive(); delay = min(2 * delay, HZ / 4L))
 		schedule_timeout_idle(delay);
@@ -123,7 +133,7 @@ static struct probe {
 	{ "signal_deliver", on_signal },
 };
 
-/* These tracepoints are not exported by name. */
+/* The kernel does not export these tracepoints, so they are looked up by name. */
 static void match_tracepoint(struct tracepoint *point, void *data)
 {
 	struct probe *probe = data;
@@ -148,7 +158,7 @@ static void declare_dead_at_unload(struct monsync_task *task)
 	declare_dead(task, MONSYNC_CLEAN_UP);
 }
 
-/* Tasks outlive their clients, so live ones are left. They are reaped like the dead. */
+/* A task outlives its clients, so live tasks remain at unload. The reaper frees them too. */
 static void stop(unsigned int nr_probes)
 {
 	while (nr_probes--)
@@ -158,6 +168,12 @@ static void stop(unsigned int nr_probes)
 	monsync_reaper_exit();
 }
 
+/**
+ * monsync_death_init() - start the reaper, and attach the probes to their tracepoints
+ *
+ * Context: Module load. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_death_init(void)
 {
 	unsigned int i;
@@ -180,6 +196,11 @@ int monsync_death_init(void)
 	return 0;
 }
 
+/**
+ * monsync_death_exit() - detach the probes, remove every task, and stop the reaper
+ *
+ * Context: Module unload, or a failed load. No client is left. May sleep.
+ */
 void monsync_death_exit(void)
 {
 	stop(ARRAY_SIZE(probes));

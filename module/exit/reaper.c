@@ -2,15 +2,15 @@
 /*
  * The reaper: the kernel thread that does what a tracepoint or a timer may not.
  *
- * It does the most urgent errand first, at the priority of that. Errands that are
- * equally urgent take turns, a piece at a time, and so do their users.
+ * It runs the most urgent exit work first, at the priority of that work. Work items of equal
+ * urgency take turns, one bounded step each, and so do the users that they belong to.
  *
- * A sender cannot raise the reaper's priority, and the reaper cannot either while
- * other work keeps it off the CPU. So a second thread does that, and nothing else.
+ * A probe or a timer cannot raise the reaper's priority, and the reaper cannot raise its own while
+ * other threads keep it off the CPU. So a second thread, the booster, does only that.
  *
- * One thread cannot keep up with any number of others that end. So each user's dead tasks
- * are also on a list, and a thread frees some of those before it gets a task or a client.
- * It never takes an errand away from the reaper for that, since it may lose its CPU.
+ * One reaper cannot keep up with any number of exiting threads. So each user's dead tasks are also
+ * on a list, and a thread frees a few of them before it allocates a task or a client. Such a helper
+ * leaves the exit work queued until the task is finished, since it may lose its CPU.
  */
 #include <linux/kthread.h>
 #include <linux/rtmutex.h>
@@ -22,7 +22,7 @@
 static const struct monsync_reaper_ops *ops;
 static struct task_struct *reaper, *booster;
 
-/* Guards these four, every errand, and each user's last turn. */
+/* Guards the variables below, every work item, and each quota's last_turn and dead list. */
 static DEFINE_RAW_SPINLOCK(work_lock);
 static struct rb_root pending_work;
 static struct monsync_exit_work *running_work;
@@ -30,7 +30,7 @@ static int running_urgency;
 static u64 current_turn;
 static bool boost_is_due;
 
-/* It passes on priorities, since the reaper can lower its own while it holds this. */
+/* An rt_mutex, since the reaper may lower its own priority while the booster waits for it. */
 static DEFINE_RT_MUTEX(priority_lock);
 
 static struct monsync_exit_work *work_at(const struct rb_node *node)
@@ -45,7 +45,16 @@ static bool comes_first(struct rb_node *left, const struct rb_node *right)
 	return a->urgency != b->urgency ? a->urgency > b->urgency : a->turn < b->turn;
 }
 
-/* From any context. An errand that is waiting already can only become more urgent. */
+/**
+ * monsync_reaper_queue() - queue a task's exit work
+ * @work: the task's exit work
+ * @urgency: the priority to run it at, or MONSYNC_CLEAN_UP
+ *
+ * Queued work holds a reference to its task. If the work is queued already, its urgency can only
+ * rise. If the task's last reference has gone, nothing is queued.
+ *
+ * Context: Any context.
+ */
 void monsync_reaper_queue(struct monsync_exit_work *work, int urgency)
 {
 	bool by_reaper = in_task() && current == reaper;
@@ -70,7 +79,15 @@ void monsync_reaper_queue(struct monsync_exit_work *work, int urgency)
 		wake_up_process(urgency > 0 ? booster : reaper);
 }
 
-/* For a task that has nothing left. If this returns true, the errand's reference is the caller's. */
+/**
+ * monsync_reaper_cancel() - dequeue the exit work of a task that has nothing left to release
+ * @work: the task's exit work
+ *
+ * The work stays queued if the reaper is running it, or has left waiters to wake in its next step.
+ *
+ * Context: Process context, with interrupts enabled.
+ * Return: true if the work was dequeued. The caller must then drop the work's reference.
+ */
 bool monsync_reaper_cancel(struct monsync_exit_work *work)
 {
 	bool cancels;
@@ -85,16 +102,29 @@ bool monsync_reaper_cancel(struct monsync_exit_work *work)
 	return cancels;
 }
 
-/* Outside any update. Whatever this misses in the list, the next caller finds. */
+/**
+ * monsync_reaper_help() - free a few of a user's dead tasks and clients
+ * @quota: the user's quota
+ *
+ * The list is tested without its lock. If that misses a task, the next caller finds it.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_reaper_help(struct monsync_quota *quota)
 {
 	if (!list_empty(&quota->dead))
 		ops->help(quota);
 }
 
-/*
- * From any context, by whoever has marked the task dead. The reaper may have seen that mark and
- * removed the task already. Otherwise the table's reference keeps it for as long as it is listed.
+/**
+ * monsync_dead_add() - put a task on its user's list of dead tasks
+ * @work: the task's exit work
+ *
+ * For the caller that has marked the task dead. The reaper may have seen the mark and removed the
+ * task already, and then this does nothing. The list takes no reference: the task table's reference
+ * lasts until the task has left the list.
+ *
+ * Context: Any context.
  */
 void monsync_dead_add(struct monsync_exit_work *work)
 {
@@ -106,6 +136,12 @@ void monsync_dead_add(struct monsync_exit_work *work)
 	raw_spin_unlock_irqrestore(&work_lock, flags);
 }
 
+/**
+ * monsync_dead_remove() - take a task off its user's list of dead tasks, for good
+ * @work: the task's exit work
+ *
+ * Context: Process context, with interrupts enabled.
+ */
 void monsync_dead_remove(struct monsync_exit_work *work)
 {
 	raw_spin_lock_irq(&work_lock);
@@ -114,7 +150,15 @@ void monsync_dead_remove(struct monsync_exit_work *work)
 	raw_spin_unlock_irq(&work_lock);
 }
 
-/* Gives a reference. Each call gives another task, so that callers on many CPUs work side by side. */
+/**
+ * monsync_dead_next() - get one of a user's dead tasks
+ * @quota: the user's quota
+ *
+ * Each call rotates the list, so that callers on different CPUs work on different tasks.
+ *
+ * Context: Process context, with interrupts enabled.
+ * Return: The task's exit work, with a reference to the task; or NULL if the list is empty.
+ */
 struct monsync_exit_work *monsync_dead_next(struct monsync_quota *quota)
 {
 	struct monsync_exit_work *work;
@@ -145,7 +189,7 @@ static struct monsync_exit_work *take_work(void)
 	return work;
 }
 
-/* Gives the reaper the priority of the most urgent errand that it has, in hand or waiting. */
+/* Gives the reaper the priority of its most urgent work, whether running or queued. */
 static void adjust_priority(void)
 {
 	struct monsync_exit_work *next;
@@ -163,7 +207,7 @@ static void adjust_priority(void)
 	rt_mutex_unlock(&priority_lock);
 }
 
-/* The reaper's own sleep. It ends at once if an errand has come, as that is sent first. */
+/* No wake-up is lost: monsync_reaper_queue() adds the work before it wakes a thread. */
 static void wait_for_work(void)
 {
 	set_current_state(TASK_IDLE);
@@ -203,6 +247,13 @@ static int booster_main(void *unused)
 	return 0;
 }
 
+/**
+ * monsync_reaper_init() - start the reaper and the booster
+ * @reaper_ops: the functions that do the exit work
+ *
+ * Context: Module load. May sleep.
+ * Return: 0, or a negative errno.
+ */
 int monsync_reaper_init(const struct monsync_reaper_ops *reaper_ops)
 {
 	ops = reaper_ops;
@@ -220,7 +271,11 @@ int monsync_reaper_init(const struct monsync_reaper_ops *reaper_ops)
 	return 0;
 }
 
-/* Finishes every errand. */
+/**
+ * monsync_reaper_exit() - finish all queued exit work, and stop both threads
+ *
+ * Context: Module unload, or a failed load. May sleep.
+ */
 void monsync_reaper_exit(void)
 {
 	kthread_stop(booster);

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The one path by which holds and clients end: for a kill, an exit, an exec and a
- * close alike. The word is closed, so what a client holds is known exactly, whichever
- * instruction it stopped at. In a set, a hold that is only in a word is ended when
- * that is next read, and found to name nobody.
+ * Ending holds and clients. A kill, an exit, an exec and a close all come here.
+ *
+ * Locking the object has closed the word, so the module knows exactly what a client holds,
+ * whichever instruction it stopped at. A set is different: a hold that is recorded only in a word
+ * ends when the module next reads that word, and finds that it names no client.
  */
 #include "core/core.h"
 #include "debug/trace.h"
@@ -23,7 +24,11 @@ static void end_request(struct monsync_request *req)
 	monsync_request_fail(req, -EBADF);
 }
 
-/* Returns false if this update has done its share, and the hold is still there. */
+/*
+ * Fails the hold's requests, and releases it. At most MONSYNC_BATCH holds and requests are ended
+ * between a lock and an unlock of the object. Returns false if that limit has left the hold in
+ * place.
+ */
 static bool end_hold(struct monsync_hold *hold)
 {
 	struct monsync_object *obj = hold->lock->obj;
@@ -45,7 +50,16 @@ static bool end_hold(struct monsync_hold *hold)
 	return true;
 }
 
-/* Returns false if the client has too much for one update, and is still there. */
+/**
+ * monsync_client_end() - fail a client's requests, release its holds, and remove it
+ * @client: a client whose task has ended, or has closed the handle
+ *
+ * A lock that the client owned is marked inconsistent, so that its next owner is told.
+ *
+ * Context: The object is locked.
+ * Return: true if the client has been removed. false if it has too much for one bounded step; the
+ * caller then unlocks the object before it tries again.
+ */
 bool monsync_client_end(struct monsync_client *client)
 {
 	lockdep_assert_held(&client->obj->spinlock);
@@ -61,9 +75,14 @@ bool monsync_client_end(struct monsync_client *client)
 	return true;
 }
 
-/*
- * Ends the first holds of a lock, as far as their clients are gone. Returns whether
- * there was any; if so, more may be left for another update.
+/**
+ * monsync_reap_holders() - release the holds that dead clients have on a lock
+ * @lock: the lock
+ *
+ * Begins with the first holder, and stops at a live holder or at the end of a bounded step.
+ *
+ * Context: The object is locked.
+ * Return: true if the first holder was dead. More dead holders may then be left for another step.
  */
 bool monsync_reap_holders(struct monsync_lock *lock)
 {
@@ -93,18 +112,35 @@ static bool has_waiters(const struct monsync_object *obj)
 	       obj->eventcounts[MONSYNC_EVENT_ROOM].lock.nr_waiters;
 }
 
-/* A guess, made outside an update, at whether anybody waits for what a client has. */
+/**
+ * monsync_is_awaited() - guess whether anybody waits for what a client holds
+ * @client: the client
+ *
+ * A wrong guess changes only how soon the reaper ends the client.
+ *
+ * Context: The lock of one of the client's tasks is held, which keeps the client in place. The
+ * object need not be locked.
+ * Return: true if ending the client may let a waiter, a poller or a peeker go on.
+ */
 bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	/* A wrong guess changes only how soon the work is done. In a set, any borrower's token may be wanted. */
+	/* The races only affect the guess. In a set of semaphores, any borrowed token may be wanted. */
 	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) ||
 			 (obj->flags & MONSYNC_F_SEMAPHORES && client->nr_holds)) ||
 	       may_hold_up_peekers(client);
 }
 
-/* Ends a piece of that, for a client that is gone. */
+/**
+ * monsync_reap_awaited() - release what others wait for from a dead client, for one bounded step
+ * @client: a client for which monsync_is_gone() is true
+ *
+ * In a set without tokens, this ends one hold that has had waiters, and leaves the client for the
+ * clean-up. On any other object it ends the whole client, if one step is enough.
+ *
+ * Context: The object is locked.
+ */
 void monsync_reap_awaited(struct monsync_client *client)
 {
 	struct monsync_hold *hold;

@@ -1,32 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What the reaper does for a task, a piece at a time:
+ * A task's exit work, which the reaper runs in bounded steps:
  *
- *   a dying process: see whether all its threads have stopped, and so it is dead
- *   a dead task: end what others are waiting for, and then, as a clean-up, the rest
- *   any thread: lower its requests to the priority that it has left
+ *   a dying process: check whether all its threads have stopped, and if so declare it dead
+ *   a dead task: release what others wait for, and then the rest at normal priority
+ *   any thread: if its priority has dropped, lower the priority of its requests
  *
- * A dead process also closes its handles, and so does most of the clean-up itself. For a
- * dead thread, that is done by the threads that its user starts later.
+ * A dead process closes its handles, and so does most of the clean-up itself. A dead thread is
+ * mostly cleaned up by the threads that its user starts later, in help().
  */
 #include <linux/sched/task.h>
 
 #include "core/core.h"
 #include "exit.h"
 
-/* The most threads or clients that one piece looks at. */
+/* The most threads or clients that one bounded step looks at. */
 #define MAX_STEPS 128
 
-/* How many dead clients or tasks a thread frees for each that it is about to make. */
+/* How many dead clients or tasks a thread frees for each one that it allocates. */
 #define FREED_FOR_EACH 2
 
-/* What is left after a piece. */
+/* The work that is left after a step. */
 enum left { NOTHING, MORE, ONLY_CLEAN_UP };
 
 /*
- * Under siglock: has it left its program for good, and any system call that could write
- * to the data? The end of a process sends SIGKILL to every thread but the one that ends
- * it, and each clears that, under siglock, on its way out.
+ * Has the thread left its program for good, and any system call that could write to the data? The
+ * thread that ends a process sends SIGKILL to all the others, and each of them clears that signal,
+ * under siglock, on its way out. The caller holds siglock.
  */
 static bool has_stopped(struct task_struct *tsk)
 {
@@ -37,8 +37,9 @@ static bool has_stopped(struct task_struct *tsk)
 }
 
 /*
- * Under RCU: moves on from @tsk past threads that have stopped, and returns NULL after the
- * last. A new thread comes last. Taking siglock orders their last writes before us.
+ * Returns the first thread from @tsk on that has not been seen to stop, or NULL if all have. New
+ * threads join at the end of the list, so none is missed. Taking siglock orders the last writes of
+ * the stopped threads before the caller's later accesses. The caller is in an RCU read section.
  */
 static struct task_struct *skip_stopped(struct task_struct *tsk)
 {
@@ -59,8 +60,9 @@ static struct task_struct *skip_stopped(struct task_struct *tsk)
 }
 
 /*
- * Each thread that stops sends another errand, but for one that goes straight to waiting
- * for a core dump. So the review looks too, ever less often.
+ * Declares the process dead if all its threads have stopped. Each thread that stops queues the exit
+ * work again, unless it goes straight to waiting for a core dump. So the review timer also checks,
+ * at growing intervals.
  */
 static enum left check_dying_process(struct monsync_task *process)
 {
@@ -74,7 +76,8 @@ static enum left check_dying_process(struct monsync_task *process)
 	if (last)
 		put_task_struct(last);
 
-	if (!tsk && !xchg(&process->dead, true)) /* as in declare_dead() */
+	/* Orders the stopped threads' accesses before ->dead, and pairs as in declare_dead(). */
+	if (!tsk && !xchg(&process->dead, true))
 		monsync_dead_add(&process->work);
 	WRITE_ONCE(process->unfinished, tsk);
 	if (!tsk || tsk != last)
@@ -92,8 +95,9 @@ static struct monsync_client *first_client(struct monsync_task *task, struct lis
 }
 
 /*
- * Sets clients aside until it comes to one that is awaited, or else takes one of those.
- * A listed client has a handle, and so an object to give a reference to.
+ * Returns a reference to the object of the next client to end, or NULL. Clients that nobody waits
+ * for are moved to task->unawaited on the way. A client on either list still has its handle, which
+ * keeps the object alive.
  */
 static struct monsync_object *next_object(struct monsync_task *task, struct list_head *list)
 {
@@ -112,7 +116,7 @@ static struct monsync_object *next_object(struct monsync_task *task, struct list
 	return obj;
 }
 
-/* Only an update keeps others from ending a client, so this looks for it again in one of @obj. */
+/* Finds the client again now that @obj is locked, since another thread may have ended it. */
 static struct monsync_client *first_client_on(struct monsync_task *task, struct list_head *list,
 					      const struct monsync_object *obj)
 {
@@ -126,7 +130,10 @@ static struct monsync_client *first_client_on(struct monsync_task *task, struct 
 	return client;
 }
 
-/* A piece is one update, however many waiters are left to serve. It takes over the reference. */
+/*
+ * Unlocks @obj and drops the reference. A step unlocks only once, so if waiters are left to wake,
+ * the reference is kept for the next step.
+ */
 static void finish_step(struct monsync_task *task, struct monsync_object *obj)
 {
 	task->work.unfinished_object = monsync_unlock_once(obj) ? NULL : obj;
@@ -136,7 +143,10 @@ static void finish_step(struct monsync_task *task, struct monsync_object *obj)
 		monsync_object_put_nowait(obj);
 }
 
-/* Returns false if they are a thread's that have to wait for the death of its process. */
+/*
+ * Does one step for the first client on @list. Returns false if the client is a thread's, and
+ * cannot end until its process is dead. The process's own exit work will end it then.
+ */
 static bool reap_some(struct monsync_task *task, struct list_head *list)
 {
 	struct monsync_object *obj = task->work.unfinished_object ?: next_object(task, list);
@@ -182,7 +192,7 @@ static void run_work(struct monsync_exit_work *work, int urgency)
 
 	if (task->tsk && monsync_review_boosts(task))
 		left = MORE;
-	else if (smp_load_acquire(&task->dead)) /* pairs with declare_dead() */
+	else if (smp_load_acquire(&task->dead)) /* before reap()'s accesses; pairs with declare_dead() */
 		left = reap(task, urgency);
 	else if (READ_ONCE(task->dying))
 		left = check_dying_process(task);
@@ -192,7 +202,7 @@ static void run_work(struct monsync_exit_work *work, int urgency)
 	monsync_task_put(task);
 }
 
-/* Unless the reaper is at work on the task, it need not come now. */
+/* Removes a dead task on behalf of the reaper, and cancels its exit work unless that has begun. */
 static void remove_task(struct monsync_task *task)
 {
 	if (task->tsk && monsync_review_boosts(task))
@@ -203,8 +213,8 @@ static void remove_task(struct monsync_task *task)
 }
 
 /*
- * Ends a piece of one client of a dead task, or else frees the task. Returns false if another
- * thread has got to that client first.
+ * Does one bounded step of ending a client of a dead task. If there is no client, it removes the
+ * task. Returns false if another thread has ended the client first.
  */
 static bool free_some(struct monsync_task *task)
 {

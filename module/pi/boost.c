@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Priority inheritance: who is boosted, and by how much.
+ * Priority inheritance: which threads are boosted, and by how much.
  *
- * A lock boosts its owner to the priority of its most urgent waiter, and a thread's
- * boost is the greatest that its locks give it. An update can only note that a boost
- * is stale, since changing a priority may sleep. chain.c applies those afterwards.
+ * A lock boosts its owner to the priority of its most urgent waiter, and a thread's boost is the
+ * greatest that its locks give it. Changing a priority may sleep, so with an object locked this
+ * file only marks a thread's boost as stale. chain.c applies the stale boosts after the unlock.
  */
 #include "core/core.h"
 #include "pi.h"
 
-/* Guards the list, and the fields of locks, requests and tasks that are marked as this file's. */
+/* Guards the stale list, and the fields that core/state.h and core/task.h list under boost.c. */
 static DEFINE_SPINLOCK(boosts_lock);
 static LIST_HEAD(stale);
 
-/* A thread that waits for a signal does not wait for the owner. */
+/* The highest priority that waits for the lock. Waiters on a condition do not count. */
 static unsigned int most_urgent(struct monsync_lock *lock)
 {
 	static const u32 lists[] = { MONSYNC_URGENT, MONSYNC_WAKE_ALL, MONSYNC_ENTRY };
@@ -29,8 +29,9 @@ static unsigned int most_urgent(struct monsync_lock *lock)
 }
 
 /*
- * Last in, first out, so that a chain is followed to its end before the next is
- * begun. But the caller's own boost goes last: without it, the caller may lose its CPU.
+ * The list is last in, first out, so that one chain of owners is followed to its end before the
+ * next. But the caller's own boost goes last, since the caller may lose its CPU once that is
+ * lowered.
  */
 static void mark_stale(struct monsync_task *thread)
 {
@@ -52,9 +53,15 @@ static bool boosts_more(struct rb_node *a, const struct rb_node *b)
 	return lock_at(a)->boost > lock_at(b)->boost;
 }
 
-/*
- * At the end of an update. A lock pins the thread that it boosts, which may have died
- * in this one. Only a scribbled word can name an owner that has no lever.
+/**
+ * monsync_boost_update() - recompute the boost that a lock gives its owner
+ * @lock: a lock of an object with MONSYNC_F_PRIORITY
+ *
+ * Each thread whose boost may have changed is marked stale. The lock holds a reference to the
+ * thread that it boosts, because the thread's client may have ended since the object was locked. An
+ * owner without a PI mutex gets no boost; only a corrupted word can name such an owner.
+ *
+ * Context: The object is locked, and is about to be unlocked.
  */
 void monsync_boost_update(struct monsync_lock *lock)
 {
@@ -82,8 +89,10 @@ void monsync_boost_update(struct monsync_lock *lock)
 }
 
 /*
- * Gives the request the priority that @thread has now, with a boost only while it
- * follows one. The thread's own priority is reviewed for as long as any request has it.
+ * Gives @req the present priority of @thread, and moves it in its wait list to match. The thread's
+ * boost counts only if the thread is blocked on @req. While any request carries the thread's own
+ * priority, the review timer checks whether that has dropped. The caller has the object locked, and
+ * holds boosts_lock.
  */
 static void reorder(struct monsync_request *req, struct monsync_task *thread)
 {
@@ -109,7 +118,14 @@ static void reorder(struct monsync_request *req, struct monsync_task *thread)
 		monsync_waitlist_put(req, req->list);
 }
 
-/* In an update: gives a new request the priority of the caller, which has a task by now. */
+/**
+ * monsync_boost_attach() - give a new request the calling thread's priority
+ * @req: the request, which has its hold
+ *
+ * The calling thread must have a struct monsync_task already.
+ *
+ * Context: The object is locked.
+ */
 void monsync_boost_attach(struct monsync_request *req)
 {
 	struct monsync_task *thread;
@@ -125,6 +141,12 @@ void monsync_boost_attach(struct monsync_request *req)
 	rcu_read_unlock();
 }
 
+/**
+ * monsync_boost_detach() - unlink a request from the thread whose priority it carries
+ * @req: a request whose source is set
+ *
+ * Context: The object is locked.
+ */
 void monsync_boost_detach(struct monsync_request *req)
 {
 	struct monsync_task *source = req->source;
@@ -143,7 +165,16 @@ static struct monsync_request *first_to_lower(struct monsync_task *thread)
 	return list_first_entry_or_null(&thread->to_lower, struct monsync_request, source_link);
 }
 
-/* A reference to the object of a request that may have more priority than its thread now has. */
+/**
+ * monsync_boost_next_to_lower() - find a request that may have more priority than its thread
+ * @thread: the thread
+ *
+ * If the thread's own priority has dropped, all the requests that carry it are first marked as to
+ * be lowered. The caller lowers the first of them with monsync_boost_reorder().
+ *
+ * Context: Process context. Takes boosts_lock.
+ * Return: A reference to that request's object, or NULL if no request is to be lowered.
+ */
 struct monsync_object *monsync_boost_next_to_lower(struct monsync_task *thread)
 {
 	struct monsync_object *obj = NULL;
@@ -159,7 +190,12 @@ struct monsync_object *monsync_boost_next_to_lower(struct monsync_task *thread)
 	return obj;
 }
 
-/* In an update: from now on, the caller passes its boost on through @req. */
+/**
+ * monsync_boost_block() - begin to pass the calling thread's boost on through a request
+ * @req: the request that the thread is about to wait for
+ *
+ * Context: The object is locked.
+ */
 void monsync_boost_block(struct monsync_request *req)
 {
 	spin_lock(&boosts_lock);
@@ -168,6 +204,12 @@ void monsync_boost_block(struct monsync_request *req)
 	spin_unlock(&boosts_lock);
 }
 
+/**
+ * monsync_boost_unblock() - stop passing the calling thread's boost on
+ * @req: the request that was given to monsync_boost_block()
+ *
+ * Context: The object is locked.
+ */
 void monsync_boost_unblock(struct monsync_request *req)
 {
 	spin_lock(&boosts_lock);
@@ -176,13 +218,26 @@ void monsync_boost_unblock(struct monsync_request *req)
 	spin_unlock(&boosts_lock);
 }
 
-/* A caller sees what its own update has marked, unless another is applying it. */
+/**
+ * monsync_boosts_are_stale() - test whether any boost has yet to be applied
+ *
+ * This takes no lock. The caller sees every boost that it has marked itself, unless another thread
+ * has begun to apply that boost.
+ *
+ * Context: Any context.
+ * Return: true if the stale list is not empty.
+ */
 bool monsync_boosts_are_stale(void)
 {
 	return !list_empty(&stale);
 }
 
-/* Has its boost applied again, since the last try left something to do. */
+/**
+ * monsync_boost_retry() - mark a boost as stale, because the last try did not finish applying it
+ * @thread: the thread
+ *
+ * Context: Process context. Takes boosts_lock.
+ */
 void monsync_boost_retry(struct monsync_task *thread)
 {
 	spin_lock(&boosts_lock);
@@ -190,10 +245,16 @@ void monsync_boost_retry(struct monsync_task *thread)
 	spin_unlock(&boosts_lock);
 }
 
-/*
- * Brings one stale boost up to date. Returns the thread, or NULL if there was none. If
- * the change concerns an object that the thread waits for, that is in @blocked_on. The
- * caller gets a reference to each, and has to set the thread's lever.
+/**
+ * monsync_boost_next_stale() - take a thread off the stale list, and recompute its boost
+ * @blocked_on: receives a reference to the object that the thread is blocked on, if the boost has
+ *   changed; otherwise NULL
+ *
+ * The caller must apply the boost with monsync_pi_mutex_boost(), and pass it on to @blocked_on with
+ * monsync_boost_reorder().
+ *
+ * Context: chain_lock is held.
+ * Return: A reference to the thread, or NULL if no boost is stale.
  */
 struct monsync_task *monsync_boost_next_stale(struct monsync_object **blocked_on)
 {
@@ -214,7 +275,16 @@ struct monsync_task *monsync_boost_next_stale(struct monsync_object **blocked_on
 	return thread;
 }
 
-/* In an update of @obj, with which the thread may have no more to do. */
+/**
+ * monsync_boost_reorder() - bring the priority of a thread's requests on an object up to date
+ * @thread: the thread
+ * @obj: the object
+ *
+ * This covers the request that the thread is blocked on, and its first request to be lowered.
+ * Either may have left @obj since the caller looked, and is then skipped.
+ *
+ * Context: The object is locked.
+ */
 void monsync_boost_reorder(struct monsync_task *thread, struct monsync_object *obj)
 {
 	spin_lock(&boosts_lock);

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Raising a thread's priority, without touching the priority that it chose.
+ * Raising a thread's priority, without changing the priority that it has chosen.
  *
- * The kernel does that only for the owner of an rt_mutex that another task waits
- * for. So a thread that may need a boost owns one for life, its lever. From its
- * first boost on, a kernel thread waits for that, its lender. Whatever priority the
- * lender is given, the owner inherits. As a lender owns nothing, it can be in no
- * cycle. docs/design.md says why the simpler ways are wrong.
+ * The kernel does that only for the owner of an rt_mutex that another task waits for. So each
+ * thread that may need a boost owns an rt_mutex for life: its PI mutex. From the first boost on, a
+ * kernel thread blocks on that mutex: its donor. The owner inherits whatever priority the module
+ * gives the donor. A donor owns nothing, so it cannot be part of a cycle. docs/design.md says why
+ * the simpler ways are unsound.
+ *
+ * The manual calls donors lenders, and so do the threads' name and the module parameter.
  */
 #include <linux/kthread.h>
 #include <linux/module.h>
@@ -17,7 +19,7 @@
 #include "core/core.h"
 #include "pi.h"
 
-/* Making a kernel thread takes kthreadd, which real-time work can starve. */
+/* Donors are created in advance, because that needs kthreadd, which real-time work can starve. */
 #define NR_SPARES 16
 
 static unsigned int max_lenders = 64;
@@ -29,23 +31,23 @@ struct monsync_pi_mutex {
 	struct task_struct *owner;
 	struct monsync_quota *quota;
 	struct donor *donor;
-	refcount_t ref;			/* one for its owner, and one for each lender that may wait */
+	refcount_t ref;			/* one for the owner, and one for each donor that may wait */
 };
 
 struct donor {
 	struct task_struct *tsk;
 	struct monsync_pi_mutex *pi_mutex;
 	struct completion assigned;
-	struct list_head link;		/* among the spares, or its user's idle ones */
+	struct list_head link;		/* in spares, or in its quota's idle_donors */
 	struct work_struct retirement;
 };
 
-/* Guards the spares, each lever's lender, and what a quota says of lenders. */
+/* Guards the spares, each PI mutex's donor, and each quota's nr_donors and idle_donors. */
 static DEFINE_SPINLOCK(donors_lock);
 static LIST_HEAD(spares);
 static unsigned int nr_spares;
 
-/* Once no lender waits, nothing points to the mutex, so it needs no unlocking. */
+/* Once no donor waits, nothing points to the mutex, so it needs no unlocking. */
 static void pi_mutex_put(struct monsync_pi_mutex *pi_mutex)
 {
 	if (pi_mutex && refcount_dec_and_test(&pi_mutex->ref)) {
@@ -54,7 +56,7 @@ static void pi_mutex_put(struct monsync_pi_mutex *pi_mutex)
 	}
 }
 
-/* Only kthread_stop() ends either wait. */
+/* The owner never unlocks the mutex, so a donor blocks until kthread_stop() interrupts it. */
 static int donor_main(void *data)
 {
 	struct donor *donor = data;
@@ -105,7 +107,12 @@ static struct donor *donor_create(void)
 	return donor;
 }
 
-/* Makes spare lenders, ahead of the threads that will need them. */
+/**
+ * monsync_donors_refill() - create spare donors until there are NR_SPARES
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0 or -ENOMEM.
+ */
 int monsync_donors_refill(void)
 {
 	struct donor *donor;
@@ -134,7 +141,7 @@ static void refill_work(struct work_struct *work)
 
 static DECLARE_WORK(refill, refill_work);
 
-/* At its user's limit, the thread that has gone longest without a boost gives up its lender. */
+/* Under donors_lock. At the user's limit, the donor that has been idle longest is retired first. */
 static enum monsync_boost_result assign_donor(struct monsync_pi_mutex *pi_mutex)
 {
 	struct monsync_quota *quota = pi_mutex->quota;
@@ -155,8 +162,9 @@ static enum monsync_boost_result assign_donor(struct monsync_pi_mutex *pi_mutex)
 }
 
 /*
- * A lender has to run once, to begin its wait, and may do so wherever the owner could.
- * But it then spins for as long as the owner runs elsewhere, which takes a second CPU.
+ * A donor has to run once in order to block, and may do so on any CPU that the owner could use. But
+ * an rt_mutex waiter spins while the owner runs elsewhere, which would waste a second CPU. So if
+ * the owner is running, or needs no boost, the donor is put on the owner's CPU.
  */
 static void choose_cpus(struct donor *donor, unsigned int priority)
 {
@@ -166,7 +174,16 @@ static void choose_cpus(struct donor *donor, unsigned int priority)
 	set_cpus_allowed_ptr(donor->tsk, beside_owner ? cpumask_of(task_cpu(owner)) : &owner->cpus_mask);
 }
 
-/* Boosts the owner to @priority; one caller at a time, which may sleep. */
+/**
+ * monsync_pi_mutex_boost() - set the priority that a PI mutex's owner inherits
+ * @pi_mutex: the PI mutex
+ * @priority: the real-time priority, or 0 for no boost
+ *
+ * A PI mutex that has no donor gets a spare one. Without a boost the donor stays, but is idle.
+ *
+ * Context: chain_lock is held, and no object is locked. May sleep.
+ * Return: MONSYNC_BOOST_APPLIED, or the reason why the caller has to try again later.
+ */
 enum monsync_boost_result monsync_pi_mutex_boost(struct monsync_pi_mutex *pi_mutex, unsigned int priority)
 {
 	enum monsync_boost_result result;
@@ -183,7 +200,7 @@ enum monsync_boost_result monsync_pi_mutex_boost(struct monsync_pi_mutex *pi_mut
 	if (!donor)
 		return result;
 
-	/* There is nothing to inherit from the greatest nice value. */
+	/* An idle donor gets MAX_NICE, from which the owner inherits nothing. */
 	monsync_set_priority(donor->tsk, priority, MAX_NICE);
 	if (result == MONSYNC_BOOST_APPLIED && task_is_runnable(donor->tsk))
 		result = MONSYNC_DONOR_AWAKE;
@@ -194,13 +211,26 @@ enum monsync_boost_result monsync_pi_mutex_boost(struct monsync_pi_mutex *pi_mut
 	return result;
 }
 
-/* Has a lender begun its wait, from which on a boost shows? */
+/**
+ * monsync_pi_mutex_has_donor() - test whether a donor has blocked on a PI mutex
+ * @pi_mutex: the PI mutex
+ *
+ * Context: Any context.
+ * Return: true if a donor waits for the mutex, so that the owner inherits its priority.
+ */
 bool monsync_pi_mutex_has_donor(const struct monsync_pi_mutex *pi_mutex)
 {
 	return !RB_EMPTY_ROOT(&pi_mutex->mutex.rtmutex.waiters.rb_root);
 }
 
-/* For the calling thread, which keeps @quota until it destroys the lever. */
+/**
+ * monsync_pi_mutex_create() - create a PI mutex that the calling thread owns
+ * @quota: the quota to count its donor against, which the caller must keep until it destroys the PI
+ *   mutex
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The PI mutex, or NULL if there is no memory.
+ */
 struct monsync_pi_mutex *monsync_pi_mutex_create(struct monsync_quota *quota)
 {
 	struct monsync_pi_mutex *pi_mutex = kzalloc(sizeof(*pi_mutex), GFP_KERNEL_ACCOUNT);
@@ -211,12 +241,20 @@ struct monsync_pi_mutex *monsync_pi_mutex_create(struct monsync_quota *quota)
 	pi_mutex->owner = get_task_struct(current);
 	pi_mutex->quota = quota;
 	refcount_set(&pi_mutex->ref, 1);
-	/* The mutex guards nothing, and stays locked in user space, so lockdep must forget it. */
+	/* The mutex guards nothing, and stays locked on return to user space, so lockdep must forget it. */
 	if (rt_mutex_trylock(&pi_mutex->mutex))
 		mutex_release(&pi_mutex->mutex.dep_map, _THIS_IP_);
 	return pi_mutex;
 }
 
+/**
+ * monsync_pi_mutex_destroy() - retire a PI mutex's donor, and drop the owner's reference
+ * @pi_mutex: the PI mutex
+ *
+ * The donor is stopped later, on monsync_wq.
+ *
+ * Context: Process context. An object may be locked.
+ */
 void monsync_pi_mutex_destroy(struct monsync_pi_mutex *pi_mutex)
 {
 	spin_lock(&donors_lock);
@@ -226,7 +264,11 @@ void monsync_pi_mutex_destroy(struct monsync_pi_mutex *pi_mutex)
 	pi_mutex_put(pi_mutex);
 }
 
-/* For when monsync_wq has drained. */
+/**
+ * monsync_donors_exit() - stop the spare donors
+ *
+ * Context: Module unload or a failed load, after monsync_wq has drained. May sleep.
+ */
 void monsync_donors_exit(void)
 {
 	struct donor *donor, *next;
