@@ -142,11 +142,15 @@ TEST_F(unbounded, a_message_that_does_not_fit_stays_unless_it_may_be_truncated)
 
 TEST_F(unbounded, a_put_that_fails_loses_nothing)
 {
+	struct monsync_queue_info info;
+
 	must(!setrlimit(RLIMIT_FSIZE, &(struct rlimit){ 100000, 100000 }) && signal(SIGXFSZ, SIG_IGN) != SIG_ERR);
 	ASSERT_EQ(0, put(30000, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
 	ASSERT_EQ(-EFBIG, put(80000, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
 	for (int i = 1; i < 20; i++) {
 		ASSERT_EQ(0, put(30000 + i, MONSYNC_NO_LIMIT, MONSYNC_NOWAIT));
+		ASSERT_EQ(0, monsync_queue_inspect(queue, &info));
+		ASSERT_LE(60000, info.used);
 		ASSERT_EQ(30000 + i - 1, get());
 	}
 }

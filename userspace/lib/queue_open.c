@@ -139,7 +139,7 @@ int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queu
  */
 static void add_overflow(const struct monsync_overflow_header *shared, struct monsync_queue_info *info)
 {
-	uint64_t head = READ_ONCE(shared->head), tail = READ_ONCE(shared->tail);
+	uint64_t head = READ_ONCE(shared->head), tail = READ_ONCE(shared->end) + READ_ONCE(shared->tail);
 
 	info->messages = __atomic_load_n(&shared->messages, __ATOMIC_ACQUIRE);
 	info->delivered = __atomic_load_n(&shared->delivered, __ATOMIC_ACQUIRE);
