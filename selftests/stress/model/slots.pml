@@ -236,7 +236,7 @@ inline notify_both_sides()
 	again = 0
 }
 
-inline take_back()
+inline reclaim_slot()
 {
 	atomic { nr = each - 1; seen = words[nr]; again = state_in(seen) == AGAIN }
 	if
@@ -264,7 +264,7 @@ inline take_back()
 }
 
 /* A pass that began after the first look at @ends has to end. */
-inline catch_up()
+inline join_and_reclaim()
 {
 	atomic { now = ends; found = false }
 	do
@@ -280,7 +280,7 @@ inline catch_up()
 		cell = 0; before = 0
 	      }
 	   :: atomic { each -> busy[me]++ };
-	      take_back();
+	      reclaim_slot();
 	      if
 	      :: atomic { again -> is_ordered[each - 1] = true; again = 0 };
 		 notify(MESSAGE, 1)
@@ -310,7 +310,7 @@ inline find_again()
 /* Sets @found, or @over at the end. */
 inline try(event)
 {
-	catch_up();
+	join_and_reclaim();
 	do
 	:: if
 	   :: event == ROOM -> atomic { over = shut; found = false }

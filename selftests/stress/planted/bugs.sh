@@ -10,37 +10,39 @@ plant death_leaves_the_object_consistent 'step enter' 'torn data' \
 	module/core/hold.c 'set_inconsistent(lock, true)' 'set_inconsistent(lock, false)'
 
 plant dead_borrower_keeps_its_tokens 'step borrow_and_give_back' 'a token was lost' \
-	module/core/reap.c 'monsync_hold_release(hold, hold->held)' \
+	module/exit/release.c 'monsync_hold_release(hold, hold->held)' \
 	'monsync_hold_adjust(hold, -hold->held, 0)'
 
 plant dead_waiter_swallows_its_signal 'step mesa_wait' 'left waiting' \
-	module/kinds/monitor.c 'monsync_cond_signal(lock, req->index)' '(void)0'
+	module/kinds/monitor.c 'SIGNALLED)
+		monsync_cond_signal(lock, req->index)' 'SIGNALLED)
+		(void)0'
 
 plant word_opens_with_a_waiter_queued storm stall \
-	module/core/word.c 'lock->expected || !monsync_has_sleepers(lock)' true
+	module/core/lock.c 'lock->woken_demand || !monsync_has_sleepers(lock)' true
 
 plant long_wait_is_taken_for_a_deadlock 'storm stopped_holders' 'EDEADLK with no deadlock' \
-	module/dev/acquire.c 'spin_limit = 0;
-	}' 'spin_limit = 0;
-	if (req->waiter->watched && !monsync_op_suspends(req->op) &&
-	    ktime_get() - req->place > 200 * NSEC_PER_MSEC)
-		return -EDEADLK;
-	}'
+	module/core/wait.c 'limit = 0;
+		}' 'limit = 0;
+		if (waiter->watched && !monsync_op_suspends(waiter->awaited->op) &&
+		    ktime_get() - waiter->awaited->arrival > 200 * NSEC_PER_MSEC)
+			return -EDEADLK;
+		}'
 
-plant latecomer_is_never_passed_over \
+plant slow_waiter_is_never_skipped \
 	'waiting -r bad_waiter.ioctls.that_gets_no_cpu_is_passed_over_unless_the_order_is_strict' \
-	'returns_within' module/core/rescue.c 'TICK_NSEC > allowed' 'TICK_NSEC > 1000000 * allowed'
+	'returns_within' module/core/timeout.c 'TICK_NSEC > allowed' 'TICK_NSEC > 1000000 * allowed'
 
-plant death_outside_the_module_is_missed 'monitor -f after_broadcast' 'death_that_is_repaired.*Expected' \
-	module/kinds/monitor.c 'WRITE_ONCE(obj->page->alarms, ++obj->alarms)' 'obj->alarms++'
+plant death_before_the_waiter_runs_is_missed 'monitor -f after_broadcast' 'death_that_is_repaired.*Expected' \
+	module/kinds/monitor.c '++lock->owner_deaths' 'lock->owner_deaths'
 
 # Only a death between two instructions shows this one.
 plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
-	userspace/lib/sem.c '!word_swap(word_of(sem), word, word - n + seat)' \
-	'!word_swap(word_of(sem), word, word - n) || !word_swap(word_of(sem), word - n, word - n + seat)'
+	userspace/lib/semword.h '!word_swap(word, value, value - n + seat)' \
+	'!word_swap(word, value, value - n) || !word_swap(word, value - n, value - n + seat)'
 
 plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \
-	userspace/lib/slots_repair.c '(place == READY && READ_ONCE(slot->deliveries))' false
+	userspace/lib/slots_repair.c '(state == READY && READ_ONCE(slot->deliveries))' false
 
 plant refused_save_is_forgotten 'step refused_save' 'neither as before' \
 	userspace/lib/undo.c 'state | MONSYNC_UNDO_REFUSED' state
@@ -55,7 +57,7 @@ plant woken_consumer_dies_with_its_wake_up 'step slots_get_that_sleeps' 'left wa
 	module/kinds/slots.c 'monsync_event_notify(lock, nr_unacknowledged(lock))' '(void)0'
 
 plant module_counts_no_writer 'step peek_beside_ioctls' 'a peek was torn' \
-	module/core/word.c 'READ_ONCE(page->grants) + 1' 0
+	module/core/lock.c 'READ_ONCE(page->grants) + 1' 0
 
 plant library_counts_no_writer 'step peek_beside_the_library' 'a peek was torn' \
 	userspace/lib/internal.h 'READ_ONCE(obj->page->takes) + 1' 0
