@@ -10,7 +10,7 @@
 /* The most holds and requests of one lock that are searched for rivals. */
 #define MAX_STEPS 256
 
-static struct monsync_request *grant_in(struct monsync_hold *hold, unsigned int *steps)
+static struct monsync_request *rival_grant_in(struct monsync_hold *hold, unsigned int *steps)
 {
 	struct monsync_request *req;
 
@@ -26,11 +26,11 @@ static struct monsync_request *grant_in(struct monsync_hold *hold, unsigned int 
 /* A promise is seldom old, so the latest sharers are looked at first. */
 static struct monsync_request *granted_to_rival(struct monsync_lock *lock, unsigned int *steps)
 {
-	struct monsync_request *req = lock->owner ? grant_in(lock->owner, steps) : NULL;
+	struct monsync_request *req = lock->owner ? rival_grant_in(lock->owner, steps) : NULL;
 	struct monsync_hold *sharer;
 
 	list_for_each_entry_reverse(sharer, &lock->sharers, lock_link) {
-		req = grant_in(sharer, steps);
+		req = rival_grant_in(sharer, steps);
 		if (req || ++*steps > MAX_STEPS)
 			break;
 	}

@@ -147,7 +147,7 @@ void monsync_enqueue(struct monsync_request *req);
 void monsync_reserve_for_restart(struct monsync_request *req);
 
 /* The one that a lock is kept for may never come back, and so fails no try of an idle lock. */
-static inline bool monsync_is_kept_from(const struct monsync_lock *lock, const struct monsync_request *req)
+static inline bool monsync_is_reserved(const struct monsync_lock *lock, const struct monsync_request *req)
 {
 	return lock->reserved_for && (!req->waiter->only_tries || monsync_nr_holders(lock) || lock->nr_waiters);
 }
@@ -157,7 +157,7 @@ static inline bool monsync_can_acquire(const struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
 
-	return (!monsync_is_kept_from(lock, req) && req->obj->ops->can_acquire(lock, req)) ||
+	return (!monsync_is_reserved(lock, req) && req->obj->ops->can_acquire(lock, req)) ||
 	       monsync_request_nests(req);
 }
 

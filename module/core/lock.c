@@ -257,7 +257,8 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 	bool done;
 
 	__acquire(&obj->spinlock);
-	done = unlikely(obj->ops->before_unlock) ? obj->ops->before_unlock(obj) : monsync_update_lock(&obj->lock, false);
+	done = unlikely(obj->ops->before_unlock) ? obj->ops->before_unlock(obj) :
+						   monsync_update_lock(&obj->lock, false);
 	if (obj->mapped)
 		publish_word(&obj->lock);
 	if (monsync_is_polled(obj))
@@ -295,7 +296,7 @@ void monsync_unlock_without_boosts(struct monsync_object *obj)
 /* One update over several objects. */
 
 /* Is it the first of the requests for its object? */
-static bool leads(const struct monsync_request *requests, const struct monsync_request *req)
+static bool is_first_for_object(const struct monsync_request *requests, const struct monsync_request *req)
 {
 	while (requests->obj != req->obj)
 		requests++;
@@ -335,7 +336,7 @@ void monsync_unlock_objects(struct monsync_multi_waiter *multi)
 	unsigned int i;
 
 	for (i = 0; i < multi->waiter.nr_requests; i++)
-		if (leads(requests, &requests[i]) &&
+		if (is_first_for_object(requests, &requests[i]) &&
 		    (!monsync_unlock_once(requests[i].obj) ||
 		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
 			unfinished |= BIT_ULL(i);

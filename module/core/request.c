@@ -95,7 +95,7 @@ static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 coun
 }
 
 /* A down leaves nothing to hold. */
-static u64 kept(u32 op, u64 count)
+static u64 amount_to_hold(u32 op, u64 count)
 {
 	return op == MONSYNC_OP_DOWN ? 0 : count;
 }
@@ -105,7 +105,7 @@ int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 {
 	int result = set_aside(hold, op, count);
 
-	monsync_hold_adjust(hold, kept(op, count), 0);
+	monsync_hold_adjust(hold, amount_to_hold(op, count), 0);
 	return result;
 }
 
@@ -153,7 +153,7 @@ void monsync_request_hand_over(struct monsync_request *req)
 int monsync_request_pickup(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
-		monsync_hold_adjust(req->hold, kept(req->op, req->count), -req->count);
+		monsync_hold_adjust(req->hold, amount_to_hold(req->op, req->count), -req->count);
 		req->state = MONSYNC_IDLE;
 	}
 	monsync_request_detach(req);

@@ -46,15 +46,15 @@ void monsync_task_put(struct monsync_task *task)
 /* Once the task is dead, by one who has a reference. Harmless twice. */
 void monsync_task_remove(struct monsync_task *task)
 {
-	bool listed;
+	bool was_hashed;
 
 	hrtimer_cancel(&task->search_timer);
 	monsync_dead_remove(&task->work);
 	spin_lock(&tasks_lock);
-	listed = hash_hashed(&task->by_key);
+	was_hashed = hash_hashed(&task->by_key);
 	hash_del_rcu(&task->by_key);
 	spin_unlock(&tasks_lock);
-	if (listed)
+	if (was_hashed)
 		monsync_task_put(task);
 }
 
@@ -123,7 +123,7 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 	return task;
 }
 
-static struct monsync_task *add(const void *key, struct task_struct *tsk)
+static struct monsync_task *task_add(const void *key, struct task_struct *tsk)
 {
 	struct monsync_task *task, *fresh;
 
@@ -165,7 +165,7 @@ struct monsync_task *monsync_task_get_process(void)
 		rcu_read_unlock();
 		if (task)
 			return task;
-		err = PTR_ERR_OR_ZERO(add(task_tgid(current), NULL));
+		err = PTR_ERR_OR_ZERO(task_add(task_tgid(current), NULL));
 	} while (!err);
 	return ERR_PTR(err);
 }
@@ -178,7 +178,7 @@ struct monsync_task *monsync_task_thread(void)
 	rcu_read_lock();
 	task = monsync_task_find(current);
 	rcu_read_unlock();
-	return task ?: add(current, current);
+	return task ?: task_add(current, current);
 }
 
 /* @fn must not sleep. */

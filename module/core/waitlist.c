@@ -91,7 +91,7 @@ static __always_inline void unlink(struct monsync_lock *lock, struct monsync_req
  * Tells the library whether a signal would find a waiter. The owner looks with no
  * update, so this comes only after a move is complete, and never in the middle.
  */
-static __always_inline void advertise(struct monsync_lock *lock, u32 cond)
+static __always_inline void advertise_cond(struct monsync_lock *lock, u32 cond)
 {
 	u32 *bits = &lock->obj->page->awaited[cond / 32], bit = BIT(cond % 32);
 
@@ -132,14 +132,14 @@ void monsync_waitlist_put(struct monsync_request *req, u32 list)
 	else if (lock->handoff == req)
 		lock->handoff = NULL;
 	if (was_on_cond != (list >= MONSYNC_COND))
-		advertise(lock, req->index);
+		advertise_cond(lock, req->index);
 	/* Only the first in ENTRY is woken, so the heir must not come to be behind another. */
 	if (list == MONSYNC_ENTRY && lock->handoff && monsync_precedes(req, lock->handoff))
 		lock->handoff = req;
 }
 
 /* An heir that leaves unserved, as for a signal handler, can be one again at once. */
-void monsync_waitlist_del(struct monsync_request *req, bool served)
+void monsync_waitlist_del(struct monsync_request *req, bool granted)
 {
 	struct monsync_lock *lock = req->hold->lock;
 
@@ -149,11 +149,11 @@ void monsync_waitlist_del(struct monsync_request *req, bool served)
 	count(lock, req, -1);
 	req->state = MONSYNC_IDLE;
 	if (req->list >= MONSYNC_COND)
-		advertise(lock, req->index);
+		advertise_cond(lock, req->index);
 	if (lock->handoff != req)
 		return;
 	lock->handoff = NULL;
-	if (served)
+	if (granted)
 		lock->last_handoff = ktime_get();
 }
 

@@ -11,7 +11,7 @@
 struct monsync_request *monsync_first_in_tree(struct monsync_lock *lock, u32 list);
 ktime_t monsync_new_arrival(struct monsync_object *obj, bool read_clock);
 void monsync_waitlist_put(struct monsync_request *req, u32 list);
-void monsync_waitlist_del(struct monsync_request *req, bool served);
+void monsync_waitlist_del(struct monsync_request *req, bool granted);
 void monsync_consider_handoff(struct monsync_request *req);
 
 /* The order of service: by priority, then by arrival. One that has no place yet comes last. */
@@ -88,7 +88,7 @@ static inline bool monsync_is_behind(struct monsync_lock *lock, const struct mon
 
 /* How much of the lock is kept for an heir that @req would overtake. */
 static inline s64 monsync_handoff_demand(const struct monsync_lock *lock,
-				   const struct monsync_request *req)
+					 const struct monsync_request *req)
 {
 	return lock->handoff && monsync_precedes(lock->handoff, req) ? lock->handoff->count : 0;
 }
