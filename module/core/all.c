@@ -3,7 +3,8 @@
  * The steps of the wait loop that differ in a wait for all of several locks.
  *
  * The caller holds nothing while it waits, so the order of the locks cannot cause a deadlock. It
- * waits in the list of one lock that it cannot have, its obstacle, and then tries them all again.
+ * waits for one lock that it cannot have, its obstacle, and then tries all the locks again. A rival
+ * is another such caller, which has been granted one of its locks and still lacks others.
  */
 #include "core.h"
 
@@ -23,7 +24,7 @@ static struct monsync_request *rival_grant_in(struct monsync_hold *hold, unsigne
 	return NULL;
 }
 
-/* A promise is seldom old, so the latest sharers are looked at first. */
+/* A grant is usually recent, so the newest sharers are searched first. */
 static struct monsync_request *granted_to_rival(struct monsync_lock *lock, unsigned int *steps)
 {
 	struct monsync_request *req = lock->owner ? rival_grant_in(lock->owner, steps) : NULL;
@@ -38,9 +39,9 @@ static struct monsync_request *granted_to_rival(struct monsync_lock *lock, unsig
 }
 
 /*
- * Where an order demands hand-overs, callers who have each been granted a part
- * could pass the parts round for ever. So the first of them to run takes from the
- * others, who are awake and try again.
+ * Can @req be granted now? Where locks are granted to sleepers, rivals that each have one grant
+ * could pass the locks round for ever. So the first of them to run, if it @has_part, withdraws the
+ * grants of its rivals. They are already awake, and will try again.
  */
 static bool make_way(struct monsync_request *req, bool has_part)
 {
@@ -57,7 +58,7 @@ static bool make_way(struct monsync_request *req, bool has_part)
 	return true;
 }
 
-/* The first request that cannot be granted now, beginning with the one that was waited for. */
+/* Returns a request that cannot be granted now, or NULL. The awaited request is checked first. */
 static struct monsync_request *find_obstacle(struct monsync_waiter *waiter)
 {
 	bool has_part = waiter->winner && waiter->winner->state == MONSYNC_GRANTED;
@@ -71,7 +72,14 @@ static struct monsync_request *find_obstacle(struct monsync_waiter *waiter)
 	return NULL;
 }
 
-/* Grants every request (0), or notes an obstacle (-EAGAIN), or gives the error of a request. */
+/**
+ * monsync_try_all() - grant every request of a waiter, or none
+ * @multi: a waiter with MONSYNC_WAIT_ALL
+ *
+ * Context: The objects of all the requests are locked.
+ * Return: 0 if all are granted, -EAGAIN with @multi->obstacle set, or the error of a failed
+ * request.
+ */
 int monsync_try_all(struct monsync_multi_waiter *multi)
 {
 	struct monsync_waiter *waiter = &multi->waiter;
@@ -90,7 +98,12 @@ int monsync_try_all(struct monsync_multi_waiter *multi)
 	return 0;
 }
 
-/* Gives back whatever has been granted, and waits in the list of the obstacle alone. */
+/**
+ * monsync_enqueue_obstacle() - withdraw the other requests, and enqueue the obstacle alone
+ * @multi: a waiter for which monsync_try_all() has just returned -EAGAIN
+ *
+ * Context: The objects of all the requests are locked.
+ */
 void monsync_enqueue_obstacle(struct monsync_multi_waiter *multi)
 {
 	struct monsync_waiter *waiter = &multi->waiter;
@@ -101,7 +114,7 @@ void monsync_enqueue_obstacle(struct monsync_multi_waiter *multi)
 			monsync_request_withdraw(req);
 	/*
 	 * A request whose grant a rival has taken keeps its arrival time. A different request starts
-	 * afresh: with the old time it could be first in both lists, and go to and fro.
+	 * afresh: with the old time the caller could be first in both lists, and bounce between them.
 	 */
 	if (!waiter->has_slept)
 		obstacle->arrival = waiter->old_arrival;

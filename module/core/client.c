@@ -6,7 +6,7 @@
 
 #include "core.h"
 
-/* It would take a test two thousand million clients to get there by itself. */
+/* Without this parameter, a test would need 2^31 clients to make the ids wrap. */
 static unsigned long long wrap_ids;
 module_param(wrap_ids, ullong, 0600);
 MODULE_PARM_DESC(wrap_ids, "For tests: the id of an object whose clients' ids are to start again from 1");
@@ -47,7 +47,16 @@ static bool key_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_key(&key, b) < 0;
 }
 
-/* The caller's client on @handle. After an exec it can be the old program's, which is gone. */
+/**
+ * monsync_client_find() - find the caller's client on a handle
+ * @handle: the handle
+ * @by_process: find the client of the calling process, instead of the calling thread's
+ *
+ * After an exec this can find the old program's client, for which monsync_is_gone() is true.
+ *
+ * Context: The object's spinlock is held.
+ * Return: The client, or NULL.
+ */
 struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool by_process)
 {
 	const struct client_key key = {
@@ -60,7 +69,15 @@ struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool b
 	return client_at(rb_find(&key, &handle->obj->clients, compare_key));
 }
 
-/* The calling process's first client on @handle. */
+/**
+ * monsync_client_of_process() - find the calling process's first client on a handle
+ * @handle: the handle
+ *
+ * monsync_client_sibling() gives the others.
+ *
+ * Context: The object is locked.
+ * Return: The client, which may be a thread's, or NULL.
+ */
 struct monsync_client *monsync_client_of_process(struct monsync_handle *handle)
 {
 	const struct client_key key = { { task_tgid(current), handle }, 2 };
@@ -77,7 +94,14 @@ static int compare_past(const void *data, const struct rb_node *node)
 	return compare_key(&process, node) ?: compare_key(key, node) >= 0;
 }
 
-/* The calling process's first client on any handle after @handle, which may be NULL, or gone. */
+/**
+ * monsync_client_past() - step through the handles on which the calling process has clients
+ * @obj: the object
+ * @handle: the previous handle, or NULL to start; only its address is used, so it may be freed
+ *
+ * Context: The object is locked.
+ * Return: The process's first client on the next handle, or NULL.
+ */
 struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle)
 {
 	const struct client_key key = { { task_tgid(current), handle }, 2 };
@@ -86,7 +110,13 @@ struct monsync_client *monsync_client_past(struct monsync_object *obj, const voi
 	return client_at(rb_find_first(&key, &obj->clients, compare_past));
 }
 
-/* The next client of the same process on the same handle. */
+/**
+ * monsync_client_sibling() - find the next client of the same process on the same handle
+ * @client: the client
+ *
+ * Context: The object is locked.
+ * Return: The client, or NULL.
+ */
 struct monsync_client *monsync_client_sibling(struct monsync_client *client)
 {
 	const struct client_key key = { { client->process->key, client->handle }, 2 };
@@ -110,12 +140,27 @@ static int compare_after(const void *id, const struct rb_node *node)
 	return *(const u32 *)id >= client_with_id(node)->id;
 }
 
-/* The client with the least id above @id. */
+/**
+ * monsync_client_after() - step through an object's clients in the order of their ids
+ * @obj: the object
+ * @id: the previous id, or 0 to start
+ *
+ * Context: The object is locked.
+ * Return: The client with the least id above @id, or NULL.
+ */
 struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id)
 {
 	return client_with_id(rb_find_first(&id, &obj->ids, compare_after));
 }
 
+/**
+ * monsync_client_by_id() - find the client that has an id
+ * @obj: the object
+ * @id: the id, which may come from a word or from user space
+ *
+ * Context: The object's spinlock is held.
+ * Return: The client, or NULL.
+ */
 struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id)
 {
 	struct monsync_client *client = monsync_client_after(obj, id - 1);
@@ -137,7 +182,7 @@ static void unlink_task(struct monsync_task *task, struct list_head *link)
 	spin_unlock(&task->lock);
 }
 
-/* Ids come round again. One that a word of a set may still show has to be reclaimed first. */
+/* Ids wrap around. Fails if the next id is in use, or if a set's words may still show it. */
 static bool take_id(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
@@ -168,7 +213,7 @@ static void client_add(struct monsync_client *client)
 		link_task(client->thread, &client->thread_link);
 }
 
-/* The caller's thread, made ready to own a lock through @handle. */
+/* Returns the calling thread, with a PI mutex if it could own a priority lock through @handle. */
 static struct monsync_task *thread_for(struct monsync_handle *handle)
 {
 	struct monsync_task *thread = monsync_task_thread();
@@ -176,7 +221,10 @@ static struct monsync_task *thread_for(struct monsync_handle *handle)
 	if (IS_ERR(thread) || thread->pi_mutex || handle->by_process ||
 	    !(handle->obj->flags & MONSYNC_F_PRIORITY))
 		return thread;
-	/* A scribbled word can name the thread as an owner at any time. */
+	/*
+	 * A corrupt word can name the thread as an owner at any time. So the release orders the
+	 * mutex's setup before the pointer, and pairs with the dependent reads of it in pi/.
+	 */
 	smp_store_release(&thread->pi_mutex, monsync_pi_mutex_create(thread->quota));
 	return thread->pi_mutex ? thread : ERR_PTR(-ENOMEM);
 }
@@ -203,7 +251,18 @@ static struct monsync_client *client_alloc(void)
 	return client;
 }
 
-/* Outside an update: tries to give the caller a client. If it still has none, it tries again. */
+/**
+ * monsync_client_create() - try to give the caller a client on a handle
+ * @handle: the handle
+ * @by_process: make a client for the calling process, instead of the calling thread
+ *
+ * Success does not ensure a client, since the next id may be unavailable. The caller locks the
+ * object, looks for its client, and calls this again if there is none.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, -ENOSPC if the user's quota is used up, -ENOMEM, or -EPERM if the caller is a kernel
+ * thread or is exiting.
+ */
 int monsync_client_create(struct monsync_handle *handle, bool by_process)
 {
 	struct monsync_task *thread = by_process ? NULL : thread_for(handle);
@@ -234,6 +293,12 @@ int monsync_client_create(struct monsync_handle *handle, bool by_process)
 	return 0;
 }
 
+/**
+ * monsync_client_put() - drop a reference to a client, and free it with the last
+ * @client: the client
+ *
+ * Context: Process context. The object may be locked.
+ */
 void monsync_client_put(struct monsync_client *client)
 {
 	if (!refcount_dec_and_test(&client->ref))
@@ -254,13 +319,20 @@ static bool has_spare_seats(const struct monsync_object *obj)
 	return obj->ops->has_seats && obj->seats_taken != BIT(MONSYNC_NR_SEATS) - 1;
 }
 
-/* Tells the library whether joining again is of use: for a seat, or to sweep for one. */
+/* Tells the library whether joining again would get a seat, or help to reclaim one. */
 static void advertise_seats(struct monsync_object *obj)
 {
 	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj) || obj->stale_seats);
 }
 
-/* Gives it a seat, if it has none and there is one. It keeps that until it ends. */
+/**
+ * monsync_client_seat() - give a client a seat, if it has none and one is free
+ * @client: the client
+ *
+ * The client keeps the seat until it ends.
+ *
+ * Context: The object is locked.
+ */
 void monsync_client_seat(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
@@ -275,7 +347,13 @@ void monsync_client_seat(struct monsync_client *client)
 	advertise_seats(obj);
 }
 
-/* For seats that no word shows. */
+/**
+ * monsync_free_seats() - make seats available again
+ * @obj: the object
+ * @seats: a mask of seats that no word shows any more
+ *
+ * Context: The object is locked.
+ */
 void monsync_free_seats(struct monsync_object *obj, u32 seats)
 {
 	obj->seats_taken &= ~seats;
@@ -283,7 +361,14 @@ void monsync_free_seats(struct monsync_object *obj, u32 seats)
 	advertise_seats(obj);
 }
 
-/* For a client with no hold and no request. A set's words may name it until the sweep. */
+/**
+ * monsync_client_remove() - take a client out of its object, its handle and its tasks
+ * @client: a client with no hold and no request, which this may free
+ *
+ * A set's words may go on naming the client until they are reclaimed, so a stale seat stays taken.
+ *
+ * Context: The object is locked.
+ */
 void monsync_client_remove(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;

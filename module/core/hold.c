@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Who holds what. */
+/* Holds, which record what each client has of each lock, and what an owner's death leaves behind. */
 #include "core.h"
 
 static struct monsync_hold *hold_at(const struct rb_node *node)
@@ -19,12 +19,30 @@ static bool lock_is_less(struct rb_node *a, const struct rb_node *b)
 	return compare_lock(hold_at(a)->lock, b) < 0;
 }
 
+/**
+ * monsync_hold_find() - find a client's hold of a lock
+ * @client: the client
+ * @lock: the lock
+ *
+ * Context: The object is locked.
+ * Return: The hold, or NULL.
+ */
 struct monsync_hold *monsync_hold_find(struct monsync_client *client, struct monsync_lock *lock)
 {
 	return hold_at(rb_find(lock, &client->holds, compare_lock));
 }
 
-/* In a set, a hold that has nothing and no request lasts only until the update ends. */
+/**
+ * monsync_hold_find_or_add() - find a client's hold of a lock, or make an empty one
+ * @client: the client
+ * @lock: the lock
+ *
+ * This cannot fail, because a set keeps spare parts. In a set, a hold that has nothing and no
+ * request lasts only until the object is unlocked.
+ *
+ * Context: The object is locked.
+ * Return: The hold.
+ */
 struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, struct monsync_lock *lock)
 {
 	struct monsync_hold *hold = monsync_hold_find(client, lock);
@@ -43,7 +61,12 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	return hold;
 }
 
-/* Frees a hold that has nothing, or that the word stands for from now on. */
+/**
+ * monsync_hold_forget() - free a hold
+ * @hold: a hold with no request, which has nothing or which the word alone records from now on
+ *
+ * Context: The object is locked.
+ */
 void monsync_hold_forget(struct monsync_hold *hold)
 {
 	const struct monsync_kind_ops *ops = hold->client->obj->ops;
@@ -93,9 +116,17 @@ static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 gran
 	}
 }
 
-/*
- * Every change to a hold comes through here. It is exclusive if it is the lock's
- * owner, so a taker sets that first.
+/**
+ * monsync_hold_adjust() - change how much a hold has
+ * @hold: the hold
+ * @held: what to add to @hold->held; may be negative
+ * @granted: what to add to @hold->granted; may be negative
+ *
+ * Every change to those counts comes through here. The hold is exclusive if it is the lock's owner,
+ * so a caller that takes the lock exclusively sets the owner first. An owner that is left with
+ * nothing stops being the owner.
+ *
+ * Context: The object is locked.
  */
 inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted)
 {
@@ -117,6 +148,13 @@ inline void monsync_hold_adjust(struct monsync_hold *hold, s64 held, s64 granted
 	}
 }
 
+/**
+ * monsync_hold_release() - release part or all of a hold
+ * @hold: the hold
+ * @count: how many tokens or levels; a semaphore gets the tokens back
+ *
+ * Context: The object is locked.
+ */
 void monsync_hold_release(struct monsync_hold *hold, u64 count)
 {
 	if (hold->lock->obj->ops->has_tokens)
@@ -132,9 +170,14 @@ static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
 		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
 }
 
-/*
- * The owner is going. That commits the undo log of a consistent object. Otherwise the log
- * stays for the next owner, who may use it only if no save has been refused.
+/**
+ * monsync_pass_log_on() - commit the undo log, or leave it to the next owner
+ * @lock: a lock whose owner is leaving or has died
+ *
+ * If the lock is consistent, the log is committed. Otherwise it stays for the next owner, who may
+ * roll back only if no save has been refused.
+ *
+ * Context: The object is locked.
  */
 void monsync_pass_log_on(struct monsync_lock *lock)
 {
@@ -145,6 +188,15 @@ void monsync_pass_log_on(struct monsync_lock *lock)
 	WRITE_ONCE(page->repairing, 0);
 }
 
+/**
+ * monsync_mark_owner_died() - mark a lock as inconsistent
+ * @lock: the lock
+ *
+ * This passes the undo log on and, in a monitor, wakes every condition waiter. It does not release
+ * the owner's hold.
+ *
+ * Context: The object is locked.
+ */
 void monsync_mark_owner_died(struct monsync_lock *lock)
 {
 	set_inconsistent(lock, true);
@@ -154,7 +206,12 @@ void monsync_mark_owner_died(struct monsync_lock *lock)
 		lock->obj->ops->owner_died(lock);
 }
 
-/* For the owner. */
+/**
+ * monsync_mark_consistent() - mark a lock as repaired, and commit the undo log
+ * @lock: a lock that the caller owns
+ *
+ * Context: The object is locked.
+ */
 void monsync_mark_consistent(struct monsync_lock *lock)
 {
 	set_inconsistent(lock, false);

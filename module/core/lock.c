@@ -1,23 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Every operation on an object happens in an update, under its spinlock.
+ * Locking and unlocking an object, and closing and publishing its lock word.
  *
- * The beginning closes the word, so that the module's own fields are the truth.
- * The end serves whoever can now be served, so that no caller can forget to,
- * writes the word back, and with the spinlock free, wakes them. Both may sleep.
+ * While the word is open, the library takes and releases the lock there, and the fields of struct
+ * monsync_lock lag behind. uapi/monsync_private.h documents the word's bits.
+ *
+ * Locking an object takes its spinlock and closes the word: it sets MONSYNC_WORD_CLOSED, so that
+ * the library's swaps fail, and turns what the word says into holds. The module's own fields are
+ * then the truth. Any client can write anything in the word, so its value only ever chooses among
+ * clients that the module has on record.
+ *
+ * Unlocking wakes every waiter that can now make progress, so that no caller can forget to. It
+ * then publishes the word: it writes the holds back, and opens the word unless the next release
+ * has to go through the module. Long work is done in batches, so both directions may sleep.
  */
 #include <linux/prefetch.h>
 #include "core.h"
 #include "exit/exit.h"
 
-/*
- * A lock's shared word, whose layout is in the uapi header.
- *
- * While it is open, the library changes it and the lock's fields lag behind.
- * Closing it turns the changes into holds; publishing writes the holds back.
- * Any client can write anything there, so what is read only ever chooses among
- * clients that the module has on record.
- */
+/* The lock word */
 
 #ifdef CONFIG_ARM64
 /*
@@ -41,11 +42,20 @@ static u64 set_closed_without_lse(atomic64_t *word)
 	} while (failed && --tries);
 	if (failed)
 		atomic64_set(word, new);
-	smp_mb(); /* as below */
+	smp_mb(); /* the acquire that monsync_word_close() describes */
 	return old;
 }
 
-/* Returns what the word was. Both ways end in a full barrier, which is needed as below. */
+/**
+ * monsync_word_close() - set MONSYNC_WORD_CLOSED, so that the library's swaps fail
+ * @word: a lock word
+ *
+ * Both paths end in a full barrier. It pairs with the release in the library's last swap, and so
+ * orders the last holder's accesses to the data and the page before the caller's.
+ *
+ * Context: The object is locked.
+ * Return: The previous value of the word.
+ */
 inline u64 monsync_word_close(atomic64_t *word)
 {
 	if (cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS))
@@ -53,24 +63,31 @@ inline u64 monsync_word_close(atomic64_t *word)
 	return set_closed_without_lse(word);
 }
 #else
-/* Not atomic64_fetch_or(), which on x86 is a loop that a client could keep going. */
+/**
+ * monsync_word_close() - set MONSYNC_WORD_CLOSED, so that the library's swaps fail
+ * @word: a lock word
+ *
+ * This avoids atomic64_fetch_or(), which on x86 is a loop that a client could keep going.
+ *
+ * Context: The object is locked.
+ * Return: The previous value of the word.
+ */
 inline u64 monsync_word_close(atomic64_t *word)
 {
 	u64 closed = atomic64_read(word) & MONSYNC_WORD_CLOSED;
 
 	atomic64_or(MONSYNC_WORD_CLOSED, word);
 	/*
-	 * The OR reads from the library's last swap, which is a release. With this
-	 * barrier it is an acquire, and so all that the last holder did, to the
-	 * data and to the page, comes before all that we do. No swap succeeds
-	 * after the OR, so the next read gives what the OR saw.
+	 * The barrier makes the OR an acquire. It pairs with the release in the library's last
+	 * swap, and so orders the last holder's accesses to the data and the page before the
+	 * caller's. No swap succeeds after the OR, so the next read gives what the OR saw.
 	 */
 	smp_mb__after_atomic();
 	return (atomic64_read(word) & ~MONSYNC_WORD_CLOSED) | closed;
 }
 #endif
 
-/* A word that names nobody on record was left by a client that has ended. */
+/* @client is NULL if the word names a client that has ended, which counts as a death. */
 static struct monsync_hold *hold_of(struct monsync_lock *lock, struct monsync_client *client)
 {
 	lock->obj->deaths += !client;
@@ -90,7 +107,16 @@ static __always_inline void adjust_seats(struct monsync_lock *lock, unsigned lon
 	}
 }
 
-/* Releases come first, so that an owner and shares never meet. */
+/**
+ * monsync_word_decode() - update a lock's holds from its word
+ * @lock: the lock
+ * @word: the value that the word had when it was closed
+ *
+ * Releases are applied before acquisitions, so that the lock never has both an owner and shares. If
+ * the word names an owner that has ended, the lock becomes inconsistent.
+ *
+ * Context: The object is locked.
+ */
 void monsync_word_decode(struct monsync_lock *lock, u64 word)
 {
 	struct monsync_object *obj = lock->obj;
@@ -150,6 +176,15 @@ static void close_word(struct monsync_lock *lock)
 		WRITE_ONCE(page->writer_spins, 0);
 }
 
+/**
+ * monsync_word_encode() - compute the word that describes a lock's holds
+ * @lock: the lock
+ *
+ * An owner that has yet to pick up its grant is not shown.
+ *
+ * Context: The object is locked.
+ * Return: The word, without MONSYNC_WORD_CLOSED.
+ */
 inline u64 monsync_word_encode(const struct monsync_lock *lock)
 {
 	u64 word = (u64)lock->seats << MONSYNC_SEAT_SHIFT;
@@ -165,7 +200,7 @@ inline u64 monsync_word_encode(const struct monsync_lock *lock)
 	return word | monsync_free_tokens(lock);
 }
 
-/* Could the library take and release the lock, with no waiter the worse for it? */
+/* Can the library take and release the lock by itself, without stranding or wronging a waiter? */
 static bool may_open(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
@@ -179,16 +214,22 @@ static bool may_open(struct monsync_lock *lock)
 	if (lock->handoff || lock->broadcast || monsync_first(lock, MONSYNC_URGENT) ||
 	    (lock->nr_writers && obj->flags & MONSYNC_F_PREFER_WRITERS))
 		return false;
-	/* The owner's release is to wake those that it has signalled. */
+	/* The owner's release has to wake the waiters that it has signalled. */
 	if (!obj->ops->has_readers && monsync_first(lock, MONSYNC_WAKE_ALL))
 		return false;
-	/* A woken thread is on its way here, and speaks for the sleepers behind it. */
+	/* A woken waiter will come to the module, and is the designated waker of the sleepers. */
 	return lock->woken_demand || !monsync_has_sleepers(lock);
 }
 
-/*
- * The release pairs with the acquire of the library's next swap, which so sees all
- * that came before this update: a holder's writes, if that left by ioctl or died.
+/**
+ * monsync_word_store() - write a lock's word
+ * @lock: the lock
+ * @word: the new value
+ *
+ * The release pairs with the acquire in the library's next swap. The next holder therefore sees
+ * every earlier write, including the writes of a holder that left by ioctl or died.
+ *
+ * Context: The object is locked.
  */
 inline void monsync_word_store(struct monsync_lock *lock, u64 word)
 {
@@ -196,7 +237,7 @@ inline void monsync_word_store(struct monsync_lock *lock, u64 word)
 	atomic64_set_release(lock->word, word);
 }
 
-/* userspace/lib/peek.c has the protocol. A count too many only makes a peeker try again. */
+/* See userspace/lib/peek.c for the protocol. Counting a grant twice only makes a peeker retry. */
 static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 {
 	struct monsync_page *page = lock->obj->page;
@@ -206,8 +247,10 @@ static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 	monsync_word_store(lock, word);
 	if (!lock->owner || !lock->owner->held)
 		return;
-	smp_store_release(&page->grants, READ_ONCE(page->grants) + 1); /* after the word */
-	smp_wmb(); /* and before all that the owner will write */
+	/* Orders the word before the count. Pairs with the acquire in peek.c's write_sequence(). */
+	smp_store_release(&page->grants, READ_ONCE(page->grants) + 1);
+	/* Orders the count before the owner's writes. Pairs with the fence in peek.c's try_peek(). */
+	smp_wmb();
 }
 
 static void publish_word(struct monsync_lock *lock)
@@ -221,14 +264,15 @@ static void publish_word(struct monsync_lock *lock)
 		monsync_word_store(lock, word);
 }
 
+/* Locking one object */
+
 /*
- * With the spinlock just taken: learns what the library has done. The owner posts
- * only where it has read 0, and what it posted is cleared after the word is closed.
- * So an owner that reads that 0 cannot leave until the update has ended.
+ * Catches up with the library, once the spinlock is taken. The word is closed before page->posted
+ * is cleared. So an owner that finds no signal posted cannot leave by a swap during the delivery.
  */
 static inline void after_lock(struct monsync_object *obj)
 {
-	/* sparse cannot follow "in an update, unless it fails"; lockdep can. */
+	/* Some callers return locked only on success, which lockdep can follow but sparse cannot. */
 	__release(&obj->spinlock);
 	obj->nr_woken = 0;
 	obj->nr_ended = 0;
@@ -238,12 +282,21 @@ static inline void after_lock(struct monsync_object *obj)
 		obj->ops->deliver_signals(obj);
 }
 
-/* Returns false if there are more waiters to serve than this update has room for. */
+/**
+ * monsync_update_lock() - do what one lock needs before its object is unlocked
+ * @lock: the lock
+ * @owner_may_be_dead: check whether the exclusive owner is gone, as well as the sharers
+ *
+ * Wakes waiters, releases the holds of dead clients that block them, and updates the owner's boost.
+ *
+ * Context: The object is locked.
+ * Return: false if work is left for another batch.
+ */
 inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dead)
 {
 	bool done = !lock->nr_waiters || monsync_wake_waiters(lock);
 
-	/* The reaper sees to an awaited owner, but a dead holder can come to be first later. */
+	/* The reaper releases a dead owner that has waiters, but a dead sharer can become first later. */
 	if (lock->nr_waiters && (lock->nr_sharers || owner_may_be_dead) && monsync_reap_holders(lock))
 		done = false;
 	if (lock->obj->flags & MONSYNC_F_PRIORITY)
@@ -251,7 +304,15 @@ inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dea
 	return done && !lock->broadcast;
 }
 
-/* Ends an update without sleeping. Returns false if it has left work for another. */
+/**
+ * monsync_unlock_once() - wake one batch of waiters, publish the word, and drop the spinlock
+ * @obj: the object
+ *
+ * The caller has to apply any boosts that have become stale.
+ *
+ * Context: The object is locked on entry, and unlocked on return. Does not sleep.
+ * Return: false if work is left, for which the caller has to lock and unlock the object again.
+ */
 inline bool monsync_unlock_once(struct monsync_object *obj)
 {
 	bool done;
@@ -267,7 +328,14 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 	return done;
 }
 
-/* Begins an update. Returns false if a broadcast is half done, and it is good for nothing else. */
+/**
+ * monsync_lock_once() - take the spinlock, close the word, and deliver posted signals
+ * @obj: the object
+ *
+ * Context: Process context, with no object locked. Does not sleep. The object is locked on return,
+ * whatever the result.
+ * Return: false if a broadcast is still unfinished. The caller may then only unlock the object.
+ */
 inline bool monsync_lock_once(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
@@ -275,7 +343,14 @@ inline bool monsync_lock_once(struct monsync_object *obj)
 	return !obj->nr_broadcasts;
 }
 
-/* Whoever comes during a long broadcast helps it along, and so never sees half of one. */
+/**
+ * monsync_lock_object() - lock an object, so that the module's fields are the truth
+ * @obj: the object
+ *
+ * A caller that arrives during a long broadcast helps to finish it, and so never sees it half done.
+ *
+ * Context: Process context, with no object locked. May sleep. The object is locked on return.
+ */
 void monsync_lock_object(struct monsync_object *obj)
 {
 	while (unlikely(!monsync_lock_once(obj))) {
@@ -284,7 +359,14 @@ void monsync_lock_object(struct monsync_object *obj)
 	}
 }
 
-/* Ends an update, but for the boosts that it has made stale. */
+/**
+ * monsync_unlock_without_boosts() - unlock an object, but leave stale boosts to the caller
+ * @obj: the object
+ *
+ * Retakes the spinlock as often as it takes to wake every waiter that is due.
+ *
+ * Context: The object is locked on entry, and unlocked on return. May sleep.
+ */
 void monsync_unlock_without_boosts(struct monsync_object *obj)
 {
 	while (!monsync_unlock_once(obj)) {
@@ -293,9 +375,8 @@ void monsync_unlock_without_boosts(struct monsync_object *obj)
 	}
 }
 
-/* One update over several objects. */
+/* Locking several objects */
 
-/* Is it the first of the requests for its object? */
 static bool is_first_for_object(const struct monsync_request *requests, const struct monsync_request *req)
 {
 	while (requests->obj != req->obj)
@@ -314,7 +395,15 @@ static struct monsync_object *object_after(const struct monsync_request *request
 	return next;
 }
 
-/* Locks the objects of all the requests. The mutex only tells lockdep that the spinlocks have an order. */
+/**
+ * monsync_lock_objects() - lock the objects of all of a waiter's requests
+ * @multi: the waiter
+ *
+ * The spinlocks are taken in the order of their addresses. The waiter's mutex only tells lockdep
+ * that they have an order. Unlike monsync_lock_object(), this does not wait for a broadcast to end.
+ *
+ * Context: Process context, with no object locked. May sleep. The objects are locked on return.
+ */
 void monsync_lock_objects(struct monsync_multi_waiter *multi)
 {
 	struct monsync_request *requests = multi->waiter.requests;
@@ -329,6 +418,14 @@ void monsync_lock_objects(struct monsync_multi_waiter *multi)
 	}
 }
 
+/**
+ * monsync_unlock_objects() - undo monsync_lock_objects()
+ * @multi: the waiter
+ *
+ * An object with more waiters to wake, or with boosts to apply, is then locked and unlocked alone.
+ *
+ * Context: The objects are locked on entry, and unlocked on return. May sleep.
+ */
 void monsync_unlock_objects(struct monsync_multi_waiter *multi)
 {
 	struct monsync_request *requests = multi->waiter.requests;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's life. */
+/* Creating and freeing objects. */
 #include <linux/cred.h>
 #include <linux/file.h>
 #include <linux/shmem_fs.h>
@@ -40,14 +40,19 @@ static void free_work(struct work_struct *work)
 	object_free(container_of(work, struct monsync_object, free));
 }
 
-/* May sleep. */
+/**
+ * monsync_object_put() - drop a reference to an object, and free it with the last
+ * @obj: the object
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_object_put(struct monsync_object *obj)
 {
 	if (refcount_dec_and_test(&obj->ref))
 		object_free(obj);
 }
 
-/* A page fault that finds no memory calls the OOM killer. This does not. */
+/* Allocates the pages now. Unlike a page fault, this fails instead of calling the OOM killer. */
 static int populate(struct address_space *mapping, u64 pages)
 {
 	gfp_t gfp = mapping_gfp_mask(mapping) | __GFP_RETRY_MAYFAIL | __GFP_NOWARN;
@@ -67,7 +72,7 @@ static int populate(struct address_space *mapping, u64 pages)
 	return 0;
 }
 
-/* Ordinary shared memory: it can be swapped, and whoever touches a page pays. */
+/* The data is ordinary shared memory: it can be swapped, and a page is charged to its first user. */
 static int alloc_data(struct monsync_object *obj, bool populates)
 {
 	u64 pages = pages_of(obj->data_size) + pages_of(obj->annex_size);
@@ -77,7 +82,7 @@ static int alloc_data(struct monsync_object *obj, bool populates)
 		return 0;
 	data = shmem_file_setup("monsync", pages << PAGE_SHIFT, SHMEM_NO_FLAGS);
 	if (IS_ERR(data))
-		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* not our quota */
+		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* ENOSPC means our quota */
 	obj->data = data;
 	return populates ? populate(data->f_mapping, pages) : 0;
 }
@@ -98,7 +103,14 @@ static int alloc_memory(struct monsync_object *obj, bool populates)
 	return alloc_data(obj, populates);
 }
 
-/* @args are valid for @rules, and a semaphore's max is filled in. */
+/**
+ * monsync_object_create() - allocate an object, and charge it to the caller's quota
+ * @args: arguments that are valid for @ops, with a semaphore's max filled in
+ * @ops: the operations of the object's kind
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The object, with one reference, or an ERR_PTR().
+ */
 struct monsync_object *monsync_object_create(const struct monsync_ioc_create *args,
 					     const struct monsync_kind_ops *ops)
 {
@@ -135,7 +147,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	}
 	monsync_init_lock(&obj->lock, obj, (atomic64_t *)&obj->page->word);
 	if (ops->get_lock)
-		list_del_init(&obj->lock.dirty_link); /* it is not used */
+		list_del_init(&obj->lock.dirty_link); /* obj->lock is not used */
 	obj->lock.published = MONSYNC_WORD_CLOSED;
 	obj->lock.tokens = args->value;
 	return obj;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* How much each user may have. */
+/* Quotas, which limit each user's objects, data and records (clients, holds and the like). */
 #include <linux/cred.h>
 #include <linux/hashtable.h>
 #include <linux/module.h>
@@ -17,14 +17,14 @@ static unsigned long max_data = SZ_1G;
 module_param(max_data, ulong, 0644);
 MODULE_PARM_DESC(max_data, "Bytes of data that one user may have, and as many of records (default 1 GiB)");
 
-/* However little data a user may have, its processes can still use others' objects. */
+/* The least limit on records, so that a user who may have no data can still use others' objects. */
 #define MIN_RECORDS SZ_1M
 
-/* Guards the table, and each user's objects and pages. */
+/* Guards the hash table, and each user's objects and pages. */
 static DEFINE_SPINLOCK(quota_lock);
 static DEFINE_HASHTABLE(quotas, 6);
 
-/* A user gains nothing by making a namespace that is full of uids. */
+/* In a user namespace its owner pays, so that a user gains nothing from a namespace full of uids. */
 static kuid_t payer(void)
 {
 	const struct user_namespace *ns;
@@ -36,7 +36,7 @@ static kuid_t payer(void)
 	return user;
 }
 
-/* Adds @fresh, unless that is NULL, if the user has none. */
+/* Returns a reference to @user's quota. If there is none, it adds and returns @fresh, or NULL. */
 static struct monsync_quota *find_or_add(kuid_t user, struct monsync_quota *fresh)
 {
 	struct monsync_quota *quota;
@@ -53,7 +53,12 @@ static struct monsync_quota *find_or_add(kuid_t user, struct monsync_quota *fres
 	return quota ?: fresh;
 }
 
-/* A reference to the caller's quota, or NULL if there is no memory. */
+/**
+ * monsync_quota_get() - find or make the caller's quota
+ *
+ * Context: Process context. May sleep.
+ * Return: A reference to the quota, or NULL if there is no memory.
+ */
 struct monsync_quota *monsync_quota_get(void)
 {
 	struct monsync_quota *quota = find_or_add(payer(), NULL), *fresh;
@@ -72,6 +77,12 @@ struct monsync_quota *monsync_quota_get(void)
 	return quota;
 }
 
+/**
+ * monsync_quota_put() - drop a reference to a quota, and free it with the last
+ * @quota: the quota, or NULL
+ *
+ * Context: Process context. Objects may be locked.
+ */
 void monsync_quota_put(struct monsync_quota *quota)
 {
 	bool last;
@@ -87,7 +98,14 @@ void monsync_quota_put(struct monsync_quota *quota)
 		kfree(quota);
 }
 
-/* Counts one object. */
+/**
+ * monsync_quota_charge() - charge a user for one object
+ * @quota: the user's quota
+ * @pages: the object's size
+ *
+ * Context: Process context. Does not sleep.
+ * Return: 0, or -ENOSPC if the user would exceed max_objects or max_data.
+ */
 int monsync_quota_charge(struct monsync_quota *quota, u64 pages)
 {
 	int err = -ENOSPC;
@@ -103,6 +121,13 @@ int monsync_quota_charge(struct monsync_quota *quota, u64 pages)
 	return err;
 }
 
+/**
+ * monsync_quota_refund() - undo monsync_quota_charge()
+ * @quota: the user's quota
+ * @pages: the size that was charged
+ *
+ * Context: Process context. Does not sleep.
+ */
 void monsync_quota_refund(struct monsync_quota *quota, u64 pages)
 {
 	spin_lock(&quota_lock);
@@ -111,7 +136,15 @@ void monsync_quota_refund(struct monsync_quota *quota, u64 pages)
 	spin_unlock(&quota_lock);
 }
 
-/* Records are counted apart from data, so that a user who has all its data can still wait. */
+/**
+ * monsync_quota_has_room() - may a user have more records?
+ * @quota: the user's quota
+ *
+ * Records are counted apart from data, so that a user who has reached max_data can still wait.
+ *
+ * Context: Any context.
+ * Return: true if the user is below the limit.
+ */
 bool monsync_quota_has_room(const struct monsync_quota *quota)
 {
 	return atomic_long_read(&quota->records) < max_t(unsigned long, READ_ONCE(max_data), MIN_RECORDS);

@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The life of a request, whatever it asks for and however it is waited on:
+ * The life of a request, whatever it asks for and however it is waited for:
  *
- *   attach --> [wait list] --> promise --> claim
- *                   |             |
- *                   +-------------+--> withdraw, detach, let out or fail
+ *   attach --> [wait list] --> grant --> pickup
+ *                   |            |
+ *                   +------------+--> withdraw, detach or fail
  *
- * What a request is granted is only a promise until its waiter claims it, on the
- * way back to user space. Until then it can be passed on with no harm done.
- * Every step happens in an update.
+ * A grant becomes the client's own only when the waiter picks it up, on the way back to user
+ * space. Until then it can be withdrawn and given to another waiter, with no harm done. Every
+ * step happens with the object locked.
  */
 #include "core.h"
 #include "debug/trace.h"
 
-/* The one way to wake a waiter, whether it sleeps or polls. @thread is NULL for a poller. */
+/* Every wake-up of a waiter comes through here. @thread is NULL if the waiter polls. */
 static void wake(wait_queue_head_t *wq, struct monsync_task *thread)
 {
 	if (thread) {
@@ -23,14 +23,21 @@ static void wake(wait_queue_head_t *wq, struct monsync_task *thread)
 	wake_up_interruptible_poll(wq, EPOLLIN | EPOLLRDNORM);
 }
 
-/* A condition waiter that is in a signal handler has no wait queue. It looks again when it is back. */
+/**
+ * monsync_request_wake() - wake a request's waiter, so that it looks at its requests again
+ * @req: the request
+ *
+ * A condition waiter that is in a signal handler has no wait queue. It looks when its call resumes.
+ *
+ * Context: The object is locked.
+ */
 void monsync_request_wake(struct monsync_request *req)
 {
 	if (req->waiter->wq)
 		wake(req->waiter->wq, req->waiter->sleeper);
 }
 
-/* Ends the wait with @req, unless another request, under another spinlock, was first. */
+/* Makes @req its waiter's winner, unless another request was first, perhaps on another object. */
 static bool wins(struct monsync_request *req)
 {
 	return !cmpxchg(&req->waiter->winner, NULL, req);
@@ -45,7 +52,13 @@ static bool nests(const struct monsync_hold *hold, u32 op)
 	return hold->lock->obj->flags & MONSYNC_F_RECURSIVE && hold->held;
 }
 
-/* Does a thread ask for one more level of what it has? */
+/**
+ * monsync_request_nests() - does a thread ask for one more level of a lock that it holds?
+ * @req: an attached request
+ *
+ * Context: The object is locked.
+ * Return: true for a repeated read lock, or a repeated entry to a recursive monitor.
+ */
 bool monsync_request_nests(const struct monsync_request *req)
 {
 	return nests(req->hold, req->op);
@@ -59,7 +72,14 @@ static void count_request(struct monsync_request *req, int change)
 		req->hold->nr_requests += change;
 }
 
-/* Makes it a request of @hold's client, for @hold's lock. */
+/**
+ * monsync_request_attach() - make a request belong to a client and a lock
+ * @req: a request whose object, waiter and operation are set
+ * @hold: the client's hold of the lock
+ *
+ * Context: The object is locked.
+ * Return: 0, -EBUSY if the client is suspended, or -EDEADLK if a thread would wait for itself.
+ */
 int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hold)
 {
 	struct monsync_client *client = hold->client;
@@ -80,6 +100,7 @@ int monsync_request_attach(struct monsync_request *req, struct monsync_hold *hol
 	return 0;
 }
 
+/* Takes the lock or its tokens for @hold, which the caller then adjusts. Returns the grant's result. */
 static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 count)
 {
 	struct monsync_lock *lock = hold->lock;
@@ -94,13 +115,21 @@ static __always_inline int set_aside(struct monsync_hold *hold, u32 op, u64 coun
 	return lock->inconsistent ? MONSYNC_RESULT_OWNER_DIED : 0;
 }
 
-/* A down leaves nothing to hold. */
+/* MONSYNC_OP_DOWN consumes its tokens, so the client holds nothing afterwards. */
 static u64 amount_to_hold(u32 op, u64 count)
 {
 	return op == MONSYNC_OP_DOWN ? 0 : count;
 }
 
-/* Every step at once, with no request made, for a lock that nobody holds or wants. */
+/**
+ * monsync_take_idle() - acquire a lock that has no holder and no waiter, without a request
+ * @hold: the caller's hold of the lock
+ * @op: the MONSYNC_OP_* that acquires it
+ * @count: the number of tokens, or 1
+ *
+ * Context: The object is locked.
+ * Return: 0, or MONSYNC_RESULT_OWNER_DIED if the lock is inconsistent.
+ */
 int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 {
 	int result = set_aside(hold, op, count);
@@ -109,6 +138,14 @@ int monsync_take_idle(struct monsync_hold *hold, u32 op, u32 count)
 	return result;
 }
 
+/**
+ * monsync_request_grant() - grant a request, and take it off its wait list
+ * @req: an attached request that may have its lock now
+ *
+ * This neither sets the waiter's winner nor wakes the waiter.
+ *
+ * Context: The object is locked.
+ */
 void monsync_request_grant(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_QUEUED)
@@ -122,7 +159,15 @@ void monsync_request_grant(struct monsync_request *req)
 	monsync_hold_adjust(req->hold, 0, req->count);
 }
 
-/* Promises, unless another request of its waiter has won. Either way it leaves its list. */
+/**
+ * monsync_request_try_grant() - grant a request, unless another request of its waiter has won
+ * @req: an attached request that may have its lock now
+ *
+ * The request leaves its wait list in either case.
+ *
+ * Context: The object is locked.
+ * Return: true if the request was granted.
+ */
 bool monsync_request_try_grant(struct monsync_request *req)
 {
 	if (!wins(req)) {
@@ -133,7 +178,14 @@ bool monsync_request_try_grant(struct monsync_request *req)
 	return true;
 }
 
-/* The same, for a waiter that has to be told. */
+/**
+ * monsync_request_hand_over() - grant a request on its waiter's behalf, and wake the waiter
+ * @req: an attached request that may have its lock now
+ *
+ * If another request of the waiter has won, @req only leaves its wait list.
+ *
+ * Context: The object is locked.
+ */
 void monsync_request_hand_over(struct monsync_request *req)
 {
 	struct monsync_task *thread = req->hold->client->thread;
@@ -141,15 +193,25 @@ void monsync_request_hand_over(struct monsync_request *req)
 	if (!monsync_request_try_grant(req))
 		return;
 	monsync_request_wake(req);
-	/* What a thread is granted while it sleeps on something else can close a cycle. */
+	/* The thread may be asleep on another lock. This grant can complete a deadlock, so wake it. */
 	if (!req->waiter->is_polled || !thread)
 		return;
-	smp_mb(); /* pairs with monsync_deadlock_watch(): the thread sees its new hold, or we see it asleep */
+	/*
+	 * Orders the grant before the read of watched_wait. Pairs with the xchg() in
+	 * monsync_deadlock_watch(): either the thread sees its grant, or we see it asleep.
+	 */
+	smp_mb();
 	if (READ_ONCE(thread->watched_wait))
 		wake(&thread->wq, thread);
 }
 
-/* Turns the promise into a hold. A request that has failed gives its error. */
+/**
+ * monsync_request_pickup() - turn a request's grant into a hold, and detach the request
+ * @req: a request that has been granted or has failed
+ *
+ * Context: The object is locked.
+ * Return: 0 or MONSYNC_RESULT_OWNER_DIED for a grant, or the error with which the request failed.
+ */
 int monsync_request_pickup(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
@@ -160,7 +222,14 @@ int monsync_request_pickup(struct monsync_request *req)
 	return req->result;
 }
 
-/* Leaves its list, or gives the promise back. */
+/**
+ * monsync_request_withdraw() - take a request off its wait list, or give its grant back
+ * @req: the request
+ *
+ * The request stays attached.
+ *
+ * Context: The object is locked.
+ */
 inline void monsync_request_withdraw(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_QUEUED) {
@@ -178,7 +247,14 @@ inline void monsync_request_withdraw(struct monsync_request *req)
 	}
 }
 
-/* Afterwards nothing in the object points to the request. Harmless twice. */
+/**
+ * monsync_request_detach() - withdraw a request, and make the object forget it
+ * @req: the request
+ *
+ * Does nothing if the request is not attached.
+ *
+ * Context: The object is locked.
+ */
 void monsync_request_detach(struct monsync_request *req)
 {
 	struct monsync_hold *hold = req->hold;
@@ -197,7 +273,15 @@ void monsync_request_detach(struct monsync_request *req)
 	monsync_mark_dirty(hold->lock);
 }
 
-/* Ends it from outside, and passes on whatever it had been given. */
+/**
+ * monsync_request_fail() - end a request without a grant, and wake its waiter
+ * @req: the request
+ * @error: the result that the waiter gets
+ *
+ * A grant or a condition's signal that the request had been given goes to the next waiter.
+ *
+ * Context: The object is locked.
+ */
 void monsync_request_fail(struct monsync_request *req, int error)
 {
 	struct monsync_lock *lock = req->hold ? req->hold->lock : NULL;
@@ -213,12 +297,11 @@ void monsync_request_fail(struct monsync_request *req, int error)
 /*
  * The rule of waiting, for every kind of lock:
  *
- *   Sleepers are woken in order. A woken thread competes with those that are
- *   running. One that keeps losing is served next, and one that gets no CPU is
- *   passed over (rescue.c).
+ *   Sleepers are woken in order. A woken waiter competes with running threads. A waiter that
+ *   keeps losing becomes the handoff waiter, and a waiter that gets no CPU is skipped (timeout.c).
  *
- * A lock that is handed to a sleeper stays idle until that gets a CPU, so this is
- * done only where an order demands it. The kernel's own mutex has the same rule.
+ * A lock that is granted to a sleeper stays idle until the sleeper gets a CPU, so that is done
+ * only where an order demands it. The kernel's own mutex has the same rule.
  */
 
 static bool is_handed_over(const struct monsync_request *req)
@@ -226,7 +309,11 @@ static bool is_handed_over(const struct monsync_request *req)
 	return req->waiter->is_polled || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
 }
 
-/* Nobody counts on any other signalled waiter, so that it and the entrants are woken side by side. */
+/*
+ * A signalled waiter goes to RUNNABLE, so that an entrant can be woken beside it. The exception is
+ * a waiter whose signal another waiter could use: it goes to WOKEN, where the wake timeout finds
+ * it.
+ */
 static void wake_to_compete(struct monsync_request *req)
 {
 	bool signalled = req->list == MONSYNC_WAKE_ALL && req->op == MONSYNC_OP_WAIT;
@@ -240,7 +327,14 @@ static void wake_to_compete(struct monsync_request *req)
 	monsync_request_wake(req);
 }
 
-/* Has the rescue look in, since others are held up until a thread comes. */
+/**
+ * monsync_arm_wake_timeout() - make sure that the wake timeout will look at a lock
+ * @lock: the lock
+ *
+ * Call this when other waiters are blocked until some thread runs.
+ *
+ * Context: The object is locked.
+ */
 void monsync_arm_wake_timeout(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
@@ -252,7 +346,16 @@ void monsync_arm_wake_timeout(struct monsync_lock *lock)
 		hrtimer_start(&obj->wake_timer, 2 * MONSYNC_HANDOFF_INTERVAL_NS, HRTIMER_MODE_REL_HARD);
 }
 
-/* Serves whoever can be served now. Returns false if that takes another update. */
+/**
+ * monsync_wake_waiters() - wake every waiter that can make progress now
+ * @lock: the lock
+ *
+ * The kind's next_waiter() chooses them. No waiter is woken while the lock is reserved.
+ *
+ * Context: The object is locked.
+ * Return: false if MONSYNC_BATCH wake-ups were not enough, so that more are left for the next
+ * unlock.
+ */
 bool monsync_wake_waiters(struct monsync_lock *lock)
 {
 	struct monsync_request *req;
@@ -277,17 +380,31 @@ static void note_block(struct monsync_request *req)
 	trace_monsync_block(req->hold->client, req->op, req->count);
 }
 
-/* Gives a new request its arrival time while its thread spins. Nobody has to wake it. */
+/**
+ * monsync_enqueue_spinning() - enqueue a request whose thread is about to spin on the owner
+ * @req: an attached request that is not queued
+ *
+ * The request gets its arrival time, and goes to RUNNABLE because it needs no wake-up.
+ *
+ * Context: The object is locked.
+ */
 void monsync_enqueue_spinning(struct monsync_request *req)
 {
 	note_block(req);
 	monsync_waitlist_put(req, MONSYNC_RUNNABLE);
 }
 
-/*
- * Puts a request that has just found the lock busy where a release will serve it.
- * One that has a place has lost a race, or its turn to a signal handler. But a
- * reader that only the policy holds back must not jump ahead for that.
+/**
+ * monsync_enqueue() - put a request in the wait list from which a release will wake it
+ * @req: an attached request that has just found its lock busy
+ *
+ * Does nothing if the request is already asleep in a wait list.
+ *
+ * A request that already has an arrival time has lost a race, or has lost its turn to a signal
+ * handler, so it may become the handoff waiter. A reader that only the rwlock's policy holds back
+ * may not.
+ *
+ * Context: The object is locked.
  */
 void monsync_enqueue(struct monsync_request *req)
 {
@@ -304,9 +421,15 @@ void monsync_enqueue(struct monsync_request *req)
 	monsync_consider_handoff(req);
 }
 
-/*
- * For one that leaves for yet another signal handler. If it waits for several others to
- * release, each handler would let new ones in. So nobody is served until it is back.
+/**
+ * monsync_reserve_for_restart() - keep a lock for a waiter that leaves for a signal handler
+ * @req: an attached request whose call has been interrupted more than once
+ *
+ * If the first waiter needs several holders to release, each of its handlers would let new holders
+ * in, and it could starve. So the lock is reserved until the call restarts, or until the next wake
+ * timeout.
+ *
+ * Context: The object is locked.
  */
 void monsync_reserve_for_restart(struct monsync_request *req)
 {

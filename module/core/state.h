@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * All that the module knows about an object. A file name over a group of fields
- * says which file changes them.
+ * The structs that describe an object. A file name over a group of fields says which file
+ * changes them. docs/design.md defines the terms.
  *
  *   object ---- lock ---- hold ---- client ---- handle
  *                |          |         |
@@ -11,13 +11,14 @@
  *
  * Lock order, outermost first:
  *
- *   registry_lock (dev/registry.c), then the VFS's locks, or the table of minors
+ *   monsync_quota.creating
+ *   registry_lock (dev/registry.c), then the VFS's locks, or the xarray of minors
  *   a set's reclaim_lock, or the caller's mmap_lock
- *   chain_lock (chain.c)
+ *   chain_lock (pi/chain.c)
  *   monsync_object.spinlock: one at a time, or several in the order of their addresses; or
- *     victims_lock (watch/deadlock.c)
- *   boosts_lock (boost.c), monsync_task.lock, a siglock, or a wait queue's
- *   donors_lock (lender.c), quota_lock (quota.c), or work_lock (reaper.c)
+ *     victims_lock (debug/deadlock.c)
+ *   boosts_lock (pi/boost.c), monsync_task.lock, a siglock, or a wait queue's lock
+ *   donors_lock (pi/donor.c), quota_lock (core/quota.c), or work_lock (exit/reaper.c)
  *
  * User memory is never touched under any of them.
  */
@@ -35,7 +36,7 @@
 
 #include "task.h"
 
-/* The most wake-ups, and so about the most work, in one hold of the spinlock. */
+/* The most wake-ups, and so about the most work, before an object's spinlock is dropped. */
 #define MONSYNC_BATCH 32
 
 struct monsync_client;
@@ -48,14 +49,16 @@ struct monsync_set;
 /* A lock's wait lists. docs/design.md has the picture. */
 enum monsync_list {
 	MONSYNC_URGENT,		/* Hoare signallers, who are handed the monitor back */
-	MONSYNC_WAKE_ALL,		/* sleepers to wake all at once: readers, or signalled waiters */
+	MONSYNC_WAKE_ALL,	/* sleepers to wake all at once: readers, or signalled waiters */
 	MONSYNC_ENTRY,		/* sleepers to wake one at a time */
-	MONSYNC_WOKEN,		/* are on their way, and the sleepers count on them */
-	MONSYNC_RUNNABLE,		/* will come by themselves; nobody looks for them, so it stays empty */
-	MONSYNC_COND,		/* and on, one for each condition */
-	MONSYNC_COND_INTERRUPTED = MONSYNC_COND + MONSYNC_NR_CONDS,	/* likewise; stopped or in a handler */
+	MONSYNC_WOKEN,		/* woken waiters that the sleepers depend on */
+	MONSYNC_RUNNABLE,	/* waiters that nobody depends on; counted, but never linked */
+	MONSYNC_COND,		/* the first of one list for each condition */
+	/* One more list for each condition, for waiters that are stopped or in a signal handler. */
+	MONSYNC_COND_INTERRUPTED = MONSYNC_COND + MONSYNC_NR_CONDS,
 };
 
+/* The lists below this number have a list_head. The others exist only in the lock's tree. */
 #define MONSYNC_NR_PLAIN_LISTS (MONSYNC_COND + 4)
 
 /* One thing that can be held and waited for: a monitor, a semaphore, or an rwlock. */
@@ -63,58 +66,58 @@ struct monsync_lock {
 	struct monsync_object *obj;
 	struct list_head dirty_link;
 
-	/* word.c */
+	/* core/lock.c */
 	atomic64_t *word;
 	u64 published;			/* the word as the module last wrote it */
-	unsigned long owned_since;	/* in jiffies; the owner cannot have changed since */
+	unsigned long owned_since;	/* in jiffies; the owner has not changed since */
 
-	/* hold.c. There is an owner or there are shares, never both. */
+	/* core/hold.c. A lock has an owner or shares, never both. */
 	struct monsync_hold *owner;
-	s64 shares;			/* read locks, or tokens that are borrowed or promised */
-	s64 tokens;			/* free ones; below 0 if some are to be removed once free */
-	struct list_head sharers;	/* their holds */
+	s64 shares;			/* read locks, or tokens that are borrowed or granted */
+	s64 tokens;			/* free tokens; negative if some must go once returned */
+	struct list_head sharers;	/* the holds that have shares */
 	u32 nr_sharers;
 	u32 seats;			/* of the sharers */
 	struct monsync_hold *named;	/* the reader whom the word shows by its id */
-	bool inconsistent;
-	bool readers_turn;		/* an owner has left; kinds/rwlock.c ends their turn */
+	bool inconsistent;		/* an owner has died, and the data is not repaired yet */
+	bool readers_turn;		/* set when an owner leaves; kinds/rwlock.c clears it */
 
 	/* kinds/monitor.c */
 	u32 broadcast;			/* the list that a broadcast is still emptying, or 0 */
-	u32 owner_deaths;			/* deaths that woke every condition waiter */
-	bool disowned;			/* it is locked, by nobody; only in a set */
+	u32 owner_deaths;		/* deaths that woke every condition waiter */
+	bool disowned;			/* a set's monitor that is locked, but has no owner */
 
-	/* request.c */
-	struct list_head requests;
+	/* core/request.c */
+	struct list_head requests;	/* all that are attached */
 
-	/* waitlist.c */
-	u32 nr_waiters, nr_writers;
-	s64 woken_demand;			/* what those in WOKEN are on their way to take */
-	struct monsync_request *handoff;	/* has lost for long enough, and is served next */
-	ktime_t last_handoff;		/* when one was last served */
+	/* core/waitlist.c */
+	u32 nr_waiters, nr_writers;	/* queued requests, and the writers among them */
+	s64 woken_demand;		/* the sum of the counts of the requests in WOKEN */
+	struct monsync_request *handoff;	/* the waiter that nobody may overtake */
+	ktime_t last_handoff;		/* when a handoff waiter was last granted the lock */
 	struct rb_root tree;
 	struct list_head lists[MONSYNC_NR_PLAIN_LISTS];
 
-	/* serve.c */
+	/* core/request.c and core/timeout.c */
 	struct list_head timeout_link;
-	ktime_t reserved_for;		/* the place of one that is in a handler; until the rescue */
+	ktime_t reserved_for;		/* an interrupted waiter's arrival time, or 0 */
 
-	/* boost.c */
+	/* pi/boost.c */
 	struct monsync_task *boosted;
 	struct rb_node boost_node;
 	unsigned int boost;
 
-	/* table.c, for a lock of a set; a bell has its number here */
+	/* kinds/set.c, for a lock of a set. An eventcount has its number in index. */
 	u32 index;
 	struct rb_node by_index;
 
-	/* watch/search.c */
-	ktime_t cleared;		/* no thread that fell asleep before then closes a cycle through it */
+	/* debug/search.c */
+	ktime_t cleared;		/* a thread asleep since before then need not search it */
 };
 
 /*
- * All that differs between the kinds of object. The core learns nothing else about a kind. Every
- * function but the first two is optional, and is called with the object locked unless it says not.
+ * All that differs between the kinds of object. The core knows nothing else about a kind. Only the
+ * first two functions are required. Each is called with the object locked, except where noted.
  */
 struct monsync_kind_ops {
 	const char *name;
@@ -128,7 +131,7 @@ struct monsync_kind_ops {
 	bool has_seats;		/* the word shows shared holds by seats */
 	bool can_disown;	/* the word can say that the lock is held by nobody */
 	bool by_process;	/* holds belong to the process, whatever the handle */
-	bool spins_on_owner;
+	bool spins_on_owner;	/* a waiter spins while the owner is on a CPU */
 
 	/* May this running thread have the lock now? Its request may or may not be in a list. */
 	bool (*can_acquire)(struct monsync_lock *lock, const struct monsync_request *req);
@@ -139,7 +142,7 @@ struct monsync_kind_ops {
 	int (*create)(struct monsync_object *obj, const struct monsync_ioc_create *args);
 	void (*destroy)(struct monsync_object *obj);
 
-	/* For a kind with other locks than obj->lock. */
+	/* For a kind whose locks are not obj->lock: a set, or a queue with slots. */
 	struct monsync_lock *(*get_lock)(struct monsync_object *obj, u32 index);
 	struct monsync_hold *(*alloc_hold)(struct monsync_client *client, struct monsync_lock *lock);
 	void (*free_hold)(struct monsync_hold *hold);
@@ -150,7 +153,7 @@ struct monsync_kind_ops {
 	void (*deliver_signals)(struct monsync_object *obj);
 	void (*owner_died)(struct monsync_lock *lock);
 	void (*wait_abandoned)(struct monsync_lock *lock, const struct monsync_request *req);
-	/* Could another waiter use the signal of @req, if that is slow to run? */
+	/* Could another waiter use the signal of @req, if the thread of @req is slow to run? */
 	bool (*signal_can_move)(const struct monsync_request *req);
 
 	void (*first_waiter_left)(struct monsync_lock *lock);
@@ -165,17 +168,17 @@ struct monsync_kind_ops {
 
 /* An object has a name, data and clients, and one lock or, if it is a set, many. */
 struct monsync_object {
-	/* object.c. Constant. */
+	/* core/object.c. Constant, except for ref and free. */
 	const struct monsync_kind_ops *ops;
 	struct monsync_page *page;
 	struct monsync_set *set;	/* a set's locks, else NULL */
 	struct monsync_eventcount *eventcounts;	/* those of a queue with slots, else NULL */
-	u32 flags, max, count;		/* the last of a set's locks */
+	u32 flags, max, count;		/* max tokens; count of a set's locks */
 	u32 slots, message_size;
 	u64 id, data_size, undo_size;
 	u64 annex_size;			/* of the undo log or the queue's rings, which follow the data */
 	u64 words_size;			/* of a set's lock words, which are the module's own pages */
-	struct file *data;		/* and after it the annex, unless that is a set's */
+	struct file *data;		/* the data, followed by the annex except in a set */
 	struct monsync_quota *quota;
 	kuid_t creator;
 	char name[MONSYNC_NAME_SIZE];
@@ -187,10 +190,10 @@ struct monsync_object {
 	struct dentry *node;
 	u32 minor;
 	atomic_t nr_handles, nr_acquirers;
-	atomic_t nr_closes;		/* of acquirers; it may wrap */
-	atomic_t nr_used;		/* acquirers that there have ever been, less the discarded */
+	atomic_t nr_closes;		/* of handles that may acquire; it may wrap */
+	atomic_t nr_used;		/* such handles ever opened, less the discarded ones */
 
-	/* dev/queue.c */
+	/* kinds/queue.c */
 	struct file *overflow;		/* an unbounded queue's, once it has been asked for */
 
 	/* dev/mmap.c */
@@ -198,47 +201,47 @@ struct monsync_object {
 	bool mapped;			/* the page's word is in use; never for a set or slots */
 
 	/*
-	 * Guards all that follows, and the object's clients, locks, holds and
-	 * requests. Take it through update.h, which makes them the truth.
+	 * Guards all that follows, and the object's clients, locks, holds and requests. Take it
+	 * with monsync_lock_object(), which also brings the holds up to date from the word.
 	 */
 	spinlock_t spinlock;
 	struct monsync_lock lock;	/* unless it is a set, or has slots */
 
-	/* settle.c */
-	struct list_head dirty_locks;	/* a set's locks to settle when the update ends */
+	/* core/lock.c, and the kinds that can be polled */
+	struct list_head dirty_locks;	/* a set's locks that have changed since the last unlock */
 	wait_queue_head_t pollers;	/* of a semaphore's or a queue's handles */
-	s64 offered;			/* the tokens that they were told of */
-	bool changed;			/* a queue may have, since they were last woken */
-	u8 polled_events;		/* a bit for each bell that they wait for */
+	s64 offered;			/* the tokens that the pollers were last told of */
+	bool changed;			/* a queue may have changed since its pollers were woken */
+	u8 polled_events;		/* a bit for each eventcount that the pollers wait for */
 
-	/* waitlist.c */
+	/* core/waitlist.c */
 	ktime_t last_arrival;
 
 	/* kinds/monitor.c */
-	u32 nr_broadcasts;		/* locks that are in the middle of one */
+	u32 nr_broadcasts;		/* locks with an unfinished broadcast */
 
-	/* hold.c */
+	/* core/hold.c */
 	struct list_head idle_holds;	/* for ops->free_hold(), when the object is unlocked */
 
 	/* kinds/slots.c */
-	u64 ends;
+	u64 ends;			/* clients that have ended while busy */
 
-	/* request.c */
+	/* core/request.c */
 	u32 nr_polled_waits;
 
-	/* client.c: whom a word can name. A seat that is taken by nobody is a dead client's. */
+	/* core/client.c: the clients that a word can name. A taken seat with no client is stale. */
 	struct monsync_client *seats[MONSYNC_NR_SEATS];
 	u32 seats_taken;
-	u32 stale_seats;		/* those of them that wait to be reclaimed */
+	u32 stale_seats;		/* dead clients' seats, which wait to be reclaimed */
 	struct rb_root clients, ids;
 	u32 last_id;
 	u32 first_stale_id;		/* this id and later ones wait to be reclaimed */
 
-	/* serve.c and reap.c: how much this update has done. */
+	/* core/request.c and exit/release.c: the work done since the spinlock was taken */
 	unsigned int nr_woken, nr_ended;
 
-	/* serve.c and rescue.c */
-	struct list_head timeout_locks;	/* the locks whose sleepers count on a woken thread */
+	/* core/request.c and core/timeout.c */
+	struct list_head timeout_locks;	/* the locks for which the wake timeout is armed */
 	struct hrtimer wake_timer;
 	struct work_struct wake_timeout;
 
@@ -247,22 +250,22 @@ struct monsync_object {
 	struct monsync_cycle *cycle;
 };
 
-/* What one client has of one lock, which may be nothing yet. hold.c */
+/* What one client has of one lock, which may be nothing yet. core/hold.c */
 struct monsync_hold {
 	struct monsync_client *client;
 	struct monsync_lock *lock;
 	u64 held;		/* tokens, or levels of nesting */
-	u64 granted;		/* the same, granted to requests that have not claimed them */
-	struct list_head lock_link;	/* among its sharers, or a set's idle holds */
+	u64 granted;		/* the same, granted to requests but not picked up */
+	struct list_head lock_link;	/* in lock->sharers, or in obj->idle_holds */
 	struct rb_node client_node;
 	struct list_head awaited_link;
 
-	/* request.c */
+	/* core/request.c */
 	struct list_head requests;	/* sleepers' first, then polled ones */
-	unsigned int nr_requests;	/* those that could be granted the lock */
+	unsigned int nr_requests;	/* not counting polled condition waits */
 };
 
-/* Whatever a client waits for. request.c */
+/* One thing that a client waits for: a lock, a condition or an eventcount. core/request.c */
 struct monsync_request {
 	struct monsync_object *obj;
 	struct monsync_waiter *waiter;
@@ -275,28 +278,28 @@ struct monsync_request {
 	int result;			/* of the grant, or why it failed */
 	bool takes_nothing;		/* its grant is only a notification */
 
-	/* waitlist.c */
+	/* core/waitlist.c */
 	bool in_tree;
-	u32 list;
+	u32 list;			/* an enum monsync_list, while it is queued */
 	unsigned int priority;		/* 0 without MONSYNC_F_PRIORITY */
-	ktime_t arrival;			/* when it arrived, or 0 while it has not */
+	ktime_t arrival;		/* when it began to wait, or 0 until then */
 	unsigned long woken_at;		/* in jiffies */
 	union {
 		struct list_head link;
 		struct rb_node node;
 	};
 
-	/* boost.c */
-	struct monsync_task *source;	/* the thread whose own priority it has, if not 0 */
+	/* pi/boost.c */
+	struct monsync_task *source;	/* the real-time thread whose priority it carries */
 	struct list_head source_link;
 
 	/* kinds/monitor.c */
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
 	int outcome;			/* of the wait for the condition */
-	u32 owner_deaths;			/* the lock's count at the start */
+	u32 owner_deaths;		/* the lock's count when the wait began */
 };
 
-/* What has happened to a polled wait that stands for many waiters. Its request's count is how many. */
+/* The state of a polled condition wait that stands for request->count waiters in user space. */
 struct monsync_shared_wait {
 	u32 signals;		/* that user space has yet to hear of */
 	u32 unused;		/* signals that no waiter has acted on yet */
@@ -316,7 +319,7 @@ struct monsync_waiter {
 	struct monsync_request *awaited;	/* the requests that it sleeps on; for ALL, only one */
 	unsigned int nr_requests, nr_awaited;
 	struct monsync_request *winner;		/* the first request to be granted or to fail */
-	struct monsync_request *woken_for;	/* the first request that it was woken to compete for */
+	struct monsync_request *woken_for;	/* the first request that was woken to compete */
 	struct monsync_task *sleeper;		/* the waiting thread, while that is in the module */
 	wait_queue_head_t *wq;			/* the sleeper's, or the descriptor's, or NULL */
 	struct monsync_shared_wait *shared;	/* only for a polled wait that stands for many */
@@ -324,17 +327,17 @@ struct monsync_waiter {
 	ktime_t old_arrival;			/* of a call that restarts after a signal handler */
 	enum monsync_wait_mode mode;
 	bool is_polled;
-	bool only_tries;			/* its deadline had passed from the start */
+	bool only_tries;			/* the call does not wait: its deadline had passed */
 	bool has_slept;
 	bool wants_more;			/* it waits for ALL, and still lacks a lock */
 	bool watched;				/* it could be part of a deadlock */
 };
 
-/* The waiter of an ANY or an ALL. */
+/* The waiter of a call that waits for any or all of several locks. */
 struct monsync_multi_waiter {
 	struct monsync_waiter waiter;
 	struct mutex nest;			/* see monsync_lock_objects() */
-	struct monsync_request *obstacle;	/* for ALL: the request that failed its last try */
+	struct monsync_request *obstacle;	/* for ALL: a request that cannot be granted */
 };
 
 /* An open file description. dev/handle.c */
@@ -344,16 +347,16 @@ struct monsync_handle {
 	struct list_head clients;
 	bool by_process;	/* holds belong to the process: tokens, or MONSYNC_F_ANY_THREAD */
 	bool any_thread;	/* it was made with MONSYNC_F_ANY_THREAD */
-	bool may_acquire;	/* if only through read() */
+	bool may_acquire;	/* even if only through read() */
 	int discarded;		/* dev/registry.c */
-	int closes_seen;	/* the object's count, when this was opened */
+	int closes_seen;	/* obj->nr_closes when this handle was opened */
 
 	/* dev/mmap.c: its mappings of the page and the words, sorted by address space. */
 	spinlock_t mappings_lock;
 	struct rb_root mappings;
 };
 
-/* A task on one handle, and the only thing that holds or waits. It ends before either. client.c */
+/* A task on a handle; only clients hold or wait. A client ends before either does. core/client.c */
 struct monsync_client {
 	struct monsync_object *obj;
 	struct monsync_handle *handle;
@@ -364,23 +367,23 @@ struct monsync_client {
 	refcount_t ref;		/* one until it ends, one while asleep in its suspension */
 	u32 id, seat;		/* its names in a word; seat is a bit of seats_taken, or 0 */
 
-	/* hold.c */
+	/* core/hold.c */
 	struct rb_root holds;
 	unsigned int nr_holds;
 	struct monsync_hold only_hold;			/* unless the object is a set */
 	struct list_head awaited;			/* a set's holds that have had waiters */
 
 	/* Only on a queue with slots. */
-	struct monsync_hold room_hold;			/* only_hold is for the other bell */
+	struct monsync_hold room_hold;			/* for room; only_hold is for messages */
 	struct page *counters;				/* see MONSYNC_MAP_COUNTERS */
-	u64 joins;					/* that no mapping of those has followed yet */
+	u64 joins;					/* JOINs that have yet to map the counters */
 
 	/* dev/jobserver.c */
 	struct {
 		bool reads_tokens;	/* it has borrowed through read() */
 		bool owes_token;	/* it has written one more than its process read */
-		pid_t interrupted;	/* the last thread whose read() is to restart, */
-		ktime_t arrival;	/* and when that began to wait */
+		pid_t interrupted;	/* the last thread whose read() is to restart */
+		ktime_t arrival;	/* when that read() began to wait */
 	} jobserver;
 
 	/* dev/condition.c: a thread's wait or Hoare signal, which may outlive its system call. */
@@ -390,6 +393,14 @@ struct monsync_client {
 	} suspension;
 };
 
+/**
+ * monsync_init_lock() - set up an idle lock, and mark it as dirty
+ * @lock: the lock
+ * @obj: its object
+ * @word: its word, or NULL for an eventcount
+ *
+ * Context: The object is locked, or no other thread can reach it yet.
+ */
 static inline void monsync_init_lock(struct monsync_lock *lock, struct monsync_object *obj,
 				     atomic64_t *word)
 {
@@ -404,38 +415,82 @@ static inline void monsync_init_lock(struct monsync_lock *lock, struct monsync_o
 		INIT_LIST_HEAD(&lock->lists[i]);
 }
 
-/* Every change to a lock comes with this. Only a set takes its locks off the list again. */
+/**
+ * monsync_mark_dirty() - note that a lock has changed, so that the next unlock updates it
+ * @lock: the lock
+ *
+ * Call this with every change to a lock. Only a set ever takes a lock off the dirty list.
+ *
+ * Context: The object is locked.
+ */
 static inline void monsync_mark_dirty(struct monsync_lock *lock)
 {
 	if (list_empty(&lock->dirty_link))
 		list_add_tail(&lock->dirty_link, &lock->obj->dirty_locks);
 }
 
-/* Is every waiter served in its turn, even if that leaves the lock idle until it runs? */
+/**
+ * monsync_is_ordered() - does an object grant its locks strictly in turn?
+ * @obj: the object
+ *
+ * It does so even if that leaves a lock idle until the waiter runs.
+ *
+ * Context: Any context.
+ * Return: true with MONSYNC_F_FIFO or MONSYNC_F_PRIORITY.
+ */
 static inline bool monsync_is_ordered(const struct monsync_object *obj)
 {
 	return obj->flags & (MONSYNC_F_FIFO | MONSYNC_F_PRIORITY);
 }
 
+/**
+ * monsync_is_polled() - is any handle of an object being polled?
+ * @obj: the object
+ *
+ * Context: The object is locked, or else the result is only a guess.
+ * Return: true if @obj->pollers is not empty.
+ */
 static inline bool monsync_is_polled(struct monsync_object *obj)
 {
 	/* No barrier is needed: a poller joins the wait queue before it takes the spinlock. */
 	return waitqueue_active(&obj->pollers);
 }
 
-/* A polled wait is only told of its signal, and does not get the monitor. */
+/**
+ * monsync_is_polled_wait() - is a request a polled wait on a condition or an eventcount?
+ * @req: the request
+ *
+ * Such a request is only notified, and is never granted the lock.
+ *
+ * Context: The object is locked.
+ * Return: true if it is.
+ */
 static inline bool monsync_is_polled_wait(const struct monsync_request *req)
 {
 	return req->op == MONSYNC_OP_WAIT && req->waiter->is_polled;
 }
 
+/**
+ * monsync_object_get() - take a reference to an object
+ * @obj: the object
+ *
+ * Context: Any context.
+ * Return: @obj.
+ */
 static inline struct monsync_object *monsync_object_get(struct monsync_object *obj)
 {
 	refcount_inc(&obj->ref);
 	return obj;
 }
 
-/* For a caller that must not wait for an ordinary worker, as freeing an object can. */
+/**
+ * monsync_object_put_nowait() - drop a reference to an object, and free it from the workqueue
+ * @obj: the object
+ *
+ * Freeing an object can wait for an ordinary worker. This is for callers that must not.
+ *
+ * Context: Any context.
+ */
 static inline void monsync_object_put_nowait(struct monsync_object *obj)
 {
 	if (refcount_dec_and_test(&obj->ref))

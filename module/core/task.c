@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The table of tasks. Every exit on the machine looks here, so looking takes no lock. */
+/* The hash table of tasks. Every exit on the machine searches it, so a search takes no lock. */
 #include <linux/hashtable.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
@@ -9,7 +9,15 @@
 static DEFINE_SPINLOCK(tasks_lock);
 static DEFINE_HASHTABLE(tasks, 12);
 
-/* Under RCU. A dead task is passed over, since after an exec its key lives on. */
+/**
+ * monsync_task_find() - look up a live task
+ * @key: a thread's task_struct, or a process's struct pid
+ *
+ * Dead tasks are skipped, since after an exec the new program has the same key.
+ *
+ * Context: Under rcu_read_lock().
+ * Return: The task, without a reference, or NULL.
+ */
 struct monsync_task *monsync_task_find(const void *key)
 {
 	struct monsync_task *task;
@@ -32,6 +40,12 @@ static void task_free(struct rcu_head *rcu)
 	kfree(task);
 }
 
+/**
+ * monsync_task_put() - drop a reference to a task, and free it with the last
+ * @task: the task, or NULL
+ *
+ * Context: Process context. Objects may be locked.
+ */
 void monsync_task_put(struct monsync_task *task)
 {
 	if (!task || !refcount_dec_and_test(&task->ref))
@@ -43,7 +57,14 @@ void monsync_task_put(struct monsync_task *task)
 	call_rcu(&task->rcu, task_free);
 }
 
-/* Once the task is dead, by one who has a reference. Harmless twice. */
+/**
+ * monsync_task_remove() - take a task out of the hash table, and drop the table's reference
+ * @task: a dead task, to which the caller has a reference
+ *
+ * A second call does nothing.
+ *
+ * Context: Process context, with no object locked.
+ */
 void monsync_task_remove(struct monsync_task *task)
 {
 	bool was_hashed;
@@ -58,7 +79,16 @@ void monsync_task_remove(struct monsync_task *task)
 		monsync_task_put(task);
 }
 
-/* Has the task looked at after so long. The usual review does not put off one that is due. */
+/**
+ * monsync_task_review() - start a task's review timer
+ * @task: the task
+ * @after_ns: the delay
+ *
+ * The timer queues the task's exit work if the thread's priority has dropped, or if work was put
+ * off. A delay of MONSYNC_REVIEW_NS does not postpone a review that is already pending.
+ *
+ * Context: Any context.
+ */
 void monsync_task_review(struct monsync_task *task, u64 after_ns)
 {
 	if (!xchg(&task->under_review, true) || after_ns < MONSYNC_REVIEW_NS)
@@ -66,15 +96,19 @@ void monsync_task_review(struct monsync_task *task, u64 after_ns)
 }
 
 /*
- * The kernel tells nobody when a thread loses its priority. The reaper then has to
- * outrank those that still run at it, and so does this timer on PREEMPT_RT.
+ * The kernel does not report that a thread has lost its priority, so this timer checks. The reaper
+ * then has to outrank the threads that still run at that priority. So does the timer, which is
+ * therefore hard on PREEMPT_RT.
  */
 static enum hrtimer_restart on_review(struct hrtimer *timer)
 {
 	struct monsync_task *task = container_of(timer, struct monsync_task, review);
 	unsigned int donated;
 
-	/* By the two exchanges, we see all that came before a review that was not started. */
+	/*
+	 * Pairs with the xchg() in monsync_task_review(). If a caller there finds a review pending,
+	 * its writes of donated and unfinished come before the reads below.
+	 */
 	xchg(&task->under_review, false);
 	donated = READ_ONCE(task->donated);
 	if (donated && monsync_task_priority(task) < donated)
@@ -127,7 +161,7 @@ static struct monsync_task *task_add(const void *key, struct task_struct *tsk)
 {
 	struct monsync_task *task, *fresh;
 
-	/* The kernel itself can be made to read a file; its end would go unseen. */
+	/* Such a task can be made to read a file, but the module would never see it end. */
 	if (current->flags & (PF_KTHREAD | PF_EXITING | PF_SIGNALED))
 		return ERR_PTR(-EPERM);
 	fresh = task_alloc(key, tsk);
@@ -148,9 +182,14 @@ static struct monsync_task *task_add(const void *key, struct task_struct *tsk)
 	return task ?: fresh;
 }
 
-/*
- * A reference to the caller's process. That can be declared dead meanwhile, since the
- * kernel may still do I/O for a thread that is exiting.
+/**
+ * monsync_task_get_process() - find or make the task of the calling process
+ *
+ * The process can be declared dead at any time, even during this call, since the kernel may still
+ * do I/O for a thread that is exiting.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: A reference to the task, or an ERR_PTR() with -ENOMEM or -EPERM.
  */
 struct monsync_task *monsync_task_get_process(void)
 {
@@ -170,7 +209,14 @@ struct monsync_task *monsync_task_get_process(void)
 	return ERR_PTR(err);
 }
 
-/* The caller's thread, which needs no reference: only it can declare itself dead. */
+/**
+ * monsync_task_thread() - find or make the task of the calling thread
+ *
+ * The caller needs no reference, since only the thread itself can declare its task dead.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: The task, or an ERR_PTR() with -ENOMEM or -EPERM.
+ */
 struct monsync_task *monsync_task_thread(void)
 {
 	struct monsync_task *task;
@@ -181,7 +227,12 @@ struct monsync_task *monsync_task_thread(void)
 	return task ?: task_add(current, current);
 }
 
-/* @fn must not sleep. */
+/**
+ * monsync_task_for_each() - call a function for every task in the hash table
+ * @fn: the function, which runs under rcu_read_lock() and must not sleep
+ *
+ * Context: Any context.
+ */
 void monsync_task_for_each(void (*fn)(struct monsync_task *task))
 {
 	struct monsync_task *task;

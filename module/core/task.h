@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tasks and their users. */
+/* Tasks (the threads and processes that use the module), their priorities, and their users' quotas. */
 #ifndef MONSYNC_TASK_H
 #define MONSYNC_TASK_H
 
@@ -22,20 +22,39 @@
 
 #define MONSYNC_TOP_PRIORITY (MAX_RT_PRIO - 1)
 
-/* Its own, without any that it has inherited. */
+/**
+ * monsync_priority_of() - read a thread's own priority, without any that it has inherited
+ * @tsk: the thread
+ *
+ * Context: Any context.
+ * Return: The priority. SCHED_DEADLINE counts as MONSYNC_TOP_PRIORITY.
+ */
 static inline unsigned int monsync_priority_of(const struct task_struct *tsk)
 {
 	return READ_ONCE(tsk->policy) == SCHED_DEADLINE ? MONSYNC_TOP_PRIORITY :
 							  READ_ONCE(tsk->rt_priority);
 }
 
-/* What it takes to get the CPU from a thread of this priority, if that is real-time. */
+/**
+ * monsync_above() - find the priority that preempts a real-time thread
+ * @priority: the thread's priority
+ *
+ * Context: Any context.
+ * Return: @priority + 1, except that 0 and MONSYNC_TOP_PRIORITY stay as they are.
+ */
 static inline unsigned int monsync_above(unsigned int priority)
 {
 	return priority && priority < MONSYNC_TOP_PRIORITY ? priority + 1 : priority;
 }
 
-/* May sleep. */
+/**
+ * monsync_set_priority() - set the priority of one of the module's kernel threads
+ * @kthread: the thread
+ * @priority: a SCHED_FIFO priority, or 0 for SCHED_NORMAL
+ * @nice: the nice value, for SCHED_NORMAL
+ *
+ * Context: Process context. May sleep.
+ */
 static inline void monsync_set_priority(struct task_struct *kthread, unsigned int priority, int nice)
 {
 	const struct sched_attr attr = {
@@ -53,7 +72,7 @@ extern struct workqueue_struct *monsync_wq;
 int monsync_work_init(void);
 void monsync_work_exit(void);
 
-/* What one user has. */
+/* What one user is charged for. core/quota.c */
 struct monsync_quota {
 	struct hlist_node by_user;
 	kuid_t user;
@@ -62,19 +81,19 @@ struct monsync_quota {
 	u64 pages;
 	atomic_long_t records;		/* bytes of clients, holds, locks and requests */
 
-	/* registry.c */
-	struct mutex creating;
+	/* dev/registry.c */
+	struct mutex creating;		/* makes the user's creations take turns */
 
-	/* lender.c */
+	/* pi/donor.c */
 	unsigned int nr_donors;
 	struct list_head idle_donors;
 
-	/* reaper.c */
-	u64 last_turn;
-	struct list_head dead;		/* the errands of its dead tasks */
+	/* exit/reaper.c */
+	u64 last_turn;			/* of its most recently queued exit work */
+	struct list_head dead;		/* the exit work of its dead tasks */
 };
 
-/* At least what kmalloc() takes for one. */
+/* The bytes to charge for one @type: at least what kmalloc() uses for it. */
 #define MONSYNC_RECORD(type) ((long)roundup_pow_of_two(sizeof(type)))
 
 struct monsync_quota *monsync_quota_get(void);
@@ -83,33 +102,42 @@ int monsync_quota_charge(struct monsync_quota *quota, u64 pages);
 void monsync_quota_refund(struct monsync_quota *quota, u64 pages);
 bool monsync_quota_has_room(const struct monsync_quota *quota);
 
-/* Never fails, so that no release can. Whoever asks for more checks for room first. */
+/**
+ * monsync_quota_record() - charge a user for records, or refund them
+ * @quota: the user's quota
+ * @bytes: how much to charge; negative for a refund
+ *
+ * This never fails, so that a release never does. A caller that is about to acquire more checks
+ * monsync_quota_has_room() first.
+ *
+ * Context: Any context.
+ */
 static inline void monsync_quota_record(struct monsync_quota *quota, long bytes)
 {
 	atomic_long_add(bytes, &quota->records);
 }
 
-/* How urgent an errand is: a priority, or less urgent than any, as nobody waits for it. */
+/* The urgency of exit work is a priority, or this value for work that blocks no waiter. */
 #define MONSYNC_CLEAN_UP (-1)
 
 struct monsync_object;
 
-/* The reaper's business with something, which stays as long as it has a reference. */
+/* What the reaper has to do for one task. Queued work has a reference to the task. exit/reaper.c */
 struct monsync_exit_work {
-	refcount_t *ref;
-	struct monsync_quota *quota;	/* whose it is */
+	refcount_t *ref;		/* the task's */
+	struct monsync_quota *quota;	/* of the task's user */
 	struct rb_node node;
 	int urgency;
-	u64 turn;
-	struct list_head dead_link;		/* in its quota, from its task's death */
-	bool is_removed;			/* until this */
-	struct monsync_object *unfinished_object;	/* where the reaper has left waiters to serve */
+	u64 turn;			/* orders work of equal urgency */
+	struct list_head dead_link;	/* in quota->dead, from the task's death until its removal */
+	bool is_removed;
+	struct monsync_object *unfinished_object;	/* it still has waiters to wake */
 };
 
 struct monsync_reaper_ops {
-	/* Does a bounded piece, sends the errand again if there is more, and drops the reference. */
+	/* Does one bounded step, queues the work again if there is more, and drops the reference. */
 	void (*run)(struct monsync_exit_work *work, int urgency);
-	/* For a user's own thread: frees some of its dead tasks. */
+	/* Frees some of a user's dead tasks. That user's own threads call it. */
 	void (*help)(struct monsync_quota *quota);
 };
 
@@ -131,63 +159,75 @@ struct monsync_object;
 struct monsync_request;
 struct monsync_waiter;
 
-/* How often a thread's priority is looked at, while its requests have that. */
+/* How often a thread's priority is checked, while any request carries that priority. */
 #define MONSYNC_REVIEW_NS (250 * NSEC_PER_MSEC)
 
 struct monsync_task {
-	const void *key;		/* the task, or a process's pid */
+	const void *key;		/* a thread's task_struct, or a process's pid */
 	struct task_struct *tsk;	/* NULL for a process */
 	struct pid *pid;
 	struct monsync_quota *quota;
-	refcount_t ref;			/* one while it is in the table, and one for each client */
+	refcount_t ref;			/* one for the hash table, each client, and other users */
 	struct hlist_node by_key;
 	struct rcu_head rcu;
 
 	struct monsync_exit_work work;
-	struct hrtimer review;		/* sends that errand, if there is need */
+	struct hrtimer review;		/* queues the exit work if that is needed */
 	int under_review;
-	bool unfinished;		/* the reaper has put something off until the review */
-	unsigned int urgency;		/* of that */
+	bool unfinished;		/* some work has been put off until the review */
+	unsigned int urgency;		/* of that work */
 
-	/* watch/death.c */
+	/* exit/detect.c and exit/work.c */
 	int dead;			/* it will run no more of its program */
-	bool dying;			/* a process that will be, once its threads have stopped */
-	struct task_struct *straggler;	/* the first that has not been seen to stop */
-	u64 patience;			/* until the next look at that */
+	bool dying;			/* a process that will be dead once its threads have stopped */
+	struct task_struct *straggler;	/* its first thread that has not been seen to stop */
+	u64 patience;			/* nanoseconds until the straggler is checked again */
 
-	spinlock_t lock;		/* guards the next two, and the suspect */
+	spinlock_t lock;		/* guards the next two lists, and the end of watched_wait */
 	struct list_head clients;
-	struct list_head unawaited;	/* a dead task's clients that nobody waits for */
+	struct list_head unawaited;	/* a dead task's clients that block no waiter */
 
-	/* The rest is a thread's. core/wait.c */
+	/* The remaining fields are only for a thread. core/wait.c */
 	wait_queue_head_t wq;		/* where it sleeps, whatever it waits for */
-	bool woken;			/* since it last unlocked its objects to sleep */
+	bool woken;			/* it has been woken since it last unlocked to sleep */
 	bool woken_from_afar;		/* its last waker was on another CPU */
-	struct hrtimer search_timer;	/* wakes it, with no news, when its wait is long */
+	struct hrtimer search_timer;	/* wakes it to search for a deadlock */
 
-	/* boost.c */
+	/* pi/boost.c */
 	struct monsync_pi_mutex *pi_mutex;
 	struct rb_root boosts;		/* the locks that boost it, the greatest first */
 	struct list_head stale_link;
-	unsigned int boost;
-	struct monsync_request *blocked;
-	unsigned int donated;		/* the highest priority of its own that a request has */
-	struct list_head donating, to_lower;	/* those requests; the second have to be lowered */
+	unsigned int boost;		/* the priority that it inherits */
+	struct monsync_request *blocked;	/* the request through which it passes that on */
+	unsigned int donated;		/* the highest of its own priorities that a request carries */
+	struct list_head donating, to_lower;	/* those requests: current, and out of date */
 
-	/* watch/deadlock.c */
-	struct monsync_waiter *watched_wait;	/* its sleep, if no deadline will end that */
-	u64 sleeps;			/* how many of those have ended */
-	atomic64_t asleep_at;		/* when it last became a suspect */
-	bool is_victim;			/* this one is about to end with -EDEADLK */
+	/* debug/deadlock.c */
+	struct monsync_waiter *watched_wait;	/* while it sleeps with no deadline */
+	u64 sleeps;			/* how many watched waits have ended */
+	atomic64_t asleep_at;		/* when its latest watched wait began */
+	bool is_victim;			/* its watched wait is about to end with -EDEADLK */
 };
 
-/* A thread's own priority, which ends with it. */
+/**
+ * monsync_task_priority() - read the priority that a thread's requests may carry
+ * @thread: the thread's task
+ *
+ * Context: Any context.
+ * Return: The thread's own priority, or 0 once it is dead.
+ */
 static inline unsigned int monsync_task_priority(const struct monsync_task *thread)
 {
 	return READ_ONCE(thread->dead) ? 0 : monsync_priority_of(thread->tsk);
 }
 
-/* For a thread that is exiting: is its process ending, with threads that may still be at work? */
+/**
+ * monsync_ends_with_others() - is an exiting thread's whole process ending?
+ * @tsk: the exiting thread
+ *
+ * Context: Any context.
+ * Return: true if the process is exiting or execing, and some of its threads may still be running.
+ */
 static inline bool monsync_ends_with_others(const struct task_struct *tsk)
 {
 	const struct signal_struct *signal = tsk->signal;
@@ -196,6 +236,13 @@ static inline bool monsync_ends_with_others(const struct task_struct *tsk)
 	       atomic_read(&signal->live);
 }
 
+/**
+ * monsync_task_get() - take a reference to a task
+ * @task: the task, or NULL
+ *
+ * Context: Any context.
+ * Return: @task.
+ */
 static inline struct monsync_task *monsync_task_get(struct monsync_task *task)
 {
 	if (task)

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Passing over a woken thread that gets no CPU. It may still come, but others go
- * ahead of it. The sleepers cannot see to this themselves: one that polls has no
- * sleep to time out.
+ * The wake timeout, which skips a woken waiter that gets no CPU. The skipped waiter may still take
+ * the lock, but the sleepers behind it no longer wait for it. This needs a timer, because a waiter
+ * that polls has no sleep to time out.
  */
 #include "core.h"
 
-/* How long sleepers wait for a woken thread. An heir holds up everybody, and gets only a turn. */
+/* How long sleepers wait for a woken waiter. A handoff blocks every thread, so it gets less time. */
 #define WAKE_TIMEOUT_NS (20 * NSEC_PER_MSEC)
 
 static struct monsync_request *first_overdue(struct monsync_lock *lock)
@@ -17,7 +17,7 @@ static struct monsync_request *first_overdue(struct monsync_lock *lock)
 	return req && (u64)(jiffies - req->woken_at) * TICK_NSEC > allowed ? req : NULL;
 }
 
-/* Returns false if there are more than one update should go through. */
+/* Returns false if more overdue waiters may be left for another batch. */
 static bool skip_overdue(struct monsync_lock *lock)
 {
 	struct monsync_request *req;
@@ -30,7 +30,7 @@ static bool skip_overdue(struct monsync_lock *lock)
 	return !req;
 }
 
-/* Serving a lock at the end of the update insures it again, if it still needs that. */
+/* Unlocking the object arms the timeout again for each dirty lock that still needs it. */
 static void wake_timeout(struct work_struct *work)
 {
 	struct monsync_object *obj = container_of(work, struct monsync_object, wake_timeout);
@@ -50,13 +50,19 @@ static void wake_timeout(struct work_struct *work)
 	monsync_unlock_object(obj);
 }
 
-/* A hard timer, since on PREEMPT_RT whatever starves the woken thread starves soft ones too. */
+/* A hard timer, since on PREEMPT_RT whatever starves the woken waiter starves soft timers too. */
 static enum hrtimer_restart on_wake_timer(struct hrtimer *timer)
 {
 	queue_work(monsync_wq, &container_of(timer, struct monsync_object, wake_timer)->wake_timeout);
 	return HRTIMER_NORESTART;
 }
 
+/**
+ * monsync_wake_timeout_init() - set up a new object's wake timeout
+ * @obj: the object
+ *
+ * Context: Any context. No other thread can reach the object yet.
+ */
 void monsync_wake_timeout_init(struct monsync_object *obj)
 {
 	INIT_LIST_HEAD(&obj->timeout_locks);
@@ -64,7 +70,14 @@ void monsync_wake_timeout_init(struct monsync_object *obj)
 	hrtimer_setup(&obj->wake_timer, on_wake_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 }
 
-/* With no waiter left, a rescue that is under way starts no timer. */
+/**
+ * monsync_wake_timeout_exit() - stop an object's wake timeout for good
+ * @obj: an object that is being freed
+ *
+ * The object has no waiters left, so a running work item cannot restart the timer.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ */
 void monsync_wake_timeout_exit(struct monsync_object *obj)
 {
 	hrtimer_cancel(&obj->wake_timer);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The wait loop, which serves every kind of lock and any number of requests.
+ * The wait loop, which is the same for every kind of lock and any number of requests.
  *
  * It is the textbook's loop: with the object locked, try; if that fails, join a wait list, unlock,
  * and sleep on a wait queue; then lock the object and try again. A sleep costs far more than most
@@ -22,7 +22,13 @@ static unsigned short spin_us = 30;
 module_param(spin_us, ushort, 0644);
 MODULE_PARM_DESC(spin_us, "Microseconds that a waiter may spin before it sleeps (default 30)");
 
-/* A user's deadline on the kernel's clock: 0 to never wait, KTIME_MAX for none. */
+/**
+ * monsync_deadline() - convert a user's deadline to the kernel's clock
+ * @user_ns: an absolute CLOCK_MONOTONIC time in the caller's time namespace, or 0
+ *
+ * Context: Process context. Does not sleep.
+ * Return: 0 for a call that does not wait, KTIME_MAX for no deadline, or else the time.
+ */
 ktime_t monsync_deadline(u64 user_ns)
 {
 	struct timespec64 offset = {};
@@ -36,6 +42,7 @@ ktime_t monsync_deadline(u64 user_ns)
 	return max_t(s64, deadline, 1);
 }
 
+/* Under siglock: is a signal pending for the process that will stop or kill it? */
 static bool has_default_signal(const struct sighand_struct *sighand)
 {
 	sigset_t *shared = &current->signal->shared_pending.signal;
@@ -49,16 +56,22 @@ static bool has_default_signal(const struct sighand_struct *sighand)
 	return false;
 }
 
-/*
- * Will a signal come between the caller and its program? It may then die, dump
- * core or stop, in a handler too, so it must take nothing along.
+/**
+ * monsync_is_interrupted() - will the caller take a signal before its program continues?
  *
- * A signal for the whole process is left to one thread, and the others hear of it
- * only once that has run. If it is going to stop or end them, the caller takes it on.
+ * The caller may then die, dump core or stop, even inside a handler, so it must not pick up a
+ * grant.
+ *
+ * The kernel leaves a signal for the whole process to one thread, and the other threads hear of it
+ * only once that thread has run. If such a signal will stop or kill the process, this function
+ * makes it pending for the caller too.
+ *
+ * Context: Process context. Objects may be locked. Takes siglock.
+ * Return: true if a signal is pending.
  */
 bool monsync_is_interrupted(void)
 {
-	/* A signal that this misses was sent too late to come before the grant. */
+	/* If this unlocked read misses a signal, the signal counts as sent after the grant. */
 	bool none_shared = data_race(sigisemptyset(&current->signal->shared_pending.signal));
 
 	if (unlikely(!none_shared) && !signal_pending(current)) {
@@ -89,7 +102,7 @@ static void unlock_objects(struct monsync_waiter *waiter)
 		monsync_unlock_objects(monsync_multi(waiter));
 }
 
-/* Does the request want the lock now? It does not while it waits for a signal or a hand-over. */
+/* Does the request compete for the lock? Not while it waits on a condition, or in URGENT. */
 static bool competes(const struct monsync_request *req)
 {
 	return req->state != MONSYNC_QUEUED || (req->list != MONSYNC_URGENT && req->list < MONSYNC_COND);
@@ -144,8 +157,8 @@ static bool spin_on_owner(struct monsync_waiter *waiter, ktime_t *limit)
 }
 
 /*
- * Spinning for a wake-up costs nobody anything on a CPU with nothing else to run. On a busy CPU
- * it still pays if the waker runs elsewhere, since a sleep can last another task's time slice.
+ * Spinning for a wake-up is free on a CPU with nothing else to run. On a busy CPU it still pays if
+ * the waker runs elsewhere, since a sleep can last another task's whole time slice.
  */
 static bool spinning_pays(struct monsync_task *thread)
 {
@@ -153,8 +166,9 @@ static bool spinning_pays(struct monsync_task *thread)
 }
 
 /*
- * A signalled waiter that entered at once would take turns with its signaller for each item, at
- * two system calls each. So if others wait too, it then spins for as long again.
+ * Spins until the thread is woken. A signalled waiter that entered at once would alternate with its
+ * signaller, at two system calls for each item. So if @others_wait, it then spins for as long
+ * again.
  */
 static void spin_for_wakeup(struct monsync_waiter *waiter, bool others_wait)
 {
@@ -163,7 +177,7 @@ static void spin_for_wakeup(struct monsync_waiter *waiter, bool others_wait)
 
 	while (!READ_ONCE(thread->woken) && spinning_pays(thread) && keep_spinning(until))
 		;
-	/* A wrong guess at whether it has been signalled costs only a moment. */
+	/* A signalled waiter is in RUNNABLE. If this unlocked read is wrong, it costs only a moment. */
 	if (!others_wait || data_race(waiter->requests->list) != MONSYNC_RUNNABLE)
 		return;
 	until = min(until, 2 * ktime_get() - start);
@@ -189,7 +203,7 @@ static void sleep_once(struct monsync_task *thread, ktime_t until, bool or_timer
 	finish_wait(&thread->wq, &entry);
 }
 
-/* The timer is left running after a sleep, so that most sleeps need not start and stop one. */
+/* The search timer is left running after a sleep, so that most sleeps need not start or stop it. */
 static bool search_timer_fires_by(struct monsync_task *thread, ktime_t when)
 {
 	return hrtimer_is_queued(&thread->search_timer) && hrtimer_get_expires(&thread->search_timer) <= when;
@@ -198,7 +212,7 @@ static bool search_timer_fires_by(struct monsync_task *thread, ktime_t when)
 /* Returns true once @due has come, or false if the sleep has ended for another reason. */
 static bool sleep_until_search(struct monsync_task *thread, ktime_t due, ktime_t deadline)
 {
-	/* On PREEMPT_RT the timer fires in a thread of low priority, so real-time threads use a timeout. */
+	/* On PREEMPT_RT the timer runs at a low priority, so real-time threads use a timeout. */
 	bool real_time = monsync_priority_of(current);
 
 	do {
@@ -221,7 +235,7 @@ static void sleep_watched(struct monsync_waiter *waiter, ktime_t since, bool in_
 	bool searched;
 
 	monsync_deadlock_watch(waiter);
-	/* A wait in a crowd tends to be long, so a check now can save being woken for nothing. */
+	/* Among many waiters a wait tends to be long, so checking now can save a needless wake-up. */
 	searched = in_crowd && !monsync_needs_search(waiter);
 	while (!searched && sleep_until_search(thread, due, waiter->deadline)) {
 		searched = monsync_break_deadlocks(waiter);
@@ -232,7 +246,7 @@ static void sleep_watched(struct monsync_waiter *waiter, ktime_t since, bool in_
 	monsync_deadlock_unwatch(thread);
 }
 
-/* Unlocks the objects, sleeps, and locks them again. Only the first waiter of a list spins first. */
+/* Unlocks the objects, sleeps, and locks them again. Only the first waiter of a list spins. */
 static void sleep_unlocked(struct monsync_waiter *waiter)
 {
 	struct monsync_request *req = waiter->awaited;
@@ -309,10 +323,19 @@ static int wait_loop(struct monsync_waiter *waiter)
 	}
 }
 
-/*
- * Waits, with the objects locked on entry and on return, until a request has been granted or has
- * failed (0); for ALL, until every one has been granted. A grant beats the deadline, but not a
- * signal (-ERESTARTSYS), after which the caller has to withdraw it.
+/**
+ * monsync_wait() - wait until a waiter's requests are granted
+ * @waiter: a waiter of the calling thread, whose requests are attached
+ *
+ * The wait ends when one request has been granted or has failed. With MONSYNC_WAIT_ALL it ends when
+ * every request has been granted, or when one has failed.
+ *
+ * A grant beats the deadline, but a signal beats a grant. After -ERESTARTSYS the caller has to
+ * withdraw whatever has been granted.
+ *
+ * Context: The requests' objects are locked on entry and on return. Unlocks them to sleep.
+ * Return: 0 if the wait has ended, in which case each request has its own result; -ETIMEDOUT; or
+ * -ERESTARTSYS. With MONSYNC_WAIT_ALL, a failed request's error is returned directly.
  */
 int monsync_wait(struct monsync_waiter *waiter)
 {
@@ -328,7 +351,16 @@ int monsync_wait(struct monsync_waiter *waiter)
 	return err;
 }
 
-/* monsync_wait() for new requests, of ONE or ANY, which may be those of a call that is restarting. */
+/**
+ * monsync_wait_to_acquire() - monsync_wait() for new requests to acquire a lock
+ * @waiter: a waiter with MONSYNC_WAIT_ONE or MONSYNC_WAIT_ANY
+ *
+ * If the call is restarting after a signal handler, its requests get their old arrival time back,
+ * and its reservations end. If it is interrupted again, it may reserve its locks.
+ *
+ * Context: The requests' objects are locked on entry and on return. Unlocks them to sleep.
+ * Return: As for monsync_wait().
+ */
 int monsync_wait_to_acquire(struct monsync_waiter *waiter)
 {
 	struct monsync_request *req;
@@ -352,7 +384,14 @@ int monsync_wait_to_acquire(struct monsync_waiter *waiter)
 	return err;
 }
 
-/* The whole of an acquisition of one lock, for @hold's client. The object is locked, but not throughout. */
+/**
+ * monsync_acquire() - acquire one lock: attach a request, wait, and pick up the grant
+ * @req: the only request of its waiter; it is detached on return
+ * @hold: the caller's hold of the lock
+ *
+ * Context: The object is locked on entry and on return. Unlocks it to sleep.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno.
+ */
 int monsync_acquire(struct monsync_request *req, struct monsync_hold *hold)
 {
 	int ret = monsync_request_attach(req, hold) ?: monsync_wait_to_acquire(req->waiter) ?:

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A lock's wait lists, each in the order of service, and its heir.
+ * A lock's wait lists, each sorted by priority and arrival time, and its handoff waiter.
  *
- * Nearly every request belongs at one end of its list, so a plain list will do. The
- * rest share a tree: those on the conditions that are seldom used, and those whose
- * place or priority is in the middle, until they come to be first.
+ * Nearly every request belongs at one end of its list, so a plain list will do. The other requests
+ * share one tree for the lock. They are the waiters on the conditions that have no plain list, and
+ * the requests that belong in the middle of a list, until they become its first.
  */
 #include <linux/jiffies.h>
 
 #include "core.h"
 
-/* How long running threads may overtake a waiter before it can insist on its turn. */
+/* How long running threads may overtake a waiter before it can become the handoff waiter. */
 #define HANDOFF_AFTER_NS NSEC_PER_MSEC
 
 static struct monsync_request *request_at(const struct rb_node *node)
@@ -31,7 +31,14 @@ static int compare_from(const void *list, const struct rb_node *node)
 	return request_at(node)->list < *(const u32 *)list;
 }
 
-/* The tree's first request in @list or, if it has none, in any later one. */
+/**
+ * monsync_first_in_tree() - search the tree that a lock's wait lists share
+ * @lock: the lock
+ * @list: the wait list to start from
+ *
+ * Context: The object is locked.
+ * Return: The tree's first request in @list or else in a later list, or NULL.
+ */
 struct monsync_request *monsync_first_in_tree(struct monsync_lock *lock, u32 list)
 {
 	return request_at(rb_find_first(&list, &lock->tree, compare_from));
@@ -43,7 +50,7 @@ static noinline void add_to_tree(struct monsync_lock *lock, struct monsync_reque
 	rb_add(&req->node, &lock->tree, is_less);
 }
 
-/* The woken are in order of their waking. */
+/* WOKEN is in the order of waking, so that the wake timeout finds the slowest waiter first. */
 static __always_inline void link(struct monsync_lock *lock, struct monsync_request *req, u32 list)
 {
 	struct list_head *head = list < MONSYNC_NR_PLAIN_LISTS ? &lock->lists[list] : NULL;
@@ -61,7 +68,7 @@ static __always_inline void link(struct monsync_lock *lock, struct monsync_reque
 		add_to_tree(lock, req);
 }
 
-/* Keeps the first of a plain list out of the tree, so that finding it takes one look. */
+/* Moves a plain list's first request out of the tree, so that monsync_first() need not search. */
 static noinline void refill(struct monsync_lock *lock, u32 list)
 {
 	struct monsync_request *req = monsync_first_in_tree(lock, list);
@@ -88,8 +95,8 @@ static __always_inline void unlink(struct monsync_lock *lock, struct monsync_req
 }
 
 /*
- * Tells the library whether a signal would find a waiter. The owner looks with no
- * update, so this comes only after a move is complete, and never in the middle.
+ * Tells the library whether a signal would find a waiter. The owner reads the bit without locking
+ * the object, so call this only after a move between lists is complete.
  */
 static __always_inline void advertise_cond(struct monsync_lock *lock, u32 cond)
 {
@@ -98,7 +105,16 @@ static __always_inline void advertise_cond(struct monsync_lock *lock, u32 cond)
 	WRITE_ONCE(*bits, (READ_ONCE(*bits) & ~bit) | (monsync_next_to_signal(lock, cond) ? bit : 0));
 }
 
-/* A coarse clock must not blur the order of arrival, and those who arrive together need none. */
+/**
+ * monsync_new_arrival() - issue an arrival time that is later than all the object's others
+ * @obj: the object
+ * @read_clock: false if the request arrives together with the previous one, as in a broadcast
+ *
+ * The times are distinct even if the clock is coarse.
+ *
+ * Context: The object is locked.
+ * Return: The time.
+ */
 ktime_t monsync_new_arrival(struct monsync_object *obj, bool read_clock)
 {
 	obj->last_arrival = max(read_clock ? ktime_get() : 0, obj->last_arrival + 1);
@@ -112,7 +128,15 @@ static void count(struct monsync_lock *lock, const struct monsync_request *req, 
 		lock->nr_writers += change;
 }
 
-/* Adds it, or moves it from another list. It keeps its place, if it has one. */
+/**
+ * monsync_waitlist_put() - add a request to a wait list, or move it from another
+ * @req: an attached request
+ * @list: the wait list
+ *
+ * The request keeps its arrival time, or gets one if it has none.
+ *
+ * Context: The object is locked.
+ */
 void monsync_waitlist_put(struct monsync_request *req, u32 list)
 {
 	struct monsync_lock *lock = req->hold->lock;
@@ -133,12 +157,21 @@ void monsync_waitlist_put(struct monsync_request *req, u32 list)
 		lock->handoff = NULL;
 	if (was_on_cond != (list >= MONSYNC_COND))
 		advertise_cond(lock, req->index);
-	/* Only the first in ENTRY is woken, so the heir must not come to be behind another. */
+	/* Only the first in ENTRY is woken, so a request that goes ahead takes the handoff over. */
 	if (list == MONSYNC_ENTRY && lock->handoff && monsync_precedes(req, lock->handoff))
 		lock->handoff = req;
 }
 
-/* An heir that leaves unserved, as for a signal handler, can be one again at once. */
+/**
+ * monsync_waitlist_del() - take a request off its wait list
+ * @req: a queued request
+ * @granted: it leaves because it has been granted
+ *
+ * Only a completed handoff delays the next. So a handoff waiter that leaves without a grant, as for
+ * a signal handler, can be the handoff waiter again at once.
+ *
+ * Context: The object is locked.
+ */
 void monsync_waitlist_del(struct monsync_request *req, bool granted)
 {
 	struct monsync_lock *lock = req->hold->lock;
@@ -157,7 +190,15 @@ void monsync_waitlist_del(struct monsync_request *req, bool granted)
 		lock->last_handoff = ktime_get();
 }
 
-/* For a sleeper that has lost. Heirs are spaced out, since each leaves the lock idle for a while. */
+/**
+ * monsync_consider_handoff() - make a request the handoff waiter, if it has waited long enough
+ * @req: a queued request that has been overtaken
+ *
+ * Only the first request of a list qualifies. Handoffs are spaced out, because each leaves the lock
+ * idle until the waiter runs.
+ *
+ * Context: The object is locked.
+ */
 void monsync_consider_handoff(struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
