@@ -13,6 +13,7 @@
 
 #include "core.h"
 #include "debug/debug.h"
+#include "exit/exit.h"
 
 /* How long a thread sleeps before it searches for a deadlock. */
 #define SEARCH_AFTER_NS (200 * NSEC_PER_MSEC)
@@ -258,6 +259,10 @@ static void sleep_unlocked(struct monsync_waiter *waiter)
 
 	WRITE_ONCE(thread->woken, false);
 	waiter->has_slept = true;
+	/* If a holder died just before the enqueue, the reaper may have seen no waiter and put it off. */
+	for (; req < waiter->awaited + waiter->nr_awaited; req++)
+		if (req->hold && competes(req))
+			monsync_reap_holders(req->hold->lock);
 	unlock_objects(waiter);
 	if (is_first && spinning_pays(thread))
 		spin_for_wakeup(waiter, nr_waiters > 2);

@@ -20,12 +20,18 @@ static bool has_changed(const struct wait_node *node)
 {
 	const struct monsync_task *thread = node->thread;
 
+	if (monsync_is_waking(thread))
+		return true;
+	/*
+	 * Load woken before sleeps. The thread counts a sleep, and takes an object's spinlock, before
+	 * it clears woken for the next. So a thread that has been woken shows one or the other.
+	 */
+	smp_rmb();
 	/*
 	 * Load is_victim before sleeps; pairs with the release of is_victim in
 	 * monsync_deadlock_unwatch(). So a victim shows either its mark or its new count.
 	 */
-	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep ||
-	       monsync_is_waking(thread);
+	return smp_load_acquire(&thread->is_victim) || READ_ONCE(thread->sleeps) != node->sleep;
 }
 
 /*
