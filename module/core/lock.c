@@ -413,7 +413,6 @@ void monsync_lock_objects(struct monsync_multi_waiter *multi)
 	mutex_lock(&multi->nest);
 	while ((obj = object_after(requests, count, obj))) {
 		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
-		__release(&obj->spinlock);	/* sparse cannot count locks taken in a loop */
 		after_lock(obj);
 	}
 }
