@@ -8,7 +8,7 @@ monsync-files := \
 	pi/chain core/timeout core/object \
 	kinds/set kinds/reclaim kinds/queue kinds/monitor kinds/sem kinds/rwlock kinds/slots \
 	exit/work exit/detect debug/graph debug/search debug/record debug/deadlock debug/inspect \
-	core/all core/wait \
+	core/multi core/wait \
 	dev/node dev/registry dev/descriptors dev/mmap dev/close dev/caller dev/acquire dev/condition \
 	dev/eventcount dev/many dev/pollable dev/jobserver dev/query dev/handle dev/control main
 

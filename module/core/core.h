@@ -259,12 +259,11 @@ u64 monsync_word_encode(const struct monsync_lock *lock);
 void monsync_word_store(struct monsync_lock *lock, u64 word);
 bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dead);
 
-bool monsync_unlock_once(struct monsync_object *obj);
-bool monsync_lock_once(struct monsync_object *obj);
+bool monsync_unlock_one_batch(struct monsync_object *obj);
+bool monsync_lock_one_batch(struct monsync_object *obj);
 void monsync_lock_object(struct monsync_object *obj);
 void monsync_unlock_without_boosts(struct monsync_object *obj);
-void monsync_lock_objects(struct monsync_multi_waiter *multi);
-void monsync_unlock_objects(struct monsync_multi_waiter *multi);
+void monsync_after_lock(struct monsync_object *obj);
 
 /**
  * monsync_unlock_object() - wake the waiters, publish the word, unlock, and apply stale boosts
@@ -335,8 +334,10 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 					     const struct monsync_kind_ops *ops);
 void monsync_object_put(struct monsync_object *obj);
 
-/* all.c */
+/* multi.c */
 
+void monsync_lock_objects(struct monsync_multi_waiter *multi);
+void monsync_unlock_objects(struct monsync_multi_waiter *multi);
 int monsync_try_all(struct monsync_multi_waiter *multi);
 void monsync_enqueue_obstacle(struct monsync_multi_waiter *multi);
 

@@ -266,11 +266,16 @@ static void publish_word(struct monsync_lock *lock)
 
 /* Locking one object */
 
-/*
- * Catches up with the library, once the spinlock is taken. The word is closed before page->posted
- * is cleared. So an owner that finds no signal posted cannot leave by a swap during the delivery.
+/**
+ * monsync_after_lock() - catch up with what the library has done in the shared page
+ * @obj: the object
+ *
+ * The word is closed before page->posted is cleared. So an owner that finds no signal posted
+ * cannot leave by a swap during the delivery.
+ *
+ * Context: The object's spinlock has just been taken.
  */
-static inline void after_lock(struct monsync_object *obj)
+inline void monsync_after_lock(struct monsync_object *obj)
 {
 	/* Some callers return locked only on success, which lockdep can follow but sparse cannot. */
 	__release(&obj->spinlock);
@@ -305,7 +310,7 @@ inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dea
 }
 
 /**
- * monsync_unlock_once() - wake one batch of waiters, publish the word, and drop the spinlock
+ * monsync_unlock_one_batch() - wake one batch of waiters, publish the word, and drop the spinlock
  * @obj: the object
  *
  * The caller has to apply any boosts that have become stale.
@@ -313,7 +318,7 @@ inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dea
  * Context: The object is locked on entry, and unlocked on return. Does not sleep.
  * Return: false if work is left, for which the caller has to lock and unlock the object again.
  */
-inline bool monsync_unlock_once(struct monsync_object *obj)
+inline bool monsync_unlock_one_batch(struct monsync_object *obj)
 {
 	bool done;
 
@@ -329,17 +334,17 @@ inline bool monsync_unlock_once(struct monsync_object *obj)
 }
 
 /**
- * monsync_lock_once() - take the spinlock, close the word, and deliver posted signals
+ * monsync_lock_one_batch() - take the spinlock, close the word, and deliver posted signals
  * @obj: the object
  *
  * Context: Process context, with no object locked. Does not sleep. The object is locked on return,
  * whatever the result.
  * Return: false if a broadcast is still unfinished. The caller may then only unlock the object.
  */
-inline bool monsync_lock_once(struct monsync_object *obj)
+inline bool monsync_lock_one_batch(struct monsync_object *obj)
 {
 	spin_lock(&obj->spinlock);
-	after_lock(obj);
+	monsync_after_lock(obj);
 	return !obj->nr_broadcasts;
 }
 
@@ -353,8 +358,8 @@ inline bool monsync_lock_once(struct monsync_object *obj)
  */
 void monsync_lock_object(struct monsync_object *obj)
 {
-	while (unlikely(!monsync_lock_once(obj))) {
-		monsync_unlock_once(obj);
+	while (unlikely(!monsync_lock_one_batch(obj))) {
+		monsync_unlock_one_batch(obj);
 		cond_resched();
 	}
 }
@@ -369,77 +374,8 @@ void monsync_lock_object(struct monsync_object *obj)
  */
 void monsync_unlock_without_boosts(struct monsync_object *obj)
 {
-	while (!monsync_unlock_once(obj)) {
+	while (!monsync_unlock_one_batch(obj)) {
 		cond_resched();
 		monsync_lock_object(obj);
-	}
-}
-
-/* Locking several objects */
-
-static bool is_first_for_object(const struct monsync_request *requests, const struct monsync_request *req)
-{
-	while (requests->obj != req->obj)
-		requests++;
-	return requests == req;
-}
-
-static struct monsync_object *object_after(const struct monsync_request *requests,
-					   unsigned int count, const struct monsync_object *last)
-{
-	struct monsync_object *next = NULL;
-
-	for (; count--; requests++)
-		if (requests->obj > last && (!next || requests->obj < next))
-			next = requests->obj;
-	return next;
-}
-
-/**
- * monsync_lock_objects() - lock the objects of all of a waiter's requests
- * @multi: the waiter
- *
- * The spinlocks are taken in the order of their addresses. The waiter's mutex only tells lockdep
- * that they have an order. Unlike monsync_lock_object(), this does not wait for a broadcast to end.
- *
- * Context: Process context, with no object locked. May sleep. The objects are locked on return.
- */
-void monsync_lock_objects(struct monsync_multi_waiter *multi)
-{
-	struct monsync_request *requests = multi->waiter.requests;
-	unsigned int count = multi->waiter.nr_requests;
-	struct monsync_object *obj = NULL;
-
-	mutex_lock(&multi->nest);
-	while ((obj = object_after(requests, count, obj))) {
-		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
-		after_lock(obj);
-	}
-}
-
-/**
- * monsync_unlock_objects() - undo monsync_lock_objects()
- * @multi: the waiter
- *
- * An object with more waiters to wake, or with boosts to apply, is then locked and unlocked alone.
- *
- * Context: The objects are locked on entry, and unlocked on return. May sleep.
- */
-void monsync_unlock_objects(struct monsync_multi_waiter *multi)
-{
-	struct monsync_request *requests = multi->waiter.requests;
-	u64 unfinished = 0;
-	unsigned int i;
-
-	for (i = 0; i < multi->waiter.nr_requests; i++)
-		if (is_first_for_object(requests, &requests[i]) &&
-		    (!monsync_unlock_once(requests[i].obj) ||
-		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
-			unfinished |= BIT_ULL(i);
-	mutex_unlock(&multi->nest);
-
-	for (; unfinished; unfinished &= unfinished - 1) {
-		monsync_lock_object(requests[__ffs64(unfinished)].obj);
-		monsync_unlock_object(requests[__ffs64(unfinished)].obj);
 	}
 }

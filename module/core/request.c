@@ -400,7 +400,7 @@ void monsync_enqueue_spinning(struct monsync_request *req)
  *
  * Does nothing if the request is already asleep in a wait list.
  *
- * A request that already has an arrival time has lost a race, or has lost its turn to a signal
+ * A request that already has an arrival time has spun, lost a race, or lost its turn to a signal
  * handler, so it may become the handoff waiter. A reader that only the rwlock's policy holds back
  * may not.
  *
@@ -409,14 +409,14 @@ void monsync_enqueue_spinning(struct monsync_request *req)
 void monsync_enqueue(struct monsync_request *req)
 {
 	struct monsync_lock *lock = req->hold->lock;
-	bool reads = req->op == MONSYNC_OP_READ, has_lost = req->arrival;
+	bool reads = req->op == MONSYNC_OP_READ, has_waited = req->arrival;
 
 	if (req->state != MONSYNC_QUEUED)
 		note_block(req);
 	else if (!monsync_is_awake(req))
 		return;
 	monsync_waitlist_put(req, reads ? MONSYNC_WAKE_ALL : MONSYNC_ENTRY);
-	if (!has_lost || (reads && (!lock->owner || req->obj->flags & MONSYNC_F_PREFER_WRITERS)))
+	if (!has_waited || (reads && (!lock->owner || req->obj->flags & MONSYNC_F_PREFER_WRITERS)))
 		return;
 	monsync_consider_handoff(req);
 }

@@ -20,7 +20,7 @@
  *   boosts_lock (pi/boost.c), monsync_task.lock, a siglock, or a wait queue's lock
  *   donors_lock (pi/donor.c), quota_lock (core/quota.c), or work_lock (exit/reaper.c)
  *
- * User memory is never touched under any of them.
+ * No user address is accessed under any of them.
  */
 #ifndef MONSYNC_CORE_STATE_H
 #define MONSYNC_CORE_STATE_H
@@ -116,8 +116,8 @@ struct monsync_lock {
 };
 
 /*
- * All that differs between the kinds of object. The core knows nothing else about a kind. Only the
- * first two functions are required. Each is called with the object locked, except where noted.
+ * All that differs between the kinds of object. The core never asks which kind it has. Only
+ * the first two functions are required. Each is called with the object locked, except where noted.
  */
 struct monsync_kind_ops {
 	const char *name;

@@ -131,7 +131,8 @@ static bool owner_is_running(const struct monsync_lock *lock)
 
 /*
  * An owner that is running will probably release the lock sooner than the caller could sleep. The
- * word stays open meanwhile, so the owner needs no system call for that. Returns whether it spun.
+ * word stays open meanwhile, unless a sleeper needs waking, so the owner needs no system call for
+ * that. Returns whether the caller spun.
  */
 static bool spin_on_owner(struct monsync_waiter *waiter, ktime_t *limit)
 {
@@ -233,16 +234,16 @@ static void sleep_watched(struct monsync_waiter *waiter, ktime_t since, bool in_
 {
 	struct monsync_task *thread = waiter->sleeper;
 	ktime_t due = since + SEARCH_AFTER_NS;
-	bool searched;
+	bool search_settled;
 
 	monsync_deadlock_watch(waiter);
 	/* Among many waiters a wait tends to be long, so checking now can save a needless wake-up. */
-	searched = in_crowd && !monsync_needs_search(waiter);
-	while (!searched && sleep_until_search(thread, due, waiter->deadline)) {
-		searched = monsync_break_deadlocks(waiter);
+	search_settled = in_crowd && !monsync_needs_search(waiter);
+	while (!search_settled && sleep_until_search(thread, due, waiter->deadline)) {
+		search_settled = monsync_break_deadlocks(waiter);
 		due = ktime_get() + SEARCH_AFTER_NS;
 	}
-	if (searched)
+	if (search_settled)
 		sleep_once(thread, waiter->deadline, false);
 	monsync_deadlock_unwatch(thread);
 }

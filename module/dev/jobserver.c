@@ -13,6 +13,12 @@
 
 #define TOKEN ((char)'+')
 
+/* A client from before an exec has the same process, but its debt is not the new program's. */
+static bool owes_token(const struct monsync_client *client)
+{
+	return client->jobserver.owes_token && !monsync_is_gone(client);
+}
+
 /* The client by which the calling process owes a token, or NULL. May unlock the object for a moment. */
 static struct monsync_client *find_debtor(struct monsync_object *obj)
 {
@@ -20,7 +26,7 @@ static struct monsync_client *find_debtor(struct monsync_object *obj)
 	const void *handle = NULL;
 	unsigned int steps = 0;
 
-	while ((client = monsync_client_past(obj, handle)) && !client->jobserver.owes_token) {
+	while ((client = monsync_client_past(obj, handle)) && !owes_token(client)) {
 		handle = client->handle;
 		if (++steps % MONSYNC_BATCH == 0)
 			monsync_relock_object(obj);

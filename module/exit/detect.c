@@ -40,8 +40,8 @@ static void declare_dead(struct monsync_task *task, int urgency)
 }
 
 /*
- * Marks the calling thread as dead, and its process as @extent says. The exit work runs just above
- * the thread's priority, since the thread may stay on the CPU to dump core.
+ * Marks the calling thread as dead, and its process as @extent says. If the thread is real-time,
+ * the exit work runs just above its priority, since it may stay on the CPU to dump core.
  */
 static void note_caller_end(enum extent extent)
 {

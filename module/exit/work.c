@@ -28,7 +28,7 @@ enum left { NOTHING, MORE, ONLY_CLEAN_UP };
  * thread that ends a process sends SIGKILL to all the others, and each of them clears that signal,
  * under siglock, on its way out. The caller holds siglock.
  */
-static bool has_stopped(struct task_struct *tsk)
+static bool has_left_program(struct task_struct *tsk)
 {
 	bool all_killed = tsk->signal->flags & SIGNAL_GROUP_EXIT || tsk->signal->group_exec_task;
 
@@ -41,7 +41,7 @@ static bool has_stopped(struct task_struct *tsk)
  * threads join at the end of the list, so none is missed. Taking siglock orders the last writes of
  * the stopped threads before the caller's later accesses. The caller is in an RCU read section.
  */
-static struct task_struct *skip_stopped(struct task_struct *tsk)
+static struct task_struct *skip_ended(struct task_struct *tsk)
 {
 	struct sighand_struct *sighand = rcu_dereference(tsk->sighand);
 	unsigned int steps = MAX_STEPS;
@@ -52,7 +52,7 @@ static struct task_struct *skip_stopped(struct task_struct *tsk)
 	spin_lock_irq(&sighand->siglock);
 	if (sighand == rcu_access_pointer(tsk->sighand)) {
 		head = &tsk->signal->thread_head;
-		while (tsk && steps-- && has_stopped(tsk))
+		while (tsk && steps-- && has_left_program(tsk))
 			tsk = list_is_last(&tsk->thread_node, head) ? NULL : list_next_entry(tsk, thread_node);
 	}
 	spin_unlock_irq(&sighand->siglock);
@@ -70,7 +70,7 @@ static enum left check_dying_process(struct monsync_task *process)
 
 	rcu_read_lock();
 	tsk = last && pid_alive(last) ? last : pid_task(process->pid, PIDTYPE_TGID);
-	tsk = tsk ? skip_stopped(tsk) : NULL;
+	tsk = tsk ? skip_ended(tsk) : NULL;
 	process->straggler = tsk ? get_task_struct(tsk) : NULL;
 	rcu_read_unlock();
 	if (last)
@@ -136,7 +136,7 @@ static struct monsync_client *first_client_on(struct monsync_task *task, struct 
  */
 static void finish_step(struct monsync_task *task, struct monsync_object *obj)
 {
-	task->work.unfinished_object = monsync_unlock_once(obj) ? NULL : obj;
+	task->work.unfinished_object = monsync_unlock_one_batch(obj) ? NULL : obj;
 	if (obj->flags & MONSYNC_F_PRIORITY)
 		monsync_apply_boosts();
 	if (!task->work.unfinished_object)
@@ -155,7 +155,7 @@ static bool reap_some(struct monsync_task *task, struct list_head *list)
 
 	if (!obj)
 		return true;
-	if (monsync_lock_once(obj) && !task->work.unfinished_object)
+	if (monsync_lock_one_batch(obj) && !task->work.unfinished_object)
 		client = first_client_on(task, list, obj);
 
 	gone = client && monsync_is_gone(client);

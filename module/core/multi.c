@@ -1,15 +1,86 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The steps of the wait loop that differ in a wait for all of several locks.
+ * What the wait loop needs for several requests: locking all their objects, and waiting for all.
  *
- * The caller holds nothing while it waits, so the order of the locks cannot cause a deadlock. It
- * waits for one lock that it cannot have, its obstacle, and then tries all the locks again. A rival
- * is another such caller, which has been granted one of its locks and still lacks others.
+ * A caller that wants all its locks holds nothing while it waits, so their order cannot cause a
+ * deadlock. It waits for one lock that it cannot have, its obstacle, and then tries them all again.
+ * A rival is another such caller, which has been granted one of its locks and still lacks others.
  */
 #include "core.h"
 
 /* The most holds and requests of one lock that are searched for rivals. */
 #define MAX_STEPS 256
+
+/* Locking several objects */
+
+static bool is_first_for_object(const struct monsync_request *requests, const struct monsync_request *req)
+{
+	while (requests->obj != req->obj)
+		requests++;
+	return requests == req;
+}
+
+static struct monsync_object *object_after(const struct monsync_request *requests,
+					   unsigned int count, const struct monsync_object *last)
+{
+	struct monsync_object *next = NULL;
+
+	for (; count--; requests++)
+		if (requests->obj > last && (!next || requests->obj < next))
+			next = requests->obj;
+	return next;
+}
+
+/**
+ * monsync_lock_objects() - lock the objects of all of a waiter's requests
+ * @multi: the waiter
+ *
+ * The spinlocks are taken in the order of their addresses. The waiter's mutex only tells lockdep
+ * that they have an order. Unlike monsync_lock_object(), this does not wait for a broadcast to end.
+ *
+ * Context: Process context, with no object locked. May sleep. The objects are locked on return.
+ */
+void monsync_lock_objects(struct monsync_multi_waiter *multi)
+{
+	struct monsync_request *requests = multi->waiter.requests;
+	unsigned int count = multi->waiter.nr_requests;
+	struct monsync_object *obj = NULL;
+
+	mutex_lock(&multi->nest);
+	while ((obj = object_after(requests, count, obj))) {
+		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
+		monsync_after_lock(obj);
+	}
+}
+
+/**
+ * monsync_unlock_objects() - undo monsync_lock_objects()
+ * @multi: the waiter
+ *
+ * An object with more waiters to wake, or with boosts to apply, is then locked and unlocked alone.
+ *
+ * Context: The objects are locked on entry, and unlocked on return. May sleep.
+ */
+void monsync_unlock_objects(struct monsync_multi_waiter *multi)
+{
+	struct monsync_request *requests = multi->waiter.requests;
+	u64 unfinished = 0;
+	unsigned int i;
+
+	for (i = 0; i < multi->waiter.nr_requests; i++)
+		if (is_first_for_object(requests, &requests[i]) &&
+		    (!monsync_unlock_one_batch(requests[i].obj) ||
+		     requests[i].obj->flags & MONSYNC_F_PRIORITY))
+			unfinished |= BIT_ULL(i);
+	mutex_unlock(&multi->nest);
+
+	for (; unfinished; unfinished &= unfinished - 1) {
+		monsync_lock_object(requests[__ffs64(unfinished)].obj);
+		monsync_unlock_object(requests[__ffs64(unfinished)].obj);
+	}
+}
+
+/* Waiting for all */
 
 static struct monsync_request *rival_grant_in(struct monsync_hold *hold, unsigned int *steps)
 {
