@@ -49,6 +49,7 @@ void monsync_lock_objects(struct monsync_multi_waiter *multi)
 	mutex_lock(&multi->nest);
 	while ((obj = object_after(requests, count, obj))) {
 		spin_lock_nest_lock(&obj->spinlock, &multi->nest);
+		__release(&obj->spinlock); /* sparse cannot count locks that are taken in a loop */
 		monsync_after_lock(obj);
 	}
 }
