@@ -3,7 +3,7 @@
 # a table of operations.
 
 monsync-files := \
-	core/workqueue core/quota exit/reaper pi/donor core/task debug/trace \
+	workqueue core/quota exit/reaper pi/donor core/task debug/trace \
 	core/client core/hold core/waitlist pi/boost core/request exit/release core/lock \
 	pi/chain core/timeout core/object \
 	kinds/set kinds/reclaim kinds/queue kinds/monitor kinds/sem kinds/rwlock kinds/slots \

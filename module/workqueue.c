@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The module's workqueue. */
-#include "core.h"
+#include "core/core.h"
 
 struct workqueue_struct *monsync_wq;
 
