@@ -13,7 +13,7 @@
 #include "core.h"
 #include "debug/trace.h"
 
-/* Every wake-up of a waiter comes through here. @thread is NULL if the waiter polls. */
+/* Every wake-up with an object locked comes through here. @thread is NULL if the waiter polls. */
 static void wake(wait_queue_head_t *wq, struct monsync_task *thread)
 {
 	if (thread) {

@@ -182,6 +182,7 @@ struct monsync_task {
 	bool dying;			/* a process that will be dead once its threads have stopped */
 	struct task_struct *straggler;	/* its first thread that has not been seen to stop */
 	u64 patience;			/* nanoseconds until the straggler is checked again */
+	const void *held_up;		/* the key of the last thread that slept first behind it */
 
 	spinlock_t lock;		/* guards the next two lists, and the end of watched_wait */
 	struct list_head clients;

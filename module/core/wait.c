@@ -248,6 +248,21 @@ static void sleep_watched(struct monsync_waiter *waiter, ktime_t since, bool in_
 	monsync_deadlock_unwatch(thread);
 }
 
+/*
+ * If a holder died just before the enqueue, the reaper may have seen no waiter and put it off, so
+ * release that hold now. A later death wakes the first sleeper to do the same at its own priority.
+ */
+static void watch_holder(struct monsync_lock *lock, bool is_first)
+{
+	struct monsync_hold *hold = monsync_first_holder(lock);
+
+	if (!hold || monsync_reap_holders(lock) || !is_first)
+		return;
+	WRITE_ONCE(hold->client->process->held_up, current);
+	if (hold->client->thread)
+		WRITE_ONCE(hold->client->thread->held_up, current);
+}
+
 /* Unlocks the objects, sleeps, and locks them again. Only the first waiter of a list spins. */
 static void sleep_unlocked(struct monsync_waiter *waiter)
 {
@@ -260,10 +275,9 @@ static void sleep_unlocked(struct monsync_waiter *waiter)
 
 	WRITE_ONCE(thread->woken, false);
 	waiter->has_slept = true;
-	/* If a holder died just before the enqueue, the reaper may have seen no waiter and put it off. */
 	for (; req < waiter->awaited + waiter->nr_awaited; req++)
 		if (req->hold && competes(req))
-			monsync_reap_holders(req->hold->lock);
+			watch_holder(req->hold->lock, is_first);
 	unlock_objects(waiter);
 	if (is_first && spinning_pays(thread))
 		spin_for_wakeup(waiter, nr_waiters > 2);

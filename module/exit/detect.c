@@ -23,6 +23,23 @@
 enum extent { THREAD_ALONE, PROCESS_DYING, PROCESS_DEAD };
 
 /*
+ * Wakes the first sleeper behind a dead task, which may outrank the reaper and can release the hold
+ * itself. A probe cannot take the wait queue's lock on PREEMPT_RT, so this wakes the thread directly.
+ * If that thread waits for something else by now, it only goes back to sleep.
+ */
+static void wake_held_up(const struct monsync_task *dead)
+{
+	struct monsync_task *thread = monsync_task_find(READ_ONCE(dead->held_up));
+
+	if (!thread || !thread->tsk)
+		return;
+	WRITE_ONCE(thread->woken, true);
+	/* The barrier in this test pairs with the one in sleep_once()'s prepare_to_wait(). */
+	if (wq_has_sleeper(&thread->wq))
+		wake_up_process(thread->tsk);
+}
+
+/*
  * The xchg() orders the caller's earlier accesses, including those in user space, before the store
  * to task->dead. It pairs with the barrier after the load of that flag in run_work(),
  * monsync_is_gone() and is_own_process_alive(). The accesses of the process's other threads are
@@ -34,6 +51,7 @@ static void declare_dead(struct monsync_task *task, int urgency)
 		return;
 	/* Newer kernels can preempt a probe. Finish handing the task to the reaper first. */
 	preempt_disable();
+	wake_held_up(task);
 	monsync_reaper_queue(&task->work, urgency);
 	monsync_dead_add(&task->work);
 	preempt_enable();

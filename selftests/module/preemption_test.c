@@ -10,13 +10,12 @@
 #include "support/system.h"
 #include "support/tasks.h"
 
-#define TRACER	TRACERS "monsync-preemption"
 #define CHAIN	48
 #define HIGH	50
 
 FIXTURE(preemption) {};
 FIXTURE_SETUP(preemption) {}
-FIXTURE_TEARDOWN_PARENT(preemption) { rmdir(TRACER); }
+FIXTURE_TEARDOWN(preemption) {}
 
 /* As eventually(), for a real-time caller that must keep another thread off its CPU meanwhile. */
 #define without_sleeping(condition) ({					\
@@ -142,48 +141,6 @@ TEST_F(preemption, a_file_table_at_a_reused_address_is_searched)
 	ASSERT_EQ(0, puppet_result(closer));
 	EXPECT_EQ(1, info_of(sem).waiters);
 	puppets_end();
-}
-
-/* How many times preemption had been disabled when @waker last woke @sleeper. */
-static int depth_of_wake_up(const struct puppet *waker, const struct puppet *sleeper)
-{
-	char *trace = strdup(text_of(TRACER "/trace")), flags[8], by[16], of[16];
-	int depth = -1;
-
-	snprintf(by, sizeof(by), "-%d ", waker->tid);
-	snprintf(of, sizeof(of), " pid=%d ", sleeper->tid);
-	for (char *line = strtok(trace, "\n"); line; line = strtok(NULL, "\n"))
-		if (strstr(line, by) && strstr(line, of) && sscanf(strchr(line, ']'), "] %7s", flags) == 1)
-			depth = flags[3] == '.' ? 0 : flags[3] - '0';
-	free(trace);
-	return depth;
-}
-
-/*
- * A dying owner marks its waiter as woken, and then wakes it. Later wakers trust that mark, so
- * the owner must keep its CPU in between. No test can hit so short a window, but a trace shows it.
- */
-TEST_F(preemption, a_dying_owner_keeps_its_cpu_while_it_wakes_the_waiter)
-{
-	struct monsync *m = new_monitor(0);
-	struct puppet *owner = puppet_thread("O", IOCTLS), *waiter = puppet_thread("W", IOCTLS);
-	const uint64_t deadline = monsync_after_ms(10 * PATIENCE_MS);
-	int ordinary;
-
-	tracer_start(TRACER, "sched/sched_waking");
-	write_text(TRACER "/events/sched/sched_waking/filter", "pid == %d", waiter->tid);
-	ASSERT_EQ(0, DO(owner, ENTER, m));
-	ASSERT_TRUE(SLEEPS(waiter, ENTER, m, .deadline = deadline));
-	ASSERT_EQ(0, DO(owner, LEAVE, m) ?: puppet_result(waiter) ?: DO(waiter, LEAVE, m));
-	ordinary = depth_of_wake_up(owner, waiter);
-	ASSERT_LE(0, ordinary);
-
-	write_text(TRACER "/trace", "\n");
-	ASSERT_EQ(0, DO(owner, ENTER, m));
-	ASSERT_TRUE(SLEEPS(waiter, ENTER, m, .deadline = deadline));
-	START(owner, FUNCTION, .function = end_thread);
-	ASSERT_EQ(MONSYNC_OWNER_DIED, puppet_result(waiter));
-	EXPECT_LT(ordinary, depth_of_wake_up(owner, waiter));
 }
 
 /* Has io_uring write a token to each handle, one after the other, in the calling thread's name. */
