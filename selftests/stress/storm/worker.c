@@ -160,9 +160,11 @@ static void with_partner(void (*its_act)(void), void (*my_act)(void))
 	if (my_act)
 		my_act();
 	must(!pthread_join(partner, NULL));
-	/* A join returns before the thread has closed its own file table, whose descriptors are duplicates. */
-	while (its_act == unshare_files && !tgkill(getpid(), work.tid, 0))
-		sched_yield();
+	/*
+	 * A join returns before the thread has closed its own file table, whose descriptors are duplicates.
+	 * The caller may be boosted above that thread, so a yield would not let it run.
+	 */
+	must(its_act != unshare_files || eventually(tgkill(getpid(), work.tid, 0)));
 }
 
 void in_another_thread(void (*act)(void))
