@@ -127,16 +127,12 @@ inline client_end(c)
 	when(owner == c, inconsistent = true; broadcast_death());
 	them = held[c];
 	when(them, hold_release(c, them));
-	seats_taken = seats_taken & ~seat[c];
-	seat[c] = 0;
 	doing[c] = RUNNING
 }
 
 inline run_call(c)
 {
 	if
-	:: op[c] == JOIN ->
-		join(c)
 	:: op[c] == MARK_CONSISTENT ->
 		inconsistent = false
 	:: op[c] == RELEASE ->

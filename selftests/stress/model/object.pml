@@ -23,7 +23,7 @@ mtype = {
 	URGENT, WAKE_ALL, ENTRY, WOKEN, RUNNABLE, COND,	/* wait lists */
 	OK, OWNER_DIED, TIMEDOUT,			/* results */
 	ENTER, READ, WRITE, DOWN, BORROW,		/* calls that acquire */
-	JOIN, RELEASE, MARK_CONSISTENT, UP, DOWNGRADE, UPGRADE,
+	RELEASE, MARK_CONSISTENT, UP, DOWNGRADE, UPGRADE,
 	WAIT, SIGNAL, BROADCAST, SIGNAL_LEAVE,
 	RUNNING, CALLING, WAITING, IN_HANDLER, DEAD	/* what a client is doing */
 };
@@ -34,12 +34,12 @@ bit futile_wakeup = 1, overtaking = 1, wrong_tokens = 1, refused_release = 1;
 #define forbid(what, when)	assert(!(what && (when)))
 
 /* The lock. */
-byte owner, shares, tokens = TOKENS, named, seats_taken, seats, handoff;
+byte owner, shares, tokens = TOKENS, handoff;
 bool inconsistent, readers_turn;
 byte arrivals[3];			/* the clients that have a request, in order of arrival time */
 
 /* Its clients, and their requests. */
-byte held[SLOTS], granted[SLOTS], seat[SLOTS], count[SLOTS];
+byte held[SLOTS], granted[SLOTS], count[SLOTS];
 mtype op[SLOTS], list[SLOTS], result[SLOTS];
 mtype doing[SLOTS] = RUNNING;
 bool woken[SLOTS];		/* the client is waiting, and will retry without another wake-up */
@@ -74,22 +74,6 @@ byte supply = TOKENS;
 #define when(test, action)	if :: test -> action :: else fi
 #define maybe(test, action)	if :: test -> action :: true fi
 
-/* The word shows a client's first share by its seat, and one more reader by its id. */
-inline show_shares(c)
-{
-	seats = (held[c] -> seats | seat[c] : seats & ~seat[c]);
-	if
-#ifdef BUG_SHARE_IS_SHOWN_TWICE
-	:: !held[c] ->
-#else
-	:: held[c] <= (seat[c] != 0) ->
-#endif
-		named = (named == c -> NOBODY : named)
-	:: else ->
-		named = (!named && KIND == RWLOCK -> c : named)
-	fi
-}
-
 inline hold_adjust(c, more_held, more_granted)
 {
 	held[c] = held[c] + (more_held);
@@ -98,8 +82,7 @@ inline hold_adjust(c, more_held, more_granted)
 	:: owner == c ->
 		when(!held[c] && !granted[c], owner = NOBODY; readers_turn = (KIND == RWLOCK))
 	:: else ->
-		shares = shares + (more_held) + (more_granted);
-		show_shares(c)
+		shares = shares + (more_held) + (more_granted)
 	fi
 }
 

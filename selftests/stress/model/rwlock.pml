@@ -63,10 +63,7 @@ inline own_call(c)
 	fi
 }
 
-/*
- * The library and its clients. The nesting that the library counts by itself
- * changes nothing shared, and is left out.
- */
+/* The library and its clients. */
 
 byte reads[SLOTS], writer;	/* what the clients believe that they hold */
 bool torn;			/* true for as long as a writer is at work */
@@ -96,33 +93,22 @@ inline start_writing()
 #define wants_write	(writer != me && !reads[me])
 
 #define is_open		(can_step && !word.closed)
-#define my_seat_is_set	(word.seats & seat[me])
-#define is_shown	(my_seat_is_set || named_reader == me)
 
 #define readers_must_wait (handoff || first(ENTRY) && !woken_demand || PREFER_WRITERS && has_writers)
 
 inline step()
 {
 	if
-	:: is_open && wants_read && seat[me] && !is_shown && !named_writer ->
+	:: is_open && wants_read && has_line(me) && !word.value ->
 		forbid(overtaking, readers_must_wait);
-		word.seats = word.seats | seat[me];
-		start_reading()
-	:: is_open && wants_read && !seat[me] && !word.value ->
-		forbid(overtaking, readers_must_wait);
-		word.reading = true;
-		word.value = me;
+		line[me]++;
 		start_reading()
 	:: is_open && wants_write && word_is(NOBODY) ->
 		forbid(overtaking, handoff || FIFO && has_sleepers);
 		word.value = me;
 		start_writing()
-	:: is_open && my_seat_is_set ->
-		word.seats = word.seats & ~seat[me];
-		reads[me]--
-	:: is_open && !my_seat_is_set && named_reader == me ->
-		word.reading = false;
-		word.value = NOBODY;
+	:: is_open && line[me] ->
+		line[me]--;
 		reads[me]--
 	:: is_open && word_is(me) ->
 		word.value = NOBODY;
@@ -133,7 +119,6 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && !seat[me] && spare_seats -> ioctl(JOIN, 0)
 	:: can_call && wants_read -> ioctl(READ, 1)
 	:: can_call && wants_write -> ioctl(WRITE, 1)
 	:: can_call && reads[me] == 1 -> ioctl(UPGRADE, 0)

@@ -33,8 +33,7 @@ inline own_call(c)
 byte borrowed[SLOTS];		/* what each client believes that it has */
 
 #define is_open		(can_step && !word.closed)
-#define my_seat_is_set	(word.seats & seat[me])
-#define has_room	(!word.unseated && word.value + 1 + nr_seats(word.seats) <= MAX)
+#define has_room	(!word.unlisted && word.value + 1 + line[1] + line[2] <= MAX)
 #define left		(supply - borrowed[1] - borrowed[2] - borrowed[3])
 
 inline check_tokens()
@@ -53,14 +52,14 @@ inline step()
 	:: is_open && has_room ->						/* up */
 		word.value++;
 		supply++
-	:: is_open && word.value && seat[me] && !my_seat_is_set ->		/* borrow */
+	:: is_open && word.value && has_line(me) ->				/* borrow */
 		forbid(overtaking, handoff || FIFO && first(ENTRY));
 		word.value--;
-		word.seats = word.seats | seat[me];
+		line[me]++;
 		borrowed[me]++
-	:: is_open && my_seat_is_set ->						/* give back */
+	:: is_open && line[me] ->							/* give back */
 		word.value++;
-		word.seats = word.seats & ~seat[me];
+		line[me]--;
 		borrowed[me]--
 	fi;
 	check_tokens()
@@ -69,7 +68,6 @@ inline step()
 inline call()
 {
 	if
-	:: can_call && !seat[me] && spare_seats -> ioctl(JOIN, 0)
 	:: can_call -> ioctl(DOWN, 1)
 	:: can_call -> ioctl(UP, 1)
 	:: can_call && borrowed[me] < MAX -> ioctl(BORROW, 1)

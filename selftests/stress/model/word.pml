@@ -5,50 +5,34 @@
  * The library computes a new word from nothing but the old one. So a load, a test and a compare-and-swap
  * that succeeds are one step here, and going to the module instead is always possible: that covers a swap
  * that fails, and a client that has no library.
+ *
+ * Taking or releasing a share in a line is one step too, and closing the word imports every share.
+ * readers.pml and borrowers.pml have the steps within those.
  */
 typedef Word {
 	byte value = TOKENS;
-	byte seats;
-	bool reading, unseated, closed
+	bool unlisted, closed
 };
 Word word;
+byte line[SLOTS];		/* the shares in each client's line */
 
-/* Fewer seats than clients, so that some go without. */
-#ifndef SEATS
-#define SEATS		1
+/* Fewer lines than clients, so that some go without. */
+#ifndef LINES
+#define LINES		1
 #endif
 
-#define word_is(v)	(word.value == v && !word.seats && !word.reading && \
-			 !word.unseated && !word.closed)
-#define nr_seats(bits)	((bits & 1) + (bits >> 1 & 1))
-#define spare_seats	(nr_seats(seats_taken) < SEATS)
+#define has_line(c)	(KIND != MONITOR && c <= LINES)
+#define word_is(v)	(word.value == v && !line[1] && !line[2] && !word.unlisted && !word.closed)
+#define named_writer	(KIND == SEM -> NOBODY : word.value)
 
-#define named_reader	(word.reading -> word.value : NOBODY)
-#define named_writer	(word.reading || KIND == SEM -> NOBODY : word.value)
-
-inline adjust_seats(bits, by)
-{
-	for (them : 1 .. 3) {
-		when(seat[them] & bits, hold_adjust(them, by, 0))
-	}
-}
-
-hidden byte old_seats, old_reader;	/* scratch, within one d_step */
-
-/* Releases come first, so that an owner and shares never meet. */
 inline decode()
 {
-	old_seats = seats;
-	old_reader = named;
 	tokens = (KIND == SEM -> word.value : 0);
-	adjust_seats(old_seats & ~word.seats, -1);
-	when(old_reader && old_reader != named_reader, hold_adjust(old_reader, -1, 0));
 	them = owner;
 	when(them && them != named_writer, hold_adjust(them, -1, 0));
-
-	them = named_reader;
-	when(!owner && them && them != old_reader, named = them; hold_adjust(them, 1, 0));
-	when(!owner, adjust_seats(word.seats & ~old_seats, 1));
+	for (them : 1 .. 2) {
+		when(line[them], hold_adjust(them, line[them], 0); line[them] = 0)
+	}
 	them = named_writer;
 	when(!owner && them && !shares, owner = them; hold_adjust(them, 1, 0))
 }
@@ -96,24 +80,18 @@ inline word_close()
 #define may_open	(is_sound && !has_handoff && !owes_a_turn && entrants_allow && \
 			 (!owner || held[owner] == 1 && !granted[owner]))
 
-inline word_publish()
+inline export(c)
 {
-	word.value = (owner -> (held[owner] -> owner : NOBODY) : named | tokens);
-	word.reading = named != NOBODY;
-	word.seats = seats;
-#ifndef BUG_UNSEATED_IS_HIDDEN
-	word.unseated = shares > nr_seats(seats) + word.reading;
-#endif
-	word.closed = !may_open
+	when(has_line(c) && held[c] && !owner && doing[c] != WAITING,
+	     line[c] = held[c]; hold_adjust(c, 0 - line[c], 0))
 }
 
-inline join(c)
+inline word_publish()
 {
-	if
-	:: spare_seats ->
-		seat[c] = (seats_taken & 1 -> 2 : 1);
-		seats_taken = seats_taken | seat[c];
-		hold_adjust(c, 0, 0)
-	:: else
-	fi
+	when(may_open && !has_writers, export(1); export(2));
+	word.value = (owner -> (held[owner] -> owner : NOBODY) : tokens);
+#ifndef BUG_UNLISTED_IS_HIDDEN
+	word.unlisted = shares > 0;
+#endif
+	word.closed = !may_open
 }

@@ -13,7 +13,7 @@
  * thread.
  *
  * Left out: sets, priorities and their boosts, ANY_THREAD, the undo log, pollable requests, ANY, ALL,
- * WAIT_OR_LEAVE, recursive monitors, the search for deadlocks, the writer_spins hint, a contender that
+ * WAIT_OR_LEAVE, recursive monitors, the search for deadlocks, a contender that
  * reaps a dead holder itself, waking and broadcasting in batches, and reserving a lock for a thread that
  * is in a handler. With no clock, the search shows that a handoff waiter is not overtaken, but not how
  * soon a waiter gets the handoff.
