@@ -14,44 +14,126 @@
 /* The lock word */
 
 /*
- * Each lock has one 64-bit word in memory that its clients map. While the word is open, it is the
- * whole state of the lock, and one compare-and-swap (CAS) both takes the lock and records its holder.
+ * Each lock has one 64-bit word in memory that its clients map. While the word is open, one
+ * compare-and-swap (CAS) both takes the lock exclusively and records its holder. Read locks and
+ * borrowed tokens are recorded in the clients' lines, which are described below.
  *
- * VALUE	In a semaphore, the free tokens. Otherwise the id of the exclusive owner, or the
- *		id of one reader if READING is set, or else 0. All ones is no client's id: it marks
- *		a Hoare monitor that is being handed over, or a set's monitor that has been disowned.
- * READING	Set only in an rwlock, and only while VALUE is the id of a reader who has no seat.
- * SEATS	A bit for each of up to 30 clients. It is set exactly while that client has a read
- *		lock or a borrowed token. No seat is set while the lock has an exclusive owner.
- * UNSEATED	Must be set while the module knows of a read lock or a borrowed token that the word
- *		does not show. A writer's CAS then fails. Only the module sets or clears it.
  * CLOSED	Must be set while the module has the object locked, while a release would have to
  *		wake a waiter, and while the lock is inconsistent. Every CAS by the library then
  *		fails, and only the module changes the word. Only the module sets or clears it.
+ * VALUE	The id of the exclusive owner, or of the writer that has a claim, or else 0. All ones
+ *		is no client's id: it marks a Hoare monitor that is being handed over, or a set's
+ *		monitor that has been disowned.
+ * CLAIM	Set only in an rwlock, while a writer waits for the readers to leave. It keeps new
+ *		readers out, but the writer holds nothing yet. Closing the word cancels a claim.
+ * HINTS	A bit for each group of lines. It must be set while a line of the group has a read lock,
+ *		and may stay set afterwards. DISPLACED must be set too while a read lock is in another
+ *		entry than its usual one. An exclusive owner clears them all. In a set, it stores the
+ *		number of its line there, which tells other clients where to see that it is alive.
+ * UNLISTED	Must be set while the module knows of a read lock that is in no line. A writer then
+ *		has to call the module. Only the module sets or clears it.
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its mappings of that
- * handle's page and words read REVOKED, which is closed and names no client.
+ * handle's page, words and lines read REVOKED, which is closed, names no client, and is no entry.
  */
 #define MONSYNC_WORD_VALUE	0x000000007fffffffULL
-#define MONSYNC_WORD_READING	0x0000000080000000ULL
-#define MONSYNC_WORD_SEATS	0x3fffffff00000000ULL
-#define MONSYNC_WORD_UNSEATED	0x4000000000000000ULL
+#define MONSYNC_WORD_CLAIM	0x0000000080000000ULL
+#define MONSYNC_WORD_HINTS	0x3fffffff00000000ULL
+#define MONSYNC_WORD_DISPLACED	0x2000000000000000ULL
+#define MONSYNC_WORD_UNLISTED	0x4000000000000000ULL
 #define MONSYNC_WORD_CLOSED	0x8000000000000000ULL
-#define MONSYNC_WORD_REVOKED	0xc000000080000000ULL
+#define MONSYNC_WORD_REVOKED	0xe000000080000000ULL
 
-#define MONSYNC_NR_SEATS	30
-#define MONSYNC_SEAT_SHIFT	32
+#define MONSYNC_HINT_SHIFT	32
+#define MONSYNC_NR_GROUPS	29
 
 /*
- * Output only: the id and the seat that identify the caller in a lock word. @seat is a bit of the
- * word, or 0 if the caller has no seat.
+ * In a semaphore's word, VALUE is the number of free tokens, and CLOSED is the same. The rest is:
+ *
+ * BORROWER	The line number of a client that has borrowed one token which is recorded here and
+ *		nowhere else, or 0. Always 0 in a set.
+ * TRANSFER	Names the entry whose tokens VALUE has just gained or lost, until that entry says so
+ *		itself, or 0. No other transfer can begin meanwhile.
+ * LENT		Must be set while a token is borrowed that BORROWER does not show. It may stay set
+ *		afterwards. Only the module clears it.
+ * MANY_LENT	Must be set too unless every entry has at most MONSYNC_FEW_TOKENS, and the module
+ *		knows of no more than that either. Without it, at most MONSYNC_FEW_LENT are borrowed.
  */
-struct monsync_ioc_join {
-	__aligned_u64 id;
-	__aligned_u64 seat;
+#define MONSYNC_WORD_BORROWER	0x00000fff80000000ULL
+#define MONSYNC_WORD_TRANSFER	0x1ffff00000000000ULL
+#define MONSYNC_WORD_MANY_LENT	0x2000000000000000ULL
+#define MONSYNC_WORD_LENT	0x4000000000000000ULL
+
+#define MONSYNC_BORROWER_SHIFT	31
+#define MONSYNC_TRANSFER_SHIFT	44
+#define MONSYNC_FEW_TOKENS	4096
+#define MONSYNC_FEW_LENT	(1U << 30)
+
+/* Lines */
+
+#define MONSYNC_NR_ENTRIES	8
+
+/**
+ * struct monsync_line - the cache line in which one client records its read locks or borrowed tokens
+ * @entries: each is 0, or a state, a key and a count (MONSYNC_ENTRY_*). They change only by a CAS.
+ * @id: the client's id, until the client ends
+ * @claiming: with MONSYNC_F_ANY_THREAD, 1 while a thread of the client has a claim
+ * @pad: unused; CPUs fetch cache lines in pairs
+ *
+ * An entry's key is the lock's index in a set, and otherwise 0. Its count is the levels of a read
+ * lock, or the borrowed tokens. The module may move a count into its own records and back at any
+ * time, so a client that does not find its entry releases through the module.
+ *
+ * Only a semaphore's entry has a state. In a single semaphore, the key of an entry that is BORROWING
+ * or RETURNING is the number of tokens on their way; in a set that number is 1.
+ * userspace/lib/readers.c and borrowers.c have the protocols.
+ */
+struct monsync_line {
+	__aligned_u64 entries[MONSYNC_NR_ENTRIES];
+	__aligned_u64 id, claiming;
+	__u8 pad[48];
 };
 
-#define MONSYNC_IOC_JOIN	_IOR(MONSYNC_IOC_TYPE, 0x13, struct monsync_ioc_join)
+#define MONSYNC_ENTRY_COUNT	0x000000007fffffffULL
+#define MONSYNC_ENTRY_KEY	0x3fffffff80000000ULL
+#define MONSYNC_ENTRY_STATE	0xc000000000000000ULL
+#define MONSYNC_ENTRY_BORROWING	0x4000000000000000ULL
+#define MONSYNC_ENTRY_RETURNING	0x8000000000000000ULL
+#define MONSYNC_ENTRY_SETTLED	0xc000000000000000ULL
+#define MONSYNC_KEY_SHIFT	31
+
+/*
+ * Line number n is n lines from the start of the lines' mapping. The first 4 KiB of that mapping are
+ * the object's page, so struct monsync_page takes the place of the lowest numbers, and an object
+ * with few clients needs no other mapping. A client beyond the last line always calls the module.
+ */
+#define MONSYNC_FIRST_LINE	4
+#define MONSYNC_LINES_IN_PAGE	32
+#define MONSYNC_NR_LINES	16384
+
+/* The hint of a line's group, and the value of TRANSFER that names one of a line's entries. */
+#define MONSYNC_HINT_OF(line) (1ULL << (MONSYNC_HINT_SHIFT + ((line) - MONSYNC_FIRST_LINE) % MONSYNC_NR_GROUPS))
+#define MONSYNC_TRANSFER_OF(line, entry) ((__u64)((line) * MONSYNC_NR_ENTRIES + (entry)) << MONSYNC_TRANSFER_SHIFT)
+
+/**
+ * struct monsync_ioc_join - what the library needs for its fast paths; output only
+ * @id: the id by which a lock word names the caller
+ * @line: the number of the caller's line, or 0 if it has none
+ * @lines_offset: where to map the lines
+ */
+struct monsync_ioc_join {
+	__u32 id, line;
+	__aligned_u64 lines_offset;
+};
+
+/*
+ * JOIN also promises that the calling thread will call THREAD_ENDS, on any handle, before it ends;
+ * see monsync_page.unjoined. END_TRANSFER clears the caller's TRANSFER from a word that is closed.
+ * Its argument is the index in a set, or else 0.
+ */
+#define MONSYNC_IOC_JOIN	 _IOR(MONSYNC_IOC_TYPE, 0x13, struct monsync_ioc_join)
+#define MONSYNC_IOC_THREAD_ENDS	 _IO(MONSYNC_IOC_TYPE, 0x1d)
+#define MONSYNC_IOC_END_TRANSFER _IO(MONSYNC_IOC_TYPE, 0x32)
 
 /* Other ioctls of the library */
 
@@ -122,10 +204,10 @@ struct monsync_ioc_share {
 /*
  * The rest of the shared memory
  *
- * The annex is mapped at INFO's annex_offset. For a set it is an array of lock words; the page's
- * own word is unused, and a seat is good for every lock. For a queue with slots it is a header, a
- * record for each slot, two rings and a tree. Otherwise it is the undo log, with room for
- * MONSYNC_UNDO_HEADER bytes more than undo_size.
+ * The annex is mapped at INFO's annex_offset. For a set it is an array of lock words, and the
+ * page's own word is unused. For a queue with slots it is a header, a record for each slot, two
+ * rings and a tree. Otherwise it is the undo log, with room for MONSYNC_UNDO_HEADER bytes more than
+ * undo_size.
  */
 
 #define MONSYNC_UNDO_HEADER	64
@@ -280,9 +362,10 @@ struct monsync_longest {
  *	for the module, which delivers it before it does anything else with the
  *	object. While a signal is posted, the owner must leave through an ioctl.
  * @inconsistent: an owner died; the word stays closed until the lock is marked consistent
- * @spare_seats: JOIN would give a seat now or, in a set, help to free one
- * @writer_spins: an advisory flag between clients: a writer is about to queue, so
- *	new readers hold back. The module clears it, in case that writer has died.
+ * @nr_lines: every line in use has a lower number
+ * @unjoined: counts the threads' clients that have not called JOIN, or have called THREAD_ENDS
+ *	since. pthread_join() can return before the module learns that such a thread has ended.
+ *	So unless this is 0, only the module can say that a lock is still held.
  * @awaited: a bit for each condition that has a waiter
  * @undo_used: how much of the undo log is in use, and MONSYNC_UNDO_*. Zeroing it
  *	commits. The module does that for MARK_CONSISTENT, and whenever an ioctl
@@ -304,8 +387,8 @@ struct monsync_page {
 	__aligned_u64 word;
 	__u32 posted;
 	__u32 inconsistent;
-	__u32 spare_seats;
-	__u32 writer_spins;
+	__u32 nr_lines;
+	__u32 unjoined;
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
 	__aligned_u64 undo_used;
 	__u32 owner_deaths;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's clients, and the ids and seats by which a word names them. */
+/* An object's clients, and the ids by which a word names them. */
 #include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/slab.h>
@@ -211,6 +211,7 @@ static void client_add(struct monsync_client *client)
 	link_task(client->process, &client->process_link);
 	if (client->thread)
 		link_task(client->thread, &client->thread_link);
+	monsync_client_set_unjoined(client, client->thread);
 }
 
 /* Returns the calling thread, with a PI mutex if it could own a priority lock through @handle. */
@@ -247,6 +248,7 @@ static struct monsync_client *client_alloc(void)
 	monsync_quota_record(quota, MONSYNC_RECORD(*client));
 	client->quota = quota;
 	INIT_LIST_HEAD(&client->awaited);
+	seqcount_init(&client->moves);
 	refcount_set(&client->ref, 1);
 	return client;
 }
@@ -314,58 +316,24 @@ void monsync_client_put(struct monsync_client *client)
 	kfree(client);
 }
 
-static bool has_spare_seats(const struct monsync_object *obj)
-{
-	return obj->ops->has_seats && obj->seats_taken != BIT(MONSYNC_NR_SEATS) - 1;
-}
-
-/* Tells the library whether joining again would get a seat, or help to reclaim one. */
-static void advertise_seats(struct monsync_object *obj)
-{
-	WRITE_ONCE(obj->page->spare_seats, has_spare_seats(obj) || obj->stale_seats);
-}
-
 /**
- * monsync_client_seat() - give a client a seat, if it has none and one is free
+ * monsync_client_set_unjoined() - say whether a client's thread may end without warning the module
  * @client: the client
+ * @unjoined: true if it may
  *
- * The client keeps the seat until it ends.
+ * The count reaches the page when the object is unlocked.
  *
- * Context: The object is locked.
+ * Context: The object's spinlock is held.
  */
-void monsync_client_seat(struct monsync_client *client)
+void monsync_client_set_unjoined(struct monsync_client *client, bool unjoined)
 {
-	struct monsync_object *obj = client->obj;
-	unsigned int nr;
-
-	if (client->seat || !has_spare_seats(obj))
-		return;
-	nr = ffz(obj->seats_taken);
-	obj->seats[nr] = client;
-	client->seat = BIT(nr);
-	obj->seats_taken |= client->seat;
-	advertise_seats(obj);
-}
-
-/**
- * monsync_free_seats() - make seats available again
- * @obj: the object
- * @seats: a mask of seats that no word shows any more
- *
- * Context: The object is locked.
- */
-void monsync_free_seats(struct monsync_object *obj, u32 seats)
-{
-	obj->seats_taken &= ~seats;
-	obj->stale_seats &= ~seats;
-	advertise_seats(obj);
+	client->obj->nr_unjoined += (int)unjoined - (int)client->is_unjoined;
+	client->is_unjoined = unjoined;
 }
 
 /**
  * monsync_client_remove() - take a client out of its object, its handle and its tasks
- * @client: a client with no hold and no request, which this may free
- *
- * A set's words may go on naming the client until they are reclaimed, so a stale seat stays taken.
+ * @client: a client with no hold, no request and no line in use, which this may free
  *
  * Context: The object is locked.
  */
@@ -373,9 +341,7 @@ void monsync_client_remove(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	if (client->seat)
-		obj->seats[__ffs(client->seat)] = NULL;
-	monsync_free_seats(obj, client->seat & ~obj->stale_seats);
+	monsync_client_set_unjoined(client, false);
 	rb_erase(&client->by_id, &obj->ids);
 	rb_erase(&client->by_key, &obj->clients);
 	list_del(&client->handle_link);

@@ -20,8 +20,7 @@ struct monsync_client *monsync_client_sibling(struct monsync_client *client);
 int monsync_client_create(struct monsync_handle *handle, bool by_process);
 void monsync_client_remove(struct monsync_client *client);
 void monsync_client_put(struct monsync_client *client);
-void monsync_client_seat(struct monsync_client *client);
-void monsync_free_seats(struct monsync_object *obj, u32 seats);
+void monsync_client_set_unjoined(struct monsync_client *client, bool unjoined);
 
 /**
  * monsync_is_suspended() - is a client in the middle of a condition wait or a Hoare signal?

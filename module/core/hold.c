@@ -82,21 +82,6 @@ void monsync_hold_forget(struct monsync_hold *hold)
 		hold->lock = NULL;
 }
 
-/* The word shows a client's first share by its seat, and one more reader by its id. */
-static void show_shares(struct monsync_hold *hold)
-{
-	struct monsync_lock *lock = hold->lock;
-	u32 seat = hold->client->seat;
-
-	lock->seats = hold->held ? lock->seats | seat : lock->seats & ~seat;
-	if (hold->held <= !!seat) {
-		if (lock->named == hold)
-			lock->named = NULL;
-	} else if (!lock->named && lock->obj->ops->has_readers) {
-		lock->named = hold;
-	}
-}
-
 static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 granted)
 {
 	struct monsync_lock *lock = hold->lock;
@@ -105,7 +90,6 @@ static noinline void adjust_shares(struct monsync_hold *hold, s64 held, s64 gran
 	hold->held += held;
 	hold->granted += granted;
 	lock->shares += held + granted;
-	show_shares(hold);
 	if (!had && monsync_holds(hold)) {
 		list_move_tail(&hold->lock_link, &lock->sharers);
 		lock->nr_sharers++;

@@ -7,85 +7,36 @@
  *
  * Locking an object takes its spinlock and closes the word: it sets MONSYNC_WORD_CLOSED, so that
  * the library's swaps fail, and turns what the word says into holds. The module's own fields are
- * then the truth. Any client can write anything in the word, so its value only ever chooses among
- * clients that the module has on record.
+ * then the truth, except for the shares in the clients' lines: see lines/shares.c. Any client can
+ * write anything in the word, so its value only ever chooses among clients that the module has on
+ * record.
  *
  * Unlocking wakes every waiter that can now make progress, so that no caller can forget to. It
  * then publishes the word: it writes the holds back, and opens the word unless the next release
  * has to go through the module. Long work is done in batches, so both directions may sleep.
  */
-#include <linux/prefetch.h>
 #include "core.h"
 #include "exit/exit.h"
+#include "lines/lines.h"
+#include "shared.h"
 
 /* The lock word */
 
-#ifdef CONFIG_ARM64
-/*
- * Without LSE, an atomic operation is a loop that any store to the cache line
- * restarts, so a client could keep it going for ever. Honest swaps restart it too,
- * but only a hostile client plausibly wins this often in a row. The plain store
- * may then undo one swap, on an object that the client could break anyway.
- */
-#define MAX_TRIES 16384
-
-static u64 set_closed_without_lse(atomic64_t *word)
-{
-	unsigned int tries = MAX_TRIES, failed;
-	u64 old, new;
-
-	prefetchw(word);
-	do {
-		asm volatile("ldxr %0, %3\n orr %1, %0, %4\n stxr %w2, %1, %3"
-			     : "=&r" (old), "=&r" (new), "=&r" (failed), "+Q" (word->counter)
-			     : "r" (MONSYNC_WORD_CLOSED) : "memory");
-	} while (failed && --tries);
-	if (failed)
-		atomic64_set(word, new);
-	smp_mb(); /* the acquire that monsync_word_close() describes */
-	return old;
-}
-
 /**
  * monsync_word_close() - set MONSYNC_WORD_CLOSED, so that the library's swaps fail
  * @word: a lock word
  *
- * Both paths end in a full barrier. It pairs with the release in the library's last swap, and so
- * orders the last holder's accesses to the data and the page before the caller's.
+ * This is a full barrier. It pairs with the release in the library's last swap, and so orders the
+ * last holder's accesses to the data and the page before the caller's. It also orders the closing
+ * before a scan of the lines, which pairs with confirm() in userspace/lib/readers.c.
  *
  * Context: The object is locked.
  * Return: The previous value of the word.
  */
 inline u64 monsync_word_close(atomic64_t *word)
 {
-	if (cpus_have_final_cap(ARM64_HAS_LSE_ATOMICS))
-		return atomic64_fetch_or(MONSYNC_WORD_CLOSED, word);
-	return set_closed_without_lse(word);
+	return monsync_shared_set_bit(word, MONSYNC_WORD_CLOSED);
 }
-#else
-/**
- * monsync_word_close() - set MONSYNC_WORD_CLOSED, so that the library's swaps fail
- * @word: a lock word
- *
- * This avoids atomic64_fetch_or(), which on x86 is a loop that a client could keep going.
- *
- * Context: The object is locked.
- * Return: The previous value of the word.
- */
-inline u64 monsync_word_close(atomic64_t *word)
-{
-	u64 closed = atomic64_read(word) & MONSYNC_WORD_CLOSED;
-
-	atomic64_or(MONSYNC_WORD_CLOSED, word);
-	/*
-	 * The barrier makes the OR an acquire. It pairs with the release in the library's last
-	 * swap, and so orders the last holder's accesses to the data and the page before the
-	 * caller's. No swap succeeds after the OR, so the next read gives what the OR saw.
-	 */
-	smp_mb__after_atomic();
-	return (atomic64_read(word) & ~MONSYNC_WORD_CLOSED) | closed;
-}
-#endif
 
 /* @client is NULL if the word names a client that has ended, which counts as a death. */
 static struct monsync_hold *hold_of(struct monsync_lock *lock, struct monsync_client *client)
@@ -94,67 +45,48 @@ static struct monsync_hold *hold_of(struct monsync_lock *lock, struct monsync_cl
 	return client ? monsync_hold_of(client, lock) : NULL;
 }
 
-static __always_inline void adjust_seats(struct monsync_lock *lock, unsigned long seats, int held)
+static void decode_tokens(struct monsync_lock *lock, u64 word)
 {
-	struct monsync_hold *hold;
-
-	for (; seats; seats &= seats - 1) {
-		hold = hold_of(lock, lock->obj->seats[__ffs(seats)]);
-		if (hold)
-			monsync_hold_adjust(hold, held, 0);
-		else if (lock->obj->ops->has_tokens)
-			lock->tokens++; /* in a set, this is where a dead borrower's token comes back */
-	}
+	lock->tokens = word & MONSYNC_WORD_VALUE;
+	lock->transfer = word & MONSYNC_WORD_TRANSFER;
+	lock->hints = word & (MONSYNC_WORD_LENT | MONSYNC_WORD_MANY_LENT |
+			      (lock->obj->set ? 0 : MONSYNC_WORD_BORROWER));
 }
 
 /**
- * monsync_word_decode() - update a lock's holds from its word
+ * monsync_word_decode() - update a lock from its word
  * @lock: the lock
  * @word: the value that the word had when it was closed
  *
- * Releases are applied before acquisitions, so that the lock never has both an owner and shares. If
- * the word names an owner that has ended, the lock becomes inconsistent.
+ * The lock never gets both an owner and shares. If the word names an owner that has ended, the lock
+ * becomes inconsistent. A writer's claim is dropped. The shares in the clients' lines stay there.
  *
  * Context: The object is locked.
  */
 void monsync_word_decode(struct monsync_lock *lock, u64 word)
 {
 	struct monsync_object *obj = lock->obj;
-	u32 seats = (word >> MONSYNC_SEAT_SHIFT) & obj->seats_taken, old_seats = lock->seats;
-	struct monsync_hold *hold = NULL, *old_reader = lock->named, *reader, *writer;
-	bool reading = obj->ops->has_readers && word & MONSYNC_WORD_READING;
-	u32 id = word & MONSYNC_WORD_VALUE;
+	u32 id = word & MONSYNC_WORD_CLAIM ? 0 : word & MONSYNC_WORD_VALUE;
+	struct monsync_hold *owner;
 
 	if (obj->ops->has_tokens) {
-		lock->tokens = id;
-		id = 0;
-	} else if (id == MONSYNC_WORD_VALUE && obj->ops->can_disown) {
+		decode_tokens(lock, word);
+		return;
+	}
+	if (id == MONSYNC_WORD_VALUE && obj->ops->can_disown) {
 		lock->disowned = true;
 		id = 0;
-	} else if (id) {
-		hold = hold_of(lock, monsync_client_by_id(obj, id));
 	}
-	reader = reading ? hold : NULL;
-	writer = reading ? NULL : hold;
-
-	adjust_seats(lock, old_seats & ~seats, -1);
-	if (old_reader && old_reader != reader)
-		monsync_hold_adjust(old_reader, -1, 0);
-	if (lock->owner && lock->owner != writer)
+	owner = id ? hold_of(lock, monsync_client_by_id(obj, id)) : NULL;
+	if (lock->owner && lock->owner != owner)
 		monsync_hold_adjust(lock->owner, -1, 0);
-	if (lock->owner)
+	if (obj->ops->has_readers)
+		lock->hints = id || lock->owner ? 0 : word & MONSYNC_WORD_HINTS;
+	if (!id || lock->owner || lock->shares)
 		return;
-
-	if (reader && reader != old_reader) {
-		lock->named = reader;
-		monsync_hold_adjust(reader, 1, 0);
-	}
-	adjust_seats(lock, seats & ~old_seats, 1);
-	if (!id || reading || lock->shares)
-		return;
-	lock->owner = writer;
-	if (writer)
-		monsync_hold_adjust(writer, 1, 0);
+	lock->owner = owner;
+	if (owner)
+		monsync_hold_adjust(owner, 1, 0);
 	else
 		monsync_mark_owner_died(lock);
 }
@@ -162,18 +94,15 @@ void monsync_word_decode(struct monsync_lock *lock, u64 word)
 /* Stops the library's fast paths, and learns what they have done. */
 static void close_word(struct monsync_lock *lock)
 {
-	struct monsync_page *page = lock->obj->page;
 	u64 word;
 
 	lockdep_assert_held(&lock->obj->spinlock);
-	if (!(lock->published & MONSYNC_WORD_CLOSED)) {
-		word = monsync_word_close(lock->word) & ~MONSYNC_WORD_CLOSED;
-		lock->owned_since = jiffies;
-		if (word != lock->published)
-			monsync_word_decode(lock, word);
-	}
-	if (READ_ONCE(page->writer_spins))
-		WRITE_ONCE(page->writer_spins, 0);
+	if (lock->published & MONSYNC_WORD_CLOSED)
+		return;
+	word = monsync_word_close(lock->word) & ~MONSYNC_WORD_CLOSED;
+	lock->owned_since = jiffies;
+	if (word != lock->published)
+		monsync_word_decode(lock, word);
 }
 
 /**
@@ -187,17 +116,15 @@ static void close_word(struct monsync_lock *lock)
  */
 inline u64 monsync_word_encode(const struct monsync_lock *lock)
 {
-	u64 word = (u64)lock->seats << MONSYNC_SEAT_SHIFT;
-
 	if (lock->owner)
 		return lock->owner->held ? lock->owner->client->id : 0;
 	if (lock->disowned)
 		return MONSYNC_WORD_VALUE;
-	if (lock->named)
-		word |= MONSYNC_WORD_READING | lock->named->client->id;
-	if (lock->shares && lock->shares > hweight32(lock->seats) + !!lock->named)
-		word |= MONSYNC_WORD_UNSEATED;
-	return word | monsync_free_tokens(lock);
+	if (!lock->obj->ops->has_lines)
+		return 0;
+	if (lock->obj->ops->has_tokens)
+		return lock->hints | lock->transfer | monsync_free_tokens(lock);
+	return lock->hints | (lock->shares ? MONSYNC_WORD_UNLISTED : 0);
 }
 
 /* Can the library take and release the lock by itself, without stranding or wronging a waiter? */
@@ -205,7 +132,8 @@ static bool may_open(struct monsync_lock *lock)
 {
 	struct monsync_object *obj = lock->obj;
 
-	if (lock->inconsistent || lock->reserved_for || lock->tokens < 0 || monsync_is_polled(obj))
+	if (lock->inconsistent || lock->reserved_for || lock->nr_pins || lock->tokens < 0 ||
+	    monsync_is_polled(obj))
 		return false;
 	if (lock->owner && (lock->owner->held != 1 || lock->owner->granted))
 		return false;
@@ -255,9 +183,13 @@ static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 
 static void publish_word(struct monsync_lock *lock)
 {
-	u64 word = monsync_word_encode(lock) | (may_open(lock) ? 0 : MONSYNC_WORD_CLOSED);
+	bool opens = may_open(lock);
+	u64 word;
 
 	lockdep_assert_held(&lock->obj->spinlock);
+	if (lock->obj->ops->has_lines)
+		monsync_before_publish(lock, opens);
+	word = monsync_word_encode(lock) | (opens ? 0 : MONSYNC_WORD_CLOSED);
 	if (lock->obj->flags & MONSYNC_F_PEEKABLE)
 		store_for_peekers(lock, word);
 	else
@@ -301,6 +233,11 @@ inline bool monsync_update_lock(struct monsync_lock *lock, bool owner_may_be_dea
 {
 	bool done = !lock->nr_waiters || monsync_wake_waiters(lock);
 
+	/* Readers can come in while a woken waiter keeps the word open. Find them for the next writer. */
+	if (unlikely(lock->nr_writers && lock->hints) && !lock->woken_demand && monsync_first(lock, MONSYNC_ENTRY)) {
+		monsync_import_some(lock);
+		done = false;
+	}
 	/* The reaper releases a dead owner that has waiters, but a dead sharer can become first later. */
 	if (lock->nr_waiters && (lock->nr_sharers || owner_may_be_dead) && monsync_reap_holders(lock))
 		done = false;
@@ -327,6 +264,8 @@ inline bool monsync_unlock_one_batch(struct monsync_object *obj)
 						   monsync_update_lock(&obj->lock, false);
 	if (obj->mapped)
 		publish_word(&obj->lock);
+	/* Orders the release of a dead thread's holds before the count. Pairs with is_certain() in the library. */
+	smp_store_release(&obj->page->unjoined, obj->nr_unjoined);
 	if (monsync_is_polled(obj))
 		obj->ops->wake_pollers(obj);
 	spin_unlock(&obj->spinlock);

@@ -7,6 +7,7 @@
 
 #include "core.h"
 #include "debug/debug.h"
+#include "lines/lines.h"
 
 static u64 pages_of(u64 bytes)
 {
@@ -23,6 +24,7 @@ static void object_free(struct monsync_object *obj)
 	monsync_wake_timeout_exit(obj);
 	if (obj->ops->destroy)
 		obj->ops->destroy(obj);
+	monsync_lines_exit(obj);
 	if (obj->data)
 		fput(obj->data);
 	if (obj->revoked)
@@ -136,6 +138,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	spin_lock_init(&obj->spinlock);
 	INIT_LIST_HEAD(&obj->dirty_locks);
 	INIT_LIST_HEAD(&obj->idle_holds);
+	monsync_lines_init(obj);
 	monsync_wake_timeout_init(obj);
 	init_waitqueue_head(&obj->pollers);
 

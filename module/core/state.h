@@ -17,7 +17,7 @@
  *   chain_lock (pi/chain.c)
  *   monsync_object.spinlock: one at a time, or several in the order of their addresses; or
  *     victims_lock (debug/deadlock.c)
- *   boosts_lock (pi/boost.c), monsync_task.lock, a siglock, or a wait queue's lock
+ *   boosts_lock (pi/boost.c), monsync_task.lock, a siglock, or the lock of a wait queue or an xarray
  *   donors_lock (pi/donor.c), quota_lock (core/quota.c), or work_lock (exit/reaper.c)
  *
  * No user address is accessed under any of them.
@@ -29,9 +29,11 @@
 #include <linux/mutex.h>
 #include <linux/rbtree.h>
 #include <linux/refcount.h>
+#include <linux/seqlock.h>
 #include <linux/spinlock.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
+#include <linux/xarray.h>
 #include <monsync_private.h>
 
 #include "task.h"
@@ -71,14 +73,19 @@ struct monsync_lock {
 	u64 published;			/* the word as the module last wrote it */
 	unsigned long owned_since;	/* in jiffies; the owner has not changed since */
 
+	/* lines/shares.c. A lock that has an owner, or is inconsistent, has no hints. */
+	u64 hints;			/* the word's bits that say where else there may be shares */
+	u64 transfer;			/* the word's TRANSFER */
+	s64 in_transfer;		/* borrowed tokens that the present scan could not import */
+	u32 next_line;			/* where that scan continues, or 0 */
+	u32 nr_pins;			/* callers that need the word to stay closed */
+
 	/* core/hold.c. A lock has an owner or shares, never both. */
 	struct monsync_hold *owner;
 	s64 shares;			/* read locks, or tokens that are borrowed or granted */
 	s64 tokens;			/* free tokens; negative if some must go once returned */
 	struct list_head sharers;	/* the holds that have shares */
 	u32 nr_sharers;
-	u32 seats;			/* of the sharers */
-	struct monsync_hold *named;	/* the reader whom the word shows by its id */
 	bool inconsistent;		/* an owner has died, and the data is not repaired yet */
 	bool readers_turn;		/* set when an owner leaves; kinds/rwlock.c clears it */
 
@@ -127,8 +134,8 @@ struct monsync_kind_ops {
 	u32 acquire_ops;	/* a bit for each MONSYNC_OP_* that acquires it */
 	u32 exclusive_op, shared_op;	/* what inspection calls its holds */
 	bool has_tokens;	/* a request takes from lock->tokens, and a release adds to them */
-	bool has_readers;	/* the word can name one reader by its id */
-	bool has_seats;		/* the word shows shared holds by seats */
+	bool has_readers;	/* the word has hints, and can have a claim */
+	bool has_lines;		/* a client that joins gets a line */
 	bool can_disown;	/* the word can say that the lock is held by nobody */
 	bool by_process;	/* holds belong to the process, whatever the handle */
 	bool spins_on_owner;	/* a waiter spins while the owner is on a CPU */
@@ -146,6 +153,9 @@ struct monsync_kind_ops {
 	struct monsync_lock *(*get_lock)(struct monsync_object *obj, u32 index);
 	struct monsync_hold *(*alloc_hold)(struct monsync_client *client, struct monsync_lock *lock);
 	void (*free_hold)(struct monsync_hold *hold);
+	/* Is there a spare hold for an import? If not, add_spare_holds() makes some, and may sleep. */
+	bool (*has_spare_hold)(struct monsync_object *obj);
+	int (*add_spare_holds)(struct monsync_object *obj);
 	/* Wakes the waiters of those locks. Returns false if it has left work for the next unlock. */
 	bool (*before_unlock)(struct monsync_object *obj);
 
@@ -229,11 +239,14 @@ struct monsync_object {
 	/* core/request.c */
 	u32 nr_polled_waits;
 
-	/* core/client.c: the clients that a word can name. A taken seat with no client is stale. */
-	struct monsync_client *seats[MONSYNC_NR_SEATS];
-	u32 seats_taken;
-	u32 stale_seats;		/* dead clients' seats, which wait to be reclaimed */
+	/* lines/alloc.c */
+	struct xarray lines;		/* the client of each line */
+	struct xarray line_pages;	/* after the first, which is obj->page; each stays once made */
+	u32 nr_lines;			/* every line in use has a lower number */
+
+	/* core/client.c: the clients that a word can name */
 	struct rb_root clients, ids;
+	u32 nr_unjoined;		/* see monsync_page.unjoined */
 	u32 last_id;
 	u32 first_stale_id;		/* this id and later ones wait to be reclaimed */
 
@@ -365,7 +378,14 @@ struct monsync_client {
 	struct rb_node by_key, by_id;
 	struct list_head handle_link, process_link, thread_link;
 	refcount_t ref;		/* one until it ends, one while asleep in its suspension */
-	u32 id, seat;		/* its names in a word; seat is a bit of seats_taken, or 0 */
+	u32 id;			/* its name in a word */
+	bool is_unjoined;	/* it counts in obj->nr_unjoined */
+
+	/* lines/ */
+	u32 line_nr;		/* or 0 */
+	struct monsync_line *line;
+	u32 entries_ended;	/* how many of its entries its end has dealt with */
+	seqcount_t moves;	/* of shares between the line and the holds */
 
 	/* core/hold.c */
 	struct rb_root holds;

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Reporting an object's state without acquiring it. A party is a holder or a waiter. The snapshot
- * of each lock is atomic, unless the lock has more than PARTIES_PER_STEP parties.
+ * of a single lock is atomic, unless it has more than PARTIES_PER_STEP parties. A set's shares are
+ * read from the lines first, and its other parties from each lock afterwards.
  */
 #include <linux/slab.h>
 #include <linux/sort.h>
@@ -10,6 +11,7 @@
 #include "debug.h"
 #include "exit/exit.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
 #define PARTIES_PER_STEP 1024
 
@@ -52,9 +54,8 @@ static void end_gone_clients(struct monsync_object *obj)
 	monsync_unlock_object(obj);
 }
 
-static struct entry *add_party(struct snapshot *snapshot, const struct monsync_hold *hold, u64 count)
+static struct entry *add_party(struct snapshot *snapshot, const struct monsync_client *client, u32 index, u64 count)
 {
-	const struct monsync_client *client = hold->client;
 	struct entry *entry = &snapshot->entries[snapshot->nr_entries];
 
 	*entry = (struct entry){
@@ -62,7 +63,7 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_h
 			.pid = pid_vnr(client->process->pid),
 			.tid = client->thread ? pid_vnr(client->thread->pid) : 0,
 			.count = min_t(u64, count, U32_MAX),
-			.cond = hold->lock->index,
+			.cond = index,
 		},
 		.arrival = snapshot->nr_entries++,
 	};
@@ -71,7 +72,8 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_h
 
 static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hold)
 {
-	struct entry *entry = add_party(snapshot, hold, hold->held + hold->granted);
+	u64 in_line = hold->lock->owner ? 0 : monsync_line_count(hold->client, hold->lock->index);
+	struct entry *entry = add_party(snapshot, hold->client, hold->lock->index, hold->held + hold->granted + in_line);
 
 	entry->party.state = MONSYNC_STATE_HOLDING;
 	entry->party.op = monsync_holding_op(hold);
@@ -87,7 +89,7 @@ static u32 state_of(const struct monsync_request *req)
 
 static void add_waiter(struct snapshot *snapshot, const struct monsync_request *req, ktime_t now)
 {
-	struct entry *entry = add_party(snapshot, req->hold, req->count);
+	struct entry *entry = add_party(snapshot, req->hold->client, req->hold->lock->index, req->count);
 
 	if (req->waiter->sleeper)
 		entry->party.tid = pid_vnr(req->waiter->sleeper->pid);
@@ -135,6 +137,8 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 	lock = monsync_get_lock(obj, index);
 	if (!lock)
 		goto end;
+	if (!obj->set)
+		monsync_import_all(lock);
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
 	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);
@@ -147,17 +151,74 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 		out->nr_waiters += lock->nr_waiters;
 		goto end;
 	}
-	/* The mark also keeps a set's lock from collapsing meanwhile. */
+	lock->nr_pins++;
 	list_add(&cursor.mark.lock_link, &lock->requests);
 	while (!list_some(snapshot, lock, &cursor, now))
 		monsync_relock_object(obj);
 	list_del(&cursor.mark.lock_link);
+	lock->nr_pins--;
 	monsync_mark_dirty(lock);
 end:
 	out->contended = obj->contended;
 	out->deaths = obj->deaths;
 	out->deadlocks = obj->deadlocks;
 	monsync_unlock_object(obj);
+}
+
+/* Is entry @nr the client's first for its lock, and a share that count_lock() will not list? */
+static bool is_only_in_line(struct monsync_client *client, unsigned int nr, u32 index)
+{
+	struct monsync_object *set = client->obj;
+	atomic64_t *word = index < set->count ? monsync_set_word(set->set, index) : NULL;
+	struct monsync_lock *lock = word ? monsync_set_find(set->set, index) : NULL;
+	struct monsync_hold *hold = lock ? monsync_hold_find(client, lock) : NULL;
+	u64 value = word ? atomic64_read(word) : 0, other;
+
+	while (nr--) {
+		other = atomic64_read(monsync_entry(client, nr));
+		if (other && monsync_index_in(set, other) == index)
+			return false;
+	}
+	if (hold && monsync_holds(hold))
+		return false;
+	/* A reader fills its entry before it knows whether there is a writer. */
+	return set->ops->has_tokens ||
+	       (value & MONSYNC_HINT_OF(client->line_nr) && (value & MONSYNC_WORD_CLAIM || !(value & MONSYNC_WORD_VALUE)));
+}
+
+static void count_line(struct snapshot *snapshot, struct monsync_client *client)
+{
+	struct entry *entry;
+	unsigned int nr;
+
+	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
+		u64 value = atomic64_read(monsync_entry(client, nr));
+		u32 index = monsync_index_in(client->obj, value);
+		u64 count = value && is_only_in_line(client, nr, index) ? monsync_line_count(client, index) : 0;
+
+		snapshot->out->nr_holders += !!count;
+		if (!count || snapshot->nr_entries == snapshot->room)
+			continue;
+		entry = add_party(snapshot, client, index, count);
+		entry->party.state = MONSYNC_STATE_HOLDING;
+		entry->party.op = client->obj->ops->shared_op;
+	}
+}
+
+static void count_lines(struct snapshot *snapshot, struct monsync_object *set)
+{
+	struct monsync_client *client;
+	u32 nr;
+
+	monsync_lock_object(set);
+	for (nr = MONSYNC_FIRST_LINE; nr < set->nr_lines; nr++) {
+		client = xa_load(&set->lines, nr);
+		if (client)
+			count_line(snapshot, client);
+		if (nr % MONSYNC_LINES_PER_STEP == 0)
+			monsync_relock_object(set);
+	}
+	monsync_unlock_object(set);
 }
 
 static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
@@ -171,10 +232,12 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	snapshot->out->consistent = 1;
 	snapshot->out->held_ns = 0;
 	end_gone_clients(obj);
-	if (obj->set)
+	if (obj->set) {
+		count_lines(snapshot, obj);
 		monsync_for_each_in_use(obj, index)
 			if (index)
 				count_lock(snapshot, obj, index, now);
+	}
 	if (obj->slots)
 		count_lock(snapshot, obj, MONSYNC_EVENT_ROOM, now);
 	/* Lock 0 goes last and always, so that the object's counts are read, and are the latest. */

@@ -18,6 +18,7 @@
 
 #include "debug.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
 #define MAX_STEPS	1024	/* requests, holders or clients to look at with an object locked */
 #define NEARBY		8	/* a depth, in threads on the shortest path from the searcher */
@@ -74,12 +75,15 @@ static bool holds_up_readers(const struct monsync_request *req)
 static bool holds_what_others_want(const struct monsync_client *client)
 {
 	const struct monsync_lock *lock = &client->obj->lock;
+	unsigned int moves = raw_seqcount_begin(&client->moves);
 	/* Read the word before the hold, which is filled from it; pairs with monsync_word_store(). */
 	u64 word = atomic64_read_acquire(lock->word);
-	bool in_word = (word & MONSYNC_WORD_VALUE) == client->id || (word >> MONSYNC_SEAT_SHIFT) & client->seat;
 
 	/* No lock is needed: a new hold wakes the caller, and a new waiter makes its own search. */
-	return data_race(lock->nr_waiters && (in_word || monsync_holds(&client->only_hold)));
+	if (!data_race(lock->nr_waiters))
+		return false;
+	return (word & MONSYNC_WORD_VALUE) == client->id || monsync_line_count(client, 0) ||
+	       data_race(monsync_holds(&client->only_hold)) || read_seqcount_retry(&client->moves, moves);
 }
 
 /*
@@ -359,6 +363,9 @@ static int follow_holders(struct search *s, struct wait_node *group)
 			group->cleared = min(group->cleared, lock->cleared);
 			lock = NULL;
 		}
+		/* In a set, a waiting writer has imported every reader, and no new reader can come. */
+		if (lock && !id && !group->only_owner && !group->obj->set)
+			monsync_import_all(lock);
 		/* After a downgrade, a reader no longer waits for the former owner. */
 		id = lock && (lock->owner || !group->only_owner) ? note_holders(s, lock, id) : 0;
 		monsync_unlock_object(group->obj);

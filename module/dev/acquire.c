@@ -76,7 +76,7 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 			return PTR_ERR(thread);
 	}
 
-	hold = monsync_lock_and_find_hold(handle, req.index);
+	hold = monsync_lock_and_find_hold(handle, req.index, req.op);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	if (is_idle(hold->lock, req.count)) {
@@ -95,12 +95,20 @@ long monsync_ioctl_acquire(struct monsync_handle *handle, unsigned long arg)
 
 /* The remaining ioctls never wait for a lock. */
 
-static int release(struct monsync_hold *hold, unsigned long unused)
+static __always_inline int release(struct monsync_handle *handle, unsigned long index, unsigned long count)
 {
-	if (hold->held == 1)
+	struct monsync_hold *hold;
+	int err;
+
+	monsync_lock_object(handle->obj);
+	hold = monsync_hold_of_caller(handle, index, count);
+	err = PTR_ERR_OR_ZERO(hold) ?: count > hold->held ? -EPERM : 0;
+	if (!err && hold->held == 1)
 		monsync_hold_commit(hold);
-	monsync_hold_release(hold, 1);
-	return 0;
+	if (!err)
+		monsync_hold_release(hold, count);
+	monsync_unlock_object(handle->obj);
+	return err;
 }
 
 /**
@@ -113,7 +121,7 @@ static int release(struct monsync_hold *hold, unsigned long unused)
  */
 long monsync_ioctl_release(struct monsync_handle *handle, unsigned long index)
 {
-	return monsync_as_holder(handle, index, release, 0);
+	return release(handle, index, 1);
 }
 
 static int mark_consistent(struct monsync_hold *hold, unsigned long unused)
@@ -160,9 +168,21 @@ long monsync_ioctl_mark_inconsistent(struct monsync_handle *handle, unsigned lon
 	return monsync_as_holder(handle, index, mark_inconsistent, 0);
 }
 
-static int downgrade(struct monsync_hold *hold, unsigned long unused)
+/* A set may have to keep a record of the new hold, so this prepares as for an acquisition of @op. */
+static int change_hold(struct monsync_handle *handle, unsigned long index, u32 op,
+		       int (*change)(struct monsync_hold *hold))
 {
-	return monsync_rwlock_downgrade(hold);
+	struct monsync_hold *hold;
+	int ret;
+
+	if (index && index >= handle->obj->count)
+		return -EINVAL;
+	hold = monsync_lock_and_find_hold(handle, index, op);
+	if (IS_ERR(hold))
+		return PTR_ERR(hold);
+	ret = change(hold);
+	monsync_unlock_object(handle->obj);
+	return ret;
 }
 
 /**
@@ -175,12 +195,7 @@ static int downgrade(struct monsync_hold *hold, unsigned long unused)
  */
 long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index)
 {
-	return monsync_as_holder(handle, index, downgrade, 0);
-}
-
-static int upgrade(struct monsync_hold *hold, unsigned long unused)
-{
-	return monsync_rwlock_upgrade(hold);
+	return change_hold(handle, index, MONSYNC_OP_READ, monsync_rwlock_downgrade);
 }
 
 /**
@@ -193,15 +208,7 @@ static int upgrade(struct monsync_hold *hold, unsigned long unused)
  */
 long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index)
 {
-	return monsync_as_holder(handle, index, upgrade, 0);
-}
-
-static int give_back(struct monsync_hold *hold, unsigned long count)
-{
-	if (count > hold->held)
-		return -EPERM;
-	monsync_hold_release(hold, count);
-	return 0;
+	return change_hold(handle, index, MONSYNC_OP_WRITE, monsync_rwlock_upgrade);
 }
 
 /**
@@ -214,7 +221,7 @@ static int give_back(struct monsync_hold *hold, unsigned long count)
  */
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count)
 {
-	return count ? monsync_as_holder(handle, 0, give_back, count) : -EINVAL;
+	return count ? release(handle, 0, count) : -EINVAL;
 }
 
 /**
@@ -241,18 +248,20 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 static struct monsync_lock *lock_and_find_member(struct monsync_object *set, unsigned long index)
 {
 	struct monsync_lock *lock;
+	bool prepared;
+	int err = index < set->count ? 0 : -EINVAL;
 
-	if (index >= set->count)
-		return ERR_PTR(-EINVAL);
-	if (!monsync_set_page(set->set, index / MONSYNC_WORDS_PER_PAGE))
-		return ERR_PTR(-ENOMEM);
-	monsync_lock_object(set);
-	while ((lock = monsync_get_lock(set, index)) && monsync_reap_holders(lock))
-		monsync_relock_object(set);
-	if (lock)
-		return lock;
-	monsync_unlock_object(set);
-	return ERR_PTR(-ENOMEM);
+	while (!err) {
+		monsync_lock_object(set);
+		prepared = monsync_set_is_prepared(set->set, index);
+		lock = prepared ? monsync_get_lock(set, index) : NULL;
+		if (lock && !monsync_reap_holders(lock))
+			return lock;
+		monsync_unlock_object(set);
+		cond_resched();
+		err = prepared ? 0 : monsync_set_prepare(set, index);
+	}
+	return ERR_PTR(err);
 }
 
 /**

@@ -3,6 +3,7 @@
 #include "dev.h"
 #include "exit/exit.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
 /**
  * monsync_caller() - find the caller's client
@@ -64,12 +65,36 @@ inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle
 	return ERR_PTR(err);
 }
 
+/* Returns the caller's hold, or NULL if the object has to be unlocked before another try. */
+static struct monsync_hold *find_hold(struct monsync_client *client, struct monsync_lock *lock, u32 op)
+{
+	struct monsync_handle *handle = client->handle;
+	struct monsync_hold *hold;
+	int relocked = op == MONSYNC_OP_WRITE ? monsync_import_all(lock) : 0;
+
+	if (relocked < 0)
+		return ERR_PTR(relocked);
+	if (relocked) {
+		client = monsync_client_find(handle, handle->by_process);
+		if (!client || (lock->obj->set && !monsync_set_is_prepared(lock->obj->set, lock->index)))
+			return NULL;
+	}
+	if (monsync_reap_holders(lock))
+		return NULL;
+	hold = monsync_hold_of(client, lock);
+	if (op == MONSYNC_OP_READ)
+		monsync_import_own(hold, 1);
+	return hold;
+}
+
 /**
  * monsync_lock_and_find_hold() - lock the object, and get the caller ready to acquire a lock
  * @handle: the caller's handle
  * @index: the index of a set's lock or of an eventcount, else 0
+ * @op: the MONSYNC_OP_* that the caller is about to ask for
  *
- * Finds or creates the caller's client, and its hold on the lock.
+ * Finds or creates the caller's client, and its hold on the lock. Imports every read lock for a
+ * writer, and the caller's own for a reader, who may be nesting.
  *
  * The reaper learns of a death a moment after pthread_join() can return, and may have a lower
  * priority than the caller. So this function itself ends the holds of dead clients, and then
@@ -78,11 +103,12 @@ inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle
  * Context: Process context, with no object locked. May sleep. On success the object is left locked.
  * Return: The hold, which may be empty, or an ERR_PTR().
  */
-struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index)
+struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index, u32 op)
 {
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
 	struct monsync_lock *lock;
+	struct monsync_hold *hold;
 	bool prepared;
 	int err;
 
@@ -93,12 +119,12 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
 		err = obj->set && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;
 		prepared = !obj->set || monsync_set_is_prepared(obj->set, index);
 		lock = prepared && !err ? monsync_get_lock(obj, index) : NULL;
-		if (lock && !monsync_reap_holders(lock))
-			return monsync_hold_of(client, lock);
+		hold = lock ? find_hold(client, lock, op) : NULL;
+		if (!IS_ERR_OR_NULL(hold))
+			return hold;
 		monsync_unlock_object(obj);
 		cond_resched();
-		if (!prepared && !err)
-			err = monsync_set_prepare(obj, index);
+		err = err ?: PTR_ERR_OR_ZERO(hold) ?: prepared ? 0 : monsync_set_prepare(obj, index);
 	} while (!err);
 	return ERR_PTR(err);
 }
@@ -107,6 +133,7 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
  * monsync_hold_of_caller() - find the hold of a caller that must be a holder
  * @handle: the caller's handle
  * @index: the lock's index in a set, else 0
+ * @releases: how many shares the caller is about to release, which are imported from its line
  *
  * This allocates no memory, so that a valid release cannot fail.
  *
@@ -114,7 +141,7 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
  * Return: The hold, or an ERR_PTR(): -EINVAL for a bad index, -EBUSY if the caller is suspended, or
  *	-EPERM if it does not hold the lock.
  */
-struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index)
+struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index, u64 releases)
 {
 	struct monsync_client *client;
 	struct monsync_lock *lock;
@@ -127,5 +154,7 @@ struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsig
 		return ERR_PTR(-EBUSY);
 	lock = client ? monsync_get_lock(handle->obj, index) : NULL;
 	hold = lock ? monsync_hold_of(client, lock) : NULL;
+	if (hold && hold->held < releases)
+		monsync_import_own(hold, releases);
 	return hold && hold->held ? hold : ERR_PTR(-EPERM);
 }

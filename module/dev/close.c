@@ -11,6 +11,7 @@
 #include "dev.h"
 #include "exit/exit.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
 #define MAX_IDLE_CLIENTS 1024
 
@@ -57,7 +58,8 @@ static bool may_use_slots(const struct monsync_client *client)
 static bool is_idle(struct monsync_client *client)
 {
 	return !client->obj->set && !may_use_slots(client) && !client->jobserver.owes_token &&
-	       !monsync_is_suspended(client) && is_unused(&client->only_hold) && is_unused(&client->room_hold);
+	       !monsync_is_suspended(client) && !monsync_line_is_used(client) &&
+	       is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 
 /* Are all the calling process's clients on @handle idle? Says no if there are too many to check. */

@@ -113,7 +113,7 @@ static int start_or_resume(struct monsync_handle *handle, const struct call *cal
 		monsync_caller(handle, handle->by_process); /* first, since it may unlock the object */
 		prepared = monsync_set_is_prepared(set, call->lock);
 	}
-	hold = monsync_hold_of_caller(handle, call->lock);
+	hold = monsync_hold_of_caller(handle, call->lock, 0);
 	me = IS_ERR(hold) ? NULL : hold->client;
 	if (!me || !me->thread)
 		me = monsync_client_find(handle, false);

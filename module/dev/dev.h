@@ -44,6 +44,7 @@ enum monsync_mapping_state {
 };
 
 u64 monsync_annex_offset(const struct monsync_object *obj);
+u64 monsync_lines_offset(const struct monsync_object *obj);
 int monsync_mmap(struct file *file, struct vm_area_struct *vma);
 bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm);
 bool monsync_unmap_words(struct monsync_handle *handle, struct mm_struct *mm,
@@ -57,8 +58,8 @@ void monsync_end_all_clients(struct monsync_handle *handle);
 struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
 int monsync_make_client(struct monsync_handle *handle, bool by_process);
 struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle);
-struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index);
-struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index);
+struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index, u32 op);
+struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index, u64 releases);
 
 /**
  * monsync_as_holder() - lock the object, and call a function with the caller's hold
@@ -78,7 +79,7 @@ static __always_inline int monsync_as_holder(struct monsync_handle *handle, unsi
 	int ret;
 
 	monsync_lock_object(handle->obj);
-	hold = monsync_hold_of_caller(handle, index);
+	hold = monsync_hold_of_caller(handle, index, 0);
 	ret = PTR_ERR_OR_ZERO(hold) ?: act(hold, value);
 	monsync_unlock_object(handle->obj);
 	return ret;
@@ -182,9 +183,13 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_t len,
 				loff_t *pos);
 
+/* join.c */
+long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_thread_ends(struct monsync_handle *handle, unsigned long unused);
+long monsync_ioctl_end_transfer(struct monsync_handle *handle, unsigned long index);
+
 /* query.c */
 long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg);
-long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_inconsistent(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_cycle(struct monsync_handle *handle, unsigned long arg);

@@ -53,7 +53,7 @@ long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg)
 	waiter.deadline = monsync_deadline(args.deadline);
 	waiter.old_arrival = monsync_arrival_from_user(args.place);
 
-	hold = monsync_lock_and_find_hold(handle, req.index);
+	hold = monsync_lock_and_find_hold(handle, req.index, req.op);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	err = wait_for_event(&req, hold, &args);

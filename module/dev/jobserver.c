@@ -10,6 +10,7 @@
 #include <linux/uaccess.h>
 
 #include "dev.h"
+#include "lines/lines.h"
 
 #define TOKEN ((char)'+')
 
@@ -34,9 +35,12 @@ static struct monsync_client *find_debtor(struct monsync_object *obj)
 	return client;
 }
 
-static u64 tokens_read(const struct monsync_client *client)
+static u64 tokens_read(struct monsync_client *client)
 {
-	return client->jobserver.reads_tokens && !monsync_is_gone(client) ? client->only_hold.held : 0;
+	if (!client->jobserver.reads_tokens || monsync_is_gone(client))
+		return 0;
+	monsync_import_own(monsync_hold_of(client, &client->obj->lock), U64_MAX);
+	return client->only_hold.held;
 }
 
 /*
@@ -78,7 +82,7 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 {
 	struct monsync_request req = { .obj = handle->obj, .op = MONSYNC_OP_BORROW, .count = 1 };
 	struct monsync_waiter waiter = { .deadline = deadline };
-	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0, MONSYNC_OP_BORROW);
 	struct monsync_client *client;
 	int err;
 
@@ -141,7 +145,7 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 /* Gives back @len - 1 tokens that were read, and one that was not. */
 static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 {
-	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0, MONSYNC_OP_BORROW);
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
 	ssize_t given = -EPERM;

@@ -33,7 +33,7 @@ static int add_request(struct monsync_waiter *waiter, struct monsync_handle *han
 		if (other->obj == req->obj && other->index == req->index)
 			return -EINVAL;
 
-	hold = monsync_lock_and_find_hold(handle, req->index);
+	hold = monsync_lock_and_find_hold(handle, req->index, req->op);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	err = monsync_request_attach(req, hold);

@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Mapping an object. Its data and annex are ordinary shared memory. Its shared page, and a set's
- * words, are the module's own pages, and are revoked when the process closes the handle. A client
- * of a queue with slots also maps a page of counters.
+ * Mapping an object. Its data and annex are ordinary shared memory. Its shared page, its lines
+ * and a set's words are the module's own pages, and are revoked when the process closes the handle.
+ * A client of a queue with slots also maps a page of counters.
  */
+#include <linux/sizes.h>
 #include <linux/slab.h>
 
 #include "dev.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
-/* A mapping of the page or the words. The handle records it, so that a close need not search for it. */
+/* A mapping of the module's own pages. The handle records it, so that a close need not search for it. */
 struct mapping {
 	struct rb_node node;
 	struct vm_area_struct *vma;
@@ -78,6 +80,24 @@ u64 monsync_annex_offset(const struct monsync_object *obj)
 	return MONSYNC_MAP_DATA + round_up(obj->data_size, PAGE_SIZE);
 }
 
+/**
+ * monsync_lines_offset() - where an object's lines are mapped
+ * @obj: the object
+ *
+ * Context: Any context.
+ * Return: The offset for mmap(), in bytes.
+ */
+u64 monsync_lines_offset(const struct monsync_object *obj)
+{
+	/* The gap makes a mapping just beyond the data or the annex fail. */
+	return monsync_annex_offset(obj) + round_up(obj->words_size + obj->annex_size, PAGE_SIZE) + SZ_16M;
+}
+
+static bool is_of_lines(const struct monsync_object *obj, pgoff_t pgoff)
+{
+	return pgoff >= monsync_lines_offset(obj) >> PAGE_SHIFT;
+}
+
 /* The page that revoked mappings show. Each object has its own, because clients can write to it. */
 static struct page *revoked_page(struct monsync_object *obj)
 {
@@ -100,6 +120,9 @@ static struct page *page_at(struct monsync_object *obj, pgoff_t pgoff)
 {
 	void *address = obj->page;
 
+	/* Only a corrupt count of lines makes the library look at a page that has not been made. */
+	if (is_of_lines(obj, pgoff))
+		return monsync_lines_page(obj, pgoff - (monsync_lines_offset(obj) >> PAGE_SHIFT)) ?: revoked_page(obj);
 	if (pgoff)
 		address = monsync_set_page(obj->set, pgoff - (monsync_annex_offset(obj) >> PAGE_SHIFT));
 	return address ? virt_to_page(address) : NULL;
@@ -154,7 +177,8 @@ static bool is_within(struct vm_area_struct *vma, u64 offset, u64 size)
 static int map_words(struct monsync_handle *handle, struct vm_area_struct *vma)
 {
 	vm_flags_set(vma, VM_PFNMAP | VM_DONTEXPAND | VM_DONTDUMP);
-	if ((vma->vm_flags & (VM_LOCKED | VM_LOCKONFAULT)) == VM_LOCKED && populate(handle->obj, vma))
+	if ((vma->vm_flags & (VM_LOCKED | VM_LOCKONFAULT)) == VM_LOCKED && !is_of_lines(handle->obj, vma->vm_pgoff) &&
+	    populate(handle->obj, vma))
 		return -ENOMEM;
 	vma->vm_ops = &words_ops;
 	words_open(vma);
@@ -226,6 +250,9 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 	if (is_within(vma, monsync_annex_offset(obj), obj->annex_size))
 		return map_data(obj, vma);
 	if (is_within(vma, monsync_annex_offset(obj), obj->words_size))
+		return map_words(handle, vma);
+	if (obj->ops->has_lines &&
+	    is_within(vma, monsync_lines_offset(obj), MONSYNC_NR_LINES * sizeof(struct monsync_line)))
 		return map_words(handle, vma);
 	return -EINVAL;
 }

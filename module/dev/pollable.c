@@ -193,7 +193,7 @@ static struct file *pollable_file(const struct monsync_request *wanted, struct m
 
 static int start_acquiring(struct monsync_request *req, struct monsync_handle *handle)
 {
-	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, req->index);
+	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, req->index, req->op);
 	int err;
 
 	if (IS_ERR(hold))
@@ -214,7 +214,7 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	int err;
 
 	req->index %= MONSYNC_NR_CONDS;
-	hold = monsync_lock_and_find_hold(handle, index);
+	hold = monsync_lock_and_find_hold(handle, index, req->op);
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	if (monsync_is_suspended(hold->client))

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ioctls that report on an object or on the caller's client, and fdinfo. */
-#include <linux/mm.h>
+/* The ioctls that report on an object, and fdinfo. */
 #include <linux/uaccess.h>
 
 #include "debug/debug.h"
@@ -38,66 +37,6 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 
 	memcpy(info.name, obj->name, sizeof(info.name));
 	return copy_to_user((void __user *)arg, &info, sizeof(info)) ? -EFAULT : 0;
-}
-
-/* Gives a queue's client its page of counters. Returns @counters, unused, if it has a page already. */
-static struct page *join_queue(struct monsync_client *client, struct page *counters)
-{
-	client->joins++;
-	if (client->counters)
-		return counters;
-	client->counters = counters;
-	monsync_quota_record(client->quota, PAGE_SIZE);
-	return NULL;
-}
-
-static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, struct page **counters)
-{
-	struct monsync_client *client = monsync_lock_and_find_client(handle);
-
-	if (IS_ERR(client))
-		return PTR_ERR(client);
-	monsync_client_seat(client);
-	if (*counters)
-		*counters = join_queue(client, *counters);
-	/* The word has to show the client's existing shares by its new seat. */
-	if (client->only_hold.held)
-		monsync_hold_adjust(&client->only_hold, 0, 0);
-	out->id = client->id;
-	out->seat = (u64)client->seat << MONSYNC_SEAT_SHIFT;
-	monsync_unlock_object(handle->obj);
-	return 0;
-}
-
-/**
- * monsync_ioctl_join() - MONSYNC_IOC_JOIN: report the id and the seat by which words name the
- *	caller
- * @handle: the caller's handle
- * @arg: user address of a struct monsync_ioc_join
- *
- * The caller first gets a client, and a seat if one is free. On a queue with slots it also gets a
- * page of counters.
- *
- * Context: Process context, with no object locked. May sleep.
- * Return: 0, or a negative errno.
- */
-long monsync_ioctl_join(struct monsync_handle *handle, unsigned long arg)
-{
-	struct page *counters = NULL;
-	struct monsync_ioc_join out;
-	int err;
-
-	if (handle->obj->set)
-		monsync_reclaim_seats(handle->obj);
-	if (handle->obj->slots) {
-		counters = alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO);
-		if (!counters)
-			return -ENOMEM;
-	}
-	err = join(handle, &out, &counters);
-	if (counters)
-		put_page(counters);
-	return err ?: copy_to_user((void __user *)arg, &out, sizeof(out)) ? -EFAULT : 0;
 }
 
 /**

@@ -2,14 +2,15 @@
 /*
  * Ending holds and clients. A kill, an exit, an exec and a close all come here.
  *
- * Locking the object has closed the word, so the module knows exactly what a client holds,
- * whichever instruction it stopped at. A set is different: a hold that is recorded only in a word
- * ends when the module next reads that word, and finds that it names no client.
+ * Locking the object has closed the word, so the word and the client's line say exactly what the
+ * client holds, whichever instruction it stopped at. A set is different: an exclusive hold that is
+ * recorded only in a word ends when the module next reads that word, and finds that it names no client.
  */
 #include "core/core.h"
 #include "debug/trace.h"
 #include "exit.h"
 #include "kinds/kinds.h"
+#include "lines/lines.h"
 
 static void count_death(struct monsync_client *client, u32 op, u64 count)
 {
@@ -50,6 +51,24 @@ static bool end_hold(struct monsync_hold *hold)
 	return true;
 }
 
+/* Releases the shares in the client's line. Returns false if the object has to be unlocked first. */
+static bool end_entries(struct monsync_client *client)
+{
+	struct monsync_object *obj = client->obj;
+
+	while (client->entries_ended < MONSYNC_NR_ENTRIES) {
+		bool was_used = atomic64_read(monsync_entry(client, client->entries_ended));
+		u64 count = was_used ? monsync_take_entry(client, client->entries_ended) : 0;
+
+		client->entries_ended++;
+		if (count)
+			count_death(client, obj->ops->shared_op, count);
+		if (was_used && obj->set && obj->ops->has_tokens)
+			return false;
+	}
+	return true;
+}
+
 /**
  * monsync_client_end() - fail a client's requests, release its holds, and remove it
  * @client: a client whose task has ended, or has closed the handle
@@ -66,11 +85,17 @@ bool monsync_client_end(struct monsync_client *client)
 	/* With MONSYNC_F_ANY_THREAD, this request belongs to the hold of the process's client. */
 	if (monsync_is_suspended(client))
 		end_request(&client->suspension.request);
+	if (!client->obj->set && monsync_line_is_used(client))
+		monsync_import_own(monsync_hold_of(client, &client->obj->lock), U64_MAX);
+	if (client->line && !end_entries(client))
+		return false;
 	while (!RB_EMPTY_ROOT(&client->holds))
 		if (!end_hold(rb_entry(client->holds.rb_node, struct monsync_hold, client_node)))
 			return false;
 	if (client->obj->ops->client_ended)
 		client->obj->ops->client_ended(client);
+	if (client->line)
+		monsync_line_free(client);
 	monsync_client_remove(client);
 	return true;
 }
@@ -101,7 +126,7 @@ bool monsync_reap_holders(struct monsync_lock *lock)
 static bool may_hold_up_peekers(const struct monsync_client *client)
 {
 	return client->obj->flags & MONSYNC_F_PEEKABLE &&
-	       (atomic64_read(client->obj->lock.word) & (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)) == client->id;
+	       (atomic64_read(client->obj->lock.word) & (MONSYNC_WORD_CLAIM | MONSYNC_WORD_VALUE)) == client->id;
 }
 
 static bool has_waiters(const struct monsync_object *obj)
@@ -126,9 +151,9 @@ bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	/* The races only affect the guess. In a set of semaphores, any borrowed token may be wanted. */
+	/* The races only affect the guess. A new waiter does not look for a dead borrower's tokens. */
 	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) ||
-			 (obj->flags & MONSYNC_F_SEMAPHORES && client->nr_holds)) ||
+			 (obj->ops->has_tokens && (client->line || (obj->set && client->nr_holds)))) ||
 	       may_hold_up_peekers(client);
 }
 

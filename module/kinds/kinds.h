@@ -3,8 +3,6 @@
 #ifndef MONSYNC_KINDS_H
 #define MONSYNC_KINDS_H
 
-#include <linux/xarray.h>
-
 #include "core/core.h"
 
 /* Sets of monitors and sets of semaphores take different ioctls from every MONSYNC_KIND_*. */
@@ -72,7 +70,7 @@ bool monsync_slots_is_busy(const struct monsync_client *client);
 /* set.c */
 #define MONSYNC_WORDS_PER_PAGE (PAGE_SIZE / sizeof(u64))
 
-/* The state that only a set has. The object's spinlock guards all but @pages and @next_page. */
+/* The state that only a set has. The object's spinlock guards all but @pages. */
 struct monsync_set {
 	struct xarray pages;		/* of words; each is allocated when first used, and stays */
 	struct rb_root locks;		/* the expanded locks, by index */
@@ -82,9 +80,7 @@ struct monsync_set {
 
 	/* reclaim.c */
 	struct mutex reclaim_lock;
-	u32 reclaiming_seats;		/* the stale seats that the present pass frees */
-	unsigned long next_page;	/* where that pass continues; under reclaim_lock */
-	u32 next_stale_id;		/* the lowest id that went stale since the pass for ids began */
+	u32 next_stale_id;		/* the lowest id that went stale since the last pass began */
 };
 
 int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_create *args);
@@ -92,6 +88,8 @@ void monsync_set_destroy(struct monsync_object *obj);
 struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index);
 struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struct monsync_lock *lock);
 void monsync_set_free_hold(struct monsync_hold *hold);
+bool monsync_set_has_spare_hold(struct monsync_object *obj);
+int monsync_set_add_spare_holds(struct monsync_object *obj);
 bool monsync_set_before_unlock(struct monsync_object *obj);
 void monsync_set_client_ended(struct monsync_client *client);
 
@@ -99,25 +97,28 @@ void monsync_set_client_ended(struct monsync_client *client);
 #define MONSYNC_SET_OPS					\
 	.name		= "set",			\
 	.kind		= MONSYNC_KIND_SET,		\
+	.has_lines	= true,				\
 	.create		= monsync_set_create,		\
 	.destroy	= monsync_set_destroy,		\
 	.get_lock	= monsync_set_expand,		\
 	.alloc_hold	= monsync_set_alloc_hold,	\
 	.free_hold	= monsync_set_free_hold,	\
+	.has_spare_hold	= monsync_set_has_spare_hold,	\
+	.add_spare_holds = monsync_set_add_spare_holds,	\
 	.before_unlock	= monsync_set_before_unlock,	\
 	.client_ended	= monsync_set_client_ended
 
 atomic64_t *monsync_set_page(struct monsync_set *set, unsigned long nr);
+atomic64_t *monsync_set_word(struct monsync_set *set, u32 index);
 bool monsync_set_is_prepared(struct monsync_set *set, u32 index);
 int monsync_set_prepare(struct monsync_object *obj, u32 index);
 struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index);
 
 /* reclaim.c */
 bool monsync_next_in_use(struct monsync_object *obj, u32 *index);
-void monsync_reclaim_seats(struct monsync_object *obj);
 int monsync_reclaim_ids(struct monsync_object *obj);
 
-/* Visits each index whose lock may be held, awaited or inconsistent. No object may be locked. */
+/* Visits each index whose lock may be owned, expanded or inconsistent. No object may be locked. */
 #define monsync_for_each_in_use(set, index) \
 	for (index = 0; monsync_next_in_use(set, &(index)); (index)++)
 

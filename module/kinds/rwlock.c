@@ -7,6 +7,7 @@
  */
 #include "exit/exit.h"
 #include "kinds.h"
+#include "lines/lines.h"
 
 /* Do the priorities or the arrival times decide between the two, whatever the policy? */
 static bool is_ranked(const struct monsync_request *reader, const struct monsync_request *writer)
@@ -61,6 +62,8 @@ static bool rwlock_can_acquire(struct monsync_lock *lock, const struct monsync_r
 	if (req->op == MONSYNC_OP_READ)
 		return reader_goes_first(lock, req, monsync_first(lock, MONSYNC_ENTRY)) ||
 		       reader_slips_past(lock, req);
+	if (lock->hints && !monsync_import_some(lock))
+		return false;
 	reader = monsync_first(lock, MONSYNC_WAKE_ALL);
 	return !lock->shares && !monsync_handoff_demand(lock, req) && !monsync_is_behind(lock, req) &&
 	       !(reader && reader_goes_first(lock, reader, req));
@@ -77,7 +80,7 @@ static struct monsync_request *rwlock_next(struct monsync_lock *lock)
 	lock->readers_turn = reader && reader_goes_first(lock, reader, writer) &&
 			     (lock->readers_turn || !lock->woken_demand);
 	if (!lock->readers_turn)
-		return lock->shares || lock->woken_demand ? NULL : writer;
+		return lock->shares || lock->hints || lock->woken_demand ? NULL : writer;
 	/* Running writers can give the readers turn after turn, starving the sleeping writer. */
 	if (writer && !(lock->obj->flags & MONSYNC_F_PREFER_READERS))
 		monsync_consider_handoff(writer);
@@ -110,7 +113,6 @@ static void wake_next_writer(struct monsync_lock *lock)
 	.exclusive_op	= MONSYNC_OP_WRITE,				\
 	.shared_op	= MONSYNC_OP_READ,				\
 	.has_readers	= true,						\
-	.has_seats	= true,						\
 	.can_acquire	= rwlock_can_acquire,				\
 	.next_waiter	= rwlock_next,					\
 	.first_waiter_left = wake_next_writer
@@ -118,6 +120,7 @@ static void wake_next_writer(struct monsync_lock *lock)
 const struct monsync_kind_ops monsync_rwlock_ops = {
 	RWLOCK_OPS,
 	.name		= "rwlock",
+	.has_lines	= true,
 	.kind		= MONSYNC_KIND_RWLOCK,
 	.ioctl_class	= MONSYNC_KIND_RWLOCK,
 	.flags		= POLICIES | MONSYNC_F_PEEKABLE,
@@ -139,7 +142,7 @@ const struct monsync_kind_ops monsync_rwlock_set_ops = {
  */
 int monsync_rwlock_downgrade(struct monsync_hold *hold)
 {
-	if (hold->lock->owner != hold)
+	if (hold->lock->owner != hold || !hold->held)
 		return -EPERM;
 	monsync_hold_commit(hold);
 	monsync_hold_adjust(hold, -1, 0);
@@ -149,10 +152,10 @@ int monsync_rwlock_downgrade(struct monsync_hold *hold)
 
 /**
  * monsync_rwlock_upgrade() - turn a read lock into a write lock, without waiting
- * @hold: the caller's hold, which is not empty
+ * @hold: the caller's hold, of a lock whose readers have all been imported
  *
  * Context: The object is locked.
- * Return: 0 or MONSYNC_RESULT_OWNER_DIED on success, -EPERM if @hold is the write lock already,
+ * Return: 0 or MONSYNC_RESULT_OWNER_DIED on success, -EPERM if @hold is not a read lock,
  *	-EDEADLK if the thread has more than one read lock, or -ETIMEDOUT if there are other
  *	readers.
  */
@@ -160,7 +163,7 @@ int monsync_rwlock_upgrade(struct monsync_hold *hold)
 {
 	struct monsync_lock *lock = hold->lock;
 
-	if (lock->owner)
+	if (lock->owner || !hold->held)
 		return -EPERM;
 	/* If the hold is a process's, its other read locks count as other readers. */
 	if (hold->held + hold->granted > 1)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores, alone or in a set. */
 #include "kinds.h"
+#include "lines/lines.h"
 
 /*
  * A stream of small requests can keep a large request from ever having enough tokens to be woken.
@@ -87,7 +88,6 @@ static void sem_wake_pollers(struct monsync_object *obj)
 	.acquire_ops	= BIT(MONSYNC_OP_DOWN) | BIT(MONSYNC_OP_BORROW),	\
 	.shared_op	= MONSYNC_OP_BORROW,					\
 	.has_tokens	= true,							\
-	.has_seats	= true,							\
 	.by_process	= true,							\
 	.can_acquire	= monsync_sem_can_acquire,				\
 	.next_waiter	= monsync_sem_next
@@ -95,6 +95,7 @@ static void sem_wake_pollers(struct monsync_object *obj)
 const struct monsync_kind_ops monsync_sem_ops = {
 	SEM_OPS,
 	.name		= "sem",
+	.has_lines	= true,
 	.kind		= MONSYNC_KIND_SEM,
 	.ioctl_class	= MONSYNC_KIND_SEM,
 	.client_ended	= sem_client_ended,
@@ -109,6 +110,12 @@ const struct monsync_kind_ops monsync_sem_set_ops = {
 	.flags		= MONSYNC_F_SEMAPHORES,
 };
 
+/* The free tokens, and the borrowed ones that the module knows of. */
+static s64 tokens_known(const struct monsync_lock *lock)
+{
+	return lock->tokens + lock->shares + lock->in_transfer;
+}
+
 /**
  * monsync_sem_up() - add tokens to a semaphore
  * @lock: the semaphore
@@ -118,12 +125,17 @@ const struct monsync_kind_ops monsync_sem_set_ops = {
  * Borrowed tokens count toward @max. So do tokens that are granted to a down and not yet picked up,
  * because they come back if the waiter dies or cancels.
  *
- * Context: The object is locked.
- * Return: 0, or -EOVERFLOW.
+ * Context: The object is locked. May unlock it, sleep, and lock it again.
+ * Return: 0, -EOVERFLOW, or in a set -ENOMEM.
  */
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max)
 {
-	if (count > max || lock->tokens + lock->shares + (s64)count > max)
+	if (count > max)
+		return -EOVERFLOW;
+	if ((lock->hints & MONSYNC_WORD_MANY_LENT || tokens_known(lock) + count + MONSYNC_FEW_LENT > max) &&
+	    monsync_import_all(lock) < 0)
+		return -ENOMEM;
+	if (tokens_known(lock) + (s64)count > max)
 		return -EOVERFLOW;
 	monsync_mark_dirty(lock);
 	lock->tokens += count;

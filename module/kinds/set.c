@@ -3,8 +3,8 @@
  * Sets: many locks in one object.
  *
  * An idle lock is only its word. When the module needs more, it expands the word into a struct
- * monsync_lock and its holds. It collapses them into the word again as soon as the word can hold
- * the lock's whole state.
+ * monsync_lock and its holds. It collapses them again as soon as the word and the clients' lines
+ * can hold the lock's whole state.
  *
  * A release must not fail, so these structs come from lists of spare parts that always have enough
  * for one lock. Only an acquisition or a condition wait can leave a lock expanded, and it first
@@ -13,9 +13,11 @@
 #include <linux/slab.h>
 
 #include "kinds.h"
+#include "lines/lines.h"
 
-/* One hold for each seat, one for the id in the word, and one for the caller. */
-#define HOLDS_PER_LOCK (MONSYNC_NR_SEATS + 2)
+/* One hold for the id in the word, and one for the caller. */
+#define HOLDS_PER_LOCK	2
+#define MAX_SPARE_HOLDS	MONSYNC_BATCH
 
 /* A lock stays expanded only for the sake of a hold, so each hold is charged for a lock too. */
 #define HOLD_RECORDS (MONSYNC_RECORD(struct monsync_hold) + MONSYNC_RECORD(struct monsync_lock))
@@ -36,7 +38,7 @@ static struct monsync_hold *take_hold(struct monsync_set *set)
 
 static void give_hold(struct monsync_set *set, struct monsync_hold *hold)
 {
-	if (set->nr_spare_holds >= 3 * HOLDS_PER_LOCK) {
+	if (set->nr_spare_holds >= MAX_SPARE_HOLDS) {
 		kfree(hold);
 		return;
 	}
@@ -63,8 +65,8 @@ static void give_lock(struct monsync_set *set, struct monsync_lock *lock)
 	set->nr_spare_locks++;
 }
 
-/* Allocates spare parts until there are enough to expand @locks locks. */
-static int refill(struct monsync_object *obj, unsigned int locks)
+/* Allocates spare parts until there are @locks locks and @holds holds. */
+static int refill(struct monsync_object *obj, unsigned int locks, unsigned int holds)
 {
 	struct monsync_set *set = obj->set;
 	struct monsync_lock *lock;
@@ -82,7 +84,7 @@ static int refill(struct monsync_object *obj, unsigned int locks)
 		spin_lock(&obj->spinlock);
 		give_lock(set, lock);
 		give_hold(set, hold);
-		enough = has_parts_for(set, locks);
+		enough = set->nr_spare_locks >= locks && set->nr_spare_holds >= holds;
 		spin_unlock(&obj->spinlock);
 	} while (!enough);
 	return 0;
@@ -112,7 +114,15 @@ atomic64_t *monsync_set_page(struct monsync_set *set, unsigned long nr)
 	return xa_is_err(words) ? NULL : words;
 }
 
-static atomic64_t *word_at(struct monsync_set *set, u32 index)
+/**
+ * monsync_set_word() - find the word of a set's lock
+ * @set: the set
+ * @index: the lock's index
+ *
+ * Context: Any context.
+ * Return: The word, or NULL if its page has never been used.
+ */
+atomic64_t *monsync_set_word(struct monsync_set *set, u32 index)
 {
 	atomic64_t *words = xa_load(&set->pages, index / MONSYNC_WORDS_PER_PAGE);
 
@@ -129,7 +139,7 @@ static atomic64_t *word_at(struct monsync_set *set, u32 index)
  */
 bool monsync_set_is_prepared(struct monsync_set *set, u32 index)
 {
-	return has_parts_for(set, 2) && word_at(set, index);
+	return has_parts_for(set, 2) && monsync_set_word(set, index);
 }
 
 /**
@@ -146,7 +156,31 @@ int monsync_set_prepare(struct monsync_object *obj, u32 index)
 {
 	if (!monsync_set_page(obj->set, index / MONSYNC_WORDS_PER_PAGE))
 		return -ENOMEM;
-	return refill(obj, 2);
+	return refill(obj, 2, 3 * HOLDS_PER_LOCK);
+}
+
+/**
+ * monsync_set_has_spare_hold() - the has_spare_hold operation of a set
+ * @obj: the set
+ *
+ * Context: The object is locked.
+ * Return: True if taking a hold leaves enough for the caller's own lock, and for one release.
+ */
+bool monsync_set_has_spare_hold(struct monsync_object *obj)
+{
+	return obj->set->nr_spare_holds > 2 * HOLDS_PER_LOCK;
+}
+
+/**
+ * monsync_set_add_spare_holds() - the add_spare_holds operation of a set
+ * @obj: the set
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -ENOMEM.
+ */
+int monsync_set_add_spare_holds(struct monsync_object *obj)
+{
+	return refill(obj, 1, MAX_SPARE_HOLDS / 2);
 }
 
 static struct monsync_lock *lock_at(const struct rb_node *node)
@@ -220,7 +254,7 @@ void monsync_set_free_hold(struct monsync_hold *hold)
 struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index)
 {
 	struct monsync_lock *lock = monsync_set_find(obj->set, index);
-	atomic64_t *word = lock ? NULL : word_at(obj->set, index);
+	atomic64_t *word = lock ? NULL : monsync_set_word(obj->set, index);
 	u64 value;
 
 	if (!word || WARN_ON_ONCE(!has_parts_for(obj->set, 1)))
@@ -237,32 +271,6 @@ struct monsync_lock *monsync_set_expand(struct monsync_object *obj, u32 index)
 	return lock;
 }
 
-/* Can the word alone hold the lock's whole state? */
-static bool fits_in_word(const struct monsync_lock *lock, u64 word)
-{
-	return list_empty(&lock->dirty_link) && list_empty(&lock->requests) && !(word & MONSYNC_WORD_UNSEATED) &&
-	       !((lock->inconsistent || lock->reserved_for) && monsync_nr_holders(lock));
-}
-
-/* Writes the word back, and frees the lock if nothing else is needed. */
-static void collapse(struct monsync_lock *lock)
-{
-	struct monsync_set *set = lock->obj->set;
-	u64 word = monsync_word_encode(lock);
-	struct monsync_hold *hold;
-
-	if (!fits_in_word(lock, word)) {
-		monsync_word_store(lock, word | MONSYNC_WORD_CLOSED);
-		return;
-	}
-	monsync_word_store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
-	while ((hold = monsync_first_holder(lock)))
-		monsync_hold_forget(hold);
-	rb_erase(&lock->by_index, &set->locks);
-	list_del(&lock->timeout_link);
-	give_lock(set, lock);
-}
-
 static void forget_idle_holds(struct monsync_object *obj)
 {
 	struct monsync_hold *hold, *next;
@@ -272,6 +280,40 @@ static void forget_idle_holds(struct monsync_object *obj)
 		if (list_empty(&hold->requests) && !monsync_holds(hold))
 			monsync_hold_forget(hold);
 	}
+}
+
+/* Does anything but its shares keep the lock expanded? */
+static bool is_in_use(const struct monsync_lock *lock)
+{
+	return !list_empty(&lock->dirty_link) || !list_empty(&lock->requests) || lock->nr_pins ||
+	       ((lock->inconsistent || lock->reserved_for) && monsync_nr_holders(lock));
+}
+
+/* Writes the word back, and frees the lock if nothing else is needed. */
+static void collapse(struct monsync_lock *lock)
+{
+	struct monsync_set *set = lock->obj->set;
+	bool in_use = is_in_use(lock);
+	u64 word;
+
+	monsync_before_publish(lock, !in_use);
+	word = monsync_word_encode(lock);
+	if (lock->owner && lock->owner->held)
+		word |= (u64)lock->owner->client->line_nr << MONSYNC_HINT_SHIFT;
+	if (!in_use) {
+		forget_idle_holds(lock->obj);
+		list_del_init(&lock->dirty_link);
+	}
+	if (in_use || lock->shares) {
+		monsync_word_store(lock, word | MONSYNC_WORD_CLOSED);
+		return;
+	}
+	monsync_word_store(lock, lock->inconsistent ? MONSYNC_WORD_CLOSED : word);
+	if (lock->owner)
+		monsync_hold_forget(lock->owner);
+	rb_erase(&lock->by_index, &set->locks);
+	list_del(&lock->timeout_link);
+	give_lock(set, lock);
 }
 
 /**
@@ -302,11 +344,11 @@ bool monsync_set_before_unlock(struct monsync_object *obj)
 }
 
 /**
- * monsync_set_client_ended() - mark an ended client's seat and id as stale
+ * monsync_set_client_ended() - mark an ended client's id as stale
  * @client: the client
  *
- * Collapsed words may still show the client, so its seat has to be reclaimed before it is used
- * again. So does its id, if the ids have wrapped and have yet to reach it again.
+ * Collapsed words may still show the id. So if the ids have wrapped and have yet to reach it again,
+ * it has to be reclaimed first.
  *
  * Context: The object is locked.
  */
@@ -314,7 +356,6 @@ void monsync_set_client_ended(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	obj->stale_seats |= client->seat;
 	if (client->id <= obj->last_id)
 		return;
 	obj->first_stale_id = min(obj->first_stale_id, client->id);
@@ -342,7 +383,7 @@ int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_crea
 	obj->set = set;
 	obj->count = args->count;
 	obj->words_size = obj->count * sizeof(u64);
-	return refill(obj, 1);
+	return refill(obj, 1, HOLDS_PER_LOCK);
 }
 
 /**

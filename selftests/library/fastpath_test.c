@@ -156,10 +156,10 @@ TEST_F(fast, semaphores)
 	ASSERT_EQ(2, info_of(s).value);
 }
 
-TEST_F(fast, more_threads_on_one_handle_than_there_are_seats)
+TEST_F(fast, more_threads_on_one_handle_than_the_page_has_lines)
 {
 	struct monsync *m = new_monitor(0), *l = new_rwlock(0), *s = new_sem(0, 1, 0);
-	struct puppet *p[MONSYNC_NR_SEATS + 10];
+	struct puppet *p[MONSYNC_LINES_IN_PAGE + 8];
 	struct monsync *set = new_set(0, 2);
 
 	for (int i = 0; i < ARRAY_SIZE(p); i++) {
@@ -175,6 +175,155 @@ TEST_F(fast, more_threads_on_one_handle_than_there_are_seats)
 		ASSERT_QUIET(p[i], s, BORROW, GIVE_BACK);
 		ASSERT_QUIET(p[i], set, SET_READ_LOCK, SET_UNLOCK, SET_WRITE_LOCK, SET_UNLOCK);
 	}
+}
+
+#define CROWD 4096
+
+static struct monsync *readers[CROWD], *set_readers[CROWD], *borrowers[CROWD];
+
+/* Each handle is a client of its own. All hold at once, and then all release. */
+static int hold_as_a_crowd(const struct call *c)
+{
+	int err = 0;
+
+	for (int i = 0; !err && i < CROWD; i++)
+		err = monsync_read_lock(readers[i], MONSYNC_FOREVER) ?:
+		      monsync_set_read_lock(set_readers[i], 1, MONSYNC_FOREVER) ?:
+		      monsync_borrow(borrowers[i], 1 + i % 3, MONSYNC_FOREVER);
+	for (int i = 0; !err && i < CROWD; i++)
+		err = monsync_unlock(readers[i]) ?: monsync_set_unlock(set_readers[i], 1) ?:
+		      monsync_give_back(borrowers[i], 1 + i % 3);
+	return err ?: monsync_write_lock(readers[0], MONSYNC_NOWAIT) ?: monsync_unlock(readers[0]);
+}
+
+TEST_F(fast, thousands_of_readers_and_borrowers)
+{
+	struct monsync *l = new_rwlock(0), *set = new_set(0, 2), *s = new_sem(0, 3 * CROWD, 0);
+	struct puppet *a = THREAD("A");
+
+	allow_descriptors(4 * CROWD);
+	for (int i = 0; i < CROWD; i++)
+		must(!monsync_reopen(&readers[i], l, 0) && !monsync_reopen(&set_readers[i], set, 0) &&
+		     !monsync_reopen(&borrowers[i], s, 0));
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = hold_as_a_crowd));
+	watch(a);
+	ASSERT_EQ(0, DO(a, FUNCTION, .function = hold_as_a_crowd));
+	ASSERT_EQ(0, system_calls);
+	ASSERT_EQ(3 * CROWD, monsync_sem_value(s));
+}
+
+TEST_F(fast, eight_read_locks_of_a_set_at_any_depth)
+{
+	struct monsync *set = new_set(0, 1000);
+	struct puppet *a = THREAD("A"), *b = THREAD("B");
+
+	ASSERT_TRUE(DOES(a, set, SET_READ_LOCK, SET_UNLOCK) && DOES(b, set, SET_READ_LOCK, SET_UNLOCK));
+	watch(a);
+	watch(b);
+	/* These all want the same entry of the line. */
+	for (int i = 0; i < 24; i++)
+		ASSERT_EQ(0, DO(a, SET_READ_LOCK, set, 8 * (i % 8)));
+	for (int i = 0; i < 24; i++) {
+		ASSERT_EQ(-ETIMEDOUT, DO(b, SET_WRITE_LOCK, set, 8 * (i % 8)));
+		ASSERT_EQ(0, DO(a, SET_UNLOCK, set, 8 * (i % 8)));
+	}
+	for (int i = 0; i < 8; i++)
+		ASSERT_EQ(0, DO(b, SET_WRITE_LOCK, set, 8 * i));
+	ASSERT_EQ(0, system_calls);
+}
+
+TEST_F(fast, any_number_of_tokens_in_any_pieces)
+{
+	struct monsync *s = new_sem(0, MONSYNC_TOKENS_MAX, 0);
+	struct puppet *a = THREAD("A"), *b = THREAD("B");
+
+	ASSERT_TRUE(DOES(a, s, BORROW, GIVE_BACK) && DOES(b, s, BORROW, GIVE_BACK));
+	watch(a);
+	watch(b);
+	ASSERT_QUIET(a, s, BORROW, BORROW, BORROW);
+	ASSERT_EQ(0, DO(b, BORROW, s, MONSYNC_TOKENS_MAX - 3));
+	ASSERT_EQ(0, monsync_sem_value(s));
+	ASSERT_EQ(0, DO(b, GIVE_BACK, s, 5) ?: DO(a, GIVE_BACK, s, MONSYNC_TOKENS_MAX - 5));
+	ASSERT_EQ(0, system_calls);
+	ASSERT_EQ(MONSYNC_TOKENS_MAX, monsync_sem_value(s));
+}
+
+TEST_F(fast, an_up_beside_borrowers)
+{
+	struct monsync *s = new_sem(0, 5, 0);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(DOES(a, s, BORROW, BORROW, BORROW));
+	watch(a);
+	ASSERT_QUIET(a, s, UP, DOWN, GIVE_BACK, UP);
+}
+
+TEST_F(fast, upgrades_and_downgrades)
+{
+	struct monsync *l = new_rwlock(0), *set = new_set(0, 2);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(DOES(a, l, READ_LOCK) && DOES(a, set, SET_READ_LOCK));
+	watch(a);
+	ASSERT_QUIET(a, l, TRY_UPGRADE, DOWNGRADE, TRY_UPGRADE, DOWNGRADE);
+	ASSERT_QUIET(a, set, SET_TRY_UPGRADE, SET_DOWNGRADE);
+	ASSERT_EQ(0, ME(READ_LOCK, l));
+	ASSERT_EQ(-ETIMEDOUT, DO(a, TRY_UPGRADE, l));
+	ASSERT_QUIET(a, l, UNLOCK);
+}
+
+TEST_F(fast, a_call_that_does_not_wait_and_fails)
+{
+	struct lock *locks = new_locks(0);
+
+	for_each_lock(l, locks) {
+		struct puppet *owner = PROCESS("O"), *a = THREAD("A");
+
+		ASSERT_EQ(0, DO(a, TAKE(l)) ?: DO(a, RELEASE(l)) ?: DO(owner, TAKE(l)));
+		watch(a);
+		ASSERT_EQ(-ETIMEDOUT, DO(a, TAKE(l)));
+		ASSERT_TRUE(BLOCKS(PROCESS("W"), TAKE(l)));
+		ASSERT_EQ(-ETIMEDOUT, DO(a, TAKE(l)));
+		ASSERT_EQ(0, system_calls);
+	}
+}
+
+TEST_F(fast, any_or_all_of_several)
+{
+	struct monsync *m = new_monitor(0), *l = new_rwlock(0), *s = new_sem(0, 2, 0), *set = new_set(0, 2);
+	const struct monsync_item items[] = {
+		{ m, MONSYNC_ENTER, 1 }, { l, MONSYNC_WRITE, 1 }, { s, MONSYNC_BORROW, 2 }, { set, MONSYNC_READ, 1 }
+	};
+	struct puppet *a = THREAD("A"), *b = THREAD("B");
+
+	ASSERT_EQ(0, DO(a, ALL, .n = 4, .items = items));
+	ASSERT_EQ(0, DO(b, ANY, .n = 4, .items = items) ?: DO(b, SET_UNLOCK, set, 1));
+	watch(a);
+	watch(b);
+	ASSERT_EQ(-ETIMEDOUT, DO(b, ANY, .n = 3, .items = items));
+	ASSERT_EQ(0, DO(a, LEAVE, m));
+	ASSERT_EQ(-ETIMEDOUT, DO(b, ALL, .n = 4, .items = items));
+	ASSERT_EQ(0, DO(a, ENTER, m) ?: DO(a, UNLOCK, l) ?: DO(a, GIVE_BACK, s, 2));
+	ASSERT_EQ(0, DO(b, ANY, .n = 4, .items = items, .deadline = MONSYNC_FOREVER));
+	ASSERT_EQ(1, b->out);
+	ASSERT_EQ(0, DO(b, UNLOCK, l) ?: DO(a, LEAVE, m) ?: DO(b, ALL, .n = 4, .items = items));
+	ASSERT_EQ(0, system_calls);
+}
+
+/* Both make the module import the read lock. */
+TEST_F(fast, again_after_an_inspection_or_a_writer_that_gave_up)
+{
+	struct monsync *l = new_rwlock(0), *set = new_set(0, 2);
+	struct puppet *a = THREAD("A");
+
+	ASSERT_TRUE(DOES(a, l, READ_LOCK) && DOES(a, set, SET_READ_LOCK));
+	watch(a);
+	ASSERT_STATE("A", l);
+	ASSERT_QUIET(a, l, READ_LOCK, UNLOCK);
+	ASSERT_EQ(-ETIMEDOUT, ME(WRITE_LOCK, l, 1, monsync_after_ms(1)));
+	ASSERT_EQ(-ETIMEDOUT, ME(SET_WRITE_LOCK, set, 1, monsync_after_ms(1)));
+	ASSERT_QUIET(a, l, UNLOCK, WRITE_LOCK);
+	ASSERT_QUIET(a, set, SET_READ_LOCK, SET_UNLOCK, SET_UNLOCK, SET_WRITE_LOCK);
 }
 
 static int change_roll_back_and_change(const struct call *c)
@@ -208,7 +357,7 @@ TEST_F(fast, holds_that_pass_between_threads)
 	ASSERT_QUIET(a, m, ENTER);
 	ASSERT_QUIET(b, m, SIGNAL, LEAVE);
 	ASSERT_QUIET(a, l, READ_LOCK);
-	ASSERT_QUIET(b, l, UNLOCK, WRITE_LOCK);
+	ASSERT_QUIET(b, l, READ_LOCK, UNLOCK, UNLOCK, WRITE_LOCK);
 	ASSERT_QUIET(a, l, UNLOCK);
 }
 

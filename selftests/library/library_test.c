@@ -112,7 +112,7 @@ TEST_F(library, a_child_that_closes_everything_fails_and_its_parent_goes_on)
 	}
 }
 
-TEST_F(library, a_stale_reader_does_not_erase_the_hold_of_the_next_in_its_seat)
+TEST_F(library, a_stale_reader_does_not_erase_the_hold_of_the_next_in_its_line)
 {
 	struct monsync *stale = new_rwlock(0), *l;
 	struct puppet *reader = THREAD("R");
@@ -262,17 +262,6 @@ TEST_F(library, more_readers_nest_than_a_handle_has_room_for)
 	for (int i = 0; i < ARRAY_SIZE(readers); i++)
 		ASSERT_EQ(2 + i % 2, levels_of(readers[i], UNLOCK, l));
 	ASSERT_STATE("", l);
-}
-
-TEST_F(library, a_spinning_writer_that_died_keeps_no_reader_out)
-{
-	struct monsync *l = new_rwlock(0);
-	struct monsync_page *page = map_object(monsync_fd(l), sizeof(*page), MONSYNC_MAP_PAGE);
-
-	ASSERT_EQ(0, ME(READ_LOCK, l) ?: ME(UNLOCK, l));
-	page->writer_spins = 1;
-	ASSERT_EQ(0, ME(READ_LOCK, l));
-	ASSERT_EQ(0, page->writer_spins);
 }
 
 TEST(priority_is_a_policy_of_every_kind)

@@ -199,9 +199,9 @@ TEST_F(peek, finds_no_moment_in_a_hand_over)
 	EXPECT_EQ(1, PEEK_NOW());
 }
 
-TEST_F(peek, more_readers_than_seats_still_keep_a_writer_out)
+TEST_F(peek, many_readers_still_keep_a_writer_out)
 {
-	struct puppet *readers[MONSYNC_NR_SEATS + 2];
+	struct puppet *readers[MONSYNC_LINES_IN_PAGE];
 
 	create(monsync_rwlock_open, 0);
 	for (int i = 0; i < ARRAY_SIZE(readers); i++) {

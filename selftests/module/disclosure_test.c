@@ -136,17 +136,21 @@ TEST(the_shared_page_names_a_holder_by_a_small_id)
 	for_each_scene(s, spec->cmd == MONSYNC_IOC_JOIN && target < MONSYNC_SET) {
 		struct monsync_page *page = map_object(s->fd, PAGE, MONSYNC_MAP_PAGE);
 		struct monsync_ioc_join *me = &s->args.join;
-		struct monsync_page expected = { .spare_seats = target != MONSYNC_MONITOR };
+		struct monsync_line *lines = (void *)page, line = { .id = target != MONSYNC_MONITOR };
+		struct monsync_page expected = { .nr_lines = target == MONSYNC_MONITOR ? 0 : MONSYNC_FIRST_LINE + 1 };
 
 		memset(me, POISON_BYTE, sizeof(*me));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
 		EXPECT_EQ(1, me->id);
-		EXPECT_EQ(target == MONSYNC_MONITOR ? 0 : 1ULL << MONSYNC_SEAT_SHIFT, me->seat);
+		EXPECT_EQ(target == MONSYNC_MONITOR ? 0 : MONSYNC_FIRST_LINE, me->line);
 
 		ASSERT_EQ(0, scene_acquire(s, s->fd, MONSYNC_NOWAIT));
-		expected.word = target == MONSYNC_SEM ? me->seat + SCENE_TOKENS - 1 : me->id;
+		expected.word = target == MONSYNC_SEM ? MONSYNC_WORD_LENT + SCENE_TOKENS - 1 : me->id;
+		line.entries[0] = target == MONSYNC_SEM;
 		EXPECT_SAME_BYTES(expected, *page);
-		EXPECT_TRUE(is_filled(page + 1, 0, PAGE - sizeof(*page)));
+		EXPECT_TRUE(is_filled(page + 1, 0, MONSYNC_FIRST_LINE * sizeof(line) - sizeof(*page)));
+		EXPECT_SAME_BYTES(line, lines[MONSYNC_FIRST_LINE]);
+		EXPECT_TRUE(is_filled(&lines[MONSYNC_FIRST_LINE + 1], 0, PAGE - (MONSYNC_FIRST_LINE + 1) * sizeof(line)));
 		munmap(page, PAGE);
 	}
 }
@@ -160,7 +164,7 @@ TEST(the_words_of_a_set_name_a_holder_by_a_small_id)
 		ASSERT_EQ(0, scene_acquire(s, s->fd, MONSYNC_NOWAIT));
 		EXPECT_EQ(1, s->args.join.id);
 		EXPECT_EQ(0, words[0]);
-		EXPECT_EQ(1, words[1]);
+		EXPECT_EQ((uint64_t)MONSYNC_FIRST_LINE << MONSYNC_HINT_SHIFT | 1, words[1]);
 		EXPECT_TRUE(is_filled(words + 2, 0, PAGE - 2 * sizeof(*words)));
 		munmap(words, PAGE);
 	}

@@ -88,16 +88,15 @@ static long long kernels_cpu_ns(void)
 }
 
 /*
- * Takes read locks three levels deep. A word shows at most two levels, so the module has to allocate these
- * locks. Reports the number of locks in @call->out.
+ * Takes read locks without the library, and so without a line: the module has to allocate these locks.
+ * Reports the number of locks in @call->out.
  */
 static int hoard(const struct call *call)
 {
 	int err = 0;
 
 	for (*call->out = 0; !err && *call->out < call->n; *call->out += !err)
-		for (int level = 0; !err && level < 3; level++)
-			err = monsync_set_read_lock(call->obj, *call->out, MONSYNC_FOREVER);
+		err = perform(IOCTLS, CALL(SET_READ_LOCK, call->obj, *call->out, MONSYNC_FOREVER));
 	return err;
 }
 
@@ -418,7 +417,7 @@ TEST_F(fences, a_sets_locks_count_against_the_quota_and_what_is_held_stays_held)
 	EXPECT_EQ(0, DO(b, HOARD(set, 100)));
 
 	for (int i = 0; i < 30; i++)
-		ASSERT_EQ(0, DO(a, SET_UNLOCK, set, i / 3));
+		ASSERT_EQ(0, DO(a, SET_UNLOCK, set, i));
 	EXPECT_EQ(0, DO(a, HOARD(set, 5)));
 }
 

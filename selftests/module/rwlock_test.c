@@ -260,10 +260,10 @@ TEST_F(rwlock_rules, each_change_needs_its_own_kind_of_hold)
 	ASSERT_STATE("R", l);
 }
 
-TEST_F(rwlock_rules, writer_waits_for_more_readers_than_there_are_seats)
+TEST_F(rwlock_rules, writer_waits_for_readers_of_every_group)
 {
 	struct monsync *l = new_rwlock(0);
-	struct puppet *readers[MONSYNC_NR_SEATS + 4];
+	struct puppet *readers[MONSYNC_NR_GROUPS + 5];
 
 	for (int i = 0; i < ARRAY_SIZE(readers); i++) {
 		readers[i] = THREAD("R");

@@ -167,7 +167,7 @@ TEST_F(set, any_number_of_requests_for_one_lock_end_with_their_thread_or_process
 	}
 }
 
-TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
+TEST_F(set, a_dead_readers_line_carries_no_locks_to_its_next_user)
 {
 	struct monsync *s = new_set(0, MILLION);
 	struct puppet *victim = PROCESS("V"), *survivor = PROCESS("H");
@@ -181,37 +181,10 @@ TEST_F(set, a_dead_readers_seat_carries_no_locks_to_its_next_user)
 	ASSERT_STATE("H#6 me#999995", s);
 }
 
-/* Each JOIN reclaims dead clients' seats in a part of the set. Returns 1 once the caller has a seat. */
-static int join_until_seated(const struct call *call)
-{
-	struct monsync_ioc_join join = {};
-
-	for (int calls = 0; !join.seat && calls < 100; calls++)
-		must(!raw_ioctl(monsync_fd(call->obj), MONSYNC_IOC_JOIN, (uintptr_t)&join));
-	return !!join.seat;
-}
-
-TEST_F(set, those_who_join_free_the_seats_of_the_dead)
-{
-	struct monsync *s = new_set(0, MILLION);
-
-	for (uint32_t i = 0; i < MILLION; i += PAGE / sizeof(uint64_t))
-		ASSERT_EQ(0, ME(SET_WRITE_LOCK, s, i) ?: ME(SET_UNLOCK, s, i));
-	for (int i = 0; i < 2 * MONSYNC_NR_SEATS; i++) {
-		struct puppet *reader = PROCESS("R");
-
-		ASSERT_EQ(1, DO(reader, FUNCTION, s, .function = join_until_seated));
-		ASSERT_EQ(0, DO(reader, SET_READ_LOCK, s, MILLION - 1 - i));
-		for (int earlier = 0; earlier < i; earlier++)
-			ASSERT_EQ(-EPERM, DO(reader, SET_UNLOCK, s, MILLION - 1 - earlier));
-		puppet_kill(reader);
-	}
-}
-
-TEST_F(set, a_writer_waits_for_more_readers_than_there_are_seats)
+TEST_F(set, a_writer_waits_for_readers_of_every_group)
 {
 	struct monsync *s = new_set(0, 8);
-	struct puppet *readers[MONSYNC_NR_SEATS + 4];
+	struct puppet *readers[MONSYNC_NR_GROUPS + 5];
 
 	for (int i = 0; i < ARRAY_SIZE(readers); i++) {
 		readers[i] = puppet_thread("R", variant->api[i > 32]);
@@ -488,7 +461,7 @@ TEST(the_calls_of_a_set_and_of_an_rwlock_do_not_mix)
 
 #define SCRIBBLED 512
 
-/* Writes random words that include ids and seats in use, and makes random calls. */
+/* Writes random words that include ids and hints in use, and makes random calls. */
 static int scribble_and_call(const struct call *c)
 {
 	struct monsync_ioc_info info;

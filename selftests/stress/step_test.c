@@ -4,7 +4,8 @@
  * another after 1, and so on until one gets to the end. Each time the survivors must get the objects, the
  * tokens must add up, and MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data under
  * an undo log, and a queue, must be exactly as the last commit left them. A queue with slots must also
- * keep working while the victim is only stopped. A peek must return a whole copy, at whichever instruction
+ * keep working while the victim is only stopped, and a lock must stay exclusive.
+ * A peek must return a whole copy, at whichever instruction
  * the peeker or a writer is interrupted.
  *
  * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument selects one scene.
@@ -229,15 +230,15 @@ static void check_aftermath(void)
 	expect(access(fresh_path, F_OK), "a temporary object outlived it");
 }
 
-/* Each handle is a client of its own, and keeps its seat until the scene ends. */
-static void fill_seats(const char *name)
+/* Each handle is a client of its own, and keeps its line until the scene ends. */
+static void fill_page(const char *name)
 {
 	struct monsync_ioc_join join;
 	const char *path = node_path(name);
 
 	do {
 		must(!raw_ioctl(open(path, O_RDWR), MONSYNC_IOC_JOIN, (uintptr_t)&join));
-	} while (join.seat);
+	} while (join.line < MONSYNC_LINES_IN_PAGE);
 }
 
 static void make_objects(void)
@@ -258,8 +259,8 @@ static void make_objects(void)
 	for (enum object o = 0; o < SET; o++)
 		items[o] = (struct monsync_item){ objects[o], o == SEM ? DOWN : takes[o], 1 };
 	items[SET] = (struct monsync_item){ objects[SET], MONSYNC_WRITE, INDEX };
-	if (scene->company & NO_SEAT)
-		fill_seats(names[scene->object]);
+	if (scene->company & IN_CROWD)
+		fill_page(names[scene->object]);
 }
 
 static void prepare_to_trace(void)
@@ -271,8 +272,37 @@ static void prepare_to_trace(void)
 	must(!sigprocmask(SIG_BLOCK, &child, NULL));
 }
 
+/*
+ * Asks for all of the object while the victim is stopped. That closes the word, and imports the victim's
+ * shares or cancels its claim. The victim must stay out if the request is granted, and otherwise release.
+ */
+static void resume_beside_a_request(void)
+{
+	enum object o = scene->object;
+	int request = perform(IOCTLS, CALL(REQUEST, objects[o], o == RWLOCK ? 1 : TOKENS,
+					   .what = o == SEM ? BORROW : WRITE_LOCK));
+
+	must(request >= 0);
+	board->excluded = is_readable(request, 0);
+	expect(o != SEM || perform(IOCTLS, CALL(UP, objects[o], 1)) == -EOVERFLOW, "a token was overlooked");
+	must(!ptrace(PTRACE_CONT, victim, 0, 0));
+	if (await_victim(true) == ASLEEP) {
+		expect(board->excluded, "it waited for a request that was waiting for it");
+		board->excluded = false;
+		close(request);
+		await_victim(false);
+	} else {
+		expect(is_readable(request, 0), "it kept a hold");
+		board->excluded = false;
+		close(request);
+	}
+	expect(board->done, "it did not finish");
+}
+
 static void resume_victim(void)
 {
+	if (!(scene->company & (SLOTS | PEEKED)))
+		return resume_beside_a_request();
 	(scene->company & SLOTS ? go_on_with_slots : begin_to_overtake)();
 	must(!ptrace(PTRACE_CONT, victim, 0, 0));
 	await_victim(false);

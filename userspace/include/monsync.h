@@ -246,6 +246,9 @@ MONSYNC_FAST_ int monsync_up(struct monsync *sem, uint32_t n);
 MONSYNC_FAST_ int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline);
 MONSYNC_FAST_ int monsync_give_back(struct monsync *sem, uint32_t n);
 
+/* Returns the number of free tokens, which may change at any time. */
+int monsync_sem_value(struct monsync *sem);
+
 /* Reader/writer locks */
 
 MONSYNC_FAST_ int monsync_read_lock(struct monsync *rwlock, uint64_t deadline);
@@ -401,9 +404,8 @@ struct monsync_slot {
 };
 
 /*
- * As monsync_queue_inspect(), and also stores as many reserved and taken slots as fit. Both calls
- * read the slots one by one, so the result is not an atomic snapshot, and the time grows with the
- * number of slots.
+ * As monsync_queue_inspect(), and also stores as many reserved and taken slots as fit. Neither
+ * result is an atomic snapshot. This call reads every slot that has been used.
  */
 int monsync_queue_inspect_slots(struct monsync_queue *queue, struct monsync_queue_info *info,
 				struct monsync_slot *in_hand, size_t capacity);

@@ -1,21 +1,53 @@
 // SPDX-License-Identifier: MIT
-/* The slow path of an acquisition: spin briefly, and then wait in the module. */
-#include "internal.h"
+/* The slow path of an acquisition: try again, spin briefly, and then wait in the module. */
+#include "lines.h"
 
 #define LOCK_PAUSES	16
 #define TOKEN_PAUSES	256	/* in all, about as long as a sleep and a wake-up take */
 
-/* A spinning thread could overtake a waiter, or keep a holder of lower priority off the CPU. */
-bool monsync_may_spin(const struct acquisition *a)
+/* Reads the word before the CAS, so that retries do not take its cache line away from the owner. */
+static enum attempt try_enter(const struct acquisition *a)
 {
-	return a->deadline != MONSYNC_NOWAIT &&
-	       !(a->obj->flags & (MONSYNC_FIFO | MONSYNC_PRIORITY));
+	uint64_t value = word_read(a->word);
+
+	if (value)
+		return blocked_by_owner(a, value);
+	return take_word(a->obj, a->word, 0, a->me) ? SUCCEEDED : BUSY;
 }
 
-/* Reads the word before the CAS, so that retries do not take its cache line away from the owner. */
-enum attempt monsync_take_exclusive(const struct acquisition *a)
+static enum attempt try_down(const struct acquisition *a)
 {
-	return !word_read(a->word) && take_word(a->obj, a->word, a->me) ? SUCCEEDED : BUSY;
+	uint32_t n = tokens_of(a);
+
+	return take_tokens(a->word, n) ? SUCCEEDED : blocked_by_count(a, word_read(a->word), n);
+}
+
+static inline attempt_fn *prepare(struct acquisition *a)
+{
+	static attempt_fn *const attempts[] = {
+		[MONSYNC_ENTER] = try_enter,
+		[MONSYNC_BORROW] = monsync_try_borrow,
+		[MONSYNC_READ] = monsync_try_read,
+		[MONSYNC_WRITE] = monsync_try_write,
+	};
+	struct monsync *obj = a->obj;
+
+	if ((unsigned int)a->op > MONSYNC_WRITE || !(READ_ONCE(obj->fast_ops) >> a->op & 1))
+		return NULL;
+	if (obj->kind == MONSYNC_SET ? a->n >= nr_words(obj) : a->n - 1 >= (obj->max ?: 1))
+		return NULL;
+	a->index = obj->kind == MONSYNC_SET ? a->n : 0;
+	a->word = obj->kind == MONSYNC_SET ? word_at(obj, a->n) : word_of(obj);
+	/* A down leaves no record, so it needs no client. */
+	if (a->op == MONSYNC_DOWN)
+		return try_down;
+	a->me = client_of(obj, obj->kind);
+	return a->me ? attempts[a->op] : NULL;
+}
+
+attempt_fn *monsync_prepare(struct acquisition *a)
+{
+	return prepare(a);
 }
 
 /* Backs off exponentially, to leave the word's cache line to the threads that are using it. */
@@ -50,23 +82,28 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 }
 
 /* Spinning pays because most critical sections are shorter than a system call. */
-static bool try_and_spin(const struct acquisition *a, attempt_fn *attempt)
-{
-	enum attempt outcome = attempt(a);
-
-	if (outcome != BUSY || !monsync_may_spin(a))
-		return outcome == SUCCEEDED;
-	if (a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
-		return monsync_spin(a, attempt, TOKEN_PAUSES, &a->obj->backoff);
-	return spin(a, attempt, LOCK_PAUSES);
-}
-
-int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt)
+static slow_path int spin_or_wait(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
+	bool wants_tokens = a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW;
 
-	if (attempt && try_and_spin(a, attempt))
+	if (attempt && may_spin(a) &&
+	    (wants_tokens ? monsync_spin(a, attempt, TOKEN_PAUSES, &a->obj->backoff) : spin(a, attempt, LOCK_PAUSES)))
 		return 0;
 	join_if_sanitized(a->obj);
 	return monsync_call(a->obj, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
+}
+
+int monsync_acquire_slowly(struct monsync *obj, enum monsync_op op, uint32_t n, uint64_t deadline)
+{
+	struct acquisition a = { .obj = obj, .op = op, .n = n, .deadline = deadline };
+	attempt_fn *attempt = prepare(&a);
+	bool certain = is_certain(obj);
+	enum attempt outcome = attempt ? attempt(&a) : NEEDS_MODULE;
+
+	if (outcome == SUCCEEDED)
+		return 0;
+	if (outcome == HELD && certain)
+		return -ETIMEDOUT;
+	return spin_or_wait(&a, outcome == BUSY ? attempt : NULL);
 }

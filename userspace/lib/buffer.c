@@ -24,7 +24,7 @@ static enum attempt spin_check(const struct acquisition *entry)
  */
 void monsync_buffer_spin(struct buffer_wait *wait)
 {
-	if (monsync_may_spin(&wait->entry))
+	if (may_spin(&wait->entry))
 		monsync_spin(&wait->entry, spin_check, MAX_PAUSES, wait->backoff);
 }
 

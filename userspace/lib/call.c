@@ -16,8 +16,9 @@
 
 #define NR_FD_SERIALS 1024
 
-/* The serial of the latest handle to get each descriptor, modulo NR_CLAIMS. */
+/* The serial of the latest handle to get each descriptor, modulo NR_FD_SERIALS. A close adds 1. */
 static _Alignas(8) uint64_t fd_serials[NR_FD_SERIALS];
+static bool fds_may_collide;
 
 int monsync_syscall(long number, long a, long b, long c)
 {
@@ -53,6 +54,21 @@ void monsync_register_fd(struct monsync *obj)
 {
 	obj->checked_serial = obj->serial;
 	WRITE_ONCE(fd_serials[obj->fd % NR_FD_SERIALS], obj->serial);
+	if (obj->fd >= NR_FD_SERIALS)
+		WRITE_ONCE(fds_may_collide, true);
+}
+
+void monsync_unregister_fd(struct monsync *obj)
+{
+	WRITE_ONCE(fd_serials[obj->fd % NR_FD_SERIALS], obj->serial + 1);
+}
+
+/* An entry of 0 means that another copy of the library has opened the handle. */
+bool monsync_fd_may_be_open(int fd, uint64_t serial)
+{
+	uint64_t latest = READ_ONCE(fd_serials[(unsigned int)fd % NR_FD_SERIALS]);
+
+	return !latest || latest == serial || (READ_ONCE(fds_may_collide) && latest != serial + 1);
 }
 
 bool monsync_owns_fd(struct monsync *obj)
@@ -67,6 +83,7 @@ bool monsync_owns_fd(struct monsync *obj)
 	WRITE_ONCE(obj->fd, -EBADF);
 	WRITE_ONCE(obj->serial, 0);
 	WRITE_ONCE(obj->max, 0);
+	WRITE_ONCE(obj->fast_ops, 0);
 	return false;
 }
 

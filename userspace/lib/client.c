@@ -5,12 +5,12 @@
  * table is only a cache of what JOIN says.
  *
  * The kernel zeroes the table in a child, however the child was forked. So a child never uses its
- * parent's ids and seats, and the fast paths need not check for a fork.
+ * parent's ids and lines, and the fast paths need not check for a fork.
  */
 #include <pthread.h>
 #include <sys/mman.h>
 
-#include "internal.h"
+#include "lines.h"
 
 #define FIRST_SLOTS (4096 / sizeof(struct client))
 
@@ -35,8 +35,20 @@ static void unmap_table(struct client_table table)
 		munmap(table.base, nr_slots(&table) * sizeof(struct client));
 }
 
+/* Keeps the promise that JOIN has made. One handle that is still open is enough for all. */
+static void report_thread_end(void)
+{
+	for (size_t i = 0; i < nr_slots(&monsync_clients); i++) {
+		const struct client *me = client_slot(i);
+
+		if (me->tag && monsync_fd_may_be_open(me->fd, me->tag - me->tag % SERIAL_STEP) &&
+		    !monsync_ioctl(me->fd, MONSYNC_IOC_THREAD_ENDS, 0))
+			return;
+	}
+}
+
 /* Unmaps last, so that a thread in munmap() has no more of this library's code to run if it is unloaded. */
-static void free_table(void *base __attribute__((unused)))
+static void free_table(void)
 {
 	struct client_table old = monsync_clients;
 
@@ -46,13 +58,19 @@ static void free_table(void *base __attribute__((unused)))
 	unmap_table(old);
 }
 
+static void end_thread(void *base __attribute__((unused)))
+{
+	report_thread_end();
+	free_table();
+}
+
 static void make_key(void)
 {
-	WRITE_ONCE(have_key, !pthread_key_create(&table_key, free_table));
+	WRITE_ONCE(have_key, !pthread_key_create(&table_key, end_thread));
 }
 
 /*
- * After dlclose(), a thread that ends must not call free_table(). Other threads' tables are not
+ * After dlclose(), a thread that ends must not call end_thread(). Other threads' tables are not
  * freed, because exit() also runs this destructor while those threads are still running.
  */
 static __attribute__((destructor(101))) void unload(void)
@@ -60,7 +78,7 @@ static __attribute__((destructor(101))) void unload(void)
 	if (!__atomic_exchange_n(&have_key, false, __ATOMIC_RELAXED))
 		return;
 	pthread_key_delete(table_key);
-	free_table(NULL);
+	free_table();
 }
 
 static char *map_table(size_t size)
@@ -114,43 +132,54 @@ static bool grow_table(void)
 	return true;
 }
 
-/* The table stays at most half full. If it cannot grow, the thread repeats the JOIN on every call. */
+/* The table stays at most half full. Returns NULL if it cannot grow. */
 static struct client *slot_for(int fd)
 {
-	static __thread fast_tls struct client uncached;
-
 	if (find_slot(fd)->tag)
 		return find_slot(fd);
 	if (slots_used >= nr_slots(&monsync_clients) / 2 && !grow_table())
-		return &uncached;
+		return NULL;
 	slots_used++;
 	return find_slot(fd);
 }
 
+static uint64_t mark_of(const struct monsync *obj, const struct monsync_ioc_join *join)
+{
+	if (obj->kind == MONSYNC_SEM || obj->flags & MONSYNC_SEMAPHORES)
+		return join->line;
+	return join->id | (obj->kind == MONSYNC_SET ? (uint64_t)join->line << MONSYNC_HINT_SHIFT : 0);
+}
+
+static slow_path const struct client *add_client(struct monsync *obj, int fd)
+{
+	static __thread fast_tls struct client uncached;
+	struct monsync_ioc_join join;
+	struct client me = { .tag = obj->serial + obj->path, .line = &monsync_no_line, .fd = fd }, *slot;
+
+	if (monsync_call(obj, MONSYNC_IOC_JOIN, (uintptr_t)&join))
+		return NULL;
+	me.mark = mark_of(obj, &join);
+	WRITE_ONCE(obj->lines_offset, join.lines_offset);
+	if (join.line) {
+		me.line = line_at(obj, join.line);
+		me.hint = (uint32_t)(MONSYNC_HINT_OF(join.line) >> MONSYNC_HINT_SHIFT);
+	}
+	slot = slot_for(fd);
+	/* With no room in the table, the thread repeats the JOIN on every call. */
+	if (!slot)
+		me.tag = 0;
+	slot = slot ?: &uncached;
+	*slot = me;
+	return slot;
+}
+
 const struct client *monsync_join(struct monsync *obj, unsigned int path)
 {
-	struct monsync_ioc_join join;
 	int fd = READ_ONCE(obj->fd);
-	struct client *me;
-	bool joined;
+	const struct client *me;
 
 	if (obj->path != path || path == PATH_NONE)
 		return NULL;
 	me = find_slot(fd);
-	joined = is_client(me, obj, path);
-	/* A client that got no seat joins again once the module has one to spare. */
-	if (joined && (me->seat || !READ_ONCE(obj->page->spare_seats)))
-		return me;
-	if (monsync_call(obj, MONSYNC_IOC_JOIN, (uintptr_t)&join))
-		return joined ? me : NULL;
-
-	me = slot_for(fd);
-	*me = (struct client){
-		.tag = obj->serial + path,
-		.seat = join.seat,
-		.mark = join.seat ?: MONSYNC_WORD_READING | join.id,
-		.id = (uint32_t)join.id,
-		.fd = fd,
-	};
-	return me;
+	return is_client(me, obj, path) ? me : add_client(obj, fd);
 }

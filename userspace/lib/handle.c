@@ -9,7 +9,7 @@
 #include <sys/random.h>
 #include <sys/syscall.h>
 
-#include "internal.h"
+#include "lines.h"
 
 #define SERIAL_TOP (UINT64_C(1) << 63)	/* so that no serial is 0 */
 
@@ -52,6 +52,8 @@ static void destroy(struct monsync *obj)
 		munmap(obj->data, obj->data_size);
 	if (obj->annex)
 		munmap(obj->annex, obj->annex_size);
+	if (obj->lines)
+		munmap(obj->lines, LINES_SIZE);
 	free(obj);
 }
 
@@ -60,6 +62,15 @@ static uint32_t path_of(const struct monsync_ioc_info *info, int mode)
 	if (mode != O_RDWR)
 		return PATH_NONE;
 	return monsync_is_sanitized() ? PATH_SANITIZED : info->kind;
+}
+
+static uint32_t ops_of(const struct monsync_ioc_info *info)
+{
+	if (info->kind == MONSYNC_MONITOR || info->flags & MONSYNC_MONITORS)
+		return 1U << MONSYNC_ENTER;
+	if (info->kind == MONSYNC_SEM || info->flags & MONSYNC_SEMAPHORES)
+		return 1U << MONSYNC_DOWN | 1U << MONSYNC_BORROW;
+	return info->kind == MONSYNC_SLOTS ? 0 : 1U << MONSYNC_READ | 1U << MONSYNC_WRITE;
 }
 
 /* A read-only handle maps the annex only for a queue with slots, which it needs for inspection. */
@@ -109,6 +120,7 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.slow_flags = info->undo_size ? SLOW_UNDO_LOG : 0,
 		.count = info->kind == MONSYNC_SET && !(info->flags & OTHER_SETS) ? info->count : 0,
 		.path = path,
+		.fast_ops = path == info->kind ? ops_of(info) : 0,
 		.id = info->id,
 	};
 	err = map_object(obj, info, mode);
@@ -167,6 +179,8 @@ void monsync_close(struct monsync *obj)
 		return;
 	monsync_note_release(obj);
 	fd = monsync_owns_fd(obj) ? obj->fd : -1;
+	if (fd >= 0)
+		monsync_unregister_fd(obj);
 	destroy(obj);
 	if (fd >= 0)
 		monsync_syscall(SYS_close, fd, 0, 0);

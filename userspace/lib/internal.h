@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Each operation first tries one compare-and-swap (CAS) on the object's lock word, and calls the
- * module if that fails. The new value depends only on the old value and on constants, so a CAS that
+ * Each operation first tries a compare-and-swap (CAS) on the object's lock word, or on the caller's
+ * line, and calls the module if that fails. The new value depends only on the old value and on constants, so a CAS that
  * succeeds is correct however long the caller was delayed before it.
  *
  * A process can have several copies of this library, which pass handles to each other and can be
@@ -31,8 +31,9 @@
 
 /* Handles: handle.c */
 
-#define NR_NEST_COUNTERS	31
-#define SLOW_UNDO_LOG		(1U << NR_NEST_COUNTERS)
+/* Why the release of an exclusive hold needs more than a CAS. */
+#define SLOW_NESTED	1U
+#define SLOW_UNDO_LOG	2U
 
 /*
  * A handle's path selects its fast path. It is the object's kind if the library may change the lock
@@ -40,11 +41,6 @@
  */
 #define PATH_NONE	0	/* the handle is read-only */
 #define PATH_SANITIZED	7	/* the process runs under ThreadSanitizer */
-
-/* Counts the holds of thread @id beyond its first. The module need not know of them. */
-struct nest_counter {
-	uint32_t id, depth;
-};
 
 /* @skips is how many more spins to skip. @next is how many to skip after the next spin that fails. */
 struct backoff {
@@ -60,15 +56,17 @@ struct monsync {
 	void *data;
 	size_t data_size;
 
-	/* Why a release needs more than a CAS: a bit for each nest counter in use, and SLOW_UNDO_LOG. */
 	uint32_t slow_flags;
 	uint32_t count;		/* the number of locks in a set of rwlocks, else 0 */
 	void *annex;		/* a set's lock words, the undo log, or a queue's slot records */
 	size_t annex_size;
 	uint32_t path;
+	uint32_t fast_ops;	/* a bit for each enum monsync_op that has a fast path */
 	uint64_t id;		/* the object's id */
 	uint64_t checked_serial;	/* the entry of fd_serials[] when @fd was last verified; see call.c */
-	struct nest_counter nest_counters[NR_NEST_COUNTERS];
+	uint32_t nest_id, nest_depth;	/* with SLOW_NESTED: a thread, and its levels beyond the first */
+	struct monsync_line *lines;	/* mapped once a line beyond the page is needed */
+	uint64_t lines_offset;
 	struct backoff backoff;	/* for spinning on a semaphore */
 };
 
@@ -170,6 +168,10 @@ int monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg);
 int monsync_dup_off_stdio(int fd);
 
 void monsync_register_fd(struct monsync *obj);
+void monsync_unregister_fd(struct monsync *obj);
+
+/* False if the handle that had @serial is known to have been closed. */
+bool monsync_fd_may_be_open(int fd, uint64_t serial);
 
 /* Asks the module whether the descriptor is still @obj's. If it is not, every later call on @obj fails. */
 bool monsync_owns_fd(struct monsync *obj);
@@ -179,11 +181,11 @@ bool monsync_owns_fd(struct monsync *obj);
 /* What one thread knows about one handle. */
 struct client {
 	uint64_t tag;		/* the handle's serial plus its path; 0 in a free slot */
-	uint64_t seat;		/* the thread's bit in the lock word, or 0 */
-	uint64_t mark;		/* the bits that its read lock sets: its seat, or READING and its id */
-	uint32_t id;
+	uint64_t mark;		/* the word while it owns the lock; in a semaphore, its line's number */
+	struct monsync_line *line;	/* without one, a line that is always full */
+	uint32_t hint;		/* the hint of its line's group, shifted down */
 	int fd;
-};
+} __attribute__((aligned(32)));
 
 struct client_table {
 	char *base;
@@ -244,7 +246,12 @@ static inline void join_if_sanitized(struct monsync *obj)
 
 /* Lock words */
 
-#define WORD_NAMED (MONSYNC_WORD_READING | MONSYNC_WORD_VALUE)
+#define WORD_NAMED (MONSYNC_WORD_CLAIM | MONSYNC_WORD_VALUE)
+
+static inline uint32_t id_of(const struct client *me)
+{
+	return (uint32_t)me->mark;
+}
 
 static inline __u64 *word_of(const struct monsync *obj)
 {
@@ -266,19 +273,20 @@ static inline uint64_t word_read(const __u64 *word)
  * As a release, it orders the old holder's accesses before the CAS. That pairs with the next
  * holder's CAS, with the barrier in monsync_word_close() in the same file, and with the load of the
  * word in try_peek().
+ *
+ * It is sequentially consistent for the sake of readers.c. That costs no more on x86 or arm64.
  */
 static inline bool word_swap(__u64 *word, uint64_t from, uint64_t to)
 {
 	__u64 expected = from;
 
-	return __atomic_compare_exchange_n(word, &expected, to, false, __ATOMIC_ACQ_REL,
-					   __ATOMIC_RELAXED);
+	return __atomic_compare_exchange_n(word, &expected, to, false, __ATOMIC_SEQ_CST, __ATOMIC_RELAXED);
 }
 
-/* Makes @me the owner, if @word is idle. peek.c has the protocol for a peekable object. */
-static inline bool take_word(const struct monsync *obj, __u64 *word, const struct client *me)
+/* Makes @me the owner, if @word is still @from. peek.c has the protocol for a peekable object. */
+static inline bool take_word(const struct monsync *obj, __u64 *word, uint64_t from, const struct client *me)
 {
-	if (!word_swap(word, 0, me->id))
+	if (!word_swap(word, from, me->mark))
 		return false;
 	if (likely(!is_peekable(obj)))
 		return true;
@@ -291,7 +299,7 @@ static inline bool take_word(const struct monsync *obj, __u64 *word, const struc
 
 static inline bool release_word(const struct monsync *obj, const struct client *me)
 {
-	return word_swap(word_of(obj), me->id, 0);
+	return word_swap(word_of(obj), me->mark, 0);
 }
 
 static inline bool is_revoked(const struct monsync *obj)
@@ -302,7 +310,7 @@ static inline bool is_revoked(const struct monsync *obj)
 /* Is @me inside the monitor, or the rwlock's writer? */
 static inline bool is_owner(const struct monsync *obj, const struct client *me)
 {
-	return me && (word_read(word_of(obj)) & WORD_NAMED) == me->id;
+	return me && (word_read(word_of(obj)) & WORD_NAMED) == id_of(me);
 }
 
 /* Does @cond have a waiter? Only the owner can add one, so for the owner a false result stays valid. */
@@ -342,35 +350,11 @@ static inline void commit(struct monsync *obj)
  */
 static inline bool release_exclusive(struct monsync *obj, const struct client *me)
 {
-	if (word_read(word_of(obj)) != me->id)
+	if (word_read(word_of(obj)) != me->mark)
 		return false;
 	if (obj->annex)
 		commit(obj);
 	return release_word(obj, me);
-}
-
-/* Nested holds: nest.c */
-
-static inline uint32_t nest_counters_in_use(const struct monsync *obj)
-{
-	return READ_ONCE(obj->slow_flags) & ~SLOW_UNDO_LOG;
-}
-
-/*
- * monsync_nest() adds levels to a hold, and monsync_unnest() removes one. If either returns false,
- * it has not done so, and the caller must acquire or release in the usual way.
- */
-bool monsync_nest(struct monsync *obj, const struct client *me, uint32_t levels);
-bool monsync_unnest(struct monsync *obj, const struct client *me);
-bool monsync_is_nested(struct monsync *obj, const struct client *me);
-
-/* For the owner only. Frees every nest counter, and returns the levels that the owner's counter had. */
-uint32_t monsync_clear_nesting(struct monsync *obj, const struct client *me);
-
-/* The result of a nested acquisition. Nobody else can change the consistency meanwhile. */
-static inline int nested_result(const struct monsync *obj)
-{
-	return READ_ONCE(obj->page->inconsistent) ? MONSYNC_OWNER_DIED : 0;
 }
 
 /* Acquiring: acquire.c */
@@ -382,12 +366,32 @@ struct acquisition {
 	enum monsync_op op;
 	uint32_t n;		/* tokens, or the index in a set, or else 1 */
 	uint64_t deadline;
+	uint32_t index;		/* in a set, or else 0 */
 };
 
-/* NEEDS_MODULE: stop spinning, because only the module can help or spinning would delay others. */
-enum attempt { SUCCEEDED, BUSY, NEEDS_MODULE };
+enum attempt {
+	SUCCEEDED,
+	BUSY,		/* another attempt may succeed soon */
+	HELD,		/* only with MONSYNC_NOWAIT: the module would refuse too, if is_certain() */
+	NEEDS_MODULE,	/* stop spinning, because only the module can help or spinning would delay others */
+};
 
 typedef enum attempt attempt_fn(const struct acquisition *a);
+
+/*
+ * Is every thread that holds @obj sure to be alive, as far as any other thread can tell? Call this
+ * before the attempt. The acquire pairs with the release in monsync_unlock_one_batch().
+ */
+static inline bool is_certain(const struct monsync *obj)
+{
+	return !__atomic_load_n(&obj->page->unjoined, __ATOMIC_ACQUIRE);
+}
+
+/* A spinning thread could overtake a waiter, or keep a holder of lower priority off the CPU. */
+static inline bool may_spin(const struct acquisition *a)
+{
+	return a->deadline != MONSYNC_NOWAIT && !(a->obj->flags & (MONSYNC_FIFO | MONSYNC_PRIORITY));
+}
 
 static inline void relax(void)
 {
@@ -398,15 +402,15 @@ static inline void relax(void)
 #endif
 }
 
-bool monsync_may_spin(const struct acquisition *a);
-enum attempt monsync_take_exclusive(const struct acquisition *a);
-
 /* Retries @attempt for at most about 2 * @pauses CPU pauses, unless recent spins have failed. */
 bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff);
 
-/* Tries @attempt, spins on it briefly, and then waits in the module. A NULL @attempt skips to the wait. */
-int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
+/* Fills in the rest of @a from its object, op and n. Returns its attempt, or NULL if only the module will do. */
+attempt_fn *monsync_prepare(struct acquisition *a);
+
+/* Makes an attempt, spins on it briefly, and then waits in the module. */
+int monsync_acquire_slowly(struct monsync *obj, enum monsync_op op, uint32_t n, uint64_t deadline);
 
 /* Sets of monitors or semaphores: set_kinds.c */
 

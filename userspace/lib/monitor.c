@@ -7,22 +7,44 @@ static uint32_t posted(const struct monsync *monitor)
 	return READ_ONCE(monitor->page->posted);
 }
 
+/*
+ * The levels of a recursive hold beyond the first are counted in the handle, where every copy of the
+ * library sees them. Only the owner uses that count. If it has another thread's id, it was left by a
+ * thread that ended, or by the parent of a fork.
+ */
+static bool is_nested(const struct monsync *monitor)
+{
+	return READ_ONCE(monitor->slow_flags) & SLOW_NESTED;
+}
+
+static uint32_t levels_of(const struct monsync *monitor, const struct client *me)
+{
+	return is_nested(monitor) && monitor->nest_id == id_of(me) ? monitor->nest_depth : 0;
+}
+
+static void set_levels(struct monsync *monitor, const struct client *me, uint32_t levels)
+{
+	monitor->nest_id = id_of(me);
+	monitor->nest_depth = levels;
+	WRITE_ONCE(monitor->slow_flags, (READ_ONCE(monitor->slow_flags) & ~SLOW_NESTED) | (levels ? SLOW_NESTED : 0));
+}
+
 static slow_path int enter_slowly(struct monsync *monitor, uint64_t deadline)
 {
-	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
-	const struct acquisition a = { monitor, word_of(monitor), me, MONSYNC_ENTER, 1, deadline };
+	bool nests = (monitor->flags & (MONSYNC_RECURSIVE | MONSYNC_ANY_THREAD)) == MONSYNC_RECURSIVE;
+	const struct client *me = nests ? client_of(monitor, MONSYNC_MONITOR) : NULL;
 
-	if (monitor->flags & MONSYNC_RECURSIVE && is_owner(monitor, me) &&
-	    monsync_nest(monitor, me, 1))
-		return nested_result(monitor);
-	return monsync_spin_or_wait(&a, me ? monsync_take_exclusive : NULL);
+	if (!is_owner(monitor, me) || levels_of(monitor, me) == UINT32_MAX)
+		return monsync_acquire_slowly(monitor, MONSYNC_ENTER, 1, deadline);
+	set_levels(monitor, me, levels_of(monitor, me) + 1);
+	return READ_ONCE(monitor->page->inconsistent) ? MONSYNC_OWNER_DIED : 0;
 }
 
 int monsync_enter(struct monsync *monitor, uint64_t deadline)
 {
 	const struct client *me = client_guess(monitor);
 
-	if (likely(is_client(me, monitor, MONSYNC_MONITOR) && take_word(monitor, word_of(monitor), me)))
+	if (likely(is_client(me, monitor, MONSYNC_MONITOR) && take_word(monitor, word_of(monitor), 0, me)))
 		return 0;
 	return enter_slowly(monitor, deadline);
 }
@@ -31,8 +53,13 @@ static slow_path int leave_slowly(struct monsync *monitor)
 {
 	const struct client *me = client_of(monitor, MONSYNC_MONITOR);
 
-	if (me && nest_counters_in_use(monitor) && monsync_unnest(monitor, me))
-		return 0;
+	if (is_nested(monitor) && is_owner(monitor, me)) {
+		uint32_t levels = levels_of(monitor, me);
+
+		set_levels(monitor, me, levels - !!levels);
+		if (levels)
+			return 0;
+	}
 	if (me && !posted(monitor) && release_exclusive(monitor, me))
 		return 0;
 	return monsync_call(monitor, MONSYNC_IOC_LEAVE, 0);
@@ -54,12 +81,14 @@ int monsync_leave(struct monsync *monitor)
  */
 static uint32_t take_levels(struct monsync *monitor)
 {
-	const struct client *me;
+	const struct client *me = is_nested(monitor) ? client_of(monitor, MONSYNC_MONITOR) : NULL;
+	uint32_t levels;
 
-	if (!nest_counters_in_use(monitor))
+	if (!is_owner(monitor, me))
 		return 0;
-	me = client_of(monitor, MONSYNC_MONITOR);
-	return is_owner(monitor, me) ? monsync_clear_nesting(monitor, me) : 0;
+	levels = levels_of(monitor, me);
+	set_levels(monitor, me, 0);
+	return levels;
 }
 
 static void restore_levels(struct monsync *monitor, uint32_t levels)
@@ -67,7 +96,7 @@ static void restore_levels(struct monsync *monitor, uint32_t levels)
 	const struct client *me = levels ? client_of(monitor, MONSYNC_MONITOR) : NULL;
 
 	if (is_owner(monitor, me))
-		monsync_nest(monitor, me, levels + monsync_clear_nesting(monitor, me));
+		set_levels(monitor, me, levels_of(monitor, me) + levels);
 }
 
 /* A signal handler ends only the wait for the condition. Re-entering the monitor cannot be interrupted. */

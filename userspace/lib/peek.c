@@ -68,7 +68,7 @@ static inline unsanitized int try_peek(const struct monsync *obj, const void *at
 	uint64_t before = write_sequence(page), word = __atomic_load_n(&page->word, __ATOMIC_ACQUIRE);
 	uint32_t inconsistent = READ_ONCE(page->inconsistent);
 
-	if (word & MONSYNC_WORD_VALUE && !(word & MONSYNC_WORD_READING))
+	if (word & MONSYNC_WORD_VALUE && !(word & MONSYNC_WORD_CLAIM))
 		return -ETIMEDOUT;
 	copy_racily(copy, at, size);
 	/* Orders the copy before the second read of the counts. Pairs with the writer's fence, W3. */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Pollable requests, and acquiring any or all of several objects. */
+/* Pollable requests. */
 #include <sys/syscall.h>
 
 #include "internal.h"
@@ -51,65 +51,4 @@ int monsync_request_share(int request, enum monsync_share action, struct monsync
 	if (!err)
 		*wakeups = (struct monsync_wakeups){ args.signals, args.broadcast, args.owner_died };
 	return err;
-}
-
-static const char *list_fault(const struct monsync_item *item, size_t count)
-{
-	const char *fault = NULL;
-
-	for (; count-- && !fault; item++)
-		fault = monsync_item_fault(item->obj, item->op, item->n);
-	return fault ?: "the list has one lock twice";
-}
-
-static int acquire_many(unsigned int cmd, const struct monsync_item *items, size_t count,
-			struct monsync_ioc_many *args)
-{
-	struct monsync_ioc_item list[MONSYNC_MAX_ITEMS];
-	int ret;
-
-	if (count > MONSYNC_MAX_ITEMS)
-		return -E2BIG;
-	if (!items || !count)
-		return monsync_invalid("the list of items is empty");
-	for (size_t i = 0; i < count; i++) {
-		if (!items[i].obj)
-			return monsync_null_argument();
-		list[i] = (struct monsync_ioc_item){
-			.fd = monsync_fd(items[i].obj), .op = items[i].op, .count = items[i].n
-		};
-		if (list[i].fd < 0)
-			return -EBADF;
-		join_if_sanitized(items[i].obj);
-	}
-	args->items = (uintptr_t)list;
-	args->nr_items = (uint32_t)count;
-	ret = monsync_call(items[0].obj, cmd, (uintptr_t)args);
-	if (ret == -EINVAL)
-		return monsync_invalid(list_fault(items, count));
-	for (uint64_t got = ret < 0 ? 0 : args->acquired; got; got &= got - 1)
-		monsync_note_result(items[__builtin_ctzll(got)].obj, MONSYNC_IOC_ACQUIRE, ret);
-	return ret;
-}
-
-int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
-			size_t *index)
-{
-	struct monsync_ioc_many args = { .deadline = deadline };
-	int ret = index ? acquire_many(MONSYNC_IOC_ANY, items, count, &args) : monsync_null_argument();
-
-	if (ret >= 0)
-		*index = (size_t)__builtin_ctzll(args.acquired);
-	return ret;
-}
-
-int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
-			uint64_t *died)
-{
-	struct monsync_ioc_many args = { .deadline = deadline };
-	int ret = acquire_many(MONSYNC_IOC_ALL, items, count, &args);
-
-	if (ret >= 0 && died)
-		*died = args.died;
-	return ret;
 }

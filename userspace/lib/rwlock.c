@@ -1,115 +1,178 @@
 // SPDX-License-Identifier: MIT
-/* Reader/writer locks. */
-#include "rwword.h"
+/* Reader/writer locks, alone or in a set. readers.c has the protocol. */
+#include "lines.h"
 
-/* Rejects a set here, because the module would apply the ioctl to one of the set's locks. */
-static int call(struct monsync *rwlock, unsigned int cmd)
+/*
+ * Each slow path gets the kind that its call is for. It rejects the other kind itself, because the
+ * module would apply a call for a single lock to a lock of a set, and the other way round.
+ */
+static bool is_wrong_kind(const struct monsync *obj, enum monsync_kind kind)
 {
-	return rwlock->kind == MONSYNC_SET ? monsync_wrong_kind(rwlock) : monsync_call(rwlock, cmd, 0);
+	return (obj->kind == MONSYNC_SET) != (kind == MONSYNC_SET);
 }
 
-static int acquire(const struct acquisition *a, attempt_fn *attempt)
+static int call(struct monsync *obj, enum monsync_kind kind, unsigned int cmd, uint32_t index)
 {
-	return a->obj->kind == MONSYNC_SET ? monsync_wrong_kind(a->obj) :
-					     monsync_spin_or_wait(a, a->me ? attempt : NULL);
+	return is_wrong_kind(obj, kind) ? monsync_wrong_kind(obj) : monsync_call(obj, cmd, index);
 }
 
-static slow_path int read_lock_slowly(struct monsync *rwlock, uint64_t deadline)
+static slow_path int lock_slowly(struct monsync *obj, enum monsync_kind kind, enum monsync_op op, uint32_t n,
+				 uint64_t deadline)
 {
-	const struct client *me = monsync_join(rwlock, MONSYNC_RWLOCK);
-	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_READ, 1, deadline };
-
-	if (me && my_read_bits(me, word_read(a.word)) && monsync_nest(rwlock, me, 1))
-		return nested_result(rwlock);
-	return acquire(&a, take_shared);
+	return is_wrong_kind(obj, kind) ? monsync_wrong_kind(obj) : monsync_acquire_slowly(obj, op, n, deadline);
 }
+
+/* Describes a lock that the caller should hold. Returns false if the call has to go to the module. */
+static inline bool find_held(struct acquisition *a, struct monsync *obj, enum monsync_kind kind, uint32_t index)
+{
+	if (kind == MONSYNC_SET && index >= obj->count)
+		return false;
+	*a = (struct acquisition){
+		.obj = obj,
+		.word = kind == MONSYNC_SET ? word_at(obj, index) : word_of(obj),
+		.me = client_of(obj, kind),
+		.deadline = MONSYNC_NOWAIT,
+		.index = index,
+	};
+	return a->me;
+}
+
+/* The caller has filled its usual entry, but the word has a writer, is closed, or lacks the hint. */
+static slow_path int finish_read_lock(struct monsync *obj, __u64 *word, uint32_t index, uint64_t deadline)
+{
+	const struct client *me = client_guess(obj);
+
+	if (monsync_confirm_read(word, me, index, hint_of(me)) == SUCCEEDED)
+		return 0;
+	return monsync_acquire_slowly(obj, MONSYNC_READ, obj->kind == MONSYNC_SET ? index : 1, deadline);
+}
+
+static slow_path int unlock_slowly(struct monsync *obj, enum monsync_kind kind, uint32_t index)
+{
+	struct acquisition a;
+
+	if (!find_held(&a, obj, kind, index))
+		return call(obj, kind, MONSYNC_IOC_UNLOCK, index);
+	if ((uint32_t)word_read(a.word) != id_of(a.me) ? monsync_drop_read(a.me, index) :
+	    kind == MONSYNC_SET ? word_swap(a.word, a.me->mark, 0) : release_exclusive(obj, a.me))
+		return 0;
+	return monsync_call(obj, MONSYNC_IOC_UNLOCK, index);
+}
+
+static int downgrade(struct monsync *obj, enum monsync_kind kind, uint32_t index)
+{
+	struct acquisition a;
+
+	if (find_held(&a, obj, kind, index) && monsync_downgrade_quickly(&a))
+		return 0;
+	return call(obj, kind, MONSYNC_IOC_DOWNGRADE, index);
+}
+
+static int try_upgrade(struct monsync *obj, enum monsync_kind kind, uint32_t index)
+{
+	struct acquisition a;
+	bool has_word = find_held(&a, obj, kind, index), certain = is_certain(obj);
+	enum attempt outcome = has_word ? monsync_upgrade_quickly(&a) : NEEDS_MODULE;
+
+	if (outcome == SUCCEEDED)
+		return 0;
+	return outcome == HELD && certain ? -ETIMEDOUT : call(obj, kind, MONSYNC_IOC_TRY_UPGRADE, index);
+}
+
+/* A single lock */
 
 int monsync_read_lock(struct monsync *rwlock, uint64_t deadline)
 {
 	const struct client *me = client_guess(rwlock);
-	struct monsync_page *page = rwlock->page;
-	uint64_t value = word_read(&page->word);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(page->writer_spins) &&
-		   !(value & (MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark)) &&
-		   word_swap(&page->word, value, value | me->mark)))
-		return 0;
-	return read_lock_slowly(rwlock, deadline);
-}
-
-static void set_writer_spins(struct monsync *rwlock, uint32_t spins)
-{
-	if (READ_ONCE(rwlock->page->writer_spins) != spins && !is_revoked(rwlock))
-		WRITE_ONCE(rwlock->page->writer_spins, spins);
-}
-
-/* Sets writer_spins at every attempt, because the module or another writer may have cleared it. */
-static enum attempt take_or_stop_readers(const struct acquisition *a)
-{
-	enum attempt outcome = monsync_take_exclusive(a);
-
-	set_writer_spins(a->obj, outcome != SUCCEEDED);
-	return outcome;
-}
-
-static slow_path int write_lock_slowly(struct monsync *rwlock, uint64_t deadline)
-{
-	const struct client *me = client_of(rwlock, MONSYNC_RWLOCK);
-	const struct acquisition a = { rwlock, word_of(rwlock), me, MONSYNC_WRITE, 1, deadline };
-	int ret;
-
-	if (!me || !monsync_may_spin(&a) || rwlock->flags & MONSYNC_PREFER_READERS)
-		return acquire(&a, monsync_take_exclusive);
-	ret = acquire(&a, take_or_stop_readers);
-	set_writer_spins(rwlock, false);
-	return ret;
+	if (!likely(is_client(me, rwlock, MONSYNC_RWLOCK) && begin_read(me, 0)))
+		return lock_slowly(rwlock, MONSYNC_RWLOCK, MONSYNC_READ, 1, deadline);
+	return likely(admits_reader(word_of(rwlock), me)) ? 0 : finish_read_lock(rwlock, word_of(rwlock), 0, deadline);
 }
 
 int monsync_write_lock(struct monsync *rwlock, uint64_t deadline)
 {
 	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && take_word(rwlock, word_of(rwlock), me)))
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !word_read(word_of(rwlock)) &&
+		   take_word(rwlock, word_of(rwlock), 0, me)))
 		return 0;
-	return write_lock_slowly(rwlock, deadline);
-}
-
-static slow_path int unlock_slowly(struct monsync *rwlock)
-{
-	const struct client *me = client_of(rwlock, MONSYNC_RWLOCK);
-
-	if (me && nest_counters_in_use(rwlock) && monsync_unnest(rwlock, me))
-		return 0;
-	if (me && (is_owner(rwlock, me) ? release_exclusive(rwlock, me) :
-					  unlock_quickly(word_of(rwlock), me)))
-		return 0;
-	return call(rwlock, MONSYNC_IOC_UNLOCK);
+	return lock_slowly(rwlock, MONSYNC_RWLOCK, MONSYNC_WRITE, 1, deadline);
 }
 
 int monsync_unlock(struct monsync *rwlock)
 {
 	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !READ_ONCE(rwlock->slow_flags) &&
-		   unlock_quickly(word_of(rwlock), me)))
+	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && unlock_quickly(rwlock, word_of(rwlock), me, 0)))
 		return 0;
-	return unlock_slowly(rwlock);
+	return unlock_slowly(rwlock, MONSYNC_RWLOCK, 0);
 }
 
 int monsync_downgrade(struct monsync *rwlock)
 {
-	return call(rwlock, MONSYNC_IOC_DOWNGRADE);
+	return downgrade(rwlock, MONSYNC_RWLOCK, 0);
 }
 
 int monsync_try_upgrade(struct monsync *rwlock)
 {
-	if (monsync_is_nested(rwlock, client_of(rwlock, MONSYNC_RWLOCK)) && !is_revoked(rwlock))
-		return -EDEADLK;
-	return call(rwlock, MONSYNC_IOC_TRY_UPGRADE);
+	return try_upgrade(rwlock, MONSYNC_RWLOCK, 0);
 }
 
 /* This call also serves monitors. */
 int monsync_mark_consistent(struct monsync *obj)
 {
-	return call(obj, MONSYNC_IOC_MARK_CONSISTENT);
+	return call(obj, MONSYNC_RWLOCK, MONSYNC_IOC_MARK_CONSISTENT, 0);
+}
+
+/* A set */
+
+static inline bool has_word(const struct monsync *set, const struct client *me, uint32_t index)
+{
+	return is_client(me, set, MONSYNC_SET) && index < set->count;
+}
+
+int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline)
+{
+	const struct client *me = client_guess(set);
+	__u64 *word;
+
+	if (!likely(has_word(set, me, index) && begin_read(me, index)))
+		return lock_slowly(set, MONSYNC_SET, MONSYNC_READ, index, deadline);
+	word = word_at(set, index);
+	return likely(admits_reader(word, me)) ? 0 : finish_read_lock(set, word, index, deadline);
+}
+
+int monsync_set_write_lock(struct monsync *set, uint32_t index, uint64_t deadline)
+{
+	const struct client *me = client_guess(set);
+
+	if (likely(has_word(set, me, index) && !word_read(word_at(set, index)) &&
+		   word_swap(word_at(set, index), 0, me->mark)))
+		return 0;
+	return lock_slowly(set, MONSYNC_SET, MONSYNC_WRITE, index, deadline);
+}
+
+int monsync_set_unlock(struct monsync *set, uint32_t index)
+{
+	const struct client *me = client_guess(set);
+
+	if (likely(has_word(set, me, index) && unlock_quickly(set, word_at(set, index), me, index)))
+		return 0;
+	return unlock_slowly(set, MONSYNC_SET, index);
+}
+
+int monsync_set_downgrade(struct monsync *set, uint32_t index)
+{
+	return downgrade(set, MONSYNC_SET, index);
+}
+
+int monsync_set_try_upgrade(struct monsync *set, uint32_t index)
+{
+	return try_upgrade(set, MONSYNC_SET, index);
+}
+
+int monsync_set_mark_consistent(struct monsync *set, uint32_t index)
+{
+	return call(set, MONSYNC_SET, MONSYNC_IOC_MARK_CONSISTENT, index);
 }

@@ -170,10 +170,13 @@ struct slot_snapshot {
 	uint64_t position;	/* on its ring */
 };
 
-/* Finds the first slot on @ring. Returns false if the ring was empty at some moment during the call. */
-static inline bool find_head(const struct slots *q, enum slot_state ring, struct slot_snapshot *seen)
+/*
+ * Finds the first slot on @ring from position @start on. Returns false if the ring was empty at some
+ * moment during the call; the position in @seen is then the ring's end. This writes nothing.
+ */
+static inline bool search_ring(const struct slots *q, enum slot_state ring, uint64_t start, struct slot_snapshot *seen)
 {
-	uint64_t start = read_hint(&q->header->heads[ring], first_head(q, ring)), position, cell, written;
+	uint64_t position, cell, written;
 
 	for (position = start;; position++) {
 		cell = LOAD(q->cells[ring][position & q->mask]);
@@ -192,9 +195,24 @@ static inline bool find_head(const struct slots *q, enum slot_state ring, struct
 		if (is_at(seen->word, ring, position, seen->nr))
 			return true;
 	}
+	seen->position = position;
+	return false;
+}
+
+static inline uint64_t head_hint(const struct slots *q, enum slot_state ring)
+{
+	return read_hint(&q->header->heads[ring], first_head(q, ring));
+}
+
+static inline bool find_head(const struct slots *q, enum slot_state ring, struct slot_snapshot *seen)
+{
+	uint64_t start = head_hint(q, ring);
+
+	if (search_ring(q, ring, start, seen))
+		return true;
 	/* The release orders the loads that found stale cells before the hint. Pairs with read_hint(). */
-	if (position != start)
-		RELEASE(q->header->heads[ring].position, position - first_head(q, ring));
+	if (seen->position != start)
+		RELEASE(q->header->heads[ring].position, seen->position - first_head(q, ring));
 	return false;
 }
 
@@ -322,6 +340,9 @@ int monsync_slots_shutdown(struct slots *q);
 
 int monsync_slots_init(struct slots *q, struct monsync *obj);
 void monsync_slots_exit(struct slots *q);
+
+/* slots_inspect.c */
+
 int monsync_slots_inspect(const struct slots *q, struct monsync_queue_info *info,
 			  struct monsync_slot *held_slots, size_t capacity);
 

@@ -149,7 +149,7 @@ static int join(struct slots *q)
 	if (!SWAP(q->local->counters, NULL, counters))
 		munmap(counters, COUNTERS_SIZE);
 	/* Orders the store of the counters pointer before the id. Pairs with the acquire in my_id(). */
-	RELEASE(q->local->id, (uint32_t)me.id);
+	RELEASE(q->local->id, me.id);
 	return 0;
 }
 

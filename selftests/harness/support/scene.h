@@ -34,7 +34,7 @@ struct ioctl_spec {
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 42
+#define NR_IOCTLS 44
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 

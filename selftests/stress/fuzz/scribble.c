@@ -18,14 +18,25 @@ void map_for_scribbling(struct object *obj, int fd)
 	obj->annex = info.annex_offset ? map_object(fd, size, info.annex_offset) : NULL;
 }
 
-/* Ids and seats are given out from the bottom, so small ones name real clients. */
+/* Ids and lines are given out from the bottom, so small ones name real clients. */
+static uint32_t some_line(void)
+{
+	return MONSYNC_FIRST_LINE + below(6);
+}
+
+static uint64_t some_entry(void)
+{
+	return mostly((one_in(3) ? (uint64_t)below(4) << 62 : 0) | (uint64_t)some_index() << MONSYNC_KEY_SHIFT | below(3));
+}
+
 static uint64_t some_word(void)
 {
 	uint64_t word = one_in(2) ? below(24) : 0;
 
-	word |= one_in(2) ? (uint64_t)below(64) << MONSYNC_SEAT_SHIFT : 0;
-	word |= one_in(3) ? MONSYNC_WORD_READING : 0;
-	word |= one_in(8) ? MONSYNC_WORD_UNSEATED : 0;
+	word |= one_in(2) ? (uint64_t)below(64) << MONSYNC_HINT_SHIFT : 0;
+	word |= one_in(3) ? MONSYNC_WORD_CLAIM : 0;
+	word |= one_in(8) ? MONSYNC_TRANSFER_OF(some_line(), below(2)) : 0;
+	word |= one_in(8) ? MONSYNC_WORD_UNLISTED : 0;
 	word |= one_in(8) ? MONSYNC_WORD_CLOSED : 0;
 	return mostly(word);
 }
@@ -51,6 +62,7 @@ void scribble_on_slots(const struct object *obj)
 void scribble(const struct object *obj)
 {
 	struct monsync_page *page = obj->page;
+	struct monsync_line *line = (struct monsync_line *)page + some_line();
 	__u64 *word = obj->kind == MONSYNC_SET ? &obj->annex[some_index()] : &page->word;
 
 	if (one_in(4))
@@ -58,6 +70,8 @@ void scribble(const struct object *obj)
 				 __ATOMIC_RELAXED);
 	else if (one_in(4))
 		((unsigned char *)page)[below(sizeof(*page))] = below(256);
+	else if (one_in(3))
+		__atomic_store_n(&line->entries[below(MONSYNC_NR_ENTRIES)], some_entry(), __ATOMIC_RELAXED);
 	else if (obj->kind == MONSYNC_SLOTS && !one_in(4))
 		scribble_on_slots(obj);
 	else if (obj->annex && one_in(4))

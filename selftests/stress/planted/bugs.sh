@@ -37,9 +37,17 @@ plant death_before_the_waiter_runs_is_missed 'monitor -f after_broadcast' 'death
 	module/kinds/monitor.c '++lock->owner_deaths' 'lock->owner_deaths'
 
 # Only a death between two instructions shows this one.
-plant borrower_signs_after_taking_its_token 'step borrow_and_give_back' 'a token was lost' \
-	userspace/lib/semword.h '!word_swap(word, value, value - n + seat)' \
-	'!word_swap(word, value, value - n) || !word_swap(word, value - n, value - n + seat)'
+plant dead_borrowers_transfer_is_ignored 'step transfer' 'a token was lost' \
+	module/lines/shares.c 'count += tokens_on_the_way(lock, client, nr, entry)' '(void)0'
+
+plant imported_reader_tries_again 'step read_lock_and_unlock' 'waiting for it|kept a hold' \
+	userspace/lib/readers.c 'if (monsync_drop_read(me, index))' 'if (monsync_drop_read(me, index) || me)'
+
+plant claim_counts_as_ownership 'step write_lock_after_a_read' 'already failed|kept a hold|waiting for it' \
+	module/core/lock.c 'word & MONSYNC_WORD_CLAIM ? 0 : ' ''
+
+plant writer_skips_displaced_entries 'fastpath -r fast.eight_read_locks_of_a_set_at_any_depth' 'Expected' \
+	userspace/lib/readers.c 'displaced = hints & MONSYNC_WORD_DISPLACED' 'displaced = false'
 
 plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \
 	userspace/lib/slots_repair.c '(state == READY && READ_ONCE(slot->deliveries))' false
@@ -65,4 +73,5 @@ plant library_counts_no_writer 'step peek_beside_the_library' 'a peek was torn' 
 # This has many symptoms, and the scheduler decides which shows first. So any of
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \
-	userspace/lib/rwlock.c 'MONSYNC_WORD_CLOSED | WORD_NAMED | me->mark' 'MONSYNC_WORD_CLOSED | me->mark'
+	userspace/lib/lines.h '!(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)) && value & hint_of(me)' \
+	'!(value & MONSYNC_WORD_CLOSED)'

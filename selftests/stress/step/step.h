@@ -25,7 +25,7 @@ enum {
 	SLEEPER		= 1 << 3,	/* a survivor waits on the condition */
 	SLEEPERS	= 1 << 4,	/* two survivors wait on it */
 	SIGNALLED	= 1 << 5,	/* the victim waits and is signalled, with a survivor behind */
-	NO_SEAT		= 1 << 6,
+	IN_CROWD	= 1 << 6,	/* other clients have all the lines of the page */
 	FIRST_CALL	= 1 << 7,	/* the victim has never used the library */
 	BY_SYSCALL	= 1 << 8,	/* for long code that writes no shared memory */
 	LONG		= 1 << 9,
@@ -59,6 +59,7 @@ struct board {
 	atomic_int marks[NR_OBJECTS];
 	atomic_bool ready, done;	/* the condition is true; the operation is over */
 	atomic_int committed;		/* an enum mark: has its change to the data been kept? */
+	atomic_bool excluded;		/* the tracer has been granted all of the object */
 	atomic_bool refused;		/* it has made a save that will be refused */
 	atomic_uint moved;		/* the bit of the message that it puts or gets */
 	atomic_uint again;		/* the bits of the messages that may be delivered again */

@@ -169,6 +169,21 @@ static void give_back(void)
 	must(!monsync_give_back(objects[SEM], 1));
 }
 
+static void borrow_two(void)
+{
+	must(!monsync_borrow(objects[SEM], 2, MONSYNC_FOREVER));
+}
+
+static void give_back_two(void)
+{
+	must(!monsync_give_back(objects[SEM], 2));
+}
+
+static void check_inside(void)
+{
+	must(!board->excluded);
+}
+
 void mark_all(enum mark mark)
 {
 	for (enum object o = 0; o < NR_OBJECTS; o++)
@@ -243,8 +258,13 @@ const struct scene scenes[] = {
 
 	{ "read_lock_and_unlock", RWLOCK, 0, 0, {}, { read_lock, read_unlock } },
 	{ "first_read_lock", RWLOCK, 0, FIRST_CALL | LONG, {}, { read_lock } },
-	{ "seatless_read_lock", RWLOCK, 0, NO_SEAT | LONG, {}, { read_lock } },
-	{ "seatless_read_unlock", RWLOCK, 0, NO_SEAT | LONG, { read_lock }, { read_unlock } },
+	{ "read_lock_in_a_crowd", RWLOCK, 0, IN_CROWD | LONG, {}, { read_lock, read_unlock } },
+	{ "write_lock_after_a_read", RWLOCK, 0, 0, { read_lock, read_unlock }, { write_lock } },
+	{ "read_lock_and_unlock", RWLOCK, 0, RESUMED, {}, { read_lock, check_inside, read_unlock } },
+	{ "write_lock_after_a_read", RWLOCK, 0, RESUMED, { read_lock, read_unlock },
+	  { write_lock, check_inside, write_unlock } },
+	{ "upgrade_and_downgrade", RWLOCK, 0, RESUMED | LONG, { read_lock },
+	  { upgrade, downgrade, check_inside, read_unlock } },
 	{ "nested_read_lock", RWLOCK, 0, RIVAL | LONG, { read_lock }, { read_lock, read_unlock } },
 	{ "contended_read_lock", RWLOCK, 0, CONTENDED | LONG, {}, { read_lock } },
 	{ "contended_read_unlock", RWLOCK, 0, RIVAL | LONG, { read_lock }, { read_unlock } },
@@ -261,8 +281,9 @@ const struct scene scenes[] = {
 	{ "contended_up", SEM, 0, RIVAL | LONG, { down }, { up } },
 	{ "borrow_and_give_back", SEM, 0, 0, {}, { borrow, give_back } },
 	{ "first_borrow", SEM, 0, FIRST_CALL | LONG, {}, { borrow } },
-	{ "second_borrow", SEM, 0, LONG, { borrow }, { borrow } },
-	{ "seatless_borrow", SEM, 0, NO_SEAT | LONG, {}, { borrow } },
+	{ "transfer", SEM, 0, 0, {}, { borrow_two, give_back_two } },
+	{ "return_from_word_and_line", SEM, 0, LONG, { borrow, borrow }, { give_back_two } },
+	{ "transfer", SEM, 0, RESUMED, {}, { borrow_two, check_inside, give_back_two } },
 	{ "contended_borrow", SEM, 0, CONTENDED | LONG, {}, { borrow } },
 	{ "contended_give_back", SEM, 0, RIVAL | LONG, { borrow }, { give_back } },
 
@@ -278,7 +299,9 @@ const struct scene scenes[] = {
 	{ "set_write_lock_and_unlock", SET, 0, 0, { set_read_neighbour },
 	  { set_write_lock, set_write_unlock } },
 	{ "first_set_write_lock", SET, 0, FIRST_CALL | LONG, {}, { set_write_lock } },
-	{ "seatless_set_read_lock", SET, 0, NO_SEAT | LONG, {}, { set_read_lock, set_read_unlock } },
+	{ "set_read_lock_and_unlock", SET, 0, RESUMED | LONG, {}, { set_read_lock, check_inside, set_read_unlock } },
+	{ "set_write_lock_after_a_read", SET, 0, IN_CROWD | LONG, { set_read_lock, set_read_unlock },
+	  { set_write_lock } },
 	{ "nested_set_read_lock", SET, 0, RIVAL | LONG, { set_read_lock },
 	  { set_read_lock, set_read_unlock } },
 	{ "contended_set_read_lock", SET, 0, CONTENDED | LONG, {}, { set_read_lock } },

@@ -21,7 +21,7 @@
 #include "support/objects.h"
 #include "support/ops.h"
 
-#define NR_SLOTS	48	/* three in four use the library: more than there are seats */
+#define NR_SLOTS	48	/* three in four use the library: more than the page has lines */
 #define NR_SHELVES	2
 #define POOL_TOKENS	4
 #define MAILBOX_MAX	6

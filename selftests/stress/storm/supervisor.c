@@ -29,7 +29,7 @@ static void unlink_objects(void)
 	unlinked = true;
 }
 
-/* A small crew keeps to the fast paths, and a full one runs out of seats. */
+/* A small crew keeps to the fast paths, and a full one needs more lines than the page has. */
 static void begin_round(const struct storm *storm)
 {
 	const enum hazard speciality = storm->speciality;

@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Read locks and borrowed tokens that only their clients' lines record. */
+#include "support/suite.h"
+#include "support/system.h"
+
+/* More than the module scans in one step. */
+#define CROWD 1000
+
+FIXTURE_FOR_LIBRARY(lines);
+
+static struct monsync *crowd[CROWD];
+
+static void make_crowd(struct monsync *obj, struct call call)
+{
+	allow_descriptors(2 * CROWD);
+	for (int i = 0; i < CROWD; i++) {
+		must(!monsync_reopen(&crowd[i], obj, 0));
+		call.obj = crowd[i];
+		must(!perform(LIBRARY, call));
+	}
+}
+
+static void writer_waits_for_each(struct monsync *obj, enum op read, enum op write, enum op unlock)
+{
+	struct puppet *writer = puppet_thread("W", LIBRARY);
+
+	make_crowd(obj, CALL(read, NULL, 1));
+	must(perform(IOCTLS, CALL(write, obj, 1)) == -ETIMEDOUT && info_of(obj).holders == CROWD);
+	START(writer, write, obj, 1, MONSYNC_FOREVER);
+	must(await_waiters(obj, 1));
+	for (int i = 0; i < CROWD; i++) {
+		must(!puppet_returned(writer));
+		must(!perform(LIBRARY, CALL(unlock, crowd[7 * i % CROWD], 1)));
+	}
+	must(!puppet_result(writer));
+}
+
+TEST_F(lines, a_writer_waits_for_each_of_a_thousand_readers)
+{
+	writer_waits_for_each(new_rwlock(0), READ_LOCK, WRITE_LOCK, UNLOCK);
+	writer_waits_for_each(new_set(0, 2), SET_READ_LOCK, SET_WRITE_LOCK, SET_UNLOCK);
+}
+
+TEST_F(lines, a_writer_that_does_not_wait_gets_a_lock_that_a_thousand_have_read)
+{
+	struct monsync *l = new_rwlock(0);
+
+	make_crowd(l, CALL(READ_LOCK));
+	for (int i = 0; i < CROWD; i++)
+		ASSERT_EQ(0, monsync_unlock(crowd[i]));
+	ASSERT_EQ(0, perform(IOCTLS, CALL(WRITE_LOCK, l)));
+}
+
+TEST_F(lines, borrowed_tokens_count_toward_the_max_wherever_they_are)
+{
+	struct monsync *few = new_sem(0, 2 * CROWD, 2 * CROWD + 1), *many = new_sem(0, MONSYNC_TOKENS_MAX - 1, 0);
+
+	make_crowd(few, CALL(BORROW, NULL, 2));
+	ASSERT_EQ(0, monsync_borrow(many, MONSYNC_TOKENS_MAX - 1, MONSYNC_NOWAIT));
+	for (int i = 0; i < 2; i++) {
+		struct monsync *s = i ? many : few;
+
+		ASSERT_EQ(-EOVERFLOW, monsync_up(s, 2));
+		ASSERT_EQ(0, monsync_up(s, 1));
+		ASSERT_EQ(-EOVERFLOW, monsync_up(s, 1));
+	}
+}
+
+TEST_F(lines, a_dead_borrowers_tokens_come_back_from_the_word_and_the_line)
+{
+	struct monsync *s = new_sem(0, 100, 0);
+	struct puppet *victim = PROCESS("V"), *other = PROCESS("O");
+
+	ASSERT_EQ(0, DO(victim, BORROW, s, 1) ?: DO(victim, BORROW, s, 20) ?: DO(other, BORROW, s, 3));
+	ASSERT_EQ(76, monsync_sem_value(s));
+	puppet_kill(victim);
+	ASSERT_EQ(97, monsync_sem_value(s));
+	ASSERT_EQ(-EPERM, DO(other, GIVE_BACK, s, 4));
+	ASSERT_STATE("O*3", s);
+}
+
+TEST_F(lines, the_library_and_the_ioctls_release_each_others_holds)
+{
+	struct monsync *l = new_rwlock(0), *set = new_set(0, 2), *s = new_sem(0, 5, 0);
+
+	for (enum api takes = LIBRARY; takes <= IOCTLS; takes++) {
+		for (int level = 0; level < 2; level++)
+			ASSERT_EQ(0, perform(takes, CALL(READ_LOCK, l)) ?: perform(takes, CALL(SET_READ_LOCK, set, 1)) ?:
+				  perform(takes, CALL(BORROW, s, 1 + level)));
+		for (int level = 0; level < 2; level++)
+			ASSERT_EQ(0, perform(!takes, CALL(UNLOCK, l)) ?: perform(!takes, CALL(SET_UNLOCK, set, 1)));
+		ASSERT_EQ(0, perform(!takes, CALL(GIVE_BACK, s, 3)));
+		ASSERT_EQ(0, info_of(l).holders + info_of(set).holders + info_of(s).holders);
+	}
+}
+
+TEST_F(lines, a_ninth_read_lock_of_a_set_keeps_writers_out_too)
+{
+	struct monsync *set = new_set(0, 20);
+	struct puppet *reader = PROCESS("R");
+
+	for (int i = 0; i < 20; i++)
+		ASSERT_EQ(0, DO(reader, SET_READ_LOCK, set, i));
+	ASSERT_EQ(20, info_of(set).holders);
+	for (int i = 0; i < 20; i++) {
+		ASSERT_EQ(-ETIMEDOUT, ME(SET_WRITE_LOCK, set, i));
+		ASSERT_EQ(0, DO(reader, SET_UNLOCK, set, i) ?: ME(SET_WRITE_LOCK, set, i));
+	}
+}
+
+TEST_F(lines, the_claim_of_a_writer_that_is_gone_keeps_nobody_out_and_marks_nothing)
+{
+	struct monsync *l = new_rwlock(0);
+	struct monsync_page *page = map_object(monsync_fd(l), sizeof(*page), MONSYNC_MAP_PAGE);
+
+	ASSERT_EQ(0, ME(READ_LOCK, l) ?: ME(UNLOCK, l));
+	page->word |= MONSYNC_WORD_CLAIM | 99;
+	ASSERT_EQ(0, ME(READ_LOCK, l));
+	ASSERT_EQ(0, page->word & MONSYNC_WORD_CLAIM);
+	ASSERT_EQ(0, info_of(l).deaths);
+}
+
+static struct call last_call;
+
+static void *make_last_call(void *unused)
+{
+	must(perform(last_call.api, last_call) >= 0);
+	return unused;
+}
+
+/* The module may hear of a thread's end only after pthread_join() has returned. */
+TEST_F(lines, a_call_that_does_not_wait_gets_the_lock_of_a_thread_that_has_been_joined)
+{
+	struct monsync *m = new_monitor(0), *l = new_rwlock(0), *set = new_set(0, 2);
+	const struct call calls[][4] = {
+		{ CALL(ENTER, m), CALL(ENTER, m), CALL(MARK_CONSISTENT, m), CALL(LEAVE, m) },
+		{ CALL(READ_LOCK, l), CALL(WRITE_LOCK, l), CALL(MARK_CONSISTENT, l), CALL(UNLOCK, l) },
+		{ CALL(SET_WRITE_LOCK, set, 1), CALL(SET_WRITE_LOCK, set, 1), CALL(SET_MARK_CONSISTENT, set, 1),
+		  CALL(SET_UNLOCK, set, 1) },
+	};
+	pthread_t thread;
+
+	for (int round = 0; round < 120; round++) {
+		const struct call *call = calls[round % 3];
+
+		last_call = call[0];
+		last_call.api = round % 2;
+		must(!pthread_create(&thread, NULL, make_last_call, NULL) && !pthread_join(thread, NULL));
+		ASSERT_EQ(call->op == READ_LOCK ? 0 : MONSYNC_OWNER_DIED, perform(LIBRARY, call[1]));
+		ASSERT_EQ(0, perform(LIBRARY, call[2]) ?: perform(LIBRARY, call[3]));
+	}
+}
+
+TEST_F(lines, a_call_that_does_not_wait_gets_a_sets_lock_from_a_reaped_process)
+{
+	struct monsync *set = new_set(0, 2);
+	struct puppet *victim = PROCESS("V"), *successor = PROCESS("S");
+
+	ASSERT_EQ(0, DO(victim, SET_WRITE_LOCK, set, 1));
+	ASSERT_EQ(-ETIMEDOUT, ME(SET_WRITE_LOCK, set, 1));
+	puppet_kill(victim);
+	/* This client gets the victim's line. */
+	ASSERT_EQ(0, DO(successor, SET_READ_LOCK, set, 0));
+	ASSERT_EQ(MONSYNC_OWNER_DIED, ME(SET_WRITE_LOCK, set, 1));
+}
+
+TEST_F(lines, a_closed_descriptor_takes_the_lines_away)
+{
+	struct monsync *l = new_rwlock(0);
+	struct puppet *reader = THREAD("R");
+
+	make_crowd(l, CALL(READ_LOCK));
+	for (int i = 0; i < CROWD - 1; i++)
+		ASSERT_EQ(0, monsync_unlock(crowd[i]));
+	ASSERT_EQ(0, close(monsync_fd(crowd[CROWD - 1])));
+	ASSERT_EQ(0, DO(reader, READ_LOCK, l));
+	ASSERT_EQ(-EBADF, monsync_unlock(crowd[CROWD - 1]));
+	ASSERT_EQ(-EBADF, monsync_read_lock(crowd[CROWD - 1], MONSYNC_NOWAIT));
+	ASSERT_STATE("R", l);
+}
+
+TEST_F(lines, a_client_beyond_the_last_line_works_through_the_module)
+{
+	struct monsync *l = new_rwlock(0);
+	struct puppet *reader = THREAD("R");
+	struct monsync_ioc_join join;
+
+	allow_descriptors(MONSYNC_NR_LINES + 100);
+	do {
+		must(!raw_ioctl(raw_ioctl(monsync_fd(l), MONSYNC_IOC_REOPEN, 0), MONSYNC_IOC_JOIN, (uintptr_t)&join));
+	} while (join.line);
+	ASSERT_EQ(MONSYNC_NR_LINES - MONSYNC_FIRST_LINE + 1, join.id);
+	ASSERT_EQ(0, DO(reader, READ_LOCK, l) ?: DO(reader, READ_LOCK, l) ?: DO(reader, UNLOCK, l));
+	ASSERT_EQ(-ETIMEDOUT, ME(WRITE_LOCK, l));
+	ASSERT_EQ(0, DO(reader, TRY_UPGRADE, l) ?: DO(reader, DOWNGRADE, l) ?: DO(reader, UNLOCK, l));
+	ASSERT_EQ(0, ME(WRITE_LOCK, l));
+}
+
+TEST_F(lines, a_semaphores_value_needs_only_permission_to_read)
+{
+	const struct monsync_attr attr = { .value = 7 };
+	struct monsync *s;
+
+	must(!monsync_sem_open(&s, own_name(), MONSYNC_CREATE | MONSYNC_TEMPORARY, &attr));
+	ASSERT_EQ(0, perform(IOCTLS, CALL(DOWN, s, 2)));
+	ASSERT_EQ(5, monsync_sem_value(open_named(own_name(), MONSYNC_READ_ONLY)));
+	ASSERT_EQ(-EINVAL, monsync_sem_value(new_monitor(0)));
+	ASSERT_EQ(0, close(monsync_fd(s)));
+	ASSERT_EQ(-EBADF, monsync_sem_value(s));
+}
+
+TEST_HARNESS_MAIN

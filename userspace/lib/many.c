@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Acquiring any or all of several locks. The library does that by itself if the list is valid and no
+ * wait is needed. The module does the rest, and reports every error.
+ */
+#include "lines.h"
+
+static const char *list_fault(const struct monsync_item *item, size_t count)
+{
+	const char *fault = NULL;
+
+	for (; count-- && !fault; item++)
+		fault = monsync_item_fault(item->obj, item->op, item->n);
+	return fault ?: "the list has one lock twice";
+}
+
+static int call_module(unsigned int cmd, const struct monsync_item *items, size_t count,
+		       struct monsync_ioc_many *args)
+{
+	struct monsync_ioc_item list[MONSYNC_MAX_ITEMS];
+	int ret;
+
+	if (count > MONSYNC_MAX_ITEMS)
+		return -E2BIG;
+	if (!items || !count)
+		return monsync_invalid("the list of items is empty");
+	for (size_t i = 0; i < count; i++) {
+		if (!items[i].obj)
+			return monsync_null_argument();
+		list[i] = (struct monsync_ioc_item){
+			.fd = monsync_fd(items[i].obj), .op = items[i].op, .count = items[i].n
+		};
+		if (list[i].fd < 0)
+			return -EBADF;
+		join_if_sanitized(items[i].obj);
+	}
+	args->items = (uintptr_t)list;
+	args->nr_items = (uint32_t)count;
+	ret = monsync_call(items[0].obj, cmd, (uintptr_t)args);
+	if (ret == -EINVAL)
+		return monsync_invalid(list_fault(items, count));
+	for (uint64_t got = ret < 0 ? 0 : args->acquired; got; got &= got - 1)
+		monsync_note_result(items[__builtin_ctzll(got)].obj, MONSYNC_IOC_ACQUIRE, ret);
+	return ret;
+}
+
+struct list {
+	struct acquisition items[MONSYNC_MAX_ITEMS];
+	attempt_fn *attempts[MONSYNC_MAX_ITEMS];
+};
+
+static bool is_listed_before(const struct acquisition *first, const struct acquisition *a)
+{
+	while (first->obj->id != a->obj->id || first->index != a->index)
+		first++;
+	return first != a;
+}
+
+/* Could the module refuse the list, because the handle is closed or the caller has the lock already? */
+static bool may_be_refused(const struct acquisition *a)
+{
+	uint64_t value = word_read(a->word);
+
+	if (!value || value == MONSYNC_WORD_REVOKED || a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
+		return value == MONSYNC_WORD_REVOKED;
+	return (uint32_t)value == id_of(a->me) ||
+	       (a->op == MONSYNC_WRITE && (value & MONSYNC_WORD_UNLISTED || monsync_is_reading(a->me, a->index)));
+}
+
+/* Returns false if the list has to go to the module. */
+static bool prepare_list(struct list *list, const struct monsync_item *items, size_t count)
+{
+	size_t table_mask = monsync_clients.mask;
+	uint64_t seen = 0, bit;
+
+	if (!items || count - 1 >= MONSYNC_MAX_ITEMS)
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		struct acquisition *a = &list->items[i];
+
+		*a = (struct acquisition){ .obj = items[i].obj, .op = items[i].op, .n = items[i].n };
+		list->attempts[i] = a->obj ? monsync_prepare(a) : NULL;
+		if (!list->attempts[i] || (a->me && !a->me->tag) || may_be_refused(a))
+			return false;
+		bit = UINT64_C(1) << (a->obj->id + a->index) % 64;
+		if (seen & bit && is_listed_before(list->items, a))
+			return false;
+		seen |= bit;
+	}
+	/* If the thread's table of clients has grown, the earlier items point into the old one. */
+	return monsync_clients.mask == table_mask;
+}
+
+static enum attempt try_item(const struct list *list, size_t i)
+{
+	bool certain = is_certain(list->items[i].obj);
+	enum attempt outcome = list->attempts[i](&list->items[i]);
+
+	return outcome == HELD && !certain ? NEEDS_MODULE : outcome;
+}
+
+static enum attempt try_any(const struct monsync_item *items, size_t count, size_t *index)
+{
+	struct list list;
+	enum attempt outcome = prepare_list(&list, items, count) ? HELD : NEEDS_MODULE;
+
+	for (size_t i = 0; outcome == HELD && i < count; i++) {
+		outcome = try_item(&list, i);
+		if (outcome == SUCCEEDED)
+			*index = i;
+	}
+	return outcome;
+}
+
+/* A down is left to the module, because a kill before the last item would lose its tokens. */
+static enum attempt try_all(const struct monsync_item *items, size_t count)
+{
+	enum attempt outcome = SUCCEEDED;
+	struct list list;
+	size_t taken = 0;
+
+	if (!prepare_list(&list, items, count))
+		return NEEDS_MODULE;
+	for (size_t i = 0; i < count; i++)
+		if (items[i].op == MONSYNC_DOWN)
+			return NEEDS_MODULE;
+	while (taken < count && (outcome = try_item(&list, taken)) == SUCCEEDED)
+		taken++;
+	while (outcome != SUCCEEDED && taken)
+		monsync_release(&items[--taken]);
+	return outcome;
+}
+
+int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,
+			size_t *index)
+{
+	enum attempt outcome = index ? try_any(items, count, index) : NEEDS_MODULE;
+	struct monsync_ioc_many args;
+	int ret;
+
+	if (outcome == SUCCEEDED)
+		return 0;
+	if (outcome == HELD && deadline == MONSYNC_NOWAIT)
+		return -ETIMEDOUT;
+	args = (struct monsync_ioc_many){ .deadline = deadline };
+	ret = index ? call_module(MONSYNC_IOC_ANY, items, count, &args) : monsync_null_argument();
+	if (ret >= 0)
+		*index = (size_t)__builtin_ctzll(args.acquired);
+	return ret;
+}
+
+int monsync_acquire_all(const struct monsync_item *items, size_t count, uint64_t deadline,
+			uint64_t *died)
+{
+	struct monsync_ioc_many args = { .deadline = deadline };
+	enum attempt outcome = try_all(items, count);
+	int ret = 0;
+
+	if (outcome == HELD && deadline == MONSYNC_NOWAIT)
+		return -ETIMEDOUT;
+	if (outcome != SUCCEEDED)
+		ret = call_module(MONSYNC_IOC_ALL, items, count, &args);
+	if (ret >= 0 && died)
+		*died = args.died;
+	return ret;
+}
