@@ -141,17 +141,15 @@ demo: $(if $(python_demo),python-deps) guest-programs
 
 bench-peers:
 	@$(vm)/install-deps build bench
-	@$(MAKE) -s -C userspace boost
+	@$(MAKE) -s -C userspace bench-cxx
 
 bench: default_timeout = 1800
 bench: guest-programs bench-peers
 	@$(guest) -- $(programs)/monsync-bench $(ARGS)
 
-# The pause lets the guest finish its own start, which would count too.
 bench-count: default_timeout = 900
 bench-count: guest-programs bench-peers
-	@MONSYNC_ACCEL=icount $(guest) -- bash -c 'sleep 3 && exec "$$@"' - \
-		$(programs)/monsync-bench --pairs 1 --ms 200 --no-syscalls $(ARGS)
+	@MONSYNC_ACCEL=icount $(guest) -- userspace/bench/count $(programs) $(ARGS)
 
 bench-host: user bench-peers
 	@$(BUILD)/monsync-bench --stand-in $(ARGS)

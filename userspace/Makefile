@@ -6,6 +6,7 @@ all:
 
 include rules.mk
 
+comma := ,
 soname := libmonsync.so.1
 lib := $(call objects,lib)
 cli := $(call objects,cli)
@@ -33,11 +34,13 @@ $(out)/libmonsync.so: $(out)/$(soname)
 $(out)/monsync: $(cli) $(out)/libmonsync.a
 	$(link)
 
-# Over a stand-in page, a futex takes the place of a queue's bells.
+# Over a stand-in page, bench/standin.c takes the place of the module's waits.
 $(out)/monsync-bench: $(bench) $(out)/libmonsync.a
-	$(link) -lm -Wl,--wrap=monsync_event_notify,--wrap=monsync_event_wait,--wrap=monsync_map_counters
+	$(link) -lm $(patsubst %,-Wl$(comma)--wrap=monsync_%,call event_notify event_wait map_counters)
 
-boost: $(out)/monsync-bench-boost.so
+bench-cxx: $(out)/monsync-bench-boost.so $(out)/monsync-bench-guards
+$(out)/monsync-bench-guards: bench/guards.cpp $(out)/libmonsync.a
+	$(call step,CXX) $(CXX) -std=c++17 -O2 -Wall -Wextra -pthread -Iinclude -o $@ $^
 $(out)/monsync-bench-boost.so: bench/boost.cpp
 	$(call step,CXX) $(CXX) -std=c++17 -O2 -Wall -Wextra -pthread -shared -fPIC -o $@ $<
 
@@ -47,4 +50,4 @@ $(demos): $(out)/%: $(obj)/%.o $(call objects,demos/support) $(out)/libmonsync.a
 -include python/build.mk
 include install.mk
 
-.PHONY: all boost
+.PHONY: all bench-cxx

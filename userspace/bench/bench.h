@@ -137,6 +137,7 @@ struct row {
 	/* if not 0, this contended row also runs over a stand-in, with this target */
 	double on_hardware;
 	double when_counted;		/* if not 0, its target in instructions, in place of 1 */
+	double slack;			/* instructions that it may take beyond that target */
 	bool needs_module;		/* an uncontended row that cannot run over a stand-in */
 };
 
@@ -187,6 +188,7 @@ void setting_leave(void);
 
 /* standin.c */
 void stand_in_start(void);
+void stand_in_add_clients(long count);
 int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr);
 
 /* run.c */
@@ -206,7 +208,8 @@ const char *miss_if(bool missed);
 
 /* ours.c */
 extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_sems, our_ioctls;
-extern const struct lock our_logged, our_priority;
+extern const struct lock our_logged, our_priority, our_any_thread, our_crowded;
+void add_idle_clients(long count);
 void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr);
 
 /* peers.c */
@@ -215,14 +218,16 @@ extern const struct lock default_rwlock, writers_rwlock, posix_sem, posix_sems, 
 extern const struct lock inheriting_mutex, sysv_sem, file_lock, no_lock;
 void init_rwlock(pthread_rwlock_t *rwlock, int preference);
 
-/* The least that a library could do: one compare-and-swap behind a function call. */
-int call_fails(uint64_t *word, uint64_t from, uint64_t to);
-
 /* uncontended.c */
 extern const struct workload loop_enter, loop_read, loop_write, loop_borrow, loop_down;
 extern const struct workload loop_mutex, loop_rdlock, loop_wrlock, loop_sem;
-extern const struct workload loop_swaps, loop_called_swaps, loop_save;
+extern const struct workload loop_swaps, loop_save;
 extern const struct workload loop_set_read, loop_set_write, threads_set_read, threads_rdlock;
+extern const struct workload loop_same_read, loop_nested, loop_nested_rdlock;
+extern const struct workload few_writes, few_wrlocks, half_writes, half_wrlocks;
+
+/* calls.c */
+extern const struct row call_rows[];
 
 /* contended.c */
 extern const struct workload sections, mostly_reads, ping_pong, broadcasts, barrier;
@@ -278,7 +283,7 @@ extern const struct workload our_churn, pthread_churn, crowd_forever, crowd_unti
 void report_sleeps(void);
 
 /* rows.c */
-enum { UNCONTENDED, CONTENDED, OTHER };
+enum { UNCONTENDED, CONTENDED, OTHER, CALLS };
 
 extern const struct group {
 	const char *key;
@@ -332,9 +337,11 @@ static inline int swap_fails(uint64_t *word, uint64_t from, uint64_t to)
 
 /* The linker sends the library's calls of these to standin.c. */
 struct monsync_ioc_event_wait;
+int __real_monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg);
 void *__real_monsync_map_counters(struct monsync *obj);
 void __real_monsync_event_notify(struct monsync *obj, unsigned int event, uint32_t count);
 int __real_monsync_event_wait(struct monsync *obj, struct monsync_ioc_event_wait *args);
+typeof(__real_monsync_call) __wrap_monsync_call;
 typeof(__real_monsync_map_counters) __wrap_monsync_map_counters;
 typeof(__real_monsync_event_notify) __wrap_monsync_event_notify;
 typeof(__real_monsync_event_wait) __wrap_monsync_event_wait;

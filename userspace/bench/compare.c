@@ -92,7 +92,7 @@ static void print_speed(const struct row *row, enum setting setting)
 		peer_calls = run(peer.side, row->workers, false).of[SYSCALLS];
 	}
 	printf("| %s | %s |", row->work, row->peer);
-	print_ratio(&ours, &peer, target_of(row, setting));
+	print_ratio(&ours, &peer, target_of(row, setting) + row->slack / median_of(&peer, NS));
 	print_both(median_of(&ours, NS), median_of(&peer, NS), false);
 	print_both(median_of(&ours, CPU_NS), median_of(&peer, CPU_NS), false);
 	print_both(our_calls, peer_calls, false);

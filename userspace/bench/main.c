@@ -88,12 +88,14 @@ static void print_results(void)
 	if (options.settings & 1U << COUNTED) {
 		title = setting_titles[COUNTED];
 		print_table(&counted_table, &groups[CONTENDED], COUNTED);
+		title = "Single calls";
+		print_table(&counted_table, &groups[CALLS], COUNTED);
 		return;
 	}
 	title = options.stand_in ? "Uncontended, over a stand-in page" : "Uncontended";
 	print_table(&speed_table, &groups[UNCONTENDED], IDLE);
 	if (options.stand_in) {
-		title = "Queues with slots on two idle CPUs, where a futex stands in for the module's sleep";
+		title = "Contended, on two idle CPUs, with a stand-in for the module's waits";
 		print_table(&speed_table, &groups[CONTENDED], IDLE);
 		return;
 	}

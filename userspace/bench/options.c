@@ -123,7 +123,7 @@ static bool is_in(const struct group *group, const char *part)
 
 static void check_part(const char *part)
 {
-	if (is_in(&groups[UNCONTENDED], part) || is_in(&groups[CONTENDED], part))
+	if (is_in(&groups[UNCONTENDED], part) || is_in(&groups[CONTENDED], part) || is_in(&groups[CALLS], part))
 		return;
 	if (options.stand_in)
 		refuse("no part that runs without the module is named", part);

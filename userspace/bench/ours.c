@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* monsync's objects, behind the benchmark's interface. */
 #include <fcntl.h>
-#include <linux/monsync.h>
+#include <monsync_private.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "bench.h"
+
+#define MAX_IDLE_CLIENTS 4096
 
 void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
@@ -88,10 +90,45 @@ const struct lock our_fifo = MONITOR(create_fifo);
 const struct lock our_priority = MONITOR(create_priority);
 const struct lock our_logged = MONITOR(create_logged);
 
+static int idle_clients[MAX_IDLE_CLIENTS], nr_idle_clients;
+
+void add_idle_clients(long count)
+{
+	struct monsync_ioc_join join;
+
+	if (options.stand_in)
+		return stand_in_add_clients(count);
+	allow_all_descriptors();
+	for (; nr_idle_clients < count; nr_idle_clients++) {
+		idle_clients[nr_idle_clients] = ioctl(monsync_fd(object), MONSYNC_IOC_REOPEN, 0);
+		check(!ioctl(idle_clients[nr_idle_clients], MONSYNC_IOC_JOIN, &join));
+	}
+}
+
+static void close_idle_clients(void)
+{
+	while (nr_idle_clients)
+		close(idle_clients[--nr_idle_clients]);
+}
+
 static void create_rwlock(const struct side *side)
 {
 	create_object(MONSYNC_RWLOCK, 0, &(struct monsync_attr){ 0 });
 }
+
+static void create_crowded(const struct side *side)
+{
+	create_rwlock(side);
+	add_idle_clients(side->size);
+}
+
+static void create_any_thread(const struct side *side)
+{
+	create_object(MONSYNC_RWLOCK, MONSYNC_ANY_THREAD, &(struct monsync_attr){ 0 });
+}
+
+const struct lock our_crowded = { .create = create_crowded, .destroy = close_idle_clients };
+const struct lock our_any_thread = { .create = create_any_thread };
 
 static void read_lock(void)
 {

@@ -266,11 +266,6 @@ const struct lock file_lock = {
 	.enter = lock_file, .leave = unlock_file,
 };
 
-int call_fails(uint64_t *word, uint64_t from, uint64_t to)
-{
-	return swap_fails(word, from, to);
-}
-
 static void create_nothing(const struct side *side)
 {
 }

@@ -35,6 +35,9 @@
 #define LOOPS(our_loop, our, peer_loop, peer) \
 	.ours = { &(our_loop), &(our), 0 }, .peers = { { &(peer_loop), &(peer), 0 } }
 
+#define AMONG(clients, our_loop, peer_loop) \
+	.ours = { &(our_loop), &our_crowded, clients }, .peers = { { &(peer_loop), &default_rwlock, 0 } }
+
 #define SIZED(our_work, peer_work, size) \
 	.ours = { &(our_work), &no_lock, size }, .peers = { { &(peer_work), &no_lock, size } }
 
@@ -43,21 +46,37 @@ static const struct row uncontended_rows[] = {
 	  LOOPS(loop_enter, our_mesa, loop_mutex, robust_mutex) },
 	{ "swaps", "enter/leave", "two bare compare-and-swaps", { 2.0 }, 1,
 	  LOOPS(loop_enter, our_mesa, loop_swaps, no_lock) },
-	{ "calls", "enter/leave", "the same, each behind a call", { 2.0 }, 1,
-	  LOOPS(loop_enter, our_mesa, loop_called_swaps, no_lock) },
-	{ "read", "read lock/unlock", "pthread rwlock", { 1.0 }, 1,
+	{ "read", "read lock/unlock", "pthread rwlock", { 0.9 }, 1,
 	  LOOPS(loop_read, our_rwlock, loop_rdlock, default_rwlock) },
-	{ "write", "write lock/unlock", "pthread rwlock", { 0.8 }, 1,
-	  LOOPS(loop_write, our_rwlock, loop_wrlock, default_rwlock) },
+	{ "read2", "2 processes read", "pthread rwlock", { 0.25 }, 2,
+	  LOOPS(loop_read, our_rwlock, loop_rdlock, default_rwlock) },
+	{ "read-crowd", "the same, among 4,096 clients", "pthread rwlock", { 0.25 }, 2,
+	  AMONG(4094, loop_read, loop_rdlock), .slow = true },
+	{ "read-nested", "the same, two levels deep", "pthread rwlock", { 0.25 }, 2,
+	  LOOPS(loop_nested, our_rwlock, loop_nested_rdlock, default_rwlock) },
+	{ "read-any", "the same, with MONSYNC_ANY_THREAD", "pthread rwlock", { 0.25 }, 2,
+	  LOOPS(loop_read, our_any_thread, loop_rdlock, default_rwlock) },
+	{ "read-set", "the same, on one lock of a set", "pthread rwlock", { 0.25 }, 2,
+	  LOOPS(loop_same_read, our_set, loop_rdlock, default_rwlock) },
+	{ "writes5", "2 processes, 5% writes", "pthread rwlock", { 0.25 }, 2,
+	  AMONG(0, few_writes, few_wrlocks) },
+	{ "writes5-crowd", "the same, among 256 clients", "pthread rwlock", { 0.25 }, 2,
+	  AMONG(254, few_writes, few_wrlocks) },
+	{ "writes5-throng", "the same, among 4,096 clients", "pthread rwlock", { 0.25 }, 2,
+	  AMONG(4094, few_writes, few_wrlocks), .slow = true },
+	{ "writes50", "2 processes, 50% writes", "pthread rwlock", { 0.6 }, 2,
+	  AMONG(0, half_writes, half_wrlocks) },
+	{ "write", "write lock/unlock, with 512 idle clients", "pthread rwlock", { 0.65 }, 1,
+	  AMONG(512, loop_write, loop_wrlock) },
 	{ "borrow", "borrow/give back", "POSIX semaphore", { 1.0 }, 1,
 	  LOOPS(loop_borrow, our_sem, loop_sem, posix_sem) },
 	{ "down", "down/up", "POSIX semaphore", { 1.0 }, 1,
 	  LOOPS(loop_down, our_sem, loop_sem, posix_sem) },
 	{ "rollback", "enter, save and change 64 bytes, leave", "enter/leave", { 2.0 }, 1,
 	  LOOPS(loop_save, our_logged, loop_enter, our_mesa) },
-	{ "set-read", "a set's read lock/unlock", "pthread rwlock", { 1.0 }, 1,
+	{ "set-read", "a set's read lock/unlock", "pthread rwlock", { 0.9 }, 1,
 	  LOOPS(loop_set_read, our_set, loop_rdlock, default_rwlock) },
-	{ "set-write", "a set's write lock/unlock", "pthread rwlock", { 1.0 }, 1,
+	{ "set-write", "a set's write lock/unlock", "pthread rwlock", { 0.65 }, 1,
 	  LOOPS(loop_set_write, our_set, loop_wrlock, default_rwlock) },
 	{ "set-threads", "256 threads read different locks", "pthread rwlocks", { 1.0 }, 256,
 	  LOOPS(threads_set_read, our_set, threads_rdlock, rwlock_array) },
@@ -87,8 +106,6 @@ static const struct row contended_rows[] = {
 	  AGAINST(sections, REAL_WORK, our_mesa, robust_mutex), .waits = true },
 	{ "rwlock", "rwlock, 4 processes, 5% writes", "pthread, writers first", ALWAYS(1.0), 4,
 	  AGAINST(mostly_reads, 0, our_rwlock, writers_rwlock), .waits = true },
-	{ "rwlock48", "rwlock, 48 processes, 5% writes", "pthread, writers first", ALWAYS(0.33), 48,
-	  AGAINST(mostly_reads, 0, our_rwlock, writers_rwlock), .waits = true, .least_share = 20 },
 	{ "rwlock64", "rwlock, 64 processes, 5% writes", "pthread, writers first", ALWAYS(0.33), 64,
 	  AGAINST(mostly_reads, 0, our_rwlock, writers_rwlock), .waits = true, .least_share = 20 },
 	{ "pingpong", "condition ping-pong", "pthread condvar", { 0.3, 1.0, 1.0 }, 2,
@@ -144,7 +161,7 @@ static const struct row contended_rows[] = {
 	{ "latest-huge", "3 peek at 64 KiB, 1 writes", "our read lock", ALWAYS(NO_TARGET), 4,
 	  AGAINST(reads_beside_a_writer, 65536, our_peeks, our_copies), .slow = true },
 	{ "hash", "hash table, 8 processes, 10% writes", "pthread rwlocks", { 1.0, 1.0 }, 8,
-	  AGAINST(hash_table, 0, our_set, rwlock_array) },
+	  AGAINST(hash_table, 0, our_set, rwlock_array), .on_hardware = 1.0 },
 	{ "hash-fcntl", "hash table, 8 processes, 10% writes", "fcntl ranges", { 0.2, 0.2 }, 8,
 	  AGAINST(hash_table, 0, our_set, file_ranges) },
 	{ "command-run", "monsync run true", "flock", { NO_TARGET }, 1,
@@ -222,6 +239,7 @@ const struct group groups[] = {
 	[UNCONTENDED] = { "uncontended", uncontended_rows },
 	[CONTENDED] = { "contended", contended_rows },
 	[OTHER] = { "other", other_rows },
+	[CALLS] = { "calls", call_rows },
 	{ }
 };
 

@@ -83,8 +83,10 @@ static void create_set(const struct side *side)
 
 static void set_lock(uint32_t index, bool to_write)
 {
-	check(!(to_write ? monsync_set_write_lock(object, index, MONSYNC_FOREVER) :
-			   monsync_set_read_lock(object, index, MONSYNC_FOREVER)));
+	/* A stand-in gives -EAGAIN where the module would wait. */
+	while (to_write ? monsync_set_write_lock(object, index, MONSYNC_FOREVER) :
+			  monsync_set_read_lock(object, index, MONSYNC_FOREVER))
+		check(options.stand_in);
 }
 
 static void set_unlock(uint32_t index)

@@ -4,14 +4,15 @@
  *
  * The library gets a memfd, laid out as an object is. A seccomp filter sends its ioctls to a thread
  * here, which answers INFO and JOIN, the two that come before the first acquisition. Any other
- * ioctl means that the path was not all in userspace, and fails the run. A queue with slots has to
- * sleep, and a futex stands in for that.
+ * ioctl means that the path was not all in userspace, and fails the run. Two waits are stood in for:
+ * a queue with slots sleeps on a futex, and a reader or a writer yields its CPU and tries again.
  */
 #include <limits.h>
 #include <linux/filter.h>
 #include <linux/futex.h>
 #include <linux/seccomp.h>
 #include <monsync_private.h>
+#include <sched.h>
 #include <stddef.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -23,7 +24,8 @@
 #include "bench.h"
 
 #define ANNEX_OFFSET (16 * MONSYNC_MAP_DATA)
-#define ANNEX_SIZE   (16 << 20)
+#define LINES_OFFSET (32 * MONSYNC_MAP_DATA)
+#define FILE_SIZE    (48 * MONSYNC_MAP_DATA)
 
 /* The low half of the ioctl's command. */
 #define COMMAND (offsetof(struct seccomp_data, args[1]) + \
@@ -31,18 +33,20 @@
 
 /* What INFO returns. Only one object exists at a time, or two with the same attributes. */
 static struct monsync_ioc_info info;
-static uint64_t nr_joined;
+static struct monsync_page *its_page;
+static uint32_t nr_joined;
 
 static int listener;
 
 int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
-	struct monsync_page page = { .word = attr->value };
 	bool has_annex = attr->undo_size || attr->count;
 	int fd = memfd_create("stand-in", MFD_CLOEXEC);
 
-	check(fd >= 0 && !ftruncate(fd, ANNEX_OFFSET + ANNEX_SIZE));
-	check(pwrite(fd, &page, sizeof(page), MONSYNC_MAP_PAGE) == sizeof(page));
+	check(fd >= 0 && !ftruncate(fd, FILE_SIZE));
+	its_page = mmap(its_page, FILE_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED | (its_page ? MAP_FIXED : 0), fd, 0);
+	check(its_page != MAP_FAILED);
+	its_page->word = attr->value;
 	info = (struct monsync_ioc_info){
 		.kind = kind,
 		.flags = flags,
@@ -59,6 +63,12 @@ int stand_in_create(enum monsync_kind kind, unsigned int flags, const struct mon
 	return fd;
 }
 
+void stand_in_add_clients(long count)
+{
+	nr_joined += (uint32_t)count;
+	its_page->nr_lines = MONSYNC_FIRST_LINE + nr_joined;
+}
+
 static void copy_out(const struct seccomp_notif *call, void *from, size_t size)
 {
 	struct iovec here = { from, size }, there = { (void *)(uintptr_t)call->data.args[2], size };
@@ -68,17 +78,17 @@ static void copy_out(const struct seccomp_notif *call, void *from, size_t size)
 
 static void answer(const struct seccomp_notif *call)
 {
-	struct monsync_ioc_join join = { 0 };
+	struct monsync_ioc_join join = { nr_joined + 1, MONSYNC_FIRST_LINE + nr_joined, LINES_OFFSET };
 
 	switch ((uint32_t)call->data.args[1]) {
 	case MONSYNC_IOC_INFO:
 		copy_out(call, &info, sizeof(info));
 		break;
 	case MONSYNC_IOC_JOIN:
-		if (nr_joined < MONSYNC_NR_SEATS)
-			join.seat = 1ULL << (MONSYNC_SEAT_SHIFT + nr_joined);
-		join.id = ++nr_joined;
+		stand_in_add_clients(1);
 		copy_out(call, &join, sizeof(join));
+		break;
+	case MONSYNC_IOC_THREAD_ENDS:
 		break;
 	default:
 		fail("an uncontended path called the module");
@@ -121,6 +131,22 @@ void stand_in_start(void)
 				SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW,
 				&filter);
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
+}
+
+/* As the module would, this cancels a writer's claim. The workload then repeats its call. */
+int __wrap_monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
+{
+	__u64 *word = (__u64 *)its_page, value;
+
+	if (!options.stand_in || cmd != MONSYNC_IOC_ACQUIRE)
+		return __real_monsync_call(obj, cmd, arg);
+	if (info.kind == MONSYNC_SET)
+		word += ANNEX_OFFSET / sizeof(*word) + ((struct monsync_ioc_acquire *)arg)->count;
+	value = __atomic_load_n(word, __ATOMIC_RELAXED);
+	if (value & MONSYNC_WORD_CLAIM)
+		__sync_bool_compare_and_swap(word, value, value & MONSYNC_WORD_HINTS);
+	sched_yield();
+	return -EAGAIN;
 }
 
 /* The first field of struct monsync is the pointer to its page. */

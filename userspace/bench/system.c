@@ -14,6 +14,8 @@
 
 #include "bench.h"
 
+#define MANY_DESCRIPTORS 65536
+
 static int depth;	/* 0 in the main process, 1 in a row's, 2 in its workers */
 
 /* A worker that fails kills its row's process too, which might otherwise wait for it for ever. */
@@ -81,8 +83,10 @@ const char *lacks_real_time(void)
 
 void allow_all_descriptors(void)
 {
-	struct rlimit files;
+	struct rlimit files = { MANY_DESCRIPTORS, MANY_DESCRIPTORS };
 
+	if (!setrlimit(RLIMIT_NOFILE, &files))
+		return;
 	check(!getrlimit(RLIMIT_NOFILE, &files));
 	files.rlim_cur = files.rlim_max;
 	check(!setrlimit(RLIMIT_NOFILE, &files));

@@ -54,8 +54,44 @@ LOOP(loop_save, monsync_data(object, NULL), enter_and_change(it, i), monsync_lea
 
 LOOP(loop_mutex, &shared->mutex, pthread_mutex_lock(it), pthread_mutex_unlock(it));
 LOOP(loop_swaps, &shared->word, swap_fails(it, 0, 1), swap_fails(it, 1, 0));
-LOOP(loop_called_swaps, &shared->word, call_fails(it, 0, 1), call_fails(it, 1, 0));
 LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it), pthread_rwlock_unlock(it));
 LOOP(loop_wrlock, &shared->rwlock, pthread_rwlock_wrlock(it), pthread_rwlock_unlock(it));
 LOOP(loop_sem, &shared->sem, sem_wait(it), sem_post(it));
 THREADS(threads_rdlock, &rwlocks[mine], pthread_rwlock_rdlock(it), pthread_rwlock_unlock(it));
+
+LOOP(loop_same_read, object, monsync_set_read_lock(it, 5, EVER), monsync_set_unlock(it, 5));
+LOOP(loop_nested, object, monsync_read_lock(it, EVER) ?: monsync_read_lock(it, EVER),
+     monsync_unlock(it) ?: monsync_unlock(it));
+LOOP(loop_nested_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it) ?: pthread_rwlock_rdlock(it),
+     pthread_rwlock_unlock(it) ?: pthread_rwlock_unlock(it));
+
+/* Writes about one time in @every. @lock gives -EAGAIN where a stand-in would have had to wait. */
+#define MIXED(name, every, lock, unlock) \
+static void name##_work(const struct side *side, struct worker *me) \
+{ \
+	uint32_t random = (uint32_t)me->who * 7919 + 1; \
+	int err; \
+\
+	do { \
+		for (int i = 0; i < BATCH; i++) { \
+			bool writes = ((random = random * 69069 + 1) >> 8) % (every) == 0; \
+\
+			while ((err = (lock)) == -EAGAIN) \
+				; \
+			check(!err && shared->count == shared->copy); \
+			if (writes) \
+				shared->copy = ++shared->count; \
+			check(!(unlock)); \
+		} \
+		end_round(me); \
+	} while (!shared->stop); \
+} \
+const struct workload name = { .work = name##_work, .tally = tally_batches }
+
+#define OUR_LOCK	(writes ? monsync_write_lock(object, EVER) : monsync_read_lock(object, EVER))
+#define PTHREAD_LOCK	(writes ? pthread_rwlock_wrlock(&shared->rwlock) : pthread_rwlock_rdlock(&shared->rwlock))
+
+MIXED(few_writes, 20, OUR_LOCK, monsync_unlock(object));
+MIXED(half_writes, 2, OUR_LOCK, monsync_unlock(object));
+MIXED(few_wrlocks, 20, PTHREAD_LOCK, pthread_rwlock_unlock(&shared->rwlock));
+MIXED(half_wrlocks, 2, PTHREAD_LOCK, pthread_rwlock_unlock(&shared->rwlock));

@@ -6,7 +6,7 @@
 #define TOKEN_PAUSES	256	/* in all, about as long as a sleep and a wake-up take */
 
 /* Reads the word before the CAS, so that retries do not take its cache line away from the owner. */
-static enum attempt try_enter(const struct acquisition *a)
+enum attempt monsync_try_enter(const struct acquisition *a)
 {
 	uint64_t value = word_read(a->word);
 
@@ -15,39 +15,11 @@ static enum attempt try_enter(const struct acquisition *a)
 	return take_word(a->obj, a->word, 0, a->me) ? SUCCEEDED : BUSY;
 }
 
-static enum attempt try_down(const struct acquisition *a)
+enum attempt monsync_try_down(const struct acquisition *a)
 {
 	uint32_t n = tokens_of(a);
 
 	return take_tokens(a->word, n) ? SUCCEEDED : blocked_by_count(a, word_read(a->word), n);
-}
-
-static inline attempt_fn *prepare(struct acquisition *a)
-{
-	static attempt_fn *const attempts[] = {
-		[MONSYNC_ENTER] = try_enter,
-		[MONSYNC_BORROW] = monsync_try_borrow,
-		[MONSYNC_READ] = monsync_try_read,
-		[MONSYNC_WRITE] = monsync_try_write,
-	};
-	struct monsync *obj = a->obj;
-
-	if ((unsigned int)a->op > MONSYNC_WRITE || !(READ_ONCE(obj->fast_ops) >> a->op & 1))
-		return NULL;
-	if (obj->kind == MONSYNC_SET ? a->n >= nr_words(obj) : a->n - 1 >= (obj->max ?: 1))
-		return NULL;
-	a->index = obj->kind == MONSYNC_SET ? a->n : 0;
-	a->word = obj->kind == MONSYNC_SET ? word_at(obj, a->n) : word_of(obj);
-	/* A down leaves no record, so it needs no client. */
-	if (a->op == MONSYNC_DOWN)
-		return try_down;
-	a->me = client_of(obj, obj->kind);
-	return a->me ? attempts[a->op] : NULL;
-}
-
-attempt_fn *monsync_prepare(struct acquisition *a)
-{
-	return prepare(a);
 }
 
 /* Backs off exponentially, to leave the word's cache line to the threads that are using it. */
@@ -82,7 +54,7 @@ bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 }
 
 /* Spinning pays because most critical sections are shorter than a system call. */
-static slow_path int spin_or_wait(const struct acquisition *a, attempt_fn *attempt)
+slow_path int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt)
 {
 	struct monsync_ioc_acquire args = { .op = a->op, .count = a->n, .deadline = a->deadline };
 	bool wants_tokens = a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW;
@@ -98,12 +70,6 @@ int monsync_acquire_slowly(struct monsync *obj, enum monsync_op op, uint32_t n, 
 {
 	struct acquisition a = { .obj = obj, .op = op, .n = n, .deadline = deadline };
 	attempt_fn *attempt = prepare(&a);
-	bool certain = is_certain(obj);
-	enum attempt outcome = attempt ? attempt(&a) : NEEDS_MODULE;
 
-	if (outcome == SUCCEEDED)
-		return 0;
-	if (outcome == HELD && certain)
-		return -ETIMEDOUT;
-	return spin_or_wait(&a, outcome == BUSY ? attempt : NULL);
+	return attempt ? acquire_by(&a, attempt) : monsync_spin_or_wait(&a, NULL);
 }

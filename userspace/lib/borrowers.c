@@ -23,50 +23,55 @@
 /* How long a return waits for another transfer to end, before it calls the module. */
 #define TRANSFER_PAUSES 32
 
-/* Moves @entry from state @from to @to, and adds @more to its count. Fails only if the line is revoked. */
-static inline void advance(__u64 *entry, uint64_t from, uint64_t to, uint32_t index, uint32_t more)
+/* One transfer of tokens between a word and an entry. */
+struct transfer {
+	__u64 *word, *entry;
+	uint64_t key;		/* of the entry while it has no mark */
+	uint64_t name;		/* its value of TRANSFER */
+};
+
+/* Step T1, on an entry from which @less tokens can be taken. The mark's key is @n: see struct monsync_line. */
+static inline bool mark_entry(struct transfer *t, const struct acquisition *a, uint64_t state, uint32_t n, uint32_t less)
+{
+	uint64_t mark = state | (uint64_t)n << MONSYNC_KEY_SHIFT, old, count;
+	unsigned int nr = a->index % MONSYNC_NR_ENTRIES;
+
+	t->word = a->word;
+	t->key = (uint64_t)a->index << MONSYNC_KEY_SHIFT;
+	for (unsigned int left = MONSYNC_NR_ENTRIES; left; left--, nr = (nr + 1) % MONSYNC_NR_ENTRIES) {
+		t->entry = &a->me->line->entries[nr];
+		t->name = MONSYNC_TRANSFER_OF(a->me->mark, nr);
+		old = word_read(t->entry);
+		count = old ? old ^ t->key : 0;
+		if (likely(count <= MONSYNC_ENTRY_COUNT && count >= less && word_swap(t->entry, old, mark | (count - less))))
+			return true;
+	}
+	return false;
+}
+
+/* Steps T3 and T5: gives the entry @state, and adds @more to its count. A revoked line is left alone. */
+static inline void update_entry(const struct transfer *t, uint64_t state, uint32_t more)
 {
 	uint64_t old, count;
 
 	do {
-		old = word_read(entry);
+		old = word_read(t->entry);
 		count = (old & MONSYNC_ENTRY_COUNT) + more;
-	} while ((old & MONSYNC_ENTRY_STATE) == from && old != MONSYNC_WORD_REVOKED &&
-		 !word_swap(entry, old, to ? to | (uint64_t)index << MONSYNC_KEY_SHIFT | count : entry_of(index, count)));
-}
-
-static inline uint64_t transfer_of(const struct acquisition *a, const __u64 *entry)
-{
-	return MONSYNC_TRANSFER_OF(a->me->mark, (uint64_t)(entry - a->me->line->entries));
+	} while (likely(old != MONSYNC_WORD_REVOKED) &&
+		 !likely(word_swap(t->entry, old, state || count ? state | t->key | count : 0)));
 }
 
 /* Steps T3 to T5. If TRANSFER cannot be cleared, the entry has to keep its mark. */
-static inline void settle(const struct acquisition *a, __u64 *entry, uint64_t state, uint32_t more)
+static inline void settle(const struct transfer *t, const struct acquisition *a, uint32_t more)
 {
 	uint64_t value;
 
-	advance(entry, state, MONSYNC_ENTRY_SETTLED, a->index, more);
+	update_entry(t, MONSYNC_ENTRY_SETTLED, more);
 	do {
-		value = word_read(a->word);
-	} while (!(value & MONSYNC_WORD_CLOSED) && !word_swap(a->word, value, value & ~MONSYNC_WORD_TRANSFER));
-	if (!(value & MONSYNC_WORD_CLOSED) || !monsync_call(a->obj, MONSYNC_IOC_END_TRANSFER, a->index))
-		advance(entry, MONSYNC_ENTRY_SETTLED, 0, a->index, 0);
-}
-
-/* Step T1, on an entry from which @less tokens can be taken. Returns the entry, or NULL. */
-static inline __u64 *mark_entry(const struct acquisition *a, uint64_t state, uint32_t less)
-{
-	/* The key is the index in a set, and otherwise the number of tokens. */
-	uint64_t mark = state | (uint64_t)a->n << MONSYNC_KEY_SHIFT, old;
-
-	for (unsigned int nth = 0; nth < MONSYNC_NR_ENTRIES; nth++) {
-		__u64 *entry = entry_at(a->me->line, a->index, nth);
-
-		while (old = word_read(entry), (!old || is_entry_of(old, a->index)) && (old & MONSYNC_ENTRY_COUNT) >= less)
-			if (word_swap(entry, old, mark | ((old & MONSYNC_ENTRY_COUNT) - less)))
-				return entry;
-	}
-	return NULL;
+		value = word_read(t->word);
+	} while (likely(!(value & MONSYNC_WORD_CLOSED)) && !likely(word_swap(t->word, value, value & ~t->name)));
+	if (likely(!(value & MONSYNC_WORD_CLOSED)) || !monsync_call(a->obj, MONSYNC_IOC_END_TRANSFER, a->index))
+		update_entry(t, 0, 0);
 }
 
 static inline bool can_transfer(uint64_t value, uint32_t tokens_needed)
@@ -74,87 +79,81 @@ static inline bool can_transfer(uint64_t value, uint32_t tokens_needed)
 	return !(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_TRANSFER)) && (value & MONSYNC_WORD_VALUE) >= tokens_needed;
 }
 
-/* What step T2 adds to the word, when @n tokens go to @entry. */
-static inline uint64_t flags_to_borrow(const struct acquisition *a, const __u64 *entry, uint32_t n)
+/* What step T2 sets in the word, when @n tokens go to the entry. */
+static inline uint64_t flags_to_borrow(const struct transfer *t, uint32_t n)
 {
-	bool is_many = (word_read(entry) & MONSYNC_ENTRY_COUNT) + n > MONSYNC_FEW_TOKENS;
+	bool is_many = (word_read(t->entry) & MONSYNC_ENTRY_COUNT) + n > MONSYNC_FEW_TOKENS;
 
-	return transfer_of(a, entry) | MONSYNC_WORD_LENT | (is_many ? MONSYNC_WORD_MANY_LENT : 0);
+	return t->name | MONSYNC_WORD_LENT | (is_many ? MONSYNC_WORD_MANY_LENT : 0);
 }
 
 enum attempt monsync_try_borrow(const struct acquisition *a)
 {
-	uint64_t value = word_read(a->word), flags;
+	uint64_t value = word_read(a->word);
 	uint32_t n = tokens_of(a);
-	__u64 *entry;
+	struct transfer t;
 
-	if (n == 1 && a->obj->kind == MONSYNC_SEM && borrow_in_word(a->word, a->me))
+	if (!(value & MONSYNC_WORD_BORROWER) && n == 1 && a->obj->kind == MONSYNC_SEM && borrow_in_word(a->word, a->me))
 		return SUCCEEDED;
-	if (!can_transfer(value, n))
+	if (!likely(can_transfer(value, n)))
 		return blocked_by_count(a, value, n);
-	entry = mark_entry(a, MONSYNC_ENTRY_BORROWING, 0);
-	if (!entry)
+	if (!likely(mark_entry(&t, a, MONSYNC_ENTRY_BORROWING, a->n, 0)))
 		return NEEDS_MODULE;
-
-	flags = flags_to_borrow(a, entry, n);
-	for (; can_transfer(value, n); value = word_read(a->word)) {
-		if (word_swap(a->word, value, (value - n) | flags)) {
-			settle(a, entry, MONSYNC_ENTRY_BORROWING, n);
-			return SUCCEEDED;
+	while (!likely(word_swap(t.word, value, (value - n) | flags_to_borrow(&t, n)))) {
+		value = word_read(t.word);
+		if (!can_transfer(value, n)) {
+			update_entry(&t, 0, 0);
+			return BUSY;
 		}
 	}
-	advance(entry, MONSYNC_ENTRY_BORROWING, 0, a->index, 0);
-	return BUSY;
+	settle(&t, a, n);
+	return SUCCEEDED;
 }
 
 static inline bool give_back_from_line(const struct acquisition *a, uint32_t n)
 {
-	__u64 *entry = mark_entry(a, MONSYNC_ENTRY_RETURNING, n);
+	int pauses = TRANSFER_PAUSES;
+	struct transfer t;
 	uint64_t value;
 
-	if (!entry)
+	if (!likely(mark_entry(&t, a, MONSYNC_ENTRY_RETURNING, a->n, n)))
 		return false;
-	for (int pauses = TRANSFER_PAUSES; pauses && !((value = word_read(a->word)) & MONSYNC_WORD_CLOSED); pauses--) {
-		if (can_transfer(value, 0) && word_swap(a->word, value, (value + n) | transfer_of(a, entry))) {
-			settle(a, entry, MONSYNC_ENTRY_RETURNING, 0);
-			return true;
+	while (value = word_read(t.word), !likely(can_transfer(value, 0) && word_swap(t.word, value, (value + n) | t.name))) {
+		if (value & MONSYNC_WORD_CLOSED || !pauses--) {
+			update_entry(&t, 0, n);
+			return false;
 		}
 		relax();
 	}
-	advance(entry, MONSYNC_ENTRY_RETURNING, 0, a->index, n);
-	return false;
+	settle(&t, a, 0);
+	return true;
 }
 
 /* Moves the token that the word records into the line, for a return of several tokens at once. */
-static slow_path bool move_to_line(const struct acquisition *a)
+static bool move_to_line(const struct acquisition *a)
 {
-	struct acquisition one = *a;
-	uint64_t value;
-	__u64 *entry;
+	uint64_t value = word_read(a->word), mine = borrower_of(a->me);
+	struct transfer t;
 
-	one.n = 1;
-	entry = mark_entry(&one, MONSYNC_ENTRY_BORROWING, 0);
-	if (!entry)
+	if (!mine || (value & MONSYNC_WORD_BORROWER) != mine || !can_transfer(value, 0) ||
+	    !mark_entry(&t, a, MONSYNC_ENTRY_BORROWING, 1, 0))
 		return false;
-	value = word_read(a->word);
-	if (can_transfer(value, 0) && (value & MONSYNC_WORD_BORROWER) == borrower_of(a->me) &&
-	    word_swap(a->word, value, (value - borrower_of(a->me)) | flags_to_borrow(a, entry, 1))) {
-		settle(a, entry, MONSYNC_ENTRY_BORROWING, 1);
-		return true;
+	if (!word_swap(t.word, value, (value - mine) | flags_to_borrow(&t, 1))) {
+		update_entry(&t, 0, 0);
+		return false;
 	}
-	advance(entry, MONSYNC_ENTRY_BORROWING, 0, 0, 0);
-	return false;
+	settle(&t, a, 1);
+	return true;
 }
 
-bool monsync_give_back_quickly(const struct acquisition *a)
+static slow_path bool give_back_with_word(const struct acquisition *a)
 {
-	uint32_t n = tokens_of(a);
+	return a->n == 1 ? give_back_from_word(a->word, a->me) : move_to_line(a) && give_back_from_line(a, a->n);
+}
 
-	do {
-		if (word_read(a->word) & MONSYNC_WORD_CLOSED)
-			return false;
-		if (give_back_from_line(a, n))
-			return true;
-	} while (n > 1 && borrower_of(a->me) && move_to_line(a));
-	return n == 1 && a->obj->kind == MONSYNC_SEM && give_back_from_word(a->word, a->me);
+flattened bool monsync_give_back_quickly(const struct acquisition *a)
+{
+	if (!likely(!(word_read(a->word) & MONSYNC_WORD_CLOSED)))
+		return false;
+	return likely(give_back_from_line(a, tokens_of(a))) || (a->obj->kind == MONSYNC_SEM && give_back_with_word(a));
 }

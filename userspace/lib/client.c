@@ -164,11 +164,8 @@ static slow_path const struct client *add_client(struct monsync *obj, int fd)
 		me.line = line_at(obj, join.line);
 		me.hint = (uint32_t)(MONSYNC_HINT_OF(join.line) >> MONSYNC_HINT_SHIFT);
 	}
-	slot = slot_for(fd);
 	/* With no room in the table, the thread repeats the JOIN on every call. */
-	if (!slot)
-		me.tag = 0;
-	slot = slot ?: &uncached;
+	slot = slot_for(fd) ?: &uncached;
 	*slot = me;
 	return slot;
 }

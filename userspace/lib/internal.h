@@ -18,6 +18,7 @@
 
 #define likely(x)	__builtin_expect(!!(x), 1)
 #define slow_path	__attribute__((noinline))
+#define flattened	__attribute__((flatten))
 
 #define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define WRITE_ONCE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
@@ -406,10 +407,23 @@ static inline void relax(void)
 bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses,
 		  struct backoff *backoff);
 
-/* Fills in the rest of @a from its object, op and n. Returns its attempt, or NULL if only the module will do. */
-attempt_fn *monsync_prepare(struct acquisition *a);
+enum attempt monsync_try_enter(const struct acquisition *a);
+enum attempt monsync_try_down(const struct acquisition *a);
 
-/* Makes an attempt, spins on it briefly, and then waits in the module. */
+/* Spins on @attempt briefly, unless it is NULL, and then waits in the module. */
+int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
+
+static inline int acquire_by(const struct acquisition *a, attempt_fn *attempt)
+{
+	bool certain = is_certain(a->obj);
+	enum attempt outcome = attempt(a);
+
+	if (outcome == SUCCEEDED)
+		return 0;
+	return outcome == HELD && certain ? -ETIMEDOUT : monsync_spin_or_wait(a, outcome == BUSY ? attempt : NULL);
+}
+
+/* As acquire_by(), for a caller that has yet to check the arguments and to join. */
 int monsync_acquire_slowly(struct monsync *obj, enum monsync_op op, uint32_t n, uint64_t deadline);
 
 /* Sets of monitors or semaphores: set_kinds.c */

@@ -85,7 +85,7 @@ bool monsync_drop_read(const struct client *me, uint32_t index);
 bool monsync_downgrade_quickly(const struct acquisition *a);
 enum attempt monsync_upgrade_quickly(const struct acquisition *a);
 
-/* Step 2 of a read lock, for a reader whose first look at the word has not been enough. */
+/* Step R2, and R3 if that fails. */
 enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, uint64_t hints);
 
 static inline uint64_t hint_of(const struct client *me)
@@ -93,29 +93,41 @@ static inline uint64_t hint_of(const struct client *me)
 	return (uint64_t)me->hint << MONSYNC_HINT_SHIFT;
 }
 
-/* Step 1 of a read lock, if the usual entry is free. */
+/* Step R1, if the usual entry is free or is this lock's. */
 static inline bool begin_read(const struct client *me, uint32_t index)
 {
 	__u64 *entry = entry_at(me->line, index, 0);
+	uint64_t old = word_read(entry), new = (old ?: (uint64_t)index << MONSYNC_KEY_SHIFT) + 1;
 
-	return !word_read(entry) && word_swap(entry, 0, entry_of(index, 1));
+	return new >> MONSYNC_KEY_SHIFT == index && word_swap(entry, old, new);
 }
 
-/* Step 2, if the word has the hint already. */
-static inline bool admits_reader(const __u64 *word, const struct client *me)
+/* One try at step R2. */
+static inline bool admit_reader(__u64 *word, uint64_t hints)
 {
 	uint64_t value = __atomic_load_n(word, __ATOMIC_SEQ_CST);
 
-	return !(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)) && value & hint_of(me);
+	return !(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)) &&
+	       (likely((value | hints) == value) || word_swap(word, value, value | hints));
 }
 
-/* Releases a write lock with no undo log, or a read lock that is not nested. */
+/* One try at step R3, on an entry that has been read as @old. */
+static inline bool subtract_read(__u64 *entry, uint64_t old)
+{
+	return word_swap(entry, old, (old - 1) & MONSYNC_ENTRY_COUNT ? old - 1 : 0);
+}
+
+/* Releases a write lock with no undo log, or a read lock in the usual entry. */
 static inline bool unlock_quickly(const struct monsync *obj, __u64 *word, const struct client *me, uint32_t index)
 {
+	__u64 *entry;
+	uint64_t old;
+
 	if ((uint32_t)word_read(word) == id_of(me))
 		return !READ_ONCE(obj->slow_flags) && word_swap(word, me->mark, 0);
-	return word_read(entry_at(me->line, index, 0)) == entry_of(index, 1) &&
-	       word_swap(entry_at(me->line, index, 0), entry_of(index, 1), 0);
+	entry = entry_at(me->line, index, 0);
+	old = word_read(entry);
+	return is_entry_of(old, index) && subtract_read(entry, old);
 }
 
 /* Tokens: borrowers.c */
@@ -180,6 +192,32 @@ static inline bool give_back_from_word(__u64 *word, const struct client *me)
 			return false;
 	} while (!word_swap(word, value, value + 1 - borrower_of(me)));
 	return true;
+}
+
+/* Any acquisition */
+
+/* Fills in the rest of @a from its object, op and n. Returns its attempt, or NULL if only the module will do. */
+static inline attempt_fn *prepare(struct acquisition *a)
+{
+	static attempt_fn *const attempts[] = {
+		[MONSYNC_ENTER] = monsync_try_enter,
+		[MONSYNC_BORROW] = monsync_try_borrow,
+		[MONSYNC_READ] = monsync_try_read,
+		[MONSYNC_WRITE] = monsync_try_write,
+	};
+	struct monsync *obj = a->obj;
+
+	if ((unsigned int)a->op > MONSYNC_WRITE || !(READ_ONCE(obj->fast_ops) >> a->op & 1))
+		return NULL;
+	if (obj->kind == MONSYNC_SET ? a->n >= nr_words(obj) : a->n - 1 >= (obj->max ?: 1))
+		return NULL;
+	a->index = obj->kind == MONSYNC_SET ? a->n : 0;
+	a->word = obj->kind == MONSYNC_SET ? word_at(obj, a->n) : word_of(obj);
+	/* A down leaves no record, so it needs no client. */
+	if (a->op == MONSYNC_DOWN)
+		return monsync_try_down;
+	a->me = client_of(obj, obj->kind);
+	return a->me ? attempts[a->op] : NULL;
 }
 
 #endif /* MONSYNC_LINES_H */

@@ -44,68 +44,60 @@ static int call_module(unsigned int cmd, const struct monsync_item *items, size_
 	return ret;
 }
 
-struct list {
-	struct acquisition items[MONSYNC_MAX_ITEMS];
-	attempt_fn *attempts[MONSYNC_MAX_ITEMS];
-};
-
-static bool is_listed_before(const struct acquisition *first, const struct acquisition *a)
+static bool is_listed_before(const struct monsync_item *first, const struct monsync_item *item)
 {
-	while (first->obj->id != a->obj->id || first->index != a->index)
+	while (first->obj->id != item->obj->id || (item->obj->kind == MONSYNC_SET && first->n != item->n))
 		first++;
-	return first != a;
+	return first != item;
 }
 
 /* Could the module refuse the list, because the handle is closed or the caller has the lock already? */
-static bool may_be_refused(const struct acquisition *a)
+static inline bool may_be_refused(const struct acquisition *a)
 {
 	uint64_t value = word_read(a->word);
 
-	if (!value || value == MONSYNC_WORD_REVOKED || a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
+	if (likely(!value) || value == MONSYNC_WORD_REVOKED || a->op == MONSYNC_DOWN || a->op == MONSYNC_BORROW)
 		return value == MONSYNC_WORD_REVOKED;
 	return (uint32_t)value == id_of(a->me) ||
 	       (a->op == MONSYNC_WRITE && (value & MONSYNC_WORD_UNLISTED || monsync_is_reading(a->me, a->index)));
 }
 
-/* Returns false if the list has to go to the module. */
-static bool prepare_list(struct list *list, const struct monsync_item *items, size_t count)
+/* Returns false if the list has to go to the module. The whole list is checked, as the module would. */
+static flattened bool is_valid_list(const struct monsync_item *items, size_t count)
 {
-	size_t table_mask = monsync_clients.mask;
 	uint64_t seen = 0, bit;
 
 	if (!items || count - 1 >= MONSYNC_MAX_ITEMS)
 		return false;
-	for (size_t i = 0; i < count; i++) {
-		struct acquisition *a = &list->items[i];
+	for (const struct monsync_item *item = items; item < items + count; item++) {
+		struct acquisition a = { .obj = item->obj, .op = item->op, .n = item->n };
 
-		*a = (struct acquisition){ .obj = items[i].obj, .op = items[i].op, .n = items[i].n };
-		list->attempts[i] = a->obj ? monsync_prepare(a) : NULL;
-		if (!list->attempts[i] || (a->me && !a->me->tag) || may_be_refused(a))
+		if (!a.obj || !prepare(&a) || may_be_refused(&a))
 			return false;
-		bit = UINT64_C(1) << (a->obj->id + a->index) % 64;
-		if (seen & bit && is_listed_before(list->items, a))
+		bit = UINT64_C(1) << (a.obj->id + a.index) % 64;
+		if (seen & bit && is_listed_before(items, item))
 			return false;
 		seen |= bit;
 	}
-	/* If the thread's table of clients has grown, the earlier items point into the old one. */
-	return monsync_clients.mask == table_mask;
+	return true;
 }
 
-static enum attempt try_item(const struct list *list, size_t i)
+static enum attempt try_item(const struct monsync_item *item)
 {
-	bool certain = is_certain(list->items[i].obj);
-	enum attempt outcome = list->attempts[i](&list->items[i]);
+	struct acquisition a = { .obj = item->obj, .op = item->op, .n = item->n, .deadline = MONSYNC_NOWAIT };
+	attempt_fn *attempt = prepare(&a);
+	bool certain = is_certain(a.obj);
+	enum attempt outcome = attempt ? attempt(&a) : NEEDS_MODULE;
 
 	return outcome == HELD && !certain ? NEEDS_MODULE : outcome;
 }
 
 static enum attempt try_any(const struct monsync_item *items, size_t count, size_t *index)
 {
-	struct list list;
-	enum attempt outcome = prepare_list(&list, items, count) ? HELD : NEEDS_MODULE;
+	enum attempt outcome = is_valid_list(items, count) ? HELD : NEEDS_MODULE;
 
 	for (size_t i = 0; outcome == HELD && i < count; i++) {
-		outcome = try_item(&list, i);
+		outcome = try_item(&items[i]);
 		if (outcome == SUCCEEDED)
 			*index = i;
 	}
@@ -116,15 +108,14 @@ static enum attempt try_any(const struct monsync_item *items, size_t count, size
 static enum attempt try_all(const struct monsync_item *items, size_t count)
 {
 	enum attempt outcome = SUCCEEDED;
-	struct list list;
 	size_t taken = 0;
 
-	if (!prepare_list(&list, items, count))
+	if (!is_valid_list(items, count))
 		return NEEDS_MODULE;
 	for (size_t i = 0; i < count; i++)
 		if (items[i].op == MONSYNC_DOWN)
 			return NEEDS_MODULE;
-	while (taken < count && (outcome = try_item(&list, taken)) == SUCCEEDED)
+	while (taken < count && (outcome = try_item(&items[taken])) == SUCCEEDED)
 		taken++;
 	while (outcome != SUCCEEDED && taken)
 		monsync_release(&items[--taken]);

@@ -57,35 +57,35 @@ bool monsync_drop_read(const struct client *me, uint32_t index)
 		uint64_t old;
 
 		while (is_entry_of(old = word_read(entry), index))
-			if (word_swap(entry, old, old == entry_of(index, 1) ? 0 : old - 1))
+			if (subtract_read(entry, old))
 				return true;
 	}
 	return false;
 }
 
-/* The read locks that @line has of lock @index, in its usual entry or, if @displaced, in any. */
-static inline uint64_t reads_in(struct monsync_line *line, uint32_t index, bool displaced)
+/* The read locks that @line has of lock @index. */
+static inline uint64_t reads_in(struct monsync_line *line, uint32_t index)
 {
 	uint64_t count = 0, entry;
 
-	for (unsigned int nth = 0; nth < (displaced ? MONSYNC_NR_ENTRIES : 1); nth++) {
-		entry = __atomic_load_n(entry_at(line, index, nth), __ATOMIC_SEQ_CST);
-		count += is_entry_of(entry, index) ? entry & MONSYNC_ENTRY_COUNT : 0;
+#pragma GCC unroll 8
+	for (unsigned int nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
+		entry = __atomic_load_n(&line->entries[nr], __ATOMIC_SEQ_CST);
+		if (!likely(!entry) && is_entry_of(entry, index))
+			count += entry & MONSYNC_ENTRY_COUNT;
 	}
 	return count;
 }
 
 bool monsync_is_reading(const struct client *me, uint32_t index)
 {
-	return reads_in(me->line, index, true);
+	return reads_in(me->line, index);
 }
 
 enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, uint64_t hints)
 {
-	uint64_t value;
-
-	while (!((value = __atomic_load_n(word, __ATOMIC_SEQ_CST)) & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)))
-		if ((value & hints) == hints || word_swap(word, value, value | hints))
+	while (!(word_read(word) & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)))
+		if (admit_reader(word, hints))
 			return SUCCEEDED;
 	if (monsync_drop_read(me, index))
 		return BUSY;
@@ -109,61 +109,58 @@ enum attempt monsync_try_read(const struct acquisition *a)
 	return monsync_confirm_read(a->word, a->me, a->index, hints_for(a->me, a->index, entry));
 }
 
+/* Waits for at most *@pauses until @line has no read lock, or only @own. Returns false if it still has more. */
+static slow_path bool has_left(struct monsync_line *line, uint32_t index, uint64_t own, int *pauses)
+{
+	for (; reads_in(line, index) > own; relax())
+		if ((*pauses)-- <= 0)
+			return false;
+	return true;
+}
+
 /*
  * Step W2, for at most @pauses. The caller's own line may have @own read locks. Returns a line that
  * has more, or monsync_no_line if a line cannot be seen, or NULL.
  */
-static struct monsync_line *find_reader(const struct acquisition *a, uint64_t hints, uint64_t own, int pauses)
+static inline struct monsync_line *find_reader(const struct acquisition *a, uint64_t hints, uint64_t own, int pauses)
 {
 	uint32_t groups = (uint32_t)((hints & ~MONSYNC_WORD_DISPLACED) >> MONSYNC_HINT_SHIFT);
-	uint32_t end = __atomic_load_n(&a->obj->page->nr_lines, __ATOMIC_SEQ_CST);
-	bool displaced = hints & MONSYNC_WORD_DISPLACED;
+	size_t end = __atomic_load_n(&a->obj->page->nr_lines, __ATOMIC_SEQ_CST), usual = a->index % MONSYNC_NR_ENTRIES;
+	struct monsync_line *first = (struct monsync_line *)a->obj->page, *rest = first, *line;
 
-	if (end > MONSYNC_NR_LINES)
+	if (!likely(end <= MONSYNC_LINES_IN_PAGE))
+		rest = end > MONSYNC_NR_LINES ? NULL : READ_ONCE(a->obj->lines) ?: monsync_map_lines(a->obj);
+	if (!rest)
 		return &monsync_no_line;
 	for (; groups; groups &= groups - 1) {
-		for (uint32_t nr = MONSYNC_FIRST_LINE + (uint32_t)__builtin_ctz(groups); nr < end; nr += MONSYNC_NR_GROUPS) {
-			struct monsync_line *line = line_at(a->obj, nr);
-
-			if (line == &monsync_no_line)
+		for (size_t nr = MONSYNC_FIRST_LINE + (size_t)__builtin_ctz(groups); nr < end; nr += MONSYNC_NR_GROUPS) {
+			line = (nr < MONSYNC_LINES_IN_PAGE ? first : rest) + nr;
+			if (!likely(!(__atomic_load_n(&line->entries[usual], __ATOMIC_SEQ_CST) |
+				      (hints & MONSYNC_WORD_DISPLACED))) &&
+			    !has_left(line, a->index, line == a->me->line ? own : 0, &pauses))
 				return line;
-			while (reads_in(line, a->index, displaced) > (line == a->me->line ? own : 0)) {
-				if (!pauses--)
-					return line;
-				relax();
-			}
 		}
 	}
 	return NULL;
 }
 
 /* Steps W1 to W3. A claim that fails is left for the module to cancel. */
-static enum attempt claim(const struct acquisition *a, uint64_t hints, uint64_t own, int pauses)
+static inline enum attempt claim(const struct acquisition *a, uint64_t hints, uint64_t own, int pauses)
 {
 	uint64_t claimed = hints | MONSYNC_WORD_CLAIM | id_of(a->me);
 
 	if (!word_swap(a->word, hints, claimed))
 		return BUSY;
-	return !find_reader(a, hints, own, pauses) && take_word(a->obj, a->word, claimed, a->me) ? SUCCEEDED :
-												    NEEDS_MODULE;
+	if (find_reader(a, hints, own, pauses))
+		return NEEDS_MODULE;
+	return take_word(a->obj, a->word, claimed, a->me) ? SUCCEEDED : NEEDS_MODULE;
 }
 
-/* Takes the write lock from a word that has nothing but @hints. */
-static enum attempt take_from_readers(const struct acquisition *a, uint64_t hints, uint64_t own)
+/* The threads have one id. After a cancelled claim, one must not take another's new claim for its own. */
+static slow_path enum attempt claim_for_process(const struct acquisition *a, uint64_t hints, uint64_t own, int pauses)
 {
-	int pauses = may_spin(a) && !(a->obj->flags & MONSYNC_PREFER_READERS) ? CLAIM_PAUSES : 0;
-	/* A writer that will not wait for the readers should not disturb them either. */
-	const struct monsync_line *reader = pauses ? NULL : find_reader(a, hints, own, 0);
 	enum attempt outcome;
 
-	if (reader && (a->deadline != MONSYNC_NOWAIT || reader == &monsync_no_line))
-		return NEEDS_MODULE;
-	if (reader)
-		return !is_shared_by_threads(a->obj) && reads_in(a->me->line, a->index, true) > own ? NEEDS_MODULE : HELD;
-	if (!is_shared_by_threads(a->obj))
-		return claim(a, hints, own, pauses);
-
-	/* The threads have one id. After a cancelled claim, one must not take another's new claim for its own. */
 	if (!word_swap(&a->me->line->claiming, 0, 1))
 		return BUSY;
 	outcome = claim(a, hints, own, pauses);
@@ -171,13 +168,32 @@ static enum attempt take_from_readers(const struct acquisition *a, uint64_t hint
 	return outcome;
 }
 
-enum attempt monsync_try_write(const struct acquisition *a)
+/* A writer that will not wait for the readers should not disturb them either, so it looks first. */
+static slow_path flattened enum attempt claim_if_unread(const struct acquisition *a, uint64_t hints, uint64_t own)
+{
+	const struct monsync_line *reader = find_reader(a, hints, own, 0);
+
+	if (!reader)
+		return is_shared_by_threads(a->obj) ? claim_for_process(a, hints, own, 0) : claim(a, hints, own, 0);
+	if (a->deadline != MONSYNC_NOWAIT || reader == &monsync_no_line)
+		return NEEDS_MODULE;
+	/* Only the module says -EDEADLK. */
+	return hints & hint_of(a->me) && !is_shared_by_threads(a->obj) && reads_in(a->me->line, a->index) > own ?
+	       NEEDS_MODULE : HELD;
+}
+
+flattened enum attempt monsync_try_write(const struct acquisition *a)
 {
 	uint64_t value = word_read(a->word);
 
 	if (!value)
 		return take_word(a->obj, a->word, 0, a->me) ? SUCCEEDED : BUSY;
-	return value & ~MONSYNC_WORD_HINTS ? blocked_by_owner(a, value) : take_from_readers(a, value, 0);
+	if (value & ~MONSYNC_WORD_HINTS)
+		return blocked_by_owner(a, value);
+	if (!likely(may_spin(a) && !(a->obj->flags & MONSYNC_PREFER_READERS)))
+		return claim_if_unread(a, value, 0);
+	return is_shared_by_threads(a->obj) ? claim_for_process(a, value, 0, CLAIM_PAUSES) :
+					      claim(a, value, 0, CLAIM_PAUSES);
 }
 
 /* The module imports nothing while there is an owner, so the new entry stays until the word is swapped. */
@@ -200,9 +216,9 @@ enum attempt monsync_upgrade_quickly(const struct acquisition *a)
 	uint64_t value = word_read(a->word);
 	enum attempt outcome;
 
-	if (!(value & hint_of(a->me)) || value & ~MONSYNC_WORD_HINTS || reads_in(a->me->line, a->index, true) != 1)
+	if (!(value & hint_of(a->me)) || value & ~MONSYNC_WORD_HINTS || reads_in(a->me->line, a->index) != 1)
 		return NEEDS_MODULE;
-	outcome = take_from_readers(a, value, 1);
+	outcome = claim_if_unread(a, value, 1);
 	if (outcome == SUCCEEDED)
 		monsync_drop_read(a->me, a->index);
 	return outcome;

@@ -37,7 +37,7 @@ static inline bool find_held(struct acquisition *a, struct monsync *obj, enum mo
 	return a->me;
 }
 
-/* The caller has filled its usual entry, but the word has a writer, is closed, or lacks the hint. */
+/* The caller has filled its usual entry, but the word has a writer, or is closed, or has just changed. */
 static slow_path int finish_read_lock(struct monsync *obj, __u64 *word, uint32_t index, uint64_t deadline)
 {
 	const struct client *me = client_guess(obj);
@@ -45,6 +45,15 @@ static slow_path int finish_read_lock(struct monsync *obj, __u64 *word, uint32_t
 	if (monsync_confirm_read(word, me, index, hint_of(me)) == SUCCEEDED)
 		return 0;
 	return monsync_acquire_slowly(obj, MONSYNC_READ, obj->kind == MONSYNC_SET ? index : 1, deadline);
+}
+
+/* The word is not idle. Usually it has only the hints of past readers. */
+static slow_path int finish_write_lock(struct monsync *obj, uint32_t n, uint64_t deadline, __u64 *word,
+				       const struct client *me)
+{
+	const struct acquisition a = { obj, word, me, MONSYNC_WRITE, n, deadline, obj->kind == MONSYNC_SET ? n : 0 };
+
+	return acquire_by(&a, monsync_try_write);
 }
 
 static slow_path int unlock_slowly(struct monsync *obj, enum monsync_kind kind, uint32_t index)
@@ -87,17 +96,18 @@ int monsync_read_lock(struct monsync *rwlock, uint64_t deadline)
 
 	if (!likely(is_client(me, rwlock, MONSYNC_RWLOCK) && begin_read(me, 0)))
 		return lock_slowly(rwlock, MONSYNC_RWLOCK, MONSYNC_READ, 1, deadline);
-	return likely(admits_reader(word_of(rwlock), me)) ? 0 : finish_read_lock(rwlock, word_of(rwlock), 0, deadline);
+	return likely(admit_reader(word_of(rwlock), hint_of(me))) ? 0 : finish_read_lock(rwlock, word_of(rwlock), 0, deadline);
 }
 
 int monsync_write_lock(struct monsync *rwlock, uint64_t deadline)
 {
 	const struct client *me = client_guess(rwlock);
 
-	if (likely(is_client(me, rwlock, MONSYNC_RWLOCK) && !word_read(word_of(rwlock)) &&
-		   take_word(rwlock, word_of(rwlock), 0, me)))
+	if (!likely(is_client(me, rwlock, MONSYNC_RWLOCK)))
+		return lock_slowly(rwlock, MONSYNC_RWLOCK, MONSYNC_WRITE, 1, deadline);
+	if (likely(!word_read(word_of(rwlock)) && take_word(rwlock, word_of(rwlock), 0, me)))
 		return 0;
-	return lock_slowly(rwlock, MONSYNC_RWLOCK, MONSYNC_WRITE, 1, deadline);
+	return finish_write_lock(rwlock, 1, deadline, word_of(rwlock), me);
 }
 
 int monsync_unlock(struct monsync *rwlock)
@@ -140,17 +150,20 @@ int monsync_set_read_lock(struct monsync *set, uint32_t index, uint64_t deadline
 	if (!likely(has_word(set, me, index) && begin_read(me, index)))
 		return lock_slowly(set, MONSYNC_SET, MONSYNC_READ, index, deadline);
 	word = word_at(set, index);
-	return likely(admits_reader(word, me)) ? 0 : finish_read_lock(set, word, index, deadline);
+	return likely(admit_reader(word, hint_of(me))) ? 0 : finish_read_lock(set, word, index, deadline);
 }
 
 int monsync_set_write_lock(struct monsync *set, uint32_t index, uint64_t deadline)
 {
 	const struct client *me = client_guess(set);
+	__u64 *word;
 
-	if (likely(has_word(set, me, index) && !word_read(word_at(set, index)) &&
-		   word_swap(word_at(set, index), 0, me->mark)))
+	if (!likely(has_word(set, me, index)))
+		return lock_slowly(set, MONSYNC_SET, MONSYNC_WRITE, index, deadline);
+	word = word_at(set, index);
+	if (likely(!word_read(word) && word_swap(word, 0, me->mark)))
 		return 0;
-	return lock_slowly(set, MONSYNC_SET, MONSYNC_WRITE, index, deadline);
+	return finish_write_lock(set, index, deadline, word, me);
 }
 
 int monsync_set_unlock(struct monsync *set, uint32_t index)

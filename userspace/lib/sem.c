@@ -31,13 +31,20 @@ int monsync_up(struct monsync *sem, uint32_t n)
 	return up_slowly(sem, n);
 }
 
+static slow_path int borrow_slowly(struct monsync *sem, uint32_t n, uint64_t deadline, const struct client *me)
+{
+	const struct acquisition a = { sem, word_of(sem), me, MONSYNC_BORROW, n, deadline, 0 };
+
+	return acquire_by(&a, monsync_try_borrow);
+}
+
 int monsync_borrow(struct monsync *sem, uint32_t n, uint64_t deadline)
 {
 	const struct client *me = client_guess(sem);
 
-	if (likely(is_client(me, sem, MONSYNC_SEM) && n == 1 && borrow_in_word(word_of(sem), me)))
-		return 0;
-	return monsync_acquire_slowly(sem, MONSYNC_BORROW, n, deadline);
+	if (!likely(is_client(me, sem, MONSYNC_SEM) && is_in_range(sem, n)))
+		return monsync_acquire_slowly(sem, MONSYNC_BORROW, n, deadline);
+	return likely(n == 1 && borrow_in_word(word_of(sem), me)) ? 0 : borrow_slowly(sem, n, deadline, me);
 }
 
 static slow_path int give_back_slowly(struct monsync *sem, uint32_t n)

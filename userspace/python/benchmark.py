@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import asyncio
+import fcntl
 import multiprocessing
+import os
 import statistics
 import time
-from typing import Any, Callable
+import timeit
+from functools import partial
+from pathlib import Path
+from typing import Any, Awaitable, Callable
 
 import numpy
 
@@ -64,15 +70,128 @@ def pool_of(function: Callable[[Any], Any], task: object) -> Callable[[Any, int]
     return measure
 
 
+def each(operation: Callable[[], object], count: int = 100) -> float:
+    """Nanoseconds for one call, in the best of several rounds."""
+    return min(timeit.repeat(operation, number=count, repeat=5)) / count * 1e9
+
+
+def in_tasks(nr_tasks: int, step: Callable[[], Awaitable[object]]) -> float:
+    """Nanoseconds for each step, while that many tasks repeat it."""
+    async def repeat() -> None:
+        for _ in range(200 // nr_tasks):
+            await step()
+
+    async def run() -> None:
+        await asyncio.gather(*[repeat() for _ in range(nr_tasks)])
+
+    loop = asyncio.new_event_loop()
+    return each(lambda: loop.run_until_complete(run()), 1) / 200
+
+
+def entering(mutex: Any, nr_tasks: int) -> float:
+    async def step() -> None:
+        async with mutex:
+            if nr_tasks > 1:
+                await asyncio.sleep(0)
+    return in_tasks(nr_tasks, step)
+
+
+def feeding(get: Callable[[], Awaitable[object]], put: Callable[[bytes], object]) -> float:
+    """Nanoseconds for each item that goes to one of 30 idle tasks."""
+    async def run() -> float:
+        tasks = [asyncio.ensure_future(get()) for _ in range(130)]
+        await asyncio.sleep(0)
+        start = time.perf_counter_ns()
+        for task in tasks[:100]:
+            put(b"item")
+            await task
+        return (time.perf_counter_ns() - start) / 100
+    return asyncio.run(run())
+
+
+def idling(context: Any) -> float:
+    """Nanoseconds of CPU time that a pool's five processes take in an idle second."""
+    def used() -> int:
+        pids = [os.getpid(), *[child.pid for child in multiprocessing.active_children()]]
+        return sum(int(path.read_text().split()[0])
+                   for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+
+    with context.Pool(4) as pool:
+        pool.map(abs, range(8), 1)
+        time.sleep(1)
+        first, second = used(), used()
+        time.sleep(1)
+        return used() - second - (second - first)
+
+
+def holding(hold: Callable[[], Any]) -> float:
+    def step() -> None:
+        with hold():
+            pass
+    return each(step)
+
+
+def flocked(path: str) -> None:
+    with open(path, "rb", buffering=0) as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+
+
+def reopened(name: str) -> None:
+    with (monitor := monsync.Monitor(name)):
+        pass
+    monitor.close()
+
+
+def pair(first: Callable[[], object], second: Callable[[], object]) -> float:
+    return each(lambda: (first(), second()))
+
+
+def print_calls(standard: Any, ours: Any) -> None:
+    def both(measure: Callable[[Any], float]) -> tuple[float, float]:
+        return measure(ours), measure(standard)
+
+    tokens, theirs = monsync.Semaphore(value=0), standard.Semaphore(0)
+    named = monsync.Monitor("monsync-bench", create=True, temporary=True)
+    slots, items = monsync.Queue(count=8, message_size=64), asyncio.Queue[bytes]()
+    print("\n### Single calls in Python\n\n| Work | Ratio | Target | instructions |")
+    print("| --- | ---: | ---: | ---: |")
+    for work, (our, their) in {
+        "Lock.acquire and release": both(lambda c: pair((m := c.Lock()).acquire, m.release)),
+        "Lock.acquire(False), busy": both(
+            lambda c: (m := c.Lock()).acquire() and each(partial(m.acquire, False))),
+        "with Semaphore": both(lambda c: holding(lambda s=c.Semaphore(2): s)),  # type: ignore[misc]
+        "BoundedSemaphore.acquire and release": both(
+            lambda c: pair((s := c.BoundedSemaphore()).acquire, s.release)),
+        "Semaphore.acquire(False), empty": both(lambda c: each(partial(c.Semaphore(0).acquire, False))),
+        "Semaphore.get_value": both(lambda c: each(c.Semaphore().get_value)),
+        "Event.set and clear": both(lambda c: pair((e := c.Event()).set, e.clear)),
+        "Queue.qsize": both(lambda c: each(c.Queue().qsize)),
+        "a second of an idle Pool of 4": both(idling),
+        "monsync.Semaphore.up and down": (pair(tokens.up, tokens.down),
+                                          pair(theirs.release, theirs.acquire)),
+        "open, hold and close a Monitor, against flock": (each(partial(reopened, named.name or "")),
+                                                          each(partial(flocked, "/dev/null"))),
+        "async with, against asyncio.Lock": (entering(named, 1), entering(asyncio.Lock(), 1)),
+        "the same, in 20 tasks": (entering(named, 20), entering(asyncio.Lock(), 20)),
+        "get_async by idle tasks, against asyncio.Queue": (feeding(slots.get_async, slots.put),
+                                                           feeding(items.get, items.put_nowait)),
+    }.items():
+        miss = " **miss**" if our > 2 * their else ""
+        print(f"| {work} | {our / their:.2f} | 2.00{miss} | {our:.0f} / {their:.0f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=3000, help="for each round of a queue")
     parser.add_argument("--rounds", type=int, default=5, help="the median is reported")
+    parser.add_argument("--calls", action="store_true", help="time single calls instead")
     options = parser.parse_args()
     if options.items < 1 or options.rounds < 1:
         parser.error("--items and --rounds must be at least 1")
 
     contexts = multiprocessing.get_context("fork"), monsync.get_context("fork")
+    if options.calls:
+        return print_calls(*contexts)
     print(f"{'':16}{'standard':>12}{'monsync':>12}{'time':>8}{'rate':>8}")
     for name, measure, count in [
             ("with lock", lock, 10 * options.items),

@@ -300,13 +300,6 @@ static PyObject *handle_downgrade(struct handle *self, PyObject *number)
 							 monsync_downgrade(self->obj));
 }
 
-static PyObject *handle_up(struct handle *self, PyObject *number)
-{
-	uint32_t n;
-
-	return to_u32(number, &n) ? none_or_raise(monsync_up(self->obj, n)) : NULL;
-}
-
 /* up_at(index, n, max) */
 static PyObject *handle_up_at(struct handle *self, PyObject *args)
 {
@@ -355,7 +348,6 @@ static PyMethodDef methods[] = {
 	METHOD("wait", handle_wait, METH_VARARGS, NULL),
 	METHOD("try_upgrade", handle_try_upgrade, METH_O, NULL),
 	METHOD("downgrade", handle_downgrade, METH_O, NULL),
-	METHOD("up", handle_up, METH_O, NULL),
 	METHOD("up_at", handle_up_at, METH_VARARGS, NULL),
 	METHOD("value_at", handle_value_at, METH_O, NULL),
 	METHOD("disown", handle_disown, METH_O, NULL),

@@ -64,7 +64,14 @@ static PyObject *core_count_down(PyObject *module, PyObject *word)
 	return Py_NewRef(Py_None);
 }
 
+/* Tells a child from its parent, as the process's id would, but with no system call. */
+static PyObject *core_forks(PyObject *module, PyObject *unused)
+{
+	return PyLong_FromUnsignedLong(scope_forks);
+}
+
 static PyMethodDef functions[] = {
+	METHOD("forks", core_forks, METH_NOARGS, NULL),
 	METHOD("pidfd_open", core_pidfd_open, METH_O, NULL),
 	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),

@@ -252,38 +252,70 @@ static __attribute__((flatten)) PyObject *scope_exit(struct scope *self, PyObjec
 	return none_or_raise(scope_leave(self, count && args[0] != Py_None));
 }
 
-static int down(void *scope, uint64_t deadline)
+static int down(void *item, uint64_t deadline)
 {
-	struct monsync_item item = scope_item(scope);
-
-	item.op = MONSYNC_DOWN;
-	return monsync_acquire(&item, deadline);
+	return monsync_acquire(item, deadline);
 }
 
-/* Another process may release this token, so take it with a down instead of borrowing it. */
-static int take_token(struct scope *self, uint64_t timeout)
+/* Takes tokens for good, so that another process can release them. In a set, @n is the index. */
+static int take_tokens(struct scope *self, uint32_t n, uint64_t timeout)
 {
 	int err = scope_pin(self);
 
 	if (err)
 		return err;
-	err = call_blocking(down, self, deadline_after(timeout));
+	err = call_blocking(down, &(struct monsync_item){ self->handle->obj, MONSYNC_DOWN, n }, deadline_after(timeout));
 	scope_unpin(self);
 	return err;
+}
+
+static PyObject *scope_down(struct scope *self, PyObject *args, PyObject *keywords)
+{
+	static const char * const names[] = { "n", "timeout", NULL };
+	uint64_t timeout = MONSYNC_FOREVER;
+	uint32_t n = 1;
+
+	if ((keywords || PyTuple_Size(args)) &&
+	    !PyArg_ParseTupleAndKeywords(args, keywords, "|O&O&:down", (char **)names, to_u32, &n, to_timeout, &timeout))
+		return NULL;
+	return none_or_raise(take_tokens(self, n, timeout));
+}
+
+static PyObject *scope_up(struct scope *self, PyObject *args, PyObject *keywords)
+{
+	static const char * const names[] = { "n", NULL };
+	uint32_t n = 1;
+
+	if ((keywords || PyTuple_Size(args)) &&
+	    !PyArg_ParseTupleAndKeywords(args, keywords, "|O&:up", (char **)names, to_u32, &n))
+		return NULL;
+	return none_or_raise(self->handle && !self->closed ? monsync_up(self->handle->obj, n) : refuse_closed());
+}
+
+static PyObject *scope_value(struct scope *self, PyObject *unused)
+{
+	if (!self->handle || self->closed)
+		return raise_result(refuse_closed(), NULL);
+	return number_or_raise(self->handle->kind == MONSYNC_SET ? monsync_set_value(self->handle->obj, self->n) :
+								   monsync_sem_value(self->handle->obj));
 }
 
 static PyObject *scope_acquire(struct scope *self, PyObject *args, PyObject *keywords)
 {
 	static const char * const names[] = { "block", "timeout", NULL };
+	Py_ssize_t nr_args = PyTuple_Size(args);
 	uint64_t timeout = self->timeout;
 	int block = true, err;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "|pO&:acquire", (char **)names, &block,
-					 to_timeout, &timeout))
+	/* Parsing would take longer than the two commonest calls do. */
+	if (!keywords && nr_args == 1 && PyTuple_GetItem(args, 0) == Py_False)
+		block = false;
+	else if ((keywords || nr_args) &&
+		 !PyArg_ParseTupleAndKeywords(args, keywords, "|pO&:acquire", (char **)names, &block, to_timeout, &timeout))
 		return NULL;
 	if (!block)
 		timeout = MONSYNC_NOWAIT;
-	err = self->style == SEMAPHORE ? take_token(self, timeout) : acquire(self, timeout);
+	err = self->style == SEMAPHORE ? take_tokens(self, self->n, timeout) : acquire(self, timeout);
 	if (!err && is_mutex(self))
 		mutex_keep(self);
 	return err && err != -ETIMEDOUT ? raise_result(err, NULL) : PyBool_FromLong(!err);
@@ -415,6 +447,10 @@ static PyMethodDef methods[] = {
 	METHOD("acquire", scope_acquire, METH_VARARGS | METH_KEYWORDS,
 	       "acquire($self, /, block=True, timeout=None)\n--\n\nTake it, and say if that worked."),
 	METHOD("release", scope_release, METH_NOARGS, "release($self, /)\n--\n\nUndo an acquire()."),
+	METHOD("_down", scope_down, METH_VARARGS | METH_KEYWORDS,
+	       "_down($self, /, n=1, timeout=None)\n--\n\nTake tokens for good, or else none and raise TimeoutError."),
+	METHOD("_up", scope_up, METH_VARARGS | METH_KEYWORDS, "_up($self, /, n=1)\n--\n\nAdd tokens."),
+	METHOD("_value", scope_value, METH_NOARGS, "_value($self, /)\n--\n\nThe free tokens."),
 	METHOD("_signal_leave", scope_signal_leave, METH_O, NULL),
 	METHOD("_not_released", scope_not_released, METH_VARARGS, NULL),
 	METHOD("_attempt", scope_attempt, METH_VARARGS, NULL),

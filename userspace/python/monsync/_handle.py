@@ -11,6 +11,7 @@ import os
 import weakref
 from contextlib import contextmanager, suppress
 from errno import ESTALE
+from itertools import compress
 from multiprocessing import reduction
 from typing import Any, Callable, Iterator, NamedTuple, cast
 
@@ -30,7 +31,7 @@ FLAGS = {
 
 
 def flags_of(**options: bool) -> int:
-    return sum(FLAGS[name] for name, chosen in options.items() if chosen)
+    return sum(map(FLAGS.__getitem__, compress(options, options.values())))
 
 
 def encode(name: str) -> bytes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import weakref
 from errno import ETIMEDOUT
 from functools import partial
-from typing import Any, ContextManager
+from typing import Any, Callable, ContextManager
 
 from . import _core
 from ._handle import Handle
@@ -36,31 +36,18 @@ class TaskScope(_core.Scope):
 
     def __init__(self, obj: Object, op: int, n: int) -> None:
         super().__init__(obj._handle.for_tasks(), op, n)
-        self._object = weakref.ref(obj)
-
-    @property
-    def _obj(self) -> Any:
-        return self._object()
+        self.object: Callable[[], Any] = weakref.ref(obj)
+        self.is_exclusive = op in (_core.ENTER, _core.WRITE)
 
     def _repair(self, handle: Handle, index: int) -> None:
-        self._obj._repair(handle, index)
+        self.object()._repair(handle, index)
 
-    async def enter(self, timer: Timer) -> None:
+    async def wait(self, timer: Timer) -> None:
         while await acquire(self, timer) == _core.NEEDS_WRITER:
-            self._obj._require_repair(self._n)
-            writer = TaskScope(self._obj, _core.WRITE, self._n)
+            self.object()._require_repair(self._n)
+            writer = TaskScope(self.object(), _core.WRITE, self._n)
             await acquire(writer, timer)
             writer.release()
-        if self._op in (_core.ENTER, _core.WRITE):
-            self._obj._held_through(self._through)
-
-    def leave(self, *exception: object) -> None:
-        if self._op in (_core.ENTER, _core.WRITE):
-            if self._obj._left_outside:
-                self._obj._left_outside = False
-                return
-            self._obj._held_through(None)
-        self.__exit__(*exception)
 
 
 class AsyncScope(_core.Scope):
@@ -69,19 +56,28 @@ class AsyncScope(_core.Scope):
     _for_tasks: TaskScope | None = None
 
     async def __aenter__(self) -> Any:
-        self._used = True
+        owner: Any = self if self._owner is None else self._owner
         if (scope := self._for_tasks) is None:
-            owner = self if self._owner is None else self._owner
+            self._used = True
             scope = self._for_tasks = TaskScope(owner, self._op, self._n)
             scope._save_start, scope._save_size = self._save_start, self._save_size
             scope._rolls_back |= self._rolls_back
-        await scope.enter(Timer(None if self._timeout == _FOREVER else self._timeout / 1e9))
-        return self if self._owner is None else self._yields
+        if scope._attempt():
+            await scope.wait(Timer(None if self._timeout == _FOREVER else self._timeout / 1e9))
+        if scope.is_exclusive:
+            owner._via = scope._through, _core.forks()
+        return self if owner is self else self._yields
 
-    async def __aexit__(self, *exception: object) -> None:
-        if self._for_tasks is None:
+    async def __aexit__(self, kind: object, error: object, traceback: object) -> None:
+        if (scope := self._for_tasks) is None:
             raise RuntimeError("no `async with` has entered this")
-        self._for_tasks.leave(*exception)
+        if scope.is_exclusive:
+            owner = scope.object()
+            if owner._left_outside:
+                owner._left_outside = False
+                return
+            owner._via = None
+        scope.__exit__(kind)
 
     def _close(self) -> None:
         super()._close()

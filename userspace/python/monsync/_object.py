@@ -102,16 +102,16 @@ class Owned(WithData):
     # The thread that is in the repair function.
     _repairer: int | None = None
 
-    # The handle of the exclusive hold, if a task or a repair has that, and in which process.
+    # The handle of the exclusive hold, if a task or a repair has that, and after how many forks.
     _via: tuple[Handle, int] | None = None
     # A task's wait could not get back inside, so its block has nothing to release.
     _left_outside = False
 
     def _held_through(self, handle: Handle | None) -> None:
-        self._via = None if handle is None else (handle, os.getpid())
+        self._via = None if handle is None else (handle, _core.forks())
 
     def _tasks_hold(self) -> Handle | None:
-        return self._via[0] if self._via and self._via[1] == os.getpid() else None
+        return self._via[0] if self._via and self._via[1] == _core.forks() else None
 
     def _holding_handle(self) -> Handle:
         return self._tasks_hold() or self._handle

@@ -150,18 +150,7 @@ class Semaphore(WithData, AsyncScope):
         """down() as a Hold, for any_of() and all_of(). The block's end gives nothing back."""
         return Hold(self._handle, _core.DOWN, n, timeout, self)
 
-    def down(self, n: int = 1, timeout: float | None = None) -> None:
-        """Take tokens for good, or raise TimeoutError. If it raises, it has taken none."""
-        hold = self.take(n, timeout)
-        try:
-            hold.__enter__()
-        except BaseException:
-            if hold._holds():
-                hold.release()
-            raise
+    down, up, get_value = _core.Scope._down, _core.Scope._up, _core.Scope._value
 
     async def down_async(self, n: int = 1, timeout: float | None = None) -> None:
         await self.take(n, timeout).__aenter__()
-
-    def up(self, n: int = 1) -> None:
-        self._handle.up(n)

@@ -52,7 +52,7 @@ class _Member(Object, AsyncScope):
                      (party.cond // CONDITIONS_PER_LOCK if party.op == "wait" else party.cond)])
 
     def locked(self) -> bool:
-        return not self._handle.value_at(self._index)
+        return not self._value()
 
     # What the standard classes ask of the semaphore behind each of theirs.
     _semlock = property(lambda self: self)
@@ -99,7 +99,7 @@ class Mutex(_Member, Monitor):
         return f"{type(self).__name__} {self._index} of {self._handle.label()}"
 
     def _get_value(self) -> int:
-        return 0 if self._holds() else self._handle.value_at(self._index)
+        return 0 if self._holds() else self._value()
 
 
 class Lock(Mutex, standard.Lock):
@@ -169,10 +169,7 @@ class Semaphore(_Member, standard.Semaphore):
             raise ValueError("semaphore or lock released too many times")
         super()._not_released(result)
 
-    def get_value(self) -> int:
-        return self._handle.value_at(self._index)
-
-    _get_value = get_value
+    get_value = _get_value = _core.Scope._value
 
 
 class BoundedSemaphore(Semaphore, standard.BoundedSemaphore):
