@@ -181,7 +181,7 @@ static noinline void store_for_peekers(struct monsync_lock *lock, u64 word)
 	smp_wmb();
 }
 
-static void publish_word(struct monsync_lock *lock)
+static __always_inline void publish_word(struct monsync_lock *lock)
 {
 	bool opens = may_open(lock);
 	u64 word;

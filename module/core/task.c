@@ -123,7 +123,12 @@ static enum hrtimer_restart on_review(struct hrtimer *timer)
 /* The thread is not marked as woken, so it searches for a deadlock and then sleeps again. */
 static enum hrtimer_restart on_search_timer(struct hrtimer *timer)
 {
-	wake_up_interruptible(&container_of(timer, struct monsync_task, search_timer)->wq);
+	struct monsync_task *thread = container_of(timer, struct monsync_task, search_timer);
+
+	/* Orders the timer's expiry before the read of woken. Pairs with the barrier in sleep_once(). */
+	smp_mb();
+	if (!READ_ONCE(thread->woken))
+		wake_up_interruptible(&thread->wq);
 	return HRTIMER_NORESTART;
 }
 
@@ -150,6 +155,9 @@ static struct monsync_task *task_alloc(const void *key, struct task_struct *tsk)
 	INIT_LIST_HEAD(&task->clients);
 	INIT_LIST_HEAD(&task->unawaited);
 	init_waitqueue_head(&task->wq);
+	init_waitqueue_entry(&task->entry, tsk);
+	add_wait_queue(&task->wq, &task->entry);
+	task->woken = true;
 	hrtimer_setup(&task->search_timer, on_search_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	INIT_LIST_HEAD(&task->donating);
 	INIT_LIST_HEAD(&task->to_lower);

@@ -190,7 +190,8 @@ struct monsync_task {
 
 	/* The remaining fields are only for a thread. core/wait.c */
 	wait_queue_head_t wq;		/* where it sleeps, whatever it waits for */
-	bool woken;			/* it has been woken since it last unlocked to sleep */
+	struct wait_queue_entry entry;	/* stays on that queue, since no other thread ever waits there */
+	bool woken;			/* false only from its unlock to sleep until a wake-up or its relock */
 	bool woken_from_afar;		/* its last waker was on another CPU */
 	struct hrtimer search_timer;	/* wakes it to search for a deadlock */
 

@@ -164,7 +164,7 @@ static bool spin_on_owner(struct monsync_waiter *waiter, ktime_t *limit)
  */
 static bool spinning_pays(struct monsync_task *thread)
 {
-	return READ_ONCE(thread->woken_from_afar) || (single_task_running() && num_online_cpus() > 1);
+	return READ_ONCE(thread->woken_from_afar) || (num_online_cpus() > 1 && single_task_running());
 }
 
 /*
@@ -189,20 +189,28 @@ static void spin_for_wakeup(struct monsync_waiter *waiter, bool others_wait)
 
 /* Sleeping */
 
+static void sleep_until(ktime_t until)
+{
+	if (until == KTIME_MAX)
+		schedule();
+	else
+		schedule_hrtimeout_range(&until, current->timer_slack_ns, HRTIMER_MODE_ABS);
+}
+
 /*
  * Returns after a wake-up or a signal, at @until, or for no reason. With @or_timer, it also returns
- * once the thread's search timer has fired. A waker sets thread->woken, or the timer expires, before
- * it takes the wait queue's lock. So either the test below sees that, or the waker sees the entry.
+ * once the thread's search timer has fired. The thread is on its wait queue already.
+ *
+ * A waker sets thread->woken, or the timer expires, before the wake-up reads the thread's state. That
+ * pairs with the barrier in set_current_state(): either the test below sees the change, or the waker
+ * sees the state.
  */
 static void sleep_once(struct monsync_task *thread, ktime_t until, bool or_timer)
 {
-	DEFINE_WAIT(entry);
-
-	prepare_to_wait(&thread->wq, &entry, TASK_INTERRUPTIBLE);
+	set_current_state(TASK_INTERRUPTIBLE);
 	if (!READ_ONCE(thread->woken) && (!or_timer || hrtimer_is_queued(&thread->search_timer)))
-		schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, current->timer_slack_ns,
-					 HRTIMER_MODE_ABS);
-	finish_wait(&thread->wq, &entry);
+		sleep_until(until);
+	__set_current_state(TASK_RUNNING);
 }
 
 /* The search timer is left running after a sleep, so that most sleeps need not start or stop it. */
@@ -285,12 +293,13 @@ static void sleep_unlocked(struct monsync_waiter *waiter)
 		sleep_watched(waiter, since, nr_waiters > MONSYNC_BATCH);
 	else
 		sleep_once(thread, waiter->deadline, false);
+	WRITE_ONCE(thread->woken, true);
 	lock_objects(waiter);
 }
 
 /* The loop */
 
-static bool try_request(struct monsync_request *req)
+static __always_inline bool try_request(struct monsync_request *req)
 {
 	return competes(req) && monsync_can_acquire(req) && monsync_request_try_grant(req);
 }

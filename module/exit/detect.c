@@ -31,12 +31,10 @@ static void wake_held_up(const struct monsync_task *dead)
 {
 	struct monsync_task *thread = monsync_task_find(READ_ONCE(dead->held_up));
 
-	if (!thread || !thread->tsk)
+	if (!thread || !thread->tsk || READ_ONCE(thread->woken))
 		return;
 	WRITE_ONCE(thread->woken, true);
-	/* The barrier in this test pairs with the one in sleep_once()'s prepare_to_wait(). */
-	if (wq_has_sleeper(&thread->wq))
-		wake_up_process(thread->tsk);
+	wake_up_process(thread->tsk);
 }
 
 /*
