@@ -226,6 +226,7 @@ public:
 		return taken(take(monsync_borrow, n, detail::after(time)));
 	}
 
+	uint32_t value() const { return static_cast<uint32_t>(check(monsync_sem_value(native_handle()))); }
 	void up(uint32_t n = 1) { check(monsync_up(native_handle(), n)); }
 	void down(uint32_t n = 1) { check(take(monsync_down, n, MONSYNC_FOREVER)); }
 
