@@ -28,7 +28,7 @@
  *
  * This is a full barrier. It pairs with the release in the library's last swap, and so orders the
  * last holder's accesses to the data and the page before the caller's. It also orders the closing
- * before a scan of the lines, which pairs with confirm() in userspace/lib/readers.c.
+ * before a scan of the lines, which pairs with step R2 in userspace/lib/readers.c.
  *
  * Context: The object is locked.
  * Return: The previous value of the word.

@@ -79,6 +79,7 @@ struct monsync_lock {
 	s64 in_transfer;		/* borrowed tokens that the present scan could not import */
 	u32 next_line;			/* where that scan continues, or 0 */
 	u32 nr_pins;			/* callers that need the word to stay closed */
+	struct monsync_quota *payer;	/* pays for the holds that the present step of a scan makes */
 
 	/* core/hold.c. A lock has an owner or shares, never both. */
 	struct monsync_hold *owner;
@@ -272,6 +273,7 @@ struct monsync_hold {
 	struct list_head lock_link;	/* in lock->sharers, or in obj->idle_holds */
 	struct rb_node client_node;
 	struct list_head awaited_link;
+	struct monsync_quota *quota;	/* that a set's hold is charged to */
 
 	/* core/request.c */
 	struct list_head requests;	/* sleepers' first, then polled ones */

@@ -103,6 +103,20 @@ void monsync_quota_refund(struct monsync_quota *quota, u64 pages);
 bool monsync_quota_has_room(const struct monsync_quota *quota);
 
 /**
+ * monsync_quota_hold() - take another reference to a quota
+ * @quota: the quota, or NULL
+ *
+ * Context: Any context.
+ * Return: @quota.
+ */
+static inline struct monsync_quota *monsync_quota_hold(struct monsync_quota *quota)
+{
+	if (quota)
+		refcount_inc(&quota->ref);
+	return quota;
+}
+
+/**
  * monsync_quota_record() - charge a user for records, or refund them
  * @quota: the user's quota
  * @bytes: how much to charge; negative for a refund

@@ -138,7 +138,7 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 	if (!lock)
 		goto end;
 	if (!obj->set)
-		monsync_import_all(lock);
+		monsync_import_all(lock, NULL);
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
 	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);

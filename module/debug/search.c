@@ -363,9 +363,9 @@ static int follow_holders(struct search *s, struct wait_node *group)
 			group->cleared = min(group->cleared, lock->cleared);
 			lock = NULL;
 		}
-		/* In a set, a waiting writer has imported every reader, and no new reader can come. */
+		/* In a set, a waiting writer has imported every reader, and no line can get a new one. */
 		if (lock && !id && !group->only_owner && !group->obj->set)
-			monsync_import_all(lock);
+			monsync_import_all(lock, NULL);
 		/* After a downgrade, a reader no longer waits for the former owner. */
 		id = lock && (lock->owner || !group->only_owner) ? note_holders(s, lock, id) : 0;
 		monsync_unlock_object(group->obj);

@@ -239,13 +239,13 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 	if (!count)
 		return -EINVAL;
 	monsync_lock_object(handle->obj);
-	err = monsync_sem_up(&handle->obj->lock, count, handle->obj->max);
+	err = monsync_sem_up(&handle->obj->lock, count, handle->obj->max, NULL);
 	monsync_unlock_object(handle->obj);
 	return err;
 }
 
 /* Returns a set's lock, with its dead holders released. The set is left locked, unless this fails. */
-static struct monsync_lock *lock_and_find_member(struct monsync_object *set, unsigned long index)
+static struct monsync_lock *lock_and_find_in_set(struct monsync_object *set, unsigned long index)
 {
 	struct monsync_lock *lock;
 	bool prepared;
@@ -274,6 +274,7 @@ static struct monsync_lock *lock_and_find_member(struct monsync_object *set, uns
  */
 long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
 {
+	struct monsync_quota *quota;
 	struct monsync_ioc_up args;
 	struct monsync_lock *lock;
 	int err;
@@ -282,11 +283,12 @@ long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
 		return -EFAULT;
 	if (!args.count || args.max > MONSYNC_TOKENS_MAX || args.pad)
 		return -EINVAL;
-	lock = lock_and_find_member(handle->obj, args.index);
-	if (IS_ERR(lock))
-		return PTR_ERR(lock);
-	err = monsync_sem_up(lock, args.count, args.max);
-	monsync_unlock_object(handle->obj);
+	quota = monsync_quota_get();
+	lock = quota ? lock_and_find_in_set(handle->obj, args.index) : ERR_PTR(-ENOMEM);
+	err = PTR_ERR_OR_ZERO(lock) ?: monsync_sem_up(lock, args.count, args.max, quota);
+	if (!IS_ERR(lock))
+		monsync_unlock_object(handle->obj);
+	monsync_quota_put(quota);
 	return err;
 }
 
@@ -300,7 +302,7 @@ long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg)
  */
 long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index)
 {
-	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);
+	struct monsync_lock *lock = lock_and_find_in_set(handle->obj, index);
 	long value;
 
 	if (IS_ERR(lock))
@@ -346,7 +348,7 @@ long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index)
  */
 long monsync_ioctl_force_unlock(struct monsync_handle *handle, unsigned long index)
 {
-	struct monsync_lock *lock = lock_and_find_member(handle->obj, index);
+	struct monsync_lock *lock = lock_and_find_in_set(handle->obj, index);
 	int ret;
 
 	if (IS_ERR(lock))

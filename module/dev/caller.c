@@ -70,7 +70,7 @@ static struct monsync_hold *find_hold(struct monsync_client *client, struct mons
 {
 	struct monsync_handle *handle = client->handle;
 	struct monsync_hold *hold;
-	int relocked = op == MONSYNC_OP_WRITE ? monsync_import_all(lock) : 0;
+	int relocked = op == MONSYNC_OP_WRITE ? monsync_import_all(lock, lock->obj->set ? client->quota : NULL) : 0;
 
 	if (relocked < 0)
 		return ERR_PTR(relocked);

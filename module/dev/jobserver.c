@@ -10,6 +10,7 @@
 #include <linux/uaccess.h>
 
 #include "dev.h"
+#include "kinds/kinds.h"
 #include "lines/lines.h"
 
 #define TOKEN ((char)'+')
@@ -149,15 +150,16 @@ static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
 	ssize_t given = -EPERM;
+	int err;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	if (!find_debtor(obj) && collect(obj, len - 1, false) == len - 1) {
 		given = collect(obj, len - 1, true);
 		/* The object may have been unlocked, and the handle closed meanwhile. */
-		client = monsync_caller(handle, true);
-		if (client && !client->jobserver.owes_token &&
-		    obj->lock.tokens + obj->lock.shares < MONSYNC_TOKENS_MAX) {
+		err = monsync_sem_check_room(&obj->lock, 1, MONSYNC_TOKENS_MAX, NULL);
+		client = monsync_client_find(handle, true);
+		if (!err && client && !client->jobserver.owes_token) {
 			client->jobserver.owes_token = true;
 			obj->lock.tokens += 1;
 			given++;

@@ -185,8 +185,7 @@ static struct file *pollable_file(const struct monsync_request *wanted, struct m
 	p->waiter.wq = &p->wq;
 	init_waitqueue_head(&p->wq);
 	p->process = get_pid(task_tgid(current));
-	p->quota = quota;
-	refcount_inc(&quota->ref);
+	p->quota = monsync_quota_hold(quota);
 	monsync_quota_record(quota, POLLABLE_RECORDS);
 	return file;
 }

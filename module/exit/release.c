@@ -151,7 +151,10 @@ bool monsync_is_awaited(const struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 
-	/* The races only affect the guess. A new waiter does not look for a dead borrower's tokens. */
+	/*
+	 * The races only affect the guess. A borrower always counts, because a waiter that comes later
+	 * would not find a dead borrower's tokens by itself.
+	 */
 	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) ||
 			 (obj->ops->has_tokens && (client->line || (obj->set && client->nr_holds)))) ||
 	       may_hold_up_peekers(client);

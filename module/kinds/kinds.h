@@ -39,7 +39,8 @@ int monsync_monitor_force_unlock(struct monsync_lock *lock);
 extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max);
+int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
 
 /* rwlock.c */
 extern const struct monsync_kind_ops monsync_rwlock_ops, monsync_rwlock_set_ops;

@@ -117,26 +117,47 @@ static s64 tokens_known(const struct monsync_lock *lock)
 }
 
 /**
- * monsync_sem_up() - add tokens to a semaphore
+ * monsync_sem_check_room() - may tokens be added to a semaphore?
  * @lock: the semaphore
- * @count: how many tokens to add
+ * @count: how many tokens
  * @max: the most tokens that the semaphore may have
+ * @payer: as for monsync_import_all()
  *
  * Borrowed tokens count toward @max. So do tokens that are granted to a down and not yet picked up,
  * because they come back if the waiter dies or cancels.
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: 0, -EOVERFLOW, or in a set -ENOMEM.
+ * Return: 0, -EOVERFLOW, or in a set -ENOMEM or -ENOSPC.
  */
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max)
+int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer)
 {
+	int err = 0;
+
 	if (count > max)
 		return -EOVERFLOW;
-	if ((lock->hints & MONSYNC_WORD_MANY_LENT || tokens_known(lock) + count + MONSYNC_FEW_LENT > max) &&
-	    monsync_import_all(lock) < 0)
-		return -ENOMEM;
-	if (tokens_known(lock) + (s64)count > max)
-		return -EOVERFLOW;
+	if (lock->hints & MONSYNC_WORD_MANY_LENT || tokens_known(lock) + count + MONSYNC_FEW_LENT > max)
+		err = monsync_import_all(lock, payer);
+	if (err < 0)
+		return err;
+	return tokens_known(lock) + (s64)count > max ? -EOVERFLOW : 0;
+}
+
+/**
+ * monsync_sem_up() - add tokens to a semaphore
+ * @lock: the semaphore
+ * @count: how many tokens to add
+ * @max: the most tokens that the semaphore may have
+ * @payer: as for monsync_import_all()
+ *
+ * Context: The object is locked. May unlock it, sleep, and lock it again.
+ * Return: As for monsync_sem_check_room().
+ */
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer)
+{
+	int err = monsync_sem_check_room(lock, count, max, payer);
+
+	if (err)
+		return err;
 	monsync_mark_dirty(lock);
 	lock->tokens += count;
 	return 0;

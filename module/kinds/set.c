@@ -15,7 +15,7 @@
 #include "kinds.h"
 #include "lines/lines.h"
 
-/* One hold for the id in the word, and one for the caller. */
+/* One hold for the id in the word, and one for the caller. An import checks for each that it takes. */
 #define HOLDS_PER_LOCK	2
 #define MAX_SPARE_HOLDS	MONSYNC_BATCH
 
@@ -212,19 +212,22 @@ struct monsync_lock *monsync_set_find(struct monsync_set *set, u32 index)
 }
 
 /**
- * monsync_set_alloc_hold() - take a hold from the spare parts, and charge a client for it
+ * monsync_set_alloc_hold() - take a hold from the spare parts, and charge for it
  * @client: the client that the hold is for
  * @lock: an expanded lock
  *
  * A hold that has nothing and no request lasts only until the object is unlocked.
  *
  * Context: The object is locked.
- * Return: The hold, which is not initialized. This cannot fail.
+ * Return: The hold, in which only the quota is set. This cannot fail.
  */
 struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struct monsync_lock *lock)
 {
-	monsync_quota_record(client->quota, HOLD_RECORDS);
-	return take_hold(lock->obj->set);
+	struct monsync_hold *hold = take_hold(lock->obj->set);
+
+	hold->quota = monsync_quota_hold(lock->payer ?: client->quota);
+	monsync_quota_record(hold->quota, HOLD_RECORDS);
+	return hold;
 }
 
 /**
@@ -236,7 +239,8 @@ struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struc
 void monsync_set_free_hold(struct monsync_hold *hold)
 {
 	list_del(&hold->awaited_link);
-	monsync_quota_record(hold->client->quota, -HOLD_RECORDS);
+	monsync_quota_record(hold->quota, -HOLD_RECORDS);
+	monsync_quota_put(hold->quota);
 	give_hold(hold->client->obj->set, hold);
 }
 

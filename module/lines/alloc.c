@@ -92,16 +92,20 @@ static void add_page(struct monsync_object *obj, unsigned long nr)
  */
 u32 monsync_line_reserve(struct monsync_object *obj)
 {
-	u32 nr;
+	u32 nr, page;
 
 	if (xa_alloc(&obj->lines, &nr, NULL, XA_LIMIT(MONSYNC_FIRST_LINE, MONSYNC_NR_LINES - 1), GFP_KERNEL_ACCOUNT))
 		return 0;
-	if (!monsync_lines_page(obj, nr / LINES_PER_PAGE))
-		add_page(obj, nr / LINES_PER_PAGE);
-	if (monsync_lines_page(obj, nr / LINES_PER_PAGE))
-		return nr;
-	xa_erase(&obj->lines, nr);
-	return 0;
+	/* A writer reads every lower line, so no lower page may be missing. */
+	for (page = 1; page <= nr / LINES_PER_PAGE; page++) {
+		if (!monsync_lines_page(obj, page))
+			add_page(obj, page);
+		if (!monsync_lines_page(obj, page)) {
+			xa_erase(&obj->lines, nr);
+			return 0;
+		}
+	}
+	return nr;
 }
 
 /* A writer reads this after it has claimed the word, so it finds every reader that has joined. */

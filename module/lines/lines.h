@@ -25,7 +25,7 @@ u64 monsync_line_count(const struct monsync_client *client, u32 index);
 bool monsync_line_is_used(const struct monsync_client *client);
 
 /* scan.c */
-int monsync_import_all(struct monsync_lock *lock);
+int monsync_import_all(struct monsync_lock *lock, struct monsync_quota *payer);
 
 /**
  * monsync_entry() - find an entry of a client's line

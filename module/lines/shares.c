@@ -12,7 +12,8 @@
  * entry, the reader has the lock. That is safe because the module imports only while the lock has a
  * hint, and so no owner.
  *
- * Any client can write anything in any line. That only changes what the line's own client holds.
+ * Any client can write anything in any line. That changes what the line's own client holds of
+ * this object, and nothing else: see monsync_import_all().
  */
 #include "core/shared.h"
 #include "lines.h"

@@ -98,6 +98,16 @@ TEST_F(pool, a_process_may_write_one_token_more_than_it_read_and_owes_that)
 	ASSERT_EQ(-EPERM, give(self->out, 1));
 }
 
+TEST_F(pool, the_token_more_is_refused_if_a_borrowed_one_would_then_overflow_the_count)
+{
+	struct puppet *a = puppet_process("A", LIBRARY);
+
+	ASSERT_EQ(0, monsync_up(self->sem, MONSYNC_TOKENS_MAX - 2) ?: DO(a, BORROW, self->sem, 1));
+	ASSERT_EQ(-EPERM, give(self->out, 1));
+	ASSERT_EQ(0, DO(a, GIVE_BACK, self->sem, 1));
+	ASSERT_EQ(MONSYNC_TOKENS_MAX, info_of(self->sem).value);
+}
+
 static int give_one(const struct call *call)
 {
 	return give(call->n, 1);

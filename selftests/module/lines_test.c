@@ -151,6 +151,29 @@ TEST_F(lines, a_call_that_does_not_wait_gets_the_lock_of_a_thread_that_has_been_
 	}
 }
 
+TEST_F(lines, the_module_is_asked_about_a_thread_that_has_no_destructor)
+{
+	struct monsync *m = new_monitor(0);
+	struct monsync_page *page = map_object(monsync_fd(m), sizeof(*page), MONSYNC_MAP_PAGE);
+	pthread_key_t key;
+
+	while (!pthread_key_create(&key, NULL))
+		;
+	ASSERT_EQ(0, ME(ENTER, m));
+	ASSERT_EQ(1, page->unjoined);
+}
+
+TEST_F(lines, a_call_for_all_of_two_locks_leaves_the_first_alone_if_the_second_is_held)
+{
+	struct monsync *first = new_rwlock(0), *second = new_monitor(0);
+	struct monsync_page *page = map_object(monsync_fd(first), sizeof(*page), MONSYNC_MAP_PAGE);
+	const struct monsync_item items[] = { { first, MONSYNC_READ, 1 }, { second, MONSYNC_ENTER, 1 } };
+
+	ASSERT_EQ(0, DO(PROCESS("O"), ENTER, second));
+	ASSERT_EQ(-ETIMEDOUT, monsync_acquire_all(items, 2, MONSYNC_NOWAIT, NULL));
+	ASSERT_EQ(0, page->word & MONSYNC_WORD_HINTS);
+}
+
 TEST_F(lines, a_call_that_does_not_wait_gets_a_sets_lock_from_a_reaped_process)
 {
 	struct monsync *set = new_set(0, 2);

@@ -185,6 +185,32 @@ TEST_F(quota, a_log_and_the_words_of_a_set_count_as_data)
 	EXPECT_LE(0, create(2 * PAGE));
 }
 
+/* Each forged count is too large to go back into a line, so its hold stays. */
+TEST_F(quota, forged_read_locks_use_up_the_forgers_records_and_nobody_elses)
+{
+	const uint32_t locks = 20000;
+	struct monsync *set = new_set(0, locks), *mine, *other = new_monitor(0);
+	struct monsync_line *lines = map_object(monsync_fd(set), PAGE, MONSYNC_MAP_PAGE);
+	uint64_t *words = map_object(monsync_fd(set), locks * sizeof(*words), MONSYNC_MAP_DATA);
+	struct monsync_ioc_join victim;
+	int result = -ETIMEDOUT;
+
+	write_text(MAX_DATA, "%d", MIB);
+	must(!monsync_reopen(&mine, set, 0));
+	act_as(ALICE);
+	must(!raw_ioctl(monsync_fd(set), MONSYNC_IOC_JOIN, (uintptr_t)&victim));
+	act_as(BOB);
+	for (uint32_t i = 0; i < locks && result == -ETIMEDOUT; i++) {
+		for (int nr = 0; nr < 2; nr++)
+			lines[victim.line].entries[nr] = (uint64_t)i << MONSYNC_KEY_SHIFT | MONSYNC_ENTRY_COUNT;
+		words[i] = MONSYNC_HINT_OF(victim.line);
+		result = perform(IOCTLS, CALL(SET_WRITE_LOCK, mine, i));
+	}
+	EXPECT_EQ(-ENOSPC, result);
+	act_as(ALICE);
+	EXPECT_EQ(0, monsync_enter(other, MONSYNC_NOWAIT));
+}
+
 TEST_F(quota, a_reopened_handle_costs_no_object_and_keeps_its_own)
 {
 	int first, second;

@@ -164,8 +164,12 @@ static slow_path const struct client *add_client(struct monsync *obj, int fd)
 		me.line = line_at(obj, join.line);
 		me.hint = (uint32_t)(MONSYNC_HINT_OF(join.line) >> MONSYNC_HINT_SHIFT);
 	}
-	/* With no room in the table, the thread repeats the JOIN on every call. */
-	slot = slot_for(fd) ?: &uncached;
+	slot = slot_for(fd);
+	/* With no table, the thread repeats the JOIN on every call, and no destructor will report its end. */
+	if (!slot) {
+		monsync_ioctl(fd, MONSYNC_IOC_THREAD_ENDS, 0);
+		slot = &uncached;
+	}
 	*slot = me;
 	return slot;
 }

@@ -85,8 +85,8 @@ bool monsync_drop_read(const struct client *me, uint32_t index);
 bool monsync_downgrade_quickly(const struct acquisition *a);
 enum attempt monsync_upgrade_quickly(const struct acquisition *a);
 
-/* Step R2, and R3 if that fails. */
-enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, uint64_t hints);
+/* Step R2 for the @entry that R1 has filled, and R3 if that fails. */
+enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, __u64 *entry);
 
 static inline uint64_t hint_of(const struct client *me)
 {

@@ -104,22 +104,41 @@ static enum attempt try_any(const struct monsync_item *items, size_t count, size
 	return outcome;
 }
 
-/* A down is left to the module, because a kill before the last item would lose its tokens. */
-static enum attempt try_all(const struct monsync_item *items, size_t count)
+/* What try_item() would probably say. A down needs the module, because a kill could lose its tokens. */
+static enum attempt look_at(const struct monsync_item *item)
 {
-	enum attempt outcome = SUCCEEDED;
+	struct acquisition a = { .obj = item->obj, .op = item->op, .n = item->n, .deadline = MONSYNC_NOWAIT };
+	bool certain = is_certain(a.obj);
+	uint64_t value;
+
+	if (a.op == MONSYNC_DOWN || !prepare(&a))
+		return NEEDS_MODULE;
+	value = word_read(a.word);
+	if (a.op == MONSYNC_BORROW)
+		return certain && blocked_by_count(&a, value, tokens_of(&a)) == HELD ? HELD : SUCCEEDED;
+	if (!(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)))
+		return SUCCEEDED;
+	return certain ? blocked_by_owner(&a, value) : NEEDS_MODULE;
+}
+
+/*
+ * Looks at every item first, so that few are taken in vain. Two callers that have each taken an item
+ * can make each other fail, so after that only the module may say that the list is busy.
+ */
+static flattened enum attempt try_all(const struct monsync_item *items, size_t count)
+{
+	enum attempt outcome = is_valid_list(items, count) ? SUCCEEDED : NEEDS_MODULE;
 	size_t taken = 0;
 
-	if (!is_valid_list(items, count))
-		return NEEDS_MODULE;
-	for (size_t i = 0; i < count; i++)
-		if (items[i].op == MONSYNC_DOWN)
-			return NEEDS_MODULE;
-	while (taken < count && (outcome = try_item(&items[taken])) == SUCCEEDED)
+	for (size_t i = 0; outcome == SUCCEEDED && i < count; i++)
+		outcome = look_at(&items[i]);
+	while (outcome == SUCCEEDED && taken < count && (outcome = try_item(&items[taken])) == SUCCEEDED)
 		taken++;
-	while (outcome != SUCCEEDED && taken)
+	if (outcome == SUCCEEDED || !taken)
+		return outcome;
+	while (taken)
 		monsync_release(&items[--taken]);
-	return outcome;
+	return NEEDS_MODULE;
 }
 
 int monsync_acquire_any(const struct monsync_item *items, size_t count, uint64_t deadline,

@@ -63,6 +63,20 @@ bool monsync_drop_read(const struct client *me, uint32_t index)
 	return false;
 }
 
+/*
+ * Step R3 after a failed R2. If threads share the line, an earlier entry may be all that a writer
+ * sees of another thread's read lock, so this tries the @entry that R1 filled first.
+ */
+static bool take_back_read(const struct client *me, uint32_t index, __u64 *entry)
+{
+	uint64_t old;
+
+	while (is_entry_of(old = word_read(entry), index))
+		if (subtract_read(entry, old))
+			return true;
+	return monsync_drop_read(me, index);
+}
+
 /* The read locks that @line has of lock @index. */
 static inline uint64_t reads_in(struct monsync_line *line, uint32_t index)
 {
@@ -82,12 +96,12 @@ bool monsync_is_reading(const struct client *me, uint32_t index)
 	return reads_in(me->line, index);
 }
 
-enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, uint64_t hints)
+enum attempt monsync_confirm_read(__u64 *word, const struct client *me, uint32_t index, __u64 *entry)
 {
 	while (!(word_read(word) & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)))
-		if (admit_reader(word, hints))
+		if (admit_reader(word, hints_for(me, index, entry)))
 			return SUCCEEDED;
-	if (monsync_drop_read(me, index))
+	if (take_back_read(me, index, entry))
 		return BUSY;
 	/* Orders the load that found the entry gone before the data. Pairs with import_entry()'s swap. */
 	fence(__ATOMIC_ACQUIRE);
@@ -106,7 +120,7 @@ enum attempt monsync_try_read(const struct acquisition *a)
 	entry = add_read(a->me, a->index, true);
 	if (!entry)
 		return NEEDS_MODULE;
-	return monsync_confirm_read(a->word, a->me, a->index, hints_for(a->me, a->index, entry));
+	return monsync_confirm_read(a->word, a->me, a->index, entry);
 }
 
 /* Waits for at most *@pauses until @line has no read lock, or only @own. Returns false if it still has more. */
@@ -207,7 +221,7 @@ bool monsync_downgrade_quickly(const struct acquisition *a)
 		commit(a->obj);
 	if (word_swap(a->word, a->me->mark, hints_for(a->me, a->index, entry)))
 		return true;
-	monsync_drop_read(a->me, a->index);
+	take_back_read(a->me, a->index, entry);
 	return false;
 }
 

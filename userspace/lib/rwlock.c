@@ -42,7 +42,7 @@ static slow_path int finish_read_lock(struct monsync *obj, __u64 *word, uint32_t
 {
 	const struct client *me = client_guess(obj);
 
-	if (monsync_confirm_read(word, me, index, hint_of(me)) == SUCCEEDED)
+	if (monsync_confirm_read(word, me, index, entry_at(me->line, index, 0)) == SUCCEEDED)
 		return 0;
 	return monsync_acquire_slowly(obj, MONSYNC_READ, obj->kind == MONSYNC_SET ? index : 1, deadline);
 }
