@@ -32,6 +32,7 @@
  *		number of its line there, which tells other clients where to see that it is alive.
  * UNLISTED	Must be set while the module knows of a read lock that is in no line. A writer then
  *		has to call the module. Only the module sets or clears it.
+ * INCONSISTENT	The same bit, in a set's word that has an owner: the lock is inconsistent.
  *
  * Once a process has closed its last descriptor of a handle, every 8 bytes of its mappings of that
  * handle's page, words and lines read REVOKED, which is closed, names no client, and is no entry.
@@ -41,6 +42,7 @@
 #define MONSYNC_WORD_HINTS	0x3fffffff00000000ULL
 #define MONSYNC_WORD_DISPLACED	0x2000000000000000ULL
 #define MONSYNC_WORD_UNLISTED	0x4000000000000000ULL
+#define MONSYNC_WORD_INCONSISTENT MONSYNC_WORD_UNLISTED
 #define MONSYNC_WORD_CLOSED	0x8000000000000000ULL
 #define MONSYNC_WORD_REVOKED	0xe000000080000000ULL
 
@@ -68,6 +70,32 @@
 #define MONSYNC_TRANSFER_SHIFT	44
 #define MONSYNC_FEW_TOKENS	4096
 #define MONSYNC_FEW_LENT	(1U << 30)
+
+/*
+ * In a barrier's word, VALUE counts the parties that have arrived, and CLOSED means broken. The module
+ * leaves the word open otherwise. userspace/lib/barrier.c has the protocol.
+ *
+ * SLEEPERS	A party of this round may be in the module, so the last one has to call WAKE_PARTIES.
+ * ROUND	The round's number. It rises when a round is completed, and at a reset.
+ */
+#define MONSYNC_WORD_SLEEPERS	0x0000000080000000ULL
+#define MONSYNC_WORD_ROUND	0x7fffffff00000000ULL
+
+#define MONSYNC_ROUND_OF(word)	 ((__u32)(((word) & MONSYNC_WORD_ROUND) >> 32))
+#define MONSYNC_NEXT_ROUND(word) (((word) + (1ULL << 32)) & MONSYNC_WORD_ROUND)
+
+struct monsync_ioc_round {
+	__u32 round, pad;
+	__aligned_u64 deadline;
+};
+
+/*
+ * CHECK_IN enrolls the process, and returns the page's epoch, or ECONNRESET if the caller has to hear
+ * of a loss. AWAIT_ROUND returns 0 once the round is complete, or ECONNRESET if it was broken.
+ */
+#define MONSYNC_IOC_CHECK_IN	 _IO(MONSYNC_IOC_TYPE, 0x66)
+#define MONSYNC_IOC_AWAIT_ROUND	 _IOW(MONSYNC_IOC_TYPE, 0x67, struct monsync_ioc_round)
+#define MONSYNC_IOC_WAKE_PARTIES _IO(MONSYNC_IOC_TYPE, 0x68)
 
 /* Lines */
 
@@ -139,7 +167,7 @@ struct monsync_ioc_join {
 
 /*
  * For a rollback that failed. Marks the lock inconsistent, as the exclusive holder's death would,
- * but the caller still holds the lock.
+ * but the caller still holds the lock. The argument is the index in a set, or else 0.
  */
 #define MONSYNC_IOC_MARK_INCONSISTENT _IO(MONSYNC_IOC_TYPE, 0x1a)
 
@@ -193,10 +221,11 @@ struct monsync_ioc_up {
  * @action: MONSYNC_SHARE_*
  * @signals: out: how many of the waiters have been signalled since the last call
  * @broadcast: out: all the other waiters have been woken too
- * @owner_died: out: they were woken because an owner died
+ * @outcome: out: of that broadcast: 0, MONSYNC_RESULT_OWNER_DIED or -ECONNRESET
  */
 struct monsync_ioc_share {
-	__u32 action, signals, broadcast, owner_died;
+	__u32 action, signals, broadcast;
+	__s32 outcome;
 };
 
 #define MONSYNC_IOC_SHARE	_IOWR(MONSYNC_IOC_TYPE, 0x52, struct monsync_ioc_share)
@@ -208,14 +237,19 @@ struct monsync_ioc_share {
  * page's own word is unused. For a queue with slots it is a header, a record for each slot, two
  * rings and a tree. Otherwise it is the undo log, with room for MONSYNC_UNDO_HEADER bytes more than
  * undo_size.
+ *
+ * In a set with an undo_size, the words are followed by each lock's undo_used. The logs themselves are
+ * mapped from the first page after the data, one every MONSYNC_LOG_STRIDE bytes.
  */
 
 #define MONSYNC_UNDO_HEADER	64
 #define MONSYNC_UNDO_RECORDS	48	/* the offset of the first saved byte */
+#define MONSYNC_LOG_STRIDE(undo_size) (MONSYNC_UNDO_HEADER + (((undo_size) + 63) & ~63ULL))
 
-/* Flags in undo_used. The library sets the first, and the module the second. */
+/* Flags in undo_used. Only the module sets UNUSABLE. It clears REPAIRING when the owner goes. */
 #define MONSYNC_UNDO_REFUSED	(1ULL << 63)	/* a save was refused, so the log may lack a change */
 #define MONSYNC_UNDO_UNUSABLE	(1ULL << 62)	/* that owner has gone, so nobody may roll back */
+#define MONSYNC_UNDO_REPAIRING	(1ULL << 61)	/* the owner is in a repair function */
 
 /*
  * The start of a byte queue's data, which is all zeroes when it is new. The library saves it in
@@ -349,6 +383,9 @@ struct monsync_counter {
  */
 #define MONSYNC_COND_LONGEST	3
 
+/* A bit for each of a byte queue's conditions that is for a message. The others are for room. */
+#define MONSYNC_CONDS_OF_GETS	(1U << 0 | 1U << 1 | 1U << MONSYNC_COND_LONGEST)
+
 /* The record of a longest waiter. Only the library uses it: see userspace/lib/queue_fair.c. */
 struct monsync_longest {
 	__aligned_u64 since, progress, amount;
@@ -372,7 +409,8 @@ struct monsync_longest {
  *	gives up the exclusive hold of a consistent object.
  * @owner_deaths: counts the deaths that woke every condition waiter, so that a waiter that was
  *	in user space at the time can detect them
- * @repairing: the owner is in a repair function. The module clears it when that owner goes.
+ * @broken: a bit for each role whose loss ends waits. On a queue, that is a role with a lost member
+ *	and no enrolled one. Elsewhere it is role 0, while any member is lost.
  * @ends: counts the clients of a queue that have ended while they were busy
  * @eventcounts: for each event of a queue with slots, a notification count and the flags
  *	MONSYNC_EVENT_WANTED, MONSYNC_EVENT_HANDOFF and MONSYNC_EVENT_WAITERS
@@ -382,6 +420,8 @@ struct monsync_longest {
  * @grants: in a peekable object, counts the times that the module has published the word with
  *	an exclusive holder
  * @longest: a byte queue's longest waiter for a message, and for room
+ * @nr_lost: the number of lost members
+ * @epoch: changes whenever a member resigns or is lost; its top bit is 0
  */
 struct monsync_page {
 	__aligned_u64 word;
@@ -392,13 +432,15 @@ struct monsync_page {
 	__u32 awaited[MONSYNC_NR_CONDS / 32];
 	__aligned_u64 undo_used;
 	__u32 owner_deaths;
-	__u32 repairing;
+	__u32 broken;
 	__aligned_u64 ends;
 	__u32 eventcounts[MONSYNC_NR_EVENTS];
 	__aligned_u64 acks[MONSYNC_NR_EVENTS];
 	__aligned_u64 takes;
 	__aligned_u64 grants;
 	struct monsync_longest longest[2];
+	__u32 nr_lost;
+	__u32 epoch;
 };
 
 #endif /* MONSYNC_PRIVATE_H */

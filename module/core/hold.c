@@ -154,6 +154,11 @@ static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
 		WRITE_ONCE(lock->obj->page->inconsistent, inconsistent);
 }
 
+static u64 *undo_used_of(struct monsync_lock *lock)
+{
+	return lock->obj->ops->undo_used ? lock->obj->ops->undo_used(lock) : &lock->obj->page->undo_used;
+}
+
 /**
  * monsync_pass_log_on() - commit the undo log, or leave it to the next owner
  * @lock: a lock whose owner is leaving or has died
@@ -165,11 +170,12 @@ static void set_inconsistent(struct monsync_lock *lock, bool inconsistent)
  */
 void monsync_pass_log_on(struct monsync_lock *lock)
 {
-	struct monsync_page *page = lock->obj->page;
-	u64 used = lock->inconsistent ? READ_ONCE(page->undo_used) : 0;
+	u64 *at = undo_used_of(lock), used;
 
-	WRITE_ONCE(page->undo_used, used & MONSYNC_UNDO_REFUSED ? used | MONSYNC_UNDO_UNUSABLE : used);
-	WRITE_ONCE(page->repairing, 0);
+	if (!at)
+		return;
+	used = lock->inconsistent ? READ_ONCE(*at) & ~MONSYNC_UNDO_REPAIRING : 0;
+	WRITE_ONCE(*at, used & MONSYNC_UNDO_REFUSED ? used | MONSYNC_UNDO_UNUSABLE : used);
 }
 
 /**
@@ -198,7 +204,9 @@ void monsync_mark_owner_died(struct monsync_lock *lock)
  */
 void monsync_mark_consistent(struct monsync_lock *lock)
 {
+	u64 *used = lock->obj->undo_size ? undo_used_of(lock) : NULL;
+
 	set_inconsistent(lock, false);
-	if (lock->obj->undo_size)
-		WRITE_ONCE(lock->obj->page->undo_used, 0);
+	if (used)
+		WRITE_ONCE(*used, READ_ONCE(*used) & MONSYNC_UNDO_REPAIRING);
 }

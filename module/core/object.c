@@ -7,6 +7,7 @@
 
 #include "core.h"
 #include "debug/debug.h"
+#include "exit/members.h"
 #include "lines/lines.h"
 
 static u64 pages_of(u64 bytes)
@@ -25,6 +26,7 @@ static void object_free(struct monsync_object *obj)
 	if (obj->ops->destroy)
 		obj->ops->destroy(obj);
 	monsync_lines_exit(obj);
+	monsync_members_exit(obj);
 	if (obj->data)
 		fput(obj->data);
 	if (obj->revoked)
@@ -150,7 +152,7 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 	}
 	monsync_init_lock(&obj->lock, obj, (atomic64_t *)&obj->page->word);
 	if (ops->get_lock)
-		list_del_init(&obj->lock.dirty_link); /* obj->lock is not used */
+		list_del_init(&obj->lock.dirty_link); /* its word is no lock word */
 	obj->lock.published = MONSYNC_WORD_CLOSED;
 	obj->lock.tokens = args->value;
 	return obj;

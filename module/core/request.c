@@ -304,9 +304,11 @@ void monsync_request_fail(struct monsync_request *req, int error)
  * only where an order demands it. The kernel's own mutex has the same rule.
  */
 
+/* Only a barrier wakes a sleeper straight from a condition's list. There is nothing to compete for. */
 static bool is_handed_over(const struct monsync_request *req)
 {
-	return req->waiter->is_polled || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT;
+	return req->waiter->is_polled || monsync_is_ordered(req->obj) || req->list == MONSYNC_URGENT ||
+	       req->list >= MONSYNC_COND;
 }
 
 /*

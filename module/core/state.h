@@ -45,6 +45,8 @@ struct monsync_client;
 struct monsync_cycle;
 struct monsync_eventcount;
 struct monsync_hold;
+struct monsync_member;
+struct monsync_members;
 struct monsync_object;
 struct monsync_set;
 
@@ -90,8 +92,8 @@ struct monsync_lock {
 	bool inconsistent;		/* an owner has died, and the data is not repaired yet */
 	bool readers_turn;		/* set when an owner leaves; kinds/rwlock.c clears it */
 
-	/* kinds/monitor.c */
-	u32 broadcast;			/* the list that a broadcast is still emptying, or 0 */
+	/* kinds/monitor.c and kinds/barrier.c */
+	u32 broadcast;			/* how far an unfinished broadcast has got, or 0 */
 	u32 owner_deaths;		/* deaths that woke every condition waiter */
 	bool disowned;			/* a set's monitor that is locked, but has no owner */
 
@@ -125,7 +127,8 @@ struct monsync_lock {
 
 /*
  * All that differs between the kinds of object. The core never asks which kind it has. Only
- * the first two functions are required. Each is called with the object locked, except where noted.
+ * the first two functions are required, and a kind that nobody acquires lacks the first. Each is
+ * called with the object locked, except where noted.
  */
 struct monsync_kind_ops {
 	const char *name;
@@ -133,6 +136,7 @@ struct monsync_kind_ops {
 	u32 ioctl_class;	/* which ioctls it takes; see dev/handle.c */
 	u32 flags;		/* the MONSYNC_F_* that it allows */
 	u32 acquire_ops;	/* a bit for each MONSYNC_OP_* that acquires it */
+	u32 roles;		/* a bit for each role in which a process can enroll */
 	u32 exclusive_op, shared_op;	/* what inspection calls its holds */
 	bool has_tokens;	/* a request takes from lock->tokens, and a release adds to them */
 	bool has_readers;	/* the word has hints, and can have a claim */
@@ -157,6 +161,8 @@ struct monsync_kind_ops {
 	/* Is there a spare hold for an import? If not, add_spare_holds() makes some, and may sleep. */
 	bool (*has_spare_hold)(struct monsync_object *obj);
 	int (*add_spare_holds)(struct monsync_object *obj);
+	/* A lock's undo_used, or NULL if it has never been touched. */
+	u64 *(*undo_used)(struct monsync_lock *lock);
 	/* Wakes the waiters of those locks. Returns false if it has left work for the next unlock. */
 	bool (*before_unlock)(struct monsync_object *obj);
 
@@ -169,6 +175,8 @@ struct monsync_kind_ops {
 
 	void (*first_waiter_left)(struct monsync_lock *lock);
 	void (*client_ended)(struct monsync_client *client);
+	/* obj->broken has changed. @added is the bits that it has gained. */
+	void (*broken_changed)(struct monsync_object *obj, u32 added);
 	/* Repeats wake-ups that have had no effect. Returns false if there are more to repeat. */
 	bool (*wake_timed_out)(struct monsync_lock *lock);
 
@@ -185,11 +193,11 @@ struct monsync_object {
 	struct monsync_set *set;	/* a set's locks, else NULL */
 	struct monsync_eventcount *eventcounts;	/* those of a queue with slots, else NULL */
 	u32 flags, max, count;		/* max tokens; count of a set's locks */
-	u32 slots, message_size;
+	u32 slots, message_size, parties;
 	u64 id, data_size, undo_size;
-	u64 annex_size;			/* of the undo log or the queue's rings, which follow the data */
+	u64 annex_size;			/* of the undo logs or the queue's rings, which follow the data */
 	u64 words_size;			/* of a set's lock words, which are the module's own pages */
-	struct file *data;		/* the data, followed by the annex except in a set */
+	struct file *data;		/* the data, followed by the annex */
 	struct monsync_quota *quota;
 	kuid_t creator;
 	char name[MONSYNC_NAME_SIZE];
@@ -209,7 +217,7 @@ struct monsync_object {
 
 	/* dev/mmap.c */
 	struct page *revoked;
-	bool mapped;			/* the page's word is in use; never for a set or slots */
+	bool mapped;			/* the page's word is a lock word, and is in use */
 
 	/*
 	 * Guards all that follows, and the object's clients, locks, holds and requests. Take it
@@ -233,6 +241,13 @@ struct monsync_object {
 
 	/* core/hold.c */
 	struct list_head idle_holds;	/* for ops->free_hold(), when the object is unlocked */
+
+	/* exit/members.c */
+	struct monsync_members *members;	/* NULL until a process first enrolls */
+	u32 broken;			/* see monsync_page.broken */
+
+	/* kinds/barrier.c */
+	u32 broken_round;
 
 	/* kinds/slots.c */
 	u64 ends;			/* clients that have ended while busy */
@@ -312,13 +327,17 @@ struct monsync_request {
 	enum { MONSYNC_UNSIGNALLED, MONSYNC_SIGNALLED, MONSYNC_HANDED } signal;
 	int outcome;			/* of the wait for the condition */
 	u32 owner_deaths;		/* the lock's count when the wait began */
+
+	/* kinds/barrier.c */
+	u32 round;
 };
 
 /* The state of a polled condition wait that stands for request->count waiters in user space. */
 struct monsync_shared_wait {
 	u32 signals;		/* that user space has yet to hear of */
 	u32 unused;		/* signals that no waiter has acted on yet */
-	bool broadcast, owner_died;
+	bool broadcast;
+	int outcome;		/* of that broadcast */
 };
 
 enum monsync_wait_mode { MONSYNC_WAIT_ONE, MONSYNC_WAIT_ANY, MONSYNC_WAIT_ALL };
@@ -399,6 +418,16 @@ struct monsync_client {
 	struct monsync_hold room_hold;			/* for room; only_hold is for messages */
 	struct page *counters;				/* see MONSYNC_MAP_COUNTERS */
 	u64 joins;					/* JOINs that have yet to map the counters */
+
+	/* exit/members.c, for a process's client */
+	struct monsync_member *member;
+
+	/* kinds/barrier.c, for a thread's client */
+	struct {
+		bool checked_in;	/* it may arrive without calling the module */
+		bool was_broken;	/* the barrier has broken since it checked in */
+		u32 broken_round;	/* the round that was broken then */
+	} party;
 
 	/* dev/jobserver.c */
 	struct {

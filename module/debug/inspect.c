@@ -10,6 +10,7 @@
 
 #include "debug.h"
 #include "exit/exit.h"
+#include "exit/members.h"
 #include "kinds/kinds.h"
 #include "lines/lines.h"
 
@@ -142,6 +143,10 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
 	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);
+	if (obj->ops->has_tokens && lock->tokens < 0)
+		out->owed = -lock->tokens;
+	if (obj->parties && !obj->broken)
+		out->value = atomic64_read(lock->word) & MONSYNC_WORD_VALUE;
 	out->consistent &= !lock->inconsistent;
 	if (lock->owner && !obj->set && time_after(jiffies, lock->owned_since))
 		out->held_ns = (u64)(jiffies - lock->owned_since - 1) * TICK_NSEC;
@@ -162,6 +167,8 @@ end:
 	out->contended = obj->contended;
 	out->deaths = obj->deaths;
 	out->deadlocks = obj->deadlocks;
+	out->nr_lost = obj->members ? obj->members->nr_lost : 0;
+	out->nr_members = obj->members ? bitmap_weight(obj->members->numbers, MONSYNC_NR_MEMBERS) - out->nr_lost : 0;
 	monsync_unlock_object(obj);
 }
 
@@ -231,6 +238,7 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	snapshot->out->nr_waiters = 0;
 	snapshot->out->consistent = 1;
 	snapshot->out->held_ns = 0;
+	snapshot->out->owed = 0;
 	end_gone_clients(obj);
 	if (obj->set) {
 		count_lines(snapshot, obj);

@@ -82,8 +82,10 @@ static bool holds_what_others_want(const struct monsync_client *client)
 	/* No lock is needed: a new hold wakes the caller, and a new waiter makes its own search. */
 	if (!data_race(lock->nr_waiters))
 		return false;
-	return (word & MONSYNC_WORD_VALUE) == client->id || monsync_line_count(client, 0) ||
-	       data_race(monsync_holds(&client->only_hold)) || read_seqcount_retry(&client->moves, moves);
+	if ((word & MONSYNC_WORD_VALUE) == client->id || monsync_line_count(client, 0))
+		return true;
+	/* If a share moves meanwhile, the seqcount shows that. */
+	return data_race(monsync_holds(&client->only_hold)) || read_seqcount_retry(&client->moves, moves);
 }
 
 /*

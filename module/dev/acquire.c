@@ -156,7 +156,7 @@ static int mark_inconsistent(struct monsync_hold *hold, unsigned long unused)
 /**
  * monsync_ioctl_mark_inconsistent() - MONSYNC_IOC_MARK_INCONSISTENT: act as if the owner had died
  * @handle: the caller's handle
- * @index: 0
+ * @index: the lock's index in a set, else 0
  *
  * The owner still holds the lock afterwards.
  *
@@ -240,6 +240,26 @@ long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count)
 		return -EINVAL;
 	monsync_lock_object(handle->obj);
 	err = monsync_sem_up(&handle->obj->lock, count, handle->obj->max, NULL);
+	monsync_unlock_object(handle->obj);
+	return err;
+}
+
+/**
+ * monsync_ioctl_reduce() - MONSYNC_IOC_REDUCE: remove tokens from a semaphore
+ * @handle: the caller's handle
+ * @count: how many tokens
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: 0, or -EINVAL.
+ */
+long monsync_ioctl_reduce(struct monsync_handle *handle, unsigned long count)
+{
+	int err;
+
+	if (!count)
+		return -EINVAL;
+	monsync_lock_object(handle->obj);
+	err = monsync_sem_reduce(&handle->obj->lock, count);
 	monsync_unlock_object(handle->obj);
 	return err;
 }

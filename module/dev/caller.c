@@ -45,22 +45,23 @@ int monsync_make_client(struct monsync_handle *handle, bool by_process)
 /**
  * monsync_lock_and_find_client() - lock the object, and find or create the caller's client
  * @handle: the caller's handle
+ * @by_process: use the process's client instead of the thread's
  *
  * Context: Process context, with no object locked. May sleep. On success the object is left locked.
  * Return: The client, or an ERR_PTR().
  */
-inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle)
+inline struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle, bool by_process)
 {
 	struct monsync_client *client;
 	int err;
 
 	do {
 		monsync_lock_object(handle->obj);
-		client = monsync_caller(handle, handle->by_process);
+		client = monsync_caller(handle, by_process);
 		if (likely(client))
 			return client;
 		monsync_unlock_object(handle->obj);
-		err = monsync_make_client(handle, handle->by_process);
+		err = monsync_make_client(handle, by_process);
 	} while (!err);
 	return ERR_PTR(err);
 }
@@ -113,7 +114,7 @@ struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u
 	int err;
 
 	do {
-		client = monsync_lock_and_find_client(handle);
+		client = monsync_lock_and_find_client(handle, handle->by_process);
 		if (IS_ERR(client))
 			return ERR_CAST(client);
 		err = obj->set && !monsync_quota_has_room(client->quota) ? -ENOSPC : 0;

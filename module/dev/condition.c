@@ -9,6 +9,7 @@
 #include <linux/uaccess.h>
 
 #include "dev.h"
+#include "exit/members.h"
 #include "kinds/kinds.h"
 
 struct call {
@@ -90,6 +91,8 @@ static int start(struct monsync_client *me, struct monsync_hold *hold, const str
 {
 	if (call->op == MONSYNC_OP_SIGNAL && !monsync_first_on_cond(hold->lock, call->cond))
 		return 0;
+	if (call->op == MONSYNC_OP_WAIT && monsync_wait_is_broken(hold->lock->obj, call->cond))
+		return -ECONNRESET;
 	if (!call->deadline && !call->or_leave)
 		return -ETIMEDOUT;
 	if (hold->lock->obj->set && !monsync_quota_has_room(hold->client->quota))
@@ -163,7 +166,8 @@ static int wait(struct monsync_handle *handle, unsigned long arg, struct call ca
  * @arg: user address of a struct monsync_ioc_wait
  *
  * Context: Process context, with no object locked. May sleep.
- * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno. After -ETIMEDOUT the caller is inside.
+ * Return: 0, MONSYNC_RESULT_OWNER_DIED, or a negative errno. After -ETIMEDOUT or -ECONNRESET the
+ *	caller is inside.
  */
 long monsync_ioctl_wait(struct monsync_handle *handle, unsigned long arg)
 {
@@ -216,7 +220,7 @@ long monsync_ioctl_reenter(struct monsync_handle *handle, unsigned long arg)
 
 	if (handle->by_process)
 		return -EINVAL;
-	me = monsync_lock_and_find_client(handle);
+	me = monsync_lock_and_find_client(handle, false);
 	if (IS_ERR(me))
 		return PTR_ERR(me);
 	ret = reenter(me);

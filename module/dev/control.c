@@ -28,6 +28,8 @@ static const struct monsync_kind_ops *ops_of(u32 kind, u32 flags)
 		return flags & MONSYNC_F_SEMAPHORES ? &monsync_sem_set_ops : &monsync_rwlock_set_ops;
 	case MONSYNC_KIND_SLOTS:
 		return &monsync_slots_ops;
+	case MONSYNC_KIND_BARRIER:
+		return &monsync_barrier_ops;
 	}
 	return NULL;
 }
@@ -44,11 +46,14 @@ static bool sizes_are_valid(const struct monsync_ioc_create *args)
 		       !(args->flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_POPULATE));
 	if (args->message_size || (args->flags & (MONSYNC_F_PEEKABLE | MONSYNC_F_POPULATE) && !args->data_size))
 		return false;
+	if (args->kind == MONSYNC_KIND_BARRIER)
+		return args->count - 1 < MONSYNC_PARTIES_MAX && !args->undo_size &&
+		       !(args->flags & (MONSYNC_F_FIFO | MONSYNC_F_PRIORITY));
 	if (set ? !args->count || args->count > MONSYNC_SET_MAX : args->count)
 		return false;
 	if (args->flags & MONSYNC_F_MONITORS && args->count > MONSYNC_MONITORS_MAX)
 		return false;
-	return !args->undo_size || (!sem && !set);
+	return !args->undo_size || (!sem && !(args->flags & (MONSYNC_F_MONITORS | MONSYNC_F_SEMAPHORES)));
 }
 
 static bool is_valid(const struct monsync_ioc_create *args, const struct monsync_kind_ops *ops)
@@ -84,8 +89,8 @@ static struct file *create(struct monsync_ioc_create *args)
 		args->max = MONSYNC_TOKENS_MAX;
 	if ((named && !monsync_name_is_valid(args->name)) || !is_valid(args, ops))
 		return ERR_PTR(-EINVAL);
-	/* No quota is that large, and sums of the two sizes then cannot overflow. */
-	if ((args->data_size | args->undo_size) >> 61)
+	/* No quota is that large, and sums and products of the sizes then cannot overflow. */
+	if (args->data_size >> 60 || args->undo_size >> (args->count ? 36 : 60))
 		return ERR_PTR(-ENOSPC);
 	if (args->flags & MONSYNC_F_PRIORITY && monsync_donors_refill())
 		return ERR_PTR(-ENOMEM);

@@ -44,6 +44,7 @@ enum monsync_mapping_state {
 };
 
 u64 monsync_annex_offset(const struct monsync_object *obj);
+u64 monsync_words_offset(const struct monsync_object *obj);
 u64 monsync_lines_offset(const struct monsync_object *obj);
 int monsync_mmap(struct file *file, struct vm_area_struct *vma);
 bool monsync_is_only_mapped(struct monsync_handle *handle, struct mm_struct *mm);
@@ -57,7 +58,7 @@ void monsync_end_all_clients(struct monsync_handle *handle);
 /* caller.c */
 struct monsync_client *monsync_caller(struct monsync_handle *handle, bool by_process);
 int monsync_make_client(struct monsync_handle *handle, bool by_process);
-struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle);
+struct monsync_client *monsync_lock_and_find_client(struct monsync_handle *handle, bool by_process);
 struct monsync_hold *monsync_lock_and_find_hold(struct monsync_handle *handle, u32 index, u32 op);
 struct monsync_hold *monsync_hold_of_caller(struct monsync_handle *handle, unsigned long index, u64 releases);
 
@@ -151,6 +152,7 @@ long monsync_ioctl_downgrade(struct monsync_handle *handle, unsigned long index)
 long monsync_ioctl_try_upgrade(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_give_back(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_up(struct monsync_handle *handle, unsigned long count);
+long monsync_ioctl_reduce(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_set_up(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_set_value(struct monsync_handle *handle, unsigned long index);
 long monsync_ioctl_disown(struct monsync_handle *handle, unsigned long index);
@@ -170,6 +172,22 @@ long monsync_ioctl_event_wait(struct monsync_handle *handle, unsigned long arg);
 long monsync_ioctl_notify_message(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_notify_room(struct monsync_handle *handle, unsigned long count);
 long monsync_ioctl_who(struct monsync_handle *handle, unsigned long id);
+
+/* members.c */
+struct monsync_member *monsync_member_of_caller(struct monsync_handle *handle);
+void monsync_note_loss_heard(struct monsync_handle *handle);
+long monsync_ioctl_enroll(struct monsync_handle *handle, unsigned long role);
+long monsync_ioctl_resign(struct monsync_handle *handle, unsigned long unused);
+long monsync_ioctl_forget(struct monsync_handle *handle, unsigned long number);
+long monsync_ioctl_reset(struct monsync_handle *handle, unsigned long unused);
+long monsync_ioctl_lost(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_members(struct monsync_handle *handle, unsigned long arg);
+
+/* barrier.c */
+int monsync_start_barrier_wait(struct monsync_request *req, struct monsync_handle *handle);
+long monsync_ioctl_check_in(struct monsync_handle *handle, unsigned long unused);
+long monsync_ioctl_await_round(struct monsync_handle *handle, unsigned long arg);
+long monsync_ioctl_wake_parties(struct monsync_handle *handle, unsigned long unused);
 
 /* many.c */
 long monsync_ioctl_any(struct monsync_handle *handle, unsigned long arg);

@@ -71,7 +71,7 @@ static long reopen(struct monsync_handle *handle, unsigned long flags)
 {
 	int fd;
 
-	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->ops->has_tokens))
+	if (flags && (flags != MONSYNC_F_ANY_THREAD || handle->obj->ops->has_tokens || handle->obj->parties))
 		return -EINVAL;
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
@@ -108,15 +108,17 @@ static int handle_release(struct inode *inode, struct file *file)
 #define LOCKS	(CONDS | RWLOCKS)
 #define SLOTS	BIT(MONSYNC_KIND_SLOTS)
 #define HELD	(LOCKS | SEM | SEM_SET)
-#define EVERY	(HELD | SLOTS)
+#define BARRIER	BIT(MONSYNC_KIND_BARRIER)
+#define MEMBERS	(MONITOR | SLOTS | BARRIER)
+#define EVERY	(HELD | SLOTS | BARRIER)
 #define RW	(FMODE_READ | FMODE_WRITE)
 #define IOCTL(name, ...) \
 	[_IOC_NR(MONSYNC_IOC_##name)] = { MONSYNC_IOC_##name, __VA_ARGS__ }
 
 static const struct handle_ioctl {
 	unsigned int cmd;
-	u8 kinds;
-	u8 has_arg;	/* the kinds for which the argument may be other than 0 */
+	u16 kinds;
+	u16 has_arg;	/* the kinds for which the argument may be other than 0 */
 	fmode_t mode;
 	long (*run)(struct monsync_handle *handle, unsigned long arg);
 } ioctls[] = {
@@ -134,7 +136,7 @@ static const struct handle_ioctl {
 	IOCTL(ALL,		HELD,	 EVERY,	RW,		monsync_ioctl_all),
 	IOCTL(REQUEST,		EVERY,	 EVERY,	RW,		monsync_ioctl_request),
 	IOCTL(MARK_CONSISTENT,	LOCKS,	 SETS,	RW,		monsync_ioctl_mark_consistent),
-	IOCTL(MARK_INCONSISTENT, MONITOR | RWLOCK, 0, RW,	monsync_ioctl_mark_inconsistent),
+	IOCTL(MARK_INCONSISTENT, MONITOR | RWLOCKS, SET, RW,	monsync_ioctl_mark_inconsistent),
 	IOCTL(LEAVE,		MONITOR, 0,	RW,		monsync_ioctl_release),
 	IOCTL(WAIT,		CONDS,	 EVERY,	RW,		monsync_ioctl_wait),
 	IOCTL(WAIT_OR_LEAVE,	MONITOR, EVERY,	RW,		monsync_ioctl_wait_or_leave),
@@ -146,6 +148,7 @@ static const struct handle_ioctl {
 	IOCTL(OVERFLOW,		MONITOR, 0,	RW,		open_overflow),
 	IOCTL(UP,		SEM,	 EVERY,	RW,		monsync_ioctl_up),
 	IOCTL(GIVE_BACK,	SEM,	 EVERY,	RW,		monsync_ioctl_give_back),
+	IOCTL(REDUCE,		SEM,	 EVERY,	RW,		monsync_ioctl_reduce),
 	IOCTL(END_TRANSFER, SEM | SEM_SET, SEM_SET, RW,		monsync_ioctl_end_transfer),
 	IOCTL(UNLOCK,	RWLOCKS | SETS,	 SETS,	RW,		monsync_ioctl_release),
 	IOCTL(DOWNGRADE,	RWLOCKS, SET,	RW,		monsync_ioctl_downgrade),
@@ -158,6 +161,15 @@ static const struct handle_ioctl {
 	IOCTL(NOTIFY_MESSAGE,	SLOTS,	 EVERY,	RW,		monsync_ioctl_notify_message),
 	IOCTL(NOTIFY_ROOM,	SLOTS,	 EVERY,	RW,		monsync_ioctl_notify_room),
 	IOCTL(WHO,		SLOTS,	 EVERY,	FMODE_READ,	monsync_ioctl_who),
+	IOCTL(ENROLL,		MEMBERS, EVERY,	RW,		monsync_ioctl_enroll),
+	IOCTL(RESIGN,		MEMBERS, 0,	RW,		monsync_ioctl_resign),
+	IOCTL(FORGET,		MEMBERS, EVERY,	RW,		monsync_ioctl_forget),
+	IOCTL(LOST,		MEMBERS, EVERY,	FMODE_READ,	monsync_ioctl_lost),
+	IOCTL(MEMBERS,		MEMBERS, EVERY,	FMODE_READ,	monsync_ioctl_members),
+	IOCTL(RESET,		BARRIER, 0,	RW,		monsync_ioctl_reset),
+	IOCTL(CHECK_IN,		BARRIER, 0,	RW,		monsync_ioctl_check_in),
+	IOCTL(AWAIT_ROUND,	BARRIER, EVERY,	RW,		monsync_ioctl_await_round),
+	IOCTL(WAKE_PARTIES,	BARRIER, 0,	RW,		monsync_ioctl_wake_parties),
 };
 
 static long handle_ioctl(struct file *file, unsigned int cmd, unsigned long arg)

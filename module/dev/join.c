@@ -20,7 +20,7 @@ static struct page *join_queue(struct monsync_client *client, struct page *count
 static int join(struct monsync_handle *handle, struct monsync_ioc_join *out, struct page **counters)
 {
 	u32 line = handle->obj->ops->has_lines ? monsync_line_reserve(handle->obj) : 0;
-	struct monsync_client *client = monsync_lock_and_find_client(handle);
+	struct monsync_client *client = monsync_lock_and_find_client(handle, handle->by_process);
 
 	if (line)
 		monsync_line_assign(handle->obj, line, IS_ERR(client) ? NULL : client);

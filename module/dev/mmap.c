@@ -69,7 +69,7 @@ static void words_close(struct vm_area_struct *vma)
 }
 
 /**
- * monsync_annex_offset() - where an object's annex, or a set's words, are mapped
+ * monsync_annex_offset() - where an object's annex is mapped
  * @obj: the object
  *
  * Context: Any context.
@@ -78,6 +78,18 @@ static void words_close(struct vm_area_struct *vma)
 u64 monsync_annex_offset(const struct monsync_object *obj)
 {
 	return MONSYNC_MAP_DATA + round_up(obj->data_size, PAGE_SIZE);
+}
+
+/**
+ * monsync_words_offset() - where a set's words are mapped
+ * @obj: the object
+ *
+ * Context: Any context.
+ * Return: The offset for mmap(), in bytes.
+ */
+u64 monsync_words_offset(const struct monsync_object *obj)
+{
+	return monsync_annex_offset(obj) + round_up(obj->annex_size, PAGE_SIZE);
 }
 
 /**
@@ -90,7 +102,7 @@ u64 monsync_annex_offset(const struct monsync_object *obj)
 u64 monsync_lines_offset(const struct monsync_object *obj)
 {
 	/* The gap makes a mapping just beyond the data or the annex fail. */
-	return monsync_annex_offset(obj) + round_up(obj->words_size + obj->annex_size, PAGE_SIZE) + SZ_16M;
+	return monsync_words_offset(obj) + round_up(obj->words_size, PAGE_SIZE) + SZ_16M;
 }
 
 static bool is_of_lines(const struct monsync_object *obj, pgoff_t pgoff)
@@ -124,7 +136,7 @@ static struct page *page_at(struct monsync_object *obj, pgoff_t pgoff)
 	if (is_of_lines(obj, pgoff))
 		return monsync_lines_page(obj, pgoff - (monsync_lines_offset(obj) >> PAGE_SHIFT)) ?: revoked_page(obj);
 	if (pgoff)
-		address = monsync_set_page(obj->set, pgoff - (monsync_annex_offset(obj) >> PAGE_SHIFT));
+		address = monsync_set_page(obj->set, pgoff - (monsync_words_offset(obj) >> PAGE_SHIFT));
 	return address ? virt_to_page(address) : NULL;
 }
 
@@ -249,7 +261,7 @@ int monsync_mmap(struct file *file, struct vm_area_struct *vma)
 		return map_data(obj, vma);
 	if (is_within(vma, monsync_annex_offset(obj), obj->annex_size))
 		return map_data(obj, vma);
-	if (is_within(vma, monsync_annex_offset(obj), obj->words_size))
+	if (is_within(vma, monsync_words_offset(obj), obj->words_size))
 		return map_words(handle, vma);
 	if (obj->ops->has_lines &&
 	    is_within(vma, monsync_lines_offset(obj), MONSYNC_NR_LINES * sizeof(struct monsync_line)))

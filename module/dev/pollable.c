@@ -8,6 +8,7 @@
 #include <linux/uaccess.h>
 
 #include "dev.h"
+#include "exit/members.h"
 #include "kinds/kinds.h"
 
 struct pollable {
@@ -42,7 +43,9 @@ static int finish(struct pollable *p)
 	if (monsync_is_interrupted())
 		return -ERESTARTNOINTR;
 	ret = monsync_request_pickup(&p->request);
-	WRITE_ONCE(p->over, ret >= 0);
+	if (ret == -ECONNRESET && client)
+		monsync_note_loss_heard(client->handle);
+	WRITE_ONCE(p->over, ret >= 0 || ret == -ECONNRESET);
 	return ret;
 }
 
@@ -51,6 +54,19 @@ static int cancel(struct pollable *p)
 	monsync_request_fail(&p->request, -ECANCELED);
 	WRITE_ONCE(p->over, true);
 	return 0;
+}
+
+/* A party that has been counted in a round has to be able to learn how that round ended. */
+static int cancel_if_in_time(struct pollable *p)
+{
+	struct monsync_request *req = &p->request;
+
+	if (req->obj->parties && req->hold) {
+		if (!monsync_barrier_withdraw(req->hold->lock, req))
+			return -EBUSY;
+		monsync_request_detach(req);
+	}
+	return cancel(p);
 }
 
 static int conclude(struct pollable *p, int (*how)(struct pollable *p))
@@ -71,8 +87,10 @@ static int share_wait(struct pollable *p, struct monsync_ioc_share *args)
 	struct monsync_shared_wait before = *shared;
 	int err;
 
-	if (req->op != MONSYNC_OP_WAIT || req->obj->slots)
+	if (req->op != MONSYNC_OP_WAIT || req->obj->ops->exclusive_op != MONSYNC_OP_ENTER)
 		return -EINVAL;
+	if (!p->over && (req->hold ? req->outcome : req->result) == -ECONNRESET)
+		return -ECONNRESET;
 	if (p->over || (req->hold && !p->waiter.shared && !monsync_is_on_cond(req)))
 		return -EALREADY;
 	if (!req->hold || monsync_is_gone(req->hold->client))
@@ -81,10 +99,10 @@ static int share_wait(struct pollable *p, struct monsync_ioc_share *args)
 	err = monsync_cond_share(req, args->action);
 	if (err)
 		return err;
-	*args = (struct monsync_ioc_share){ args->action, before.signals, before.broadcast, before.owner_died };
+	*args = (struct monsync_ioc_share){ args->action, before.signals, before.broadcast, before.outcome };
 	WRITE_ONCE(shared->signals, shared->signals - before.signals);
 	WRITE_ONCE(shared->broadcast, false);
-	shared->owner_died = false;
+	shared->outcome = 0;
 	return 0;
 }
 
@@ -113,7 +131,7 @@ static long pollable_ioctl(struct file *file, unsigned int cmd, unsigned long ar
 		return -EINVAL;
 	if (!is_mine(p))
 		return -EPERM;
-	return conclude(p, cmd == MONSYNC_IOC_FINISH ? finish : cancel);
+	return conclude(p, cmd == MONSYNC_IOC_FINISH ? finish : cancel_if_in_time);
 }
 
 static __poll_t pollable_poll(struct file *file, poll_table *table)
@@ -225,6 +243,8 @@ static int start_waiting(struct monsync_request *req, struct monsync_handle *han
 	err = err ?: monsync_request_attach(req, hold);
 	if (!err && req->obj->slots)
 		monsync_event_poll(req);
+	else if (!err && monsync_wait_is_broken(req->obj, req->index))
+		monsync_request_fail(req, -ECONNRESET);
 	else if (!err)
 		monsync_cond_join(req);
 	monsync_unlock_object(req->obj);
@@ -242,7 +262,9 @@ static struct file *start(const struct monsync_request *wanted, struct monsync_h
 	if (IS_ERR(file))
 		return file;
 	p = file->private_data;
-	if (wanted->op == MONSYNC_OP_WAIT)
+	if (wanted->obj->parties)
+		err = monsync_start_barrier_wait(&p->request, handle);
+	else if (wanted->op == MONSYNC_OP_WAIT)
 		err = start_waiting(&p->request, handle);
 	else
 		err = start_acquiring(&p->request, handle);
@@ -259,7 +281,7 @@ static int parse(struct monsync_request *req, struct monsync_object *obj,
 
 	if (args->op != MONSYNC_OP_WAIT)
 		return monsync_request_init(req, obj, args->op, args->count);
-	if (args->count >= (obj->slots ? MONSYNC_NR_EVENTS : is_mesa ? monsync_nr_conds(obj) : 0))
+	if (args->count >= (obj->slots ? MONSYNC_NR_EVENTS : is_mesa ? monsync_nr_conds(obj) : !!obj->parties))
 		return -EINVAL;
 	*req = (struct monsync_request){ .obj = obj, .op = args->op, .index = args->count, .count = 1 };
 	req->takes_nothing = true;

@@ -30,8 +30,8 @@ long monsync_ioctl_info(struct monsync_handle *handle, unsigned long arg)
 		.data_size = obj->data_size,
 		.id = obj->id,
 		.undo_size = obj->undo_size,
-		.annex_offset = obj->annex_size || obj->words_size ? monsync_annex_offset(obj) : 0,
-		.count = obj->count ?: obj->slots,
+		.annex_offset = obj->set ? monsync_words_offset(obj) : obj->annex_size ? monsync_annex_offset(obj) : 0,
+		.count = obj->count ?: obj->slots ?: obj->parties,
 		.message_size = obj->message_size,
 	};
 

@@ -11,6 +11,7 @@
 #include "exit.h"
 #include "kinds/kinds.h"
 #include "lines/lines.h"
+#include "members.h"
 
 static void count_death(struct monsync_client *client, u32 op, u64 count)
 {
@@ -46,6 +47,9 @@ static bool end_hold(struct monsync_hold *hold)
 		if (hold->lock->owner == hold)
 			monsync_mark_owner_died(hold->lock);
 		monsync_hold_release(hold, hold->held);
+		/* The next owner hears of the death, and may at once ask who is lost. */
+		if (obj->members && READ_ONCE(hold->client->process->dead))
+			monsync_member_lose(monsync_client_parent(hold->client));
 	}
 	monsync_hold_forget(hold);
 	return true;
@@ -73,7 +77,8 @@ static bool end_entries(struct monsync_client *client)
  * monsync_client_end() - fail a client's requests, release its holds, and remove it
  * @client: a client whose task has ended, or has closed the handle
  *
- * A lock that the client owned is marked inconsistent, so that its next owner is told.
+ * A lock that the client owned is marked inconsistent, so that its next owner is told. A member
+ * is lost.
  *
  * Context: The object is locked.
  * Return: true if the client has been removed. false if it has too much for one bounded step; the
@@ -94,6 +99,7 @@ bool monsync_client_end(struct monsync_client *client)
 			return false;
 	if (client->obj->ops->client_ended)
 		client->obj->ops->client_ended(client);
+	monsync_member_lose(client);
 	if (client->line)
 		monsync_line_free(client);
 	monsync_client_remove(client);
@@ -152,10 +158,10 @@ bool monsync_is_awaited(const struct monsync_client *client)
 	struct monsync_object *obj = client->obj;
 
 	/*
-	 * The races only affect the guess. A borrower always counts, because a waiter that comes later
-	 * would not find a dead borrower's tokens by itself.
+	 * The races only affect the guess. A member or a borrower always counts, because a waiter that
+	 * comes later would not find out about its death by itself.
 	 */
-	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) ||
+	return data_race(!list_empty(&client->awaited) || has_waiters(obj) || monsync_is_polled(obj) || client->member ||
 			 (obj->ops->has_tokens && (client->line || (obj->set && client->nr_holds)))) ||
 	       may_hold_up_peekers(client);
 }

@@ -6,7 +6,9 @@
 #include "core/core.h"
 
 /* Sets of monitors and sets of semaphores take different ioctls from every MONSYNC_KIND_*. */
-enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_SLOTS + 1, MONSYNC_CLASS_SEMAPHORES };
+enum { MONSYNC_CLASS_MONITORS = MONSYNC_KIND_BARRIER + 1, MONSYNC_CLASS_SEMAPHORES };
+
+#define MONSYNC_QUEUE_ROLES (BIT(MONSYNC_ROLE_PRODUCER) | BIT(MONSYNC_ROLE_CONSUMER))
 
 /**
  * monsync_nr_conds() - count the conditions of an object
@@ -41,6 +43,15 @@ bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_req
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
 int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
+int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count);
+
+/* barrier.c */
+extern const struct monsync_kind_ops monsync_barrier_ops;
+void monsync_barrier_check_in(struct monsync_client *client);
+int monsync_barrier_outcome(const struct monsync_client *client, u32 round);
+void monsync_barrier_enqueue(struct monsync_request *req, u32 round);
+int monsync_barrier_arrive(struct monsync_request *req);
+bool monsync_barrier_withdraw(struct monsync_lock *lock, const struct monsync_request *req);
 
 /* rwlock.c */
 extern const struct monsync_kind_ops monsync_rwlock_ops, monsync_rwlock_set_ops;
@@ -91,6 +102,7 @@ struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struc
 void monsync_set_free_hold(struct monsync_hold *hold);
 bool monsync_set_has_spare_hold(struct monsync_object *obj);
 int monsync_set_add_spare_holds(struct monsync_object *obj);
+u64 *monsync_set_undo_used(struct monsync_lock *lock);
 bool monsync_set_before_unlock(struct monsync_object *obj);
 void monsync_set_client_ended(struct monsync_client *client);
 
@@ -106,6 +118,7 @@ void monsync_set_client_ended(struct monsync_client *client);
 	.free_hold	= monsync_set_free_hold,	\
 	.has_spare_hold	= monsync_set_has_spare_hold,	\
 	.add_spare_holds = monsync_set_add_spare_holds,	\
+	.undo_used	= monsync_set_undo_used,	\
 	.before_unlock	= monsync_set_before_unlock,	\
 	.client_ended	= monsync_set_client_ended
 

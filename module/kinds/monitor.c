@@ -9,13 +9,15 @@
 #include <linux/file.h>
 
 #include "debug/trace.h"
+#include "exit/members.h"
 #include "kinds.h"
 
 /* The most waiters that a broadcast takes off their conditions before the object is unlocked. */
 #define BROADCAST_BATCH 128
 
-/* Values of lock->broadcast that cover every condition. AFTER_DEATH also reports an owner's death. */
-#define EVERY_COND	(U32_MAX - 1)
+/* Values of lock->broadcast that cover every condition. The last two also report why, and the greater wins. */
+#define EVERY_COND	(U32_MAX - 2)
+#define AFTER_LOSS	(U32_MAX - 1)
 #define AFTER_DEATH	U32_MAX
 
 static bool monitor_can_acquire(struct monsync_lock *lock, const struct monsync_request *req)
@@ -89,10 +91,10 @@ static noinline void signal_shared(struct monsync_request *req)
 	monsync_request_wake(req);
 }
 
-static noinline void broadcast_shared(struct monsync_request *req, bool owner_died)
+static noinline void broadcast_shared(struct monsync_request *req, int outcome)
 {
 	WRITE_ONCE(req->waiter->shared->broadcast, true);
-	req->waiter->shared->owner_died = owner_died;
+	req->waiter->shared->outcome = outcome;
 	set_nr_sharing(req, 0);
 	monsync_request_wake(req);
 }
@@ -122,7 +124,8 @@ void monsync_cond_signal(struct monsync_lock *lock, u32 cond)
  * @action: MONSYNC_SHARE_*
  *
  * Context: The object is locked.
- * Return: 0, -EPERM if a client other than the owner adds a waiter, or -EINVAL.
+ * Return: 0 or -EINVAL. Adding a waiter gives -EPERM unless the client is the owner, and
+ *	-ECONNRESET if a member is lost.
  */
 int monsync_cond_share(struct monsync_request *req, u32 action)
 {
@@ -135,6 +138,8 @@ int monsync_cond_share(struct monsync_request *req, u32 action)
 		/* The library relies on only the owner being able to add a waiter. */
 		if (!req->hold->held)
 			return -EPERM;
+		if (monsync_wait_is_broken(req->obj, req->index))
+			return -ECONNRESET;
 		set_nr_sharing(req, req->count + 1);
 		return 0;
 	case MONSYNC_SHARE_DROP:
@@ -166,6 +171,7 @@ static struct monsync_request *first_on_any_cond(struct monsync_lock *lock)
 static void continue_broadcast(struct monsync_lock *lock)
 {
 	u32 list = lock->broadcast, steps;
+	int outcome = list == AFTER_DEATH ? MONSYNC_RESULT_OWNER_DIED : list == AFTER_LOSS ? -ECONNRESET : 0;
 	struct monsync_request *req;
 
 	for (steps = 0; steps < BROADCAST_BATCH; steps++) {
@@ -177,9 +183,9 @@ static void continue_broadcast(struct monsync_lock *lock)
 			return;
 		}
 		if (req->waiter->shared)
-			broadcast_shared(req, list == AFTER_DEATH);
+			broadcast_shared(req, outcome);
 		else
-			end_cond_wait(req, list == AFTER_DEATH ? MONSYNC_RESULT_OWNER_DIED : 0, !steps);
+			end_cond_wait(req, outcome, !steps);
 	}
 }
 
@@ -407,6 +413,20 @@ static void broadcast_death(struct monsync_lock *lock)
 	start_broadcast(lock, AFTER_DEATH);
 }
 
+static void monitor_broken_changed(struct monsync_object *obj, u32 added)
+{
+	if (added)
+		start_broadcast(&obj->lock, AFTER_LOSS);
+}
+
+/* A queue's waiters look at it once more, and hear of the loss only if they would wait again. */
+static void queue_broken_changed(struct monsync_object *obj, u32 added)
+{
+	obj->changed = true;
+	if (added)
+		start_broadcast(&obj->lock, EVERY_COND);
+}
+
 /* If there are too many signals to send in one batch, a broadcast replaces them. */
 static void pass_signals_on(struct monsync_lock *lock, u32 cond, u32 count)
 {
@@ -479,8 +499,10 @@ const struct monsync_kind_ops monsync_monitor_ops = {
 	.kind		= MONSYNC_KIND_MONITOR,
 	.ioctl_class	= MONSYNC_KIND_MONITOR,
 	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_PEEKABLE,
+	.roles		= BIT(0),
 	.spins_on_owner	= true,
 	.deliver_signals = monitor_deliver_signals,
+	.broken_changed	= monitor_broken_changed,
 };
 
 const struct monsync_kind_ops monsync_byte_queue_ops = {
@@ -490,8 +512,10 @@ const struct monsync_kind_ops monsync_byte_queue_ops = {
 	.ioctl_class	= MONSYNC_KIND_MONITOR,
 	.flags		= MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE | MONSYNC_F_PEEKABLE | MONSYNC_F_QUEUE |
 			  MONSYNC_F_UNBOUNDED,
+	.roles		= MONSYNC_QUEUE_ROLES,
 	.spins_on_owner	= true,
 	.destroy	= queue_destroy,
+	.broken_changed	= queue_broken_changed,
 	.deliver_signals = monitor_deliver_signals,
 	.signal_can_move = queue_signal_can_move,
 	.wake_timed_out	= queue_wake_timed_out,

@@ -67,6 +67,14 @@ static u64 read_committed(struct reader *reader, u64 offset)
 	return READ_ONCE(reader->obj->page->undo_used) ? read_annex(reader, MONSYNC_UNDO_RECORDS + offset) : value;
 }
 
+/* A call that would give ECONNRESET need not wait. */
+static __poll_t poll_members(struct monsync_object *obj)
+{
+	u32 broken = smp_load_acquire(&obj->broken); /* pairs with publish() in exit/members.c */
+
+	return (broken & BIT(MONSYNC_ROLE_PRODUCER) ? READABLE : 0) | (broken & BIT(MONSYNC_ROLE_CONSUMER) ? WRITABLE : 0);
+}
+
 #define RING_FIELD(reader, field) read_committed(reader, offsetof(struct monsync_ring_header, field))
 
 /* A byte queue is writable if it has room for a message as large as the last one. */
@@ -120,7 +128,7 @@ static bool ring_has_slot(struct reader *reader, enum ring ring)
 static __poll_t poll_slots(struct reader *reader, __poll_t wanted)
 {
 	struct monsync_object *obj = reader->obj;
-	__poll_t events = 0;
+	__poll_t events = SLOTS_FIELD(reader, shut) ? 0 : poll_members(obj);
 
 	if (SLOTS_FIELD(reader, pass) != READ_ONCE(obj->ends) << MONSYNC_PASS_SHIFT)
 		return READABLE | WRITABLE;
@@ -150,7 +158,7 @@ __poll_t monsync_byte_queue_poll(struct monsync_object *obj, __poll_t wanted)
 
 	monsync_lock_object(obj);
 	monsync_unlock_object(obj);
-	events = poll_bytes(&reader);
+	events = poll_members(obj) | poll_bytes(&reader);
 	return reader.failed ? READABLE | WRITABLE : events;
 }
 

@@ -162,3 +162,23 @@ int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, stru
 	lock->tokens += count;
 	return 0;
 }
+
+/**
+ * monsync_sem_reduce() - remove tokens from a semaphore, without waiting for borrowed ones
+ * @lock: a semaphore that is not in a set
+ * @count: how many tokens to remove
+ *
+ * The free tokens may become negative. The word then stays closed, so every token that comes back
+ * or is added pays the debt before any waiter can have it.
+ *
+ * Context: The object is locked. May unlock it, sleep, and lock it again.
+ * Return: 0, or -EINVAL if the semaphore has fewer tokens, free and borrowed together.
+ */
+int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count)
+{
+	monsync_import_all(lock, NULL);
+	if (count > MONSYNC_TOKENS_MAX || tokens_known(lock) < (s64)count)
+		return -EINVAL;
+	lock->tokens -= count;
+	return 0;
+}

@@ -183,6 +183,18 @@ int monsync_set_add_spare_holds(struct monsync_object *obj)
 	return refill(obj, 1, MAX_SPARE_HOLDS / 2);
 }
 
+/**
+ * monsync_set_undo_used() - the undo_used operation of a set
+ * @lock: a lock of a set that has undo logs
+ *
+ * Context: Any context.
+ * Return: The lock's undo_used, or NULL if its page has never been used.
+ */
+u64 *monsync_set_undo_used(struct monsync_lock *lock)
+{
+	return (u64 *)monsync_set_word(lock->obj->set, lock->obj->count + lock->index);
+}
+
 static struct monsync_lock *lock_at(const struct rb_node *node)
 {
 	return rb_entry_safe(node, struct monsync_lock, by_index);
@@ -303,7 +315,8 @@ static void collapse(struct monsync_lock *lock)
 	monsync_before_publish(lock, !in_use);
 	word = monsync_word_encode(lock);
 	if (lock->owner && lock->owner->held)
-		word |= (u64)lock->owner->client->line_nr << MONSYNC_HINT_SHIFT;
+		word |= (u64)lock->owner->client->line_nr << MONSYNC_HINT_SHIFT |
+			(lock->inconsistent ? MONSYNC_WORD_INCONSISTENT : 0);
 	if (!in_use) {
 		forget_idle_holds(lock->obj);
 		list_del_init(&lock->dirty_link);
@@ -386,7 +399,8 @@ int monsync_set_create(struct monsync_object *obj, const struct monsync_ioc_crea
 	mutex_init(&set->reclaim_lock);
 	obj->set = set;
 	obj->count = args->count;
-	obj->words_size = obj->count * sizeof(u64);
+	obj->words_size = obj->count * sizeof(u64) * (obj->undo_size ? 2 : 1);
+	obj->annex_size = obj->undo_size ? obj->count * MONSYNC_LOG_STRIDE(obj->undo_size) : 0;
 	return refill(obj, 1, HOLDS_PER_LOCK);
 }
 

@@ -232,6 +232,15 @@ static void slots_client_ended(struct monsync_client *client)
 		monsync_event_notify(&obj->eventcounts[nr].lock, 1);
 }
 
+/* Wakes every waiter that the loss concerns. The library then reads the page's flag, and waits no more. */
+static void slots_broken_changed(struct monsync_object *obj, u32 added)
+{
+	if (added & BIT(MONSYNC_ROLE_PRODUCER))
+		monsync_event_notify(&obj->eventcounts[MONSYNC_EVENT_MESSAGE].lock, MONSYNC_NOTIFY_ALL);
+	if (added & BIT(MONSYNC_ROLE_CONSUMER))
+		monsync_event_notify(&obj->eventcounts[MONSYNC_EVENT_ROOM].lock, MONSYNC_NOTIFY_ALL);
+}
+
 static struct monsync_lock *slots_get_lock(struct monsync_object *obj, u32 index)
 {
 	return &obj->eventcounts[index != MONSYNC_EVENT_MESSAGE].lock;
@@ -269,6 +278,7 @@ const struct monsync_kind_ops monsync_slots_ops = {
 	.name		= "slots",
 	.kind		= MONSYNC_KIND_SLOTS,
 	.ioctl_class	= MONSYNC_KIND_SLOTS,
+	.roles		= MONSYNC_QUEUE_ROLES,
 	.by_process	= true,
 	.can_acquire	= monsync_sem_can_acquire,
 	.next_waiter	= slots_next,
@@ -278,6 +288,7 @@ const struct monsync_kind_ops monsync_slots_ops = {
 	.alloc_hold	= slots_alloc_hold,
 	.before_unlock	= slots_before_unlock,
 	.client_ended	= slots_client_ended,
+	.broken_changed	= slots_broken_changed,
 	.wake_timed_out	= slots_wake_timed_out,
 	.poll		= monsync_slots_poll,
 	.wake_pollers	= monsync_queue_wake_pollers,

@@ -31,6 +31,7 @@ static const struct field padding[] = {
 	FIELD(ALL, items[0].pad),		FIELD(ALL, items[1].pad),
 	FIELD(ACQUIRE, args.acquire.reserved),	FIELD(REQUEST, args.request.reserved),
 	FIELD(WAIT, args.wait.pad),		FIELD(WAIT_OR_LEAVE, args.wait.pad),
+	FIELD(AWAIT_ROUND, args.round.pad),
 	FIELD(CREATE, args.create.name[MONSYNC_NAME_SIZE - 1]),
 	FIELD(UNLINK, args.unlink.name[MONSYNC_NAME_SIZE - 1]),
 	FIELD(UNLINK_IDLE, args.unlink.name[MONSYNC_NAME_SIZE - 1]),
@@ -85,7 +86,7 @@ static const struct bad_value {
 	{ FIELD(ALL, args.many.nr_items),	MONSYNC_NR_ITEMS + 1,	E2BIG },
 	{ FIELD(ALL, args.many.nr_items),	UINT32_MAX,		E2BIG },
 	{ FIELD(CREATE, args.create.kind),	0,			EINVAL },
-	{ FIELD(CREATE, args.create.kind),	MONSYNC_KIND_SLOTS + 1,	EINVAL },
+	{ FIELD(CREATE, args.create.kind),	MONSYNC_KIND_BARRIER + 1, EINVAL },
 	{ FIELD(CREATE, args.create.kind),	UINT32_MAX,		EINVAL },
 	{ FIELD(CREATE, args.create.mode),	04600,			EINVAL },
 	{ FIELD(CREATE, args.create.mode),	01000,			EINVAL },
@@ -101,6 +102,16 @@ static const struct bad_value {
 	{ FIELD(EVENT_WAIT, args.event_wait.event),	MONSYNC_NR_EVENTS,	EINVAL },
 	{ FIELD(EVENT_WAIT, args.event_wait.event),	UINT32_MAX,		EINVAL },
 	{ FIELD(SHARE, args.share.action),	MONSYNC_SHARE_PASS + 1,	EINVAL },
+	{ FIELD(REDUCE, arg),			0,			EINVAL },
+	{ FIELD(REDUCE, arg),			SCENE_TOKENS + 1,	EINVAL },
+	{ FIELD(REDUCE, arg),			WRAPS_TO_ONE,		EINVAL },
+	{ FIELD(REDUCE, arg),			UINT64_MAX,		EINVAL },
+	{ FIELD(ENROLL, arg),			3,			EINVAL },
+	{ FIELD(ENROLL, arg),			WRAPS_TO_ZERO,		EINVAL },
+	{ FIELD(ENROLL, arg),			WRAPS_TO_ONE,		EINVAL },
+	{ FIELD(FORGET, arg),			1,			ENOENT },
+	{ FIELD(FORGET, arg),			MONSYNC_NR_MEMBERS,	EINVAL },
+	{ FIELD(FORGET, arg),			WRAPS_TO_ZERO,		EINVAL },
 	{ FIELD(WHO, arg),			0,			EINVAL },
 	{ FIELD(WHO, arg),			WRAPS_TO_ONE,		EINVAL },
 };
@@ -195,6 +206,8 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 	if (kind == MONSYNC_KIND_MONITOR)
 		return !(policy & ~(MONSYNC_F_FIFO | MONSYNC_F_HOARE | MONSYNC_F_RECURSIVE |
 				    MONSYNC_F_QUEUE));
+	if (kind == MONSYNC_KIND_BARRIER)
+		return flags == MONSYNC_F_TEMPORARY;
 	if (kind == MONSYNC_KIND_SLOTS)
 		return !(flags & ~(MONSYNC_F_TEMPORARY | MONSYNC_F_POPULATE));
 	if (flags == MONSYNC_F_MONITORS || flags == MONSYNC_F_SEMAPHORES)
@@ -207,7 +220,7 @@ static bool flags_are_valid(uint32_t kind, uint32_t flags)
 /* Every mix of the low twelve bits, and then each higher bit alone. */
 TEST(unknown_or_conflicting_flags_are_EINVAL)
 {
-	for (uint32_t kind = MONSYNC_KIND_MONITOR; kind <= MONSYNC_KIND_SLOTS; kind++) {
+	for (uint32_t kind = MONSYNC_KIND_MONITOR; kind <= MONSYNC_KIND_BARRIER; kind++) {
 		for (uint32_t flags = 1; flags; flags = flags < 4096 ? flags + 1 : flags << 1) {
 			struct monsync_ioc_create args = {
 				.kind = kind, .flags = flags, .count = kind >= MONSYNC_KIND_SET,
@@ -230,12 +243,16 @@ TEST(a_semaphore_past_its_bounds_is_EINVAL)
 	EXPECT_LE(0, RAW_CREATE(NULL, SEM, .value = MONSYNC_TOKENS_MAX, .max = MONSYNC_TOKENS_MAX));
 }
 
-TEST(a_set_needs_a_count_and_only_monitors_and_rwlocks_have_a_log)
+TEST(a_set_or_a_barrier_needs_a_count_and_only_locks_have_a_log)
 {
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .count = MONSYNC_SET_MAX + 1));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .count = 1, .max = 1));
-	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .count = 1, .undo_size = 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .flags = MONSYNC_F_MONITORS, .count = 1, .undo_size = 1));
+	EXPECT_EQ(-ENOSPC, RAW_CREATE(NULL, SET, .count = MONSYNC_SET_MAX, .undo_size = UINT64_C(1) << 40));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, BARRIER));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, BARRIER, .count = MONSYNC_PARTIES_MAX + 1));
+	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, BARRIER, .count = 1, .undo_size = 1));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SEM, .undo_size = 1));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, RWLOCK, .count = 1));
 	EXPECT_LE(0, RAW_CREATE(NULL, SET, .count = MONSYNC_SET_MAX));

@@ -196,4 +196,37 @@ TEST_F(sem_rules, down_is_not_a_loan)
 	ASSERT_VALUE(0, s);
 }
 
+TEST_F(sem, a_reduction_takes_free_tokens_at_once_and_borrowed_ones_ahead_of_every_waiter)
+{
+	struct monsync *s = new_sem(0, 5, 5);
+	struct puppet *a = PROCESS("A"), *b = PROCESS("B"), *waiter = PROCESS("W");
+
+	ASSERT_EQ(0, DO(a, BORROW, s, 1) ?: DO(b, BORROW, s, 3));
+	ASSERT_EQ(-EINVAL, ME(REDUCE, s, 6));
+	ASSERT_EQ(0, ME(REDUCE, s, 4));
+	ASSERT_EQ(-EINVAL, ME(REDUCE, s, 2));
+	ASSERT_TRUE(!monsync_sem_value(s) && info_of(s).owed == 3);
+	ASSERT_TRUE(BLOCKS(waiter, BORROW, s, 1));
+	ASSERT_EQ(0, DO(b, GIVE_BACK, s, 1));
+	puppet_kill(b);
+	ASSERT_STATE("A | W", s);
+	ASSERT_EQ(0, DO(a, GIVE_BACK, s, 1));
+	ASSERT_EQ(0, puppet_result(waiter));
+	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));
+}
+
+TEST_F(sem, an_up_pays_what_is_owed_first)
+{
+	struct monsync *s = new_sem(0, 2, 3);
+	struct puppet *a = PROCESS("A");
+
+	ASSERT_EQ(0, DO(a, BORROW, s, 2) ?: ME(REDUCE, s, 2) ?: ME(UP, s, 1));
+	ASSERT_EQ(-ETIMEDOUT, ME(DOWN, s, 1));
+	ASSERT_EQ(-EOVERFLOW, ME(UP, s, 3));
+	ASSERT_EQ(0, ME(UP, s, 2));
+	ASSERT_EQ(1, monsync_sem_value(s));
+	ASSERT_EQ(0, DO(a, GIVE_BACK, s, 2));
+	ASSERT_EQ(3, monsync_sem_value(s));
+}
+
 TEST_HARNESS_MAIN

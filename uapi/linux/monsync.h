@@ -8,8 +8,8 @@
  *   reserved, unknown flags, and the argument of an ioctl that takes none must
  *   be zero (EINVAL).
  * - An unknown ioctl is ENOTTY, and one for another kind of object is EINVAL.
- * - INFO works on any handle, INSPECT and CYCLE need a readable one, and the
- *   rest need one that is open for reading and writing (EBADF).
+ * - INFO works on any handle, those that only report need a readable one, and
+ *   the rest need one that is open for reading and writing (EBADF).
  * - A deadline is absolute CLOCK_MONOTONIC nanoseconds in the caller's time
  *   namespace. 0 never waits, and all ones waits for ever.
  * - An ioctl that acquires returns 0 or MONSYNC_RESULT_OWNER_DIED.
@@ -36,15 +36,19 @@
 #define MONSYNC_SET_MAX		0x1000000U	/* locks in a set */
 #define MONSYNC_SLOTS_MAX	0x1000000U	/* slots in a queue */
 #define MONSYNC_MESSAGE_MAX	0x7fffffffU	/* bytes in a slot */
-#define MONSYNC_NR_POLLED_WAITS	4096	/* pollable condition waits on one monitor */
+#define MONSYNC_NR_POLLED_WAITS	4096	/* pollable waits on one monitor or barrier */
+#define MONSYNC_NR_MEMBERS	4096	/* of one object, enrolled and lost together */
+#define MONSYNC_PARTIES_MAX	0x1000000U	/* of a barrier */
 
 #define MONSYNC_RESULT_OWNER_DIED 1
+#define MONSYNC_RESULT_LAST	  2	/* the caller has completed a barrier's round */
 
 #define MONSYNC_KIND_MONITOR	1
 #define MONSYNC_KIND_SEM	2
 #define MONSYNC_KIND_RWLOCK	3
 #define MONSYNC_KIND_SET	4
 #define MONSYNC_KIND_SLOTS	5
+#define MONSYNC_KIND_BARRIER	6
 
 #define MONSYNC_F_TEMPORARY	 (1U << 2)	/* unlink when the last handle goes */
 #define MONSYNC_F_FIFO		 (1U << 3)	/* nobody overtakes a waiter */
@@ -77,8 +81,9 @@
  * @pad: zero
  * @data_size: bytes of zeroed data to carry
  * @existing: out, with EEXIST only: the id of the object that has the name
- * @undo_size: a monitor's or an rwlock's bytes of undo log
- * @count: a set's locks, 1 to MONSYNC_SET_MAX; or a queue's slots, 1 to MONSYNC_SLOTS_MAX
+ * @undo_size: bytes of undo log for a monitor, an rwlock, or each lock of a set
+ * @count: a set's locks, 1 to MONSYNC_SET_MAX; a queue's slots, 1 to MONSYNC_SLOTS_MAX; or a
+ *	barrier's parties, 1 to MONSYNC_PARTIES_MAX
  * @pad2: the same as @message_size
  * @message_size: the bytes in a slot, 1 to MONSYNC_MESSAGE_MAX. The slots are the queue's
  *	data, so @data_size is 0.
@@ -118,7 +123,7 @@ struct monsync_ioc_unlink {
  * @id: unique among all objects since the module was loaded
  * @undo_size: bytes of undo log
  * @annex_offset: where to map the annex; 0 if there is none
- * @count: a set's locks or a queue's slots, else 0
+ * @count: a set's locks, a queue's slots or a barrier's parties, else 0
  * @message_size: the bytes in a slot, else 0
  * @reserved: zero
  */
@@ -163,6 +168,10 @@ struct monsync_ioc_acquire {
  * that it was signalled. FINISH then returns 0, or 1 if an owner's death ended the wait. Until
  * FINISH, a cancel or a death passes the signal on. More than MONSYNC_NR_POLLED_WAITS at once is
  * ENOSPC. For a caller that is not the owner, MONSYNC_OP_WAIT is EINVAL.
+ *
+ * On a barrier, MONSYNC_OP_WAIT with a @count of 0 enrolls the process, and arrives as one party.
+ * FINISH returns 0 or MONSYNC_RESULT_LAST once the round is complete. CANCEL withdraws the party, or
+ * is EBUSY if the round has ended. If a member is lost, FINISH gives ECONNRESET for either kind of wait.
  */
 struct monsync_ioc_request {
 	__u32 op;
@@ -242,13 +251,16 @@ struct monsync_ioc_party {
  * @pad: zero
  * @nr_holders: out
  * @nr_waiters: out
- * @value: out: a semaphore's free tokens
+ * @value: out: a semaphore's free tokens, or the parties that wait at a barrier
  * @consistent: out: 0 from an owner's death until MARK_CONSISTENT, else 1; for a
  *	set, 1 if every lock is
  * @contended: out: acquisitions that had to queue
  * @deaths: out: holders and Hoare signallers that ended without a release
  * @deadlocks: out: broken cycles that this object was part of
  * @held_ns: out: its exclusive holder has had it for at least this long; else 0
+ * @nr_members: out: the members that are enrolled
+ * @nr_lost: out: the members that are lost
+ * @owed: out: borrowed tokens that a semaphore will remove when they come back
  * @reserved: zero
  */
 struct monsync_ioc_inspect {
@@ -263,7 +275,44 @@ struct monsync_ioc_inspect {
 	__aligned_u64 deaths;
 	__aligned_u64 deadlocks;
 	__aligned_u64 held_ns;
-	__aligned_u64 reserved[3];
+	__u32 nr_members;
+	__u32 nr_lost;
+	__aligned_u64 owed;
+	__aligned_u64 reserved[1];
+};
+
+#define MONSYNC_ROLE_PRODUCER	1
+#define MONSYNC_ROLE_CONSUMER	2
+
+/**
+ * struct monsync_ioc_member - a process that has enrolled
+ * @number: the result of its ENROLL
+ * @pid: in the caller's PID namespace, or 0 if it is outside
+ * @role: MONSYNC_ROLE_* on a queue, else 0
+ * @lost: 1 if it has ended or closed the handle without RESIGN, else 0
+ * @status: what wait() reports for a lost member that has ended, else -1
+ * @reserved: zero
+ */
+struct monsync_ioc_member {
+	__u32 number;
+	__s32 pid;
+	__u32 role;
+	__u32 lost;
+	__s32 status;
+	__u32 reserved[3];
+};
+
+/**
+ * struct monsync_ioc_members - a list of members, lowest number first
+ * @list: address of an array, which gets as many as fit: of __u32 numbers for LOST, and of struct
+ *	monsync_ioc_member for MEMBERS
+ * @capacity: the array's length
+ * @count: out: how many there are, which can be more than @capacity
+ */
+struct monsync_ioc_members {
+	__aligned_u64 list;
+	__u32 capacity;
+	__u32 count;
 };
 
 /**
@@ -335,7 +384,7 @@ struct monsync_ioc_cycle {
 
 /*
  * Returns another read-write handle of the object. The argument is 0 or MONSYNC_F_ANY_THREAD, which
- * a semaphore does not allow. With that flag, holds taken through the new handle belong to the
+ * a semaphore or a barrier does not allow. With that flag, holds taken through the new handle belong to the
  * process, any of its threads may release them, and nothing nests.
  */
 #define MONSYNC_IOC_REOPEN	_IO(MONSYNC_IOC_TYPE, 0x19)
@@ -363,7 +412,8 @@ struct monsync_ioc_cycle {
 #define MONSYNC_IOC_WAIT_OR_LEAVE _IOW(MONSYNC_IOC_TYPE, 0x26, struct monsync_ioc_wait)
 
 /*
- * On a semaphore; both take the number of tokens by value.
+ * On a semaphore; each takes the number of tokens by value. REDUCE removes tokens: free ones at
+ * once, and borrowed ones as they come back. It is EINVAL if there are too few of both together.
  *
  * A semaphore also speaks the protocol of make's jobserver: read() borrows one
  * token, poll() tells when it would not block, and write() gives back one token
@@ -373,6 +423,7 @@ struct monsync_ioc_cycle {
  */
 #define MONSYNC_IOC_UP		_IO(MONSYNC_IOC_TYPE, 0x30)
 #define MONSYNC_IOC_GIVE_BACK	_IO(MONSYNC_IOC_TYPE, 0x31)
+#define MONSYNC_IOC_REDUCE	_IO(MONSYNC_IOC_TYPE, 0x33)
 
 /* On an rwlock or a set. */
 #define MONSYNC_IOC_UNLOCK	_IO(MONSYNC_IOC_TYPE, 0x40)
@@ -391,6 +442,21 @@ struct monsync_ioc_cycle {
  */
 #define MONSYNC_IOC_FINISH	_IO(MONSYNC_IOC_TYPE, 0x50)
 #define MONSYNC_IOC_CANCEL	_IO(MONSYNC_IOC_TYPE, 0x51)
+
+/*
+ * On a monitor, a barrier or a queue. ENROLL takes the role by value, and returns the lowest free
+ * number; more than MONSYNC_NR_MEMBERS is ENOSPC. RESIGN is EPERM for a process that is no member.
+ * FORGET takes the number of a lost member by value, and is ENOENT if there is none. While a monitor
+ * has a lost member, WAIT gives ECONNRESET, inside the monitor.
+ */
+#define MONSYNC_IOC_ENROLL	_IO(MONSYNC_IOC_TYPE, 0x60)
+#define MONSYNC_IOC_RESIGN	_IO(MONSYNC_IOC_TYPE, 0x61)
+#define MONSYNC_IOC_FORGET	_IO(MONSYNC_IOC_TYPE, 0x62)
+#define MONSYNC_IOC_LOST	_IOWR(MONSYNC_IOC_TYPE, 0x63, struct monsync_ioc_members)
+#define MONSYNC_IOC_MEMBERS	_IOWR(MONSYNC_IOC_TYPE, 0x64, struct monsync_ioc_members)
+
+/* On a barrier. Forgets every lost member, which starts a new round if there was any. */
+#define MONSYNC_IOC_RESET	_IO(MONSYNC_IOC_TYPE, 0x65)
 
 /* Offsets for mmap(), which must be MAP_SHARED. What the page holds is private to the library. */
 #define MONSYNC_MAP_PAGE	0

@@ -51,12 +51,14 @@ struct shared {
 	own_line pthread_mutex_t mutex;
 	own_line pthread_cond_t conds[NR_CONDS];
 	own_line pthread_rwlock_t rwlock;
+	own_line pthread_barrier_t barrier;
 	own_line uint64_t word;
 	own_line sem_t sem, urgent, cond_sems[NR_CONDS];
 	int nr_urgent, nr_waiting[NR_CONDS];
 	struct lone_sem sems[NR_SEMS];
 
 	own_line atomic_bool stop;
+	atomic_long final_round;
 	own_line atomic_long balance;	/* the sum of the items produced, minus those consumed */
 
 	/* The guarded data. */
@@ -80,6 +82,7 @@ struct lock {
 	void (*read_lock)(void);	/* an rwlock's enter is its write lock */
 	void (*down)(int sem);
 	void (*up)(int sem);
+	bool (*meet)(void);		/* waits at a barrier; true for one party of each round */
 
 	/* Many locks under one name. */
 	void (*lock_at)(uint32_t index, bool to_write);
@@ -208,7 +211,7 @@ const char *miss_if(bool missed);
 
 /* ours.c */
 extern const struct lock our_mesa, our_hoare, our_fifo, our_rwlock, our_sem, our_sems, our_ioctls;
-extern const struct lock our_logged, our_priority, our_any_thread, our_crowded;
+extern const struct lock our_logged, our_logged_set, our_priority, our_any_thread, our_crowded;
 void add_idle_clients(long count);
 void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr);
 
@@ -221,7 +224,7 @@ void init_rwlock(pthread_rwlock_t *rwlock, int preference);
 /* uncontended.c */
 extern const struct workload loop_enter, loop_read, loop_write, loop_borrow, loop_down;
 extern const struct workload loop_mutex, loop_rdlock, loop_wrlock, loop_sem;
-extern const struct workload loop_swaps, loop_save;
+extern const struct workload loop_swaps, loop_save, loop_set_save;
 extern const struct workload loop_set_read, loop_set_write, threads_set_read, threads_rdlock;
 extern const struct workload loop_same_read, loop_nested, loop_nested_rdlock;
 extern const struct workload few_writes, few_wrlocks, half_writes, half_wrlocks;
@@ -231,6 +234,10 @@ extern const struct row call_rows[];
 
 /* contended.c */
 extern const struct workload sections, mostly_reads, ping_pong, broadcasts, barrier;
+
+/* barriers.c */
+extern const struct lock our_barrier, pthread_barrier;
+extern const struct workload meetings;
 
 /* buffers.c */
 extern const struct workload buffer, sem_buffer, messages, messages_with_boost, round_trips;

@@ -225,7 +225,7 @@ static bool await_request(void)
 SIDE(try_monitor, MAKE(MONITOR, 0) && !monsync_enter(other, EVER), monsync_enter(object, NOW) == -ETIMEDOUT);
 SIDE(try_mutex, make_peers() && !pthread_mutex_lock(mutexes), pthread_mutex_trylock(mutexes) == EBUSY);
 SIDE(try_set, MAKE(SET, 0, .count = 9) && !monsync_set_write_lock(other, 5, EVER),
-     monsync_set_write_lock(object, 5, NOW) == -ETIMEDOUT);
+	monsync_set_write_lock(object, 5, NOW) == -ETIMEDOUT);
 SIDE(try_read, MAKE(RWLOCK, 0) && !monsync_read_lock(other, EVER), monsync_write_lock(object, NOW) == -ETIMEDOUT);
 SIDE(try_rwlock, make_peers() && !pthread_rwlock_rdlock(&rwlock), pthread_rwlock_trywrlock(&rwlock) == EBUSY);
 SIDE(try_sem, MAKE(SEM, 0), monsync_down(object, 1, NOW) == -ETIMEDOUT);
@@ -242,13 +242,13 @@ SIDE(downgrade, MAKE(RWLOCK, 0), !monsync_write_lock(object, EVER) && !monsync_d
 SIDE(write_then_read, make_peers(), !pthread_rwlock_wrlock(&rwlock) && !pthread_rwlock_unlock(&rwlock) && read_rwlock());
 SIDE(upgrade, MAKE(RWLOCK, 0), !monsync_read_lock(object, EVER) && !monsync_try_upgrade(object) && !monsync_unlock(object));
 SIDE(late_reader, MAKE(RWLOCK, 0) && among_clients() && !monsync_read_lock(other, EVER),
-     !monsync_read_lock(object, EVER) && !monsync_unlock(object));
+	!monsync_read_lock(object, EVER) && !monsync_unlock(object));
 SIDE(nested_in_set, MAKE(SET, 0, .count = 9) && !monsync_set_read_lock(object, 5, EVER), read_in_set());
 SIDE(rdlock, make_peers(), read_rwlock());
 SIDE(late_borrower, MAKE(SEM, 0, .value = 9) && among_clients(),
-     !monsync_borrow(object, 1, EVER) && !monsync_give_back(object, 1));
+	!monsync_borrow(object, 1, EVER) && !monsync_give_back(object, 1));
 SIDE(second_borrower, MAKE(SEM, 0, .value = 9) && !monsync_borrow(other, 1, EVER),
-     !monsync_borrow(object, 1, EVER) && !monsync_give_back(object, 1));
+	!monsync_borrow(object, 1, EVER) && !monsync_give_back(object, 1));
 SIDE(posix_once, make_peers(), !sem_wait(&sem) && !sem_post(&sem));
 SIDE(borrow_two, MAKE(SEM, 0, .value = 9), !monsync_borrow(object, 2, EVER) && !monsync_give_back(object, 2));
 SIDE(posix_twice, make_peers(), !sem_wait(&sem) && !sem_wait(&sem) && !sem_post(&sem) && !sem_post(&sem));
@@ -263,7 +263,7 @@ SIDE(thread_on_mutexes, make_peers(), in_new_thread(use_every_mutex));
 SIDE(poll_sem, MAKE(SEM, 0) && watch(monsync_fd(object)), !monsync_up(other, 1) && is_ready() && !monsync_down(object, 1, NOW));
 SIDE(poll_request, MAKE(SEM, 0) && watch(eventfd(0, 0)), await_request());
 SIDE(poll_eventfd, (event_fd = eventfd(0, 0), watch(event_fd)),
-     !eventfd_write(event_fd, 1) && is_ready() && !eventfd_read(event_fd, &(eventfd_t){ 0 }));
+	!eventfd_write(event_fd, 1) && is_ready() && !eventfd_read(event_fd, &(eventfd_t){ 0 }));
 
 #define ROW(key, work, peer, our_side, peer_side, size, times, plus) \
 	{ key, work, peer, { 0 }, 1, { &(our_side), &no_lock, size }, { { &(peer_side), &no_lock, size } }, \

@@ -11,17 +11,10 @@
 
 void create_object(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr)
 {
-	static typeof(monsync_monitor_open) * const opens[] = {
-		[MONSYNC_MONITOR] = monsync_monitor_open,
-		[MONSYNC_SEM] = monsync_sem_open,
-		[MONSYNC_RWLOCK] = monsync_rwlock_open,
-		[MONSYNC_SET] = monsync_set_open,
-	};
-
 	if (options.stand_in)
 		check(!monsync_from_fd(&object, stand_in_create(kind, flags, attr)));
 	else
-		check(!opens[kind](&object, NULL, flags, attr));
+		check(!monsync_open_kind(&object, kind, NULL, flags, attr));
 }
 
 static void create_mesa(const struct side *side)
@@ -50,6 +43,15 @@ static void create_logged(const struct side *side)
 
 	create_object(MONSYNC_MONITOR, 0, &attr);
 }
+
+static void create_logged_set(const struct side *side)
+{
+	struct monsync_attr attr = { .data_size = SAVED_BYTES, .undo_size = 4096, .count = 16 };
+
+	create_object(MONSYNC_SET, 0, &attr);
+}
+
+const struct lock our_logged_set = { .create = create_logged_set };
 
 static bool enter(void)
 {

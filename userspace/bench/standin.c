@@ -4,8 +4,9 @@
  *
  * The library gets a memfd, laid out as an object is. A seccomp filter sends its ioctls to a thread
  * here, which answers INFO and JOIN, the two that come before the first acquisition. Any other
- * ioctl means that the path was not all in userspace, and fails the run. Two waits are stood in for:
- * a queue with slots sleeps on a futex, and a reader or a writer yields its CPU and tries again.
+ * ioctl means that the path was not all in userspace, and fails the run. Three waits are stood in
+ * for: a queue with slots and a barrier sleep on a futex, and a reader or a writer yields its CPU and
+ * tries again.
  */
 #include <limits.h>
 #include <linux/filter.h>
@@ -133,11 +134,30 @@ void stand_in_start(void)
 	check(listener >= 0 && !pthread_create(&server, NULL, serve, NULL));
 }
 
+static uint32_t wake(uint32_t *word, uint32_t count)
+{
+	return (uint32_t)syscall(SYS_futex, word, FUTEX_WAKE, count < INT_MAX ? count : INT_MAX);
+}
+
+/* The futex is the half of the word that has the round's number. */
+static int barrier_call(unsigned int cmd, const struct monsync_ioc_round *args)
+{
+	uint32_t *round = (uint32_t *)&its_page->word + (__BYTE_ORDER__ != __ORDER_BIG_ENDIAN__);
+
+	if (cmd == MONSYNC_IOC_WAKE_PARTIES)
+		wake(round, INT_MAX);
+	while (cmd == MONSYNC_IOC_AWAIT_ROUND && __atomic_load_n(round, __ATOMIC_ACQUIRE) == args->round)
+		syscall(SYS_futex, round, FUTEX_WAIT, args->round, NULL);
+	return 0;
+}
+
 /* As the module would, this cancels a writer's claim. The workload then repeats its call. */
 int __wrap_monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
 {
 	__u64 *word = (__u64 *)its_page, value;
 
+	if (options.stand_in && info.kind == MONSYNC_BARRIER && cmd != MONSYNC_IOC_JOIN)
+		return barrier_call(cmd, (void *)arg);
 	if (!options.stand_in || cmd != MONSYNC_IOC_ACQUIRE)
 		return __real_monsync_call(obj, cmd, arg);
 	if (info.kind == MONSYNC_SET)
@@ -153,11 +173,6 @@ int __wrap_monsync_call(struct monsync *obj, unsigned int cmd, uintptr_t arg)
 static uint32_t *eventcount_of(struct monsync *obj, unsigned int event)
 {
 	return &(*(struct monsync_page **)obj)->eventcounts[event];
-}
-
-static uint32_t wake(uint32_t *word, uint32_t count)
-{
-	return (uint32_t)syscall(SYS_futex, word, FUTEX_WAKE, count < INT_MAX ? count : INT_MAX);
 }
 
 /*

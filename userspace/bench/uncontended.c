@@ -52,6 +52,16 @@ static inline int enter_and_change(void *data, int value)
 
 LOOP(loop_save, monsync_data(object, NULL), enter_and_change(it, i), monsync_leave(object));
 
+static inline int lock_and_change(void *data, int value)
+{
+	int err = monsync_set_write_lock(object, 5, EVER) ?: monsync_set_save(object, 5, data, SAVED_BYTES);
+
+	memset(data, value, SAVED_BYTES);
+	return err;
+}
+
+LOOP(loop_set_save, monsync_data(object, NULL), lock_and_change(it, i), monsync_set_unlock(object, 5));
+
 LOOP(loop_mutex, &shared->mutex, pthread_mutex_lock(it), pthread_mutex_unlock(it));
 LOOP(loop_swaps, &shared->word, swap_fails(it, 0, 1), swap_fails(it, 1, 0));
 LOOP(loop_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it), pthread_rwlock_unlock(it));
@@ -61,9 +71,9 @@ THREADS(threads_rdlock, &rwlocks[mine], pthread_rwlock_rdlock(it), pthread_rwloc
 
 LOOP(loop_same_read, object, monsync_set_read_lock(it, 5, EVER), monsync_set_unlock(it, 5));
 LOOP(loop_nested, object, monsync_read_lock(it, EVER) ?: monsync_read_lock(it, EVER),
-     monsync_unlock(it) ?: monsync_unlock(it));
+	monsync_unlock(it) ?: monsync_unlock(it));
 LOOP(loop_nested_rdlock, &shared->rwlock, pthread_rwlock_rdlock(it) ?: pthread_rwlock_rdlock(it),
-     pthread_rwlock_unlock(it) ?: pthread_rwlock_unlock(it));
+	pthread_rwlock_unlock(it) ?: pthread_rwlock_unlock(it));
 
 /* Writes about one time in @every. @lock gives -EAGAIN where a stand-in would have had to wait. */
 #define MIXED(name, every, lock, unlock) \

@@ -52,6 +52,16 @@ struct repair {
 	monsync_repair_fn *run_command;
 };
 
+static int roll_back(const struct job *job)
+{
+	return job->info.kind == MONSYNC_SET ? monsync_set_rollback(job->obj, job->item.n) : monsync_rollback(job->obj);
+}
+
+static int downgrade(const struct job *job)
+{
+	return job->info.kind == MONSYNC_SET ? monsync_set_downgrade(job->obj, job->item.n) : monsync_downgrade(job->obj);
+}
+
 static bool repair_object(void *arg)
 {
 	const struct repair *how = arg;
@@ -59,7 +69,7 @@ static bool repair_object(void *arg)
 	int err;
 
 	block_signals(NULL);
-	err = job->info.undo_size ? monsync_rollback(job->obj) : 0;
+	err = job->info.undo_size ? roll_back(job) : 0;
 	if (err)
 		complain("%s: " DIED ", and its undo log cannot be applied, since it is %s; %s", job->name,
 			 err == -ENOSPC ? "incomplete" : "damaged",
@@ -82,7 +92,7 @@ static int recover_nested_reader(const struct job *job, struct repair *how)
 
 	if (result == MONSYNC_OWNER_DIED)
 		result = monsync_recover(&writer, repair_object, how, MONSYNC_FOREVER);
-	return result < 0 ? result : monsync_downgrade(job->obj) ?: result;
+	return result < 0 ? result : downgrade(job) ?: result;
 }
 
 static void go_on_unrepaired(const struct job *job)

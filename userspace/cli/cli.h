@@ -23,6 +23,7 @@ int do_rm(const struct args *args);
 int do_mark_consistent(const struct args *args);
 int do_up(const struct args *args);
 int do_down(const struct args *args);
+int do_reduce(const struct args *args);
 int do_put(const struct args *args);
 int do_get(const struct args *args);
 int do_move(const struct args *args);
@@ -71,6 +72,7 @@ enum kind {
 	KIND_RWLOCK = MONSYNC_RWLOCK,
 	KIND_SET = MONSYNC_SET,
 	KIND_QUEUE = MONSYNC_SLOTS,
+	KIND_BARRIER = MONSYNC_BARRIER,
 };
 
 enum kind kind_of(const struct monsync_info *info);
@@ -109,6 +111,6 @@ char *next_line(struct lines *lines, size_t *size);
 /* help.c */
 extern const char overview[], run_help[], jobserver_help[], create_help[], rm_help[], mark_help[], tokens_help[];
 extern const char put_help[], get_help[], move_help[], work_help[], shutdown_help[], peek_help[], show_help[];
-extern const char wait_help[];
+extern const char reduce_help[], wait_help[];
 
 #endif /* CLI_H */

@@ -31,8 +31,9 @@ static const struct {
 	[KIND_MONITOR] = { "mutex", MONSYNC_HOARE | MONSYNC_RECURSIVE | MONSYNC_PEEKABLE | OPT_UNDO_SIZE },
 	[KIND_SEM] = { "semaphore", OPT_VALUE | OPT_MAX },
 	[KIND_RWLOCK] = { "lock", ORDERS | MONSYNC_PEEKABLE | OPT_UNDO_SIZE },
-	[KIND_SET] = { NULL, ORDERS | OPT_COUNT },
+	[KIND_SET] = { NULL, ORDERS | OPT_COUNT | OPT_UNDO_SIZE },
 	[KIND_QUEUE] = { NULL, OPT_COUNT | OPT_MESSAGE_SIZE },
+	[KIND_BARRIER] = { NULL, OPT_COUNT },
 };
 
 static int open_kind(struct monsync **out, enum kind kind, const char *name, unsigned int flags,
@@ -48,7 +49,7 @@ static enum kind find_kind(const char *name)
 	for (enum kind kind = KIND_MONITOR; kind < ARRAY_SIZE(kinds); kind++)
 		if (!strcmp(name, kind_name(kind)) || !strcmp(name, kinds[kind].alias ?: "-"))
 			return kind;
-	misuse("unknown kind '%s'; choose rwlock, monitor, sem, set or queue", name);
+	misuse("unknown kind '%s'; choose rwlock, monitor, sem, set, queue or barrier", name);
 }
 
 static void check_slots(const struct args *args)
@@ -67,6 +68,8 @@ static void check_options(const struct args *args, enum kind kind)
 {
 	uint64_t inapplicable = args->given & ~(ANY_KIND | kinds[kind].options);
 
+	if (kind == KIND_BARRIER)
+		inapplicable |= args->given & (MONSYNC_FIFO | MONSYNC_PRIORITY);
 	if (inapplicable)
 		misuse("%s does not apply to the kind '%s'", option_name(inapplicable), kind_name(kind));
 	if (__builtin_popcountll(args->given & ORDERS) > 1)
@@ -81,6 +84,8 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("--populate needs --data-size, since it is for the object's data");
 	if (kind == KIND_SET && !args->attr.count)
 		misuse("a set needs --count, its number of locks");
+	if (kind == KIND_BARRIER && !args->attr.count)
+		misuse("a barrier needs --count, its number of parties");
 	if (kind == KIND_QUEUE && args->given & (OPT_COUNT | OPT_MESSAGE_SIZE))
 		check_slots(args);
 	if (kind == KIND_QUEUE && args->given & OPT_DATA_SIZE && args->attr.data_size < 64)
@@ -179,7 +184,7 @@ static void hint_at_tokens(const struct object_spec *spec)
 		if (has_number && tokens != spec->args->attr.value)
 			complain("%s: exists, and its tokens stay at %" PRIu64 ", not %u; %s",
 				 spec->name, tokens, spec->args->attr.value,
-				 "'monsync up' and 'monsync down' change the number");
+				 "'monsync up' and 'monsync reduce' change the number");
 		else if (!has_number && !tokens)
 			complain("%s: has no tokens, so jobs will wait for 'monsync up'; %s",
 				 spec->name, "--value N starts a new one with N");

@@ -11,6 +11,7 @@ const char overview[] =
 	"  create, rm       make an object, or remove it\n"
 	"  mark-consistent  clear the mark that a holder's death has left\n"
 	"  up, down         add N tokens to a semaphore, or wait for N and take them\n"
+	"  reduce           lower a semaphore's limit by N tokens, without waiting\n"
 	"  put, get, move   add lines to a queue, print them, or pass them to another\n"
 	"  shutdown         end a queue's stream, so that its workers end once all is done\n"
 	"  peek             print a peekable object's data, without taking it\n"
@@ -65,8 +66,8 @@ const char jobserver_help[] =
 	"  --grace TIME         how long a killed build's descendants get to end (10s)\n";
 
 const char create_help[] =
-	"Make an rwlock (or lock), a monitor (or mutex), a sem (or semaphore), a set or a\n"
-	"queue. A queue replaces one that is shut down, empty and not open.\n"
+	"Make an rwlock (or lock), a monitor (or mutex), a sem (or semaphore), a set, a\n"
+	"barrier or a queue. A queue replaces one that is shut down, empty and not open.\n"
 	"\n"
 	"Example: monsync create queue jobs --count 1000\n"
 	"\n"
@@ -75,10 +76,10 @@ const char create_help[] =
 	"  --group GROUP        its group\n"
 	"  --temporary          remove it when the calling shell and its users have ended\n"
 	"  --value N, --max N   semaphore: the first tokens (default 0), and the most\n"
-	"  --count N            set: how many locks; queue: how many slots, for work\n"
+	"  --count N            a set's locks, a barrier's parties, or a queue's slots\n"
 	"  --message-size SIZE  queue with --count: the most bytes in a message (4K)\n"
 	"  --data-size SIZE     bytes of shared data, or of a queue without slots (64K)\n"
-	"  --undo-size SIZE     monitor, rwlock: bytes of undo log\n"
+	"  --undo-size SIZE     monitor, rwlock, each lock of a set: bytes of undo log\n"
 	"  --populate           take the memory for its data now, or fail\n"
 	"  --peekable           monitor, rwlock: let peek read its data\n"
 	"  --fifo               serve waiters strictly in order of arrival\n"
@@ -109,6 +110,12 @@ const char tokens_help[] =
 	"default. Neither is undone when the process ends.\n"
 	"\n"
 	"Example: monsync up ready; monsync down ready\n\n";
+
+const char reduce_help[] =
+	"Remove N tokens from a semaphore, 1 by default, without waiting. Free tokens go\n"
+	"at once, and borrowed ones as their jobs end, ahead of every waiting job.\n"
+	"\n"
+	"Example: monsync reduce builds 4\n";
 
 const char put_help[] =
 	"Add each MESSAGE to a queue, or with none, each line of the input.\n"
@@ -144,7 +151,7 @@ const char peek_help[] =
 
 const char show_help[] =
 	"ls lists every object with its holders and waiters. show adds the details of\n"
-	"one, such as the messages of a queue.\n"
+	"one, such as its members, or the messages of a queue.\n"
 	"\n"
 	"Example: monsync show --pid \"$(pidof -s server)\"\n"
 	"\n"

@@ -108,7 +108,7 @@ static void print_parties(const struct snapshot *snap, const char *key, const st
 
 static void print_locks(const struct snapshot *snap)
 {
-	number_or_null(",\"count\"", snap->info.count, snap->info.kind == MONSYNC_SET);
+	number_or_null(",\"count\"", snap->info.count, snap->info.kind == MONSYNC_SET || snap->info.kind == MONSYNC_BARRIER);
 	fputs(",\"inconsistent\":[", stdout);
 	for (int i = 0; i < snap->nr_inconsistent; i++)
 		printf("%s%u", i ? "," : "", snap->inconsistent[i]);
@@ -132,6 +132,21 @@ static void print_contents(const struct snapshot *snap)
 		print_process(slot->pid);
 		printf(",\"slot\":%u,\"state\":\"%s\",\"deliveries\":%u}", slot->number,
 		       slot->deliveries ? "taken" : "reserved", slot->deliveries);
+	}
+	putchar(']');
+}
+
+static void print_members(const struct snapshot *snap)
+{
+	fputs(",\"members\":[", stdout);
+	for (int i = 0; i < snap->nr_members; i++) {
+		const struct monsync_member *member = &snap->members[i];
+
+		printf("%s{\"number\":%u,\"state\":\"%s\"", i ? "," : "", member->number, member->lost ? "lost" : "enrolled");
+		number_or_null(",\"pid\"", member->pid, member->pid);
+		string_or_null(",\"role\"", role_name(member->role));
+		number_or_null(",\"status\"", member->status, member->status >= 0);
+		putchar('}');
 	}
 	putchar(']');
 }
@@ -184,6 +199,7 @@ static void print_entry(const struct snapshot *snap)
 	       snap->node.st_mode & 07777, snap->node.st_uid, snap->node.st_gid, info->data_size);
 	number_or_null(",\"value\"", info->value, info->kind == MONSYNC_SEM);
 	number_or_null(",\"max\"", info->max, info->kind == MONSYNC_SEM);
+	number_or_null(",\"owed\"", info->owed, info->kind == MONSYNC_SEM);
 	printf(",\"consistent\":%s", info->consistent ? "true" : "false");
 	printf(",\"contended\":%" PRIu64 ",\"deaths\":%" PRIu64 ",\"deadlocks\":%" PRIu64,
 	       info->contended, info->deaths, info->deadlocks);
@@ -191,6 +207,7 @@ static void print_entry(const struct snapshot *snap)
 	printf(",\"inherited\":%s", snap->is_inherited ? "true" : "false");
 	if (snap->previews)
 		print_previews(snap);
+	print_members(snap);
 	print_locks(snap);
 	print_contents(snap);
 	print_parties(snap, "holders", snap->parties, info->holders);

@@ -27,6 +27,7 @@ static const struct subcommand subcommands[] = {
 	  mark_help },
 	{ "up", "NAME [N]", do_up, 0, 1, 2, OPERANDS, tokens_help },
 	{ "down", "[OPTION...] NAME [N]", do_down, WAIT_OPTIONS, 1, 2, OPERANDS, tokens_help },
+	{ "reduce", "NAME [N]", do_reduce, 0, 1, 2, OPERANDS, reduce_help },
 	{ "put", "[OPTION...] NAME [MESSAGE...]", do_put, WAIT_OPTIONS | OPT_NULL, 1, INT_MAX, MESSAGES, put_help },
 	{ "get", "[OPTION...] NAME [N]", do_get, WAIT_OPTIONS | OPT_NULL | OPT_ALL | OPT_FOLLOW, 1, 2, OPERANDS,
 	  get_help },

@@ -26,7 +26,7 @@ int do_mark_consistent(const struct args *args)
 	struct snapshot snap = { 0 };
 	int err;
 
-	if (kind_of(&info) == KIND_SEM || kind_of(&info) == KIND_QUEUE)
+	if (kind_of(&info) == KIND_SEM || kind_of(&info) == KIND_QUEUE || kind_of(&info) == KIND_BARRIER)
 		fail("%s: wrong kind: %s; only a lock keeps the mark of a death", info.name, kind_name(kind_of(&info)));
 	if (args->given & OPT_INDEX)
 		need_index(&info, args);

@@ -30,7 +30,8 @@ _monsync_options() {
 	create:sem | create:semaphore) echo --value --max ;;
 	create:rwlock | create:lock) echo --prefer-readers --prefer-writers --undo-size --peekable ;;
 	create:queue) echo --count --message-size ;;
-	create:set) echo --prefer-readers --prefer-writers --count ;;
+	create:set) echo --prefer-readers --prefer-writers --count --undo-size ;;
+	create:barrier) echo --count ;;
 	esac
 }
 
@@ -70,7 +71,7 @@ _monsync() {
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_monsync_offer -W 'run work jobserver create rm mark-consistent up down put get move shutdown
+		_monsync_offer -W 'run work jobserver create rm mark-consistent up down reduce put get move shutdown
 			peek ls show help --help --version'
 		return
 	fi
@@ -96,7 +97,7 @@ _monsync() {
 	case $sub:${#operands[@]}:${COMP_WORDS[COMP_CWORD]} in
 	run:1: | jobserver:1: | work:1:) _monsync_offer -W -- ;;
 	*:*:-* | ls:*) _monsync_offer -W "$(_monsync_options "$sub" "${operands[0]-}")" ;;
-	create:0:*) _monsync_offer -W 'rwlock monitor sem set queue' ;;
+	create:0:*) _monsync_offer -W 'rwlock monitor sem set queue barrier' ;;
 	run:1:* | jobserver:1:* | work:1:*) _monsync_command "$COMP_CWORD" ;;
 	rm:* | move:1:* | *:0:*) _monsync_offer -W "$(_monsync_names)" ;;
 	esac

@@ -39,6 +39,12 @@ const char *state_name(enum monsync_state state)
 	return names[state < ARRAY_SIZE(names) ? state : 0];
 }
 
+/* NULL for role 0. */
+const char *role_name(unsigned int role)
+{
+	return role == MONSYNC_PRODUCER ? "producer" : role == MONSYNC_CONSUMER ? "consumer" : NULL;
+}
+
 /* Removes one flag from @flags and returns its name, or returns NULL if none is left. */
 const char *next_flag(unsigned int *flags)
 {

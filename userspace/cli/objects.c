@@ -12,7 +12,7 @@ enum kind kind_of(const struct monsync_info *info)
 const char *kind_name(enum kind kind)
 {
 	static const char *const names[] = {
-		"unknown", "monitor", "sem", "rwlock", "set", "queue"
+		"unknown", "monitor", "sem", "rwlock", "set", "queue", "barrier"
 	};
 
 	return names[kind < ARRAY_SIZE(names) ? kind : 0];

@@ -42,6 +42,8 @@ static void check_kind(const struct args *args, const struct monsync_info *info)
 		     info->name);
 	if (kind == KIND_QUEUE)
 		fail("%s: wrong kind: queue; use 'monsync put' and 'monsync get'", info->name);
+	if (kind == KIND_BARRIER)
+		fail("%s: wrong kind: barrier; a job needs a lock or a semaphore", info->name);
 	if (args->given & OPT_READ && kind != KIND_RWLOCK && kind != KIND_SET)
 		fail("%s: wrong kind: %s; --read needs an rwlock or a set", info->name,
 		     kind_name(kind));

@@ -40,6 +40,18 @@ static int list_inconsistent(struct snapshot *snap, struct monsync *set)
 	return count < 0 ? count : 0;
 }
 
+static int list_members(struct snapshot *snap, struct monsync *obj)
+{
+	int count;
+
+	if (!snap->info.members && !snap->info.lost)
+		return 0;
+	snap->members = resize(NULL, MONSYNC_MAX_MEMBERS, sizeof(*snap->members));
+	count = monsync_members(obj, snap->members, MONSYNC_MAX_MEMBERS);
+	snap->nr_members = count < 0 ? 0 : count;
+	return count < 0 ? count : 0;
+}
+
 static int fill(struct snapshot *snap, struct monsync *obj)
 {
 	struct flock any = { .l_type = F_WRLCK };
@@ -53,7 +65,7 @@ static int fill(struct snapshot *snap, struct monsync *obj)
 	if (snap->nr_steps < 0)
 		return snap->nr_steps;
 	snap->is_inherited = !snap->info.holders && !fcntl(monsync_fd(obj), F_OFD_GETLK, &any) && any.l_type != F_UNLCK;
-	return snap->info.kind == MONSYNC_SET ? list_inconsistent(snap, obj) : 0;
+	return snap->info.kind == MONSYNC_SET ? list_inconsistent(snap, obj) : list_members(snap, obj);
 }
 
 static int list_slots(struct snapshot *snap, struct monsync_queue *queue)
@@ -114,6 +126,7 @@ void free_snapshot(struct snapshot *snap)
 	close_snapshot(snap);
 	free(snap->parties);
 	free(snap->inconsistent);
+	free(snap->members);
 	free(snap->held_slots);
 	free(snap->previews);
 	memset(snap, 0, sizeof(*snap));
@@ -198,7 +211,7 @@ uint64_t held_ns(const struct snapshot *snap, const struct monsync_party *party)
 	return of_job > snap->info.held_ns ? of_job : snap->info.held_ns;
 }
 
-/* A semaphore's tokens, free and borrowed. */
+/* A semaphore's tokens, free and borrowed, less those that it is to lose. */
 uint64_t all_tokens(const struct snapshot *snap)
 {
 	uint64_t tokens = snap->info.value;
@@ -206,5 +219,5 @@ uint64_t all_tokens(const struct snapshot *snap)
 	for (uint32_t i = 0; i < snap->info.holders; i++)
 		if (snap->parties[i].op == MONSYNC_BORROW)
 			tokens += snap->parties[i].n;
-	return tokens;
+	return tokens > snap->info.owed ? tokens - snap->info.owed : 0;
 }

@@ -18,6 +18,8 @@ struct snapshot {
 	int nr_steps;
 	uint32_t *inconsistent;		/* the indexes of a set's inconsistent locks */
 	int nr_inconsistent;
+	struct monsync_member *members;	/* enrolled and lost */
+	int nr_members;
 	struct monsync_queue_info queue;
 	struct monsync_slot *held_slots;	/* a queue's reserved and taken slots */
 	size_t nr_held_slots;
@@ -55,6 +57,7 @@ const char *anonymous_name(uint64_t id);
 size_t preview_size(const struct monsync_preview *preview);
 const char *op_name(enum monsync_op op);
 const char *state_name(enum monsync_state state);
+const char *role_name(unsigned int role);
 const char *next_flag(unsigned int *flags);
 bool has_condition(const struct monsync_party *party);
 

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 
 #include "job.h"
 #include "proc.h"
@@ -49,6 +50,8 @@ static void print_party(const struct snapshot *snap, const struct monsync_party 
 		printf(" lock %u", party->cond);
 	else if (info->kind == MONSYNC_SLOTS)
 		fputs(party->cond ? " for room" : " for a message", stdout);
+	else if (info->kind == MONSYNC_BARRIER)
+		fputs(" for the other parties", stdout);
 	else if (has_condition(party))
 		printf(" on condition %u", party->cond);
 	else if (party->op == MONSYNC_DOWN || party->op == MONSYNC_BORROW)
@@ -92,10 +95,16 @@ static void print_heading(const struct snapshot *snap)
 		print_contents(snap);
 	else if (info->kind == MONSYNC_SEM)
 		printf(", value %u", info->value);
+	else if (info->kind == MONSYNC_BARRIER)
+		printf(", %u of %u %s waiting", info->value, info->count, info->count == 1 ? "party" : "parties");
 	else if (snap->is_inherited)
 		printf(", kept by what a job left running ('fuser -v %s' tells which)", node_path(info->name));
 	else if (!info->holders)
 		fputs(", free", stdout);
+	if (info->owed)
+		printf(", %" PRIu64 " to be removed once given back", info->owed);
+	if (info->lost)
+		printf(", %u MEMBER%s LOST", info->lost, info->lost == 1 ? "" : "S");
 	puts(info->consistent ? "" : ", OWNER DIED");
 }
 
@@ -111,6 +120,25 @@ static void print_slot(const struct monsync_slot *slot)
 	if (age)
 		printf(", for at least %.3f s", age / 1e9);
 	putchar('\n');
+}
+
+/* A lost member's pid may be another process's by now, so it gets no name. */
+static void print_member(const struct monsync_member *member)
+{
+	printf("  %-9s  ", member->lost ? "lost" : "enrolled");
+	if (member->lost && member->pid)
+		printf("pid %d", member->pid);
+	else
+		print_who(member->pid, 0);
+	printf(": %s %u", role_name(member->role) ?: "member", member->number);
+	if (!member->lost)
+		putchar('\n');
+	else if (member->status < 0)
+		puts(", closed it without resigning");
+	else if (WIFSIGNALED(member->status))
+		printf(", killed by signal %d\n", WTERMSIG(member->status));
+	else
+		printf(", exited with %d\n", WEXITSTATUS(member->status));
 }
 
 static void print_preview(const struct monsync_preview *preview)
@@ -130,6 +158,9 @@ static void print_object(const struct snapshot *snap, bool detailed)
 		print_slot(&snap->held_slots[i]);
 	for (uint32_t i = 0; i < snap->info.holders + snap->info.waiters; i++)
 		print_party(snap, &snap->parties[i], detailed);
+	for (int i = 0; i < snap->nr_members; i++)
+		if (detailed || snap->members[i].lost)
+			print_member(&snap->members[i]);
 	for (int i = 0; i < snap->nr_previews; i++)
 		print_preview(&snap->previews[i]);
 	for (int i = 0; i < snap->nr_inconsistent; i++)

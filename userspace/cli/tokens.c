@@ -1,30 +1,51 @@
 // SPDX-License-Identifier: MIT
-/* up and down. */
+/* up, down and reduce. */
 #include <stdlib.h>
 
 #include "cli.h"
 
-static int move_tokens(const struct args *args, bool up)
+static int change_tokens(const struct args *args, const char *who,
+			 int (*change)(const struct args *args, struct monsync *sem, uint32_t n))
 {
 	uint32_t n = args->nr_operands > 1 ? parse_count("N", args->operands[1], 1) : 1;
 	struct monsync *sem = open_object(args->operands[0]);
 	const struct monsync_info info = info_of(sem);
 	int err;
 
-	need_tokens(&info, n, up ? "up" : "down");
-	err = up ? monsync_up(sem, n) : monsync_down(sem, n, deadline_of(args));
+	need_tokens(&info, n, who);
+	err = change(args, sem, n);
 	if (err)
 		fail_to_get(args, err);
 	monsync_close(sem);
 	return EXIT_SUCCESS;
 }
 
+static int up(const struct args *args __attribute__((unused)), struct monsync *sem, uint32_t n)
+{
+	return monsync_up(sem, n);
+}
+
+static int down(const struct args *args, struct monsync *sem, uint32_t n)
+{
+	return monsync_down(sem, n, deadline_of(args));
+}
+
+static int reduce(const struct args *args __attribute__((unused)), struct monsync *sem, uint32_t n)
+{
+	return monsync_sem_reduce(sem, n);
+}
+
 int do_up(const struct args *args)
 {
-	return move_tokens(args, true);
+	return change_tokens(args, "up", up);
 }
 
 int do_down(const struct args *args)
 {
-	return move_tokens(args, false);
+	return change_tokens(args, "down", down);
+}
+
+int do_reduce(const struct args *args)
+{
+	return change_tokens(args, "reduce", reduce);
 }

@@ -19,6 +19,7 @@
  *   -ENOSPC      past the user's limit on objects, data or records
  *   -EBADF       the handle is read-only, or its descriptor was closed or replaced
  *   -EPROTO      the library and the module are from different releases
+ *   -ECONNRESET  a member has died or closed its handle: see monsync_enroll()
  *   -EBUSY       a wait or Hoare signal by a thread with an unfinished request on that monitor
  *
  * Any thread may use a handle. Monitors and locks are held by a thread and a
@@ -107,6 +108,7 @@ enum monsync_kind {
 	MONSYNC_RWLOCK,
 	MONSYNC_SET,
 	MONSYNC_SLOTS,		/* a queue with slots; condition 0 is for messages, and 1 for room */
+	MONSYNC_BARRIER,
 };
 
 /* NULL or zeroes give the defaults. */
@@ -115,8 +117,8 @@ struct monsync_attr {
 	uint32_t value, max;	/* semaphore; max 0 means INT32_MAX */
 	uint32_t reserved0;
 	uint64_t data_size;
-	uint64_t undo_size;	/* monitor, rwlock: bytes of undo log */
-	uint32_t count;		/* set: how many locks; queue: how many slots, if any */
+	uint64_t undo_size;	/* monitor, rwlock, each lock of a set: bytes of undo log */
+	uint32_t count;		/* a set's locks, a barrier's parties, or a queue's slots, if any */
 	uint32_t reserved1;
 	uint64_t message_size;	/* queue with a count: the most bytes in a message */
 	uint64_t reserved[2];	/* must be zero, as must reserved0 and reserved1 */
@@ -129,9 +131,9 @@ struct monsync_attr {
  * creation. A policy flag, max, size or count that is given must match an
  * existing object; with MONSYNC_CREATE, so must the defaults.
  *
- * MONSYNC_ANY_THREAD is for this handle only, and not for a semaphore. Any thread may release what
- * was taken through it, and a thread's end changes nothing. Nothing nests: a second acquisition
- * waits as another process's would.
+ * MONSYNC_ANY_THREAD is for this handle only, and not for a semaphore or a barrier. Any thread may
+ * release what was taken through it, and a thread's end changes nothing. Nothing nests: a second
+ * acquisition waits as another process's would.
  */
 int monsync_monitor_open(struct monsync **out, const char *name, unsigned int flags,
 			 const struct monsync_attr *attr);
@@ -216,8 +218,8 @@ MONSYNC_FAST_ int monsync_enter(struct monsync *monitor, uint64_t deadline);
 MONSYNC_FAST_ int monsync_leave(struct monsync *monitor);
 
 /*
- * Returns inside the monitor, even with -ETIMEDOUT or -EINTR. 0 means that the caller was
- * signalled. MONSYNC_OWNER_DIED does not mean that, so test the condition again.
+ * Returns inside the monitor, even with -ETIMEDOUT, -EINTR or -ECONNRESET. 0 means that the caller
+ * was signalled. MONSYNC_OWNER_DIED does not mean that, so test the condition again.
  */
 int monsync_wait(struct monsync *monitor, unsigned int cond, uint64_t deadline);
 
@@ -249,6 +251,13 @@ MONSYNC_FAST_ int monsync_give_back(struct monsync *sem, uint32_t n);
 /* Returns the number of free tokens, which may change at any time. */
 int monsync_sem_value(struct monsync *sem);
 
+/*
+ * Removes @n tokens for good, and never waits: free ones at once, and the rest as they are given
+ * back or added, ahead of every waiter. It is -EINVAL if fewer than @n are free or borrowed, less
+ * those that are owed already.
+ */
+int monsync_sem_reduce(struct monsync *sem, uint32_t n);
+
 /* Reader/writer locks */
 
 MONSYNC_FAST_ int monsync_read_lock(struct monsync *rwlock, uint64_t deadline);
@@ -277,6 +286,10 @@ int monsync_set_downgrade(struct monsync *set, uint32_t index);
 int monsync_set_try_upgrade(struct monsync *set, uint32_t index);
 int monsync_set_mark_consistent(struct monsync *set, uint32_t index);
 
+/* As monsync_save() and monsync_rollback(). With an undo_size, each lock has a log of that size. */
+MONSYNC_MUST_CHECK_ int monsync_set_save(struct monsync *set, uint32_t index, const void *at, size_t size);
+int monsync_set_rollback(struct monsync *set, uint32_t index);
+
 /*
  * Opens an object of any @kind. With MONSYNC_MONITOR and MONSYNC_QUEUE, it opens the object that
  * monsync_queue_open() would.
@@ -289,6 +302,64 @@ const char *monsync_name_fault(const char *name);
 
 /* Returns how many locks are inconsistent, and stores the lowest indexes that fit. */
 int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capacity);
+
+/*
+ * Members of a monitor, a barrier or a queue's object
+ *
+ * A member is a process and its handle. One that ends, or closes the handle, without resigning is
+ * lost, and keeps its number until it is forgotten. While a member is lost, waits on a monitor's
+ * conditions or at a barrier give -ECONNRESET. So does a get that would wait, if a producer is lost
+ * and none is enrolled, and likewise a put for consumers.
+ */
+
+#define MONSYNC_MAX_MEMBERS 4096
+
+/* The roles on a queue. Elsewhere the role is 0. */
+enum { MONSYNC_PRODUCER = 1, MONSYNC_CONSUMER = 2 };
+
+/*
+ * Returns the member's number, which is the lowest that was free, or the same again for a member.
+ * On a queue, it first forgets the lost members of @role.
+ */
+int monsync_enroll(struct monsync *obj, unsigned int role);
+
+/* It is -EPERM if the process is no member through this handle. */
+int monsync_resign(struct monsync *obj);
+
+/* Returns how many members are lost, and stores the lowest numbers that fit. */
+int monsync_lost(struct monsync *obj, uint32_t *numbers, size_t capacity);
+
+/* It is -ENOENT if no lost member has @number. */
+int monsync_forget(struct monsync *obj, uint32_t number);
+
+struct monsync_member {
+	uint32_t number;
+	int32_t pid;		/* 0 if unknown in the caller's PID namespace */
+	uint32_t role;
+	uint32_t lost;
+	int32_t status;		/* what wait() reports for a lost member that has ended, else -1 */
+	uint32_t reserved[3];
+};
+
+/* As monsync_lost(), for every member, enrolled or lost. */
+int monsync_members(struct monsync *obj, struct monsync_member *members, size_t capacity);
+
+/* Barriers. To create one, give the number of parties as the count. */
+
+#define MONSYNC_BARRIER_LAST 2
+
+int monsync_barrier_open(struct monsync **out, const char *name, unsigned int flags,
+			 const struct monsync_attr *attr);
+
+/*
+ * Enrolls the process, and waits for the other parties. Returns MONSYNC_BARRIER_LAST to one party of
+ * each round, and 0 to the others. -ETIMEDOUT and -EINTR withdraw only the caller. Each member that
+ * is enrolled when another is lost gets -ECONNRESET at least once, even after a reset.
+ */
+MONSYNC_FAST_ int monsync_barrier_wait(struct monsync *barrier, uint64_t deadline);
+
+/* Forgets the lost members and starts a new round. It does nothing unless a member is lost. */
+int monsync_barrier_reset(struct monsync *barrier);
 
 /*
  * Queues of messages
@@ -445,6 +516,9 @@ enum monsync_op {
  * Inside a Mesa monitor, MONSYNC_WAIT joins the queue of condition @n, and the
  * descriptor becomes readable when it is signalled. The caller leaves, polls,
  * enters again and then finishes; until then, a cancel passes the signal on.
+ *
+ * At a barrier, MONSYNC_WAIT with an @n of 0 arrives as one party. A cancel
+ * withdraws it, or is -EBUSY if the round has ended.
  */
 int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n);
 
@@ -578,6 +652,7 @@ struct monsync_wakeups {
 	uint32_t signals;	/* how many of the waiters have been signalled */
 	bool broadcast;		/* all the other waiters were then woken too */
 	bool owner_died;	/* they were woken because an owner died */
+	bool member_lost;	/* or because a member is lost */
 };
 
 /*
@@ -601,20 +676,22 @@ struct monsync_info {
 	uint64_t data_size;
 	uint32_t kind;		/* enum monsync_kind */
 	uint32_t flags;		/* the policies, MONSYNC_TEMPORARY and MONSYNC_ANY_THREAD */
-	uint32_t value, max;	/* semaphore: the free tokens, and the maximum */
+	uint32_t value, max;	/* semaphore: the free tokens, and the maximum; barrier: the parties that wait */
 	uint32_t consistent;	/* a set is consistent if all its locks are */
 	uint32_t holders, waiters;
 
 	__extension__ union {
 		uint32_t reserved0;
-		uint32_t count;	/* a set's locks, or a queue's slots */
+		uint32_t count;	/* a set's locks, a queue's slots, or a barrier's parties */
 	};
 	uint64_t contended;	/* acquisitions that had to queue */
 	uint64_t deaths;	/* holders and Hoare signallers that ended without a release */
 	uint64_t deadlocks;	/* broken cycles that it was part of */
 	uint64_t undo_size;
 	uint64_t held_ns;	/* its exclusive holder has had it for at least this long */
-	uint64_t reserved[4];
+	uint32_t members, lost;	/* how many members are enrolled, and how many are lost */
+	uint64_t owed;		/* borrowed tokens that monsync_sem_reduce() has yet to remove */
+	uint64_t reserved[2];
 };
 
 struct monsync_party {

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * libmonsync for C++17: types for std::lock_guard, std::unique_lock,
- * std::scoped_lock and std::shared_lock, transactions and queues. With C++20,
- * a std::stop_token can end a wait for a condition or a queue.
+ * std::scoped_lock and std::shared_lock, transactions, barriers and queues. With
+ * C++20, a std::stop_token can end a wait for a condition or a queue.
  *
  * Errors are std::system_error, and a call that throws holds what it held
  * before. After an owner's death, a call runs the function given to

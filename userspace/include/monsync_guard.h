@@ -27,7 +27,7 @@
  * The end of the block commits, as does continue, unless @err is then -ENOSPC.
  * Any other way out (break, return, goto) rolls back all that was saved since
  * the last commit. @err is -EINVAL if the object has no log, and -EPERM for
- * a read lock.
+ * a read lock. On a lock of a set, save with monsync_set_save().
  *
  * A child that is forked inside a block holds nothing, so its way out of the
  * block releases nothing and rolls nothing back.
@@ -57,7 +57,7 @@ struct monsync_guard {
 	monsync_repair_fn *repair;
 	void *arg;
 	int result;
-	bool held, first, commits;
+	bool in_set, held, first, commits;
 };
 
 /* Releases before the end of the block, and so commits. A second call does nothing. */
@@ -90,7 +90,7 @@ static inline struct monsync_guard monsync_guard_new_(int result, struct monsync
 						      monsync_repair_fn *repair, void *arg)
 {
 	const struct monsync_item item = { obj, op, n };
-	struct monsync_guard guard = { item, repair, arg, result, false, true, false };
+	struct monsync_guard guard = { item, repair, arg, result, false, false, true, false };
 
 	if (result == MONSYNC_OWNER_DIED)
 		guard.result = monsync_guard_verdict_(monsync_recover(&item, repair, arg, deadline));
@@ -98,16 +98,26 @@ static inline struct monsync_guard monsync_guard_new_(int result, struct monsync
 	return guard;
 }
 
-/* Private: 0 if the caller owns a consistent object that has a log. */
-static inline int monsync_guard_probe_(struct monsync *obj)
+/* Private: the same guard, for a lock of a set. */
+static inline struct monsync_guard monsync_guard_in_set_(struct monsync_guard guard)
 {
-	return monsync_save(obj, monsync_data(obj, NULL), 0);
+	guard.in_set = true;
+	return guard;
+}
+
+/* Private: 0 if the caller owns a consistent lock that has a log. */
+static inline int monsync_guard_probe_(const struct monsync_guard *guard)
+{
+	struct monsync *obj = guard->item.obj;
+
+	return guard->in_set ? monsync_set_save(obj, guard->item.n, monsync_data(obj, NULL), 0) :
+			       monsync_save(obj, monsync_data(obj, NULL), 0);
 }
 
 /* Private: fails @guard unless it could be rolled back. */
 static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard guard)
 {
-	int err = guard.held ? monsync_guard_probe_(guard.item.obj) : 0;
+	int err = guard.held ? monsync_guard_probe_(&guard) : 0;
 
 	if (err) {
 		monsync_guard_release(&guard);
@@ -126,7 +136,11 @@ static inline void monsync_guard_reach_end_(struct monsync_guard *guard, int err
 /* Private: a rollback also marks the object consistent, which would be wrong after a failed repair. */
 static inline void monsync_guard_end_(struct monsync_guard *guard)
 {
-	if (guard->held && !guard->commits && monsync_guard_probe_(guard->item.obj) != -EOWNERDEAD)
+	bool rolls_back = guard->held && !guard->commits && monsync_guard_probe_(guard) != -EOWNERDEAD;
+
+	if (rolls_back && guard->in_set)
+		monsync_set_rollback(guard->item.obj, guard->item.n);
+	else if (rolls_back)
 		monsync_rollback(guard->item.obj);
 	monsync_guard_release(guard);
 }
@@ -163,15 +177,15 @@ monsync_guard_read(struct monsync *rwlock, uint64_t deadline, monsync_repair_fn 
 static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_set_write(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	return monsync_guard_new_(monsync_set_write_lock(set, index, deadline), set, MONSYNC_WRITE, index,
-				  deadline, repair, arg);
+	return monsync_guard_in_set_(monsync_guard_new_(monsync_set_write_lock(set, index, deadline), set,
+							MONSYNC_WRITE, index, deadline, repair, arg));
 }
 
 static inline MONSYNC_MUST_CHECK_ struct monsync_guard
 monsync_guard_set_read(struct monsync *set, uint32_t index, uint64_t deadline, monsync_repair_fn *repair, void *arg)
 {
-	return monsync_guard_new_(monsync_set_read_lock(set, index, deadline), set, MONSYNC_READ, index,
-				  deadline, repair, arg);
+	return monsync_guard_in_set_(monsync_guard_new_(monsync_set_read_lock(set, index, deadline), set,
+							MONSYNC_READ, index, deadline, repair, arg));
 }
 
 /*

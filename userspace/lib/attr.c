@@ -16,6 +16,7 @@ static const struct {
 } flag_rules[] = {
 	{ MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY | MONSYNC_POPULATE, ~0U, NULL },
 	{ MONSYNC_FIFO | MONSYNC_PRIORITY, ~KIND(SLOTS), "a queue with slots cannot have the FIFO or priority flag" },
+	{ MONSYNC_FIFO | MONSYNC_PRIORITY, ~KIND(BARRIER), "a barrier cannot have the FIFO or priority flag" },
 	{ MONSYNC_HOARE | MONSYNC_RECURSIVE, KIND(MONITOR), "only a monitor can be Hoare or recursive" },
 	{ MONSYNC_QUEUE, KIND(MONITOR), QUEUE_IS_ONLY_REPORTED },
 	{ MONSYNC_PREFER_READERS | MONSYNC_PREFER_WRITERS, RWLOCKS,
@@ -23,7 +24,7 @@ static const struct {
 	{ MONSYNC_PEEKABLE, KIND(MONITOR) | KIND(RWLOCK), "only a monitor or an rwlock can be peekable" },
 	{ OTHER_SETS, KIND(SET), "only a set can be one of monitors or of semaphores" },
 	{ MONSYNC_UNBOUNDED, KIND(MONITOR), "only a byte queue can be unbounded" },
-	{ MONSYNC_ANY_THREAD, ~KIND(SEM), ANY_THREAD_ON_A_SEMAPHORE },
+	{ MONSYNC_ANY_THREAD, ~(KIND(SEM) | KIND(BARRIER)), NOT_FOR_ANY_THREAD },
 	{ MONSYNC_READ_ONLY, 0, "only monsync_open() takes MONSYNC_READ_ONLY" },
 };
 
@@ -54,12 +55,14 @@ static const char *flags_fault(enum monsync_kind kind, unsigned int flags)
 
 static const char *count_fault(enum monsync_kind kind, uint32_t count, bool creates)
 {
-	if (kind != MONSYNC_SET && kind != MONSYNC_SLOTS)
-		return count ? "only a set or a queue has a count" : NULL;
+	if (kind != MONSYNC_SET && kind != MONSYNC_SLOTS && kind != MONSYNC_BARRIER)
+		return count ? "only a set, a barrier or a queue has a count" : NULL;
 	if (count > (kind == MONSYNC_SET ? MONSYNC_MAX_LOCKS : MONSYNC_MAX_SLOTS))
 		return "the count must be at most 16,777,216";
 	if (count || !creates)
 		return NULL;
+	if (kind == MONSYNC_BARRIER)
+		return "a new barrier needs a count of parties";
 	return kind == MONSYNC_SET ? "a new set needs a count of locks" :
 				     "a new queue with a message_size needs a count of slots too";
 }
@@ -67,8 +70,8 @@ static const char *count_fault(enum monsync_kind kind, uint32_t count, bool crea
 static const char *sizes_fault(enum monsync_kind kind, unsigned int flags, const struct monsync_attr *attr,
 			       bool creates)
 {
-	if (attr->undo_size && kind != MONSYNC_MONITOR && kind != MONSYNC_RWLOCK)
-		return "only a monitor or an rwlock can have an undo_size";
+	if (attr->undo_size && (!(1U << kind & (KIND(MONITOR) | RWLOCKS)) || flags & OTHER_SETS))
+		return "only a monitor, an rwlock or a set of rwlocks can have an undo_size";
 	if (kind == MONSYNC_SLOTS) {
 		if (attr->data_size)
 			return "a queue has either a data_size, or a count and a message_size";
@@ -124,6 +127,7 @@ static const char *kind_fault(const struct monsync_ioc_info *found)
 		[MONSYNC_RWLOCK] = "the object exists as another kind: an rwlock",
 		[MONSYNC_SET] = "the object exists as another kind: a set",
 		[MONSYNC_SLOTS] = "the object exists as another kind: a queue with slots",
+		[MONSYNC_BARRIER] = "the object exists as another kind: a barrier",
 	};
 
 	return found->flags & MONSYNC_QUEUE ? "the object exists as another kind: a byte queue" :

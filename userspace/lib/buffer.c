@@ -36,6 +36,14 @@ int monsync_buffer_fail(struct monsync *monitor, int err)
 	return err;
 }
 
+/* What a wait that has run out of time returns. A call that does not wait has to hear of a loss too. */
+static int give_up(const struct buffer_wait *wait, int err)
+{
+	unsigned int depends_on = wait->cond == MESSAGE ? MONSYNC_PRODUCER : MONSYNC_CONSUMER;
+
+	return err == -ETIMEDOUT && is_broken(wait->entry.obj, depends_on) && !seems_ready(wait) ? -ECONNRESET : err;
+}
+
 /*
  * Rolls back if @entered says that an owner died, and then returns whether the caller can go on. On
  * an error, it has left the monitor.
@@ -90,7 +98,7 @@ static slow_path int wait_until_ready(struct buffer_wait *wait)
 		if (ret)
 			return ret < 0 ? ret : 0;
 	}
-	return buffer_leave(monitor, give_up_err);
+	return buffer_leave(monitor, give_up(wait, give_up_err));
 }
 
 /*
@@ -105,7 +113,7 @@ int monsync_buffer_await(struct buffer_wait *wait, int entered)
 		ret = monsync_enter(wait->entry.obj, monsync_after_ms(RETRY_MS));
 	if (ret >= 0)
 		ret = repair_and_check(wait, ret);
-	return ret > 0 ? 0 : ret ?: wait_until_ready(wait);
+	return ret > 0 ? 0 : ret ? give_up(wait, ret) : wait_until_ready(wait);
 }
 
 /* Uses an eventfd, because even a timer that is already due becomes readable only after its interrupt. */

@@ -17,6 +17,8 @@
  */
 enum { MESSAGE, MESSAGE_POLLED, ROOM, LONGEST_MESSAGE = MONSYNC_COND_LONGEST, LONGEST_ROOM, OVERFLOW_EMPTY };
 
+_Static_assert(MONSYNC_CONDS_OF_GETS == (1U << MESSAGE | 1U << MESSAGE_POLLED | 1U << LONGEST_MESSAGE), "layout");
+
 /* Which condition to wait on, and the longest time to wait before checking the queue again. */
 struct wait_plan {
 	unsigned int cond;

@@ -8,6 +8,7 @@ static const struct {
 } meanings[] = {
 	{ 0, "success" },
 	{ MONSYNC_OWNER_DIED, "an owner died, and the data may be half-written" },
+	{ MONSYNC_BARRIER_LAST, "success: the caller has completed the barrier's round" },
 	{ -ETIMEDOUT, "timed out" },
 	{ -EINTR, "interrupted by a signal handler" },
 	{ -ECANCELED, "the wait was cancelled" },
@@ -29,6 +30,7 @@ static const struct {
 	{ -ERANGE, "the buffer is too small" },
 	{ -EMSGSIZE, "the message is too long for the queue, or for the buffer" },
 	{ -EOWNERDEAD, "an owner died, and the data has not been repaired" },
+	{ -ECONNRESET, "a member has died, or closed the object without resigning" },
 	{ -EPIPE, "the queue has been shut down" },
 	{ -EUCLEAN, "the undo log or the queue has been overwritten" },
 	{ -EPROTO, "libmonsync and the loaded module are from different releases: rebuild or reinstall both" },

@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #include "lines.h"
 
@@ -44,6 +45,11 @@ static int map(void **out, int fd, uint64_t size, bool writable, uint64_t offset
 	return 0;
 }
 
+static uint64_t logs_size(const struct monsync *set)
+{
+	return set->count * MONSYNC_LOG_STRIDE(set->undo_size);
+}
+
 static void destroy(struct monsync *obj)
 {
 	if (obj->page)
@@ -52,6 +58,8 @@ static void destroy(struct monsync *obj)
 		munmap(obj->data, obj->data_size);
 	if (obj->annex)
 		munmap(obj->annex, obj->annex_size);
+	if (obj->logs)
+		munmap(obj->logs, (size_t)logs_size(obj));
 	if (obj->lines)
 		munmap(obj->lines, LINES_SIZE);
 	free(obj);
@@ -70,7 +78,7 @@ static uint32_t ops_of(const struct monsync_ioc_info *info)
 		return 1U << MONSYNC_ENTER;
 	if (info->kind == MONSYNC_SEM || info->flags & MONSYNC_SEMAPHORES)
 		return 1U << MONSYNC_DOWN | 1U << MONSYNC_BORROW;
-	return info->kind == MONSYNC_SLOTS ? 0 : 1U << MONSYNC_READ | 1U << MONSYNC_WRITE;
+	return info->kind == MONSYNC_RWLOCK || info->kind == MONSYNC_SET ? 1U << MONSYNC_READ | 1U << MONSYNC_WRITE : 0;
 }
 
 /* A read-only handle maps the annex only for a queue with slots, which it needs for inspection. */
@@ -80,8 +88,18 @@ static uint64_t annex_size(const struct monsync *obj, const struct monsync_ioc_i
 		return MONSYNC_SLOTS_ANNEX(info->count);
 	if (obj->path == PATH_NONE)
 		return 0;
-	return info->undo_size ? MONSYNC_UNDO_HEADER + info->undo_size :
-				 info->count * sizeof(__u64);
+	if (info->kind == MONSYNC_SET)
+		return info->count * sizeof(__u64) * (info->undo_size ? 2 : 1);
+	return info->undo_size ? MONSYNC_UNDO_HEADER + info->undo_size : 0;
+}
+
+static int map_logs(struct monsync *obj, const struct monsync_ioc_info *info)
+{
+	uint64_t page = (uint64_t)getpagesize();
+
+	if (obj->kind != MONSYNC_SET || !has_log(obj) || obj->path == PATH_NONE)
+		return 0;
+	return map(&obj->logs, obj->fd, logs_size(obj), true, MONSYNC_MAP_DATA + (info->data_size + page - 1) / page * page);
 }
 
 /* Every handle maps the page, even a read-only one, because the page shows when the handle is revoked. */
@@ -94,7 +112,7 @@ static int map_object(struct monsync *obj, const struct monsync_ioc_info *info, 
 	err = map(&page, obj->fd, sizeof(*obj->page), obj->path != PATH_NONE, MONSYNC_MAP_PAGE);
 	obj->page = page;
 	obj->annex_size = (size_t)size;
-	return err ?: map(&obj->annex, obj->fd, size, mode == O_RDWR, info->annex_offset) ?:
+	return err ?: map(&obj->annex, obj->fd, size, mode == O_RDWR, info->annex_offset) ?: map_logs(obj, info) ?:
 	       map(&obj->data, obj->fd, info->data_size, mode == O_RDWR, MONSYNC_MAP_DATA);
 }
 
@@ -107,6 +125,8 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 
 	if (mode == O_WRONLY)
 		return -EBADF;
+	if (info->undo_size != (size_t)info->undo_size)
+		return -ENOMEM;
 	obj = malloc(sizeof(*obj));
 	if (!obj)
 		return -ENOMEM;
@@ -118,7 +138,9 @@ static int handle_new(struct monsync **out, int fd, const struct monsync_ioc_inf
 		.fd = fd,
 		.data_size = (size_t)info->data_size,
 		.slow_flags = info->undo_size ? SLOW_UNDO_LOG : 0,
-		.count = info->kind == MONSYNC_SET && !(info->flags & OTHER_SETS) ? info->count : 0,
+		.count = info->kind != MONSYNC_SLOTS && !(info->flags & OTHER_SETS) ? info->count : 0,
+		.nr_words = info->kind == MONSYNC_SET ? info->count : 0,
+		.undo_size = (size_t)info->undo_size,
 		.path = path,
 		.fast_ops = path == info->kind ? ops_of(info) : 0,
 		.id = info->id,
@@ -141,7 +163,7 @@ int monsync_describe_fd(int fd, struct monsync_ioc_info *info)
 		return err;
 	if (err || !info->kind)
 		return monsync_invalid("the descriptor is not that of a monsync object");
-	return info->page_version == MONSYNC_LAYOUT && info->kind <= MONSYNC_SLOTS ? 0 : -EPROTO;
+	return info->page_version == MONSYNC_LAYOUT && info->kind <= MONSYNC_BARRIER ? 0 : -EPROTO;
 }
 
 int monsync_from_fd(struct monsync **out, int given)

@@ -9,6 +9,11 @@ static bool is_in_set(const struct monsync_item *item)
 	return item->obj->kind == MONSYNC_SET;
 }
 
+static uint32_t index_of(const struct monsync_item *item)
+{
+	return is_in_set(item) ? item->n : 0;
+}
+
 int monsync_acquire(const struct monsync_item *item, uint64_t deadline)
 {
 	if (item->obj->flags & OTHER_SETS)
@@ -55,10 +60,13 @@ static int no_way_to_repair(void)
 	return monsync_fail(-EOWNERDEAD, "an owner died, and there is neither a repair function nor an undo log");
 }
 
-static int repair_by_rollback(struct monsync *obj)
+static int repair_by_rollback(const struct monsync_item *item)
 {
-	int err = has_log(obj) ? monsync_rollback(obj) : no_way_to_repair();
+	int err;
 
+	if (!has_log(item->obj))
+		return no_way_to_repair();
+	err = is_in_set(item) ? monsync_set_rollback(item->obj, item->n) : monsync_rollback(item->obj);
 	return err == -ENOSPC ? monsync_fail(-EOWNERDEAD, LOG_IS_INCOMPLETE) : err;
 }
 
@@ -67,18 +75,18 @@ static int repair_by_rollback(struct monsync *obj)
  * @repair does. If @repair rolls back, that marks the object consistent. If @repair then fails, the
  * object has to be marked inconsistent again.
  */
-static bool run_repair(struct monsync *obj, monsync_repair_fn *repair, void *arg)
+static bool run_repair(struct monsync *obj, uint32_t index, monsync_repair_fn *repair, void *arg)
 {
-	bool was_inconsistent = READ_ONCE(obj->page->inconsistent), repaired;
+	bool was_inconsistent = !(obj->flags & OTHER_SETS) && monsync_is_inconsistent(obj, index), repaired;
 	int cancel_state;
 
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-	monsync_set_repairing(obj, true);
+	monsync_note_repairing(obj, index, true);
 	repaired = repair(arg);
-	monsync_set_repairing(obj, false);
+	monsync_note_repairing(obj, index, false);
 	pthread_setcancelstate(cancel_state, NULL);
 	if (!repaired && was_inconsistent)
-		monsync_mark_inconsistent(obj);
+		monsync_mark_inconsistent(obj, index);
 	return repaired;
 }
 
@@ -87,8 +95,8 @@ int monsync_repair(const struct monsync_item *item, monsync_repair_fn *repair, v
 	if (item->op != MONSYNC_ENTER && item->op != MONSYNC_WRITE)
 		return monsync_fail(-EPERM, "only the exclusive holder can repair");
 	if (!repair)
-		return repair_by_rollback(item->obj);
-	if (!run_repair(item->obj, repair, arg))
+		return repair_by_rollback(item);
+	if (!run_repair(item->obj, index_of(item), repair, arg))
 		return monsync_fail(-EOWNERDEAD, "an owner died, and the repair function failed");
 	return is_in_set(item) ? monsync_set_mark_consistent(item->obj, item->n) :
 				 monsync_mark_consistent(item->obj);

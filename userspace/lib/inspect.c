@@ -12,17 +12,12 @@ _Static_assert(sizeof(struct monsync_party) == sizeof(struct monsync_ioc_party) 
 _Static_assert(sizeof(struct monsync_step) == sizeof(struct monsync_ioc_step) &&
 	       SAME_FIELD(step, id, id) && SAME_FIELD(step, name, name), "step");
 
-static uint32_t clamp(size_t capacity)
-{
-	return capacity < UINT32_MAX ? (uint32_t)capacity : UINT32_MAX;
-}
-
 int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 		    struct monsync_party *parties, size_t capacity)
 {
 	struct monsync_ioc_inspect now = {
 		.parties = (uintptr_t)parties,
-		.capacity = clamp(capacity),
+		.capacity = clamp_capacity(capacity),
 	};
 	struct monsync_ioc_info fixed;
 	int err;
@@ -50,6 +45,9 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 		.deadlocks = now.deadlocks,
 		.undo_size = fixed.undo_size,
 		.held_ns = now.held_ns,
+		.members = now.nr_members,
+		.lost = now.nr_lost,
+		.owed = now.owed,
 	};
 	memcpy(info->name, fixed.name, sizeof(info->name));
 	return err;
@@ -57,7 +55,7 @@ int monsync_inspect(struct monsync *obj, struct monsync_info *info,
 
 int monsync_last_deadlock(struct monsync *obj, struct monsync_step *steps, size_t capacity)
 {
-	struct monsync_ioc_cycle args = { .steps = (uintptr_t)steps, .capacity = clamp(capacity) };
+	struct monsync_ioc_cycle args = { .steps = (uintptr_t)steps, .capacity = clamp_capacity(capacity) };
 
 	if (!steps && capacity)
 		return monsync_null_argument();
@@ -68,7 +66,7 @@ int monsync_set_inconsistent(struct monsync *set, uint32_t *indexes, size_t capa
 {
 	struct monsync_ioc_inconsistent args = {
 		.indexes = (uintptr_t)indexes,
-		.capacity = clamp(capacity),
+		.capacity = clamp_capacity(capacity),
 	};
 
 	if (!indexes && capacity)

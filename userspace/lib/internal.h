@@ -58,7 +58,7 @@ struct monsync {
 	size_t data_size;
 
 	uint32_t slow_flags;
-	uint32_t count;		/* the number of locks in a set of rwlocks, else 0 */
+	uint32_t count;		/* the locks of a set of rwlocks, or a barrier's parties, else 0 */
 	void *annex;		/* a set's lock words, the undo log, or a queue's slot records */
 	size_t annex_size;
 	uint32_t path;
@@ -68,7 +68,10 @@ struct monsync {
 	uint32_t nest_id, nest_depth;	/* with SLOW_NESTED: a thread, and its levels beyond the first */
 	struct monsync_line *lines;	/* mapped once a line beyond the page is needed */
 	uint64_t lines_offset;
-	struct backoff backoff;	/* for spinning on a semaphore */
+	struct backoff backoff;	/* for spinning on a semaphore or at a barrier */
+	uint32_t nr_words;	/* the locks of a set, whether they are rwlocks, monitors or semaphores */
+	void *logs;		/* a set's undo logs */
+	size_t undo_size;
 };
 
 static inline bool is_peekable(const struct monsync *obj)
@@ -83,10 +86,9 @@ static inline bool is_in_data(const struct monsync *obj, uint64_t offset, uint64
 
 #define OTHER_SETS (MONSYNC_MONITORS | MONSYNC_SEMAPHORES)
 
-/* The number of locks in a set, whether they are rwlocks, monitors or semaphores. */
-static inline uint32_t nr_words(const struct monsync *set)
+static inline uint32_t clamp_capacity(size_t capacity)
 {
-	return (uint32_t)(set->annex_size / sizeof(__u64));
+	return capacity < UINT32_MAX ? (uint32_t)capacity : UINT32_MAX;
 }
 
 #define SERIAL_STEP 8
@@ -144,7 +146,8 @@ static inline int monsync_null_argument(void)
 	return monsync_invalid("a pointer that the call needs is NULL");
 }
 
-#define ANY_THREAD_ON_A_SEMAPHORE "MONSYNC_ANY_THREAD is not for a semaphore, whose tokens belong to the process anyway"
+#define NOT_FOR_ANY_THREAD "MONSYNC_ANY_THREAD is not for a semaphore or a barrier, which serve a whole process anyway"
+#define TOO_MANY_MEMBERS "the object has 4,096 members, enrolled or lost, or the user is past the limit on records"
 #define QUEUE_IS_ONLY_REPORTED "MONSYNC_QUEUE is only reported: use monsync_queue_open(), without that flag"
 
 int monsync_wrong_kind(const struct monsync *obj) __attribute__((cold));
@@ -184,7 +187,10 @@ struct client {
 	uint64_t tag;		/* the handle's serial plus its path; 0 in a free slot */
 	uint64_t mark;		/* the word while it owns the lock; in a semaphore, its line's number */
 	struct monsync_line *line;	/* without one, a line that is always full */
-	uint32_t hint;		/* the hint of its line's group, shifted down */
+	union {
+		uint32_t hint;	/* the hint of its line's group, shifted down */
+		uint32_t epoch;	/* at a barrier: see barrier.c */
+	};
 	int fd;
 } __attribute__((aligned(32)));
 
@@ -320,7 +326,13 @@ static inline bool is_awaited(const struct monsync *monitor, unsigned int cond)
 	return READ_ONCE(monitor->page->awaited[cond / 32]) & 1U << cond % 32;
 }
 
-/* The undo log: undo.c */
+/* Has a loss ended the waits that depend on @role? The acquire pairs with publish() in module/exit/members.c. */
+static inline bool is_broken(const struct monsync *obj, unsigned int role)
+{
+	return __atomic_load_n(&obj->page->broken, __ATOMIC_ACQUIRE) >> role & 1;
+}
+
+/* The undo log: undo.c. An @index is that of a set's lock, and otherwise 0. */
 
 #define LOG_IS_INCOMPLETE "an owner died, and the undo log is incomplete because a save was refused"
 
@@ -329,20 +341,26 @@ static inline bool has_log(const struct monsync *obj)
 	return READ_ONCE(obj->slow_flags) & SLOW_UNDO_LOG;
 }
 
-/* For the owner of a monitor or an rwlock. Later owners get MONSYNC_OWNER_DIED, as after a death. */
-void monsync_mark_inconsistent(struct monsync *obj);
+/* For the owner. Later owners get MONSYNC_OWNER_DIED, as after a death. */
+void monsync_mark_inconsistent(struct monsync *obj, uint32_t index);
+bool monsync_is_inconsistent(struct monsync *obj, uint32_t index);
 
 /* Says that the owner is entering a repair function, or has left it. */
-void monsync_set_repairing(struct monsync *obj, bool repairing);
+void monsync_note_repairing(struct monsync *obj, uint32_t index, bool repairing);
+
+static inline __u64 *undo_used_of(const struct monsync *obj, uint32_t index)
+{
+	return obj->kind == MONSYNC_SET ? (__u64 *)obj->annex + obj->count + index : &obj->page->undo_used;
+}
 
 /*
  * Empties the undo log. The release orders the changes to the data before this store, so that a
  * kill cannot leave an empty log beside half a change. No acquire of undo_used pairs with it: the
  * next owner reads both after it has acquired the lock word.
  */
-static inline void commit(struct monsync *obj)
+static inline void commit(__u64 *undo_used)
 {
-	__atomic_store_n(&obj->page->undo_used, 0, __ATOMIC_RELEASE);
+	__atomic_store_n(undo_used, 0, __ATOMIC_RELEASE);
 }
 
 /*
@@ -354,7 +372,7 @@ static inline bool release_exclusive(struct monsync *obj, const struct client *m
 	if (word_read(word_of(obj)) != me->mark)
 		return false;
 	if (obj->annex)
-		commit(obj);
+		commit(&obj->page->undo_used);
 	return release_word(obj, me);
 }
 
@@ -413,7 +431,7 @@ enum attempt monsync_try_down(const struct acquisition *a);
 /* Spins on @attempt briefly, unless it is NULL, and then waits in the module. */
 int monsync_spin_or_wait(const struct acquisition *a, attempt_fn *attempt);
 
-static inline int acquire_by(const struct acquisition *a, attempt_fn *attempt)
+static inline int acquire_by(const struct acquisition *a, attempt_fn attempt)
 {
 	bool certain = is_certain(a->obj);
 	enum attempt outcome = attempt(a);

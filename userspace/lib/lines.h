@@ -209,7 +209,7 @@ static inline attempt_fn *prepare(struct acquisition *a)
 
 	if ((unsigned int)a->op > MONSYNC_WRITE || !(READ_ONCE(obj->fast_ops) >> a->op & 1))
 		return NULL;
-	if (obj->kind == MONSYNC_SET ? a->n >= nr_words(obj) : a->n - 1 >= (obj->max ?: 1))
+	if (obj->kind == MONSYNC_SET ? a->n >= obj->nr_words : a->n - 1 >= (obj->max ?: 1))
 		return NULL;
 	a->index = obj->kind == MONSYNC_SET ? a->n : 0;
 	a->word = obj->kind == MONSYNC_SET ? word_at(obj, a->n) : word_of(obj);

@@ -8,6 +8,7 @@ static const char *const wrong_kind[] = {
 	[MONSYNC_RWLOCK] = "this call does not apply to an rwlock",
 	[MONSYNC_SET] = "this call does not apply to a set, whose calls take the index of a lock",
 	[MONSYNC_SLOTS] = "this call does not apply to a queue with slots",
+	[MONSYNC_BARRIER] = "this call does not apply to a barrier",
 };
 
 static const char bad_index[] = "the index must be less than the set's count";
@@ -25,7 +26,7 @@ static const char *other_set_fault(const struct monsync *set, uint32_t op, uint3
 		return "this call does not apply to a set of monitors";
 	if (set->flags & MONSYNC_SEMAPHORES && op != MONSYNC_DOWN && op != MONSYNC_BORROW)
 		return "this call does not apply to a set of semaphores";
-	return index >= nr_words(set) ? bad_index : NULL;
+	return index >= set->nr_words ? bad_index : NULL;
 }
 
 const char *monsync_item_fault(const struct monsync *obj, uint32_t op, uint32_t n)
@@ -68,6 +69,8 @@ static const char *request_fault(const struct monsync *obj, const struct monsync
 {
 	if (args->op != MONSYNC_WAIT)
 		return monsync_item_fault(obj, args->op, args->count);
+	if (obj->kind == MONSYNC_BARRIER)
+		return "n must be 0 for a barrier";
 	return condition_fault(obj, args->count, "a request to wait can be made only from inside a Mesa monitor");
 }
 
@@ -90,6 +93,10 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 	case MONSYNC_IOC_UP:
 	case MONSYNC_IOC_GIVE_BACK:
 		return monsync_item_fault(obj, MONSYNC_BORROW, 0);
+	case MONSYNC_IOC_REDUCE:
+		if (obj->kind != MONSYNC_SEM)
+			return wrong_kind[obj->kind];
+		return arg ? "the semaphore has fewer tokens than that, free and borrowed together" : bad_tokens;
 	case MONSYNC_IOC_UNLOCK:
 	case MONSYNC_IOC_DOWNGRADE:
 	case MONSYNC_IOC_TRY_UPGRADE:
@@ -99,7 +106,7 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 	case MONSYNC_IOC_FORCE_UNLOCK:
 		return monsync_item_fault(obj, MONSYNC_ENTER, (uint32_t)arg) ?: wrong_kind[obj->kind];
 	case MONSYNC_IOC_REOPEN:
-		return ANY_THREAD_ON_A_SEMAPHORE;
+		return NOT_FOR_ANY_THREAD;
 	default:
 		return wrong_kind[obj->kind];
 	}

@@ -158,7 +158,7 @@ static int adopt_node(struct monsync **out, int fd, unsigned int flags)
 	if (fd < 0 || !(flags & MONSYNC_ANY_THREAD))
 		return adopt(out, fd);
 	second = monsync_ioctl(fd, MONSYNC_IOC_REOPEN, MONSYNC_F_ANY_THREAD);
-	return discard(fd, second == -EINVAL ? monsync_invalid(ANY_THREAD_ON_A_SEMAPHORE) : adopt(out, second));
+	return discard(fd, second == -EINVAL ? monsync_invalid(NOT_FOR_ANY_THREAD) : adopt(out, second));
 }
 
 int monsync_open_object(struct monsync **out, enum monsync_kind kind, const char *name,
@@ -220,6 +220,12 @@ int monsync_set_open(struct monsync **out, const char *name, unsigned int flags,
 		     const struct monsync_attr *attr)
 {
 	return monsync_open_object(out, MONSYNC_SET, name, flags, attr);
+}
+
+int monsync_barrier_open(struct monsync **out, const char *name, unsigned int flags,
+			 const struct monsync_attr *attr)
+{
+	return monsync_open_object(out, MONSYNC_BARRIER, name, flags, attr);
 }
 
 int monsync_open(struct monsync **out, const char *name, unsigned int flags)

@@ -93,7 +93,7 @@ int monsync_open_kind(struct monsync **out, enum monsync_kind kind, const char *
 {
 	if (kind == MONSYNC_MONITOR && flags & MONSYNC_QUEUE)
 		return open_either(out, name, flags & ~MONSYNC_QUEUE, attr);
-	if (kind < MONSYNC_MONITOR || kind > MONSYNC_SLOTS)
+	if (kind < MONSYNC_MONITOR || kind > MONSYNC_BARRIER)
 		return monsync_invalid("the kind is not one of enum monsync_kind");
 	return monsync_open_object(out, kind, name, flags, attr);
 }

@@ -274,7 +274,7 @@ int monsync_queue_putv(struct monsync_queue *queue, const struct iovec *parts, s
 		 * in add_overflow().
 		 */
 		__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) + 1, __ATOMIC_RELEASE);
-		commit(queue->monitor);
+		commit(&queue->monitor->page->undo_used);
 		/*
 		 * Orders the commit before the flag is cleared, in case of a kill between the two.
 		 * The next owner reads the flag after it has acquired the lock word.
@@ -347,7 +347,7 @@ static int remove_first(struct queue_op *op, uint64_t head, const struct monsync
 	 */
 	__atomic_store_n(&shared->delivered, delivered + 1, __ATOMIC_RELEASE);
 	__atomic_store_n(&shared->messages, READ_ONCE(shared->messages) - 1, __ATOMIC_RELEASE);
-	commit(op->queue->monitor);
+	commit(&op->queue->monitor->page->undo_used);
 	return 0;
 }
 

@@ -218,7 +218,7 @@ bool monsync_downgrade_quickly(const struct acquisition *a)
 	if (!entry)
 		return false;
 	if (has_log(a->obj))
-		commit(a->obj);
+		commit(undo_used_of(a->obj, a->index));
 	if (word_swap(a->word, a->me->mark, hints_for(a->me, a->index, entry)))
 		return true;
 	take_back_read(a->me, a->index, entry);

@@ -10,6 +10,8 @@ int monsync_request_start(struct monsync *obj, enum monsync_op op, uint32_t n)
 	int first, fd;
 
 	join_if_sanitized(obj);
+	if (obj->kind == MONSYNC_BARRIER)
+		monsync_note_release(obj);
 	first = monsync_call(obj, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
 	fd = monsync_dup_off_stdio(first);
 	if (fd != first)
@@ -49,6 +51,8 @@ int monsync_request_share(int request, enum monsync_share action, struct monsync
 	if (err == -EINVAL)
 		return monsync_invalid("the request is no condition wait, or has no signal, or the action is unknown");
 	if (!err)
-		*wakeups = (struct monsync_wakeups){ args.signals, args.broadcast, args.owner_died };
+		*wakeups = (struct monsync_wakeups){
+			args.signals, args.broadcast, args.outcome == MONSYNC_OWNER_DIED, args.outcome == -ECONNRESET
+		};
 	return err;
 }

@@ -56,6 +56,16 @@ static slow_path int finish_write_lock(struct monsync *obj, uint32_t n, uint64_t
 	return acquire_by(&a, monsync_try_write);
 }
 
+/* As release_exclusive(), for a lock of a set. */
+static bool release_in_set(const struct acquisition *a)
+{
+	if (word_read(a->word) != a->me->mark)
+		return false;
+	if (has_log(a->obj))
+		commit(undo_used_of(a->obj, a->index));
+	return word_swap(a->word, a->me->mark, 0);
+}
+
 static slow_path int unlock_slowly(struct monsync *obj, enum monsync_kind kind, uint32_t index)
 {
 	struct acquisition a;
@@ -63,7 +73,7 @@ static slow_path int unlock_slowly(struct monsync *obj, enum monsync_kind kind, 
 	if (!find_held(&a, obj, kind, index))
 		return call(obj, kind, MONSYNC_IOC_UNLOCK, index);
 	if ((uint32_t)word_read(a.word) != id_of(a.me) ? monsync_drop_read(a.me, index) :
-	    kind == MONSYNC_SET ? word_swap(a.word, a.me->mark, 0) : release_exclusive(obj, a.me))
+	    kind == MONSYNC_SET ? release_in_set(&a) : release_exclusive(obj, a.me))
 		return 0;
 	return monsync_call(obj, MONSYNC_IOC_UNLOCK, index);
 }

@@ -73,3 +73,8 @@ int monsync_sem_value(struct monsync *sem)
 		return -EBADF;
 	return sem->kind == MONSYNC_SEM ? (int)(word & MONSYNC_WORD_VALUE) : monsync_wrong_kind(sem);
 }
+
+int monsync_sem_reduce(struct monsync *sem, uint32_t n)
+{
+	return monsync_call(sem, MONSYNC_IOC_REDUCE, n);
+}

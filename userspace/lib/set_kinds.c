@@ -5,7 +5,7 @@
 /* Returns NULL if the call has to go to the module, which also reports any misuse. */
 static __u64 *find_word(const struct monsync *set, uint32_t index, unsigned int sort)
 {
-	if (!READ_ONCE(set->fast_ops) || !(set->flags & sort) || index >= nr_words(set))
+	if (!READ_ONCE(set->fast_ops) || !(set->flags & sort) || index >= set->nr_words)
 		return NULL;
 	return word_at(set, index);
 }
@@ -14,7 +14,7 @@ static __u64 *find_word(const struct monsync *set, uint32_t index, unsigned int 
 static bool is_joined_monitor(const struct monsync_item *item, const struct client *me)
 {
 	return is_client(me, item->obj, MONSYNC_SET) && item->op == MONSYNC_ENTER &&
-	       item->obj->flags & MONSYNC_MONITORS && item->n < nr_words(item->obj);
+	       item->obj->flags & MONSYNC_MONITORS && item->n < item->obj->nr_words;
 }
 
 int monsync_set_acquire(const struct monsync_item *item, uint64_t deadline)
@@ -69,7 +69,7 @@ int monsync_set_up(struct monsync *set, uint32_t index, uint32_t n, uint32_t max
 		return monsync_invalid("n must be at least 1, and the max at most 2,147,483,647");
 	if (likely(word && add_tokens(word, n, max)))
 		return 0;
-	if (set->flags & MONSYNC_SEMAPHORES && index >= nr_words(set))
+	if (set->flags & MONSYNC_SEMAPHORES && index >= set->nr_words)
 		return monsync_invalid(monsync_item_fault(set, MONSYNC_DOWN, index));
 	return monsync_call(set, MONSYNC_IOC_SET_UP, (uintptr_t)&args);
 }
@@ -86,7 +86,7 @@ int monsync_set_value(struct monsync *set, uint32_t index)
 		return 1;
 	if (value & MONSYNC_WORD_VALUE && certain && client_of(set, MONSYNC_SET) && is_alive(set, value))
 		return 0;
-	if (set->flags & OTHER_SETS && index >= nr_words(set))
+	if (set->flags & OTHER_SETS && index >= set->nr_words)
 		return monsync_invalid(monsync_item_fault(set, of_monitors ? MONSYNC_ENTER : MONSYNC_DOWN, index));
 	return monsync_call(set, MONSYNC_IOC_SET_VALUE, index);
 }

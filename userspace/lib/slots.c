@@ -135,19 +135,32 @@ static inline int try_take(struct slots *q, size_t capacity, struct monsync_mess
 	return 0;
 }
 
+/* Is nobody left to cause @event? A queue that is shut down has no need of them. */
+static bool is_deserted(const struct slots *q, unsigned int event)
+{
+	return is_broken(q->obj, event == MONSYNC_EVENT_ROOM ? MONSYNC_CONSUMER : MONSYNC_PRODUCER) &&
+	       !LOAD(q->header->shut);
+}
+
+/* Checks for a loss first, so that the try sees all that the lost member did. */
 static int try_once(const struct slot_wait *wait, bool was_woken)
 {
+	bool deserted = is_deserted(wait->q, wait->event);
 	int err = join_and_reclaim(wait->q);
 
-	if (wait->event == MONSYNC_EVENT_ROOM)
-		return err ?: try_reserve(wait->q, wait->message, was_woken);
-	return err ?: try_take(wait->q, wait->capacity, wait->message, was_woken);
+	if (!err && wait->event == MONSYNC_EVENT_ROOM)
+		err = try_reserve(wait->q, wait->message, was_woken);
+	else if (!err)
+		err = try_take(wait->q, wait->capacity, wait->message, was_woken);
+	return err == -EAGAIN && deserted ? -ECONNRESET : err;
 }
 
 static bool is_worth_trying(struct slots *q, unsigned int event)
 {
 	struct slot_snapshot seen;
 
+	if (is_deserted(q, event))
+		return true;
 	if (event == MONSYNC_EVENT_ROOM ? find_head(q, FREE, &seen) : find_message(q, &seen))
 		return !is_handed_off(q, event, &seen);
 	return LOAD(q->header->shut) && (event == MONSYNC_EVENT_ROOM || stream_has_ended(q));
@@ -212,8 +225,10 @@ static slow_path int wait_for(struct slots *q, unsigned int event, size_t capaci
 	struct monsync_ioc_event_wait args = { .event = event, .deadline = deadline };
 	int err = -EAGAIN;
 
-	if (deadline == MONSYNC_NOWAIT)
-		return -ETIMEDOUT;
+	if (deadline == MONSYNC_NOWAIT) {
+		err = is_deserted(q, event) ? try_once(&wait, false) : err;
+		return err == -EAGAIN ? -ETIMEDOUT : err;
+	}
 	if (monsync_spin(&wait.spin, spin_check, MAX_PAUSES, &q->local->backoffs[event]))
 		err = try_once(&wait, false);
 	while (err == -EAGAIN) {

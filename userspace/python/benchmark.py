@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Time monsync's Lock, Queue and Pool against multiprocessing's, in turns, and print the ratios."""
+"""Time monsync's locks, queues and pools against multiprocessing's, and print the ratios."""
 from __future__ import annotations
 
 import argparse
@@ -66,6 +66,28 @@ def pool_of(function: Callable[[Any], Any], task: object) -> Callable[[Any, int]
             results = pool.map(function, [task] * count, 1)
             elapsed = time.perf_counter() - start
         assert numpy.array_equal(results[-1], function(task))
+        return elapsed / count
+    return measure
+
+
+def barrier_of(parties: int) -> Callable[[Any, int], float]:
+    def measure(context: Any, count: int) -> float:
+        """Seconds for each round."""
+        def take_part(rounds: int) -> None:
+            for _ in range(rounds):
+                barrier.wait()
+
+        barrier = context.Barrier(parties)
+        others = [context.Process(target=take_part, args=(count + 2,)) for _ in range(parties - 1)]
+        for process in others:
+            process.start()
+        barrier.wait()
+        start = time.perf_counter()
+        take_part(count)
+        elapsed = time.perf_counter() - start
+        barrier.wait()
+        for process in others:
+            process.join()
         return elapsed / count
     return measure
 
@@ -162,7 +184,8 @@ def print_calls(standard: Any, ours: Any) -> None:
         "with Semaphore": both(lambda c: holding(lambda s=c.Semaphore(2): s)),  # type: ignore[misc]
         "BoundedSemaphore.acquire and release": both(
             lambda c: pair((s := c.BoundedSemaphore()).acquire, s.release)),
-        "Semaphore.acquire(False), empty": both(lambda c: each(partial(c.Semaphore(0).acquire, False))),
+        "Semaphore.acquire(False), empty": both(
+            lambda c: each(partial(c.Semaphore(0).acquire, False))),
         "Semaphore.get_value": both(lambda c: each(c.Semaphore().get_value)),
         "Event.set and clear": both(lambda c: pair((e := c.Event()).set, e.clear)),
         "Queue.qsize": both(lambda c: each(c.Queue().qsize)),
@@ -199,6 +222,8 @@ def main() -> None:
             ("Queue of dicts", queue_of(lambda n: {"id": n, "tags": ["a", "b"]}), options.items),
             ("1 MB arrays", arrays_of(1 << 20), options.items // 50 + 1),
             ("16 MB arrays", arrays_of(16 << 20), options.items // 500 + 1),
+            ("Barrier of 2", barrier_of(2), options.items // 10 + 1),
+            ("Barrier of 48", barrier_of(48), options.items // 300 + 1),
             ("map, small", pool_of(abs, -1), options.items),
             ("map, 1 MB", pool_of(numpy.copy, numpy.arange(1 << 17)), options.items // 50 + 1)]:
         rounds = [[measure(context, count) for context in contexts] for _ in range(options.rounds)]

@@ -78,6 +78,11 @@ struct monsync *new_set(unsigned int flags, uint32_t count)
 	return new_object(monsync_set_open, flags, &(struct monsync_attr){ .count = count });
 }
 
+struct monsync *new_barrier(uint32_t parties)
+{
+	return new_object(monsync_barrier_open, 0, &(struct monsync_attr){ .count = parties });
+}
+
 struct monsync *open_named(const char *name, unsigned int flags)
 {
 	struct monsync *obj;

@@ -35,6 +35,7 @@ struct monsync *new_monitor(unsigned int flags);
 struct monsync *new_sem(unsigned int flags, uint32_t value, uint32_t max);
 struct monsync *new_rwlock(unsigned int flags);
 struct monsync *new_set(unsigned int flags, uint32_t count);
+struct monsync *new_barrier(uint32_t parties);
 
 /* Opens another handle of a named object. @flags are passed to monsync_open(). */
 struct monsync *open_named(const char *name, unsigned int flags);

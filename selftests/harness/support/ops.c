@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <poll.h>
 #include <stdbool.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "ops.h"
 
@@ -64,6 +66,12 @@ static int through_library(const struct call *c)
 	case SET_DOWNGRADE:	return monsync_set_downgrade(c->obj, c->n);
 	case SET_TRY_UPGRADE:	return monsync_set_try_upgrade(c->obj, c->n);
 	case SET_MARK_CONSISTENT: return monsync_set_mark_consistent(c->obj, c->n);
+	case REDUCE:		return monsync_sem_reduce(c->obj, c->n);
+	case ENROLL:		return monsync_enroll(c->obj, c->n);
+	case RESIGN:		return monsync_resign(c->obj);
+	case FORGET:		return monsync_forget(c->obj, c->n);
+	case BARRIER_WAIT:	return monsync_barrier_wait(c->obj, c->deadline);
+	case RESET:		return monsync_barrier_reset(c->obj);
 	default:		return c->function(c);
 	}
 }
@@ -101,6 +109,24 @@ static int raw_request(const struct call *c)
 	};
 
 	return on_object(c, MONSYNC_IOC_REQUEST, (uintptr_t)&args);
+}
+
+/* A program without the library waits at a barrier through a request. */
+static int raw_barrier_wait(const struct call *c)
+{
+	struct pollfd request = { raw_request(&CALL(REQUEST, c->obj, .what = WAIT)), POLLIN, 0 };
+	uint64_t now = monsync_after_ms(0), ms = c->deadline > now ? (c->deadline - now) / 1000000 + 1 : 0;
+	int ready, ret;
+
+	if (request.fd < 0)
+		return request.fd;
+	ready = poll(&request, 1, ms < INT32_MAX ? (int)ms : -1);
+	if (ready < 1 && !raw_ioctl(request.fd, MONSYNC_IOC_CANCEL, 0))
+		ret = ready ? -EINTR : -ETIMEDOUT;
+	else
+		ret = raw_ioctl(request.fd, MONSYNC_IOC_FINISH, 0);
+	close(request.fd);
+	return ret;
 }
 
 /* Returns -EPROTO if the masks of acquired items and dead owners disagree with the ioctl's result. */
@@ -153,6 +179,12 @@ static int through_ioctls(const struct call *c)
 	case SET_DOWNGRADE:	return on_object(c, MONSYNC_IOC_DOWNGRADE, c->n);
 	case SET_TRY_UPGRADE:	return on_object(c, MONSYNC_IOC_TRY_UPGRADE, c->n);
 	case SET_MARK_CONSISTENT: return on_object(c, MONSYNC_IOC_MARK_CONSISTENT, c->n);
+	case REDUCE:		return on_object(c, MONSYNC_IOC_REDUCE, c->n);
+	case ENROLL:		return on_object(c, MONSYNC_IOC_ENROLL, c->n);
+	case RESIGN:		return on_object(c, MONSYNC_IOC_RESIGN, 0);
+	case FORGET:		return on_object(c, MONSYNC_IOC_FORGET, c->n);
+	case BARRIER_WAIT:	return raw_barrier_wait(c);
+	case RESET:		return on_object(c, MONSYNC_IOC_RESET, 0);
 	default:		return c->function(c);
 	}
 }

@@ -17,13 +17,13 @@ enum op {
 	LEAVE, BROADCAST, SIGNAL_LEAVE, UP, GIVE_BACK, UNLOCK, DOWNGRADE, TRY_UPGRADE,
 	MARK_CONSISTENT, REQUEST, FINISH, CANCEL, ANY, ALL,
 	SET_READ_LOCK, SET_WRITE_LOCK, SET_UNLOCK, SET_DOWNGRADE, SET_TRY_UPGRADE,
-	SET_MARK_CONSISTENT, FUNCTION,
+	SET_MARK_CONSISTENT, REDUCE, ENROLL, RESIGN, FORGET, BARRIER_WAIT, RESET, FUNCTION,
 };
 
 struct call {
 	enum op op;
 	struct monsync *obj;
-	uint32_t n;		/* tokens, condition, index, request's descriptor, or item count */
+	uint32_t n;		/* tokens, condition, index, request's descriptor, item count, role or number */
 	uint64_t deadline;	/* MONSYNC_NOWAIT by default */
 	enum op what;		/* the acquisition or the WAIT that REQUEST starts */
 	const struct monsync_item *items;

@@ -10,6 +10,8 @@
 #define MONITOR	ON(MONSYNC_MONITOR)
 #define SEM	ON(MONSYNC_SEM)
 #define SLOTS	ON(MONSYNC_SLOTS)
+#define BARRIER	ON(MONSYNC_BARRIER)
+#define MEMBERS	(MONITOR | SLOTS | BARRIER)
 #define IOCTL(which, ...) { #which, MONSYNC_IOC_##which, .targets = __VA_ARGS__ }
 
 const struct ioctl_spec ioctl_specs[] = {
@@ -26,7 +28,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(ALL,		ON_HELD, .has_output = true),
 	IOCTL(REQUEST,		ON_HELD, .makes_descriptor = true),
 	IOCTL(MARK_CONSISTENT,	ON_LOCKS, .needs_hold = true, .takes_index = true),
-	IOCTL(MARK_INCONSISTENT, MONITOR | ON(MONSYNC_RWLOCK), .needs_hold = true),
+	IOCTL(MARK_INCONSISTENT, ON_LOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(DISCARD,		ON_OBJECTS),
 	IOCTL(UNLINK_UNCHANGED,	ON_OBJECTS, .access = NEEDS_READ, .result = -EBUSY),
 	IOCTL(REOPEN,		ON_OBJECTS, .makes_descriptor = true),
@@ -40,6 +42,7 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(SIGNAL_LEAVE,	MONITOR, .needs_hold = true, .takes_value = true),
 	IOCTL(UP,		SEM, .takes_value = true),
 	IOCTL(GIVE_BACK,	SEM, .needs_hold = true, .takes_value = true),
+	IOCTL(REDUCE,		SEM, .takes_value = true),
 	IOCTL(END_TRANSFER,	SEM),
 	IOCTL(UNLOCK,		ON_RWLOCKS, .needs_hold = true, .takes_index = true),
 	IOCTL(DOWNGRADE,	ON_RWLOCKS, .needs_hold = true, .takes_index = true),
@@ -49,6 +52,15 @@ const struct ioctl_spec ioctl_specs[] = {
 	IOCTL(NOTIFY_MESSAGE,	SLOTS, .takes_value = true),
 	IOCTL(NOTIFY_ROOM,	SLOTS, .takes_value = true),
 	IOCTL(WHO,		SLOTS, .takes_value = true, .access = NEEDS_READ, .result = -ESRCH),
+	IOCTL(ENROLL,		MEMBERS, .takes_value = true),
+	IOCTL(RESIGN,		MEMBERS),
+	IOCTL(FORGET,		MEMBERS, .takes_value = true),
+	IOCTL(LOST,		MEMBERS, .has_output = true, .access = NEEDS_READ),
+	IOCTL(MEMBERS,		MEMBERS, .has_output = true, .access = NEEDS_READ),
+	IOCTL(RESET,		BARRIER),
+	IOCTL(CHECK_IN,		BARRIER),
+	IOCTL(AWAIT_ROUND,	BARRIER, .result = -ETIMEDOUT),
+	IOCTL(WAKE_PARTIES,	BARRIER),
 	IOCTL(FINISH,		ON(REQUEST_FILE)),
 	IOCTL(CANCEL,		ON(REQUEST_FILE)),
 	IOCTL(SHARE,		ON(REQUEST_FILE), .has_output = true),
@@ -78,7 +90,7 @@ int scene_acquire(const struct scene *s, int fd, uint64_t deadline)
 {
 	struct monsync_ioc_acquire args = { .op = op_of(s), .count = 1, .deadline = deadline };
 
-	if (s->target == MONSYNC_SLOTS)
+	if (ON(s->target) & (SLOTS | BARRIER))
 		return raw_ioctl(fd, MONSYNC_IOC_JOIN, (uintptr_t)&(struct monsync_ioc_join){ 0 });
 	return raw_ioctl(fd, MONSYNC_IOC_ACQUIRE, (uintptr_t)&args);
 }
@@ -166,7 +178,7 @@ static void make_objects(struct scene *s)
 		.max = s->target == MONSYNC_SEM ? SCENE_MAX : 0,
 		.data_size = PAGE,
 		.undo_size = s->target == MONSYNC_RWLOCK ? SCENE_UNDO : 0,
-		.count = s->target == MONSYNC_SET ? SCENE_LOCKS : 0,
+		.count = s->target == MONSYNC_SET ? SCENE_LOCKS : s->target == MONSYNC_BARRIER ? SCENE_PARTIES : 0,
 	};
 
 	if (s->target == MONSYNC_SLOTS) {
@@ -177,6 +189,11 @@ static void make_objects(struct scene *s)
 	s->object = raw_create(s->name, args);
 	s->other = RAW_CREATE(NULL, RWLOCK);
 	must(s->object >= 0 && s->other >= 0);
+}
+
+static unsigned int role_in(const struct scene *s)
+{
+	return s->target == MONSYNC_SLOTS ? MONSYNC_ROLE_PRODUCER : 0;
 }
 
 static void fill_args(struct scene *s)
@@ -203,6 +220,10 @@ static void fill_args(struct scene *s)
 	case MONSYNC_IOC_INCONSISTENT:
 		a->inconsistent = (struct monsync_ioc_inconsistent){ (uintptr_t)s->indexes, 2, 0 };
 		break;
+	case MONSYNC_IOC_LOST:
+	case MONSYNC_IOC_MEMBERS:
+		a->members = (struct monsync_ioc_members){ (uintptr_t)s->members, 2, 0 };
+		break;
 	case MONSYNC_IOC_CYCLE:
 		a->cycle = (struct monsync_ioc_cycle){ (uintptr_t)s->steps, 2, 0 };
 		break;
@@ -225,6 +246,8 @@ static void fill_args(struct scene *s)
 		break;
 	}
 	s->arg = _IOC_SIZE(s->spec->cmd) ? (uintptr_t)a : takes_value_on(s->spec, s->target);
+	if (s->spec->cmd == MONSYNC_IOC_ENROLL || s->spec->cmd == MONSYNC_IOC_FORGET)
+		s->arg = s->spec->cmd == MONSYNC_IOC_ENROLL ? role_in(s) : 0;
 }
 
 static int open_target(const struct scene *s)
@@ -245,6 +268,13 @@ static void abandon_lock(const struct scene *s)
 	int second = scene_reopen(s, O_RDWR);
 
 	must(!scene_acquire(s, second, MONSYNC_NOWAIT) && !close(second));
+}
+
+static void lose_member(const struct scene *s)
+{
+	int second = scene_reopen(s, O_RDWR);
+
+	must(!raw_ioctl(second, MONSYNC_IOC_ENROLL, role_in(s)) && !close(second));
 }
 
 /* Swaps the handle for a read-only handle, which keeps the name alive and lets the object count as idle. */
@@ -276,6 +306,10 @@ void scene_begin(struct scene *s, const struct ioctl_spec *spec, int target)
 		scene_interrupt_wait(s);
 	if (spec->cmd == MONSYNC_IOC_INCONSISTENT)
 		abandon_lock(s);
+	if (spec->cmd == MONSYNC_IOC_RESIGN)
+		must(!raw_ioctl(s->object, MONSYNC_IOC_ENROLL, role_in(s)));
+	if (spec->cmd == MONSYNC_IOC_FORGET || spec->cmd == MONSYNC_IOC_LOST || spec->cmd == MONSYNC_IOC_MEMBERS)
+		lose_member(s);
 	if (spec->cmd == MONSYNC_IOC_UNLINK_IDLE)
 		make_idle(s);
 	scene_remember(s);

@@ -9,7 +9,7 @@
 #include "system.h"
 
 /* The target of an ioctl is a kind of object, the control node, or a request's descriptor. */
-enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_SLOTS + 1, NR_TARGETS };
+enum { CONTROL_NODE = 0, REQUEST_FILE = MONSYNC_BARRIER + 1, NR_TARGETS };
 
 /* These objects cannot be named, so they have no scenes. Their own suites test their extra ioctls. */
 enum { MONITOR_SET = NR_TARGETS, SEM_SET, UNBOUNDED_QUEUE };
@@ -19,7 +19,7 @@ enum { MONITOR_SET = NR_TARGETS, SEM_SET, UNBOUNDED_QUEUE };
 #define ON_LOCKS	(ON(MONSYNC_MONITOR) | ON_RWLOCKS)
 #define ON_HELD		(ON_LOCKS | ON(MONSYNC_SEM))
 #define ON_ANONYMOUS	(ON(MONITOR_SET) | ON(SEM_SET) | ON(UNBOUNDED_QUEUE))
-#define ON_OBJECTS	(ON_HELD | ON(MONSYNC_SLOTS) | ON_ANONYMOUS)
+#define ON_OBJECTS	(ON_HELD | ON(MONSYNC_SLOTS) | ON(MONSYNC_BARRIER) | ON_ANONYMOUS)
 
 struct ioctl_spec {
 	const char *name;
@@ -34,7 +34,7 @@ struct ioctl_spec {
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 
-#define NR_IOCTLS 44
+#define NR_IOCTLS 54
 extern const struct ioctl_spec ioctl_specs[NR_IOCTLS];
 #define IOCTLS_END (ioctl_specs + NR_IOCTLS)
 
@@ -67,6 +67,8 @@ union ioctl_args {
 	struct monsync_ioc_wait wait;
 	struct monsync_ioc_event_wait event_wait;
 	struct monsync_ioc_up up;
+	struct monsync_ioc_members members;
+	struct monsync_ioc_round round;
 	struct monsync_ioc_share share;
 	unsigned char bytes[sizeof(struct monsync_ioc_create)];
 };
@@ -76,6 +78,7 @@ union ioctl_args {
 #define SCENE_UNDO	128	/* an rwlock has a log, and a monitor has none */
 #define SCENE_LOCKS	3	/* of a set, whose scenes use lock 1 */
 #define SCENE_SLOTS	4
+#define SCENE_PARTIES	2
 
 /* The state that a refused call must not change. */
 struct scene_state {
@@ -98,6 +101,7 @@ struct scene {
 	struct monsync_ioc_party parties[2];
 	struct monsync_ioc_step steps[2];
 	uint32_t indexes[2];
+	struct monsync_ioc_member members[2];
 
 	struct scene_state before;
 };
@@ -127,7 +131,7 @@ int scene_reopen(const struct scene *s, int flags);
 
 /*
  * Acquires the object through @fd: one token of a semaphore, lock 1 of a set, or the whole of any other
- * lock. On a queue, it only joins.
+ * lock. On a queue or a barrier, it only joins.
  */
 int scene_acquire(const struct scene *s, int fd, uint64_t deadline);
 

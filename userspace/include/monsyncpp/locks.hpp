@@ -3,6 +3,7 @@
 #ifndef MONSYNCPP_LOCKS_HPP
 #define MONSYNCPP_LOCKS_HPP
 
+#include <monsyncpp/members.hpp>
 #include <monsyncpp/repair.hpp>
 
 #include <condition_variable>
@@ -77,8 +78,11 @@ struct condition_id {
 	unsigned int number;
 };
 
-/* If a wait or a signal throws, the caller is still inside the monitor, and its guard leaves it. */
-class monitor : public detail::owned<monitor>, public detail::lockable<monitor> {
+/*
+ * If a wait or a signal throws, the caller is still inside the monitor, and its guard leaves it.
+ * While a member is lost, a wait throws std::errc::connection_reset.
+ */
+class monitor : public detail::owned<monitor>, public detail::lockable<monitor>, public detail::with_members<monitor> {
 public:
 	using owned::owned;
 
@@ -228,6 +232,7 @@ public:
 
 	uint32_t value() const { return static_cast<uint32_t>(check(monsync_sem_value(native_handle()))); }
 	void up(uint32_t n = 1) { check(monsync_up(native_handle(), n)); }
+	void reduce(uint32_t n = 1) { check(monsync_sem_reduce(native_handle(), n)); }
 	void down(uint32_t n = 1) { check(take(monsync_down, n, MONSYNC_FOREVER)); }
 
 	[[nodiscard]] bool try_down_for(detail::nanoseconds time, uint32_t n = 1)
@@ -241,12 +246,11 @@ private:
 	static constexpr auto kind = MONSYNC_SEM;
 	static constexpr auto open = monsync_sem_open;
 
-	/* Saturates, so that a number that is out of range is still refused by the library. */
 	static monsync_attr starting_with(uint64_t tokens)
 	{
 		monsync_attr attr = {};
 
-		attr.value = tokens > UINT32_MAX ? UINT32_MAX : static_cast<uint32_t>(tokens);
+		attr.value = detail::saturate(tokens);
 		return attr;
 	}
 
@@ -262,7 +266,7 @@ private:
 class lock_set : public detail::object<lock_set> {
 public:
 	/* Refers to one lock, and works as an rwlock does. The set must not move meanwhile. */
-	class element : public detail::shared_lockable<element> {
+	class element : public detail::shared_lockable<element>, public detail::logged<element> {
 	public:
 		void unlock() { set->released(monsync_set_unlock(handle(), index)); }
 		void downgrade() { set->check(monsync_set_downgrade(handle(), index)); }
@@ -271,12 +275,14 @@ public:
 	private:
 		friend lock_set;
 		friend lockable;
+		friend logged;
 		friend shared_lockable;
 		friend wanted;
 
 		element(lock_set *of, uint32_t at) : set(of), index(at) {}
 
 		monsync *handle() const { return set->native_handle(); }
+		detail::undo_log log() const { return { *set, handle(), index }; }
 		monsync_item item(monsync_op op) const { return { handle(), op, index }; }
 		bool taken(int result) { return set->taken(result); }
 

@@ -147,6 +147,9 @@ std::vector<T> list_all(Fill fill)
 	return list;
 }
 
+/* A number that is out of range stays so, and the library refuses it. */
+inline uint32_t saturate(uint64_t number) { return number > UINT32_MAX ? UINT32_MAX : static_cast<uint32_t>(number); }
+
 /* Acquisitions that this thread has yet to release. A forked child inherits the count. */
 inline thread_local unsigned int unreleased;
 

@@ -3,7 +3,7 @@
 #ifndef MONSYNCPP_QUEUE_HPP
 #define MONSYNCPP_QUEUE_HPP
 
-#include <monsyncpp/object.hpp>
+#include <monsyncpp/members.hpp>
 
 #include <string_view>
 
@@ -104,9 +104,10 @@ private:
 
 /*
  * A queue of messages, which are any bytes. With a count and a message_size in its attributes
- * it has slots. After a shutdown, a call that cannot go on throws std::errc::broken_pipe.
+ * it has slots. After a shutdown, a call that cannot go on throws std::errc::broken_pipe. One
+ * that would wait for a lost member throws std::errc::connection_reset.
  */
-class queue : public detail::named {
+class queue : public detail::named, public detail::with_members<queue> {
 public:
 	/* A null name makes an anonymous queue. MONSYNC_READ_ONLY opens one to inspect. */
 	explicit queue(const char *name, unsigned int flags = 0, const monsync_attr &attr = {})

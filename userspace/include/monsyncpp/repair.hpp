@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Repairs, transactions and peeks, for monitors and rwlocks. Include <monsync.hpp> instead. */
+/* Repairs, transactions and peeks, for monitors, rwlocks and sets. Include <monsync.hpp> instead. */
 #ifndef MONSYNCPP_REPAIR_HPP
 #define MONSYNCPP_REPAIR_HPP
 
@@ -23,8 +23,30 @@ struct owner_died : std::runtime_error {
 
 namespace detail {
 
-template <class Kind>
-class owned;
+template <class Lock>
+class logged;
+
+/* The undo log of an object, or of a lock of a set. */
+struct undo_log {
+	const named &object;
+	monsync *obj;
+	std::optional<uint32_t> index;
+
+	int save(const void *at, size_t size) const
+	{
+		return index ? monsync_set_save(obj, *index, at, size) : monsync_save(obj, at, size);
+	}
+
+	int rollback() const { return index ? monsync_set_rollback(obj, *index) : monsync_rollback(obj); }
+	int mark_consistent() const { return index ? monsync_set_mark_consistent(obj, *index) : monsync_mark_consistent(obj); }
+	bool is(const undo_log &other) const { return obj == other.obj && index == other.index; }
+
+	void check(int err) const
+	{
+		if (err)
+			name_of(object.name()).check(err);
+	}
+};
 
 /*
  * Passes @repair to @call, a function of the C library. An exception must not unwind through the
@@ -78,7 +100,7 @@ public:
 
 	void save(const void *at, size_t size)
 	{
-		check(monsync_save(obj, at, size));
+		log.check(log.save(at, size));
 		if (nr_saved < first_saved.size())
 			first_saved[nr_saved] = { at, size };
 		else
@@ -87,16 +109,16 @@ public:
 	}
 
 	/* Puts back all that was saved since the last commit. */
-	void rollback() { check(take_back()); }
+	void rollback() { log.check(take_back()); }
 
 private:
-	template <class Kind>
-	friend class detail::owned;
+	template <class Lock>
+	friend class detail::logged;
 
 	/* probe() saves zero bytes, which fails if the object has no undo log. */
-	transaction(const detail::named &of, monsync *held) : object(of), obj(held)
+	explicit transaction(detail::undo_log of) : log(of)
 	{
-		check(probe());
+		log.check(probe());
 		innermost = this;
 	}
 
@@ -108,21 +130,15 @@ private:
 		innermost = outer;
 	}
 
-	int probe() const { return monsync_save(obj, monsync_data(obj, nullptr), 0); }
-
-	void check(int err) const
-	{
-		if (err)
-			detail::name_of(object.name()).check(err);
-	}
+	int probe() const { return log.save(monsync_data(log.obj, nullptr), 0); }
 
 	/* An object has one log, so in a recursive monitor this undoes the outer transactions too. */
 	int take_back()
 	{
-		int err = monsync_rollback(obj);
+		int err = log.rollback();
 
 		for (transaction *around = outer; around && !err; around = around->outer)
-			if (around->obj == obj && around->nr_saved)
+			if (around->log.is(log) && around->nr_saved)
 				err = around->save_again();
 		return err;
 	}
@@ -139,15 +155,14 @@ private:
 		for (size_t i = 0; i < nr_saved && !err; i++) {
 			const range &saved = i < first_saved.size() ? first_saved[i] : more_saved[i - first_saved.size()];
 
-			err = monsync_save(obj, saved.at, saved.size);
+			err = log.save(saved.at, saved.size);
 		}
 		return err;
 	}
 
 	static inline thread_local transaction *innermost;
 
-	const detail::named &object;
-	monsync *const obj;
+	const detail::undo_log log;
 	transaction *const outer = innermost;
 	bool is_undone = false, commits = false;
 
@@ -163,9 +178,51 @@ private:
 
 namespace detail {
 
+/* What a lock can do with its Lock::log(). */
+template <class Lock>
+class logged {
+public:
+	/*
+	 * Calls function(transaction &) with the lock held exclusively. The change is committed
+	 * if the function returns anything but false. Every other way out rolls back. Returns the
+	 * function's result, or true if it has none.
+	 */
+	template <class Function>
+	auto atomically(Function &&function)
+	{
+		const std::lock_guard<Lock> hold(static_cast<Lock &>(*this));
+		transaction change(own_log());
+		auto result = call_for_result(function, change);
+
+		if (change.is_undone && !is_false(result))
+			name_of(own_log().object.name()).fail(-ECANCELED, "an inner transaction has rolled this one back too");
+		change.commits = !is_false(result);
+		return result;
+	}
+
+	/* Logs a part of the data that the caller is about to change, and returns it. */
+	template <class T>
+	T &save(T &part)
+	{
+		save(std::addressof(part), sizeof(T));
+		return part;
+	}
+
+	void save(const void *at, size_t size) { own_log().check(own_log().save(at, size)); }
+
+	/* Puts back all that was saved since the last commit. */
+	void rollback() { own_log().check(own_log().rollback()); }
+
+	/* For the owner, after a wait has thrown owner_died and it has repaired the data itself. */
+	void mark_consistent() { own_log().check(own_log().mark_consistent()); }
+
+private:
+	undo_log own_log() { return static_cast<Lock &>(*this).log(); }
+};
+
 /* A monitor or an rwlock. */
 template <class Kind>
-class owned : public object<Kind> {
+class owned : public object<Kind>, public logged<Kind> {
 public:
 	using object<Kind>::object;
 
@@ -185,40 +242,6 @@ public:
 	template <class Function,
 		  std::enable_if_t<std::is_same_v<std::invoke_result_t<Function &>, bool>, int> = 0>
 	void on_owner_died(Function function) { repair = std::move(function); }
-
-	/*
-	 * Calls function(transaction &) with the object held exclusively. The change is committed
-	 * if the function returns anything but false. Every other way out rolls back. Returns the
-	 * function's result, or true if it has none.
-	 */
-	template <class Function>
-	auto atomically(Function &&function)
-	{
-		const std::lock_guard<Kind> hold(static_cast<Kind &>(*this));
-		transaction change(*this, this->native_handle());
-		auto result = call_for_result(function, change);
-
-		if (change.is_undone && !is_false(result))
-			this->fail(-ECANCELED, "an inner transaction has rolled this one back too");
-		change.commits = !is_false(result);
-		return result;
-	}
-
-	/* Logs a part of the data that the caller is about to change, and returns it. */
-	template <class T>
-	T &save(T &part)
-	{
-		save(std::addressof(part), sizeof(T));
-		return part;
-	}
-
-	void save(const void *at, size_t size) { this->check(monsync_save(this->native_handle(), at, size)); }
-
-	/* Puts back all that was saved since the last commit. */
-	void rollback() { this->check(monsync_rollback(this->native_handle())); }
-
-	/* For the owner, after a wait has thrown owner_died and it has repaired the data itself. */
-	void mark_consistent() { this->check(monsync_mark_consistent(this->native_handle())); }
 
 	/* A copy of a peekable object's data, made with no lock. After a death it throws owner_died. */
 	template <class T>
@@ -240,6 +263,9 @@ public:
 	}
 
 protected:
+	friend logged<Kind>;
+
+	undo_log log() const { return { *this, this->native_handle(), std::nullopt }; }
 	monsync_item item(monsync_op op) const { return { this->native_handle(), op, 1 }; }
 	const std::function<bool()> &repairer() const { return repair; }
 

@@ -87,16 +87,19 @@ struct handle {
 	uint32_t kind, flags, count;
 	bool has_log;
 	PyObject *changes;		/* with an undo log: the range of each open change() */
+	PyObject *changes_by_lock;	/* the same for a set: a dict whose keys are the indexes */
 };
 
 extern PyType_Spec handle_spec;
 
-int handle_save(struct handle *self, uint64_t start, uint64_t size);
+/* The @index is for a set, and is otherwise ignored. */
+int handle_save(struct handle *self, uint64_t start, uint64_t size, uint32_t index);
+int handle_rollback(struct handle *self, uint32_t index);
 
 /* Finishes a condition wait: runs signal handlers, and then returns @result as a number, or raises. */
 PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result);
 
-/* inspect.c, queue.c and unbounded.c: more of the handle's methods */
+/* inspect.c, members.c, queue.c and unbounded.c: more of the handle's methods */
 
 /* How many bytes receive() returns of a message that does not fit in memory, if it may truncate. */
 #define TRUNCATED_SIZE 4096
@@ -104,6 +107,13 @@ PyObject *handle_wait_result(struct handle *self, uint32_t cond, int result);
 PyObject *handle_inspect(struct handle *self, PyObject *unused);
 PyObject *handle_last_deadlock(struct handle *self, PyObject *unused);
 PyObject *handle_inconsistent(struct handle *self, PyObject *unused);
+PyObject *handle_members(struct handle *self, PyObject *unused);
+PyObject *handle_lost(struct handle *self, PyObject *unused);
+PyObject *handle_enroll(struct handle *self, PyObject *role);
+PyObject *handle_resign(struct handle *self, PyObject *unused);
+PyObject *handle_forget(struct handle *self, PyObject *number);
+PyObject *handle_barrier_wait(struct handle *self, PyObject *seconds);
+PyObject *handle_barrier_reset(struct handle *self, PyObject *unused);
 PyObject *handle_put(struct handle *self, PyObject *args);
 PyObject *handle_get(struct handle *self, PyObject *timeout);
 PyObject *handle_watch(struct handle *self, PyObject *size);

@@ -11,6 +11,7 @@ static void handle_dealloc(struct handle *self)
 	else
 		monsync_close(self->obj);
 	Py_XDECREF(self->changes);
+	Py_XDECREF(self->changes_by_lock);
 	free_instance(self);
 }
 
@@ -26,7 +27,8 @@ static int describe(struct handle *self)
 	self->count = info.count;
 	self->has_log = info.undo_size;
 	self->changes = PyList_New(0);
-	if (!self->changes)
+	self->changes_by_lock = PyDict_New();
+	if (!self->changes || !self->changes_by_lock)
 		return RAISED;
 	if (!self->queue && (info.flags & MONSYNC_QUEUE || info.kind == MONSYNC_SLOTS))
 		return monsync_queue_from_monitor(&self->queue, self->obj);
@@ -167,20 +169,27 @@ static PyObject *handle_repair(struct handle *self, PyObject *args)
 }
 
 /* The caller has checked the range. */
-int handle_save(struct handle *self, uint64_t start, uint64_t size)
+int handle_save(struct handle *self, uint64_t start, uint64_t size, uint32_t index)
 {
 	char *data = monsync_data(self->obj, NULL);
 
-	return monsync_save(self->obj, data + start, (size_t)size);
+	return self->kind == MONSYNC_SET ? monsync_set_save(self->obj, index, data + start, (size_t)size) :
+					   monsync_save(self->obj, data + start, (size_t)size);
+}
+
+int handle_rollback(struct handle *self, uint32_t index)
+{
+	return self->kind == MONSYNC_SET ? monsync_set_rollback(self->obj, index) : monsync_rollback(self->obj);
 }
 
 static PyObject *handle_save_method(struct handle *self, PyObject *args)
 {
 	uint64_t start, size;
+	uint32_t index = 0;
 
-	if (!PyArg_ParseTuple(args, "O&O&", to_u64, &start, to_u64, &size))
+	if (!PyArg_ParseTuple(args, "O&O&|O&", to_u64, &start, to_u64, &size, to_u32, &index))
 		return NULL;
-	return none_or_raise(handle_save(self, start, size));
+	return none_or_raise(handle_save(self, start, size, index));
 }
 
 struct peek {
@@ -221,9 +230,18 @@ static PyObject *handle_peek(struct handle *self, PyObject *args)
 	return none_or_raise(ret);
 }
 
-static PyObject *handle_rollback(struct handle *self, PyObject *unused)
+static PyObject *handle_rollback_method(struct handle *self, PyObject *number)
 {
-	return none_or_raise(monsync_rollback(self->obj));
+	uint32_t index;
+
+	return to_u32(number, &index) ? none_or_raise(handle_rollback(self, index)) : NULL;
+}
+
+static PyObject *handle_reduce(struct handle *self, PyObject *number)
+{
+	uint32_t n;
+
+	return to_u32(number, &n) ? none_or_raise(monsync_sem_reduce(self->obj, n)) : NULL;
 }
 
 /* Only a Hoare signal can block, so only that releases the GIL. */
@@ -342,7 +360,8 @@ static PyMethodDef methods[] = {
 	METHOD("repair", handle_repair, METH_VARARGS, NULL),
 	METHOD("save", handle_save_method, METH_VARARGS, NULL),
 	METHOD("peek", handle_peek, METH_VARARGS, NULL),
-	METHOD("rollback", handle_rollback, METH_NOARGS, NULL),
+	METHOD("rollback", handle_rollback_method, METH_O, NULL),
+	METHOD("reduce", handle_reduce, METH_O, NULL),
 	METHOD("signal", handle_signal, METH_O, NULL),
 	METHOD("broadcast", handle_broadcast, METH_O, NULL),
 	METHOD("wait", handle_wait, METH_VARARGS, NULL),
@@ -355,6 +374,13 @@ static PyMethodDef methods[] = {
 	METHOD("inspect", handle_inspect, METH_NOARGS, NULL),
 	METHOD("last_deadlock", handle_last_deadlock, METH_NOARGS, NULL),
 	METHOD("inconsistent", handle_inconsistent, METH_NOARGS, NULL),
+	METHOD("members", handle_members, METH_NOARGS, NULL),
+	METHOD("lost", handle_lost, METH_NOARGS, NULL),
+	METHOD("enroll", handle_enroll, METH_O, NULL),
+	METHOD("resign", handle_resign, METH_NOARGS, NULL),
+	METHOD("forget", handle_forget, METH_O, NULL),
+	METHOD("barrier_wait", handle_barrier_wait, METH_O, NULL),
+	METHOD("barrier_reset", handle_barrier_reset, METH_NOARGS, NULL),
 	METHOD("put", handle_put, METH_VARARGS, NULL),
 	METHOD("get", handle_get, METH_O, NULL),
 	METHOD("watch", handle_watch, METH_O, NULL),
@@ -375,6 +401,7 @@ static PyMemberDef members[] = {
 	{ "flags", T_UINT, offsetof(struct handle, flags), READONLY, NULL },
 	{ "count", T_UINT, offsetof(struct handle, count), READONLY, NULL },
 	{ "changes", T_OBJECT, offsetof(struct handle, changes), READONLY, NULL },
+	{ "changes_by_lock", T_OBJECT, offsetof(struct handle, changes_by_lock), READONLY, NULL },
 	{ "has_log", T_BOOL, offsetof(struct handle, has_log), READONLY, NULL },
 	{}
 };

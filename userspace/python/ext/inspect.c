@@ -57,11 +57,11 @@ PyObject *handle_inspect(struct handle *self, PyObject *unused)
 		       from_party);
 	if (!list)
 		return NULL;
-	return Py_BuildValue("s(KKKIIIKKK)IN", info.name, (unsigned long long)info.id,
+	return Py_BuildValue("s(KKKIIIKKKK)IN", info.name, (unsigned long long)info.id,
 			     (unsigned long long)info.data_size, (unsigned long long)info.undo_size,
 			     info.count, info.value, info.max, (unsigned long long)info.contended,
 			     (unsigned long long)info.deaths, (unsigned long long)info.deadlocks,
-			     info.consistent, list);
+			     (unsigned long long)info.owed, info.consistent, list);
 }
 
 PyObject *handle_last_deadlock(struct handle *self, PyObject *unused)
@@ -72,16 +72,41 @@ PyObject *handle_last_deadlock(struct handle *self, PyObject *unused)
 	return list_of(steps, count, sizeof(*steps), from_step);
 }
 
-PyObject *handle_inconsistent(struct handle *self, PyObject *unused)
+static PyObject *list_numbers(struct handle *self, int (*fill)(struct monsync *, uint32_t *, size_t))
 {
-	uint32_t *indexes = NULL;
+	uint32_t *numbers = NULL;
 	int capacity, count = 0;
 
 	do {
 		capacity = count + 64;
-		free(indexes);
-		indexes = calloc(capacity, sizeof(*indexes));
-		count = indexes ? monsync_set_inconsistent(self->obj, indexes, capacity) : -ENOMEM;
+		free(numbers);
+		numbers = calloc(capacity, sizeof(*numbers));
+		count = numbers ? fill(self->obj, numbers, capacity) : -ENOMEM;
 	} while (count > capacity);
-	return list_of(indexes, count, sizeof(*indexes), from_index);
+	return list_of(numbers, count, sizeof(*numbers), from_index);
+}
+
+PyObject *handle_inconsistent(struct handle *self, PyObject *unused)
+{
+	return list_numbers(self, monsync_set_inconsistent);
+}
+
+PyObject *handle_lost(struct handle *self, PyObject *unused)
+{
+	return list_numbers(self, monsync_lost);
+}
+
+static PyObject *from_member(const void *element)
+{
+	const struct monsync_member *member = element;
+
+	return Py_BuildValue("IiIIi", member->number, member->pid, member->role, member->lost, member->status);
+}
+
+PyObject *handle_members(struct handle *self, PyObject *unused)
+{
+	struct monsync_member *members = malloc(MONSYNC_MAX_MEMBERS * sizeof(*members));
+	int count = members ? monsync_members(self->obj, members, MONSYNC_MAX_MEMBERS) : -ENOMEM;
+
+	return list_of(members, count, sizeof(*members), from_member);
 }

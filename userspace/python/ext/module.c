@@ -29,7 +29,26 @@ static PyObject *core_share(PyObject *module, PyObject *args)
 		return NULL;
 	err = monsync_request_share(request, action, &wakeups);
 	return err ? raise_result(err, NULL) :
-		     Py_BuildValue("Iii", wakeups.signals, wakeups.broadcast, wakeups.owner_died);
+		     Py_BuildValue("Iii", wakeups.signals, wakeups.broadcast,
+				   wakeups.member_lost ? -ECONNRESET : wakeups.owner_died);
+}
+
+/* finish(request): the result of a wait at a barrier, or None if it has not ended. */
+static PyObject *core_finish(PyObject *module, PyObject *request)
+{
+	int fd = PyObject_AsFileDescriptor(request);
+	int ret = fd < 0 ? RAISED : monsync_request_finish(fd);
+
+	return ret == -EAGAIN ? Py_NewRef(Py_None) : number_or_raise(ret);
+}
+
+/* withdraw(request): False if the barrier's round has ended first. */
+static PyObject *core_withdraw(PyObject *module, PyObject *request)
+{
+	int fd = PyObject_AsFileDescriptor(request);
+	int err = fd < 0 ? RAISED : monsync_request_cancel(fd);
+
+	return err && err != -EBUSY ? raise_result(err, NULL) : PyBool_FromLong(!err);
 }
 
 static PyObject *core_switch_task(PyObject *module, PyObject *number)
@@ -76,6 +95,8 @@ static PyMethodDef functions[] = {
 	METHOD("count_down", core_count_down, METH_O, NULL),
 	METHOD("unlink", core_unlink, METH_VARARGS, NULL),
 	METHOD("switch_task", core_switch_task, METH_O, NULL),
+	METHOD("finish", core_finish, METH_O, NULL),
+	METHOD("withdraw", core_withdraw, METH_O, NULL),
 	METHOD("share", core_share, METH_VARARGS, NULL),
 	METHOD("take_kept_locks", mutex_take_kept, METH_NOARGS, NULL),
 	{}
@@ -92,6 +113,7 @@ static const struct {
 	CONSTANT(READ_ONLY), CONSTANT(PRIORITY), CONSTANT(ANY_THREAD), CONSTANT(QUEUE),
 	CONSTANT(PEEKABLE), CONSTANT(POPULATE), CONSTANT(MONITORS), CONSTANT(SEMAPHORES), CONSTANT(UNBOUNDED),
 	CONSTANT(MONITOR), CONSTANT(SEM), CONSTANT(RWLOCK), CONSTANT(SET), CONSTANT(SLOTS),
+	CONSTANT(BARRIER), CONSTANT(PRODUCER), CONSTANT(CONSUMER), CONSTANT(MAX_MEMBERS),
 	CONSTANT(ENTER), CONSTANT(DOWN), CONSTANT(BORROW), CONSTANT(READ), CONSTANT(WRITE),
 	CONSTANT(WAIT), CONSTANT(OWNER_DIED), { "NEEDS_WRITER", NEEDS_WRITER },
 	{ "TRUNCATED_SIZE", TRUNCATED_SIZE },

@@ -63,12 +63,27 @@ static bool is_recorded(const struct scope *self)
 	return self->save_size || (self->handle->has_log && self->handle->flags & MONSYNC_RECURSIVE);
 }
 
+static bool is_in_set(const struct scope *self)
+{
+	return self->handle->kind == MONSYNC_SET;
+}
+
+/* Records the @range of a change() on a lock of a set, or with NULL, drops the record. */
+static int record_by_lock(struct scope *self, PyObject *range)
+{
+	PyObject *changes = self->handle->changes_by_lock, *index = PyLong_FromUnsignedLong(self->n);
+	int err = !index ? -1 : range ? PyDict_SetItem(changes, index, range) : PyDict_DelItem(changes, index);
+
+	Py_XDECREF(index);
+	return err;
+}
+
 static int begin_change(struct scope *self)
 {
-	int err = self->save_size ? handle_save(self->handle, self->save_start, self->save_size) : 0;
+	int err = self->save_size ? handle_save(self->handle, self->save_start, self->save_size, self->n) : 0;
 	PyObject *range = err ? NULL : Py_BuildValue("KKii", self->save_start, self->save_size, 0, 0);
 
-	if (!err && (!range || PyList_Append(self->handle->changes, range)))
+	if (!err && (!range || (is_in_set(self) ? record_by_lock(self, range) : PyList_Append(self->handle->changes, range))))
 		err = RAISED;
 	Py_XDECREF(range);
 	return err;
@@ -82,9 +97,15 @@ static Py_ssize_t open_changes(const struct scope *self)
 static void end_change(struct scope *self)
 {
 	Py_ssize_t open = open_changes(self);
+	PyObject *type, *value, *traceback;
 
 	if (open)
 		PyList_SetSlice(self->handle->changes, open - 1, open, NULL);
+	if (!self->save_size || !self->handle || !is_in_set(self))
+		return;
+	PyErr_Fetch(&type, &value, &traceback);
+	record_by_lock(self, NULL);
+	PyErr_Restore(type, value, traceback);
 }
 
 static void count_release(struct scope *self)
@@ -199,7 +220,7 @@ static int release(struct scope *self)
  */
 static int roll_back(struct scope *self)
 {
-	if (handle_save(self->handle, 0, 0) == -EOWNERDEAD || monsync_rollback(self->handle->obj) ||
+	if (handle_save(self->handle, 0, 0, self->n) == -EOWNERDEAD || handle_rollback(self->handle, self->n) ||
 	    PyList_Size(self->handle->changes) < 2)
 		return 0;
 	return outcome(PyObject_CallMethod((PyObject *)self->handle, "undo_outer_changes", NULL));

@@ -20,6 +20,7 @@ from ._handle import OwnerDied, unlink
 from ._hold import Hold, all_of, any_of
 from ._inspect import Info, Party, Step, inspect
 from ._logged import peek
+from ._members import Barrier, Member
 from ._monitor import Monitor
 from ._objects import LockSet, RWLock, Semaphore
 from ._queue import Message, Queue, QueueUsage, Slot, Slots
@@ -28,9 +29,10 @@ if TYPE_CHECKING:
     from .mp import Context
     from .mp.repair import Repair
 
-__all__ = ["EndOfStream", "Hold", "Info", "LockSet", "Message", "Monitor", "OwnerDied", "Party",
-           "Queue", "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots", "Step", "all_of",
-           "any_of", "available", "get_context", "inspect", "install", "peek", "unlink"]
+__all__ = ["Barrier", "EndOfStream", "Hold", "Info", "LockSet", "Member", "Message", "Monitor",
+           "OwnerDied", "Party", "Queue", "QueueUsage", "RWLock", "Semaphore", "Slot", "Slots",
+           "Step", "all_of", "any_of", "available", "get_context", "inspect", "install", "peek",
+           "unlink"]
 
 
 def available() -> bool:

@@ -8,7 +8,7 @@ from . import _core
 from ._handle import FLAGS, Handle, encode
 
 _KINDS = {_core.MONITOR: "monitor", _core.SEM: "semaphore", _core.RWLOCK: "rwlock",
-          _core.SET: "set", _core.SLOTS: "queue"}
+          _core.SET: "set", _core.SLOTS: "queue", _core.BARRIER: "barrier"}
 _STATES = dict(enumerate(["holding", "urgent", "queued", "condition"], 1))
 _OPS = dict(enumerate(["enter", "down", "borrow", "read", "write", "wait", "signal"], 1))
 
@@ -26,7 +26,7 @@ class Party(NamedTuple):
 
 
 class Info(NamedTuple):
-    """A snapshot. `locks` is a set's or a queue's count; `value` and `max` are tokens."""
+    """A snapshot. `locks` is the object's count; `value`, `max` and `owed` are tokens."""
 
     name: str | None
     kind: str
@@ -43,6 +43,7 @@ class Info(NamedTuple):
     contended: int
     deaths: int
     deadlocks: int
+    owed: int
 
 
 class Step(NamedTuple):

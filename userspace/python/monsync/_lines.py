@@ -55,6 +55,17 @@ class _Waiter:
         self._woken = self._loop.create_future()
 
 
+async def until_readable(request: int, timer: Timer) -> None:
+    """For a request that is one task's own. It also returns when time is up."""
+    loop = _running_loop()
+    waiter = _Waiter(loop)
+    loop.add_reader(request, waiter.wake)
+    try:
+        await waiter.sleep(timer)
+    finally:
+        loop.remove_reader(request)
+
+
 class _Line:
     def __init__(self, loop: AbstractEventLoop) -> None:
         self.loop = loop
@@ -150,12 +161,12 @@ class _Signals(_Line):
         self.nr_users = 0
 
     def update(self, action: int = _core.LOOK) -> None:
-        signals, broadcast, owner_died = _core.share(self.request, action)
+        signals, broadcast, outcome = _core.share(self.request, action)
         unwanted = max(signals - len(self.asleep), 0)
         for _ in range(signals - unwanted):
             self._wake_first(0).has_signal = True
         while broadcast and self.asleep:
-            self._wake_first(_core.OWNER_DIED if owner_died else 0)
+            self._wake_first(outcome)
         for _ in range(unwanted):  # for a task that was abandoned just as it was signalled
             self.update(_core.PASS_SIGNAL)
 
@@ -179,12 +190,16 @@ class ConditionWaiter(_Waiter):
             line.update(_core.ADD_WAITER)
         else:
             line.listen(handle.request(_core.WAIT, cond), line.update)
-            line.update()
+            try:
+                line.update()
+            except ConnectionResetError:
+                line.close_request()
+                raise
         line.asleep[self] = None
         line.nr_users += 1
 
     def leave(self, acts_on_signal: bool) -> int:
-        """Gives 0, OWNER_DIED or -ETIMEDOUT."""
+        """Gives 0, OWNER_DIED, -ECONNRESET or -ETIMEDOUT."""
         line = self._line
         try:
             if self in line.asleep:

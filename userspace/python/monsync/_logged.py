@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: MIT
-"""What monitors and reader/writer locks share: the undo log, and peeks."""
+"""What monitors, reader/writer locks and sets share: the undo log, and peeks."""
 from __future__ import annotations
 
-import threading
 from typing import ClassVar
 
 from . import _core
@@ -34,7 +33,7 @@ def peek(name: str, start: int = 0, size: int | None = None, timeout: float | No
     return _peek(Handle.open(0, encode(name), _core.READ_ONLY), start, size, timeout)
 
 
-class Logged(Owned):
+class WithLog(Owned):
     """With an undo_size, what save() has noted is put back after an exception or a death."""
 
     _exclusive: ClassVar[int]
@@ -43,7 +42,7 @@ class Logged(Owned):
     def data(self) -> memoryview:
         """With an undo log it is read-only, except in a repair: use change() or save()."""
         handle = self._handle
-        if handle.has_log and self._repairer != threading.get_ident():
+        if handle.has_log and not self._is_repairing():
             return handle.view().toreadonly()
         return handle.view()
 
@@ -57,6 +56,17 @@ class Logged(Owned):
             raise ValueError("the object has no undo log: create it with an undo_size")
         return _within(self._handle, start, size)
 
+    def _change(self, n: int, start: int, size: int | None, timeout: float | None) -> Hold:
+        start, size = self._range(start, size)
+        hold = Hold(self._handle, self._exclusive, n, timeout, self)
+        hold._save_start, hold._save_size, hold._rolls_back = start, size, True
+        hold._yields = self.unlogged_data[start:start + size]
+        return hold
+
+
+class Logged(WithLog):
+    """A monitor or an rwlock."""
+
     def peek(self, start: int = 0, size: int | None = None, timeout: float | None = None) -> bytes:
         """A whole copy of a peekable object's data, made with no lock. It can raise OwnerDied."""
         return _peek(self._handle, start, size, timeout)
@@ -67,11 +77,7 @@ class Logged(Owned):
 
         `data` is the range that was saved; by default, the whole.
         """
-        start, size = self._range(start, size)
-        hold = Hold(self._handle, self._exclusive, 1, timeout, self)
-        hold._save_start, hold._save_size, hold._rolls_back = start, size, True
-        hold._yields = self.unlogged_data[start:start + size]
-        return hold
+        return self._change(1, start, size, timeout)
 
     def save(self, start: int = 0, size: int | None = None) -> memoryview:
         """The exclusive holder notes a range of the data, and gets it to change."""
@@ -84,5 +90,5 @@ class Logged(Owned):
     def rollback(self) -> None:
         """Put back all that was saved since the last commit, and mark the object consistent."""
         handle = self._holding_handle()
-        handle.rollback()
+        handle.rollback(0)
         handle.save_changes_again()

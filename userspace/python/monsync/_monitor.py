@@ -2,7 +2,7 @@
 """Monitors and their conditions."""
 from __future__ import annotations
 
-from errno import ETIMEDOUT
+from errno import ECONNRESET, ETIMEDOUT
 from typing import TYPE_CHECKING, Callable, TypeVar
 
 from . import _core
@@ -10,6 +10,7 @@ from ._handle import Handle, flags_of
 from ._hold import AsyncScope, Hold, acquire
 from ._lines import ConditionWaiter
 from ._logged import Logged
+from ._members import WithMembers, member_lost
 from ._waiting import Timer
 
 T = TypeVar("T")
@@ -36,7 +37,7 @@ class _Reentry(_core.Scope):
                 cancelled = error
 
 
-class Monitor(Logged, AsyncScope):
+class Monitor(Logged, WithMembers, AsyncScope):
     """`with monitor:` enters it. Its conditions are the numbers 0 to 1023.
 
     A wait or a signal always ends inside the monitor, even if it raises.
@@ -147,6 +148,8 @@ class Monitor(Logged, AsyncScope):
         if reentry.owner_died:
             self._repair(handle, self._index)
             return _core.OWNER_DIED
+        if result == -ECONNRESET:
+            raise member_lost()
         return result
 
     async def _wait_outside(self, reentry: _Reentry, waiter: ConditionWaiter, timer: Timer) -> None:

@@ -72,7 +72,7 @@ class Object:
         return getattr(copyreg, "__newobj__"), (type(self),), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_for_tasks", "_via", "_left_outside", "_repairer")
+        local = ("_for_tasks", "_via", "_left_outside")
         return {name: value for name, value in vars(self).items() if name not in local} | {
             "_opened": self._handle}
 
@@ -88,6 +88,10 @@ class WithData(Object):
         return self._handle.view()
 
 
+# The id of each object whose repair function is running, with that of the thread that runs it.
+_repairs: list[tuple[int, int]] = []
+
+
 class Owned(WithData):
     """After an owner's death, repair(object) runs with the object held exclusively.
 
@@ -98,9 +102,6 @@ class Owned(WithData):
     repair: Callable[..., object] | None = None
 
     _remedy = "give it a `repair` function, or repair=lambda *_: None if nothing needs mending"
-
-    # The thread that is in the repair function.
-    _repairer: int | None = None
 
     # The handle of the exclusive hold, if a task or a repair has that, and after how many forks.
     _via: tuple[Handle, int] | None = None
@@ -127,22 +128,26 @@ class Owned(WithData):
         remedy = "the repair function must not return False" if self.repair else self._remedy
         return OwnerDied(f"{self._label(index)}: {cause}; to go on, {remedy}")
 
+    def _is_repairing(self) -> bool:
+        return (id(self), threading.get_ident()) in _repairs
+
     def _run_repair(self, repair: Callable[..., object], index: int) -> object:
         return repair(self)
 
     def _repair(self, handle: Handle, index: int = 0) -> None:
         self._require_repair(index)
-        before, repair = (self._via, self._repairer), self.repair
+        before, repair, me = self._via, self.repair, (id(self), threading.get_ident())
+        _repairs.append(me)
         try:
             if handle is not self._opened:
                 self._held_through(handle)
-            self._repairer = threading.get_ident()
             call = None if repair is None else partial(self._run_repair, repair, index)
             if cause := handle.repair(index, call):
                 cause = cause if call is None else "an owner died, and the repair returned False"
                 raise self._owner_died(index, cause)
         finally:
-            self._via, self._repairer = before
+            self._via = before
+            _repairs.remove(me)
 
     def _repair_as_writer(self, handle: Handle, index: int, timeout: float) -> None:
         """A reader may not repair, so it does that as a writer, and starts again."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from errno import EPERM
 from typing import TYPE_CHECKING, Callable, TypeVar
 
 from . import _core
 from ._handle import Handle, flags_of
 from ._hold import AsyncScope, Hold
-from ._logged import Logged
-from ._object import Owned, WithData
+from ._logged import Logged, WithLog
+from ._object import WithData
 
 T = TypeVar("T")
 
@@ -48,24 +49,25 @@ class RWLock(Logged):
         return self._handle.try_upgrade(0)
 
 
-class LockSet(Owned):
-    """`count` reader/writer locks in one object. Each has its own repair(set, index)."""
+class LockSet(WithLog):
+    """`count` reader/writer locks in one object. Each has its own log and repair(set, index)."""
 
     _kind = "set"
+    _exclusive = _core.WRITE
 
     def __init__(self, name: str | None = None, *, count: int = 0, create: bool = False,
                  exclusive: bool = False, temporary: bool = False, mode: int = 0o600,
                  data_size: int = 0, fifo: bool = False, prefer_readers: bool = False,
                  prefer_writers: bool = False, priority: bool = False, any_thread: bool = False,
                  repair: Callable[[LockSet, int], object] | None = None,
-                 populate: bool = False) -> None:
+                 populate: bool = False, undo_size: int = 0) -> None:
         if not count and (create or name is None):
             raise ValueError("a new set needs a count")
         self._open(_core.SET, name,
                    flags_of(create=create, exclusive=exclusive, temporary=temporary, fifo=fifo,
                             prefer_readers=prefer_readers, prefer_writers=prefer_writers,
                             priority=priority, any_thread=any_thread, populate=populate),
-                   mode=mode, data_size=data_size, count=count)
+                   mode=mode, data_size=data_size, undo_size=undo_size, count=count)
         self.repair = repair
 
     def _attach(self, handle: Handle) -> None:
@@ -75,16 +77,44 @@ class LockSet(Owned):
     def __len__(self) -> int:
         return self._count
 
-    def _hold(self, op: int, index: int, timeout: float | None) -> Hold:
+    def _checked(self, index: int) -> int:
         if not 0 <= index < self._count:
             raise IndexError(f"there is no lock {index} in a set of {self._count}")
-        return Hold(self._handle, op, index, timeout, self)
+        return index
 
     def read(self, index: int, timeout: float | None = None) -> Hold:
-        return self._hold(_core.READ, index, timeout)
+        return Hold(self._handle, _core.READ, self._checked(index), timeout, self)
 
     def write(self, index: int, timeout: float | None = None) -> Hold:
-        return self._hold(_core.WRITE, index, timeout)
+        return Hold(self._handle, _core.WRITE, self._checked(index), timeout, self)
+
+    def change(self, index: int, start: int, size: int, timeout: float | None = None) -> Hold:
+        """As for an RWLock. The range is the part of the data that the lock guards."""
+        return self._change(self._checked(index), start, size, timeout)
+
+    def save(self, index: int, start: int, size: int) -> memoryview:
+        """As for an RWLock."""
+        start, size = self._range(start, size)
+        self._handle_holding(index).save(start, size, index)
+        return self.unlogged_data[start:start + size]
+
+    def rollback(self, index: int) -> None:
+        """As for an RWLock."""
+        handle = self._handle_holding(index)
+        handle.rollback(index)
+        if change := handle.changes_by_lock.get(index):  # Its view can still be written to.
+            handle.save(change[0], change[1], index)
+
+    def _handle_holding(self, index: int) -> Handle:
+        """A task has the lock through another handle than a thread."""
+        handle = self._handle
+        self._checked(index)
+        if handle._twin is not None:
+            try:
+                handle.save(0, 0, index)
+            except OSError as error:
+                return handle._twin if error.errno == EPERM else handle
+        return handle
 
     def downgrade(self, index: int) -> None:
         """As for an RWLock."""
@@ -125,11 +155,11 @@ class Semaphore(WithData, AsyncScope):
 
     def _warn_of_tokens(self, asked: int | None) -> None:
         info = self.inspect()
-        tokens = info.value + sum(holder.n for holder in info.holders)
+        tokens = info.value + sum(holder.n for holder in info.holders) - info.owed
         if asked is None and not tokens:
             problem = "has no tokens, so it will wait for an up(); pass value=0 if that is meant"
         elif asked and tokens != asked:  # One that starts at 0 counts events, and has any number.
-            problem = f"exists, and its tokens stay at {tokens}, not {asked}; use up() or down()"
+            problem = f"exists, and its tokens stay at {tokens}, not {asked}; use up() or reduce()"
         else:
             return
         warnings.warn(f"semaphore {info.name}: {problem}", RuntimeWarning, stacklevel=3)
@@ -151,6 +181,10 @@ class Semaphore(WithData, AsyncScope):
         return Hold(self._handle, _core.DOWN, n, timeout, self)
 
     down, up, get_value = _core.Scope._down, _core.Scope._up, _core.Scope._value
+
+    def reduce(self, n: int = 1) -> None:
+        """Remove tokens without waiting: free ones now, and borrowed ones as they come back."""
+        self._handle.reduce(n)
 
     async def down_async(self, n: int = 1, timeout: float | None = None) -> None:
         await self.take(n, timeout).__aenter__()

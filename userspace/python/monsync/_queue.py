@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Callable, NamedTuple, TypeVar
 from . import _core
 from ._handle import Handle, flags_of
 from ._lines import in_turn
-from ._object import Object
+from ._members import WithMembers
 from ._waiting import Timer, as_task, current_task, timed_out
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class _MessageOfTask(Message):
         return as_task(current_task(), super().__enter__)
 
 
-class Queue(Object):
+class Queue(WithMembers):
     """A queue of messages, which are bytes. Nobody who is killed can break it.
 
     With a `count` and a `message_size` it has slots, and a message is delivered again if its

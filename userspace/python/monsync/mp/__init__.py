@@ -6,7 +6,7 @@ import multiprocessing
 from multiprocessing.context import BaseContext
 from typing import TYPE_CHECKING, Any, Callable, Iterable
 
-from . import locks, pool, queues, repair as repairs, synchronize
+from . import barrier, locks, pool, queues, repair as repairs, synchronize
 from .repair import Repair
 
 if TYPE_CHECKING:
@@ -54,8 +54,8 @@ class Context(BaseContext):
         return synchronize.Event()
 
     def Barrier(self, parties: int, action: Callable[[], object] | None = None,
-                timeout: float | None = None) -> synchronize.Barrier:
-        return synchronize.Barrier(parties, action, timeout)
+                timeout: float | None = None) -> barrier.Barrier:
+        return barrier.Barrier(parties, action, timeout)
 
     def Queue(self, maxsize: int = 0) -> queues.Queue[Any]:
         return queues.Queue(maxsize)

@@ -14,11 +14,11 @@ from typing import Any
 
 from .. import _core
 from .._handle import Handle
-from . import Context, locks, pool, synchronize
+from . import Context, barrier, locks, pool, synchronize
 from .repair import Repair, set_default
 
 _LOCKS: list[type] = [locks.Lock, locks.RLock, locks.Semaphore, locks.BoundedSemaphore,
-                      synchronize.Condition, synchronize.Event, synchronize.Barrier]
+                      synchronize.Condition, synchronize.Event, barrier.Barrier]
 _FACTORIES = [*(ours.__name__ for ours in _LOCKS), "Queue", "JoinableQueue", "SimpleQueue"]
 _POOL_METHODS = ["_setup_queues", "_get_sentinels", "_map_async", "_help_stuff_finish"]
 

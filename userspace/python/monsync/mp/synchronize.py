@@ -1,17 +1,13 @@
 # SPDX-License-Identifier: MIT
-"""multiprocessing's conditions, events and barriers, which are built on the locks."""
+"""multiprocessing's conditions and events, which are built on the locks."""
 from __future__ import annotations
 
-import threading
 from errno import EINTR, ETIMEDOUT
 from typing import Any, Callable, TypeVar
 
-from .. import _core
-from .._handle import MOST_TOKENS
 from .._internals import assert_spawning
 from .._waiting import Timer
-from .arena import Arena
-from .locks import CONDITIONS_PER_LOCK, Mutex, RLock, Semaphore, standard
+from .locks import CONDITIONS_PER_LOCK, Mutex, RLock, standard
 from .repair import nothing_to_repair
 
 T = TypeVar("T")
@@ -29,7 +25,7 @@ class _OfTheLock:
         return getattr(condition._lock, self._name)
 
 
-class _ByValue:
+class ByValue:
     """Its attributes are all there is to pickle, whatever the standard class does."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -41,7 +37,7 @@ class _ByValue:
 
 
 # mypy: disable-error-code=misc
-class Condition(_ByValue, standard.Condition):
+class Condition(ByValue, standard.Condition):
     """One of its lock's conditions. A death of the lock's owner wakes every waiter."""
 
     __enter__, __exit__, __aenter__, __aexit__, acquire, release = (_OfTheLock() for _ in range(6))
@@ -109,7 +105,7 @@ class Condition(_ByValue, standard.Condition):
         return f"<{type(self).__name__}({self._lock}, {self._waiters()})>"
 
 
-class Event(_ByValue, standard.Event):
+class Event(ByValue, standard.Event):
     """Its state is one word, odd while it is set, so a death cannot leave it half-written."""
 
     def __init__(self, *, ctx: object = None) -> None:
@@ -143,124 +139,3 @@ class Event(_ByValue, standard.Event):
     def __repr__(self) -> str:
         state = "set" if self.is_set() else "unset"
         return f"<{type(self).__qualname__} at {id(self):#x} {state}>"
-
-
-# A barrier's words. A round ends by passing or by breaking, and its waiters may be slow to
-# look, so the outcomes of the latest rounds are kept, as one bit each.
-_ROUND, _WAITING, _BROKEN, _PRESENT, _OUTCOMES = range(5)
-_ROUNDS_KEPT = 512
-
-
-def _outcome_of(round_number: int) -> tuple[int, int]:
-    word, bit = divmod(round_number % _ROUNDS_KEPT, 32)
-    return _OUTCOMES + word, 1 << bit
-
-
-class _BarrierLock(RLock):
-    _arena = Arena(_core.MONITORS, 1 + _OUTCOMES + _ROUNDS_KEPT // 32)
-
-    @property
-    def round_ended(self) -> int:
-        return self._index * CONDITIONS_PER_LOCK
-
-    def end_round(self, passed: bool) -> None:
-        state = self._words()
-        self.broadcast(self.round_ended)
-        word, bit = _outcome_of(state[_ROUND])
-        state[word] = state[word] | bit if passed else state[word] & ~bit
-        state[_WAITING], state[_ROUND] = 0, (state[_ROUND] + 1) % 2**32
-
-    def break_barrier(self) -> None:
-        self._words()[_BROKEN] = True
-        self.end_round(passed=False)
-
-
-class Barrier(_ByValue, standard.Barrier):
-    """A party that dies in wait() breaks it, as one that times out does."""
-
-    def __init__(self, parties: int, action: Callable[[], object] | None = None,
-                 timeout: float | None = None, *, ctx: object = None) -> None:
-        self._parties, self._action, self._timeout = parties, action, timeout
-        self._lock = _BarrierLock(_BarrierLock.break_barrier)
-        # Each waiter counts itself as present and borrows a token. A death undoes only the second.
-        self._tokens = Semaphore(MOST_TOKENS)
-
-    def _nr_alive(self) -> int:
-        return MOST_TOKENS - self._tokens.get_value()
-
-    def _notice_deaths(self) -> None:
-        state = self._lock._words()
-        if state[_PRESENT] and state[_PRESENT] > (alive := self._nr_alive()):
-            self._lock.break_barrier()
-            state[_PRESENT] = alive
-
-    def wait(self, timeout: float | None = None) -> int:
-        state = self._lock._words()
-        with self._lock:
-            self._notice_deaths()
-            if state[_BROKEN]:
-                raise threading.BrokenBarrierError
-            index = state[_WAITING]
-            if index + 1 >= self._parties:
-                self._release()
-            else:
-                self._wait(self._timeout if timeout is None else timeout)
-            return index
-
-    def _release(self) -> None:
-        try:
-            self._lock._words()[_WAITING] += 1
-            if self._action:
-                self._action()
-        except BaseException:
-            self._lock.break_barrier()
-            raise
-        self._lock.end_round(passed=True)
-
-    def _wait(self, timeout: float | None) -> None:
-        lock, state = self._lock, self._lock._words()
-        mine = state[_ROUND]
-        with self._tokens:
-            state[_PRESENT] += 1
-            try:
-                state[_WAITING] += 1
-                if not lock.wait_for(lock.round_ended, lambda: state[_ROUND] != mine, timeout):
-                    lock.break_barrier()
-            finally:
-                state[_PRESENT] -= 1
-                if state[_ROUND] == mine:
-                    state[_WAITING] -= 1
-        word, bit = _outcome_of(mine)
-        if not state[word] & bit:
-            raise threading.BrokenBarrierError
-
-    def reset(self) -> None:
-        with self._lock:
-            self._notice_deaths()
-            self._lock.end_round(passed=False)
-            self._lock._words()[_BROKEN] = False
-
-    def abort(self) -> None:
-        with self._lock:
-            self._lock.break_barrier()
-
-    @property
-    def parties(self) -> int:
-        return self._parties
-
-    @property
-    def n_waiting(self) -> int:
-        return self._lock._words()[_WAITING]
-
-    @property
-    def broken(self) -> bool:
-        """An action may run for long, so this takes the lock only if a party seems dead."""
-        state = self._lock._words()
-        if state[_PRESENT] > self._nr_alive():
-            with self._lock:
-                self._notice_deaths()
-        return bool(state[_BROKEN])
-
-    def __repr__(self) -> str:
-        state = "broken" if self.broken else f"waiters={self.n_waiting}/{self.parties}"
-        return f"<{type(self).__qualname__} at {id(self):#x}: {state}>"
