@@ -70,13 +70,13 @@ struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool b
 }
 
 /**
- * monsync_client_parent() - find the client of a client's process, on the same handle
+ * monsync_process_client() - find the client of a client's process, on the same handle
  * @client: the client
  *
  * Context: The object is locked.
  * Return: That client, which may be @client itself, or NULL.
  */
-struct monsync_client *monsync_client_parent(struct monsync_client *client)
+struct monsync_client *monsync_process_client(struct monsync_client *client)
 {
 	const struct client_key key = { { client->process->key, client->handle, NULL }, 3 };
 	struct monsync_client *found = client_at(rb_find(&key, &client->obj->clients, compare_key));

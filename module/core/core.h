@@ -13,7 +13,7 @@
 struct monsync_client *monsync_client_by_id(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool by_process);
-struct monsync_client *monsync_client_parent(struct monsync_client *client);
+struct monsync_client *monsync_process_client(struct monsync_client *client);
 struct monsync_client *monsync_client_of_process(struct monsync_handle *handle);
 struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle);
 struct monsync_client *monsync_client_sibling(struct monsync_client *client);

@@ -51,7 +51,7 @@ struct monsync_hold *monsync_hold_find_or_add(struct monsync_client *client, str
 	if (hold)
 		return hold;
 	hold = ops->alloc_hold ? ops->alloc_hold(client, lock) : &client->only_hold;
-	*hold = (struct monsync_hold){ .client = client, .lock = lock, .quota = hold->quota };
+	*hold = (struct monsync_hold){ .client = client, .lock = lock, .quota = hold->quota, .is_imported = lock->payer };
 	INIT_LIST_HEAD(&hold->lock_link);
 	INIT_LIST_HEAD(&hold->awaited_link);
 	INIT_LIST_HEAD(&hold->requests);

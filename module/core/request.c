@@ -121,6 +121,12 @@ static u64 amount_to_hold(u32 op, u64 count)
 	return op == MONSYNC_OP_DOWN ? 0 : count;
 }
 
+static void count_granted_down(const struct monsync_request *req, int change)
+{
+	if (req->op == MONSYNC_OP_DOWN)
+		req->hold->lock->granted_downs += change * req->count;
+}
+
 /**
  * monsync_take_idle() - acquire a lock that has no holder and no waiter, without a request
  * @hold: the caller's hold of the lock
@@ -156,6 +162,7 @@ void monsync_request_grant(struct monsync_request *req)
 	}
 	req->result = set_aside(req->hold, req->op, req->count);
 	req->state = MONSYNC_GRANTED;
+	count_granted_down(req, 1);
 	monsync_hold_adjust(req->hold, 0, req->count);
 }
 
@@ -215,6 +222,7 @@ void monsync_request_hand_over(struct monsync_request *req)
 int monsync_request_pickup(struct monsync_request *req)
 {
 	if (req->state == MONSYNC_GRANTED) {
+		count_granted_down(req, -1);
 		monsync_hold_adjust(req->hold, amount_to_hold(req->op, req->count), -req->count);
 		req->state = MONSYNC_IDLE;
 	}
@@ -242,6 +250,7 @@ inline void monsync_request_withdraw(struct monsync_request *req)
 	} else if (req->state == MONSYNC_GRANTED) {
 		if (req->obj->ops->has_tokens)
 			req->hold->lock->tokens += req->count;
+		count_granted_down(req, -1);
 		monsync_hold_adjust(req->hold, 0, -req->count);
 		req->state = MONSYNC_IDLE;
 	}

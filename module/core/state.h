@@ -93,12 +93,13 @@ struct monsync_lock {
 	bool readers_turn;		/* set when an owner leaves; kinds/rwlock.c clears it */
 
 	/* kinds/monitor.c and kinds/barrier.c */
-	u32 broadcast;			/* how far an unfinished broadcast has got, or 0 */
+	u32 broadcast;			/* 0, or else the list or the client at which a broadcast goes on */
 	u32 owner_deaths;		/* deaths that woke every condition waiter */
 	bool disowned;			/* a set's monitor that is locked, but has no owner */
 
 	/* core/request.c */
 	struct list_head requests;	/* all that are attached */
+	s64 granted_downs;		/* the part of shares that a pickup will consume */
 
 	/* core/waitlist.c */
 	u32 nr_waiters, nr_writers;	/* queued requests, and the writers among them */
@@ -166,7 +167,7 @@ struct monsync_kind_ops {
 	/* Wakes the waiters of those locks. Returns false if it has left work for the next unlock. */
 	bool (*before_unlock)(struct monsync_object *obj);
 
-	/* For a kind with conditions. */
+	/* For a kind with conditions. The first also continues a broadcast, as to a broken barrier. */
 	void (*deliver_signals)(struct monsync_object *obj);
 	void (*owner_died)(struct monsync_lock *lock);
 	void (*wait_abandoned)(struct monsync_lock *lock, const struct monsync_request *req);
@@ -259,6 +260,7 @@ struct monsync_object {
 	struct xarray lines;		/* the client of each line */
 	struct xarray line_pages;	/* after the first, which is obj->page; each stays once made */
 	u32 nr_lines;			/* every line in use has a lower number */
+	u32 nr_imported;		/* kinds/set.c: holds that scans have made */
 
 	/* core/client.c: the clients that a word can name */
 	struct rb_root clients, ids;
@@ -289,6 +291,7 @@ struct monsync_hold {
 	struct rb_node client_node;
 	struct list_head awaited_link;
 	struct monsync_quota *quota;	/* that a set's hold is charged to */
+	bool is_imported;		/* a scan has made it, in a set */
 
 	/* core/request.c */
 	struct list_head requests;	/* sleepers' first, then polled ones */

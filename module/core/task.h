@@ -193,6 +193,7 @@ struct monsync_task {
 
 	/* exit/detect.c and exit/work.c */
 	int dead;			/* it will run no more of its program */
+	int fatal_signal;		/* the first that was delivered to a process, or 0 */
 	bool dying;			/* a process that will be dead once its threads have stopped */
 	struct task_struct *straggler;	/* its first thread that has not been seen to stop */
 	u64 patience;			/* nanoseconds until the straggler is checked again */

@@ -23,14 +23,9 @@ static struct monsync_client *lock_as_member(struct monsync_handle *handle)
 }
 
 /* A member hears of a loss even if the barrier has been reset since. */
-static int report_loss(struct monsync_handle *handle)
+static bool must_hear_of_loss(struct monsync_handle *handle)
 {
-	struct monsync_object *obj = handle->obj;
-
-	if (!obj->broken && monsync_member_of_caller(handle)->losses_heard == obj->members->losses)
-		return 0;
-	monsync_note_loss_heard(handle);
-	return -ECONNRESET;
+	return handle->obj->broken || monsync_member_of_caller(handle)->losses_heard != handle->obj->members->losses;
 }
 
 /**
@@ -45,16 +40,18 @@ int monsync_start_barrier_wait(struct monsync_request *req, struct monsync_handl
 {
 	struct monsync_client *client = lock_as_member(handle);
 	struct monsync_object *obj = handle->obj;
-	int err = 0;
+	int err = -ENOSPC;
 
 	if (IS_ERR(client))
 		return PTR_ERR(client);
-	if (obj->nr_polled_waits >= MONSYNC_NR_POLLED_WAITS)
-		err = -ENOSPC;
-	else if (report_loss(handle))
-		monsync_request_fail(req, -ECONNRESET);
-	else
-		err = monsync_request_attach(req, monsync_hold_of(client, &obj->lock)) ?: monsync_barrier_arrive(req);
+	if (obj->nr_polled_waits < MONSYNC_NR_POLLED_WAITS)
+		err = monsync_request_attach(req, monsync_hold_of(client, &obj->lock));
+	if (!err && must_hear_of_loss(handle)) {
+		req->outcome = -ECONNRESET;
+		monsync_request_hand_over(req);
+	} else if (!err) {
+		err = monsync_barrier_arrive(req);
+	}
 	if (err)
 		monsync_request_detach(req);
 	monsync_unlock_object(obj);
@@ -77,8 +74,11 @@ long monsync_ioctl_check_in(struct monsync_handle *handle, unsigned long unused)
 
 	if (IS_ERR(client))
 		return PTR_ERR(client);
-	ret = report_loss(handle) ?: obj->members->epoch;
-	if (ret >= 0) {
+	if (must_hear_of_loss(handle)) {
+		ret = -ECONNRESET;
+		monsync_note_loss_heard(handle);
+	} else {
+		ret = obj->members->epoch;
 		monsync_barrier_check_in(client);
 		WRITE_ONCE(obj->page->epoch, ret); /* in case it was overwritten */
 	}

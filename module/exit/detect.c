@@ -107,8 +107,16 @@ static bool is_fatal(int sig, const struct k_sigaction *action)
 
 static void on_signal(void *data, int sig, struct kernel_siginfo *info, struct k_sigaction *action)
 {
-	if (is_fatal(sig, action))
-		note_caller_end(atomic_read(&current->signal->live) > 1 ? PROCESS_DYING : PROCESS_DEAD);
+	struct monsync_task *process;
+
+	if (!is_fatal(sig, action))
+		return;
+	rcu_read_lock();
+	process = monsync_task_find(task_tgid(current));
+	if (process)
+		cmpxchg(&process->fatal_signal, 0, sig);
+	rcu_read_unlock();
+	note_caller_end(atomic_read(&current->signal->live) > 1 ? PROCESS_DYING : PROCESS_DEAD);
 }
 
 static bool is_own_process_alive(void)

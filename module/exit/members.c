@@ -182,17 +182,22 @@ void monsync_member_resign(struct monsync_client *client)
 	drop(client->obj, take_member(client));
 }
 
-/* A process closes its handles before it can be reaped, so a process that has ended is still there. */
-static int exit_status_of(struct pid *process)
+/*
+ * A process closes its handles before it can be reaped, so one that has ended is still there. But
+ * after a signal that dumps core, the reaper can get here before the kernel has set the status.
+ */
+static int exit_status_of(const struct monsync_task *process)
 {
+	int status = READ_ONCE(process->fatal_signal);
 	struct task_struct *tsk;
-	int status = -1;
 
+	/* The threads of a process that exits, or execs, are sent SIGKILL too. */
+	if (status && status != SIGKILL)
+		return status;
 	rcu_read_lock();
-	tsk = pid_task(process, PIDTYPE_TGID);
-	/* Both fields were set before the first thread began to exit, and no longer change. */
-	if (tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT)
-		status = data_race(tsk->signal->group_exit_code);
+	tsk = pid_task(process->pid, PIDTYPE_TGID);
+	/* Once a process is dead, neither field changes. */
+	status = tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT ? data_race(tsk->signal->group_exit_code) : -1;
 	rcu_read_unlock();
 	return status;
 }
@@ -213,7 +218,7 @@ void monsync_member_lose(struct monsync_client *client)
 	members = client->obj->members;
 	member = take_member(client);
 	member->lost = true;
-	member->status = exit_status_of(member->pid);
+	member->status = exit_status_of(client->process);
 	rb_add(&member->by_number, &members->lost[member->role], number_is_less);
 	members->nr_lost++;
 	members->losses++;

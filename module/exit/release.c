@@ -49,7 +49,7 @@ static bool end_hold(struct monsync_hold *hold)
 		monsync_hold_release(hold, hold->held);
 		/* The next owner hears of the death, and may at once ask who is lost. */
 		if (obj->members && READ_ONCE(hold->client->process->dead))
-			monsync_member_lose(monsync_client_parent(hold->client));
+			monsync_member_lose(monsync_process_client(hold->client));
 	}
 	monsync_hold_forget(hold);
 	return true;

@@ -100,7 +100,7 @@ int monsync_barrier_arrive(struct monsync_request *req)
 }
 
 /**
- * monsync_barrier_withdraw() - undo monsync_barrier_arrive(), unless the round has ended
+ * monsync_barrier_withdraw() - take a request's party out of its round, unless the round has ended
  * @lock: the barrier's lock
  * @req: the request
  *
@@ -120,11 +120,10 @@ bool monsync_barrier_withdraw(struct monsync_lock *lock, const struct monsync_re
 	return true;
 }
 
-/* A sleeper's party is withdrawn by the library. */
+/* The request's descriptor has been closed, or its client is ending. */
 static void barrier_wait_abandoned(struct monsync_lock *lock, const struct monsync_request *req)
 {
-	if (req->waiter->is_polled)
-		monsync_barrier_withdraw(lock, req);
+	monsync_barrier_withdraw(lock, req);
 }
 
 static struct monsync_request *barrier_next(struct monsync_lock *lock)
@@ -180,7 +179,7 @@ static void barrier_broken_changed(struct monsync_object *obj, u32 added)
 	continue_break(obj);
 }
 
-/* A kind that has this operation is left to manage the page's word by itself. */
+/* Locking and unlocking leave the page's word alone for a kind that has this operation: see obj->mapped. */
 static struct monsync_lock *barrier_get_lock(struct monsync_object *obj, u32 index)
 {
 	return &obj->lock;

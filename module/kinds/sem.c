@@ -177,7 +177,7 @@ int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, stru
 int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count)
 {
 	monsync_import_all(lock, NULL);
-	if (count > MONSYNC_TOKENS_MAX || tokens_known(lock) < (s64)count)
+	if (count > MONSYNC_TOKENS_MAX || tokens_known(lock) - lock->granted_downs < (s64)count)
 		return -EINVAL;
 	lock->tokens -= count;
 	return 0;

@@ -237,6 +237,7 @@ struct monsync_hold *monsync_set_alloc_hold(struct monsync_client *client, struc
 {
 	struct monsync_hold *hold = take_hold(lock->obj->set);
 
+	lock->obj->nr_imported += !!lock->payer;
 	hold->quota = monsync_quota_hold(lock->payer ?: client->quota);
 	monsync_quota_record(hold->quota, HOLD_RECORDS);
 	return hold;
@@ -253,6 +254,7 @@ void monsync_set_free_hold(struct monsync_hold *hold)
 	list_del(&hold->awaited_link);
 	monsync_quota_record(hold->quota, -HOLD_RECORDS);
 	monsync_quota_put(hold->quota);
+	hold->client->obj->nr_imported -= hold->is_imported;
 	give_hold(hold->client->obj->set, hold);
 }
 

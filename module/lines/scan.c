@@ -2,12 +2,15 @@
 /* Scanning any number of lines, with the object unlocked between the steps. */
 #include "lines.h"
 
+/* The most holds that scans may have made in one set, and so the most that forged entries can cost a writer. */
+#define MAX_IMPORTED (2 * MONSYNC_NR_LINES)
+
 /* Returns 0 if the import is complete, -EAGAIN if it needs another step, or -ENOSPC. */
 static int import_step(struct monsync_lock *lock, struct monsync_quota *payer)
 {
 	bool done;
 
-	if (payer && !monsync_quota_has_room(payer))
+	if (payer && (!monsync_quota_has_room(payer) || lock->obj->nr_imported >= MAX_IMPORTED))
 		return -ENOSPC;
 	lock->payer = payer;
 	done = monsync_import_some(lock);

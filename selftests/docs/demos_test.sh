@@ -75,7 +75,7 @@ shows_the_deadlock() {
 }
 
 shows_repairs() {
-	says 'in mid-update inside a bucket' 'half-written' 'empties bucket' \
+	says 'in mid-update inside a bucket' 'half-written' 'rolls bucket [0-9]+ back' \
 		'Buckets repaired: [1-9]'
 }
 
@@ -106,6 +106,8 @@ classics() {
 		case $name in
 		flipped-p) check "monsync show names the stuck pair" shows_the_deadlock ;;
 		hash-table) check "hash-table repairs torn buckets" shows_repairs ;;
+		solver) check "solver's survivors hear of the loss" says 'is killed' 'hears that' 'exactly' ;;
+		conditional-sections) check "conditional-sections compares three ways" says 'busy waiting' split monitor ;;
 		pathfinder) check "pathfinder's holder inherits only with the flag" shows_inheritance ;;
 		esac
 	done

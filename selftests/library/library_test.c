@@ -360,13 +360,13 @@ TEST(any_kind_is_opened_in_one_way_and_a_bad_name_is_explained)
 {
 	struct monsync *obj;
 
-	for (enum monsync_kind kind = 0; kind <= MONSYNC_SLOTS + 1; kind++) {
+	for (enum monsync_kind kind = 0; kind <= MONSYNC_BARRIER + 1; kind++) {
 		const struct monsync_attr attr = {
 			.count = kind >= MONSYNC_SET, .message_size = kind == MONSYNC_SLOTS
 		};
 		int err = monsync_open_kind(&obj, kind, NULL, 0, &attr);
 
-		ASSERT_EQ(kind && kind <= MONSYNC_SLOTS ? kind : -EINVAL, err ?: (int)info_of(obj).kind);
+		ASSERT_EQ(kind && kind <= MONSYNC_BARRIER ? kind : -EINVAL, err ?: (int)info_of(obj).kind);
 	}
 	ASSERT_EQ(0, monsync_open_kind(&obj, MONSYNC_MONITOR, NULL, MONSYNC_QUEUE | MONSYNC_POPULATE, NULL));
 	ASSERT_EQ(MONSYNC_QUEUE, info_of(obj).flags);

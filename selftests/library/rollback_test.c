@@ -404,7 +404,7 @@ TEST(a_damaged_log_is_an_error_and_changes_nothing)
 	EXPECT_EQ(-EUCLEAN, monsync_rollback(m));
 	EXPECT_EQ(-EUCLEAN, change(m, 3));
 	--*(uint32_t *)log;
-	page->undo_used = UINT64_MAX - 8;
+	page->undo_used = ~MONSYNC_UNDO_REPAIRING - 8;
 	EXPECT_EQ(-EUCLEAN, monsync_rollback(m));
 	EXPECT_EQ(-EUCLEAN, change(m, 3));
 	EXPECT_EQ(2, value_of(m));

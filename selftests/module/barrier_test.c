@@ -181,6 +181,16 @@ TEST_F(barrier, a_request_cannot_be_cancelled_once_its_round_has_ended)
 	ASSERT_EQ(0, ME(FINISH, .n = request));
 }
 
+TEST_F(barrier, a_request_that_is_closed_unread_does_not_count_as_hearing_of_a_loss)
+{
+	struct monsync *b = new_barrier(1);
+
+	ASSERT_EQ(0, ME(ENROLL, b));
+	break_and_reset(b);
+	ASSERT_EQ(0, close(ME(REQUEST, b, .what = WAIT)));
+	ASSERT_EQ(-ECONNRESET, ME(BARRIER_WAIT, b));
+}
+
 #define CROWD 300	/* more than one batch of wake-ups, and of notes */
 
 static void *wait_for_ever(void *b)

@@ -39,6 +39,8 @@ TEST(info_is_written_in_full)
 		}
 		if (expected.undo_size || expected.count)
 			expected.annex_offset = MONSYNC_MAP_DATA + PAGE;
+		if (target == MONSYNC_BARRIER)
+			expected.count = SCENE_PARTIES;
 		memset(&s->args, POISON_BYTE, sizeof(s->args));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
 		snprintf(expected.name, sizeof(expected.name), "%s", s->name);

@@ -140,7 +140,7 @@ TEST(a_mapping_that_is_private_or_out_of_bounds_is_EINVAL)
 		const off_t starts[] = {
 			MONSYNC_MAP_PAGE, MONSYNC_MAP_DATA, MONSYNC_MAP_DATA + PAGE
 		};
-		size_t parts = target >= MONSYNC_RWLOCK ? 3 : 2;	/* the third is the annex */
+		size_t parts = ON(target) & (ON_RWLOCKS | ON(MONSYNC_SLOTS)) ? 3 : 2;	/* the third is the annex */
 
 		for (size_t i = 0; i < parts; i++) {
 			REFUSED(s, EINVAL, map(s->fd, PAGE, MAP_PRIVATE, starts[i]));

@@ -2,6 +2,7 @@
 /* The members of a monitor. barrier_test.c and queue_members_test.c have those of the other kinds. */
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/tasks.h"
 
 FIXTURE_FOR_BOTH_APIS(members);
 
@@ -181,6 +182,27 @@ TEST_F(members, the_list_says_who_was_lost_and_how)
 	for (int i = 0; i < 3; i++)
 		ASSERT_EQ(list[i].pid == killed->pid ? SIGKILL : list[i].pid == exited->pid ? 0 : -1, list[i].status);
 	ASSERT_TRUE(info_of(m).lost == 3 && !info_of(m).members);
+}
+
+/* The module hears of a crash before the kernel has set the process's exit status. */
+TEST_F(members, a_crash_is_reported_with_its_signal)
+{
+	struct monsync *m = new_monitor(0);
+	struct monsync_member member;
+
+	signal(SIGQUIT, SIG_DFL);
+	for (int i = 0; i < 20; i++) {
+		struct puppet *victim = PROCESS("V");
+
+		ASSERT_EQ(0, DO(victim, ENROLL, m));
+		set_priority(victim->pid, 1);
+		pin(victim->pid, 0);
+		must(!kill(victim->pid, SIGQUIT));
+		ASSERT_TRUE(eventually(monsync_lost(m, NULL, 0)));
+		ASSERT_EQ(1, monsync_members(m, &member, 1));
+		ASSERT_EQ(SIGQUIT, WTERMSIG(member.status));
+		ASSERT_EQ(0, ME(FORGET, m, 0));
+	}
 }
 
 TEST_F(members, an_object_has_4096_and_no_more)

@@ -185,7 +185,14 @@ TEST_F(quota, a_log_and_the_words_of_a_set_count_as_data)
 	EXPECT_LE(0, create(2 * PAGE));
 }
 
-/* Each forged count is too large to go back into a line, so its hold stays. */
+/* The count is too large to go back into a line, so its hold stays. */
+static void forge_read_lock(struct monsync_line *line, uint64_t *words, uint32_t index, uint32_t line_nr)
+{
+	for (int nr = 0; nr < 2; nr++)
+		line->entries[nr] = (uint64_t)index << MONSYNC_KEY_SHIFT | MONSYNC_ENTRY_COUNT;
+	words[index] = MONSYNC_HINT_OF(line_nr);
+}
+
 TEST_F(quota, forged_read_locks_use_up_the_forgers_records_and_nobody_elses)
 {
 	const uint32_t locks = 20000;
@@ -201,14 +208,31 @@ TEST_F(quota, forged_read_locks_use_up_the_forgers_records_and_nobody_elses)
 	must(!raw_ioctl(monsync_fd(set), MONSYNC_IOC_JOIN, (uintptr_t)&victim));
 	act_as(BOB);
 	for (uint32_t i = 0; i < locks && result == -ETIMEDOUT; i++) {
-		for (int nr = 0; nr < 2; nr++)
-			lines[victim.line].entries[nr] = (uint64_t)i << MONSYNC_KEY_SHIFT | MONSYNC_ENTRY_COUNT;
-		words[i] = MONSYNC_HINT_OF(victim.line);
+		forge_read_lock(&lines[victim.line], words, i, victim.line);
 		result = perform(IOCTLS, CALL(SET_WRITE_LOCK, mine, i));
 	}
 	EXPECT_EQ(-ENOSPC, result);
 	act_as(ALICE);
 	EXPECT_EQ(0, monsync_enter(other, MONSYNC_NOWAIT));
+}
+
+TEST_F(quota, forged_read_locks_of_one_set_cost_a_writer_only_so_much)
+{
+	const uint32_t locks = 3 * MONSYNC_NR_LINES;
+	struct monsync *set = new_set(0, locks), *writers, *other = new_set(0, 1);
+	struct monsync_line *lines = map_object(monsync_fd(set), PAGE, MONSYNC_MAP_PAGE);
+	uint64_t *words = map_object(monsync_fd(set), locks * sizeof(*words), MONSYNC_MAP_DATA);
+	struct monsync_ioc_join forger;
+	int result = -ETIMEDOUT;
+
+	must(!monsync_reopen(&writers, set, 0) && !raw_ioctl(monsync_fd(set), MONSYNC_IOC_JOIN, (uintptr_t)&forger));
+	act_as(ALICE);
+	for (uint32_t i = 0; i < locks && result == -ETIMEDOUT; i++) {
+		forge_read_lock(&lines[forger.line], words, i, forger.line);
+		result = perform(IOCTLS, CALL(SET_WRITE_LOCK, writers, i));
+	}
+	EXPECT_EQ(-ENOSPC, result);
+	EXPECT_EQ(0, perform(IOCTLS, CALL(SET_WRITE_LOCK, other, 0)));
 }
 
 TEST_F(quota, a_reopened_handle_costs_no_object_and_keeps_its_own)

@@ -215,6 +215,15 @@ TEST_F(sem, a_reduction_takes_free_tokens_at_once_and_borrowed_ones_ahead_of_eve
 	ASSERT_EQ(-ETIMEDOUT, ME(BORROW, s, 1));
 }
 
+TEST_F(sem, a_reduction_cannot_have_a_token_that_is_granted_to_a_down)
+{
+	struct monsync *s = new_sem(0, 1, 0);
+	int request = ME(REQUEST, s, 1, .what = DOWN);
+
+	ASSERT_EQ(-EINVAL, ME(REDUCE, s, 1));
+	ASSERT_EQ(0, ME(CANCEL, .n = request) ?: ME(REDUCE, s, 1));
+}
+
 TEST_F(sem, an_up_pays_what_is_owed_first)
 {
 	struct monsync *s = new_sem(0, 2, 3);

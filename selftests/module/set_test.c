@@ -419,7 +419,6 @@ TEST(a_count_is_needed_to_create_and_must_match_if_given)
 	EXPECT_EQ(-EINVAL, TRY_SET(NULL, 0, .count = 0));
 	EXPECT_EQ(-EINVAL, TRY_SET(name, MONSYNC_CREATE, .count = 0));
 	EXPECT_EQ(-EINVAL, TRY_SET(name, MONSYNC_CREATE, .count = MONSYNC_MAX_LOCKS + 1));
-	EXPECT_EQ(-EINVAL, TRY_SET(name, MONSYNC_CREATE, .count = 1, .undo_size = 64));
 	EXPECT_EQ(-EINVAL, TRY_SET(name, MONSYNC_CREATE | MONSYNC_HOARE, .count = 1));
 	EXPECT_EQ(-EINVAL, monsync_rwlock_open(&s, NULL, 0, &counted));
 	EXPECT_EQ(-EINVAL, RAW_CREATE(NULL, SET, .count = 0));

@@ -39,6 +39,8 @@ static const struct monsync_ioc_create kinds[OBJECTS / 2] = {
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PREFER_WRITERS },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_PRIORITY },
 	{ .kind = MONSYNC_SLOTS, .count = QUEUE_SLOTS, .message_size = 1 },
+	{ .kind = MONSYNC_BARRIER, .count = 2 },
+	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .data_size = 8, .undo_size = UNDO_SIZE },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_MONITORS },
 	{ .kind = MONSYNC_SET, .count = SET_LOCKS, .flags = MONSYNC_SEMAPHORES },
 	{ .kind = MONSYNC_MONITOR, .flags = MONSYNC_QUEUE, .data_size = 8, .undo_size = UNDO_SIZE },
@@ -167,6 +169,15 @@ static const char *untested(void)
 	return NULL;
 }
 
+/* Otherwise no wait on a condition would sleep again. */
+static void forget_the_lost(const struct object *obj, uint32_t count)
+{
+	for (uint32_t number = 0; count; number++) {
+		must(number < MONSYNC_NR_MEMBERS);
+		count -= !raw_ioctl(obj->fd, MONSYNC_IOC_FORGET, number);
+	}
+}
+
 FIXTURE(fuzz) {
 	uint64_t seed;
 };
@@ -205,8 +216,10 @@ TEST_F_TIMEOUT(fuzz, random_calls_and_scribbles_harm_no_other_object, 120 + CALL
 
 			ASSERT_EQ(0, raw_ioctl(obj->fd, MONSYNC_IOC_INSPECT, (uintptr_t)&now));
 			ASSERT_EQ(0, now.nr_holders + now.nr_waiters);
-			if (!obj->scribbled)
+			if (!obj->scribbled && obj->kind != MONSYNC_BARRIER)
 				ASSERT_EQ(*obj->tokens > 0 ? *obj->tokens : 0, now.value);
+			ASSERT_EQ(0, now.nr_members);
+			forget_the_lost(obj, now.nr_lost);
 		}
 	}
 	for (struct object *obj = objects; obj < objects + OBJECTS; obj++) {
@@ -255,7 +268,7 @@ TEST_F(fuzz, clients_of_a_page_under_constant_scribbling_stay_killable)
 {
 	struct monsync *victims[] = {
 		new_monitor(0), new_monitor(MONSYNC_PRIORITY), new_sem(0, 1, 0), new_rwlock(0),
-		new_set(0, SET_LOCKS),
+		new_set(0, SET_LOCKS), new_barrier(2),
 	};
 	struct monsync *bystander = new_monitor(0);
 

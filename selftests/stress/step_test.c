@@ -4,9 +4,9 @@
  * another after 1, and so on until one gets to the end. Each time the survivors must get the objects, the
  * tokens must add up, and MONSYNC_OWNER_DIED must agree with what the victim did to the data. Data under
  * an undo log, and a queue, must be exactly as the last commit left them. A queue with slots must also
- * keep working while the victim is only stopped, and a lock must stay exclusive.
- * A peek must return a whole copy, at whichever instruction
- * the peeker or a writer is interrupted.
+ * keep working while the victim is only stopped, and a lock must stay exclusive. A peek must return a
+ * whole copy, at whichever instruction the peeker or a writer is interrupted. A member's death must be
+ * reported, and must end the waits at a barrier.
  *
  * MONSYNC_STEP_ALL=1 adds the scenes that are marked LONG. An argument selects one scene.
  */
@@ -101,6 +101,9 @@ static bool step(bool asleep)
 		if (scene->company & SLOTS) {
 			wake_consumer();
 			await_victim(false);
+		} else if (scene->company & BARRIER) {
+			complete_round();
+			await_victim(false);
 		} else {
 			signal_victim();
 		}
@@ -174,6 +177,7 @@ static void set_stage(void)
 		stage_queue();
 	if (scene->company & SLOTS)
 		stage_slots();
+	stage_members();
 	if (scene->company & (SLEEPER | SLEEPERS))
 		add_survivor(be_sleeper, MONSYNC_ON_CONDITION, 1);
 	if (scene->company & SLEEPERS)
@@ -189,6 +193,7 @@ static void set_stage(void)
 		add_survivor(be_rival, MONSYNC_QUEUED, 1);
 	if (scene->company & SLOTS)
 		accompany_slots();
+	accompany_members();
 }
 
 /* The semaphore starts full, so an up succeeds exactly when a token is missing. */
@@ -224,6 +229,8 @@ static void check_aftermath(void)
 		check_queue();
 	if (scene->company & SLOTS)
 		check_slots();
+	if (scene->company & (MEMBER | BARRIER))
+		check_members();
 	join_survivors();
 	for (enum object o = 0; o < NR_OBJECTS; o++)
 		check_and_repair(o);
@@ -244,9 +251,10 @@ static void fill_page(const char *name)
 static void make_objects(void)
 {
 	const unsigned int flags = MONSYNC_CREATE | MONSYNC_EXCL | MONSYNC_TEMPORARY;
-	const struct monsync_attr full = { .value = TOKENS, .max = TOKENS }, set = { .count = 16 };
+	const struct monsync_attr full = { .value = TOKENS, .max = TOKENS };
 	const struct monsync_attr logged = { .data_size = DATA_SIZE, .undo_size = 256 };
 	const struct monsync_attr *attr = scene->company & LOGGED ? &logged : NULL;
+	struct monsync_attr set = attr ? logged : (struct monsync_attr){ 0 };
 	const unsigned int lock_flags = flags | (scene->company & PEEKED ? MONSYNC_PEEKABLE : 0);
 
 	if (scene->company & QUEUE)
@@ -255,6 +263,7 @@ static void make_objects(void)
 		must(!monsync_monitor_open(&objects[MONITOR], names[MONITOR], lock_flags | scene->policy, attr));
 	must(!monsync_rwlock_open(&objects[RWLOCK], names[RWLOCK], lock_flags, attr));
 	must(!monsync_sem_open(&objects[SEM], names[SEM], flags, &full));
+	set.count = 16;
 	must(!monsync_set_open(&objects[SET], names[SET], flags, &set));
 	for (enum object o = 0; o < SET; o++)
 		items[o] = (struct monsync_item){ objects[o], o == SEM ? DOWN : takes[o], 1 };
@@ -301,9 +310,9 @@ static void resume_beside_a_request(void)
 
 static void resume_victim(void)
 {
-	if (!(scene->company & (SLOTS | PEEKED)))
+	if (!(scene->company & (SLOTS | PEEKED | BARRIER)))
 		return resume_beside_a_request();
-	(scene->company & SLOTS ? go_on_with_slots : begin_to_overtake)();
+	(scene->company & SLOTS ? go_on_with_slots : scene->company & BARRIER ? break_and_reset : begin_to_overtake)();
 	must(!ptrace(PTRACE_CONT, victim, 0, 0));
 	await_victim(false);
 	expect(board->done, "it did not finish");

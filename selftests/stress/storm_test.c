@@ -48,6 +48,7 @@ static const struct storm storms[] = {
 	  .policies = { MONSYNC_PEEKABLE, MONSYNC_PEEKABLE } },
 	{ .name = "queue_keeps_its_messages_in_a_storm", .speciality = MESSAGES },
 	{ .name = "slots_lose_no_message_in_a_storm", .speciality = MESSAGES, .has_slots = true },
+	{ .name = "members_and_a_barrier_outlast_a_storm", .speciality = BARRIERS },
 };
 
 static unsigned int nr_plain(void)
@@ -117,7 +118,7 @@ int main(int argc, char **argv)
 		storm.killed = killed;
 		if (!is_chosen(&storm, prefix))
 			continue;
-		if (!run_case(storm.name, run_storm, &storm))
+		if (!run_case(storm.name, storm.speciality == BARRIERS ? run_barrier_storm : run_storm, &storm))
 			return 1;
 		printf("# %" PRIu64 " of %" PRIu64 " kills after %.1f s\n", *killed, kills,
 		       (monsync_after_ms(0) - start) / 1e9);

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
  * A shared cache: a hash table that uses a set of locks, one for each bucket. A killed writer
- * corrupts only its own bucket, and only that bucket's lock reports the death. A cache may drop
- * entries, so the repair is to empty the bucket.
+ * tears only its own bucket, and only that bucket's lock reports the death. Each lock has an undo
+ * log, so the repair is a rollback, and the bucket loses no entry.
  */
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "support/killer.h"
 
@@ -45,10 +44,9 @@ static void write_lock(int b)
 	for (struct entry *e = table[b].entries; e < table[b].entries + WAYS; e++)
 		if (e->value != compute(e->key))
 			say("finds key %ld half-written, with the value %ld", e->key, e->value);
-	memset(&table[b], 0, sizeof(table[b]));
-	must(monsync_set_mark_consistent(locks, b));
+	must(monsync_set_rollback(locks, b));
 	totals->repairs++;
-	say("empties bucket %d", b);
+	say("rolls bucket %d back", b);
 }
 
 static void unlock(int b)
@@ -88,6 +86,7 @@ static void store(long key, long value)
 	struct entry *oldest;
 
 	write_lock(b);
+	must(monsync_set_save(locks, b, &table[b], sizeof(table[b])));
 	oldest = &table[b].entries[table[b].stores++ % WAYS];
 	oldest->key = key;
 	kill_point(totals->stores++);
@@ -121,7 +120,7 @@ static void worker(void)
 
 int main(void)
 {
-	struct monsync_attr attr = { .count = BUCKETS, .data_size = BUCKETS * sizeof(*table) };
+	struct monsync_attr attr = { .count = BUCKETS, .data_size = BUCKETS * sizeof(*table), .undo_size = sizeof(*table) };
 	long cached = 0;
 
 	introduce("Four workers share a cache of 1,024 buckets, each with its own lock. They are\n"

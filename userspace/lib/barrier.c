@@ -45,6 +45,7 @@ static slow_path int check_in(struct monsync *barrier, uint32_t *epoch)
 	if (barrier->kind != MONSYNC_BARRIER)
 		return monsync_wrong_kind(barrier);
 	me = (struct client *)monsync_join(barrier, barrier->path);
+	/* A caller that did not find its client at once has not read its own epoch yet. */
 	if (me && me->epoch != *epoch && is_current(barrier, me->epoch)) {
 		*epoch = me->epoch;
 		return 0;

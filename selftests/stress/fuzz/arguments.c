@@ -82,7 +82,7 @@ static struct monsync_ioc_item some_item(const struct object *obj)
 
 static void choose_creation(struct monsync_ioc_create *create)
 {
-	create->kind = mostly(1 + below(MONSYNC_SLOTS));
+	create->kind = mostly(1 + below(MONSYNC_BARRIER));
 	create->flags = mostly(one_in(2) ? 0 : 1 << below(17));
 	create->max = mostly(0);
 	create->data_size = mostly(below(2));
@@ -113,6 +113,8 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 	case MONSYNC_IOC_REQUEST:
 		if (obj->kind == MONSYNC_SLOTS || (obj->targets & ON(MONSYNC_MONITOR) && one_in(2)))
 			item = (struct monsync_ioc_item){ .op = MONSYNC_OP_WAIT, .count = some_cond(obj) };
+		if (obj->kind == MONSYNC_BARRIER)
+			item = (struct monsync_ioc_item){ .op = MONSYNC_OP_WAIT, .count = mostly(0) };
 		a->request = (struct monsync_ioc_request){ .op = item.op, .count = item.count };
 		break;
 	case MONSYNC_IOC_WAIT:
@@ -122,6 +124,10 @@ static void choose_numbers(unsigned int cmd, const struct object *obj, union ioc
 		break;
 	case MONSYNC_IOC_SET_UP:
 		a->up = (struct monsync_ioc_up){ mostly(some_index()), mostly(1), mostly(MAX_TOKENS), 0 };
+		break;
+	case MONSYNC_IOC_AWAIT_ROUND:
+		a->round.round = mostly(MONSYNC_ROUND_OF(__atomic_load_n(&obj->page->word, __ATOMIC_RELAXED)) - one_in(4));
+		a->round.deadline = some_deadline();
 		break;
 	case MONSYNC_IOC_SHARE:
 		a->share.action = mostly(below(MONSYNC_SHARE_PASS + 1));
@@ -144,6 +150,7 @@ static void choose_references(unsigned int cmd, union ioctl_args *a)
 {
 	static __thread struct monsync_ioc_party parties[MAX_PARTIES];
 	static __thread struct monsync_ioc_step steps[MONSYNC_NR_STEPS];
+	static __thread struct monsync_ioc_member members[4];
 	static __thread uint32_t indexes[4];
 
 	switch (cmd) {
@@ -160,6 +167,11 @@ static void choose_references(unsigned int cmd, union ioctl_args *a)
 	case MONSYNC_IOC_INCONSISTENT:
 		a->inconsistent.indexes = usually(indexes);
 		a->inconsistent.capacity = below(ARRAY_SIZE(indexes) + 1);
+		break;
+	case MONSYNC_IOC_LOST:
+	case MONSYNC_IOC_MEMBERS:
+		a->members.list = usually(members);
+		a->members.capacity = below(ARRAY_SIZE(members) + 1);
 		break;
 	case MONSYNC_IOC_CYCLE:
 		a->cycle.steps = usually(steps);
@@ -181,6 +193,8 @@ static uint64_t choose_value(const struct ioctl_spec *spec, const struct object 
 {
 	if (spec->cmd == MONSYNC_IOC_REOPEN)
 		return one_in(2) ? MONSYNC_F_ANY_THREAD : 0;
+	if (spec->cmd == MONSYNC_IOC_ENROLL)
+		return obj->kind == MONSYNC_SLOTS || obj->flags & MONSYNC_QUEUE ? 1 + below(2) : 0;
 	if (spec->cmd == MONSYNC_IOC_WHO)
 		return one_in(2) ? __atomic_load_n(&obj->last_id, __ATOMIC_RELAXED) : below(24);
 	if (obj->kind == MONSYNC_SET && spec->takes_index)

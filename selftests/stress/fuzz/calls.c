@@ -52,7 +52,8 @@ static void check_holders(const struct object *obj, const struct monsync_ioc_ins
 			must(can_share(obj, &holders[i], &holders[j]));
 		tokens += holders[i].count;
 	}
-	must(obj->kind != MONSYNC_SEM || obj->scribbled || tokens <= MAX_TOKENS + PROCESSES);	/* each may owe one */
+	/* Each process may have written one token more than it read. */
+	must(obj->kind != MONSYNC_SEM || obj->scribbled || tokens <= MAX_TOKENS + PROCESSES + now->owed);
 }
 
 static void keep(struct request *slot, struct request request)
@@ -92,6 +93,9 @@ static void record(unsigned int cmd, struct object *obj, struct request *slot, u
 	case MONSYNC_IOC_UP:
 		__atomic_add_fetch(obj->tokens, arg, __ATOMIC_RELAXED);
 		break;
+	case MONSYNC_IOC_REDUCE:
+		__atomic_sub_fetch(obj->tokens, arg, __ATOMIC_RELAXED);
+		break;
 	case MONSYNC_IOC_INSPECT:
 		check_holders(obj, &a->inspect);
 		break;
@@ -101,8 +105,8 @@ static void record(unsigned int cmd, struct object *obj, struct request *slot, u
 static bool is_documented(const struct ioctl_spec *spec, int result)
 {
 	static const int errors[] = {
-		E2BIG, EAGAIN, EALREADY, EBADF, EBUSY, ECANCELED, EDEADLK, EEXIST, EFAULT, EINTR,
-		EINVAL, ENOENT, ENOSPC, ENOTTY, EOVERFLOW, EPERM, ERANGE, ESRCH, ETIMEDOUT,
+		E2BIG, EAGAIN, EALREADY, EBADF, EBUSY, ECANCELED, ECONNRESET, EDEADLK, EEXIST, EFAULT,
+		EINTR, EINVAL, ENOENT, ENOSPC, ENOTTY, EOVERFLOW, EPERM, ERANGE, ESRCH, ETIMEDOUT,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
@@ -110,6 +114,9 @@ static bool is_documented(const struct ioctl_spec *spec, int result)
 			return true;
 	if (result >= 0 && (spec->makes_descriptor || spec->cmd == MONSYNC_IOC_WHO ||
 			    spec->cmd == MONSYNC_IOC_SET_VALUE || result <= MONSYNC_RESULT_OWNER_DIED))
+		return true;
+	if (result > 0 && (spec->cmd == MONSYNC_IOC_ENROLL || spec->cmd == MONSYNC_IOC_CHECK_IN ||
+			   (spec->cmd == MONSYNC_IOC_FINISH && result == MONSYNC_RESULT_LAST)))
 		return true;
 	fprintf(stderr, "# %s returned %d\n", spec->name, result);
 	return false;
@@ -121,7 +128,7 @@ static const struct ioctl_spec *choose_ioctl(const struct object *obj)
 	const struct ioctl_spec *spec;
 
 	if (one_in(5))
-		return spec_of(obj->kind == MONSYNC_SLOTS ? MONSYNC_IOC_REQUEST : MONSYNC_IOC_ACQUIRE);
+		return spec_of(obj->kind >= MONSYNC_SLOTS ? MONSYNC_IOC_REQUEST : MONSYNC_IOC_ACQUIRE);
 	do {
 		spec = &ioctl_specs[below(NR_IOCTLS)];
 	} while (spec->targets & ON_OBJECTS && !(spec->targets & obj->targets) && !one_in(16));

@@ -8,7 +8,7 @@
 #include "support/scene.h"
 
 #define PROCESSES	3
-#define OBJECTS		42
+#define OBJECTS		46
 #define MAX_TOKENS	6
 #define SET_LOCKS	5000
 #define UNDO_SIZE	200
@@ -19,7 +19,7 @@ struct object {
 	unsigned int targets;	/* of the ioctls that may work on it */
 	const char *path;	/* NULL if it is anonymous */
 	int fd;			/* the handle behind it is replaced now and then */
-	bool scribbled;
+	bool scribbled, has_logs;
 	uint32_t last_id;	/* that this process has joined under */
 	struct monsync_page *page;
 	__u64 *annex;		/* a set's words, a queue's rings, an undo log, or NULL */

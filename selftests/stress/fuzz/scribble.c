@@ -9,9 +9,10 @@ void map_for_scribbling(struct object *obj, int fd)
 	size_t size;
 
 	must(!raw_ioctl(fd, MONSYNC_IOC_INFO, (uintptr_t)&info));
-	size = info.count ? info.count * sizeof(__u64) : MONSYNC_UNDO_HEADER + info.undo_size;
+	size = info.count ? info.count * sizeof(__u64) * (info.undo_size ? 2 : 1) : MONSYNC_UNDO_HEADER + info.undo_size;
 	if (info.kind == MONSYNC_SLOTS)
 		size = MONSYNC_SLOTS_ANNEX(info.count);
+	obj->has_logs = info.count && info.undo_size;
 	obj->kind = info.kind;
 	obj->flags = info.flags;
 	obj->page = map_object(fd, PAGE, MONSYNC_MAP_PAGE);
@@ -74,6 +75,8 @@ void scribble(const struct object *obj)
 		__atomic_store_n(&line->entries[below(MONSYNC_NR_ENTRIES)], some_entry(), __ATOMIC_RELAXED);
 	else if (obj->kind == MONSYNC_SLOTS && !one_in(4))
 		scribble_on_slots(obj);
+	else if (obj->has_logs && one_in(4))
+		__atomic_store_n(&obj->annex[SET_LOCKS + some_index()], mostly((uint64_t)below(8) << 61), __ATOMIC_RELAXED);
 	else if (obj->annex && one_in(4))
 		scribble_on_numbers(obj->annex, MONSYNC_UNDO_HEADER + UNDO_SIZE);
 	else

@@ -41,13 +41,13 @@ plant dead_borrowers_transfer_is_ignored 'step transfer' 'a token was lost' \
 	module/lines/shares.c 'count += tokens_on_the_way(lock, client, nr, entry)' '(void)0'
 
 plant imported_reader_tries_again 'step read_lock_and_unlock' 'waiting for it|kept a hold' \
-	userspace/lib/readers.c 'if (monsync_drop_read(me, index))' 'if (monsync_drop_read(me, index) || me)'
+	userspace/lib/readers.c 'if (take_back_read(me, index, entry))' 'if (take_back_read(me, index, entry) || me)'
 
 plant claim_counts_as_ownership 'step write_lock_after_a_read' 'already failed|kept a hold|waiting for it' \
 	module/core/lock.c 'word & MONSYNC_WORD_CLAIM ? 0 : ' ''
 
 plant writer_skips_displaced_entries 'fastpath -r fast.eight_read_locks_of_a_set_at_any_depth' 'Expected' \
-	userspace/lib/readers.c 'displaced = hints & MONSYNC_WORD_DISPLACED' 'displaced = false'
+	userspace/lib/readers.c '(hints & MONSYNC_WORD_DISPLACED))) &&' '0)) &&'
 
 plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \
 	userspace/lib/slots_repair.c '(state == READY && READ_ONCE(slot->deliveries))' false
@@ -70,8 +70,14 @@ plant module_counts_no_writer 'step peek_beside_ioctls' 'a peek was torn' \
 plant library_counts_no_writer 'step peek_beside_the_library' 'a peek was torn' \
 	userspace/lib/internal.h 'READ_ONCE(obj->page->takes) + 1' 0
 
+plant broken_round_counts_as_completed 'step barrier_wait_that_is_broken' 'ended differently' \
+	module/kinds/barrier.c 'client->party.was_broken = true' 'client->party.was_broken = false'
+
+plant set_unlock_does_not_commit 'step commit_by_set_unlock' 'a commit was undone|neither as before|had no commit' \
+	userspace/lib/rwlock.c 'commit(undo_used_of(a->obj, a->index))' '(void)0'
+
 # This has many symptoms, and the scheduler decides which shows first. So any of
 # the storm's checks will do; a storm that fails to start prints none.
 plant reader_overlooks_the_writer storm 'pid [0-9]+, tid [0-9]+: ' \
-	userspace/lib/lines.h '!(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)) && value & hint_of(me)' \
-	'!(value & MONSYNC_WORD_CLOSED)'
+	userspace/lib/lines.h 'return !(value & (MONSYNC_WORD_CLOSED | MONSYNC_WORD_VALUE)) &&' \
+	'return !(value & MONSYNC_WORD_CLOSED) &&'

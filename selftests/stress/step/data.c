@@ -15,6 +15,17 @@ static unsigned char *data(void)
 	return monsync_data(objects[scene->object], NULL);
 }
 
+static int save(const void *at, size_t size)
+{
+	return scene->object == SET ? monsync_set_save(objects[SET], INDEX, at, size) :
+				      monsync_save(objects[scene->object], at, size);
+}
+
+static int restore(void)
+{
+	return scene->object == SET ? monsync_set_rollback(objects[SET], INDEX) : monsync_rollback(objects[scene->object]);
+}
+
 /* Each victim has other bytes, so that an earlier one's log would show. */
 static void write_original(unsigned char *bytes)
 {
@@ -47,7 +58,7 @@ static void compare(const unsigned char *bytes, bool *is_old, bool *is_new)
 static void recover(void)
 {
 	struct monsync *obj = objects[scene->object];
-	int err = monsync_rollback(obj);
+	int err = restore();
 
 	if (err == -ENOSPC && board->refused) {
 		stage_data();
@@ -125,7 +136,7 @@ void peek_once(void)
 void edit_data(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(edits); i++) {
-		must(!monsync_save(objects[scene->object], data() + edits[i].at, edits[i].size));
+		must(!save(data() + edits[i].at, edits[i].size));
 		edit(data(), i);
 	}
 }
@@ -137,7 +148,7 @@ void overflow_log(void)
 
 	board->refused = true;
 	do {
-		err = monsync_save(objects[scene->object], data(), DATA_SIZE - 1);
+		err = save(data(), DATA_SIZE - 1);
 	} while (!err);
 	must(err == -ENOSPC || err == -EOWNERDEAD);
 }
@@ -168,7 +179,7 @@ void repair_by_function(void)
 
 void roll_back(void)
 {
-	must(!monsync_rollback(objects[scene->object]));
+	must(!restore());
 }
 
 void committing(void)
@@ -189,7 +200,7 @@ void lose_an_owner(void)
 
 	board->marks[o] = SURELY;
 	if (!fork()) {
-		must(!perform(LIBRARY, CALL(takes[o], objects[o])));
+		must(!perform(LIBRARY, CALL(takes[o], objects[o], INDEX)));
 		edit_data();
 		_exit(0);
 	}
@@ -200,7 +211,7 @@ void take_over(void)
 {
 	enum object o = scene->object;
 
-	must(perform(LIBRARY, CALL(takes[o], objects[o])) == MONSYNC_OWNER_DIED);
+	must(perform(LIBRARY, CALL(takes[o], objects[o], INDEX)) == MONSYNC_OWNER_DIED);
 }
 
 void leave_unrepaired(void)

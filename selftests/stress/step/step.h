@@ -40,6 +40,9 @@ enum {
 	IN_ORDER	= 1 << 18,	/* with SLOTS: even the messages that come again keep their order */
 	UNBOUNDED	= 1 << 19,	/* with QUEUE */
 	OVERFLOWED	= 1 << 20,	/* with QUEUE and UNBOUNDED: no message fits in its data */
+	MEMBER		= 1 << 21,	/* a survivor waits on the monitor's condition, for a member's sake */
+	BARRIER		= 1 << 22,	/* there is a barrier of two */
+	PARTY		= 1 << 23,	/* with BARRIER: a survivor waits at it */
 	CONTENDED	= HELD | RIVAL,
 };
 
@@ -61,6 +64,8 @@ struct board {
 	atomic_int committed;		/* an enum mark: has its change to the data been kept? */
 	atomic_bool excluded;		/* the tracer has been granted all of the object */
 	atomic_bool refused;		/* it has made a save that will be refused */
+	atomic_int enrolled;		/* an enum mark: would its death be a loss? */
+	atomic_int passed;		/* what its wait at the barrier has returned */
 	atomic_uint moved;		/* the bit of the message that it puts or gets */
 	atomic_uint again;		/* the bits of the messages that may be delivered again */
 };
@@ -127,6 +132,21 @@ void poll_slots(void);
 void close_slots(void);
 void orphan_slots(void);
 void orphan_two_slots(void);
+
+/* members.c */
+void stage_members(void);
+void accompany_members(void);
+void complete_round(void);
+void break_and_reset(void);
+void check_members(void);
+void enroll(void);
+void resign(void);
+void warm_up_barrier(void);
+void wait_at_barrier(void);
+void give_up_at_barrier(void);
+void wait_in_broken_round(void);
+void lose_a_member(void);
+void reset_barrier(void);
 
 /* survivors.c */
 extern unsigned int nr_survivors;

@@ -343,6 +343,22 @@ const struct scene scenes[] = {
 	{ "repair_and_change", RWLOCK, 0, LOGGED | LONG, { lose_an_owner },
 	  { take_over, roll_back, edit_data, committing, write_unlock, committed } },
 
+	{ "commit_by_set_unlock", SET, 0, LOGGED, { set_write_lock, edit_data },
+	  { committing, set_write_unlock, committed, set_write_lock } },
+	{ "commit_by_set_downgrade", SET, 0, LOGGED | RIVAL | LONG, { set_write_lock, edit_data },
+	  { committing, set_downgrade, committed } },
+	{ "set_save", SET, 0, LOGGED | LONG, { set_write_lock }, { edit_data } },
+	{ "set_repair", SET, 0, LOGGED | LONG, { lose_an_owner }, { take_over, roll_back, set_write_unlock } },
+
+	{ "enroll_and_resign", MONITOR, 0, MEMBER, {}, { enroll, resign } },
+	{ "barrier_wait_of_the_last", MONITOR, 0, BARRIER | PARTY, { warm_up_barrier }, { wait_at_barrier } },
+	{ "barrier_wait_that_sleeps", MONITOR, 0, BARRIER | SIGNALLED, { warm_up_barrier }, { wait_at_barrier } },
+	{ "barrier_wait_that_times_out", MONITOR, 0, BARRIER | LONG, { warm_up_barrier }, { give_up_at_barrier } },
+	{ "first_barrier_wait", MONITOR, 0, BARRIER | PARTY | FIRST_CALL | LONG, {}, { wait_at_barrier, resign } },
+	{ "barrier_reset", MONITOR, 0, BARRIER | LONG, { enroll, lose_a_member }, { reset_barrier } },
+	{ "barrier_wait_of_the_last", MONITOR, 0, BARRIER | PARTY | RESUMED, { warm_up_barrier }, { wait_at_barrier } },
+	{ "barrier_wait_that_is_broken", MONITOR, 0, BARRIER | RESUMED, { warm_up_barrier }, { wait_in_broken_round } },
+
 	{ "peeked_write", MONITOR, 0, LOGGED | PEEKED, {}, { enter, edit_data, committing, leave, committed } },
 	{ "peeked_contended_write", RWLOCK, 0, LOGGED | PEEKED | CONTENDED | LONG, {},
 	  { write_lock, edit_data, committing, write_unlock, committed } },

@@ -56,6 +56,7 @@ enum hazard {
 	RUSH		= 1 << 11,	/* a few keep one buffer so busy that its waiters spin */
 	ROLLBACKS	= 1 << 12,	/* the locks have undo logs */
 	MESSAGES	= 1 << 13,	/* the monitor is a queue */
+	BARRIERS	= 1 << 14,	/* barrier.c has a supervisor and workers of its own */
 };
 
 struct storm {
@@ -284,6 +285,9 @@ void crew_stop_process(pid_t pid);
 void crew_continue(void);
 void crew_show(void);
 void crew_dismiss(void);
+
+/* barrier.c */
+void run_barrier_storm(const void *storm);
 
 /* supervisor.c */
 void run_storm(const void *storm);

@@ -33,7 +33,10 @@ _enrolled: weakref.WeakSet[_State] = weakref.WeakSet()
 
 
 def _keep_open(clean: bool) -> None:
-    """Python closes its objects after an uncaught exception too, which would look harmless."""
+    """Python closes its objects after an uncaught exception too, which would look harmless.
+
+    A spare descriptor puts the loss off until the exit, which reports the status.
+    """
     for state in () if clean else list(_enrolled):
         with suppress(OSError):
             os.dup(state.fileno())
