@@ -148,6 +148,19 @@ def test_an_object_with_a_log_is_rolled_back():
     equal((data[0], show()["consistent"]), (0, False))
 
 
+def test_a_lock_of_a_set_is_rolled_back():
+    ok("create set cli --count 2 --data-size 1 --undo-size 64")
+    table = monsync.LockSet("cli")
+    for words in ["run --index 1 cli -c", "run --index 0 cli -- monsync run --read --index 1 cli -c"]:
+        if not (victim := os.fork()):
+            with table.change(1, 0, 1) as entry:
+                entry[0] = 1
+                os._exit(0)
+        os.waitpid(victim, 0)
+        equal(warns("rolled back", words, PRINT_OWNER_DIED), "1\n")
+        equal((table.data[0], show()["consistent"]), (0, True))
+
+
 def test_an_incomplete_log_is_left_to_the_repair_command():
     ok("create rwlock cli --data-size 1 --undo-size 64")
     subprocess.check_call([VICTIM, "cli", "overflow"])

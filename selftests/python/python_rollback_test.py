@@ -148,4 +148,31 @@ def test_owner_died_names_the_object_and_the_way_on():
         equal(table.inconsistent(), [])
 
 
+def test_each_lock_of_a_set_has_a_log():
+    async def change_in_a_task():
+        async with table.change(1, 1, 1) as entry:
+            entry[0] = 8
+            table.save(1, 2, 1)[0] = 8
+            table.rollback(1)
+            equal(bytes(table.data), b"\1\0\0")
+            entry[0] = 9
+            raise KeyError
+
+    table = LockSet(count=2, data_size=3, undo_size=64)
+    with table.change(0, 0, 1) as first:
+        first[0] = 1
+        with raises(KeyError), table.change(1, 1, 1) as second:
+            second[0] = 2
+            raise KeyError
+    with raises(KeyError):
+        asyncio.run(change_in_a_task())
+    be_killed_in(table.change(0, 0, 1), lambda entry: entry.__setitem__(0, 3))
+    with table.read(0):
+        equal((bytes(table.data), table.data.readonly), (b"\1\0\0", True))
+    with raises(PermissionError):
+        table.save(0, 0, 1)
+    with raises(IndexError):
+        table.change(2, 0, 1)
+
+
 run(globals())

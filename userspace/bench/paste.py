@@ -25,6 +25,7 @@ HEADLINES = [
     ("Two cores read", "pthread rwlock", "2 processes read / pthread rwlock"),
     ("Two cores, 5% writes", "pthread rwlock", "2 processes, 5% writes / pthread rwlock"),
     ("Semaphore: down and up", "POSIX semaphore", "down/up / POSIX semaphore"),
+    ("Barrier, two parties", "pthread barrier", "barrier of 2 / pthread barrier"),
     ("Two cores peek at 64 bytes", "pthread rwlock",
      "2 processes peek at 64 bytes / pthread rwlock, and a copy"),
     ("Queue with slots: 64 bytes", "POSIX queue or socket",

@@ -74,7 +74,7 @@ static const struct row uncontended_rows[] = {
 	  LOOPS(loop_down, our_sem, loop_sem, posix_sem) },
 	{ "rollback", "enter, save and change 64 bytes, leave", "enter/leave", { 2.0 }, 1,
 	  LOOPS(loop_save, our_logged, loop_enter, our_mesa) },
-	{ "set-rollback", "the same, on a lock of a set", "with no log", { 2.0 }, 1,
+	{ "set-rollback", "a set's write lock, save and change 64 bytes, unlock", "with no log", { 2.0 }, 1,
 	  LOOPS(loop_set_save, our_logged_set, loop_set_write, our_set) },
 	{ "set-read", "a set's read lock/unlock", "pthread rwlock", { 0.9 }, 1,
 	  LOOPS(loop_set_read, our_set, loop_rdlock, default_rwlock) },

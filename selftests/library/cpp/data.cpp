@@ -232,6 +232,29 @@ static void a_set_repairs_one_lock_at_a_time()
 	must(std::unique_lock(second).owns_lock() && repaired == 8 && table.info().consistent);
 }
 
+static void each_lock_of_a_set_has_a_log()
+{
+	monsync_attr attr = with(0, sizeof(accounts), 64);
+
+	attr.count = 2;
+	lock_set bank(nullptr, 0, attr);
+	accounts &money = bank.data<accounts>();
+	auto mine = bank[0], yours = bank[1];
+
+	must(yours.atomically([&](transaction &outer) {
+		outer.save(money.yours) = 1;
+		return !mine.atomically([&](transaction &inner) { return inner.save(money.mine) = 1, false; });
+	}));
+	must(money.mine == 0 && money.yours == 1);
+	must(in_child([&] {
+		mine.atomically([&](transaction &change) {
+			change.save(money.mine) = 2;
+			raise(SIGKILL);
+		});
+	}) == SIGKILL);
+	must(std::shared_lock(mine).owns_lock() && money.mine == 0 && bank.info().consistent);
+}
+
 static const bool added = add_cases({
 	CASE(a_transaction_commits_only_if_its_function_returns<monitor>),
 	CASE(a_transaction_commits_only_if_its_function_returns<rwlock>),
@@ -248,4 +271,5 @@ static const bool added = add_cases({
 	CASE(a_claimed_message_is_done_only_by_done),
 	CASE(the_locks_of_a_set_are_apart),
 	CASE(a_set_repairs_one_lock_at_a_time),
+	CASE(each_lock_of_a_set_has_a_log),
 });
