@@ -286,6 +286,16 @@ def test_a_child_forked_in_a_block_leaves_it_quietly():
             os._exit(status)
 
 
+def test_reduce_removes_borrowed_tokens_as_they_come_back():
+    sem = Semaphore(value=3)
+    with sem:
+        sem.reduce(3)
+        equal((sem.get_value(), sem.inspect().owed), (0, 1))
+        with raises(OSError, "fewer"):
+            sem.reduce()
+    equal((sem.get_value(), sem.inspect().owed), (0, 0))
+
+
 def test_a_number_for_a_name_is_explained():
     with raises(TypeError, "Semaphore(value=4)"):
         Semaphore(4)
