@@ -21,7 +21,7 @@ def test_help_and_version_go_to_standard_output():
 def test_each_subcommand_has_its_own_help_with_an_example():
     synopsis = ok("help").split("\n\n")[0]
     names = [line.split("monsync ")[1].split()[0] for line in synopsis.splitlines()]
-    equal(len(names), 16)
+    equal(len(names), 17)
     for name in names[:-1]:
         text = ok(f"{name} --help")
         equal(ok(f"help {name}"), text)

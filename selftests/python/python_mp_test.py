@@ -435,7 +435,7 @@ def test_the_demo_hangs_the_standard_library_and_not_ours():
 def test_the_benchmark_runs():
     equal([row[:16].strip() for row in output_of("benchmark.py", "--items=5", "--rounds=1")],
           ["with lock", "Queue of ints", "Queue of dicts", "1 MB arrays", "16 MB arrays",
-           "map, small", "map, 1 MB"])
+           "Barrier of 2", "Barrier of 48", "map, small", "map, 1 MB"])
 
 
 if __name__ == "__main__":
