@@ -54,7 +54,7 @@ long monsync_ioctl_inspect(struct monsync_handle *handle, unsigned long arg)
 
 	if (copy_from_user(&args, (void __user *)arg, sizeof(args)))
 		return -EFAULT;
-	if (args.pad || memchr_inv(args.reserved, 0, sizeof(args.reserved)))
+	if (args.pad || args.reserved)
 		return -EINVAL;
 	if (args.parties || args.capacity)
 		err = monsync_inspect_parties(handle->obj, &args);

@@ -151,13 +151,13 @@ def test_an_object_with_a_log_is_rolled_back():
 def test_a_lock_of_a_set_is_rolled_back():
     ok("create set cli --count 2 --data-size 1 --undo-size 64")
     table = monsync.LockSet("cli")
-    for words in ["run --index 1 cli -c", "run --index 0 cli -- monsync run --read --index 1 cli -c"]:
+    for options in ["", "--index 0 cli -- monsync run --read"]:
         if not (victim := os.fork()):
             with table.change(1, 0, 1) as entry:
                 entry[0] = 1
                 os._exit(0)
         os.waitpid(victim, 0)
-        equal(warns("rolled back", words, PRINT_OWNER_DIED), "1\n")
+        equal(warns("rolled back", f"run {options} --index 1 cli -c", PRINT_OWNER_DIED), "1\n")
         equal((table.data[0], show()["consistent"]), (0, True))
 
 

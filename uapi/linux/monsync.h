@@ -278,7 +278,7 @@ struct monsync_ioc_inspect {
 	__u32 nr_members;
 	__u32 nr_lost;
 	__aligned_u64 owed;
-	__aligned_u64 reserved[1];
+	__aligned_u64 reserved;
 };
 
 #define MONSYNC_ROLE_PRODUCER	1
