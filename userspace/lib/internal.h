@@ -422,7 +422,7 @@ static inline void relax(void)
 }
 
 /* Retries @attempt for at most about 2 * @pauses CPU pauses, unless recent spins have failed. */
-bool monsync_spin(const struct acquisition *a, attempt_fn *attempt, int pauses, struct backoff *backoff);
+bool monsync_spin(const struct acquisition *a, attempt_fn attempt, int pauses, struct backoff *backoff);
 
 enum attempt monsync_try_enter(const struct acquisition *a);
 enum attempt monsync_try_down(const struct acquisition *a);
