@@ -41,13 +41,17 @@ def test_get_does_not_wait_for_a_dead_producer():
     lose(queue, lambda: os._exit(0), "producer")
     fails(1, "has died", "get cli")
     assert "producer 0, exited with 0" in ok("show cli")
+    queue.put(b"last")
+    equal(ok("get --all cli"), "last\n")
+    ok("mark-consistent cli")
+    fails(124, "timed out", "get --timeout 0 cli")
 
 
 def test_what_does_not_apply_to_a_barrier_is_refused():
     fails(2, "needs --count", "create barrier cli")
     fails(2, "does not apply", "create barrier cli --count 2 --fifo")
     ok("create barrier cli --count 2")
-    for words in "run cli -- true", "up cli", "reduce cli", "mark-consistent cli", "get cli":
+    for words in "run cli -- true", "up cli", "reduce cli", "get cli":
         fails(125 if "run" in words else 1, "barrier", words)
 
 
@@ -65,6 +69,15 @@ def test_reduce_lowers_the_limit_ahead_of_the_backlog():
         os.kill(job, SIGKILL)
         supervisor.wait()
     assert number_from(waiting)
+
+
+def test_reduce_leaves_no_waiter_that_would_hold_up_the_rest():
+    ok("create sem cli --value 2")
+    start_reporter("run cli --")
+    start("run --tokens 2 cli true")
+    await_waiters(1)
+    fails(1, "waits for 2 tokens", "reduce cli")
+    has(show(), value=1, owed=0)
 
 
 run(globals(), clean_up)

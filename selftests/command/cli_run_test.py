@@ -111,7 +111,7 @@ def test_mark_consistent_clears_one_lock_of_a_set_or_all():
     ok("mark-consistent cli")
     has(show(), inconsistent=[], holders=[])
     ok("create sem cli2 --value 1")
-    fails(1, "only a lock", "mark-consistent cli2")
+    fails(1, "keeps no mark", "mark-consistent cli2")
 
 
 def test_after_a_death_run_can_refuse_or_repair_first():

@@ -24,7 +24,7 @@ static const struct {
 	{ -EOVERFLOW, "that would pass the semaphore's maximum; see 'monsync show'" },
 	{ -ENOSPC, "past the user's limit on objects or data; see LIMITS in monsync(1)" },
 	{ -ENOMEM, "not enough memory; in a container, raise its limit on memory" },
-	{ -ECONNRESET, "the process at its other end has died; 'monsync show' tells which" },
+	{ -ECONNRESET, "the process at its other end has died; 'monsync show' tells which, and 'mark-consistent' forgets it" },
 	{ -EDEADLK, "chosen to end a deadlock; see 'monsync show'" },
 };
 

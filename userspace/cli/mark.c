@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* mark-consistent. */
+#include <errno.h>
 #include <stdlib.h>
 
 #include "snapshot.h"
@@ -19,6 +20,18 @@ static void mark(const struct args *args, const struct monsync_item *item)
 		fail_to_get(args, result);
 }
 
+static void forget_lost(struct monsync *obj, const char *name)
+{
+	static uint32_t numbers[MONSYNC_MAX_MEMBERS];
+	int count = monsync_lost(obj, numbers, MONSYNC_MAX_MEMBERS), err = count < 0 ? count : 0;
+
+	/* -ENOENT means that another process has forgotten that member meanwhile. */
+	for (int i = 0; i < count && (!err || err == -ENOENT); i++)
+		err = monsync_forget(obj, numbers[i]);
+	if (err && err != -ENOENT)
+		fail_on(name, err);
+}
+
 int do_mark_consistent(const struct args *args)
 {
 	struct monsync *obj = open_object(args->operands[0]);
@@ -26,10 +39,14 @@ int do_mark_consistent(const struct args *args)
 	struct snapshot snap = { 0 };
 	int err;
 
-	if (kind_of(&info) == KIND_SEM || kind_of(&info) == KIND_QUEUE || kind_of(&info) == KIND_BARRIER)
-		fail("%s: wrong kind: %s; only a lock keeps the mark of a death", info.name, kind_name(kind_of(&info)));
+	if (kind_of(&info) == KIND_SEM)
+		fail("%s: wrong kind: sem; a semaphore keeps no mark of a death", info.name);
 	if (args->given & OPT_INDEX)
 		need_index(&info, args);
+	if (info.lost)
+		forget_lost(obj, info.name);
+	if (kind_of(&info) == KIND_QUEUE || kind_of(&info) == KIND_BARRIER)
+		return EXIT_SUCCESS;
 	if (args->given & OPT_INDEX || (info.kind != MONSYNC_SET && !info.consistent))
 		mark(args, &(struct monsync_item){ obj, info.kind == MONSYNC_MONITOR ? MONSYNC_ENTER : MONSYNC_WRITE,
 						   info.kind == MONSYNC_SET ? args->index : 1 });

@@ -74,6 +74,12 @@ static bool was_only_busy(const char *name, struct monsync_queue *queue, const s
 	return true;
 }
 
+/* For a get that does not wait. A lost producer matters only to those who would wait for more. */
+static bool means_empty(int err)
+{
+	return err == -ETIMEDOUT || err == -ECONNRESET;
+}
+
 /* Returns -ETIMEDOUT only if the queue is full. */
 int put_nowait(const char *name, struct monsync_queue *queue, const void *message, size_t size)
 {
@@ -197,7 +203,7 @@ int do_move(const struct args *args)
 		put(&to_args, to, number, taken.bytes, taken.size);
 		err = monsync_queue_done(from, &taken);
 	}
-	if (err && err != -ETIMEDOUT && err != -EPIPE)
+	if (err && !means_empty(err) && err != -EPIPE)
 		fail_on(args->operands[0], err);
 	return EXIT_SUCCESS;
 }
@@ -284,7 +290,7 @@ int do_get(const struct args *args)
 	/* Print nothing at the end of the stream, like the shell's read at the end of a file. */
 	if (err == -EPIPE)
 		return args->given & (OPT_ALL | OPT_FOLLOW) ? EXIT_SUCCESS : EXIT_FAILURE;
-	if (err && !(drain && err == -ETIMEDOUT))
+	if (err && !(drain && means_empty(err)))
 		fail_to_get(args, err);
 	return EXIT_SUCCESS;
 }

@@ -2,7 +2,7 @@
 /* up, down and reduce. */
 #include <stdlib.h>
 
-#include "cli.h"
+#include "snapshot.h"
 
 static int change_tokens(const struct args *args, const char *who,
 			 int (*change)(const struct args *args, struct monsync *sem, uint32_t n))
@@ -30,8 +30,29 @@ static int down(const struct args *args, struct monsync *sem, uint32_t n)
 	return monsync_down(sem, n, deadline_of(args));
 }
 
-static int reduce(const struct args *args __attribute__((unused)), struct monsync *sem, uint32_t n)
+/* Waiters are served in order, so one that can never have its tokens would hold up all the rest. */
+static void check_waiters(const char *name, uint32_t n)
 {
+	struct snapshot snap = { 0 };
+	int err = take_snapshot(&snap, name);
+	uint64_t tokens;
+
+	if (err)
+		fail_on(name, err);
+	tokens = all_tokens(&snap);
+	for (uint32_t i = 0; tokens > n && i < snap.info.waiters; i++) {
+		const struct monsync_party *waiter = &snap.parties[snap.info.holders + i];
+
+		if (waiter->op == MONSYNC_BORROW && waiter->n > tokens - n)
+			fail("%s: pid %d waits for %u tokens, more than would be left, and would hold up every job; %s",
+			     name, waiter->pid, waiter->n, "end it, or let it run first");
+	}
+	free_snapshot(&snap);
+}
+
+static int reduce(const struct args *args, struct monsync *sem, uint32_t n)
+{
+	check_waiters(args->operands[0], n);
 	return monsync_sem_reduce(sem, n);
 }
 

@@ -28,7 +28,7 @@ static int call(struct monsync *obj, unsigned int cmd, uintptr_t arg, int err, c
 static const char *role_fault(const struct monsync *obj, unsigned int role)
 {
 	if (!is_queue(obj))
-		return "only a queue has roles: the role must be 0";
+		return "only a queue has roles: enroll without one, which in C is role 0";
 	if (role != MONSYNC_PRODUCER && role != MONSYNC_CONSUMER)
 		return "on a queue, the role must be that of a producer or of a consumer";
 	return "the process is enrolled in the other role: resign first, or use a second handle";

@@ -96,7 +96,7 @@ const char *monsync_ioctl_fault(const struct monsync *obj, unsigned int cmd, uin
 	case MONSYNC_IOC_REDUCE:
 		if (obj->kind != MONSYNC_SEM)
 			return wrong_kind[obj->kind];
-		return arg ? "the semaphore has fewer tokens than that, free and borrowed together" : bad_tokens;
+		return arg ? "the semaphore has fewer tokens than that left to remove, free and borrowed together" : bad_tokens;
 	case MONSYNC_IOC_UNLOCK:
 	case MONSYNC_IOC_DOWNGRADE:
 	case MONSYNC_IOC_TRY_UPGRADE:

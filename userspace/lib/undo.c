@@ -76,7 +76,7 @@ static int check_caller(struct monsync *obj, bool in_set, uint32_t index)
 		return -EBADF;
 	me = monsync_join(obj, obj->path);
 	if (!me || (word_read(undo_of(obj, index).word) & WORD_NAMED) != id_of(me))
-		return monsync_fail(-EPERM, "the caller is not inside the monitor, or has no write lock");
+		return monsync_fail(-EPERM, "the caller does not have that write lock, or is not inside that monitor");
 	return 0;
 }
 

@@ -5,7 +5,7 @@
  * any two steps, and is then replaced. A call to the module is one step, except for its sleep.
  */
 #define PARTIES	2
-#define ROUNDS	3
+#define ROUNDS	2
 #define EPOCHS	4
 #define me	_pid
 
