@@ -67,7 +67,7 @@ TEST(inspection_writes_its_parties_in_full_and_no_more)
 		expected.value = target == MONSYNC_SEM ? SCENE_TOKENS - 1 : 0;
 		expected.consistent = 1;
 		memset(&seen->nr_holders, POISON_BYTE,
-		       (char *)seen->reserved - (char *)&seen->nr_holders);
+		       (char *)&seen->reserved - (char *)&seen->nr_holders);
 		memset(s->parties, POISON_BYTE, sizeof(s->parties));
 		ASSERT_EQ(0, raw_ioctl(s->fd, spec->cmd, s->arg));
 		expected.held_ns = seen->held_ns;
