@@ -177,6 +177,38 @@ def test_workers_start_no_more_tasks_once_their_pools_process_is_killed():
         equal(started.read(), b"..")
 
 
+importing = threading.Lock()
+
+
+def import_slowly():
+    """Hold a lock, as an import does, for longer than it takes to replace a worker."""
+    with importing:
+        time.sleep(0.5)
+
+
+def is_importing(*_):
+    return importing.locked()
+
+
+class ImportsWhenUnpickled:
+    def __reduce__(self):
+        return import_slowly, ()
+
+
+class ImportsWhenPickled:
+    def __reduce__(self):
+        import_slowly()
+        return int, ()
+
+
+def test_a_replacement_inherits_no_lock_that_pickling_holds():
+    with ctx.Pool(1, maxtasksperchild=1) as pool:
+        pool.apply(ImportsWhenUnpickled)
+        equal(pool.apply(is_importing), False)
+        pool.apply_async(int)
+        equal(pool.apply(is_importing, [ImportsWhenPickled()]), False)
+
+
 def test_the_standard_pool_works_on_the_context():
     with multiprocessing.pool.Pool(2, context=ctx) as pool:
         equal(pool.map(abs, range(-100, 0), 1), list(range(100, 0, -1)))
@@ -220,12 +252,14 @@ def weather_a_storm(method, group, count):
     with context.Pool(3, begin_the_storm, [group, runs]) as pool:
         harasser = threading.Thread(target=harass, args=(pool, chance, calm))
         harasser.start()
-        results = [pool.apply_async(do_something, [number, bytes([number % 256]) * size])
-                   for number, size in enumerate(sizes)]
-        for result in results:
-            result.wait()
-        calm.set()
-        harasser.join()
+        try:
+            results = [pool.apply_async(do_something, [number, bytes([number % 256]) * size])
+                       for number, size in enumerate(sizes)]
+            for result in results:
+                result.wait()
+        finally:
+            calm.set()
+            harasser.join()
         equal(pool.apply(abs, [-1]), 1)
     for number, result in enumerate(results):
         with contextlib.suppress(OwnerDied, OSError, EOFError):

@@ -67,4 +67,7 @@ def run(names: dict[str, Any], clean_up: Callable[[], None] = lambda: None) -> N
             result, failed = "not ok", True
         clean_up()
         print(result, number, name.removeprefix("test_"))
+    # The exit waits for any thread that a failed case has left.
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(PATIENCE)
     sys.exit(failed)

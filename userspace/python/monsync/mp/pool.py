@@ -11,9 +11,10 @@ from __future__ import annotations
 import multiprocessing.pool
 import os
 import struct
+import threading
 import time
 import weakref
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
@@ -78,8 +79,10 @@ def _read(data: bytes | bytearray, start: int) -> Any:
 class _Worker:
     """A Process whose end is seen at once. Its own sentinel stays open in commands that it runs."""
 
-    def __init__(self, hub: _Hub, process: Any, ends: _WorkerEnds) -> None:
-        vars(self).update(_hub=weakref.proxy(hub), _process=process, _ends=ends)
+    def __init__(self, hub: _Hub, process: Any, ends: _WorkerEnds,
+                 start_lock: AbstractContextManager[object]) -> None:
+        vars(self).update(_hub=weakref.proxy(hub), _process=process, _ends=ends,
+                          _start_lock=start_lock)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._process, name)
@@ -94,7 +97,8 @@ class _Worker:
         """A replacement may be killed as it starts, or find no memory, and nobody could be told."""
         while True:
             try:
-                self._process.start()
+                with self._start_lock:
+                    self._process.start()
                 break
             except OSError:
                 if not self._hub.is_replacing_workers():
@@ -117,6 +121,9 @@ class _Hub:
         self.alive.__enter__()  # not acquire(), after which it would stay locked at an exit
         self._dismiss_workers = weakref.finalize(self, self.alive.__exit__)
         self._dismiss_workers.atexit = False
+        # Pickling may import a module. A worker forked meanwhile would inherit that module's lock
+        # as held, and hang when it imports the module itself.
+        self._pickling = threading.Lock()
         self._workers: list[_Worker] = []
         self._sent = 0
         self._unanswered: dict[tuple[int, ...], int] = {}
@@ -129,7 +136,8 @@ class _Hub:
     # For the thread that sends tasks
 
     def send(self, task: tuple[Any, ...] | None) -> None:
-        parts = dumps(task)
+        with self._pickling:
+            parts = dumps(task)
         limit = NO_LIMIT if task is None else LIMIT_TO_DATA
         if task is not None:
             self._unanswered[task[:2]] = self._sent
@@ -164,7 +172,8 @@ class _Hub:
             self._account_for(ended)
         ends = _WorkerEnds(self)
         process = make_process(context, target=target, args=(ends, ends, *args[2:]))
-        self._workers.append(_Worker(self, process, ends))
+        start_lock = self._pickling if context.get_start_method() == "fork" else nullcontext()
+        self._workers.append(_Worker(self, process, ends, start_lock))
         return self._workers[-1]
 
     def _fail(self, number: int, text: str) -> None:
@@ -210,7 +219,8 @@ class _Hub:
             if job == _WORKER_ENDED:
                 return *task, (False, OwnerDied(data[_LABEL.size:].decode()))
             try:
-                return *task, _read(data, _LABEL.size)
+                with self._pickling:
+                    return *task, _read(data, _LABEL.size)
             except Exception as error:
                 return *task, (False, error)
 
