@@ -14,7 +14,7 @@ import struct
 import threading
 import time
 import weakref
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from functools import partial
 from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
@@ -80,7 +80,7 @@ class _Worker:
     """A Process whose end is seen at once. Its own sentinel stays open in commands that it runs."""
 
     def __init__(self, hub: _Hub, process: Any, ends: _WorkerEnds,
-                 start_lock: AbstractContextManager[object]) -> None:
+                 start_lock: threading.Lock) -> None:
         vars(self).update(_hub=weakref.proxy(hub), _process=process, _ends=ends,
                           _start_lock=start_lock)
 
@@ -172,7 +172,8 @@ class _Hub:
             self._account_for(ended)
         ends = _WorkerEnds(self)
         process = make_process(context, target=target, args=(ends, ends, *args[2:]))
-        start_lock = self._pickling if context.get_start_method() == "fork" else nullcontext()
+        forks = context.get_start_method() == "fork"
+        start_lock = self._pickling if forks else threading.Lock()
         self._workers.append(_Worker(self, process, ends, start_lock))
         return self._workers[-1]
 
