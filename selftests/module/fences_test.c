@@ -545,7 +545,7 @@ TEST_F(fences, a_user_has_few_donor_threads_which_go_to_the_threads_that_inherit
 	set_priority(0, HIGH);
 	for (int i = 0; i < 4; i++) {
 		requests[i] = monsync_request_start(m[i], MONSYNC_ENTER, 1);
-		EXPECT_EQ(i == 2 ? 0 : HIGH, PRIORITY_OF(owners[i]));
+		EXPECT_EQ(i == 2 ? 0 : HIGH, priority_once_donors_sleep(owners[i], HIGH));
 	}
 	EXPECT_TRUE(eventually(has_donors(3)));
 

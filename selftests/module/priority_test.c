@@ -9,7 +9,7 @@
 
 enum { LOW = 10, MIDDLE = 20, HIGH = 30, TOP = 40 };
 
-#define ASSERT_PRIORITY(expected, p) ASSERT_EQ(expected, effective_priority(p))
+#define ASSERT_PRIORITY(expected, p) ASSERT_EQ(expected, priority_once_donors_sleep(p, expected))
 
 static int effective_priority(const struct puppet *p)
 {

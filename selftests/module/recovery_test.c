@@ -147,7 +147,7 @@ TEST_F(recovery, a_priority_is_inherited_even_in_a_threads_first_call)
 	start_hog_on_every_cpu(HOG_PRIORITY);
 	ASSERT_EQ(0, DO(owner, ENTER, m));
 	ASSERT_TRUE(SLEEPS(urgent, ENTER, m));
-	ASSERT_EQ(OUR_PRIORITY, priority_of(owner->pid, owner->tid));
+	ASSERT_EQ(OUR_PRIORITY, priority_once_donors_sleep(owner, OUR_PRIORITY));
 	ASSERT_EQ(0, DO(owner, LEAVE, m));
 	ASSERT_EQ(0, puppet_result(urgent) ?: DO(urgent, LEAVE, m));
 	EXPECT_TRUE(stop_hogs());

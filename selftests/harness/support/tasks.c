@@ -149,11 +149,18 @@ struct kernel_threads kernel_threads(const char *prefix)
 		if (strncmp(task_file(pid, pid, "comm", name), prefix, strlen(prefix)))
 			continue;
 		found.count++;
+		found.runnable += !!strstr(task_file(pid, pid, "stat", name), ") R ");
 		found.pid = pid;
 		found.cpu_ns += cpu_ns_of(pid);
 	}
 	globfree(&all);
 	return found;
+}
+
+int priority_once_donors_sleep(const struct puppet *p, int expected)
+{
+	must(eventually(priority_of(p->pid, p->tid) >= expected || !kernel_threads("monsync-lender").runnable));
+	return priority_of(p->pid, p->tid);
 }
 
 /* Fields are numbered as in proc(5). Field 2, the name, may contain spaces. */

@@ -11,6 +11,13 @@ void set_priority(pid_t tid, int priority);
 /* Returns a thread's effective priority, which may be inherited. */
 int priority_of(pid_t pid, pid_t tid);
 
+/*
+ * As priority_of(), for a thread that should have inherited @expected. A first boost takes effect when its
+ * donor thread has run. The waiter gives the donor only a few milliseconds before it sleeps, and a busy host
+ * can stall the donor's CPU for longer. So while the priority is too low, this waits for any runnable donor.
+ */
+int priority_once_donors_sleep(const struct puppet *p, int expected);
+
 /* pin() confines a thread to the @nth of the CPUs that the test began with. unpin() allows them all again. */
 void pin(pid_t tid, int nth);
 void unpin(pid_t tid);
@@ -24,9 +31,12 @@ void start_hog_on_every_cpu(int priority);
 bool stop_hog(int number);
 bool stop_hogs(void);
 
-/* Describes the kernel threads whose names have a prefix: their number, the PID of one, and their CPU time. */
+/*
+ * Describes the kernel threads whose names have a prefix: their number, how many are runnable,
+ * the PID of one, and their CPU time.
+ */
 struct kernel_threads {
-	int count;
+	int count, runnable;
 	pid_t pid;
 	long long cpu_ns;
 };
