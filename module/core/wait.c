@@ -271,6 +271,17 @@ static void watch_holder(struct monsync_lock *lock, bool is_first)
 		WRITE_ONCE(hold->client->thread->held_up, current);
 }
 
+/*
+ * A thread that a broadcast has woken must not take the monitor if it is about to lose its CPU to
+ * the other waiters, because they would all go back to sleep behind it. That is so if the waker has
+ * put some of them on this CPU already, or has left a batch for the next unlock to wake.
+ */
+static bool would_be_preempted(struct monsync_object *obj)
+{
+	return obj->ops->spins_on_owner && !obj->lock.owner &&
+	       (need_resched() || monsync_first(&obj->lock, MONSYNC_WAKE_ALL));
+}
+
 /* Unlocks the objects, sleeps, and locks them again. Only the first waiter of a list spins. */
 static void sleep_unlocked(struct monsync_waiter *waiter)
 {
@@ -295,6 +306,11 @@ static void sleep_unlocked(struct monsync_waiter *waiter)
 		sleep_once(thread, waiter->deadline, false);
 	WRITE_ONCE(thread->woken, true);
 	lock_objects(waiter);
+	if (would_be_preempted(waiter->requests->obj)) {
+		unlock_objects(waiter);
+		cond_resched();
+		lock_objects(waiter);
+	}
 }
 
 /* The loop */
