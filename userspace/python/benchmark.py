@@ -143,7 +143,7 @@ def idling(context: Any) -> float:
         time.sleep(1)
         first, second = used(), used()
         time.sleep(1)
-        return used() - second - (second - first)
+        return max(used() - second - (second - first), 0)
 
 
 def holding(hold: Callable[[], Any]) -> float:
@@ -200,7 +200,8 @@ def print_calls(standard: Any, ours: Any) -> None:
                                                            feeding(items.get, items.put_nowait)),
     }.items():
         miss = " **miss**" if our > 2 * their else ""
-        print(f"| {work} | {our / their:.2f} | 2.00{miss} | {our:.0f} / {their:.0f} |")
+        ratio = f"{our / their:.2f}" if their else "-"
+        print(f"| {work} | {ratio} | 2.00{miss} | {our:.0f} / {their:.0f} |")
 
 
 def main() -> None:
