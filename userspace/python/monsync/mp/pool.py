@@ -14,7 +14,7 @@ import struct
 import threading
 import time
 import weakref
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from multiprocessing.sharedctypes import RawArray
 from typing import Any, Callable
@@ -80,9 +80,9 @@ class _Worker:
     """A Process whose end is seen at once. Its own sentinel stays open in commands that it runs."""
 
     def __init__(self, hub: _Hub, process: Any, ends: _WorkerEnds,
-                 start_lock: threading.Lock) -> None:
+                 start_locks: list[threading.Lock]) -> None:
         vars(self).update(_hub=weakref.proxy(hub), _process=process, _ends=ends,
-                          _start_lock=start_lock)
+                          _start_locks=start_locks)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._process, name)
@@ -97,7 +97,9 @@ class _Worker:
         """A replacement may be killed as it starts, or find no memory, and nobody could be told."""
         while True:
             try:
-                with self._start_lock:
+                with ExitStack() as held:
+                    for lock in self._start_locks:
+                        held.enter_context(lock)
                     self._process.start()
                 break
             except OSError:
@@ -122,8 +124,9 @@ class _Hub:
         self._dismiss_workers = weakref.finalize(self, self.alive.__exit__)
         self._dismiss_workers.atexit = False
         # Pickling may import a module. A worker forked meanwhile would inherit that module's lock
-        # as held, and hang when it imports the module itself.
-        self._pickling = threading.Lock()
+        # as held, and hang when it imports the module itself. The two threads have a lock each, so
+        # that they do not wait for each other.
+        self._pickling, self._unpickling = threading.Lock(), threading.Lock()
         self._workers: list[_Worker] = []
         self._sent = 0
         self._unanswered: dict[tuple[int, ...], int] = {}
@@ -173,8 +176,8 @@ class _Hub:
         ends = _WorkerEnds(self)
         process = make_process(context, target=target, args=(ends, ends, *args[2:]))
         forks = context.get_start_method() == "fork"
-        start_lock = self._pickling if forks else threading.Lock()
-        self._workers.append(_Worker(self, process, ends, start_lock))
+        start_locks = [self._unpickling, self._pickling] if forks else []
+        self._workers.append(_Worker(self, process, ends, start_locks))
         return self._workers[-1]
 
     def _fail(self, number: int, text: str) -> None:
@@ -220,7 +223,7 @@ class _Hub:
             if job == _WORKER_ENDED:
                 return *task, (False, OwnerDied(data[_LABEL.size:].decode()))
             try:
-                with self._pickling:
+                with self._unpickling:
                     return *task, _read(data, _LABEL.size)
             except Exception as error:
                 return *task, (False, error)
