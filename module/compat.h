@@ -16,8 +16,8 @@
 
 #include "probed.h"
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
-#error "monsync needs Linux 6.1 or later"
+#if LINUX_VERSION_CODE < KERNEL_VERSION(5, 15, 0) && !(defined(RHEL_MAJOR) && RHEL_MAJOR >= 9)
+#error "monsync needs Linux 5.15 or later, or the kernel of RHEL 9"
 #endif
 #ifndef CONFIG_TRACEPOINTS
 #error "monsync needs CONFIG_TRACEPOINTS, to learn that a thread has ended"
@@ -28,8 +28,8 @@
 #ifndef CONFIG_DEVTMPFS
 #error "monsync needs CONFIG_DEVTMPFS, for its nodes"
 #endif
-#ifdef CONFIG_GENERIC_ATOMIC64
-#error "monsync needs 64-bit atomic instructions, to share a word with user space"
+#ifndef CONFIG_64BIT
+#error "monsync needs a 64-bit kernel, on which 32-bit programs can use it too"
 #endif
 
 /* The scheduler */
@@ -39,6 +39,20 @@
 #define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task, bool group_dead
 #else
 #define SCHED_PROCESS_EXIT_PARAMS(task) struct task_struct *task
+#endif
+
+#ifndef HAVE_GROUP_EXEC_TASK
+#define group_exec_task group_exit_task
+#endif
+
+#ifndef PF_POSTCOREDUMP
+#define PF_POSTCOREDUMP 0
+#endif
+
+#ifndef CONFIG_SMP
+#define owner_on_cpu(task) ((task) == current)
+#elif !defined(HAVE_OWNER_ON_CPU)
+#define owner_on_cpu(task) READ_ONCE((task)->on_cpu)
 #endif
 
 #ifndef HAVE_TASK_IS_RUNNABLE
@@ -99,10 +113,10 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 
 /* Directories */
 
-#ifdef HAVE_MNT_IDMAP
-#define NO_IDMAP (&nop_mnt_idmap)
-#else
+#ifdef HAVE_VFS_MNT_USERNS
 #define NO_IDMAP (&init_user_ns)
+#else
+#define NO_IDMAP (&nop_mnt_idmap)
 #endif
 
 #ifndef HAVE_MKNOD_DELEGATION
@@ -145,10 +159,10 @@ static inline struct dentry *lookup_noperm_positive_unlocked(struct qstr *name, 
 /* The fields of a struct renamedata, for a rename within @dir. */
 #if defined(HAVE_RENAME_IDMAP)
 #define RENAME_IDMAPS .mnt_idmap = NO_IDMAP
-#elif defined(HAVE_MNT_IDMAP)
-#define RENAME_IDMAPS .old_mnt_idmap = NO_IDMAP, .new_mnt_idmap = NO_IDMAP
-#else
+#elif defined(HAVE_VFS_MNT_USERNS)
 #define RENAME_IDMAPS .old_mnt_userns = NO_IDMAP, .new_mnt_userns = NO_IDMAP
+#else
+#define RENAME_IDMAPS .old_mnt_idmap = NO_IDMAP, .new_mnt_idmap = NO_IDMAP
 #endif
 #ifdef HAVE_RENAME_PARENTS
 #define RENAME_WITHIN(dir) RENAME_IDMAPS, .old_parent = (dir), .new_parent = (dir)

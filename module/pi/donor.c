@@ -69,6 +69,8 @@ static int donor_main(void *data)
 static void donor_free(struct donor *donor)
 {
 	set_cpus_allowed_ptr(donor->tsk, cpu_possible_mask);
+	/* Before Linux 6.1, kthread_stop() does not end an interruptible sleep by itself. */
+	set_tsk_thread_flag(donor->tsk, TIF_NOTIFY_SIGNAL);
 	kthread_stop(donor->tsk);
 	put_task_struct(donor->tsk);
 	pi_mutex_put(donor->pi_mutex);
