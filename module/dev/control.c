@@ -80,7 +80,7 @@ static struct file *create_anonymous(const struct monsync_ioc_create *args,
 	return file;
 }
 
-static struct file *create(struct monsync_ioc_create *args)
+static struct file *create(struct monsync_ioc_create *args, struct vfsmount *mnt)
 {
 	const struct monsync_kind_ops *ops = ops_of(args->kind, args->flags);
 	bool named = memchr_inv(args->name, 0, sizeof(args->name));
@@ -94,10 +94,10 @@ static struct file *create(struct monsync_ioc_create *args)
 		return ERR_PTR(-ENOSPC);
 	if (args->flags & MONSYNC_F_PRIORITY && monsync_donors_refill())
 		return ERR_PTR(-ENOMEM);
-	return named ? monsync_registry_create(args, ops) : create_anonymous(args, ops);
+	return named ? monsync_registry_create(args, ops, mnt) : create_anonymous(args, ops);
 }
 
-static long control_create(struct monsync_ioc_create __user *user)
+static long control_create(struct file *file, struct monsync_ioc_create __user *user)
 {
 	struct monsync_ioc_create args;
 	int fd;
@@ -109,7 +109,7 @@ static long control_create(struct monsync_ioc_create __user *user)
 	fd = get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	fd = monsync_install(fd, create(&args));
+	fd = monsync_install(fd, create(&args, file->f_path.mnt));
 	return fd == -EEXIST && put_user(args.existing, &user->existing) ? -EFAULT : fd;
 }
 
@@ -131,7 +131,7 @@ static long control_ioctl(struct file *file, unsigned int cmd, unsigned long arg
 	if (!monsync_file_allows(file, FMODE_READ | FMODE_WRITE))
 		return -EBADF;
 	if (cmd == MONSYNC_IOC_CREATE)
-		return control_create((void __user *)arg);
+		return control_create(file, (void __user *)arg);
 	return control_unlink((void __user *)arg, cmd == MONSYNC_IOC_UNLINK_IDLE);
 }
 
@@ -150,6 +150,9 @@ static struct miscdevice control = {
 	.fops		= &control_fops,
 };
 
+module_param_named(control_minor, control.minor, int, 0444);
+MODULE_PARM_DESC(control_minor, "The minor number of the control node, a misc device; by default any that is free");
+
 /**
  * monsync_control_init() - register /dev/monsync/control
  *
@@ -158,7 +161,12 @@ static struct miscdevice control = {
  */
 int monsync_control_init(void)
 {
-	return misc_register(&control);
+	int minor = control.minor;
+	int err = (unsigned int)minor > MISC_DYNAMIC_MINOR ? -EINVAL : misc_register(&control);
+
+	if (err)
+		pr_err("monsync: cannot register minor number %d for the control node: %pe\n", minor, ERR_PTR(err));
+	return err;
 }
 
 /**

@@ -13,7 +13,7 @@
 
 /* node.c */
 struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gid);
-struct file *monsync_node_open(struct dentry *node);
+struct file *monsync_node_open(struct dentry *node, struct vfsmount *mnt);
 int monsync_node_publish(struct dentry *node, const char *name);
 void monsync_node_remove(struct dentry *node);
 int monsync_node_init(void);
@@ -22,7 +22,7 @@ void monsync_node_exit(void);
 /* registry.c */
 bool monsync_name_is_valid(const char name[MONSYNC_NAME_SIZE]);
 struct file *monsync_registry_create(struct monsync_ioc_create *args,
-				     const struct monsync_kind_ops *ops);
+				     const struct monsync_kind_ops *ops, struct vfsmount *mnt);
 int monsync_registry_unlink(const char *name, bool only_if_idle);
 long monsync_registry_unlink_unchanged(struct monsync_handle *handle, unsigned long unused);
 long monsync_registry_discard(struct monsync_handle *handle, unsigned long unused);

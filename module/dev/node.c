@@ -123,14 +123,18 @@ struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gi
 
 /**
  * monsync_node_open() - open a node for its creator, who may read and write whatever the mode
- * @node: the node
+ * @node: the node, which has its final name
+ * @mnt: the mount through which the creator opened the control node
+ *
+ * AppArmor and /proc see the path by which a file was opened, so this uses the creator's mount. In
+ * a container that has only the control node, that mount does not show @node.
  *
  * Context: Process context, with registry_lock held. May sleep.
  * Return: The handle's file, or an ERR_PTR().
  */
-struct file *monsync_node_open(struct dentry *node)
+struct file *monsync_node_open(struct dentry *node, struct vfsmount *mnt)
 {
-	const struct path path = { .mnt = devtmpfs, .dentry = node };
+	const struct path path = { .mnt = is_subdir(node, mnt->mnt_root) ? mnt : devtmpfs, .dentry = node };
 
 	return dentry_open(&path, O_RDWR, current_cred());
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Named objects: their names, their minor numbers, and finding the object behind a node. */
 #include <linux/capability.h>
-#include <linux/file.h>
+#include <linux/module.h>
 #include <linux/xarray.h>
 
 #include "dev.h"
@@ -13,7 +13,10 @@ static struct rb_root names;
 /* The objects that can be opened. Its lock guards obj->node, and is held while open() counts a handle. */
 static DEFINE_XARRAY_ALLOC(minors);
 static u32 next_minor;
-static int major;
+
+static unsigned int major;
+module_param(major, uint, 0444);
+MODULE_PARM_DESC(major, "The major number of named objects; by default any that is free");
 
 /**
  * monsync_name_is_valid() - check an object's name from user space
@@ -99,98 +102,6 @@ static int restore_node(struct monsync_object *obj)
 	return err;
 }
 
-/* The creator gets its handle before anyone else can find the node. */
-static struct file *make_node(struct monsync_object *obj, umode_t mode)
-{
-	struct file *file;
-	int err;
-
-	err = draft(obj, mode, current_fsuid(), current_fsgid());
-	if (err)
-		return ERR_PTR(err);
-	file = monsync_node_open(obj->node);
-	if (IS_ERR(file))
-		return file;
-	err = monsync_node_publish(obj->node, obj->name);
-	if (err) {
-		fput(file); /* its ->release runs later, outside registry_lock */
-		return ERR_PTR(err);
-	}
-	return file;
-}
-
-static struct file *add(struct monsync_object *obj, umode_t mode)
-{
-	struct file *file;
-	int err = xa_alloc_cyclic(&minors, &obj->minor, obj, XA_LIMIT(0, MINORMASK), &next_minor,
-				  GFP_KERNEL);
-
-	if (err < 0)
-		return ERR_PTR(err == -EBUSY ? -ENOSPC : err);
-	rb_add(&monsync_object_get(obj)->by_name, &names, name_is_less);
-	file = make_node(obj, mode);
-	if (IS_ERR(file))
-		unlink(obj);
-	return file;
-}
-
-/* Gives the name to @fresh, or fails with -EEXIST. Returns NULL if the name is free and @fresh is NULL. */
-static struct file *take_name(struct monsync_ioc_create *args, struct monsync_object *fresh)
-{
-	struct monsync_object *obj;
-	struct file *file = NULL;
-
-	if (mutex_lock_killable(&registry_lock))
-		return ERR_PTR(-EINTR);
-	obj = find(args->name);
-	if (obj) {
-		args->existing = obj->id;
-		file = ERR_PTR(restore_node(obj) ?: -EEXIST);
-	} else if (fresh) {
-		file = add(fresh, args->mode ?: 0600);
-	}
-	mutex_unlock(&registry_lock);
-	return file;
-}
-
-/* Allocating or freeing a large object is slow, so both happen outside registry_lock. */
-static struct file *create(struct monsync_ioc_create *args, const struct monsync_kind_ops *ops)
-{
-	struct monsync_object *obj = monsync_object_create(args, ops);
-	struct file *file;
-
-	if (IS_ERR(obj))
-		return ERR_CAST(obj);
-	file = take_name(args, obj);
-	monsync_object_put(obj);
-	return file;
-}
-
-/**
- * monsync_registry_create() - create a named object, and its node
- * @args: the validated arguments; if the name is taken, @args->existing gets that object's id
- * @ops: the operations of the object's kind
- *
- * One user's creations are serialized, so that two that race for a name are charged for only one
- * object.
- *
- * Context: Process context, with no object locked. May sleep.
- * Return: A read-write handle's file, or an ERR_PTR(), such as -EEXIST.
- */
-struct file *monsync_registry_create(struct monsync_ioc_create *args,
-				     const struct monsync_kind_ops *ops)
-{
-	struct monsync_quota *quota = monsync_quota_get();
-	struct file *file = ERR_PTR(quota ? -EINTR : -ENOMEM);
-
-	if (quota && !mutex_lock_killable(&quota->creating)) {
-		file = take_name(args, NULL) ?: create(args, ops);
-		mutex_unlock(&quota->creating);
-	}
-	monsync_quota_put(quota);
-	return file;
-}
-
 /*
  * Unlinks the object if *@handles is 0 and, with @closes, no acquirer has closed since that count.
  * An open() can raise a count that has fallen to 0, so the test and the removal from minors happen
@@ -215,6 +126,81 @@ static bool unlink_if(struct monsync_object *obj, const atomic_t *handles, const
 static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
 {
 	return unlink_if(obj, handles, NULL);
+}
+
+/* Another process may open the node before its creator does, and then keeps the object if that fails. */
+static struct file *add(struct monsync_object *obj, umode_t mode, struct vfsmount *mnt)
+{
+	struct file *file;
+	int err = xa_alloc_cyclic(&minors, &obj->minor, obj, XA_LIMIT(0, MINORMASK), &next_minor,
+				  GFP_KERNEL);
+
+	if (err < 0)
+		return ERR_PTR(err == -EBUSY ? -ENOSPC : err);
+	rb_add(&monsync_object_get(obj)->by_name, &names, name_is_less);
+	err = draft(obj, mode, current_fsuid(), current_fsgid()) ?: monsync_node_publish(obj->node, obj->name);
+	file = err ? ERR_PTR(err) : monsync_node_open(obj->node, mnt);
+	if (IS_ERR(file))
+		unlink_if_none(obj, &obj->nr_handles);
+	return file;
+}
+
+/* Gives the name to @fresh, or fails with -EEXIST. Returns NULL if the name is free and @fresh is NULL. */
+static struct file *take_name(struct monsync_ioc_create *args, struct monsync_object *fresh, struct vfsmount *mnt)
+{
+	struct monsync_object *obj;
+	struct file *file = NULL;
+
+	if (mutex_lock_killable(&registry_lock))
+		return ERR_PTR(-EINTR);
+	obj = find(args->name);
+	if (obj) {
+		args->existing = obj->id;
+		file = ERR_PTR(restore_node(obj) ?: -EEXIST);
+	} else if (fresh) {
+		file = add(fresh, args->mode ?: 0600, mnt);
+	}
+	mutex_unlock(&registry_lock);
+	return file;
+}
+
+/* Allocating or freeing a large object is slow, so both happen outside registry_lock. */
+static struct file *create(struct monsync_ioc_create *args, const struct monsync_kind_ops *ops, struct vfsmount *mnt)
+{
+	struct monsync_object *obj = monsync_object_create(args, ops);
+	struct file *file;
+
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+	file = take_name(args, obj, mnt);
+	monsync_object_put(obj);
+	return file;
+}
+
+/**
+ * monsync_registry_create() - create a named object, and its node
+ * @args: the validated arguments; if the name is taken, @args->existing gets that object's id
+ * @ops: the operations of the object's kind
+ * @mnt: the mount through which the caller opened the control node
+ *
+ * One user's creations are serialized, so that two that race for a name are charged for only one
+ * object.
+ *
+ * Context: Process context, with no object locked. May sleep.
+ * Return: A read-write handle's file, or an ERR_PTR(), such as -EEXIST.
+ */
+struct file *monsync_registry_create(struct monsync_ioc_create *args,
+				     const struct monsync_kind_ops *ops, struct vfsmount *mnt)
+{
+	struct monsync_quota *quota = monsync_quota_get();
+	struct file *file = ERR_PTR(quota ? -EINTR : -ENOMEM);
+
+	if (quota && !mutex_lock_killable(&quota->creating)) {
+		file = take_name(args, NULL, mnt) ?: create(args, ops, mnt);
+		mutex_unlock(&quota->creating);
+	}
+	monsync_quota_put(quota);
+	return file;
 }
 
 static bool may_unlink(const struct monsync_object *obj)
@@ -395,8 +381,14 @@ void monsync_registry_close(struct monsync_handle *handle)
  */
 int monsync_registry_init(const struct file_operations *fops)
 {
-	major = __register_chrdev(0, 0, MINORMASK + 1, "monsync", fops);
-	return min(major, 0);
+	int chosen = __register_chrdev(major, 0, MINORMASK + 1, "monsync", fops);
+
+	if (chosen < 0) {
+		pr_err("monsync: cannot register major number %u: %pe\n", major, ERR_PTR(chosen));
+		return chosen;
+	}
+	major = major ?: chosen;
+	return 0;
 }
 
 /**

@@ -59,6 +59,28 @@ TEST_F(namespace, a_bind_mount_shares_an_object_with_no_control_node)
 	EXPECT_EQ(0, ME(DOWN, sem, 1));
 }
 
+/* Gives the process only a copy of the control node, as "docker run --device" does. */
+static int create_with_a_copy_of_control(const struct call *call)
+{
+	struct monsync *anonymous, *named;
+	struct stat control;
+
+	must(!stat(MONSYNC_CONTROL, &control));
+	must(!unshare(CLONE_NEWNS) && !mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL));
+	must(!mount("tmpfs", MONSYNC_DIRECTORY, "tmpfs", 0, NULL));
+	must(!mknod(MONSYNC_CONTROL, S_IFCHR | 0600, control.st_rdev));
+	return monsync_monitor_open(&anonymous, NULL, 0, NULL) ?: monsync_enter(anonymous, MONSYNC_NOWAIT) ?:
+	       monsync_monitor_open(&named, name, MONSYNC_CREATE | MONSYNC_TEMPORARY, NULL) ?:
+	       monsync_enter(named, MONSYNC_NOWAIT);
+}
+
+TEST_F(namespace, a_copy_of_the_control_node_is_enough_to_create_objects)
+{
+	name = tagged_name("contained");
+	ASSERT_EQ(0, DO(PROCESS("A"), FUNCTION, .function = create_with_a_copy_of_control));
+	EXPECT_EQ(0, access(node_path(name), F_OK));
+}
+
 TEST_F(namespace, a_bind_mount_goes_stale)
 {
 	struct puppet *a;

@@ -4,6 +4,7 @@
 #include <glob.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 
 #include "support/suite.h"
 #include "support/system.h"
@@ -121,6 +122,21 @@ TEST_F(module, starts_with_its_parameters_and_a_control_node_for_root_only)
 	ASSERT_EQ(0, stat(MONSYNC_CONTROL, &node));
 	EXPECT_EQ(S_IFCHR | 0600, node.st_mode);
 	EXPECT_EQ(ROOT, node.st_uid);
+}
+
+TEST_F(module, takes_the_device_numbers_that_it_is_given)
+{
+	struct stat node;
+
+	ASSERT_EQ(0, unload());
+	ASSERT_EQ(-EBUSY, load("major=1"));
+	ASSERT_EQ(-EINVAL, load("control_minor=-1"));
+	ASSERT_EQ(0, load("major=120 control_minor=240"));
+	monsync_close(named_monitor("numbered"));
+	ASSERT_EQ(0, stat(node_path("numbered"), &node));
+	EXPECT_EQ(120, major(node.st_rdev));
+	ASSERT_EQ(0, stat(MONSYNC_CONTROL, &node));
+	EXPECT_EQ(makedev(10, 240), node.st_rdev);
 }
 
 TEST_F(module, leaves_a_mapping_of_data_usable)

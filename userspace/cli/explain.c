@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Error messages. One error code from the library can have several causes, so find the actual one. */
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <linux/monsync.h>
 #include <stdio.h>
@@ -86,10 +87,16 @@ void explain_control(const char *name)
 static void explain_access(const char *name)
 {
 	struct stat node;
+	bool exists = !stat(node_path(name), &node);
 
-	if (stat(node_path(name), &node))
+	if (exists && explain_mount(name))
+		return;
+	if (!faccessat(AT_FDCWD, exists ? node_path(name) : MONSYNC_CONTROL, R_OK | W_OK, AT_EACCESS))
+		complain("%s: permission denied by a security policy, such as AppArmor's; allow %s and %s",
+			 name, node_path(name), MONSYNC_CONTROL);
+	else if (!exists)
 		explain_control(name);
-	else if (!explain_mount(name))
+	else
 		complain("%s: permission denied: it has uid %u, gid %u and mode %03o; %s %s", name,
 			 node.st_uid, node.st_gid, node.st_mode & 0777,
 			 "ask its owner to chgrp or chmod", node_path(name));

@@ -72,6 +72,8 @@ static int control(unsigned int cmd, void *args)
 		return fd == -ENOENT ? -ENODEV : fd;
 	ret = monsync_ioctl(fd, cmd, (uintptr_t)args);
 	monsync_syscall(SYS_close, fd, 0, 0);
+	if (ret == -EACCES)
+		return monsync_fail(ret, "a security policy, such as AppArmor's, denies access to the object's node");
 	return ret == -ENOSPC ? monsync_fail(ret, "past the user's limit on objects or data") : ret;
 }
 
