@@ -110,16 +110,17 @@ static int compare_past(const void *data, const struct rb_node *node)
 }
 
 /**
- * monsync_client_past() - step through the handles on which the calling process has clients
+ * monsync_client_past() - step through the handles on which a process has clients
  * @obj: the object
+ * @process: the process's thread group id
  * @handle: the previous handle, or NULL to start; only its address is used, so it may be freed
  *
  * Context: The object is locked.
  * Return: The process's first client on the next handle, or NULL.
  */
-struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle)
+struct monsync_client *monsync_client_past(struct monsync_object *obj, const struct pid *process, const void *handle)
 {
-	const struct client_key key = { { task_tgid(current), handle }, 2 };
+	const struct client_key key = { { process, handle }, 2 };
 
 	lockdep_assert_held(&obj->spinlock);
 	return client_at(rb_find_first(&key, &obj->clients, compare_past));

@@ -15,7 +15,7 @@ struct monsync_client *monsync_client_after(struct monsync_object *obj, u32 id);
 struct monsync_client *monsync_client_find(struct monsync_handle *handle, bool by_process);
 struct monsync_client *monsync_process_client(struct monsync_client *client);
 struct monsync_client *monsync_client_of_process(struct monsync_handle *handle);
-struct monsync_client *monsync_client_past(struct monsync_object *obj, const void *handle);
+struct monsync_client *monsync_client_past(struct monsync_object *obj, const struct pid *process, const void *handle);
 struct monsync_client *monsync_client_sibling(struct monsync_client *client);
 
 int monsync_client_create(struct monsync_handle *handle, bool by_process);

@@ -3,9 +3,14 @@
  * A semaphore's node as make's jobserver pipe: read() borrows a token, and write() gives tokens
  * back.
  *
- * A jobserver client starts with one token that it has not read, and may give that token up while
- * it waits. So a process may write one more token than it has read. It then owes a token, until it
- * reads again or ends.
+ * A pipe does not care who writes a token back, so a process may write more tokens than it has
+ * read. The extra tokens are accounted for in this order:
+ *
+ * 1. Tokens that the process read and a descendant has already given back. Nothing changes.
+ * 2. Tokens that an ancestor has read. If the process reads again, the ancestor gets its token
+ *    back, since the ancestor may still write it.
+ * 3. One token that nobody has read: a jobserver client starts with a token, and may give it up
+ *    while it waits. The process owes that token until it reads again or ends.
  */
 #include <linux/uaccess.h>
 
@@ -15,68 +20,174 @@
 
 #define TOKEN ((char)'+')
 
-/* A client from before an exec has the same process, but its debt is not the new program's. */
-static bool owes_token(const struct monsync_client *client)
-{
-	return client->jobserver.owes_token && !monsync_is_gone(client);
-}
+/* How far up the process tree a write looks for tokens. */
+#define MAX_ANCESTORS 16
 
-/* The client by which the calling process owes a token, or NULL. May unlock the object for a moment. */
-static struct monsync_client *find_debtor(struct monsync_object *obj)
+/* A position among the clients of one process. */
+struct cursor {
+	struct monsync_object *obj;
+	struct pid *process;
+	const void *handle;
+	unsigned int steps;
+};
+
+/*
+ * Returns the process's client on its next handle, or NULL. It skips a client from before an exec,
+ * whose tokens are not the new program's. May unlock the object for a moment.
+ */
+static struct monsync_client *next_client(struct cursor *at)
 {
 	struct monsync_client *client;
-	const void *handle = NULL;
-	unsigned int steps = 0;
 
-	while ((client = monsync_client_past(obj, handle)) && !owes_token(client)) {
-		handle = client->handle;
-		if (++steps % MONSYNC_BATCH == 0)
-			monsync_relock_object(obj);
-	}
+	do {
+		if (++at->steps % MONSYNC_BATCH == 0)
+			monsync_relock_object(at->obj);
+		client = monsync_client_past(at->obj, at->process, at->handle);
+		at->handle = client ? client->handle : NULL;
+	} while (client && monsync_is_gone(client));
 	return client;
+}
+
+/* Returns a client of @process that passes @test, or NULL. May unlock the object for a moment. */
+static struct monsync_client *find_client(struct monsync_object *obj, struct pid *process,
+					  bool (*test)(const struct monsync_client *client))
+{
+	struct cursor at = { obj, process };
+	struct monsync_client *client;
+
+	do
+		client = next_client(&at);
+	while (client && !test(client));
+	return client;
+}
+
+static bool owes_token(const struct monsync_client *client)
+{
+	return client->jobserver.owes_token;
+}
+
+static bool wrote_for_ancestor(const struct monsync_client *client)
+{
+	return client->jobserver.written_for_ancestors;
+}
+
+static bool descendant_wrote_for(const struct monsync_client *client)
+{
+	return client->jobserver.written_by_descendants;
+}
+
+/* Drops the reference to @process, and returns a reference to its parent, or NULL. */
+static struct pid *go_to_parent(struct pid *process)
+{
+	struct task_struct *tsk;
+	struct pid *parent;
+
+	rcu_read_lock();
+	tsk = pid_task(process, PIDTYPE_TGID);
+	parent = tsk ? get_task_pid(rcu_dereference(tsk->real_parent), PIDTYPE_TGID) : NULL;
+	rcu_read_unlock();
+	put_pid(process);
+	return parent;
 }
 
 static u64 tokens_read(struct monsync_client *client)
 {
-	if (!client->jobserver.reads_tokens || monsync_is_gone(client))
+	if (!client->jobserver.reads_tokens)
 		return 0;
 	monsync_import_own(monsync_hold_of(client, &client->obj->lock), U64_MAX);
 	return client->only_hold.held;
 }
 
 /*
- * Counts up to @wanted tokens that the calling process has read through any handle, and with
- * @give_back releases them. May unlock the object for a moment.
+ * Counts up to @wanted tokens that @process has read through any handle, and with @give_back
+ * releases them. May unlock the object for a moment.
  */
-static u64 collect(struct monsync_object *obj, u64 wanted, bool give_back)
+static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, bool give_back)
 {
+	struct cursor at = { obj, process };
 	struct monsync_client *client;
-	const void *handle = NULL;
-	unsigned int steps = 0;
 	u64 found = 0, some;
 
-	while (found < wanted && (client = monsync_client_past(obj, handle))) {
+	while (found < wanted && (client = next_client(&at))) {
 		some = min(wanted - found, tokens_read(client));
-		if (some && give_back)
-			monsync_hold_release(&client->only_hold, some);
 		found += some;
-		handle = client->handle;
-		if (++steps % MONSYNC_BATCH == 0)
-			monsync_relock_object(obj);
+		if (!some || !give_back)
+			continue;
+		monsync_hold_release(&client->only_hold, some);
+		if (process != task_tgid(current))
+			client->jobserver.written_by_descendants += some;
 	}
 	return found;
 }
 
-/* If the process owes a token, the token that it has just read pays the debt. */
-static void repay(struct monsync_object *obj)
+/* As collect(), for the caller's tokens that its descendants have already given back. */
+static u64 collect_written(struct monsync_object *obj, u64 wanted, bool give_back)
 {
-	struct monsync_client *client = find_debtor(obj);
+	struct cursor at = { obj, task_tgid(current) };
+	struct monsync_client *client;
+	u64 found = 0, some;
+
+	while (found < wanted && (client = next_client(&at))) {
+		some = min(wanted - found, client->jobserver.written_by_descendants);
+		found += some;
+		if (give_back)
+			client->jobserver.written_by_descendants -= some;
+	}
+	return found;
+}
+
+/* As collect(), for the caller's ancestors, nearest first. */
+static u64 collect_from_ancestors(struct monsync_object *obj, u64 wanted, bool give_back)
+{
+	struct pid *process = get_pid(task_tgid(current));
+	unsigned int i;
+	u64 found = 0;
+
+	for (i = 0; i < MAX_ANCESTORS && found < wanted && (process = go_to_parent(process)); i++)
+		found += collect(obj, process, wanted - found, give_back);
+	put_pid(process);
+	return found;
+}
+
+/* If the caller owes a token, cancels that debt. */
+static bool cancel_debt(struct monsync_object *obj)
+{
+	struct monsync_client *client = find_client(obj, task_tgid(current), owes_token);
+
+	if (client)
+		client->jobserver.owes_token = false;
+	return client;
+}
+
+/* If the caller has written an ancestor's token, makes that ancestor hold a token again. */
+static bool restore_to_ancestor(struct monsync_object *obj)
+{
+	struct monsync_client *client = find_client(obj, task_tgid(current), wrote_for_ancestor);
+	struct pid *process;
+	unsigned int i;
 
 	if (!client)
+		return false;
+	client->jobserver.written_for_ancestors--;
+	client = NULL;
+	process = get_pid(task_tgid(current));
+	for (i = 0; i < MAX_ANCESTORS && !client && (process = go_to_parent(process)); i++)
+		client = find_client(obj, process, descendant_wrote_for);
+	put_pid(process);
+	if (client) {
+		client->jobserver.written_by_descendants--;
+		monsync_hold_adjust(monsync_hold_of(client, &obj->lock), 1, 0);
+	}
+	return client;
+}
+
+/* If the caller has written more tokens than it read, the token that it has just read makes up for one. */
+static void repay(struct monsync_object *obj)
+{
+	if (!cancel_debt(obj) && !restore_to_ancestor(obj))
 		return;
-	client->jobserver.owes_token = false;
 	obj->lock.tokens--;
-	collect(obj, 1, true);
+	collect(obj, task_tgid(current), 1, true);
 }
 
 static int borrow(struct monsync_handle *handle, struct monsync_task *thread, ktime_t deadline)
@@ -143,30 +254,45 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 	return 1;
 }
 
-/* Gives back @len - 1 tokens that were read, and one that was not. */
-static ssize_t write_one_more(struct monsync_handle *handle, size_t len)
+/* Could the caller write @len tokens? */
+static bool has_enough(struct monsync_object *obj, size_t len)
+{
+	u64 found = !find_client(obj, task_tgid(current), owes_token);
+
+	found += collect(obj, task_tgid(current), len - found, false);
+	found += collect_written(obj, len - found, false);
+	return found + collect_from_ancestors(obj, len - found, false) == len;
+}
+
+/* Gives back @len tokens, which is more than the caller holds. */
+static ssize_t write_more_than_held(struct monsync_handle *handle, size_t len)
 {
 	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0, MONSYNC_OP_BORROW);
 	struct monsync_object *obj = handle->obj;
 	struct monsync_client *client;
-	ssize_t given = -EPERM;
-	int err;
+	u64 given = 0, of_ancestors;
+	bool owes;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
-	if (!find_debtor(obj) && collect(obj, len - 1, false) == len - 1) {
-		given = collect(obj, len - 1, true);
+	if (has_enough(obj, len)) {
+		given = collect(obj, task_tgid(current), len, true);
+		given += collect_written(obj, len - given, true);
+		of_ancestors = collect_from_ancestors(obj, len - given, true);
+		given += of_ancestors;
+		owes = given < len && !monsync_sem_check_room(&obj->lock, 1, MONSYNC_TOKENS_MAX, NULL);
 		/* The object may have been unlocked, and the handle closed meanwhile. */
-		err = monsync_sem_check_room(&obj->lock, 1, MONSYNC_TOKENS_MAX, NULL);
 		client = monsync_client_find(handle, true);
-		if (!err && client && !client->jobserver.owes_token) {
+		if (client)
+			client->jobserver.written_for_ancestors += of_ancestors;
+		if (owes && client && !client->jobserver.owes_token) {
 			client->jobserver.owes_token = true;
-			obj->lock.tokens += 1;
+			obj->lock.tokens++;
 			given++;
 		}
 	}
 	monsync_unlock_object(obj);
-	return given ?: -EPERM;
+	return given ? (ssize_t)given : -EPERM;
 }
 
 /**
@@ -185,14 +311,15 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 				loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
+	struct pid *process = task_tgid(current);
 	ssize_t given;
 
 	if (handle->obj->ops->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	monsync_lock_object(handle->obj);
-	given = collect(handle->obj, len, false) == len ? collect(handle->obj, len, true) : 0;
+	given = collect(handle->obj, process, len, false) == len ? collect(handle->obj, process, len, true) : 0;
 	monsync_unlock_object(handle->obj);
 	if (given || !len)
 		return given;
-	return handle->may_acquire ? write_one_more(handle, len) : -EPERM;
+	return handle->may_acquire ? write_more_than_held(handle, len) : -EPERM;
 }

@@ -5,6 +5,7 @@
 #include <sys/epoll.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 
 #include "support/suite.h"
 
@@ -127,6 +128,73 @@ TEST_F(pool, a_token_that_is_owed_is_taken_back_at_the_end_or_once_it_is_free)
 	ASSERT_EQ(-ETIMEDOUT, monsync_down(self->sem, 1, MONSYNC_NOWAIT));
 	ASSERT_EQ(0, monsync_give_back(self->sem, 2));
 	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+static int give_two(const struct call *call)
+{
+	return give(call->n, 2);
+}
+
+#define GIVE_ONE FUNCTION, .n = self->out, .function = give_one
+
+TEST_F(pool, a_child_gives_back_the_tokens_that_its_parent_read)
+{
+	for (int round = 0; round < 3; round++) {
+		struct puppet *child = puppet_process("child", LIBRARY);
+
+		ASSERT_EQ('+', take(self->in_now));
+		ASSERT_EQ('+', take(self->in_now));
+		ASSERT_EQ(2, DO(child, FUNCTION, .n = self->out, .function = give_two));
+		puppet_kill(child);
+		ASSERT_STATE("", self->sem);
+		ASSERT_EQ(2, info_of(self->sem).value);
+	}
+}
+
+static int give_in_a_child(const struct call *call)
+{
+	pid_t child = fork();
+	int status;
+
+	if (!child)
+		_exit(give(call->n, 1));
+	return waitpid(child, &status, 0) == child ? WEXITSTATUS(status) : -errno;
+}
+
+TEST_F(pool, a_grandchild_gives_a_token_back_too)
+{
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(1, DO(puppet_process("child", LIBRARY), FUNCTION, .n = self->out, .function = give_in_a_child));
+	ASSERT_STATE("", self->sem);
+	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+TEST_F(pool, a_token_that_a_child_writes_and_reads_again_is_still_its_parents)
+{
+	struct puppet *child = puppet_process("child", LIBRARY);
+
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(1, DO(child, GIVE_ONE));
+	ASSERT_EQ(2, info_of(self->sem).value);
+	ASSERT_EQ('+', DO(child, READ_FROM(self->in)));
+	puppet_kill(child);
+	ASSERT_STATE("me", self->sem);
+	ASSERT_EQ(1, info_of(self->sem).value);
+	ASSERT_EQ(1, give(self->out, 1));
+	ASSERT_EQ(2, info_of(self->sem).value);
+}
+
+TEST_F(pool, a_token_that_both_a_killed_child_and_its_parent_write_counts_once)
+{
+	for (int round = 0; round < 3; round++) {
+		struct puppet *child = puppet_process("child", LIBRARY);
+
+		ASSERT_EQ('+', take(self->in));
+		ASSERT_EQ(1, DO(child, GIVE_ONE));
+		puppet_kill(child);
+		ASSERT_EQ(1, give(self->out, 1));
+		ASSERT_EQ(2, info_of(self->sem).value);
+	}
 }
 
 TEST_F(pool, a_killed_readers_tokens_go_to_the_next_that_lives)
