@@ -229,6 +229,11 @@ TEST_F(guard, an_atomic_block_that_ends_with_a_refused_save_is_rolled_back)
 		err = change(monitor, 1) ?: monsync_save(monitor, monsync_data(monitor, NULL), LOGGED_DATA);
 	ASSERT_EQ(-ENOSPC, err);
 	ASSERT_EQ(0, value_of(monitor));
+
+	monsync_atomically(guard, err, monsync_guard_enter(monitor, MONSYNC_FOREVER, NULL, NULL))
+		err = change(monitor, 1) ?: monsync_save(monitor, &err, sizeof(err));
+	ASSERT_EQ(-EINVAL, err);
+	ASSERT_EQ(0, value_of(monitor));
 }
 
 static bool roll_back_and_give_in(void *obj)

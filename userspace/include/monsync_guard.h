@@ -24,7 +24,8 @@
  *		...
  *	}
  *
- * The end of the block commits, as does continue, unless @err is then -ENOSPC.
+ * The end of the block commits, as does continue, unless @err then has the
+ * error of a save: -ENOSPC, -EINVAL, -EPERM or -EUCLEAN.
  * Any other way out (break, return, goto) rolls back all that was saved since
  * the last commit. @err is -EINVAL if the object has no log, and -EPERM for
  * a read lock. On a lock of a set, save with monsync_set_save().
@@ -130,7 +131,7 @@ static inline struct monsync_guard monsync_guard_begin_(struct monsync_guard gua
 static inline void monsync_guard_reach_end_(struct monsync_guard *guard, int err)
 {
 	guard->first = false;
-	guard->commits = err != -ENOSPC;
+	guard->commits = err != -ENOSPC && err != -EINVAL && err != -EPERM && err != -EUCLEAN;
 }
 
 /* Private: a rollback also marks the object consistent, which would be wrong after a failed repair. */
