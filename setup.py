@@ -51,6 +51,8 @@ if sysconfig.get_config_var("Py_GIL_DISABLED"):
 setup(
     version=re.findall(r'#define MONSYNC_VERSION "(.*)"',
                        Path("userspace/include/monsync.h").read_text())[0],
+    # Old and new setuptools have no spelling of these in pyproject.toml in common.
+    license="MIT", license_files=["LICENSES/MIT.txt"],
     ext_modules=[Extension(
         "monsync._core", sorted(glob("userspace/python/ext/*.c") + glob("userspace/lib/*.c")),
         include_dirs=["userspace/include", "uapi"], define_macros=[("_GNU_SOURCE", "")],
