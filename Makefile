@@ -4,6 +4,7 @@ define help
 make [KDIR=DIR]      build the module ($$BUILD/host/monsync.ko) and user space
 make user            build only the library and the programs
 make install         install both [DESTDIR=DIR] [PREFIX=DIR] [LIBDIR=DIR] [KDIR=DIR]
+                     and sign the module [SIGN_KEY=FILE SIGN_CERT=FILE]
 make install-user    install only user space
 make uninstall       remove them again; uninstall-user likewise
 make bench-host      time the uncontended paths on this machine's CPU [ARGS='...']
@@ -13,17 +14,18 @@ These install the Debian packages that they need:
 
 make deb             build Debian packages in $$BUILD/deb, and run lintian
 make lint            run the linters
+make test-build      try other ways to build: musl, CMake, a signed module, ...
 make abi             check that the ABI is kept; abi-update records additions
 
 These also boot a guest:
 
 make demo            run a demo [DEMO=name] [FILE=path]
-make test            run the usual selftests, in about five minutes [TESTS='suite ...']
+make test            run the usual selftests, in about six minutes [TESTS='suite ...']
 make bench           run the benchmark [ARGS='...']
 make bench-count     count the instructions of its contended rows [ARGS='...']
 make shell           open a shell
 make run CMD='...'   run a command, which sees this machine's files read-only
-make test-all        run every check, on every kernel
+make test-all        run every check, on every kernel [PARTS='part ...'|report]
 make soak            run the storms for a long time
 make test-install    install in a fresh Debian, from packages and from a clone
 make test-fresh      try demo and test in a fresh Debian 13, with and without apt
@@ -64,6 +66,18 @@ release = $(shell cut -d'"' -f2 $(KDIR)/include/generated/utsrelease.h 2>/dev/nu
 destination = $(if $(filter-out /%,$(firstword $(DESTDIR))),$(CURDIR)/)$(DESTDIR)
 depmod = $(if $(DESTDIR),,PATH="$$PATH:/usr/sbin:/sbin" depmod $(release))
 
+# $(call kernel_config,NAME): the value of CONFIG_NAME, without quotes
+kernel_config = $(subst ",,$(shell sed -n 's/^CONFIG_$(1)=//p' $(KDIR)/.config))
+
+# kbuild signs a module before it compresses it. It gets our command if there is a SIGN_KEY, and
+# none if the kernel's own key is missing, as it is from a distribution's headers.
+is_uri = $(filter pkcs11:%,$(1))
+sign_file = scripts/sign-file $(or $(call kernel_config,MODULE_SIG_HASH),sha256) \
+	"$(if $(call is_uri,$(SIGN_KEY)),$(SIGN_KEY),$(abspath $(SIGN_KEY)))" "$(abspath $(or $(SIGN_CERT),$(SIGN_KEY)))"
+kernels_key = $(call kernel_config,MODULE_SIG_KEY)
+has_kernels_key = $(or $(call is_uri,$(kernels_key)),$(shell cd $(KDIR) && ls "$(kernels_key)" 2>/dev/null))
+signing = $(if $(SIGN_KEY),$(call quote,cmd_sign=$(realpath $(KDIR))/$(sign_file) $$@),$(if $(has_kernels_key),,cmd_sign=))
+
 all: module user
 
 # Before 6.13 kbuild writes a module's objects beside its sources, so it gets
@@ -95,10 +109,11 @@ user:
 install: install-module install-user
 uninstall: uninstall-module uninstall-user
 
-# kbuild signs and compresses as the kernel's own modules are. Its depmod wants a System.map.
+# kbuild compresses the module if the kernel's own are compressed. Its depmod wants a System.map.
 install-module: module
+	$(if $(SIGN_KEY),,$(if $(SIGN_CERT),$(error SIGN_CERT needs a SIGN_KEY)))
 	$(apart) make -s -C $(realpath $(KDIR)) M=$(MODULE_BUILD) INSTALL_MOD_PATH=$(call quote,$(destination)) \
-		INSTALL_MOD_DIR=extra cmd_depmod= modules_install
+		INSTALL_MOD_DIR=extra cmd_depmod= $(signing) modules_install
 	$(depmod)
 
 uninstall-module:
@@ -161,7 +176,7 @@ test:
 test-all soak lint:
 	@selftests/harness/$@
 
-test-install test-fresh:
+test-build test-install test-fresh:
 	@selftests/package/$@
 
 abi:
@@ -183,4 +198,4 @@ help:
 .PHONY: all module user deb clean help
 .PHONY: install install-module install-user uninstall uninstall-module uninstall-user
 .PHONY: python-deps guest-programs shell run demo bench bench-peers bench-count bench-host
-.PHONY: test test-all soak test-install test-fresh lint abi abi-update
+.PHONY: test test-all soak test-build test-install test-fresh lint abi abi-update

@@ -10,7 +10,8 @@ comma := ,
 soname := libmonsync.so.1
 lib := $(call objects,lib)
 cli := $(call objects,cli)
-bench := $(call objects,bench)
+# The benchmark compares with glibc, and uses its extensions.
+bench := $(if $(findstring __GLIBC__,$(shell $(CC) -dM -E -include features.h -xc /dev/null)),$(call objects,bench))
 demos := $(patsubst %.c,$(out)/%,$(wildcard demos/*.c))
 programs := $(if $(cli),$(out)/monsync) $(if $(bench),$(out)/monsync-bench)
 

@@ -17,6 +17,8 @@ PYTHONDIR = $(or $(firstword $(filter $(PREFIX)/lib%,$(shell $(PYTHON) -c \
 endif
 
 version = $(shell sed -n 's/^.define MONSYNC_VERSION "\(.*\)"/\1/p' include/monsync.h)
+cmake_dir = $(LIBDIR)/cmake/monsync
+cmake_files := monsync-config.cmake monsync-config-version.cmake
 pages = $(wildcard $(top)/docs/man/*.$(1))
 
 # $(call aliases,PAGE): the other pages that PAGE's NAME section stands for
@@ -46,6 +48,7 @@ $(call put,644,$(out)/$(soname),$(LIBDIR)/libmonsync.so.$(version))
 $(call put_link,libmonsync.so.$(version),$(LIBDIR)/$(soname))
 $(call put_link,$(soname),$(LIBDIR)/libmonsync.so)
 $(call put,644,lib/monsync.pc.in,$(LIBDIR)/pkgconfig/monsync.pc)
+$(foreach file,$(cmake_files),$(call put,644,lib/$(file).in,$(cmake_dir)/$(file)))
 $(foreach file,$(wildcard cli/monsync.bash), \
 	$(call put,644,$(file),$(DATADIR)/bash-completion/completions/monsync))
 $(foreach file,$(python_package),$(call put,644,$(file),$(file:$(out)/python/%=$(PYTHONDIR)/%)))
@@ -62,14 +65,16 @@ install: all
 	@sed -i -e 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(version)|' \
 		-e 's|@LIBDIR@|$(LIBDIR:$(PREFIX)/%=$${prefix}/%)|' \
 		-e 's|@INCLUDEDIR@|$(INCLUDEDIR:$(PREFIX)/%=$${prefix}/%)|' \
-		"$(DESTDIR)$(LIBDIR)/pkgconfig/monsync.pc"
+		-e "s|@INCLUDEDIR_FROM_HERE@|$$(realpath -ms --relative-to="$(cmake_dir)" "$(INCLUDEDIR)")|" \
+		"$(DESTDIR)$(LIBDIR)/pkgconfig/monsync.pc" $(cmake_files:%="$(DESTDIR)$(cmake_dir)/%")
 	@$(ldconfig)
 	@echo "Installed the library and the programs under $(DESTDIR)$(PREFIX)."
 
 uninstall:
 	@$(files)
 	@for dir in "$(DESTDIR)$(PYTHONDIR)/monsync/mp" "$(DESTDIR)$(PYTHONDIR)/monsync" \
-		   "$(DESTDIR)$(LIBEXECDIR)/monsync" "$(DESTDIR)$(INCLUDEDIR)/monsyncpp"; do \
+		   "$(DESTDIR)$(LIBEXECDIR)/monsync" "$(DESTDIR)$(INCLUDEDIR)/monsyncpp" \
+		   "$(DESTDIR)$(cmake_dir)"; do \
 		rm -rf "$$dir/__pycache__"; \
 		[ ! -d "$$dir" ] || rmdir --ignore-fail-on-non-empty "$$dir"; \
 	done

@@ -3,10 +3,28 @@
 #ifndef CLI_H
 #define CLI_H
 
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "args.h"
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
 #define DIRECTORY "/dev/monsync"
+
+/* glibc has these, and musl does not. */
+#ifndef W_EXITCODE
+#define W_EXITCODE(status, signo) ((status) << 8 | (signo))
+#endif
+#ifndef TEMP_FAILURE_RETRY
+#define TEMP_FAILURE_RETRY(call) ({			\
+	long result_;					\
+							\
+	do {						\
+		result_ = (call);			\
+	} while (result_ < 0 && errno == EINTR);	\
+	result_;					\
+})
+#endif
 
 /* From 124 up, these are the statuses of timeout(1). */
 enum {

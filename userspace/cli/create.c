@@ -203,7 +203,7 @@ static _Noreturn void keep_open_until_exit(int caller, int handle)
 
 	must(dup2(copy, STDOUT_FILENO), "dup2");
 	must(chdir("/"), "/");
-	closefrom(STDERR_FILENO);
+	must(syscall(SYS_close_range, STDERR_FILENO, ~0U, 0), "close_range");
 	setsid();
 	prctl(PR_SET_NAME, "temporary");
 	TEMP_FAILURE_RETRY(poll(&end, 1, -1));

@@ -125,7 +125,8 @@ void join_all(void)
 
 void kill_and_join(pid_t child)
 {
-	check(!kill(child, SIGKILL) && reap(child, W_EXITCODE(0, SIGKILL)), "kill: %m");
+	/* The wait status of a process that a signal has killed is that signal's number. */
+	check(!kill(child, SIGKILL) && reap(child, SIGKILL), "kill: %m");
 }
 
 bool is_asleep(pid_t pid)
