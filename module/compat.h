@@ -11,7 +11,7 @@
 #include <linux/hrtimer.h>
 #include <linux/mm.h>
 #include <linux/namei.h>
-#include <linux/sched.h>
+#include <linux/sched/signal.h>
 #include <linux/version.h>
 
 #include "probed.h"
@@ -45,8 +45,20 @@
 #define group_exec_task group_exit_task
 #endif
 
-#ifndef PF_POSTCOREDUMP
+#ifndef SIGNAL_GROUP_COREDUMP
+#define SIGNAL_GROUP_COREDUMP 0
+#endif
+
+/*
+ * Has a thread begun to exit, after a barrier that follows its last access in user space? Before
+ * Linux 5.16, do_exit() has no such barrier before it sets PF_EXITING. It changes futex_state after
+ * a full barrier, and still before pthread_join() can return.
+ */
+#ifdef PF_POSTCOREDUMP
+#define task_is_exiting(task) (READ_ONCE((task)->flags) & PF_EXITING)
+#else
 #define PF_POSTCOREDUMP 0
+#define task_is_exiting(task) (READ_ONCE((task)->flags) & PF_EXITING && READ_ONCE((task)->futex_state))
 #endif
 
 #ifndef CONFIG_SMP

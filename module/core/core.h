@@ -51,7 +51,7 @@ static inline bool monsync_is_gone(const struct monsync_client *client)
 	const struct monsync_task *thread = client->thread;
 	bool dead = READ_ONCE(client->process->dead);
 
-	if (!dead && !(thread && READ_ONCE(thread->tsk->flags) & PF_EXITING))
+	if (!dead && !(thread && task_is_exiting(thread->tsk)))
 		return false;
 	/*
 	 * Orders the reads of dead and PF_EXITING before the next holder's accesses to the data, and

@@ -435,9 +435,10 @@ struct monsync_client {
 	/* dev/jobserver.c */
 	struct {
 		bool reads_tokens;	/* it has borrowed through read() */
-		bool owes_token;	/* it has written one token that no ancestor had either */
-		u64 written_for_ancestors;	/* tokens of theirs that it has not read back */
-		u64 written_by_descendants;	/* tokens that it read, and they gave back */
+		bool owes_token;	/* it has written a token that nobody had read */
+		u32 ancestor;		/* the id of the last client whose tokens it wrote */
+		u64 written_for_ancestors;	/* ancestors' tokens that it has written, and not read back */
+		u64 written_by_descendants;	/* tokens that it has read, and descendants have written */
 		pid_t interrupted;	/* the last thread whose read() is to restart */
 		ktime_t arrival;	/* when that read() began to wait */
 	} jobserver;

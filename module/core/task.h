@@ -249,8 +249,8 @@ static inline bool monsync_ends_with_others(const struct task_struct *tsk)
 {
 	const struct signal_struct *signal = tsk->signal;
 
-	return (READ_ONCE(signal->flags) & SIGNAL_GROUP_EXIT || READ_ONCE(signal->group_exec_task)) &&
-	       atomic_read(&signal->live);
+	return (READ_ONCE(signal->flags) & (SIGNAL_GROUP_EXIT | SIGNAL_GROUP_COREDUMP) ||
+		READ_ONCE(signal->group_exec_task)) && atomic_read(&signal->live);
 }
 
 /**

@@ -151,7 +151,7 @@ static struct miscdevice control = {
 };
 
 module_param_named(control_minor, control.minor, int, 0444);
-MODULE_PARM_DESC(control_minor, "The minor number of the control node, a misc device; by default any that is free");
+MODULE_PARM_DESC(control_minor, "The minor number of the control node, from 128 to 254; by default any that is free");
 
 /**
  * monsync_control_init() - register /dev/monsync/control
@@ -162,8 +162,10 @@ MODULE_PARM_DESC(control_minor, "The minor number of the control node, a misc de
 int monsync_control_init(void)
 {
 	int minor = control.minor;
-	int err = (unsigned int)minor > MISC_DYNAMIC_MINOR ? -EINVAL : misc_register(&control);
+	int err;
 
+	/* Older kernels give the numbers below 128 to other drivers, even if one is in use here. */
+	err = minor < 128 || minor > MISC_DYNAMIC_MINOR ? -EINVAL : misc_register(&control);
 	if (err)
 		pr_err("monsync: cannot register minor number %d for the control node: %pe\n", minor, ERR_PTR(err));
 	return err;

@@ -6,11 +6,12 @@
  * A pipe does not care who writes a token back, so a process may write more tokens than it has
  * read. The extra tokens are accounted for in this order:
  *
- * 1. Tokens that the process read and a descendant has already given back. Nothing changes.
- * 2. Tokens that an ancestor has read. If the process reads again, the ancestor gets its token
- *    back, since the ancestor may still write it.
- * 3. One token that nobody has read: a jobserver client starts with a token, and may give it up
+ * 1. Tokens that an ancestor has read. If the process reads again, the token is the ancestor's
+ *    again, since the ancestor may still write it.
+ * 2. One token that nobody has read: a jobserver client starts with a token, and may give it up
  *    while it waits. The process owes that token until it reads again or ends.
+ * 3. Tokens that the process read and a descendant has already written. The write succeeds, but
+ *    frees nothing.
  */
 #include <linux/uaccess.h>
 
@@ -48,11 +49,11 @@ static struct monsync_client *next_client(struct cursor *at)
 	return client;
 }
 
-/* Returns a client of @process that passes @test, or NULL. May unlock the object for a moment. */
-static struct monsync_client *find_client(struct monsync_object *obj, struct pid *process,
-					  bool (*test)(const struct monsync_client *client))
+/* Returns a client of the calling process that passes @test, or NULL. May unlock the object for a moment. */
+static struct monsync_client *find_own_client(struct monsync_object *obj,
+					      bool (*test)(const struct monsync_client *client))
 {
-	struct cursor at = { obj, process };
+	struct cursor at = { obj, task_tgid(current) };
 	struct monsync_client *client;
 
 	do
@@ -69,11 +70,6 @@ static bool owes_token(const struct monsync_client *client)
 static bool wrote_for_ancestor(const struct monsync_client *client)
 {
 	return client->jobserver.written_for_ancestors;
-}
-
-static bool descendant_wrote_for(const struct monsync_client *client)
-{
-	return client->jobserver.written_by_descendants;
 }
 
 /* Drops the reference to @process, and returns a reference to its parent, or NULL. */
@@ -100,9 +96,10 @@ static u64 tokens_read(struct monsync_client *client)
 
 /*
  * Counts up to @wanted tokens that @process has read through any handle, and with @give_back
- * releases them. May unlock the object for a moment.
+ * releases them. For an ancestor, *@ancestor then receives the id of the client that had them; for
+ * the caller, @ancestor is NULL. May unlock the object for a moment.
  */
-static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, bool give_back)
+static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, bool give_back, u32 *ancestor)
 {
 	struct cursor at = { obj, process };
 	struct monsync_client *client;
@@ -114,14 +111,21 @@ static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, 
 		if (!some || !give_back)
 			continue;
 		monsync_hold_release(&client->only_hold, some);
-		if (process != task_tgid(current))
+		if (ancestor) {
 			client->jobserver.written_by_descendants += some;
+			*ancestor = client->id;
+		}
 	}
 	return found;
 }
 
-/* As collect(), for the caller's tokens that its descendants have already given back. */
-static u64 collect_written(struct monsync_object *obj, u64 wanted, bool give_back)
+static u64 collect_own(struct monsync_object *obj, u64 wanted, bool give_back)
+{
+	return collect(obj, task_tgid(current), wanted, give_back, NULL);
+}
+
+/* Counts up to @wanted of the caller's tokens that descendants have written, and with @forget forgets them. */
+static u64 count_written(struct monsync_object *obj, u64 wanted, bool forget)
 {
 	struct cursor at = { obj, task_tgid(current) };
 	struct monsync_client *client;
@@ -130,64 +134,39 @@ static u64 collect_written(struct monsync_object *obj, u64 wanted, bool give_bac
 	while (found < wanted && (client = next_client(&at))) {
 		some = min(wanted - found, client->jobserver.written_by_descendants);
 		found += some;
-		if (give_back)
+		if (forget)
 			client->jobserver.written_by_descendants -= some;
 	}
 	return found;
 }
 
 /* As collect(), for the caller's ancestors, nearest first. */
-static u64 collect_from_ancestors(struct monsync_object *obj, u64 wanted, bool give_back)
+static u64 collect_from_ancestors(struct monsync_object *obj, u64 wanted, bool give_back, u32 *ancestor)
 {
 	struct pid *process = get_pid(task_tgid(current));
 	unsigned int i;
 	u64 found = 0;
 
 	for (i = 0; i < MAX_ANCESTORS && found < wanted && (process = go_to_parent(process)); i++)
-		found += collect(obj, process, wanted - found, give_back);
+		found += collect(obj, process, wanted - found, give_back, ancestor);
 	put_pid(process);
 	return found;
-}
-
-/* If the caller owes a token, cancels that debt. */
-static bool cancel_debt(struct monsync_object *obj)
-{
-	struct monsync_client *client = find_client(obj, task_tgid(current), owes_token);
-
-	if (client)
-		client->jobserver.owes_token = false;
-	return client;
-}
-
-/* If the caller has written an ancestor's token, makes that ancestor hold a token again. */
-static bool restore_to_ancestor(struct monsync_object *obj)
-{
-	struct monsync_client *client = find_client(obj, task_tgid(current), wrote_for_ancestor);
-	struct pid *process;
-	unsigned int i;
-
-	if (!client)
-		return false;
-	client->jobserver.written_for_ancestors--;
-	client = NULL;
-	process = get_pid(task_tgid(current));
-	for (i = 0; i < MAX_ANCESTORS && !client && (process = go_to_parent(process)); i++)
-		client = find_client(obj, process, descendant_wrote_for);
-	put_pid(process);
-	if (client) {
-		client->jobserver.written_by_descendants--;
-		monsync_hold_adjust(monsync_hold_of(client, &obj->lock), 1, 0);
-	}
-	return client;
 }
 
 /* If the caller has written more tokens than it read, the token that it has just read makes up for one. */
 static void repay(struct monsync_object *obj)
 {
-	if (!cancel_debt(obj) && !restore_to_ancestor(obj))
-		return;
-	obj->lock.tokens--;
-	collect(obj, task_tgid(current), 1, true);
+	struct monsync_client *client = find_own_client(obj, owes_token);
+
+	if (client) {
+		client->jobserver.owes_token = false;
+		obj->lock.tokens--;
+	} else {
+		client = find_own_client(obj, wrote_for_ancestor);
+		if (!client || !monsync_sem_unwrite(client))
+			return;
+	}
+	collect_own(obj, 1, true);
 }
 
 static int borrow(struct monsync_handle *handle, struct monsync_task *thread, ktime_t deadline)
@@ -257,11 +236,44 @@ ssize_t monsync_jobserver_read(struct file *file, char __user *buf, size_t len, 
 /* Could the caller write @len tokens? */
 static bool has_enough(struct monsync_object *obj, size_t len)
 {
-	u64 found = !find_client(obj, task_tgid(current), owes_token);
+	bool may_owe_one = !find_own_client(obj, owes_token);
+	u64 found = may_owe_one;
 
-	found += collect(obj, task_tgid(current), len - found, false);
-	found += collect_written(obj, len - found, false);
-	return found + collect_from_ancestors(obj, len - found, false) == len;
+	found += collect_own(obj, len - found, false);
+	found += collect_from_ancestors(obj, len - found, false, NULL);
+	return found + count_written(obj, len - found, false) == len;
+}
+
+/*
+ * Each of the next two returns how many tokens it has freed. Each finds the caller's client last,
+ * because the object may have been unlocked, and the handle closed meanwhile.
+ */
+static u64 write_for_ancestors(struct monsync_handle *handle, u64 wanted)
+{
+	u32 ancestor = 0;
+	u64 given = collect_from_ancestors(handle->obj, wanted, true, &ancestor);
+	struct monsync_client *client = monsync_client_find(handle, true);
+
+	if (given && client) {
+		client->jobserver.written_for_ancestors += given;
+		client->jobserver.ancestor = ancestor;
+	}
+	return given;
+}
+
+static u64 write_owed_token(struct monsync_handle *handle)
+{
+	struct monsync_object *obj = handle->obj;
+	struct monsync_client *client;
+
+	if (find_own_client(obj, owes_token) || monsync_sem_check_room(&obj->lock, 1, MONSYNC_TOKENS_MAX, NULL))
+		return 0;
+	client = monsync_client_find(handle, true);
+	if (!client || client->jobserver.owes_token)
+		return 0;
+	client->jobserver.owes_token = true;
+	obj->lock.tokens++;
+	return 1;
 }
 
 /* Gives back @len tokens, which is more than the caller holds. */
@@ -269,30 +281,18 @@ static ssize_t write_more_than_held(struct monsync_handle *handle, size_t len)
 {
 	struct monsync_hold *hold = monsync_lock_and_find_hold(handle, 0, MONSYNC_OP_BORROW);
 	struct monsync_object *obj = handle->obj;
-	struct monsync_client *client;
-	u64 given = 0, of_ancestors;
-	bool owes;
+	ssize_t given = 0;
 
 	if (IS_ERR(hold))
 		return PTR_ERR(hold);
 	if (has_enough(obj, len)) {
-		given = collect(obj, task_tgid(current), len, true);
-		given += collect_written(obj, len - given, true);
-		of_ancestors = collect_from_ancestors(obj, len - given, true);
-		given += of_ancestors;
-		owes = given < len && !monsync_sem_check_room(&obj->lock, 1, MONSYNC_TOKENS_MAX, NULL);
-		/* The object may have been unlocked, and the handle closed meanwhile. */
-		client = monsync_client_find(handle, true);
-		if (client)
-			client->jobserver.written_for_ancestors += of_ancestors;
-		if (owes && client && !client->jobserver.owes_token) {
-			client->jobserver.owes_token = true;
-			obj->lock.tokens++;
-			given++;
-		}
+		given = collect_own(obj, len, true);
+		given += write_for_ancestors(handle, len - given);
+		given += given < len ? write_owed_token(handle) : 0;
+		given += count_written(obj, len - given, true);
 	}
 	monsync_unlock_object(obj);
-	return given ? (ssize_t)given : -EPERM;
+	return given ?: -EPERM;
 }
 
 /**
@@ -311,13 +311,12 @@ ssize_t monsync_jobserver_write(struct file *file, const char __user *buf, size_
 				loff_t *pos)
 {
 	struct monsync_handle *handle = file->private_data;
-	struct pid *process = task_tgid(current);
 	ssize_t given;
 
 	if (handle->obj->ops->ioctl_class != MONSYNC_KIND_SEM)
 		return -EINVAL;
 	monsync_lock_object(handle->obj);
-	given = collect(handle->obj, process, len, false) == len ? collect(handle->obj, process, len, true) : 0;
+	given = collect_own(handle->obj, len, false) == len ? collect_own(handle->obj, len, true) : 0;
 	monsync_unlock_object(handle->obj);
 	if (given || !len)
 		return given;

@@ -127,7 +127,8 @@ struct dentry *monsync_node_draft(dev_t dev, umode_t mode, kuid_t uid, kgid_t gi
  * @mnt: the mount through which the creator opened the control node
  *
  * AppArmor and /proc see the path by which a file was opened, so this uses the creator's mount. In
- * a container that has only the control node, that mount does not show @node.
+ * a container that has only the control node, that mount does not show @node, so the module's
+ * private mount is used instead.
  *
  * Context: Process context, with registry_lock held. May sleep.
  * Return: The handle's file, or an ERR_PTR().

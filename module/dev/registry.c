@@ -128,7 +128,6 @@ static bool unlink_if_none(struct monsync_object *obj, const atomic_t *handles)
 	return unlink_if(obj, handles, NULL);
 }
 
-/* Another process may open the node before its creator does, and then keeps the object if that fails. */
 static struct file *add(struct monsync_object *obj, umode_t mode, struct vfsmount *mnt)
 {
 	struct file *file;
@@ -139,7 +138,12 @@ static struct file *add(struct monsync_object *obj, umode_t mode, struct vfsmoun
 		return ERR_PTR(err == -EBUSY ? -ENOSPC : err);
 	rb_add(&monsync_object_get(obj)->by_name, &names, name_is_less);
 	err = draft(obj, mode, current_fsuid(), current_fsgid()) ?: monsync_node_publish(obj->node, obj->name);
-	file = err ? ERR_PTR(err) : monsync_node_open(obj->node, mnt);
+	if (err) {
+		unlink(obj);
+		return ERR_PTR(err);
+	}
+	file = monsync_node_open(obj->node, mnt);
+	/* If another process has opened the node meanwhile, the object stays for that process. */
 	if (IS_ERR(file))
 		unlink_if_none(obj, &obj->nr_handles);
 	return file;

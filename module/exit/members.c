@@ -182,11 +182,17 @@ void monsync_member_resign(struct monsync_client *client)
 	drop(client->obj, take_member(client));
 }
 
-/*
+/**
+ * monsync_exit_status() - find out how a process has ended
+ * @process: a process whose client is ending
+ *
  * A process closes its handles before it can be reaped, so one that has ended is still there. But
  * after a signal that dumps core, the reaper can get here before the kernel has set the status.
+ *
+ * Context: Any context.
+ * Return: The status as wait() gives it, or -1 if the process lives on.
  */
-static int exit_status_of(const struct monsync_task *process)
+int monsync_exit_status(const struct monsync_task *process)
 {
 	int status = READ_ONCE(process->fatal_signal);
 	struct task_struct *tsk;
@@ -196,8 +202,11 @@ static int exit_status_of(const struct monsync_task *process)
 		return status;
 	rcu_read_lock();
 	tsk = pid_task(process->pid, PIDTYPE_TGID);
-	/* Once a process is dead, neither field changes. */
-	status = tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT ? data_race(tsk->signal->group_exit_code) : -1;
+	/* Once a process is dead, these fields do not change. Before Linux 5.17, a lone thread sets no flag. */
+	if (tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT)
+		status = data_race(tsk->signal->group_exit_code);
+	else
+		status = tsk && !atomic_read(&tsk->signal->live) ? data_race(tsk->exit_code) : -1;
 	rcu_read_unlock();
 	return status;
 }
@@ -218,7 +227,7 @@ void monsync_member_lose(struct monsync_client *client)
 	members = client->obj->members;
 	member = take_member(client);
 	member->lost = true;
-	member->status = exit_status_of(client->process);
+	member->status = monsync_exit_status(client->process);
 	rb_add(&member->by_number, &members->lost[member->role], number_is_less);
 	members->nr_lost++;
 	members->losses++;

@@ -34,6 +34,7 @@ void monsync_members_exit(struct monsync_object *obj);
 
 int monsync_member_enroll(struct monsync_client *client, struct monsync_member *member, u32 role);
 void monsync_member_resign(struct monsync_client *client);
+int monsync_exit_status(const struct monsync_task *process);
 void monsync_member_lose(struct monsync_client *client);
 void monsync_member_forget(struct monsync_object *obj, struct monsync_member *member);
 bool monsync_members_forget_some(struct monsync_object *obj, u32 role);

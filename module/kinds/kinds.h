@@ -42,6 +42,7 @@ extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
 int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
+bool monsync_sem_unwrite(struct monsync_client *client);
 int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
 int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count);
 

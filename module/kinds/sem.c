@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Semaphores, alone or in a set. */
+#include "exit/members.h"
 #include "kinds.h"
 #include "lines/lines.h"
 
@@ -15,11 +16,47 @@ static void protect_large_request(struct monsync_lock *lock)
 		monsync_consider_handoff(first);
 }
 
-/* Takes back the extra token that the process wrote: see dev/jobserver.c. */
+/**
+ * monsync_sem_unwrite() - undo one jobserver write of an ancestor's token
+ * @client: a client whose written_for_ancestors is not 0
+ *
+ * The ancestor holds the token again, and there is one free token fewer. See dev/jobserver.c.
+ *
+ * Context: The object is locked.
+ * Return: false if the ancestor has ended or has written that token itself. No token moves then.
+ */
+bool monsync_sem_unwrite(struct monsync_client *client)
+{
+	struct monsync_client *ancestor = monsync_client_by_id(client->obj, client->jobserver.ancestor);
+	struct monsync_lock *lock = &client->obj->lock;
+
+	client->jobserver.written_for_ancestors--;
+	if (!ancestor || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
+		return false;
+	ancestor->jobserver.written_by_descendants--;
+	monsync_hold_adjust(monsync_hold_of(ancestor, lock), 1, 0);
+	lock->tokens--;
+	return true;
+}
+
+static bool was_killed(const struct monsync_task *process)
+{
+	int status = monsync_exit_status(process);
+
+	return status > 0 && status & 0x7f;
+}
+
+/*
+ * Takes back the token that a jobserver client started with, if it had given that up. A killed
+ * client that has written exactly one of its ancestors' tokens is taken to have done so, because
+ * its parent will write that token again.
+ */
 static void sem_client_ended(struct monsync_client *client)
 {
 	if (client->jobserver.owes_token)
 		client->obj->lock.tokens--;
+	if (client->jobserver.written_for_ancestors == 1 && was_killed(client->process))
+		monsync_sem_unwrite(client);
 }
 
 /**

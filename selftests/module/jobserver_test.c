@@ -184,17 +184,34 @@ TEST_F(pool, a_token_that_a_child_writes_and_reads_again_is_still_its_parents)
 	ASSERT_EQ(2, info_of(self->sem).value);
 }
 
-TEST_F(pool, a_token_that_both_a_killed_child_and_its_parent_write_counts_once)
+TEST_F(pool, a_child_that_is_killed_after_giving_up_its_token_does_not_raise_the_limit)
 {
-	for (int round = 0; round < 3; round++) {
+	struct puppet *child = puppet_process("child", LIBRARY);
+
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ('+', take(self->in));
+	ASSERT_EQ(1, DO(child, GIVE_ONE));
+	puppet_kill(child);
+	ASSERT_EQ(0, info_of(self->sem).value);
+	ASSERT_EQ(1, give(self->out, 1));
+	ASSERT_EQ(1, info_of(self->sem).value);
+}
+
+TEST_F(pool, a_parent_may_write_again_what_its_children_wrote_and_then_owes_at_most_one)
+{
+	for (int round = 0; round < 2; round++) {
 		struct puppet *child = puppet_process("child", LIBRARY);
 
 		ASSERT_EQ('+', take(self->in));
 		ASSERT_EQ(1, DO(child, GIVE_ONE));
-		puppet_kill(child);
-		ASSERT_EQ(1, give(self->out, 1));
+		puppet_exit(child);
 		ASSERT_EQ(2, info_of(self->sem).value);
 	}
+	for (int i = 0; i < 3; i++) {
+		ASSERT_EQ(1, give(self->out, 1));
+		ASSERT_EQ(3, info_of(self->sem).value);
+	}
+	ASSERT_EQ(-EPERM, give(self->out, 1));
 }
 
 TEST_F(pool, a_killed_readers_tokens_go_to_the_next_that_lives)

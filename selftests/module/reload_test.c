@@ -130,7 +130,7 @@ TEST_F(module, takes_the_device_numbers_that_it_is_given)
 
 	ASSERT_EQ(0, unload());
 	ASSERT_EQ(-EBUSY, load("major=1"));
-	ASSERT_EQ(-EINVAL, load("control_minor=-1"));
+	ASSERT_EQ(-EINVAL, load("control_minor=100"));
 	ASSERT_EQ(0, load("major=120 control_minor=240"));
 	monsync_close(named_monitor("numbered"));
 	ASSERT_EQ(0, stat(node_path("numbered"), &node));
