@@ -114,7 +114,7 @@ classics() {
 }
 
 pipeline() {
-	check "jobs redoes the jobs of killed workers" does_jobs 100 11 'in mid-update with a job in hand' \
+	check "jobs redoes the jobs of killed workers" does_jobs 100 11 'in mid-update with an unfinished job' \
 		'gets job [0-9]+ again' 'Jobs: 100\. Kills: 11\. .* over: ([6-9]|1[01])\.'
 	check "jobs copies an empty file" does_jobs 0 3 'Jobs: 0\.'
 	check "jobs does one job through several kills" does_jobs 1 3 'Jobs: 1\.'

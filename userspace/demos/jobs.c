@@ -75,7 +75,7 @@ static const char *describe_worker(pid_t pid)
 	must(monsync_queue_inspect_slots(queue, &info, taken, WORKERS));
 	for (unsigned int i = 0; i < info.taken && i < WORKERS; i++)
 		if (taken[i].pid == pid)
-			return "with a job in hand";
+			return "with an unfinished job";
 	return "between jobs";
 }
 

@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/random.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -17,6 +18,14 @@ static struct worker {
 	int id;
 	pid_t pid;
 } workers[MAX_WORKERS];
+
+static uint64_t random_below(uint64_t limit)
+{
+	uint64_t bits;
+
+	check(getrandom(&bits, sizeof(bits), 0) == sizeof(bits), "getrandom: %m");
+	return bits % limit;
+}
 
 static int nr_workers, last_id;
 
@@ -57,7 +66,7 @@ static void start(struct worker *worker)
 /* Picks a random update for this kill. Each kill has its own equal share of the updates. */
 static void set_breakpoint(const struct job *job, int kill)
 {
-	uint64_t at = (uint64_t)kill * job->updates + arc4random() % (job->updates ?: 1);
+	uint64_t at = (uint64_t)kill * job->updates + random_below(job->updates ?: 1);
 
 	*breakpoint = kill < job->kills ? at / job->kills : SIZE_MAX;
 }
@@ -99,9 +108,9 @@ static void replace(const struct job *job, struct worker *victim, int kill, cons
 
 static void kill_any_worker(const struct job *job, int kill)
 {
-	struct worker *victim = &workers[arc4random_uniform(nr_workers)];
+	struct worker *victim = &workers[random_below(nr_workers)];
 
-	usleep(arc4random_uniform(1000));
+	usleep(random_below(1000));
 	replace(job, victim, kill, "last seen");
 }
 
