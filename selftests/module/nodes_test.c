@@ -44,7 +44,7 @@ TEST_F(nodes, node_belongs_to_its_creator_with_exactly_the_mode_asked_for)
 
 TEST_F(nodes, the_creators_descriptor_has_the_nodes_path)
 {
-	char link[64], target[PATH_MAX] = "";
+	char link[64], target[256] = "";
 
 	snprintf(link, sizeof(link), "/proc/self/fd/%d", monsync_fd(create_sem(0, NULL)));
 	ASSERT_LT(0, readlink(link, target, sizeof(target) - 1));
