@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# docs_test.sh [LIST]: every example in the README, the manual and the man pages runs twice and exits 0.
+# docs_test.sh [LIST]: every example in the README, the manual and the man pages runs twice and exits 0,
+# or prints what the page shows.
 # docs/extract says what an example is, and docs/build.mk compiles them.
 # shellcheck disable=SC2317 # check() calls run()
 
@@ -12,6 +13,18 @@ export PATH=$MONSYNC_BUILD:$PATH LD_LIBRARY_PATH=$MONSYNC_BUILD
 export PYTHONPATH=$PWD/userspace/python PYTHONDONTWRITEBYTECODE=1
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+
+# Numbers such as PIDs and times may differ.
+without_numbers() {
+	sed -E 's/[0-9]+/0/g'
+}
+
+prints_what_it_shows() (
+	cd "$(mktemp -dp "$work")" || exit
+	sed -n 's/^\$ //p' "$1" >script
+	timeout 120 bash script 2>&1 | sed -E 's/^script: line [0-9]+: +[0-9]+ Killed.*/Killed/' | tee output
+	diff <(sed '/^\$ /d' "$1" | without_numbers) <(without_numbers <output)
+)
 
 run() (
 	cd "$(mktemp -dp "$work")" || exit
@@ -36,9 +49,14 @@ remove_new_objects() {
 mapfile -t examples <"${1:-$MONSYNC_BUILD/selftests/docs/list}" || exit
 for example in "${examples[@]}"; do
 	name=${example##*/}
-	check "the example at ${name%.*} runs" run "$example"
-	# A release's examples were not all written to be repeated.
-	[ $# != 0 ] || check "the example at ${name%.*} runs again" run "$example"
+	case $name in
+	*.console) check "the example at ${name%.*} prints what it shows" prints_what_it_shows "$example" ;;
+	*:*)
+		check "the example at ${name%.*} runs" run "$example"
+		# A release's examples were not all written to be repeated.
+		[ $# != 0 ] || check "the example at ${name%.*} runs again" run "$example"
+		;;
+	esac
 	remove_new_objects
 done
 finish

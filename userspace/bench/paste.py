@@ -82,8 +82,7 @@ def redo_headlines() -> None:
              "| --- | --- | ---: | ---: | ---: | ---: |"]
     table += [f"| {work} | {peer} | {' | '.join(cell(each.get(label)) for each in columns)} |"
               for work, peer, label in HEADLINES]
-    for page in (TOP / "README.md", TOP / "docs" / "performance.md"):
-        fill(page, "headline", "\n".join(table))
+    fill(TOP / "docs" / "performance.md", "headline", "\n".join(table))
 
     drawn: list[chart.Row | str] = []
     for heading, rows in [("On hardware", columns[0]), ("Emulated, two idle CPUs", columns[1])]:

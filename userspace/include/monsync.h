@@ -84,13 +84,13 @@ enum {
 	MONSYNC_CREATE		= 1 << 0,
 	MONSYNC_EXCL		= 1 << 1,	/* with MONSYNC_CREATE: the object must be new */
 	MONSYNC_TEMPORARY	= 1 << 2,	/* unlink when the last handle is gone */
-	MONSYNC_FIFO		= 1 << 3,	/* any kind: nobody overtakes a waiter */
+	MONSYNC_FIFO		= 1 << 3,	/* not barriers or slots: nobody overtakes a waiter */
 	MONSYNC_HOARE		= 1 << 4,	/* monitor; without it, Mesa */
 	MONSYNC_RECURSIVE	= 1 << 5,	/* monitor */
 	MONSYNC_PREFER_READERS	= 1 << 6,	/* rwlock, set; with neither, phase-fair */
 	MONSYNC_PREFER_WRITERS	= 1 << 7,
 	MONSYNC_READ_ONLY	= 1 << 8,	/* monsync_open(): only to inspect and to peek */
-	MONSYNC_PRIORITY	= 1 << 9,	/* any kind: real-time order and inheritance */
+	MONSYNC_PRIORITY	= 1 << 9,	/* the same kinds: real-time order and inheritance */
 	MONSYNC_ANY_THREAD	= 1 << 10,	/* this handle's holds belong to the process */
 	MONSYNC_QUEUE		= 1 << 11,	/* only reported: the monitor is a queue's */
 	MONSYNC_PEEKABLE	= 1 << 12,	/* monitor or rwlock, with data: see monsync_peek() */
