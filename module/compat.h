@@ -49,16 +49,21 @@
 #define SIGNAL_GROUP_COREDUMP 0
 #endif
 
+#ifndef PF_POSTCOREDUMP
+#define PF_POSTCOREDUMP 0
+#endif
+
 /*
  * Has a thread begun to exit, after a barrier that follows its last access in user space? Before
- * Linux 5.16, do_exit() has no such barrier before it sets PF_EXITING. It changes futex_state after
- * a full barrier, and still before pthread_join() can return.
+ * Linux 6.1, do_exit() may set PF_EXITING with no such barrier. It changes futex_state after a full
+ * barrier, and still before pthread_join() can return.
  */
-#ifdef PF_POSTCOREDUMP
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 1, 0)
 #define task_is_exiting(task) (READ_ONCE((task)->flags) & PF_EXITING)
-#else
-#define PF_POSTCOREDUMP 0
+#elif defined(CONFIG_FUTEX)
 #define task_is_exiting(task) (READ_ONCE((task)->flags) & PF_EXITING && READ_ONCE((task)->futex_state))
+#else
+#error "monsync needs CONFIG_FUTEX on this kernel, to learn that a thread has stopped"
 #endif
 
 #ifndef CONFIG_SMP

@@ -306,7 +306,7 @@ static void sleep_unlocked(struct monsync_waiter *waiter)
 		sleep_once(thread, waiter->deadline, false);
 	WRITE_ONCE(thread->woken, true);
 	lock_objects(waiter);
-	if (would_be_preempted(waiter->requests->obj)) {
+	if (waiter->mode == MONSYNC_WAIT_ONE && would_be_preempted(waiter->requests->obj)) {
 		unlock_objects(waiter);
 		cond_resched();
 		lock_objects(waiter);

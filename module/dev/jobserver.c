@@ -21,9 +21,6 @@
 
 #define TOKEN ((char)'+')
 
-/* How far up the process tree a write looks for tokens. */
-#define MAX_ANCESTORS 16
-
 /* A position among the clients of one process. */
 struct cursor {
 	struct monsync_object *obj;
@@ -95,17 +92,16 @@ static u64 tokens_read(struct monsync_client *client)
 }
 
 /*
- * Counts up to @wanted tokens that @process has read through any handle, and with @give_back
+ * Counts up to @wanted tokens that a process has read through any handle, and with @give_back
  * releases them. For an ancestor, *@ancestor then receives the id of the client that had them; for
  * the caller, @ancestor is NULL. May unlock the object for a moment.
  */
-static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, bool give_back, u32 *ancestor)
+static u64 collect(struct cursor *at, u64 wanted, bool give_back, u32 *ancestor)
 {
-	struct cursor at = { obj, process };
 	struct monsync_client *client;
 	u64 found = 0, some;
 
-	while (found < wanted && (client = next_client(&at))) {
+	while (found < wanted && (client = next_client(at))) {
 		some = min(wanted - found, tokens_read(client));
 		found += some;
 		if (!some || !give_back)
@@ -121,7 +117,9 @@ static u64 collect(struct monsync_object *obj, struct pid *process, u64 wanted, 
 
 static u64 collect_own(struct monsync_object *obj, u64 wanted, bool give_back)
 {
-	return collect(obj, task_tgid(current), wanted, give_back, NULL);
+	struct cursor at = { obj, task_tgid(current) };
+
+	return collect(&at, wanted, give_back, NULL);
 }
 
 /* Counts up to @wanted of the caller's tokens that descendants have written, and with @forget forgets them. */
@@ -143,13 +141,14 @@ static u64 count_written(struct monsync_object *obj, u64 wanted, bool forget)
 /* As collect(), for the caller's ancestors, nearest first. */
 static u64 collect_from_ancestors(struct monsync_object *obj, u64 wanted, bool give_back, u32 *ancestor)
 {
-	struct pid *process = get_pid(task_tgid(current));
+	struct cursor at = { obj, get_pid(task_tgid(current)) };
 	unsigned int i;
 	u64 found = 0;
 
-	for (i = 0; i < MAX_ANCESTORS && found < wanted && (process = go_to_parent(process)); i++)
-		found += collect(obj, process, wanted - found, give_back, ancestor);
-	put_pid(process);
+	/* A cursor that has passed a process's last client is ready for the next process. */
+	for (i = 0; i < MONSYNC_MAX_ANCESTORS && found < wanted && (at.process = go_to_parent(at.process)); i++)
+		found += collect(&at, wanted - found, give_back, ancestor);
+	put_pid(at.process);
 	return found;
 }
 

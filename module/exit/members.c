@@ -202,7 +202,7 @@ int monsync_exit_status(const struct monsync_task *process)
 		return status;
 	rcu_read_lock();
 	tsk = pid_task(process->pid, PIDTYPE_TGID);
-	/* Once a process is dead, these fields do not change. Before Linux 5.17, a lone thread sets no flag. */
+	/* On older kernels a process's only thread exits without the flag, and has the status itself. */
 	if (tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT)
 		status = data_race(tsk->signal->group_exit_code);
 	else

@@ -32,7 +32,7 @@ static bool has_left_program(struct task_struct *tsk)
 {
 	bool all_killed = tsk->signal->flags & SIGNAL_GROUP_EXIT || tsk->signal->group_exec_task;
 
-	return READ_ONCE(tsk->flags) & (PF_EXITING | PF_SIGNALED | PF_POSTCOREDUMP) ||
+	return task_is_exiting(tsk) || READ_ONCE(tsk->flags) & (PF_SIGNALED | PF_POSTCOREDUMP) ||
 	       (all_killed && !__fatal_signal_pending(tsk));
 }
 

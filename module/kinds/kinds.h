@@ -38,6 +38,9 @@ int monsync_cond_share(struct monsync_request *req, u32 action);
 int monsync_monitor_force_unlock(struct monsync_lock *lock);
 
 /* sem.c */
+/* How far up the process tree a jobserver's write looks for tokens. */
+#define MONSYNC_MAX_ANCESTORS 16
+
 extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);

@@ -16,25 +16,43 @@ static void protect_large_request(struct monsync_lock *lock)
 		monsync_consider_handoff(first);
 }
 
+/* Cancels the record of one write of an ancestor's token. Returns that ancestor's client, or NULL. */
+static struct monsync_client *cancel_write(struct monsync_client *client)
+{
+	struct monsync_client *ancestor = monsync_client_by_id(client->obj, client->jobserver.ancestor);
+
+	client->jobserver.written_for_ancestors--;
+	if (!ancestor || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
+		return NULL;
+	ancestor->jobserver.written_by_descendants--;
+	return ancestor;
+}
+
 /**
  * monsync_sem_unwrite() - undo one jobserver write of an ancestor's token
  * @client: a client whose written_for_ancestors is not 0
  *
- * The ancestor holds the token again, and there is one free token fewer. See dev/jobserver.c.
+ * The ancestor holds the token again, and there is one free token fewer. If that ancestor has
+ * meanwhile written a token of its own ancestor's, the token goes on up. See dev/jobserver.c.
  *
  * Context: The object is locked.
  * Return: false if the ancestor has ended or has written that token itself. No token moves then.
  */
 bool monsync_sem_unwrite(struct monsync_client *client)
 {
-	struct monsync_client *ancestor = monsync_client_by_id(client->obj, client->jobserver.ancestor);
 	struct monsync_lock *lock = &client->obj->lock;
+	struct monsync_client *holder = cancel_write(client);
+	unsigned int i;
 
-	client->jobserver.written_for_ancestors--;
-	if (!ancestor || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
+	if (!holder)
 		return false;
-	ancestor->jobserver.written_by_descendants--;
-	monsync_hold_adjust(monsync_hold_of(ancestor, lock), 1, 0);
+	for (i = 1; i < MONSYNC_MAX_ANCESTORS && holder->jobserver.written_for_ancestors; i++) {
+		client = cancel_write(holder);
+		if (!client)
+			break;
+		holder = client;
+	}
+	monsync_hold_adjust(monsync_hold_of(holder, lock), 1, 0);
 	lock->tokens--;
 	return true;
 }

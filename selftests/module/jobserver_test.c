@@ -184,6 +184,30 @@ TEST_F(pool, a_token_that_a_child_writes_and_reads_again_is_still_its_parents)
 	ASSERT_EQ(2, info_of(self->sem).value);
 }
 
+/* As a sub-make: reads a token for one job, and writes it while another job has given up its own token. */
+static int run_a_sub_make(const struct call *call)
+{
+	struct puppet *job = puppet_process("job", LIBRARY);
+	int fd = call->n;
+
+	must(take(fd) == '+' && DO(job, FUNCTION, .n = fd, .function = give_one) == 1);
+	must(give(fd, 1) == 1 && DO(job, FUNCTION, .n = fd, .function = take_call) == '+');
+	puppet_exit(job);
+	return 0;
+}
+
+TEST_F(pool, a_token_that_was_given_up_goes_back_through_two_generations)
+{
+	int fd = open(NODE, O_RDWR | O_NONBLOCK);
+	struct puppet *make = puppet_process("make", LIBRARY);
+
+	ASSERT_EQ('+', take(fd));
+	ASSERT_EQ(0, DO(make, FUNCTION, .n = fd, .function = run_a_sub_make));
+	puppet_exit(make);
+	ASSERT_STATE("me", self->sem);
+	ASSERT_EQ(1, info_of(self->sem).value);
+}
+
 TEST_F(pool, a_child_that_is_killed_after_giving_up_its_token_does_not_raise_the_limit)
 {
 	struct puppet *child = puppet_process("child", LIBRARY);
