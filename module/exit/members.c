@@ -202,11 +202,12 @@ int monsync_exit_status(const struct monsync_task *process)
 		return status;
 	rcu_read_lock();
 	tsk = pid_task(process->pid, PIDTYPE_TGID);
-	/* On older kernels a process's only thread exits without the flag, and has the status itself. */
+	status = -1;
+	/* Once a process is dead, neither field changes. */
 	if (tsk && data_race(tsk->signal->flags) & SIGNAL_GROUP_EXIT)
-		status = data_race(tsk->signal->group_exit_code);
-	else
-		status = tsk && !atomic_read(&tsk->signal->live) ? data_race(tsk->exit_code) : -1;
+		status = data_race(tsk->signal->group_exit_code); /* as above */
+	else if (tsk && !atomic_read(&tsk->signal->live))
+		status = data_race(tsk->exit_code); /* older kernels set no flag for a process's only thread */
 	rcu_read_unlock();
 	return status;
 }
