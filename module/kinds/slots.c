@@ -214,12 +214,21 @@ bool monsync_slots_is_busy(const struct monsync_client *client)
 	return sum;
 }
 
-/* Wakes a waiter on each eventcount, to reclaim the client's slots and send the notifications it owed. */
+/*
+ * The client may have had a wake-up that it will never acknowledge. Those are repeated now, or else
+ * the last message or slot would stay reserved for it until the wake timeout.
+ *
+ * If it was busy, a waiter on each eventcount is woken, to reclaim the client's slots and send the
+ * notifications that it owed.
+ */
 static void slots_client_ended(struct monsync_client *client)
 {
 	struct monsync_object *obj = client->obj;
 	u32 nr;
 
+	for (nr = 0; nr < MONSYNC_NR_EVENTS; nr++)
+		if (nr_unacknowledged(&obj->eventcounts[nr].lock))
+			slots_wake_timed_out(&obj->eventcounts[nr].lock);
 	if (!monsync_slots_is_busy(client))
 		return;
 	WRITE_ONCE(obj->ends, obj->ends + 1);

@@ -174,4 +174,20 @@ TEST_F(slots, a_consumer_that_is_stopped_with_the_news_of_a_death_delays_no_rede
 	ASSERT_EQ(stopped->pid, waitpid(stopped->pid, NULL, 0));
 }
 
+/* The wake timeout would also free the message, so only a get that comes within a few milliseconds tells. */
+TEST_F(slots, nothing_stays_kept_for_a_consumer_that_is_killed_on_its_way_to_the_message)
+{
+	puppets_share_one_cpu();
+	for (int round = 0; round < 8; round++) {
+		struct puppet *sleeper = CLIENT("A");
+
+		make_it_lose(sleeper);
+		stop_when_woken(sleeper);
+		ASSERT_EQ(0, I(PUT(2)));
+		ASSERT_EQ(sleeper->pid, waitpid(sleeper->pid, NULL, 0));
+		puppet_kill(sleeper);
+		ASSERT_EQ(2, I(GET));
+	}
+}
+
 TEST_HARNESS_MAIN
