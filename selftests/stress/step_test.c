@@ -288,8 +288,7 @@ static void prepare_to_trace(void)
 static void resume_beside_a_request(void)
 {
 	enum object o = scene->object;
-	int request = perform(IOCTLS, CALL(REQUEST, objects[o], o == RWLOCK ? 1 : TOKENS,
-					   .what = o == SEM ? BORROW : WRITE_LOCK));
+	int request = perform(IOCTLS, CALL(REQUEST, objects[o], TOKENS, .what = takes[o]));
 
 	must(request >= 0);
 	board->excluded = is_readable(request, 0);

@@ -40,13 +40,13 @@ plant death_before_the_waiter_runs_is_missed 'monitor -f after_broadcast' 'death
 plant dead_borrowers_transfer_is_ignored 'step transfer' 'a token was lost' \
 	module/lines/shares.c 'count += tokens_on_the_way(lock, client, nr, entry)' '(void)0'
 
-plant imported_reader_tries_again 'step read_lock_and_unlock' 'waiting for it|kept a hold' \
+plant imported_reader_tries_again 'step second_read_lock' 'waiting for it|kept a hold' \
 	userspace/lib/readers.c 'if (take_back_read(me, index, entry))' 'if (take_back_read(me, index, entry) || me)'
 
 plant claim_counts_as_ownership 'step write_lock_after_a_read' 'already failed|kept a hold|waiting for it' \
 	module/core/lock.c 'word & MONSYNC_WORD_CLAIM ? 0 : ' ''
 
-plant writer_skips_displaced_entries 'fastpath -r fast.eight_read_locks_of_a_set_at_any_depth' 'Expected' \
+plant writer_skips_displaced_entries 'fastpath -r fast.library.eight_read_locks_of_a_set_at_any_depth' 'Expected' \
 	userspace/lib/readers.c '(hints & MONSYNC_WORD_DISPLACED))) &&' '0)) &&'
 
 plant half_returned_message_is_freed 'step slots_cancel_of_a_take' 'had no commit|neither as before' \

@@ -261,6 +261,8 @@ const struct scene scenes[] = {
 	{ "read_lock_in_a_crowd", RWLOCK, 0, IN_CROWD | LONG, {}, { read_lock, read_unlock } },
 	{ "write_lock_after_a_read", RWLOCK, 0, 0, { read_lock, read_unlock }, { write_lock } },
 	{ "read_lock_and_unlock", RWLOCK, 0, RESUMED, {}, { read_lock, check_inside, read_unlock } },
+	{ "second_read_lock", RWLOCK, 0, RESUMED, { read_lock, read_unlock },
+	  { read_lock, check_inside, read_unlock } },
 	{ "write_lock_after_a_read", RWLOCK, 0, RESUMED, { read_lock, read_unlock },
 	  { write_lock, check_inside, write_unlock } },
 	{ "upgrade_and_downgrade", RWLOCK, 0, RESUMED | LONG, { read_lock },
