@@ -432,7 +432,7 @@ struct monsync_client {
 		u32 broken_round;	/* the round that was broken then */
 	} party;
 
-	/* dev/jobserver.c */
+	/* kinds/tokens.c and dev/jobserver.c */
 	struct {
 		bool reads_tokens;	/* it has borrowed through read() */
 		bool owes_token;	/* it has written a token that nobody had read */

@@ -57,9 +57,8 @@ static bool may_use_slots(const struct monsync_client *client)
 /* A client of a set never counts as idle: the words may show holds that the module has not seen. */
 static bool is_idle(struct monsync_client *client)
 {
-	return !client->obj->set && !client->member && !may_use_slots(client) && !client->jobserver.owes_token &&
-	       !client->jobserver.written_for_ancestors && !client->jobserver.written_by_descendants &&
-	       !monsync_is_suspended(client) && !monsync_line_is_used(client) &&
+	return !client->obj->set && !client->member && !may_use_slots(client) &&
+	       !monsync_jobserver_has_account(client) && !monsync_is_suspended(client) && !monsync_line_is_used(client) &&
 	       is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 

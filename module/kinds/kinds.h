@@ -37,17 +37,20 @@ void monsync_cond_hand_over(struct monsync_lock *lock, u32 cond);
 int monsync_cond_share(struct monsync_request *req, u32 action);
 int monsync_monitor_force_unlock(struct monsync_lock *lock);
 
-/* sem.c */
-/* How far up the process tree a jobserver's write looks for tokens. */
-#define MONSYNC_MAX_ANCESTORS 16
+/* tokens.c */
+int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
+int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
+int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count);
+u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len);
+u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len);
+void monsync_jobserver_client_ended(struct monsync_client *client);
+void monsync_jobserver_repay(struct monsync_object *obj);
+bool monsync_jobserver_has_account(const struct monsync_client *client);
 
+/* sem.c */
 extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;
 bool monsync_sem_can_acquire(struct monsync_lock *lock, const struct monsync_request *req);
 struct monsync_request *monsync_sem_next(struct monsync_lock *lock);
-int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
-bool monsync_sem_unwrite(struct monsync_client *client);
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer);
-int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count);
 
 /* barrier.c */
 extern const struct monsync_kind_ops monsync_barrier_ops;

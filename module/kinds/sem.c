@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Semaphores, alone or in a set. */
-#include "exit/members.h"
+/* Semaphores, alone or in a set: who may take tokens, and who is next. */
 #include "kinds.h"
-#include "lines/lines.h"
 
 /*
  * A stream of small requests can keep a large request from ever having enough tokens to be woken.
@@ -14,67 +12,6 @@ static void protect_large_request(struct monsync_lock *lock)
 
 	if (first && first->count > 1)
 		monsync_consider_handoff(first);
-}
-
-/* Cancels the record of one write of an ancestor's token. Returns that ancestor's client, or NULL. */
-static struct monsync_client *cancel_write(struct monsync_client *client)
-{
-	struct monsync_client *ancestor = monsync_client_by_id(client->obj, client->jobserver.ancestor);
-
-	client->jobserver.written_for_ancestors--;
-	if (!ancestor || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
-		return NULL;
-	ancestor->jobserver.written_by_descendants--;
-	return ancestor;
-}
-
-/**
- * monsync_sem_unwrite() - undo one jobserver write of an ancestor's token
- * @client: a client whose written_for_ancestors is not 0
- *
- * The ancestor holds the token again, and there is one free token fewer. If that ancestor has
- * meanwhile written a token of its own ancestor's, the token goes on up. See dev/jobserver.c.
- *
- * Context: The object is locked.
- * Return: false if the ancestor has ended or has written that token itself. No token moves then.
- */
-bool monsync_sem_unwrite(struct monsync_client *client)
-{
-	struct monsync_lock *lock = &client->obj->lock;
-	struct monsync_client *holder = cancel_write(client);
-	unsigned int i;
-
-	if (!holder)
-		return false;
-	for (i = 1; i < MONSYNC_MAX_ANCESTORS && holder->jobserver.written_for_ancestors; i++) {
-		client = cancel_write(holder);
-		if (!client)
-			break;
-		holder = client;
-	}
-	monsync_hold_adjust(monsync_hold_of(holder, lock), 1, 0);
-	lock->tokens--;
-	return true;
-}
-
-static bool was_killed(const struct monsync_task *process)
-{
-	int status = monsync_exit_status(process);
-
-	return status > 0 && status & 0x7f;
-}
-
-/*
- * Takes back the token that a jobserver client started with, if it had given that up. A killed
- * client that has written exactly one of its ancestors' tokens is taken to have done so, because
- * its parent will write that token again.
- */
-static void sem_client_ended(struct monsync_client *client)
-{
-	if (client->jobserver.owes_token)
-		client->obj->lock.tokens--;
-	if (client->jobserver.written_for_ancestors == 1 && was_killed(client->process))
-		monsync_sem_unwrite(client);
 }
 
 /**
@@ -153,7 +90,7 @@ const struct monsync_kind_ops monsync_sem_ops = {
 	.has_lines	= true,
 	.kind		= MONSYNC_KIND_SEM,
 	.ioctl_class	= MONSYNC_KIND_SEM,
-	.client_ended	= sem_client_ended,
+	.client_ended	= monsync_jobserver_client_ended,
 	.poll		= sem_poll,
 	.wake_pollers	= sem_wake_pollers,
 };
@@ -164,76 +101,3 @@ const struct monsync_kind_ops monsync_sem_set_ops = {
 	.ioctl_class	= MONSYNC_CLASS_SEMAPHORES,
 	.flags		= MONSYNC_F_SEMAPHORES,
 };
-
-/* The free tokens, and the borrowed ones that the module knows of. */
-static s64 tokens_known(const struct monsync_lock *lock)
-{
-	return lock->tokens + lock->shares + lock->in_transfer;
-}
-
-/**
- * monsync_sem_check_room() - may tokens be added to a semaphore?
- * @lock: the semaphore
- * @count: how many tokens
- * @max: the most tokens that the semaphore may have
- * @payer: as for monsync_import_all()
- *
- * Borrowed tokens count toward @max. So do tokens that are granted to a down and not yet picked up,
- * because they come back if the waiter dies or cancels.
- *
- * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: 0, -EOVERFLOW, or in a set -ENOMEM or -ENOSPC.
- */
-int monsync_sem_check_room(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer)
-{
-	int err = 0;
-
-	if (count > max)
-		return -EOVERFLOW;
-	if (lock->hints & MONSYNC_WORD_MANY_LENT || tokens_known(lock) + count + MONSYNC_FEW_LENT > max)
-		err = monsync_import_all(lock, payer);
-	if (err < 0)
-		return err;
-	return tokens_known(lock) + (s64)count > max ? -EOVERFLOW : 0;
-}
-
-/**
- * monsync_sem_up() - add tokens to a semaphore
- * @lock: the semaphore
- * @count: how many tokens to add
- * @max: the most tokens that the semaphore may have
- * @payer: as for monsync_import_all()
- *
- * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: As for monsync_sem_check_room().
- */
-int monsync_sem_up(struct monsync_lock *lock, unsigned long count, u32 max, struct monsync_quota *payer)
-{
-	int err = monsync_sem_check_room(lock, count, max, payer);
-
-	if (err)
-		return err;
-	monsync_mark_dirty(lock);
-	lock->tokens += count;
-	return 0;
-}
-
-/**
- * monsync_sem_reduce() - remove tokens from a semaphore, without waiting for borrowed ones
- * @lock: a semaphore that is not in a set
- * @count: how many tokens to remove
- *
- * The free tokens may become negative. The word then stays closed, so every token that comes back
- * or is added pays the debt before any waiter can have it.
- *
- * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: 0, or -EINVAL if the semaphore has fewer tokens, free and borrowed together.
- */
-int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count)
-{
-	monsync_import_all(lock, NULL);
-	if (count > MONSYNC_TOKENS_MAX || tokens_known(lock) - lock->granted_downs < (s64)count)
-		return -EINVAL;
-	lock->tokens -= count;
-	return 0;
-}
