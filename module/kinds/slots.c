@@ -130,7 +130,7 @@ static struct monsync_request *slots_next(struct monsync_lock *lock)
 }
 
 /* Repeats the unacknowledged wake-ups. The new round keeps a late acknowledgement from being counted. */
-static bool slots_wake_timed_out(struct monsync_lock *lock)
+static void repeat_wakeups(struct monsync_lock *lock)
 {
 	struct monsync_eventcount *event = eventcount_of(lock);
 
@@ -138,6 +138,11 @@ static bool slots_wake_timed_out(struct monsync_lock *lock)
 	event->wakeups = 0;
 	event->round++;
 	WRITE_ONCE(lock->obj->page->acks[lock->index], (u64)event->round << 32);
+}
+
+static bool slots_wake_timed_out(struct monsync_lock *lock)
+{
+	repeat_wakeups(lock);
 	return true;
 }
 
@@ -228,7 +233,7 @@ static void slots_client_ended(struct monsync_client *client)
 
 	for (nr = 0; nr < MONSYNC_NR_EVENTS; nr++)
 		if (nr_unacknowledged(&obj->eventcounts[nr].lock))
-			slots_wake_timed_out(&obj->eventcounts[nr].lock);
+			repeat_wakeups(&obj->eventcounts[nr].lock);
 	if (!monsync_slots_is_busy(client))
 		return;
 	WRITE_ONCE(obj->ends, obj->ends + 1);
