@@ -334,6 +334,20 @@ struct monsync_object *monsync_object_create(const struct monsync_ioc_create *ar
 					     const struct monsync_kind_ops *ops);
 void monsync_object_put(struct monsync_object *obj);
 
+/**
+ * monsync_shmem_error() - translate an error from shmem or devtmpfs
+ * @err: 0, or a negative errno
+ *
+ * shmem returns ENOSPC when it cannot allocate an inode, but to our callers ENOSPC means their quota.
+ *
+ * Context: Any context.
+ * Return: -ENOMEM in place of -ENOSPC, and otherwise @err.
+ */
+static inline int monsync_shmem_error(int err)
+{
+	return err == -ENOSPC ? -ENOMEM : err;
+}
+
 /* multi.c */
 
 void monsync_lock_objects(struct monsync_multi_waiter *multi);

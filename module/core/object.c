@@ -86,7 +86,7 @@ static int alloc_data(struct monsync_object *obj, bool populates)
 		return 0;
 	data = shmem_file_setup("monsync", pages << PAGE_SHIFT, SHMEM_NO_FLAGS);
 	if (IS_ERR(data))
-		return PTR_ERR(data) == -ENOSPC ? -ENOMEM : PTR_ERR(data); /* ENOSPC means our quota */
+		return monsync_shmem_error(PTR_ERR(data));
 	obj->data = data;
 	return populates ? populate(data->f_mapping, pages) : 0;
 }

@@ -19,12 +19,6 @@
 static struct vfsmount *devtmpfs;
 static struct cred *root_cred;
 
-/* shmem returns ENOSPC when it cannot allocate an inode, but to our callers ENOSPC means their quota. */
-static int node_error(int err)
-{
-	return err == -ENOSPC ? -ENOMEM : err;
-}
-
 /* A change to the directory, made as root. @cred is the caller's own credentials, to restore. */
 struct edit {
 	struct dentry *dir;
@@ -75,7 +69,7 @@ static int make_node(struct dentry *dir, struct dentry *node, dev_t dev, struct 
 	int err = vfs_mknod(NO_IDMAP, d_inode(dir), node, S_IFCHR, dev, NULL);
 
 	if (err)
-		return node_error(err);
+		return monsync_shmem_error(err);
 	inode_lock(d_inode(node));
 	err = notify_change(NO_IDMAP, node, attr, NULL);
 	inode_unlock(d_inode(node));
@@ -150,7 +144,7 @@ static int rename_node(struct dentry *dir, struct dentry *node, const char *name
 		return err == -EINVAL ? -ENOENT : err;
 	err = vfs_rename(&rename);
 	end_renaming(&rename);
-	return node_error(err);
+	return monsync_shmem_error(err);
 }
 
 /**

@@ -225,7 +225,7 @@ struct file *monsync_get_overflow(struct monsync_object *obj)
 		return get_file(file);
 	fresh = shmem_file_setup("monsync-overflow", 0, SHMEM_NORESERVE);
 	if (IS_ERR(fresh))
-		return PTR_ERR(fresh) == -ENOSPC ? ERR_PTR(-ENOMEM) : fresh; /* ENOSPC means our quota */
+		return ERR_PTR(monsync_shmem_error(PTR_ERR(fresh)));
 	fresh->f_mode |= FMODE_PREAD | FMODE_PWRITE;
 	fresh->f_flags |= O_LARGEFILE;
 	file = cmpxchg(&obj->overflow, NULL, fresh);
