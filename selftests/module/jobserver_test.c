@@ -114,12 +114,14 @@ static int give_one(const struct call *call)
 	return give(call->n, 1);
 }
 
+#define GIVE_ONE FUNCTION, .n = self->out, .function = give_one
+
 TEST_F(pool, a_token_that_is_owed_is_taken_back_at_the_end_or_once_it_is_free)
 {
 	struct puppet *a = puppet_process("A", LIBRARY), *b = puppet_process("B", LIBRARY);
 
-	ASSERT_EQ(1, DO(a, FUNCTION, .n = self->out, .function = give_one));
-	ASSERT_EQ(1, DO(b, FUNCTION, .n = self->out, .function = give_one));
+	ASSERT_EQ(1, DO(a, GIVE_ONE));
+	ASSERT_EQ(1, DO(b, GIVE_ONE));
 	ASSERT_EQ(0, monsync_borrow(self->sem, 3, MONSYNC_NOWAIT));
 	puppet_kill(a);
 	puppet_kill(b);
@@ -134,8 +136,6 @@ static int give_two(const struct call *call)
 {
 	return give(call->n, 2);
 }
-
-#define GIVE_ONE FUNCTION, .n = self->out, .function = give_one
 
 TEST_F(pool, a_child_gives_back_the_tokens_that_its_parent_read)
 {

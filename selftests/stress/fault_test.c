@@ -142,9 +142,7 @@ TEST_F_TIMEOUT(fault, an_ioctl_loses_nothing_and_a_release_never_fails, 600)
 		for (int target = 0; target < NR_TARGETS; target++) {
 			const struct trial trial = {
 				spec->name, spec->cmd, target, make_call,
-				.never_fails = !_IOC_SIZE(spec->cmd) && !spec->makes_descriptor &&
-					       spec->cmd != MONSYNC_IOC_REENTER && spec->cmd != MONSYNC_IOC_ENROLL &&
-					       spec->cmd != MONSYNC_IOC_CHECK_IN,
+				.never_fails = !_IOC_SIZE(spec->cmd) && !spec->makes_descriptor && !spec->allocates,
 			};
 
 			if (spec->targets & ON(target))

@@ -31,6 +31,7 @@ struct ioctl_spec {
 	bool needs_hold;
 	bool has_output;	/* when it succeeds */
 	bool makes_descriptor;
+	bool allocates;		/* although it has no struct and makes no descriptor */
 	int result;		/* in its scene, unless it makes a descriptor */
 };
 

@@ -136,6 +136,15 @@ long long cpu_ns_of(pid_t pid)
 	return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
+/* Returns 'X' if the task no longer exists. */
+static char run_state(pid_t pid, pid_t tid)
+{
+	char stat[256];
+	const char *name_end = strrchr(task_file(pid, tid, "stat", stat), ')');
+
+	return name_end ? name_end[2] : 'X';
+}
+
 struct kernel_threads kernel_threads(const char *prefix)
 {
 	struct kernel_threads found = {};
@@ -149,7 +158,7 @@ struct kernel_threads kernel_threads(const char *prefix)
 		if (strncmp(task_file(pid, pid, "comm", name), prefix, strlen(prefix)))
 			continue;
 		found.count++;
-		found.runnable += !!strstr(task_file(pid, pid, "stat", name), ") R ");
+		found.runnable += run_state(pid, pid) == 'R';
 		found.pid = pid;
 		found.cpu_ns += cpu_ns_of(pid);
 	}
@@ -176,10 +185,7 @@ static const char *stat_field(pid_t pid, pid_t tid, int number, char stat[256])
 
 char run_state_of(const struct puppet *p)
 {
-	char stat[256];
-	const char *name_end = strrchr(task_file(p->pid, p->tid, "stat", stat), ')');
-
-	return name_end ? name_end[2] : 'X';
+	return run_state(p->pid, p->tid);
 }
 
 bool is_being_killed(const struct puppet *p)
