@@ -151,14 +151,26 @@ def test_an_object_with_a_log_is_rolled_back():
 def test_a_lock_of_a_set_is_rolled_back():
     ok("create set cli --count 2 --data-size 1 --undo-size 64")
     table = monsync.LockSet("cli")
-    for options in ["", "--index 0 cli -- monsync run --read"]:
+    nested = "run --index 0 cli -- monsync run --read --index 1 cli -c"
+    for words, output in ("run --index 1 cli -c", "1\n"), (nested, "1\n"), ("mark-consistent cli", ""):
         if not (victim := os.fork()):
             with table.change(1, 0, 1) as entry:
                 entry[0] = 1
                 os._exit(0)
         os.waitpid(victim, 0)
-        equal(warns("rolled back", f"run {options} --index 1 cli -c", PRINT_OWNER_DIED), "1\n")
+        equal(warns("rolled back", words, *([PRINT_OWNER_DIED] if output else [])), output)
         equal((table.data[0], show()["consistent"]), (0, True))
+
+
+def test_mark_consistent_applies_a_log_before_it_is_emptied():
+    ok("create rwlock cli --data-size 1 --undo-size 64")
+    data = monsync.RWLock("cli").data
+    subprocess.check_call([VICTIM, "cli"])
+    warns("rolled back", "mark-consistent cli")
+    equal((data[0], show()["consistent"]), (0, True))
+    subprocess.check_call([VICTIM, "cli", "overflow"])
+    ok("mark-consistent cli")
+    equal((data[0], show()["consistent"]), (1, True))
 
 
 def test_an_incomplete_log_is_left_to_the_repair_command():

@@ -10,8 +10,6 @@
 
 #include "job.h"
 
-#define DIED "its last holder died"
-
 #define MIN_CHECK_MS 200
 #define MAX_CHECK_MS  3200
 
@@ -75,7 +73,7 @@ static bool repair_object(void *arg)
 			 err == -ENOSPC ? "incomplete" : "damaged",
 			 job->args->repair ? "running the repair command" : "mend the data with --repair");
 	else if (job->info.undo_size)
-		complain("%s: " DIED "; its changes to the object's data were rolled back", job->name);
+		complain("%s: " ROLLED_BACK, job->name);
 	else
 		complain("%s: " DIED "; running the repair command", job->name);
 	return job->args->repair ? how->run_command((void *)job) : !err;

@@ -10,6 +10,8 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
 #define DIRECTORY "/dev/monsync"
+#define DIED "its last holder died"
+#define ROLLED_BACK DIED "; its changes to the object's data were rolled back"
 
 /* glibc has these, and musl does not. */
 #ifndef W_EXITCODE

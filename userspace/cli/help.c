@@ -100,6 +100,7 @@ const char rm_help[] =
 
 const char mark_help[] =
 	"Clear the mark of a holder's death, once you have put right what it left.\n"
+	"If the object has an undo log, the dead holder's changes are rolled back first.\n"
 	"This also forgets the lost members of a monitor, a queue or a barrier.\n"
 	"\n"
 	"Example: monsync mark-consistent bank\n"

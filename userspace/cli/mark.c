@@ -13,11 +13,15 @@ static bool always_consistent(void *unused __attribute__((unused)))
 static void mark(const struct args *args, const struct monsync_item *item)
 {
 	int result = monsync_acquire(item, deadline_of(args));
+	/* Clearing the mark empties the undo log, so a log that can be applied is applied first. */
+	bool rolled_back = result == MONSYNC_OWNER_DIED && !monsync_repair(item, NULL, NULL);
 
 	if (result >= 0)
 		result = monsync_repair(item, always_consistent, NULL) ?: monsync_release(item);
 	if (result < 0)
 		fail_to_get(args, result);
+	if (rolled_back)
+		complain("%s: " ROLLED_BACK, args->operands[0]);
 }
 
 static void forget_lost(struct monsync *obj, const char *name)
