@@ -122,6 +122,13 @@ def test_a_zero_byte_in_a_list_is_an_error_that_names_the_causes():
     assert out == b"[a]" and b"line 2" in err, (out, err)
 
 
+def test_the_smallest_queue_is_the_librarys():
+    fails(2, "at least 48", "create queue cli --data-size 47")
+    ok("create queue cli --data-size 48")
+    ok("put cli 12345678")
+    equal(ok("get cli"), "12345678\n")
+
+
 def test_a_line_may_span_many_reads():
     ok("create queue cli --data-size 1M")
     text = b"".join(b"%c" % letter * 100_001 + b"\r\n" for letter in b"abc")
