@@ -129,6 +129,11 @@ def test_the_smallest_queue_is_the_librarys():
     equal(ok("get cli"), "12345678\n")
 
 
+def test_a_refusal_by_the_quota_says_where_the_limits_are():
+    fails(1, "max_data in /sys/module/monsync/parameters", "create mutex cli --data-size 2G")
+    assert os.path.exists("/sys/module/monsync/parameters/max_data")
+
+
 def test_a_line_may_span_many_reads():
     ok("create queue cli --data-size 1M")
     text = b"".join(b"%c" % letter * 100_001 + b"\r\n" for letter in b"abc")

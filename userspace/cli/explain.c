@@ -23,7 +23,7 @@ static const struct {
 	{ -ENOENT, "no such object; 'monsync ls' lists them, and 'monsync create' makes one" },
 	{ -EEXIST, "already exists; use --exist-ok to accept that, or choose another name" },
 	{ -EOVERFLOW, "that would pass the semaphore's maximum; see 'monsync show'" },
-	{ -ENOSPC, "past the user's limit on objects or data; see LIMITS in monsync(1)" },
+	{ -ENOSPC, "past the user's limit on objects or data; see max_objects and max_data in /sys/module/monsync/parameters" },
 	{ -ENOMEM, "not enough memory; in a container, raise its limit on memory" },
 	{ -ECONNRESET, "the process at its other end has died; 'monsync show' tells which, and 'mark-consistent' forgets it" },
 	{ -EDEADLK, "chosen to end a deadlock; see 'monsync show'" },

@@ -152,7 +152,7 @@ const char peek_help[] =
 	"Example: monsync peek status | od -c\n\n";
 
 const char show_help[] =
-	"ls lists every object with its holders and waiters. show adds the details of\n"
+	"ls lists every named object with its holders and waiters. show adds details of\n"
 	"one, such as its members, or the messages of a queue.\n"
 	"\n"
 	"Example: monsync show --pid \"$(pidof -s server)\"\n"
