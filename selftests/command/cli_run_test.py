@@ -169,7 +169,7 @@ def test_mark_consistent_applies_a_log_before_it_is_emptied():
     warns("rolled back", "mark-consistent cli")
     equal((data[0], show()["consistent"]), (0, True))
     subprocess.check_call([VICTIM, "cli", "overflow"])
-    ok("mark-consistent cli")
+    warns("cannot be applied", "mark-consistent cli")
     equal((data[0], show()["consistent"]), (1, True))
 
 

@@ -13,8 +13,9 @@ static bool always_consistent(void *unused __attribute__((unused)))
 static void mark(const struct args *args, const struct monsync_item *item)
 {
 	int result = monsync_acquire(item, deadline_of(args));
-	/* Clearing the mark empties the undo log, so a log that can be applied is applied first. */
-	bool rolled_back = result == MONSYNC_OWNER_DIED && !monsync_repair(item, NULL, NULL);
+	bool has_log = result == MONSYNC_OWNER_DIED && info_of(item->obj).undo_size;
+	/* Clearing the mark empties the undo log, so the log is applied first. */
+	bool rolled_back = has_log && !monsync_repair(item, NULL, NULL);
 
 	if (result >= 0)
 		result = monsync_repair(item, always_consistent, NULL) ?: monsync_release(item);
@@ -22,6 +23,8 @@ static void mark(const struct args *args, const struct monsync_item *item)
 		fail_to_get(args, result);
 	if (rolled_back)
 		complain("%s: " ROLLED_BACK, args->operands[0]);
+	else if (has_log)
+		complain("%s: its undo log cannot be applied, so the data stays as the dead holder left it", args->operands[0]);
 }
 
 static void forget_lost(struct monsync *obj, const char *name)
