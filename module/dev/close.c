@@ -58,7 +58,7 @@ static bool may_use_slots(const struct monsync_client *client)
 static bool is_idle(struct monsync_client *client)
 {
 	return !client->obj->set && !client->member && !may_use_slots(client) &&
-	       !monsync_jobserver_has_account(client) && !monsync_is_suspended(client) && !monsync_line_is_used(client) &&
+	       !monsync_jobserver_has_records(client) && !monsync_is_suspended(client) && !monsync_line_is_used(client) &&
 	       is_unused(&client->only_hold) && is_unused(&client->room_hold);
 }
 

@@ -45,7 +45,7 @@ u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len);
 u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len);
 void monsync_jobserver_client_ended(struct monsync_client *client);
 void monsync_jobserver_repay(struct monsync_object *obj);
-bool monsync_jobserver_has_account(const struct monsync_client *client);
+bool monsync_jobserver_has_records(const struct monsync_client *client);
 
 /* sem.c */
 extern const struct monsync_kind_ops monsync_sem_ops, monsync_sem_set_ops;

@@ -1,17 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Accounting for a semaphore's tokens: adding and removing them, and the debts of a jobserver's
- * clients.
+ * Accounting for a semaphore's tokens: adding and removing them, and passing them through read()
+ * and write() as make's jobserver does.
  *
  * A jobserver's pipe does not care who writes a token back, so a process may write more tokens than
  * it has read. The extra tokens are accounted for in this order:
  *
  * 1. Tokens that an ancestor has read. If the process reads again, the token is the ancestor's
  *    again, since the ancestor may still write it.
- * 2. One token that nobody has read: a jobserver client starts with a token, and may give it up
+ * 2. One token that nobody has read: each job starts with an implicit token, and may give it up
  *    while it waits. The process owes that token until it reads again or ends.
  * 3. Tokens that the process read and a descendant has already written. The write succeeds, but
  *    frees nothing.
+ *
+ * These rules are about processes, but the records are in clients, and a process has a client for
+ * each handle. It usually reads through one handle and writes through another.
  */
 #include "exit/members.h"
 #include "kinds.h"
@@ -95,7 +98,7 @@ int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count)
 	return 0;
 }
 
-/* Finding the tokens that a jobserver's clients have read */
+/* Finding the tokens that a process has read */
 
 /* A position among the clients of one process. */
 struct cursor {
@@ -140,9 +143,14 @@ static bool owes_token(const struct monsync_client *client)
 	return client->jobserver.owes_token;
 }
 
-static bool is_in_debt(const struct monsync_client *client)
+static bool wrote_for_ancestor(const struct monsync_client *client)
 {
-	return client->jobserver.owes_token || client->jobserver.written_for_ancestors;
+	return client->jobserver.written_for_ancestors;
+}
+
+static bool wrote_extra(const struct monsync_client *client)
+{
+	return owes_token(client) || wrote_for_ancestor(client);
 }
 
 /* Drops the reference to @process, and returns a reference to its parent, or NULL. */
@@ -221,7 +229,7 @@ static u64 collect_from_ancestors(struct monsync_object *obj, u64 wanted, bool g
 	unsigned int i;
 	u64 found = 0;
 
-	/* A cursor that has passed a process's last client is ready for the next process. */
+	/* Past a process's last client the cursor's handle is NULL, so it starts the next process afresh. */
 	for (i = 0; i < MAX_ANCESTORS && found < wanted && (at.process = go_to_parent(at.process)); i++)
 		found += collect(&at, wanted - found, give_back, ancestor);
 	put_pid(at.process);
@@ -242,8 +250,8 @@ static bool has_enough(struct monsync_object *obj, size_t len)
 }
 
 /*
- * Each of the next two returns how many tokens it has freed. Each finds the caller's client last,
- * because the object may have been unlocked, and the handle closed meanwhile.
+ * Each of the next two returns how many tokens it has freed. Each looks the caller's client up
+ * only after its walk, which may have unlocked the object and let another thread close the handle.
  */
 static u64 write_for_ancestors(struct monsync_handle *handle, u64 wanted)
 {
@@ -279,7 +287,8 @@ static u64 write_owed_token(struct monsync_handle *handle)
  * @len: how many tokens
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: How many were given back, which is 0 if the process has fewer than @len.
+ * Return: How many were given back, which is 0 if the process has fewer than @len. It can be in
+ *	between if another thread writes while the object is unlocked.
  */
 u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len)
 {
@@ -292,7 +301,8 @@ u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len)
  * @len: how many tokens
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: How many were accepted, which is 0 if not all @len can be accounted for.
+ * Return: How many were accepted, which is 0 if not all @len can be accounted for. It can be in
+ *	between if another thread writes while the object is unlocked.
  */
 u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len)
 {
@@ -307,38 +317,63 @@ u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len)
 	return given + count_written(obj, len - given, true);
 }
 
-/* Paying debts */
+/* Taking extra tokens back */
 
-/* Cancels the record of one write of an ancestor's token. Returns that ancestor's client, or NULL. */
-static struct monsync_client *cancel_write(struct monsync_client *client)
+/*
+ * Drops @writer's record of one ancestor's token. If that ancestor still counts on the token, this
+ * drops its record too and returns its client; else it returns NULL.
+ *
+ * Ids are reused, so the recorded id may by now be that of @origin, which may be ending.
+ */
+static struct monsync_client *drop_records(struct monsync_client *writer, const struct monsync_client *origin)
 {
-	struct monsync_client *ancestor = monsync_client_by_id(client->obj, client->jobserver.ancestor);
+	struct monsync_client *ancestor = monsync_client_by_id(writer->obj, writer->jobserver.ancestor);
 
-	client->jobserver.written_for_ancestors--;
-	if (!ancestor || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
+	writer->jobserver.written_for_ancestors--;
+	if (!ancestor || ancestor == origin || !ancestor->jobserver.written_by_descendants || monsync_is_gone(ancestor))
 		return NULL;
 	ancestor->jobserver.written_by_descendants--;
 	return ancestor;
 }
 
 /*
+ * Returns a client through which @reader's process has written an ancestor's token, or NULL. The
+ * object must stay locked, so this looks at no more than one batch of the process's handles.
+ */
+static struct monsync_client *find_writer(const struct monsync_client *reader)
+{
+	struct monsync_client *client = NULL;
+	unsigned int i;
+
+	for (i = 0; i < MONSYNC_BATCH; i++) {
+		client = monsync_client_past(reader->obj, reader->process->key, client ? client->handle : NULL);
+		if (!client || (wrote_for_ancestor(client) && !monsync_is_gone(client)))
+			return client;
+	}
+	return NULL;
+}
+
+/*
  * Undoes one write of an ancestor's token: the ancestor holds the token again, and there is one free
- * token fewer. If that ancestor has meanwhile written a token of its own ancestor's, the token goes
- * on up. Returns false, and moves no token, if the ancestor has ended or has written that token itself.
+ * token fewer. Returns false, and moves no token, if the ancestor has ended or no longer counts on it.
+ *
+ * The ancestor may meanwhile have written that token too, which released one of its own ancestor's
+ * instead. It will not write again, so the token goes to that higher ancestor.
  */
 static bool return_to_ancestor(struct monsync_client *client)
 {
+	struct monsync_client *holder = drop_records(client, client), *writer, *higher;
 	struct monsync_lock *lock = &client->obj->lock;
-	struct monsync_client *holder = cancel_write(client);
 	unsigned int i;
 
 	if (!holder)
 		return false;
-	for (i = 1; i < MAX_ANCESTORS && holder->jobserver.written_for_ancestors; i++) {
-		client = cancel_write(holder);
-		if (!client)
+	for (i = 1; i < MAX_ANCESTORS; i++) {
+		writer = find_writer(holder);
+		higher = writer ? drop_records(writer, client) : NULL;
+		if (!higher)
 			break;
-		holder = client;
+		holder = higher;
 	}
 	monsync_hold_adjust(monsync_hold_of(holder, lock), 1, 0);
 	lock->tokens--;
@@ -356,9 +391,9 @@ static bool was_killed(const struct monsync_task *process)
  * monsync_jobserver_client_ended() - the client_ended operation of a semaphore
  * @client: the client
  *
- * This takes back the token that a jobserver client started with, if it had given that up. A killed
- * client that has written exactly one of its ancestors' tokens is taken to have done so, because
- * its parent will write that token again.
+ * This takes back a job's implicit token, if the job had given that up. Such a write looks the same
+ * as giving back one of an ancestor's tokens for good. If the job is killed after exactly one, it is
+ * assumed to have given up its implicit token, which its parent will write when it reaps the job.
  *
  * Context: The object is locked.
  */
@@ -371,36 +406,39 @@ void monsync_jobserver_client_ended(struct monsync_client *client)
 }
 
 /**
- * monsync_jobserver_repay() - pay one of the calling process's debts with the token that it has just read
+ * monsync_jobserver_repay() - let a token that was just read make up for an extra one that was written
  * @obj: a semaphore
  *
- * A process with no debt keeps the token.
+ * If the calling process has written no extra token, it keeps the one that it has read.
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
  */
 void monsync_jobserver_repay(struct monsync_object *obj)
 {
-	struct monsync_client *client = find_own_client(obj, is_in_debt);
+	struct monsync_client *client;
 
-	if (!client)
+	if (!find_own_client(obj, wrote_extra))
 		return;
-	if (client->jobserver.owes_token) {
+	client = find_own_client(obj, owes_token);
+	if (client) {
 		client->jobserver.owes_token = false;
 		obj->lock.tokens--;
-	} else if (!return_to_ancestor(client)) {
-		return;
+	} else {
+		client = find_own_client(obj, wrote_for_ancestor);
+		if (!client || !return_to_ancestor(client))
+			return;
 	}
 	collect_own(obj, 1, true);
 }
 
 /**
- * monsync_jobserver_has_account() - does a client have jobserver records that must not be dropped?
+ * monsync_jobserver_has_records() - would ending a client lose track of a jobserver token?
  * @client: a client of any object
  *
  * Context: The object is locked.
- * Return: True if the client is in debt, or a descendant has written a token that it read.
+ * Return: True if the client has written an extra token, or a descendant has written one that it read.
  */
-bool monsync_jobserver_has_account(const struct monsync_client *client)
+bool monsync_jobserver_has_records(const struct monsync_client *client)
 {
-	return is_in_debt(client) || client->jobserver.written_by_descendants;
+	return wrote_extra(client) || client->jobserver.written_by_descendants;
 }

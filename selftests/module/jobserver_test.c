@@ -184,28 +184,53 @@ TEST_F(pool, a_token_that_a_child_writes_and_reads_again_is_still_its_parents)
 	ASSERT_EQ(2, info_of(self->sem).value);
 }
 
+/* Puppets are forked, so they see the value that this had when they started. */
+static int sub_make_in, sub_make_out;
+
 /* As a sub-make: reads a token for one job, and writes it while another job has given up its own token. */
 static int run_a_sub_make(const struct call *call)
 {
 	struct puppet *job = puppet_process("job", LIBRARY);
-	int fd = call->n;
 
-	must(take(fd) == '+' && DO(job, FUNCTION, .n = fd, .function = give_one) == 1);
-	must(give(fd, 1) == 1 && DO(job, FUNCTION, .n = fd, .function = take_call) == '+');
+	must(take(sub_make_in) == '+' && DO(job, FUNCTION, .n = sub_make_out, .function = give_one) == 1);
+	must(give(sub_make_out, 1) == 1 && DO(job, FUNCTION, .n = sub_make_in, .function = take_call) == '+');
 	puppet_exit(job);
 	return 0;
 }
 
 TEST_F(pool, a_token_that_was_given_up_goes_back_through_two_generations)
 {
-	int fd = open(NODE, O_RDWR | O_NONBLOCK);
-	struct puppet *make = puppet_process("make", LIBRARY);
+	int both = open(NODE, O_RDWR | O_NONBLOCK);
 
-	ASSERT_EQ('+', take(fd));
-	ASSERT_EQ(0, DO(make, FUNCTION, .n = fd, .function = run_a_sub_make));
-	puppet_exit(make);
-	ASSERT_STATE("me", self->sem);
-	ASSERT_EQ(1, info_of(self->sem).value);
+	for (int separate = 0; separate <= 1; separate++) {
+		struct puppet *make;
+
+		sub_make_in = separate ? self->in_now : both;
+		sub_make_out = separate ? self->out : both;
+		make = puppet_process("make", LIBRARY);
+		ASSERT_EQ('+', take(sub_make_in));
+		ASSERT_EQ(0, DO(make, FUNCTION, .function = run_a_sub_make));
+		puppet_exit(make);
+		ASSERT_STATE("me", self->sem);
+		ASSERT_EQ(1, info_of(self->sem).value);
+		ASSERT_EQ(1, give(sub_make_out, 1));
+	}
+}
+
+TEST_F(pool, a_read_pays_for_the_token_that_nobody_read_first)
+{
+	const int outs[] = { self->out, open(NODE, O_WRONLY) };
+
+	for (int first = 0; first <= 1; first++) {
+		struct puppet *child = puppet_process("child", LIBRARY);
+
+		ASSERT_EQ('+', take(self->in));
+		ASSERT_EQ(1, DO(child, FUNCTION, .n = outs[first], .function = give_one));
+		ASSERT_EQ(1, DO(child, FUNCTION, .n = outs[!first], .function = give_one));
+		ASSERT_EQ('+', DO(child, READ_FROM(self->in)));
+		puppet_exit(child);
+		ASSERT_EQ(2, info_of(self->sem).value);
+	}
 }
 
 TEST_F(pool, a_child_that_is_killed_after_giving_up_its_token_does_not_raise_the_limit)
