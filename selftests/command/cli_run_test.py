@@ -151,14 +151,15 @@ def test_an_object_with_a_log_is_rolled_back():
 def test_a_lock_of_a_set_is_rolled_back():
     ok("create set cli --count 2 --data-size 1 --undo-size 64")
     table = monsync.LockSet("cli")
-    nested = "run --index 0 cli -- monsync run --read --index 1 cli -c"
-    for words, output in ("run --index 1 cli -c", "1\n"), (nested, "1\n"), ("mark-consistent cli", ""):
+    job = "--index 1 cli -c"
+    for words in f"run {job}", f"run --index 0 cli -- monsync run --read {job}", "mark-consistent":
         if not (victim := os.fork()):
             with table.change(1, 0, 1) as entry:
                 entry[0] = 1
                 os._exit(0)
         os.waitpid(victim, 0)
-        equal(warns("rolled back", words, *([PRINT_OWNER_DIED] if output else [])), output)
+        operand, output = (PRINT_OWNER_DIED, "1\n") if job in words else ("cli", "")
+        equal(warns("rolled back", words, operand), output)
         equal((table.data[0], show()["consistent"]), (0, True))
 
 
