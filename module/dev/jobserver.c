@@ -30,7 +30,7 @@ static int borrow(struct monsync_handle *handle, struct monsync_task *thread, kt
 	}
 	err = monsync_acquire(&req, hold);
 	if (!err)
-		monsync_jobserver_repay(req.obj);
+		monsync_jobserver_repay(handle);
 	client = err == -ERESTARTSYS ? monsync_client_find(handle, true) : NULL;
 	if (client) {
 		client->jobserver.interrupted = current->pid;

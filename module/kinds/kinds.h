@@ -44,7 +44,7 @@ int monsync_sem_reduce(struct monsync_lock *lock, unsigned long count);
 u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len);
 u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len);
 void monsync_jobserver_client_ended(struct monsync_client *client);
-void monsync_jobserver_repay(struct monsync_object *obj);
+void monsync_jobserver_repay(struct monsync_handle *handle);
 bool monsync_jobserver_has_records(const struct monsync_client *client);
 
 /* sem.c */

@@ -287,8 +287,8 @@ static u64 write_owed_token(struct monsync_handle *handle)
  * @len: how many tokens
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: How many were given back, which is 0 if the process has fewer than @len. It can be in
- *	between if another thread writes while the object is unlocked.
+ * Return: How many were given back, which is 0 if the process has fewer than @len. The count is
+ *	short if another thread writes while the object is unlocked.
  */
 u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len)
 {
@@ -301,8 +301,8 @@ u64 monsync_jobserver_write_own(struct monsync_object *obj, size_t len)
  * @len: how many tokens
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
- * Return: How many were accepted, which is 0 if not all @len can be accounted for. It can be in
- *	between if another thread writes while the object is unlocked.
+ * Return: How many were accepted, which is 0 if not all @len can be accounted for. The count is
+ *	short if another thread writes while the object is unlocked.
  */
 u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len)
 {
@@ -323,7 +323,8 @@ u64 monsync_jobserver_write_extra(struct monsync_handle *handle, size_t len)
  * Drops @writer's record of one ancestor's token. If that ancestor still counts on the token, this
  * drops its record too and returns its client; else it returns NULL.
  *
- * Ids are reused, so the recorded id may by now be that of @origin, which may be ending.
+ * @origin is the client whose write is being undone, and it may be ending. It is never returned,
+ * although the recorded id can be its own once ids have been reused.
  */
 static struct monsync_client *drop_records(struct monsync_client *writer, const struct monsync_client *origin)
 {
@@ -338,7 +339,7 @@ static struct monsync_client *drop_records(struct monsync_client *writer, const 
 
 /*
  * Returns a client through which @reader's process has written an ancestor's token, or NULL. The
- * object must stay locked, so this looks at no more than one batch of the process's handles.
+ * object must stay locked, so this gives up after the process's first MONSYNC_BATCH handles.
  */
 static struct monsync_client *find_writer(const struct monsync_client *reader)
 {
@@ -357,8 +358,9 @@ static struct monsync_client *find_writer(const struct monsync_client *reader)
  * Undoes one write of an ancestor's token: the ancestor holds the token again, and there is one free
  * token fewer. Returns false, and moves no token, if the ancestor has ended or no longer counts on it.
  *
- * The ancestor may meanwhile have written that token too, which released one of its own ancestor's
- * instead. It will not write again, so the token goes to that higher ancestor.
+ * Suppose that a job writes its parent's token, and the parent then writes too. The parent holds
+ * nothing, so its write releases the grandparent's token. The job's token then goes back to the
+ * grandparent, and so on upwards.
  */
 static bool return_to_ancestor(struct monsync_client *client)
 {
@@ -392,8 +394,9 @@ static bool was_killed(const struct monsync_task *process)
  * @client: the client
  *
  * This takes back a job's implicit token, if the job had given that up. Such a write looks the same
- * as giving back one of an ancestor's tokens for good. If the job is killed after exactly one, it is
- * assumed to have given up its implicit token, which its parent will write when it reaps the job.
+ * as giving back one of an ancestor's tokens for good. If the job is killed, and has written exactly
+ * one ancestor's token through this client, that is assumed to have been its implicit token. The
+ * ancestor then holds the token again, since it will write it when it reaps the job.
  *
  * Context: The object is locked.
  */
@@ -407,28 +410,32 @@ void monsync_jobserver_client_ended(struct monsync_client *client)
 
 /**
  * monsync_jobserver_repay() - let a token that was just read make up for an extra one that was written
- * @obj: a semaphore
+ * @handle: the handle through which the calling process has read the token
  *
- * If the calling process has written no extra token, it keeps the one that it has read.
+ * If the process has written an extra token, it stops holding the one that it has read, which is
+ * removed or goes to the ancestor. Otherwise nothing changes.
  *
  * Context: The object is locked. May unlock it, sleep, and lock it again.
  */
-void monsync_jobserver_repay(struct monsync_object *obj)
+void monsync_jobserver_repay(struct monsync_handle *handle)
 {
-	struct monsync_client *client;
+	struct monsync_object *obj = handle->obj;
+	struct monsync_client *writer, *reader;
 
 	if (!find_own_client(obj, wrote_extra))
 		return;
-	client = find_own_client(obj, owes_token);
-	if (client) {
-		client->jobserver.owes_token = false;
+	writer = find_own_client(obj, owes_token) ?: find_own_client(obj, wrote_for_ancestor);
+	/* If a walk has unlocked the object, another thread may have written the token meanwhile. */
+	reader = monsync_client_find(handle, true);
+	if (!writer || !reader || !tokens_read(reader))
+		return;
+	if (owes_token(writer)) {
+		writer->jobserver.owes_token = false;
 		obj->lock.tokens--;
-	} else {
-		client = find_own_client(obj, wrote_for_ancestor);
-		if (!client || !return_to_ancestor(client))
-			return;
+	} else if (!return_to_ancestor(writer)) {
+		return;
 	}
-	collect_own(obj, 1, true);
+	monsync_hold_release(&reader->only_hold, 1);
 }
 
 /**
