@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Reporting an object's state without acquiring it. A party is a holder or a waiter. The snapshot
- * of a single lock is atomic, unless it has more than PARTIES_PER_STEP parties. A set's shares are
- * read from the lines first, and its other parties from each lock afterwards.
+ * of a single lock is atomic, unless listing its parties takes more than one bounded step. A set's
+ * shares are read from the lines first, and its other parties from each lock afterwards.
  */
 #include <linux/slab.h>
 #include <linux/sort.h>
@@ -71,14 +71,58 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_c
 	return entry;
 }
 
+/*
+ * The shares that a holder has besides those in its hold. A semaphore's lines have just been
+ * imported, so whatever has appeared in one since then was in transfer at that time.
+ */
+static u64 shares_outside(const struct monsync_hold *hold)
+{
+	const struct monsync_lock *lock = hold->lock;
+
+	if (lock->obj->ops->has_tokens && !lock->obj->set)
+		return lock->in_transfer ? hold->client->in_transfer : 0;
+	return lock->owner ? 0 : monsync_line_count(hold->client, lock->index);
+}
+
 static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hold)
 {
-	u64 in_line = hold->lock->owner ? 0 : monsync_line_count(hold->client, hold->lock->index);
-	struct entry *entry = add_party(snapshot, hold->client, hold->lock->index, hold->held + hold->granted + in_line);
+	u64 count = hold->held + hold->granted + shares_outside(hold);
+	struct entry *entry = add_party(snapshot, hold->client, hold->lock->index, count);
 
 	entry->party.state = MONSYNC_STATE_HOLDING;
 	entry->party.op = monsync_holding_op(hold);
 	snapshot->out->nr_holders++;
+}
+
+/* Counts a client that has shares but no hold, and lists it if there is room. */
+static void count_sharer(struct snapshot *snapshot, const struct monsync_client *client, u32 index, u64 count)
+{
+	struct entry *entry;
+
+	snapshot->out->nr_holders++;
+	if (snapshot->nr_entries == snapshot->room)
+		return;
+	entry = add_party(snapshot, client, index, count);
+	entry->party.state = MONSYNC_STATE_HOLDING;
+	entry->party.op = client->obj->ops->shared_op;
+}
+
+/* Counts the borrowers whose only tokens are in transfer. May unlock the object for a moment. */
+static void count_transfers(struct snapshot *snapshot, struct monsync_lock *lock)
+{
+	struct monsync_client *client;
+	u32 nr;
+
+	lock->nr_pins++;
+	for (nr = MONSYNC_FIRST_LINE; nr < lock->obj->nr_lines; nr++) {
+		client = xa_load(&lock->obj->lines, nr);
+		if (client && client->in_transfer && !monsync_holds(&client->only_hold))
+			count_sharer(snapshot, client, 0, client->in_transfer);
+		if (nr % PARTIES_PER_STEP == 0)
+			monsync_relock_object(lock->obj);
+	}
+	lock->nr_pins--;
+	monsync_mark_dirty(lock);
 }
 
 static u32 state_of(const struct monsync_request *req)
@@ -142,6 +186,8 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 		monsync_import_all(lock, NULL);
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
+	if (!obj->set && lock->in_transfer)
+		count_transfers(snapshot, lock);
 	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);
 	if (obj->ops->has_tokens && lock->tokens < 0)
 		out->owed = -lock->tokens;
@@ -195,7 +241,6 @@ static bool is_only_in_line(struct monsync_client *client, unsigned int nr, u32 
 
 static void count_line(struct snapshot *snapshot, struct monsync_client *client)
 {
-	struct entry *entry;
 	unsigned int nr;
 
 	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
@@ -203,12 +248,8 @@ static void count_line(struct snapshot *snapshot, struct monsync_client *client)
 		u32 index = monsync_index_in(client->obj, value);
 		u64 count = value && is_only_in_line(client, nr, index) ? monsync_line_count(client, index) : 0;
 
-		snapshot->out->nr_holders += !!count;
-		if (!count || snapshot->nr_entries == snapshot->room)
-			continue;
-		entry = add_party(snapshot, client, index, count);
-		entry->party.state = MONSYNC_STATE_HOLDING;
-		entry->party.op = client->obj->ops->shared_op;
+		if (count)
+			count_sharer(snapshot, client, index, count);
 	}
 }
 

@@ -76,23 +76,32 @@ static void import_borrower(struct monsync_lock *lock)
 		monsync_hold_adjust(monsync_hold_of(client, lock), 1, 0);
 }
 
+static void import_line(struct monsync_lock *lock, struct monsync_client *client, unsigned int *steps)
+{
+	unsigned int nr;
+
+	client->in_transfer = 0;
+	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
+		u64 entry = import_entry(lock, client, nr, U64_MAX, steps);
+
+		if (entry && has_tokens(lock))
+			client->in_transfer += tokens_on_the_way(lock, client, nr, entry);
+	}
+	lock->in_transfer += client->in_transfer;
+}
+
 /* Scans the lines from lock->next_line on, every @stride. Returns false if it has to stop early. */
 static bool import_lines(struct monsync_lock *lock, u32 stride, unsigned int *steps)
 {
 	struct monsync_object *obj = lock->obj;
 	struct monsync_client *client;
-	unsigned int nr;
 
 	for (; lock->next_line < obj->nr_lines; lock->next_line += stride) {
 		if (++*steps > MONSYNC_LINES_PER_STEP || (obj->ops->has_spare_hold && !obj->ops->has_spare_hold(obj)))
 			return false;
 		client = xa_load(&obj->lines, lock->next_line);
-		for (nr = 0; client && nr < MONSYNC_NR_ENTRIES; nr++) {
-			u64 entry = import_entry(lock, client, nr, U64_MAX, steps);
-
-			if (entry && has_tokens(lock))
-				lock->in_transfer += tokens_on_the_way(lock, client, nr, entry);
-		}
+		if (client)
+			import_line(lock, client, steps);
 	}
 	lock->next_line = 0;
 	return true;

@@ -281,6 +281,17 @@ static void prepare_to_trace(void)
 	must(!sigprocmask(SIG_BLOCK, &child, NULL));
 }
 
+/* Even in the middle of a transfer, each token must be shown once: as free, or with its holder. */
+static void check_tokens_shown(void)
+{
+	struct monsync_party parties[2];
+	struct monsync_info info;
+
+	must(!monsync_inspect(objects[SEM], &info, parties, ARRAY_SIZE(parties)));
+	expect(info.holders == 1 && info.value + parties[0].n == TOKENS &&
+	       parties[0].pid == (board->excluded ? getpid() : victim), "a token was not shown");
+}
+
 /*
  * Asks for all of the object while the victim is stopped. That closes the word, and imports the victim's
  * shares or cancels its claim. The victim must stay out if the request is granted, and otherwise release.
@@ -293,6 +304,8 @@ static void resume_beside_a_request(void)
 	must(request >= 0);
 	board->excluded = is_readable(request, 0);
 	expect(o != SEM || perform(IOCTLS, CALL(UP, objects[o], 1)) == -EOVERFLOW, "a token was overlooked");
+	if (o == SEM)
+		check_tokens_shown();
 	must(!ptrace(PTRACE_CONT, victim, 0, 0));
 	if (await_victim(true) == ASLEEP) {
 		expect(board->excluded, "it waited for a request that was waiting for it");

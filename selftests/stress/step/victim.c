@@ -286,6 +286,7 @@ const struct scene scenes[] = {
 	{ "transfer", SEM, 0, 0, {}, { borrow_two, give_back_two } },
 	{ "return_from_word_and_line", SEM, 0, LONG, { borrow, borrow }, { give_back_two } },
 	{ "transfer", SEM, 0, RESUMED, {}, { borrow_two, check_inside, give_back_two } },
+	{ "return_one_of_two", SEM, 0, RESUMED, { borrow_two }, { give_back, give_back } },
 	{ "contended_borrow", SEM, 0, CONTENDED | LONG, {}, { borrow } },
 	{ "contended_give_back", SEM, 0, RIVAL | LONG, { borrow }, { give_back } },
 
