@@ -324,10 +324,15 @@ TEST(a_slot_is_finished_once_and_only_in_the_way_that_it_is_held)
 /* In strict mode, any system call but read, write and exit kills the caller. */
 TEST_F(slots, no_system_call_is_made_while_nobody_waits)
 {
+	struct puppet *earlier = CLIENT("E");
 	int status;
 
+	/* A waiter that has left again must not cost a later put a wake-up. */
+	ASSERT_TRUE(BLOCKS(earlier, Q(GET)) && await_sleep(earlier));
+	puppet_signal(earlier, SIG_INTERRUPT);
+	ASSERT_EQ(-EINTR, puppet_result(earlier));
 	if (!fork()) {
-		must(act(GET, 0, 0, SOON) == -ETIMEDOUT && !prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT));
+		must(I(GET) == -ETIMEDOUT && !prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT));
 		for (int i = 1; i < 100; i++) {
 			must(!I(PUT, i) && I(GET) == i && !I(RESERVE) && !I(COMMIT, i));
 			must(I(TAKE_ONE) == i && !I(GIVE_UP) && I(TAKE_ONE) == i && !I(DONE));
