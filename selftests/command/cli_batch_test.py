@@ -2,10 +2,10 @@
 """The monsync command: work with several jobs at a time, on a list, and when it is told to stop."""
 import os
 import subprocess
-from signal import SIGINT, SIGKILL, SIGRTMAX, SIGRTMIN, SIGTERM
+from signal import SIGINT, SIGKILL, SIGRTMAX, SIGTERM
 
-from driver import (REPORTER, await_waiters, can_run, clean_up, fails, has, is_gone, number_from,
-                    ok, show, start, status_field)
+from driver import (REPORTER, SIGRT, await_waiters, can_run, clean_up, fails, has, is_gone,
+                    number_from, ok, show, start, status_field)
 from support.tap import equal, eventually, run
 
 # These jobs ignore their argument. JOB_WITH_CHILD's child survives if only its shell is killed.
@@ -101,8 +101,8 @@ def test_the_first_sigterm_lets_the_job_finish_and_takes_no_more():
     deliver(supervisor, SIGTERM)
     await_waiters(0)
     ok("put cli next")
-    supervisor.send_signal(SIGRTMIN)
-    equal(number_from(supervisor), SIGRTMIN)
+    supervisor.send_signal(SIGRT)
+    equal(number_from(supervisor), SIGRT)
     os.kill(job, SIGRTMAX)
     equal((supervisor.wait(), supervisor.stdout.read()), (-SIGTERM, b""))
     equal(ok("get --all cli"), "next\n")
@@ -131,7 +131,7 @@ def test_a_signal_to_the_group_is_not_saved_for_a_later_job():
     ok("create queue cli --count 8")
     supervisor = start("work --attempts 1 cli sh -c", "sleep .1; echo 7")
     await_waiters(1)
-    os.killpg(supervisor.pid, SIGRTMIN)
+    os.killpg(supervisor.pid, SIGRT)
     ok("put cli a")
     ok("shutdown cli")
     equal((supervisor.stdout.read(), supervisor.wait()), (b"7\n", 0))

@@ -5,10 +5,10 @@ import os
 import signal
 import subprocess
 import termios
-from signal import SIGHUP, SIGINT, SIGKILL, SIGRTMAX, SIGRTMIN, SIGTERM
+from signal import SIGHUP, SIGINT, SIGKILL, SIGRTMAX, SIGTERM
 
-from driver import (REPORTER, await_waiters, can_run, clean_up, has, is_gone, number_from, ok,
-                    show, start, start_reporter, status_field)
+from driver import (REPORTER, SIGRT, await_waiters, can_run, clean_up, has, is_gone, number_from,
+                    ok, show, start, start_reporter, status_field)
 from support.tap import equal, eventually, run
 
 import monsync
@@ -40,12 +40,12 @@ def test_the_command_gets_each_signal_once():
     holder = show()["holders"][0]["pid"]
     # Real-time signals queue, so a duplicate would be reported too.
     for signo, (send, pid) in enumerate([(os.kill, supervisor.pid), (os.killpg, supervisor.pid),
-                                         (os.kill, holder)], SIGRTMIN):
+                                         (os.kill, holder)], SIGRT):
         send(pid, signo)
         equal(number_from(supervisor), signo)
-    supervisor.send_signal(SIGRTMIN + 1)
+    supervisor.send_signal(SIGRT + 1)
     supervisor.send_signal(SIGRTMAX)
-    equal((supervisor.stdout.read(), supervisor.wait()), (b"%d\n" % (SIGRTMIN + 1), 0))
+    equal((supervisor.stdout.read(), supervisor.wait()), (b"%d\n" % (SIGRT + 1), 0))
 
 
 def test_the_command_keeps_the_terminal():
@@ -131,8 +131,8 @@ def test_by_default_descendants_get_time_to_end_after_a_catchable_signal():
                                               "sh", "-c", f"{REPORTER} & wait")
         send(supervisor.pid, SIGTERM)
         equal(number_from(supervisor), SIGTERM)
-        os.kill(reporter, SIGRTMIN)
-        equal(number_from(supervisor), SIGRTMIN)
+        os.kill(reporter, SIGRT)
+        equal(number_from(supervisor), SIGRT)
         os.kill(reporter, SIGRTMAX)
         equal((supervisor.stdout.read(), supervisor.wait()), (b"", -SIGTERM))
         monsync.unlink("cli")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import subprocess
-from signal import SIGKILL
+from signal import SIGKILL, SIGRTMIN
 from typing import Any, Sequence
 
 from support.tap import equal, eventually
@@ -14,6 +14,7 @@ import monsync
 
 BUILD = os.environ["MONSYNC_BUILD"]
 MONSYNC = f"{BUILD}/monsync"
+SIGRT = SIGRTMIN + 1  # musl reserves one more real-time signal than glibc
 REPORTER = f"{BUILD}/selftests/command/reporter"
 NOBODY = 65534
 

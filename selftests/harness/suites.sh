@@ -24,7 +24,7 @@ take_long="python_adopt python_pool step"
 need_the_debug_kernel="fault"
 need_an_idle_machine="python_cpython python_pip"
 need_history="release"
-need_other_compilers="foreign"
+need_other_compilers="cli_musl foreign"
 disturb_other_users="fences preemption quota recovery reload"
 
 usual_suites=$(without "$every_suite" "$take_long $need_the_debug_kernel $need_an_idle_machine \

@@ -199,6 +199,15 @@ static void take_option(struct args *args, const struct subcommand *sub, int fou
 		set_value(args, option, name, optarg);
 }
 
+/* musl's getopt_long() stops at a lone "-", which is an operand. */
+static int next_word(const struct syntax *syntax, int argc, char **argv)
+{
+	if (optind == argc || strcmp(argv[optind], "-"))
+		return getopt_long(argc, argv, syntax->letters, syntax->words, NULL);
+	optarg = argv[optind++];
+	return AN_OPERAND;
+}
+
 /*
  * Parses the options and operands, and returns the rest of @argv. Parsing stops at the first word
  * of a command, because all later words are the command's arguments.
@@ -210,7 +219,7 @@ static char **parse_words(struct args *args, const struct subcommand *sub, int a
 
 	describe(&syntax, sub->options | OPT_HELP);
 	for (int at = 1; !(args->given & OPT_HELP); at = optind) {
-		found = getopt_long(argc, argv, syntax.letters, syntax.words, NULL);
+		found = next_word(&syntax, argc, argv);
 		if (found < 0)
 			break;
 		if (found == AN_OPERAND && sub->after_name == COMMAND && args->nr_operands)

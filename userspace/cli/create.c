@@ -218,7 +218,7 @@ static _Noreturn void keep_open_until_exit(int caller, int handle)
 static void pass_handle_to_child(const char *name, struct monsync *obj)
 {
 	int caller = must(syscall(SYS_pidfd_open, getppid(), 0), "--temporary: finding the caller");
-	int kept = open(node_path(name), O_ACCMODE);
+	int kept = open(node_path(name), O_WRONLY | O_RDWR); /* Linux's mode 3; musl's O_ACCMODE has O_PATH too */
 
 	if (kept < 0)
 		fail_on(name, -errno);

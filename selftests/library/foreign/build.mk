@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # One client for foreign_test.c, built with the library for two other
-# ABIs. They need more compilers, so only "make foreign", or naming that suite
-# in TESTS, builds them.
+# ABIs, and the command for cli_musl_test.py. They need more compilers, so only
+# "make foreign", or naming one of those suites in TESTS, builds them.
 
 foreign_sources := library/foreign/client.c harness/support/ops.c \
 		   $(wildcard $(top)/userspace/lib/*.c)
@@ -19,10 +19,14 @@ $(foreign_clients): $(foreign_sources) $(foreign_headers) library/foreign/build.
 	$(call step,CC) $(foreign_cc_$(@F)) $(includes) $(flags) $(CFLAGS) -static \
 		-o $@ $(foreign_sources)
 
+musl_command := $(out)/selftests/command/monsync-musl
+$(musl_command): $(wildcard $(top)/userspace/cli/*.[ch] $(top)/userspace/lib/*.c) $(foreign_headers) | foreign-compilers
+	$(call step,CC) $(foreign_cc_musl) $(includes) $(flags) $(CFLAGS) -static -o $@ $(filter %.c,$^)
+
 foreign-compilers:
 	@harness/vm/install-deps compat
 
-foreign: $(foreign_clients)
-all: $(if $(filter foreign foreign_test,$(TESTS)),foreign)
+foreign: $(foreign_clients) $(musl_command)
+all: $(if $(filter foreign foreign_test cli_musl cli_musl_test,$(TESTS)),foreign)
 
 .PHONY: foreign foreign-compilers
