@@ -410,7 +410,8 @@ struct monsync_client {
 	struct monsync_line *line;
 	u32 entries_ended;	/* how many of its entries its end has dealt with */
 	seqcount_t moves;	/* of shares between the line and the holds */
-	u64 in_transfer;	/* its part of lock->in_transfer, if that is not 0; not in a set */
+	u32 last_scanned;	/* the index of the lock whose scan last passed its line */
+	u64 in_transfer;	/* its part of that lock's in_transfer, if that is not 0 */
 
 	/* core/hold.c */
 	struct rb_root holds;

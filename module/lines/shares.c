@@ -34,6 +34,21 @@ static u64 tokens_on_the_way(const struct monsync_lock *lock, const struct monsy
 	return lock->obj->set ? 1 : (entry & MONSYNC_ENTRY_KEY) >> MONSYNC_KEY_SHIFT;
 }
 
+/*
+ * A scan may unlock the object. If tokens then leave a line that it has passed, it has counted them
+ * as in transfer, and must not count them twice.
+ */
+static void uncount_transfer(struct monsync_lock *lock, struct monsync_client *client, u64 count)
+{
+	bool was_passed = client->last_scanned == lock->index && (!lock->hints || client->line_nr < lock->next_line);
+
+	if (!lock->in_transfer || !was_passed)
+		return;
+	count = min(count, client->in_transfer);
+	client->in_transfer -= count;
+	lock->in_transfer -= count;
+}
+
 /* Importing */
 
 /* Moves up to @limit shares of @lock out of an entry. Returns the entry as it was, or 0. */
@@ -80,6 +95,7 @@ static void import_line(struct monsync_lock *lock, struct monsync_client *client
 {
 	unsigned int nr;
 
+	client->last_scanned = lock->index;
 	client->in_transfer = 0;
 	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
 		u64 entry = import_entry(lock, client, nr, U64_MAX, steps);
@@ -162,13 +178,16 @@ void monsync_import_own(struct monsync_hold *hold, u64 wanted)
 	struct monsync_client *client = hold->client;
 	struct monsync_lock *lock = hold->lock;
 	unsigned int nr, steps = 0;
+	u64 before;
 
 	if (!client->line || !(has_tokens(lock) || lock->hints & MONSYNC_HINT_OF(client->line_nr)))
 		return;
 	if (hold->held < wanted && borrower_of(lock) == client->line_nr)
 		import_borrower(lock);
+	before = hold->held;
 	for (nr = 0; nr < MONSYNC_NR_ENTRIES && hold->held < wanted; nr++)
 		import_entry(lock, client, nr, wanted - hold->held, &steps);
+	uncount_transfer(lock, client, hold->held - before);
 }
 
 /* Exporting */
@@ -277,6 +296,7 @@ u64 monsync_take_entry(struct monsync_client *client, unsigned int nr)
 	count += tokens_on_the_way(lock, client, nr, entry);
 	if (lock->transfer == MONSYNC_TRANSFER_OF(client->line_nr, nr))
 		lock->transfer = 0;
+	uncount_transfer(lock, client, count);
 	lock->tokens += count;
 	monsync_mark_dirty(lock);
 	return count;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Read locks and borrowed tokens that only their clients' lines record. */
+#include <sched.h>
+#include <stdatomic.h>
+
 #include "support/suite.h"
 #include "support/system.h"
 
@@ -49,6 +52,43 @@ TEST_F(lines, a_writer_that_does_not_wait_gets_a_lock_that_a_thousand_have_read)
 	for (int i = 0; i < CROWD; i++)
 		ASSERT_EQ(0, monsync_unlock(crowd[i]));
 	ASSERT_EQ(0, perform(IOCTLS, CALL(WRITE_LOCK, l)));
+}
+
+static atomic_bool stop_borrowing;
+static atomic_uint rounds;
+
+static int borrow_once(const struct call *call)
+{
+	return monsync_borrow(call->obj, 2, MONSYNC_NOWAIT) ?: monsync_give_back(call->obj, 2);
+}
+
+static int borrow_over_and_over(const struct call *call)
+{
+	int err = 0;
+
+	for (; !err && !stop_borrowing; rounds++)
+		err = borrow_once(call);
+	return err;
+}
+
+/* An up scans the lines. That unlocks the object midway, and the borrower may then finish a transfer. */
+TEST_F(lines, each_token_is_counted_once_during_a_long_scan)
+{
+	struct puppet *borrower = puppet_thread("B", LIBRARY);
+	struct monsync *sem = new_sem(0, 2, 3);
+
+	ASSERT_EQ(0, borrow_once(&CALL(FUNCTION, sem)));
+	make_crowd(sem, CALL(FUNCTION, .function = borrow_once));
+	START(borrower, FUNCTION, sem, .function = borrow_over_and_over);
+	for (int i = 0; i < 300; i++) {
+		/* Let the borrower get back to its fast path. */
+		for (unsigned int start = rounds; rounds - start < 100 && !puppet_returned(borrower);)
+			sched_yield();
+		ASSERT_EQ(0, monsync_up(sem, 1));
+		ASSERT_EQ(0, monsync_down(sem, 1, MONSYNC_NOWAIT));
+	}
+	stop_borrowing = true;
+	ASSERT_EQ(0, puppet_result(borrower));
 }
 
 TEST_F(lines, borrowed_tokens_count_toward_the_max_wherever_they_are)
