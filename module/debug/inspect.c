@@ -16,6 +16,7 @@
 
 #define PARTIES_PER_STEP 1024
 
+/* For the sake of drop_stale_holders(), an owner has priority 1, and a set's holder has its id as its arrival. */
 struct entry {
 	struct monsync_ioc_party party;
 	unsigned int priority;
@@ -66,8 +67,9 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_c
 			.count = min_t(u64, count, U32_MAX),
 			.cond = index,
 		},
-		.arrival = snapshot->nr_entries++,
+		.arrival = client->obj->set ? client->id : snapshot->nr_entries,
 	};
+	snapshot->nr_entries++;
 	return entry;
 }
 
@@ -91,6 +93,7 @@ static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hol
 
 	entry->party.state = MONSYNC_STATE_HOLDING;
 	entry->party.op = monsync_holding_op(hold);
+	entry->priority = hold == hold->lock->owner;
 	snapshot->out->nr_holders++;
 }
 
@@ -328,11 +331,33 @@ static int compare_entries(const void *left, const void *right)
 	return a->arrival < b->arrival ? -1 : a->arrival > b->arrival;
 }
 
+/*
+ * A share that was read from a set's line may have moved by the time its lock was read. If the lock
+ * then had an owner, the share had been released. If it had been imported, its client is listed
+ * twice. In the sorted list, such an entry follows the one that supersedes it.
+ */
+static void drop_stale_holders(struct snapshot *snapshot)
+{
+	struct entry *entry, *kept = snapshot->entries;
+
+	for (entry = kept + 1; entry < snapshot->entries + snapshot->nr_entries; entry++) {
+		if (entry->party.state == MONSYNC_STATE_HOLDING && entry->party.cond == kept->party.cond &&
+		    (kept->priority || entry->arrival == kept->arrival))
+			snapshot->out->nr_holders--;
+		else
+			*++kept = *entry;
+		cond_resched();
+	}
+	snapshot->nr_entries = snapshot->out->nr_holders + snapshot->out->nr_waiters;
+}
+
 static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __user *user)
 {
 	u32 i;
 
 	sort(snapshot->entries, snapshot->nr_entries, sizeof(*snapshot->entries), compare_entries, NULL);
+	if (snapshot->nr_entries)
+		drop_stale_holders(snapshot);
 	for (i = 0; i < snapshot->nr_entries; i++) {
 		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
 			return -EFAULT;

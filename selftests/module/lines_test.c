@@ -54,8 +54,15 @@ TEST_F(lines, a_writer_that_does_not_wait_gets_a_lock_that_a_thousand_have_read)
 	ASSERT_EQ(0, perform(IOCTLS, CALL(WRITE_LOCK, l)));
 }
 
-static atomic_bool stop_borrowing;
+static atomic_bool should_stop;
 static atomic_uint rounds;
+
+/* After a call has closed the word, @p needs a few rounds to get out of the module. */
+static void await_fast_path(struct puppet *p)
+{
+	for (unsigned int start = rounds; rounds - start < 100 && !puppet_returned(p);)
+		sched_yield();
+}
 
 static int borrow_once(const struct call *call)
 {
@@ -66,7 +73,7 @@ static int borrow_over_and_over(const struct call *call)
 {
 	int err = 0;
 
-	for (; !err && !stop_borrowing; rounds++)
+	for (; !err && !should_stop; rounds++)
 		err = borrow_once(call);
 	return err;
 }
@@ -79,16 +86,54 @@ TEST_F(lines, each_token_is_counted_once_during_a_long_scan)
 
 	ASSERT_EQ(0, borrow_once(&CALL(FUNCTION, sem)));
 	make_crowd(sem, CALL(FUNCTION, .function = borrow_once));
+	pin(borrower->tid, 1);
+	pin(gettid(), 0);
 	START(borrower, FUNCTION, sem, .function = borrow_over_and_over);
 	for (int i = 0; i < 300; i++) {
-		/* Let the borrower get back to its fast path. */
-		for (unsigned int start = rounds; rounds - start < 100 && !puppet_returned(borrower);)
-			sched_yield();
+		await_fast_path(borrower);
 		ASSERT_EQ(0, monsync_up(sem, 1));
 		ASSERT_EQ(0, monsync_down(sem, 1, MONSYNC_NOWAIT));
 	}
-	stop_borrowing = true;
+	should_stop = true;
 	ASSERT_EQ(0, puppet_result(borrower));
+}
+
+#define LAST_LOCK 100
+
+/* Holds the last lock nearly all the time, as a reader and as the writer in turn. */
+static int read_and_write_in_turn(const struct call *call)
+{
+	int err = 0;
+
+	for (; !err && !should_stop; rounds++) {
+		err = (rounds % 2 ? monsync_set_read_lock : monsync_set_write_lock)(call->obj, LAST_LOCK, MONSYNC_FOREVER);
+		for (int i = 0; i < 1000 && !should_stop; i++)
+			;
+		err = err ?: monsync_set_unlock(call->obj, LAST_LOCK);
+	}
+	return err;
+}
+
+/* An inspection reads a set's lines first, and then each lock that is held. */
+TEST_F(lines, a_reader_that_has_left_is_not_shown_beside_the_next_writer)
+{
+	struct puppet *user = puppet_thread("U", LIBRARY);
+	struct monsync *set = new_set(0, LAST_LOCK + 1);
+	struct monsync_party parties[LAST_LOCK + 3];
+	struct monsync_info info;
+
+	for (int i = 0; i < LAST_LOCK; i++)
+		ASSERT_EQ(0, monsync_set_write_lock(set, i, MONSYNC_NOWAIT));
+	pin(user->tid, 1);
+	pin(gettid(), 0);
+	START(user, FUNCTION, set, .function = read_and_write_in_turn);
+	for (int i = 0; i < 300; i++) {
+		await_fast_path(user);
+		ASSERT_EQ(0, monsync_inspect(set, &info, parties, ARRAY_SIZE(parties)));
+		ASSERT_LE(info.holders, LAST_LOCK + 1);
+	}
+	should_stop = true;
+	ASSERT_EQ(0, puppet_result(user));
 }
 
 TEST_F(lines, borrowed_tokens_count_toward_the_max_wherever_they_are)
