@@ -334,7 +334,8 @@ static int compare_entries(const void *left, const void *right)
 /*
  * A share that was read from a set's line may have moved by the time its lock was read. If the lock
  * then had an owner, the share had been released. If it had been imported, its client is listed
- * twice. In the sorted list, such an entry follows the one that supersedes it.
+ * twice, and either entry will do. In the sorted list, an owner comes first among its lock's
+ * holders, and a client's two entries are adjacent.
  */
 static void drop_stale_holders(struct snapshot *snapshot)
 {
@@ -377,7 +378,7 @@ static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __us
  *
  * Context: Process context, with no object locked. May sleep.
  * Return: 0, -ENOMEM, -EFAULT, or -ERANGE if the parties do not fit. The counts are valid with
- * -ERANGE too.
+ * -ERANGE too, but a set's count of holders may then be too high.
  */
 int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspect *args)
 {
