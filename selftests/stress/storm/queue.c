@@ -251,17 +251,27 @@ static bool has_room(const struct monsync_queue_info *info, size_t size)
 	return info->slots ? info->used < info->capacity : info->used + size <= info->largest;
 }
 
-/* For the supervisor: supplies a message or room, unless some waiter should already be able to proceed. */
+/*
+ * For the supervisor: supplies a message or room, unless some waiter should already be able to proceed.
+ * A put that fits may be leaving the room to a larger one, so only the largest is sure to proceed.
+ */
 void supply_queue(void)
 {
 	struct monsync_queue_info info;
+	bool some_fit = false, all_fit = true;
 	struct letter letter;
 
 	must(!monsync_queue_inspect(my_queue(), &info));
-	for (struct slot *slot = ledger->slots; slot < ledger->slots + NR_SLOTS; slot++)
-		if (slot->state == WANTS_MESSAGE ? info.messages :
-		    slot->state == WANTS_ROOM && has_room(&info, slot->size))
+	for (struct slot *slot = ledger->slots; slot < ledger->slots + NR_SLOTS; slot++) {
+		enum state state = slot->state;
+
+		if (state == WANTS_MESSAGE && info.messages)
 			return;
+		some_fit |= state == WANTS_ROOM && has_room(&info, slot->size);
+		all_fit &= state != WANTS_ROOM || has_room(&info, slot->size);
+	}
+	if (some_fit && all_fit)
+		return;
 	if (info.messages)
 		get(sizeof(letter), MONSYNC_NOWAIT);
 	else
