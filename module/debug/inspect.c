@@ -16,9 +16,11 @@
 
 #define PARTIES_PER_STEP 1024
 
-/* For the sake of drop_stale_holders(), an owner has priority 1, and a set's holder has its id as its arrival. */
+/* A party, and what it is sorted by. */
 struct entry {
 	struct monsync_ioc_party party;
+	bool is_owner;
+	u32 client_id;		/* of a set's holder, else 0 */
 	unsigned int priority;
 	ktime_t arrival;
 };
@@ -67,7 +69,7 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_c
 			.count = min_t(u64, count, U32_MAX),
 			.cond = index,
 		},
-		.arrival = client->obj->set ? client->id : snapshot->nr_entries,
+		.arrival = snapshot->nr_entries,
 	};
 	snapshot->nr_entries++;
 	return entry;
@@ -86,19 +88,9 @@ static u64 shares_outside(const struct monsync_hold *hold)
 	return lock->owner ? 0 : monsync_line_count(hold->client, lock->index);
 }
 
-static void add_holder(struct snapshot *snapshot, const struct monsync_hold *hold)
-{
-	u64 count = hold->held + hold->granted + shares_outside(hold);
-	struct entry *entry = add_party(snapshot, hold->client, hold->lock->index, count);
-
-	entry->party.state = MONSYNC_STATE_HOLDING;
-	entry->party.op = monsync_holding_op(hold);
-	entry->priority = hold == hold->lock->owner;
-	snapshot->out->nr_holders++;
-}
-
-/* Counts a client that has shares but no hold, and lists it if there is room. */
-static void count_sharer(struct snapshot *snapshot, const struct monsync_client *client, u32 index, u64 count)
+/* Counts a holder, and lists it if there is room. @hold is NULL if its shares are all outside a hold. */
+static void count_holder(struct snapshot *snapshot, const struct monsync_client *client,
+			 const struct monsync_hold *hold, u32 index, u64 count)
 {
 	struct entry *entry;
 
@@ -107,25 +99,37 @@ static void count_sharer(struct snapshot *snapshot, const struct monsync_client 
 		return;
 	entry = add_party(snapshot, client, index, count);
 	entry->party.state = MONSYNC_STATE_HOLDING;
-	entry->party.op = client->obj->ops->shared_op;
+	entry->party.op = hold ? monsync_holding_op(hold) : client->obj->ops->shared_op;
+	entry->is_owner = hold && hold == hold->lock->owner;
+	entry->client_id = client->obj->set ? client->id : 0;
 }
 
-/* Counts the borrowers whose only tokens are in transfer. May unlock the object for a moment. */
-static void count_transfers(struct snapshot *snapshot, struct monsync_lock *lock)
+static void count_hold(struct snapshot *snapshot, const struct monsync_hold *hold)
+{
+	count_holder(snapshot, hold->client, hold, hold->lock->index, hold->held + hold->granted + shares_outside(hold));
+}
+
+/* Calls @count for each client that has a line. The object is locked, and may be unlocked for a moment. */
+static void count_lines(struct snapshot *snapshot, struct monsync_object *obj,
+			void (*count)(struct snapshot *snapshot, struct monsync_client *client))
 {
 	struct monsync_client *client;
 	u32 nr;
 
-	lock->nr_pins++;
-	for (nr = MONSYNC_FIRST_LINE; nr < lock->obj->nr_lines; nr++) {
-		client = xa_load(&lock->obj->lines, nr);
-		if (client && client->in_transfer && !monsync_holds(&client->only_hold))
-			count_sharer(snapshot, client, 0, client->in_transfer);
-		if (nr % PARTIES_PER_STEP == 0)
-			monsync_relock_object(lock->obj);
+	for (nr = MONSYNC_FIRST_LINE; nr < obj->nr_lines; nr++) {
+		client = xa_load(&obj->lines, nr);
+		if (client)
+			count(snapshot, client);
+		if (nr % MONSYNC_LINES_PER_STEP == 0)
+			monsync_relock_object(obj);
 	}
-	lock->nr_pins--;
-	monsync_mark_dirty(lock);
+}
+
+/* Counts a borrower whose only tokens are in transfer. */
+static void count_transfer(struct snapshot *snapshot, struct monsync_client *client)
+{
+	if (client->in_transfer && !monsync_holds(&client->only_hold))
+		count_holder(snapshot, client, NULL, 0, client->in_transfer);
 }
 
 static u32 state_of(const struct monsync_request *req)
@@ -161,7 +165,7 @@ static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, stru
 
 	for (; snapshot->nr_entries < snapshot->room && steps < PARTIES_PER_STEP; steps++) {
 		if (cursor->holders_left && monsync_nr_holders(lock)) {
-			add_holder(snapshot, monsync_rotate_holders(lock));
+			count_hold(snapshot, monsync_rotate_holders(lock));
 			cursor->holders_left--;
 		} else if (!list_is_last(&cursor->mark.lock_link, &lock->requests)) {
 			req = list_next_entry(&cursor->mark, lock_link);
@@ -189,8 +193,12 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 		monsync_import_all(lock, NULL);
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
-	if (!obj->set && lock->in_transfer)
-		count_transfers(snapshot, lock);
+	if (!obj->set && lock->in_transfer) {
+		lock->nr_pins++;
+		count_lines(snapshot, obj, count_transfer);
+		lock->nr_pins--;
+		monsync_mark_dirty(lock);
+	}
 	out->value = obj->slots || obj->set ? 0 : monsync_free_tokens(lock);
 	if (obj->ops->has_tokens && lock->tokens < 0)
 		out->owed = -lock->tokens;
@@ -242,7 +250,7 @@ static bool is_only_in_line(struct monsync_client *client, unsigned int nr, u32 
 	       (value & MONSYNC_HINT_OF(client->line_nr) && (value & MONSYNC_WORD_CLAIM || !(value & MONSYNC_WORD_VALUE)));
 }
 
-static void count_line(struct snapshot *snapshot, struct monsync_client *client)
+static void count_set_line(struct snapshot *snapshot, struct monsync_client *client)
 {
 	unsigned int nr;
 
@@ -252,24 +260,8 @@ static void count_line(struct snapshot *snapshot, struct monsync_client *client)
 		u64 count = value && is_only_in_line(client, nr, index) ? monsync_line_count(client, index) : 0;
 
 		if (count)
-			count_sharer(snapshot, client, index, count);
+			count_holder(snapshot, client, NULL, index, count);
 	}
-}
-
-static void count_lines(struct snapshot *snapshot, struct monsync_object *set)
-{
-	struct monsync_client *client;
-	u32 nr;
-
-	monsync_lock_object(set);
-	for (nr = MONSYNC_FIRST_LINE; nr < set->nr_lines; nr++) {
-		client = xa_load(&set->lines, nr);
-		if (client)
-			count_line(snapshot, client);
-		if (nr % MONSYNC_LINES_PER_STEP == 0)
-			monsync_relock_object(set);
-	}
-	monsync_unlock_object(set);
 }
 
 static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
@@ -285,7 +277,9 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	snapshot->out->owed = 0;
 	end_gone_clients(obj);
 	if (obj->set) {
-		count_lines(snapshot, obj);
+		monsync_lock_object(obj);
+		count_lines(snapshot, obj, count_set_line);
+		monsync_unlock_object(obj);
 		monsync_for_each_in_use(obj, index)
 			if (index)
 				count_lock(snapshot, obj, index, now);
@@ -326,6 +320,10 @@ static int compare_entries(const void *left, const void *right)
 		return a->party.state < b->party.state ? -1 : 1;
 	if (group_of(&a->party) != group_of(&b->party))
 		return group_of(&a->party) < group_of(&b->party) ? -1 : 1;
+	if (a->is_owner != b->is_owner)
+		return a->is_owner ? -1 : 1;
+	if (a->client_id != b->client_id)
+		return a->client_id < b->client_id ? -1 : 1;
 	if (a->priority != b->priority)
 		return a->priority > b->priority ? -1 : 1;
 	return a->arrival < b->arrival ? -1 : a->arrival > b->arrival;
@@ -343,7 +341,7 @@ static void drop_stale_holders(struct snapshot *snapshot)
 
 	for (entry = kept + 1; entry < snapshot->entries + snapshot->nr_entries; entry++) {
 		if (entry->party.state == MONSYNC_STATE_HOLDING && entry->party.cond == kept->party.cond &&
-		    (kept->priority || entry->arrival == kept->arrival))
+		    (kept->is_owner || entry->client_id == kept->client_id))
 			snapshot->out->nr_holders--;
 		else
 			*++kept = *entry;
@@ -352,12 +350,13 @@ static void drop_stale_holders(struct snapshot *snapshot)
 	snapshot->nr_entries = snapshot->out->nr_holders + snapshot->out->nr_waiters;
 }
 
-static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __user *user)
+static int copy_parties(struct snapshot *snapshot, const struct monsync_object *obj,
+			struct monsync_ioc_party __user *user)
 {
 	u32 i;
 
 	sort(snapshot->entries, snapshot->nr_entries, sizeof(*snapshot->entries), compare_entries, NULL);
-	if (snapshot->nr_entries)
+	if (obj->set && snapshot->nr_entries)
 		drop_stale_holders(snapshot);
 	for (i = 0; i < snapshot->nr_entries; i++) {
 		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
@@ -399,7 +398,7 @@ int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspe
 			return -ENOMEM;
 	}
 	if (count == snapshot.nr_entries)
-		err = copy_parties(&snapshot, u64_to_user_ptr(args->parties));
+		err = copy_parties(&snapshot, obj, u64_to_user_ptr(args->parties));
 	kvfree(snapshot.entries);
 	return err;
 }
