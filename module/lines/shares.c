@@ -93,17 +93,20 @@ static void import_borrower(struct monsync_lock *lock)
 
 static void import_line(struct monsync_lock *lock, struct monsync_client *client, unsigned int *steps)
 {
+	u64 in_transfer = 0;
 	unsigned int nr;
 
-	client->last_scanned = lock->index;
-	client->in_transfer = 0;
 	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
 		u64 entry = import_entry(lock, client, nr, U64_MAX, steps);
 
 		if (entry && has_tokens(lock))
-			client->in_transfer += tokens_on_the_way(lock, client, nr, entry);
+			in_transfer += tokens_on_the_way(lock, client, nr, entry);
 	}
-	lock->in_transfer += client->in_transfer;
+	if (!has_tokens(lock))
+		return;
+	client->last_scanned = lock->index;
+	client->in_transfer = in_transfer;
+	lock->in_transfer += in_transfer;
 }
 
 /* Scans the lines from lock->next_line on, every @stride. Returns false if it has to stop early. */
