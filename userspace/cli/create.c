@@ -88,8 +88,8 @@ static void check_options(const struct args *args, enum kind kind)
 		misuse("a barrier needs --count, its number of parties");
 	if (kind == KIND_QUEUE && args->given & (OPT_COUNT | OPT_MESSAGE_SIZE))
 		check_slots(args);
-	if (kind == KIND_QUEUE && args->given & OPT_DATA_SIZE && args->attr.data_size < 48)
-		misuse("a queue needs a --data-size of at least 48");
+	if (kind == KIND_QUEUE && args->given & OPT_DATA_SIZE && args->attr.data_size < MONSYNC_MIN_QUEUE_SIZE)
+		misuse("a queue needs a --data-size of at least %d", MONSYNC_MIN_QUEUE_SIZE);
 }
 
 /* The object was created with mode 0600, so the creator's own group never has access meanwhile. */

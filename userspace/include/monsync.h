@@ -370,6 +370,7 @@ int monsync_barrier_reset(struct monsync *barrier);
  */
 
 #define MONSYNC_MAX_SLOTS 16777216
+#define MONSYNC_MIN_QUEUE_SIZE 48	/* the smallest data_size of a bounded byte queue */
 
 struct monsync_queue;
 

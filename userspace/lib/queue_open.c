@@ -18,6 +18,8 @@ static size_t smallest_size(unsigned int flags)
 	return header_size(flags) + 2 * RING_UNIT;
 }
 
+_Static_assert(MONSYNC_MIN_QUEUE_SIZE == sizeof(struct monsync_ring_header) + 2 * RING_UNIT, "see smallest_size()");
+
 static bool is_byte_queue(const struct monsync *obj)
 {
 	return obj->flags & MONSYNC_QUEUE && !(obj->flags & NOT_FOR_QUEUES) &&
