@@ -148,19 +148,29 @@ def test_an_object_with_a_log_is_rolled_back():
     equal((data[0], show()["consistent"]), (0, False))
 
 
+def die_changing_lock_1(table):
+    if not (victim := os.fork()):
+        with table.change(1, 0, 1) as entry:
+            entry[0] = 1
+            os._exit(0)
+    os.waitpid(victim, 0)
+
+
 def test_a_lock_of_a_set_is_rolled_back():
     ok("create set cli --count 2 --data-size 1 --undo-size 64")
     table = monsync.LockSet("cli")
-    job = "--index 1 cli -c"
-    for words in f"run {job}", f"run --index 0 cli -- monsync run --read {job}", "mark-consistent":
-        if not (victim := os.fork()):
-            with table.change(1, 0, 1) as entry:
-                entry[0] = 1
-                os._exit(0)
-        os.waitpid(victim, 0)
-        operand, output = (PRINT_OWNER_DIED, "1\n") if job in words else ("cli", "")
-        equal(warns("rolled back", words, operand), output)
+    for words in "run", "run --index 0 cli -- monsync run --read":
+        die_changing_lock_1(table)
+        equal(warns("rolled back", f"{words} --index 1 cli -c", PRINT_OWNER_DIED), "1\n")
         equal((table.data[0], show()["consistent"]), (0, True))
+
+
+def test_mark_consistent_rolls_back_a_lock_of_a_set():
+    ok("create set cli --count 2 --data-size 1 --undo-size 64")
+    table = monsync.LockSet("cli")
+    die_changing_lock_1(table)
+    equal(warns("rolled back", "mark-consistent cli"), "")
+    equal((table.data[0], show()["consistent"]), (0, True))
 
 
 def test_mark_consistent_applies_a_log_before_it_is_emptied():

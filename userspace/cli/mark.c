@@ -10,10 +10,10 @@ static bool always_consistent(void *unused __attribute__((unused)))
 	return true;
 }
 
-static void mark(const struct args *args, const struct monsync_item *item)
+static void mark(const struct args *args, const struct monsync_item *item, size_t undo_size)
 {
 	int result = monsync_acquire(item, deadline_of(args));
-	bool has_log = result == MONSYNC_OWNER_DIED && info_of(item->obj).undo_size;
+	bool has_log = result == MONSYNC_OWNER_DIED && undo_size;
 	/* Clearing the mark empties the undo log, so the log is applied first. */
 	bool rolled_back = has_log && !monsync_repair(item, NULL, NULL);
 
@@ -56,11 +56,11 @@ int do_mark_consistent(const struct args *args)
 		return EXIT_SUCCESS;
 	if (args->given & OPT_INDEX || (info.kind != MONSYNC_SET && !info.consistent))
 		mark(args, &(struct monsync_item){ obj, info.kind == MONSYNC_MONITOR ? MONSYNC_ENTER : MONSYNC_WRITE,
-						   info.kind == MONSYNC_SET ? args->index : 1 });
+						   info.kind == MONSYNC_SET ? args->index : 1 }, info.undo_size);
 	err = args->given & OPT_INDEX ? 0 : take_snapshot(&snap, info.name);
 	if (err)
 		fail_on(info.name, err);
 	for (int i = 0; i < snap.nr_inconsistent; i++)
-		mark(args, &(struct monsync_item){ obj, MONSYNC_WRITE, snap.inconsistent[i] });
+		mark(args, &(struct monsync_item){ obj, MONSYNC_WRITE, snap.inconsistent[i] }, info.undo_size);
 	return EXIT_SUCCESS;
 }
