@@ -17,6 +17,8 @@ endif
 endif
 
 includes += -I. -Iharness -isystem $(KSELFTEST)
+# GCC 14 refuses these, so an older compiler must not let them in.
+flags += -Werror=implicit-function-declaration
 tests := $(patsubst %.c,$(out)/selftests/%,$(wildcard */*_test.c))
 
 all: c-suites

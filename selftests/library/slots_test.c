@@ -12,6 +12,7 @@
 
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/tasks.h"
 
 #define SLOTS	3
 #define ROOM	40
@@ -328,7 +329,7 @@ TEST_F(slots, no_system_call_is_made_while_nobody_waits)
 	int status;
 
 	/* A waiter that has left again must not cost a later put a wake-up. */
-	ASSERT_TRUE(BLOCKS(earlier, Q(GET)) && await_sleep(earlier));
+	ASSERT_TRUE(SLEEPS(earlier, Q(GET)));
 	puppet_signal(earlier, SIG_INTERRUPT);
 	ASSERT_EQ(-EINTR, puppet_result(earlier));
 	if (!fork()) {

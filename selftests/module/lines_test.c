@@ -5,6 +5,7 @@
 
 #include "support/suite.h"
 #include "support/system.h"
+#include "support/tasks.h"
 
 /* More than the module scans in one step. */
 #define CROWD 1000
