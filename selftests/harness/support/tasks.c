@@ -136,13 +136,23 @@ long long cpu_ns_of(pid_t pid)
 	return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
+/* Fields are numbered as in proc(5). Field 2, the name, may contain spaces. Returns NULL if the task has gone. */
+static const char *stat_field(pid_t pid, pid_t tid, int number, char stat[256])
+{
+	const char *field = strrchr(task_file(pid, tid, "stat", stat), ')');
+
+	for (int i = 2; field && i < number; i++)
+		field = strchr(field, ' ') + 1;
+	return field;
+}
+
 /* Returns 'X' if the task no longer exists. */
 static char run_state(pid_t pid, pid_t tid)
 {
 	char stat[256];
-	const char *name_end = strrchr(task_file(pid, tid, "stat", stat), ')');
+	const char *state = stat_field(pid, tid, 3, stat);
 
-	return name_end ? name_end[2] : 'X';
+	return state ? *state : 'X';
 }
 
 struct kernel_threads kernel_threads(const char *prefix)
@@ -172,17 +182,6 @@ int priority_once_donors_sleep(const struct puppet *p, int expected)
 	return priority_of(p->pid, p->tid);
 }
 
-/* Fields are numbered as in proc(5). Field 2, the name, may contain spaces. */
-static const char *stat_field(pid_t pid, pid_t tid, int number, char stat[256])
-{
-	const char *field = strrchr(task_file(pid, tid, "stat", stat), ')');
-
-	must(field);
-	for (int i = 2; i < number; i++)
-		field = strchr(field, ' ') + 1;
-	return field;
-}
-
 char run_state_of(const struct puppet *p)
 {
 	return run_state(p->pid, p->tid);
@@ -200,9 +199,10 @@ bool is_being_killed(const struct puppet *p)
 int priority_of(pid_t pid, pid_t tid)
 {
 	char stat[256];
-	int shown = atoi(stat_field(pid, tid, 18, stat));
+	const char *shown = stat_field(pid, tid, 18, stat);
 
-	return shown < 0 ? -1 - shown : 0;
+	must(shown);
+	return atoi(shown) < 0 ? -1 - atoi(shown) : 0;
 }
 
 long sleeps_of(const struct puppet *p)

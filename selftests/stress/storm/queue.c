@@ -9,6 +9,7 @@
 #include <inttypes.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "storm.h"
@@ -258,19 +259,20 @@ static bool has_room(const struct monsync_queue_info *info, size_t size)
 void supply_queue(void)
 {
 	struct monsync_queue_info info;
-	bool some_fit = false, all_fit = true;
+	ssize_t largest_put = -1;
 	struct letter letter;
 
 	must(!monsync_queue_inspect(my_queue(), &info));
 	for (struct slot *slot = ledger->slots; slot < ledger->slots + NR_SLOTS; slot++) {
 		enum state state = slot->state;
+		ssize_t size = slot->size;
 
 		if (state == WANTS_MESSAGE && info.messages)
 			return;
-		some_fit |= state == WANTS_ROOM && has_room(&info, slot->size);
-		all_fit &= state != WANTS_ROOM || has_room(&info, slot->size);
+		if (state == WANTS_ROOM)
+			largest_put = MAX(largest_put, size);
 	}
-	if (some_fit && all_fit)
+	if (largest_put >= 0 && has_room(&info, largest_put))
 		return;
 	if (info.messages)
 		get(sizeof(letter), MONSYNC_NOWAIT);
