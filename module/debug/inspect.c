@@ -22,7 +22,7 @@ struct entry {
 	bool is_owner;
 	u32 client_id;		/* of a set's holder, else 0 */
 	unsigned int priority;
-	ktime_t arrival;
+	ktime_t arrival;	/* for a holder, its position in the unsorted list */
 };
 
 /* Every party is counted in @out. Parties are also listed in @entries, up to @room of them. */
@@ -104,14 +104,14 @@ static void count_holder(struct snapshot *snapshot, const struct monsync_client 
 	entry->client_id = client->obj->set ? client->id : 0;
 }
 
-static void count_hold(struct snapshot *snapshot, const struct monsync_hold *hold)
+static void add_hold(struct snapshot *snapshot, const struct monsync_hold *hold)
 {
 	count_holder(snapshot, hold->client, hold, hold->lock->index, hold->held + hold->granted + shares_outside(hold));
 }
 
-/* Calls @count for each client that has a line. The object is locked, and may be unlocked for a moment. */
-static void count_lines(struct snapshot *snapshot, struct monsync_object *obj,
-			void (*count)(struct snapshot *snapshot, struct monsync_client *client))
+/* Calls @visit for each client that has a line. The object is locked, but is unlocked after every @step lines. */
+static void visit_lines(struct snapshot *snapshot, struct monsync_object *obj, u32 step,
+			void (*visit)(struct snapshot *snapshot, struct monsync_client *client))
 {
 	struct monsync_client *client;
 	u32 nr;
@@ -119,8 +119,8 @@ static void count_lines(struct snapshot *snapshot, struct monsync_object *obj,
 	for (nr = MONSYNC_FIRST_LINE; nr < obj->nr_lines; nr++) {
 		client = xa_load(&obj->lines, nr);
 		if (client)
-			count(snapshot, client);
-		if (nr % MONSYNC_LINES_PER_STEP == 0)
+			visit(snapshot, client);
+		if (nr % step == 0)
 			monsync_relock_object(obj);
 	}
 }
@@ -165,7 +165,7 @@ static bool list_some(struct snapshot *snapshot, struct monsync_lock *lock, stru
 
 	for (; snapshot->nr_entries < snapshot->room && steps < PARTIES_PER_STEP; steps++) {
 		if (cursor->holders_left && monsync_nr_holders(lock)) {
-			count_hold(snapshot, monsync_rotate_holders(lock));
+			add_hold(snapshot, monsync_rotate_holders(lock));
 			cursor->holders_left--;
 		} else if (!list_is_last(&cursor->mark.lock_link, &lock->requests)) {
 			req = list_next_entry(&cursor->mark, lock_link);
@@ -194,8 +194,8 @@ static void count_lock(struct snapshot *snapshot, struct monsync_object *obj, u3
 	monsync_mark_dirty(lock);
 	monsync_wake_waiters(lock);
 	if (!obj->set && lock->in_transfer) {
-		lock->nr_pins++;
-		count_lines(snapshot, obj, count_transfer);
+		lock->nr_pins++;	/* or an unlock would clear in_transfer */
+		visit_lines(snapshot, obj, PARTIES_PER_STEP, count_transfer);
 		lock->nr_pins--;
 		monsync_mark_dirty(lock);
 	}
@@ -278,7 +278,7 @@ static void take_snapshot(struct monsync_object *obj, struct snapshot *snapshot)
 	end_gone_clients(obj);
 	if (obj->set) {
 		monsync_lock_object(obj);
-		count_lines(snapshot, obj, count_set_line);
+		visit_lines(snapshot, obj, MONSYNC_LINES_PER_STEP, count_set_line);
 		monsync_unlock_object(obj);
 		monsync_for_each_in_use(obj, index)
 			if (index)
@@ -330,10 +330,12 @@ static int compare_entries(const void *left, const void *right)
 }
 
 /*
- * A share that was read from a set's line may have moved by the time its lock was read. If the lock
- * then had an owner, the share had been released. If it had been imported, its client is listed
- * twice, and either entry will do. In the sorted list, an owner comes first among its lock's
- * holders, and a client's two entries are adjacent.
+ * Holders can change while the object is unlocked, between two steps or between a set's lines and its
+ * locks. If a lock is listed with an owner, its other holders had left by then. If a share was
+ * imported from a set's line meanwhile, its client is listed twice, and either entry will do.
+ *
+ * The list is sorted and not empty. So holders come before waiters, an owner comes first among its
+ * lock's holders, and a client's two entries are adjacent. A holder's cond is its lock's index.
  */
 static void drop_stale_holders(struct snapshot *snapshot)
 {
@@ -341,7 +343,7 @@ static void drop_stale_holders(struct snapshot *snapshot)
 
 	for (entry = kept + 1; entry < snapshot->entries + snapshot->nr_entries; entry++) {
 		if (entry->party.state == MONSYNC_STATE_HOLDING && entry->party.cond == kept->party.cond &&
-		    (kept->is_owner || entry->client_id == kept->client_id))
+		    (kept->is_owner || (entry->client_id && entry->client_id == kept->client_id)))
 			snapshot->out->nr_holders--;
 		else
 			*++kept = *entry;
@@ -350,13 +352,12 @@ static void drop_stale_holders(struct snapshot *snapshot)
 	snapshot->nr_entries = snapshot->out->nr_holders + snapshot->out->nr_waiters;
 }
 
-static int copy_parties(struct snapshot *snapshot, const struct monsync_object *obj,
-			struct monsync_ioc_party __user *user)
+static int copy_parties(struct snapshot *snapshot, struct monsync_ioc_party __user *user)
 {
 	u32 i;
 
 	sort(snapshot->entries, snapshot->nr_entries, sizeof(*snapshot->entries), compare_entries, NULL);
-	if (obj->set && snapshot->nr_entries)
+	if (snapshot->nr_entries)
 		drop_stale_holders(snapshot);
 	for (i = 0; i < snapshot->nr_entries; i++) {
 		if (copy_to_user(&user[i], &snapshot->entries[i].party, sizeof(*user)))
@@ -398,7 +399,7 @@ int monsync_inspect_parties(struct monsync_object *obj, struct monsync_ioc_inspe
 			return -ENOMEM;
 	}
 	if (count == snapshot.nr_entries)
-		err = copy_parties(&snapshot, obj, u64_to_user_ptr(args->parties));
+		err = copy_parties(&snapshot, u64_to_user_ptr(args->parties));
 	kvfree(snapshot.entries);
 	return err;
 }
