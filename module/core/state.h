@@ -393,6 +393,12 @@ struct monsync_handle {
 	struct rb_root mappings;
 };
 
+/* What the last scan of a lock found in transfer in one entry of a line. lines/shares.c */
+struct monsync_in_transfer {
+	u32 index;	/* of the lock */
+	u32 count;	/* a part of the lock's in_transfer, if that is not 0 */
+};
+
 /* A task on a handle; only clients hold or wait. A client ends before either does. core/client.c */
 struct monsync_client {
 	struct monsync_object *obj;
@@ -410,8 +416,7 @@ struct monsync_client {
 	struct monsync_line *line;
 	u32 entries_ended;	/* how many of its entries its end has dealt with */
 	seqcount_t moves;	/* of shares between the line and the holds */
-	u32 last_scanned;	/* the index of the lock whose scan last passed its line */
-	u64 in_transfer;	/* its part of that lock's in_transfer, if that is not 0 */
+	struct monsync_in_transfer in_transfer[MONSYNC_NR_ENTRIES];
 
 	/* core/hold.c */
 	struct rb_root holds;

@@ -75,6 +75,17 @@ static struct entry *add_party(struct snapshot *snapshot, const struct monsync_c
 	return entry;
 }
 
+/* The tokens that the scan of a single semaphore has found in transfer in a client's line. */
+static u64 tokens_in_transfer(const struct monsync_client *client)
+{
+	unsigned int nr;
+	u64 count = 0;
+
+	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++)
+		count += client->in_transfer[nr].count;
+	return count;
+}
+
 /*
  * The shares that a holder has besides those in its hold. A semaphore's lines have just been
  * imported, so whatever has appeared in one since then was in transfer at that time.
@@ -84,7 +95,7 @@ static u64 shares_outside(const struct monsync_hold *hold)
 	const struct monsync_lock *lock = hold->lock;
 
 	if (lock->obj->ops->has_tokens && !lock->obj->set)
-		return lock->in_transfer ? hold->client->in_transfer : 0;
+		return lock->in_transfer ? tokens_in_transfer(hold->client) : 0;
 	return lock->owner ? 0 : monsync_line_count(hold->client, lock->index);
 }
 
@@ -128,8 +139,10 @@ static void visit_lines(struct snapshot *snapshot, struct monsync_object *obj, u
 /* Counts a borrower whose only tokens are in transfer. */
 static void count_transfer(struct snapshot *snapshot, struct monsync_client *client)
 {
-	if (client->in_transfer && !monsync_holds(&client->only_hold))
-		count_holder(snapshot, client, NULL, 0, client->in_transfer);
+	u64 count = tokens_in_transfer(client);
+
+	if (count && !monsync_holds(&client->only_hold))
+		count_holder(snapshot, client, NULL, 0, count);
 }
 
 static u32 state_of(const struct monsync_request *req)

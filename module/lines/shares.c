@@ -35,17 +35,18 @@ static u64 tokens_on_the_way(const struct monsync_lock *lock, const struct monsy
 }
 
 /*
- * A scan may unlock the object. If tokens then leave a line that it has passed, it has counted them
+ * A scan may unlock the object. If tokens then leave an entry that it has passed, it has counted them
  * as in transfer, and must not count them twice.
  */
-static void uncount_transfer(struct monsync_lock *lock, struct monsync_client *client, u64 count)
+static void uncount_transfer(struct monsync_lock *lock, struct monsync_client *client, unsigned int nr, u64 count)
 {
-	bool was_passed = client->last_scanned == lock->index && (!lock->hints || client->line_nr < lock->next_line);
+	struct monsync_in_transfer *found = &client->in_transfer[nr];
+	bool was_passed = found->index == lock->index && (!lock->hints || client->line_nr < lock->next_line);
 
 	if (!lock->in_transfer || !was_passed)
 		return;
-	count = min(count, client->in_transfer);
-	client->in_transfer -= count;
+	count = min_t(u64, count, found->count);
+	found->count -= count;
 	lock->in_transfer -= count;
 }
 
@@ -93,20 +94,18 @@ static void import_borrower(struct monsync_lock *lock)
 
 static void import_line(struct monsync_lock *lock, struct monsync_client *client, unsigned int *steps)
 {
-	u64 in_transfer = 0;
 	unsigned int nr;
 
 	for (nr = 0; nr < MONSYNC_NR_ENTRIES; nr++) {
+		struct monsync_in_transfer *found = &client->in_transfer[nr];
 		u64 entry = import_entry(lock, client, nr, U64_MAX, steps);
 
-		if (entry && has_tokens(lock))
-			in_transfer += tokens_on_the_way(lock, client, nr, entry);
+		/* In a set, another lock's scan may be under way, and still need its record. */
+		if (!has_tokens(lock) || (!entry && found->index != lock->index))
+			continue;
+		*found = (struct monsync_in_transfer){ lock->index, tokens_on_the_way(lock, client, nr, entry) };
+		lock->in_transfer += found->count;
 	}
-	if (!has_tokens(lock))
-		return;
-	client->last_scanned = lock->index;
-	client->in_transfer = in_transfer;
-	lock->in_transfer += in_transfer;
 }
 
 /* Scans the lines from lock->next_line on, every @stride. Returns false if it has to stop early. */
@@ -187,10 +186,11 @@ void monsync_import_own(struct monsync_hold *hold, u64 wanted)
 		return;
 	if (hold->held < wanted && borrower_of(lock) == client->line_nr)
 		import_borrower(lock);
-	before = hold->held;
-	for (nr = 0; nr < MONSYNC_NR_ENTRIES && hold->held < wanted; nr++)
-		import_entry(lock, client, nr, wanted - hold->held, &steps);
-	uncount_transfer(lock, client, hold->held - before);
+	for (nr = 0; nr < MONSYNC_NR_ENTRIES && hold->held < wanted; nr++) {
+		before = hold->held;
+		import_entry(lock, client, nr, wanted - before, &steps);
+		uncount_transfer(lock, client, nr, hold->held - before);
+	}
 }
 
 /* Exporting */
@@ -299,7 +299,7 @@ u64 monsync_take_entry(struct monsync_client *client, unsigned int nr)
 	count += tokens_on_the_way(lock, client, nr, entry);
 	if (lock->transfer == MONSYNC_TRANSFER_OF(client->line_nr, nr))
 		lock->transfer = 0;
-	uncount_transfer(lock, client, count);
+	uncount_transfer(lock, client, nr, count);
 	lock->tokens += count;
 	monsync_mark_dirty(lock);
 	return count;
