@@ -146,20 +146,23 @@ static DECLARE_WORK(refill, refill_work);
 /* Under donors_lock. At the user's limit, the donor that has been idle longest is retired first. */
 static enum monsync_boost_result assign_donor(struct monsync_pi_mutex *pi_mutex)
 {
+	struct donor *spare = list_first_entry_or_null(&spares, struct donor, link);
 	struct monsync_quota *quota = pi_mutex->quota;
 
 	if (quota->nr_donors >= READ_ONCE(max_lenders) && !list_empty(&quota->idle_donors))
 		retire(list_first_entry(&quota->idle_donors, struct donor, link));
 	if (quota->nr_donors >= READ_ONCE(max_lenders))
 		return MONSYNC_NO_QUOTA;
+	if (spare)
+		WRITE_ONCE(nr_spares, nr_spares - 1);
+	/* Only now, since the work reads nr_spares without the lock, and can start at once. */
 	queue_work(monsync_wq, &refill);
-	if (!nr_spares)
+	if (!spare)
 		return MONSYNC_NO_SPARE;
-	WRITE_ONCE(nr_spares, nr_spares - 1);
 	quota->nr_donors++;
 	refcount_inc(&pi_mutex->ref);
-	pi_mutex->donor = list_first_entry(&spares, struct donor, link);
-	pi_mutex->donor->pi_mutex = pi_mutex;
+	pi_mutex->donor = spare;
+	spare->pi_mutex = pi_mutex;
 	return MONSYNC_DONOR_NEW;
 }
 
