@@ -14,9 +14,9 @@ export PYTHONPATH=$PWD/userspace/python PYTHONDONTWRITEBYTECODE=1
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# Numbers such as PIDs and times may differ.
+# Numbers such as PIDs and times may differ. A hold that is younger than a clock tick shows no time.
 without_numbers() {
-	sed -E 's/[0-9]+/0/g'
+	sed -E 's/, for at least [0-9.]+ s//; s/[0-9]+/0/g'
 }
 
 prints_what_it_shows() (
