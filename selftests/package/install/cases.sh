@@ -18,7 +18,7 @@ run() {
 		if [ $status = 0 ]; then
 			echo "ok $((++passed + failed)) $name"
 		else
-			tail -n 100 "$log" | sed 's/^/# /'
+			sed 's/^/# /' "$log"
 			echo "not ok $((passed + ++failed)) $name"
 		fi
 	done
